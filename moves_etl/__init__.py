@@ -1,0 +1,105 @@
+"""moves-etl: turns MOVES output into checked EIS submissions.
+
+This module is the whole public API, for programs and for plugins. Its names load on first use, so that a command
+that needs no data starts without Polars.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from moves_etl.api import convert, read, run, validate
+    from moves_etl.errors import BlockedError, InputError, MovesEtlError, PluginError, TemporaryError
+    from moves_etl.files.databases import connect
+    from moves_etl.files.sheets import Workbook
+    from moves_etl.files.staging import Output
+    from moves_etl.files.tables import Table, open_tables, read_table
+    from moves_etl.host.context import Context
+    from moves_etl.host.hooks import hookimpl
+    from moves_etl.host.options import Options, option
+    from moves_etl.host.plugins import Part, Reader, Reference, Reporter, Template, Transform, Writer
+    from moves_etl.host.sources import Source
+    from moves_etl.model.dataset import Dataset
+    from moves_etl.model.fields import FIELDS, Field, fold
+    from moves_etl.model.inventory import INVENTORY
+    from moves_etl.model.masses import tons_per
+    from moves_etl.model.shapes import Shape, TableShape
+    from moves_etl.validation.check import Check, NotApplicable, NotChecked, Profile, check
+    from moves_etl.validation.report import Report
+
+_HOMES = {
+    "api": "convert read run validate",
+    "errors": "BlockedError InputError MovesEtlError PluginError TemporaryError",
+    "files.databases": "connect",
+    "files.sheets": "Workbook",
+    "files.staging": "Output",
+    "files.tables": "Table open_tables read_table",
+    "host.context": "Context",
+    "host.hooks": "hookimpl",
+    "host.options": "Options option",
+    "host.plugins": "Part Reader Reference Reporter Template Transform Writer",
+    "host.sources": "Source",
+    "model.dataset": "Dataset",
+    "model.fields": "FIELDS Field fold",
+    "model.inventory": "INVENTORY",
+    "model.masses": "tons_per",
+    "model.shapes": "Shape TableShape",
+    "validation.check": "Check NotApplicable NotChecked Profile check",
+    "validation.report": "Report",
+}
+
+__all__ = [
+    "FIELDS",
+    "INVENTORY",
+    "BlockedError",
+    "Check",
+    "Context",
+    "Dataset",
+    "Field",
+    "InputError",
+    "MovesEtlError",
+    "NotApplicable",
+    "NotChecked",
+    "Options",
+    "Output",
+    "Part",
+    "PluginError",
+    "Profile",
+    "Reader",
+    "Reference",
+    "Report",
+    "Reporter",
+    "Shape",
+    "Source",
+    "Table",
+    "TableShape",
+    "Template",
+    "TemporaryError",
+    "Transform",
+    "Workbook",
+    "Writer",
+    "check",
+    "connect",
+    "convert",
+    "fold",
+    "hookimpl",
+    "open_tables",
+    "option",
+    "read",
+    "read_table",
+    "run",
+    "tons_per",
+    "validate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

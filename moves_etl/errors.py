@@ -1,0 +1,76 @@
+"""Errors that a person can act on, each with the exit code that it earns."""
+
+from __future__ import annotations
+
+import difflib
+import errno
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from moves_etl.validation.report import Report
+
+_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)\S*@")
+_QUERY_PASSWORD = re.compile(r"((?:password|passwd|pwd)(?:=|%3D))[^&;\s]*", re.IGNORECASE)
+_PASSING = {errno.ENOSPC, errno.EDQUOT, errno.EBUSY, errno.EFBIG}
+_WINDOWS_PASSING = {5, 32, 33, 112}  # denied (how a rename over an open file fails), shared, locked, disk full
+
+
+def redact(text: str) -> str:
+    """The text with the passwords of its URLs hidden."""
+    return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
+
+
+class MovesEtlError(Exception):
+    """The base of every error that moves-etl raises on purpose."""
+
+    exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
+
+
+class InputError(MovesEtlError):
+    """A source, an option or a pipeline file is wrong. Running again will not help."""
+
+
+class PluginError(MovesEtlError):
+    """A plugin broke its contract or raised an exception."""
+
+
+class TemporaryError(MovesEtlError):
+    """The same job may work later: a server is away, a file is in use or the disk is full."""
+
+    exit_code = 3
+
+
+class BlockedError(MovesEtlError):
+    """Checks stopped the job. `report` says which."""
+
+    exit_code = 1
+
+    def __init__(self, report: Report) -> None:
+        reasons = [f"{check.id}: {check.headline}" for check in report.checks if check.blocks]
+        super().__init__("\n".join(["Blocked by checks; nothing was written.", *reasons]))
+        self.report = report
+
+    def __reduce__(self) -> tuple[type[BlockedError], tuple[Report]]:
+        return BlockedError, (self.report,)
+
+
+def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
+    """What an operating-system error means for the user."""
+    where = place or error.filename
+    text = f"{where}: {error.strerror or error}" if where else str(error.strerror or error)
+    if error.errno in _PASSING or getattr(error, "winerror", None) in _WINDOWS_PASSING or "os error 28" in text:
+        return TemporaryError(f"{text}. Close any program that has the file open, or free some space, and run again.")
+    return InputError(f"{text}. Check the path and your permissions.")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known word, or with all of them where none is near."""
+    choices = sorted(known)
+    if near := difflib.get_close_matches(word, choices, n=1):
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."

@@ -1,0 +1,137 @@
+"""Staged writes: files appear under their names only when all of them are whole."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from moves_etl.errors import InputError, PluginError, from_os_error
+
+_PREFIX = ".moves-etl-"
+_LOCK = "lock"
+
+
+class Output:
+    """Where a writer writes. It may make a folder at `path`, or use `sibling` for several files."""
+
+    def __init__(self, staging: Staging, target: Path | str) -> None:
+        self._staging = staging
+        self._target = target
+        self._staged: dict[Path, Path] = {}
+
+    @property
+    def url(self) -> str | None:
+        """The database URL, where the user gave one in place of a path."""
+        return self._target if isinstance(self._target, str) else None
+
+    @property
+    def path(self) -> Path:
+        """A temporary path with the output's own name."""
+        return self.sibling("")
+
+    def sibling(self, label: str) -> Path:
+        """A temporary path for a further file, named NAME-LABEL with the output's ending."""
+        if isinstance(self._target, str):
+            raise InputError(f"{self._target}: this writer makes a file. Give it a path, not a URL.")
+        target = _labelled(self._target, label)
+        if target not in self._staged:
+            self._staged[target] = self._staging.reserve(target)
+        return self._staged[target]
+
+
+def _labelled(path: Path, label: str) -> Path:
+    safe = "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in label)
+    return path.with_stem(f"{path.stem}-{safe}") if label else path
+
+
+class Staging(ExitStack):
+    """Collects files in hidden folders beside their targets, and moves them all into place or none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._folders: dict[Path, Path] = {}
+        self._files: dict[Path, Path] = {}
+
+    def output(self, target: Path | str, label: str = "") -> Output:
+        return Output(self, _labelled(target, label) if isinstance(target, Path) else target)
+
+    def targets(self, output: Output, culprit: str) -> list[Path | str]:
+        """The names that an output's files will have."""
+        made: list[Path | str] = [target for target, staged in output._staged.items() if staged.exists()]
+        if not made and output.url is None:
+            raise PluginError(f"{culprit} wrote no file to output.path.")
+        return made or [output._target]
+
+    def reserve(self, target: Path) -> Path:
+        final = target.resolve()
+        if final in self._files:
+            raise InputError(f"{target} is named as an output twice. Give each output its own name.")
+        if final.parent not in self._folders:
+            try:
+                self._folders[final.parent] = self._open_folder(final.parent)
+            except OSError as error:
+                raise from_os_error(error, target) from error
+        self._files[final] = self._folders[final.parent] / "new" / final.name
+        return self._files[final]
+
+    def _open_folder(self, parent: Path) -> Path:
+        from filelock import FileLock
+
+        parent.mkdir(parents=True, exist_ok=True)
+        for left in parent.glob(f"{_PREFIX}*/new"):  # of a run that was killed, unless its lock is held
+            with suppress(OSError):
+                with FileLock(left.parent / _LOCK, timeout=0):
+                    pass
+                shutil.rmtree(left.parent)
+        folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
+        self.callback(shutil.rmtree, folder, ignore_errors=True)
+        self.enter_context(FileLock(folder / _LOCK))
+        (folder / "new").mkdir()
+        return folder
+
+    def commit(self) -> None:
+        moves = [pair for target, staged in self._files.items() if staged.exists() for pair in _files(staged, target)]
+        for staged, target in moves:
+            if target.is_dir():
+                raise InputError(f"{target} is a folder. Give the output another name.")
+            flush(staged)
+        with ExitStack() as undo:
+            for number, (staged, target) in enumerate(moves, 1):
+                try:
+                    _move(staged, target, undo, last=number == len(moves))
+                except OSError as error:
+                    raise from_os_error(error, target) from error
+            undo.pop_all()
+
+
+def _files(staged: Path, target: Path) -> list[tuple[Path, Path]]:
+    if not staged.is_dir() or not target.exists():
+        return [(staged, target)]
+    # An older file in that folder would be read as part of this output, and it is not ours to delete.
+    names = {path.name for path in staged.iterdir()}
+    if not target.is_dir() or any(path.name not in names for path in target.iterdir()):
+        raise InputError(f"{target} holds other files than this job writes. Give the output a new or empty folder.")
+    return [(staged / name, target / name) for name in sorted(names)]
+
+
+def _move(staged: Path, target: Path, undo: ExitStack, *, last: bool) -> None:
+    """Replace the target in one step, and keep a way back in case a later file cannot be moved."""
+    older = staged.with_name(f"{staged.name}.older") if target.exists() else None
+    if older and not last:
+        try:
+            older.hardlink_to(target)
+        except OSError:
+            shutil.copy2(target, older)
+    staged.replace(target)
+    if not last:
+        undo.callback(*((older.replace, target) if older else (target.replace, staged)))
+
+
+def flush(path: Path) -> None:
+    """Force a file, or all the files of a folder, to disk."""
+    for file in [found for found in path.rglob("*") if found.is_file()] if path.is_dir() else [path]:
+        with file.open("rb+") as handle:
+            os.fsync(handle.fileno())

@@ -1,0 +1,1 @@
+"""Finds plugins, configures them and gives them their context."""

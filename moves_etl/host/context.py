@@ -1,0 +1,79 @@
+"""What a plugin can reach while it works."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import TypeVar
+
+import polars as pl
+
+from moves_etl.errors import InputError, redact
+from moves_etl.host.options import Options
+from moves_etl.host.session import Purpose, Session
+from moves_etl.model.ledger import Declared, weigh
+from moves_etl.model.shapes import TABLES, Shape
+
+P = TypeVar("P", bound=Options)
+
+
+class Context:
+    """Given to every plugin call. Plugins do not make one."""
+
+    def __init__(
+        self, session: Session, shape: Shape = TABLES, declared: Declared | None = None, profile: str | None = None
+    ) -> None:
+        self._session = session
+        self._shape = shape
+        self._declared = declared or Declared()
+        self._profile = profile
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The columns that later transforms have asked to keep."""
+        return self._session.needs
+
+    @property
+    def purpose(self) -> Purpose:
+        """`convert`, or `validate` or `inspect` where nothing will be written."""
+        return self._session.purpose
+
+    @property
+    def profile(self) -> str | None:
+        """The profile under which a check is running."""
+        return self._profile
+
+    @property
+    def now(self) -> datetime:
+        """When the job began, in UTC. SOURCE_DATE_EPOCH fixes it."""
+        return self._session.now
+
+    def options(self, cls: type[P]) -> P:
+        """A plugin or an options class as the user configured it."""
+        return self._session.options(cls)
+
+    def reference(self, provider: str, table: str) -> pl.DataFrame | None:
+        """A reference table, such as `("codes", "county")`, or None where it is not at hand."""
+        return self._session.reference(provider, table)
+
+    def notice(self, message: str) -> None:
+        """Tell the user something that blocks nothing. A repeated notice is shown once."""
+        self._session.notices[redact(message)] = None
+
+    def progress(self, task: str, done: float, total: float | None = None) -> None:
+        """Move a progress bar, if there is a terminal to show it."""
+        if self._session.progress:
+            self._session.progress(task, done, total)
+
+    def refuse(self, message: str) -> None:
+        """Raise an InputError, except under `inspect`, which lists the message and goes on."""
+        if self.purpose != "inspect":
+            raise InputError(message)
+        self._session.refusals.append(redact(message))
+
+    def drop(self, rows: pl.DataFrame, reason: str) -> None:
+        """Enter in the ledger that these rows of the `emissions` table are left out."""
+        self._declared.drop(weigh(rows, self._shape), reason)
+
+    def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
+        """Enter in the ledger that the rows `before` became the rows `after` on purpose."""
+        self._declared.change(weigh(before, self._shape), weigh(after, self._shape), reason)

@@ -1,0 +1,153 @@
+"""Options: declared once as attrs fields, and set from TOML, `--set`, the environment or a library call."""
+
+from __future__ import annotations
+
+import math
+import os
+import types
+import typing
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, Literal, TypeVar
+
+import attrs
+
+from moves_etl.errors import InputError, suggest
+
+T = TypeVar("T")
+P = TypeVar("P", bound="Options")
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+
+
+class Options:
+    """An attrs class whose fields are set as `NAME.FIELD`. Every reader, transform and writer is one."""
+
+    name: ClassVar[str]
+
+
+def option(default: T, help: str, *, secret: bool = False) -> T:
+    """Declare an option. Its annotation gives its type. A secret one never reaches a report or a manifest."""
+    return attrs.field(default=default, repr=not secret, metadata={"help": help, "secret": secret})
+
+
+@attrs.frozen
+class Declaration:
+    """One option of one class."""
+
+    name: str
+    type: Any
+    default: Any
+    help: str
+    secret: bool
+    variable: str
+
+
+@cache
+def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
+    if not attrs.has(cls):
+        return {}
+    hints = typing.get_type_hints(cls)
+    return {
+        field.name: Declaration(
+            field.name,
+            hints.get(field.name, str),
+            field.default,
+            field.metadata.get("help", ""),
+            field.metadata.get("secret", False),
+            _variable(cls.name, field.name),
+        )
+        for field in attrs.fields(cls)
+    }
+
+
+def _variable(plugin: str, name: str) -> str:
+    return f"MOVES_ETL_{plugin}_{name}".upper().replace("-", "_").replace(".", "_")
+
+
+def names_of(cls: type[Options]) -> list[str]:
+    """The names under which a class is configured: those of the plugins that it extends, then its own."""
+    return [vars(parent)["name"] for parent in reversed(cls.__mro__) if "name" in vars(parent)]
+
+
+def configure(cls: type[P], settings: Mapping[str, Any], own: Mapping[str, Any], base: Path) -> P:
+    """An instance from the environment, overridden by `PLUGIN.OPTION` settings, overridden by a step's own keys."""
+    declared = declarations(cls)
+    given: dict[str, Any] = {}
+    for plugin in names_of(cls):
+        given |= {
+            name: os.environ[_variable(plugin, name)] for name in declared if _variable(plugin, name) in os.environ
+        }
+    for plugin in names_of(cls):
+        given |= {name: settings[f"{plugin}.{name}"] for name in declared if f"{plugin}.{name}" in settings}
+    for name, value in own.items():
+        if name not in declared:
+            raise InputError(f"{cls.name} has no option {name!r}. {suggest(name, declared)}")
+        given[name] = value
+    for item in declared.values():
+        if item.default is attrs.NOTHING and item.name not in given:
+            raise InputError(
+                f"{cls.name} needs a value: pass --set {cls.name}.{item.name}=VALUE or set {item.variable}."
+            )
+    values = {name: _parse(value, declared[name], cls.name, base) for name, value in given.items()}
+    try:
+        return cls(**values)
+    except ValueError as error:
+        raise InputError(f"{cls.name}: {error.args[0]}") from None
+
+
+def _parse(value: Any, declared: Declaration, plugin: str, base: Path) -> Any:
+    try:
+        return _convert(value, declared.type, base)
+    except (ValueError, KeyError, TypeError):
+        shown = "the value given" if declared.secret else repr(value)
+        raise InputError(f"{plugin}.{declared.name} must be {type_name(declared.type)}, not {shown}.") from None
+
+
+def _without_none(kind: Any) -> Any:
+    if typing.get_origin(kind) in (types.UnionType, typing.Union):
+        return next(member for member in typing.get_args(kind) if member is not types.NoneType)
+    return kind
+
+
+def _convert(value: Any, kind: Any, base: Path) -> Any:
+    if kind is Any or (value is None and _without_none(kind) is not kind):
+        return value
+    kind = _without_none(kind)
+    origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Literal:
+        return {str(choice).casefold(): choice for choice in members}[str(value).strip().casefold()]
+    if origin in (tuple, list):
+        return origin(_convert(item, members[0], base) for item in _items(value))
+    if origin in (Mapping, dict):
+        pairs = value.items() if isinstance(value, Mapping) else (item.split("=", 1) for item in _items(value))
+        return {str(key).strip(): _convert(item, members[1], base) for key, item in pairs}
+    if kind is bool:
+        return _TRUTHS[str(value).strip().casefold()]
+    if isinstance(value, bool | list | tuple | Mapping | None):
+        raise TypeError
+    if kind is Path:
+        return base / Path(value).expanduser()
+    converted = kind(str(value))
+    if kind is float and not math.isfinite(converted):
+        raise ValueError
+    return converted
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def type_name(kind: Any) -> str:
+    """A type in words, for help and errors."""
+    kind = _without_none(kind)
+    origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, members))
+    if origin in (tuple, list):
+        return f"a list, each {type_name(members[0])}"
+    if origin in (Mapping, dict):
+        return f"NAME=VALUE pairs, each value {type_name(members[1])}"
+    return {bool: "true or false", int: "a whole number", float: "a number", Path: "a path"}.get(kind, "text")

@@ -1,0 +1,119 @@
+"""The interfaces that plugins implement. Each is an attrs class whose fields are its options."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+
+from moves_etl.host.options import Options
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from moves_etl.files.staging import Output
+    from moves_etl.host.context import Context
+    from moves_etl.host.sources import Source
+    from moves_etl.model.dataset import Dataset
+    from moves_etl.validation.report import Report
+
+
+class Reader(Options):
+    """Turns a source into datasets."""
+
+    def claims(self, source: Source) -> bool:
+        """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""
+        return False
+
+    def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
+        """The units to read: files that belong together joined, and a folder of many databases split."""
+        return sources
+
+    def read(self, source: Source, context: Context) -> Iterable[Dataset]:
+        """Batches of any size, in any order. The core regroups them by county."""
+        raise NotImplementedError
+
+
+class Transform(Options):
+    """Turns one batch of whole counties into another."""
+
+    takes: ClassVar[tuple[str, ...]] = ("inventory",)
+
+    def gives(self, shape: str) -> str:
+        """The shape of the result."""
+        return shape
+
+    def needs(self) -> Iterable[str]:
+        """Columns, such as `road_type`, that must not be summed away before this transform."""
+        return ()
+
+    def gathers(self) -> bool:
+        """Whether `apply` must see all counties at once."""
+        return False
+
+    def shrink(self, data: Dataset, context: Context) -> Dataset:
+        """Where the transform gathers: a batch cut down to what `apply` needs, to save memory."""
+        return data
+
+    def apply(self, data: Dataset, context: Context) -> Dataset:
+        """The new batch. Declare any loss or change of mass with `context.drop` and `context.change`."""
+        raise NotImplementedError
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """What a writer will put in one file, and the profile that it must pass.
+
+    Where parts have several names, each file's name gains its own. The core rounds emissions and activity to `digits`
+    significant digits, after the ledger and before the checks.
+    """
+
+    data: Dataset
+    name: str = attrs.field(default="", kw_only=True)
+    profile: str | None = attrs.field(default=None, kw_only=True)
+    digits: int | None = attrs.field(default=None, kw_only=True)
+
+
+class Writer(Options):
+    """Writes datasets that have passed the gate."""
+
+    takes: ClassVar[tuple[str, ...]] = ("inventory",)
+    endings: ClassVar[tuple[str, ...]] = ()
+    profile: ClassVar[str | None] = None
+    validates: ClassVar[bool] = False
+    """Whether `moves-etl validate` holds the shapes that this writer takes to its demands."""
+
+    def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
+        """A batch as it will be written. Declare what is left out with `context.drop`."""
+        yield Part(data, profile=self.profile)
+
+    def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
+        """Write one part to `output.path`. The batches come in county order and can be gone through again."""
+        raise NotImplementedError
+
+
+class Reporter(Options):
+    """Writes the report in one form."""
+
+    endings: ClassVar[tuple[str, ...]] = ()
+
+    def write(self, report: Report, path: Path, context: Context) -> None:
+        raise NotImplementedError
+
+
+class Reference(Options):
+    """Serves reference tables, which plugins reach through `context.reference`."""
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        """The table, or None where it is not at hand."""
+        raise NotImplementedError
+
+
+class Template(Options):
+    """Writes the files that `moves-etl init` starts a user with."""
+
+    def write(self, folder: Path, context: Context) -> str:
+        """Fill an empty folder, and return a sentence on what to do next, in which `{folder}` stands for it."""
+        raise NotImplementedError

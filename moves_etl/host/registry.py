@@ -1,0 +1,174 @@
+"""Loads plugins through pluggy and indexes what they register."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import attrs
+import pluggy
+
+from moves_etl.errors import InputError, MovesEtlError, PluginError, from_os_error, redact, suggest
+from moves_etl.host import hooks
+from moves_etl.host.options import Options
+
+CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates")
+KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
+
+
+@attrs.define
+class Package:
+    """An installed plugin or a plugin file, and the error that kept it from loading, if any."""
+
+    name: str
+    version: str
+    error: str | None = None
+    disabled: bool = False
+
+
+@contextmanager
+def blame(culprit: str) -> Iterator[None]:
+    """Turn a plugin's unforeseen exception into an error that names it."""
+    try:
+        yield
+    except MovesEtlError:
+        raise
+    except OSError as error:
+        raise from_os_error(error) from error
+    except BaseException as error:
+        # A Polars panic is no Exception, and a plugin's sys.exit() must not pass for success.
+        if isinstance(error, KeyboardInterrupt | GeneratorExit):
+            raise
+        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}. --debug shows where.") from error
+
+
+class Registry:
+    """Everything that the installed plugins and the named plugin files offer. Hooks are called on first use."""
+
+    def __init__(self, files: Iterable[Path] = (), disabled: Iterable[str] = ()) -> None:
+        self._manager = pluggy.PluginManager(hooks.GROUP)
+        self._manager.add_hookspecs(hooks)
+        self._disabled = set(disabled)
+        self._items: dict[str, dict[str, Any]] = {}
+        self.packages: dict[str, Package] = {}
+        self.owners: dict[tuple[str, str], str] = {}
+        for entry in sorted(metadata.entry_points(group=hooks.GROUP), key=lambda entry: entry.name):
+            self._load(Package(entry.name, entry.dist.version if entry.dist else "unknown"), entry)
+        for path in dict.fromkeys(files):
+            if not path.is_file():
+                raise InputError(f"{path}: no such plugin file. Check the path.")
+            self._load(Package(path.stem, "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]), path)
+
+    def _load(self, package: Package, origin: metadata.EntryPoint | Path) -> None:
+        package.disabled = package.name in self._disabled
+        if package.name in self.packages and not package.disabled:
+            raise PluginError(f"Two plugins are named {package.name!r}. Rename or uninstall one of them.")
+        self.packages[package.name] = package
+        if package.disabled:
+            return
+        with self._containing(package):
+            module = _import_file(origin) if isinstance(origin, Path) else origin.load()
+            wanted = getattr(module, "API_VERSION", hooks.API_VERSION)
+            if wanted != hooks.API_VERSION:
+                raise PluginError(f"it is written for plugin API {wanted}; this moves-etl has API {hooks.API_VERSION}")
+            self._manager.register(module, package.name)
+            used = [caller.name for caller in self._manager.get_hookcallers(module) or ()]
+            known = [f"register_{kind}" for kind in KINDS]
+            if not used:
+                raise PluginError("it registers nothing: mark a register_... function with @moves_etl.hookimpl")
+            if unknown := [name for name in used if name not in known]:
+                raise PluginError(f"there is no hook {unknown[0]!r}. {suggest(unknown[0], known)}")
+
+    @contextmanager
+    def _containing(self, package: Package) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            kind = "" if isinstance(error, MovesEtlError) else f"{type(error).__name__}: "
+            package.error = redact(f"{kind}{error}")
+
+    def all(self, kind: str) -> Mapping[str, Any]:
+        """The readers, checks and so on, by name."""
+        if kind not in self._items:
+            items = {item.name: item for item in _core_items(kind)}
+            for name, item, package in self._registered(kind):
+                if name in items:
+                    first = self.owners.get((kind, name), "moves-etl")
+                    raise PluginError(
+                        f"The plugins {first!r} and {package!r} both have a {kind[:-1]} named {name!r}. "
+                        f"Rename one, or pass --disable-plugin {package}."
+                    )
+                items[name], self.owners[kind, name] = item, package
+            self._items[kind] = items
+        return self._items[kind]
+
+    def _registered(self, kind: str) -> list[tuple[str, Any, str]]:
+        found = []
+        for implementation in getattr(self._manager.hook, f"register_{kind}").get_hookimpls():
+            package = self.packages[implementation.plugin_name]
+            if package.error is None:
+                with self._containing(package):
+                    found += [(_name(kind, item), item, package.name) for item in implementation.function()]
+        return found
+
+    def get(self, kind: str, name: str) -> Any:
+        items = self.all(kind)
+        if name not in items:
+            broken = "".join(f" The plugin {p.name!r} failed to load: {p.error}." for p in self.broken())
+            raise InputError(f"There is no {kind[:-1]} named {name!r}. {suggest(name, items)}{broken}")
+        return items[name]
+
+    def broken(self) -> list[Package]:
+        """The plugins that failed on import or in any hook."""
+        for kind in KINDS:
+            self.all(kind)
+        return [package for package in self.packages.values() if package.error]
+
+    def option_classes(self) -> list[type[Options]]:
+        classes = [cls for kind in CONFIGURABLE for cls in self.all(kind).values()]
+        return list(dict.fromkeys(classes + [c.options for c in self.all("checks").values() if c.options]))
+
+
+def _core_items(kind: str) -> list[Any]:
+    if kind == "shapes":
+        from moves_etl.model.inventory import INVENTORY, TOTALS
+        from moves_etl.model.shapes import TABLES
+
+        return [INVENTORY, TOTALS, TABLES]
+    if kind == "reporters":
+        from moves_etl.validation.report import JsonReporter
+
+        return [JsonReporter]
+    return []
+
+
+def _name(kind: str, item: Any) -> str:
+    if kind in CONFIGURABLE:
+        from moves_etl.host import plugins
+
+        base = getattr(plugins, kind[:-1].capitalize())
+        if not (inspect.isclass(item) and issubclass(item, base)):
+            raise PluginError(f"register_{kind} must list subclasses of moves_etl.{base.__name__}, not {item!r}")
+    name = getattr(item, "id" if kind == "checks" else "name", None)
+    if not isinstance(name, str) or not name:
+        raise PluginError(f"register_{kind} lists {item!r}, which is no named {kind[:-1]}")
+    return name
+
+
+def _import_file(path: Path) -> ModuleType:
+    name = f"moves_etl_local_{path.stem}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    if spec is None:
+        raise PluginError("a plugin file must end in .py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    # Compiled from the text each time: cached bytecode misses an edit made within the same second.
+    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    return module

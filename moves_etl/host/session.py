@@ -1,0 +1,75 @@
+"""What all the stages of one job share: plugins, settings, reference tables and notices."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import attrs
+
+from moves_etl.errors import InputError, suggest
+from moves_etl.host.options import Options, configure, declarations, names_of
+from moves_etl.host.registry import Registry, blame
+
+if TYPE_CHECKING:
+    import polars as pl
+
+P = TypeVar("P", bound=Options)
+Purpose = Literal["convert", "validate", "inspect"]
+Progress = Callable[[str, float, float | None], None]
+
+
+def _now() -> datetime:
+    epoch = os.environ.get("SOURCE_DATE_EPOCH")
+    try:
+        return datetime.fromtimestamp(int(epoch), UTC) if epoch else datetime.now(UTC).replace(microsecond=0)
+    except (ValueError, OverflowError, OSError):
+        raise InputError(f"SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, not {epoch!r}.") from None
+
+
+@attrs.define(eq=False)
+class Session:
+    registry: Registry
+    settings: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+    base: Path = Path()
+    purpose: Purpose = "convert"
+    progress: Progress | None = None
+    needs: frozenset[str] = frozenset()
+    now: datetime = attrs.field(factory=_now)
+    notices: dict[str, None] = attrs.field(factory=dict)
+    refusals: list[str] = attrs.field(factory=list)
+    configured: dict[type[Options], Any] = attrs.field(factory=dict)
+    _references: dict[tuple[str, str], pl.DataFrame | None] = attrs.field(factory=dict)
+
+    def build(self, cls: type[P], own: Mapping[str, Any] | None = None) -> P:
+        """A new instance of a plugin. The first of each class is the one that other plugins see."""
+        with blame(f"The plugin {cls.name!r}"):
+            instance = configure(cls, self.settings, own or {}, self.base)
+        self.configured.setdefault(cls, instance)
+        return instance
+
+    def options(self, cls: type[P]) -> P:
+        instance: P = self.configured[cls] if cls in self.configured else self.build(cls)
+        return instance
+
+    def reference(self, provider: str, table: str) -> pl.DataFrame | None:
+        if (provider, table) not in self._references:
+            self._references[provider, table] = self.options(self.registry.get("references", provider)).table(table)
+        return self._references[provider, table]
+
+    def refuse_unknown_settings(self, core: Iterable[type[Options]]) -> None:
+        known: dict[str, set[str]] = {}
+        for cls in [*core, *self.registry.option_classes()]:
+            for name in names_of(cls):
+                known.setdefault(name, set()).update(declarations(cls))
+        for setting in self.settings:
+            plugin, _, name = setting.rpartition(".")
+            if plugin not in known:
+                self.registry.broken()
+                hint = suggest(plugin, known) if plugin else "Write it as PLUGIN.OPTION."
+                raise InputError(f"The option {setting!r} names no plugin. {hint}")
+            if name not in known[plugin]:
+                raise InputError(f"{plugin} has no option {name!r}. {suggest(name, known[plugin])}")

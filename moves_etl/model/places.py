@@ -1,0 +1,24 @@
+"""Names the place in a file where a value stands."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from moves_etl.model.dataset import Dataset
+
+
+def name_place(source: str, line: int | None, letter: str | None = None) -> str:
+    """`file.xml:88`, or `book.xlsx[Emissions]!C12` for a cell."""
+    if line is None:
+        return source
+    return f"{source}!{letter}{line}" if letter else f"{source}:{line}"
+
+
+def place_of(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | None:
+    """Where a row's field came from, if its reader said."""
+    source = row.get("source")
+    if source is None:
+        return None
+    letters = data.table("cells", "source", "field", "letter").filter(source=source, field=pl.lit(field, pl.String))
+    return name_place(source, row.get("line"), letters["letter"][0] if letters.height else None)

@@ -1,0 +1,86 @@
+"""A shape says which tables a dataset has, and how it becomes an inventory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import polars as pl
+
+from moves_etl.errors import PluginError
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.fields import FIELDS
+
+if TYPE_CHECKING:
+    from moves_etl.host.context import Context
+
+
+@attrs.frozen(kw_only=True)
+class TableShape:
+    """One table: the columns that place a row, its other columns, and those that it must have.
+
+    A `shared` table is about the whole source, not a county, and every batch carries all of it.
+    """
+
+    key: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
+    shared: bool = False
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Shape:
+    """A kind of dataset.
+
+    `tables` is empty where any table may appear; the columns of such tables are left alone.
+    `content` names the tables of which at least one must have a row.
+    `route` names the transforms that make an inventory of it.
+    `mass` turns rows of the `emissions` table into pollutant, period, unit and emissions, for the ledger.
+    `describe` gives what `inspect` shows.
+    """
+
+    name: str
+    tables: Mapping[str, TableShape] = attrs.field(factory=dict)
+    content: tuple[str, ...] = ()
+    route: tuple[str, ...] = ()
+    mass: Callable[[pl.DataFrame], pl.DataFrame] | None = None
+    describe: Callable[[Iterable[Dataset], Context], Mapping[str, Any]] | None = None
+
+    def is_shared(self, table: str) -> bool:
+        return table in self.tables and self.tables[table].shared
+
+
+def conform(data: object, shape: Shape, culprit: str) -> Dataset:
+    """The dataset with the catalogue's types, or an error that names the plugin that made it."""
+    if not isinstance(data, Dataset):
+        raise PluginError(f"{culprit} gave {type(data).__name__}, not a Dataset.")
+    if data.shape != shape.name:
+        raise PluginError(f"{culprit} gave the shape {data.shape!r}, not {shape.name!r}.")
+    for name, frame in data.tables.items():
+        if not isinstance(frame, pl.DataFrame):
+            raise PluginError(f"{culprit} gave table {name!r} as {type(frame).__name__}, not an eager DataFrame.")
+        if shape.tables and name not in shape.tables:
+            raise PluginError(f"{culprit} gave a table {name!r}; {shape.name} has only {', '.join(shape.tables)}.")
+    if not shape.tables:
+        return data
+    return data.replace(**{n: _typed(f, shape.tables[n], f"{culprit}: table {n!r}") for n, f in data.tables.items()})
+
+
+def _typed(frame: pl.DataFrame, table: TableShape, place: str) -> pl.DataFrame:
+    schema = frame.schema
+    if absent := [column for column in table.required if column not in schema]:
+        raise PluginError(f"{place} lacks the column {', '.join(absent)}.")
+    casts = {}
+    for column, dtype in schema.items():
+        field = FIELDS.get(column)
+        if field is None or dtype == field.dtype:
+            continue
+        fits = dtype.is_numeric() if field.kind == "number" else dtype.is_integer() and field.kind == "integer"
+        if not (fits or dtype == pl.Null):
+            raise PluginError(f"{place} has {column} as {dtype}, not {field.dtype}.")
+        casts[column] = field.dtype
+    return frame.cast(casts) if casts else frame  # type: ignore[arg-type]
+
+
+TABLES = Shape(name="tables")

@@ -1,0 +1,1 @@
+"""Plans and runs a job: read, transform, check, write."""

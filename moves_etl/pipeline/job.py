@@ -1,0 +1,33 @@
+"""A job: what to read, do and write, as the command line, a pipeline file or a library call states it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from moves_etl.host.session import Purpose
+
+
+@attrs.frozen(kw_only=True)
+class Step:
+    """A plugin with options of its own, and the source that it reads or the path that it writes."""
+
+    plugin: str | None = None
+    place: str = attrs.field(default="", repr=False)
+    options: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+
+
+@attrs.frozen(kw_only=True)
+class Job:
+    """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`."""
+
+    reads: tuple[Step, ...]
+    transforms: tuple[Step, ...] = ()
+    writes: tuple[Step, ...] = ()
+    reports: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
+    plugin_files: tuple[str, ...] = ()
+    disabled_plugins: tuple[str, ...] = ()
+    base: Path = Path()
+    purpose: Purpose = "convert"

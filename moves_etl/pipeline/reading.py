@@ -1,0 +1,123 @@
+"""Finds the sources of a job, gives each to its reader, and spools what they yield."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from moves_etl.errors import InputError, PluginError
+from moves_etl.host.context import Context
+from moves_etl.host.options import declarations
+from moves_etl.host.plugins import Reader
+from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
+from moves_etl.host.sources import Source, is_url
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.shapes import conform
+from moves_etl.pipeline.job import Step
+from moves_etl.pipeline.spool import Spool
+
+
+@attrs.frozen
+class Reading:
+    reader: Reader
+    source: Source
+
+
+def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
+    """Each unit to read, with its configured reader."""
+    groups: list[tuple[type[Reader], Mapping[str, Any], list[Source]]] = []
+    seen: dict[str, str] = {}
+    for step in steps:
+        for source in _expand(step.place, session.base):
+            identity = os.path.normcase(source.path.resolve()) if source.path else source.location
+            if identity in seen:
+                raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
+            seen[identity] = source.label
+            cls = session.registry.get("readers", step.plugin) if step.plugin else _claimant(source, step, session)
+            if not groups or groups[-1][:2] != (cls, step.options):
+                groups.append((cls, step.options, []))
+            groups[-1][2].append(source)
+    readings = []
+    for cls, options, sources in groups:
+        reader = session.build(cls, options)
+        with blame(f"The reader {cls.name!r}"):
+            readings += [Reading(reader, source) for source in reader.arrange(sources, Context(session))]
+    labels: set[str] = set()
+    for reading in readings:
+        if reading.source.label in labels:
+            raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
+        labels.add(reading.source.label)
+    return readings
+
+
+def _expand(place: str, base: Path) -> list[Source]:
+    if is_url(place):
+        return [Source(place)]
+    path = Path(place).expanduser()
+    # Windows shells leave wildcards to the program.
+    names = [str(path)] if (base / path).exists() else sorted(glob.glob(str(path), root_dir=base))  # noqa: PTH207
+    if not names:
+        problem = "nothing matches this pattern" if glob.escape(place) != place else "no such file or folder"
+        raise InputError(f"{base / path}: {problem}. Check the path.")
+    return [Source(str(base / name), Path(name).as_posix()) for name in names]
+
+
+def _claimant(source: Source, step: Step, session: Session) -> type[Reader]:
+    readers: Mapping[str, type[Reader]] = session.registry.all("readers")
+    claimants = []
+    for cls in readers.values():
+        declared = declarations(cls)
+        if any(item.default is attrs.NOTHING for item in declared.values()):
+            continue
+        with blame(f"The reader {cls.name!r}"):
+            if cls().claims(source):
+                claimants.append(cls)
+    if len(claimants) == 1:
+        return claimants[0]
+    if claimants:
+        names = " and ".join(cls.name for cls in claimants)
+        raise InputError(f"{source.label}: the readers {names} can each read this. Choose one with --from.")
+    kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
+    raise InputError(
+        f"{source.label}: no reader knows this content. A table needs its header row. "
+        f"Name a reader with --from to learn what it lacks:{kinds}"
+    )
+
+
+def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
+    culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
+    with blame(culprit):
+        for batch in reading.reader.read(reading.source, Context(session)):
+            shape = session.registry.all("shapes").get(getattr(batch, "shape", None))
+            if shape is None:
+                raise PluginError(f"{culprit} gave something that is no Dataset of a registered shape.")
+            yield conform(batch, shape, culprit)
+
+
+def read_all(readings: Sequence[Reading], session: Session) -> tuple[Spool | None, list[str]]:
+    """Everything that the sources hold, and the labels of those that hold nothing."""
+    spool: Spool | None = None
+    empty = []
+    context = Context(session)
+    for number, reading in enumerate(readings):
+        context.progress("Sources", number, len(readings))
+        rows = 0
+        for batch in batches_of(reading, session):
+            spool = spool or Spool(session.registry.get("shapes", batch.shape))
+            if batch.shape != spool.shape.name:
+                raise InputError(
+                    f"{reading.source.label} holds {batch.shape} data and {readings[0].source.label} holds "
+                    f"{spool.shape.name} data. Convert each to an inventory first, then join the inventories."
+                )
+            spool.add(batch)
+            rows += sum(batch[name].height for name in spool.shape.content or batch.tables if name in batch)
+        if not rows:
+            empty.append(reading.source.label)
+    context.progress("Sources", len(readings), len(readings))
+    return spool, empty

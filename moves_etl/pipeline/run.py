@@ -1,0 +1,182 @@
+"""Runs a job: read, transform, check, write."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import attrs
+
+from moves_etl.errors import InputError, MovesEtlError, from_os_error, redact
+from moves_etl.files.staging import Staging
+from moves_etl.host.context import Context
+from moves_etl.host.plugins import Reporter
+from moves_etl.host.registry import Registry, blame
+from moves_etl.host.session import Progress, Session
+from moves_etl.model.ledger import Ledger
+from moves_etl.pipeline import plan
+from moves_etl.pipeline.job import Job
+from moves_etl.pipeline.reading import Reading, find_readings, read_all
+from moves_etl.pipeline.spool import Spool
+from moves_etl.pipeline.stages import Flow, Prepared, Stages
+from moves_etl.validation.gate import Gate
+from moves_etl.validation.report import Report, Status, Written
+from moves_etl.validation.waivers import GateOptions
+
+Observer = Callable[[Spool, Session], None]
+
+
+def open_session(job: Job, progress: Progress | None = None) -> Session:
+    registry = Registry([job.base / file for file in job.plugin_files], job.disabled_plugins)
+    return Session(registry, job.settings, job.base, job.purpose, progress)
+
+
+@attrs.define(eq=False)
+class Run:
+    """One run of a job. `on_read` sees the data as read, and `on_result` the data that passed every check."""
+
+    job: Job
+    session: Session
+    on_read: Observer | None = None
+    on_result: Observer | None = None
+    _gate: Gate | None = None
+    _readings: Sequence[Reading] = ()
+    _ledger: Ledger | None = None
+    _written: list[Written] = attrs.field(factory=list)
+
+    def execute(self) -> Report:
+        """The report of a job that passed or was blocked. One that fails writes its reports, then raises."""
+        reporters = plan.choose_reporters(self.job, self.session)
+        with ExitStack() as cleanup:
+            staging = cleanup.enter_context(Staging())
+            try:
+                try:
+                    status = self._pipeline(staging, cleanup, [path for _, path in reporters])
+                    report = self._report(status)
+                    self._stage_reports(report, reporters, staging)
+                    staging.commit()
+                except OSError as error:
+                    raise from_os_error(error) from error
+            except MovesEtlError as error:
+                self._report_failure(error, reporters)
+                raise
+        return report
+
+    def _pipeline(self, staging: Staging, cleanup: ExitStack, reports: list[Path]) -> Status:
+        job, session = self.job, self.session
+        session.refuse_unknown_settings([GateOptions])
+        gate = self._gate = Gate(session)
+        stages = Stages(session, gate, cleanup)
+        transforms, writings = plan.choose_transforms(job, session), plan.choose_writers(job, session)
+        self._readings = find_readings(job.reads, session)
+        self._refuse_overwriting([*reports, *(w.place for w in writings if isinstance(w.place, Path))])
+        gate.require(
+            "core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in session.registry.broken())
+        )
+
+        spool, empty = read_all(self._readings, session)
+        gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty))
+        if spool is None:
+            return "blocked"
+        flow = stages.begin(spool)
+        if self.on_read:
+            self.on_read(spool, session)
+
+        for transform in plan.order_transforms(transforms, len(job.transforms), spool.shape, session):
+            if transform.gives(flow.spool.shape.name) != flow.spool.shape.name and not self._passes(flow, gate):
+                return "blocked"
+            flow = stages.transform(transform, flow)
+        if not self._passes(flow, gate) and flow.spool is not spool:
+            return "blocked"
+
+        if job.purpose != "convert":
+            writings = plan.validating_writers(flow.spool.shape.name, session)
+        prepared = [stages.prepare(writing, flow) for writing in writings]
+        for item in prepared:
+            self._check_parts(item, gate)
+        self._ledger = prepared[0].ledger if prepared else flow.ledger
+        if gate.blocked:
+            return "blocked"
+
+        if self.on_result:
+            self.on_result(flow.spool, session)
+        for item in prepared:
+            self._write(item, staging)
+        return "passed"
+
+    def _passes(self, flow: Flow, gate: Gate) -> bool:
+        """Check the data before it leaves its shape. Later checks would only echo what fails here."""
+        self._ledger = flow.ledger
+        gate.check_shape(flow.spool, flow.spool.shape)
+        if not gate.blocked and not _has_content(flow.spool):
+            gate.require("core.empty", ["The transforms left no rows. The ledger says what was dropped, and why."])
+        return not gate.blocked
+
+    def _check_parts(self, item: Prepared, gate: Gate) -> None:
+        if not gate.blocked and not any(_has_content(spool) for spool, _ in item.parts.values()):
+            gate.require("core.empty", [f"The writer {item.writing.writer.name!r} has nothing left to write."])
+        for spool, profile in item.parts.values():
+            if profile:
+                gate.check_profile(spool, spool.shape, profile)
+
+    def _write(self, item: Prepared, staging: Staging) -> None:
+        writer, place = item.writing.writer, item.writing.place
+        if place is None:
+            return
+        for name, (spool, _) in sorted(item.parts.items()):
+            output = staging.output(place, name if len(item.parts) > 1 else "")
+            with blame(f"The writer {writer.name!r}"):
+                writer.write(spool, output, Context(self.session, spool.shape))
+            lines = item.ledger.lines() if item.ledger else ()
+            paths = staging.targets(output, f"The writer {writer.name!r}")
+            self._refuse_overwriting([path for path in paths if isinstance(path, Path)])
+            self._written += [Written(path=redact(str(path)), writer=writer.name, ledger=lines) for path in paths]
+
+    def _refuse_overwriting(self, targets: Sequence[Path]) -> None:
+        sources = [path for r in self._readings for path in (r.source.path, *r.source.companions) if path]
+        inputs = {path.resolve() for path in [*sources, *plan.input_paths(self.session)]}
+        for target in targets:
+            if target.resolve() in inputs:
+                raise _OverwriteError(
+                    f"{target} is an input of this job and would be overwritten. Choose another name."
+                )
+
+    def _report(self, status: Status, error: str | None = None) -> Report:
+        return Report(
+            status=status,
+            created=self.session.now.isoformat(),
+            sources=tuple(reading.source.label for reading in self._readings),
+            profiles=tuple(self._gate.profiles) if self._gate else (),
+            checks=self._gate.results() if self._gate else (),
+            ledger=self._ledger.lines() if self._ledger else (),
+            outputs=tuple(self._written) if status == "passed" else (),
+            notices=tuple(self.session.notices),
+            error=error,
+        )
+
+    def _stage_reports(self, report: Report, reporters: Sequence[tuple[Reporter, Path]], staging: Staging) -> None:
+        for reporter, path in reporters:
+            with blame(f"The reporter {reporter.name!r}"):
+                reporter.write(report, staging.output(path).path, Context(self.session))
+
+    def _report_failure(self, error: MovesEtlError, reporters: Sequence[tuple[Reporter, Path]]) -> None:
+        """Leave a report of the failure, so that an older one does not pass for today's."""
+        named = {(self.job.base / step.place).resolve() for step in (*self.job.reads, *self.job.writes)}
+        if isinstance(error, _OverwriteError):
+            return
+        try:
+            with Staging() as staging:
+                safe = [(reporter, path) for reporter, path in reporters if path.resolve() not in named]
+                self._stage_reports(self._report("failed", str(error)), safe, staging)
+                staging.commit()
+        except (OSError, MovesEtlError):
+            return  # the first error is the one to show
+
+
+class _OverwriteError(InputError):
+    """An output has the name of an input, so that not even a report may be written."""
+
+
+def _has_content(spool: Spool) -> bool:
+    return not spool.shape.content or any(spool.rows[name] for name in spool.shape.content)

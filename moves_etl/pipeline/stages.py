@@ -1,0 +1,139 @@
+"""Applies one transform, or one writer's preparation, to spooled data, and keeps the ledger."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+import attrs
+import polars as pl
+
+from moves_etl.errors import InputError, PluginError
+from moves_etl.host.context import Context
+from moves_etl.host.plugins import Part, Transform
+from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.gather import gather
+from moves_etl.model.inventory import refuse_unparsed
+from moves_etl.model.ledger import Declared, Ledger, Masses, add_up, weigh_batch
+from moves_etl.model.shapes import Shape, conform
+from moves_etl.pipeline.plan import Writing
+from moves_etl.pipeline.spool import Spool
+from moves_etl.validation.gate import Gate
+
+
+@attrs.frozen(eq=False)
+class Flow:
+    """The data between two stages, and the ledger so far. There is none until the data has a measurable mass."""
+
+    spool: Spool
+    ledger: Ledger | None
+
+
+@attrs.frozen(eq=False)
+class Prepared:
+    """What one writer will write: its parts by name, each with the profile that it must pass."""
+
+    writing: Writing
+    parts: dict[str, tuple[Spool, str | None]]
+    ledger: Ledger | None
+
+
+@attrs.frozen(eq=False)
+class Stages:
+    session: Session
+    gate: Gate
+    cleanup: ExitStack
+
+    def begin(self, spool: Spool) -> Flow:
+        self.cleanup.callback(spool.close)
+        masses = add_up(weigh_batch(batch, spool.shape) for batch in spool) if spool.shape.mass else None
+        return Flow(spool, None if masses is None else Ledger(masses, masses))
+
+    def transform(self, transform: Transform, flow: Flow) -> Flow:
+        culprit = f"The transform {transform.name!r}"
+        given, declared = flow.spool.shape, Declared()
+        context = Context(self.session, given, declared)
+        result = self._spool(self.session.registry.get("shapes", transform.gives(given.name)))
+        masses = []
+        with blame(culprit):
+            batches: Iterable[Dataset] = flow.spool
+            if transform.gathers():
+                batches = [gather((transform.shrink(_parsed(batch), context) for batch in flow.spool), given)]
+            for batch in batches:
+                made = conform(transform.apply(_parsed(batch), context), result.shape, culprit)
+                masses.append(weigh_batch(made, result.shape))
+                result.add(made, shared_again=True)
+        flow.spool.close()
+        if result.shape.mass is None:
+            return Flow(result, None)
+        return Flow(result, self._balance(flow.ledger, declared, add_up(masses), culprit))
+
+    def prepare(self, writing: Writing, flow: Flow) -> Prepared:
+        writer, shape, declared = writing.writer, flow.spool.shape, Declared()
+        culprit = f"The writer {writer.name!r}"
+        if shape.name not in writer.takes:
+            raise InputError(
+                f"{culprit} takes {' or '.join(writer.takes)} data, and this job ends with {shape.name} data. "
+                "Choose another kind of output."
+            )
+        parts: dict[str, tuple[Spool, str | None]] = {}
+        masses = []
+        with blame(culprit):
+            for batch in flow.spool:
+                for part in writer.prepare(batch, Context(self.session, shape, declared)):
+                    if not isinstance(part, Part):
+                        raise PluginError(f"{culprit} prepared {type(part).__name__}, not a Part.")
+                    data = conform(part.data, shape, culprit)
+                    masses.append(weigh_batch(data, shape))
+                    profile = self.gate.options.profile or part.profile
+                    if part.name not in parts:
+                        parts[part.name] = self._spool(shape), profile
+                    parts[part.name][0].add(
+                        _rounded(data if profile else _parsed(data), part.digits), shared_again=True
+                    )
+        return Prepared(writing, parts, flow.ledger and self._balance(flow.ledger, declared, add_up(masses), culprit))
+
+    def _spool(self, shape: Shape) -> Spool:
+        spool = Spool(shape)
+        self.cleanup.callback(spool.close)
+        return spool
+
+    def _balance(self, ledger: Ledger | None, declared: Declared, measured: Masses, culprit: str) -> Ledger:
+        if ledger is None:
+            return Ledger(measured, measured)
+        self.gate.require(
+            "core.ledger",
+            (
+                f"{culprit} left {found:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
+                for (pollutant, period, unit), expected, found in ledger.imbalances(declared, measured)
+            ),
+        )
+        return ledger.after(declared, measured)
+
+
+def _parsed(data: Dataset) -> Dataset:
+    if data.shape == "inventory":
+        refuse_unparsed(data)
+    return data
+
+
+def _rounded(data: Dataset, digits: int | None) -> Dataset:
+    if digits is None:
+        return data
+    columns = {"emissions": "emissions", "periods": "activity", "activity": "quantity"}
+    return data.replace(
+        **{
+            table: data[table].with_columns(_significant(pl.col(column), digits))
+            for table, column in columns.items()
+            if table in data and column in data[table].columns
+        }
+    )
+
+
+def _significant(value: pl.Expr, digits: int) -> pl.Expr:
+    """The double nearest to the value's first digits, so that it prints with no more than those."""
+    exponent = (value.abs().log10().floor() - (digits - 1)).cast(pl.Int32, strict=False)
+    mantissa = (value / pl.lit(10.0).pow(exponent)).round().cast(pl.Int64, strict=False)
+    return pl.coalesce(pl.format("{}e{}", mantissa, exponent).cast(pl.Float64), value).name.keep()

@@ -1,0 +1,1 @@
+"""Checks, the gate that enforces them, and the report."""

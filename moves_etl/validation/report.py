@@ -1,0 +1,102 @@
+"""The report: one value that the terminal summary and every report file render."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+
+from moves_etl.host.plugins import Reporter
+from moves_etl.model.ledger import LedgerLine
+from moves_etl.validation.check import Level
+from moves_etl.validation.waivers import Waiver
+
+if TYPE_CHECKING:
+    from moves_etl.host.context import Context
+
+FORMAT = 1
+Status = Literal["passed", "blocked", "failed", "unchanged"]
+CheckStatus = Literal["passed", "failed", "waived", "not-applicable", "not-checked", "errored"]
+
+
+@attrs.frozen(kw_only=True)
+class Finding:
+    """One breach of a check. `waived` holds the waiver's reason."""
+
+    message: str
+    level: Level = "critical"
+    remedy: str = ""
+    value: str | None = None
+    county: str | None = None
+    scc: str | None = None
+    period: str | None = None
+    pollutant: str | None = None
+    source: str | None = None
+    waived: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class CheckResult:
+    """How one check ended. `count` is all its findings, listed or not, and `waived` those that a waiver covers."""
+
+    id: str
+    name: str
+    level: Level
+    status: CheckStatus
+    blocks: bool = False
+    examined: int = 0
+    count: int = 0
+    waived: int = 0
+    findings: tuple[Finding, ...] = ()
+    note: str = ""
+    waivers: tuple[Waiver, ...] = ()
+    level_set_by_user: bool = False
+
+    @property
+    def headline(self) -> str:
+        return self.findings[0].message if self.findings else self.note
+
+
+@attrs.frozen(kw_only=True)
+class Written:
+    """One output, with the ledger of the writer that made it."""
+
+    path: str
+    writer: str
+    ledger: tuple[LedgerLine, ...] = ()
+
+
+@attrs.frozen(kw_only=True)
+class Report:
+    """How a job ended. `ledger` is that of the first writer."""
+
+    status: Status
+    created: str
+    sources: tuple[str, ...] = ()
+    profiles: tuple[str, ...] = ()
+    checks: tuple[CheckResult, ...] = ()
+    ledger: tuple[LedgerLine, ...] = ()
+    outputs: tuple[Written, ...] = ()
+    notices: tuple[str, ...] = ()
+    error: str | None = None
+
+    def check(self, id: str) -> CheckResult:
+        """One check's result, by ID."""
+        return {result.id: result for result in self.checks}[id]
+
+    def to_dict(self) -> Mapping[str, Any]:
+        """The report as the JSON file holds it."""
+        return {"format": FORMAT, **attrs.asdict(self)}
+
+
+class JsonReporter(Reporter):
+    """The report as JSON."""
+
+    name = "json"
+    endings = (".json",)
+
+    def write(self, report: Report, path: Path, context: Context) -> None:
+        path.write_text(json.dumps(report.to_dict(), indent=1) + "\n", encoding="utf-8", newline="\n")
