@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from tests import server
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI has everything that the tests need, so a skip there is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings(tmp_path_factory):
+    """Keep the developer's own settings and imported code lists out of the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("MOVES_ETL_", "MYSQL_"))]:
+            patch.delenv(name)
+        home = tmp_path_factory.mktemp("home")
+        for name in ("XDG_CONFIG_HOME", "APPDATA"):
+            patch.setenv(name, str(home))
+        patch.setenv("SOURCE_DATE_EPOCH", "1798070400")
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference folder ../shared, with EPA's schemas and the real samples, is absent")
+    return folder
+
+
+@pytest.fixture
+def cli():
+    from moves_etl.cli.main import program
+
+    return lambda *words: CliRunner().invoke(program, [str(word) for word in words], catch_exceptions=False)
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    if not server.program("mariadbd"):
+        pytest.skip("MariaDB is not installed (Debian: apt-get install mariadb-server)")
+    with server.running() as running:
+        yield running
