@@ -69,7 +69,7 @@ def _passed(job: Job, on_result: Observer | None = None) -> Report:
 
 
 def _texts(places: Place | Iterable[Place]) -> tuple[str, ...]:
-    return tuple(map(os.fspath, [places] if isinstance(places, str | os.PathLike) else places))
+    return tuple(os.fspath(place) for place in ([places] if isinstance(places, str | os.PathLike) else places))
 
 
 def _job(sources: Place | Iterable[Place], purpose: Purpose, choices: Choices) -> Job:

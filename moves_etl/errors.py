@@ -68,9 +68,9 @@ def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     return InputError(f"{text}. Check the path and your permissions.")
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A sentence with the nearest known word, or with all of them where none is near."""
     choices = sorted(known)
     if near := difflib.get_close_matches(word, choices, n=1):
         return f"Did you mean {near[0]!r}?"
-    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    return otherwise or (f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from.")

@@ -127,7 +127,7 @@ def _move(staged: Path, target: Path, undo: ExitStack, *, last: bool) -> None:
             shutil.copy2(target, older)
     staged.replace(target)
     if not last:
-        undo.callback(*((older.replace, target) if older else (target.replace, staged)))
+        undo.callback(lambda: older.replace(target) if older else target.replace(staged))
 
 
 def flush(path: Path) -> None:

@@ -7,7 +7,6 @@ import os
 import types
 import typing
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
 
@@ -43,8 +42,8 @@ class Declaration:
     variable: str
 
 
-@cache
 def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
+    plugin = cls.name
     if not attrs.has(cls):
         return {}
     hints = typing.get_type_hints(cls)
@@ -55,7 +54,7 @@ def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
             field.default,
             field.metadata.get("help", ""),
             field.metadata.get("secret", False),
-            _variable(cls.name, field.name),
+            _variable(plugin, field.name),
         )
         for field in attrs.fields(cls)
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
             if identity in seen:
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen[identity] = source.label
-            cls = session.registry.get("readers", step.plugin) if step.plugin else _claimant(source, step, session)
+            cls = session.registry.get("readers", step.plugin) if step.plugin else _claimant(source, session)
             if not groups or groups[-1][:2] != (cls, step.options):
                 groups.append((cls, step.options, []))
             groups[-1][2].append(source)
@@ -57,6 +58,7 @@ def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
 
 
 def _expand(place: str, base: Path) -> list[Source]:
+    place = re.sub(r"^sqlite(\+\w+)?:///", "", place)  # a file like any other
     if is_url(place):
         return [Source(place)]
     path = Path(place).expanduser()
@@ -68,7 +70,7 @@ def _expand(place: str, base: Path) -> list[Source]:
     return [Source(str(base / name), Path(name).as_posix()) for name in names]
 
 
-def _claimant(source: Source, step: Step, session: Session) -> type[Reader]:
+def _claimant(source: Source, session: Session) -> type[Reader]:
     readers: Mapping[str, type[Reader]] = session.registry.all("readers")
     claimants = []
     for cls in readers.values():
@@ -94,7 +96,7 @@ def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
     culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
     with blame(culprit):
         for batch in reading.reader.read(reading.source, Context(session)):
-            shape = session.registry.all("shapes").get(getattr(batch, "shape", None))
+            shape = session.registry.all("shapes").get(getattr(batch, "shape", ""))
             if shape is None:
                 raise PluginError(f"{culprit} gave something that is no Dataset of a registered shape.")
             yield conform(batch, shape, culprit)

@@ -53,7 +53,7 @@ class Run:
             try:
                 try:
                     status = self._pipeline(staging, cleanup, [path for _, path in reporters])
-                    report = self._report(status)
+                    report = self.report(status)
                     self._stage_reports(report, reporters, staging)
                     staging.commit()
                 except OSError as error:
@@ -142,7 +142,7 @@ class Run:
                     f"{target} is an input of this job and would be overwritten. Choose another name."
                 )
 
-    def _report(self, status: Status, error: str | None = None) -> Report:
+    def report(self, status: Status, error: str | None = None) -> Report:
         return Report(
             status=status,
             created=self.session.now.isoformat(),
@@ -168,7 +168,7 @@ class Run:
         try:
             with Staging() as staging:
                 safe = [(reporter, path) for reporter, path in reporters if path.resolve() not in named]
-                self._stage_reports(self._report("failed", str(error)), safe, staging)
+                self._stage_reports(self.report("failed", str(error)), safe, staging)
                 staging.commit()
         except (OSError, MovesEtlError):
             return  # the first error is the one to show

@@ -39,8 +39,7 @@ class Gate:
             if id in CONDITIONS:
                 raise InputError(f"{id} cannot be waived or given another level. {CONDITIONS[id][1]}")
             if id not in self._checks and not session.registry.broken():
-                hint = suggest(id, self._checks)
-                hint = hint if hint.startswith("Did") else "`moves-etl checks` lists them."
+                hint = suggest(id, self._checks, "`moves-etl checks` lists them.")
                 raise InputError(f"There is no check {id!r} to waive or to give a level. {hint}")
         if self.options.profile:
             session.registry.get("profiles", self.options.profile)

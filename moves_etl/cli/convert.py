@@ -1,0 +1,20 @@
+from typing import Any
+
+import click
+
+from moves_etl.cli.flags import job_flags, job_of, source_flag
+from moves_etl.cli.terminal import execute
+
+
+@click.command("convert")
+@click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
+@click.option("-o", "--output", required=True, metavar="FILE", help=".zip or .xml for EIS; .csv, .parquet or .xlsx.")
+@source_flag
+@click.option("--to", "writer", metavar="WRITER", help="The writer; by default picked by the output's ending.")
+@job_flags
+def command(sources: tuple[str, ...], **flags: Any) -> None:
+    """Convert sources to a checked submission or a table.
+
+    A SOURCE is a file, a folder, a pattern such as runs/*, or a URL such as mysql://USER@HOST/DATABASE.
+    """
+    execute(job_of(sources, "convert", flags), flags["quiet"])

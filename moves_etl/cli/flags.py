@@ -1,0 +1,114 @@
+"""The flags that commands share. Each bare flag is a short way to write `--set PLUGIN.OPTION=VALUE`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import click
+
+if TYPE_CHECKING:
+    from moves_etl.host.session import Purpose
+    from moves_etl.pipeline.job import Job
+
+
+class Flag(NamedTuple):
+    name: str
+    value: str
+    settings: str
+    help: str
+    many: bool = False
+
+    @property
+    def key(self) -> str:
+        return self.name.replace("-", "_")
+
+
+FLAGS = (
+    Flag("user-id", "ID", "eis.user_id", "Your EIS user ID."),
+    Flag("program-system-code", "CODE", "eis.program_system_code", "Your agency's code in EIS."),
+    Flag("author", "NAME", "eis.author", "Author in the header; the user ID by default."),
+    Flag("organization", "NAME", "eis.organization", "Organization in the header; the agency's code by default."),
+    Flag("submission-type", "TYPE", "eis.submission_type", "QA (the default) or Production."),
+    Flag("category", "NAME", "eis.category", "Nonpoint, Onroad or Nonroad; by default that of the SCCs."),
+    Flag("cers-version", "VERSION", "eis.cers_version", "2.0 (the default) or 1.2."),
+    Flag("runspec", "FILE", "moves.runspec", "The RunSpec of a source that has no movesrun table.", True),
+    Flag("mass-unit", "UNIT", "moves.mass_unit", "g, kg, lb or ton, where the source does not say."),
+    Flag("distance-unit", "UNIT", "moves.distance_unit", "mi or km, where the source does not say."),
+    Flag("time-period", "PERIOD", "moves.time_period", "Hour, Day, WkPrt, Month or Year, where it does not say."),
+    Flag("runs", "ID,...", "moves.runs", "The MOVES runs to use: 1,3 or SOURCE:ID.", True),
+    Flag("year", "YEAR", "moves.year eis.year", "The year to use."),
+    Flag(
+        "periods", "NAME,...", "periods.periods", "annual, monthly, ozone-day, ozone-season, winter; or as-run.", True
+    ),
+    Flag("ozone-months", "6,7,8", "periods.ozone_months", "Months of the ozone day; 5 to 9 by default.", True),
+    Flag("month-map", "FILE", "periods.month_map", "Which modelled month stands for each calendar month."),
+    Flag("by", "COLUMN,...", "totals.by", "Write totals by these columns, such as county,road_type.", True),
+    Flag("scc-scheme", "NAME", "scc.scheme", "nei (the default), moves, smoke or stage2."),
+    Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
+    Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
+)
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def _all(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+plugin_flags = _all(
+    click.option("--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin from a file."),
+    click.option("--disable-plugin", "disabled", multiple=True, metavar="NAME", help="Leave out an installed plugin."),
+)
+set_flag = click.option("--set", "sets", multiple=True, metavar="PLUGIN.OPTION=VALUE", help="Set any plugin's option.")
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+source_flag = click.option("--from", "reader", metavar="READER", help="The reader; by default found by content.")
+job_flags = _all(
+    *(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in FLAGS),
+    click.option("--waive", multiple=True, metavar="ID[=REASON]", help="Let a check's findings pass."),
+    click.option("--strict", is_flag=True, help="Warnings, and checks that could not be made, block too."),
+    click.option(
+        "--report", "reports", multiple=True, metavar="FILE", help="Write a report; its ending picks its form."
+    ),
+    click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform."),
+    set_flag,
+    plugin_flags,
+    click.option("--quiet", is_flag=True, help="Print only what blocks."),
+)
+
+
+def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for flag in FLAGS:
+        if value := flags.get(flag.key):
+            joined = ",".join(value) if flag.many and flag.value != "FILE" else value
+            settings |= dict.fromkeys(flag.settings.split(), joined)
+    settings |= {f"check.{name}": flags[name] for name in ("waive", "strict") if flags.get(name)}
+    for text in flags.get("sets", ()):
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise click.UsageError(f"--set {name}: write it as PLUGIN.OPTION=VALUE.")
+        if name.strip() in settings:
+            raise click.UsageError(f"{name} is given twice. Give it once; a list is written as a,b,c.")
+        settings[name.strip()] = value
+    return settings
+
+
+def job_of(sources: tuple[str, ...], purpose: Purpose, flags: Mapping[str, Any]) -> Job:
+    from moves_etl.pipeline.job import Job, Step
+
+    return Job(
+        reads=tuple(Step(plugin=flags["reader"], place=source) for source in sources),
+        transforms=tuple(Step(plugin=name) for name in flags["transforms"]),
+        writes=(Step(plugin=flags["writer"], place=flags["output"]),) if "output" in flags else (),
+        reports=flags["reports"],
+        settings=settings_of(flags),
+        plugin_files=flags["plugins"],
+        disabled_plugins=flags["disabled"],
+        purpose=purpose,
+    )

@@ -1,0 +1,44 @@
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from moves_etl.cli.flags import json_flag, plugin_flags
+from moves_etl.cli.terminal import tabulate
+
+
+@click.command("plugins")
+@click.argument("name", required=False)
+@json_flag
+@plugin_flags
+def command(name: str | None, as_json: bool, plugins: tuple[str, ...], disabled: tuple[str, ...]) -> None:
+    """List the plugins, or show one's options."""
+    from moves_etl.errors import InputError, suggest
+    from moves_etl.host.catalogue import list_plugins
+    from moves_etl.host.registry import Registry
+
+    entries = list_plugins(Registry(map(Path, plugins), disabled))
+    if name is not None:
+        names = {entry["name"] for entry in entries}
+        entries = [e for e in entries if e["name"] == name] or [e for e in entries if e["package"] == name]
+        if not entries:
+            raise InputError(f"There is no plugin {name!r}. {suggest(name, names)}")
+    if as_json:
+        click.echo(json.dumps(entries, indent=1))
+    elif name is None:
+        rows = [(e["kind"], e["name"], e["package"], e["error"] or e["summary"]) for e in entries]
+        click.echo(tabulate([("Kind", "Name", "From", "Does"), *rows]))
+    else:
+        click.echo("\n\n".join(map(_explain, entries)))
+
+
+def _explain(entry: dict[str, Any]) -> str:
+    lines = [f"{entry['name']} ({entry['kind']}, from {entry['package']})", entry["error"] or entry["description"]]
+    for item in entry["options"]:
+        default = "" if item["default"] in (None, [], {}, "") else f"; by default {item['default']}"
+        lines.append(f"\n  --set {entry['name']}.{item['name']}=...   or {item['variable']}")
+        lines.append(f"      {item['help']} ({item['type']}{default})")
+    return "\n".join(lines)

@@ -1,0 +1,125 @@
+"""Runs a job at a terminal: progress bars while it works, a summary when it ends."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from moves_etl.host.session import Progress
+    from moves_etl.pipeline.job import Job
+    from moves_etl.validation.report import CheckResult, Report
+
+SHOWN_FINDINGS = 3
+SHOWN_TOTALS = 24
+
+
+@contextmanager
+def progress_bars(quiet: bool) -> Iterator[Progress | None]:
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    label = progress.TextColumn("{task.description}", markup=False)
+    columns = label, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def move(task: str, done: float, total: float | None) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task, total=total)
+            bars.update(tasks[task], completed=done, total=total)
+            if total is not None and done >= total:
+                bars.remove_task(tasks.pop(task))
+
+        yield move
+
+
+def execute(job: Job, quiet: bool) -> None:
+    """Run a job, show how it ended, and exit with its code."""
+    from moves_etl.pipeline.run import Run, open_session
+
+    with progress_bars(quiet) as progress:
+        report = Run(job, open_session(job, progress)).execute()
+    show(report, quiet=quiet, validating=job.purpose == "validate")
+
+
+def show(report: Report, *, quiet: bool, validating: bool) -> None:
+    """Print the summary. Findings are the result of `validate`, and messages of any other command."""
+    blocking = [result for result in report.checks if result.blocks]
+    others = [r for r in report.checks if not r.blocks and r.status in ("failed", "waived")]
+    if not quiet:
+        for notice in report.notices:
+            click.echo(f"Note: {notice}", err=True)
+    for result in blocking if quiet else [*others, *blocking]:
+        click.echo(describe(result), err=not validating)
+    if report.status == "blocked":
+        verdict = "Not valid" if validating else "Blocked, and nothing was written"
+        click.secho(f"{verdict}: {', '.join(r.id for r in blocking)}.", fg="red", bold=True, err=not validating)
+        raise click.exceptions.Exit(1)
+    if quiet:
+        return
+    click.echo(_totals(report), nl=False)
+    click.echo(_counts(report))
+    done = "Valid." if validating else "\n".join(f"Wrote {output.path}" for output in report.outputs)
+    click.secho(done, fg="green", bold=True)
+
+
+def describe(result: CheckResult) -> str:
+    kind = {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
+    count = f" ({result.count:,} findings)" if result.count > 1 else ""
+    lines = [click.style(f"{kind} {result.id}: {result.name}{count}", fg="red" if result.blocks else "yellow")]
+    if result.status == "waived":
+        return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
+    shown = [finding for finding in result.findings if finding.waived is None][:SHOWN_FINDINGS]
+    for finding in shown:
+        keys = [finding.source, finding.county, finding.scc, finding.period, finding.pollutant]
+        place = ", ".join(key for key in keys if key and key not in finding.message)
+        lines.append(f"  {finding.message}" + (f" [{place}]" if place else ""))
+    if (more := result.count - result.waived - len(shown)) > 0:
+        lines.append(f"  ... and {more:,} more; --report FILE lists them.")
+    lines += [f"  {result.note}"] if result.note else []
+    return "\n".join(lines + [f"  To settle: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
+
+
+def _totals(report: Report) -> str:
+    written = [line for line in report.ledger if line.written or (line.changed and not line.dropped)]
+    annual = [line for line in written if line.period == "A"]
+    lines = annual if annual and len(written) > SHOWN_TOTALS else written
+    lines = sorted(lines, key=lambda line: not line.pollutant[:1].isalpha())[:SHOWN_TOTALS]
+    if not lines:
+        return ""
+    rows = [("Pollutant", "Period", "Unit", "Read", "Changed", "Dropped", "Written")]
+    for line in lines:
+        amounts = line.read, line.changed, sum(entry.amount for entry in line.dropped), line.written
+        rows.append((line.pollutant, line.period, line.unit, *(f"{a:,.8g}" if a else "0" for a in amounts)))  # type: ignore[arg-type]
+    hidden = len(report.ledger) - len(lines)
+    return tabulate(rows, right=3) + (f"\n{hidden} more ledger lines are in --report FILE.\n" if hidden else "\n")
+
+
+def _counts(report: Report) -> str:
+    statuses = [result.status for result in report.checks]
+    words = {"passed": "passed", "failed": "warned", "waived": "waived", "not-checked": "not checked"}
+    counts = ", ".join(f"{statuses.count(status)} {word}" for status, word in words.items() if status in statuses)
+    unchecked = [result.id for result in report.checks if result.status == "not-checked"]
+    profiles = f" ({', '.join(report.profiles)})" if report.profiles else ""
+    return f"Checks{profiles}: {counts}" + (f" ({', '.join(unchecked)})." if unchecked else ".")
+
+
+def tabulate(rows: Sequence[Sequence[str]], right: int | None = None) -> str:
+    """Rows in aligned columns; those from `right` on are flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    first_right = len(widths) if right is None else right
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if at >= first_right else cell.ljust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )

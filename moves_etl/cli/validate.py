@@ -1,0 +1,15 @@
+from typing import Any
+
+import click
+
+from moves_etl.cli.flags import job_flags, job_of, source_flag
+from moves_etl.cli.terminal import execute
+
+
+@click.command("validate")
+@click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
+@source_flag
+@job_flags
+def command(sources: tuple[str, ...], **flags: Any) -> None:
+    """Run the checks that a submission must pass, and write none."""
+    execute(job_of(sources, "validate", flags), flags["quiet"])

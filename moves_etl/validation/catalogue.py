@@ -1,0 +1,34 @@
+"""The list of checks, for `moves-etl checks` and the reference page."""
+
+from typing import Any
+
+from moves_etl.host.registry import Registry
+from moves_etl.validation.check import members
+from moves_etl.validation.gate import CONDITIONS
+
+
+def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str, Any]]:
+    """Each check as plain data: numbered ones first, in order, then the named ones."""
+    checks, profiles = registry.all("checks"), registry.all("profiles")
+    levels = {name: members(item, profiles, checks) for name, item in profiles.items()}
+    chosen = levels[registry.get("profiles", profile).name] if profile else {id: c.level for id, c in checks.items()}
+    entries = [
+        {
+            "id": id,
+            "name": checks[id].name,
+            "level": level,
+            "description": checks[id].description,
+            "remedy": checks[id].remedy,
+            "shape": checks[id].shape,
+            "profiles": {name: held[id] for name, held in levels.items() if id in held},
+            "waivable": True,
+        }
+        for id, level in chosen.items()
+        if level != "off"
+    ]
+    if profile is None:
+        fixed = {"level": "critical", "description": "", "shape": "checked", "profiles": {}, "waivable": False}
+        entries += [{"id": id, "name": name, "remedy": remedy, **fixed} for id, (name, remedy) in CONDITIONS.items()]
+    return sorted(
+        entries, key=lambda entry: (0, int(entry["id"]), "") if entry["id"].isdecimal() else (1, 0, entry["id"])
+    )
