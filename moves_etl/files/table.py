@@ -1,0 +1,111 @@
+"""A table in a file, whatever the file's form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import polars as pl
+
+from moves_etl.errors import InputError, from_os_error
+from moves_etl.files.cells import Habits, fix_for, parse
+from moves_etl.files.layout import Layout
+from moves_etl.model.fields import Field, fold
+from moves_etl.model.places import name_place
+
+Progress = Callable[[float, float], None]
+
+
+class Table:
+    """A delimited file, a Parquet file or one sheet of a workbook. `open_tables` makes them.
+
+    The `fields` of its methods map the accepted spellings of headers to fields. Case, spaces and punctuation are
+    ignored, and several spellings may lead to one field.
+    """
+
+    _exact = False
+
+    def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
+        self.label = label
+        self.name = name
+        self.columns = columns
+
+    def __repr__(self) -> str:
+        return f"<Table {self.label}>"
+
+    def has(self, *names: str) -> bool:
+        """Whether all these columns are present."""
+        return set(map(fold, names)) <= set(map(fold, self.columns))
+
+    def letters(self, fields: Mapping[str, Field]) -> dict[str, str]:
+        """In a sheet, the column letter of each field that is present."""
+        return {}
+
+    def blocks(
+        self, fields: Mapping[str, Field], *, keep_unparsed: bool = False, progress: Progress | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """One or more frames of bounded size, with the fields that are present and each row's `line`.
+
+        An unreadable cell is an error. With `keep_unparsed` it is null, and its text is in the column `field.unparsed`.
+        """
+        return self._blocks(self._layout(fields), keep_unparsed, progress)
+
+    def read(self, fields: Mapping[str, Field], *, keep_unparsed: bool = False) -> pl.DataFrame:
+        """All the blocks as one frame."""
+        frame = pl.concat(self.blocks(fields, keep_unparsed=keep_unparsed), how="diagonal")
+        names = [field.name for field in self._layout(fields).fields.values()]
+        return frame.select(*names, "line", *sorted(set(frame.columns) - {*names, "line"}))
+
+    def _layout(self, fields: Mapping[str, Field], *, wildcards: bool = False) -> Layout:
+        spellings = {fold(name): field for name, field in fields.items() if field.name != "line"}
+        positions: dict[str, int] = {}
+        for position, column in enumerate(self.columns):
+            if (field := spellings.get(fold(column))) and positions.setdefault(field.name, position) != position:
+                raise InputError(
+                    f"{self.label}: the columns {self.columns[positions[field.name]]!r} and {column!r} both give "
+                    f"{field.name}. Delete or rename one of them."
+                )
+        found = {str(position): spellings[fold(self.columns[position])] for position in positions.values()}
+        return Layout(self.label, self.columns, found, wildcards)
+
+    def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
+        habits = Habits(partial(self._texts, layout), layout.of_kind("integer", "number"), layout.of_kind("text"))
+        empty = True
+        try:
+            for block in self._cells(layout, habits, progress or (lambda done, total: None)):
+                if block.height:
+                    empty = False
+                    yield self._typed(block, layout, habits, keep_unparsed)
+        except OSError as error:
+            raise from_os_error(error, self.label) from error
+        if empty:
+            yield pl.DataFrame(
+                schema={field.name: field.dtype for field in layout.fields.values()} | {"line": pl.Int64}
+            )
+
+    def _typed(self, block: pl.DataFrame, layout: Layout, habits: Habits, keep_unparsed: bool) -> pl.DataFrame:
+        columns, unparsed = [], {}
+        for position, field in layout.fields.items():
+            values = block[position]
+            if values.dtype == pl.String:
+                values, unreadable = parse(values, field, habits, exact=self._exact)
+                if unreadable.null_count() < block.height:
+                    unparsed[field] = unreadable.alias(field.unparsed)
+            columns.append(values.alias(field.name))
+        if unparsed and not keep_unparsed:
+            row, _, field = min((text.is_not_null().arg_true()[0], f.name, f) for f, text in unparsed.items())
+            letter = self.letters({self.columns[int(p)]: f for p, f in layout.fields.items()}).get(field.name)
+            text = unparsed[field][row]
+            raise InputError(
+                f"{name_place(self.label, block['line'][row], letter)}: {text[:80]!r} cannot be read as {field.name}. "
+                + fix_for(text, field)
+            )
+        return pl.DataFrame([*columns, block["line"], *unparsed.values()])
+
+    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+        """The rows from the start, as text, for evidence of how the file writes its values."""
+        raise NotImplementedError
+
+    def _cells(self, layout: Layout, habits: Habits, progress: Progress) -> Iterator[pl.DataFrame]:
+        """The rows of data with their `line`. A wanted column is either text or already of its field's type."""
+        raise NotImplementedError

@@ -1,0 +1,85 @@
+"""Reads a text file, plain or gzip and in any usual encoding, as chunks of whole lines in UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from moves_etl.errors import InputError
+
+MAX_LINE = 1 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def pieces(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
+    """The content in pieces cut anywhere, each with how far into the file it ends. Only UTF-16 and 32 are decoded."""
+    with path.open("rb") as raw:
+        file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        try:
+            piece = file.read(max(size, 4))
+            encoding = _wide_encoding(piece[:4])
+            decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+            piece = piece.removeprefix(codecs.BOM_UTF8)
+            while piece:
+                yield decoder.decode(piece).encode() if decoder else piece, raw.tell()
+                piece = file.read(size)
+            if decoder:
+                decoder.decode(b"", final=True)
+        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+            raise InputError(
+                f"{label}: the file is damaged or cut short ({error}). Copy or export it again."
+            ) from error
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    shape = ["0" if byte == 0 else "a" if 9 <= byte < 127 else "?" for byte in start]
+    return {"a0a0": "utf-16-le", "0a0a": "utf-16-be"}.get("".join(shape))
+
+
+def chunks(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
+    """The content in chunks that end with a line."""
+    rest, done = b"", 0
+    for piece, done in pieces(path, label, size):
+        # A CR at the very end may be half of a CRLF.
+        if end := piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1:
+            yield as_utf8(b"".join((rest, memoryview(piece)[:end]))), done
+            rest = piece[end:]
+        else:
+            rest += piece
+        if len(rest) > MAX_LINE:
+            raise too_long(label)
+    if rest:
+        yield as_utf8(rest) + b"\n", done
+
+
+def too_long(place: str) -> InputError:
+    return InputError(f"{place}: a row is longer than the limit of 1 MB. Check that the file is a table.")
+
+
+def as_utf8(lines: bytes) -> bytes:
+    """Lines that are not UTF-8 are taken for Windows-1252. Each is judged alone, since files get joined."""
+    if lines.isascii() or _is_utf8(lines):
+        return lines
+    return b"".join(
+        line if _is_utf8(line) else line.decode("cp1252", "replace").encode()
+        for line in lines.splitlines(keepends=True)
+    )
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return False
+    return True

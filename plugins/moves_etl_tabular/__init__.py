@@ -1,0 +1,12 @@
+"""Writes inventories, totals and plain tables as CSV, Parquet or Excel."""
+
+from collections.abc import Iterable
+
+from moves_etl import Writer, hookimpl
+
+
+@hookimpl
+def register_writers() -> Iterable[type[Writer]]:
+    from moves_etl_tabular.writers import CsvWriter, ExcelWriter, ParquetWriter
+
+    return [CsvWriter, ParquetWriter, ExcelWriter]

@@ -1,0 +1,94 @@
+"""The three writers of flat tables."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import ClassVar
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, Output, Part, Writer
+from moves_etl_tabular.flat import flat_tables
+
+_DIGITS = 12
+# What a spreadsheet would run, what would be read as a null, and either of them behind apostrophes of its own.
+_NEEDS_GUARD = r"^'*(?:\s*[-=+@]|\\N$)"
+_NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
+
+
+class _FlatWriter(Writer):
+    takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables")
+
+    def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
+        yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _DIGITS)
+
+
+class _FileWriter(_FlatWriter):
+    """For the forms that hold one table in a file."""
+
+    def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
+        tables = flat_tables(batches, context)
+        for name, frames in tables.items():
+            self._write(frames, output.sibling(name) if len(tables) > 1 else output.path)
+
+    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+        raise NotImplementedError
+
+
+@attrs.frozen
+class CsvWriter(_FileWriter):
+    """Writes a flat table as CSV in UTF-8."""
+
+    name: ClassVar[str] = "csv"
+    endings: ClassVar[tuple[str, ...]] = (".csv",)
+
+    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+        with path.open("wb") as file:
+            for number, frame in enumerate(frames):
+                names = _guarded(pl.Series(frame.columns, dtype=pl.String))
+                columns = [_guarded(column).alias(name) for column, name in zip(frame, names, strict=True)]
+                pl.DataFrame(columns).write_csv(file, include_header=not number)
+
+
+def _guarded(column: pl.Series) -> pl.Series:
+    """With an apostrophe before text that a spreadsheet would run. The table reader takes it off again."""
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return column
+    text = column.cast(pl.String)
+    risky = text.str.contains(_NEEDS_GUARD)
+    return ("'" + text).zip_with((risky & ~text.str.contains(_NUMBER)).fill_null(False), text) if risky.any() else text
+
+
+@attrs.frozen
+class ParquetWriter(_FileWriter):
+    """Writes a flat table as Parquet."""
+
+    name: ClassVar[str] = "parquet"
+    endings: ClassVar[tuple[str, ...]] = (".parquet",)
+
+    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+        # Polars cannot append to a Parquet file, but it streams many into one.
+        with tempfile.TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as folder:
+            parts = []
+            for number, frame in enumerate(frames):
+                parts.append(Path(folder, f"{number}.parquet"))
+                frame.write_parquet(parts[-1], compression="lz4")
+            pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(path, row_group_size=250_000)
+
+
+@attrs.frozen
+class ExcelWriter(_FlatWriter):
+    """Writes flat tables as the sheets of an Excel workbook."""
+
+    name: ClassVar[str] = "excel"
+    endings: ClassVar[tuple[str, ...]] = (".xlsx",)
+
+    def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
+        from moves_etl import Workbook
+
+        with Workbook(output.path) as book:
+            for name, frames in flat_tables(batches, context).items():
+                book.sheet(name, frames)
