@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl.model.fields import Field
 
 NULLS = ("\\N", "NULL", "null", "Null", "NA", "N/A", "n/a")
-PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\ufeff\x1a"
+PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\ufeff\x1a\0"
 
 # A sheet or a Parquet file knows more than a cell's text. These prefixes carry that; XML allows neither character.
 NUMERIC = "\ufffe"
@@ -31,6 +31,7 @@ def _written_with(mark: str, group: str) -> str:
 
 _WRITTEN = {".": _written_with(".", ","), ",": _written_with(",", ".")}
 _DATE = r"([0-9]{4})([-/.]?)([0-9]{1,2})\2([0-9]{1,2})(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FIXES = {
     "integer": "Write a whole number, or leave the cell empty.",
     "number": "Write a plain number such as 1234.5, or leave the cell empty.",
@@ -42,8 +43,15 @@ _FIXES = {
 class Habits:
     """How a file writes decimals and nulls. Each is looked up from the file's start, and only if a cell needs it."""
 
-    def __init__(self, texts: Callable[[], Iterable[pl.DataFrame]], numeric: list[str], prose: list[str]) -> None:
-        self._texts, self._numeric, self._prose = texts, numeric, prose
+    def __init__(
+        self, texts: Callable[[], Iterable[pl.DataFrame]], numeric: list[str], prose: list[str], *, continental: bool
+    ) -> None:
+        self._texts, self._numeric, self._prose, self._continental = texts, numeric, prose, continental
+
+    @property
+    def doubts_points(self) -> bool:
+        """Whether a point may set off thousands. Excel writes semicolons where the comma is the decimal mark."""
+        return self.decimal == "," or (self._continental and self.decimal is None)
 
     @cached_property
     def decimal(self) -> str | None:
@@ -88,7 +96,7 @@ def fix_for(text: str, field: Field) -> str:
         return "Mend the formula and save the file from Excel, or put the value in its place."
     if field.kind in ("integer", "number") and any(re.fullmatch(form, text) for form in _WRITTEN.values()):
         if re.fullmatch(_EITHER, text):
-            return "Its mark may set off decimals or thousands: write numbers without thousands separators."
+            return "Its mark may mean decimals or thousands: write thousands without it, or add a fourth decimal."
         if field.kind == "number":
             return "The file has both decimal points and decimal commas: use one of them throughout."
     return _FIXES.get(field.kind, "Correct the cell.")
@@ -102,8 +110,9 @@ def _plain_numbers(text: pl.Series, field: Field, habits: Habits) -> pl.Series:
     """The values that need no second look, and null for the others."""
     if field.kind == "integer":
         return text.str.strip_prefix(NUMERIC).cast(pl.Int64, strict=False)
-    if text.str.contains("[.,]").any() and habits.decimal == ",":
-        text = text.set(text.str.contains(".", literal=True).fill_null(False), None).str.replace(",", ".")
+    if text.str.contains("[.,]").any() and habits.doubts_points:
+        text = text.set(text.str.contains(".", literal=True).fill_null(False), None)
+        text = text.str.replace(",", ".") if habits.decimal else text
     return text.str.strip_prefix(NUMERIC).cast(pl.Float64, strict=False)
 
 
@@ -141,7 +150,7 @@ def _with_point(cell: str, habits: Habits) -> str:
     if re.fullmatch(r"(?i)[-+]?(nan|inf|infinity)", cell):
         return cell
     mark = (habits.decimal if re.search("[.,]", cell) else None) or "."
-    if re.fullmatch(_EITHER, cell) and (("," in cell and not habits.decimal) or ("." in cell and mark == ",")):
+    if re.fullmatch(_EITHER, cell) and (habits.doubts_points if "." in cell else not habits.decimal):
         raise ValueError(cell)
     if not re.fullmatch(_WRITTEN[mark], cell):
         raise ValueError(cell)
@@ -168,10 +177,12 @@ def _code(cell: str, digits: int) -> str:
         cell = str(_whole(cell[1:]))
     elif re.fullmatch(r"[0-9](?:[.,][0-9]+[eE][-+]?|[eE]\+)[0-9]+|#[A-Z/0]+[!?]?|#+", cell):
         raise ValueError(cell)
-    elif re.fullmatch(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.0+)?", cell):
-        cell = cell.partition(".")[0].replace(",", "")
+    elif re.fullmatch(r"[1-9][0-9]{0,2}(?:[, \xa0\u202f][0-9]{3})+(?:\.0+)?", cell):
+        cell = re.sub(r"\D", "", cell.partition(".")[0])
     elif whole := re.fullmatch(r"([0-9]+)[.,]0+", cell):
         cell = whole[1]
+    elif re.fullmatch(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+", cell) and (digits or cell.count(".") > 1):
+        cell = cell.replace(".", "")
     return cell.zfill(digits) if cell.isascii() and cell.isdigit() else cell
 
 
@@ -182,6 +193,9 @@ def _date(cell: str) -> str:
         month, day = sorted((int(local[1]), int(local[3])))
         if day > 12 or day == month:
             return datetime.date(int(local[4]), month, day).isoformat()
+    named = re.fullmatch(r"(?:([0-9]{1,2})[- ])?([A-Za-z]{3})[a-z]*(?(1)[- ]| ([0-9]{1,2}),? )([0-9]{4})", cell)
+    if named:
+        return datetime.date(int(named[4]), _MONTHS.index(named[2].lower()) + 1, int(named[1] or named[3])).isoformat()
     raise ValueError(cell)
 
 

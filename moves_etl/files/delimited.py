@@ -25,6 +25,7 @@ from moves_etl.model.fields import fold
 
 BLOCK_BYTES = 16 << 20
 _START_BYTES = 1 << 16
+_BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
 _SEPARATORS = ",\t;|"
 
 
@@ -55,7 +56,7 @@ def _start(path: Path, label: str) -> str:
     start = b""
     for piece, _ in pieces(path, label, _START_BYTES):
         start += piece
-        if re.search(rb"[\x00-\x08]", start[:1024]) or re.match(rb'\s*(<[?!\w]|\{\s*["}]|\[\s*[{\["]|%PDF)', start):
+        if _BINARY.match(start) or re.match(rb'\s*(<[?!\w]|\{\s*["}]|\[\s*[{\["]|%PDF)', start):
             return ""
         if len(start) > MAX_LINE or (len(start) >= _START_BYTES and len(start.splitlines()) > 4 * HEADER_ROWS):
             if not (end := max(start.rfind(b"\n"), start.rfind(b"\r")) + 1):
@@ -131,6 +132,7 @@ class Delimited(Table):
     ) -> None:
         super().__init__(label, name, columns)
         self._path, self._separator, self._header_end = path, separator, header_end
+        self._continental = separator == ";"
         self._width = max(width, len(columns))
         self._content = bytes(set(range(256)) - set(f'{separator}"\r\n\0'.encode()))
 
@@ -163,8 +165,8 @@ class Delimited(Table):
             else:
                 records = _Records(block.decode(), self._separator, self.label, line)
                 rows = map(self._whole, records)
-                while some := list(islice(rows, 20_000)):
-                    yield layout.data_rows(layout.frame(some))
+                while (text := layout.frame(islice(rows, 20_000))).height:
+                    yield layout.data_rows(text)
                 line, rest = records.line, records.rest.encode()
             progress(done, total)
         if rest:
@@ -172,14 +174,14 @@ class Delimited(Table):
 
     def _whole(self, row: Row) -> Row:
         line, cells = row
+        if cells and cells[0].startswith("\0"):
+            raise InputError(f"{self.label}:{line}: the row has NUL bytes, so the file is damaged. Export it again.")
         missing = self.columns[len(cells) :]
         if missing and filled(cells) and not is_comment(cells) and not set(map(fold, missing)) <= REMARKS:
             raise InputError(
                 f"{self.label}:{line}: the row {self._separator.join(cells)[:60]!r} has {len(cells)} of the header's "
                 f"{len(self.columns)} cells. If the file was cut short, export it again; if this is a note, delete it."
             )
-        if cells and "\0" in cells[0] + cells[-1]:
-            raise InputError(f"{self.label}:{line}: the row has NUL bytes, so the file is damaged. Export it again.")
         return row
 
     def _regular_lines(self, block: bytes) -> int:
@@ -229,7 +231,7 @@ class Delimited(Table):
             blank = [pl.col(p).is_null() if wanted[p] != pl.String else _blank(p) for p in keys]
             if frame.select(pl.all_horizontal(blank).any()).item():
                 return None
-        if layout.of_kind("number") and b"." in block and habits.decimal == ",":
+        if layout.of_kind("number") and b"." in block and habits.doubts_points:
             return None
         if nulls and (prose := {p: wanted[p] for p in layout.of_kind("text") if frame[p].has_nulls()}):
             text = self._polars(block, count, prose)

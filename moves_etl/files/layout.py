@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import attrs
 import polars as pl
@@ -66,10 +66,10 @@ class Layout:
     def of_kind(self, *kinds: str) -> list[str]:
         return [position for position, field in self.fields.items() if field.kind in kinds]
 
-    def frame(self, rows: Sequence[Row]) -> pl.DataFrame:
+    def frame(self, rows: Iterable[Row]) -> pl.DataFrame:
         """Rows of any length as a frame of text. Cells past the header's end must be empty."""
         width = len(self.columns)
-        even = []
+        lines, even = [], []
         for line, cells in rows:
             if len(cells) > width and (extra := filled(cells[width:])):
                 if not is_comment(cells):
@@ -78,12 +78,11 @@ class Layout:
                         f"{extra[0][:60]!r} on. Name the column, or put quotes around a cell that holds the separator."
                     )
                 cells = ["#"]
+            lines.append(line)
             even.append(cells if len(cells) == width else (cells + [""] * width)[:width])
         columns = zip(*even, strict=True) if even else [()] * width
         frame = pl.DataFrame(dict(zip(self.positions, columns, strict=True)), dict.fromkeys(self.positions, pl.String))
-        return frame.with_columns(
-            pl.all().replace("", None), line=pl.Series([line for line, _ in rows], dtype=pl.Int64)
-        )
+        return frame.with_columns(pl.all().replace("", None), line=pl.Series(lines, dtype=pl.Int64))
 
     def data_rows(self, text: pl.DataFrame) -> pl.DataFrame:
         """The text without its empty rows, comments and repeated headers. A row of totals is refused."""

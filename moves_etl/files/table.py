@@ -24,6 +24,7 @@ class Table:
     """
 
     _exact = False
+    _continental = False
 
     def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
         self.label = label
@@ -69,7 +70,8 @@ class Table:
         return Layout(self.label, self.columns, found, wildcards)
 
     def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
-        habits = Habits(partial(self._texts, layout), layout.of_kind("integer", "number"), layout.of_kind("text"))
+        numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")
+        habits = Habits(partial(self._texts, layout), numeric, prose, continental=self._continental)
         empty = True
         try:
             for block in self._cells(layout, habits, progress or (lambda done, total: None)):
