@@ -1,0 +1,98 @@
+"""Sorts an inventory into EIS's data categories, and leaves out what EIS does not take from MOVES."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import polars as pl
+
+from moves_etl import INVENTORY, Context, Dataset
+from moves_etl_eis.codes.reference import look_up
+from moves_etl_eis.components import TABLES, keys
+from moves_etl_eis.header import CATEGORIES, origin
+
+_EQUIPMENT = "^22(60|65|67|68|70)"
+AIRPORT = pl.col("scc").str.contains(_EQUIPMENT + "008005$").fill_null(False)
+OIL_FIELD = pl.col("scc").str.contains(_EQUIPMENT + "010010$").fill_null(False)
+SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
+_EPA_FACTOR = "8"
+_BY_SCC = tuple(table for table in TABLES if "scc" in INVENTORY.tables[table].key)
+
+
+def out_of_season(period: str) -> pl.Expr:
+    """The records of a season that hold a pollutant which that season may not carry."""
+    return ((pl.col("period") == period) & ~pl.col("pollutant").is_in(SEASON_POLLUTANTS[period])).fill_null(False)
+
+
+def trim(data: Dataset, context: Context) -> Dataset:
+    """The batch without airport ground support, pollutants out of season, and periods that have no emissions."""
+    if "emissions" not in data:
+        return data
+    reasons = {"airport ground support, which EIS keeps as Point sources": AIRPORT} | {
+        f"pollutants of period {period} other than {', '.join(allowed)}": out_of_season(period)
+        for period, allowed in SEASON_POLLUTANTS.items()
+    }
+    emissions = data["emissions"]
+    for reason, unwanted in reasons.items():
+        if (dropped := emissions.filter(unwanted)).height:
+            context.drop(dropped, reason)
+            context.notice(f"Left out of the submission: {reason}.")
+            emissions = emissions.filter(~unwanted)
+    tables = {table: data.table(table, "scc").filter(~AIRPORT) for table in _BY_SCC if table in data}
+    key = keys(data, "periods")
+    before, after = (Dataset(data.shape, {"rows": rows}).table("rows", *key) for rows in (data["emissions"], emissions))
+    # MOVES gives activity whether or not it emits. A table's period that never had emissions is for check 383.
+    emptied = before.join(after, key, how="anti", nulls_equal=True) if after.height < before.height else before.clear()
+    for table in tables.keys() - {"emissions"}:
+        if "period" in INVENTORY.tables[table].key:
+            rows = data.replace(**tables).table(table, *key)
+            if origin(data) == "moves":
+                tables[table] = rows.join(after, key, how="semi", nulls_equal=True, maintain_order="left")
+            else:
+                tables[table] = rows.join(emptied, key, how="anti", nulls_equal=True, maintain_order="left")
+    return data.replace(**tables | {"emissions": emissions})
+
+
+def with_default_method(data: Dataset) -> Dataset:
+    if "emissions" not in data:
+        return data
+    return data.replace(
+        emissions=data.table("emissions", "method").with_columns(pl.col("method").fill_null(_EPA_FACTOR))
+    )
+
+
+def split(data: Dataset, context: Context) -> Iterator[tuple[str, Dataset]]:
+    """The batch's rows by the category of their SCCs. A location's own rows go wherever it has processes."""
+    sccs = pl.concat(data.table(table, "scc").select("scc").unique() for table in _BY_SCC).unique()
+    sccs = sccs.with_columns(category=_category(data, context))
+    found = [category for category in CATEGORIES if category in sccs["category"]]
+    if len(found) < 2:
+        if found or any(data.table(table).height for table in (*TABLES, "problems")):
+            yield (found or CATEGORIES)[0], data
+        return
+    key = keys(data, "locations")
+    served = pl.concat(data.table(table, *key, "scc").select(*key, "scc").unique() for table in _BY_SCC)
+    for category in found:
+        mine = pl.col("scc").is_in(sccs.filter(category=pl.lit(category))["scc"].implode(), nulls_equal=True)
+        tables = {table: data.table(table, "scc").filter(mine) for table in _BY_SCC if table in data}
+        elsewhere = served.join(served.filter(mine), key, how="anti", nulls_equal=True)
+        for table in ("locations", "excluded_locations"):
+            if table in data:
+                tables[table] = data.table(table, *key).join(
+                    elsewhere, key, how="anti", nulls_equal=True, maintain_order="left"
+                )
+        yield category, attrs.evolve(data, tables={**data.tables, **tables})
+
+
+def _category(data: Dataset, context: Context) -> pl.Expr:
+    scc, listed = pl.col("scc"), look_up(context, "scc", "category")
+    return (
+        pl.when(listed.is_in(CATEGORIES))
+        .then(listed)
+        .when(scc.str.contains("^22[03]") | (scc.is_null() & (origin(data) == "moves")))
+        .then(pl.lit("Onroad"))
+        .when(scc.str.contains(f"{_EQUIPMENT}|^2282"))
+        .then(pl.lit("Nonroad"))
+        .otherwise(pl.lit("Nonpoint"))
+    )

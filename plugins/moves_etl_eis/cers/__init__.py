@@ -1,0 +1,1 @@
+"""The Consolidated Emissions Reporting Schema, which is the XML that EIS takes."""

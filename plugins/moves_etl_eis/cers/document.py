@@ -1,0 +1,101 @@
+"""Writes a whole document: the exchange header, the CERS root and the locations, bare or in a zip."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+
+from moves_etl import Context, Dataset, InputError
+from moves_etl_eis.cers.fitness import NOT_XML, refuse_field, refuse_unfit
+from moves_etl_eis.cers.layout import DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
+from moves_etl_eis.cers.records import ESCAPES, render_locations
+from moves_etl_eis.header import settle_year
+
+_TAG_BYTES = 160  # more than the two tags of any element, with a number between them
+_ESCAPED_BYTES = 5
+_PARENT_FIELDS = 16
+
+
+def write_document(
+    batches: Iterable[Dataset], header: Mapping[str, Any], version: str, path: Path, context: Context
+) -> None:
+    opening = _opening(header, version, context.now)
+    rows = size = done = 0
+    for batch in batches:
+        rows += batch.table("emissions").height
+        size += sum(map(_most_bytes, batch.tables.values()))
+    with _open(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file:
+        file.write(opening.encode())
+        for batch in batches:
+            settle_year(batch, header["year"])
+            refuse_unfit(batch, version)
+            file.writelines(render_locations(batch, version).cast(pl.Binary))
+            done += batch.table("emissions").height
+            context.progress(path.name, done, rows)
+        file.write(b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n")
+
+
+def _most_bytes(rows: pl.DataFrame) -> int:
+    return rows.height * (rows.width + _PARENT_FIELDS) * _TAG_BYTES + int(rows.estimated_size()) * _ESCAPED_BYTES
+
+
+@contextmanager
+def _open(path: Path, now: datetime, *, large: bool) -> Iterator[IO[bytes]]:
+    if path.suffix.lower() == ".xml":
+        with path.open("wb") as file:
+            yield file
+        return
+    member = zipfile.ZipInfo(f"{path.stem}.xml", max(now.timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
+    member.compress_type = zipfile.ZIP_DEFLATED
+    member.create_system, member.external_attr = 3, 0o644 << 16  # the same bytes on every platform
+    member._compresslevel = 2  # type: ignore[attr-defined]  # public only from Python 3.13
+    # Zip64 must be chosen before the first byte, and old tools cannot read it, so only large files get it.
+    with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=large) as file:
+        yield file
+
+
+def _opening(header: Mapping[str, Any], version: str, now: datetime) -> str:
+    for field, value in header.items():
+        if isinstance(value, str) and (found := re.search(f"{NOT_XML}|[\ud800-\udfff]", value)):
+            raise InputError(
+                f"The header's {field} holds the character U+{ord(found[0]):04X}, which XML cannot. Remove it."
+            )
+    root = [item for item in elements("header") if header.get(item.field) is not None]
+    for item in root:
+        refuse_field(pl.DataFrame({"source": ["The header"], item.field: [header[item.field]]}), item, version)
+    values = {**header, "year": f"{header['year']:04}"}
+    exchange = {
+        "AuthorName": header["author"],
+        "OrganizationName": header["organization"],
+        "DocumentTitle": "EIS",
+        "CreationDateTime": f"{now:%Y-%m-%dT%H:%M:%SZ}",
+        "Comment": header.get("header_comment"),
+        "DataFlowName": DATA_FLOWS[version],
+    }
+    properties = {"SubmissionType": header["submission_type"], "DataCategory": header["category"]}
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        f'<hdr:Document xmlns:hdr="{HEADER_NAMESPACE}" id="EIS-{header["category"]}-{now:%Y%m%dT%H%M%S}">',
+        "<hdr:Header>",
+        *(f" {_element(f'hdr:{name}', value)}" for name, value in exchange.items() if value is not None),
+        *(
+            f" <hdr:Property>{_element('hdr:PropertyName', name)}{_element('hdr:PropertyValue', value)}</hdr:Property>"
+            for name, value in properties.items()
+        ),
+        "</hdr:Header>",
+        "<hdr:Payload>",
+        f'<CERS xmlns="{NAMESPACES[version]}">',
+        *(f" {_element(item.element, values[item.field])}" for item in root),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _element(name: str, text: str) -> str:
+    return f"<{name}>{text.translate(str.maketrans(ESCAPES))}</{name}>"

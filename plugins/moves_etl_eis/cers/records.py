@@ -1,0 +1,72 @@
+"""Renders a batch's locations as XML, a column at a time and from the leaves up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import polars as pl
+
+from moves_etl import FIELDS, INVENTORY, Dataset
+from moves_etl_eis.cers.layout import Element, elements
+from moves_etl_eis.components import CHILDREN, filled, keys, rows_of
+
+# A parser would turn a bare carriage return into a line feed.
+ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
+
+
+def render_locations(data: Dataset, version: str) -> pl.Series:
+    """The text of each Location element, in order."""
+    return _render(data, "locations", "Location", version, 1)["xml"]
+
+
+def _render(data: Dataset, table: str, name: str, version: str, depth: int) -> pl.DataFrame:
+    key, rows = keys(data, table), rows_of(data, table)
+    held = [item for item in elements(table) if item.is_in(version)]
+    # Siblings are put in order here; gathering them under their parent keeps that order.
+    order = key if table in CHILDREN else [field for field in INVENTORY.tables[table].fields if filled(rows, field)]
+    rows = rows.sort(order, maintain_order=True) if order else rows
+    for item in held:
+        if item.child and rows_of(data, item.child).height:
+            children = _render(data, item.child, item.element, version, depth + 1)
+            gathered = children.group_by(key).agg(pl.col("xml").str.join("").alias(f"<{item.child}>"))
+            rows = rows.join(gathered, key, how="left", nulls_equal=True, maintain_order="left")
+    indent = " " * depth
+    line_end = "\n" if CHILDREN.get(table) else ""
+    pieces = [pl.lit(f"{indent}<{name}>"), *_fields(rows, held), pl.lit(line_end)]
+    pieces += [pl.col(f"<{item.child}>") for item in held if f"<{item.child}>" in rows.columns]
+    pieces += [pl.lit(f"{indent if line_end else ''}</{name}>\n")]
+    return rows.with_columns(xml=pl.concat_str(pieces, ignore_nulls=True)).select(*key, "xml")
+
+
+def _fields(rows: pl.DataFrame, held: Iterable[Element]) -> list[pl.Expr]:
+    """The pieces of a row's own elements, which both schemas put before its children. A piece is null where absent."""
+    pieces: list[pl.Expr] = []
+    for group, items in groupby((item for item in held if item.field), lambda item: item.group):
+        texts = {item.element: text for item in items if (text := _text(rows, item)) is not None}
+        inner = [pl.concat_str(pl.lit(f"<{name}>"), text, pl.lit(f"</{name}>")) for name, text in texts.items()]
+        if group and inner:
+            used = pl.when(pl.any_horizontal(text.is_not_null() for text in texts.values()))
+            inner = [used.then(pl.lit(f"<{group}>")), *inner, used.then(pl.lit(f"</{group}>"))]
+        pieces += inner
+    return pieces
+
+
+def _text(rows: pl.DataFrame, item: Element) -> pl.Expr | None:
+    field, value = FIELDS[item.field], pl.col(item.field)
+    texts = []
+    if filled(rows, field.name):
+        if field.kind == "number":
+            texts.append(value.cast(pl.String).str.strip_suffix(".0"))
+        elif field.kind == "integer":
+            texts.append(value.cast(pl.String).str.zfill(4 if item.form == "year" else 0))
+        else:
+            texts.append(_escaped(rows[field.name]))
+    if filled(rows, field.unparsed):
+        texts.append(_escaped(rows[field.unparsed]))
+    return pl.coalesce(texts) if texts else None
+
+
+def _escaped(column: pl.Series) -> pl.Expr:
+    text = pl.col(column.name)
+    return text.str.replace_many(ESCAPES) if column.str.contains("[&<>\r]").any() else text

@@ -1,0 +1,74 @@
+"""Checks that the rows make one submission, with one value in each place."""
+
+from __future__ import annotations
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset
+from moves_etl_eis.checks.rules import NOTHING, Rules
+from moves_etl_eis.components import CHILDREN, details, disagreements, keys, rows_of
+from moves_etl_eis.header import years
+from moves_etl_eis.profiles import LATER
+
+record = Rules("emissions", LATER)
+
+
+def _repeated_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
+    """A reporting period holds one total for each pollutant. Repeats are never added up: they may be the same mass."""
+    rows, key = rows_of(data, "emissions", "pollutant"), [*keys(data, "periods", copies=False), "pollutant"]
+    if "operating_type" in key:
+        rows = rows.with_columns(pl.col("operating_type").fill_null("R"))
+    # Distinct hashes prove distinct keys, and cost far less to compare.
+    if rows.select(key).hash_rows().n_unique() == rows.height:
+        return NOTHING
+    repeats = rows.drop_nulls("pollutant").filter(~pl.struct(key).is_first_distinct())
+    if columns := details(data, "emissions"):
+        remedy = f"The rows are split by {', '.join(columns)}, for which EIS has no place. Add them up first."
+        return repeats.with_columns(remedy=pl.lit(remedy))
+    return repeats
+
+
+def _disagreeing(data: Dataset, context: Context) -> pl.DataFrame:
+    """Rows for the same location, process, control approach or period become one, so they must not contradict."""
+    found = [rows for table in CHILDREN if (rows := disagreements(data, table)).height]
+    return pl.concat(found, how="diagonal_relaxed") if found else NOTHING
+
+
+def _only_years(data: Dataset, context: Context) -> Dataset:
+    return Dataset(data.shape, {"emissions": pl.DataFrame({"year": years(data)}, schema={"year": pl.Int64})})
+
+
+def _several_years(data: Dataset, context: Context) -> pl.DataFrame:
+    """A submission is for one inventory year."""
+    return pl.DataFrame({"years": [years(data)]}) if len(years(data)) > 1 else NOTHING
+
+
+CHECKS = [
+    record.rule(
+        "eis.duplicate",
+        "A pollutant appears once in a period",
+        _repeated_pollutant,
+        "{pollutant} is reported again for the same process and period.",
+        "Remove the repeat, or add the rows up if each is a part of the total.",
+        field="pollutant",
+    ),
+    record.rule(
+        "eis.conflict",
+        "Rows for one component agree",
+        _disagreeing,
+        "{field} is {value} here, and {earlier} in another row for the same component.",
+        "Make the rows agree, or keep one of them.",
+    ),
+    attrs.evolve(
+        record.rule(
+            "eis.year",
+            "The submission is for one year",
+            _several_years,
+            "The rows are of the years {years}.",
+            "Convert each year by itself.",
+        ),
+        gathers=True,
+        shrink=_only_years,
+    ),
+]

@@ -1,0 +1,202 @@
+"""Makers of the kinds of check that recur. Only `present` finds a null; only the format checks find NaN or infinity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal
+
+import attrs
+import polars as pl
+
+from moves_etl import FIELDS, Check, Context, Dataset, NotApplicable, NotChecked
+from moves_etl_eis.codes.reference import code_list, look_up
+from moves_etl_eis.components import filled, rows_of
+from moves_etl_eis.header import years
+from moves_etl_eis.profiles import EVERYWHERE, ORIGINAL
+
+Find = Callable[[Dataset, Context], pl.DataFrame]
+Level = Literal["critical", "warning"]
+NOTHING = pl.DataFrame()
+# These may have no table of their own, so their checks count the emissions records beneath them as examined.
+_IMPLIED = ("locations", "processes", "periods")
+
+
+def given(rows: pl.DataFrame, field: str) -> pl.Expr:
+    """Whether each row has something in a field, readable or not."""
+    value = pl.col(field)
+    has = (value.str.strip_chars() != "").fill_null(False) if FIELDS[field].dtype == pl.String else value.is_not_null()
+    return has | pl.col(FIELDS[field].unparsed).is_not_null() if FIELDS[field].unparsed in rows.columns else has
+
+
+@attrs.frozen
+class Rules:
+    """Makes checks of one component for some profiles. `label` is a field's name as a message gives it."""
+
+    table: str
+    profiles: tuple[str, ...] = EVERYWHERE
+
+    def only(self, profiles: tuple[str, ...]) -> Rules:
+        return attrs.evolve(self, profiles=profiles)
+
+    def rule(
+        self,
+        id: int | str,
+        name: str,
+        find: Find,
+        message: str,
+        remedy: str,
+        *,
+        field: str | None = None,
+        level: Level = "critical",
+        description: str = "",
+    ) -> Check:
+        """Any check. Its description is the function's docstring unless one is given."""
+        return Check(
+            id=str(id),
+            name=name,
+            find=find,
+            level=level,
+            message=message,
+            remedy=remedy,
+            description=description or " ".join((find.__doc__ or f"{name}.").split()),
+            table="emissions" if self.table in _IMPLIED else self.table,
+            field=field,
+            profiles=self.profiles,
+        )
+
+    def values(self, data: Dataset, field: str, *others: str) -> pl.DataFrame:
+        """The component's rows, where any has this field. Otherwise the check does not apply."""
+        rows = rows_of(data, self.table)
+        if not (filled(rows, field) or filled(rows, FIELDS[field].unparsed)):
+            raise NotApplicable
+        return rows_of(data, self.table, field, FIELDS[field].unparsed, *others)
+
+    def present(self, id: int, field: str, label: str, remedy: str, level: Level = "critical") -> Check:
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            rows = rows_of(data, self.table, field)
+            return rows.filter(~given(rows, field))
+
+        return self.rule(
+            id, f"The {label} is given", find, f"The {label} is missing.", remedy, field=field, level=level
+        )
+
+    def present_with(self, id: int, field: str, label: str, other: str, other_label: str) -> Check:
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            rows = self.values(data, other, field)
+            return rows.filter(given(rows, other) & ~given(rows, field))
+
+        name, message = f"The {other_label} has its {label}", f"The {other_label} has no {label}."
+        return self.rule(id, name, find, message, f"Give the {label}, or remove the {other_label}.", field=field)
+
+    def number(self, id: int, field: str, label: str, *, whole: bool = False) -> Check:
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            value = pl.col(field).cast(pl.Float64)
+            wrong = ~value.is_finite() | (value != value.floor()) if whole else ~value.is_finite()
+            return self.values(data, field).filter(wrong | pl.col(FIELDS[field].unparsed).is_not_null())
+
+        kind = "a whole number" if whole else "a number"
+        remedy = "Write digits only." if whole else "Write it as 1234.5 or 1.2345E3, with no unit or separator."
+        return self.rule(
+            id, f"The {label} is {kind}", find, f"The {label} is {{value}}, not {kind}.", remedy, field=field
+        )
+
+    def within(
+        self, id: int | str, field: str, label: str, least: float, most: float | None = None, *, above: bool = False
+    ) -> Check:
+        """A range with its bounds, or without the lower one if `above`."""
+
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            value = pl.col(field).cast(pl.Float64)
+            outside = value <= least if above else value < least
+            return self.values(data, field).filter(
+                value.is_finite() & (outside if most is None else outside | (value > most))
+            )
+
+        bounds = f"{'more than' if above else 'at least'} {least:g}" + (
+            "" if most is None else f" and at most {most:g}"
+        )
+        message = f"The {label} is {{value}}; it must be {bounds}."
+        return self.rule(id, f"The {label} is {bounds}", find, message, "Correct it at its source.", field=field)
+
+    def width(self, id: int, field: str, label: str, most: int, level: Level = "warning") -> Check:
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            length = pl.col(field).str.len_chars()
+            return self.values(data, field).filter(length > most).with_columns(length=length)
+
+        name, message = f"The {label} has at most {most} characters", f"The {label} has {{length}} characters."
+        remedy = f"Shorten it to {most}, or EIS will {'cut it short' if level == 'warning' else 'reject it'}."
+        return self.rule(id, name, find, message, remedy, field=field, level=level)
+
+    def code(
+        self,
+        id: int,
+        field: str,
+        label: str,
+        codes: str,
+        remedy: str,
+        *,
+        pattern: str = "",
+        retired: str = "",
+        advice: pl.Expr | None = None,
+    ) -> Check:
+        """A code from a list.
+
+        A code that does not match `pattern` is wrong however poor the list. Where `retired` gives a remedy, the code
+        must also be active in the inventory year. `advice` gives some rows a remedy of their own.
+        """
+
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            rows, known = self.values(data, field), code_list(context, codes)
+            unknown = rows.filter(~pl.col(field).is_in(known["code"].implode()))
+            found = [_unknown(unknown, field, codes, pattern, data, context)] if unknown.height else []
+            if found and advice is not None:
+                found = [found[0].with_columns(remedy=pl.coalesce(advice, "remedy"))]
+            if retired and context.profile != ORIGINAL:
+                found.append(_retired(rows, field, label, codes, retired, data, context))
+            return pl.concat(found, how="diagonal_relaxed") if found else NOTHING
+
+        description = f"The {label} must be in the code list `{codes}`." + (
+            " Except under nonpoint-2008, it must also be active in the inventory year." if retired else ""
+        )
+        message = f"The {label} {{value}} is not in the code list."
+        return self.rule(id, f"The {label} is valid", find, message, remedy, field=field, description=description)
+
+    def listed(self, id: int, field: str, label: str) -> Check:
+        """A code from a list that only the user can supply, and that has the field's name."""
+
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            rows, known = self.values(data, field), context.reference("codes", field)
+            if known is None:
+                raise NotChecked(f"No list of {label}s is at hand. EIS's QA environment makes this check.")
+            return rows.filter(~pl.col(field).is_in(known["code"].implode()))
+
+        message, remedy = f"The {label} {{value}} is not in the list.", "Correct it, or supply a newer list."
+        return self.rule(id, f"The {label} is valid", find, message, remedy, field=field)
+
+
+def _unknown(rows: pl.DataFrame, field: str, codes: str, pattern: str, data: Dataset, context: Context) -> pl.DataFrame:
+    """Lowers the findings to warnings where the list cannot prove a code wrong."""
+    about = code_list(context, "index").row(by_predicate=pl.col("list") == codes, named=True)
+    stale = about["ages"] and not any(year <= int(about["date"][:4]) for year in years(data)[-1:])
+    doubt = pl.col(field).str.contains(pattern) & ((about["partial"] or stale) and context.profile != ORIGINAL)
+    weakness = "is partial" if about["partial"] else f"dates from {about['date']}"
+    remedy = f"The list here {weakness}, so the code may be right. Look it up in the EIS Gateway's current list."
+    return rows.with_columns(level=pl.when(doubt).then(pl.lit("warning")), remedy=pl.when(doubt).then(pl.lit(remedy)))
+
+
+def _retired(
+    rows: pl.DataFrame, field: str, label: str, codes: str, remedy: str, data: Dataset, context: Context
+) -> pl.DataFrame:
+    """Without an inventory year, a retired code may still be right, and earns a warning."""
+    year = max(years(data), default=None)
+    ended = code_list(context, codes).filter(pl.col("last_year") < year if year else pl.col("last_year").is_not_null())
+    last, successor = (look_up(context, codes, column, field) for column in ("last_year", "successor"))
+    return rows.filter(pl.col(field).is_in(ended["code"].implode())).with_columns(
+        message=pl.concat_str(
+            pl.format(f"The {label} {{}} was retired after {{}}.", field, last),
+            pl.format(" Its successor is {}.", successor),
+            ignore_nulls=True,
+        ),
+        remedy=pl.lit(remedy),
+        level=pl.lit("critical" if year else "warning"),
+    )

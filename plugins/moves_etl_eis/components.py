@@ -1,0 +1,114 @@
+"""The inventory as EIS sees it: a tree of components, in which a child implies its parents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from moves_etl import FIELDS, INVENTORY, Dataset
+
+T = TypeVar("T")
+
+# The components that exist once for each key, with their children. Every other table is a list under its parent.
+CHILDREN = {
+    "locations": ("processes", "excluded_locations"),
+    "processes": ("periods", "process_identifiers", "regulations", "controls", "deletions"),
+    "controls": ("control_measures", "control_pollutants"),
+    "periods": ("emissions", "quality_identifiers", "operating_details", "parameters"),
+    "operating_details": (),
+}
+TABLES = ("locations", *(child for children in CHILDREN.values() for child in children))
+PLACE = ("source", "line")
+_ALWAYS = ("county", "scc", "period")
+
+
+def per_batch(work: Callable[..., T]) -> Callable[..., T]:
+    """Remember a function's results for as long as its first argument, a batch, lives."""
+    results: WeakKeyDictionary[Dataset, dict[tuple[Any, ...], T]] = WeakKeyDictionary()
+
+    @wraps(work)
+    def remembered(data: Dataset, *arguments: Any) -> T:
+        known = results.setdefault(data, {})
+        if arguments not in known:
+            known[arguments] = work(data, *arguments)
+        return known[arguments]
+
+    return remembered
+
+
+def filled(frame: pl.DataFrame, column: str) -> bool:
+    """Whether any row has a value in this column."""
+    return column in frame.schema and frame[column].null_count() < frame.height
+
+
+def keys(data: Dataset, table: str, *, copies: bool = True) -> list[str]:
+    """The columns that tell a table's parents apart, without those that the batch never uses."""
+    used: frozenset[str] = _used_keys(data)
+    return [key for key in INVENTORY.tables[table].key if key in used and (copies or not key.endswith("_copy"))]
+
+
+@per_batch
+def _used_keys(data: Dataset) -> frozenset[str]:
+    tables = [name for name in TABLES if name in data]
+    return frozenset(_ALWAYS).union(k for name in tables for k in INVENTORY.tables[name].key if filled(data[name], k))
+
+
+def rows_of(data: Dataset, table: str, *columns: str) -> pl.DataFrame:
+    """A component's rows, with their keys, their place and these columns. Parents are merged or implied."""
+    frame: pl.DataFrame = _component(data, table)
+    if not columns:
+        return frame
+    return Dataset(data.shape, {table: frame}).table(table, *columns)
+
+
+@per_batch
+def _component(data: Dataset, table: str) -> pl.DataFrame:
+    key = keys(data, table)
+    own = data.table(table, *key, *PLACE)
+    if table not in CHILDREN:
+        return own
+    children = [rows_of(data, child).select(*key, *PLACE) for child in CHILDREN[table]]
+    implied = [child.unique(key, keep="first", maintain_order=True) for child in children if child.height]
+    values = [column for column in own.columns if column not in (*INVENTORY.tables[table].key, *PLACE)]
+    rows = pl.concat([own.select(*key, *PLACE, *values), *implied], how="diagonal_relaxed")
+    if rows.is_empty() or (own.is_empty() and len(implied) == 1):
+        return rows
+    return rows.group_by(key, maintain_order=True).agg(
+        *(pl.col(column).first() for column in PLACE), *(pl.col(column).first(ignore_nulls=True) for column in values)
+    )
+
+
+def details(data: Dataset, table: str) -> list[str]:
+    """The columns with values, such as `road_type`, for which EIS has no place in this table."""
+    shape, frame = INVENTORY.tables[table], data.table(table)
+    fields = (*shape.key, *shape.fields)
+    known = {*fields, *(FIELDS[field].unparsed for field in fields), *PLACE, "year"}
+    return [column for column in frame.columns if column not in known and filled(frame, column)]
+
+
+def disagreements(data: Dataset, table: str) -> pl.DataFrame:
+    """For each parent and field, the first row that gives another `value` than an `earlier` row for that parent."""
+    key = keys(data, table)
+    own = data.table(table, *key, *PLACE)
+    columns = [field for field in INVENTORY.tables[table].fields if filled(own, field)] + details(data, table)
+    if not columns or own.n_unique(key) == own.height:
+        return pl.DataFrame()
+    return pl.concat(
+        own.select(*key, *PLACE, field=pl.lit(column), value=pl.col(column).cast(pl.String))
+        .drop_nulls("value")
+        .with_columns(earlier=pl.col("value").first().over(key))
+        .filter(pl.col("value") != pl.col("earlier"))
+        .unique(key, keep="first", maintain_order=True)
+        for column in columns
+    )
+
+
+def whereabouts(row: Mapping[str, Any]) -> str:
+    """A row's file and line, and its keys, for an error."""
+    place = ":".join(str(row[column]) for column in PLACE if row.get(column) is not None)
+    named = ", ".join(f"{key} {row[key]}" for key in ("county", "tribe", "scc", "period", "pollutant") if row.get(key))
+    return f"{place} ({named})" if place and named else place or named or "The inventory"

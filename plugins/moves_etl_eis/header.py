@@ -1,0 +1,78 @@
+"""Settles the values that hold for a whole submission, from the options and from the sources' headers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from moves_etl import Dataset, InputError
+from moves_etl_eis.components import TABLES, filled, per_batch
+
+CATEGORIES = ("Nonpoint", "Onroad", "Nonroad")
+_FLAGGED = ("user_id", "program_system_code", "author", "organization", "submission_type", "category")
+_SETTINGS = {"model_version": "eis.model_version", "submittal_comment": "eis.comment"}
+
+
+def stated(data: Dataset, field: str) -> list[Any]:
+    """The different values that the sources' headers give a field."""
+    return data.table("header", field)[field].drop_nulls().unique().sort().to_list()
+
+
+def flag(field: str) -> str | None:
+    """How a user sets a header field, if there is a way."""
+    if field in _FLAGGED:
+        return "--" + field.replace("_", "-")
+    return f"--set {_SETTINGS[field]}=VALUE" if field in _SETTINGS else None
+
+
+def settle(data: Dataset, field: str, given: Any = None) -> Any:
+    """The option's value, else the one on which the sources agree, else None."""
+    if given is not None:
+        return given
+    values = stated(data, field)
+    if len(values) > 1:
+        remedy = f"Choose one with {flag(field)}." if flag(field) else "Make them agree, or convert each by itself."
+        raise InputError(f"The sources differ in {field}: {' and '.join(map(repr, values))}. {remedy}")
+    return values[0] if values else None
+
+
+def choose(data: Dataset, field: str, given: str | None, choices: tuple[str, ...]) -> str | None:
+    """Like `settle`, for a field with few values, which a source may spell in any case."""
+    value = settle(data, field, given)
+    if value is None:
+        return None
+    for choice in choices:
+        if choice.casefold() == value.casefold():
+            return choice
+    raise InputError(f"The source gives {field} as {value!r}. Use one of {', '.join(choices)}, or pass {flag(field)}.")
+
+
+def origin(data: Dataset) -> str:
+    """What the inventory was read from. Where any of it is a submission, all of it is treated as one."""
+    origins = stated(data, "origin")
+    return "submission" if "submission" in origins else "moves" if origins == ["moves"] else "table"
+
+
+@per_batch
+def row_years(data: Dataset) -> list[int]:
+    frames = [data[table] for table in TABLES if table in data and filled(data[table], "year")]
+    return sorted({year for frame in frames for year in frame["year"].drop_nulls().unique()})
+
+
+def years(data: Dataset) -> list[int]:
+    """The years of the rows and of the headers. A submission has exactly one."""
+    return sorted({*row_years(data), *stated(data, "year")})
+
+
+def settle_year(data: Dataset, given: int | None) -> int | None:
+    """The inventory year. An option may replace a header's year, but never relabels rows that have their own."""
+    found: list[int] = years(data) if given is None else row_years(data)
+    if len(found) > 1:
+        raise InputError(
+            f"A submission holds one year, and the sources hold {' and '.join(map(str, found))}. "
+            "Convert each year by itself; --year picks one from MOVES output."
+        )
+    if given is not None and found and found != [given]:
+        raise InputError(
+            f"The year {given} was asked for, but the rows are of {found[0]}. Correct or leave out --year."
+        )
+    return found[0] if found else given

@@ -1,0 +1,110 @@
+"""The writers of EIS submissions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, Literal
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl_eis.categories import split, trim, with_default_method
+from moves_etl_eis.cers.document import write_document
+from moves_etl_eis.components import TABLES, details
+from moves_etl_eis.header import CATEGORIES, choose, flag, origin, settle, settle_year, stated
+
+_DIGITS = 8
+
+
+@attrs.frozen(kw_only=True)
+class EisWriter(Writer):
+    """An EIS submission: CERS XML with its exchange header, one file for each data category."""
+
+    name = "eis"
+    endings: ClassVar[tuple[str, ...]] = (".zip", ".xml")
+    validates = True
+
+    user_id: str | None = option(None, "Your EIS user ID.")
+    program_system_code: str | None = option(None, "Your agency's code in EIS, such as NYDEC.")
+    author: str | None = option(None, "The author in the exchange header. By default the user ID.")
+    organization: str | None = option(None, "The author's organization. By default the program system code.")
+    submission_type: Literal["QA", "Production"] | None = option(
+        None, "QA only tries the file; Production stores it. By default what the source says, else QA."
+    )
+    category: Literal["Nonpoint", "Onroad", "Nonroad"] | None = option(
+        None, "The data category. By default what the source says, else that of each SCC."
+    )
+    cers_version: Literal["2.0", "1.2"] = option("2.0", "The version of EPA's schema.")
+    year: int | None = option(None, "The inventory year, where the rows have none.")
+    model_version: str | None = option(None, "The model's version, for Onroad and Nonroad.")
+    comment: str | None = option(None, "A comment on the whole submission.")
+
+    def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
+        year, category = settle_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
+        ours = origin(data) == "moves" or (origin(data) == "table" and context.purpose == "convert")
+        data = attrs.evolve(data, tables={name: rows for name, rows in data.tables.items() if name != "activity"})
+        if ours:
+            data = trim(data, context)
+        if unplaced := sorted({column for table in TABLES for column in details(data, table)}):
+            context.notice(f"A submission has no place for the column {', '.join(unplaced)}. Its rows are not summed.")
+        for name, part in [(category, data)] if category else split(data, context):
+            if ours and name == "Nonpoint":
+                part = with_default_method(part)
+            header = part["header"] if part.table("header").height else pl.DataFrame({"origin": ["table"]})
+            header = header.with_columns(year=pl.lit(year, pl.Int64), category=pl.lit(name))
+            yield Part(
+                part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
+            )
+
+    def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
+        header = self._header(next(iter(batches)), context)
+        write_document(batches, header, self.cers_version, output.path, context)
+
+    def _header(self, data: Dataset, context: Context) -> dict[str, Any]:
+        given = {
+            "user_id": self.user_id,
+            "program_system_code": self.program_system_code,
+            "author": self.author,
+            "organization": self.organization,
+            "submittal_comment": self.comment,
+        }
+        fields = (*given, "category", "creation_date", "header_comment")
+        header = {field: settle(data, field, given.get(field)) for field in fields}
+        header["year"] = settle_year(data, self.year)
+        needed = ("user_id", "program_system_code", "year")
+        if absent := [field for field in needed if header[field] is None or not str(header[field]).strip()]:
+            raise InputError(
+                f"A submission needs its {' and '.join(field.replace('_', ' ') for field in absent)}. "
+                f"Pass {' and '.join(flag(field) or '--year' for field in absent)}."
+            )
+        header["author"] = header["author"] or header["user_id"]
+        header["organization"] = header["organization"] or header["program_system_code"]
+        header["submission_type"] = choose(data, "submission_type", self.submission_type, ("QA", "Production")) or "QA"
+        return header | self._model(data, header["category"], context)
+
+    def _model(self, data: Dataset, category: str, context: Context) -> dict[str, Any]:
+        if category == "Nonpoint" and origin(data) != "submission":
+            if self.model_version:
+                context.notice("The model version is left out of the Nonpoint file: it is for Onroad and Nonroad.")
+            return {}
+        model = {"model_name": settle(data, "model_name")}
+        versions = stated(data, "model_version")
+        if origin(data) == "moves" and len(versions) > 1 and self.model_version is None:
+            context.notice(
+                f"The runs are of {' and '.join(versions)}, so the submission names no model version. "
+                f"Name one with {flag('model_version')}."
+            )
+            return model
+        return model | {"model_version": settle(data, "model_version", self.model_version)}
+
+
+@attrs.frozen(kw_only=True)
+class NonpointWriter(EisWriter):
+    """An EIS submission in the Nonpoint category, whatever its SCCs."""
+
+    name = "eis-nonpoint"
+    endings = ()
+    validates = False
+
+    category: Literal["Nonpoint"] = option("Nonpoint", "The data category.")
