@@ -63,11 +63,12 @@ def _missing_months(data: Dataset, context: Context) -> pl.DataFrame:
     months = rows_of(data, "periods").filter(_PERIOD.is_in(_MONTHS))
     if months.is_empty():
         raise NotApplicable
+    absent = [pl.when(~pl.col("months").list.contains(month)).then(pl.lit(month)) for month in _MONTHS]
     return (
         months.group_by(keys(data, "processes", copies=False), maintain_order=True)
         .agg(pl.col(*PLACE).first(), months=_PERIOD.unique())
         .filter(pl.col("months").list.len() < len(_MONTHS))
-        .with_columns(missing=pl.lit(_MONTHS).list.set_difference("months"))
+        .with_columns(missing=pl.concat_str(absent, separator=", ", ignore_nulls=True))
     )
 
 

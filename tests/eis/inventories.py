@@ -1,0 +1,103 @@
+"""Makes inventories of the compact rows that fixtures/eis/README.md describes, and runs the pipeline on them."""
+
+import pickle
+import re
+import tomllib
+from pathlib import Path
+
+import polars as pl
+
+import moves_etl
+from moves_etl import FIELDS, INVENTORY, Dataset
+
+CLEAN = {
+    "county": "36109",
+    "scc": "2104004000",
+    "period": "A",
+    "year": 2017,
+    "pollutant": "NOX",
+    "emissions": 10,
+    "unit": "TON",
+    "method": "8",
+    "activity": 5,
+    "activity_unit": "E3GAL",
+    "activity_type": "I",
+    "material": "44",
+    "source": "case.xml",
+}
+SETTINGS = ("profile", "jurisdiction", "table")
+CASES = {
+    id: cases
+    for path in sorted((Path(__file__).parents[2] / "fixtures" / "eis").glob("*.toml"))
+    for id, cases in tomllib.loads(path.read_text(encoding="utf-8")).items()
+}
+READER = """
+import pickle
+from moves_etl import Dataset, Reader, hookimpl
+
+class Pickled(Reader):
+    name = "pickled"
+
+    def read(self, source, context):
+        yield Dataset("inventory", pickle.loads(source.path.read_bytes()))
+
+@hookimpl
+def register_readers():
+    return [Pickled]
+"""
+
+
+def owner(field):
+    """The table that a field goes to. Of several, the emissions; none for a key, which goes to all."""
+    if field in INVENTORY.tables["emissions"].key:
+        return None
+    return next((name for name in ("emissions", *INVENTORY.tables) if field in INVENTORY.tables[name].fields), None)
+
+
+def inventory(*rows):
+    tables = {}
+    for line, changes in enumerate(rows, 1):
+        row = {field: value for field, value in (CLEAN | changes).items() if field not in SETTINGS}
+        details = {field for field in changes if field == "road_type"}
+        if header := {field: row[field] for field in row if owner(field) == "header" and field != "year"}:
+            tables.setdefault("header", []).append(header)
+        names = [changes["table"]] if "table" in changes else {owner(field) for field in row} - {None, "header"}
+        for name in names:
+            shape = INVENTORY.tables[name]
+            fields = {*shape.key, *shape.fields, "source", "year"}
+            fields |= details if name == changes.get("table", "emissions") else set()
+            cells = dict(_cell(field, value) for field, value in row.items() if field in fields)
+            tables.setdefault(name, []).append(dict.fromkeys(shape.required) | cells | {"line": line})
+    return Dataset("inventory", {name: frame(rows) for name, rows in tables.items()})
+
+
+def frame(rows):
+    columns = dict.fromkeys(column for row in rows for column in row)
+    return pl.DataFrame(rows, schema={name: FIELDS[name].dtype if name in FIELDS else pl.String for name in columns})
+
+
+def _cell(field, value):
+    if value == "":
+        return field, None
+    if isinstance(value, str) and (long := re.fullmatch(r"(.)\*(\d+)", value)):
+        return field, long[1] * int(long[2])
+    if isinstance(value, str) and FIELDS[field].dtype != pl.String:
+        return FIELDS[field].unparsed, value
+    return field, value
+
+
+def _arguments(data, folder, options):
+    (folder / "pickled.py").write_text(READER, encoding="utf-8")
+    (folder / "inventory.pickle").write_bytes(pickle.dumps(dict(data.tables)))
+    return {"reader": "pickled", "plugins": folder / "pickled.py", "options": options}
+
+
+def convert(data, output, *, writer=None, waive=(), **options):
+    options = {"user_id": "demo", "program_system_code": "NYDEC"} | options
+    settings = {f"eis.{name}": value for name, value in options.items() if value} | {"check.waive": list(waive)}
+    arguments = _arguments(data, output.parent, settings)
+    return moves_etl.convert(output.parent / "inventory.pickle", output, writer=writer, **arguments)
+
+
+def validate(data, folder):
+    return moves_etl.validate(folder / "inventory.pickle", **_arguments(data, folder, {}))
