@@ -44,10 +44,9 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except click.ClickException as error:
-            error.message = redact(error.message)
-            raise
-        except (click.exceptions.Exit, click.Abort, BrokenPipeError):
+        except click.UsageError as error:
+            raise click.UsageError(redact(error.format_message()), error.ctx) from None
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:
             click.echo("Interrupted. Nothing was written.", err=True)

@@ -1,0 +1,107 @@
+"""Reporting periods, and the weight that a row of MOVES output has in each."""
+
+from __future__ import annotations
+
+import calendar
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import attrs
+
+from moves_etl import Field, InputError, read_table
+
+MONTHS = tuple(range(1, 13))
+MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+OZONE_SEASON = (5, 6, 7, 8, 9)
+WEEKEND, WEEKDAY = 2, 5
+_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)  # MOVES has no leap day
+
+
+@attrs.frozen
+class Period:
+    code: str
+    months: tuple[int, ...]
+    days: tuple[int, ...] = (WEEKEND, WEEKDAY)
+
+
+def periods_named(names: Sequence[str], ozone_months: Sequence[int]) -> tuple[Period, ...]:
+    monthly = [Period(code, (month,)) for month, code in zip(MONTHS, MONTH_CODES, strict=True)]
+    known = {
+        "annual": [Period("A", MONTHS)],
+        "monthly": monthly,
+        "ozone-day": [Period("O3D", tuple(sorted(set(ozone_months))), (WEEKDAY,))],
+        "ozone-season": [Period("5MN", OZONE_SEASON)],
+        "winter": [Period("W", (1, 2, 12))],
+    } | {period.code.lower(): [period] for period in monthly}
+    return tuple(dict.fromkeys(period for name in names for period in known[name]))
+
+
+@attrs.frozen
+class Calendar:
+    """The periods to make, and the modelled month that stands for each calendar month, if the user gave a map."""
+
+    periods: tuple[Period, ...]
+    month_map: Mapping[int, int] = attrs.field(factory=dict)
+    leap_days: bool = False
+
+    def slots(self, period: Period) -> list[tuple[int, int]]:
+        """The modelled months and day types that a period is made of."""
+        months = sorted({self.month_map.get(month, month) for month in period.months})
+        return [(month, day) for month in months for day in period.days]
+
+    def _days(self, year: int | None, month: int) -> int:
+        return _DAYS[month - 1] + (self.leap_days and month == 2 and calendar.isleap(year or 1))
+
+    def weight(self, period: Period, step: str, year: int | None, month: int | None, day: int | None) -> float | None:
+        """What a row is multiplied by: 0 where it is no part of the period, None where it is too coarse for it."""
+        length = sum(self._days(year, month) for month in period.months)
+        daily = (1 if step == "WkPrt" else day or 7) / 7  # the share of a week's days that the row stands for
+        if step == "Year" or not month:
+            if period.code != "A" or self.month_map or step == "Month":
+                return None
+            return daily * length if step != "Year" else 1.0 if length == sum(_DAYS) else None
+        days = sum(self._days(year, m) for m in period.months if self.month_map.get(m, m) == month)
+        if not days:
+            return 0.0
+        if period.days != (WEEKDAY,):
+            return days / _DAYS[month - 1] if step == "Month" else daily * days
+        if step == "Month" or not day:
+            return None
+        return (day == WEEKDAY) * days / length / (WEEKDAY if step == "WkPrt" else 1)
+
+
+def read_month_map(path: Path) -> dict[int, int]:
+    month, modelled = Field("month", "code"), Field("modelled_month", "code")
+    fields = dict.fromkeys(("month", "monthID", "calendar month"), month)
+    fields |= dict.fromkeys(("modelled_month", "modeled_month", "modelled", "modeled", "model month"), modelled)
+    stands_for: dict[int, int] = {}
+    for row in read_table(path, fields, ("month", "modelled_month")).iter_rows(named=True):
+        place = f"{row['source']}:{row['line']}"
+        number = _month(row["month"], place)
+        if number in stands_for:
+            raise InputError(f"{place}: month {number} is listed twice. Give each calendar month one row.")
+        stands_for[number] = _month(row["modelled_month"], place)
+    if absent := [month for month in MONTHS if month not in stands_for]:
+        raise InputError(f"{path}: no row for {name_months(absent)}. Give each of the twelve calendar months a row.")
+    return stands_for
+
+
+def _month(text: str, place: str) -> int:
+    if text.isdecimal() and int(text) in MONTHS:
+        return int(text)
+    if text[:3].upper() in MONTH_CODES:
+        return MONTH_CODES.index(text[:3].upper()) + 1
+    raise InputError(f"{place}: {text!r} is no month. Write 1 to 12, or the month's name.")
+
+
+def spans(numbers: Sequence[int], names: Sequence[str] = ()) -> str:
+    """`1 to 4, 9` for 1, 2, 3, 4 and 9."""
+    ordered = sorted(set(numbers))
+    starts = [n for n in ordered if n - 1 not in ordered]
+    ends = [n for n in ordered if n + 1 not in ordered]
+    words = {n: names[n - 1].title() if names else str(n) for n in ordered}
+    return ", ".join(words[a] if a == b else f"{words[a]} to {words[b]}" for a, b in zip(starts, ends, strict=True))
+
+
+def name_months(months: Sequence[int]) -> str:
+    return spans(months, MONTH_CODES)

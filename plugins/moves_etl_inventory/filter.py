@@ -1,0 +1,76 @@
+"""Filter: keeps or drops part of an inventory."""
+
+from fnmatch import fnmatchcase
+
+import attrs
+import polars as pl
+
+from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option
+from moves_etl_inventory.cells import components, with_state, without_orphans
+
+
+@attrs.frozen(kw_only=True)
+class Filter(Transform):
+    """Keeps the rows that meet every condition given, or drops them. Codes may hold * and ?."""
+
+    name = "filter"
+    county: tuple[str, ...] = option((), "County codes.")
+    state: tuple[str, ...] = option((), "State FIPS codes.")
+    scc: tuple[str, ...] = option((), "SCCs, such as 2202*.")
+    pollutant: tuple[str, ...] = option((), "EIS pollutant codes.")
+    period: tuple[str, ...] = option((), "Period codes.")
+    model: tuple[str, ...] = option((), "onroad or nonroad.")
+    source_type: tuple[int, ...] = option((), "MOVES source types.")
+    fuel_type: tuple[int, ...] = option((), "MOVES fuel types.")
+    road_type: tuple[int, ...] = option((), "MOVES road types.")
+    process: tuple[int, ...] = option((), "MOVES processes.")
+    model_year: tuple[int, ...] = option((), "Model years.")
+    exclude: bool = option(False, "Drop the rows that match, and keep the others.")
+
+    def __attrs_post_init__(self) -> None:
+        if not self.needs():
+            raise ValueError("give it a condition, such as --set filter.county=36109.")
+
+    def needs(self) -> list[str]:
+        return [name for name, values in attrs.asdict(self).items() if values and name != "exclude"]
+
+    def gathers(self) -> bool:
+        return True  # to tell a value that matches nothing, in any county
+
+    def apply(self, data: Dataset, context: Context) -> Dataset:
+        emissions = with_state(data.table("emissions", "county", *self.needs()))
+        self._refuse_unknowable(emissions)
+        chosen = {column: self._values(column, emissions[column], context) for column in self.needs()}
+        tables = {}
+        for name in components(data):
+            rows = with_state(data.table(name, "county"))
+            known = [column for column in chosen if column in rows.columns]
+            if name == "emissions" or (known and (len(known) == len(chosen) or not self.exclude)):
+                matches = pl.all_horizontal(pl.col(column).is_in(chosen[column]).fill_null(False) for column in known)
+                tables[name] = data[name].filter(rows.select(matches != self.exclude).to_series())
+                if name == "emissions":
+                    removed = rows.filter(matches == self.exclude)
+        context.drop(removed, f"filtered out by {', '.join(chosen)}")
+        return without_orphans(data.replace(**tables), removed)
+
+    def _refuse_unknowable(self, emissions: pl.DataFrame) -> None:
+        # Nonroad rows have no source type, and no filter by one can mean them.
+        for column in self.needs():
+            rows = emissions
+            if column == "source_type" and "scc" in rows.columns:
+                rows = rows.filter(~pl.col("scc").str.contains("^22[678]").fill_null(False))
+            if column not in ("county", "state") and rows[column].has_nulls():
+                raise InputError(
+                    f"Cannot filter by {column}: some emissions are not broken out by it. "
+                    "Select it under Output Emissions Detail in MOVES, and filter straight from that output."
+                )
+
+    def _values(self, column: str, held: pl.Series, context: Context) -> list[str | int]:
+        values, distinct = [], held.drop_nulls().unique().to_list()
+        for given in map(str, getattr(self, column)):
+            pattern = given.zfill(FIELDS[column].digits) if given.isdecimal() else given.upper()
+            found = [value for value in distinct if fnmatchcase(str(value).upper(), pattern)]
+            if not found:
+                context.notice(f"filter.{column}: {given} matches no emissions.")
+            values += found
+        return values

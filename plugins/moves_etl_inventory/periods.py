@@ -1,0 +1,142 @@
+"""Time weighting: typical hours and days become reporting periods."""
+
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, Transform, option
+from moves_etl_inventory import species
+from moves_etl_inventory.calendar import MONTH_CODES, MONTHS, OZONE_SEASON, Calendar, periods_named, read_month_map
+from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.repeats import IS_STOCK, count_once, usable_activity
+from moves_etl_inventory.runs.weights import unfilled, weighted
+from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS, sum_by
+
+AS_RUN = "AS-RUN"
+PARTIAL = "-PARTIAL"
+_TIME = {"time_step", *cover.IDS}
+_PeriodName = Literal[
+    "annual", "monthly", "ozone-day", "ozone-season", "winter", "as-run",
+    "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
+]  # fmt: skip
+
+
+@attrs.frozen(kw_only=True)
+class Periods(Transform):
+    """Weights MOVES output to a year, months or seasons, or leaves it as run."""
+
+    name = "periods"
+    takes = (MOVES_OUTPUT,)
+    periods: tuple[_PeriodName, ...] = option(("annual",), "The periods to make.")
+    ozone_months: tuple[int, ...] = option(OZONE_SEASON, "The months whose mean weekday is the ozone day.")
+    month_map: Path | None = option(None, "A table of `month` and the `modelled_month` that stands for it.")
+    leap_days: bool = option(False, "Give February 29 days in a leap year. MOVES itself never does.")
+
+    def __attrs_post_init__(self) -> None:
+        if not self.periods or (self.as_run and len(self.periods) > 1):
+            raise ValueError("name at least one period, or as-run alone.")
+        if not self.ozone_months or not set(self.ozone_months) <= set(MONTHS):
+            raise ValueError("the ozone months must be numbers from 1 to 12.")
+
+    @property
+    def as_run(self) -> bool:
+        return "as-run" in self.periods
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        periods = () if self.as_run else periods_named(self.periods, self.ozone_months)
+        return Calendar(periods, read_month_map(self.month_map) if self.month_map else {}, self.leap_days)
+
+    def gives(self, shape: str) -> str:
+        return MOVES_TOTALS.name
+
+    def apply(self, data: Dataset, context: Context) -> Dataset:
+        runs = data["runs"]
+        emissions = cover.with_step(data["emissions"], runs)
+        activity, _ = count_once(usable_activity(data), runs)
+        away = {"rows", "nulls", "non_finite", "minimum", "weight"} | ({"run", "state"} - context.needs)
+        if emissions["iteration"].fill_null(1).n_unique() == 1:
+            away.add("iteration")
+        if self.as_run:
+            emissions, activity = (rows.with_columns(period=pl.lit(AS_RUN)) for rows in (emissions, activity))
+        else:
+            emissions, activity = self._weighted(emissions, activity)
+            away |= _TIME
+        emissions = _with_unit(sum_by(emissions, "quantity", away - {"run"}), runs)
+        emissions, activity = (sum_by(rows, "quantity", away) for rows in (emissions, activity))
+        emissions = _with_idle_months(emissions).drop_nulls("quantity")
+        if not self.as_run:
+            emissions, activity = _mark_partial(emissions, activity, unfilled(data, self.calendar), context)
+        tables = {"emissions": emissions.rename({"quantity": "emissions"}), "activity": activity}
+        return Dataset(MOVES_TOTALS.name, {**tables, "header": _header(runs)}, data.meta)
+
+    def _weighted(self, emissions: pl.DataFrame, activity: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        emissions, flows = (
+            weighted(rows, self.calendar).drop_nulls("weight").with_columns(pl.col("quantity") * pl.col("weight"))
+            for rows in (emissions, activity.filter(~IS_STOCK))
+        )
+        periods = pl.DataFrame({"period": [period.code for period in self.calendar.periods]})
+        stocks = activity.filter(IS_STOCK).join(periods, how="cross", maintain_order="left_right")
+        return emissions, pl.concat([flows, stocks], how="diagonal")
+
+
+def _with_unit(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    def of_run(fact: str) -> pl.Expr:
+        stated = runs[fact] if fact in runs.columns else [None] * runs.height
+        return pl.col("run").replace_strict(runs["run"], stated, default=None, return_dtype=pl.String)
+
+    use = species.use()
+    unit = (
+        pl.when(use == "energy")
+        .then(of_run("energy_unit").fill_null("ENERGY"))
+        .when(use == "moles")
+        .then(pl.lit("MOL"))
+        .when(use == "fuel")
+        .then("FUEL-" + of_run("mass_unit"))
+        .otherwise(of_run("mass_unit"))
+    )
+    return rows.with_columns(unit=unit)
+
+
+def _with_idle_months(rows: pl.DataFrame) -> pl.DataFrame:
+    """A zero for each month that ran and gave a cell no rows, as July gives snowmobiles. EIS wants all twelve."""
+    monthly = rows.filter(pl.col("period").is_in(MONTH_CODES))
+    if monthly.is_empty():
+        return rows
+    ran = monthly.select(*cover.COUNTY, "pollutant_id", "period").unique(maintain_order=True)
+    cells = monthly.drop_nulls("quantity").drop("period", "quantity").unique(maintain_order=True)
+    due = cells.join(ran, on=ran.columns[:-1], nulls_equal=True, maintain_order="left_right")
+    idle = due.join(monthly, on=due.columns, how="anti", nulls_equal=True, maintain_order="left")
+    return pl.concat([rows, idle.with_columns(quantity=0.0)], how="diagonal")
+
+
+def _mark_partial(
+    emissions: pl.DataFrame, activity: pl.DataFrame, short: pl.DataFrame, context: Context
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    if short.is_empty():
+        return emissions, activity
+    on = [*cover.COUNTY, "period"]
+    marked = emissions.join(short, on=on, how="left", nulls_equal=True, maintain_order="left")
+    if marked["activity_only"].is_not_null().any():
+        context.notice(
+            f"Where runs cover part of a period, activity is left out and the period's name ends in {PARTIAL}."
+        )
+    label = pl.when(~pl.col("activity_only")).then(pl.col("period") + PARTIAL).otherwise("period")
+    return (
+        marked.with_columns(period=label).drop("activity_only"),
+        activity.join(short, on=on, how="anti", nulls_equal=True, maintain_order="left"),
+    )
+
+
+def _header(runs: pl.DataFrame) -> pl.DataFrame:
+    def age(version: str) -> tuple[bool, list[int], str]:
+        numbers = [int(number) for number in re.findall(r"\d+", version)]
+        return bool(numbers) and numbers[0] < 2000, numbers, version  # MOVES3 came after MOVES2014
+
+    versions = runs["version"].drop_nulls().unique().to_list() if "version" in runs.columns else []
+    facts = {"origin": "moves", "model_name": "MOVES", "model_version": max(versions, key=age, default=None)}
+    return pl.DataFrame([facts], dict.fromkeys(facts, pl.String))

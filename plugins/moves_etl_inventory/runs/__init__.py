@@ -1,0 +1,1 @@
+"""How MOVES runs fit together: what time they cover, where they overlap, and what they lack."""

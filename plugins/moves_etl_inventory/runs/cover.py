@@ -1,0 +1,111 @@
+"""The months, day types and hours that rows stand for, as bit masks, and the gaps that they leave."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from moves_etl import Dataset
+from moves_etl_inventory.calendar import MONTHS, WEEKDAY, WEEKEND
+
+IDS = {"month": MONTHS, "day": (WEEKEND, WEEKDAY), "hour": tuple(range(1, 25))}
+MASKS = ("months", "days", "hours")
+SOME = 1 << 30  # only some ran, and nothing says which
+COUNTY = ("county", "year", "model")
+THROUGHPUT = -1  # stands in the place of a pollutant for the activity that goes to EIS
+
+
+def bit(unit: str, id: int) -> int:
+    return 1 << IDS[unit].index(id)
+
+
+def full(unit: str) -> int:
+    return (1 << len(IDS[unit])) - 1
+
+
+def ids_in(unit: str, mask: int) -> list[int]:
+    return [id for id in IDS[unit] if mask & bit(unit, id)]
+
+
+def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
+    """What each row's run covered, for rows in which it was summed away."""
+    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if f"{unit}s" in runs.columns else []
+    masks = {run: sum(bit(unit, id) for id in ids) or SOME for run, ids in listed}
+    ran = (
+        pl.col("run").replace_strict(masks, default=full(unit), return_dtype=pl.Int64) if masks else pl.lit(full(unit))
+    )
+    # Nonroad output is a whole day, whatever hours its RunSpec names.
+    return pl.when(pl.col("model") == "nonroad").then(full(unit)).otherwise(ran) if unit == "hour" else ran
+
+
+def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(
+        pl.col(unit)
+        .replace_strict({id: bit(unit, id) for id in ids}, default=None, return_dtype=pl.Int64)
+        .fill_null(_ran(runs, unit))
+        .alias(f"{unit}s")
+        for unit, ids in IDS.items()
+    )
+
+
+def with_step(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """The rows with their runs' output period. Nonroad never writes a portion of the week."""
+    step = pl.col("run").replace_strict(runs["run"], runs["time_step"], default=None)
+    typical = (pl.col("model") == "nonroad") & (step == "WkPrt")
+    return rows.with_columns(time_step=pl.when(typical).then(pl.lit("Day")).otherwise(step))
+
+
+def meet(mask: str) -> pl.Expr:
+    """Whether a mask and its `_right` twin of a join may share a member."""
+    left, right = pl.col(mask), pl.col(f"{mask}_right")
+    return ((left & right) != 0) | (((left | right) & SOME) != 0)
+
+
+def times_of(data: Dataset) -> pl.DataFrame:
+    """The distinct times of each run, county, pollutant and process."""
+    columns = (*COUNTY, "run", "pollutant_id", "process", *IDS)
+    times = data.table("emissions", *columns).select(columns).unique(maintain_order=True)
+    counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
+    activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
+    times = pl.concat([times, activity.select(columns).unique(maintain_order=True)], how="vertical_relaxed")
+    return with_step(with_masks(times, data["runs"]), data["runs"])
+
+
+def by_process(times: pl.DataFrame, data: Dataset) -> pl.DataFrame:
+    """Times with the RunSpec's processes where the rows have none. Where neither says, a pollutant is judged whole."""
+    listed = data.table("run_processes", "run", "pollutant_id", "process").rename({"process": "listed"})
+    summed = times.filter(pl.col("process").is_null()).join(listed, on=["run", "pollutant_id"], how="left")
+    times = pl.concat([times.drop_nulls("process"), summed.with_columns(process="listed").drop("listed")])
+    whole = pl.col("process").has_nulls().over(*COUNTY, "pollutant_id")
+    return times.with_columns(pl.when(~whole).then("process"))
+
+
+def gaps(times: pl.DataFrame, keys: Sequence[str], slots: Sequence[tuple[int, int]]) -> pl.DataFrame:
+    """For each key, the months and day types among `slots` that are not whole.
+
+    `lacks` is month, day or hour, and `held` the mask of those that the key does have.
+    """
+    needed = pl.DataFrame(
+        [(month, day, bit("month", month), bit("day", day)) for month, day in dict.fromkeys(slots)],
+        dict.fromkeys(("month", "day", "month_bit", "day_bit"), pl.Int64),
+        orient="row",
+    )
+    inside = ((pl.col("months") & pl.col("month_bit")) != 0) & ((pl.col("days") & pl.col("day_bit")) != 0)
+    reach = times.select("months", "days").unique().join(needed, how="cross").filter(inside)
+    hours = times.select(*keys, *MASKS).join(reach, on=["months", "days"])
+    hours = hours.group_by(*keys, "month", "day").agg(pl.col("hours").bitwise_or())
+    held = times.group_by(keys).agg(pl.col("months", "days").bitwise_or(), runs=pl.col("run").unique().sort())
+    found = held.join(needed, how="cross").join(hours, on=[*keys, "month", "day"], how="left", nulls_equal=True)
+    no_month = (pl.col("months") & pl.col("month_bit")) == 0
+    no_day = pl.col("hours").is_null()
+    return (
+        found.filter((pl.col("hours").fill_null(0) & full("hour")) != full("hour"))
+        .select(
+            *keys,
+            "month",
+            "day",
+            "runs",
+            lacks=pl.when(no_month).then(pl.lit("month")).when(no_day).then(pl.lit("day")).otherwise(pl.lit("hour")),
+            held=pl.when(no_month).then("months").when(no_day).then("days").otherwise("hours"),
+        )
+        .sort(*keys, "month", "day")
+    )

@@ -1,0 +1,150 @@
+"""Checks that the runs cover the time of the periods asked for."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from moves_etl import Context, Dataset, NotApplicable, check
+from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months, spans
+from moves_etl_inventory.periods import Periods
+from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.weights import time_gaps, weighted
+from moves_etl_inventory.shape import MOVES_OUTPUT
+
+moves_check = partial(check, shape=MOVES_OUTPUT)
+_AS_RUN = "or pass --periods as-run for a table of what did run"
+# Several checks look at the same batch in turn.
+_TIMES: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
+_GAPS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
+
+
+def calendar_of(context: Context) -> Calendar:
+    periods = context.options(Periods)
+    if periods.as_run:
+        raise NotApplicable
+    return periods.calendar
+
+
+def times_of(data: Dataset) -> pl.DataFrame:
+    if data not in _TIMES:
+        _TIMES[data] = cover.times_of(data)
+    return _TIMES[data]
+
+
+def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
+    if data not in _GAPS:
+        _GAPS[data] = time_gaps(data, times_of(data), calendar_of(context))
+    return _GAPS[data]
+
+
+def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:
+    """One finding for all the pollutants and processes of a county that have the same gap."""
+    gaps = gaps_of(data, context).filter(lacks=unit)
+    each = gaps.group_by(*cover.COUNTY, "pollutant_id", "process", "held", maintain_order=True).agg(
+        pl.col("month", "day").unique().sort(), pl.first("runs")
+    )
+    found = each.group_by(*cover.COUNTY, "held", "month", "day", maintain_order=True).agg(
+        pl.col("pollutant_id", "process").drop_nulls().unique().sort(), pl.col("runs").explode().unique().sort()
+    )
+    messages = [_gap_message(row, unit) for row in found.iter_rows(named=True)]
+    return found.select("county", message=pl.Series(messages, dtype=pl.String))
+
+
+def _gap_message(row: Mapping[str, Any], unit: str) -> str:
+    if row["held"] & cover.SOME:
+        gap = f"some {unit}s: they were summed away, and MOVES or a RunSpec says that not all ran"
+    elif unit == "month":
+        gap = f"{name_months(row['month'])}; it has {name_months(cover.ids_in(unit, row['held']))}"
+    elif unit == "day":
+        days = " and ".join({WEEKEND: "weekend days", WEEKDAY: "weekdays"}[day] for day in row["day"])
+        gap = f"{days} in {name_months(row['month'])}"
+    else:
+        gap = f"hours {spans(cover.ids_in(unit, ~row['held']))} in {name_months(row['month'])}"
+    pollutants = [id for id in row["pollutant_id"] if id != cover.THROUGHPUT]
+    what = [f"pollutant {spans(pollutants)}"] if pollutants else []
+    what += [f"process {spans(row['process'])}"] if row["process"] else []
+    what += ["activity"] if cover.THROUGHPUT in row["pollutant_id"] else []
+    runs = ", ".join(row["runs"][:5]) + (" and more" if len(row["runs"]) > 5 else "")
+    return f"County {row['county'] or '(none)'}, {row['model']}, lacks {gap} ({'; '.join(what)}; run {runs})."
+
+
+@moves_check(
+    "moves.missing-months",
+    "The runs cover every month of the periods",
+    remedy="Add runs for those months, say which month stands for which with --month-map FILE, ask for less with "
+    f"--periods and --ozone-months, {_AS_RUN}.",
+)
+def missing_months(data: Dataset, context: Context) -> pl.DataFrame:
+    """MOVES sums what ran and never scales up. Judged for each county, model, pollutant and process."""
+    return _missing(data, context, "month")
+
+
+@moves_check(
+    "moves.missing-days",
+    "The runs cover weekdays and weekend days",
+    remedy=f"Select both day types under Time Spans in MOVES, ask for --periods ozone-day, {_AS_RUN}.",
+)
+def missing_days(data: Dataset, context: Context) -> pl.DataFrame:
+    """Each month of a total needs both day types. The ozone day needs weekdays only."""
+    return _missing(data, context, "day")
+
+
+@moves_check(
+    "moves.missing-hours",
+    "The runs cover all 24 hours",
+    remedy=f"Select all hours under Time Spans in MOVES, {_AS_RUN}.",
+)
+def missing_hours(data: Dataset, context: Context) -> pl.DataFrame:
+    """No day, month or year is made of some hours."""
+    return _missing(data, context, "hour")
+
+
+@moves_check(
+    "moves.too-coarse",
+    "The output is fine enough for the periods",
+    message="Run {run} has {time_step} output, or averages, from which {periods} cannot be had.",
+    remedy="Set the output time to 24-Hour Day or Hour in MOVES, or ask for other --periods. "
+    "A month map and leap days need output by month.",
+)
+def too_coarse(data: Dataset, context: Context) -> pl.DataFrame:
+    """A year's total cannot be split into months, nor a month's into weekdays."""
+    rows = weighted(times_of(data), calendar_of(context)).filter(pl.col("weight").is_null())
+    periods = pl.col("period").unique(maintain_order=True)
+    return rows.group_by("county", "run", "time_step", maintain_order=True).agg(periods=periods)
+
+
+@moves_check(
+    "moves.time-keys",
+    "Months, days and hours fit the output period",
+    message="Run {run} is said to have {time_step} output, but has rows with month {month}, day {day}, hour {hour}.",
+    remedy="Correct --time-period or the RunSpec, and keep monthID, dayID and hourID in an export.",
+)
+def time_keys(data: Dataset, context: Context) -> pl.DataFrame:
+    """With the wrong output period every weight is wrong: a year's total would be taken for one day, or the reverse."""
+    step = pl.col("time_step")
+    month, day, hour = (pl.col(unit).fill_null(0) != 0 for unit in cover.IDS)
+    typical = step.is_in(["Hour", "Day", "WkPrt"])
+    contradicts = (
+        ((step == "Year") & month)
+        | ((step == "Month") & ~month)
+        | (~typical & day)
+        | ((step != "Hour") & hour)
+        | (typical & (pl.col("month").is_null() | pl.col("day").is_null()))
+    ) & ((pl.col("model") == "onroad") | typical)
+    invalid = pl.any_horizontal(~pl.col(unit).fill_null(0).is_in([0, *ids]) for unit, ids in cover.IDS.items())
+    return times_of(data).filter(contradicts | invalid).unique(["county", "run"], keep="first", maintain_order=True)
+
+
+@moves_check(
+    "moves.nonroad-period",
+    "Nonroad output is a typical day",
+    message="Run {run} is a nonroad run with {time_step} output, which is an unweighted sum of typical days.",
+    remedy="Set the output time to 24-Hour Day in MOVES, and run again.",
+)
+def nonroad_period(data: Dataset, context: Context) -> pl.DataFrame:
+    """The nonroad model calculates typical days only."""
+    rows = times_of(data).filter(pl.col("time_step").is_in(["Month", "Year"]), model="nonroad")
+    return rows.unique(["county", "run"], keep="first", maintain_order=True)

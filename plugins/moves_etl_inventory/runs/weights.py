@@ -1,0 +1,47 @@
+"""Gives rows their weight in each period, and finds the periods that the rows do not fill."""
+
+import polars as pl
+
+from moves_etl import Dataset
+from moves_etl_inventory.calendar import Calendar
+from moves_etl_inventory.runs import cover
+
+_SLOT = ("time_step", "year", "month", "day")
+RUNNING = 1
+
+
+def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Each row once for each period that it is part of, with `period` and `weight`. A null weight cannot be had."""
+    weights = [
+        (*slot, period.code, weight)
+        for slot in rows.select(_SLOT).unique(maintain_order=True).drop_nulls("time_step").iter_rows()
+        for period in calendar.periods
+        if (weight := calendar.weight(period, *slot)) != 0
+    ]
+    schema = {**rows.select(_SLOT).schema, "period": pl.String(), "weight": pl.Float64()}
+    return rows.join(
+        pl.DataFrame(weights, schema, orient="row"), on=_SLOT, nulls_equal=True, maintain_order="left_right"
+    )
+
+
+def time_gaps(data: Dataset, times: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    slots = [slot for period in calendar.periods for slot in calendar.slots(period)]
+    return cover.gaps(cover.by_process(times, data), (*cover.COUNTY, "pollutant_id", "process"), slots)
+
+
+def unfilled(data: Dataset, calendar: Calendar) -> pl.DataFrame:
+    """The periods of each county and model that lack time, and whether they do so in activity only.
+
+    The checks stop a job at any gap. This is for gaps that were waived: one in a minor process is the user's to judge,
+    but a pollutant or its running exhaust that covers part of a period never gets the period's name.
+    """
+    times = cover.times_of(data)
+    columns = [*cover.COUNTY, "period", "pollutant_id"]
+    found = [weighted(times, calendar).filter(pl.col("weight").is_null()).select(columns)]
+    if (gaps := time_gaps(data, times, calendar)).height:
+        slots = [(period.code, *slot) for period in calendar.periods for slot in calendar.slots(period)]
+        periods = pl.DataFrame(slots, ["period", "month", "day"], orient="row")
+        whole = cover.gaps(times, (*cover.COUNTY, "pollutant_id"), [(month, day) for _, month, day in slots])
+        found += [f.join(periods, on=["month", "day"]).select(columns) for f in (whole, gaps.filter(process=RUNNING))]
+    activity_only = (pl.col("pollutant_id") == cover.THROUGHPUT).all()
+    return pl.concat(found).group_by(*cover.COUNTY, "period").agg(activity_only=activity_only)

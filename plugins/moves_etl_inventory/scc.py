@@ -1,0 +1,83 @@
+"""SCC aggregation: fuels, source types, roads and processes become source classification codes."""
+
+from typing import Literal
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, InputError, Transform, option
+from moves_etl_inventory.shape import MOVES_TOTALS, sum_by
+
+REFUELLING = (18, 19)
+EVAPORATION = (11, 12, 13, 20, 21, 22, 23, 24, 30, 31, 32)
+GASOLINE = 1
+VEHICLE = ("fuel_type", "source_type", "road_type")
+_TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELLING, "B": (9,), "T": (10,)}
+_SMOKE = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELLING}
+_STAGE_TWO = "25010601"
+_STAGE_TWO_ENDS = {"total": ("00", "00"), "uncontrolled": ("01", "03"), "controlled": ("02", "03")}
+_DETAIL = {*VEHICLE, "process", "sector"}
+
+
+def vehicles_of(scc: str) -> tuple[int | None, ...] | None:
+    """The fuel, source type and road that an onroad SCC stands for, None meaning all. None for any other SCC."""
+    if scc.startswith(_STAGE_TWO):
+        return GASOLINE, None, None
+    if len(scc) == 10 and scc.startswith("220") and scc.isdecimal():
+        return tuple(int(scc[at : at + 2]) or None for at in (2, 4, 6))
+    return None
+
+
+@attrs.frozen(kw_only=True)
+class Scc(Transform):
+    """Builds onroad SCCs and sums to them. Nonroad SCCs stay as MOVES wrote them."""
+
+    name = "scc"
+    takes = (MOVES_TOTALS.name,)
+    scheme: Literal["nei", "moves", "smoke", "stage2"] = option("nei", "Whose codes: EIS takes nei only.")
+    stage2: Literal["total", "uncontrolled", "controlled"] = option(
+        "total",
+        "In the stage2 scheme: one code for gasoline refuelling, or spillage apart from this kind of displacement.",
+    )
+    emissions_types: bool = option(False, "Keep exhaust, evaporation, refuelling, brake and tire wear apart.")
+
+    def code(self, fuel: int | None, source: int | None, road: int | None, process: int | None) -> str | None:
+        if fuel is None:
+            return None
+        if self.scheme in ("nei", "stage2") and process in REFUELLING:
+            if self.scheme == "stage2" and fuel == GASOLINE:
+                return _STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELLING.index(process)]
+            return f"22{fuel:02}000062"
+        if source is None:
+            return None
+        if self.scheme == "smoke":
+            process = next((group for group, members in _SMOKE.items() if process in members), process)
+        ending = "0080" if self.scheme in ("nei", "stage2") else f"{road or 0:02}{process or 0:02}"
+        return f"22{fuel:02}{source:02}{ending}"
+
+    def apply(self, data: Dataset, context: Context) -> Dataset:
+        emissions = self._coded(data.table("emissions", "process"))
+        if self.emissions_types:
+            emissions = _typed(emissions)
+        # An activity row's own SCC carries a stand-in process, so it is built again without one.
+        activity = self._coded(data.table("activity", "process")).drop("process")
+        return data.replace(emissions=sum_by(emissions, "emissions", _DETAIL - context.needs), activity=activity)
+
+    def _coded(self, rows: pl.DataFrame) -> pl.DataFrame:
+        ids = [*VEHICLE, "process"]
+        kinds = rows.select(ids).unique()
+        kinds = kinds.with_columns(built=pl.Series([self.code(*kind) for kind in kinds.iter_rows()], dtype=pl.String))
+        coded = rows.join(kinds, on=ids, how="left", nulls_equal=True, maintain_order="left")
+        return coded.with_columns(scc=pl.when(model="onroad").then("built").otherwise("scc")).drop("built")
+
+
+def _typed(rows: pl.DataFrame) -> pl.DataFrame:
+    types = {process: letter for letter, processes in _TYPES.items() for process in processes}
+    rows = rows.with_columns(emissions_type=pl.col("process").replace_strict(types, default=None))
+    if (untyped := rows.filter(pl.col("emissions_type").is_null())).height:
+        raise InputError(
+            f"County {untyped['county'][0]} has emissions of process {untyped['process'][0] or 'not broken out'}, "
+            "which has no emissions type. Select Emission Process under Output Emissions Detail in MOVES, "
+            "or leave scc.emissions_types off."
+        )
+    return rows

@@ -1,0 +1,38 @@
+"""The shape between MOVES output and an inventory: weighted to periods, and still in MOVES's own terms."""
+
+import polars as pl
+
+from moves_etl import Shape, TableShape
+from moves_etl_inventory import species
+
+MOVES_OUTPUT = "moves-output"
+# Never summed over: each of their values is an inventory of its own, or a typical day that has had no weight.
+APART = ("year", "iteration", "time_step", "month", "day", "hour")
+_KEY = ("county", "year", "period", "model", "scc")
+
+
+def _mass(rows: pl.DataFrame) -> pl.DataFrame:
+    named = "pollutant" if "pollutant" in rows.columns else "pollutant_id"
+    totals = rows.group_by(named, "period", "unit", maintain_order=True).agg(pl.sum("emissions"))
+    return totals if named == "pollutant" else totals.with_columns(pollutant=species.code())
+
+
+MOVES_TOTALS = Shape(
+    name="moves-totals",
+    tables={
+        "emissions": TableShape(key=_KEY, required=(*_KEY, "emissions", "unit")),
+        "activity": TableShape(key=_KEY, required=(*_KEY, "activity_id", "quantity", "unit")),
+        "header": TableShape(shared=True),
+    },
+    content=("emissions",),
+    route=("pollutants", "units", "scc", "activity", "totals"),
+    mass=_mass,
+)
+
+
+def sum_by(rows: pl.DataFrame, value: str, without: set[str] | frozenset[str] = frozenset()) -> pl.DataFrame:
+    """The value summed over the columns to do without, for each combination of the others. No value is no zero."""
+    keys = [column for column in rows.columns if column != value and column not in without]
+    if not rows[value].has_nulls():
+        return rows.group_by(keys, maintain_order=True).agg(pl.sum(value))
+    return rows.group_by(keys, maintain_order=True).agg(pl.when(pl.count(value) > 0).then(pl.sum(value)))

@@ -1,0 +1,38 @@
+"""Reads MOVES databases in the forms that people keep them, and checks the health of their runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from moves_etl import hookimpl
+
+if TYPE_CHECKING:
+    from moves_etl import Check, Reader, Shape, Template
+
+
+@hookimpl
+def register_readers() -> list[type[Reader]]:
+    from moves_etl_movesdb.reader import MovesReader
+
+    return [MovesReader]
+
+
+@hookimpl
+def register_shapes() -> list[Shape]:
+    from moves_etl_movesdb.shape import MOVES_OUTPUT
+
+    return [MOVES_OUTPUT]
+
+
+@hookimpl
+def register_checks() -> list[Check]:
+    from moves_etl_movesdb.checks import CHECKS
+
+    return CHECKS
+
+
+@hookimpl
+def register_templates() -> list[type[Template]]:
+    from moves_etl_movesdb.templates import Demo, Pipeline
+
+    return [Pipeline, Demo]

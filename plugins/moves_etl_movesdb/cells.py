@@ -1,0 +1,66 @@
+"""Turns summed MOVES rows into the columns of the `moves-output` shape. No unit, weight or mapping is applied."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from moves_etl import Field
+from moves_etl_movesdb.database import STATISTICS
+
+NONROAD_ROAD = 100
+_ONROAD_SCC = r"^220\d{7}$"
+_SCC_DIGITS = {"fuel_type": 2, "source_type": 4, "road_type": 6, "process": 8}
+# Where these are 0 they mean something else than "not broken out".
+_KEPT_ZEROS = {"run_id", "month", "day", "hour", "pollutant_id", "activity_id", "scc"}
+
+
+def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_runs: list[int]) -> pl.DataFrame:
+    """`keys` are all that the shape has; those that the table lacks become null."""
+    names = [field.name for field in keys.values()]
+    scc = pl.col("scc")
+    cells = sums.with_columns(pl.lit(None, f.dtype).alias(f.name) for f in keys.values() if f.name not in sums.columns)
+    cells = cells.with_columns(
+        *(pl.when(pl.col(name) != 0).then(name) for name in names if name not in _KEPT_ZEROS),
+        scc=pl.when(~scc.is_in(["", "0", "NOTHING"])).then(scc),
+    )
+    cells = _decode_onroad_sccs(cells, names)
+    county = pl.when(pl.col("county_id") % 1000 != 0).then("county_id")  # a state's pseudo-county ends in 000
+    onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
+    nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
+    return cells.select(
+        "run_id",
+        run=_spelt(cells, pl.col("run_id"), label.replace("{", "{{").replace("}", "}}") + ":{}"),
+        county=_spelt(cells, county, "{:05}"),
+        state=_spelt(cells, pl.coalesce(pl.col("county_id") // 1000, "state_id"), "{:02}"),
+        model=pl.when(onroad)
+        .then(pl.lit("onroad"))
+        .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
+        .then(pl.lit("nonroad"))
+        .otherwise(pl.lit("onroad")),
+        **{name: name for name in (*names, *STATISTICS) if name not in ("run_id", "county_id", "state_id")},
+    ).with_columns(quantity=pl.when(pl.col("minimum").is_not_null()).then("quantity"))  # no value is no zero
+
+
+def _spelt(cells: pl.DataFrame, numbers: pl.Expr, form: str) -> pl.Expr:
+    distinct = cells.select(numbers.unique().drop_nulls()).to_series()
+    return numbers.replace_strict({n: form.format(n) for n in distinct}, default=None, return_dtype=pl.String)
+
+
+def _decode_onroad_sccs(cells: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """MOVES's own onroad SCC only repeats the IDs. Take from it those that are absent, and let it go."""
+    codes = cells["scc"].unique().drop_nulls()
+    codes = codes.filter(codes.str.contains(_ONROAD_SCC))
+    if codes.is_empty():
+        return cells
+    scc = pl.col("scc")
+    ids = {
+        name: scc.replace_strict(
+            {code: int(code[at : at + 2]) or None for code in codes}, default=None, return_dtype=pl.Int64
+        )
+        for name, at in _SCC_DIGITS.items()
+        if name in names and cells[name].has_nulls()
+    }
+    return cells.with_columns(
+        *(pl.coalesce(name, decoded) for name, decoded in ids.items()),
+        scc=pl.when(~scc.is_in(codes.implode())).then(scc),
+    )

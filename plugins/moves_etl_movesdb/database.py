@@ -1,0 +1,111 @@
+"""A MOVES database in any form, as the reader sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import polars as pl
+
+from moves_etl import FIELDS, Field, InputError, fold
+from moves_etl_movesdb.layout import TABLE_NAMES, role_of
+
+Progress = Callable[[float, float], None]
+STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
+_HELD_ROWS = 200_000
+_NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
+
+
+class StoredTable:
+    """One table. A form says how to read its rows, and may know a faster way to sum them."""
+
+    name: str
+    label: str
+
+    @property
+    def columns(self) -> Sequence[str]:
+        raise NotImplementedError
+
+    def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """The columns that `fields` names, by their fields' names and types."""
+        raise NotImplementedError
+
+    def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
+        """The keys and STATISTICS. A key may come more than once."""
+        names = [field.name for field in keys.values()]
+        blocks = self.blocks({**keys, quantity: FIELDS["quantity"]}, progress)
+        return merge_sums((sum_block(block, names) for block in blocks), names)
+
+
+@attrs.frozen
+class Database:
+    """The tables that a conversion reads, by role, and the RunSpecs found beside them."""
+
+    tables: Mapping[str, StoredTable]
+    runspecs: Sequence[Path] = ()
+
+
+def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
+    """Each role's table in a database: the one with MOVES's name, else the only one with the columns."""
+    named = {fold(table.name): table for table in tables}
+    chosen = {role: named[name] for role, name in TABLE_NAMES.items() if name in named}
+    for role, table in chosen.items():
+        if role_of(table.columns) != role:
+            raise InputError(f"{table.label} lacks the columns that MOVES gives it. Use the table as MOVES wrote it.")
+    if "emissions" in chosen:
+        return chosen
+    for role in (*TABLE_NAMES, "rates"):
+        fitting = [table for table in tables if role not in chosen and role_of(table.columns) == role]
+        if len(fitting) > 1 and role != "rates":
+            names = " and ".join(table.name for table in fitting)
+            raise InputError(f"{label}: {names} each look like {TABLE_NAMES[role]}. Give the right one that name.")
+        chosen.update(dict.fromkeys([role], fitting[0]) if fitting else {})
+    return chosen
+
+
+def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    quantity = pl.col("quantity")
+    finite = block.with_columns(
+        nulls=quantity.is_null(),
+        non_finite=~quantity.is_finite(),
+        quantity=pl.when(quantity.is_finite()).then(quantity),
+    )
+    return finite.group_by(keys, maintain_order=True).agg(
+        quantity.sum(), pl.len().alias("rows"), pl.sum("nulls", "non_finite"), minimum=quantity.min()
+    )
+
+
+def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """Sums of blocks, joined while that still makes them smaller."""
+    held: list[pl.DataFrame] = []
+    for part in parts:
+        held.append(part)
+        if sum(frame.height for frame in held) > _HELD_ROWS:
+            held = [_merged(held, keys)]
+            if held[0].height > _HELD_ROWS // 2:
+                yield held.pop()
+    if held:
+        yield _merged(held, keys)
+
+
+def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
+    if len(parts) == 1:
+        return parts[0]
+    return pl.concat(parts).group_by(keys, maintain_order=True).agg(pl.sum(*STATISTICS[:-1]), pl.min("minimum"))
+
+
+def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
+    """A database column as its field's type. A table that was loaded from text may hold its numbers as text."""
+    original = values
+    if values.dtype == pl.String and field.kind != "text":
+        values = values.str.strip_chars()
+        values = values.set(values.str.to_uppercase().is_in(_NULL_SPELLINGS).fill_null(False), None)
+    if field.dtype == pl.String:
+        whole = values.cast(pl.Int64, strict=False) if values.dtype.is_float() else values
+        return whole.cast(pl.String).alias(field.name)
+    numbers = values if values.dtype.is_integer() else values.cast(pl.Float64, strict=False)
+    result = numbers.cast(field.dtype, strict=False)
+    if values.dtype != field.dtype and (wrong := values.is_not_null() & (result != numbers).fill_null(True)).any():
+        raise InputError(f"{label}: column {values.name} holds {original.filter(wrong)[0]!r}. Correct it to a number.")
+    return result.alias(field.name)

@@ -1,0 +1,187 @@
+"""Tables exported to CSV, Parquet or Excel. Each is known by its columns, whatever its file is called.
+
+Each emissions table is a source of its own, so that a copy of one shows up as an overlap and is never added to it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Field, InputError, Source, Table, fold, open_tables
+from moves_etl_movesdb.database import Database, Progress, StoredTable
+from moves_etl_movesdb.layout import KNOWN_COLUMNS, TABLE_NAMES, role_of
+from moves_etl_movesdb.runspec import is_runspec
+
+_ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}
+_ROLE_WORDS = re.compile("moves(activity)?(output|run|error)?|runspec|activity|emissions?|output|errors?|csv")
+
+
+class ExportedTable(StoredTable):
+    """A file or a sheet, with the further sheets that hold what passed Excel's row limit."""
+
+    def __init__(self, parts: Sequence[Table]) -> None:
+        self._parts = parts
+        self.name, self.label = parts[0].name, parts[0].label
+
+    @property
+    def columns(self) -> Sequence[str]:
+        return self._parts[0].columns
+
+    def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        for part in self._parts:
+            for block in part.blocks(fields, progress=progress):
+                yield block.drop("line")
+
+
+@attrs.frozen
+class _Found:
+    """A table or a RunSpec in a file."""
+
+    path: Path
+    role: str
+    name: str
+
+    @property
+    def mark(self) -> str:
+        """What is left of the file's name without the table's: `epa` of `epa_movesoutput.csv`."""
+        return _ROLE_WORDS.sub("", fold(self.path.stem))
+
+
+def tables_in(path: Path, label: str | None = None) -> list[ExportedTable]:
+    parts: dict[str, list[Table]] = {}
+    for table in open_tables(path, KNOWN_COLUMNS, label=label):
+        parts.setdefault(table.name, []).append(table)
+    return [ExportedTable(tables) for tables in parts.values()]
+
+
+def _found_in(path: Path) -> list[_Found]:
+    if is_runspec(path):
+        return [_Found(path, "runspec", path.name)]
+    return [_Found(path, role, table.name) for table in tables_in(path) if (role := role_of(table.columns))]
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+
+
+def holds(source: Source) -> bool:
+    return source.path is not None
+
+
+def claims(source: Source) -> bool:
+    path = Path(source.location)
+    return any(map(_found_in, _files(path) if path.is_dir() else [path]))
+
+
+def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
+    """One source for each emissions table, with the files that belong to it."""
+    arranged: list[Source] = []
+    loose: dict[_Found, str] = {}
+    for source in sources:
+        path = Path(source.location)
+        if not path.is_dir():
+            loose |= dict.fromkeys(_require(_found_in(path), source.label), source.label)
+            continue
+        found = [item for file in _files(path) for item in _found_in(file)]
+        used = {item.path for item in found}
+        if unused := [file.name for file in _files(path) if file.suffix.lower() in _ENDINGS and file not in used]:
+            context.notice(
+                f"{source.label}: not read, as no MOVES output table has their columns: {', '.join(unused)}."
+            )
+        alone = sum(item.role == "emissions" for item in found) == 1
+        labels = {item: source.label if alone else f"{source.label}/{item.path.name}" for item in found}
+        arranged += _pair(labels, (), source.label)
+    if loose:
+        beside = [item for folder in dict.fromkeys(item.path.parent for item in loose) for item in _beside(folder)]
+        arranged += _pair(loose, [item for item in beside if item not in loose], next(iter(loose.values())))
+    return arranged
+
+
+def _require(found: list[_Found], label: str) -> list[_Found]:
+    if not found:
+        raise InputError(
+            f"{label}: no MOVES output table has these columns. movesoutput needs a header row with pollutantID and "
+            "emissionQuant."
+        )
+    return found
+
+
+def _beside(folder: Path) -> Iterator[_Found]:
+    for path in _files(folder):
+        workbook = path.suffix.lower().startswith(".xls")
+        if path.suffix.lower() in {*_ENDINGS, ".mrs", ".xml"} and (not workbook or "moves" in path.name.lower()):
+            with suppress(InputError, OSError):  # a file that the user did not name may be anything
+                yield from _found_in(path)
+
+
+def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str) -> list[Source]:
+    outputs = [item for item in named if item.role == "emissions"]
+    if not outputs and any(item.role == "rates" for item in named):
+        raise InputError(f"{label} holds rates, not emissions. Run MOVES with Inventory as its calculation type.")
+    if not outputs:
+        raise InputError(
+            f"{label}: movesoutput is missing. Export it too, with its header row, and name it or its folder."
+        )
+    owned = {(item.path.parent, item.mark) for item in (*named, *beside) if item.role == "emissions"}
+    others = [i for i in (*named, *beside) if i.role != "emissions" and (i in named or i.role != "activity")]
+
+    @cache
+    def candidates(role: str, folder: Path, mark: str | None) -> list[_Found]:
+        near = [item for item in others if item.role == role and item.path.parent == folder]
+        return [i for i in near if (i.mark == mark if mark is not None else (folder, i.mark) not in owned)]
+
+    sources, used = [], set[_Found]()
+    for output in outputs:
+        companions: list[_Found] = []
+        for role in ("runs", "errors", "activity", "rates", "runspec"):
+            own = candidates(role, output.path.parent, output.mark)
+            sole = [item for item in named if item.role == role] if len(outputs) == 1 else []
+            fitting = own if len(sole) > 1 and role != "runspec" else sole or own
+            fitting = fitting or sole or candidates(role, output.path.parent, None)
+            companions += _one(fitting, output) if role in TABLE_NAMES else fitting
+        # An activity table that several sources share is read once.
+        companions = [item for item in companions if item.role != "activity" or item not in used]
+        used.update(companions)
+        sheet = f"[{output.name}]" if sum(other.path == output.path for other in outputs) > 1 else ""
+        paths = tuple(dict.fromkeys(item.path for item in companions))
+        sources.append(Source(str(output.path), named[output] + sheet, output.name, paths))
+    if left := [item.path for item in named if item.role in TABLE_NAMES and item not in {*used, *outputs}]:
+        raise InputError(
+            f"{left[0]}: cannot tell which emissions table this belongs to. Put the files of each database in a folder "
+            "of their own, or give their names one prefix."
+        )
+    return sources
+
+
+def _one(fitting: Sequence[_Found], output: _Found) -> list[_Found]:
+    for narrowed in (
+        [i for i in fitting if i.path == output.path],
+        [i for i in fitting if i.path.suffix == output.path.suffix],
+    ):
+        if len(narrowed) == 1:
+            return narrowed
+    if len(fitting) > 1:
+        raise InputError(
+            f"{output.path}: {' and '.join(item.path.name for item in fitting)} could each be its "
+            f"{TABLE_NAMES[fitting[0].role]}. Keep one, or give the files of each database one prefix."
+        )
+    return list(fitting)
+
+
+@contextmanager
+def open_database(source: Source) -> Iterator[Database]:
+    runspecs = [path for path in source.companions if is_runspec(path)]
+    tables: dict[str, StoredTable] = {
+        "emissions": next(table for table in tables_in(Path(source.location)) if table.name == source.part)
+    }
+    for path in source.companions:
+        for table in tables_in(path):
+            tables.setdefault(role_of(table.columns) or "emissions", table)
+    yield Database(tables, runspecs)

@@ -1,0 +1,87 @@
+"""The MOVES output tables that a conversion reads: how each is known, and what its columns become."""
+
+from collections.abc import Iterable, Mapping
+
+from moves_etl import FIELDS, Field, fold
+
+
+def _fields(**names: str) -> dict[str, Field]:
+    return {column: FIELDS[name] for column, name in names.items()}
+
+
+RUN_ID = Field("run_id", "integer")
+_CELL = {
+    "MOVESRunID": RUN_ID,
+    "stateID": Field("state_id", "integer"),
+    "countyID": Field("county_id", "integer"),
+} | _fields(
+    iterationID="iteration",
+    yearID="year",
+    monthID="month",
+    dayID="day",
+    hourID="hour",
+    sourceTypeID="source_type",
+    fuelTypeID="fuel_type",
+    roadTypeID="road_type",
+    sectorID="sector",
+    SCC="scc",
+)
+# Summed away at the source unless a transform needs them.
+DETAIL = _fields(
+    regClassID="reg_class",
+    fuelSubTypeID="fuel_subtype",
+    modelYearID="model_year",
+    zoneID="zone",
+    linkID="link",
+    engTechID="eng_tech",
+    hpID="hp",
+)
+KEYS = {
+    "emissions": _CELL | _fields(pollutantID="pollutant_id", processID="process"),
+    "activity": _CELL | _fields(activityTypeID="activity_id"),
+}
+QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}
+RUN_COLUMNS = {
+    "MOVESRunID": RUN_ID,
+    "outputTimePeriod": Field("time_step", "code"),
+    "massUnits": Field("mass_unit", "code"),
+    "distanceUnits": Field("distance_unit", "code"),
+    "energyUnits": Field("energy_unit", "code"),
+    "scale": Field("scale", "code"),
+    "domain": Field("domain", "code"),
+    "models": Field("models", "code"),
+    "masterVersion": Field("version", "code"),
+    "runSpecFileName": Field("runspec_name", "text"),
+    "runDateTime": Field("started", "text"),
+    "expectedDONEFiles": Field("expected_files", "integer"),
+    "retrievedDONEFiles": Field("retrieved_files", "integer"),
+}
+ERROR_COLUMNS = {"MOVESRunID": RUN_ID, "errorMessage": FIELDS["message"]}
+
+TABLE_NAMES = {
+    "emissions": "movesoutput",
+    "activity": "movesactivityoutput",
+    "runs": "movesrun",
+    "errors": "moveserror",
+}
+_SIGNS = (
+    ("emissions", ("pollutantID", "emissionQuant")),
+    ("activity", ("activityTypeID", "activity")),
+    ("runs", ("MOVESRunID", "massUnits")),
+    ("runs", ("MOVESRunID", "outputTimePeriod")),
+    ("errors", ("MOVESRunID", "errorMessage")),
+    *(("rates", ("pollutantID", f"ratePer{unit}")) for unit in ("Distance", "Vehicle", "Start", "Hour")),
+)
+KNOWN_COLUMNS = (*KEYS["emissions"], *DETAIL, *RUN_COLUMNS, *(column for _, signs in _SIGNS for column in signs))
+
+
+def role_of(columns: Iterable[str]) -> str | None:
+    """Which table has these columns: emissions, activity, runs, errors, rates or none of them."""
+    present = set(map(fold, columns))
+    return next((role for role, signs in _SIGNS if present.issuperset(map(fold, signs))), None)
+
+
+def present(fields: Mapping[str, Field], columns: Iterable[str]) -> dict[str, Field]:
+    """The fields that a table has, under the table's own spelling of their columns."""
+    wanted = {fold(column): field for column, field in fields.items()}
+    return {column: wanted[fold(column)] for column in columns if fold(column) in wanted}

@@ -1,0 +1,153 @@
+"""The reader of MOVES output."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
+from moves_etl_movesdb import layout
+from moves_etl_movesdb.cells import to_cells
+from moves_etl_movesdb.database import Database, StoredTable
+from moves_etl_movesdb.forms import exports, server
+from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
+from moves_etl_movesdb.runspec import read_runspec
+from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
+from moves_etl_movesdb.shape import MOVES_OUTPUT
+
+FORMS = (server, exports)
+
+
+def form_of(source: Source) -> ModuleType:
+    return next(form for form in FORMS if form.holds(source))
+
+
+@attrs.frozen(kw_only=True)
+class MovesReader(Reader):
+    """MOVES output: a server's database, a SQLite file, or a folder or list of exports."""
+
+    name = "moves"
+    runspec: tuple[Path, ...] = option((), "RunSpecs of the runs. Several are told apart by the names in movesrun.")
+    mass_unit: str | None = option(None, "g, kg, lb or ton, where neither movesrun nor a RunSpec says.")
+    distance_unit: str | None = option(None, "mi or km, where neither movesrun nor a RunSpec says.")
+    time_period: str | None = option(
+        None, "Hour, Day, WkPrt, Month or Year, where neither movesrun nor a RunSpec says."
+    )
+    runs: tuple[str, ...] = option((), "The runs to read, each an ID or SOURCE:ID. By default all.")
+    year: int | None = option(None, "The year to read, or the year of rows that have none.")
+    iteration: int | None = option(None, "The iteration to read, of an uncertainty run.")
+
+    def claims(self, source: Source) -> bool:
+        return bool(form_of(source).claims(source))
+
+    def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
+        for fact, text in self._flags().items():
+            canonical(fact, text, "The option given")
+        forms = groupby(sorted(sources, key=lambda source: FORMS.index(form_of(source))), form_of)
+        arranged = [source for form, group in forms for source in form.arrange(list(group), context)]
+        refuse_unknown_sources(self.runs, arranged)
+        return arranged
+
+    def _flags(self) -> dict[str, str | None]:
+        return {"mass_unit": self.mass_unit, "distance_unit": self.distance_unit, "time_step": self.time_period}
+
+    def read(self, source: Source, context: Context) -> Iterator[Dataset]:
+        with form_of(source).open_database(source) as database:
+            if "emissions" not in database.tables:
+                raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
+            evidence = self._evidence(database, source)
+            chosen = chosen_runs(self.runs, source)
+            filled, years, kept = set[int](), set[int](), Counter[int]()
+            for role in ("emissions", "activity"):
+                for cells in _cells(database, role, evidence, context):
+                    cells = cells.with_columns(pl.col("year").fill_null(self._sole_year(evidence)))
+                    filled.update(cells["run_id"].unique())
+                    years.update(cells["year"].unique().drop_nulls())
+                    cells = cells.filter(self._wanted(chosen))
+                    counts = cells.group_by("run_id").agg(pl.sum("rows") * (role == "emissions"))
+                    kept.update(dict(counts.iter_rows()))
+                    yield Dataset(MOVES_OUTPUT.name, {role: cells.drop("run_id")})
+        seen = filled | set(evidence.records)
+        self._refuse_absent(chosen, seen, years, source)
+        # A run with no rows at all may be a lost part, so it stays for the checks to see.
+        rows = dict.fromkeys((chosen or seen) - filled, 0) | dict(kept)
+        errors = [
+            (f"{source.label}:{id}", source.label, message)
+            for id, message in evidence.errors
+            if id in rows or (id not in seen and not chosen)
+        ]
+        schema = dict.fromkeys(("run", "source", "message"), pl.String)
+        tables = describe_runs(evidence, rows, len(seen), context)
+        yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
+
+    def _evidence(self, database: Database, source: Source) -> Evidence:
+        records = _records(database.tables.get("runs"), layout.RUN_COLUMNS)
+        by_id = {record["run_id"]: record for record in records if record["run_id"] is not None}
+        if len(by_id) < len({tuple(record.values()) for record in records}):
+            raise InputError(
+                f"{database.tables['runs'].label}: each row needs a MOVESRunID of its own. Export it again."
+            )
+        errors = _records(database.tables.get("errors"), layout.ERROR_COLUMNS)
+        return Evidence(
+            label=source.label,
+            records=by_id,
+            errors=[(error["run_id"], (error["message"] or "").strip()) for error in errors],
+            runspecs=[read_runspec(path) for path in self.runspec or database.runspecs],
+            flags=self._flags(),
+            has_rates="rates" in database.tables,
+        )
+
+    def _sole_year(self, evidence: Evidence) -> pl.Expr:
+        years = {year for spec in evidence.runspecs for year in spec.years}
+        return pl.lit(years.pop() if len(years) == 1 else self.year, pl.Int64)
+
+    def _wanted(self, chosen: set[int]) -> pl.Expr:
+        wanted = pl.col("run_id").is_in(chosen) if chosen else pl.col("run_id").is_not_null()
+        if self.year is not None:
+            wanted &= pl.col("year") == self.year
+        if self.iteration is not None:
+            wanted &= pl.col("iteration").fill_null(1) == self.iteration
+        return wanted
+
+    def _refuse_absent(self, chosen: set[int], seen: set[int], years: set[int], source: Source) -> None:
+        if absent := sorted(chosen - seen):
+            raise InputError(
+                f"{source.label} has no run {absent[0]}; its runs are {', '.join(map(str, sorted(seen))) or 'none'}. "
+                "Correct --runs. With several sources, write SOURCE:ID."
+            )
+        if self.year is not None and years and self.year not in years:
+            held = ", ".join(map(str, sorted(years)))
+            raise InputError(f"{source.label} holds {held}, not {self.year}. Correct --year, or leave this source out.")
+
+
+def _records(table: StoredTable | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:
+    blocks = table.blocks(layout.present(fields, table.columns)) if table else ()
+    return [record for block in blocks for record in block.iter_rows(named=True)]
+
+
+def _cells(database: Database, role: str, evidence: Evidence, context: Context) -> Iterator[pl.DataFrame]:
+    table = database.tables.get(role)
+    if table is None:
+        return
+    keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
+    held = layout.present(keys, table.columns)
+    (quantity,) = layout.present({layout.QUANTITY[role]: Field("quantity")}, table.columns)
+    if layout.RUN_ID not in held.values():
+        context.notice(f"{table.label} has no MOVESRunID, so it is read as one run. A doubled run cannot show in it.")
+    task = f"Reading {table.name}"
+    context.progress(task, 0)
+    for sums in table.sums(held, quantity, lambda done, total: context.progress(task, done, total)):
+        sums = sums if "run_id" in sums.columns else sums.with_columns(run_id=pl.lit(1, pl.Int64))
+        for name, column in (("run_id", "MOVESRunID"), ("pollutant_id", "pollutantID")):
+            if name in sums.columns and sums[name].has_nulls():
+                raise InputError(f"{table.label}: a row has no {column}. Remove any totals row, or export it again.")
+        nonroad = [id for id in sums["run_id"].unique() if (evidence.agreed("models", id) or "").lower() == "nonroad"]
+        yield to_cells(sums, keys, evidence.label, nonroad)
+    context.progress(task, 1, 1)

@@ -1,0 +1,146 @@
+"""Works out the facts of each run: from movesrun, else its RunSpec, else the user's flags."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import PureWindowsPath
+from typing import Any
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, InputError, fold
+from moves_etl_movesdb.runspec import RunSpec
+
+_SPELLINGS = {
+    "mass_unit": {"G": "g gram grams", "KG": "kg kilograms", "LB": "lb lbs pounds", "TON": "ton tons uston ustons"},
+    "distance_unit": {"MILE": "mi mile miles", "KM": "km kilometers"},
+    "energy_unit": {"J": "j joules", "KJ": "kj kilojoules", "MMBTU": "mmbtu millionbtu"},
+    "time_step": {
+        "Hour": "hour",
+        "Day": "day 24hourday",
+        "WkPrt": "wkprt portionofweek",
+        "Month": "month",
+        "Year": "year",
+    },
+}
+_FLAGS = {
+    "mass_unit": ("mass unit", "--mass-unit (g, kg, lb or ton)"),
+    "time_step": ("output period", "--time-period (Hour, Day, WkPrt, Month or Year)"),
+    "distance_unit": ("distance unit", "--distance-unit (mi or km)"),
+    "energy_unit": ("energy unit", ""),
+}
+_FULL = {"months": 12, "days": 2, "hours": 24}
+PARTIAL_TIME = r"(?i)RunSpec doesn.?t have all the (months|days|hours)"
+SCHEMA = pl.Schema(
+    dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
+    | dict.fromkeys(("units_from", "conflict", "started"), pl.String())
+    | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files"), pl.Int64())
+    | {"finished": pl.Boolean()}
+    | dict.fromkeys(_FULL, pl.List(pl.Int64()))
+)
+
+
+def canonical(fact: str, text: str | None, place: str) -> str | None:
+    """A unit or period in our spelling."""
+    if not text:
+        return None
+    for name, spellings in _SPELLINGS[fact].items():
+        if fold(text) in spellings.split():
+            return name
+    known = ", ".join(spellings.split()[0] for spellings in _SPELLINGS[fact].values())
+    raise InputError(f"{place}: {text!r} is no {_FLAGS[fact][0]} of MOVES. Use one of {known}.")
+
+
+@attrs.frozen
+class Evidence:
+    """What is known of one source's runs before its rows are read."""
+
+    label: str
+    records: Mapping[int, Mapping[str, Any]]
+    errors: Sequence[tuple[int | None, str]]
+    runspecs: Sequence[RunSpec]
+    flags: Mapping[str, str | None]
+    has_rates: bool
+
+    def runspecs_of(self, run_id: int, run_count: int) -> list[RunSpec]:
+        """The RunSpecs that may be this run's. Only a single one proves anything about it."""
+        record = self.records.get(run_id, {})
+        name = PureWindowsPath(record.get("runspec_name") or "").stem.casefold()
+        if named := [spec for spec in self.runspecs if spec.path.stem.casefold() == name]:
+            # A RunSpec that was edited and run again describes only its last run.
+            later = any(i > run_id and r.get("runspec_name") == record["runspec_name"] for i, r in self.records.items())
+            return [] if later else named
+        return [] if name and (run_count > 1 or len(self.runspecs) > 1) else list(self.runspecs)
+
+    def agreed(self, fact: str, run_id: int) -> str | None:
+        """A fact from movesrun, or one on which all the RunSpecs agree."""
+        stated = {spec.facts[fact] for spec in self.runspecs}
+        value: str | None = self.records.get(run_id, {}).get(fact) or (stated.pop() if len(stated) == 1 else None)
+        return value
+
+
+def describe_runs(
+    evidence: Evidence, rows: Mapping[int, int], run_count: int, context: Context
+) -> dict[str, pl.DataFrame]:
+    """The shared tables `runs` and `run_processes`, for the runs with these counts of emissions rows."""
+    runs, processes = [], []
+    for run_id, count in sorted(rows.items()):
+        specs = evidence.runspecs_of(run_id, run_count)
+        run = _facts(evidence, run_id, specs) | _times(evidence, run_id, specs) | {"rows": count}
+        if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
+            several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""
+            context.refuse(
+                f"{evidence.label}: no {' and no '.join(_FLAGS[fact][0] for fact in absent)}. {several}"
+                "Put movesrun or the RunSpec beside it, name the RunSpec with --runspec, "
+                f"or pass {' and '.join(_FLAGS[fact][1] for fact in absent)}."
+            )
+        runs.append(run)
+        processes += [(run["run"], *pair) for pair in specs[0].processes] if len(specs) == 1 else []
+    columns = {"run": pl.String(), "pollutant_id": pl.Int64(), "process": pl.Int64()}
+    return {"runs": pl.DataFrame(runs, SCHEMA), "run_processes": pl.DataFrame(processes, columns, orient="row")}
+
+
+def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, Any]:
+    record = evidence.records.get(run_id, {})
+    facts: dict[str, Any] = {"run": f"{evidence.label}:{run_id}", "source": evidence.label, "run_id": run_id}
+    conflicts = []
+    for fact in (*_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"):
+        stated = {spec.facts[fact] for spec in specs}
+        sayings = {"movesrun": record.get(fact)}
+        sayings |= {specs[0].path.name: stated.pop()} if len(stated) == 1 else {}
+        if fact in _SPELLINGS:
+            sayings["the command"] = evidence.flags.get(fact)
+            sayings = {who: canonical(fact, text, f"{evidence.label}, {who}") for who, text in sayings.items()}
+        said = [(who, text) for who, text in sayings.items() if text]
+        facts[fact] = said[0][1] if said else None
+        if fact in _SPELLINGS and len({text for _, text in said}) > 1:
+            conflicts.append(f"its {_FLAGS[fact][0]} is " + ", but ".join(f"{text} by {who}" for who, text in said))
+        if fact == "mass_unit" and said:
+            facts["units_from"] = said[0][0]
+    expected, retrieved = record.get("expected_files"), record.get("retrieved_files")
+    return facts | {
+        "scale": facts["scale"] or ("Rates" if evidence.has_rates else None),
+        "conflict": "; ".join(conflicts) or None,
+        "started": record.get("started"),
+        "expected_files": expected,
+        "retrieved_files": retrieved,
+        # MOVES fills in both counts as a run ends.
+        "finished": expected is not None and expected == retrieved if "expected_files" in record else None,
+    }
+
+
+def _times(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, list[int] | None]:
+    """The months, days and hours that ran: None for no sign of a gap, and empty for some, but not known which."""
+    messages = [message for id, message in evidence.errors if id == run_id]
+    warned = {found[1].lower() for message in messages if (found := re.search(PARTIAL_TIME, message))}
+    times: dict[str, list[int] | None] = {}
+    for name, full in _FULL.items():
+        lists = [spec.times[name] for spec in specs]
+        partial = [ids for ids in lists if ids is not None and len(ids) < full]
+        if partial and all(ids == partial[0] for ids in lists):
+            times[name] = partial[0]
+        else:
+            times[name] = [] if partial or name in warned else None
+    return times

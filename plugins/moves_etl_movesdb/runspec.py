@@ -1,0 +1,100 @@
+"""Reads what a conversion needs from a MOVES RunSpec."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import attrs
+
+from moves_etl import InputError
+
+if TYPE_CHECKING:
+    from lxml.etree import _Element
+
+MAX_BYTES = 16 << 20
+
+
+@attrs.frozen
+class RunSpec:
+    """`facts` are named as movesrun's. A time list is None where there is none, and empty where unclear."""
+
+    path: Path
+    facts: dict[str, str | None]
+    times: dict[str, list[int] | None]
+    years: list[int]
+    processes: list[tuple[int, int]]
+
+
+def is_runspec(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(2048).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return head.startswith(b"<") and re.search(rb"<runspec[\s>]", head) is not None
+
+
+def runspecs_in(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.iterdir() if p.suffix.lower() in (".mrs", ".xml") and p.is_file() and is_runspec(p))
+
+
+def read_runspec(path: Path) -> RunSpec:
+    root = _parse(path)
+
+    def value(tag: str, attribute: str = "value") -> str | None:
+        element = root.find(f".//{tag}")
+        return None if element is None else element.get(attribute)
+
+    facts = {
+        "time_step": value("outputtimestep"),
+        "mass_unit": value("massfactors", "units"),
+        "energy_unit": value("massfactors", "energyunits"),
+        "distance_unit": value("distancefactors", "units"),
+        "scale": value("modelscale"),
+        "domain": value("modeldomain"),
+        "models": "|".join(model.get("value", "") for model in root.iterfind("models/model")) or None,
+        "version": root.get("version"),
+        "aggregated_by": value("aggregateBy", "key"),
+    }
+    try:
+        begin, end = _times(root, "beginhour", range(1, 25)), _times(root, "endhour", range(1, 25))
+        times = {
+            "months": _times(root, "month", range(1, 13)),
+            "days": _times(root, "day", (2, 5)),
+            "hours": begin and end and list(range(begin[0], end[0] + 1)),
+        }
+        years = [int(year.get("key", "")) for year in root.iterfind("timespan/year")]
+        pairs = root.iterfind(".//pollutantprocessassociation")
+        processes = [(int(pair.get("pollutantkey", "")), int(pair.get("processkey", ""))) for pair in pairs]
+    except ValueError as error:
+        raise InputError(f"{path}: a key of this RunSpec is no number ({error}). Save it again from MOVES.") from None
+    return RunSpec(path, facts, times, years, processes)
+
+
+def _parse(path: Path) -> _Element:
+    from lxml import etree
+
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: a RunSpec may have at most {MAX_BYTES >> 20} MB. Is this the right file?")
+    raw = path.read_bytes()
+    parser = etree.XMLParser(resolve_entities=False, no_network=True)
+    try:
+        try:
+            root = etree.fromstring(raw.lstrip(), parser)
+        except etree.XMLSyntaxError:  # MOVES writes the description in the Windows code page and declares none
+            root = etree.fromstring(raw.decode("cp1252", errors="replace").lstrip().encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(
+            f"{path}:{error.lineno}: not well-formed XML ({error.msg}). Save it again from MOVES."
+        ) from None
+    if root.tag != "runspec":
+        raise InputError(f"{path}: this is no RunSpec. Name the .mrs file that MOVES ran.")
+    return root
+
+
+def _times(root: _Element, tag: str, ids: range | tuple[int, ...]) -> list[int] | None:
+    """`id` is the ID itself, and `key` its index in MOVES's list: `<month key="7">` is August."""
+    found = set()
+    for element in root.iterfind(f"timespan/{tag}"):
+        given, index = element.get("id"), int(element.get("key", "-1"))
+        found.add(int(given) if given else ids[index] if 0 <= index < len(ids) else -1)
+    return None if not found else sorted(found) if found.issubset(ids) else []

@@ -1,0 +1,66 @@
+"""The shape of MOVES output as read, and what `inspect` shows of it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from moves_etl import Context, Dataset, Shape, TableShape
+from moves_etl_movesdb.database import STATISTICS
+
+_CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
+_VEHICLE = ("source_type", "fuel_type", "road_type", "sector", "scc")
+_LISTED = {
+    "models": "model",
+    "years": "year",
+    "counties": "county",
+    "months": "month",
+    "days": "day",
+    "hours": "hour",
+    "pollutants": "pollutant_id",
+    "processes": "process",
+    "source_types": "source_type",
+    "fuel_types": "fuel_type",
+    "road_types": "road_type",
+}
+_FACTS = ("run", "version", "scale", "domain", "time_step", "mass_unit", "distance_unit", "units_from", "rows")
+
+
+def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]:
+    held: dict[str, dict[str, set[Any]]] = {}
+    runs = pl.DataFrame()
+    for batch in batches:
+        runs = batch["runs"]
+        emissions = batch.table("emissions", "run", *_LISTED.values())
+        distinct = emissions.group_by("run").agg(pl.col(*_LISTED.values()).drop_nulls().unique())
+        for row in distinct.iter_rows(named=True):
+            for name, column in _LISTED.items():
+                held.setdefault(row["run"], {}).setdefault(name, set()).update(row[column])
+    described = []
+    for run in runs.iter_rows(named=True):
+        lists: dict[str, Any] = {name: sorted(held.get(run["run"], {}).get(name, ())) for name in _LISTED}
+        for name in [name for name, values in lists.items() if not values and run["rows"]]:
+            ran = run[name] if name in ("months", "days", "hours") else None
+            lists[name] = "not broken out" + ("" if ran is None else f"; only {ran or 'some'} ran")
+        described.append({fact: run[fact] for fact in _FACTS} | lists)
+    return {"runs": described}
+
+
+def _table(*ids: str) -> TableShape:
+    key = (*_CELL, *_VEHICLE, *ids)
+    return TableShape(key=key, fields=STATISTICS, required=(*key, *STATISTICS))
+
+
+MOVES_OUTPUT = Shape(
+    name="moves-output",
+    tables={
+        "emissions": _table("pollutant_id", "process"),
+        "activity": _table("activity_id"),
+        "runs": TableShape(required=("run", "time_step", "mass_unit", "distance_unit"), shared=True),
+        "run_processes": TableShape(required=("run", "pollutant_id", "process"), shared=True),
+        "errors": TableShape(required=("run", "message"), shared=True),
+    },
+    content=("emissions",),
+    route=("periods", "pollutants", "units", "scc", "activity", "totals"),
+    describe=_describe,
+)

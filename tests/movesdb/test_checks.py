@@ -1,0 +1,69 @@
+import pytest
+
+from tests import support
+from tests.support import blocked, csv_folder, emission, inventory, miles, run, totals, warnings
+
+CO = emission(pollutantID=2, MOVESRunID=2)
+
+
+@pytest.mark.parametrize(
+    ("check", "database"),
+    [
+        ("moves.unfinished", {"runs": [run(retrievedDONEFiles=3)]}),
+        ("moves.unfinished", {"runs": [run(expectedDONEFiles=None, retrievedDONEFiles=None)]}),
+        ("moves.empty-run", {"runs": [run(1), run(2)]}),
+        ("moves.errors", {"errors": [(1, "Failed to convert emission quantity units.")]}),
+        ("moves.rates", {"runs": [run(scale="Rates")]}),
+        ("moves.no-county", {"emissions": [emission(countyID=36000)]}),
+        ("moves.no-county", {"emissions": [emission(countyID=None)]}),
+        ("moves.years", {"emissions": [emission(), emission(yearID=2023)]}),
+        ("moves.iterations", {"emissions": [emission(), emission(iterationID=2)]}),
+        ("moves.negative", {"activity": [miles(-1)]}),
+        ("moves.non-finite", {"emissions": [emission(), emission("NaN"), emission("inf")]}),
+    ],
+)
+def test_what_blocks_until_it_is_waived(tmp_path, check, database):
+    csv_folder(tmp_path, **{"emissions": [emission()]} | database)
+    assert list(blocked(tmp_path)) == [check]
+    data = inventory(tmp_path, check__waive={check: "Known"})
+    assert data.meta["report"].check(check).status == "waived"
+    assert set(data["emissions"]["emissions"]) == {1}  # years and iterations stay apart even then
+
+
+@pytest.mark.parametrize(
+    ("check", "database"),
+    [
+        ("moves.warnings", {"errors": [(1, "Warning: Fuel formulation 10 changed.")]}),
+        ("moves.default-scale", {"runs": [run(domain="NATIONAL")]}),
+        (
+            "moves.versions",
+            {"emissions": [emission(), CO], "runs": [run(), run(2, masterVersion="MOVES2014b-20181203")]},
+        ),
+    ],
+)
+def test_what_only_warns(tmp_path, check, database):
+    assert check not in warnings(inventory(csv_folder(tmp_path / "clean", [emission()])))
+    data = inventory(csv_folder(tmp_path / "db", **{"emissions": [emission()]} | database))
+    assert check in warnings(data)
+    assert data["header"]["model_version"].to_list() == ["MOVES5.0.0"]
+
+
+def test_choosing_leaves_the_faults_of_the_rest_behind(tmp_path):
+    rows = [emission(1), emission(2, MOVESRunID=2, yearID=2023), emission(4, iterationID=2)]
+    csv_folder(tmp_path, rows, runs=[run(1), run(2, retrievedDONEFiles=0)], errors=[(2, "Out of memory")])
+    for choice in ({"moves__runs": 1}, {"moves__year": 2022}):
+        assert totals(inventory(tmp_path, moves__iteration=2, **choice), "year") == {2022: 4}
+
+
+@pytest.mark.parametrize("form", ["csv", "sqlite", "server"])
+def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
+    rows = [emission(5), emission(-3), emission(None), emission(None, pollutantID=2)]
+    if form == "server":
+        server = request.getfixturevalue("mariadb")
+        source = server.url(support.server_database(server, rows))
+    else:
+        source = {"csv": csv_folder, "sqlite": support.sqlite_file}[form](tmp_path / "db", rows)
+    assert blocked(source)["moves.negative"].findings[0].value == "-3"
+    data = inventory(source, check__waive="moves.negative")
+    assert totals(data, "pollutant") == {"NOX": 2}  # and no zero for CO
+    assert [finding.value for finding in warnings(data)["moves.null-quantity"].findings] == ["1", "1"]

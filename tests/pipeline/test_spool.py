@@ -1,0 +1,49 @@
+import polars as pl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from moves_etl import INVENTORY, Dataset
+from moves_etl.pipeline import spool
+from tests.support import csv_folder, emission, inventory
+
+counties = st.sampled_from([None, "01001", "09011", "36109", "48001"])
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.lists(counties, max_size=8), min_size=1, max_size=6),
+    st.sampled_from([0, 200, 1 << 20]),
+    st.integers(1, 9),
+)
+def test_batches_hold_whole_counties_in_order_of_arrival(monkeypatch, parts, budget, rows):
+    monkeypatch.setattr(spool, "MEMORY_BUDGET", budget)
+    monkeypatch.setattr(spool, "BATCH_ROWS", rows)
+    held, arrived = spool.Spool(INVENTORY), []
+    for number, part in enumerate(parts):
+        new = [(county, len(arrived) + at) for at, county in enumerate(part)]
+        frame = pl.DataFrame(new, {"county": pl.String, "line": pl.Int64}, orient="row")
+        frame = frame.with_columns(comment=pl.lit("x")) if number == 2 else frame
+        held.add(Dataset("inventory", {"emissions": frame, "header": pl.DataFrame({"year": [number]})}))
+        arrived += new
+    for _ in range(2):
+        batches = list(held)
+        found = [row for batch in batches for row in batch["emissions"].select("county", "line").rows()]
+        assert found == sorted(arrived, key=lambda row: row[0] or "")
+        assert sum(batch["emissions"]["county"].n_unique() for batch in batches) == len({row[0] for row in arrived})
+        assert len({tuple(batch["emissions"].columns) for batch in batches}) == 1
+        assert all(batch["header"].height == len(parts) for batch in batches)
+    held.close()
+
+
+def test_spilling_and_small_batches_change_no_result(monkeypatch, tmp_path):
+    rows = [emission(0.1 * n, countyID=36001 + 2 * (n % 5), pollutantID=2 + n % 2) for n in range(60)]
+    sources = [csv_folder(tmp_path / str(type), [r | {"sourceTypeID": type} for r in rows]) for type in (21, 31)]
+    for options in ({}, {"totals__by": "state"}):
+        whole = inventory(sources, **options)
+        with monkeypatch.context() as patch:
+            patch.setattr(spool, "MEMORY_BUDGET", 0)
+            patch.setattr(spool, "BATCH_ROWS", 1)
+            split = inventory(sources, **options)
+        rounded = [data["emissions"].with_columns(pl.col("emissions").round(9)) for data in (whole, split)]
+        assert rounded[0].equals(rounded[1])
+        assert whole.meta["report"].checks == split.meta["report"].checks
