@@ -32,6 +32,7 @@ FLAGS = (
     Flag("submission-type", "TYPE", "eis.submission_type", "QA (the default) or Production."),
     Flag("category", "NAME", "eis.category", "Nonpoint, Onroad or Nonroad; by default that of the SCCs."),
     Flag("cers-version", "VERSION", "eis.cers_version", "2.0 (the default) or 1.2."),
+    Flag("xsd", "PATH", "cers.xsd", "Also validate XML sources against this copy of EPA's schema."),
     Flag("runspec", "FILE", "moves.runspec", "The RunSpec of a source that has no movesrun table.", True),
     Flag("mass-unit", "UNIT", "moves.mass_unit", "g, kg, lb or ton, where the source does not say."),
     Flag("distance-unit", "UNIT", "moves.distance_unit", "mi or km, where the source does not say."),
@@ -46,6 +47,7 @@ FLAGS = (
     Flag("by", "COLUMN,...", "totals.by", "Write totals by these columns, such as county,road_type.", True),
     Flag("scc-scheme", "NAME", "scc.scheme", "nei (the default), moves, smoke or stage2."),
     Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
+    Flag("codes", "FOLDER", "codes.directory", "The folder of imported code lists."),
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
 )
 

@@ -74,7 +74,7 @@ def show(report: Report, *, quiet: bool, validating: bool) -> None:
 def describe(result: CheckResult) -> str:
     kind = {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
     count = f" ({result.count:,} findings)" if result.count > 1 else ""
-    lines = [click.style(f"{kind} {result.id}: {result.name}{count}", fg="red" if result.blocks else "yellow")]
+    lines = [click.style(f"{kind} {result.id}{count}", fg="red" if result.blocks else "yellow")]
     if result.status == "waived":
         return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
     shown = [finding for finding in result.findings if finding.waived is None][:SHOWN_FINDINGS]

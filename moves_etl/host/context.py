@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from datetime import datetime
+from pathlib import Path
 from typing import TypeVar
 
 import polars as pl
@@ -10,6 +11,7 @@ import polars as pl
 from moves_etl.errors import InputError, redact
 from moves_etl.host.options import Options
 from moves_etl.host.session import Purpose, Session
+from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import Declared, weigh
 from moves_etl.model.shapes import TABLES, Shape
 
@@ -54,6 +56,12 @@ class Context:
     def reference(self, provider: str, table: str) -> pl.DataFrame | None:
         """A reference table, such as `("codes", "county")`, or None where it is not at hand."""
         return self._session.reference(provider, table)
+
+    def open(self, path: Path, reader: str | None = None) -> Dataset:
+        """A further source, whole and as its reader gives it: neither transformed nor checked."""
+        from moves_etl.pipeline.reading import read_whole
+
+        return read_whole(str(path.absolute()), reader, self._session)
 
     def notice(self, message: str) -> None:
         """Tell the user something that blocks nothing. A repeated notice is shown once."""

@@ -6,6 +6,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.sources import Source, is_url
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.gather import gather
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.job import Step
 from moves_etl.pipeline.spool import Spool
@@ -123,3 +125,11 @@ def read_all(readings: Sequence[Reading], session: Session) -> tuple[Spool | Non
             empty.append(reading.source.label)
     context.progress("Sources", len(readings), len(readings))
     return spool, empty
+
+
+def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
+    spool, _ = read_all(find_readings([Step(plugin=reader, place=place)], session), session)
+    if spool is None:
+        raise InputError(f"{place} holds no rows. Check that it is the right file.")
+    with closing(spool):
+        return gather(spool, spool.shape)
