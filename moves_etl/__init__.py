@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from moves_etl.api import convert, read, run, validate
     from moves_etl.errors import BlockedError, InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
+    from moves_etl.files.loading import write_tables
     from moves_etl.files.sheets import Workbook
     from moves_etl.files.staging import Output
     from moves_etl.files.tables import Table, open_tables, read_table
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from moves_etl.model.fields import FIELDS, Field, fold
     from moves_etl.model.inventory import INVENTORY
     from moves_etl.model.masses import tons_per
+    from moves_etl.model.merge import merge_cells
     from moves_etl.model.shapes import Shape, TableShape
     from moves_etl.validation.check import Check, NotApplicable, NotChecked, Profile, check
     from moves_etl.validation.report import Report
@@ -31,6 +33,7 @@ _HOMES = {
     "api": "convert read run validate",
     "errors": "BlockedError InputError MovesEtlError PluginError TemporaryError",
     "files.databases": "connect",
+    "files.loading": "write_tables",
     "files.sheets": "Workbook",
     "files.staging": "Output",
     "files.tables": "Table open_tables read_table",
@@ -43,6 +46,7 @@ _HOMES = {
     "model.fields": "FIELDS Field fold",
     "model.inventory": "INVENTORY",
     "model.masses": "tons_per",
+    "model.merge": "merge_cells",
     "model.shapes": "Shape TableShape",
     "validation.check": "Check NotApplicable NotChecked Profile check",
     "validation.report": "Report",
@@ -83,6 +87,7 @@ __all__ = [
     "convert",
     "fold",
     "hookimpl",
+    "merge_cells",
     "open_tables",
     "option",
     "read",
@@ -90,6 +95,7 @@ __all__ = [
     "run",
     "tons_per",
     "validate",
+    "write_tables",
 ]
 
 if not TYPE_CHECKING:

@@ -82,6 +82,8 @@ class Writer(Options):
     takes: ClassVar[tuple[str, ...]] = ("inventory",)
     endings: ClassVar[tuple[str, ...]] = ()
     profile: ClassVar[str | None] = None
+    keeps_unparsed: ClassVar[bool] = False
+    """Whether it writes the text of cells that could not be read. Otherwise such a cell stops the job."""
     validates: ClassVar[bool] = False
     """Whether `moves-etl validate` holds the shapes that this writer takes to its demands."""
 

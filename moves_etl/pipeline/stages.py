@@ -91,7 +91,8 @@ class Stages:
                     if part.name not in parts:
                         parts[part.name] = self._spool(shape), profile
                     parts[part.name][0].add(
-                        _rounded(data if profile else _parsed(data), part.digits), shared_again=True
+                        _rounded(data if profile or writer.keeps_unparsed else _parsed(data), part.digits),
+                        shared_again=True,
                     )
         return Prepared(writing, parts, flow.ledger and self._balance(flow.ledger, declared, add_up(masses), culprit))
 

@@ -7,7 +7,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, option, read_table, tons_per
-from moves_etl_inventory.cells import require_amounts, with_state
+from moves_etl_inventory.cells import with_state
 from moves_etl_inventory.rules import match, number_rules
 
 _KEYS = ("state", "county", "tribe", "scc", "pollutant", "period")
@@ -35,7 +35,6 @@ class Adjust(Transform):
             raise InputError("adjust needs its table: pass --set adjust.table=FILE.")
         rules = _read(self.table)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
-        require_amounts(before)
         cells = with_state(data.table("emissions", *_KEYS, "emissions", "unit")).select(*_KEYS, "emissions", "unit")
         cells = cells.join(match(rules, cells, _KEYS), on=_KEYS, how="left", nulls_equal=True, maintain_order="left")
         if (unused := rules.join(cells, on="rule", how="anti")).height:

@@ -6,8 +6,8 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, option, read_table
-from moves_etl_inventory.cells import components, merged, without_orphans
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, merge_cells, option, read_table
+from moves_etl_inventory.cells import components, without_orphans
 from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
 
@@ -50,7 +50,7 @@ class Crosswalk(Transform):
         tables["periods"] = _without_repeated_miles(tables["periods"], context)
         if "to_pollutant" in rules.columns:
             context.change(before, tables["emissions"], f"moved to another pollutant by {self.table.name}")
-        return merged(without_orphans(data.replace(**tables), before), {*context.needs, "area"}, context)
+        return merge_cells(without_orphans(data.replace(**tables), before), context, {*context.needs, "area"})
 
 
 def _read(path: Path) -> tuple[pl.DataFrame, list[str]]:

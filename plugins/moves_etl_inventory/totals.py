@@ -3,8 +3,8 @@
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Transform, fold, option
-from moves_etl_inventory.cells import in_one_unit, merged, require_amounts, with_state
+from moves_etl import Context, Dataset, InputError, Transform, fold, merge_cells, option
+from moves_etl_inventory.cells import with_state
 from moves_etl_inventory.shape import APART
 
 _COLUMNS = (
@@ -48,26 +48,26 @@ class Totals(Transform):
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "county", "period", "pollutant", "emissions", "unit")
-        require_amounts(rows)
         rows = with_state(rows) if "state" in self.needs() else rows
         years = data.table("header", "year")["year"].drop_nulls().unique()
         if "year" not in rows.columns and years.len():
             if years.len() > 1:
                 raise InputError("The sources are of several years, which are never added up. Convert one at a time.")
             rows = rows.with_columns(year=years[0])
-        return Dataset(data.shape, {"emissions": self._summed(rows)})
+        return Dataset(data.shape, {"emissions": self._summed(rows, context)})
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         if not self.by:
-            return merged(data, (), context)
-        rows = self._summed(data["emissions"]) if self.gathers() else self.shrink(data, context)["emissions"]
+            return merge_cells(data, context)
+        rows = self._summed(data["emissions"], context) if self.gathers() else self.shrink(data, context)["emissions"]
         return Dataset("totals", {"emissions": rows}, data.meta)
 
-    def _summed(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def _summed(self, rows: pl.DataFrame, context: Context) -> pl.DataFrame:
         for column in self.needs():
             if column not in rows.columns:
                 remedy = _SOURCES.get(column, "Total by it straight from MOVES output.")
                 raise InputError(f"The inventory has no {column} to total by. {remedy}")
         cell = list(dict.fromkeys([*self.needs(), *(c for c in APART if c in rows.columns), "period", "pollutant"]))
-        totals = in_one_unit(rows, cell).group_by(*cell, "unit", maintain_order=True).agg(pl.sum("emissions"))
-        return totals.select(*cell, "emissions", "unit")
+        return merge_cells(Dataset("inventory", {"emissions": rows.select(*cell, "emissions", "unit")}), context, cell)[
+            "emissions"
+        ]

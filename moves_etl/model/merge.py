@@ -1,0 +1,79 @@
+"""Adds up the rows of an inventory that have come to share a cell."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from moves_etl.errors import InputError
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.inventory import INVENTORY
+from moves_etl.model.masses import tons_per
+
+if TYPE_CHECKING:
+    from moves_etl.host.context import Context
+
+_APART = ("year", "iteration", "time_step", "month", "day", "hour")
+_AMOUNTS = {"emissions": ("emissions", "pollutant"), "activity": ("quantity", "measure"), "periods": ("activity",)}
+_PLACE = ("source", "line")
+
+
+def _require_amounts(rows: pl.DataFrame) -> None:
+    """A sum would turn a missing value into a zero."""
+    if (wrong := rows.filter(~pl.col("emissions").is_finite().fill_null(False))).height:
+        row = wrong.row(0, named=True)
+        cell = ", ".join(row[key] for key in ("county", "scc", "period", "pollutant") if row.get(key))
+        place = f"{row['source']}:{row.get('line')}: " if row.get("source") else ""
+        raise InputError(f"{place}{cell} has no finite total. Give it one, or remove it.")
+
+
+def _in_one_unit(rows: pl.DataFrame, cell: Collection[str]) -> pl.DataFrame:
+    """Emissions in tons wherever one cell has several units of mass."""
+    if rows["unit"].n_unique() == 1:
+        return rows
+    mixed = (pl.col("unit").n_unique().over(cell) > 1) & tons_per().is_not_null()
+    return rows.with_columns(
+        emissions=pl.col("emissions") * pl.when(mixed).then(tons_per()).otherwise(1.0),
+        unit=pl.when(mixed).then(pl.lit("TON")).otherwise("unit"),
+    )
+
+
+def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> Dataset:
+    """The inventory with one row for each cell. Columns that are no part of it are summed away, but for `keep`.
+
+    Years, iterations and unweighted times always stay apart. A field in which the added rows differ is left empty.
+    """
+    tables = {}
+    for name in [name for name in data.tables if not INVENTORY.is_shared(name)]:
+        rows, shape = data[name], INVENTORY.tables[name]
+        amount, *names = _AMOUNTS.get(name, ("",))
+        cell = [column for column in rows.columns if column in (*shape.key, *_APART, *keep, *names)]
+        rows = rows.select(column for column in rows.columns if column in (*cell, *shape.fields, *_PLACE))
+        if amount in rows.columns:
+            tables[name] = _summed(rows, name, cell, amount, context)
+        else:
+            tables[name] = rows.unique([c for c in rows.columns if c not in _PLACE], keep="first", maintain_order=True)
+    return data.replace(**tables)
+
+
+def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, context: Context) -> pl.DataFrame:
+    if not rows.select(cell).is_duplicated().any():
+        return rows
+    if table == "emissions":
+        _require_amounts(rows)
+        rows, cell = _in_one_unit(rows, cell), [*cell, "unit"]
+    others = [column for column in rows.columns if column not in (*cell, amount)]
+    groups = rows.group_by(cell, maintain_order=True).agg(
+        pl.when(~pl.col(amount).has_nulls()).then(pl.sum(amount)),
+        *(pl.first(column) for column in others),
+        *((pl.col(column).n_unique() > 1).alias(f"mixed {column}") for column in others),
+    )
+    mixed = [column for column in others if column not in _PLACE and groups[f"mixed {column}"].any()]
+    if mixed:
+        context.notice(f"Rows that were added together differ in {', '.join(mixed)}, which is left empty there.")
+    blanks = {column: pl.when(~pl.col(f"mixed {column}")).then(column) for column in mixed}
+    if "activity_unit" in mixed:  # miles and hours make no sum
+        blanks[amount] = pl.when(~pl.col("mixed activity_unit")).then(amount)
+    return groups.with_columns(**blanks).select(rows.columns)

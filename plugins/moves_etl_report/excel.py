@@ -1,0 +1,71 @@
+"""The report as an Excel workbook."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from moves_etl import Context, Report, Reporter
+from moves_etl_report.verdict import verdict, waiver_text, worst_first
+
+_LONGEST = 2000
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class ExcelReporter(Reporter):
+    """A workbook with a summary, one row for each finding, every check, and the ledger."""
+
+    name = "excel-report"
+    endings = (".xlsx",)
+
+    def write(self, report: Report, path: Path, context: Context) -> None:
+        from moves_etl import Workbook
+
+        checks = worst_first(report)
+        summary = [("Verdict", verdict(report)), *([("Error", report.error)] if report.error else [])]
+        for check in checks:
+            if check.blocks or check.status in ("failed", "waived"):
+                kind = "Blocks" if check.blocks else "Warning" if check.status == "failed" else "Waived"
+                listed = f", {len(check.findings):,} listed" if len(check.findings) < check.count else ""
+                summary.append((f"{kind}: {check.id}", f"{check.count:,} found{listed}. {check.headline}"))
+        summary += [("Source", source) for source in report.sources]
+        summary += [("Output", output.path) for output in report.outputs]
+        summary += [("Profile", name) for name in report.profiles] + [("Note", text) for text in report.notices]
+        summary += [("Created", report.created), ("Report format", str(report.to_dict()["format"]))]
+        findings = (
+            (c.id, f.level, f.message, f.remedy, f.value, f.county, f.scc, f.period, f.pollutant, f.source, f.waived)
+            for c in checks
+            for f in c.findings
+        )
+        results = (
+            (c.id, c.name, c.level, c.status, c.examined, c.count, c.waived, waiver_text(c), c.note) for c in checks
+        )
+        ledger = (
+            (
+                *(line.pollutant, line.period, line.unit, line.read, line.changed),
+                *(sum((entry.amount for entry in line.dropped), 0.0), line.written),
+                "; ".join(entry.reason for entry in (*line.changes, *line.dropped)),
+            )
+            for line in report.ledger
+        )
+        with Workbook(path) as book:
+            book.sheet("Summary", _table("Item,Detail", summary))
+            columns = "Check,Level,Finding,What to do,Value,County,SCC,Period,Pollutant,Place,Waived because"
+            book.sheet("Findings", _table(columns, findings))
+            book.sheet("Checks", _table("Check,Rule,Level,Status,Examined,Findings,Waived,Waivers,Note", results))
+            book.sheet("Ledger", _table("Pollutant,Period,Unit,Read,Changed,Dropped,Written,Reasons", ledger))
+
+
+def _table(columns: str, rows: Iterable[Sequence[Any]]) -> list[pl.DataFrame]:
+    cells = [[_printable(cell) for cell in row] for row in rows]
+    return [pl.DataFrame(cells, columns.split(","), orient="row", infer_schema_length=None)]
+
+
+def _printable(cell: Any) -> Any:
+    """A finding quotes what the user wrote, which a cell may be unable to hold."""
+    if not isinstance(cell, str):
+        return cell
+    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], cell)
+    return (text[:_LONGEST] + "..." if len(text) > _LONGEST else text) or None
