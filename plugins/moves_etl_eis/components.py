@@ -54,7 +54,12 @@ def keys(data: Dataset, table: str, *, copies: bool = True) -> list[str]:
 @per_batch
 def _used_keys(data: Dataset) -> frozenset[str]:
     tables = [name for name in TABLES if name in data]
-    return frozenset(_ALWAYS).union(k for name in tables for k in INVENTORY.tables[name].key if filled(data[name], k))
+    return frozenset(_ALWAYS).union(
+        key
+        for name in tables
+        for key in INVENTORY.tables[name].key
+        if filled(data[name], key) or filled(data[name], FIELDS[key].unparsed)
+    )
 
 
 def rows_of(data: Dataset, table: str, *columns: str) -> pl.DataFrame:
@@ -68,18 +73,27 @@ def rows_of(data: Dataset, table: str, *columns: str) -> pl.DataFrame:
 @per_batch
 def _component(data: Dataset, table: str) -> pl.DataFrame:
     key = keys(data, table)
-    own = data.table(table, *key, *PLACE)
+    own = _own_rows(data, table)
     if table not in CHILDREN:
         return own
-    children = [rows_of(data, child).select(*key, *PLACE) for child in CHILDREN[table]]
+    unread = pl.selectors.by_name([FIELDS[name].unparsed for name in key], require_all=False)
+    children = [rows_of(data, child).select(*key, *PLACE, unread) for child in CHILDREN[table]]
     implied = [child.unique(key, keep="first", maintain_order=True) for child in children if child.height]
     values = [column for column in own.columns if column not in (*INVENTORY.tables[table].key, *PLACE)]
     rows = pl.concat([own.select(*key, *PLACE, *values), *implied], how="diagonal_relaxed")
     if rows.is_empty() or (own.is_empty() and len(implied) == 1):
         return rows
     return rows.group_by(key, maintain_order=True).agg(
-        *(pl.col(column).first() for column in PLACE), *(pl.col(column).first(ignore_nulls=True) for column in values)
+        pl.col(*PLACE).first(), pl.exclude(*key, *PLACE).first(ignore_nulls=True)
     )
+
+
+def _own_rows(data: Dataset, table: str) -> pl.DataFrame:
+    """A key that could not be read stands as its text, so that it is not taken for a missing one."""
+    key = keys(data, table)
+    rows = data.table(table, *key, *PLACE)
+    unread = [pl.coalesce(name, FIELDS[name].unparsed) for name in key if filled(rows, FIELDS[name].unparsed)]
+    return rows.with_columns(unread) if unread else rows
 
 
 def details(data: Dataset, table: str) -> list[str]:
@@ -93,7 +107,7 @@ def details(data: Dataset, table: str) -> list[str]:
 def disagreements(data: Dataset, table: str) -> pl.DataFrame:
     """For each parent and field, the first row that gives another `value` than an `earlier` row for that parent."""
     key = keys(data, table)
-    own = data.table(table, *key, *PLACE)
+    own = _own_rows(data, table)
     columns = [field for field in INVENTORY.tables[table].fields if filled(own, field)] + details(data, table)
     if not columns or own.n_unique(key) == own.height:
         return pl.DataFrame()

@@ -9,6 +9,7 @@ import polars as pl
 
 import moves_etl
 from moves_etl import FIELDS, INVENTORY, Dataset
+from moves_etl_eis.codes.reference import Codes
 
 CLEAN = {
     "county": "36109",
@@ -25,11 +26,18 @@ CLEAN = {
     "material": "44",
     "source": "case.xml",
 }
-SETTINGS = ("profile", "jurisdiction", "table")
+SETTINGS = ("profile", "jurisdiction", "table", "unread")
 CASES = {
     id: cases
     for path in sorted((Path(__file__).parents[2] / "fixtures" / "eis").glob("*.toml"))
     for id, cases in tomllib.loads(path.read_text(encoding="utf-8")).items()
+}
+LIMITS = {"critical_min": 1.0, "critical_max": 1000.0, "moderate_min": 5.0, "moderate_max": 100.0}
+USERS_TABLES = {
+    "tract": pl.DataFrame({"code": ["36109000100"]}),
+    "block": pl.DataFrame({"code": ["361090001001000"]}),
+    "shape": pl.DataFrame({"code": ["20001"]}),
+    "limits": pl.DataFrame([{"scc": "2104004000", "pollutant": "NOX"} | LIMITS]),
 }
 READER = """
 import pickle
@@ -47,6 +55,15 @@ def register_readers():
 """
 
 
+class Unread(str):
+    """The text of a cell that could not be read."""
+
+
+def give_users_tables(monkeypatch):
+    built_in = Codes.table
+    monkeypatch.setattr(Codes, "table", lambda self, name: USERS_TABLES.get(name, built_in(self, name)))
+
+
 def owner(field):
     """The table that a field goes to. Of several, the emissions; none for a key, which goes to all."""
     if field in INVENTORY.tables["emissions"].key:
@@ -58,9 +75,10 @@ def inventory(*rows):
     tables = {}
     for line, changes in enumerate(rows, 1):
         row = {field: value for field, value in (CLEAN | changes).items() if field not in SETTINGS}
+        row |= {field: Unread(text) for field, text in changes.get("unread", {}).items()}
         details = {field for field in changes if field == "road_type"}
         if header := {field: row[field] for field in row if owner(field) == "header" and field != "year"}:
-            tables.setdefault("header", []).append(header)
+            tables.setdefault("header", []).append(dict(_cell(*item) for item in header.items()))
         names = [changes["table"]] if "table" in changes else {owner(field) for field in row} - {None, "header"}
         for name in names:
             shape = INVENTORY.tables[name]
@@ -77,6 +95,8 @@ def frame(rows):
 
 
 def _cell(field, value):
+    if isinstance(value, Unread):
+        return FIELDS[field].unparsed, str(value)
     if value == "":
         return field, None
     if isinstance(value, str) and (long := re.fullmatch(r"(.)\*(\d+)", value)):
@@ -99,5 +119,5 @@ def convert(data, output, *, writer=None, waive=(), **options):
     return moves_etl.convert(output.parent / "inventory.pickle", output, writer=writer, **arguments)
 
 
-def validate(data, folder):
-    return moves_etl.validate(folder / "inventory.pickle", **_arguments(data, folder, {}))
+def validate(data, folder, options=()):
+    return moves_etl.validate(folder / "inventory.pickle", **_arguments(data, folder, dict(options)))

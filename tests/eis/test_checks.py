@@ -1,17 +1,18 @@
+import json
 import re
 
 import polars as pl
 import pytest
 
-from moves_etl import Dataset, NotApplicable
+from moves_etl import INVENTORY, Dataset, NotApplicable
 from moves_etl.host.context import Context
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.validation.check import members
 from moves_etl.validation.tally import Tally
 from moves_etl_eis.checks import catalogue
-from moves_etl_eis.codes.reference import Codes
-from tests.eis.inventories import CASES, inventory, validate
+from moves_etl_eis.components import TABLES
+from tests.eis.inventories import CASES, CLEAN, frame, give_users_tables, inventory, validate
 
 REGISTRY = Registry()
 CHECKS = {check.id: check for check in catalogue()}
@@ -19,19 +20,11 @@ PROFILES = {
     name: members(REGISTRY.get("profiles", name), REGISTRY.all("profiles"), CHECKS)
     for name in ("nonpoint", "nonpoint-2008", "onroad", "nonroad")
 }
-LIMITS = {"critical_min": 1.0, "critical_max": 1000.0, "moderate_min": 5.0, "moderate_max": 100.0}
-USERS_TABLES = {
-    "tract": pl.DataFrame({"code": ["36109000100"]}),
-    "block": pl.DataFrame({"code": ["361090001001000"]}),
-    "shape": pl.DataFrame({"code": ["20001"]}),
-    "limits": pl.DataFrame([{"scc": "2104004000", "pollutant": "NOX"} | LIMITS]),
-}
 
 
 @pytest.fixture
 def users_tables(monkeypatch):
-    built_in = Codes.table
-    monkeypatch.setattr(Codes, "table", lambda self, name: USERS_TABLES.get(name, built_in(self, name)))
+    give_users_tables(monkeypatch)
 
 
 def run(id, case):
@@ -39,13 +32,17 @@ def run(id, case):
     rows, check = case if isinstance(case, list) else [case], CHECKS[id]
     profile = rows[0].get("profile", "nonpoint" if id in PROFILES["nonpoint"] else "onroad")
     level = PROFILES[profile][id] if check.profiles and PROFILES[profile][id] != "off" else check.level
-    context = Context(Session(REGISTRY, {"codes.jurisdiction": rows[0].get("jurisdiction", ())}), profile=profile)
-    data, tally = inventory(*rows), Tally(check, level, False, (), None)
+    return findings_of(check, inventory(*rows), level, profile, rows[0].get("jurisdiction", ())), level
+
+
+def findings_of(check, data, level, profile, jurisdiction=()):
+    context = Context(Session(REGISTRY, {"codes.jurisdiction": jurisdiction}), profile=profile)
+    tally = Tally(check, level, False, (), None)
     try:
         tally.add(check.find(check.shrink(data, context) if check.shrink else data, context), data, level)
     except NotApplicable:
-        return (), level
-    return tally.result(strict=False).findings, level
+        return ()
+    return tally.result(strict=False).findings
 
 
 @pytest.mark.parametrize(
@@ -64,25 +61,74 @@ def test_case(id, outcome, case, users_tables):
 
 
 def test_every_check_has_a_case_that_passes_and_one_that_does_not():
-    assert {id for id, cases in CASES.items() if cases.get("pass") and cases.keys() & {"fail", "warn"}} == set(CHECKS)
+    covered = {id for id, cases in CASES.items() if cases.get("pass") and cases.keys() & {"fail", "warn"}}
+    structure = {check.id for check in CHECKS.values() if check.id.startswith("xml.")}
+    assert covered - structure == set(CHECKS) - structure
 
 
-def test_the_2008_profile_holds_only_that_lists_numbers_at_its_levels(shared):
+def listed(cli, profile):
+    entries = json.loads(cli("checks", "--profile", profile, "--json").stdout)
+    return {entry["id"]: entry["level"] for entry in (entries["checks"] if isinstance(entries, dict) else entries)}
+
+
+def plan(shared, name):
+    text = (shared / "eis" / "plan-2009" / name).read_text(encoding="utf-8")
+    return {id: level.lower() for level, id in re.findall(r"(Critical|Warning)\s+(\d+)\s", text)}
+
+
+def list_of_2008(shared):
     text = " ".join((shared / "eis" / "nonpoint-checks-2008.txt").read_text(encoding="utf-8").splitlines())
-    entries = re.findall(r"(?<= )(\d{2,3}) [A-Z5].*?\.\s+[A-Z]\w+ (Critical|Warning) (\w+)", text)
-    assert len({id for id, _, _ in entries}) == 108
-    assert PROFILES["nonpoint-2008"].items() <= {(id, level.lower()) for id, level, _ in entries}
-    components = ("Location", "ExcludedLocation", "Process", "ReportingPeriod", "Emissions")
-    assert {id for id, _, component in entries if component in components} <= PROFILES["nonpoint-2008"].keys()
+    entries = set(re.findall(r"(?<= )(\d{2,3}) [A-Z5].*?\.\s+[A-Z]\w+ (Critical|Warning) ", text))
+    assert len(entries) == len(dict(entries)) == 108
+    return {id: level.lower() for id, level in entries}
+
+
+def test_the_2008_profile_is_exactly_that_lists_108_numbers_at_its_levels(shared, cli):
+    assert listed(cli, "nonpoint-2008") == list_of_2008(shared)
+
+
+def test_the_nonpoint_profile_adds_the_2009_plan_and_the_later_changes(shared, cli):
+    later = dict.fromkeys(map(str, [832, 835, 2361, 2362, 366, *range(415, 422)]), "critical")
+    numbered = {id: level for id, level in listed(cli, "nonpoint").items() if id.isdigit()}
+    assert numbered == plan(shared, "08-nonpoint.txt") | list_of_2008(shared) | later
 
 
 @pytest.mark.parametrize("profile", ["onroad", "nonroad"])
-def test_the_mobile_profiles_hold_the_50_checks_of_the_2009_plan(shared, profile):
-    text = (shared / "eis" / "plan-2009" / "10-mobile-emissions.txt").read_text(encoding="utf-8")
-    planned = {id: level.lower() for level, id in re.findall(r"(Critical|Warning)\s+(\d+)\s", text)}
+def test_the_mobile_profiles_hold_the_50_checks_of_the_2009_plan(shared, cli, profile):
+    planned = plan(shared, "10-mobile-emissions.txt")
     assert len(planned) == 50
-    later = dict.fromkeys(["126", "509", "832", "835", "2361", "2362"], "critical") | {"613": "off"}
-    assert {id: level for id, level in PROFILES[profile].items() if id.isdigit()} == planned | later
+    assert PROFILES[profile]["613"] == "off"
+    del planned["613"]
+    later = dict.fromkeys(["126", "509", "832", "835", "2361", "2362"], "critical")
+    assert {id: level for id, level in listed(cli, profile).items() if id.isdigit()} == planned | later
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_an_unreadable_value_in_any_field_is_a_critical_finding_at_its_cell(profile, users_tables):
+    tables, letters, cells = {}, [], set()
+    for name in ("header", *TABLES):
+        shape, source = INVENTORY.tables[name], f"book.xlsx[{name}]"
+        fields = [field for field in (*shape.key, *shape.fields) if not field.endswith("_copy")]
+        clean = dict.fromkeys(shape.required) | {key: CLEAN[key] for key in fields if key in CLEAN} | {"source": source}
+        rows = [clean | {field: None, f"{field}_unparsed": "#REF!", "line": n} for n, field in enumerate(fields, 2)]
+        # Rows of one component are merged, so each gets a county of its own.
+        tables[name] = frame([row | {"county": f"36{row['line']:03}"} if row.get("county") else row for row in rows])
+        letters += [{"source": source, "field": field, "letter": field.upper()} for field in fields]
+        cells |= {f"{source}!{field.upper()}{n}" for n, field in enumerate(fields, 2)}
+    data = Dataset("inventory", tables | {"cells": frame(letters)})
+    found = set()
+    for id, check in CHECKS.items():
+        if PROFILES[profile].get(id) == "critical" or id == "eis.format":
+            found |= {
+                item.source for item in findings_of(check, data, "critical", profile, "NY") if item.value == "#REF!"
+            }
+    assert cells - found == set()
+
+
+def test_an_unreadable_header_value_is_counted_once_and_blocks_under_the_2008_profile(tmp_path):
+    data = inventory({"unread": {"creation_date": "31/12/17"}}, {"county": "36107"})
+    result = validate(data, tmp_path, {"check.profile": "nonpoint-2008"}).check("eis.format")
+    assert (result.count, result.blocks) == (1, True)
 
 
 def test_a_clean_inventory_fails_nothing_and_says_what_was_not_checked(tmp_path):
@@ -91,7 +137,7 @@ def test_a_clean_inventory_fails_nothing_and_says_what_was_not_checked(tmp_path)
     assert unsettled == dict.fromkeys(["474", "475", "509", "576", "577", "578"], "not-checked")
 
 
-@pytest.mark.parametrize("table", ["locations", "deletions", "periods"])
+@pytest.mark.parametrize("table", [name for name in TABLES if name != "emissions"])
 def test_no_check_breaks_on_an_inventory_without_emissions(table, tmp_path):
     data = inventory({"table": table}, {"table": "locations"})
     assert [check.note for check in validate(data, tmp_path).checks if check.status == "errored"] == []
@@ -119,6 +165,15 @@ def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
             [{"period": month} for month in ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "SEP", "OCT", "NOV", "DEC")],
             "not JUL, AUG.",
         ),
+        (
+            "eis.format",
+            {"unread": {"scc": "2.20121E+09"}, "table": "emissions"},
+            "The SCC is 2.20121E+09, which cannot be read as a code.",
+        ),
+        ("115", {"capture_efficiency": 101, "profile": "nonpoint-2008"}, "is 101; it must be at least 0 and at most"),
+        ("115", {"capture_efficiency": 0.95}, "is 0.95; it must be at least 1 and at most 100."),
+        ("449", {"winter_percent": 50, "summer_percent": 50}, "not spring, fall."),
+        ("25", {"county": "", "tribe": "000"}, "moves-etl codes import"),
         ("eis.duplicate", [{"road_type": 2}, {"road_type": 3}], "split by road_type"),
     ],
 )

@@ -6,7 +6,7 @@ import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked
 from moves_etl_eis.checks.masses import exceeds, weighed
-from moves_etl_eis.checks.rules import Level, Rules
+from moves_etl_eis.checks.rules import IMPORT, Level, Rules
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import keys, rows_of
 from moves_etl_eis.profiles import LATER, NONPOINT
@@ -23,7 +23,7 @@ def _outlier(id: int, band: str, level: Level) -> Check:
     def find(data: Dataset, context: Context) -> pl.DataFrame:
         limits = context.reference("codes", "limits")
         if limits is None:
-            raise NotChecked("EPA's outlier limits are not at hand. EIS's QA environment makes this check.")
+            raise NotChecked(f"EPA's outlier limits are not at hand. Supply them with {IMPORT}.")
         rows = weighed(record.values(data, "emissions").filter(pl.col("period") == "A"), context)
         bounds = limits.select("scc", "pollutant", least=f"{band}_min", most=f"{band}_max")
         return rows.join(bounds, ["scc", "pollutant"], maintain_order="left").filter(
@@ -34,7 +34,7 @@ def _outlier(id: int, band: str, level: Level) -> Check:
         id,
         f"The total is within the {band} outlier limits",
         find,
-        "{pollutant} is {tons} tons, outside the limits of {least} to {most}.",
+        f"{{pollutant}} is {{tons}} tons, outside EPA's {band} outlier limits of {{least}} to {{most}}.",
         "Check the total and its unit. If it is right, ask EPA to widen the limit.",
         field="emissions",
         level=level,

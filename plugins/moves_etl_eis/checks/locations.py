@@ -16,7 +16,7 @@ location, excluded = Rules("locations"), Rules("excluded_locations")
 
 def _locations(data: Dataset) -> pl.DataFrame:
     named = pl.concat_str((pl.lit(f"{part} ") + pl.col(part) for part in _PARTS), separator=", ", ignore_nulls=True)
-    return rows_of(data, "locations", *_PARTS, "location_copy").with_columns(named=named.replace("", "no code"))
+    return rows_of(data, "locations", *_PARTS, "location_copy").with_columns(value=named.replace("", "no code"))
 
 
 def _repeated(data: Dataset, context: Context) -> pl.DataFrame:
@@ -51,7 +51,7 @@ def _needs(id: int, field: str, label: str, agency: str) -> Check:
         id,
         f"A location of {agency} has a {label}",
         find,
-        f"The location ({{named}}) has no {label}.",
+        f"The location ({{value}}) has no {label}.",
         f"If you report for {agency}, give the {label}. --jurisdiction says which kind of agency you are.",
         field=field,
     )
@@ -89,21 +89,21 @@ CHECKS = [
         126,
         "A location appears once",
         _repeated,
-        "The location ({named}) is repeated.",
+        "The location ({value}) is repeated.",
         "Put all its processes under one location.",
     ),
     location.rule(
         509,
         "The location is in the agency's jurisdiction",
         _foreign,
-        "The location ({named}) is outside the jurisdiction.",
+        "The location ({value}) is outside the jurisdiction.",
         "Leave it out, or correct --jurisdiction.",
     ),
     location.rule(
         812,
         "The location's codes go together",
         _ill_formed,
-        "The location ({named}) is no combination that EIS takes.",
+        "The location ({value}) is no combination that EIS takes.",
         "Give exactly one of county, tribe and country. A block needs a county, and a tract needs a block.",
     ),
     _needs(140, "tribe", "tribal code", "a tribe"),

@@ -13,7 +13,7 @@ from moves_etl_eis.profiles import LATER, ORIGINAL
 
 record = Rules("emissions")
 _POLLUTANT = pl.col("pollutant")
-_SIZES = (("PM10-PRI", "PM25-PRI"), ("PM10-FIL", "PM25-FIL"))
+SIZES = (("PM10-PRI", "PM25-PRI"), ("PM10-FIL", "PM25-FIL"))
 _ROUNDING = 1e-7  # of totals with eight digits
 
 
@@ -65,8 +65,8 @@ def _fine_within_coarse(id: int, coarse: str, fine: str) -> Check:
 
 def _one_size_alone(data: Dataset, context: Context) -> pl.DataFrame:
     """PM10 should come with PM2.5 of the same kind. Except under nonpoint-2008, PM2.5 should also come with PM10."""
-    reverse = [] if context.profile == ORIGINAL else [(fine, coarse) for coarse, fine in _SIZES]
-    return _lacking(data, [*_SIZES, *reverse])
+    reverse = [] if context.profile == ORIGINAL else [(fine, coarse) for coarse, fine in SIZES]
+    return _lacking(data, [*SIZES, *reverse])
 
 
 def _condensable_alone(data: Dataset, context: Context) -> pl.DataFrame:
@@ -117,8 +117,8 @@ def _toxics_above_voc(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 CHECKS = [
-    _fine_within_coarse(832, *_SIZES[0]),
-    _fine_within_coarse(835, *_SIZES[1]),
+    _fine_within_coarse(832, *SIZES[0]),
+    _fine_within_coarse(835, *SIZES[1]),
     record.rule(
         836,
         "PM10 and PM2.5 come together",

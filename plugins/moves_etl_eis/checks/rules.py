@@ -17,6 +17,8 @@ from moves_etl_eis.profiles import EVERYWHERE, ORIGINAL
 Find = Callable[[Dataset, Context], pl.DataFrame]
 Level = Literal["critical", "warning"]
 NOTHING = pl.DataFrame()
+IMPORT = "`moves-etl codes import FILE`"
+_FLOAT = "1234.5 or 1.2345E3, with no unit or separator"
 # These may have no table of their own, so their checks count the emissions records beneath them as examined.
 _IMPLIED = ("locations", "processes", "periods")
 
@@ -71,8 +73,10 @@ class Rules:
             raise NotApplicable
         return rows_of(data, self.table, field, FIELDS[field].unparsed, *others)
 
-    def present(self, id: int, field: str, label: str, remedy: str, level: Level = "critical") -> Check:
+    def present(self, id: int | str, field: str, label: str, remedy: str, level: Level = "critical") -> Check:
         def find(data: Dataset, context: Context) -> pl.DataFrame:
+            if rows_of(data, self.table).is_empty():
+                raise NotApplicable
             rows = rows_of(data, self.table, field)
             return rows.filter(~given(rows, field))
 
@@ -88,35 +92,52 @@ class Rules:
         name, message = f"The {other_label} has its {label}", f"The {other_label} has no {label}."
         return self.rule(id, name, find, message, f"Give the {label}, or remove the {other_label}.", field=field)
 
-    def number(self, id: int, field: str, label: str, *, whole: bool = False) -> Check:
+    def number(self, id: int, field: str, label: str, *, whole: bool = False, example: str = "") -> Check:
         def find(data: Dataset, context: Context) -> pl.DataFrame:
             value = pl.col(field).cast(pl.Float64)
             wrong = ~value.is_finite() | (value != value.floor()) if whole else ~value.is_finite()
             return self.values(data, field).filter(wrong | pl.col(FIELDS[field].unparsed).is_not_null())
 
         kind = "a whole number" if whole else "a number"
-        remedy = "Write digits only." if whole else "Write it as 1234.5 or 1.2345E3, with no unit or separator."
+        remedy = "Write digits only." if whole else f"Write it as {example or _FLOAT}."
         return self.rule(
             id, f"The {label} is {kind}", find, f"The {label} is {{value}}, not {kind}.", remedy, field=field
         )
 
     def within(
-        self, id: int | str, field: str, label: str, least: float, most: float | None = None, *, above: bool = False
+        self,
+        id: int | str,
+        field: str,
+        label: str,
+        least: float,
+        most: float | None = None,
+        *,
+        above: bool = False,
+        least_in_2008: float | None = None,
+        remedy: str = "Correct it at its source.",
     ) -> Check:
         """A range with its bounds, or without the lower one if `above`."""
 
-        def find(data: Dataset, context: Context) -> pl.DataFrame:
-            value = pl.col(field).cast(pl.Float64)
-            outside = value <= least if above else value < least
-            return self.values(data, field).filter(
-                value.is_finite() & (outside if most is None else outside | (value > most))
+        def bounds(low: float) -> str:
+            return f"{'more than' if above else 'at least'} {low:g}" + (
+                "" if most is None else f" and at most {most:g}"
             )
 
-        bounds = f"{'more than' if above else 'at least'} {least:g}" + (
-            "" if most is None else f" and at most {most:g}"
-        )
-        message = f"The {label} is {{value}}; it must be {bounds}."
-        return self.rule(id, f"The {label} is {bounds}", find, message, "Correct it at its source.", field=field)
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            low = least_in_2008 if least_in_2008 is not None and context.profile == ORIGINAL else least
+            value = pl.col(field).cast(pl.Float64)
+            outside = value <= low if above else value < low
+            rows = self.values(data, field).filter(
+                value.is_finite() & (outside if most is None else outside | (value > most))
+            )
+            return rows.with_columns(bounds=pl.lit(bounds(low)))
+
+        name, message = f"The {label} is {bounds(least)}", f"The {label} is {{value}}; it must be {{bounds}}."
+        description = ""
+        if least_in_2008 is not None:
+            name = f"The {label} is in range"
+            description = f"The {label} must be {bounds(least)}. Under {ORIGINAL}, the least is {least_in_2008:g}."
+        return self.rule(id, name, find, message, remedy, field=field, description=description)
 
     def width(self, id: int, field: str, label: str, most: int, level: Level = "warning") -> Check:
         def find(data: Dataset, context: Context) -> pl.DataFrame:
@@ -129,7 +150,7 @@ class Rules:
 
     def code(
         self,
-        id: int,
+        id: int | str,
         field: str,
         label: str,
         codes: str,
@@ -167,10 +188,13 @@ class Rules:
         def find(data: Dataset, context: Context) -> pl.DataFrame:
             rows, known = self.values(data, field), context.reference("codes", field)
             if known is None:
-                raise NotChecked(f"No list of {label}s is at hand. EIS's QA environment makes this check.")
+                raise NotChecked(f"No list of {label}s is at hand. Supply one with {IMPORT}.")
             return rows.filter(~pl.col(field).is_in(known["code"].implode()))
 
-        message, remedy = f"The {label} {{value}} is not in the list.", "Correct it, or supply a newer list."
+        message, remedy = (
+            f"The {label} {{value}} is not in the list.",
+            f"Correct it, or supply a newer list with {IMPORT}.",
+        )
         return self.rule(id, f"The {label} is valid", find, message, remedy, field=field)
 
 
@@ -180,7 +204,7 @@ def _unknown(rows: pl.DataFrame, field: str, codes: str, pattern: str, data: Dat
     stale = about["ages"] and not any(year <= int(about["date"][:4]) for year in years(data)[-1:])
     doubt = pl.col(field).str.contains(pattern) & ((about["partial"] or stale) and context.profile != ORIGINAL)
     weakness = "is partial" if about["partial"] else f"dates from {about['date']}"
-    remedy = f"The list here {weakness}, so the code may be right. Look it up in the EIS Gateway's current list."
+    remedy = f"The list here {weakness}, so the code may be right. Load EIS's current list with {IMPORT}."
     return rows.with_columns(level=pl.when(doubt).then(pl.lit("warning")), remedy=pl.when(doubt).then(pl.lit(remedy)))
 
 
