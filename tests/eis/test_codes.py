@@ -24,6 +24,8 @@ def test_every_indexed_list_loads_with_distinct_codes():
 def test_a_list_has_the_codes_and_last_years_of_epas(shared, name, file, column):
     with (shared / "eis" / "codes" / file).open(encoding="utf-8", newline="") as lines:
         epas = {row[column]: int(row["last_inventory_year"] or 0) or None for row in csv.DictReader(lines)}
+    renamed = {"02270": 2014, "46113": 2014} if name == "county" else {}  # EPA's list has only their new codes
+    epas |= renamed
     assert dict(Codes().table(name).select("code", "last_year").rows()) == epas
 
 

@@ -1,30 +1,35 @@
-"""Serves the built-in code lists, and the agency's jurisdiction."""
+"""Serves the code lists in force, built in or imported, and the agency's jurisdiction."""
 
 from __future__ import annotations
 
+import hashlib
 import re
 from functools import cache
 from pathlib import Path
 
 import attrs
+import click
 import polars as pl
 
 from moves_etl import Context, InputError, Reference, option
+from moves_etl_eis.codes import store
 
 _FOLDER = Path(__file__).parent
-_NUMBERS = {"last_year": pl.Int64, "tons": pl.Float64}
-_FLAGS = ("partial", "ages", "needs_activity", "burns_fuel", "in_voc")
+_EVERY_LIST = {"name": pl.String, "last_year": pl.Int64, "successor": pl.String}
+ONLY_IMPORTED = ("block", "limits", "pollutant_group", "shape", "tract")
 
 
 @attrs.frozen(kw_only=True)
 class Codes(Reference):
     """EIS code lists: counties, SCCs, pollutants, units and the rest.
 
-    Every list has the columns `code`, `name`, `last_year` and `successor`. The table `index` gives each list's
-    `source` and `date`, whether it is `partial`, and whether it `ages` because EPA adds codes to it every year.
+    Every built-in list has the columns `code`, `name`, `last_year`, `map_to` (what replaced the code) and `successor`
+    (where that chain ends). The table `index` gives each list's `source` and `date`, whether it is `partial`, whether
+    it `ages` because EPA adds codes to it every year, and whether it was `imported`.
     """
 
     name = "codes"
+    directory: Path | None = option(None, "The folder of imported code lists. By default, one in the user's profile.")
     jurisdiction: tuple[str, ...] = option(
         (), "Where the agency may report: states (36 or NY), counties (36109) or tribes (206)."
     )
@@ -33,13 +38,41 @@ class Codes(Reference):
         for code in self.jurisdiction:
             _area(code)
 
+    @property
+    def folder(self) -> Path:
+        return self.directory or Path(click.get_app_dir("moves-etl"), "codes")
+
     def table(self, name: str) -> pl.DataFrame | None:
         if name == "jurisdiction":
             areas = [_area(code) for code in self.jurisdiction]
             return pl.DataFrame(areas, schema=["kind", "code"], orient="row") if areas else None
+        files = self._files()
         if name == "index":
-            return _index()
-        return _built_in(name) if name in _index()["list"] else None
+            return _index_with([store.read_label(path) for path in files.values()])
+        imported = store.read_rows(files[name]) if name in files else None
+        if name not in _index()["list"]:
+            return imported
+        codes = built_in(name) if imported is None else _overlaid(built_in(name), imported)
+        if name == "pollutant" and "pollutant_group" in files:
+            groups = store.read_rows(files["pollutant_group"])
+            codes = codes.drop("part_of").join(groups, "code", how="left", maintain_order="left")
+        return _with_chains_followed(codes)
+
+    def version(self) -> str:
+        """A digest that changes whenever the lists in force do."""
+        digest = hashlib.sha256()
+        for path in [_FOLDER / "index.csv", *sorted(_FOLDER.glob("lists/*.csv")), *self._files().values()]:
+            digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
+        return digest.hexdigest()[:16]
+
+    def _files(self) -> dict[str, Path]:
+        if self.directory and not self.directory.is_dir():
+            raise InputError(
+                f"{self.directory}: there is no such folder of code lists. Correct --codes or "
+                "MOVES_ETL_CODES_DIRECTORY, or make the folder with `moves-etl codes import FILE --codes FOLDER`."
+            )
+        paths = {name: store.path_of(self.folder, name) for name in sorted([*_index()["list"], *ONLY_IMPORTED])}
+        return {name: path for name, path in paths.items() if path.exists()}
 
 
 def code_list(context: Context, name: str) -> pl.DataFrame:
@@ -58,35 +91,72 @@ def look_up(context: Context, name: str, column: str, field: str | None = None) 
     )
 
 
+def replacements(codes: pl.DataFrame, year: int) -> dict[str, str]:
+    """For each code retired before a year, the first along its chain of successors that is valid in that year."""
+    ended = dict(codes.filter(pl.col("last_year") < year).select("code", "map_to").rows())
+    known = set(codes["code"])
+    return {code: end for code in ended if (end := _chain_end(code, ended)) and end in known}
+
+
+def _chain_end(code: str, ended: dict[str, str | None]) -> str | None:
+    """None where the chain stops at a retired code, or goes round."""
+    end: str | None = code
+    seen = set()
+    while end is not None and end in ended:
+        if end in seen:
+            return None
+        seen.add(end)
+        end = ended[end]
+    return end
+
+
+def _with_chains_followed(codes: pl.DataFrame) -> pl.DataFrame:
+    """A chain may end in words that are no code, such as 21040083xx. They still help the reader of a finding."""
+    ended = dict(codes.drop_nulls("last_year").select("code", "successor").rows())
+    ends = [_chain_end(code, ended) if code in ended else None for code in codes["code"]]
+    return codes.with_columns(map_to="successor", successor=pl.Series(ends, dtype=pl.String))
+
+
+def _overlaid(own: pl.DataFrame, imported: pl.DataFrame) -> pl.DataFrame:
+    """EIS retires codes rather than deleting them, so a code or a column that the export lacks is kept."""
+    kept = [column for column in own.columns if column not in imported.columns]
+    known = own.select("code", *kept, own_name="name", own_successor="successor")
+    rows = imported.join(known, "code", how="left", maintain_order="left").with_columns(
+        *(pl.coalesce(column, f"own_{column}") for column in ("name", "successor")),
+        *(pl.col(flag).fill_null(False) for flag in store.FLAGS if flag in kept),
+    )
+    return pl.concat([rows.select(own.columns), own.join(imported, "code", how="anti", maintain_order="left")])
+
+
+def _index_with(labels: list[store.Label]) -> pl.DataFrame:
+    index = _index().with_columns(imported=False)
+    rows = [(label.list, label.source, label.date, False, False, True) for label in labels]
+    imported = pl.DataFrame(rows, schema=index.schema, orient="row")
+    return pl.concat([imported, index]).unique("list", keep="first").sort("list")
+
+
 @cache
 def _index() -> pl.DataFrame:
-    return _read(_FOLDER / "index.csv")
+    return store.parse((_FOLDER / "index.csv").read_bytes())
 
 
 @cache
-def _built_in(name: str) -> pl.DataFrame:
-    codes = _read(_FOLDER / "lists" / f"{name}.csv")
-    absent = [column for column in ("name", "last_year", "successor") if column not in codes.columns]
-    return codes.with_columns(pl.lit(None, _NUMBERS.get(column, pl.String)).alias(column) for column in absent)
-
-
-def _read(path: Path) -> pl.DataFrame:
-    table = pl.read_csv(path.read_bytes(), infer_schema=False)
-    return table.with_columns(
-        *(pl.col(column).cast(dtype) for column, dtype in _NUMBERS.items() if column in table.columns),
-        *(pl.col(column).is_not_null() for column in _FLAGS if column in table.columns),
+def built_in(name: str) -> pl.DataFrame:
+    codes = store.parse((_FOLDER / "lists" / f"{name}.csv").read_bytes())
+    return codes.with_columns(
+        pl.lit(None, dtype).alias(column) for column, dtype in _EVERY_LIST.items() if column not in codes.columns
     )
 
 
 def _area(text: str) -> tuple[str, str]:
     code = text.strip().upper()
-    states = _built_in("state").filter((pl.col("usps") == code) | (pl.col("code") == code.zfill(2)))
+    states = built_in("state").filter((pl.col("usps") == code) | (pl.col("code") == code.zfill(2)))
     if states.height:
         return "state", states["code"][0]
     if re.fullmatch("[0-9]{3}", code):
         return "tribe", code
     if re.fullmatch("[0-9]{4,5}", code):
         return "county", code.zfill(5)
-    if code in _built_in("country")["code"]:
+    if code in built_in("country")["code"]:
         return "country", code
     raise InputError(f"--jurisdiction: {text!r} is no state, county or tribe. Give codes such as NY, 36, 36109 or 206.")
