@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import configparser
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,14 @@ def connect(place: str | Path, *, write: bool = False) -> Iterator[Connection]:
         raise _explain(error, label) from error
     finally:
         engine.dispose()
+
+
+def sqlite_file(place: str | Path) -> Path | None:
+    """The file that a path or a SQLite URL names."""
+    if isinstance(place, Path):
+        return place
+    found = re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", place)
+    return Path(found[1]) if found else None
 
 
 def _engine(place: str | Path, write: bool) -> Engine:

@@ -58,6 +58,8 @@ class Layout:
     fields: Mapping[str, Field]
     wildcards: bool = False
     """Whether a row may leave all its keys empty, as a rule in a user's table may."""
+    percents: Collection[int] = ()
+    """The positions of the columns that count in percent."""
 
     @property
     def positions(self) -> list[str]:

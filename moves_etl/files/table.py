@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 
+import attrs
 import polars as pl
 
 from moves_etl.errors import InputError, from_os_error
@@ -43,13 +44,21 @@ class Table:
         return {}
 
     def blocks(
-        self, fields: Mapping[str, Field], *, keep_unparsed: bool = False, progress: Progress | None = None
+        self,
+        fields: Mapping[str, Field],
+        *,
+        keep_unparsed: bool = False,
+        percents: Collection[str] = (),
+        progress: Progress | None = None,
     ) -> Iterator[pl.DataFrame]:
         """One or more frames of bounded size, with the fields that are present and each row's `line`.
 
         An unreadable cell is an error. With `keep_unparsed` it is null, and its text is in the column `field.unparsed`.
+        In the fields named in `percents`, a sheet's cell that is shown as 50% gives 50.
         """
-        return self._blocks(self._layout(fields), keep_unparsed, progress)
+        layout = self._layout(fields)
+        positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
+        return self._blocks(attrs.evolve(layout, percents=positions), keep_unparsed, progress)
 
     def read(self, fields: Mapping[str, Field], *, keep_unparsed: bool = False) -> pl.DataFrame:
         """All the blocks as one frame."""

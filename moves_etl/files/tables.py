@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from moves_etl.errors import InputError, from_os_error, suggest
+from moves_etl.errors import InputError, from_os_error, redact, suggest
 from moves_etl.files.delimited import open_delimited
 from moves_etl.files.layout import REMARKS, totals_error
 from moves_etl.files.parquet import Parquet
@@ -24,11 +24,16 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _INDEX = r"|x1?|1|index|unnamed\d+|indexlevel\d+"  # what R and pandas call a column of row numbers, folded
 
 
-def open_tables(path: Path, known: Iterable[str] = (), *, label: str | None = None) -> list[Table]:
+def open_tables(path: Path | str, known: Iterable[str] = (), *, label: str | None = None) -> list[Table]:
     """The tables of a delimited, Parquet or .xlsx file, told apart by content; none if the file is something else.
 
     The header is the row with the most `known` names. Only the start of the file is read.
+    A SQLAlchemy URL in place of the path gives a database's tables and views.
     """
+    if isinstance(path, str):
+        from moves_etl.files.stored import open_stored
+
+        return open_stored(path, label or redact(path))
     label = label or path.name
     name = re.sub(r"(?i)(\.\w+)?(\.gz)?$", "", path.name, count=1) or path.name
     folded = {fold(column) for column in known} - {""}

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,7 @@ def damaged(label: str) -> InputError:
     return InputError(f"{label}: the workbook or zip file is damaged or cut short. Copy it or save it again.")
 
 
-def _rows(sheet: Any, uncached: Mapping[int, Mapping[int, str]]) -> Iterator[Row]:
+def _rows(sheet: Any, uncached: Mapping[int, Mapping[int, str]], percents: Collection[int] = ()) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state too few rows
     rows = enumerate(sheet.iter_rows(), 1)
     while True:
@@ -89,10 +90,18 @@ def _rows(sheet: Any, uncached: Mapping[int, Mapping[int, str]]) -> Iterator[Row
             raise ValueError("more rows than a sheet can have")
         for line, cells in some:
             texts = [_text(cell) for cell in cells]
+            for position in percents:
+                if position < len(cells) and texts[position].startswith(NUMERIC) and _shows_percent(cells[position]):
+                    texts[position] = f"{NUMERIC}{Decimal(texts[position][1:]) * 100}"
             for position, formula in uncached.get(line, {}).items():
                 texts[position] = f"{BROKEN}={formula}"
             if any(texts):
                 yield line, texts
+
+
+def _shows_percent(cell: Any) -> bool:
+    """A percent sign in quotes or behind a backslash is only a label, and scales nothing."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format or "")
 
 
 def _text(cell: Any) -> str:
@@ -150,7 +159,7 @@ class Sheet(Table):
         with _opened(self._path, self.label) as book:
             sheet = book[self._title]
             stated, done = sheet.max_row or 0, 1
-            rows = (row for row in _rows(sheet, _uncached(sheet)) if row[0] > self._header)
+            rows = (row for row in _rows(sheet, _uncached(sheet), layout.percents) if row[0] > self._header)
             while some := list(islice(rows, BLOCK_ROWS)):
                 yield layout.data_rows(layout.frame(some))
                 done = some[-1][0]

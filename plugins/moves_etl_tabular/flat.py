@@ -38,7 +38,7 @@ def flat_tables(batches: Iterable[Dataset], context: Context) -> dict[str, Itera
     if left_out:
         context.notice(
             f"A flat table holds only emissions and their activity. It leaves out: {', '.join(sorted(left_out))}. "
-            "Write .zip or .xml to keep them."
+            "Write .zip or .xml, or pass --to bridge, to keep them."
         )
     if shape == "tables":
         return {name: _frames(batches, name, sample) for name, sample in samples.items()}

@@ -1,0 +1,1 @@
+"""The staging workbook of EPA's Bridge Tool, and flat inventory tables."""

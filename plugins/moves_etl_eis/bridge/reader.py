@@ -1,0 +1,175 @@
+"""Reads the staging workbook in any of its forms, and flat inventories."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import attrs
+import polars as pl
+
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Reader, Source, Table, fold, open_tables
+from moves_etl_eis.bridge import layout
+from moves_etl_eis.bridge.family import unflatten, with_parents_keys
+from moves_etl_eis.bridge.layout import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
+from moves_etl_eis.components import filled
+
+_ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
+
+
+@attrs.frozen
+class BridgeReader(Reader):
+    """The staging workbook (.xlsx, CSV files or a database), or a flat inventory table."""
+
+    name = "bridge"
+
+    def claims(self, source: Source) -> bool:
+        tables: list[Table] = []
+        if source.path is None:
+            tables = _tables(source)
+        else:
+            with suppress(InputError, OSError):  # a file that cannot be opened is not known to be ours
+                tables = _tables(source)
+        # A folder of MOVES exports may also hold the inventory that was made of them.
+        return any(map(_is_ours, tables)) and not any(table.has("pollutantID", "emissionQuant") for table in tables)
+
+    def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
+        """Files of one table each are one workbook, folder by folder, unless all of them hold emissions."""
+        if len(sources) == 1:
+            return sources
+        arranged = []
+        loose: dict[Path, dict[Source, str | None]] = {}
+        for source in sources:
+            if source.path and source.path.is_file() and len(tables := _tables(source)) == 1:
+                loose.setdefault(source.path.parent, {})[source] = sheet_of(tables[0])
+            else:
+                arranged.append(source)
+        for files in loose.values():
+            if set(files.values()) == {"Emissions"}:
+                arranged += files
+            else:
+                first, *others = files
+                arranged.append(attrs.evolve(first, companions=tuple(Path(other.location) for other in others)))
+        return arranged
+
+    def read(self, source: Source, context: Context) -> Iterator[Dataset]:
+        sheets = _sheets(source, context)
+        found: dict[str, list[pl.DataFrame]] = {}
+        for sheet, parts in sheets.items():
+            for table in parts:
+                if (rows := _rows(sheet, table, context)).height:
+                    found.setdefault(SHEETS[sheet], []).append(rows)
+        tables = with_parents_keys({name: pl.concat(frames, how="diagonal") for name, frames in found.items()})
+        flat = "Emissions" in sheets and not layout.has_bridge_names(sheets["Emissions"][0])
+        if "emissions" in tables:
+            for name, rows in unflatten(tables.pop("emissions")).items():
+                tables[name] = pl.concat([tables.get(name, rows.clear()), rows], how="diagonal")
+        header = tables.get("header", pl.DataFrame())
+        header = header if header.height else pl.DataFrame({"source": [source.label]})
+        tables["header"] = header.with_columns(origin=pl.lit("table" if flat else "submission"))
+        letters = [
+            (table.label, field, letter)
+            for sheet, parts in sheets.items()
+            for table in parts
+            for field, letter in table.letters(spellings(sheet)).items()
+        ]
+        tables["cells"] = pl.DataFrame(letters, dict.fromkeys(("source", "field", "letter"), pl.String), orient="row")
+        yield Dataset(INVENTORY.name, tables)
+
+
+def _is_ours(table: Table) -> bool:
+    sheet = sheet_of(table)
+    if sheet is None:
+        return False
+    named = sheet != "Emissions" and fold(table.name) == fold(sheet)
+    return named or layout.holds_emissions(table) or layout.has_bridge_names(table)
+
+
+def _tables(source: Source) -> list[Table]:
+    if source.path is None:
+        return open_tables(source.location, label=source.label)
+    if source.path.is_dir():
+        files = sorted(path for path in source.path.iterdir() if path.is_file() and path.suffix.lower() in _ENDINGS)
+        labels = {path: f"{source.label}/{path.name}" for path in files if not path.name.startswith((".", "~$"))}
+    elif source.head(16) == b"SQLite format 3\0":
+        return open_tables(f"sqlite:///{source.path}", label=source.label)
+    else:
+        beside = {path: Path(source.label).with_name(path.name).as_posix() for path in source.companions}
+        labels = {source.path: source.label} | beside
+    return [table for path, label in labels.items() for table in open_tables(path, layout.known_columns(), label=label)]
+
+
+def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
+    """Each sheet's table, with those that hold what passed Excel's row limit."""
+    sheets: dict[str, list[Table]] = {}
+    for table in _tables(source):
+        if (sheet := sheet_of(table)) is None:
+            context.notice(f"{table.label} is not read: no table of the staging workbook has its name or its columns.")
+            continue
+        first = sheets.setdefault(sheet, [table])[0]
+        if first is table:
+            continue
+        if (
+            first.name != table.name
+            or first.label.rpartition("[")[0] != table.label.rpartition("[")[0]
+            or not (table.label.endswith(")]"))
+        ):
+            raise InputError(
+                f"{first.label} and {table.label} are both the table {sheet}, and one may be a copy. "
+                "Keep one, put their rows in one table, or name each file as a source of its own."
+            )
+        sheets[sheet].append(table)
+    if not sheets:
+        raise InputError(
+            f"{source.label} holds no inventory. A table of emissions needs a header row with StateAndCountyFIPSCode, "
+            "SourceClassificationCode, ReportingPeriodTypeCode, PollutantCode and TotalEmissions, "
+            "or with county, scc, period, pollutant and emissions."
+        )
+    return sheets
+
+
+def _rows(sheet: str, table: Table, context: Context) -> pl.DataFrame:
+    shape, fields = INVENTORY.tables[SHEETS[sheet]], spellings(sheet)
+    progress = partial(context.progress, table.label)
+    rows = pl.concat(table.blocks(fields, keep_unparsed=True, percents=PERCENTS, progress=progress), how="diagonal")
+    if rows.is_empty():
+        return rows
+    _refuse_absent(sheet, table, rows.columns)
+    if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in fields]:
+        context.notice(
+            f"{table.label}: not read, as {sheet} has no such column: {', '.join(dict.fromkeys(unknown))}. "
+            "Correct the name if it is misspelt."
+        )
+    for field in DETAILS if shape.key else ():  # no check looks at these
+        refuse_unread(rows, field, table.label, table.letters(fields).get(field))
+    due = [name for name in (*shape.required, *(PLACES if shape.key else ())) if name not in rows.columns]
+    empty = [name for name in DETAILS if name in rows.columns and shape.key and not filled(rows, name)]
+    absent = {name: pl.lit(None, FIELDS[name].dtype) for name in due}
+    return rows.drop(empty).with_columns(**absent, source=pl.lit(table.label))
+
+
+def refuse_unread(rows: pl.DataFrame, field: str, label: str, letter: str | None) -> None:
+    """Stop at the first cell of a field that could not be read."""
+    column = FIELDS[field].unparsed
+    if filled(rows, column):
+        row = rows.drop_nulls(column).row(0, named=True)
+        place = f"{label}!{letter}{row['line']}" if letter else f"{label}:{row['line']}"
+        raise InputError(f"{place}: {row[column][:80]!r} cannot be read as {field}. Correct the cell.")
+
+
+def _refuse_absent(sheet: str, table: Table, present: Sequence[str]) -> None:
+    name = SHEETS[sheet]
+    needed = [field for field in ("scc", "period") if field in headings(sheet)]
+    if name == "emissions":
+        needed = [*(() if set(PLACES) & set(present) else ("county",)), *needed, "pollutant", "emissions"]
+    if absent := [field for field in needed if field not in present]:
+        names = " and no ".join(f"{headings(sheet)[field]} (or {field})" for field in absent)
+        if name == "emissions" and {"county", "scc"} & set(absent):
+            raise InputError(
+                f"{table.label} is no inventory: it has no column {names}. Add what it lacks. Totals made with --by "
+                "cannot be turned back into an inventory; convert their source instead."
+            )
+        hint = " For a whole year, the period is A." if "period" in absent else ""
+        raise InputError(f"{table.label}: there is no column {names}. Add it.{hint}")
