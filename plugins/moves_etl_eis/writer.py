@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -10,11 +13,15 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, Writer, option
 from moves_etl_eis.categories import split, trim, with_default_method
+from moves_etl_eis.cers.container import find_xml
 from moves_etl_eis.cers.document import write_document
+from moves_etl_eis.cers.omissions import omit
+from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.components import TABLES, details
 from moves_etl_eis.header import CATEGORIES, choose, flag, origin, settle, settle_year, stated
 
 _DIGITS = 8
+_MOST_BREACHES = 10
 
 
 @attrs.frozen(kw_only=True)
@@ -39,8 +46,12 @@ class EisWriter(Writer):
     year: int | None = option(None, "The inventory year, where the rows have none.")
     model_version: str | None = option(None, "The model's version, for Onroad and Nonroad.")
     comment: str | None = option(None, "A comment on the whole submission.")
+    drop: tuple[str, ...] = option((), "Fields or tables to leave out, such as those that the version cannot hold.")
 
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
+        data = omit(data, self.drop, context)
+        if self.category and (others := [name for name in stated(data, "category") if name != self.category]):
+            context.notice(f"The source says {' and '.join(others)}, and is taken as {self.category}, as you asked.")
         year, category = settle_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
         ours = origin(data) == "moves" or (origin(data) == "table" and context.purpose == "convert")
         data = attrs.evolve(data, tables={name: rows for name, rows in data.tables.items() if name != "activity"})
@@ -60,6 +71,8 @@ class EisWriter(Writer):
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         header = self._header(next(iter(batches)), context)
         write_document(batches, header, self.cers_version, output.path, context)
+        if xsd := context.options(CersReader).xsd:
+            _refuse_invalid(output.path, xsd, context)
 
     def _header(self, data: Dataset, context: Context) -> dict[str, Any]:
         given = {
@@ -108,3 +121,16 @@ class NonpointWriter(EisWriter):
     validates = False
 
     category: Literal["Nonpoint"] = option("Nonpoint", "The data category.")
+
+
+def _refuse_invalid(path: Path, xsd: Path, context: Context) -> None:
+    from moves_etl_eis.cers.schema import breaches
+
+    with closing(breaches(find_xml(path, path.name), xsd, context)) as found:
+        listed = "".join(f"\n  line {line}: {message}" for message, line in islice(found, _MOST_BREACHES))
+    if listed:
+        raise InputError(
+            f"{path.name} would not be valid against {xsd}, so it was not written. Correct the data, or convert "
+            f"without --xsd to see the file. The first findings:{listed}"
+        )
+    context.notice(f"{path.name} is valid against {xsd}.")

@@ -88,7 +88,10 @@ def _by_form(item: Element, version: str) -> Iterator[tuple[pl.Expr, str]]:
 
 
 def _other_version(item: Element) -> str:
-    return f"Remove it, or pass --cers-version {item.only}, which can hold it."
+    return (
+        f"Pass --cers-version {item.only}, which can hold it, "
+        f"or leave it out with --set eis.drop={item.group or item.field or item.child}."
+    )
 
 
 def _refuse(rows: pl.DataFrame, problem: str) -> None:
