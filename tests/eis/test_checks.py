@@ -172,6 +172,7 @@ def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
         ),
         ("115", {"capture_efficiency": 101, "profile": "nonpoint-2008"}, "is 101; it must be at least 0 and at most"),
         ("115", {"capture_efficiency": 0.95}, "is 0.95; it must be at least 1 and at most 100."),
+        ("563", {"activity": "", "origin": "moves"}, "select Distance Traveled"),
         ("449", {"winter_percent": 50, "summer_percent": 50}, "not spring, fall."),
         ("25", {"county": "", "tribe": "000"}, "moves-etl codes import"),
         ("eis.duplicate", [{"road_type": 2}, {"road_type": 3}], "split by road_type"),

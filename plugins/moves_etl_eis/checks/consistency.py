@@ -49,7 +49,7 @@ CHECKS = [
         "eis.duplicate",
         "A pollutant appears once in a period",
         _repeated_pollutant,
-        "{pollutant} is reported again for the same process and period.",
+        "The pollutant {pollutant} is reported again for the same process and period.",
         "Remove the repeat, or add the rows up if each is a part of the total.",
         field="pollutant",
     ),

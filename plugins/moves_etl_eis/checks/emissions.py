@@ -68,9 +68,11 @@ CHECKS = [
         "Give its EIS code, such as NOX or PM25-PRI, or its CAS number without hyphens.",
         retired="Use the code that replaced it; --set crosswalk.table=FILE maps old codes to new.",
     ),
-    record.present(473, "emissions", "total", "Give the total, 0 if nothing was emitted, or remove the record."),
-    record.number(569, "emissions", "total"),
-    record.only(LATER).within("eis.negative", "emissions", "total", 0),
+    record.present(
+        473, "emissions", "emissions total", "Give the total, 0 if nothing was emitted, or remove the record."
+    ),
+    record.number(569, "emissions", "emissions total"),
+    record.only(LATER).within("eis.negative", "emissions", "emissions total", 0),
     _outlier(474, "critical", "critical"),
     _outlier(475, "moderate", "warning"),
     record.present(479, "unit", "total's unit", _UNIT),
@@ -97,7 +99,7 @@ CHECKS = [
         491,
         "A controlled pollutant has emissions",
         _controlled_but_absent,
-        "{pollutant} is controlled, but the process reports none.",
+        "The pollutant {pollutant} is controlled, but the process reports no emissions of it.",
         "Report its emissions, even if 0, or remove it from the controls.",
         field="pollutant",
         level="warning",

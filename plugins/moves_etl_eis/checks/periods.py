@@ -10,6 +10,7 @@ from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import NOTHING, Rules, given
 from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import PLACE, keys, rows_of
+from moves_etl_eis.header import origin
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT, NONPOINT, ORIGINAL
 
 period, record = Rules("periods"), Rules("emissions")
@@ -31,14 +32,15 @@ def _activity_present(id: int, field: str, label: str, example: str) -> Check:
     def find(data: Dataset, context: Context) -> pl.DataFrame:
         if context.profile == "nonroad":
             raise NotApplicable
-        return _without(data, context, field)
+        rows = _without(data, context, field)
+        return rows.with_columns(remedy=pl.lit(_ADD_ACTIVITY)) if origin(data) == "moves" else rows
 
     return period.rule(
         id,
         f"The {label} is given",
         find,
         f"The {label} is missing.",
-        f"Give it, such as {example}. {_ADD_ACTIVITY}",
+        f"Give it, such as {example}.",
         field=field,
         description=f"A reporting period needs its {label}, except in Nonroad. This is critical under nonpoint-2008 "
         "and for the SCCs that EPA marks as requiring activity, and a warning elsewhere.",
@@ -54,7 +56,8 @@ def _incomplete(data: Dataset, context: Context) -> pl.DataFrame:
     found = [empty.with_columns(lacking=pl.lit("emissions"), remedy=pl.lit("Add its emissions, or remove it."))]
     if context.profile != "nonroad":
         idle = _without(data, context, "activity").join(empty, key, how="anti", nulls_equal=True, maintain_order="left")
-        found.append(idle.with_columns(lacking=pl.lit("activity")))
+        remedy = _ADD_ACTIVITY if origin(data) == "moves" else None
+        found.append(idle.with_columns(lacking=pl.lit("activity"), remedy=pl.lit(remedy, pl.String)))
     return pl.concat(found, how="diagonal_relaxed")
 
 
@@ -111,8 +114,8 @@ def _season(id: int, code: str, season: str) -> Check:
         id,
         f"The {season} carries only {allowed}",
         find,
-        f"{{pollutant}} is reported for the {season} ({code}), which takes only {allowed}.",
-        "Remove this record; the annual one stays.",
+        f"The pollutant {{pollutant}} is reported for the {season} ({code}), which takes only {allowed}.",
+        "Remove this record, and report the pollutant in the annual period (A).",
         field="pollutant",
     )
 
@@ -158,7 +161,7 @@ CHECKS = [
         "The period has activity and emissions",
         _incomplete,
         "The period has no {lacking}.",
-        f"Give the throughput behind the emissions. {_ADD_ACTIVITY}",
+        "Give the throughput behind the emissions.",
     ),
     _activity_present(563, "activity", "activity", "the miles travelled"),
     _activity_present(564, "activity_unit", "activity's unit", "E6MILE"),
@@ -186,14 +189,14 @@ CHECKS = [
         809,
         "Each pollutant has one annual record",
         _not_one_annual,
-        "{pollutant} has {annual} annual records of routine emissions, where EIS needs exactly one.",
+        "The pollutant {pollutant} has {annual} annual records of routine emissions, where EIS needs exactly one.",
         "Add the annual total (period A). For MOVES output, include annual in --periods.",
     ),
     record.only(NONPOINT).rule(
         810,
         "Episodes do not overlap",
         _overlapping_episodes,
-        "{pollutant} has another episode on the day on which this one starts: {start_date}.",
+        "The pollutant {pollutant} has another episode on the day on which this one starts: {start_date}.",
         "Correct the dates, or join the episodes.",
         field="start_date",
     ),
