@@ -17,7 +17,9 @@ from typing import Any
 import openpyxl
 import polars as pl
 from lxml import etree
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from moves_etl.errors import InputError
 from moves_etl.files.cells import BROKEN, NUMERIC, Habits
@@ -62,13 +64,35 @@ def _refuse_oversize(path: Path, label: str) -> None:
         )
 
 
+class _Worksheet(ReadOnlyWorksheet):
+    def _get_size(self) -> None:
+        """openpyxl would parse the whole of every sheet that states no size, each time that the workbook is opened."""
+        with self._get_source() as xml:  # type: ignore[attr-defined]
+            stated = b"dimension" in xml.read(4096)
+        if stated:
+            super()._get_size()  # type: ignore[misc]
+
+
+class _Reader(ExcelReader):
+    def read_worksheets(self: Any) -> None:
+        for sheet, link in self.parser.find_sheets():
+            if link.target not in self.valid_files:
+                raise LookupError(f"the sheet {sheet.name} is missing")
+            if "chartsheet" in link.Type:
+                self.read_chartsheet(sheet, link)
+            else:
+                self.wb._sheets.append(_Worksheet(self.wb, sheet.name, link.target, self.shared_strings))
+                self.wb._sheets[-1].sheet_state = sheet.state
+
+
 @contextmanager
 def _opened(path: Path, label: str) -> Iterator[Any]:
     try:
         with path.open("rb") as file:  # given a path, openpyxl would judge the file by its ending
             with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with closing(book):
+                reader = _Reader(file, read_only=True, data_only=True, keep_links=False)
+                reader.read()
+            with closing(reader.wb) as book:
                 yield book
     except _DAMAGE as error:
         raise damaged(label) from error

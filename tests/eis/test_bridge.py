@@ -5,7 +5,7 @@ from contextlib import closing
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from lxml import etree
 from pytest import approx
@@ -73,7 +73,7 @@ def inventories(draw, version):
 
 @pytest.mark.parametrize("version", ["2.0", "1.2"])
 @pytest.mark.parametrize("place", PLACES, indirect=True)
-@settings(max_examples=2)
+@settings(max_examples=2, phases=[Phase.generate])
 @given(data=st.data())
 def test_xml_to_workbook_to_xml_loses_nothing(version, place, data, parse, tmp_path):
     header = {"user_id": "#me", "program_system_code": "NYDEC", "author": "=A1", "organization": "<&>"}
@@ -148,3 +148,14 @@ def test_the_empty_workbook_has_lists_and_can_be_filled(cli, tmp_path):
     sheet.append(["36109", None, "2104004000", "A", "NOX", 2, "TON"])
     book.save(tmp_path / "filled.xlsx")
     assert totals(moves_etl.read(tmp_path / "filled.xlsx"), "county") == {"36109": 2}
+
+
+def test_a_long_table_goes_on_in_a_second_sheet_but_a_copied_sheet_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("moves_etl.files.sheets.MAX_ROWS", 3)
+    rows = frame([{"county": "36109", "scc": "1", "period": "A", "pollutant": name, "emissions": 1} for name in "ABC"])
+    with moves_etl.Workbook(tmp_path / "a.xlsx") as book:
+        book.sheet("Emissions", [rows])
+    with pytest.raises(InputError, match="one may be a copy"):
+        moves_etl.read(tmp_path / "a.xlsx")
+    monkeypatch.setattr("moves_etl_eis.bridge.reader._LAST_ROW", 3)
+    assert totals(moves_etl.read(tmp_path / "a.xlsx"), "pollutant") == {"A": 1, "B": 1, "C": 1}

@@ -168,3 +168,22 @@ def test_attach_refuses_a_row_that_matches_nothing(attach):
 def test_attach_refuses_an_unreadable_county_rather_than_take_it_for_all(attach):
     with pytest.raises(InputError, match=r"\[Regulation\]!A2"):
         attach(Regulation=[[*K, "RegulatoryCode"], ["#N/A", CARS, "R1"]])
+
+
+def test_attached_controls_reach_the_submission(cli, shared, tmp_path):
+    path = book(
+        tmp_path / "c.xlsx",
+        ControlApproach=[[*K, "ControlApproachDescription"], [None, CARS, "Inspections"]],
+        ControlMeasure=[[*K, "ControlMeasureCode"], [None, CARS, 19]],
+        ControlPollutant=[[*K, "PollutantCode", "PercentControlMeasureReductionEfficiency"], [None, CARS, "NOX", 12.5]],
+    )
+    words = shared / "samples" / "tompkins-2022", "-o", tmp_path / "a.xml", "--set", f"attach.workbook={path}"
+    result = cli("convert", *words, *IDENTITY)
+    assert result.exit_code == 0, result.output
+    support.assert_valid(tmp_path / "a.xml", shared)
+    (control,) = support.submission(tmp_path / "a.xml").iter("{*}ProcessControlApproach")
+    assert (control.getparent()[0].text, control.findtext(".//{*}PercentControlMeasuresReductionEfficiency")) == (
+        CARS,
+        "12.5",
+    )
+    assert support.submitted(tmp_path / "a.xml")["36109", CARS, "A", "NOX"] == pytest.approx(48.1513, rel=1e-6)

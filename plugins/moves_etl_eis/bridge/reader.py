@@ -16,6 +16,7 @@ from moves_etl_eis.bridge.family import unflatten, with_parents_keys
 from moves_etl_eis.bridge.layout import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
 from moves_etl_eis.components import filled
 
+_LAST_ROW = 1_048_576
 _ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
 
 
@@ -108,19 +109,13 @@ def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
         if (sheet := sheet_of(table)) is None:
             context.notice(f"{table.label} is not read: no table of the staging workbook has its name or its columns.")
             continue
-        first = sheets.setdefault(sheet, [table])[0]
-        if first is table:
-            continue
-        if (
-            first.name != table.name
-            or first.label.rpartition("[")[0] != table.label.rpartition("[")[0]
-            or not (table.label.endswith(")]"))
-        ):
+        parts = sheets.setdefault(sheet, [])
+        if parts and not _goes_on(parts[-1], table, sheet):
             raise InputError(
-                f"{first.label} and {table.label} are both the table {sheet}, and one may be a copy. "
+                f"{parts[0].label} and {table.label} are both the table {sheet}, and one may be a copy. "
                 "Keep one, put their rows in one table, or name each file as a source of its own."
             )
-        sheets[sheet].append(table)
+        parts.append(table)
     if not sheets:
         raise InputError(
             f"{source.label} holds no inventory. A table of emissions needs a header row with StateAndCountyFIPSCode, "
@@ -128,6 +123,13 @@ def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
             "or with county, scc, period, pollutant and emissions."
         )
     return sheets
+
+
+def _goes_on(before: Table, table: Table, sheet: str) -> bool:
+    """Excel names a copied sheet just as we name the rest of a long one, so the sheet before must be full."""
+    if before.name != table.name or not table.label.endswith(")]"):
+        return False
+    return any(_LAST_ROW in block["line"] for block in before.blocks(spellings(sheet), keep_unparsed=True))
 
 
 def _rows(sheet: str, table: Table, context: Context) -> pl.DataFrame:
