@@ -14,7 +14,7 @@ from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
 
 HEADER_ROWS = 50
-REMARKS = frozenset({"comment", "comments", "note", "notes", "description", "name"})
+REMARKS = frozenset({"comment", "comments", "note", "notes", "remark", "remarks", "description", "name"})
 TOTAL = r"(?i)^\W*(?:(?:grand|sub)[ -]?)?(?:totals?|sum)\W*$"
 _ERROR_VALUE = r"^#(?:N/A|[A-Z/0]+[!?]|#+)$"
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from moves_etl.errors import InputError, redact
+from moves_etl.errors import InputError, PluginError, redact
 from moves_etl.host.options import Options
 from moves_etl.host.session import Purpose, Session
 from moves_etl.model.dataset import Dataset
@@ -59,9 +59,9 @@ class Context:
 
     def open(self, path: Path, reader: str | None = None) -> Dataset:
         """A further source, whole and as its reader gives it: neither transformed nor checked."""
-        from moves_etl.pipeline.reading import read_whole
-
-        return read_whole(str(path.absolute()), reader, self._session)
+        if self._session.read_whole is None:
+            raise PluginError("A further source can be opened only while a job runs.")
+        return self._session.read_whole(str(path.absolute()), reader, self._session)
 
     def notice(self, message: str) -> None:
         """Tell the user something that blocks nothing. A repeated notice is shown once."""

@@ -17,6 +17,8 @@ from moves_etl.host.registry import Registry, blame
 if TYPE_CHECKING:
     import polars as pl
 
+    from moves_etl.model.dataset import Dataset
+
 P = TypeVar("P", bound=Options)
 Purpose = Literal["convert", "validate", "inspect"]
 Progress = Callable[[str, float, float | None], None]
@@ -37,6 +39,7 @@ class Session:
     base: Path = Path()
     purpose: Purpose = "convert"
     progress: Progress | None = None
+    read_whole: Callable[[str, str | None, Session], Dataset] | None = None
     needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_now)
     notices: dict[str, None] = attrs.field(factory=dict)

@@ -89,7 +89,7 @@ def _claimant(source: Source, session: Session) -> type[Reader]:
         raise InputError(f"{source.label}: the readers {names} can each read this. Choose one with --from.")
     kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
     raise InputError(
-        f"{source.label}: no reader knows this content. A table needs its header row. "
+        f"{source.label}: no reader knows this content. A table needs its header row, with the usual column names. "
         f"Name a reader with --from to learn what it lacks:{kinds}"
     )
 

@@ -17,7 +17,7 @@ from moves_etl.host.session import Progress, Session
 from moves_etl.model.ledger import Ledger
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.reading import Reading, find_readings, read_all
+from moves_etl.pipeline.reading import Reading, find_readings, read_all, read_whole
 from moves_etl.pipeline.spool import Spool
 from moves_etl.pipeline.stages import Flow, Prepared, Stages
 from moves_etl.validation.gate import Gate
@@ -29,7 +29,7 @@ Observer = Callable[[Spool, Session], None]
 
 def open_session(job: Job, progress: Progress | None = None) -> Session:
     registry = Registry([job.base / file for file in job.plugin_files], job.disabled_plugins)
-    return Session(registry, job.settings, job.base, job.purpose, progress)
+    return Session(registry, job.settings, job.base, job.purpose, progress, read_whole)
 
 
 @attrs.define(eq=False)

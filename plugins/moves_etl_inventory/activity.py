@@ -31,6 +31,10 @@ class Activity(Transform):
             away = {*VEHICLE, "sector", "model"} - context.needs
             activity = data["activity"].drop("unit")
             periods = _throughput(activity, emissions)
+            if periods.is_empty() and activity.filter(activity_id=DISTANCE).height and emissions["scc"].count():
+                context.notice(
+                    "The miles are left out: the activity is not broken out by the SCCs' fuels and source types."
+                )
             tables["periods"] = sum_by(periods, "activity", away)
             measured = activity.with_columns(
                 measure=pl.col("activity_id").replace_strict(MEASURES, return_dtype=pl.String)

@@ -17,7 +17,7 @@ _AMOUNTS = {"emissions": "emissions", "periods": "activity", "activity": "quanti
 _FIELDS = (
     {prefix + key: FIELDS[key] for key in _KEYS for prefix in ("", "from_")}
     | {f"to_{name}": attrs.evolve(FIELDS[name], name=f"to_{name}") for name in _TARGETS}
-    | {"area": Field("to_area"), "fraction": Field("fraction", "number")}
+    | {"area": Field("to_area"), **dict.fromkeys(("fraction", "share"), Field("fraction", "number"))}
 )
 TOLERANCE = 1e-4
 
@@ -70,7 +70,7 @@ def _read(path: Path) -> tuple[pl.DataFrame, list[str]]:
         row = wrong.row(0, named=True)
         raise InputError(
             f"{path}:{row['line']}: the fractions of {' '.join(row[key] for key in keys if row[key])} add up to "
-            f"{row['total']:g}, not 1. Correct them; a row with no target is the share that stays."
+            f"{row['total']:g}, not 1. An empty fraction is 1, and a row with no target is the share that stays."
         )
     return rules.with_columns(pl.col("fraction") / pl.col("total")).filter(pl.col("fraction") > 0), keys
 

@@ -59,7 +59,7 @@ class Periods(Transform):
         emissions = cover.with_step(data["emissions"], runs)
         activity, _ = count_once(usable_activity(data), runs)
         away = {"rows", "nulls", "non_finite", "minimum", "weight"} | ({"run", "state"} - context.needs)
-        if emissions["iteration"].fill_null(1).n_unique() == 1:
+        if emissions["iteration"].n_unique() == 1:
             away.add("iteration")
         if self.as_run:
             emissions, activity = (rows.with_columns(period=pl.lit(AS_RUN)) for rows in (emissions, activity))

@@ -23,7 +23,7 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
         *(pl.when(pl.col(name) != 0).then(name) for name in names if name not in _KEPT_ZEROS),
         scc=pl.when(~scc.is_in(["", "0", "NOTHING"])).then(scc),
     )
-    cells = _decode_onroad_sccs(cells, names)
+    cells = _decode_onroad_sccs(cells, names).with_columns(pl.col("iteration").fill_null(1))
     county = pl.when(pl.col("county_id") % 1000 != 0).then("county_id")  # a state's pseudo-county ends in 000
     onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
     nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
@@ -54,9 +54,7 @@ def _decode_onroad_sccs(cells: pl.DataFrame, names: list[str]) -> pl.DataFrame:
         return cells
     scc = pl.col("scc")
     ids = {
-        name: scc.replace_strict(
-            {code: int(code[at : at + 2]) or None for code in codes}, default=None, return_dtype=pl.Int64
-        )
+        name: scc.replace_strict({code: _id_in(code, at) for code in codes}, default=None, return_dtype=pl.Int64)
         for name, at in _SCC_DIGITS.items()
         if name in names and cells[name].has_nulls()
     }
@@ -64,3 +62,9 @@ def _decode_onroad_sccs(cells: pl.DataFrame, names: list[str]) -> pl.DataFrame:
         *(pl.coalesce(name, decoded) for name, decoded in ids.items()),
         scc=pl.when(~scc.is_in(codes.implode())).then(scc),
     )
+
+
+def _id_in(scc: str, at: int) -> int | None:
+    """EIS's own codes end in 80 for most processes, and in 62 for refuelling."""
+    id = int(scc[at : at + 2]) or None
+    return {80: None, 62: 18}.get(id or 0, id) if at == _SCC_DIGITS["process"] else id

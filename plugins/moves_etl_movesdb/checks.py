@@ -31,7 +31,7 @@ def unfinished(data: Dataset, context: Context) -> pl.DataFrame:
 @run_check("moves.empty-run", "Every run has output", message="Run {run} has no emissions rows.", remedy=_RERUN)
 def empty_run(data: Dataset, context: Context) -> pl.DataFrame:
     """A run without emissions may be a lost part of a split run."""
-    return data["runs"].filter(pl.col("rows") == 0)
+    return data["runs"].filter(pl.sum("rows").over("log", "run_id") == 0)  # exports of single runs may share movesrun
 
 
 @row_check("moves.errors", "MOVES logged no error", table="errors", remedy=f"Mend its cause. {_RERUN}")
@@ -186,7 +186,7 @@ def years(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def iterations(data: Dataset, context: Context) -> pl.DataFrame:
     """Each iteration of an uncertainty run repeats the whole inventory."""
-    return _several(data["emissions"].with_columns(pl.col("iteration").fill_null(1)), "iteration")
+    return _several(data["emissions"], "iteration")
 
 
 def _several(rows: pl.DataFrame, column: str) -> pl.DataFrame:

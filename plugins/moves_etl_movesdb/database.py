@@ -40,10 +40,14 @@ class StoredTable:
 
 @attrs.frozen
 class Database:
-    """The tables that a conversion reads, by role, and the RunSpecs found beside them."""
+    """The tables that a conversion reads, by role, and the RunSpecs found beside them.
+
+    `log` is the file of a movesrun table that other sources may share.
+    """
 
     tables: Mapping[str, StoredTable]
     runspecs: Sequence[Path] = ()
+    log: str | None = None
 
 
 def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:

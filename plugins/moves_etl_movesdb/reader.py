@@ -67,7 +67,9 @@ class MovesReader(Reader):
             filled, years, kept = set[int](), set[int](), Counter[int]()
             for role in ("emissions", "activity"):
                 for cells in _cells(database, role, evidence, context):
-                    cells = cells.with_columns(pl.col("year").fill_null(self._sole_year(evidence)))
+                    cells = cells.with_columns(
+                        pl.col("year").fill_null(self._sole_year(evidence, years if role == "activity" else set()))
+                    )
                     filled.update(cells["run_id"].unique())
                     years.update(cells["year"].unique().drop_nulls())
                     cells = cells.filter(self._wanted(chosen))
@@ -81,7 +83,7 @@ class MovesReader(Reader):
         errors = [
             (f"{source.label}:{id}", source.label, message)
             for id, message in evidence.errors
-            if id in rows or (id not in seen and not chosen)
+            if id in rows or not id or (id not in seen and not chosen)
         ]
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
         tables = describe_runs(evidence, rows, len(seen), context)
@@ -102,10 +104,12 @@ class MovesReader(Reader):
             runspecs=[read_runspec(path) for path in self.runspec or database.runspecs],
             flags=self._flags(),
             has_rates="rates" in database.tables,
+            log=database.log or source.label,
+            runspecs_named=bool(self.runspec),
         )
 
-    def _sole_year(self, evidence: Evidence) -> pl.Expr:
-        years = {year for spec in evidence.runspecs for year in spec.years}
+    def _sole_year(self, evidence: Evidence, emitted: set[int]) -> pl.Expr:
+        years = set(emitted) or {year for spec in evidence.runspecs for year in spec.years}
         return pl.lit(years.pop() if len(years) == 1 else self.year, pl.Int64)
 
     def _wanted(self, chosen: set[int]) -> pl.Expr:
@@ -113,7 +117,7 @@ class MovesReader(Reader):
         if self.year is not None:
             wanted &= pl.col("year") == self.year
         if self.iteration is not None:
-            wanted &= pl.col("iteration").fill_null(1) == self.iteration
+            wanted &= pl.col("iteration") == self.iteration
         return wanted
 
     def _refuse_absent(self, chosen: set[int], seen: set[int], years: set[int], source: Source) -> None:

@@ -35,7 +35,7 @@ _FULL = {"months": 12, "days": 2, "hours": 24}
 PARTIAL_TIME = r"(?i)RunSpec doesn.?t have all the (months|days|hours)"
 SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
-    | dict.fromkeys(("units_from", "conflict", "started"), pl.String())
+    | dict.fromkeys(("units_from", "conflict", "started", "log"), pl.String())
     | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files"), pl.Int64())
     | {"finished": pl.Boolean()}
     | dict.fromkeys(_FULL, pl.List(pl.Int64()))
@@ -63,15 +63,19 @@ class Evidence:
     runspecs: Sequence[RunSpec]
     flags: Mapping[str, str | None]
     has_rates: bool
+    log: str
+    runspecs_named: bool
 
-    def runspecs_of(self, run_id: int, run_count: int) -> list[RunSpec]:
+    def runspecs_of(self, run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
         """The RunSpecs that may be this run's. Only a single one proves anything about it."""
-        record = self.records.get(run_id, {})
-        name = PureWindowsPath(record.get("runspec_name") or "").stem.casefold()
+        names = {id: PureWindowsPath(r.get("runspec_name") or "").stem.casefold() for id, r in self.records.items()}
+        name = names.get(run_id)
+        sole = self.runspecs[0] if self.runspecs_named and len(self.runspecs) == 1 else None
+        if sole and (chosen_count == 1 or sole.path.stem.casefold() not in names.values()):
+            return [sole]
         if named := [spec for spec in self.runspecs if spec.path.stem.casefold() == name]:
             # A RunSpec that was edited and run again describes only its last run.
-            later = any(i > run_id and r.get("runspec_name") == record["runspec_name"] for i, r in self.records.items())
-            return [] if later else named
+            return [] if any(id > run_id and other == name for id, other in names.items()) else named
         return [] if name and (run_count > 1 or len(self.runspecs) > 1) else list(self.runspecs)
 
     def agreed(self, fact: str, run_id: int) -> str | None:
@@ -87,7 +91,11 @@ def describe_runs(
     """The shared tables `runs` and `run_processes`, for the runs with these counts of emissions rows."""
     runs, processes = [], []
     for run_id, count in sorted(rows.items()):
-        specs = evidence.runspecs_of(run_id, run_count)
+        specs = evidence.runspecs_of(run_id, run_count, len(rows))
+        if evidence.runspecs and not specs:
+            context.notice(
+                f"No RunSpec is used for run {evidence.label}:{run_id}: none has the name that movesrun gives."
+            )
         run = _facts(evidence, run_id, specs) | _times(evidence, run_id, specs) | {"rows": count}
         if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
             several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""
@@ -124,6 +132,7 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
         "scale": facts["scale"] or ("Rates" if evidence.has_rates else None),
         "conflict": "; ".join(conflicts) or None,
         "started": record.get("started"),
+        "log": evidence.log,
         "expected_files": expected,
         "retrieved_files": retrieved,
         # MOVES fills in both counts as a run ends.
@@ -133,7 +142,7 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
 
 def _times(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, list[int] | None]:
     """The months, days and hours that ran: None for no sign of a gap, and empty for some, but not known which."""
-    messages = [message for id, message in evidence.errors if id == run_id]
+    messages = [message for id, message in evidence.errors if id in (run_id, 0, None)]
     warned = {found[1].lower() for message in messages if (found := re.search(PARTIAL_TIME, message))}
     times: dict[str, list[int] | None] = {}
     for name, full in _FULL.items():

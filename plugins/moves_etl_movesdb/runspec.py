@@ -30,7 +30,7 @@ class RunSpec:
 def is_runspec(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(2048).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return head.startswith(b"<") and re.search(rb"<runspec[\s>]", head) is not None
+    return re.match(rb"(?s)(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE.*?(?=<runspec)|\s)*+<runspec[\s>]", head) is not None
 
 
 def runspecs_in(folder: Path) -> list[Path]:

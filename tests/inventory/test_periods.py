@@ -78,6 +78,7 @@ def test_a_month_map_weights_by_the_calendar_months_days(tmp_path, step):
     ("step", "rows", "check", "words"),
     [
         ("Day", days(months=range(1, 12)), "moves.missing-months", "lacks Dec; it has Jan to Nov"),
+        ("Day", days(months=[1]) + days(None), "moves.missing-months", "lacks Feb to Dec"),
         ("Day", days(kinds=[5]), "moves.missing-days", "weekend days in Jan to Dec"),
         ("Hour", [row for hour in range(1, 5) for row in days(hourID=hour)], "moves.missing-hours", "hours 5 to 24"),
         ("Day", days() + days(months=[7], pollutantID=2), "moves.missing-months", "pollutant 2"),
@@ -131,6 +132,8 @@ def test_snowmobiles_need_no_july_and_get_a_zero_for_it(cli, tmp_path):
         ("Year", days(), "annual", "moves.time-keys"),
         ("Month", days(), "annual", "moves.time-keys"),
         ("Day", [emission()], "annual", "moves.time-keys"),
+        ("Hour", days(), "annual", "moves.time-keys"),
+        ("Day", days(kinds=(0, 2, 5)), "annual", "moves.time-keys"),
         ("Day", days(kinds=(2, 5, 7)), "annual", "moves.time-keys"),
         ("Year", [emission(**NONROAD)], "annual", "moves.nonroad-period"),
     ],

@@ -72,11 +72,39 @@ def test_a_county_that_lacks_what_the_others_have(tmp_path, lost, words):
     assert blocked(tmp_path, check__waive="moves.missing-part@36109")
 
 
-def test_a_lost_half_year_of_one_source_type(tmp_path):
-    rows = days() + days(months=range(1, 7), sourceTypeID=62, MOVESRunID=2)
+@pytest.mark.parametrize(
+    ("usual", "other", "words"),
+    [
+        ({}, {"sourceTypeID": 62}, "source type 62"),
+        ({}, {"fuelTypeID": 2}, "fuel type 2"),
+        ({}, {"roadTypeID": 4}, "road type 4"),
+        (NONROAD, NONROAD | {"SCC": "2265002003"}, "sector 2"),
+    ],
+)
+def test_a_lost_half_year_of_one_kind_of_vehicle(tmp_path, usual, other, words):
+    rows = days(**usual) + days(months=range(1, 7), MOVESRunID=2, **other)
     found = blocked(csv_folder(tmp_path, rows, runs=[run(1, "Day"), run(2, "Day")]))
     assert list(found) == ["moves.uneven-split"]
-    assert "source type 62" in found["moves.uneven-split"].headline
+    assert words in found["moves.uneven-split"].headline
+
+
+def test_miles_show_what_the_emissions_lost(tmp_path):
+    assert list(blocked(csv_folder(tmp_path, [emission()], [miles(), miles(countyID=36023)]))) == ["moves.lost-county"]
+    rows = [emission(), emission(sourceTypeID=31, processID=2)]
+    found = warnings(inventory(csv_folder(tmp_path, rows, [miles(), miles(sourceTypeID=62)])))["moves.lost-vehicles"]
+    assert [finding.message for finding in found.findings] == [
+        "Source type 31 has start exhaust, and no running exhaust.",
+        "Source type 62 has miles, and no emissions.",
+    ]
+
+
+def test_miles_count_once_whatever_columns_an_export_lacks(tmp_path):
+    bare = {name: value for name, value in miles().items() if name not in ("iterationID", "yearID", "stateID")}
+    sources = [
+        csv_folder(tmp_path / "a", [emission()], [miles()]),
+        csv_folder(tmp_path / "b", [emission(pollutantID=2)], [bare]),
+    ]
+    assert inventory(sources)["periods"]["activity"].to_list() == [1]
 
 
 def test_roads_with_nothing_on_them_are_off_network_only(tmp_path):
@@ -105,6 +133,7 @@ COMPLETE = [emission(sourceTypeID=s, pollutantID=a, processID=b) for s in ALL_TY
         ("moves.processes", {"processID": 12}, "VOC without evaporation"),
         ("moves.criteria-pollutants", {"pollutantID": 30}, "no NH3"),
         ("moves.brake-and-tire", {"processID": 9}, "106, 116"),
+        ("moves.brake-and-tire", {"pollutantID": 110}, "110"),
     ],
 )
 def test_warnings_of_what_a_run_lacks(tmp_path, check, without, words):

@@ -145,3 +145,40 @@ def test_passwords_come_from_the_environment_or_an_option_file_and_are_never_sho
 def test_a_server_that_is_away_is_a_passing_fault():
     with pytest.raises(TemporaryError, match="away"):
         nox(f"mysql://root@127.0.0.1:{server.free_port()}/out")
+
+
+def test_another_databases_movesrun_is_not_taken_from_beside(tmp_path):
+    write_csv(tmp_path / "erie_movesrun.csv", [run()])
+    with pytest.raises(InputError, match="no mass unit"):
+        nox(write_csv(tmp_path / "tompkins_movesoutput.csv", [emission()]))
+
+
+def test_exports_of_single_runs_share_one_movesrun(tmp_path):
+    write_csv(tmp_path / "movesrun.csv", [run(1), run(2, mass="lb")])
+    write_csv(tmp_path / "cars.csv", [emission(1)])
+    write_csv(tmp_path / "trucks.csv", [emission(4000, MOVESRunID=2, sourceTypeID=62)])
+    assert nox(tmp_path) == 3
+
+
+def test_a_named_runspec_holds_whatever_movesrun_calls_it(tmp_path):
+    folder = csv_folder(tmp_path / "db", [emission(), emission(MOVESRunID=2)], runs=[run(1), run(2)])
+    assert "moves.missing-months" in blocked(
+        folder, moves__runs=1, moves__runspec=runspec(tmp_path / "july.mrs", months=[7])
+    )
+
+
+@pytest.mark.parametrize(
+    ("message", "check"),
+    [("Failed to convert.", "moves.errors"), ("Warning: RunSpec doesn't have all the Days.", "moves.missing-days")],
+)
+def test_a_logged_message_of_no_run_holds_for_all(tmp_path, message, check):
+    assert list(blocked(csv_folder(tmp_path, [emission()], errors=[(0, message)]), moves__runs=1)) == [check]
+
+
+def test_eis_codes_in_the_scc_column_stay_as_they_are(tmp_path):
+    blank = dict.fromkeys(("sourceTypeID", "fuelTypeID", "roadTypeID", "processID"))
+    expected = {"2201210080": 1, "2201000062": 2}
+    assert (
+        totals(inventory(csv_folder(tmp_path, [emission(q, SCC=scc, **blank) for scc, q in expected.items()])), "scc")
+        == expected
+    )

@@ -10,7 +10,7 @@ from moves_etl_inventory.shape import MOVES_TOTALS
 
 OFF_NETWORK = 1
 CRITERIA = ["CO", "NH3", "NOX", "PM10-PRI", "PM25-PRI", "SO2", "VOC"]
-_WEAR = {100: [106, 107], 110: [116, 117]}
+_PM_PARTS = ({100, 106, 107}, {110, 116, 117})
 
 
 def _pollutants(data: Dataset) -> pl.DataFrame:
@@ -30,7 +30,7 @@ def _pollutants(data: Dataset) -> pl.DataFrame:
 def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
     """When MOVES fails to generate activity it still ends well, with tables that hold road type 1 only."""
     calendar_of(context)
-    rows = data.table("emissions", *cover.COUNTY, "run", "road_type", "quantity")
+    rows = data.table("emissions", *cover.COUNTY, "run", "road_type", "quantity").drop_nulls("quantity")
     rows = rows.select(
         *cover.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
     )
@@ -73,15 +73,15 @@ def criteria_pollutants(data: Dataset, context: Context) -> pl.DataFrame:
 
 @moves_check(
     "moves.brake-and-tire",
-    "Onroad PM includes brake and tire wear",
+    "Onroad PM has its exhaust, brake wear and tire wear",
     level="warning",
-    message="The onroad runs have exhaust PM without pollutant {absent}, so primary PM is too low.",
-    remedy="Select Brakewear and Tirewear for PM10 and PM2.5 in MOVES.",
+    message="The onroad runs have PM without pollutant {absent}, so primary PM is too low.",
+    remedy="Select Primary Exhaust Total, Brakewear and Tirewear for PM10 and PM2.5 in MOVES.",
 )
 def brake_and_tire(data: Dataset, context: Context) -> pl.DataFrame:
     """PM10-PRI is pollutants 100, 106 and 107, and PM25-PRI is 110, 116 and 117."""
     held = _pollutants(data).filter(model="onroad").select("county", "pollutant_id").rows()
-    absent = [(c, [w for pm, wear in _WEAR.items() if pm in ids for w in wear if w not in ids]) for c, ids in held]
+    absent = [(c, sorted(id for parts in _PM_PARTS if parts & set(ids) for id in parts - set(ids))) for c, ids in held]
     return pl.DataFrame(
         [row for row in absent if row[1]], {"county": pl.String, "absent": pl.List(pl.Int64)}, orient="row"
     )

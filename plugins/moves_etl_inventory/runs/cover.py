@@ -63,7 +63,9 @@ def meet(mask: str) -> pl.Expr:
 def times_of(data: Dataset) -> pl.DataFrame:
     """The distinct times of each run, county, pollutant and process."""
     columns = (*COUNTY, "run", "pollutant_id", "process", *IDS)
-    times = data.table("emissions", *columns).select(columns).unique(maintain_order=True)
+    times = (
+        data.table("emissions", *columns, "quantity").drop_nulls("quantity").select(columns).unique(maintain_order=True)
+    )
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
     activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
     times = pl.concat([times, activity.select(columns).unique(maintain_order=True)], how="vertical_relaxed")

@@ -6,7 +6,7 @@ from moves_etl import Context, Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
-from moves_etl_inventory.runs.repeats import MEASURES, count_once, usable_activity
+from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once, usable_activity
 from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
 
@@ -18,6 +18,7 @@ _EXPECTED = {
     "onroad": {"CO": _EXHAUST, "NOX": _EXHAUST, "VOC": [*_EXHAUST, "evaporation"]},
     "nonroad": {"VOC": ["running exhaust", "evaporation"]},
 }
+_KINDS = ("source_type", "fuel_type", "road_type", "sector")
 _ADD_THE_RUN = "Add the run that holds it, or run it in MOVES."
 
 
@@ -89,28 +90,87 @@ def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
 
 @moves_check(
     "moves.uneven-split",
-    "Each source type's runs cover the periods",
-    message="The runs that hold source type {source_type} ({runs}) leave out some or all of month {month}.",
+    "The runs of each kind of vehicle cover the periods",
+    message="The runs that hold pollutant {pollutants} of {kind} {id} ({runs}) leave out some or all of month {month}.",
     remedy=_ADD_THE_RUN,
 )
 def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
-    """Where runs are split by source type and by time, the other source types can hide one lost run."""
+    """Where runs are split by time and also by source type, fuel, road or sector, the others can hide one lost run.
+    It is the runs' time that counts, not the rows', since a vehicle may stand idle for a month."""
     calendar = calendar_of(context)
-    columns = [*cover.COUNTY, "run", "source_type"]
-    holders = shared_by_runs(data.table("emissions", *columns).select(columns)).drop_nulls("source_type").unique()
-    holders = holders.join(gaps_of(data, context), on=cover.COUNTY, how="anti", nulls_equal=True)
-    if holders.is_empty():
-        return holders
-    ran = times_of(data).filter(pl.col("pollutant_id") != cover.THROUGHPUT).select(*columns[:-1], *cover.MASKS).unique()
-    # A run that does not break source types out may hold any of them.
-    blind = ran.join(holders, on=columns[:-1], how="anti", nulls_equal=True)
-    blind = blind.join(holders.select(*cover.COUNTY, "source_type").unique(), on=cover.COUNTY, nulls_equal=True)
-    times = pl.concat([holders.join(ran, on=columns[:-1], nulls_equal=True), blind], how="diagonal")
-    slots = [slot for period in calendar.periods for slot in calendar.slots(period)]
-    gaps = cover.gaps(times, (*cover.COUNTY, "source_type"), slots).group_by(
-        "county", "source_type", maintain_order=True
+    rows = shared_by_runs(data.table("emissions", *cover.COUNTY, "run", "pollutant_id", "process", *_KINDS, "scc"))
+    rows = rows.join(gaps_of(data, context), on=cover.COUNTY, how="anti", nulls_equal=True)
+    if rows.is_empty():
+        return rows
+    held = [*cover.COUNTY, "pollutant_id", "running", "kind"]
+    sector = pl.coalesce("sector", pl.col("scc").str.slice(4, 3).cast(pl.Int64, strict=False))  # its digits in the SCC
+    rows = rows.with_columns(running=pl.col("process").fill_null(1) == 1, sector=sector)
+    holders = pl.concat(
+        rows.select(*held[:-1], "run", id=kind, kind=pl.lit(kind.replace("_", " "))).unique() for kind in _KINDS
     )
-    return gaps.agg(pl.col("month").unique().sort(), pl.col("runs").first().list.head(5))
+    named = holders.drop_nulls("id")
+    # A run that does not break a kind out may hold any of its values.
+    blind = (
+        holders.filter(pl.col("id").is_null()).drop("id").join(named.drop("run").unique(), on=held, nulls_equal=True)
+    )
+    ran = times_of(data).filter(pl.col("pollutant_id") != cover.THROUGHPUT).select(*cover.COUNTY, "run", *cover.MASKS)
+    groups = pl.concat([named, blind], how="diagonal").group_by(*held, "id").agg(pl.col("run").unique().sort())
+    groups = groups.with_columns(team=pl.col("run").list.join(", "))
+    teams = groups.select(*cover.COUNTY, "team", "run").unique().explode("run")
+    times = teams.join(ran.unique(), on=[*cover.COUNTY, "run"], nulls_equal=True)
+    slots = [slot for period in calendar.periods for slot in calendar.slots(period)]
+    gaps = cover.gaps(times, (*cover.COUNTY, "team"), slots).join(groups, on=[*cover.COUNTY, "team"], nulls_equal=True)
+    found = gaps.group_by("county", "kind", "id").agg(
+        pl.col("month").unique().sort(), pollutants=pl.col("pollutant_id").unique().sort(), runs=pl.min("team")
+    )
+    return found.sort("county", "kind", "id")
+
+
+def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
+    """What has miles and no emissions rows at all."""
+    key = [*cover.COUNTY, *columns]
+    driven = (
+        usable_activity(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0).select(key).unique()
+    )
+    return driven.join(data.table("emissions", *key), on=key, how="anti", nulls_equal=True).sort(key)
+
+
+@moves_check(
+    "moves.lost-county",
+    "Every county that has miles has emissions",
+    message="The activity table has miles for this county, and the emissions have no row for it.",
+    remedy="Export movesoutput again, whole, or add the source that holds the county's emissions.",
+    table="activity",
+)
+def lost_county(data: Dataset, context: Context) -> pl.DataFrame:
+    """An export that was cut short or filtered can lose whole counties."""
+    return _distances(data)
+
+
+@moves_check(
+    "moves.lost-vehicles",
+    "Every source type has its running exhaust",
+    level="warning",
+    message="Source type {source_type} has {has}, and no {lacks}.",
+    remedy=_ADD_THE_RUN,
+)
+def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
+    """A source type with miles should have emissions, and one with start exhaust should have running exhaust."""
+    rows = data.table("emissions", *cover.COUNTY, "source_type", "pollutant_id", "process")
+    blind = rows.filter(pl.col("source_type").is_null())
+    driven = (
+        _distances(data, "source_type")
+        .drop_nulls("source_type")
+        .join(blind, on=cover.COUNTY, how="anti", nulls_equal=True)
+    )
+    exhaust = rows.filter(pl.col("process").is_in([1, 2])).group_by(*cover.COUNTY, "source_type", "pollutant_id")
+    started = exhaust.agg(running=(pl.col("process") == 1).any()).drop_nulls("source_type")
+    started = started.filter(~pl.col("running") & pl.col("running").any().over(*cover.COUNTY, "pollutant_id"))
+    found = [
+        lost.select("county", "source_type", has=pl.lit(has), lacks=pl.lit(lacks)).unique()
+        for lost, has, lacks in ((driven, "miles", "emissions"), (started, "start exhaust", "running exhaust"))
+    ]
+    return pl.concat(found).sort("county", "source_type", "has")
 
 
 @moves_check(

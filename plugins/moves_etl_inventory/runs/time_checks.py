@@ -133,9 +133,18 @@ def time_keys(data: Dataset, context: Context) -> pl.DataFrame:
         | (~typical & day)
         | ((step != "Hour") & hour)
         | (typical & (pl.col("month").is_null() | pl.col("day").is_null()))
+        | ((step == "Hour") & pl.col("hour").is_null() & (pl.col("model") == "onroad"))
     ) & ((pl.col("model") == "onroad") | typical)
     invalid = pl.any_horizontal(~pl.col(unit).fill_null(0).is_in([0, *ids]) for unit, ids in cover.IDS.items())
-    return times_of(data).filter(contradicts | invalid).unique(["county", "run"], keep="first", maintain_order=True)
+    # An average day beside the weekday and the weekend day would count the month twice.
+    doubled = pl.any_horizontal(
+        ~own & own.any().over("run", *cover.COUNTY, "pollutant_id") for own in (month, day, hour)
+    )
+    return (
+        times_of(data)
+        .filter(contradicts | invalid | doubled)
+        .unique(["county", "run"], keep="first", maintain_order=True)
+    )
 
 
 @moves_check(

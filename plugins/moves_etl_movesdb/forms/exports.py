@@ -53,6 +53,10 @@ class _Found:
         """What is left of the file's name without the table's: `epa` of `epa_movesoutput.csv`."""
         return _ROLE_WORDS.sub("", fold(self.path.stem))
 
+    @property
+    def prefixed(self) -> bool:
+        return self.mark not in ("", fold(self.path.stem))
+
 
 def tables_in(path: Path, label: str | None = None) -> list[ExportedTable]:
     parts: dict[str, list[Table]] = {}
@@ -130,7 +134,10 @@ def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str) -> 
             f"{label}: movesoutput is missing. Export it too, with its header row, and name it or its folder."
         )
     owned = {(item.path.parent, item.mark) for item in (*named, *beside) if item.role == "emissions"}
-    others = [i for i in (*named, *beside) if i.role != "emissions" and (i in named or i.role != "activity")]
+    marks = {(output.path.parent, output.mark) for output in outputs}
+    # erie_movesrun.csv says nothing of tompkins_movesoutput.csv, unless the user names them together.
+    unnamed = [i for i in beside if i.role != "activity" and (not i.prefixed or (i.path.parent, i.mark) in marks)]
+    others = [item for item in (*named, *unnamed) if item.role != "emissions"]
 
     @cache
     def candidates(role: str, folder: Path, mark: str | None) -> list[_Found]:
@@ -184,4 +191,5 @@ def open_database(source: Source) -> Iterator[Database]:
     for path in source.companions:
         for table in tables_in(path):
             tables.setdefault(role_of(table.columns) or "emissions", table)
-    yield Database(tables, runspecs)
+    log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
+    yield Database(tables, runspecs, str(log.resolve()) if log else None)
