@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Profile, Reference, Writer
+    import click
+
+    from moves_etl import Check, Profile, Reader, Reference, Template, Transform, Writer
 
 
 @hookimpl
@@ -34,6 +36,37 @@ def register_profiles() -> Iterable[Profile]:
 
 @hookimpl
 def register_writers() -> Iterable[type[Writer]]:
+    from moves_etl_eis.bridge.writer import BridgeWriter
     from moves_etl_eis.writer import EisWriter, NonpointWriter
 
-    return [EisWriter, NonpointWriter]
+    return [EisWriter, NonpointWriter, BridgeWriter]
+
+
+@hookimpl
+def register_readers() -> Iterable[type[Reader]]:
+    from moves_etl_eis.bridge.reader import BridgeReader
+    from moves_etl_eis.cers.reader import CersReader
+
+    return [CersReader, BridgeReader]
+
+
+@hookimpl
+def register_transforms() -> Iterable[type[Transform]]:
+    from moves_etl_eis.bridge.attach import Attach
+    from moves_etl_eis.codes.successors import Successors
+
+    return [Attach, Successors]
+
+
+@hookimpl
+def register_templates() -> Iterable[type[Template]]:
+    from moves_etl_eis.bridge.template import EmptyWorkbook
+
+    return [EmptyWorkbook]
+
+
+@hookimpl
+def register_commands() -> Iterable[click.Command]:
+    from moves_etl_eis.codes.command import command
+
+    return [command]

@@ -66,7 +66,7 @@ CHECKS = [
         "pollutant",
         "pollutant",
         "Give its EIS code, such as NOX or PM25-PRI, or its CAS number without hyphens.",
-        retired="Use the code that replaced it; --set crosswalk.table=FILE maps old codes to new.",
+        retired="Use its successor: pass --transform successors, or map it with --set crosswalk.table=FILE.",
     ),
     record.present(
         473, "emissions", "emissions total", "Give the total, 0 if nothing was emitted, or remove the record."

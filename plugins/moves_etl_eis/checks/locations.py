@@ -77,7 +77,7 @@ CHECKS = [
         "county",
         "county",
         "Give the five-digit state and county FIPS code, with its leading zero.",
-        retired="Move its emissions to the counties that replaced it, with a table in --set crosswalk.table=FILE.",
+        retired="Move its emissions with --transform successors, or share them out with --set crosswalk.table=FILE.",
     ),
     location.code(25, "tribe", "tribal code", "tribe", "Give the tribe's three-digit code.", pattern="^[0-9]{3}$"),
     location.code(26, "country", "state and country code", "country", "Give EIS's code for it, such as MX27."),

@@ -70,7 +70,7 @@ CHECKS = [
         "scc",
         "Give a ten-digit SCC from EPA's list; those of eight digits are for Point sources.",
         pattern="^[0-9]{10}$",
-        retired=f"Use the code that replaced it; {_CROSSWALK} maps old codes to new.",
+        retired=f"Use the code that replaced it: pass --transform successors, or map it with {_CROSSWALK}.",
     ),
     process.only(MOBILE).present(613, "emissions_type", "emissions type", "Give X, E, R, B or T."),
     process.only(LATER).code(614, "emissions_type", "emissions type", "emissions_type", "Give X, E, R, B or T."),
