@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from moves_etl import Field
-from moves_etl_movesdb.database import STATISTICS
+from moves_etl_movesdb.sums import STATISTICS
 
 NONROAD_ROAD = 100
 _ONROAD_SCC = r"^220\d{7}$"

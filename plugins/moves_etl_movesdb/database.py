@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -10,10 +10,9 @@ import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
 from moves_etl_movesdb.layout import TABLE_NAMES, role_of
+from moves_etl_movesdb.sums import merge_sums, sum_block
 
 Progress = Callable[[float, float], None]
-STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
-_HELD_ROWS = 200_000
 _NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
 
 
@@ -27,9 +26,14 @@ class StoredTable:
     def columns(self) -> Sequence[str]:
         raise NotImplementedError
 
+    def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """One or more blocks of these columns, each in the type that the table gives it."""
+        raise NotImplementedError
+
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """The columns that `fields` names, by their fields' names and types."""
-        raise NotImplementedError
+        for block in self.rows(list(fields), progress):
+            yield pl.DataFrame(typed(block[name], field, self.label) for name, field in fields.items())
 
     def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
         """The keys and STATISTICS. A key may come more than once."""
@@ -66,37 +70,6 @@ def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]
             raise InputError(f"{label}: {names} each look like {TABLE_NAMES[role]}. Give the right one that name.")
         chosen.update(dict.fromkeys([role], fitting[0]) if fitting else {})
     return chosen
-
-
-def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    quantity = pl.col("quantity")
-    finite = block.with_columns(
-        nulls=quantity.is_null(),
-        non_finite=~quantity.is_finite(),
-        quantity=pl.when(quantity.is_finite()).then(quantity),
-    )
-    return finite.group_by(keys, maintain_order=True).agg(
-        quantity.sum(), pl.len().alias("rows"), pl.sum("nulls", "non_finite"), minimum=quantity.min()
-    )
-
-
-def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[pl.DataFrame]:
-    """Sums of blocks, joined while that still makes them smaller."""
-    held: list[pl.DataFrame] = []
-    for part in parts:
-        held.append(part)
-        if sum(frame.height for frame in held) > _HELD_ROWS:
-            held = [_merged(held, keys)]
-            if held[0].height > _HELD_ROWS // 2:
-                yield held.pop()
-    if held:
-        yield _merged(held, keys)
-
-
-def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
-    if len(parts) == 1:
-        return parts[0]
-    return pl.concat(parts).group_by(keys, maintain_order=True).agg(pl.sum(*STATISTICS[:-1]), pl.min("minimum"))
 
 
 def typed(values: pl.Series, field: Field, label: str) -> pl.Series:

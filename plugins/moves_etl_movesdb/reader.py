@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import attrs
@@ -16,22 +15,16 @@ from moves_etl import Context, Dataset, Field, InputError, Reader, Source, optio
 from moves_etl_movesdb import layout
 from moves_etl_movesdb.cells import to_cells
 from moves_etl_movesdb.database import Database, StoredTable
-from moves_etl_movesdb.forms import exports, server
+from moves_etl_movesdb.forms import FORMS, form_of
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
 from moves_etl_movesdb.runspec import read_runspec
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
-FORMS = (server, exports)
-
-
-def form_of(source: Source) -> ModuleType:
-    return next(form for form in FORMS if form.holds(source))
-
 
 @attrs.frozen(kw_only=True)
 class MovesReader(Reader):
-    """MOVES output: a server's database, a SQLite file, or a folder or list of exports."""
+    """MOVES output: a server's database, a MyISAM folder or zip, a dump, a SQLite file, or exports."""
 
     name = "moves"
     runspec: tuple[Path, ...] = option((), "RunSpecs of the runs. Several are told apart by the names in movesrun.")

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Dataset, Shape, TableShape
-from moves_etl_movesdb.database import STATISTICS
+from moves_etl_movesdb.sums import STATISTICS
 
 _CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
 _VEHICLE = ("source_type", "fuel_type", "road_type", "sector", "scc")

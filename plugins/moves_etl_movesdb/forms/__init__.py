@@ -1,1 +1,20 @@
-"""The forms in which a MOVES database is kept. Each module finds, splits and opens one form."""
+"""The forms in which people keep a MOVES database, one module each.
+
+Each module has these functions:
+
+- `holds(source)`: whether the source is in this form.
+- `databases(source)`: one source for each database in it, and `open_tables(source)`: all the tables of one of those.
+- `claims(source)`: whether it holds MOVES output, `arrange(sources, context)`: one source for each output database,
+  and `open_database(source)`: the tables of one of those that a conversion reads.
+"""
+
+from types import ModuleType
+
+from moves_etl import Source
+from moves_etl_movesdb.forms import dump, exports, myisam, server
+
+FORMS = (server, myisam, dump, exports)
+
+
+def form_of(source: Source) -> ModuleType:
+    return next(form for form in FORMS if form.holds(source))

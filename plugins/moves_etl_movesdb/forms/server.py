@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, Source, connect
-from moves_etl_movesdb.database import STATISTICS, Database, Progress, StoredTable, by_role, typed
+from moves_etl_movesdb.database import Database, Progress, StoredTable, by_role, typed
 from moves_etl_movesdb.runspec import runspecs_in
+from moves_etl_movesdb.sums import STATISTICS
 
 if TYPE_CHECKING:
     from sqlalchemy import ColumnClause, Connection, Select

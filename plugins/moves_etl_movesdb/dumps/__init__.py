@@ -1,0 +1,1 @@
+"""Reads SQL dumps from mariadb-dump, mysqldump and HeidiSQL. They are parsed, never executed."""

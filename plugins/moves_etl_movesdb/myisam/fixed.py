@@ -1,0 +1,46 @@
+"""Rows of fixed length, as a NumPy matrix of bytes."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moves_etl_movesdb.myisam import Damage
+from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot
+
+Bytes = NDArray[np.uint8]
+Cells = Bytes | list[bytes]  # one column: a matrix with a row for each cell, or cells of their own lengths
+BLOCK_BYTES = 12 << 20
+
+
+def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
+    """The live rows. A deleted one begins with a zero byte."""
+    step = max(BLOCK_BYTES // header.row_size, 1) * header.row_size
+    for start in range(0, header.data_size, step):
+        size = min(step, header.data_size - start)
+        raw = file.read(size)
+        if len(raw) != size:
+            raise Damage("its .MYD file is cut short")
+        rows = np.frombuffer(raw, np.uint8).reshape(-1, header.row_size)
+        live = rows[:, 0] != 0
+        yield rows if live.all() else rows[live]
+
+
+def cells_of(rows: Bytes, slot: Slot) -> Cells:
+    cells = rows[:, slot.offset : slot.offset + slot.size]
+    if slot.packing != VARCHAR:
+        return cells
+    lengths = little_endian(cells[:, : slot.prefix])
+    if slot.null_bit:  # the bytes of a NULL are arbitrary
+        lengths[rows[:, slot.null_byte] & slot.null_bit != 0] = 0
+    if lengths.max(initial=0) > slot.size - slot.prefix:
+        raise Damage("a text in its .MYD file is longer than its column")
+    return [cell[slot.prefix : slot.prefix + length].tobytes() for cell, length in zip(cells, lengths, strict=True)]
+
+
+def little_endian(cells: Bytes) -> NDArray[np.int64]:
+    """Unsigned numbers of up to seven bytes; eight wrap round."""
+    padded = np.zeros((len(cells), 8), np.uint8)
+    padded[:, : cells.shape[1]] = cells
+    return padded.view("<i8")[:, 0]

@@ -1,0 +1,93 @@
+"""The start of the .MYI file: how many rows there are and how each is laid out. Its numbers are big-endian."""
+
+import struct
+from typing import IO
+
+import attrs
+
+from moves_etl_movesdb.myisam import Damage, Unsupported
+
+_MAGIC = b"\xfe\xfe\x07\x01"
+_DYNAMIC, _COMPRESSED, _CHECKSUM = 1, 4, 32
+_CRASHED = 2 | 4
+_SLOT_SIZE = 7
+# How a dynamic row stores a slot.
+PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR = 0, 1, 2, 3, 4, 8
+POINTER_SIZE = 8
+MAX_ROW = 65_535 + 8
+
+
+@attrs.frozen
+class Slot:
+    """A stretch of the row: the flags at its start, or one column."""
+
+    offset: int
+    size: int
+    packing: int
+    null_byte: int
+    null_bit: int
+
+    @property
+    def prefix(self) -> int:
+        """How many bytes give the length of a VARCHAR or a BLOB."""
+        return self.size - POINTER_SIZE if self.packing == BLOB else 1 if self.size <= 256 else 2
+
+
+@attrs.frozen
+class Header:
+    rows: int
+    deleted: int
+    data_size: int
+    updates: int
+    dynamic: bool
+    checksum: bool
+    row_size: int
+    packing_bytes: int
+    slots: tuple[Slot, ...]
+
+
+def read_header(file: IO[bytes]) -> Header:
+    raw = file.read(1 << 16)
+    if not raw.startswith(_MAGIC):
+        raise Damage("its .MYI file is no MyISAM index")
+    try:
+        options, size, base, state = struct.unpack_from(">4xHH4xH12xB", raw)
+        rows, deleted, data_size, updates = struct.unpack_from(">QQ24xQ44xI", raw, 28)
+        length, row_size, count, packing_bytes = struct.unpack_from(">II12xI8xH", raw, base + 44)
+        if not 0 < count * _SLOT_SIZE < size <= len(raw):
+            raise Damage("its .MYI file is cut short or damaged")
+    except struct.error:
+        raise Damage("its .MYI file is cut short") from None
+    if options & _COMPRESSED:
+        raise Unsupported("it was packed with myisampack")
+    if state & _CRASHED:
+        raise Damage("the server marked it as crashed")
+    slots, offset = [], 0
+    for packing, width, null_bit, null_byte in struct.iter_unpack(">HHBH", raw[size - count * _SLOT_SIZE : size]):
+        slots.append(Slot(offset, width, packing, null_byte, null_bit))
+        offset += width
+    header = Header(
+        rows,
+        deleted,
+        data_size,
+        updates,
+        bool(options & _DYNAMIC),
+        bool(options & _CHECKSUM),
+        row_size,
+        packing_bytes,
+        tuple(slots),
+    )
+    if offset != length or length > MAX_ROW or not all(_sound(slot, header) for slot in slots):
+        raise Damage("the row layout in its .MYI file does not add up")
+    if not header.dynamic and not (length <= row_size <= MAX_ROW and data_size == (rows + deleted) * row_size):
+        raise Damage(f"its .MYI file counts {rows:,} rows, which do not fill the {data_size:,} bytes that it states")
+    return header
+
+
+def _sound(slot: Slot, header: Header) -> bool:
+    return (
+        slot.size > 0
+        and slot.packing in (PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR)
+        and (slot.packing != BLOB or (header.dynamic and 1 <= slot.prefix <= 4))
+        and (not slot.null_bit or (slot.null_bit.bit_count() == 1 and slot.null_byte < header.slots[0].size))
+    )

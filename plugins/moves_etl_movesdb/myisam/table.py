@@ -1,0 +1,155 @@
+"""One MyISAM table. It is read whole or not at all: every doubt about its files is an error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from moves_etl import Field, InputError, TemporaryError
+from moves_etl_movesdb.database import Progress, StoredTable, typed
+from moves_etl_movesdb.myisam import Damage, Unsupported
+from moves_etl_movesdb.myisam.definition import Column, read_definition
+from moves_etl_movesdb.myisam.dynamic import dynamic_blocks, unpack
+from moves_etl_movesdb.myisam.files import TableFile
+from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks
+from moves_etl_movesdb.myisam.grouping import group_rows
+from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
+from moves_etl_movesdb.myisam.values import column_dtype, decode
+from moves_etl_movesdb.sums import STATISTICS
+
+_MAX_DEFINITION = 8 << 20
+_WORD = 8
+
+
+class MyisamTable(StoredTable):
+    def __init__(self, name: str, files: Mapping[str, TableFile], database: str) -> None:
+        self.name, self.label, self._files = name, f"{database}[{name}]", files
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Damage as damage:
+            raise InputError(
+                f"{self.label} is damaged: {damage}. Copy its three files again while the server is stopped, "
+                "or run REPAIR TABLE on a server and compare the totals."
+            ) from None
+        except Unsupported as reason:
+            raise InputError(
+                f"{self.label} cannot be read from its files: {reason}. Read it through a server "
+                "(mysql://USER@HOST/DATABASE), or from a dump."
+            ) from None
+
+    @cached_property
+    def _definition(self) -> dict[str, Column]:
+        with self._explained():
+            if ".frm" not in self._files:
+                raise Unsupported("it has no .frm file, which MySQL 8 does not write")
+            with self._files[".frm"].open() as file:
+                return {column.name: column for column in read_definition(file.read(_MAX_DEFINITION))}
+
+    @property
+    def columns(self) -> Sequence[str]:
+        return list(self._definition)
+
+    def _header(self) -> Header:
+        if absent := [ending.upper() for ending in (".myi", ".myd") if ending not in self._files]:
+            raise Damage(f"its {absent[0]} file is missing")
+        with self._files[".myi"].open() as file:
+            return read_header(file)
+
+    def _slots(self, header: Header) -> dict[str, Slot]:
+        by_offset = {slot.offset: slot for slot in header.slots}
+        slots = {name: by_offset[c.offset] for name, c in self._definition.items() if c.offset in by_offset}
+        # The first slot holds the flags, unless a dynamic row has no column that can be NULL.
+        if (
+            len(set(slots.values())) != len(self._definition)
+            or any(slot not in slots.values() for slot in header.slots[1:])
+            or any(bool(slots[name].null_bit) != c.nullable for name, c in self._definition.items())
+            or any((slots[name].packing == VARCHAR) != (c.type == "varchar") for name, c in self._definition.items())
+        ):
+            raise Damage("its .frm and .MYI files describe different tables, or it has a computed column")
+        return slots
+
+    @contextmanager
+    def _reading(self) -> Iterator[Header]:
+        """The header, and afterwards the proof that the files stood still."""
+        before = [file.stamp() for file in self._files.values()]
+
+        def refuse_change() -> None:
+            if before != [file.stamp() for file in self._files.values()]:
+                raise TemporaryError(f"{self.label} changed while it was read. Wait until MOVES has finished with it.")
+
+        self._definition  # noqa: B018  (another engine is named before its files are missed)
+        with self._explained():
+            try:
+                header = self._header()
+                if (size := self._files[".myd"].size()) != header.data_size:
+                    raise Damage(f"its .MYD file has {size:,} bytes where its .MYI file states {header.data_size:,}")
+                yield header
+                if self._header() != header:
+                    before.clear()
+            except Damage:
+                refuse_change()
+                raise
+        refuse_change()
+
+    def _stored(self, header: Header, progress: Progress | None) -> Iterator[Any]:
+        """Blocks of live rows, as their format gives them."""
+        count = 0
+        with self._files[".myd"].open() as file:
+            for rows in dynamic_blocks(file, header) if header.dynamic else fixed_blocks(file, header):
+                count += len(rows)
+                yield rows
+                if progress:
+                    progress(count, header.rows + 1)
+            file.read(1)  # a zip checks its checksum at the end
+        if count != header.rows:
+            raise Damage(f"its .MYD file has {count:,} rows where its .MYI file counts {header.rows:,}")
+
+    def _decoded(self, cells: Mapping[Slot, Cells], flags: Cells, slots: Mapping[str, Slot]) -> pl.DataFrame:
+        if isinstance(flags, list) and any(slot.null_bit for slot in slots.values()):
+            raise Damage("the row layout in its .MYI file does not add up")
+        return pl.DataFrame(
+            decode(
+                cells[slot],
+                np.asarray(flags)[:, slot.null_byte] & slot.null_bit != 0 if slot.null_bit else None,
+                self._definition[name],
+            )
+            for name, slot in slots.items()
+        )
+
+    def _fixed(self, rows: Bytes, slots: Mapping[str, Slot]) -> pl.DataFrame:
+        return self._decoded({slot: cells_of(rows, slot) for slot in slots.values()}, rows, slots)
+
+    def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        with self._reading() as header:
+            all_slots = self._slots(header)
+            slots = {name: all_slots[name] for name in columns}
+            yield pl.DataFrame(schema={name: column_dtype(self._definition[name]) for name in columns})
+            for rows in self._stored(header, progress):
+                if header.dynamic:
+                    cells = unpack(rows, header, {header.slots[0], *slots.values()})
+                    yield self._decoded(cells, cells[header.slots[0]], slots)
+                else:
+                    yield self._fixed(rows, slots)
+
+    def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
+        """Groups fixed rows before they are decoded, so that only each group's key is."""
+        with self._reading() as header:
+            slots = self._slots(header)
+            if header.dynamic or header.row_size < _WORD or self._definition[quantity].type not in ("float", "double"):
+                yield from super().sums(keys, quantity, progress)
+                return
+            key_slots = {name: slots[name] for name in keys}
+            blocks = (rows for rows in self._stored(header, progress) if len(rows))
+            for rows, statistics in group_rows(blocks, header.row_size, list(key_slots.values()), slots[quantity]):
+                decoded = self._fixed(rows, key_slots)
+                yield statistics.select(
+                    *(typed(decoded[name], field, self.label) for name, field in keys.items()), *STATISTICS
+                )
