@@ -10,6 +10,8 @@ _OTHERS: dict[str, pl.DataType] = {
     **dict.fromkeys(("double", "real"), pl.Float64()),
     **dict.fromkeys(("datetime", "timestamp"), pl.Datetime("us")),
     **dict.fromkeys(("binary", "varbinary", "tinyblob", "blob", "mediumblob", "longblob"), pl.Binary()),
+    **dict.fromkeys(("geometry", "point", "linestring", "polygon", "geometrycollection"), pl.Binary()),
+    **dict.fromkeys(("multipoint", "multilinestring", "multipolygon"), pl.Binary()),
     "float": pl.Float32(),
     "date": pl.Date(),
     "year": pl.Int16(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from functools import lru_cache
 from pathlib import Path
@@ -9,116 +10,156 @@ from pathlib import Path
 import attrs
 
 from moves_etl import InputError
-from moves_etl_movesdb.dumps.statements import STRING, Statement, open_dump, statements
+from moves_etl_movesdb.dumps import grammar
+from moves_etl_movesdb.dumps.grammar import name_of
+from moves_etl_movesdb.dumps.statements import Statement, statements
 
-_WORD = rb"(?:`(?:[^`]|``)+`|\"[^\"]+\"|[\w$]+)"
-_NAME = rb"(?:(?P<database>" + _WORD + rb")\.)?(?P<table>" + _WORD + rb")"
-_FLAGS = re.IGNORECASE | re.DOTALL
-_CREATE = re.compile(rb"create\s+(?:or\s+replace\s+)?table\s+(?:if\s+not\s+exists\s+)?" + _NAME + rb"\s*\(", _FLAGS)
-INSERT = re.compile(
-    rb"(?:insert|replace)\s+(?:(?:ignore|delayed)\s+)*into\s+" + _NAME + rb"\s*(?:\((?P<columns>[^)]*)\))?\s*values\s*",
-    _FLAGS,
-)
-_EMPTY = re.compile(
-    rb"(?:drop\s+table(?:\s+if\s+exists)?|delete\s+from|truncate(?:\s+table)?)\s+" + _NAME + rb"\s*\Z", _FLAGS
-)
-_USE = re.compile(rb"use\s+(" + _WORD + rb")", _FLAGS)
-_CHARSET = re.compile(rb"set\s+names\s+'?(\w+)", _FLAGS)
-_HARMLESS = re.compile(
-    rb"/\*M?!|set\b|(un)?lock\b|commit\b|begin\b|start\s+transaction|(create|drop|alter)\s+(database|schema)\b"
-    rb"|drop\s+view|create\s+[^(]*?\bview\b|alter\s+table\s+\S+\s+((en|dis)able\s+keys|add\s+(primary|unique|key|index))",
-    _FLAGS,
-)
-_PIECE = re.compile(STRING + rb"|`[^`]*`|/\*.*?\*/|[(),]|[^'`(),/]+|.", re.DOTALL)
-_COLUMN = re.compile(rb"\s*(" + _WORD + rb")\s+(.*)", re.DOTALL)
-_CONSTRAINTS = {b"primary", b"key", b"unique", b"index", b"constraint", b"fulltext", b"spatial", b"foreign", b"check"}
-_SIGNS = re.compile(
-    rb"^(-- (MariaDB|MySQL) dump|/\*M?!\d{5}|(create\s+table|insert\s+into)\s)", re.IGNORECASE | re.MULTILINE
-)
+_SPAN_BYTES = 2 << 20
+_HEADING = re.compile(rb"^-- Host: .* Database: ([^\r\n]+)", re.MULTILINE)
+_WHERE = re.compile(rb"^-- WHERE: +([^\r\n]+)", re.MULTILINE)
+
+
+@attrs.define
+class Span:
+    """INSERT statements that follow one another and have the same `head`, which ends with VALUES."""
+
+    head: bytes
+    start: int
+    end: int
+    line: int
+    charset: str
 
 
 @attrs.define
 class Contents:
-    """A table's columns with their declared types, and where its INSERT statements stand: offset, size and line."""
+    """A table's declared columns, and where its rows stand. `doubt` says why they may not be all of its rows."""
 
+    path: Path
+    version: tuple[int, int]
     types: dict[str, str] = attrs.field(factory=dict)
-    inserts: list[tuple[int, int, int]] = attrs.field(factory=list)
-    charset: str = "utf8"
+    spans: list[Span] = attrs.field(factory=list)
+    doubt: str = ""
+    sealed: str = ""  # why it can take no further rows
 
 
-def is_dump(path: Path) -> bool:
-    with open_dump(path) as file:
-        return _SIGNS.search(file.read(4096).removeprefix(b"\xef\xbb\xbf")) is not None
-
-
-def name_of(word: bytes) -> str:
-    word = word.strip()
-    return (word[1:-1].replace(b"``", b"`") if word[:1] in b'`"' else word).decode(errors="replace")
+def version_of(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def contents_of(path: Path) -> dict[str, dict[str, Contents]]:
     """The tables by database; the database is "" where the dump names none."""
-    status = path.stat()
-    return _scan(path, status.st_size, status.st_mtime_ns)
+    return _scan(path.absolute(), path, version_of(path))
 
 
-@lru_cache(maxsize=2)
-def _scan(path: Path, size: int, changed: int) -> dict[str, dict[str, Contents]]:
-    databases: dict[str, dict[str, Contents]] = {}
-    current, charset, open_ended = "", "utf8", False
+@lru_cache(maxsize=1024)
+def _scan(absolute: Path, path: Path, version: tuple[int, int]) -> dict[str, dict[str, Contents]]:
+    scan, statement = _Scan(path, version), None
     for statement in statements(path):
-        text, place = statement.text, f"{path}:{statement.line}"
-        if found := INSERT.match(text) or _CREATE.match(text) or _EMPTY.match(text):
-            tables = databases.setdefault(name_of(found["database"]) if found["database"] else current, {})
-            _note(found, statement, tables, place).charset = charset
-        elif found := _USE.match(text):
-            current = name_of(found[1])
-        elif not _HARMLESS.match(text):
-            raise InputError(
-                f"{place}: only a server can work out `{text[:40].decode(errors='replace').split(chr(10))[0]}...`. "
-                "Load the file into one, and read that."
-            )
-        elif found := _CHARSET.search(text[:100]):
-            charset = _charset(found[1].decode().lower(), place)
-        elif b"@OLD_SQL_MODE" in text:  # saved as a dump begins, and restored as it ends
-            open_ended = b"@OLD_SQL_MODE=" in text
-    if open_ended:
+        scan.take(statement)
+    if scan.opened or statement is None:
         raise InputError(f"{path}: the dump lacks its closing lines, so it is cut short. Dump it again.")
-    return {name: {table: item for table, item in tables.items() if item.types} for name, tables in databases.items()}
+    return {name: {key: table for key, table in held.items() if table.types} for name, held in scan.databases.items()}
 
 
-def _charset(name: str, place: str) -> str:
-    if name != "latin1" and not name.startswith("utf8"):
-        raise InputError(f"{place}: the dump is in {name}. Dump it with --default-character-set=utf8mb4.")
-    return name
+@attrs.define
+class _Scan:
+    path: Path
+    version: tuple[int, int]
+    databases: dict[str, dict[str, Contents]] = attrs.field(factory=dict)
+    database: str = ""
+    charset: str = "utf8"
+    recoded: bool = False
+    opened: bool = False
+    condition: str = ""
+    span: Span | None = None
+    line: int = 0
 
+    def take(self, statement: Statement) -> None:
+        if self._extends_span(statement):
+            return
+        self.span, self.line = None, statement.line
+        self._read_comments(statement.lead)
+        text = grammar.unwrapped(statement.text)
+        if found := grammar.INSERT.match(statement.text):
+            self._insert(found, statement)
+        elif found := grammar.CREATE.match(text):
+            if not (types := grammar.declared_columns(text[found.end() :])):
+                raise self._needs_server(text)
+            self._emptied(found).types = types
+        elif found := grammar.EMPTY.match(text):
+            table = self._emptied(found)
+            table.types = {} if text[:4].lower() == b"drop" else table.types
+        elif found := grammar.DROP_DATABASE.match(text):
+            if any(table.spans for table in self.databases.get(name_of(found[1]), {}).values()):
+                raise self._error("a database is dropped after it got rows, as when dumps are joined. Keep them apart.")
+        elif found := grammar.TRIGGER.match(text):
+            self._table(found).sealed = "after a trigger that may change them. Load it into a server, and read that."
+        elif found := grammar.USE.match(text):
+            self.database = name_of(found[1])
+        elif found := grammar.CHARSET.match(text):
+            self._set_charset(found[1].decode().lower())
+        elif not grammar.HARMLESS.match(text):
+            raise self._needs_server(text)
+        elif b"@OLD_SQL_MODE" in text:  # saved as a dump begins, and restored as it ends
+            self._mark(opening=b"@OLD_SQL_MODE=" in text)
 
-def _note(found: re.Match[bytes], statement: Statement, tables: dict[str, Contents], place: str) -> Contents:
-    name = name_of(found["table"]).lower()
-    table = tables.setdefault(name, Contents())
-    if found.re is INSERT:
+    def _extends_span(self, statement: Statement) -> bool:
+        span = self.span
+        if span is None or span.end - span.start > _SPAN_BYTES or not statement.text.startswith(span.head):
+            return False
+        if statement.offset - len(statement.lead) != span.end + 1 or statement.lead.strip():
+            return False
+        span.end = statement.offset + len(statement.text)
+        return True
+
+    def _read_comments(self, lead: bytes) -> None:
+        self.recoded |= lead.startswith(codecs.BOM_UTF8)
+        if found := _HEADING.search(lead):
+            self.database = found[1].decode(errors="replace").strip()
+        if found := _WHERE.search(lead):
+            self.condition = found[1].decode(errors="replace")
+
+    def _set_charset(self, name: str) -> None:
+        if name != "latin1" and not name.startswith("utf8"):
+            raise self._error(f"the dump is in {name}. Dump it with --default-character-set=utf8mb4.")
+        self.charset = "utf8" if self.recoded else name
+
+    def _mark(self, opening: bool) -> None:
+        if opening and self.opened:
+            raise self._error("a dump begins before the last has ended, so that one is cut short. Dump it again.")
+        self.opened, self.condition = opening, ""
+        for table in (table for tables in self.databases.values() for table in tables.values() if table.spans):
+            table.sealed = "from a second dump in the same file. Keep the dumps apart."
+
+    def _table(self, found: re.Match[bytes]) -> Contents:
+        tables = self.databases.setdefault(name_of(found["database"]) if found["database"] else self.database, {})
+        return tables.setdefault(name_of(found["table"]).lower(), Contents(self.path, self.version))
+
+    def _emptied(self, found: re.Match[bytes]) -> Contents:
+        table = self._table(found)
+        if table.spans:
+            name = name_of(found["table"])
+            raise self._error(f"{name} is made anew after it got rows, as when dumps are joined. Keep them apart.")
+        return table
+
+    def _insert(self, found: re.Match[bytes], statement: Statement) -> None:
+        table, name = self._table(found), name_of(found["table"])
+        if table.sealed:
+            raise self._error(f"{name} gets rows {table.sealed}")
         if not table.types and not found["columns"]:
-            raise InputError(f"{place}: nothing names the columns of {name}. Dump it with its CREATE TABLE.")
-        table.types = table.types or dict.fromkeys(map(name_of, found["columns"].split(b",")), "")
-        table.inserts.append((statement.offset, len(statement.text), statement.line))
-    elif table.inserts:
-        raise InputError(
-            f"{place}: {name} is made anew after it got rows, as when two dumps are joined. Keep them apart."
-        )
-    elif found.re is _CREATE:
-        table.types = _columns(statement.text[found.end() :])
-    return table
+            raise self._error(f"nothing names the columns of {name}. Dump it without --no-create-info.")
+        table.types = table.types or dict.fromkeys(grammar.names_in(found["columns"]), "")
+        if self.condition:
+            table.doubt = f"it was dumped with --where, and holds only the rows with {self.condition}"
+        elif not self.opened:
+            table.doubt = "it has no closing lines, as with --compact, so a cut between two statements cannot show"
+        self.span = Span(found[0], statement.offset, statement.offset + len(statement.text), self.line, self.charset)
+        table.spans.append(self.span)
 
+    def _needs_server(self, text: bytes) -> InputError:
+        start = " ".join(text[:40].decode(errors="replace").split())
+        return self._error(f"only a server can work out {start!r}. Load the file into one, and read that.")
 
-def _columns(body: bytes) -> dict[str, str]:
-    items, depth = [b""], 0
-    for piece in _PIECE.findall(body):
-        depth += (piece == b"(") - (piece == b")")
-        if depth < 0:
-            break
-        if piece == b"," and not depth:
-            items.append(b"")
-        else:
-            items[-1] += piece
-    columns = filter(None, map(_COLUMN.match, items))
-    return {name_of(c[1]): c[2].decode(errors="replace") for c in columns if c[1].lower() not in _CONSTRAINTS}
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.path}:{self.line}: {message}")

@@ -2,40 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from itertools import islice
 
 import polars as pl
 
 from moves_etl import InputError
 from moves_etl_movesdb.database import Progress, StoredTable
-from moves_etl_movesdb.dumps.contents import INSERT, Contents, name_of
-from moves_etl_movesdb.dumps.statements import STRING, open_dump
+from moves_etl_movesdb.dumps.contents import Contents, Span, version_of
+from moves_etl_movesdb.dumps.files import open_dump
+from moves_etl_movesdb.dumps.grammar import INSERT, names_in
+from moves_etl_movesdb.dumps.literals import Bits, Literal, UnreadableError, as_csv, rows_in
 from moves_etl_movesdb.sqltypes import decode_text, dtype_of
 
-_BLOCK_ROWS = 100_000
-_NUMBER = rb"[-+]?[0-9.][0-9.]*+(?:[eE][-+]?[0-9]++)?+"
-_VALUE = re.compile(
-    rb"\s*(?:_\w+\s*)?(?:(?P<text>" + STRING + rb")|(?P<hex>0x[0-9a-f]*)|(?P<number>" + _NUMBER + rb")|null)\s*([,)])",
-    re.IGNORECASE | re.DOTALL,
-)
-_ROW_START = re.compile(rb"\s*\(")
-_ROW_BREAK = re.compile(rb"\),\s*\(")
-_NEXT_ROW = re.compile(rb"\s*(?:,\s*\(|\Z)")
-_ESCAPES = {b"0": b"\0", b"b": b"\b", b"n": b"\n", b"r": b"\r", b"t": b"\t", b"Z": b"\x1a", b"%": b"\\%", b"_": b"\\_"}
-
-
-def _plain_rows(width: int) -> re.Pattern[bytes]:
-    """Rows of numbers and simple codes, which is all that MOVES output has. They can be read as CSV."""
-    value = rb"(?:" + _NUMBER + rb"|NULL|'(?!NULL')[\w.:-]++')"
-    row = rb"\(" + value + rb"(?:, ?" + value + rb"){%d}+\)" % (width - 1)
-    return re.compile(row + rb"(?:,\s*+" + row + rb")*+\s*")
+_BLOCK_ROWS = 20_000
+_SKIP_BYTES = 4 << 20
 
 
 class DumpedTable(StoredTable):
-    def __init__(self, path: Path, name: str, contents: Contents, database: str) -> None:
-        self._path, self._contents = path, contents
+    def __init__(self, name: str, contents: Contents, database: str) -> None:
+        self._contents = contents
         self.name, self.label = name, f"{database}[{name}]"
 
     @property
@@ -43,93 +29,89 @@ class DumpedTable(StoredTable):
         return list(self._contents.types)
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        dtypes = {name: dtype_of(self._contents.types[name]) for name in columns}
-        held = [pl.DataFrame(schema=dtypes)]
-        for number, (text, line) in enumerate(self._inserts()):
+        dtypes = {
+            name: pl.UInt64() if self._is_bits(name) else dtype_of(self._contents.types[name]) for name in columns
+        }
+        if not self._contents.spans:
+            yield pl.DataFrame(schema=dtypes)
+        for done, (span, text) in enumerate(self._spans(), 1):
             try:
-                held.append(self._parse(text, dtypes))
-            except (ValueError, pl.exceptions.PolarsError) as error:
-                reason = str(error).partition("\n")[0]
+                for cells in self._cells(span, text, dtypes):
+                    yield pl.DataFrame(_converted(cells[name], dtype) for name, dtype in dtypes.items())
+            except UnreadableError as error:
+                line = span.line + text.count(b"\n", 0, error.offset)
                 raise InputError(
-                    f"{self._path}:{line}: cannot read this INSERT: {reason}. Dump the table again."
+                    f"{self._contents.path}:{line}: cannot read the rows of {self.name}: {error}. "
+                    "Dump the table again, or load the file into a server and read that."
                 ) from None
-            if sum(frame.height for frame in held) >= _BLOCK_ROWS:
-                yield pl.concat(held, rechunk=True)
-                held = [pl.DataFrame(schema=dtypes)]
-                if progress:
-                    progress(number, len(self._contents.inserts))
-        yield pl.concat(held, rechunk=True)
+            if progress:
+                progress(done, len(self._contents.spans))
 
-    def _inserts(self) -> Iterator[tuple[bytes, int]]:
-        with open_dump(self._path) as file:
-            buffer, start = b"", 0
-            for offset, size, line in self._contents.inserts:
-                while start + len(buffer) < offset + size:
-                    more = file.read(max(1 << 20, size))
-                    if not more:
-                        raise InputError(f"{self._path} changed while it was read. Run again when the dump is whole.")
-                    passed = min(offset - start, len(buffer))
-                    buffer, start = buffer[passed:] + more, start + passed
-                yield buffer[offset - start : offset - start + size], line
+    def _is_bits(self, column: str) -> bool:
+        return self._contents.types[column].lower().startswith("bit")
 
-    def _parse(self, statement: bytes, dtypes: dict[str, pl.DataType]) -> pl.DataFrame:
-        head = INSERT.match(statement)
-        if head is None:
-            raise ValueError("the file has changed")
+    def _spans(self) -> Iterator[tuple[Span, bytes]]:
+        path, at = self._contents.path, 0
+        with open_dump(path) as read:
+            buffer = b""  # ends at `at`
+            for span in self._contents.spans:
+                while at < span.end and (more := read(min(span.end - at, _SKIP_BYTES))):
+                    at += len(more)
+                    buffer = (buffer + more)[span.start - at :] if at > span.start else b""
+                if at < span.end or version_of(path) != self._contents.version:
+                    raise InputError(f"{path} changed while it was read. Run again when the dump is whole.")
+                first = len(buffer) - (at - span.start)
+                yield span, buffer[first : first + span.end - span.start]
+
+    def _given(self, span: Span, wanted: Sequence[str]) -> Sequence[str]:
+        """The columns that a span's rows give, in their order."""
+        head = INSERT.match(span.head)
+        if not (head and head["columns"]):
+            return self.columns
         declared = {name.lower(): name for name in self.columns}
-        names = (
-            [declared.get(name_of(word).lower(), "") for word in head["columns"].split(b",")]
-            if head["columns"]
-            else self.columns
-        )
-        if sorted(names) != sorted(self.columns):
-            raise ValueError("it does not give each column of the table once")
-        values = statement[head.end() :]
-        if len(names) > 1 and pl.Binary not in dtypes.values() and _plain_rows(len(names)).fullmatch(values):
-            lines = _ROW_BREAK.sub(b"\n", values.strip()[1:-1]).replace(b", ", b",")
-            cells = pl.read_csv(
-                lines, has_header=False, schema=dict.fromkeys(names, pl.String), quote_char="'", null_values="NULL"
-            )
-        else:
-            columns = dict(zip(names, zip(*_literals(values, len(names)), strict=True), strict=True))
-            cells = pl.DataFrame(self._column(name, columns[name], dtype) for name, dtype in dtypes.items())
-        return cells.select(_converted(pl.col(name), dtype) for name, dtype in dtypes.items())
+        names = [declared.get(name.lower(), "") for name in names_in(head["columns"])]
+        if "" in names or len(set(names)) < len(names):
+            raise UnreadableError("the INSERT names a column twice, or one that the table lacks", 0)
+        if absent := [name for name in wanted if name not in names]:
+            raise UnreadableError(f"the INSERT leaves {absent[0]} for a server to work out", 0)
+        return names
 
-    def _column(self, name: str, cells: Sequence[bytes | None], dtype: pl.DataType) -> pl.Series:
+    def _cells(self, span: Span, text: bytes, dtypes: dict[str, pl.DataType]) -> Iterator[pl.DataFrame]:
+        names = self._given(span, list(dtypes))
+        textual = not any(dtype == pl.Binary or self._is_bits(name) for name, dtype in dtypes.items())
+        if textual and (lines := as_csv(text, span.head, len(names))):
+            schema = dict.fromkeys(names, pl.String)
+            yield pl.read_csv(lines, has_header=False, schema=schema, quote_char="'", null_values="NULL")
+            return
+        rows = rows_in(text, span.head, len(names))
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            columns = dict(zip(names, zip(*block, strict=True), strict=True))
+            yield pl.DataFrame(self._column(name, columns[name], dtype, span) for name, dtype in dtypes.items())
+
+    def _column(self, name: str, cells: Sequence[Literal], dtype: pl.DataType, span: Span) -> pl.Series:
         if dtype == pl.Binary:
-            return pl.Series(name, cells, pl.Binary)
-        return pl.Series(
-            name, [None if c is None else decode_text(c, self._contents.charset) for c in cells], pl.String
-        )
+            return pl.Series(name, [cell.encode() if isinstance(cell, str) else cell for cell in cells], pl.Binary)
+        if dtype.is_numeric():
+            raw = bytes if self._is_bits(name) else Bits
+            cells = [str(int.from_bytes(cell)) if isinstance(cell, raw) else cell for cell in cells]
+        try:
+            return pl.Series(
+                name, [decode_text(c, span.charset) if isinstance(c, bytes) else c for c in cells], pl.String
+            )
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{self._contents.path}:{span.line}: column {name} of {self.name} holds text that is not UTF-8. "
+                "Dump it with --default-character-set=utf8mb4."
+            ) from None
 
 
-def _converted(text: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+def _converted(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
     if dtype.is_temporal():
-        dated = pl.when(~text.str.contains(r"^0000|^....-00|^....-..-00")).then(text)
-        return dated.str.to_date("%F") if dtype == pl.Date else dated.str.to_datetime("%F %T%.f", time_unit="us")
-    return text.cast(dtype)
-
-
-def _literals(values: bytes, width: int) -> Iterator[list[bytes | None]]:
-    step = _ROW_START.match(values)
-    while step and step[0].endswith(b"("):
-        row: list[bytes | None] = []
-        at, ended = step.end(), False
-        while not ended:
-            found = _VALUE.match(values, at)
-            if found is None:
-                raise ValueError(f"{values[at : at + 30].decode(errors='replace')!r} is no plain value")
-            row.append(_literal(found))
-            at, ended = found.end(), found[0].endswith(b")")
-        if len(row) != width:
-            raise ValueError(f"a row has {len(row)} values for {width} columns")
-        yield row
-        step = _NEXT_ROW.match(values, at)
-    if step is None:
-        raise ValueError("it holds more than rows of values")
-
-
-def _literal(found: re.Match[bytes]) -> bytes | None:
-    if found["text"]:
-        return re.sub(rb"(?s)\\(.)|''", lambda e: _ESCAPES.get(e[1], e[1] or b"'"), found["text"][1:-1])
-    return bytes.fromhex(found["hex"][2:].decode()) if found["hex"] else found["number"]
+        cells = cells.set(cells.str.contains(r"^0000|^....-00|^....-..-00").fill_null(False), None)
+        values = cells.str.strptime(dtype, "%F" if dtype == pl.Date else "%F %T%.f", strict=False)  # type: ignore[arg-type]
+    else:
+        values = cells.cast(dtype, strict=False)
+    if values.null_count() > cells.null_count():
+        wrong = cells.filter(values.is_null()).drop_nulls()[0]
+        raise UnreadableError(f"from this line on, {cells.name} holds {wrong[:30]!r}, which does not fit its type", 0)
+    return values

@@ -1,51 +1,96 @@
-"""A SQL dump, plain or gzipped, of one database or several."""
+"""A SQL dump of one database or several, or a folder of dumps, which may have a file for each table."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from moves_etl import Context, InputError, Source
 from moves_etl_movesdb.database import Database, StoredTable, by_role
-from moves_etl_movesdb.dumps.contents import contents_of, is_dump
+from moves_etl_movesdb.dumps.contents import Contents, contents_of
+from moves_etl_movesdb.dumps.files import dumps_in, is_dump
 from moves_etl_movesdb.dumps.table import DumpedTable
+from moves_etl_movesdb.forms import exports
 from moves_etl_movesdb.layout import role_of
 from moves_etl_movesdb.runspec import runspecs_in
 
 
 def holds(source: Source) -> bool:
-    return source.path is not None and source.path.is_file() and is_dump(source.path)
+    path = source.path
+    if path is None or not path.is_dir():
+        return path is not None and path.is_file() and is_dump(path)
+    # Scripts and bare table definitions often lie beside exports.
+    dumps = dumps_in(path)
+    return bool(dumps) and (not _has_exports(source) or any(map(_has_emission_rows, dumps)))
+
+
+def _has_exports(source: Source) -> bool:
+    with suppress(InputError):
+        return Path(source.location).is_dir() and exports.claims(source)
+    return False
+
+
+def _has_emission_rows(path: Path) -> bool:
+    with suppress(InputError):
+        return any(table.spans for tables in contents_of(path).values() for table in _emissions(tables))
+    return False
+
+
+def _emissions(tables: Mapping[str, Contents]) -> list[Contents]:
+    return [table for table in tables.values() if role_of(table.types) == "emissions"]
+
+
+def _contents(source: Source) -> dict[str, dict[str, Contents]]:
+    path = Path(source.location)
+    merged: dict[str, dict[str, Contents]] = {}
+    for file in dumps_in(path) if path.is_dir() else [path, *source.companions]:
+        for database, tables in contents_of(file).items():
+            for name, table in tables.items():
+                first = merged.setdefault(database, {}).setdefault(name, table)
+                if first is not table:
+                    raise InputError(
+                        f"{source.label}: {first.path.name} and {file.name} each hold {name}. Name the dumps to read."
+                    )
+    return merged
 
 
 def claims(source: Source) -> bool:
-    return any(map(_is_output, databases(source)))
+    return _has_exports(source) or any(map(_emissions, _contents(source).values()))
 
 
 def databases(source: Source) -> list[Source]:
     """One source for each database in it."""
-    names = [name for name, tables in contents_of(Path(source.location)).items() if tables]
-    return [Source(source.location, f"{source.label}/{n}" if len(names) > 1 else source.label, n) for n in names]
-
-
-def _is_output(source: Source) -> bool:
-    with open_tables(source) as tables:
-        return any(role_of(table.columns) == "emissions" for table in tables)
+    held, found = _contents(source), []
+    for name, tables in held.items():
+        first, *others = dict.fromkeys(table.path for table in tables.values())
+        found.append(
+            Source(str(first), f"{source.label}/{name}" if len(held) > 1 else source.label, name, tuple(others))
+        )
+    return found
 
 
 def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
     arranged = []
     for source in sources:
-        if not (outputs := list(filter(_is_output, databases(source)))):
-            raise InputError(f"{source.label} has no movesoutput table. Dump the output database of a MOVES run.")
+        if _has_exports(source):
+            raise InputError(f"{source.label} holds both a dump and exported tables. Name the files to read.")
+        held = _contents(source)
+        outputs = [found for found in databases(source) if _emissions(held[found.part])]
+        if not outputs:
+            raise InputError(
+                f"{source.label} has no movesoutput table. Dump the output database of a MOVES run; where each table "
+                "has a file of its own, name their folder."
+            )
+        for doubt in sorted({table.doubt for found in outputs for table in held[found.part].values()} - {""}):
+            context.notice(f"{source.label}: {doubt}.")
         arranged += outputs
     return arranged
 
 
 @contextmanager
 def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
-    path = Path(source.location)
-    yield [DumpedTable(path, name, table, source.label) for name, table in contents_of(path)[source.part].items()]
+    yield [DumpedTable(name, table, source.label) for name, table in _contents(source)[source.part].items()]
 
 
 @contextmanager
