@@ -7,7 +7,7 @@ import attrs
 from moves_etl_movesdb.myisam import Damage, Unsupported
 
 _MYISAM = 9
-_ENGINES = {6: "a MEMORY", 10: "a MERGE", 12: "an InnoDB", 42: "an Aria"}
+_ENGINES = {6: "a MEMORY", 10: "a MERGE", 12: "an InnoDB", 20: "a partitioned", 42: "an Aria"}
 _FORM_SIZE, _FIELD_SIZE = 288, 17
 _SIGNED, _NULLABLE = 0x0001, 0x8000
 _TYPES = {
@@ -18,18 +18,7 @@ _TYPES = {
 # Collation IDs by character set. From 1024 on MariaDB repeats them as NO PAD, and from 2048 on come the UCA 14 ones.
 _CHARSETS = {
     "latin1": [5, 8, 15, 31, 47, 48, 49, 94, 11, 65],
-    "utf8": [
-        33,
-        45,
-        46,
-        76,
-        83,
-        *range(192, 216),
-        *range(223, 248),
-        *range(255, 324),
-        *range(576, 579),
-        *range(608, 611),
-    ],
+    "utf8": [33, 45, 46, 76, 83, *range(192, 216), *range(223, 248), *range(255, 324), 576, 577, 578, 608, 609, 610],
     "binary": [63],
 }
 

@@ -39,6 +39,7 @@ class Header:
     deleted: int
     data_size: int
     updates: int
+    left_open: bool
     dynamic: bool
     checksum: bool
     row_size: int
@@ -51,7 +52,7 @@ def read_header(file: IO[bytes]) -> Header:
     if not raw.startswith(_MAGIC):
         raise Damage("its .MYI file is no MyISAM index")
     try:
-        options, size, base, state = struct.unpack_from(">4xHH4xH12xB", raw)
+        options, size, base, writers, state = struct.unpack_from(">4xHH4xH10xHB", raw)
         rows, deleted, data_size, updates = struct.unpack_from(">QQ24xQ44xI", raw, 28)
         length, row_size, count, packing_bytes = struct.unpack_from(">II12xI8xH", raw, base + 44)
         if not 0 < count * _SLOT_SIZE < size <= len(raw):
@@ -71,6 +72,7 @@ def read_header(file: IO[bytes]) -> Header:
         deleted,
         data_size,
         updates,
+        writers > 0,
         bool(options & _DYNAMIC),
         bool(options & _CHECKSUM),
         row_size,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -49,7 +49,7 @@ class MyisamTable(StoredTable):
     def _definition(self) -> dict[str, Column]:
         with self._explained():
             if ".frm" not in self._files:
-                raise Unsupported("it has no .frm file, which MySQL 8 does not write")
+                raise Unsupported("it has no .frm file: either that was lost, or MySQL 8 made the table and wrote none")
             with self._files[".frm"].open() as file:
                 return {column.name: column for column in read_definition(file.read(_MAX_DEFINITION))}
 
@@ -63,9 +63,17 @@ class MyisamTable(StoredTable):
         with self._files[".myi"].open() as file:
             return read_header(file)
 
+    def left_open(self) -> bool:
+        """Whether a server that wrote to it has not closed it. Damage is left for the reading to report."""
+        with suppress(Damage, Unsupported):
+            return self._header().left_open
+        return False
+
     def _slots(self, header: Header) -> dict[str, Slot]:
         by_offset = {slot.offset: slot for slot in header.slots}
         slots = {name: by_offset[c.offset] for name, c in self._definition.items() if c.offset in by_offset}
+        if len(header.slots) - 1 <= len(slots) < len(self._definition):
+            raise Unsupported("it has a computed column, or the .frm file of another table")
         # The first slot holds the flags, unless a dynamic row has no column that can be NULL.
         if (
             len(set(slots.values())) != len(self._definition)
@@ -73,7 +81,7 @@ class MyisamTable(StoredTable):
             or any(bool(slots[name].null_bit) != c.nullable for name, c in self._definition.items())
             or any((slots[name].packing == VARCHAR) != (c.type == "varchar") for name, c in self._definition.items())
         ):
-            raise Damage("its .frm and .MYI files describe different tables, or it has a computed column")
+            raise Damage("its .frm and .MYI files describe different tables")
         return slots
 
     @contextmanager
@@ -94,8 +102,13 @@ class MyisamTable(StoredTable):
                 yield header
                 if self._header() != header:
                     before.clear()
-            except Damage:
+            except OSError:
                 refuse_change()
+                raise
+            except Damage as damage:
+                refuse_change()
+                if self.left_open():
+                    raise Damage(f"a server was still writing to it, and {damage}") from None
                 raise
         refuse_change()
 

@@ -1,0 +1,260 @@
+"""The folders and zips in which people keep MyISAM databases, and the tables that must be refused."""
+
+import os
+import shutil
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from moves_etl import InputError, Source, TemporaryError
+from moves_etl_movesdb.forms import myisam
+from moves_etl_movesdb.myisam import files
+from tests.movesdb.test_myisam import read, table_in
+from tests.server import program
+from tests.support import csv_folder, emission, inventory, run, runspec, server_database, totals
+
+TOMPKINS, ERIE = {"36109": 7.0}, {"36029": 5.0}
+
+
+@pytest.fixture(scope="module")
+def stock(mariadb, tmp_path_factory):
+    """A data folder: two output databases, an input database, and what the server keeps for itself."""
+    folder = tmp_path_factory.mktemp("stock") / "data"
+    names = {
+        "tompkins": server_database(mariadb, [emission(3.0), emission(4.0, sourceTypeID=31)]),
+        "erie": server_database(mariadb, [emission(5.0, countyID=36029)]),
+        "county_in": mariadb.new_database(),
+        "empty": mariadb.new_database(),
+    }
+    mariadb.sql(names["county_in"], "CREATE TABLE year SELECT 2022 AS yearID", "FLUSH TABLES")
+    for name, database in (names | {name: name for name in ("mysql", "sys", "performance_schema")}).items():
+        shutil.copytree(mariadb.data / database, folder / name, ignore=shutil.ignore_patterns("[!degmy]*"))
+    for file in mariadb.data.iterdir():
+        if file.is_file():
+            with file.open("rb") as original:
+                (folder / file.name).write_bytes(original.read(4096))
+    return folder
+
+
+@pytest.fixture
+def data(stock, tmp_path):
+    return Path(shutil.copytree(stock, tmp_path / "data"))
+
+
+def zipped(folder, inside="."):
+    return shutil.make_archive(folder.parent / f"{folder.name}-copy", "zip", folder / inside)
+
+
+def counties(*sources):
+    return totals(inventory(list(sources)), "county")
+
+
+def said(cli, tmp_path, source):
+    result = cli("convert", source, "-o", tmp_path / "out.csv")
+    assert result.exit_code == 0, result.output
+    return " ".join(result.output.split())
+
+
+@pytest.mark.parametrize("spelling", [str, str.lower, str.upper])
+@pytest.mark.parametrize("pack", [Path, zipped])
+def test_one_database_in_any_letter_case(data, spelling, pack):
+    for file in list((data / "tompkins").iterdir()):
+        file.rename(file.with_name(spelling(file.name)))
+    assert counties(pack(data / "tompkins")) == TOMPKINS
+
+
+@pytest.mark.parametrize("pack", [Path, zipped, lambda data: data / "*"])
+def test_a_data_folder_gives_its_outputs_and_names_the_rest(data, cli, tmp_path, pack):
+    source = pack(data)
+    assert counties(source) == TOMPKINS | ERIE
+    notice = said(cli, tmp_path, source).partition("hold no MOVES output")[2]
+    assert "county_in" in notice
+    assert "empty" in notice
+    assert "performance_schema" not in notice
+
+
+def test_a_zip_from_windows_or_a_mac(data, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for file in (data / "erie").iterdir():
+            archive.writestr(f"runs\\erie\\{file.name}", file.read_bytes())
+            archive.writestr(f"__MACOSX/runs/erie/._{file.name}", b"resource fork")
+    assert counties(tmp_path / "a.zip") == ERIE
+
+
+def test_an_output_deep_in_the_folder_is_not_missed(data):
+    shutil.move(data / "erie", data / "a" / "b" / "c" / "d" / "erie")
+    assert counties(data) == TOMPKINS | ERIE
+
+
+def test_an_input_database_is_no_output(data):
+    with pytest.raises(InputError, match="county_in has no movesoutput table"):
+        counties(data / "county_in")
+
+
+def test_exports_and_a_backup_inside_a_database_are_named_and_not_added(data, cli, tmp_path):
+    csv_folder(data / "tompkins", [emission(100.0)])
+    shutil.copytree(data / "erie", data / "tompkins" / "old")
+    assert counties(data / "tompkins") == TOMPKINS
+    output = said(cli, tmp_path, data / "tompkins")
+    assert "tompkins/old" in output
+    assert "movesoutput.csv" in output
+
+
+def test_exports_stay_exports_beside_an_input_database_and_are_unclear_beside_an_output(data, tmp_path):
+    folder = csv_folder(tmp_path / "exports", [emission(100.0)])
+    shutil.copytree(data / "county_in", folder / "county_in")
+    assert counties(folder) == {"36109": 100.0}
+    shutil.copytree(data / "erie", folder / "erie")
+    with pytest.raises(InputError, match=r"both the export movesoutput\.csv and the database erie"):
+        counties(folder)
+
+
+@pytest.mark.parametrize("pack", [Path, zipped])
+@pytest.mark.parametrize("place", [".", "out"])
+def test_the_runspec_in_or_beside_a_database_gives_its_units(mariadb, tmp_path, pack, place):
+    database = server_database(mariadb, [emission(4000.0)], runs=[run(mass=None)])
+    shutil.copytree(mariadb.data / database, tmp_path / "job" / "out")
+    spec = runspec(tmp_path / "job" / place / "run1.mrs", mass="Pounds")
+    assert counties(pack(tmp_path / "job")) == pytest.approx({"36109": 2.0})
+    spec.write_text("<runspec><timespan>")
+    with pytest.raises(InputError, match=r"job.*run1\.mrs:1: not well-formed"):
+        counties(pack(tmp_path / "job"))
+
+
+def test_the_work_of_finding_databases_grows_with_their_number(data, monkeypatch):
+    listings, directories = [], []
+    scandir, opener = os.scandir, zipfile.ZipFile
+
+    def work(count):
+        folder = data.parent / f"many{count}"
+        for number in range(count):
+            shutil.copytree(data / "erie", folder / f"c{number}")
+        archive = zipped(folder)
+        listings.clear(), directories.clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(files.os, "scandir", lambda path: listings.append(path) or scandir(path))
+            patch.setattr(files.zipfile, "ZipFile", lambda path: directories.append(path) or opener(path))
+            for source in (*myisam.databases(Source(str(folder))), *myisam.databases(Source(archive))):
+                assert myisam.holds(source)
+                with myisam.open_database(source) as database:
+                    assert sum(map(len, database.tables["emissions"].rows(["emissionQuant"]))) == 1
+        return len(listings), len(directories)
+
+    few, many = work(5), work(20)
+    assert many[0] <= 4 * few[0]
+    assert many[1] == few[1] == 1
+
+
+@pytest.mark.parametrize("pack", [Path, zipped, lambda data: data / "*"])
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [
+        ("MYD", r"\.MYD file is missing"),
+        ("MYI", r"\.MYI file is missing"),
+        ("frm", r"no \.frm"),
+        ("*", "no movesoutput"),
+    ],
+)
+def test_a_database_that_lost_a_file_is_never_passed_over(data, pack, lost, message):
+    for file in list((data / "erie").glob(f"movesoutput.{lost}")):
+        file.unlink()
+    with pytest.raises(InputError, match=f"erie.*{message}"):
+        counties(pack(data))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("ENGINE=InnoDB", "an InnoDB table"),
+        ("ENGINE=Aria", "an Aria table"),
+        ("PARTITION BY HASH(countyID) PARTITIONS 2", "a partitioned table"),
+        ("ADD twice float AS (emissionQuant * 2) VIRTUAL", "a computed column"),
+    ],
+)
+def test_other_kinds_of_table_are_named_with_the_remedy(mariadb, data, change, message):
+    database = server_database(mariadb, [emission()])
+    mariadb.sql(database, f"ALTER TABLE movesoutput {change}", "FLUSH TABLES")
+    shutil.copytree(mariadb.data / database, data / "other")
+    with pytest.raises(InputError, match=rf"other\[movesoutput\].*{message}.*through a server"):
+        counties(data)
+
+
+def test_a_packed_table_is_refused(data):
+    if not program("myisampack"):
+        pytest.skip("myisampack is not installed")
+    subprocess.run([program("myisampack"), "--no-defaults", "-sf", data / "erie" / "movesoutput.MYI"], check=True)
+    with pytest.raises(InputError, match="packed with myisampack"):
+        counties(data)
+
+
+def test_mysql_8_is_refused(data):
+    for number, file in enumerate(list((data / "erie").glob("*.frm"))):
+        file.rename(file.with_name(f"{file.stem}_{number}.sdi"))
+    with pytest.raises(InputError, match=r"MySQL 8.*through a server"):
+        counties(data)
+
+
+@pytest.mark.parametrize("row_format", ["FIXED", "DYNAMIC"])
+@pytest.mark.parametrize(
+    ("ending", "spoil", "message"),
+    [
+        ("MYD", lambda raw: raw[: len(raw) // 2], "bytes where its .MYI file states"),
+        ("MYD", lambda raw: raw + raw, "bytes where its .MYI file states"),
+        ("MYD", lambda raw: raw[: len(raw) // 2].ljust(len(raw), b"\0"), "5 rows where|begins no row"),
+        ("MYI", lambda raw: raw[:28] + (11).to_bytes(8) + raw[36:], "counts 11"),
+        ("MYI", lambda raw: raw[:26] + b"\2" + raw[27:], "marked it as crashed"),
+        ("MYI", lambda raw: raw[:150], "cut short"),
+        ("frm", lambda raw: raw[:200], "cut short"),
+    ],
+)
+def test_damage_is_an_error(mariadb, row_format, ending, spoil, message):
+    database = mariadb.new_database()
+    create = f"CREATE TABLE t (a int, b char(8)) ROW_FORMAT={row_format} SELECT seq a, 'x' b FROM seq_1_to_10"
+    mariadb.sql(database, create, "FLUSH TABLES")
+    file = mariadb.data / database / f"t.{ending}"
+    file.write_bytes(spoil(file.read_bytes()))
+    with pytest.raises(InputError, match=rf"\[t\] is damaged: .*({message}).*Copy its three files"):
+        read(file.parent, "t")
+
+
+def test_a_table_left_open_is_read_with_a_notice_only_if_its_counts_agree(mariadb, cli, tmp_path):
+    database = server_database(mariadb, [emission(7.0)])
+    folder = mariadb.data / database
+    assert "had not closed movesoutput" in said(cli, tmp_path, folder)
+    assert counties(folder) == TOMPKINS
+    early = (folder / "movesoutput.MYI").read_bytes()
+    mariadb.sql(database, "FLUSH TABLES")
+    (tmp_path / "out.csv").unlink()
+    assert "had not closed" not in said(cli, tmp_path, folder)
+    mariadb.sql(database, "INSERT INTO movesoutput SELECT * FROM movesoutput", "FLUSH TABLES")
+    (folder / "movesoutput.MYI").write_bytes(early)
+    with pytest.raises(InputError, match="a server was still writing to it"):
+        counties(folder)
+
+
+@pytest.mark.parametrize("change", ["UPDATE t SET a = 0", "INSERT INTO t VALUES (0)", "TRUNCATE t", "DROP TABLE t"])
+@pytest.mark.parametrize("blocks_read", [1, 2])
+def test_a_table_that_changes_while_it_is_read_is_an_error(mariadb, change, blocks_read):
+    database = mariadb.new_database()
+    mariadb.sql(database, "CREATE TABLE t (a int) SELECT seq a FROM seq_1_to_10")
+    blocks = table_in(mariadb.data / database, "t").rows(["a"])
+    for _ in range(blocks_read):
+        next(blocks)
+    mariadb.sql(database, change)
+    with pytest.raises(TemporaryError, match="changed while it was read"):
+        list(blocks)
+
+
+def test_a_changed_quantity_in_a_zip_fails_its_checksum(data, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for file in (data / "erie").iterdir():
+            archive.write(file, file.name)
+    raw, rows = (tmp_path / "a.zip").read_bytes(), (data / "erie" / "movesoutput.MYD").read_bytes()
+    (tmp_path / "a.zip").write_bytes(raw.replace(rows, rows.replace(b"\xa0\x40", b"\xa0\x41")))
+    with pytest.raises(InputError, match="the zip is damaged"):
+        counties(tmp_path / "a.zip")
+    (tmp_path / "a.zip").write_bytes(raw[:-40])
+    with pytest.raises(InputError, match="damaged or cut short"):
+        counties(tmp_path / "a.zip")
