@@ -281,6 +281,7 @@ def test_a_dump_cut_at_any_byte_is_refused_or_whole(mariadb, output, tmp_path, f
         ("INSERT INTO movesoutput SELECT * FROM movesoutput", "only a server"),
         ("CREATE TABLE b (a int) SELECT 1 AS a", "only a server"),
         ("ALTER TABLE movesoutput DROP yearID", "only a server"),
+        ("ALTER USER a IDENTIFIED BY 'secret'", "work out 'ALTER USER a IDENTIFIED BY'"),
         ("ROLLBACK", "only a server"),
         ("INSERT INTO movesoutput VALUES (1,2022,36109,3,21,1,2*3)", r"only a server can work out '2\*3"),
         ("INSERT INTO movesoutput VALUES (1,2022,36109,3,21,1,2) ON DUPLICATE KEY UPDATE yearID=1", "only a server"),

@@ -158,7 +158,8 @@ class _Scan:
         table.spans.append(self.span)
 
     def _needs_server(self, text: bytes) -> InputError:
-        start = " ".join(text[:40].decode(errors="replace").split())
+        unquoted = re.split(rb"['\"]", text[:40])[0]  # a string may be a password
+        start = " ".join(unquoted.decode(errors="replace").split())
         return self._error(f"only a server can work out {start!r}. Load the file into one, and read that.")
 
     def _error(self, message: str) -> InputError:

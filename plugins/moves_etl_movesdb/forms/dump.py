@@ -56,7 +56,9 @@ def _contents(source: Source) -> dict[str, dict[str, Contents]]:
 
 
 def claims(source: Source) -> bool:
-    return _has_exports(source) or any(map(_emissions, _contents(source).values()))
+    if _has_exports(source):
+        return True
+    return any(role_of(table.types) for tables in _contents(source).values() for table in tables.values())
 
 
 def databases(source: Source) -> list[Source]:
