@@ -172,7 +172,8 @@ def test_sums_equal_a_plain_sum_of_the_servers_rows(mariadb, monkeypatch, row_fo
     choices = [1, 2, 3], [36109, 6037, None], ["2201210080", "22", None], range(99), amounts
     with mariadb.connect(database) as connection, connection.cursor() as cursor:
         cursor.execute(
-            f"CREATE TABLE t (p smallint NOT NULL, c int unsigned, s {scc}, other int, q {kind}) ROW_FORMAT={row_format}"
+            f"CREATE TABLE t (p smallint NOT NULL, c int unsigned, s {scc}, other int, q {kind}) "
+            f"ROW_FORMAT={row_format}"
         )
         rows = [[chance.choice(options) for options in choices] for _ in range(1500)]
         cursor.executemany("INSERT INTO t VALUES (%s, %s, %s, %s, %s)", rows)

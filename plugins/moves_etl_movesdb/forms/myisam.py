@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
@@ -16,7 +16,7 @@ from moves_etl_movesdb.database import Database, StoredTable, by_role
 from moves_etl_movesdb.forms.exports import tables_in
 from moves_etl_movesdb.layout import TABLE_NAMES, role_of
 from moves_etl_movesdb.myisam import Damage
-from moves_etl_movesdb.myisam.files import Folder, folder_at, folders_in
+from moves_etl_movesdb.myisam.files import Folder, TableFile, folder_at, folders_in
 from moves_etl_movesdb.myisam.table import MyisamTable
 from moves_etl_movesdb.runspec import MAX_BYTES, is_runspec, read_runspec, runspecs_in
 
@@ -173,10 +173,15 @@ def _runspecs(source: Source) -> Iterator[list[Path]]:
         yield runspecs_in(path / source.part) or list(source.companions)
         return
     folders = [folder_at(path, source.part)]
-    if len(list(islice(filter(_is_output, folders_in(path)), 2))) == 1:
+    if _count_outputs(path, TableFile(path).stamp()) == 1:
         folders += [folder_at(path, str(parent)) for parent in PurePosixPath(source.part).parents]
     with TemporaryDirectory() as scratch:
         yield next(filter(None, (_unzipped_runspecs(folder, Path(scratch)) for folder in folders)), [])
+
+
+@lru_cache(maxsize=4)
+def _count_outputs(archive: Path, stamp: tuple[int, ...]) -> int:
+    return sum(map(_is_output, folders_in(archive)))
 
 
 def _unzipped_runspecs(folder: Folder, scratch: Path) -> list[Path]:
