@@ -49,6 +49,7 @@ FLAGS = (
     Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
     Flag("codes", "FOLDER", "codes.directory", "The folder of imported code lists."),
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
+    Flag("table", "NAME,...", "tables.names", "Copy these tables as they are, with no checks; or all.", True),
 )
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -101,15 +102,36 @@ def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
+def _reader_of(settings: Mapping[str, Any], purpose: Purpose, flags: Mapping[str, Any]) -> str | None:
+    """The reader that the flags name or imply. A copy of tables refuses the flags that it would ignore."""
+    reader: str | None = flags["reader"]
+    if "tables.names" not in settings:
+        return reader
+    if purpose != "convert":
+        raise click.UsageError(f"--table copies tables, which {purpose} does not do. Use convert, or leave it out.")
+    idle = {name.partition(".")[0] for flag in FLAGS for name in flag.settings.split()} - {"tables"}
+    given = [f"--{flag.name}" for flag in FLAGS if flags.get(flag.key) and flag.name != "table"]
+    given += [f"--{name}" for name in ("waive", "strict") if flags.get(name)]
+    given = given or [f"--set {name}" for name in settings if name.partition(".")[0] in idle]
+    given += [f"--from {reader}"] if reader not in (None, "tables") else []
+    if given:
+        raise click.UsageError(
+            f"--table copies whole tables as they are, so {' and '.join(given)} cannot apply. Drop one or the other."
+        )
+    return "tables"
+
+
 def job_of(sources: tuple[str, ...], purpose: Purpose, flags: Mapping[str, Any]) -> Job:
     from moves_etl.pipeline.job import Job, Step
 
+    settings = settings_of(flags)
+    reader = _reader_of(settings, purpose, flags)
     return Job(
-        reads=tuple(Step(plugin=flags["reader"], place=source) for source in sources),
+        reads=tuple(Step(plugin=reader, place=source) for source in sources),
         transforms=tuple(Step(plugin=name) for name in flags["transforms"]),
         writes=(Step(plugin=flags["writer"], place=flags["output"]),) if "output" in flags else (),
         reports=flags["reports"],
-        settings=settings_of(flags),
+        settings=settings,
         plugin_files=flags["plugins"],
         disabled_plugins=flags["disabled"],
         purpose=purpose,

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
 
 @hookimpl
 def register_readers() -> list[type[Reader]]:
+    from moves_etl_movesdb.copying import TablesReader
     from moves_etl_movesdb.reader import MovesReader
 
-    return [MovesReader]
+    return [MovesReader, TablesReader]
 
 
 @hookimpl

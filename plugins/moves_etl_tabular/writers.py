@@ -10,10 +10,11 @@ from typing import ClassVar
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Output, Part, Writer
+from moves_etl import Context, Dataset, InputError, Output, Part, Writer
 from moves_etl_tabular.flat import flat_tables
 
 _DIGITS = 12
+_SHEET_DIGITS = 15
 # What a spreadsheet would run, what would be read as a null, and either of them behind apostrophes of its own.
 _NEEDS_GUARD = r"^'*(?:\s*[-=+@]|\\N$)"
 _NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
@@ -31,8 +32,12 @@ class _FileWriter(_FlatWriter):
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         tables = flat_tables(batches, context)
+        taken: dict[str, str] = {}
         for name, frames in tables.items():
-            self._write(frames, output.sibling(name) if len(tables) > 1 else output.path)
+            path = output.sibling(name) if len(tables) > 1 else output.path
+            if (other := taken.setdefault(str(path).casefold(), name)) != name:
+                raise InputError(f"The tables {other!r} and {name!r} would get one file name. Copy them one by one.")
+            self._write(frames, path)
 
     def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
         raise NotImplementedError
@@ -49,8 +54,23 @@ class CsvWriter(_FileWriter):
         with path.open("wb") as file:
             for number, frame in enumerate(frames):
                 names = _guarded(pl.Series(frame.columns, dtype=pl.String))
-                columns = [_guarded(column).alias(name) for column, name in zip(frame, names, strict=True)]
+                columns = [_guarded(_plain(column)).alias(name) for column, name in zip(frame, names, strict=True)]
                 pl.DataFrame(columns).write_csv(file, include_header=not number)
+
+
+def _plain(column: pl.Series) -> pl.Series:
+    """The column in a type that a cell of text can hold."""
+    if column.dtype.is_nested():
+        raise InputError(f"The column {column.name!r} holds lists or records, which fit in no cell. Write .parquet.")
+    if column.dtype == pl.Duration:
+        return column.dt.to_string()
+    return ("0x" + column.bin.encode("hex")).alias(column.name) if column.dtype == pl.Binary else column
+
+
+def _for_sheet(column: pl.Series) -> pl.Series:
+    """A sheet's numbers are doubles. Through text, a 32-bit 0.1 stays 0.1; a longer decimal is left to be text."""
+    short = isinstance(column.dtype, pl.Decimal) and (column.dtype.precision or 38) <= _SHEET_DIGITS
+    return column.cast(pl.String).cast(pl.Float64) if short or column.dtype == pl.Float32 else _plain(column)
 
 
 def _guarded(column: pl.Series) -> pl.Series:
@@ -91,4 +111,4 @@ class ExcelWriter(_FlatWriter):
 
         with Workbook(output.path) as book:
             for name, frames in flat_tables(batches, context).items():
-                book.sheet(name, frames)
+                book.sheet(name, (pl.DataFrame({c.name: _for_sheet(c) for c in frame}) for frame in frames))

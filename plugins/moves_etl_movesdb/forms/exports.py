@@ -14,8 +14,10 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, Source, Table, fold, open_tables
+from moves_etl import Context, Field, InputError, Source, Table, fold
+from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
+from moves_etl_movesdb.forms.export_rows import export_rows
 from moves_etl_movesdb.layout import KNOWN_COLUMNS, TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import is_runspec
 
@@ -26,13 +28,23 @@ _ROLE_WORDS = re.compile("moves(activity)?(output|run|error)?|runspec|activity|e
 class ExportedTable(StoredTable):
     """A file or a sheet, with the further sheets that hold what passed Excel's row limit."""
 
-    def __init__(self, parts: Sequence[Table]) -> None:
-        self._parts = parts
+    def __init__(self, path: Path, parts: Sequence[Table]) -> None:
+        self._path, self._parts = path, parts
         self.name, self.label = parts[0].name, parts[0].label
 
     @property
     def columns(self) -> Sequence[str]:
         return self._parts[0].columns
+
+    @property
+    def aliases(self) -> set[str]:
+        """Its further names, in lower case: its file's, and that of the MOVES table with these columns."""
+        names = self._path.stem, self._path.name, TABLE_NAMES.get(role_of(self.columns) or "", self.name)
+        return {name.casefold() for name in names}
+
+    def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        for block in export_rows(self._path, self._parts, progress):
+            yield block[list(columns)]
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         for part in self._parts:
@@ -58,11 +70,11 @@ class _Found:
         return self.mark not in ("", fold(self.path.stem))
 
 
-def tables_in(path: Path, label: str | None = None) -> list[ExportedTable]:
+def tables_in(path: Path, label: str | None = None, known: Sequence[str] = KNOWN_COLUMNS) -> list[ExportedTable]:
     parts: dict[str, list[Table]] = {}
-    for table in open_tables(path, KNOWN_COLUMNS, label=label):
+    for table in open_file(path, known, label=label):
         parts.setdefault(table.name, []).append(table)
-    return [ExportedTable(tables) for tables in parts.values()]
+    return [ExportedTable(path, tables) for tables in parts.values()]
 
 
 def _found_in(path: Path) -> list[_Found]:
@@ -81,7 +93,45 @@ def holds(source: Source) -> bool:
 
 def claims(source: Source) -> bool:
     path = Path(source.location)
-    return any(map(_found_in, _files(path) if path.is_dir() else [path]))
+    if not path.is_dir():
+        return bool(_found_in(path))
+    files = _files(path)
+    return any(map(_found_in, files)) or (bool(files) and all(map(_is_sqlite, files)))
+
+
+def _is_sqlite(path: Path) -> bool:
+    return Source(str(path)).head(16) == b"SQLite format 3\0"
+
+
+def _refuse_sqlite(folder: Path, label: str) -> None:
+    if file := next(filter(_is_sqlite, _files(folder)), None):
+        raise InputError(f"{label} holds a SQLite database. Name the file, not its folder: {label}/{file.name}")
+
+
+def databases(source: Source) -> list[Source]:
+    """A file or a folder of exports is one database."""
+    path = Path(source.location)
+    if not path.is_dir():
+        return [source]
+    files = tuple(file for file in _files(path) if file.suffix.lower() in _ENDINGS)
+    if not files:
+        _refuse_sqlite(path, source.label)
+    return [attrs.evolve(source, companions=files)]
+
+
+@contextmanager
+def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
+    path = Path(source.location)
+    yield [table for file in (source.companions if path.is_dir() else [path]) for table in _any_tables_in(file)]
+
+
+def _any_tables_in(path: Path) -> list[ExportedTable]:
+    # In a table that is not MOVES's, a cell such as "scale" must not make its row the header.
+    ours = {table.name: table for table in tables_in(path) if role_of(table.columns)}
+    tables = [ours.get(table.name, table) for table in tables_in(path, known=())]
+    if len(tables) == 1 and re.fullmatch(r"Sheet ?1?", tables[0].name):
+        tables[0].name = path.stem
+    return tables
 
 
 def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
@@ -94,6 +144,8 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
             loose |= dict.fromkeys(_require(_found_in(path), source.label), source.label)
             continue
         found = [item for file in _files(path) for item in _found_in(file)]
+        if not any(item.role == "emissions" for item in found):
+            _refuse_sqlite(path, source.label)
         used = {item.path for item in found}
         if unused := [file.name for file in _files(path) if file.suffix.lower() in _ENDINGS and file not in used]:
             context.notice(

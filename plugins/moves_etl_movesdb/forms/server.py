@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote
 
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, Source, connect
+from moves_etl import Context, Field, InputError, Source, connect
 from moves_etl_movesdb.database import Database, Progress, StoredTable, by_role, typed
+from moves_etl_movesdb.forms.server_rows import server_rows
+from moves_etl_movesdb.forms.server_sums import holds_numbers, server_sums
 from moves_etl_movesdb.runspec import runspecs_in
-from moves_etl_movesdb.sums import STATISTICS
 
 if TYPE_CHECKING:
-    from sqlalchemy import ColumnClause, Connection, Select
+    from sqlalchemy import Connection, Select
 
 _FETCH = 50_000
+# A ? is a wildcard unless NAME= follows it, which starts the driver's options.
+_URL = re.compile(r"(?P<server>[\w+]+://(?:[^:/@]*(?::[^@]*)?@)?[^/?]*/)(?P<name>.*?)(?P<options>(?:\?\w+=.*)?)")
+_SERVERS_OWN = {"information_schema", "mysql", "performance_schema", "sys"}
 
 
 class ServerTable(StoredTable):
@@ -43,33 +49,18 @@ class ServerTable(StoredTable):
     def columns(self) -> Sequence[str]:
         return [column[0] for column in self._description]
 
+    def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        return server_rows(self._connection, self.name, columns)
+
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         from sqlalchemy import column
 
         return self._fetch(self._select(*map(column, fields)), list(fields.items()))
 
     def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
-        from sqlalchemy import column, func
-
-        if not self._holds_numbers(quantity):
-            yield from super().sums(keys, quantity, progress)
-            return
-        value: ColumnClause[Any] = column(quantity)
-        groups: list[ColumnClause[Any]] = [column(name) for name in keys]
-        totals = func.sum(value), func.count(), func.count() - func.count(value), func.min(value)
-        fields = [*keys.items(), *((quantity, FIELDS[name]) for name in STATISTICS if name != "non_finite")]
-        for block in self._fetch(self._select(*groups, *totals).group_by(*groups), fields):
-            yield block.with_columns(pl.col("quantity").fill_null(0), non_finite=0)
-
-    def _holds_numbers(self, name: str) -> bool:
-        """Whether the server's sum can be trusted: it would take text for zero, and lose a group to one infinity."""
-        from sqlalchemy import column, func, inspect, types
-
-        if self._connection.dialect.name == "sqlite":
-            odd = func.typeof(column(name)).in_(["text", "blob"]) | (func.abs(column(name)) > 1e308)
-            return self._connection.execute(self._select(column(name)).where(odd).limit(1)).first() is None
-        declared = {found["name"]: found["type"] for found in inspect(self._connection).get_columns(self.name)}
-        return isinstance(declared[name], types.Float | types.Numeric | types.Integer)
+        if holds_numbers(self._connection, self.name, quantity):
+            return server_sums(self._connection, self.name, self.label, keys, quantity)
+        return super().sums(keys, quantity, progress)
 
     def _fetch(self, query: Select[Any], fields: Sequence[tuple[str, Field]]) -> Iterator[pl.DataFrame]:
         with self._connection.execute(query, execution_options={"stream_results": True}) as result:
@@ -84,17 +75,55 @@ def holds(source: Source) -> bool:
     return source.path is None or source.head(16) == b"SQLite format 3\0"
 
 
+def _pattern(source: Source) -> re.Match[str] | None:
+    url = _URL.fullmatch(source.location) if source.path is None else None
+    return url if url and re.search(r"[*?]", url["name"]) else None
+
+
+def databases(source: Source) -> list[Source]:
+    """The database that the source names, or each that its pattern matches."""
+    from sqlalchemy import inspect
+
+    url = _pattern(source)
+    if url is None:
+        return [source]
+    with connect(url["server"] + url["options"]) as connection:
+        held = sorted(set(inspect(connection).get_schema_names()) - _SERVERS_OWN)
+    pattern = re.escape(unquote(url["name"])).replace(r"\*", ".*").replace(r"\?", ".")
+    # A server on Windows puts the names of its databases in lower case.
+    names = [name for name in held if re.fullmatch(pattern, name, re.IGNORECASE)]
+    if not names:
+        seen = ", ".join(held[:10]) + (f" and {len(held) - 10} more" if held[10:] else "")
+        raise InputError(f"{source.label}: no database matches. Correct the pattern; this user sees {seen or 'none'}.")
+    return [Source(url["server"] + quote(name, safe="") + url["options"]) for name in names]
+
+
 def claims(source: Source) -> bool:
+    if _pattern(source):
+        return True
     with open_database(source) as database:
         return bool(database.tables)
 
 
 def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
-    return sources
+    arranged = []
+    for source in sources:
+        found = databases(source)
+        # Said before the first database is summed, which may take minutes.
+        if _pattern(source) and (others := [match.label for match in found if not _is_output(match)]):
+            more = f", nor have {len(others) - 1} more that match" if others[1:] else ""
+            raise InputError(f"{others[0]} has no movesoutput table{more}. Narrow the pattern to output databases.")
+        arranged += found
+    return arranged
+
+
+def _is_output(source: Source) -> bool:
+    with open_database(source) as database:
+        return "emissions" in database.tables
 
 
 @contextmanager
-def open_database(source: Source) -> Iterator[Database]:
+def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
     from sqlalchemy import inspect
 
     with connect(source.path or source.location) as connection:
@@ -102,5 +131,10 @@ def open_database(source: Source) -> Iterator[Database]:
             raise InputError(f"{source.label}: the URL names no database. End it with /NAME.")
         inspector = inspect(connection)
         names = [*inspector.get_table_names(), *inspector.get_view_names()]
-        tables = by_role([ServerTable(connection, name, source.label) for name in names], source.label)
-        yield Database(tables, runspecs_in(source.path.parent) if source.path else ())
+        yield [ServerTable(connection, name, source.label) for name in names]
+
+
+@contextmanager
+def open_database(source: Source) -> Iterator[Database]:
+    with open_tables(source) as tables:
+        yield Database(by_role(tables, source.label), runspecs_in(source.path.parent) if source.path else ())
