@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +20,8 @@ BLOCK_ROWS = 50_000
 
 def open_stored(url: str, label: str) -> list[Table]:
     place = sqlite_file(url) or url
+    if isinstance(place, str) and re.search(r"[*?]", re.sub(r"\?\w+=.*", "", place.rpartition("@")[2])):
+        return []  # a pattern names no one database
     with connect(place) as connection:
         if isinstance(place, str) and not connection.engine.url.database:
             return []

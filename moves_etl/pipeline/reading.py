@@ -121,7 +121,7 @@ def read_all(readings: Sequence[Reading], session: Session) -> tuple[Spool | Non
                 )
             spool.add(batch)
             rows += sum(batch[name].height for name in spool.shape.content or batch.tables if name in batch)
-        if not rows:
+        if not rows and not (spool and spool.shape.name == "tables"):  # a copy takes empty tables too
             empty.append(reading.source.label)
     context.progress("Sources", len(readings), len(readings))
     return spool, empty

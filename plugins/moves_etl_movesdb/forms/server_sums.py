@@ -1,0 +1,48 @@
+"""Has a server sum a table, and fetches the groups."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from moves_etl import FIELDS, Field
+from moves_etl_movesdb.database import typed
+from moves_etl_movesdb.sums import STATISTICS
+
+if TYPE_CHECKING:
+    from sqlalchemy import ColumnClause, Connection
+
+_FETCH = 50_000
+
+
+def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
+    """Whether the server's sum can be trusted: it would take text for zero, and lose a group to one infinity."""
+    from sqlalchemy import column, func, inspect, select, table, types
+
+    if connection.dialect.name == "sqlite":
+        value: ColumnClause[Any] = column(quantity)
+        odd = func.typeof(value).in_(["text", "blob"]) | (func.abs(value) > 1e308)
+        return connection.execute(select(value).select_from(table(name)).where(odd).limit(1)).first() is None
+    declared = {found["name"]: found["type"] for found in inspect(connection).get_columns(name)}
+    return isinstance(declared[quantity], types.Float | types.Numeric | types.Integer)
+
+
+def server_sums(
+    connection: Connection, name: str, label: str, keys: Mapping[str, Field], quantity: str
+) -> Iterator[pl.DataFrame]:
+    from sqlalchemy import column, func, select, table
+
+    value: ColumnClause[Any] = column(quantity)
+    groups: list[ColumnClause[Any]] = [column(key) for key in keys]
+    totals = func.sum(value), func.count(), func.count() - func.count(value), func.min(value)
+    fields = [*keys.items(), *((quantity, FIELDS[name]) for name in STATISTICS if name != "non_finite")]
+    query = select(*groups, *totals).select_from(table(name)).group_by(*groups)
+    with connection.execute(query, execution_options={"stream_results": True}) as result:
+        for rows in result.partitions(_FETCH):
+            block = pl.DataFrame(
+                typed(pl.Series(name, values, strict=False), field, label)
+                for (name, field), values in zip(fields, zip(*rows, strict=True), strict=True)
+            )
+            yield block.with_columns(pl.col("quantity").fill_null(0), non_finite=0)
