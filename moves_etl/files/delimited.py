@@ -10,9 +10,11 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import polars as pl
 
@@ -23,7 +25,8 @@ from moves_etl.files.table import Progress, Table
 from moves_etl.files.text import MAX_LINE, as_utf8, chunks, pieces, too_long
 from moves_etl.model.fields import fold
 
-BLOCK_BYTES = 16 << 20
+Item = TypeVar("Item")
+BLOCK_BYTES = 8 << 20
 _START_BYTES = 1 << 16
 _BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
 _SEPARATORS = ",\t;|"
@@ -145,14 +148,15 @@ class Delimited(Table):
     def _frames(self, layout: Layout, habits: Habits | None, size: int, progress: Progress) -> Iterator[pl.DataFrame]:
         total = self._path.stat().st_size
         line, rest = 1, b""
-        for chunk, done in chunks(self._path, self.label, size):
+        judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
+        for chunk, done, count in _ahead(judged) if total > 2 * size and habits else judged:
             block, rest = rest + chunk, b""
             if line <= self._header_end:
                 ends = [end.end() for end in islice(re.finditer(rb"\r\n?|\n", block), self._header_end - line + 1)]
                 block, line = block[ends[-1] :], line + len(ends)
             if not block:
                 continue
-            count = self._regular_lines(block)
+            count = count if block is chunk else self._regular_lines(block)
             frame = self._as_types(block, count, layout, habits) if count and habits else None
             text = self._as_text(block, count, layout) if count and frame is None else None
             lines = pl.int_range(line, line + count, dtype=pl.Int64).alias("line")
@@ -237,6 +241,15 @@ class Delimited(Table):
             text = self._polars(block, count, prose)
             return None if text is None else frame.with_columns(text)
         return frame
+
+
+def _ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, each made by a second thread while the one before is in use."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 def _blank(position: str) -> pl.Expr:

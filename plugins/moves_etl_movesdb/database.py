@@ -10,7 +10,7 @@ import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
 from moves_etl_movesdb.layout import TABLE_NAMES, role_of
-from moves_etl_movesdb.sums import merge_sums, sum_block
+from moves_etl_movesdb.sums import in_threads, merge_sums, sum_block
 
 Progress = Callable[[float, float], None]
 _NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
@@ -39,7 +39,7 @@ class StoredTable:
         """The keys and STATISTICS. A key may come more than once."""
         names = [field.name for field in keys.values()]
         blocks = self.blocks({**keys, quantity: FIELDS["quantity"]}, progress)
-        return merge_sums((sum_block(block, names) for block in blocks), names)
+        return merge_sums(in_threads(lambda block: sum_block(block, names), blocks), names)
 
 
 @attrs.frozen
@@ -75,7 +75,15 @@ def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]
 def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
     """A database column as its field's type. A table that was loaded from text may hold its numbers as text."""
     original = values
+    if values.null_count() == len(values):
+        return pl.Series(field.name, dtype=field.dtype).clear(len(values))
+    if values.dtype.is_integer() and values.dtype != pl.UInt64 and field.kind == "integer":
+        return values.cast(pl.Int64).alias(field.name)
     if values.dtype == pl.String and field.kind != "text":
+        if field.kind != "code" and (plain := values.cast(field.dtype, strict=False)).null_count() == (
+            values.null_count() + (values == "").sum()
+        ):
+            return plain.alias(field.name)
         values = values.str.strip_chars()
         values = values.set(values.str.to_uppercase().is_in(_NULL_SPELLINGS).fill_null(False), None)
     if field.dtype == pl.String:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from moves_etl import FIELDS, Field
+from moves_etl import FIELDS, Field, InputError
 from moves_etl_movesdb.database import typed
 from moves_etl_movesdb.sums import STATISTICS
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sqlalchemy import ColumnClause, Connection
 
 _FETCH = 50_000
+_SEPARATOR = "\x1f"
 
 
 def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
@@ -38,11 +39,30 @@ def server_sums(
     groups: list[ColumnClause[Any]] = [column(key) for key in keys]
     totals = func.sum(value), func.count(), func.count() - func.count(value), func.min(value)
     fields = [*keys.items(), *((quantity, FIELDS[name]) for name in STATISTICS if name != "non_finite")]
-    query = select(*groups, *totals).select_from(table(name)).group_by(*groups)
+    joined = connection.dialect.name in ("mysql", "mariadb")
+    if joined:
+        # The driver parses each value in Python, so a group comes as one text. And the server is told to sort:
+        # its hash table of groups would spill to disk, which takes fifteen times as long.
+        texts = [func.ifnull(func.concat(part), "") for part in (*groups, *totals)]
+        query = select(func.concat_ws(_SEPARATOR, *texts)).prefix_with("SQL_BIG_RESULT")
+    else:
+        query = select(*groups, *totals)
+    query = query.select_from(table(name)).group_by(*groups)
     with connection.execute(query, execution_options={"stream_results": True}) as result:
         for rows in result.partitions(_FETCH):
+            columns = _split([row[0] for row in rows], len(fields), label) if joined else _transposed(rows)
             block = pl.DataFrame(
-                typed(pl.Series(name, values, strict=False), field, label)
-                for (name, field), values in zip(fields, zip(*rows, strict=True), strict=True)
+                typed(values.alias(name), field, label) for (name, field), values in zip(fields, columns, strict=True)
             )
             yield block.with_columns(pl.col("quantity").fill_null(0), non_finite=0)
+
+
+def _transposed(rows: Sequence[Sequence[Any]]) -> list[pl.Series]:
+    return [pl.Series(values, strict=False) for values in zip(*rows, strict=True)]
+
+
+def _split(lines: list[str | bytes], width: int, label: str) -> list[pl.Series]:
+    texts = pl.Series(lines).cast(pl.String)
+    if (texts.str.count_matches(_SEPARATOR, literal=True) != width - 1).any():
+        raise InputError(f"{label}: an ID or an SCC holds a control character. Correct it.")
+    return texts.str.split_exact(_SEPARATOR, width - 1).struct.unnest().get_columns()

@@ -1,7 +1,8 @@
 """Rows of fixed length, as a NumPy matrix of bytes."""
 
 from collections.abc import Iterator
-from typing import IO
+from io import BufferedIOBase
+from typing import IO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot
 
 Bytes = NDArray[np.uint8]
 Cells = Bytes | list[bytes]  # one column: a matrix with a row for each cell, or cells of their own lengths
-BLOCK_BYTES = 12 << 20
+BLOCK_BYTES = 16 << 20
 
 
 def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
@@ -19,10 +20,9 @@ def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
     step = max(BLOCK_BYTES // header.row_size, 1) * header.row_size
     for start in range(0, header.data_size, step):
         size = min(step, header.data_size - start)
-        raw = file.read(size)
-        if len(raw) != size:
+        rows = np.empty((size // header.row_size, header.row_size), np.uint8)
+        if cast(BufferedIOBase, file).readinto(rows.data.cast("B")) != size:
             raise Damage("its .MYD file is cut short")
-        rows = np.frombuffer(raw, np.uint8).reshape(-1, header.row_size)
         live = rows[:, 0] != 0
         yield rows if live.all() else rows[live]
 

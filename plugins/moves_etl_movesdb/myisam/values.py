@@ -36,6 +36,8 @@ def decode(cells: Cells, null: NDArray[np.bool_] | None, column: Column) -> pl.S
         cells = np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), -1 if cells else _SIZES[column.type])
     if column.type in _SIZES and not isinstance(cells, list) and cells.shape[1] != _SIZES[column.type]:
         raise Damage(f"its .frm and .MYI files disagree on the size of {column.name}")
+    if null is not None and null.all():
+        return pl.Series(column.name, dtype=dtype).clear(len(null))
     if column.type in _NUMBERS and not isinstance(cells, list):
         values = pl.Series(column.name, _numbers(cells, column)).cast(dtype)
         return values.set(pl.Series(null), None) if null is not None and null.any() else values

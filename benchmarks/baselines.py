@@ -1,0 +1,54 @@
+"""What an analyst would write in place of moves-etl, run as: python -m benchmarks.baselines NAME ARGUMENT..."""
+
+import sys
+from itertools import groupby
+
+WEIGHTED = """
+SELECT countyID,
+       CONCAT('22', LPAD(fuelTypeID, 2, '0'), IF(processID IN (18, 19), '000062', CONCAT(sourceTypeID, '0080'))) code,
+       pollutantID,
+       SUM(emissionQuant * dayID * IF(monthID = 2, 28, IF(monthID IN (4, 6, 9, 11), 30, 31))) / 7 / 907184.74
+FROM movesoutput GROUP BY countyID, code, pollutantID
+"""
+
+
+def pandas_groups(path: str) -> None:
+    import pandas as pd
+
+    keys = ["countyID", "fuelTypeID", "sourceTypeID", "processID", "pollutantID", "monthID", "dayID"]
+    print(len(pd.read_csv(path, usecols=[*keys, "emissionQuant"]).groupby(keys)["emissionQuant"].sum()))
+
+
+def lxml_tree(source: str, target: str) -> None:
+    """Builds the whole document and writes it, with no checks."""
+    import zipfile
+
+    import polars as pl
+    from lxml import etree
+
+    def add(parent: etree._Element, name: str, text: object = None) -> etree._Element:
+        element = etree.SubElement(parent, f"{{http://www.exchangenetwork.net/schema/cer/2}}{name}")
+        element.text = None if text is None else str(text)
+        return element
+
+    root = etree.Element("CERS", nsmap={"cer": "http://www.exchangenetwork.net/schema/cer/2"})
+    rows = pl.read_parquet(source, columns=["county", "scc", "period", "pollutant", "emissions", "unit"]).iter_rows()
+    for county, processes in groupby(rows, lambda row: row[0]):
+        location = add(root, "Location")
+        add(location, "StateAndCountyFIPSCode", county)
+        for (scc, code), records in groupby(processes, lambda row: row[1:3]):
+            process = add(location, "LocationEmissionsProcess")
+            add(process, "SourceClassificationCode", scc)
+            period = add(process, "ReportingPeriod")
+            add(period, "ReportingPeriodTypeCode", code)
+            for *_, pollutant, amount, unit in records:
+                record = add(period, "ReportingPeriodEmissions")
+                add(record, "PollutantCode", pollutant)
+                add(record, "TotalEmissions", f"{amount:.8g}")
+                add(record, "EmissionsUnitofMeasureCode", unit)
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive, archive.open("data.xml", "w") as file:
+        etree.ElementTree(root).write(file, encoding="UTF-8", xml_declaration=True)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

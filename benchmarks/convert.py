@@ -1,0 +1,82 @@
+"""From each form of source to a checked zip, against a baseline: python -m benchmarks.convert [NAME...]
+
+The inputs take 15 GB, and are kept for the next run.
+"""
+
+import sys
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks import synthetic
+from benchmarks.baselines import WEIGHTED
+from benchmarks.measure import IDENTITY, PROGRAM, Command, compare, once, work_folder
+from tests.server import Server
+
+BASELINE = (sys.executable, "-m", "benchmarks.baselines")
+TEXAS = synthetic.counties(254, "48")
+
+
+def convert(source: Path | str) -> Command:
+    return (*PROGRAM, "convert", source, "-o", work_folder() / "out.zip", *IDENTITY)
+
+
+def query(server: Server, name: str) -> Command:
+    return ("mariadb", "--no-defaults", "-h127.0.0.1", f"-P{server.port}", "-uroot", name, "-e", WEIGHTED)
+
+
+def myisam() -> None:
+    with synthetic.server() as server:
+        for job, name, count in (("10 million rows", "rows10m", 25), ("100 million rows", "rows100m", 250)):
+            folder = synthetic.database(server, name, TEXAS[:count])
+            compare(f"MyISAM folder, {job}", convert(folder), query(server, name))
+
+
+def shuffled() -> None:
+    with synthetic.server() as server:
+        folder = synthetic.database(server, "shuffled10m", TEXAS[:25], shuffled=True)
+        compare("MyISAM folder, 10 million rows, each county's shuffled", convert(folder), query(server, folder.name))
+
+
+def live() -> None:
+    with synthetic.server() as server:
+        name = synthetic.database(server, "rows10m", TEXAS[:25]).name
+        compare("Live server, 10 million rows", convert(server.url(name)), query(server, name))
+
+
+def csv() -> None:
+    folder = work_folder() / "csv10m"
+    if not (folder / "movesactivityoutput.csv").exists():
+        synthetic.write_csv(folder, TEXAS[:25])
+    compare("CSV, 10 million rows", convert(folder), (*BASELINE, "pandas_groups", folder / "movesoutput.csv"))
+
+
+def _inventory(records: int) -> Path:
+    """One synthetic county's inventory, repeated for as many as it takes."""
+    path, sample = work_folder() / f"inventory{records}.parquet", work_folder() / "county.parquet"
+    if not path.exists():
+        synthetic.write_csv(work_folder() / "county", TEXAS[:1])
+        once((*PROGRAM, "convert", work_folder() / "county", "-o", sample))
+        rows = pl.read_parquet(sample)
+        ids = synthetic.counties(-(-records // rows.height))
+        pl.concat(
+            rows.with_columns(pl.col("emissions") * synthetic.size_of(id) * (1 + id / 1e6), county=pl.lit(f"{id:05}"))
+            for id in ids
+        ).write_parquet(path)
+    return path
+
+
+def records() -> None:
+    for count in (100_000, 1_000_000):
+        path = _inventory(count)
+        tree = (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip")
+        compare(f"{count:,} inventory records from Parquet", convert(path), tree)
+
+
+def start() -> None:
+    compare("`moves-etl --help`", (*PROGRAM, "--help"), (sys.executable, "-c", "import polars"), repeats=11)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("myisam", "shuffled", "live", "csv", "records", "start"):
+        globals()[name]()
