@@ -3,6 +3,7 @@
 import sys
 from itertools import groupby
 
+KEYS = ["countyID", "fuelTypeID", "sourceTypeID", "processID", "pollutantID", "monthID", "dayID"]
 WEIGHTED = """
 SELECT countyID,
        CONCAT('22', LPAD(fuelTypeID, 2, '0'), IF(processID IN (18, 19), '000062', CONCAT(sourceTypeID, '0080'))) code,
@@ -12,11 +13,14 @@ FROM movesoutput GROUP BY countyID, code, pollutantID
 """
 
 
-def pandas_groups(path: str) -> None:
+def pandas_groups(path: str, columns: list[str] | None = None) -> None:
     import pandas as pd
 
-    keys = ["countyID", "fuelTypeID", "sourceTypeID", "processID", "pollutantID", "monthID", "dayID"]
-    print(len(pd.read_csv(path, usecols=[*keys, "emissionQuant"]).groupby(keys)["emissionQuant"].sum()))
+    print(len(pd.read_csv(path, usecols=columns).groupby(KEYS)["emissionQuant"].sum()))
+
+
+def pandas_groups_of_few_columns(path: str) -> None:
+    pandas_groups(path, [*KEYS, "emissionQuant"])
 
 
 def lxml_tree(source: str, target: str) -> None:

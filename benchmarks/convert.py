@@ -1,6 +1,6 @@
 """From each form of source to a checked zip, against a baseline: python -m benchmarks.convert [NAME...]
 
-The inputs take 15 GB, and are kept for the next run.
+The inputs take 20 GB, and are kept for the next run.
 """
 
 import sys
@@ -29,7 +29,7 @@ def myisam() -> None:
     with synthetic.server() as server:
         for job, name, count in (("10 million rows", "rows10m", 25), ("100 million rows", "rows100m", 250)):
             folder = synthetic.database(server, name, TEXAS[:count])
-            compare(f"MyISAM folder, {job}", convert(folder), query(server, name))
+            compare(f"MyISAM folder, {job}", convert(folder), query(server, name), 3 if count < 100 else 1)
 
 
 def shuffled() -> None:
@@ -44,19 +44,24 @@ def live() -> None:
         compare("Live server, 10 million rows", convert(server.url(name)), query(server, name))
 
 
+def _exports(name: str, count: int) -> Path:
+    if not (work_folder() / name / "movesactivityoutput.csv").exists():
+        synthetic.write_csv(work_folder() / name, TEXAS[:count])
+    return work_folder() / name
+
+
 def csv() -> None:
-    folder = work_folder() / "csv10m"
-    if not (folder / "movesactivityoutput.csv").exists():
-        synthetic.write_csv(folder, TEXAS[:25])
-    compare("CSV, 10 million rows", convert(folder), (*BASELINE, "pandas_groups", folder / "movesoutput.csv"))
+    folder = _exports("csv10m", 25)
+    for job, name in (("", "pandas_groups"), (", pandas given `usecols`", "pandas_groups_of_few_columns")):
+        compare(f"CSV, 10 million rows{job}", convert(folder), (*BASELINE, name, folder / "movesoutput.csv"))
 
 
-def _inventory(records: int) -> Path:
+def _inventory(records: int, periods: str) -> Path:
     """One synthetic county's inventory, repeated for as many as it takes."""
     path, sample = work_folder() / f"inventory{records}.parquet", work_folder() / "county.parquet"
     if not path.exists():
         synthetic.write_csv(work_folder() / "county", TEXAS[:1])
-        once((*PROGRAM, "convert", work_folder() / "county", "-o", sample))
+        once((*PROGRAM, "convert", work_folder() / "county", "-o", sample, "--periods", periods))
         rows = pl.read_parquet(sample)
         ids = synthetic.counties(-(-records // rows.height))
         pl.concat(
@@ -67,10 +72,14 @@ def _inventory(records: int) -> Path:
 
 
 def records() -> None:
-    for count in (100_000, 1_000_000):
-        path = _inventory(count)
-        tree = (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip")
-        compare(f"{count:,} inventory records from Parquet", convert(path), tree)
+    path = _inventory(1_000_000, "annual")
+    compare("A million records from Parquet", convert(path), (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip"))
+
+
+def growth() -> None:
+    """Ten times the input, once each and with no baseline."""
+    print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
+    print(f"| CSV, 100 million rows | {once(convert(_exports('csv100m', 250)))} | | |")
 
 
 def start() -> None:
@@ -78,5 +87,5 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("myisam", "shuffled", "live", "csv", "records", "start"):
+    for name in sys.argv[1:] or ("myisam", "shuffled", "live", "csv", "records", "growth", "start"):
         globals()[name]()

@@ -59,10 +59,14 @@ def one_county(model_years: Sequence[int | None] = MODEL_YEARS) -> dict[str, pl.
     cells = [(m, d, *v, y) for m, d, v, y in product(range(1, 13), (2, 5), VEHICLES, model_years)]
     miles = pl.DataFrame(cells, ["monthID", "dayID", "sourceTypeID", "fuelTypeID", "modelYearID"], orient="row")
     miles = miles.with_columns(activity=chance.uniform(4000, 6000, miles.height), activityTypeID=1)
-    pairs = [(id, process, grams / (1 + at)) for id, (grams, ids) in POLLUTANTS.items() for at, process in enumerate(ids)]
+    pairs = [
+        (id, process, grams / (1 + at)) for id, (grams, ids) in POLLUTANTS.items() for at, process in enumerate(ids)
+    ]
     rows = miles.join(pl.DataFrame(pairs, ["pollutantID", "processID", "grams"], orient="row"), how="cross")
     rows = rows.sort("monthID", "dayID", "pollutantID", "processID", "sourceTypeID", "fuelTypeID", "modelYearID")
-    rows = rows.with_columns(emissionQuant=pl.col("activity") * pl.col("grams") * chance.uniform(0.95, 1.05, rows.height))
+    rows = rows.with_columns(
+        emissionQuant=pl.col("activity") * pl.col("grams") * chance.uniform(0.95, 1.05, rows.height)
+    )
     fixed = {"MOVESRunID": 1, "iterationID": 1, "yearID": YEAR}
     return {
         name: table.select(

@@ -120,7 +120,8 @@ def _each(text: pl.Series, field: Field, read: Callable[[str], object]) -> tuple
     """Read each distinct cell once."""
     values: dict[str, object] = {}
     unreadable: dict[str, str] = {}
-    for cell in text.drop_nulls().unique():
+    distinct = text.drop_nulls().unique()
+    for cell in distinct:
         bare = cell.strip(PADDING)
         if wrapped := re.fullmatch(r'="(.*)"|\'(.*)', bare):
             bare = (wrapped[1] or wrapped[2] or "").strip(PADDING)
@@ -131,14 +132,14 @@ def _each(text: pl.Series, field: Field, read: Callable[[str], object]) -> tuple
                 values[cell] = read(bare)
             except ValueError:
                 unreadable[cell] = shown(cell)
+    if values and len(values) == len(distinct) and all(old == new for old, new in values.items()):
+        return text, _replaced(text, {}, pl.String())
     return _replaced(text, values, field.dtype), _replaced(text, unreadable, pl.String())
 
 
 def _replaced(text: pl.Series, new: dict[str, object] | dict[str, str], dtype: pl.DataType) -> pl.Series:
     if not new:
         return pl.repeat(None, len(text), dtype=dtype, eager=True)
-    if len(new) == text.n_unique() - text.has_nulls() and all(old == value for old, value in new.items()):
-        return text
     return text.replace_strict(list(new), pl.Series(list(new.values()), dtype=dtype), default=None, return_dtype=dtype)
 
 

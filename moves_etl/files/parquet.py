@@ -14,7 +14,7 @@ from moves_etl.files.layout import Layout
 from moves_etl.files.table import Progress, Table
 from moves_etl.model.fields import Field
 
-BLOCK_ROWS = 250_000
+BLOCK_ROWS = 125_000
 
 
 @contextmanager

@@ -78,7 +78,7 @@ def _lanes(values: pl.Series) -> list[tuple[NDArray[np.uint64], int]]:
 def _constant(values: pl.Series) -> bool:
     if values.has_nulls() or values.is_empty():
         return values.null_count() == len(values)
-    return values[0] == values[-1] and (values == values[0]).all()
+    return bool(values[0] == values[-1] and (values == values[0]).all())
 
 
 def in_threads(work: Callable[[Block], pl.DataFrame], blocks: Iterable[Block]) -> Iterator[pl.DataFrame]:

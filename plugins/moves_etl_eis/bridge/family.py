@@ -62,6 +62,11 @@ def unflatten(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
             continue
         key = [column for column in (*shape.key, *(DETAILS if name == "periods" else ())) if column in rows.columns]
         given = rows.select(*key, *own, *PLACE).filter(pl.any_horizontal(pl.col(own).is_not_null()))
-        tables[name] = given.unique([*key, *own], keep="first", maintain_order=True)
+        tables[name] = distinct(given)
         rows = rows.drop(own)
     return tables | {"emissions": rows}
+
+
+def distinct(rows: pl.DataFrame) -> pl.DataFrame:
+    """The first of the rows that differ only in where they stand."""
+    return rows.unique([column for column in rows.columns if column not in PLACE], keep="first", maintain_order=True)

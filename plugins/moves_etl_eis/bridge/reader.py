@@ -12,7 +12,7 @@ import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Reader, Source, Table, fold, open_tables
 from moves_etl_eis.bridge import layout
-from moves_etl_eis.bridge.family import unflatten, with_parents_keys
+from moves_etl_eis.bridge.family import distinct, unflatten, with_parents_keys
 from moves_etl_eis.bridge.layout import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
 from moves_etl_eis.components import filled
 
@@ -58,11 +58,20 @@ class BridgeReader(Reader):
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         sheets = _sheets(source, context)
         found: dict[str, list[pl.DataFrame]] = {}
+        # Emissions need to be held only where other tables take keys from them, or give them some.
+        streams = not any(INVENTORY.tables[SHEETS[sheet]].key for sheet in sheets if sheet != "Emissions")
+        parents: dict[str, list[pl.DataFrame]] = {}
         for sheet, parts in sheets.items():
-            for table in parts:
-                if (rows := _rows(sheet, table, context)).height:
+            for rows in (rows for table in parts for rows in _blocks(sheet, table, context) if rows.height):
+                if streams and sheet == "Emissions":
+                    split = unflatten(rows)
+                    yield Dataset(INVENTORY.name, {"emissions": split.pop("emissions")})
+                    for name, own in split.items():
+                        parents.setdefault(name, []).append(own)
+                else:
                     found.setdefault(SHEETS[sheet], []).append(rows)
         tables = with_parents_keys({name: pl.concat(frames, how="diagonal") for name, frames in found.items()})
+        tables |= {name: distinct(pl.concat(frames, how="diagonal")) for name, frames in parents.items()}
         flat = "Emissions" in sheets and not layout.has_bridge_names(sheets["Emissions"][0])
         if "emissions" in tables:
             for name, rows in unflatten(tables.pop("emissions")).items():
@@ -132,12 +141,14 @@ def _goes_on(before: Table, table: Table, sheet: str) -> bool:
     return any(_LAST_ROW in block["line"] for block in before.blocks(spellings(sheet), keep_unparsed=True))
 
 
-def _rows(sheet: str, table: Table, context: Context) -> pl.DataFrame:
-    shape, fields = INVENTORY.tables[SHEETS[sheet]], spellings(sheet)
+def _blocks(sheet: str, table: Table, context: Context) -> Iterator[pl.DataFrame]:
     progress = partial(context.progress, table.label)
-    rows = pl.concat(table.blocks(fields, keep_unparsed=True, percents=PERCENTS, progress=progress), how="diagonal")
-    if rows.is_empty():
-        return rows
+    for rows in table.blocks(spellings(sheet), keep_unparsed=True, percents=PERCENTS, progress=progress):
+        yield _completed(rows, sheet, table, context) if rows.height else rows
+
+
+def _completed(rows: pl.DataFrame, sheet: str, table: Table, context: Context) -> pl.DataFrame:
+    shape, fields = INVENTORY.tables[SHEETS[sheet]], spellings(sheet)
     _refuse_absent(sheet, table, rows.columns)
     if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in fields]:
         context.notice(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -31,14 +32,17 @@ def write_document(
     for batch in batches:
         rows += batch.table("emissions").height
         size += sum(map(_most_bytes, batch.tables.values()))
-    with _open(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file:
-        file.write(opening.encode())
+    with _open(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file, ThreadPoolExecutor(1) as packer:
+        packing = packer.submit(file.write, memoryview(opening.encode()))
         for batch in batches:
             settle_year(batch, header["year"])
             refuse_unfit(batch, version)
-            file.writelines(render_locations(batch, version).cast(pl.Binary))
+            text = render_locations(batch, version)
+            packing.result()  # one batch is compressed while the next is rendered
+            packing = packer.submit(file.write, text)
             done += batch.table("emissions").height
             context.progress(path.name, done, rows)
+        packing.result()
         file.write(b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n")
 
 
@@ -55,7 +59,7 @@ def _open(path: Path, now: datetime, *, large: bool) -> Iterator[IO[bytes]]:
     member = zipfile.ZipInfo(f"{path.stem}.xml", max(now.timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
     member.compress_type = zipfile.ZIP_DEFLATED
     member.create_system, member.external_attr = 3, 0o644 << 16  # the same bytes on every platform
-    member._compresslevel = 2  # type: ignore[attr-defined]  # public only from Python 3.13
+    member._compresslevel = 1  # type: ignore[attr-defined]  # public only from Python 3.13
     # Zip64 must be chosen before the first byte, and old tools cannot read it, so only large files get it.
     with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=large) as file:
         yield file

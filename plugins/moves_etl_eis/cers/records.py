@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterable
 from itertools import groupby
 
@@ -15,12 +16,20 @@ from moves_etl_eis.components import CHILDREN, filled, keys, rows_of
 ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 
 
-def render_locations(data: Dataset, version: str) -> pl.Series:
-    """The text of each Location element, in order."""
-    return _render(data, "locations", "Location", version, 1)["xml"]
+def render_locations(data: Dataset, version: str) -> memoryview:
+    """The Location elements, in order."""
+    text = io.BytesIO()
+    locations = _render(data, "locations", "Location", version, 1)
+    locations.select(_flat(locations)).write_csv(text, include_header=False, line_terminator="", quote_style="never")
+    return text.getbuffer()
+
+
+def _flat(rendered: pl.DataFrame) -> pl.Expr:
+    return pl.col("xml") if rendered["xml"].dtype == pl.String else pl.col("xml").explode()
 
 
 def _render(data: Dataset, table: str, name: str, version: str, depth: int) -> pl.DataFrame:
+    """Each row's `xml`: a text, or with children a list of texts, so that no level copies those below it."""
     key, rows = keys(data, table), rows_of(data, table)
     held = [item for item in elements(table) if item.is_in(version)]
     # Siblings are put in order here; gathering them under their parent keeps that order.
@@ -29,14 +38,18 @@ def _render(data: Dataset, table: str, name: str, version: str, depth: int) -> p
     for item in held:
         if item.child and rows_of(data, item.child).height:
             children = _render(data, item.child, item.element, version, depth + 1)
-            gathered = children.group_by(key).agg(pl.col("xml").str.join("").alias(f"<{item.child}>"))
+            gathered = children.group_by(key).agg(_flat(children).alias(f"<{item.child}>"))
             rows = rows.join(gathered, key, how="left", nulls_equal=True, maintain_order="left")
     indent = " " * depth
     line_end = "\n" if CHILDREN.get(table) else ""
-    pieces = [pl.lit(f"{indent}<{name}>"), *_fields(rows, held), pl.lit(line_end)]
-    pieces += [pl.col(f"<{item.child}>") for item in held if f"<{item.child}>" in rows.columns]
-    pieces += [pl.lit(f"{indent if line_end else ''}</{name}>\n")]
-    return rows.with_columns(xml=pl.concat_str(pieces, ignore_nulls=True)).select(*key, "xml")
+    opening = [pl.lit(f"{indent}<{name}>"), *_fields(rows, held), pl.lit(line_end)]
+    inner = [pl.col(f"<{item.child}>").fill_null([]) for item in held if f"<{item.child}>" in rows.columns]
+    closing = pl.lit(f"{indent if line_end else ''}</{name}>\n")
+    if inner:
+        xml = pl.concat_list(pl.concat_str(opening, ignore_nulls=True), *inner, closing)
+    else:
+        xml = pl.concat_str(*opening, closing, ignore_nulls=True)
+    return rows.with_columns(xml=xml).select(*key, "xml")
 
 
 def _fields(rows: pl.DataFrame, held: Iterable[Element]) -> list[pl.Expr]:

@@ -13,18 +13,23 @@ from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot
 Bytes = NDArray[np.uint8]
 Cells = Bytes | list[bytes]  # one column: a matrix with a row for each cell, or cells of their own lengths
 BLOCK_BYTES = 16 << 20
+LIVE = 1  # the bit of the first byte that a deleted row lacks
 
 
 def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
-    """The live rows. A deleted one begins with a zero byte."""
+    """All the rows, live or deleted."""
     step = max(BLOCK_BYTES // header.row_size, 1) * header.row_size
     for start in range(0, header.data_size, step):
         size = min(step, header.data_size - start)
         rows = np.empty((size // header.row_size, header.row_size), np.uint8)
         if cast(BufferedIOBase, file).readinto(rows.data.cast("B")) != size:
             raise Damage("its .MYD file is cut short")
-        live = rows[:, 0] != 0
-        yield rows if live.all() else rows[live]
+        yield rows
+
+
+def is_live(rows: Bytes) -> NDArray[np.bool_]:
+    live: NDArray[np.bool_] = rows[:, 0] & LIVE != 0
+    return live
 
 
 def cells_of(rows: Bytes, slot: Slot) -> Cells:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from moves_etl_movesdb.myisam.fixed import Bytes
+from moves_etl_movesdb.myisam.fixed import LIVE, Bytes, is_live
 from moves_etl_movesdb.myisam.header import Slot
 from moves_etl_movesdb.sums import STATISTICS, in_threads, merge_sums, merged
 
@@ -23,13 +23,14 @@ _PIECE_BYTES = 512 << 10
 def group_rows(
     blocks: Iterator[Bytes], row_size: int, keys: Sequence[Slot], quantity: Slot
 ) -> Iterator[tuple[Bytes, pl.DataFrame]]:
-    """For each group, a row that holds only its keys, and the STATISTICS of a FLOAT or DOUBLE column."""
+    """For each group of live rows, a row that holds only its keys, and the STATISTICS of a FLOAT or DOUBLE column."""
     mask = np.zeros(row_size, np.uint8)
+    mask[0] = LIVE
     for slot in keys:
         mask[slot.offset : slot.offset + slot.size] = 0xFF
         mask[slot.null_byte] |= slot.null_bit
     starts = dict.fromkeys(min(at, row_size - _WORD) for at in range(0, row_size, _WORD))
-    words = {at: word for at in starts if (word := mask[at : at + _WORD].view("<u8")[0]) or not at}
+    words = {at: word for at in starts if (word := mask[at : at + _WORD].view("<u8")[0])}
     names = [str(at) for at in words]
     masks = np.tile(mask, max(_PIECE_BYTES // row_size, 1)).view(f"u{gcd(row_size, _WORD)}")
 
@@ -43,7 +44,8 @@ def group_rows(
         rows = np.zeros((groups.height, row_size), np.uint8)
         for at in words:
             rows[:, at : at + _WORD].view("<u8")[:, 0] |= groups[str(at)].to_numpy()
-        yield rows, groups
+        live = is_live(rows)
+        yield (rows, groups) if live.all() else (rows[live], groups.filter(live))
 
 
 def _firsts(rows: Bytes, masks: NDArray[Any]) -> NDArray[np.intp]:

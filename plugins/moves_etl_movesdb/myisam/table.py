@@ -16,7 +16,7 @@ from moves_etl_movesdb.myisam import Damage, Unsupported
 from moves_etl_movesdb.myisam.definition import Column, read_definition
 from moves_etl_movesdb.myisam.dynamic import dynamic_blocks, unpack
 from moves_etl_movesdb.myisam.files import TableFile
-from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks
+from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks, is_live
 from moves_etl_movesdb.myisam.grouping import group_rows
 from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
 from moves_etl_movesdb.myisam.values import column_dtype, decode
@@ -113,17 +113,15 @@ class MyisamTable(StoredTable):
         refuse_change()
 
     def _stored(self, header: Header, progress: Progress | None) -> Iterator[Any]:
-        """Blocks of live rows, as their format gives them."""
+        """Blocks of rows, as their format gives them."""
         count = 0
         with self._files[".myd"].open() as file:
             for rows in dynamic_blocks(file, header) if header.dynamic else fixed_blocks(file, header):
-                count += len(rows)
                 yield rows
+                count += len(rows)
                 if progress:
-                    progress(count, header.rows + 1)
+                    progress(count, header.rows + header.deleted + 1)
             file.read(1)  # a zip checks its checksum at the end
-        if count != header.rows:
-            raise Damage(f"its .MYD file has {count:,} rows where its .MYI file counts {header.rows:,}")
 
     def _decoded(self, cells: Mapping[Slot, Cells], flags: Cells, slots: Mapping[str, Slot]) -> pl.DataFrame:
         if isinstance(flags, list) and any(slot.null_bit for slot in slots.values()):
@@ -145,12 +143,16 @@ class MyisamTable(StoredTable):
             all_slots = self._slots(header)
             slots = {name: all_slots[name] for name in columns}
             yield pl.DataFrame(schema={name: column_dtype(self._definition[name]) for name in columns})
+            count = 0
             for rows in self._stored(header, progress):
+                rows = rows if header.dynamic or (live := is_live(rows)).all() else rows[live]
+                count += len(rows)
                 if header.dynamic:
                     cells = unpack(rows, header, {header.slots[0], *slots.values()})
                     yield self._decoded(cells, cells[header.slots[0]], slots)
                 else:
                     yield self._fixed(rows, slots)
+            _require_count(count, header)
 
     def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
         """Groups fixed rows before they are decoded, so that only each group's key is."""
@@ -160,9 +162,15 @@ class MyisamTable(StoredTable):
                 yield from super().sums(keys, quantity, progress)
                 return
             key_slots = {name: slots[name] for name in keys}
-            blocks = (rows for rows in self._stored(header, progress) if len(rows))
+            blocks, count = self._stored(header, progress), 0
             for rows, statistics in group_rows(blocks, header.row_size, list(key_slots.values()), slots[quantity]):
                 decoded = self._fixed(rows, key_slots)
-                yield statistics.select(
-                    *(typed(decoded[name], field, self.label) for name, field in keys.items()), *STATISTICS
-                )
+                count += int(statistics["rows"].sum())
+                named = [typed(decoded[name], field, self.label) for name, field in keys.items()]
+                yield statistics[list(STATISTICS)].hstack(named)
+            _require_count(count, header)
+
+
+def _require_count(count: int, header: Header) -> None:
+    if count != header.rows:
+        raise Damage(f"its .MYD file has {count:,} rows where its .MYI file counts {header.rows:,}")
