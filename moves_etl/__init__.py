@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from moves_etl.api import convert, read, run, validate
     from moves_etl.errors import BlockedError, InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
+    from moves_etl.files.fingerprints import fingerprint
     from moves_etl.files.loading import write_tables
     from moves_etl.files.sheets import Workbook
     from moves_etl.files.staging import Output
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
     from moves_etl.host.context import Context
     from moves_etl.host.hooks import hookimpl
     from moves_etl.host.options import Options, option
-    from moves_etl.host.plugins import Part, Reader, Reference, Reporter, Template, Transform, Writer
+    from moves_etl.host.plugins import Listener, Part, Reader, Reference, Reporter, Template, Transform, Writer
     from moves_etl.host.sources import Source
     from moves_etl.model.dataset import Dataset
+    from moves_etl.model.difference import Difference, compare
     from moves_etl.model.fields import FIELDS, Field, fold
     from moves_etl.model.inventory import INVENTORY
     from moves_etl.model.masses import tons_per
@@ -40,7 +42,7 @@ _HOMES = {
     "host.context": "Context",
     "host.hooks": "hookimpl",
     "host.options": "Options option",
-    "host.plugins": "Part Reader Reference Reporter Template Transform Writer",
+    "host.plugins": "Listener Part Reader Reference Reporter Template Transform Writer",
     "host.sources": "Source",
     "model.dataset": "Dataset",
     "model.fields": "FIELDS Field fold",
@@ -48,6 +50,8 @@ _HOMES = {
     "model.masses": "tons_per",
     "model.merge": "merge_cells",
     "model.shapes": "Shape TableShape",
+    "files.fingerprints": "fingerprint",
+    "model.difference": "Difference compare",
     "validation.check": "Check NotApplicable NotChecked Profile check",
     "validation.report": "Report",
 }
@@ -59,8 +63,10 @@ __all__ = [
     "Check",
     "Context",
     "Dataset",
+    "Difference",
     "Field",
     "InputError",
+    "Listener",
     "MovesEtlError",
     "NotApplicable",
     "NotChecked",
@@ -83,8 +89,10 @@ __all__ = [
     "Workbook",
     "Writer",
     "check",
+    "compare",
     "connect",
     "convert",
+    "fingerprint",
     "fold",
     "hookimpl",
     "merge_cells",

@@ -11,6 +11,7 @@ import moves_etl
 ROOT = Path(__file__).parents[1]
 PACKAGES = [ROOT / "moves_etl", *sorted((ROOT / "plugins").glob("moves_etl_*"))]
 LIBRARIES = {"attrs", "click", "filelock", "lxml", "numpy", "openpyxl", "pluggy", "polars", "rich", "sqlalchemy"}
+LIBRARIES |= {"distributed", "jinja2", "markupsafe"}
 
 
 def breaches(package, code):

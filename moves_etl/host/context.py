@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import TypeVar
@@ -48,6 +49,17 @@ class Context:
     def now(self) -> datetime:
         """When the job began, in UTC. SOURCE_DATE_EPOCH fixes it."""
         return self._session.now
+
+    @property
+    def result(self) -> Iterable[Dataset]:
+        """For a reporter: the batches as the transforms left them, which can be gone through again. None are there
+        if the job stopped earlier."""
+        return self._session.result
+
+    @property
+    def previous(self) -> pl.DataFrame | None:
+        """The `emissions` table of the last good export, where the job publishes and there is one."""
+        return self._session.previous()
 
     def options(self, cls: type[P]) -> P:
         """A plugin or an options class as the user configured it."""

@@ -11,7 +11,7 @@ import pluggy
 if TYPE_CHECKING:
     import click
 
-    from moves_etl.host.plugins import Reader, Reference, Reporter, Template, Transform, Writer
+    from moves_etl.host.plugins import Listener, Reader, Reference, Reporter, Template, Transform, Writer
     from moves_etl.model.shapes import Shape
     from moves_etl.validation.check import Check, Profile
 
@@ -64,6 +64,11 @@ def register_references() -> Iterable[type[Reference]]:
 @_hookspec
 def register_templates() -> Iterable[type[Template]]:
     """Classes that write the files of `moves-etl init`."""
+
+
+@_hookspec
+def register_listeners() -> Iterable[type[Listener]]:
+    """Classes that learn how each job ended."""
 
 
 @_hookspec

@@ -31,6 +31,14 @@ class Reader(Options):
         """The units to read: files that belong together joined, and a folder of many databases split."""
         return sources
 
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        """Text that changes whenever `read` may give something else, found without reading the source.
+
+        A published export reads a source again only when this changes. None, for any doubt, has it read every time.
+        `moves_etl.fingerprint` makes one of files. The reader's own options are taken into account already.
+        """
+        return None
+
     def read(self, source: Source, context: Context) -> Iterable[Dataset]:
         """Batches of any size, in any order. The core regroups them by county."""
         raise NotImplementedError
@@ -110,6 +118,18 @@ class Reference(Options):
 
     def table(self, name: str) -> pl.DataFrame | None:
         """The table, or None where it is not at hand."""
+        raise NotImplementedError
+
+    def version(self) -> str | None:
+        """Text that changes whenever the tables do. With None, a published export is made anew every time."""
+        return None
+
+
+class Listener(Options):
+    """Learns how each job ended, to send a message or start the next step."""
+
+    def ended(self, report: Report, context: Context) -> None:
+        """Called last, whether the job passed, was blocked, failed or was unchanged. It cannot change the outcome."""
         raise NotImplementedError
 
 

@@ -20,7 +20,7 @@ from moves_etl.errors import InputError, MovesEtlError, PluginError, from_os_err
 from moves_etl.host import hooks
 from moves_etl.host.options import Options
 
-CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates")
+CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates", "listeners")
 KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
 
 

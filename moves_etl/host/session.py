@@ -42,6 +42,8 @@ class Session:
     read_whole: Callable[[str, str | None, Session], Dataset] | None = None
     needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_now)
+    result: Iterable[Dataset] = ()
+    previous: Callable[[], pl.DataFrame | None] = lambda: None
     notices: dict[str, None] = attrs.field(factory=dict)
     refusals: list[str] = attrs.field(factory=list)
     configured: dict[type[Options], Any] = attrs.field(factory=dict)

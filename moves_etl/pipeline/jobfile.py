@@ -14,8 +14,8 @@ from moves_etl.pipeline.job import Job, Step
 VERSION = 1
 MAX_BYTES = 4 << 20
 _KEYS = ("version", "plugins", "disable_plugins", "reports", "read", "transform", "check", "write", "options")
-# Keys of [check] that the command line also files under the gate, though a reference plugin owns them.
-_CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory"}
+# Keys of [check] that belong with the gate, though other plugins own them.
+_CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
 
 def load_job(path: Path) -> Job:

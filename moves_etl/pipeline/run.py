@@ -87,6 +87,7 @@ class Run:
             if transform.gives(flow.spool.shape.name) != flow.spool.shape.name and not self._passes(flow, gate):
                 return "blocked"
             flow = stages.transform(transform, flow)
+        session.result = flow.spool
         if not self._passes(flow, gate) and flow.spool is not spool:
             return "blocked"
 

@@ -71,7 +71,10 @@ class Written:
 
 @attrs.frozen(kw_only=True)
 class Report:
-    """How a job ended. `ledger` is that of the first writer."""
+    """How a job ended. `ledger` is that of the first writer.
+
+    Where the job publishes, `export` names this run's folder and `previous_export` that of the last good one before.
+    """
 
     status: Status
     created: str
@@ -82,6 +85,8 @@ class Report:
     outputs: tuple[Written, ...] = ()
     notices: tuple[str, ...] = ()
     error: str | None = None
+    export: str | None = None
+    previous_export: str | None = None
 
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
