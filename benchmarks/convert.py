@@ -27,9 +27,14 @@ def query(server: Server, name: str) -> Command:
 
 def myisam() -> None:
     with synthetic.server() as server:
-        for job, name, count in (("10 million rows", "rows10m", 25), ("100 million rows", "rows100m", 250)):
-            folder = synthetic.database(server, name, TEXAS[:count])
-            compare(f"MyISAM folder, {job}", convert(folder), query(server, name), 3 if count < 100 else 1)
+        folder = synthetic.database(server, "rows10m", TEXAS[:25])
+        compare("MyISAM folder, 10 million rows", convert(folder), query(server, folder.name))
+
+
+def large() -> None:
+    with synthetic.server() as server:
+        folder = synthetic.database(server, "rows100m", TEXAS[:250])
+        compare("MyISAM folder, 100 million rows", convert(folder), query(server, folder.name), repeats=1)
 
 
 def shuffled() -> None:
@@ -87,5 +92,5 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("myisam", "shuffled", "live", "csv", "records", "growth", "start"):
+    for name in sys.argv[1:] or ("myisam", "large", "shuffled", "live", "csv", "records", "growth", "start"):
         globals()[name]()

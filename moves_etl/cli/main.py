@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import signal
 import sys
@@ -13,7 +14,7 @@ import click
 
 from moves_etl.errors import MovesEtlError, from_os_error, redact
 
-COMMANDS = ("convert", "validate", "inspect", "run", "init", "checks", "plugins")
+COMMANDS = ("convert", "validate", "inspect", "run", "diff", "init", "checks", "plugins")
 INTERRUPTED = 130
 
 
@@ -84,4 +85,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe holds few characters
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that staged files are cleared away
-    program(prog_name="moves-etl", windows_expand_args=False)
+    gc.set_threshold(100_000)  # the data lies outside Python's heap, and collecting costs a tenth of a short job
+    try:
+        program(prog_name="moves-etl", windows_expand_args=False)
+    finally:
+        gc.freeze()

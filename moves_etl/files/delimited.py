@@ -10,23 +10,22 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
 
 import polars as pl
 
 from moves_etl.errors import InputError
+from moves_etl.files.ahead import ahead
 from moves_etl.files.cells import NULLS, PADDING, Habits
 from moves_etl.files.layout import HEADER_ROWS, REMARKS, Layout, Row, filled, find_header, header_of, is_comment
 from moves_etl.files.table import Progress, Table
 from moves_etl.files.text import MAX_LINE, as_utf8, chunks, pieces, too_long
 from moves_etl.model.fields import fold
 
-Item = TypeVar("Item")
-BLOCK_BYTES = 8 << 20
+BLOCK_BYTES = 12 << 20
 _START_BYTES = 1 << 16
 _BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
 _SEPARATORS = ",\t;|"
@@ -149,7 +148,7 @@ class Delimited(Table):
         total = self._path.stat().st_size
         line, rest = 1, b""
         judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
-        for chunk, done, count in _ahead(judged) if total > 2 * size and habits else judged:
+        for chunk, done, count in ahead(judged) if total > 2 * size and habits else judged:
             block, rest = rest + chunk, b""
             if line <= self._header_end:
                 ends = [end.end() for end in islice(re.finditer(rb"\r\n?|\n", block), self._header_end - line + 1)]
@@ -224,7 +223,8 @@ class Delimited(Table):
             return None
         spare = [str(position) for position in range(len(self.columns), self._width)]
         wanted = dict.fromkeys(["0", *spare], pl.String()) | {p: field.dtype for p, field in layout.fields.items()}
-        nulls = [null for null in NULLS if null[0].encode() in block and null[-1].encode() in block]
+        present = cache(lambda letter: letter.encode() in block)
+        nulls = [null for null in NULLS if present(null[0]) and present(null[-1])]
         frame = self._polars(block, count, wanted, nulls or None)
         if frame is None or frame["0"].has_nulls() or any(frame[p].null_count() < count for p in spare):
             return None
@@ -241,15 +241,6 @@ class Delimited(Table):
             text = self._polars(block, count, prose)
             return None if text is None else frame.with_columns(text)
         return frame
-
-
-def _ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The same items, each made by a second thread while the one before is in use."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item
 
 
 def _blank(position: str) -> pl.Expr:

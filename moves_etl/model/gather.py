@@ -10,7 +10,10 @@ from moves_etl.model.shapes import Shape
 
 def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """The rows of all the frames, with null for the columns that some lack."""
-    return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal_relaxed", rechunk=True)
+    filled = [frame for frame in frames if frame.height] or frames[:1]
+    if len(filled) == 1 and all(frame is filled[0] or frame.schema == filled[0].schema for frame in frames):
+        return filled[0].rechunk()
+    return pl.concat(frames, how="diagonal_relaxed", rechunk=True)
 
 
 def gather(batches: Iterable[Dataset], shape: Shape) -> Dataset:

@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 import polars as pl
 
+from moves_etl.files.ahead import ahead
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 from moves_etl.model.shapes import Shape
@@ -100,7 +101,8 @@ class Spool:
         self._settle()
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
-        for tables in self._regrouped() if self.shape.tables else self._as_given():
+        batches = self._regrouped() if self.shape.tables else self._as_given()
+        for tables in ahead(batches) if self._folder else batches:
             yield Dataset(self.shape.name, shared | tables, self._meta)
 
     def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:

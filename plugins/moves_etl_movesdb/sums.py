@@ -17,14 +17,37 @@ _THREADS = 2
 
 
 def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    quantity = pl.col("quantity")
-    finite = block.with_columns(
-        nulls=quantity.is_null(),
-        non_finite=~quantity.is_finite(),
-        quantity=pl.when(quantity.is_finite()).then(quantity),
-    )
-    sums = quantity.sum(), pl.len().alias("rows"), pl.sum("nulls", "non_finite"), quantity.min().alias("minimum")
-    return _grouped(finite, keys, sums)
+    differs = np.arange(block.height) == 0
+    for values in (block[key] for key in keys):
+        if values.dtype.is_integer() and not values.has_nulls():
+            numbers = values.to_numpy()
+            differs[1:] |= numbers[1:] != numbers[:-1]
+        elif values.null_count() < block.height:
+            differs[1:] |= values[1:].ne_missing(values[:-1]).to_numpy()
+    firsts, quantity = np.flatnonzero(differs), block["quantity"]
+    named = [block[key].gather(firsts) for key in keys]
+    return sum_stretches(named, quantity.to_numpy(), quantity.is_null().to_numpy(), firsts)
+
+
+def sum_stretches(
+    keys: Sequence[pl.Series], amounts: NDArray[np.float64], null: NDArray[np.bool_], firsts: NDArray[np.intp]
+) -> pl.DataFrame:
+    """The STATISTICS of stretches of rows, each with its `keys` and the number of its first row.
+
+    MOVES writes its rows sorted, so a stretch is mostly a whole group. Rows in no such order are grouped here.
+    """
+    odd = ~np.isfinite(amounts) & ~null
+    lengths = np.diff(firsts, append=len(amounts))
+    if null.any() or odd.any():
+        nulls, non_finite = (np.add.reduceat(flags, firsts, dtype=np.int64) for flags in (null, odd))
+        least, sums = np.where(null | odd, np.nan, amounts), np.where(null | odd, 0, amounts)
+    else:
+        least, sums, nulls, non_finite = amounts, amounts, np.zeros_like(lengths), np.zeros_like(lengths)
+    if len(firsts) < len(amounts):
+        sums, least = np.add.reduceat(sums, firsts), np.fmin.reduceat(least, firsts)
+    statistics = dict(zip(STATISTICS, (sums, lengths, nulls, non_finite, least), strict=True))
+    stretches = pl.DataFrame([*keys, *pl.DataFrame(statistics, nan_to_null=True)])
+    return _merged([stretches], [key.name for key in keys]) if len(firsts) > len(amounts) // 4 else stretches
 
 
 def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[pl.DataFrame]:
@@ -34,22 +57,19 @@ def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[p
     for part in parts:
         held.append(part)
         if (count := sum(frame.height for frame in held)) > limit:
-            held = [merged(held, keys)]
+            held = [_merged(held, keys)]
             shrinks = held[0].height < count * 0.9
             limit = held[0].height + _HELD_ROWS
             if held[0].height > (_MOST_ROWS if shrinks else _HELD_ROWS // 2):
                 limit = _HELD_ROWS
                 yield held.pop()
     if held:
-        yield merged(held, keys)
+        yield _merged(held, keys)
 
 
-def merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
-    return _grouped(pl.concat(parts, rechunk=True), keys, (pl.sum(*STATISTICS[:-1]), pl.min("minimum")))
-
-
-def _grouped(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> pl.DataFrame:
+def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
     """Grouping by one number is several times faster than by a dozen columns, so the keys are packed into one."""
+    rows = pl.concat(parts, rechunk=True)
     packed, free, others = np.zeros(rows.height, np.uint64), 64, []
     for key in keys:
         if _constant(values := rows[key]):
@@ -63,8 +83,8 @@ def _grouped(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -
             packed |= lane
             free -= width
     groups = rows.with_row_index("first").with_columns(packed=packed).group_by("packed", *others, maintain_order=True)
-    summed = groups.agg(pl.first("first"), *sums)
-    return rows[list(keys)][summed["first"]].hstack(summed[list(STATISTICS)])
+    summed = groups.agg(pl.first("first"), pl.sum(*STATISTICS[:-1]), pl.min("minimum"))
+    return pl.DataFrame([*(rows[key].gather(summed["first"]) for key in keys), *summed[list(STATISTICS)]])
 
 
 def _lanes(values: pl.Series) -> list[tuple[NDArray[np.uint64], int]]:

@@ -78,9 +78,11 @@ def _missing_months(data: Dataset, context: Context) -> pl.DataFrame:
 def _not_one_annual(data: Dataset, context: Context) -> pl.DataFrame:
     """Each pollutant of a process needs exactly one annual record of routine emissions. A blank type is routine."""
     rows = rows_of(data, "emissions", "pollutant", "operating_type").drop_nulls("pollutant")
+    rows, key = rows.with_columns(annual=(_PERIOD == "A") & _ROUTINE), keys(data, "processes", copies=False)
+    if rows["annual"].fill_null(False).all() and rows.select(*key, "pollutant").hash_rows().n_unique() == rows.height:
+        return pl.DataFrame()
     return (
-        rows.with_columns(annual=(_PERIOD == "A") & _ROUTINE)
-        .group_by(*keys(data, "processes", copies=False), "pollutant", maintain_order=True)
+        rows.group_by(*key, "pollutant", maintain_order=True)
         .agg(pl.col(*PLACE).last(), pl.col("annual").sum())
         .filter(pl.col("annual") != 1)
         .with_columns(

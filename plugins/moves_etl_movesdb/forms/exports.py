@@ -49,7 +49,7 @@ class ExportedTable(StoredTable):
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         for part in self._parts:
             for block in part.blocks(fields, progress=progress):
-                yield block.drop("line")
+                yield pl.DataFrame(column for column in block if column.name != "line")  # drop() would copy
 
 
 @attrs.frozen

@@ -1,7 +1,7 @@
 """Sums fixed rows by the raw bytes of their keys, without decoding them.
 
-MOVES writes its rows sorted, so those of one group mostly follow each other. Such stretches are found by comparing
-each row with the next, in pieces that fit the processor's cache. What is left is grouped by words of eight bytes.
+Stretches of rows with one key are found by comparing each row with the next, in pieces that fit the processor's
+cache. What is left is grouped by words of eight bytes.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from moves_etl_movesdb.myisam.fixed import LIVE, Bytes, is_live
 from moves_etl_movesdb.myisam.header import Slot
-from moves_etl_movesdb.sums import STATISTICS, in_threads, merge_sums, merged
+from moves_etl_movesdb.sums import in_threads, merge_sums, sum_stretches
 
 _WORD = 8
 _PIECE_BYTES = 512 << 10
@@ -37,8 +37,10 @@ def group_rows(
     def summed(rows: Bytes) -> pl.DataFrame:
         firsts = _firsts(rows, masks)
         keys = rows if len(firsts) == len(rows) else rows.take(firsts, axis=0)
-        stretches = pl.DataFrame(_words(keys, words) | _statistics(rows, quantity, firsts), nan_to_null=True)
-        return merged([stretches], names) if len(firsts) > len(rows) // 4 else stretches
+        with np.errstate(invalid="ignore"):  # the bytes of a NULL are arbitrary
+            cells = rows[:, quantity.offset : quantity.offset + quantity.size]
+            amounts = cells.view(f"<f{quantity.size}")[:, 0].astype(np.float64)
+        return sum_stretches(_words(keys, words), amounts, rows[:, quantity.null_byte] & quantity.null_bit != 0, firsts)
 
     for groups in merge_sums(in_threads(summed, blocks), names):
         rows = np.zeros((groups.height, row_size), np.uint8)
@@ -65,28 +67,11 @@ def _firsts(rows: Bytes, masks: NDArray[Any]) -> NDArray[np.intp]:
     return np.flatnonzero(differs)
 
 
-def _words(rows: Bytes, masks: Mapping[int, np.uint64]) -> dict[str, NDArray[Any]]:
+def _words(rows: Bytes, masks: Mapping[int, np.uint64]) -> list[pl.Series]:
     words = np.empty((len(masks), len(rows)), np.uint64)
     step = max(_PIECE_BYTES // rows.shape[1], 1)
     for start in range(0, len(rows), step):
         for column, (at, mask) in zip(words, masks.items(), strict=True):
             piece = rows[start : start + step, at : at + _WORD]
             np.bitwise_and(piece.view("<u8")[:, 0], mask, out=column[start : start + step])
-    return dict(zip(map(str, masks), words, strict=True))
-
-
-def _statistics(rows: Bytes, slot: Slot, firsts: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
-    """The STATISTICS of each stretch. The minimum of no value is NaN."""
-    with np.errstate(invalid="ignore"):  # the bytes of a NULL are arbitrary
-        amounts = rows[:, slot.offset : slot.offset + slot.size].view(f"<f{slot.size}")[:, 0].astype(np.float64)
-    null = rows[:, slot.null_byte] & slot.null_bit != 0
-    odd = ~np.isfinite(amounts) & ~null
-    lengths = np.diff(firsts, append=len(rows))
-    if null.any() or odd.any():
-        nulls, non_finite = (np.add.reduceat(flags, firsts, dtype=np.int64) for flags in (null, odd))
-        least, amounts = np.where(null | odd, np.nan, amounts), np.where(null | odd, 0, amounts)
-    else:
-        least, nulls, non_finite = amounts, np.zeros_like(lengths), np.zeros_like(lengths)
-    if len(firsts) < len(rows):
-        amounts, least = np.add.reduceat(amounts, firsts), np.fmin.reduceat(least, firsts)
-    return dict(zip(STATISTICS, (amounts, lengths, nulls, non_finite, least), strict=True))
+    return [pl.Series(str(at), column) for at, column in zip(masks, words, strict=True)]
