@@ -15,7 +15,8 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.pipeline.job import Job, Step
 from moves_etl.pipeline.jobfile import load_job
-from moves_etl.pipeline.run import Observer, Run, open_session
+from moves_etl.pipeline.run import Observer
+from moves_etl.pipeline.start import execute_job
 from moves_etl.validation.report import Report
 
 Place = str | os.PathLike[str]
@@ -52,17 +53,16 @@ def read(sources: Place | Iterable[Place], **choices: Unpack[Choices]) -> Datase
 
 def validate(sources: Place | Iterable[Place], **choices: Unpack[Choices]) -> Report:
     """Run every check that a submission would meet, and write nothing but reports. A blocked job raises nothing."""
-    job = _job(sources, "validate", choices)
-    return Run(job, open_session(job)).execute()
+    return execute_job(_job(sources, "validate", choices))
 
 
-def run(pipeline: Place) -> Report:
-    """Run a pipeline file. Raises BlockedError where checks stop it."""
-    return _passed(load_job(Path(pipeline)))
+def run(pipeline: Place, *, force: bool = False) -> Report:
+    """Run a pipeline file. Raises BlockedError where checks stop it. `force` publishes even if nothing has changed."""
+    return _passed(load_job(Path(pipeline), force=force))
 
 
 def _passed(job: Job, on_result: Observer | None = None) -> Report:
-    report = Run(job, open_session(job), on_result=on_result).execute()
+    report = execute_job(job, on_result=on_result)
     if report.status == "blocked":
         raise BlockedError(report)
     return report

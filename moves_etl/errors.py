@@ -68,6 +68,15 @@ def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     return InputError(f"{text}. Check the path and your permissions.")
 
 
+def explained(error: Exception) -> MovesEtlError:
+    """Any exception as the error to show."""
+    if isinstance(error, OSError):
+        return from_os_error(error)
+    if isinstance(error, MovesEtlError):
+        return error
+    return MovesEtlError(f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where.")
+
+
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     """A sentence with the nearest known word, or with all of them where none is near."""
     choices = sorted(known)

@@ -71,17 +71,22 @@ plugin_flags = _all(
 set_flag = click.option("--set", "sets", multiple=True, metavar="PLUGIN.OPTION=VALUE", help="Set any plugin's option.")
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 source_flag = click.option("--from", "reader", metavar="READER", help="The reader; by default found by content.")
-job_flags = _all(
-    *(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in FLAGS),
+run_flags = _all(
     click.option("--waive", multiple=True, metavar="ID[=REASON]", help="Let a check's findings pass."),
     click.option("--strict", is_flag=True, help="Warnings, and checks that could not be made, block too."),
     click.option(
         "--report", "reports", multiple=True, metavar="FILE", help="Write a report; its ending picks its form."
     ),
-    click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform."),
+    click.option("--jobs", type=click.IntRange(1), metavar="N", help="Read this many sources side by side."),
+    click.option("--scheduler", metavar="URL", help="Read the sources on this Dask cluster."),
     set_flag,
     plugin_flags,
     click.option("--quiet", is_flag=True, help="Print only what blocks."),
+)
+job_flags = _all(
+    *(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in FLAGS),
+    click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform."),
+    run_flags,
 )
 
 
@@ -92,6 +97,7 @@ def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:
             joined = ",".join(value) if flag.many and flag.value != "FILE" else value
             settings |= dict.fromkeys(flag.settings.split(), joined)
     settings |= {f"check.{name}": flags[name] for name in ("waive", "strict") if flags.get(name)}
+    settings |= {f"run.{name}": flags[name] for name in ("jobs", "scheduler") if flags.get(name)}
     for text in flags.get("sets", ()):
         name, equals, value = text.partition("=")
         if not equals:

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from moves_etl.errors import MovesEtlError, from_os_error, redact
+from moves_etl.errors import MovesEtlError, explained, redact
 
 COMMANDS = ("convert", "validate", "inspect", "run", "diff", "init", "checks", "plugins")
 INTERRUPTED = 130
@@ -55,17 +55,9 @@ class Program(click.Group):
         except Exception as error:
             if ctx.meta["debug"]:
                 click.echo(redact(traceback.format_exc()), err=True)
-            known = _known(error)
+            known = explained(error)
             click.echo(f"{click.style('Error:', fg='red', bold=True)} {known}", err=True)
             ctx.exit(known.exit_code)
-
-
-def _known(error: Exception) -> MovesEtlError:
-    if isinstance(error, OSError):
-        return from_os_error(error)
-    if isinstance(error, MovesEtlError):
-        return error
-    return MovesEtlError(f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where.")
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -1,29 +1,57 @@
+from __future__ import annotations
+
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from moves_etl.cli.flags import plugin_flags
+from moves_etl.cli.flags import run_flags, settings_of
 from moves_etl.cli.terminal import execute
+
+if TYPE_CHECKING:
+    from moves_etl.pipeline.job import Job
 
 
 @click.command("run")
 @click.argument("pipeline", type=click.Path(path_type=Path), metavar="PIPELINE.toml")
-@click.option("--report", "reports", multiple=True, metavar="FILE", help="Write a report; its ending picks its form.")
-@plugin_flags
-@click.option("--quiet", is_flag=True, help="Print only what blocks.")
-def command(
-    pipeline: Path, reports: tuple[str, ...], plugins: tuple[str, ...], disabled: tuple[str, ...], quiet: bool
-) -> None:
+@click.option("--force", is_flag=True, help="Read every source and publish, even if nothing has changed.")
+@click.option("--log", "form", type=click.Choice(["plain", "json"]), help="Print a log in place of the summary.")
+@run_flags
+def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     """Run a pipeline file."""
+    if form is None:
+        return execute(_job(pipeline, flags), flags["quiet"])
+    from moves_etl.cli.logs import log, log_outcome, logging_as
+    from moves_etl.errors import explained
+    from moves_etl.pipeline.start import execute_job
+
+    with logging_as(form, flags["quiet"]):
+        log.info("%s", pipeline, extra={"event": "started"})
+        try:
+            report = execute_job(_job(pipeline, flags))
+        except Exception as error:
+            if click.get_current_context().meta.get("debug"):
+                raise
+            known = explained(error)
+            log.error("%s", known, extra={"event": "ended", "status": "failed", "exit_code": known.exit_code})
+            raise click.exceptions.Exit(known.exit_code) from None
+        log_outcome(report)
+    raise click.exceptions.Exit(int(report.status == "blocked"))
+
+
+def _job(pipeline: Path, flags: dict[str, Any]) -> Job:
     import attrs
 
     from moves_etl.pipeline.jobfile import load_job
 
-    job = load_job(pipeline)
-    job = attrs.evolve(
+    job, settings = load_job(pipeline, force=flags["force"]), settings_of(flags)
+    if "check.waive" in settings and "check.waive" in job.settings:
+        filed = job.settings["check.waive"]
+        settings["check.waive"] = [*(filed if isinstance(filed, list) else [filed]), *flags["waive"]]
+    return attrs.evolve(
         job,
-        reports=(*job.reports, *(str(Path(path).absolute()) for path in reports)),
-        plugin_files=(*job.plugin_files, *(str(Path(path).absolute()) for path in plugins)),
-        disabled_plugins=(*job.disabled_plugins, *disabled),
+        settings={**job.settings, **settings},
+        reports=(*job.reports, *(str(Path(path).absolute()) for path in flags["reports"])),
+        plugin_files=(*job.plugin_files, *(str(Path(path).absolute()) for path in flags["plugins"])),
+        disabled_plugins=(*job.disabled_plugins, *flags["disabled"]),
     )
-    execute(job, quiet)

@@ -43,15 +43,17 @@ def progress_bars(quiet: bool) -> Iterator[Progress | None]:
 
 def execute(job: Job, quiet: bool) -> None:
     """Run a job, show how it ended, and exit with its code."""
-    from moves_etl.pipeline.run import Run, open_session
+    from moves_etl.pipeline.start import execute_job
 
     with progress_bars(quiet) as progress:
-        report = Run(job, open_session(job, progress)).execute()
+        report = execute_job(job, progress)
     show(report, quiet=quiet, validating=job.purpose == "validate")
 
 
 def show(report: Report, *, quiet: bool, validating: bool) -> None:
     """Print the summary. Findings are the result of `validate`, and messages of any other command."""
+    if report.status == "unchanged":
+        return None if quiet else click.echo(f"Status unchanged: {report.previous_export} is still the latest export.")
     blocking = [result for result in report.checks if result.blocks]
     others = [r for r in report.checks if not r.blocks and r.status in ("failed", "waived")]
     if not quiet:
@@ -62,11 +64,14 @@ def show(report: Report, *, quiet: bool, validating: bool) -> None:
     if report.status == "blocked":
         verdict = "Not valid" if validating else "Blocked, and nothing was written"
         click.secho(f"{verdict}: {', '.join(r.id for r in blocking)}.", fg="red", bold=True, err=not validating)
+        if report.export:
+            click.echo(f"The report is in {report.export}.", err=True)
         raise click.exceptions.Exit(1)
     if quiet:
         return
     click.echo(_totals(report), nl=False)
-    click.echo(_counts(report))
+    if not all(result.id.startswith("core.") for result in report.checks):
+        click.echo(_counts(report))
     done = "Valid." if validating else "\n".join(f"Wrote {output.path}" for output in report.outputs)
     click.secho(done, fg="green", bold=True)
 

@@ -8,6 +8,7 @@ import attrs
 
 from moves_etl.host.options import Declaration, Options, declarations, type_name
 from moves_etl.host.registry import CONFIGURABLE, Registry
+from moves_etl.pipeline.patience import RunOptions
 from moves_etl.validation.waivers import GateOptions
 
 
@@ -20,7 +21,9 @@ def list_plugins(registry: Registry) -> list[dict[str, Any]]:
         for name, cls in registry.all(kind).items()
     ]
     owners = {c.options: registry.owners["checks", id] for id, c in registry.all("checks").items() if c.options}
-    entries += [_entry("options", cls, owner) for cls, owner in {GateOptions: "core", **owners}.items()]
+    entries += [
+        _entry("options", cls, owner) for cls, owner in {GateOptions: "core", RunOptions: "core", **owners}.items()
+    ]
     for package in registry.packages.values():
         checks = sum(kind == "checks" and owner == package.name for (kind, _), owner in registry.owners.items())
         summary = "disabled" if package.disabled else f"version {package.version}, {checks} checks"

@@ -58,7 +58,8 @@ class Context:
 
     @property
     def previous(self) -> pl.DataFrame | None:
-        """The `emissions` table of the last good export, where the job publishes and there is one."""
+        """The emissions of the last good export, where the job publishes and there is one: `county`, `tribe`, `scc`,
+        `emissions_type`, `period`, `pollutant`, `year`, `emissions` and `unit`."""
         return self._session.previous()
 
     def options(self, cls: type[P]) -> P:

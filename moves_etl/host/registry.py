@@ -8,6 +8,7 @@ import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -32,6 +33,7 @@ class Package:
     version: str
     error: str | None = None
     disabled: bool = False
+    module: str | None = None
 
 
 @contextmanager
@@ -56,19 +58,20 @@ class Registry:
     def __init__(self, files: Iterable[Path] = (), disabled: Iterable[str] = ()) -> None:
         self._manager = pluggy.PluginManager(hooks.GROUP)
         self._manager.add_hookspecs(hooks)
-        self._disabled = set(disabled)
+        self.disabled = set(disabled)
+        self.files = tuple(dict.fromkeys(path.absolute() for path in files))
         self._items: dict[str, dict[str, Any]] = {}
         self.packages: dict[str, Package] = {}
         self.owners: dict[tuple[str, str], str] = {}
         for entry in sorted(metadata.entry_points(group=hooks.GROUP), key=lambda entry: entry.name):
-            self._load(Package(entry.name, entry.dist.version if entry.dist else "unknown"), entry)
-        for path in dict.fromkeys(files):
+            self._load(Package(entry.name, entry.dist.version if entry.dist else "unknown", module=entry.module), entry)
+        for path in self.files:
             if not path.is_file():
                 raise InputError(f"{path}: no such plugin file. Check the path.")
             self._load(Package(path.stem, "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]), path)
 
     def _load(self, package: Package, origin: metadata.EntryPoint | Path) -> None:
-        package.disabled = package.name in self._disabled
+        package.disabled = package.name in self.disabled
         if package.name in self.packages and not package.disabled:
             raise PluginError(f"Two plugins are named {package.name!r}. Rename or uninstall one of them.")
         self.packages[package.name] = package
@@ -132,9 +135,26 @@ class Registry:
             self.all(kind)
         return [package for package in self.packages.values() if package.error]
 
+    def versions(self) -> dict[str, str]:
+        """The core and each plugin in use. A version comes with a digest of the code, since an edit changes none."""
+        self.broken()
+        versions = {"moves-etl": f"{metadata.version('moves-etl')}+{_code_digest('moves_etl')}"}
+        for name, package in self.packages.items():
+            if not package.error and not package.disabled:
+                versions[name] = package.version + (f"+{_code_digest(package.module)}" if package.module else "")
+        return versions
+
     def option_classes(self) -> list[type[Options]]:
         classes = [cls for kind in CONFIGURABLE for cls in self.all(kind).values()]
         return list(dict.fromkeys(classes + [c.options for c in self.all("checks").values() if c.options]))
+
+
+@cache
+def _code_digest(module: str) -> str:
+    from moves_etl.files.fingerprints import fingerprint
+
+    top = sys.modules[module.partition(".")[0]]
+    return fingerprint(map(Path, getattr(top, "__path__", None) or [top.__file__ or ""]))[:12]
 
 
 def _core_items(kind: str) -> list[Any]:

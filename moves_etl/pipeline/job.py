@@ -19,6 +19,15 @@ class Step:
 
 
 @attrs.frozen(kw_only=True)
+class Publish:
+    """Where exports go, how many are kept, and whether to make one even if nothing has changed."""
+
+    directory: str
+    keep: int
+    force: bool = False
+
+
+@attrs.frozen(kw_only=True)
 class Job:
     """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`."""
 
@@ -31,3 +40,5 @@ class Job:
     disabled_plugins: tuple[str, ...] = ()
     base: Path = Path()
     purpose: Purpose = "convert"
+    publish: Publish | None = None
+    unattended: bool = False

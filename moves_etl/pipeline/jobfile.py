@@ -5,23 +5,36 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from moves_etl.errors import InputError, from_os_error, suggest
-from moves_etl.pipeline.job import Job, Step
+from moves_etl.host.sources import is_url
+from moves_etl.pipeline.job import Job, Publish, Step
 
 VERSION = 1
 MAX_BYTES = 4 << 20
-_KEYS = ("version", "plugins", "disable_plugins", "reports", "read", "transform", "check", "write", "options")
+_KEYS = (
+    "version",
+    "plugins",
+    "disable_plugins",
+    "reports",
+    "read",
+    "transform",
+    "check",
+    "write",
+    "options",
+    "publish",
+)
+_KEEP = 30
 # Keys of [check] that belong with the gate, though other plugins own them.
 _CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
 
-def load_job(path: Path) -> Job:
+def load_job(path: Path, *, force: bool = False) -> Job:
     document = _parse(path)
     try:
-        return _job(_expand(document), path.parent)
+        return _job(_expand(document), path.parent, force)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -68,7 +81,7 @@ def _variable(match: re.Match[str]) -> str:
     return os.environ[name]
 
 
-def _job(document: Mapping[str, Any], base: Path) -> Job:
+def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
     version = document.get("version")
     if version is None:
         raise InputError(f"the first line must be `version = {VERSION}`.")
@@ -92,10 +105,30 @@ def _job(document: Mapping[str, Any], base: Path) -> Job:
         plugin_files=_texts(document, "plugins"),
         disabled_plugins=_texts(document, "disable_plugins"),
         base=base,
+        publish=_publish(_table(document, "publish"), force) if "publish" in document else None,
+        unattended=True,
     )
     if not job.reads or not job.writes:
         raise InputError("a pipeline needs a [[read]] with a source and a [[write]] with a path.")
+    for step in job.writes if job.publish else ():
+        path = PureWindowsPath(step.place)
+        if not is_url(step.place) and (path.anchor or not path.parts or step.place[0] == "~" or ".." in path.parts):
+            raise InputError(f"under [publish], {step.place} must be a name inside the export, such as onroad.zip.")
+        if step.place.lower() in ("report.json", "report.html", "manifest.json", ".inventory"):
+            raise InputError(f"every export has a {step.place} of its own. Give the output another name.")
     return job
+
+
+def _publish(table: Mapping[str, Any], force: bool) -> Publish:
+    for key in sorted(set(table) - {"directory", "keep"}):
+        hint = "It belongs under [check]." if key == "expect" else suggest(key, ("directory", "keep"))
+        raise InputError(f"[publish] has the unknown key {key!r}. {hint}")
+    directory, keep = table.get("directory"), table.get("keep", _KEEP)
+    if not isinstance(directory, str) or not directory:
+        raise InputError('[publish] needs its folder, such as directory = "exports".')
+    if type(keep) is not int or keep < 1:
+        raise InputError(f"keep under [publish] must be a whole number from 1 up, not {keep!r}.")
+    return Publish(directory=directory, keep=keep, force=force)
 
 
 def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -104,32 +104,39 @@ def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
             yield conform(batch, shape, culprit)
 
 
-def read_all(readings: Sequence[Reading], session: Session) -> tuple[Spool | None, list[str]]:
-    """Everything that the sources hold, and the labels of those that hold nothing."""
-    spool: Spool | None = None
-    empty = []
-    context = Context(session)
-    for number, reading in enumerate(readings):
-        context.progress("Sources", number, len(readings))
-        rows = 0
-        for batch in batches_of(reading, session):
-            spool = spool or Spool(session.registry.get("shapes", batch.shape))
-            if batch.shape != spool.shape.name:
+class Intake:
+    """The spool that the sources fill, and the labels of those that hold nothing."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._first = session, ""
+        self.context = Context(session)
+        self.spool: Spool | None = None
+        self.empty: list[str] = []
+
+    def add(self, reading: Reading, batches: Iterable[Dataset]) -> None:
+        rows, label = 0, reading.source.label
+        for batch in batches:
+            if self.spool is None:
+                self.spool, self._first = Spool(self._session.registry.get("shapes", batch.shape)), label
+            if batch.shape != self.spool.shape.name:
                 raise InputError(
-                    f"{reading.source.label} holds {batch.shape} data and {readings[0].source.label} holds "
-                    f"{spool.shape.name} data. Convert each to an inventory first, then join the inventories."
+                    f"{label} holds {batch.shape} data and {self._first} holds {self.spool.shape.name} data. "
+                    "Convert each to an inventory first, then join the inventories."
                 )
-            spool.add(batch)
-            rows += sum(batch[name].height for name in spool.shape.content or batch.tables if name in batch)
-        if not rows and not (spool and spool.shape.name == "tables"):  # a copy takes empty tables too
-            empty.append(reading.source.label)
-    context.progress("Sources", len(readings), len(readings))
-    return spool, empty
+            self.spool.add(batch)
+            rows += sum(batch[name].height for name in self.spool.shape.content or batch.tables if name in batch)
+        if not rows and not (self.spool and self.spool.shape.name == "tables"):  # a copy takes empty tables too
+            self.empty.append(label)
+
+    def close(self) -> None:
+        if self.spool:
+            self.spool.close()
 
 
 def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
-    spool, _ = read_all(find_readings([Step(plugin=reader, place=place)], session), session)
-    if spool is None:
-        raise InputError(f"{place} holds no rows. Check that it is the right file.")
-    with closing(spool):
-        return gather(spool, spool.shape)
+    with closing(Intake(session)) as intake:
+        for reading in find_readings([Step(plugin=reader, place=place)], session):
+            intake.add(reading, batches_of(reading, session))
+        if intake.spool is None:
+            raise InputError(f"{place} holds no rows. Check that it is the right file.")
+        return gather(intake.spool, intake.spool.shape)

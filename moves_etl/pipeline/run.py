@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import attrs
@@ -11,19 +11,23 @@ import attrs
 from moves_etl.errors import InputError, MovesEtlError, from_os_error, redact
 from moves_etl.files.staging import Staging
 from moves_etl.host.context import Context
+from moves_etl.host.options import Options
 from moves_etl.host.plugins import Reporter
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import Progress, Session
 from moves_etl.model.ledger import Ledger
 from moves_etl.pipeline import plan
+from moves_etl.pipeline.intake import read_all
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.reading import Reading, find_readings, read_all, read_whole
+from moves_etl.pipeline.patience import UNATTENDED_RETRIES, RunOptions, log
+from moves_etl.pipeline.reading import Intake, Reading, find_readings, read_whole
 from moves_etl.pipeline.spool import Spool
 from moves_etl.pipeline.stages import Flow, Prepared, Stages
 from moves_etl.validation.gate import Gate
 from moves_etl.validation.report import Report, Status, Written
 from moves_etl.validation.waivers import GateOptions
 
+Reporting = Sequence[tuple[Reporter, Path]]
 Observer = Callable[[Spool, Session], None]
 
 
@@ -42,42 +46,71 @@ class Run:
     on_result: Observer | None = None
     _gate: Gate | None = None
     _readings: Sequence[Reading] = ()
+    _options: RunOptions = attrs.field(factory=RunOptions)
+    _failure: Report | None = None
     _ledger: Ledger | None = None
     _written: list[Written] = attrs.field(factory=list)
 
     def execute(self) -> Report:
-        """The report of a job that passed or was blocked. One that fails writes its reports, then raises."""
+        """The report of a job that passed, was blocked or had nothing to do. One that fails reports, then raises."""
+        try:
+            report = self._execute()
+        except MovesEtlError as error:
+            self._tell_listeners(self._failure or self.report("failed", str(error)))
+            raise
+        return self._tell_listeners(report)
+
+    def _execute(self) -> Report:
         reporters = plan.choose_reporters(self.job, self.session)
         with ExitStack() as cleanup:
-            staging = cleanup.enter_context(Staging())
             try:
                 try:
-                    status = self._pipeline(staging, cleanup, [path for _, path in reporters])
-                    report = self.report(status)
-                    self._stage_reports(report, reporters, staging)
-                    staging.commit()
+                    with Staging() as staging:
+                        status = self._pipeline(staging, cleanup, [path for _, path in reporters])
+                        return self._conclude(status, reporters, staging)
                 except OSError as error:
                     raise from_os_error(error) from error
             except MovesEtlError as error:
-                self._report_failure(error, reporters)
+                safe = () if isinstance(error, _OverwriteError) else reporters
+                self._failure = self._report_failure(self.report("failed", str(error)), safe)
                 raise
+
+    def _writings(self) -> list[plan.Writing]:
+        return plan.choose_writers(self.job, self.session)
+
+    def _read(self, intake: Intake, plugins: Sequence[Options]) -> bool:
+        """Fill the intake, unless there is nothing to do. `plugins` are the job's own transforms and writers."""
+        read_all(self._readings, self.session, self._options, intake)
+        return True
+
+    def _conclude(self, status: Status, reporters: Reporting, staging: Staging) -> Report:
+        report = self.report(status)
+        self._stage_reports(report, reporters, staging)
+        staging.commit()
         return report
 
     def _pipeline(self, staging: Staging, cleanup: ExitStack, reports: list[Path]) -> Status:
         job, session = self.job, self.session
-        session.refuse_unknown_settings([GateOptions])
+        session.refuse_unknown_settings([GateOptions, RunOptions])
+        options = session.options(RunOptions)
+        retries = UNATTENDED_RETRIES * job.unattended if options.retries is None else options.retries
+        self._options = attrs.evolve(options, retries=retries)
+        if options.scheduler:  # the workers have other working folders
+            session.base = session.base.absolute()
         gate = self._gate = Gate(session)
         stages = Stages(session, gate, cleanup)
-        transforms, writings = plan.choose_transforms(job, session), plan.choose_writers(job, session)
-        self._readings = find_readings(job.reads, session)
+        transforms, writings = plan.choose_transforms(job, session), self._writings()
+        self._readings = self._options.patiently(lambda: find_readings(job.reads, session))
         self._refuse_overwriting([*reports, *(w.place for w in writings if isinstance(w.place, Path))])
         gate.require(
             "core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in session.registry.broken())
         )
 
-        spool, empty = read_all(self._readings, session)
-        gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty))
-        if spool is None:
+        intake = cleanup.enter_context(closing(Intake(session)))
+        if not self._read(intake, [*transforms, *(writing.writer for writing in writings)]):
+            return "unchanged"
+        gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in intake.empty))
+        if (spool := intake.spool) is None:
             return "blocked"
         flow = stages.begin(spool)
         if self.on_read:
@@ -102,7 +135,8 @@ class Run:
 
         if self.on_result:
             self.on_result(flow.spool, session)
-        for item in prepared:
+        # What goes into a database cannot be taken back if a file then fails, so it goes last.
+        for item in sorted(prepared, key=lambda item: isinstance(item.writing.place, str)):
             self._write(item, staging)
         return "passed"
 
@@ -156,23 +190,30 @@ class Run:
             error=error,
         )
 
-    def _stage_reports(self, report: Report, reporters: Sequence[tuple[Reporter, Path]], staging: Staging) -> None:
+    def _stage_reports(self, report: Report, reporters: Reporting, staging: Staging) -> None:
         for reporter, path in reporters:
             with blame(f"The reporter {reporter.name!r}"):
                 reporter.write(report, staging.output(path).path, Context(self.session))
 
-    def _report_failure(self, error: MovesEtlError, reporters: Sequence[tuple[Reporter, Path]]) -> None:
+    def _report_failure(self, report: Report, reporters: Reporting) -> Report:
         """Leave a report of the failure, so that an older one does not pass for today's."""
         named = {(self.job.base / step.place).resolve() for step in (*self.job.reads, *self.job.writes)}
-        if isinstance(error, _OverwriteError):
-            return
-        try:
-            with Staging() as staging:
-                safe = [(reporter, path) for reporter, path in reporters if path.resolve() not in named]
-                self._stage_reports(self.report("failed", str(error)), safe, staging)
-                staging.commit()
-        except (OSError, MovesEtlError):
-            return  # the first error is the one to show
+        with suppress(OSError, MovesEtlError), Staging() as staging:  # the first error is the one to show
+            self._stage_reports(report, [pair for pair in reporters if pair[1].resolve() not in named], staging)
+            staging.commit()
+        return report
+
+    def _tell_listeners(self, report: Report) -> Report:
+        self.session.result = ()
+        faults = []
+        for name, cls in self.session.registry.all("listeners").items():
+            try:
+                with blame(f"The listener {name!r}"):
+                    self.session.options(cls).ended(report, Context(self.session))
+            except MovesEtlError as error:
+                faults.append(str(error))
+                log.error("%s", error, extra={"event": "listener"})
+        return attrs.evolve(report, notices=(*report.notices, *faults))
 
 
 class _OverwriteError(InputError):

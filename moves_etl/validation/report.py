@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin, get_type_hints
 
 import attrs
 
@@ -95,6 +96,23 @@ class Report:
     def to_dict(self) -> Mapping[str, Any]:
         """The report as the JSON file holds it."""
         return {"format": FORMAT, **attrs.asdict(self)}
+
+
+def report_from(saved: Mapping[str, Any]) -> Report:
+    """The report that `to_dict` gave. Keys that this release does not know are passed over."""
+    report: Report = _rebuilt(Report, saved)
+    return report
+
+
+def _rebuilt(kind: Any, value: Any) -> Any:
+    if get_origin(kind) is tuple:
+        return tuple(_rebuilt(get_args(kind)[0], item) for item in value)
+    if not attrs.has(kind):
+        return value
+    return kind(**{name: _rebuilt(hint, value[name]) for name, hint in _hints(kind).items() if name in value})
+
+
+_hints = cache(get_type_hints)
 
 
 class JsonReporter(Reporter):

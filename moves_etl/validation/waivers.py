@@ -44,10 +44,13 @@ class GateOptions(Options):
     max_findings: int = option(100, "How many findings to list for each check; 0 lists all. Counts are always exact.")
 
     def waivers(self) -> list[Waiver]:
-        if isinstance(self.waive, Mapping):
-            return [waiver for key, terms in self.waive.items() for waiver in _from_table(str(key), terms)]
-        texts = self.waive if isinstance(self.waive, list | tuple) else [self.waive]
-        return [waiver for text in texts for waiver in _from_text(str(text))]
+        waivers: list[Waiver] = []
+        for entry in self.waive if isinstance(self.waive, list | tuple) else [self.waive]:
+            if isinstance(entry, Mapping):
+                waivers += [waiver for key, terms in entry.items() for waiver in _from_table(str(key), terms)]
+            else:
+                waivers += _from_text(str(entry))
+        return waivers
 
 
 def _from_text(text: str) -> list[Waiver]:

@@ -1,0 +1,186 @@
+"""A run that publishes: it leaves a new export, or the last one as it was."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import attrs
+import polars as pl
+
+from moves_etl.errors import MovesEtlError, from_os_error
+from moves_etl.files.fingerprints import sha256
+from moves_etl.files.staging import Staging
+from moves_etl.host.options import Options
+from moves_etl.host.sources import is_url
+from moves_etl.model.difference import KEYS
+from moves_etl.model.gather import stack
+from moves_etl.pipeline import plan
+from moves_etl.pipeline.job import Publish
+from moves_etl.pipeline.parcels import Parcel, pack
+from moves_etl.pipeline.reading import Intake
+from moves_etl.pipeline.run import Reporting, Run
+from moves_etl.publish.cache import Cache
+from moves_etl.publish.exports import Export, Exports
+from moves_etl.publish.terms import Terms, describe, digest, terms_of
+from moves_etl.validation.report import Report, Status, report_from
+
+REPORTS = ("report.json", "report.html")
+SNAPSHOT = ".inventory"  # what the next run is compared with
+
+
+class PublishedRun(Run):
+    _exports: Exports
+    _name: str
+    _last: Export | None = None
+    _terms: Terms | None = None
+    _cache: Cache | None = None
+    _steps: Sequence[Any] = ()
+    _runs: Sequence[Any] = ()
+    _published = False
+
+    @property
+    def _publish(self) -> Publish:
+        assert self.job.publish
+        return self.job.publish
+
+    def _execute(self) -> Report:
+        self._exports = Exports(self.job.base / Path(self._publish.directory).expanduser())
+        try:
+            with self._exports.locked():
+                self._last, self._name = self._exports.latest(), self._exports.next_name(self.session.now)
+                self.session.previous = cache(self._previous)
+                return super()._execute()
+        except OSError as error:
+            raise from_os_error(error, self._exports.folder) from error
+
+    def _writings(self) -> list[plan.Writing]:
+        draft = self._exports.draft(self._name)
+        return [
+            writing if is_url(step.place) else attrs.evolve(writing, place=draft / step.place)
+            for step, writing in zip(self.job.writes, super()._writings(), strict=True)
+        ]
+
+    def _snapshot(self) -> Parcel | None:
+        last = self._last
+        return Parcel(last.folder / SNAPSHOT) if last and SNAPSHOT in last.manifest["files"] else None
+
+    def _previous(self) -> pl.DataFrame | None:
+        if (snapshot := self._snapshot()) is None:
+            return None
+        if not snapshot.is_whole():
+            self.session.notices["The last export is damaged, so this one is not compared with it."] = None
+            return None
+        tables = [batch.table("emissions", *KEYS, "year", "emissions", "unit") for batch in snapshot]
+        return stack([rows.select(*KEYS, "year", "emissions", "unit") for rows in tables])
+
+    def _read(self, intake: Intake, plugins: Sequence[Options]) -> bool:
+        session, force = self.session, self._publish.force
+        self._terms = terms_of(self.job, session)
+        self._steps = [{"plugin": plugin.name, **describe(plugin, session.base)} for plugin in plugins]
+        self._cache = Cache(self._exports.cache, self._readings, self._terms, session, self._options)
+        if not force and self._unchanged():
+            return False
+        self._cache.refresh(everything=force)
+        if not force and self._unchanged():
+            return False
+        self._cache.fill(intake)
+        if intake.spool and intake.spool.shape.is_shared("runs") and intake.spool.rows["runs"]:
+            self._runs = next(iter(intake.spool))["runs"].to_dicts()
+        return True
+
+    def _state(self) -> str | None:
+        """What the export is made from, or None where that is in doubt. Some checks look at the year."""
+        inputs = [item.facts() for item in self._cache.inputs] if self._cache else []
+        if not self._terms or not self._terms.certain or not inputs or not all(i["fingerprint"] for i in inputs):
+            return None
+        return digest(attrs.asdict(self._terms), self._steps, inputs, self.session.now.year)
+
+    def _unchanged(self) -> bool:
+        state, last = self._state(), self._last
+        if not state or not last or last.manifest.get("state") != state or self.session.registry.broken():
+            return False
+        return last.is_whole()
+
+    def report(self, status: Status, error: str | None = None) -> Report:
+        report = super().report(status, error)
+        if status == "unchanged" and self._last:
+            last = report_from(json.loads((self._last.folder / REPORTS[0]).read_bytes()))
+            report = attrs.evolve(last, status=status, created=report.created, outputs=(), export=None)
+        return attrs.evolve(report, previous_export=str(self._last.folder) if self._last else None)
+
+    def _conclude(self, status: Status, reporters: Reporting, staging: Staging) -> Report:
+        if status == "unchanged":
+            self.session.result, self.session.previous = self._snapshot() or (), lambda: None
+            return super()._conclude(status, reporters, staging)
+        staging.commit()
+        staging.close()
+        report = self._keep(self.report(status))
+        self._published = status == "passed"
+        with Staging() as after:
+            try:
+                self._stage_reports(report, reporters, after)
+                after.commit()
+            except MovesEtlError as error:
+                raise type(error)(
+                    f"The run is kept as {report.export}, but a report is not written. {error}"
+                ) from error
+        return report
+
+    def _keep(self, report: Report) -> Report:
+        """Add the reports and the manifest to the draft, and put it in place."""
+        good = report.status == "passed"
+        if not good:
+            self._exports.clear()
+        draft = self._exports.draft(self._name if good else f"{self._name}-{report.status}")
+        folder = self._exports.folder / draft.name
+        inside = {o.path: Path(o.path).relative_to(draft).as_posix() for o in report.outputs if not is_url(o.path)}
+        outputs = [
+            {"path": inside.get(o.path, o.path), "writer": o.writer}
+            | ({"sha256": sha256(Path(o.path))} if o.path in inside and Path(o.path).is_file() else {})
+            for o in report.outputs
+        ]
+        placed = tuple(
+            attrs.evolve(o, path=str(folder / inside[o.path])) if o.path in inside else o for o in report.outputs
+        )
+        report = attrs.evolve(report, export=str(folder), outputs=placed)
+        endings = {ending for cls in self.session.registry.all("reporters").values() for ending in cls.endings}
+        paths = tuple(str((draft / name).absolute()) for name in REPORTS if Path(name).suffix in endings)
+        with Staging() as staging:
+            self._stage_reports(
+                report, plan.choose_reporters(attrs.evolve(self.job, reports=paths), self.session), staging
+            )
+            staging.commit()
+        if good and next(iter(self.session.result)).shape == "inventory":
+            pack(self.session.result, draft / SNAPSHOT, {})
+        self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
+        return attrs.evolve(report, notices=(*report.notices, *self._exports.retain(self._publish.keep)))
+
+    def _manifest(self, report: Report, outputs: list[dict[str, str]]) -> dict[str, Any]:
+        terms = self._terms
+        return {
+            "status": report.status,
+            "created": report.created,
+            "previous": self._last and self._last.folder.name,
+            "state": self._state(),
+            "inputs": [{**item.facts(), "read": item.read} for item in self._cache.inputs] if self._cache else [],
+            "runs": self._runs,
+            "options": {"plugins": terms.options, "steps": self._steps} if terms else {},
+            "plugins": terms.plugins if terms else {},
+            "references": terms.references if terms else {},
+            "waivers": [
+                {**attrs.asdict(w), "findings": check.waived} for check in report.checks for w in check.waivers
+            ],
+            "ledger": [attrs.asdict(line) for line in report.ledger],
+            "outputs": outputs,
+        }
+
+    def _report_failure(self, report: Report, reporters: Reporting) -> Report:
+        if not self._published:
+            with suppress(OSError, MovesEtlError):  # the disk may be full, and the first error is the one to show
+                report = self._keep(report)
+        return super()._report_failure(report, reporters)
