@@ -72,6 +72,12 @@ class TablesReader(Reader):
             if copies
         ]
 
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        assert isinstance(source, _Database)
+        mark: str | None = form_of(source).fingerprint_of(source, every_table=True)
+        # The other databases of the job decide how this one's tables and columns are spelt.
+        return mark and repr((mark, source.copies))
+
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         assert isinstance(source, _Database)
         with form_of(source).open_tables(source) as tables:

@@ -72,6 +72,13 @@ def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]
     return chosen
 
 
+def consulted(names: Sequence[str], every_table: bool) -> Sequence[str]:
+    """The tables that reading may look at. Where there is a movesoutput, `by_role` looks at MOVES's names alone."""
+    if every_table or TABLE_NAMES["emissions"] not in map(fold, names):
+        return names
+    return [name for name in names if fold(name) in TABLE_NAMES.values()]
+
+
 def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
     """A database column as its field's type. A table that was loaded from text may hold its numbers as text."""
     original = values

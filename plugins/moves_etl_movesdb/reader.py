@@ -51,6 +51,10 @@ class MovesReader(Reader):
     def _flags(self) -> dict[str, str | None]:
         return {"mass_unit": self.mass_unit, "distance_unit": self.distance_unit, "time_step": self.time_period}
 
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        mark: str | None = form_of(source).fingerprint_of(source, every_table=False)
+        return mark
+
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         with form_of(source).open_database(source) as database:
             if "emissions" not in database.tables:

@@ -10,7 +10,19 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Reader, Source, Table, fold, open_tables
+from moves_etl import (
+    FIELDS,
+    INVENTORY,
+    Context,
+    Dataset,
+    InputError,
+    Reader,
+    Source,
+    Table,
+    fingerprint,
+    fold,
+    open_tables,
+)
 from moves_etl_eis.bridge import layout
 from moves_etl_eis.bridge.family import distinct, unflatten, with_parents_keys
 from moves_etl_eis.bridge.layout import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
@@ -54,6 +66,15 @@ class BridgeReader(Reader):
                 first, *others = files
                 arranged.append(attrs.evolve(first, companions=tuple(Path(other.location) for other in others)))
         return arranged
+
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        if source.path is None:
+            return None
+        if source.path.is_dir():
+            files = (path for path in source.path.iterdir() if path.is_file() and path.suffix.lower() in _ENDINGS)
+            return fingerprint(sorted(path for path in files if not path.name.startswith((".", "~$"))))
+        logs = [Path(f"{source.path.resolve()}{ending}") for ending in ("-wal", "-journal")]  # SQLite's
+        return fingerprint([source.path, *source.companions, *(p for p in logs if p.is_file() and p.stat().st_size)])
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         sheets = _sheets(source, context)

@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Reader, Source, option
+from moves_etl import Context, Dataset, InputError, Reader, Source, fingerprint, option
 from moves_etl_eis.cers.container import XmlFile, find_xml, holds_cers
 from moves_etl_eis.cers.problems import Problems
 
@@ -25,6 +25,10 @@ class CersReader(Reader):
 
     def claims(self, source: Source) -> bool:
         return source.path is not None and source.path.is_file() and holds_cers(source.path)
+
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        # A schema may include files from anywhere.
+        return fingerprint([source.path]) if source.path and source.path.is_file() and not self.xsd else None
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         from moves_etl_eis.cers.grammar import version_of

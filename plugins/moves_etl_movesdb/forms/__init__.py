@@ -6,6 +6,8 @@ Each module has these functions:
 - `databases(source)`: one source for each database in it, and `open_tables(source)`: all the tables of one of those.
 - `claims(source)`: whether it holds MOVES output, `arrange(sources, context)`: one source for each output database,
   and `open_database(source)`: the tables of one of those that a conversion reads.
+- `fingerprint_of(source, every_table)`: text that changes whenever `open_database` may give something else, or with
+  `every_table` whenever `open_tables` may. It is None where that cannot be told.
 """
 
 from types import ModuleType

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from moves_etl import Context, InputError, Source
+from moves_etl import Context, InputError, Source, fingerprint
 from moves_etl_movesdb.database import Database, StoredTable, by_role
 from moves_etl_movesdb.dumps.contents import Contents, contents_of
 from moves_etl_movesdb.dumps.files import dumps_in, is_dump
@@ -99,3 +99,8 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables:
         yield Database(by_role(tables, source.label), runspecs_in(Path(source.location).parent))
+
+
+def fingerprint_of(source: Source, every_table: bool) -> str:
+    path = Path(source.location)
+    return fingerprint([path, *source.companions, *(() if every_table else runspecs_in(path.parent))])

@@ -14,7 +14,7 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, Source, Table, fold
+from moves_etl import Context, Field, InputError, Source, Table, fingerprint, fold
 from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
 from moves_etl_movesdb.forms.export_rows import export_rows
@@ -245,3 +245,10 @@ def open_database(source: Source) -> Iterator[Database]:
             tables.setdefault(role_of(table.columns) or "emissions", table)
     log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
     yield Database(tables, runspecs, str(log.resolve()) if log else None)
+
+
+def fingerprint_of(source: Source, every_table: bool) -> str:
+    path = Path(source.location)
+    files = fingerprint(source.companions if path.is_dir() else [path, *source.companions])
+    # Sources are known to share a movesrun by where it lies.
+    return repr((files, [str(companion.resolve()) for companion in source.companions]))

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 import attrs
 
-from moves_etl import Context, InputError, Source
-from moves_etl_movesdb.database import Database, StoredTable, by_role
+from moves_etl import Context, InputError, Source, fingerprint
+from moves_etl_movesdb.database import Database, StoredTable, by_role, consulted
 from moves_etl_movesdb.forms.exports import tables_in
 from moves_etl_movesdb.layout import TABLE_NAMES, role_of
 from moves_etl_movesdb.myisam import Damage
@@ -163,6 +163,15 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables, _runspecs(source) as runspecs:
         yield Database(by_role(tables, source.label), runspecs)
+
+
+def fingerprint_of(source: Source, every_table: bool) -> str:
+    """A zip's directory has a checksum of each member, so that one database in it can change without the others."""
+    tables = folder_at(Path(source.location), source.part or ".").tables()
+    files = [file for name in consulted(list(tables), every_table) for file in tables[name].values()]
+    members = [(file.member.filename, file.member.file_size, file.member.CRC) for file in files if file.member]
+    with nullcontext([]) if every_table else _runspecs(source) as runspecs:
+        return repr((members, fingerprint([*(file.path for file in files if not file.member), *runspecs])))
 
 
 @contextmanager

@@ -11,10 +11,11 @@ from urllib.parse import quote, unquote
 
 import polars as pl
 
-from moves_etl import Context, Field, InputError, Source, connect
+from moves_etl import Context, Field, InputError, Source, connect, fingerprint
 from moves_etl_movesdb.database import Database, Progress, StoredTable, by_role, typed
 from moves_etl_movesdb.forms.server_rows import server_rows
 from moves_etl_movesdb.forms.server_sums import holds_numbers, server_sums
+from moves_etl_movesdb.forms.server_times import server_fingerprint
 from moves_etl_movesdb.runspec import runspecs_in
 
 if TYPE_CHECKING:
@@ -138,3 +139,14 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables:
         yield Database(by_role(tables, source.label), runspecs_in(source.path.parent) if source.path else ())
+
+
+def fingerprint_of(source: Source, every_table: bool) -> str | None:
+    if source.path is None:
+        with connect(source.location) as connection:
+            return server_fingerprint(connection, every_table)
+    # SQLite keeps its logs beside the file that a link leads to. Merely reading may leave an empty one.
+    file = source.path.resolve()
+    logs = [file.with_name(file.name + ending) for ending in ("-wal", "-journal")]
+    runspecs = () if every_table else runspecs_in(source.path.parent)
+    return fingerprint([file, *(log for log in logs if log.is_file() and log.stat().st_size), *runspecs])
