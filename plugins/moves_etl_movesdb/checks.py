@@ -6,13 +6,13 @@ from functools import partial
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, check
-from moves_etl_movesdb.runs import PARTIAL_TIME
+from moves_etl_movesdb.runs import PARTIAL_TIME, WARNING
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
 run_check = partial(row_check, table="runs")
 _RERUN = "Run it again in MOVES, and leave this run out with --runs."
-_IS_WARNING = pl.col("message").str.contains("(?i)^warning")
+_IS_WARNING = pl.col("message").str.contains(WARNING)
 
 
 @run_check(
@@ -31,7 +31,10 @@ def unfinished(data: Dataset, context: Context) -> pl.DataFrame:
 @run_check("moves.empty-run", "Every run has output", message="Run {run} has no emissions rows.", remedy=_RERUN)
 def empty_run(data: Dataset, context: Context) -> pl.DataFrame:
     """A run without emissions may be a lost part of a split run."""
-    return data["runs"].filter(pl.sum("rows").over("log", "run_id") == 0)  # exports of single runs may share movesrun
+    runs = data["runs"]
+    empty = runs.filter(pl.sum("rows").over("log", "run_id") == 0)  # exports of single runs may share movesrun
+    replaced = runs.select("log", run_id="replaces").drop_nulls().explode("run_id")
+    return empty.join(replaced, on=["log", "run_id"], how="anti", maintain_order="left")
 
 
 @row_check("moves.errors", "MOVES logged no error", table="errors", remedy=f"Mend its cause. {_RERUN}")

@@ -52,6 +52,7 @@ RUN_COLUMNS = {
     "models": Field("models", "code"),
     "masterVersion": Field("version", "code"),
     "runSpecFileName": Field("runspec_name", "text"),
+    "runSpecFileDateTime": Field("runspec_saved", "text"),
     "runDateTime": Field("started", "text"),
     "expectedDONEFiles": Field("expected_files", "integer"),
     "retrievedDONEFiles": Field("retrieved_files", "integer"),

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import attrs
@@ -16,10 +18,24 @@ from moves_etl_movesdb import layout
 from moves_etl_movesdb.cells import to_cells
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import FORMS, form_of
+from moves_etl_movesdb.latest import Held, replacements
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
 from moves_etl_movesdb.runspec import read_runspec
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
+
+
+@attrs.frozen
+class _Found:
+    """The runs and years that have rows, and how many emissions rows of each run are wanted."""
+
+    filled: set[int] = attrs.field(factory=set)
+    years: set[int] = attrs.field(factory=set)
+    kept: Counter[int] = attrs.field(factory=Counter)
+
+    def rows(self, run_ids: set[int]) -> dict[int, int]:
+        """A run with no rows at all may be a lost part, so it stays for the checks to see."""
+        return dict.fromkeys(run_ids - self.filled, 0) | dict(self.kept)
 
 
 @attrs.frozen(kw_only=True)
@@ -33,7 +49,7 @@ class MovesReader(Reader):
     time_period: str | None = option(
         None, "Hour, Day, WkPrt, Month or Year, where neither movesrun nor a RunSpec says."
     )
-    runs: tuple[str, ...] = option((), "The runs to read, each an ID or SOURCE:ID. By default all.")
+    runs: tuple[str, ...] = option((), "The runs to read, as ID, latest, SOURCE:ID or SOURCE:latest. By default all.")
     year: int | None = option(None, "The year to read, or the year of rows that have none.")
     iteration: int | None = option(None, "The iteration to read, of an uncertainty run.")
 
@@ -56,35 +72,48 @@ class MovesReader(Reader):
         return mark
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
-        with form_of(source).open_database(source) as database:
+        chosen, latest = chosen_runs(self.runs, source)
+        found, replaced = _Found(), dict[int, int]()
+        with form_of(source).open_database(source) as database, ExitStack() as stack:
             if "emissions" not in database.tables:
                 raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
             evidence = self._evidence(database, source)
-            chosen = chosen_runs(self.runs, source)
-            filled, years, kept = set[int](), set[int](), Counter[int]()
-            for role in ("emissions", "activity"):
-                for cells in _cells(database, role, evidence, context):
-                    cells = cells.with_columns(
-                        pl.col("year").fill_null(self._sole_year(evidence, years if role == "activity" else set()))
-                    )
-                    filled.update(cells["run_id"].unique())
-                    years.update(cells["year"].unique().drop_nulls())
-                    cells = cells.filter(self._wanted(chosen))
-                    counts = cells.group_by("run_id").agg(pl.sum("rows") * (role == "emissions"))
-                    kept.update(dict(counts.iter_rows()))
-                    yield Dataset(MOVES_OUTPUT.name, {role: cells.drop("run_id")})
-        seen = filled | set(evidence.records)
-        self._refuse_absent(chosen, seen, years, source)
-        # A run with no rows at all may be a lost part, so it stays for the checks to see.
-        rows = dict.fromkeys((chosen or seen) - filled, 0) | dict(kept)
+            blocks = self._blocks(database, evidence, chosen, found, context)
+            if latest:
+                held = Held(Path(stack.enter_context(TemporaryDirectory(prefix="moves-etl-"))), blocks)
+                seen = found.filled | set(evidence.records)
+                replaced = replacements(evidence, found.rows(chosen or seen), len(seen), held.coverages, context)
+                blocks = held.without(replaced)
+            for role, cells in blocks:
+                yield Dataset(MOVES_OUTPUT.name, {role: cells.drop("run_id")})
+        seen = found.filled | set(evidence.records)
+        self._refuse_absent(chosen, seen, found.years, source)
+        rows = {id: count for id, count in found.rows(chosen or seen).items() if id not in replaced}
         errors = [
             (f"{source.label}:{id}", source.label, message)
             for id, message in evidence.errors
             if id in rows or not id or (id not in seen and not chosen)
         ]
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
-        tables = describe_runs(evidence, rows, len(seen), context)
+        tables = describe_runs(evidence, rows, len(seen), replaced, context)
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
+
+    def _blocks(
+        self, database: Database, evidence: Evidence, chosen: set[int], found: _Found, context: Context
+    ) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The cells that are wanted, each block with its table's role. What they show is added to `found`."""
+        for role in ("emissions", "activity"):
+            for cells in _cells(database, role, evidence, context):
+                if cells["year"].has_nulls():
+                    year = self._sole_year(evidence, found.years if role == "activity" else set())
+                    cells = cells.with_columns(pl.col("year").fill_null(year))
+                found.filled.update(cells["run_id"].unique())
+                found.years.update(cells["year"].unique().drop_nulls())
+                if chosen or self.year is not None or self.iteration is not None:
+                    cells = cells.filter(self._wanted(chosen))
+                counts = cells.group_by("run_id").agg(pl.sum("rows") * (role == "emissions"))
+                found.kept.update(dict(counts.iter_rows()))
+                yield role, cells
 
     def _evidence(self, database: Database, source: Source) -> Evidence:
         records = _records(database.tables.get("runs"), layout.RUN_COLUMNS)

@@ -32,13 +32,14 @@ _FLAGS = {
     "energy_unit": ("energy unit", ""),
 }
 _FULL = {"months": 12, "days": 2, "hours": 24}
+WARNING = r"(?i)^warning"
 PARTIAL_TIME = r"(?i)RunSpec doesn.?t have all the (months|days|hours)"
 SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
     | dict.fromkeys(("units_from", "conflict", "started", "log"), pl.String())
     | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files"), pl.Int64())
     | {"finished": pl.Boolean()}
-    | dict.fromkeys(_FULL, pl.List(pl.Int64()))
+    | dict.fromkeys((*_FULL, "replaces"), pl.List(pl.Int64()))
 )
 
 
@@ -86,7 +87,7 @@ class Evidence:
 
 
 def describe_runs(
-    evidence: Evidence, rows: Mapping[int, int], run_count: int, context: Context
+    evidence: Evidence, rows: Mapping[int, int], run_count: int, replaced: Mapping[int, int], context: Context
 ) -> dict[str, pl.DataFrame]:
     """The shared tables `runs` and `run_processes`, for the runs with these counts of emissions rows."""
     runs, processes = [], []
@@ -96,7 +97,8 @@ def describe_runs(
             context.notice(
                 f"No RunSpec is used for run {evidence.label}:{run_id}: none has the name that movesrun gives."
             )
-        run = _facts(evidence, run_id, specs) | _times(evidence, run_id, specs) | {"rows": count}
+        run = _facts(evidence, run_id, specs) | times_of(evidence, run_id, specs) | {"rows": count}
+        run["replaces"] = sorted(old for old, new in replaced.items() if new == run_id) or None
         if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
             several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""
             context.refuse(
@@ -135,12 +137,22 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
         "log": evidence.log,
         "expected_files": expected,
         "retrieved_files": retrieved,
-        # MOVES fills in both counts as a run ends.
-        "finished": expected is not None and expected == retrieved if "expected_files" in record else None,
+        "finished": _finished(record),
     }
 
 
-def _times(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, list[int] | None]:
+def _finished(record: Mapping[str, Any]) -> bool | None:
+    """MOVES fills in both counts as a run ends."""
+    expected, retrieved = record.get("expected_files"), record.get("retrieved_files")
+    return expected is not None and expected == retrieved if "expected_files" in record else None
+
+
+def has_failed(evidence: Evidence, run_id: int) -> bool:
+    errors = any(id == run_id and not re.match(WARNING, message) for id, message in evidence.errors)
+    return errors or _finished(evidence.records.get(run_id, {})) is False
+
+
+def times_of(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, list[int] | None]:
     """The months, days and hours that ran: None for no sign of a gap, and empty for some, but not known which."""
     messages = [message for id, message in evidence.errors if id in (run_id, 0, None)]
     warned = {found[1].lower() for message in messages if (found := re.search(PARTIAL_TIME, message))}

@@ -25,6 +25,7 @@ class RunSpec:
     times: dict[str, list[int] | None]
     years: list[int]
     processes: list[tuple[int, int]]
+    choices: dict[str, set[tuple[str | None, ...]]]
 
 
 def is_runspec(path: Path) -> bool:
@@ -67,7 +68,12 @@ def read_runspec(path: Path) -> RunSpec:
         processes = [(int(pair.get("pollutantkey", "")), int(pair.get("processkey", ""))) for pair in pairs]
     except ValueError as error:
         raise InputError(f"{path}: a key of this RunSpec is no number ({error}). Save it again from MOVES.") from None
-    return RunSpec(path, facts, times, years, processes)
+    vehicles = root.iter("onroadvehicleselection", "offroadvehicleselection")
+    choices: dict[str, set[tuple[str | None, ...]]] = {
+        "vehicles": {tuple(map(vehicle.get, ("sourcetypeid", "sectorid", "fueltypeid"))) for vehicle in vehicles},
+        "roads": {(road.get("roadtypeid"),) for road in root.iterfind("roadtypes/roadtype")},
+    }
+    return RunSpec(path, facts, times, years, processes, choices)
 
 
 def _parse(path: Path) -> _Element:

@@ -6,11 +6,16 @@ from pathlib import PurePosixPath
 from moves_etl import InputError, Source
 
 
-def _parse(entry: str) -> tuple[str, int]:
+def _parse(entry: str) -> tuple[str, int | None]:
+    """The source's name, if any, and the ID, which is None for the latest runs."""
     name, _, id = entry.rpartition(":")
-    if not id.strip().isdecimal():
-        raise InputError(f"--runs {entry}: write each run as an ID or as SOURCE:ID, as `moves-etl inspect` shows it.")
-    return PurePosixPath(name.replace("\\", "/")).as_posix() if name else "", int(id)
+    latest = id.strip().casefold() == "latest"
+    if not (latest or id.strip().isdecimal()):
+        raise InputError(
+            f"--runs {entry}: write each run as an ID or as SOURCE:ID, as `moves-etl inspect` shows it, "
+            "or write latest or SOURCE:latest."
+        )
+    return PurePosixPath(name.replace("\\", "/")).as_posix() if name else "", None if latest else int(id)
 
 
 def _names(source: Source) -> set[str]:
@@ -18,10 +23,14 @@ def _names(source: Source) -> set[str]:
     return {label.as_posix(), label.name, label.stem}
 
 
-def chosen_runs(entries: Sequence[str], source: Source) -> set[int]:
-    """The IDs given for this source by name, else those given for every source. None given means all."""
+def chosen_runs(entries: Sequence[str], source: Source) -> tuple[set[int], bool]:
+    """The IDs to read, where none means all, and whether only the latest of them count.
+
+    What is given for this source by name comes in the place of what is given for every source.
+    """
     parsed = [_parse(entry) for entry in entries]
-    return {id for name, id in parsed if name in _names(source)} or {id for name, id in parsed if not name}
+    given = {id for name, id in parsed if name in _names(source)} or {id for name, id in parsed if not name}
+    return {id for id in given if id is not None}, None in given
 
 
 def refuse_unknown_sources(entries: Sequence[str], sources: Sequence[Source]) -> None:

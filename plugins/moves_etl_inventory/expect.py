@@ -1,0 +1,141 @@
+"""Checks that an inventory holds the counties that its maker expects."""
+
+import re
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, InputError, NotApplicable, Options, check, option
+
+# EIS's list says when a code ended, not when it began. These began the year after those that they replaced ended.
+_FIRST_YEARS = {
+    **dict.fromkeys(("02105", "02230"), 2008),
+    **dict.fromkeys(("02195", "02198", "02275"), 2009),
+    **dict.fromkeys(("02158", "46102"), 2015),
+    **dict.fromkeys(("02063", "02066"), 2020),
+    **dict.fromkeys((f"091{region}0" for region in range(1, 10)), 2023),
+}
+_PORTABLE = "777"  # each state's code for facilities that move, which is no place
+_MODELS = {"onroad": r"^22(0\d|30)", "nonroad": r"^22(6[0578]|70|82|85)"}
+
+
+@attrs.frozen(kw_only=True)
+class Expect(Options):
+    """The counties that an inventory must hold."""
+
+    name = "expect"
+    areas: tuple[str, ...] = option((), "Counties (36109) and whole states (36 or NY) that must have emissions.")
+
+    def __attrs_post_init__(self) -> None:
+        for area in self.areas:
+            if not re.fullmatch(r"[A-Za-z]{2}|[0-9]{1,2}|[0-9]{4,5}", area.strip()):
+                raise ValueError(f"{area!r} is no county or state. Write a county as 36109, and a state as 36 or NY.")
+
+
+def _held(data: Dataset, context: Context) -> Dataset:
+    """Each county that has an amount, with its year and the model that its SCCs come from."""
+    rows = data.table("emissions", "county", "year", "scc", "emissions")
+    rows = rows if context.options(Expect).areas else rows.clear()
+    years = data.table("header", "year")["year"].drop_nulls().unique()
+    models = [pl.when(pl.col("scc").str.contains(sccs)).then(pl.lit(model)) for model, sccs in _MODELS.items()]
+    year = pl.col("year").fill_null(years[0]) if years.len() == 1 else pl.col("year")
+    rows = rows.filter(pl.col("emissions").is_not_nan()).select("county", year, "scc").unique()
+    return Dataset(data.shape, {"emissions": rows.select("county", "year", model=pl.coalesce(models)).unique()})
+
+
+def _codes(context: Context, name: str) -> pl.DataFrame:
+    codes = context.reference("codes", name)
+    if codes is None:
+        raise InputError(f"expect needs the {name} list of the eis plugin. Enable that plugin, or leave expect out.")
+    return codes
+
+
+def _expected(year: int | None, context: Context) -> dict[str, str]:
+    """The name of each expected county. With no year, a state has the counties of today."""
+    states = _codes(context, "state")
+    letters = dict(states.select("code", "usps").rows())
+    counties = _codes(context, "county").select("code", "name", "last_year").rows()
+    names = {code: f"{name}, {letters.get(code[:2], code[:2])}" for code, name, _ in counties}
+    active = [
+        code
+        for code, _, last in counties
+        if not code.endswith(_PORTABLE)
+        and (last is None if year is None else _FIRST_YEARS.get(code, year) <= year <= (last or year))
+    ]
+    numbers = {usps: code for code, usps in letters.items()}
+    expected = set()
+    for area in context.options(Expect).areas:
+        text = area.strip().upper()
+        code = numbers.get(text, text).zfill(2 if len(text) <= 2 else 5)
+        found = [code] if code in names else [county for county in active if county[:2] == code]
+        if not found:
+            raise InputError(
+                f"expect names {area!r}, which is no county or state in the code lists. Correct it, or bring in a "
+                "newer list with `moves-etl codes import`."
+            )
+        expected.update(found)
+    return {code: names[code] for code in sorted(expected)}
+
+
+def _by_year(data: Dataset, context: Context) -> list[tuple[str, dict[str, str], dict[str, set[str | None]]]]:
+    """For each year: the words that name it, the counties expected, and the models of those that are held."""
+    if not context.options(Expect).areas:
+        raise NotApplicable
+    # MOVES may know a renamed county by its old code.
+    renamed = [row for row in _codes(context, "county").select("code", "successor").rows() if row[1] in _FIRST_YEARS]
+    rows, found = data.table("emissions", "county", "year", "model"), []
+    for year in rows["year"].unique().sort().to_list() or [None]:
+        held: dict[str, set[str | None]] = {}
+        for county, model in rows.filter(pl.col("year").eq_missing(year)).select("county", "model").rows():
+            held.setdefault(county, set()).add(model)
+        held = {new: held[old] for old, new in renamed if old in held} | held
+        found.append((f" for {year}" if year else "", _expected(year, context), held))
+    return found
+
+
+def _findings(rows: list[tuple[str, str]]) -> pl.DataFrame:
+    return pl.DataFrame(rows, {"county": pl.String, "message": pl.String}, orient="row")
+
+
+@check(
+    "expect.counties",
+    "Every expected county is there",
+    remedy="Add its run to the sources, or take it out of expect.",
+    shrink=_held,
+    options=Expect,
+)
+def counties(data: Dataset, context: Context) -> pl.DataFrame:
+    """Each county in `expect` must have an amount of emissions, if only a zero. An empty or NaN amount is none. A
+    state stands for the counties that it had in the inventory year."""
+    return _findings(
+        [
+            (county, f"County {county} ({name}) is expected, and has no emissions{when}.")
+            for when, expected, held in _by_year(data, context)
+            for county, name in expected.items()
+            if county not in held
+        ]
+    )
+
+
+@check(
+    "expect.models",
+    "The expected counties have the same models",
+    remedy="Add the run that it lacks. If that model is meant for only some counties, waive expect.models.",
+    shrink=_held,
+    options=Expect,
+)
+def models(data: Dataset, context: Context) -> pl.DataFrame:
+    """Where one expected county has onroad or nonroad SCCs, all must. Otherwise a county's nonroad run would hide the
+    loss of its onroad run."""
+    rows = []
+    for when, expected, held in _by_year(data, context):
+        present = [county for county in expected if county in held]
+        for model in _MODELS:
+            lacking = [county for county in present if model not in held[county]]
+            if len(lacking) < len(present):
+                words = f"has no {model} emissions{when}, which other expected counties have"
+                rows += [(county, f"County {county} ({expected[county]}) {words}.") for county in lacking]
+    return _findings(rows)
+
+
+CHECKS = [counties, models]
