@@ -52,13 +52,13 @@ def execute(job: Job, quiet: bool) -> None:
 
 def show(report: Report, *, quiet: bool, validating: bool) -> None:
     """Print the summary. Findings are the result of `validate`, and messages of any other command."""
-    if report.status == "unchanged":
-        return None if quiet else click.echo(f"Status unchanged: {report.previous_export} is still the latest export.")
     blocking = [result for result in report.checks if result.blocks]
     others = [r for r in report.checks if not r.blocks and r.status in ("failed", "waived")]
     if not quiet:
         for notice in report.notices:
             click.echo(f"Note: {notice}", err=True)
+    if report.status == "unchanged":
+        return None if quiet else click.echo(f"Status unchanged: {report.previous_export} is still the latest export.")
     for result in blocking if quiet else [*others, *blocking]:
         click.echo(describe(result), err=not validating)
     if report.status == "blocked":

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable
+from time import sleep
 from typing import TypeVar
 
 import attrs
@@ -42,5 +42,5 @@ class RunOptions(Options):
             except TemporaryError as error:
                 wait = min(self.retry_seconds * 2 ** min(number, 30), _LONGEST_WAIT)
                 log.warning("Trying again in %g s. %s", wait, error, extra={"event": "retry"})
-                time.sleep(wait)
+                sleep(wait)
         return attempt()

@@ -116,6 +116,7 @@ class PublishedRun(Run):
     def _conclude(self, status: Status, reporters: Reporting, staging: Staging) -> Report:
         if status == "unchanged":
             self.session.result, self.session.previous = self._snapshot() or (), lambda: None
+            self._tidy()
             return super()._conclude(status, reporters, staging)
         staging.commit()
         staging.close()
@@ -130,6 +131,10 @@ class PublishedRun(Run):
                     f"The run is kept as {report.export}, but a report is not written. {error}"
                 ) from error
         return report
+
+    def _tidy(self) -> None:
+        """A run that was killed may not have come to its retention."""
+        list(self._exports.retain(self._publish.keep))
 
     def _keep(self, report: Report) -> Report:
         """Add the reports and the manifest to the draft, and put it in place."""

@@ -1,0 +1,99 @@
+"""Runs are killed, and lose their disk, at each step that changes a file."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import moves_etl
+
+OLD, NEW = {36109: 100.0, 36023: 50.0}, {36109: 101.0, 36023: 50.0}
+# One process imports everything and then forks a run for each step, which keeps so many runs quick.
+DRIVER = """
+import errno, json, os, resource, shutil, signal, sys
+from pathlib import Path
+import jinja2, lxml.etree, numpy, polars
+from moves_etl.cli.main import main
+
+folder, fault, stride = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
+WRITES = os.O_WRONLY | os.O_RDWR
+
+def run(copy, step):
+    seen = 0
+    def audit(event, args):
+        nonlocal seen
+        changes = event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir") or (event == "open" and args[2] & WRITES)
+        if changes and (str(copy) in str(args[0]) or not os.path.isabs(str(args[0]))):
+            # The steps around the two renames that publish are all tried, and the others at a stride.
+            near = "pending" in str(args[0]) or "latest" in str(args[0]) or event == "os.rename"
+            seen += stride if near else 1
+            if seen >= step and fault == "kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            if seen >= step and event in ("open", "os.mkdir"):
+                raise OSError(errno.ENOSPC, "No space left on device", args[0])
+    if fault == "limit":
+        resource.setrlimit(resource.RLIMIT_FSIZE, (step, step))
+    else:
+        sys.addaudithook(audit)
+    sys.argv = ["moves-etl", "run", str(copy / "pipeline.toml"), "--quiet"]
+    main()
+
+for number in range(1, 1000):
+    copy = shutil.copytree(folder, folder.with_name(f"try{number}"))
+    if not (child := os.fork()):
+        run(copy, stride ** number if fault == "limit" else stride * number)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    print(json.dumps([str(copy), code]), flush=True)
+    if code == 0:
+        break
+"""
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
+
+
+def tries(agency, fault, stride):
+    """Copies of the agency, each after a run that met the fault one step later, with that run's exit code."""
+    home = type(agency)(agency.folder / "home")
+    shutil.copytree(agency.folder / "runs", home.folder / "runs")
+    home.configure(keep=1, top='reports = ["last.json"]')
+    moves_etl.run(home.pipeline)
+    home.model(36109, 101.0)
+    done = subprocess.run(
+        [sys.executable, "-c", DRIVER, home.folder, fault, str(stride)], capture_output=True, text=True
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
+    return [(type(agency)(type(home.folder)(path)), code) for path, code in map(json.loads, done.stdout.splitlines())]
+
+
+def assert_recovers(copy):
+    moves_etl.run(copy.pipeline)
+    assert copy.published() == NEW
+    assert [name for name in copy.runs() if not name.endswith("-failed")] == [copy.latest().name]
+    assert sorted(path.name for path in (copy.exports / ".moves-etl").iterdir()) in (["cache"], ["cache", "lock"])
+    assert len(list((copy.exports / ".moves-etl" / "cache").iterdir())) == 2
+
+
+def test_the_latest_export_is_whole_after_a_kill_at_any_step(agency):
+    *killed, _ = tries(agency, "kill", 4)
+    assert len(killed) > 20
+    assert {code for _, code in killed} == {-signal.SIGKILL}
+    outcomes = [copy.published() for copy, _ in killed]
+    turn = outcomes.index(NEW)
+    assert outcomes == [OLD] * turn + [NEW] * (len(killed) - turn)
+    assert any(len(copy.runs()) == 2 for copy, _ in killed[:turn])  # renamed into place, and not yet the latest
+    for copy, _ in killed:
+        assert_recovers(copy)
+
+
+@pytest.mark.parametrize(("fault", "stride", "least"), [("full", 6, 8), ("limit", 4, 6)])
+def test_the_latest_export_is_whole_when_the_disk_fills(agency, fault, stride, least):
+    """`full` refuses every new file from one step on. `limit` has the system cut each file short in mid-write."""
+    *stopped, _ = tries(agency, fault, stride)
+    assert len(stopped) >= least
+    assert {code for _, code in stopped} == {3}
+    assert stopped[0][0].published() == OLD
+    for copy, _ in stopped:
+        assert copy.published() in (OLD, NEW)
+        assert_recovers(copy)

@@ -1,0 +1,252 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import moves_etl
+from tests import support
+
+STORED = Path(__file__).parents[2] / "fixtures" / "stored"
+FIRST = {36109: 100.0, 36023: 50.0}
+
+
+def test_an_export_holds_its_outputs_reports_and_manifest(agency, cli):
+    agency.configure('[check]\nwaive = { "moves.source-types" = "Cars only" }')
+    assert cli("run", agency.pipeline).exit_code == 0
+    assert agency.published() == FIRST
+    assert agency.runs() == ["20261224T000000Z-0001"]
+    manifest = agency.manifest()
+    assert set(manifest["files"]) == {"onroad.zip", "tables/onroad.csv", "report.json", "report.html", ".inventory"}
+    assert [item["source"] for item in manifest["inputs"]] == ["runs/36023", "runs/36109"]
+    assert len({item["fingerprint"] for item in manifest["inputs"]}) == 2
+    assert [(run["run"], run["version"]) for run in manifest["runs"]] == [
+        ("runs/36023:1", "MOVES5.0.0"),
+        ("runs/36109:1", "MOVES5.0.0"),
+    ]
+    assert manifest["options"]["steps"][0] == {"plugin": "eis", "user_id": "demo", "program_system_code": "NYDEC"}
+    assert {"moves-etl", "eis", "movesdb"} <= set(manifest["plugins"])
+    assert len(manifest["references"]["codes"]) == 16
+    assert [(waiver["id"], waiver["reason"]) for waiver in manifest["waivers"]] == [("moves.source-types", "Cars only")]
+    assert [(line["pollutant"], line["written"]) for line in manifest["ledger"]] == [("NOX", 150.0)]
+    assert not [path for path in agency.exports.rglob("*") if path.is_symlink()]
+
+
+def test_nothing_new_gives_no_export_unless_forced(agency, cli):
+    agency.configure(top='reports = ["last.json"]')
+    moves_etl.run(agency.pipeline)
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, len(agency.runs())) == (0, 1)
+    assert "unchanged" in result.stdout
+    report = json.loads((agency.folder / "last.json").read_text())
+    assert (report["status"], report["ledger"][0]["written"]) == ("unchanged", 150.0)
+    assert cli("run", agency.pipeline, "--force").exit_code == 0
+    assert [item["read"] for item in agency.manifest()["inputs"]] == [True, True]
+    assert len(agency.runs()) == 2
+
+
+def test_only_a_changed_source_is_read_again(agency):
+    moves_etl.run(agency.pipeline)
+    agency.model(36109, 101.0)
+    moves_etl.run(agency.pipeline)
+    assert agency.published() == {36109: 101.0, 36023: 50.0}
+    assert [item["read"] for item in agency.manifest()["inputs"]] == [False, True]
+    assert len(list((agency.exports / ".moves-etl" / "cache").iterdir())) == 2
+
+
+RULE = "import moves_etl\n@moves_etl.hookimpl\ndef register_checks():\n    return []\n"
+CHANGES = {
+    "a new source": lambda agency, patch: agency.model(36001, 5.0),
+    "a table that an option names": lambda agency, patch: (agency.folder / "cut.csv").write_text("factor\n0.99\n"),
+    "an option in the environment": lambda agency, patch: patch.setenv("MOVES_ETL_UNITS_MASS", "LB"),
+    "a writer's option": lambda agency, patch: agency.pipeline.write_text(
+        agency.pipeline.read_text().replace('"demo"', '"other"')
+    ),
+    "a plugin": lambda agency, patch: (agency.folder / "rule.py").write_text(RULE + "# edited\n"),
+    "a code list": lambda agency, patch: shutil.copy(STORED / "codes-1" / "tract.codes.csv", agency.folder / "codes"),
+    "a damaged output": lambda agency, patch: (agency.latest() / "onroad.zip").write_bytes(b"PK"),
+    "a deleted export": lambda agency, patch: shutil.rmtree(agency.latest()),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_whatever_may_change_the_result_makes_a_new_export(agency, monkeypatch, change):
+    (agency.folder / "rule.py").write_text(RULE)
+    (agency.folder / "cut.csv").write_text("factor\n0.98\n")
+    (agency.folder / "codes").mkdir()
+    agency.configure('[check]\ncodes = "codes"\n[options.adjust]\ntable = "cut.csv"', 'plugins = ["rule.py"]')
+    assert [moves_etl.run(agency.pipeline).status for _ in range(2)] == ["passed", "unchanged"]
+    CHANGES[change](agency, monkeypatch)
+    assert moves_etl.run(agency.pipeline).status == "passed"
+    assert agency.published()
+
+
+def test_a_damaged_cache_is_read_again(agency):
+    moves_etl.run(agency.pipeline)
+    for path in (agency.exports / ".moves-etl" / "cache").iterdir():
+        content = bytearray(path.read_bytes())
+        content[len(content) // 3] ^= 1
+        path.write_bytes(content)
+    agency.model(36001, 5.0)
+    moves_etl.run(agency.pipeline)
+    assert agency.published() == FIRST | {36001: 5.0}
+    assert [item["read"] for item in agency.manifest()["inputs"]] == [True] * 3
+
+
+def test_a_blocked_run_keeps_its_report_and_is_never_taken_for_unchanged(agency, cli):
+    moves_etl.run(agency.pipeline)
+    agency.model(36109, -1.0)
+    assert [cli("run", agency.pipeline).exit_code for _ in range(2)] == [1, 1]
+    assert agency.published() == FIRST
+    blocked = agency.exports / "20261224T000000Z-0003-blocked"
+    assert sorted(path.name for path in blocked.iterdir()) == ["manifest.json", "report.html", "report.json"]
+    assert json.loads((blocked / "report.json").read_text())["status"] == "blocked"
+
+
+def test_every_bad_source_is_named_and_nothing_is_published(agency, cli):
+    moves_etl.run(agency.pipeline)
+    for county in (36001, 36003):
+        (agency.model(county, 1.0) / "movesrun.csv").unlink()
+    result = cli("run", agency.pipeline)
+    assert result.exit_code == 2
+    assert all(text in result.stderr for text in ("2 bad sources", "runs/36001: no mass unit", "runs/36003: no mass"))
+    assert agency.published() == FIRST
+    assert "36003" in json.loads((agency.exports / agency.runs()[-1] / "report.json").read_text())["error"]
+
+
+def test_retention_removes_only_its_own_and_never_the_latest(agency, cli):
+    agency.configure(keep=1)
+    moves_etl.run(agency.pipeline)
+    annotated = agency.latest()
+    (annotated / "eis-feedback.txt").write_text("mine")
+    foreign = agency.exports / "20200101T000000Z-0000"
+    foreign.mkdir()
+    (foreign / "manifest.json").write_text("{}")
+    for _ in range(2):
+        report = moves_etl.run(agency.pipeline, force=True)
+    assert "eis-feedback.txt" in report.notices[-1]
+    agency.model(36109, -1.0)
+    for _ in range(3):
+        cli("run", agency.pipeline)
+    assert [name[17:] for name in agency.runs()] == ["0000", "0001", "0003", "0006-blocked"]
+    assert agency.published() == FIRST
+
+
+def test_a_second_run_exits_3_and_a_dead_one_leaves_no_lock(agency, cli):
+    waiting = "import moves_etl, sys, time\n@moves_etl.hookimpl\ndef register_checks():\n"
+    (agency.folder / "wait.py").write_text(waiting + "    print('at work', flush=True)\n    time.sleep(100)\n")
+    command = [sys.executable, "-m", "moves_etl", "run", agency.pipeline, "--plugin", agency.folder / "wait.py"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as first:
+        try:
+            assert first.stdout.readline() == "at work\n"
+            second = cli("run", agency.pipeline)
+        finally:
+            first.kill()
+    assert (second.exit_code, agency.runs()) == (3, [])
+    assert "another run" in second.stderr
+    assert cli("run", agency.pipeline).exit_code == 0
+
+
+SECRET = """
+import attrs, json, moves_etl
+from pathlib import Path
+
+@attrs.frozen
+class Tell(moves_etl.Listener):
+    name = "tell"
+    token: str = moves_etl.option("", "A token.", secret=True)
+
+    def ended(self, report, context):
+        with Path(__file__).with_name("told").open("a") as file:
+            print(report.status, self.token, bool(report.export), file=file)
+        if report.status == "unchanged":
+            raise OSError("the mail server is away")
+
+@moves_etl.hookimpl
+def register_listeners():
+    return [Tell]
+"""
+
+
+def test_a_listener_learns_each_outcome_and_changes_none_and_its_secret_is_not_kept(agency, cli):
+    (agency.folder / "tell.py").write_text(SECRET)
+    agency.configure('[options.tell]\ntoken = "hunter2"', 'plugins = ["tell.py"]')
+    results = [cli("run", agency.pipeline), cli("run", agency.pipeline)]
+    agency.model(36109, -1.0)
+    results.append(cli("run", agency.pipeline))
+    (agency.model(36109, 1.0) / "movesrun.csv").unlink()
+    results.append(cli("run", agency.pipeline))
+    assert [result.exit_code for result in results] == [0, 0, 1, 2]
+    assert "the mail server is away" in results[1].stderr
+    assert (agency.folder / "told").read_text().splitlines() == [
+        "passed hunter2 True",
+        "unchanged hunter2 False",
+        "blocked hunter2 True",
+        "failed hunter2 True",
+    ]
+    assert not [path for path in agency.exports.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
+
+
+def test_a_servers_password_is_not_kept(agency, cli, mariadb):
+    name = support.server_database(mariadb, [support.emission(7.0)], [support.miles()])
+    mariadb.sql(None, f"GRANT SELECT ON {name}.* TO nightly@localhost IDENTIFIED BY 'hunter2'")
+    agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url(name, "nightly:hunter2")))
+    result = cli("run", agency.pipeline, "--log", "json")
+    assert agency.published() == {36109: 7.0}
+    assert "hunter2" not in result.output
+    assert not [path for path in agency.exports.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
+
+
+def test_the_log_is_one_line_an_event(agency, cli):
+    events = [json.loads(line) for line in cli("run", agency.pipeline, "--log", "json").stderr.splitlines()]
+    assert [event["source"] for event in events if event["event"] == "read"] == ["runs/36023", "runs/36109"]
+    assert (events[0]["event"], events[-1]["status"], events[-1]["export"]) == (
+        "started",
+        "passed",
+        str(agency.latest()),
+    )
+    agency.pipeline.write_text("version = 1\nnonsense = 1")
+    result = cli("run", agency.pipeline, "--log", "plain", "--quiet")
+    (line,) = result.output.splitlines()
+    assert (result.exit_code, line.split()[1:3]) == (2, ["ERROR", "ended:"])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ('"onroad.zip"', '"../onroad.zip"', "inside the export"),
+        ('"onroad.zip"', "'C:\\out\\onroad.zip'", "inside the export"),
+        ('"onroad.zip"', '"manifest.json"', "of its own"),
+        ("keep = 30", "keep = 0", "from 1 up"),
+        ("keep = 30", "kep = 3", "Did you mean 'keep'"),
+        ('directory = "exports"', "", "needs its folder"),
+    ],
+)
+def test_a_wrong_pipeline_is_refused_before_any_work(agency, cli, old, new, complaint):
+    agency.pipeline.write_text(agency.pipeline.read_text().replace(old, new))
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, agency.exports.exists()) == (2, False)
+    assert complaint in result.stderr
+
+
+def test_exports_of_format_1_are_compared_with_and_retained(agency):
+    shutil.copytree(STORED / "exports-1", agency.exports)
+    agency.configure(keep=1)
+    shutil.rmtree(agency.folder / "runs" / "36023")
+    with pytest.raises(moves_etl.BlockedError, match="36023"):
+        moves_etl.run(agency.pipeline)
+    assert agency.published() == FIRST
+    agency.model(36023, 50.5)
+    moves_etl.run(agency.pipeline)
+    assert [name[17:] for name in agency.runs()] == ["0002-blocked", "0003"]
+
+
+def test_exports_of_a_later_format_are_left_alone(agency, cli):
+    moves_etl.run(agency.pipeline)
+    latest = agency.exports / "latest.json"
+    latest.write_text(latest.read_text().replace('"format": 1', '"format": 2'))
+    result = cli("run", agency.pipeline, "--force")
+    assert (result.exit_code, len(agency.runs())) == (2, 1)
+    assert "Upgrade" in result.stderr
