@@ -19,11 +19,16 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     names = [field.name for field in keys.values()]
     scc = pl.col("scc")
     cells = sums.with_columns(pl.lit(None, f.dtype).alias(f.name) for f in keys.values() if f.name not in sums.columns)
-    cells = cells.with_columns(
-        *(pl.when(pl.col(name) != 0).then(name) for name in names if name not in _KEPT_ZEROS),
-        scc=pl.when(~scc.is_in(["", "0", "NOTHING"])).then(scc),
-    )
-    cells = _decode_onroad_sccs(cells, names).with_columns(pl.col("iteration").fill_null(1))
+    # Each expression has a fixed cost, which thousands of small databases feel, so only those with work to do are run.
+    zeroed = [name for name in names if name not in _KEPT_ZEROS and (cells[name] == 0).any()]
+    cleaned = [pl.when(pl.col(name) != 0).then(name) for name in zeroed]
+    if cells["scc"].null_count() < cells.height:
+        cells = cells.with_columns(*cleaned, scc=pl.when(~scc.is_in(["", "0", "NOTHING"])).then(scc))
+        cells = _decode_onroad_sccs(cells, names)
+    elif cleaned:
+        cells = cells.with_columns(cleaned)
+    if cells["iteration"].has_nulls():
+        cells = cells.with_columns(pl.col("iteration").fill_null(1))
     county = pl.when(pl.col("county_id") % 1000 != 0).then("county_id")  # a state's pseudo-county ends in 000
     onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
     nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
@@ -37,8 +42,9 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
         .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
         .then(pl.lit("nonroad"))
         .otherwise(pl.lit("onroad")),
-        **{name: name for name in (*names, *STATISTICS) if name not in ("run_id", "county_id", "state_id")},
-    ).with_columns(quantity=pl.when(pl.col("minimum").is_not_null()).then("quantity"))  # no value is no zero
+        **{name: pl.col(name) for name in (*names, *STATISTICS) if name not in ("run_id", "county_id", "state_id")}
+        | {"quantity": pl.when(pl.col("minimum").is_not_null()).then("quantity")},  # no value is no zero
+    )
 
 
 def _spelt(cells: pl.DataFrame, numbers: pl.Expr, form: str) -> pl.Expr:

@@ -13,6 +13,7 @@ from moves_etl_movesdb.layout import TABLE_NAMES, role_of
 from moves_etl_movesdb.sums import in_threads, merge_sums, sum_block
 
 Progress = Callable[[float, float], None]
+_FEW = 64  # Python handles so many values in less time than Polars takes to start on them
 _NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
 
 
@@ -91,8 +92,7 @@ def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
             values.null_count() + (values == "").sum()
         ):
             return plain.alias(field.name)
-        values = values.str.strip_chars()
-        values = values.set(values.str.to_uppercase().is_in(_NULL_SPELLINGS).fill_null(False), None)
+        values = _trimmed(values)
     if field.dtype == pl.String:
         whole = values.cast(pl.Int64, strict=False) if values.dtype.is_float() else values
         return whole.cast(pl.String).alias(field.name)
@@ -101,3 +101,12 @@ def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
     if values.dtype != field.dtype and (wrong := values.is_not_null() & (result != numbers).fill_null(True)).any():
         raise InputError(f"{label}: column {values.name} holds {original.filter(wrong)[0]!r}. Correct it to a number.")
     return result.alias(field.name)
+
+
+def _trimmed(texts: pl.Series) -> pl.Series:
+    """Without the spaces around them, and null where they spell it."""
+    if len(texts) <= _FEW:
+        stripped = ((text or "").strip() for text in texts.to_list())
+        return pl.Series(texts.name, [None if t.upper() in _NULL_SPELLINGS else t for t in stripped], pl.String)
+    texts = texts.str.strip_chars()
+    return texts.set(texts.str.to_uppercase().is_in(_NULL_SPELLINGS).fill_null(False), None)

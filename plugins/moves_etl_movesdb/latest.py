@@ -138,7 +138,8 @@ def _agree(older: _Run, newer: _Run, choice: str) -> bool | None:
     if choice in older.times:
         first, second = older.times[choice], newer.times[choice]
         return None if [] in (first, second) and None not in (first, second) else first == second
-    if older.spec is None or newer.spec is None:
+    # One RunSpec that stands for both runs may have been edited between them.
+    if older.spec is None or newer.spec is None or older.spec is newer.spec:
         return None
     made = [set(spec.processes) if choice == "processes" else spec.choices[choice] for spec in (older.spec, newer.spec)]
     return made[0] == made[1] if all(made) else None

@@ -82,9 +82,12 @@ def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
             packed <<= np.uint64(width)
             packed |= lane
             free -= width
-    groups = rows.with_row_index("first").with_columns(packed=packed).group_by("packed", *others, maintain_order=True)
-    summed = groups.agg(pl.first("first"), pl.sum(*STATISTICS[:-1]), pl.min("minimum"))
-    return pl.DataFrame([*(rows[key].gather(summed["first"]) for key in keys), *summed[list(STATISTICS)]])
+    groups = rows.with_row_index("first").hstack([pl.Series("packed", packed)])
+    summed = groups.group_by("packed", *others, maintain_order=True).agg(
+        pl.first("first"), pl.sum(*STATISTICS[:-1]), pl.min("minimum")
+    )
+    firsts = rows[summed["first"]]
+    return pl.DataFrame([*(firsts[key] for key in keys), *(summed[name] for name in STATISTICS)])
 
 
 def _lanes(values: pl.Series) -> list[tuple[NDArray[np.uint64], int]]:

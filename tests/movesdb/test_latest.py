@@ -133,3 +133,19 @@ def test_each_read_has_its_own_runs_and_the_manifest_says_what_was_replaced(coun
     assert {run["run"]: run["replaces"] for run in runs} == {"a:3": [1, 2], "b:2": None}
     with manifest.with_name("out.csv").open() as file:
         assert [float(row["emissions"]) for row in csv.DictReader(file)] == [100, 10]
+
+
+def test_one_runspec_for_two_runs_proves_nothing(tmp_path):
+    rows = [emission(1, processID=None), emission(10, processID=None, MOVESRunID=2)]
+    support.csv_folder(tmp_path, rows, runs=[])
+    support.runspec(tmp_path / "only.mrs", processes=[(3, 1)])
+    assert blocks(tmp_path) == {"moves.overlap"}
+
+
+def test_a_rerun_is_known_on_a_server_and_in_its_files(mariadb):
+    rows = [emission(1, sourceTypeID=None), emission(10, sourceTypeID=None, MOVESRunID=2)]
+    name = support.server_database(mariadb, rows, runs=[run(1, **SAME), run(2, **SAME)])
+    mariadb.sql(name, "ALTER TABLE movesrun MODIFY runSpecFileDateTime DATETIME", "FLUSH TABLES")
+    assert (tons(mariadb.url(name)), tons(mariadb.data / name)) == (10, 10)
+    mariadb.sql(name, "UPDATE movesrun SET runSpecFileDateTime = '2026-03-02' WHERE MOVESRunID = 2", "FLUSH TABLES")
+    assert blocks(mariadb.url(name)) == blocks(mariadb.data / name) == {"moves.overlap"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -170,7 +170,8 @@ def fingerprint_of(source: Source, every_table: bool) -> str:
     tables = folder_at(Path(source.location), source.part or ".").tables()
     files = [file for name in consulted(list(tables), every_table) for file in tables[name].values()]
     members = [(file.member.filename, file.member.file_size, file.member.CRC) for file in files if file.member]
-    with nullcontext([]) if every_table else _runspecs(source) as runspecs:
+    with ExitStack() as stack:
+        runspecs = [] if every_table else stack.enter_context(_runspecs(source))
         return repr((members, fingerprint([*(file.path for file in files if not file.member), *runspecs])))
 
 

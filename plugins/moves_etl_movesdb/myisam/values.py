@@ -16,6 +16,7 @@ from moves_etl_movesdb.sqltypes import decode_text, dtype_of
 
 _NUMBERS = {"tinyint": 1, "smallint": 2, "mediumint": 3, "int": 4, "bigint": 8, "float": 4, "double": 8}
 _SIZES = _NUMBERS | {"year": 1, "date": 3, "old datetime": 8, "old timestamp": 4}
+_FEW = 64  # cells that are decoded faster one by one than their distinct values are found
 _DECIMAL_BYTES = (0, 1, 1, 2, 2, 3, 3, 4, 4, 4)  # for a group of up to nine digits
 
 
@@ -42,13 +43,21 @@ def decode(cells: Cells, null: NDArray[np.bool_] | None, column: Column) -> pl.S
         values = pl.Series(column.name, _numbers(cells, column)).cast(dtype)
         return values.set(pl.Series(null), None) if null is not None and null.any() else values
     raw = pl.Series(column.name, cells if isinstance(cells, list) else _rows(cells), pl.Binary)
-    raw = raw if null is None else raw.set(pl.Series(null), None)
+    raw = raw if null is None or not null.any() else raw.set(pl.Series(null), None)
+    if len(raw) <= _FEW:
+        return _each_decoded(raw, column, dtype)
     distinct = raw.drop_nulls().unique()
+    return raw.replace_strict(distinct, _each_decoded(distinct, column, dtype), default=None, return_dtype=dtype)
+
+
+def _each_decoded(raw: pl.Series, column: Column, dtype: pl.DataType) -> pl.Series:
+    decoder = _DECODERS[column.type or ""]
     try:
-        decoded = pl.Series([_DECODERS[column.type or ""](cell, column) for cell in distinct], dtype=dtype)
+        return pl.Series(
+            column.name, [cell if cell is None else decoder(cell, column) for cell in raw.to_list()], dtype
+        )
     except (ValueError, IndexError, OverflowError):
         raise Damage(f"its column {column.name} holds bytes that are no {column.type}") from None
-    return raw.replace_strict(distinct, decoded, default=None, return_dtype=dtype)
 
 
 def _rows(cells: NDArray[np.uint8]) -> Any:
