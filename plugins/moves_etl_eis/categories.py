@@ -25,16 +25,24 @@ def out_of_season(period: str) -> pl.Expr:
     return ((pl.col("period") == period) & ~pl.col("pollutant").is_in(SEASON_POLLUTANTS[period])).fill_null(False)
 
 
+def _unwanted() -> dict[str, pl.Expr]:
+    return {"airport ground support, which EIS keeps as Point sources": AIRPORT} | {
+        f"pollutants of period {period} other than {', '.join(allowed)}": out_of_season(period)
+        for period, allowed in SEASON_POLLUTANTS.items()
+    }
+
+
+def survives_trimming() -> pl.Expr:
+    """The emissions that `trim` keeps."""
+    return ~pl.any_horizontal(_unwanted().values())
+
+
 def trim(data: Dataset, context: Context) -> Dataset:
     """The batch without airport ground support, pollutants out of season, and periods that have no emissions."""
     if "emissions" not in data:
         return data
-    reasons = {"airport ground support, which EIS keeps as Point sources": AIRPORT} | {
-        f"pollutants of period {period} other than {', '.join(allowed)}": out_of_season(period)
-        for period, allowed in SEASON_POLLUTANTS.items()
-    }
     emissions = data["emissions"]
-    for reason, unwanted in reasons.items():
+    for reason, unwanted in _unwanted().items():
         if (dropped := emissions.filter(unwanted)).height:
             context.drop(dropped, reason)
             context.notice(f"Left out of the submission: {reason}.")
@@ -65,7 +73,7 @@ def with_default_method(data: Dataset) -> Dataset:
 def split(data: Dataset, context: Context) -> Iterator[tuple[str, Dataset]]:
     """The batch's rows by the category of their SCCs. A location's own rows go wherever it has processes."""
     sccs = pl.concat(data.table(table, "scc").select("scc").unique() for table in _BY_SCC).unique()
-    sccs = sccs.with_columns(category=_category(data, context))
+    sccs = sccs.with_columns(category=category_of(data, context))
     found = [category for category in CATEGORIES if category in sccs["category"]]
     if len(found) < 2:
         if found or any(data.table(table).height for table in (*TABLES, "problems")):
@@ -85,7 +93,8 @@ def split(data: Dataset, context: Context) -> Iterator[tuple[str, Dataset]]:
         yield category, attrs.evolve(data, tables={**data.tables, **tables})
 
 
-def _category(data: Dataset, context: Context) -> pl.Expr:
+def category_of(data: Dataset, context: Context) -> pl.Expr:
+    """The category of each row's SCC."""
     scc, listed = pl.col("scc"), look_up(context, "scc", "category")
     return (
         pl.when(listed.is_in(CATEGORIES))

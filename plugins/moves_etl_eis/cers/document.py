@@ -19,6 +19,8 @@ from moves_etl_eis.cers.layout import DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, 
 from moves_etl_eis.cers.records import ESCAPES, render_locations
 from moves_etl_eis.header import settle_year
 
+CLOSING = b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n"
+ZIP_LEVEL = 1
 _TAG_BYTES = 160  # more than the two tags of any element, with a number between them
 _ESCAPED_BYTES = 5
 _PARENT_FIELDS = 16
@@ -27,12 +29,12 @@ _PARENT_FIELDS = 16
 def write_document(
     batches: Iterable[Dataset], header: Mapping[str, Any], version: str, path: Path, context: Context
 ) -> None:
-    opening = _opening(header, version, context.now)
+    opening = opening_of(header, version, context.now)
     rows = size = done = 0
     for batch in batches:
         rows += batch.table("emissions").height
-        size += sum(map(_most_bytes, batch.tables.values()))
-    with _open(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file, ThreadPoolExecutor(1) as packer:
+        size += _most_bytes(batch)
+    with open_document(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file, ThreadPoolExecutor(1) as packer:
         packing = packer.submit(file.write, memoryview(opening.encode()))
         for batch in batches:
             settle_year(batch, header["year"])
@@ -43,15 +45,23 @@ def write_document(
             done += batch.table("emissions").height
             context.progress(path.name, done, rows)
         packing.result()
-        file.write(b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n")
+        file.write(CLOSING)
 
 
-def _most_bytes(rows: pl.DataFrame) -> int:
-    return rows.height * (rows.width + _PARENT_FIELDS) * _TAG_BYTES + int(rows.estimated_size()) * _ESCAPED_BYTES
+def is_large(batches: Iterable[Dataset]) -> bool:
+    """Whether the XML may need Zip64."""
+    return sum(map(_most_bytes, batches)) > zipfile.ZIP64_LIMIT
+
+
+def _most_bytes(batch: Dataset) -> int:
+    return sum(
+        rows.height * (rows.width + _PARENT_FIELDS) * _TAG_BYTES + int(rows.estimated_size()) * _ESCAPED_BYTES
+        for rows in batch.tables.values()
+    )
 
 
 @contextmanager
-def _open(path: Path, now: datetime, *, large: bool) -> Iterator[IO[bytes]]:
+def open_document(path: Path, now: datetime, *, large: bool) -> Iterator[IO[bytes]]:
     if path.suffix.lower() == ".xml":
         with path.open("wb") as file:
             yield file
@@ -59,13 +69,13 @@ def _open(path: Path, now: datetime, *, large: bool) -> Iterator[IO[bytes]]:
     member = zipfile.ZipInfo(f"{path.stem}.xml", max(now.timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
     member.compress_type = zipfile.ZIP_DEFLATED
     member.create_system, member.external_attr = 3, 0o644 << 16  # the same bytes on every platform
-    member._compresslevel = 1  # type: ignore[attr-defined]  # public only from Python 3.13
+    member._compresslevel = ZIP_LEVEL  # type: ignore[attr-defined]  # public only from Python 3.13
     # Zip64 must be chosen before the first byte, and old tools cannot read it, so only large files get it.
     with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=large) as file:
         yield file
 
 
-def _opening(header: Mapping[str, Any], version: str, now: datetime) -> str:
+def opening_of(header: Mapping[str, Any], version: str, now: datetime) -> str:
     for field, value in header.items():
         if isinstance(value, str) and (found := re.search(f"{NOT_XML}|[\ud800-\udfff]", value)):
             raise InputError(

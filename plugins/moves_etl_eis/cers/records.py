@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 import polars as pl
@@ -22,6 +22,14 @@ def render_locations(data: Dataset, version: str) -> memoryview:
     locations = _render(data, "locations", "Location", version, 1)
     locations.select(_flat(locations)).write_csv(text, include_header=False, line_terminator="", quote_style="never")
     return text.getbuffer()
+
+
+def render_places(data: Dataset, version: str) -> Iterator[tuple[str | None, str | None, bytes]]:
+    """The same elements for each county, or for each tribe where there is no county."""
+    locations = Dataset(data.shape, {"rows": _render(data, "locations", "Location", version, 1)}).table("rows", "tribe")
+    places = locations.group_by("county", pl.when(pl.col("county").is_null()).then("tribe"), maintain_order=True)
+    for (county, tribe), rows in places:
+        yield county, tribe, rows.select(_flat(rows).str.join("")).item().encode()
 
 
 def _flat(rendered: pl.DataFrame) -> pl.Expr:

@@ -1,0 +1,187 @@
+"""`moves-etl diff`: reads two sources as inventories, and prints what differs."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from moves_etl.cli.flags import FLAGS, job_of, json_flag, plugin_flags, set_flag
+from moves_etl.cli.terminal import describe, progress_bars, tabulate
+from moves_etl.errors import InputError, redact
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from moves_etl.host.session import Session
+    from moves_etl.model.difference import Difference
+    from moves_etl.pipeline.job import Job
+    from moves_etl.pipeline.spool import Spool
+
+_SHOWN_CELLS = 20
+_KINDS = ("added", "removed", "changed")
+_AMOUNTS = ("old", "new", "change")
+_SHAPING = ("moves.", "periods.", "scc.", "codes.directory")
+
+
+def _source_flags(function: Callable[..., Any]) -> Callable[..., Any]:
+    for flag in reversed([flag for flag in FLAGS if flag.settings.startswith(_SHAPING)]):
+        add = click.option(f"--{flag.name}", flag.key, metavar=flag.value, multiple=flag.many, help=flag.help)
+        function = add(function)
+    return function
+
+
+@click.command("diff")
+@click.argument("old")
+@click.argument("new")
+@json_flag
+@click.option("--tolerance", default=1e-6, metavar="FRACTION", help="Of the larger amount; 1e-6 by default.")
+@click.option("--limit", type=click.IntRange(0), metavar="N", help="Cells to list; 0 lists all. 20, or all in JSON.")
+@_source_flags
+@click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform.")
+@click.option("--waive", multiple=True, metavar="ID[=REASON]", help="Let a check's findings pass.")
+@set_flag
+@plugin_flags
+def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | None, **flags: Any) -> None:
+    """Compare the emissions of two inventories.
+
+    OLD and NEW are each MOVES output, a submission, a table or a workbook. Exits 0 if they are equal, 1 if they
+    differ and 2 if they cannot be compared.
+    """
+    from moves_etl.model.difference import compare, values_of
+
+    if not 0 <= tolerance < 1:
+        raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
+    places = {"old": old, "new": new}
+    flags |= {"reader": None, "reports": ()}
+    rows = {side: _emissions(redact(place), job_of((place,), "convert", flags)) for side, place in places.items()}
+    difference = compare(rows["old"], rows["new"], tolerance=tolerance)
+    sides = {
+        side: {"source": redact(place)} | {f"{key}s": values_of(rows[side], key) for key in ("year", "period")}
+        for side, place in places.items()
+    }
+    years = [side["years"] for side in sides.values()]
+    equal = difference.cells.is_empty() and (years[0] == years[1] or not all(years))
+    if as_json:
+        head = {"format": 1, "equal": equal, "tolerance": tolerance, **sides}
+        click.echo(json.dumps(head | _plain(difference, limit), indent=1, allow_nan=False))
+    else:
+        click.echo("\n".join(_lines(difference, equal, tolerance, _SHOWN_CELLS if limit is None else limit)))
+    raise click.exceptions.Exit(0 if equal else 1)
+
+
+class _NarrowerJob(Exception):
+    """The source is an inventory already, and the job has steps that are meant for the other side's MOVES output."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _emissions(label: str, job: Job) -> pl.DataFrame:
+    from moves_etl.pipeline.run import Run, open_session
+
+    found: list[pl.DataFrame] = []
+
+    def fit(spool: Spool, session: Session) -> None:
+        if spool.shape.name == "inventory" and (narrower := _for_an_inventory(job, session)) != job:
+            raise _NarrowerJob(narrower)
+
+    try:
+        with progress_bars(False) as progress:
+            run = Run(job, open_session(job, progress), fit, lambda spool, _: found.append(_gathered(label, spool)))
+            report = run.execute()
+    except _NarrowerJob as narrower:
+        click.echo(f"Note: {label} is an inventory already, so the options for MOVES output leave it alone.", err=True)
+        return _emissions(label, narrower.job)
+    for notice in report.notices:
+        click.echo(f"Note ({label}): {notice}", err=True)
+    for result in report.checks:
+        if result.blocks or result.status == "failed":
+            click.echo(f"{label}: {describe(result)}", err=True)
+    if blocking := [result.id for result in report.checks if result.blocks]:
+        raise InputError(f"{label} is blocked by {', '.join(blocking)}, so nothing was compared. Settle that first.")
+    return found[0]
+
+
+def _for_an_inventory(job: Job, session: Session) -> Job:
+    import attrs
+
+    idle = {name for name, cls in session.registry.all("transforms").items() if "inventory" not in cls.takes}
+    return attrs.evolve(
+        job,
+        settings={name: value for name, value in job.settings.items() if name.rpartition(".")[0] not in idle},
+        transforms=tuple(step for step in job.transforms if step.plugin not in idle),
+    )
+
+
+def _gathered(label: str, spool: Spool) -> pl.DataFrame:
+    import polars as pl
+
+    from moves_etl.model.gather import stack
+    from moves_etl.model.inventory import INVENTORY, refuse_unparsed
+
+    if spool.shape.name != "inventory":
+        raise InputError(f"{label} gives {spool.shape.name} data, which is no inventory and cannot be compared.")
+    shape, frames = INVENTORY.tables["emissions"], []
+    unused = [field for field in (*shape.fields, "source", "line") if field not in shape.required]
+    for batch in spool:
+        refuse_unparsed(batch)
+        rows = batch.table("emissions", *shape.required, "year").drop(unused, strict=False)
+        stated = batch.table("header", "year")["year"].drop_nulls().unique()
+        frames.append(rows.with_columns(pl.col("year").fill_null(stated[0])) if len(stated) == 1 else rows)
+    return stack(frames)
+
+
+def _counts(difference: Difference) -> dict[str, int]:
+    return {kind: int((difference.cells["kind"] == kind).sum()) for kind in _KINDS}
+
+
+def _plain(difference: Difference, limit: int | None) -> dict[str, Any]:
+    import polars as pl
+
+    def records(rows: pl.DataFrame) -> list[dict[str, Any]]:
+        """JSON has no NaN, so an unknown amount is null beside a mark."""
+        rows = rows.with_columns(pl.col(pl.Float64).fill_nan(None), unknown=pl.col("change").is_nan())
+        return rows.with_columns(pl.col(pl.Date).cast(pl.String)).to_dicts()
+
+    return {
+        "notes": difference.notes,
+        "counts": {"compared": difference.compared, **_counts(difference)},
+        "totals": records(difference.totals),
+        "cells": records(difference.cells.head(limit) if limit else difference.cells),
+    }
+
+
+def _lines(difference: Difference, equal: bool, tolerance: float, limit: int) -> Iterator[str]:
+    cells = difference.cells
+    counts = ", ".join(f"{count:,} {kind}" for kind, count in _counts(difference).items())
+    compared = f"{difference.compared:,} cell{'s' * (difference.compared != 1)}"
+    yield f"Equal: {compared}, within {tolerance:g}." if equal else f"Different: {counts}, of {compared}."
+    yield from difference.notes
+    if cells.is_empty():
+        return
+    shown = cells.head(limit) if limit else cells
+    keys = [c.name for c in shown if c.name not in ("kind", *_AMOUNTS) and c.null_count() < shown.height]
+    yield "\n" + _table(shown, ["kind", *keys], _AMOUNTS)
+    if more := cells.height - shown.height:
+        yield f"... and {more:,} more; --limit 0 lists all."
+    yield "\n" + _table(difference.totals, ["pollutant", "period", "unit"], (*_AMOUNTS, "percent"))
+
+
+def _table(rows: pl.DataFrame, keys: list[str], amounts: tuple[str, ...]) -> str:
+    head = ["SCC" if name == "scc" else name.replace("_", " ").capitalize() for name in (*keys, *amounts)]
+    body = [
+        [*("" if row[key] is None else str(row[key]) for key in keys), *(_amount(row, name) for name in amounts)]
+        for row in rows.iter_rows(named=True)
+    ]
+    return tabulate([head, *body], right=len(keys))
+
+
+def _amount(row: Mapping[str, Any], name: str) -> str:
+    value = row[name]
+    if value is None or math.isnan(value):
+        return "-" if value is None else "unknown"
+    return format(value, {"change": "+,.6g", "percent": "+,.2f"}.get(name, ",.8g")) if value else "0"

@@ -1,0 +1,165 @@
+"""Works out what a submission will erase from EIS and leave behind there, and adds deletions on request."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import attrs
+import polars as pl
+
+from moves_etl import Check, Context, Dataset, InputError, NotApplicable
+from moves_etl_eis.profiles import LATER
+from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS
+
+_FINDINGS = "eis.resubmission"  # the key in a part's metadata under which the writer hands them to the checks
+_NAMED_POLLUTANTS = 6
+_MATCH = [*PROCESS, "period", "operation"]
+_OPERATION = pl.col("operating_type").fill_null("R").alias("operation")
+_COUNTY = pl.col("county").fill_null("")
+
+
+@attrs.frozen(eq=False)
+class Resubmission:
+    """The records in EIS that are not sent again, each with its `fate`, and the first county of each category."""
+
+    unsent: pl.DataFrame
+    first_counties: Mapping[str, str]
+
+    def added_to(self, part: Dataset, category: str) -> Dataset:
+        """Findings and deletions travel with a category's first county, so that each is given once."""
+        counties = part.table("emissions", "county").select(_COUNTY)["county"]
+        if counties.is_empty() or counties.min() != self.first_counties.get(category):
+            return part
+        mine = pl.col("category") == category
+        if category == min(self.first_counties):
+            mine |= ~pl.col("category").is_in(list(self.first_counties))
+        rows = self.unsent.filter(mine)
+        deletions = rows.filter(fate="deleted").unique(_MATCH, maintain_order=True).select(PERIOD)
+        if deletions.height:
+            own = [part["deletions"]] if "deletions" in part else []
+            part = part.replace(deletions=pl.concat([*own, deletions], how="diagonal_relaxed"))
+        return attrs.evolve(part, meta={**part.meta, _FINDINGS: rows})
+
+
+def foresee(held: pl.DataFrame, sent: Iterable[Dataset], delete: bool, context: Context) -> Resubmission:
+    """`sent` are the batches as they will be written, with a `category` in their emissions and deletions."""
+    held = held.with_columns(_OPERATION)
+    first: dict[str, str] = {}
+    seen: set[str] = set()
+    unsent = []
+    for batch in sent:
+        rows, deletions = (batch[table].with_columns(_OPERATION) for table in ("emissions", "deletions"))
+        first = dict(rows.group_by("category").agg(_COUNTY.min()).rows()) | first
+        counties = set(pl.concat([rows.select(_COUNTY), deletions.select(_COUNTY)])["county"].unique())
+        seen |= counties
+        unsent.append(_unsent(held.filter(_COUNTY.is_in(counties)), rows, deletions, delete))
+    gone = held.filter(~_COUNTY.is_in(seen)).with_columns(fate=pl.lit("deleted" if delete else "left"))
+    result = pl.concat([*unsent, gone]).sort("category", *PERIOD, "pollutant")
+    foreign = result.filter((pl.col("fate") == "deleted") & ~pl.col("category").is_in(list(first)))
+    if foreign.height:
+        raise InputError(
+            f"{foreign['file'][0]} holds {foreign['category'][0]} data and this submission has none, so "
+            "eis.delete_stale would clear that whole category from EIS. Leave the file out of eis.submitted."
+        )
+    _summarize(result, context)
+    return Resubmission(result, first)
+
+
+def _unsent(held: pl.DataFrame, rows: pl.DataFrame, deletions: pl.DataFrame, delete: bool) -> pl.DataFrame:
+    def having(records: pl.DataFrame, other: pl.DataFrame, key: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+        on = ["category", *key]
+        return records.join(other, on, "semi", nulls_equal=True), records.join(other, on, "anti", nulls_equal=True)
+
+    _, absent = having(held, rows, [*_MATCH, "pollutant"])
+    replaced, absent = having(absent, rows, _MATCH)
+    _, absent = having(absent, deletions, _MATCH)  # the source deletes these itself
+    periods, processes = having(absent, rows, PROCESS)
+    fates = {"erased": [replaced], "deleted": [periods, processes]}
+    if not delete:
+        fates = {"erased": [replaced], "period": [periods], "left": [processes]}
+    return pl.concat(frame.with_columns(fate=pl.lit(fate)) for fate, frames in fates.items() for frame in frames)
+
+
+def _summarize(unsent: pl.DataFrame, context: Context) -> None:
+    if unsent.is_empty():
+        context.notice("This submission replaces every record of the last one. It erases and leaves behind nothing.")
+    verbs = {"erases from EIS": ["erased", "period"], "leaves behind in EIS": ["left"], "deletes": ["deleted"]}
+    for verb, fates in verbs.items():
+        if (rows := unsent.filter(pl.col("fate").is_in(fates))).height:
+            totals = rows.group_by("pollutant", "period").agg(tons=_total()).sort("pollutant", "period")
+            totals = totals.sort(pl.col("period") != "A", -pl.col("tons"), nulls_last=True, maintain_order=True)
+            masses = totals.select(_listed(pl.format("{} in period {}", _mass(), pl.col("period").fill_null("?"))))
+            records, places = rows.height, rows.n_unique(LOCATION)
+            context.notice(
+                f"This submission {verb} {records:,} record{'s' * (records > 1)} of {places:,} "
+                f"location{'s' * (places > 1)}: {masses.item()}."
+            )
+
+
+def _total() -> pl.Expr:
+    return pl.when(pl.col("tons").null_count() == 0).then(pl.sum("tons"))
+
+
+def _mass() -> pl.Expr:
+    tons = pl.col("tons").round_sig_figs(6).cast(pl.String).str.strip_suffix(".0")
+    name = pl.col("pollutant").fill_null("?")
+    return pl.coalesce(pl.format("{} tons of {}", tons, name), name)
+
+
+def _listed(texts: pl.Expr) -> pl.Expr:
+    more = pl.len().cast(pl.Int64) - _NAMED_POLLUTANTS
+    rest = pl.when(more > 0).then(pl.format(" and {} more", more)).otherwise(pl.lit(""))
+    return pl.concat_str(texts.head(_NAMED_POLLUTANTS).str.join(", "), rest)
+
+
+def _check(id: str, name: str, description: str, remedy: str, messages: Mapping[str, str]) -> Check:
+    def find(data: Dataset, context: Context) -> pl.DataFrame:
+        if _FINDINGS not in data.meta:
+            raise NotApplicable
+        rows: pl.DataFrame = data.meta[_FINDINGS].filter(pl.col("fate").is_in(list(messages)))
+        rows = rows.sort("tons", descending=True, nulls_last=True, maintain_order=True).with_columns(mass=_mass())
+        periods = rows.group_by("category", *_MATCH, "fate", maintain_order=True).agg(lost=_listed(pl.col("mass")))
+        return periods.with_columns(
+            words=pl.col("fate").replace(dict(messages)), place=pl.coalesce("county", "tribe", "country")
+        )
+
+    return Check(
+        id=id,
+        name=name,
+        find=find,
+        level="warning",
+        message="{category} SCC {scc} of {place}, period {period}, {words}: {lost}.",
+        description=description,
+        remedy=remedy,
+        profiles=LATER,
+        gathers=True,
+        shrink=lambda data, _: Dataset(data.shape, {}, data.meta),
+    )
+
+
+CHECKS = [
+    _check(
+        "eis.erased",
+        "A resubmission erases nothing",
+        "With eis.submitted: a county and SCC that is sent again has all the pollutants and periods that it had.",
+        "Put back what is left out, unless you mean to erase it. eis.delete_stale makes sure that a period goes.",
+        {
+            "erased": "is sent again with fewer pollutants, which erases",
+            "period": "is left out of an SCC that is sent again, which may erase",
+        },
+    ),
+    _check(
+        "eis.left-behind",
+        "A resubmission leaves nothing behind",
+        "With eis.submitted: each county and SCC of the last submission is sent again, or deleted.",
+        "If it no longer holds, delete it with --set eis.delete_stale=true.",
+        {"left": "is no longer sent, so EIS keeps"},
+    ),
+    _check(
+        "eis.deleted",
+        "A resubmission deletes nothing",
+        "With eis.delete_stale: lists each reporting period for which a deletion is written.",
+        "Make sure that each is meant to go before you submit as Production.",
+        {"deleted": "is deleted, with"},
+    ),
+]

@@ -1,0 +1,67 @@
+"""Reads the files that were last sent to EIS, as the records that EIS holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+
+from moves_etl import Context, InputError, tons_per
+from moves_etl_eis.categories import category_of
+from moves_etl_eis.header import CATEGORIES, stated, years
+
+LOCATION = ["county", "tribe", "country", "tract", "block", "shape"]
+PROCESS = [*LOCATION, "scc", "emissions_type"]
+PERIOD = [*PROCESS, "period", "operating_type"]
+
+
+def held(paths: Iterable[Path], year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
+    """Each record's keys, `category`, `file` and `tons`, which is null for what is no mass."""
+    rows = pl.concat(_records(file, year, agency, context) for path in paths for file in _files(path))
+    processes = rows.select("category", *PROCESS, "file").unique().sort("category", *PROCESS, "file")
+    twice = processes.filter(pl.len().over("category", *PROCESS) > 1)
+    if twice.height:
+        row = twice.row(0, named=True)
+        raise InputError(
+            f"eis.submitted: {row['file']} and {twice['file'][1]} both hold SCC {row['scc']} of "
+            f"{row['county'] or row['tribe']}, so what EIS has is in doubt. Name only the files of the last submission."
+        )
+    return rows
+
+
+def _files(path: Path) -> list[Path]:
+    inside = sorted(path.iterdir()) if path.is_dir() else []
+    files = [path] if path.is_file() else [file for file in inside if file.suffix.lower() in (".zip", ".xml")]
+    if not files:
+        problem = "holds no .zip or .xml file" if path.is_dir() else "is no file or folder"
+        raise InputError(f"eis.submitted: {path} {problem}. Name the files last sent to EIS, or their folder.")
+    return files
+
+
+def _records(path: Path, year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
+    data = context.open(path)
+    if data.shape != "inventory" or stated(data, "origin") != ["submission"]:
+        raise InputError(f"eis.submitted: {path} is no submission. Name the zip or XML file that was sent to EIS.")
+    if data.table("problems").height:
+        raise InputError(
+            f"eis.submitted: {path} is malformed, so what EIS took from it is in doubt: "
+            f"{data['problems']['message'][0]} `moves-etl validate` lists all its faults."
+        )
+    if year is not None and years(data) != [year]:
+        raise InputError(
+            f"eis.submitted: {path} is of {' and '.join(map(str, years(data))) or 'no year'}, and this submission is "
+            f"of {year}. EIS keeps each year apart. Name the file last sent for {year}, or leave the option out."
+        )
+    if agency and (others := [code for code in stated(data, "program_system_code") if code != agency]):
+        raise InputError(f"eis.submitted: {path} was sent by {others[0]}, not {agency}. Name your agency's own file.")
+    if stated(data, "submission_type") == ["QA"]:
+        context.notice(f"{path.name} is marked QA, of which EIS stores nothing. It is taken as if it had been stored.")
+    category = next((name for name in stated(data, "category") if name in CATEGORIES), None)
+    rows = data.table("emissions", *PERIOD, "pollutant", "emissions", "unit")
+    rows = rows.with_columns(
+        category=pl.lit(category) if category else category_of(data, context),
+        file=pl.lit(str(path)),
+        tons=pl.col("emissions") * tons_per(),
+    )
+    return rows.select("category", *PERIOD, "pollutant", "file", "tons")

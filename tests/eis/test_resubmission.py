@@ -1,0 +1,122 @@
+import pytest
+
+from moves_etl import BlockedError, InputError
+from moves_etl.pipeline import spool
+from tests.eis.inventories import convert, inventory
+from tests.support import submitted
+
+CAR = {"origin": "moves", "model_name": "MOVES", "model_version": "MOVES5.0.0", "year": 2022, "scc": "2201210080"}
+DIESEL, DIGGER = CAR | {"scc": "2202210080", "emissions": 3}, CAR | {"scc": "2270002036"}
+CO, OZONE, ALBANY = CAR | {"pollutant": "CO", "emissions": 7}, CAR | {"period": "O3D"}, CAR | {"county": "36001"}
+
+
+@pytest.fixture
+def resubmit(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "BATCH_ROWS", 1)
+
+    def again(old, new, **options):
+        (tmp_path / "sent").mkdir(exist_ok=True)
+        convert(inventory(*old), tmp_path / "sent" / "old.zip", submission_type="Production")
+        return convert(inventory(*new), tmp_path / "new.zip", **{"submitted": str(tmp_path / "sent")} | options)
+
+    return again
+
+
+def found(report, id):
+    return sorted((f.county, f.scc, f.period, f.message.rpartition(": ")[2]) for f in report.check(id).findings)
+
+
+def deletions(root):
+    return [
+        (
+            node.getparent().getparent().findtext("{*}StateAndCountyFIPSCode"),
+            node.getparent().findtext("{*}SourceClassificationCode"),
+            node.findtext("{*}ReportingPeriodTypeCode"),
+        )
+        for node in root.iter("{*}DeleteReportingPeriod")
+    ]
+
+
+def test_the_report_says_what_is_erased_and_what_stays(resubmit, tmp_path, parse):
+    tioga = CAR | {"county": "36107"}
+    report = resubmit([CAR, CO, OZONE, DIESEL, ALBANY, tioga], [CAR, tioga])
+    assert found(report, "eis.erased") == [
+        ("36109", "2201210080", "A", "7 tons of CO."),
+        ("36109", "2201210080", "O3D", "10 tons of NOX."),
+    ]
+    assert found(report, "eis.left-behind") == [
+        ("36001", "2201210080", "A", "10 tons of NOX."),
+        ("36109", "2202210080", "A", "3 tons of NOX."),
+    ]
+    assert (
+        "This submission leaves behind in EIS 2 records of 2 locations: 13 tons of NOX in period A." in report.notices
+    )
+    assert deletions(parse(tmp_path / "new.zip")) == []
+
+
+def test_deletions_are_written_once_each_in_their_own_category(resubmit, tmp_path, parse):
+    old = [CAR, CO, OZONE, DIESEL, ALBANY, ALBANY | {"pollutant": "CO"}, DIGGER, DIGGER | {"county": "36123"}]
+    report = resubmit(old, [CAR, CAR | {"county": "36107"}, DIGGER], delete_stale=True)
+    assert deletions(parse(tmp_path / "new-onroad.zip")) == [
+        ("36001", "2201210080", "A"),
+        ("36109", "2201210080", "O3D"),
+        ("36109", "2202210080", "A"),
+    ]
+    assert deletions(parse(tmp_path / "new-nonroad.zip")) == [("36123", "2270002036", "A")]
+    assert submitted(tmp_path / "new-nonroad.zip") == {("36109", "2270002036", "A", "NOX"): 10}
+    assert [report.check(f"eis.{id}").count for id in ("erased", "left-behind", "deleted")] == [1, 0, 4]
+
+
+def test_a_state_that_has_gone_gets_a_file_of_deletions(resubmit, tmp_path, parse):
+    resubmit([CAR, CAR | {"county": "09011"}], [CAR], delete_stale=True, split_by_state=True)
+    assert deletions(parse(tmp_path / "new-09.zip")) == [("09011", "2201210080", "A")]
+
+
+def test_the_same_records_pass_and_routine_is_the_unstated_type(resubmit, tmp_path, parse):
+    report = resubmit([CAR | {"operating_type": "R"}], [CAR | {"emissions": 2}], delete_stale=True)
+    assert {report.check(f"eis.{id}").status for id in ("erased", "left-behind", "deleted")} == {"passed"}
+    assert deletions(parse(tmp_path / "new.zip")) == []
+
+
+def test_a_deletion_of_the_source_is_not_repeated(resubmit, tmp_path, parse):
+    resubmit([CAR, DIESEL], [CAR, DIESEL | {"table": "deletions"}], delete_stale=True)
+    assert deletions(parse(tmp_path / "new.zip")) == [("36109", "2202210080", "A")]
+
+
+def test_a_category_that_is_not_sent_stays_and_is_never_cleared(resubmit):
+    assert found(resubmit([CAR, DIGGER], [CAR]), "eis.left-behind") == [("36109", "2270002036", "A", "10 tons of NOX.")]
+    with pytest.raises(InputError, match="clear that whole category"):
+        resubmit([CAR, DIGGER], [CAR], delete_stale=True)
+
+
+@pytest.mark.parametrize(
+    ("new", "options", "words"),
+    [
+        (CAR | {"year": 2023}, {}, "is of 2022, and this submission is of 2023"),
+        (CAR, {"program_system_code": "CTBAM"}, "sent by NYDEC"),
+        (CAR, {"delete_stale": True, "cers_version": "1.2"}, "needs CERS 2.0"),
+        (CAR, {"delete_stale": True, "submitted": None}, "needs the files last sent"),
+        (CAR, {"submitted": "absent.zip"}, "no file or folder"),
+    ],
+)
+def test_what_cannot_be_compared_stops_the_job(resubmit, tmp_path, new, options, words):
+    with pytest.raises(InputError, match=words):
+        resubmit([CAR], [new], **options)
+    assert not (tmp_path / "new.zip").exists()
+
+
+def test_two_files_with_one_county_and_scc_are_refused(resubmit, tmp_path):
+    (tmp_path / "sent").mkdir()
+    convert(inventory(CO), tmp_path / "sent" / "older.zip")
+    with pytest.raises(InputError, match="both hold SCC 2201210080 of 36109"):
+        resubmit([CAR], [CAR])
+
+
+def test_deletions_pass_the_gate_so_retired_codes_need_a_waiver(tmp_path, parse):
+    retired = CAR | {"scc": "2201001110", "county": "12025"}
+    convert(inventory(CAR, retired), tmp_path / "old.zip", category="Onroad", waive=["90", "460", "23"])
+    options = {"submitted": str(tmp_path / "old.zip"), "delete_stale": True}
+    with pytest.raises(BlockedError, match="retired"):
+        convert(inventory(CAR), tmp_path / "new.zip", **options)
+    convert(inventory(CAR), tmp_path / "new.zip", waive=["90@2201001110", "23@12025"], **options)
+    assert deletions(parse(tmp_path / "new.zip")) == [("12025", "2201001110", "A")]
