@@ -13,5 +13,6 @@ if TYPE_CHECKING:
 @hookimpl
 def register_reporters() -> list[type[Reporter]]:
     from moves_etl_report.excel import ExcelReporter
+    from moves_etl_report.page.reporter import PageReporter
 
-    return [ExcelReporter]
+    return [ExcelReporter, PageReporter]

@@ -1,6 +1,5 @@
 """The report as an Excel workbook."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +7,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Report, Reporter
-from moves_etl_report.verdict import verdict, waiver_text, worst_first
-
-_LONGEST = 2000
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+from moves_etl_report.verdict import printable, verdict, waiver_text, worst_first
 
 
 class ExcelReporter(Reporter):
@@ -59,13 +55,5 @@ class ExcelReporter(Reporter):
 
 
 def _table(columns: str, rows: Iterable[Sequence[Any]]) -> list[pl.DataFrame]:
-    cells = [[_printable(cell) for cell in row] for row in rows]
+    cells = [[(printable(cell) or None) if isinstance(cell, str) else cell for cell in row] for row in rows]
     return [pl.DataFrame(cells, columns.split(","), orient="row", infer_schema_length=None)]
-
-
-def _printable(cell: Any) -> Any:
-    """A finding quotes what the user wrote, which a cell may be unable to hold."""
-    if not isinstance(cell, str):
-        return cell
-    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], cell)
-    return (text[:_LONGEST] + "..." if len(text) > _LONGEST else text) or None

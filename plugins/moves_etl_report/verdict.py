@@ -1,10 +1,13 @@
 """What every form of the report says first."""
 
+import re
 from typing import Any
 
 from moves_etl import Report
 
 _ORDER = ("errored", "failed", "waived", "not-checked", "passed", "not-applicable")
+_LONGEST = 2000
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def verdict(report: Report) -> str:
@@ -27,3 +30,9 @@ def waiver_text(check: Any) -> str:
     scopes = [", ".join([*waiver.counties, *waiver.sccs]) or "all rows" for waiver in check.waivers]
     words = [f"Waived for {scope}: {waiver.reason}" for scope, waiver in zip(scopes, check.waivers, strict=True)]
     return "; ".join(words + ["Level set by the user"] * check.level_set_by_user)
+
+
+def printable(text: str) -> str:
+    """A finding quotes what the user wrote, which a cell or a page may be unable to hold."""
+    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    return text[:_LONGEST] + "..." if len(text) > _LONGEST else text
