@@ -64,7 +64,7 @@ def test_a_pollutant_is_chosen_and_its_outlier_marked(page):
 
 def test_amounts_sort_as_numbers(page):
     for first in ("Tompkins", "Albany"):
-        page.click("#county-rows th:nth-child(2)")
+        page.click("#county-rows th.n")
         assert page.inner_text("#county-rows tbody tr").startswith(first)
 
 
