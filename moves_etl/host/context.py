@@ -52,14 +52,14 @@ class Context:
 
     @property
     def result(self) -> Iterable[Dataset]:
-        """For a reporter: the batches as the transforms left them, which can be gone through again. None are there
-        if the job stopped earlier."""
+        """For a writer or a reporter: all the batches as the transforms left them, which can be gone through again.
+        None are there if the job stopped earlier."""
         return self._session.result
 
     @property
     def previous(self) -> pl.DataFrame | None:
-        """The emissions of the last good export, where the job publishes and there is one: `county`, `tribe`, `scc`,
-        `emissions_type`, `period`, `pollutant`, `year`, `emissions` and `unit`."""
+        """The emissions of the last good export, where the job publishes and there is one: each row's keys,
+        `pollutant`, `year`, `emissions` and `unit`."""
         return self._session.previous()
 
     def options(self, cls: type[P]) -> P:
