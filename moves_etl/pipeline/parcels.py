@@ -1,4 +1,4 @@
-"""Batches packed as one zip, to pass from a worker or to keep on disk: index.json, and an Arrow file for each table."""
+"""Batches packed as one zip, for a worker or for the disk: index.json, and an Arrow stream for each table."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def pack(batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[st
         for number, batch in enumerate(batches):
             listed.append({"shape": batch.shape, "meta": dict(batch.meta), "tables": list(batch.tables)})
             for place, rows in enumerate(batch.tables.values()):
-                content = rows.write_ipc(None, compression="lz4").getbuffer()
+                content = rows.write_ipc_stream(None, compression="zstd").getbuffer()
                 archive.writestr(zipfile.ZipInfo(f"{number}-{place}.arrow"), content)
         try:
             index = json.dumps({"format": FORMAT, "batches": listed, **{k: list(v) for k, v in remarks.items()}})
@@ -58,7 +58,7 @@ class Parcel:
         with self._open() as archive:
             for number, batch in enumerate(json.loads(archive.read(_INDEX))["batches"]):
                 tables = {
-                    name: pl.read_ipc(archive.read(f"{number}-{place}.arrow"))
+                    name: pl.read_ipc_stream(archive.read(f"{number}-{place}.arrow"))
                     for place, name in enumerate(batch["tables"])
                 }
                 yield Dataset(batch["shape"], tables, batch["meta"])

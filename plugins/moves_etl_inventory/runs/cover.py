@@ -1,6 +1,8 @@
 """The months, day types and hours that rows stand for, as bit masks, and the gaps that they leave."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 import polars as pl
 
@@ -49,6 +51,9 @@ def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
 
 def with_step(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     """The rows with their runs' output period. Nonroad never writes a portion of the week."""
+    steps = runs["time_step"].unique()
+    if len(steps) == 1 and steps[0] != "WkPrt":
+        return rows.with_columns(time_step=pl.lit(steps[0], pl.String))
     step = pl.col("run").replace_strict(runs["run"], runs["time_step"], default=None)
     typical = (pl.col("model") == "nonroad") & (step == "WkPrt")
     return rows.with_columns(time_step=pl.when(typical).then(pl.lit("Day")).otherwise(step))
@@ -60,12 +65,21 @@ def meet(mask: str) -> pl.Expr:
     return ((left & right) != 0) | (((left | right) & SOME) != 0)
 
 
+def distinct(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """The combinations of some columns, in order. Most rows repeat the one before, which is quicker to see."""
+    held = [rows[name] for name in columns if rows[name].null_count() < rows.height]
+    if not held or rows.height < 2:
+        return rows.select(columns).head(1)
+    differs = reduce(or_, (values[1:].ne_missing(values[:-1]) for values in held))
+    firsts = pl.Series([True]).append(differs).arg_true()
+    return pl.DataFrame(rows[name].gather(firsts) for name in columns).unique(maintain_order=True)
+
+
 def times_of(data: Dataset) -> pl.DataFrame:
     """The distinct times of each run, county, pollutant and process."""
     columns = (*COUNTY, "run", "pollutant_id", "process", *IDS)
-    times = (
-        data.table("emissions", *columns, "quantity").drop_nulls("quantity").select(columns).unique(maintain_order=True)
-    )
+    rows = data.table("emissions", *columns, "quantity")
+    times = distinct(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, *columns)
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
     activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
     times = pl.concat([times, activity.select(columns).unique(maintain_order=True)], how="vertical_relaxed")

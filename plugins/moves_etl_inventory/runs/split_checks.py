@@ -129,10 +129,9 @@ def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
 def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
     """What has miles and no emissions rows at all."""
     key = [*cover.COUNTY, *columns]
-    driven = (
-        usable_activity(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0).select(key).unique()
-    )
-    return driven.join(data.table("emissions", *key), on=key, how="anti", nulls_equal=True).sort(key)
+    driven = usable_activity(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
+    emitting = cover.distinct(data.table("emissions", *key), *key)
+    return driven.select(key).unique().join(emitting, on=key, how="anti", nulls_equal=True).sort(key)
 
 
 @moves_check(
