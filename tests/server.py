@@ -34,9 +34,8 @@ class Server:
         return f"mysql://{user}@127.0.0.1:{self.port}/{database}"
 
     def connect(self, database=None):
-        return pymysql.connect(
-            host="127.0.0.1", port=self.port, user="root", database=database, autocommit=True, local_infile=True
-        )
+        settings = {"autocommit": True, "local_infile": True, "ssl_disabled": True}
+        return pymysql.connect(host="127.0.0.1", port=self.port, user="root", database=database, **settings)
 
     def sql(self, database, *statements):
         """Run statements, and return the rows of the last."""
