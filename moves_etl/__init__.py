@@ -20,13 +20,15 @@ if TYPE_CHECKING:
     from moves_etl.host.hooks import hookimpl
     from moves_etl.host.options import Options, option
     from moves_etl.host.plugins import Listener, Part, Reader, Reference, Reporter, Template, Transform, Writer
+    from moves_etl.host.recordwise import RecordTransform, record_check
     from moves_etl.host.sources import Source
     from moves_etl.model.dataset import Dataset
     from moves_etl.model.difference import Difference, compare
     from moves_etl.model.fields import FIELDS, Field, fold
     from moves_etl.model.inventory import INVENTORY
     from moves_etl.model.masses import tons_per
-    from moves_etl.model.merge import merge_cells
+    from moves_etl.model.merge import merge_cells, without_orphans
+    from moves_etl.model.records import Record
     from moves_etl.model.shapes import Shape, TableShape
     from moves_etl.validation.check import Check, NotApplicable, NotChecked, Profile, check
     from moves_etl.validation.report import Report
@@ -48,10 +50,12 @@ _HOMES = {
     "model.fields": "FIELDS Field fold",
     "model.inventory": "INVENTORY",
     "model.masses": "tons_per",
-    "model.merge": "merge_cells",
+    "model.merge": "without_orphans merge_cells",
     "model.shapes": "Shape TableShape",
     "files.fingerprints": "fingerprint",
     "model.difference": "Difference compare",
+    "model.records": "Record",
+    "host.recordwise": "RecordTransform record_check",
     "validation.check": "Check NotApplicable NotChecked Profile check",
     "validation.report": "Report",
 }
@@ -76,6 +80,8 @@ __all__ = [
     "PluginError",
     "Profile",
     "Reader",
+    "Record",
+    "RecordTransform",
     "Reference",
     "Report",
     "Reporter",
@@ -100,9 +106,11 @@ __all__ = [
     "option",
     "read",
     "read_table",
+    "record_check",
     "run",
     "tons_per",
     "validate",
+    "without_orphans",
     "write_tables",
 ]
 

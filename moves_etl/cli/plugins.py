@@ -11,11 +11,16 @@ from moves_etl.cli.terminal import tabulate
 
 
 @click.command("plugins")
-@click.argument("name", required=False)
+@click.argument("words", nargs=-1, metavar="[NAME | new NAME]")
 @json_flag
 @plugin_flags
-def command(name: str | None, as_json: bool, plugins: tuple[str, ...], disabled: tuple[str, ...]) -> None:
-    """List the plugins, or show one's options."""
+def command(words: tuple[str, ...], as_json: bool, plugins: tuple[str, ...], disabled: tuple[str, ...]) -> None:
+    """List the plugins, or show one's options, or start a new one."""
+    if len(words) > 1 + (words[:1] == ("new",)) or words == ("new",):
+        raise click.UsageError("Write `plugins`, `plugins NAME` or `plugins new NAME`.")
+    if words[1:]:
+        return _new(Path(words[1]))
+    name = words[0] if words else None
     from moves_etl.errors import InputError, suggest
     from moves_etl.host.catalogue import list_plugins
     from moves_etl.host.registry import Registry
@@ -33,6 +38,13 @@ def command(name: str | None, as_json: bool, plugins: tuple[str, ...], disabled:
         click.echo(tabulate([("Kind", "Name", "From", "Does"), *rows]))
     else:
         click.echo("\n\n".join(map(_explain, entries)))
+
+
+def _new(folder: Path) -> None:
+    from moves_etl.scaffold import write_project
+
+    write_project(folder)
+    click.echo(f'Wrote {folder}. Next, in that folder:\n  pip install -e ".[test]"\n  pytest')
 
 
 def _explain(entry: dict[str, Any]) -> str:

@@ -49,7 +49,8 @@ def blame(culprit: str) -> Iterator[None]:
         # A Polars panic is no Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
-        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}. --debug shows where.") from error
+        notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
+        raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
 
 
 class Registry:
@@ -177,6 +178,8 @@ def _name(kind: str, item: Any) -> str:
         base = getattr(plugins, kind[:-1].capitalize())
         if not (inspect.isclass(item) and issubclass(item, base)):
             raise PluginError(f"register_{kind} must list subclasses of moves_etl.{base.__name__}, not {item!r}")
+        if any(type(value) is type(attrs.field()) for value in vars(item).values()):
+            raise PluginError(f"{item.__name__} declares options, so it needs @attrs.frozen above it")
     name = getattr(item, "id" if kind == "checks" else "name", None)
     if not isinstance(name, str) or not name:
         raise PluginError(f"register_{kind} lists {item!r}, which is no named {kind[:-1]}")

@@ -3,7 +3,7 @@
 import polars as pl
 
 _GRAMS_PER_TON = 907_184.74
-_TONS = {
+TONS = {
     "TON": 1.0,
     "E3TON": 1e3,
     "LB": 1 / 2000,
@@ -19,4 +19,4 @@ _TONS = {
 def tons_per(unit: str | pl.Expr = "unit") -> pl.Expr:
     """Short tons in one of a column's units. Null where the unit is no mass."""
     column = pl.col(unit) if isinstance(unit, str) else unit
-    return column.replace_strict(_TONS, default=None, return_dtype=pl.Float64)
+    return column.replace_strict(TONS, default=None, return_dtype=pl.Float64)

@@ -1,4 +1,4 @@
-"""Adds up the rows of an inventory that have come to share a cell."""
+"""Keeps an inventory whole after its rows have moved or gone."""
 
 from __future__ import annotations
 
@@ -77,3 +77,18 @@ def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, contex
     if "activity_unit" in mixed:  # miles and hours make no sum
         blanks[amount] = pl.when(~pl.col("mixed activity_unit")).then(amount)
     return groups.with_columns(**blanks).select(rows.columns)
+
+
+def without_orphans(data: Dataset, removed: pl.DataFrame) -> Dataset:
+    """The inventory less the locations, processes and periods that lost their last emissions to `removed`."""
+    tables = {}
+    for name in data.tables:
+        if name not in ("emissions", "deletions", "activity") and not INVENTORY.is_shared(name):
+            key = INVENTORY.tables[name].key
+            left, lost = (
+                Dataset("", {name: rows}).table(name, *key).select(key) for rows in (data["emissions"], removed)
+            )
+            gone = lost.join(left, on=key, how="anti", nulls_equal=True)
+            rows = data.table(name, *key).join(gone, on=key, how="anti", nulls_equal=True, maintain_order="left")
+            tables[name] = rows.select(data[name].columns)
+    return data.replace(**tables)

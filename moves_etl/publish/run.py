@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+import shutil
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -41,6 +42,7 @@ class PublishedRun(Run):
     _cache: Cache | None = None
     _steps: Sequence[Any] = ()
     _runs: Sequence[Any] = ()
+    _made: Mapping[str, str]
     _published = False
 
     @property
@@ -124,7 +126,11 @@ class PublishedRun(Run):
         self._published = status == "passed"
         with Staging() as after:
             try:
-                self._stage_reports(report, reporters, after)
+                for reporter, path in reporters:
+                    if made := self._made.get(reporter.name):  # a large page takes a second to make again
+                        shutil.copyfile(Path(report.export or "", made), after.output(path).path)
+                    else:
+                        self._stage_reports(report, [(reporter, path)], after)
                 after.commit()
             except MovesEtlError as error:
                 raise type(error)(
@@ -155,11 +161,11 @@ class PublishedRun(Run):
         report = attrs.evolve(report, export=str(folder), outputs=placed)
         endings = {ending for cls in self.session.registry.all("reporters").values() for ending in cls.endings}
         paths = tuple(str((draft / name).absolute()) for name in REPORTS if Path(name).suffix in endings)
+        reporters = plan.choose_reporters(attrs.evolve(self.job, reports=paths), self.session)
         with Staging() as staging:
-            self._stage_reports(
-                report, plan.choose_reporters(attrs.evolve(self.job, reports=paths), self.session), staging
-            )
+            self._stage_reports(report, reporters, staging)
             staging.commit()
+        self._made = {reporter.name: path.name for reporter, path in reporters}
         if good and next(iter(self.session.result)).shape == "inventory":
             pack(self.session.result, draft / SNAPSHOT, {})
         self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)

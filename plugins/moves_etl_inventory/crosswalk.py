@@ -6,8 +6,20 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, merge_cells, option, read_table
-from moves_etl_inventory.cells import components, without_orphans
+from moves_etl import (
+    FIELDS,
+    INVENTORY,
+    Context,
+    Dataset,
+    Field,
+    InputError,
+    Transform,
+    merge_cells,
+    option,
+    read_table,
+    without_orphans,
+)
+from moves_etl_inventory.cells import components
 from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
 

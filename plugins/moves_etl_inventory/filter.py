@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option
-from moves_etl_inventory.cells import components, with_state, without_orphans
+from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, without_orphans
+from moves_etl_inventory.cells import components, with_state
 
 
 @attrs.frozen(kw_only=True)

@@ -100,6 +100,8 @@ def gaps(times: pl.DataFrame, keys: Sequence[str], slots: Sequence[tuple[int, in
 
     `lacks` is month, day or hour, and `held` the mask of those that the key does have.
     """
+    if _all_whole(times, keys):
+        times = times.clear()
     needed = pl.DataFrame(
         [(month, day, bit("month", month), bit("day", day)) for month, day in dict.fromkeys(slots)],
         dict.fromkeys(("month", "day", "month_bit", "day_bit"), pl.Int64),

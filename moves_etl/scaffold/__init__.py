@@ -1,0 +1,35 @@
+"""Writes a new plugin project from the templates in `project`."""
+
+import re
+from importlib import metadata
+from pathlib import Path
+
+from moves_etl.errors import InputError
+from moves_etl.files.staging import Staging
+from moves_etl.host.hooks import API_VERSION
+from moves_etl.host.registry import CONFIGURABLE, Registry
+
+_TEMPLATES = Path(__file__).with_name("project")
+
+
+def write_project(folder: Path) -> None:
+    name = folder.name
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
+        raise InputError(f"{name!r} cannot name a package. Begin with a letter, and use letters, digits, - and _.")
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists, and nothing is overwritten. Choose another name.")
+    registry = Registry()
+    if name.lower() in {*registry.packages, *(taken for kind in CONFIGURABLE for taken in registry.all(kind))}:
+        raise InputError(f"An installed plugin is named {name!r}. Choose another name.")
+    words = {
+        "NAME": name,
+        "PACKAGE": "moves_etl_" + name.replace("-", "_"),
+        "API": str(API_VERSION),
+        "VERSION": metadata.version("moves-etl"),
+    }
+    with Staging() as staging:
+        for template in sorted(_TEMPLATES.rglob("*.in")):
+            target = template.relative_to(_TEMPLATES).with_suffix("").as_posix().replace("PACKAGE", words["PACKAGE"])
+            text = re.sub(r"@([A-Z]+)@", lambda word: words[word[1]], template.read_text(encoding="utf-8"))
+            staging.output(folder / target).path.write_text(text, encoding="utf-8")
+        staging.commit()
