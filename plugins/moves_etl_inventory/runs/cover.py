@@ -95,6 +95,16 @@ def by_process(times: pl.DataFrame, data: Dataset) -> pl.DataFrame:
     return times.with_columns(pl.when(~whole).then("process"))
 
 
+def _all_whole(times: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """A quick proof for the usual case, where each key has whole days of both types in every month."""
+    if times.is_empty() or not (times["hours"] == full("hour")).all():
+        return False
+    months = [pl.col("months") * (pl.col("days") & bit("day", day) != 0) for day in IDS["day"]]
+    held = times.with_columns(weekend=months[0], weekday=months[1]).group_by(keys)
+    both = held.agg(pl.col("weekend", "weekday").bitwise_or())
+    return bool(((both["weekend"] & both["weekday"]) == full("month")).all())
+
+
 def gaps(times: pl.DataFrame, keys: Sequence[str], slots: Sequence[tuple[int, int]]) -> pl.DataFrame:
     """For each key, the months and day types among `slots` that are not whole.
 
