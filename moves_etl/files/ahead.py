@@ -1,10 +1,13 @@
-"""Reads ahead on a second thread."""
+"""Keeps a second core busy. Polars and the file system work without Python's lock."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def ahead(items: Iterator[Item]) -> Iterator[Item]:
@@ -14,3 +17,20 @@ def ahead(items: Iterator[Item]) -> Iterator[Item]:
         while (item := coming.result()) is not None:
             coming = pool.submit(next, items, None)
             yield item
+
+
+def in_pairs(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """The results in order, worked out two at a time. A single item needs no thread."""
+    rest = iter(items)
+    first = deque(islice(rest, 2))
+    if len(first) < 2:
+        yield from map(work, first)
+        return
+    with ThreadPoolExecutor(2) as pool:
+        pending: deque[Future[Result]] = deque()
+        for item in chain((first.popleft() for _ in range(2)), rest):
+            pending.append(pool.submit(work, item))
+            del item
+            if len(pending) == 2:
+                yield pending.popleft().result()
+        yield pending.popleft().result()

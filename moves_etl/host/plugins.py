@@ -45,7 +45,7 @@ class Reader(Options):
 
 
 class Transform(Options):
-    """Turns one batch of whole counties into another."""
+    """Turns one batch of whole counties into another. It keeps no state, since two batches may be at work at once."""
 
     takes: ClassVar[tuple[str, ...]] = ("inventory",)
 

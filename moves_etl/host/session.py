@@ -65,6 +65,14 @@ class Session:
             self._references[provider, table] = self.options(self.registry.get("references", provider)).table(table)
         return self._references[provider, table]
 
+    def aside(self) -> Session:
+        """The same session with remarks of its own, for work that runs out of turn."""
+        return attrs.evolve(self, notices={}, refusals=[])
+
+    def adopt(self, aside: Session) -> None:
+        self.notices.update(aside.notices)
+        self.refusals += aside.refusals
+
     def refuse_unknown_settings(self, core: Iterable[type[Options]]) -> None:
         known: dict[str, set[str]] = {}
         for cls in [*core, *self.registry.option_classes()]:

@@ -70,6 +70,10 @@ class Declared:
     def drop(self, masses: Masses, reason: str) -> None:
         self.drops[reason] = add_up([self.drops.get(reason, {}), masses])
 
+    def adopt(self, other: Declared) -> None:
+        for own, given in ((self.drops, other.drops), (self.changes, other.changes)):
+            own.update({reason: add_up([own.get(reason, {}), masses]) for reason, masses in given.items()})
+
     def change(self, before: Masses, after: Masses, reason: str) -> None:
         removed = {account: -amount for account, amount in before.items()}
         self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, removed])])

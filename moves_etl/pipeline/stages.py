@@ -9,6 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError, PluginError
+from moves_etl.files.ahead import in_pairs
 from moves_etl.host.context import Context
 from moves_etl.host.plugins import Part, Transform
 from moves_etl.host.registry import blame
@@ -57,12 +58,19 @@ class Stages:
         context = Context(self.session, given, declared)
         result = self._spool(self.session.registry.get("shapes", transform.gives(given.name)))
         masses = []
+
+        def applied(batch: Dataset) -> tuple[Dataset, Session, Declared]:
+            session, own = self.session.aside(), Declared()
+            made = transform.apply(_parsed(batch), Context(session, given, own))
+            return conform(made, result.shape, culprit), session, own
+
         with blame(culprit):
             batches: Iterable[Dataset] = flow.spool
             if transform.gathers():
                 batches = [gather((transform.shrink(_parsed(batch), context) for batch in flow.spool), given)]
-            for batch in batches:
-                made = conform(transform.apply(_parsed(batch), context), result.shape, culprit)
+            for made, session, own in in_pairs(applied, batches):
+                self.session.adopt(session)
+                declared.adopt(own)
                 masses.append(weigh_batch(made, result.shape))
                 result.add(made, shared_again=True)
         flow.spool.close()

@@ -46,7 +46,7 @@ class Setup:
 
 def parcel_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
     def attempt() -> bytes:
-        own, packed = attrs.evolve(session, notices={}, refusals=[]), io.BytesIO()
+        own, packed = session.aside(), io.BytesIO()
         pack(batches_of(reading, own), packed, {"notices": own.notices, "refusals": own.refusals})
         return packed.getvalue()
 

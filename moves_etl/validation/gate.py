@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
 from moves_etl.errors import InputError, PluginError, suggest
+from moves_etl.files.ahead import in_pairs
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
@@ -18,6 +20,7 @@ from moves_etl.validation.report import CheckResult, Finding
 from moves_etl.validation.tally import Tally
 from moves_etl.validation.waivers import GateOptions
 
+Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
 # The gate's own conditions, with their remedies. No waiver lifts them.
 CONDITIONS = {
     "core.plugins": ("Every plugin loaded", "It may have held checks. Mend it, or name it in --disable-plugin."),
@@ -69,22 +72,33 @@ class Gate:
         active = [(self._tally(id, level), level) for id, level in chosen.items() if level != "off"]
         if not active:
             return
-        context = Context(self._session, shape, profile=profile)
         kept: dict[str, list[Dataset]] = {}
-        examined: dict[str, int] = {}
-        for number, batch in enumerate(batches):
+        examined: Counter[str] = Counter()
+
+        def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
+            (number, batch), session, outcomes = numbered, self._session.aside(), []
+            context = Context(session, shape, profile=profile)
             for tally, level in active:
                 check = tally.check
                 fresh = number == 0 or not shape.is_shared(check.table)
                 rows = batch[check.table].height if fresh and check.table in batch else 0
-                if check.gathers:
-                    examined[check.id] = examined.get(check.id, 0) + rows
-                    kept.setdefault(check.id, []).extend(self._shrunk(tally, batch, context))
-                elif fresh:
-                    self._apply(tally, level, batch, rows, context)
+                if check.gathers or fresh:
+                    outcomes.append((tally, level, rows, self._call(check, batch, context, shrink=check.gathers)))
+            return batch, session, outcomes
+
+        for batch, session, outcomes in in_pairs(judged, enumerate(batches)):
+            self._session.adopt(session)
+            for tally, level, rows, outcome in outcomes:
+                if isinstance(outcome, Dataset):
+                    kept.setdefault(tally.check.id, []).append(outcome)
+                    examined[tally.check.id] += rows
+                else:
+                    self._count(tally, level, batch, rows, outcome)
+        context = Context(self._session, shape, profile=profile)
         for tally, level in active:
             if parts := kept.get(tally.check.id):
-                self._apply(tally, level, gather(parts, shape), examined[tally.check.id], context)
+                data = gather(parts, shape)
+                self._count(tally, level, data, examined[tally.check.id], self._call(tally.check, data, context))
 
     def _tally(self, id: str, level: Level) -> Tally:
         if id not in self._tallies:
@@ -93,28 +107,33 @@ class Gate:
             self._tallies[id] = Tally(self._checks[id], level, id in self.options.levels, waivers, limit)
         return self._tallies[id]
 
-    def _shrunk(self, tally: Tally, batch: Dataset, context: Context) -> Sequence[Dataset]:
+    def _call(self, check: Check, data: Dataset, context: Context, *, shrink: bool = False) -> Outcome:
         try:
-            with blame(self._culprit(tally.check)):
-                return [tally.check.shrink(batch, context) if tally.check.shrink else batch]
+            with blame(self._culprit(check)):
+                if shrink:
+                    result: Outcome = check.shrink(data, context) if check.shrink else data
+                else:
+                    try:
+                        result = check.find(data, context)
+                    except (NotApplicable, NotChecked) as reason:
+                        return reason.with_traceback(None)
+                if not isinstance(result, Dataset if shrink else pl.DataFrame):
+                    due = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
+                    raise TypeError(f"it returned {type(result).__name__}, not {due}")
+                return result
         except PluginError as error:
-            tally.error = str(error)
-            return []
+            return error
 
-    def _apply(self, tally: Tally, level: Level, data: Dataset, examined: int, context: Context) -> None:
+    def _count(self, tally: Tally, level: Level, data: Dataset, examined: int, outcome: Outcome) -> None:
         try:
-            with blame(self._culprit(tally.check)):
-                try:
-                    rows = tally.check.find(data, context)
-                except NotApplicable:
-                    return
-                except NotChecked as reason:
-                    tally.not_checked = str(reason) or "It lacks a reference table."
-                    return
-                if not isinstance(rows, pl.DataFrame):
-                    raise TypeError(f"it returned {type(rows).__name__}, not a DataFrame of the offending rows")
-                tally.examined += examined
-                tally.add(rows, data, level)
+            if isinstance(outcome, PluginError):
+                raise outcome
+            if isinstance(outcome, NotChecked):
+                tally.not_checked = str(outcome) or "It lacks a reference table."
+            elif isinstance(outcome, pl.DataFrame):
+                with blame(self._culprit(tally.check)):
+                    tally.examined += examined
+                    tally.add(outcome, data, level)
         except PluginError as error:
             tally.error = str(error)
 

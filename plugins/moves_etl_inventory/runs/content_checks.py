@@ -5,7 +5,7 @@ import polars as pl
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.time_checks import calendar_of, moves_check, times_of
+from moves_etl_inventory.runs.time_checks import calendar_of, kinds_of, moves_check, times_of
 from moves_etl_inventory.shape import MOVES_TOTALS
 
 OFF_NETWORK = 1
@@ -30,7 +30,7 @@ def _pollutants(data: Dataset) -> pl.DataFrame:
 def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
     """When MOVES fails to generate activity it still ends well, with tables that hold road type 1 only."""
     calendar_of(context)
-    rows = data.table("emissions", *cover.COUNTY, "run", "road_type", "quantity").drop_nulls("quantity")
+    rows = kinds_of(data).drop_nulls("quantity")
     rows = rows.select(
         *cover.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
     )

@@ -7,7 +7,7 @@ from moves_etl_inventory import species
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
 from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once, usable_activity
-from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, times_of
+from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, kinds_of, moves_check, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
 
 SOURCE_TYPES = [11, 21, 31, 32, 41, 42, 43, 51, 52, 53, 54, 61, 62]
@@ -98,7 +98,7 @@ def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
     """Where runs are split by time and also by source type, fuel, road or sector, the others can hide one lost run.
     It is the runs' time that counts, not the rows', since a vehicle may stand idle for a month."""
     calendar = calendar_of(context)
-    rows = shared_by_runs(data.table("emissions", *cover.COUNTY, "run", "pollutant_id", "process", *_KINDS, "scc"))
+    rows = shared_by_runs(kinds_of(data))
     rows = rows.join(gaps_of(data, context), on=cover.COUNTY, how="anti", nulls_equal=True)
     if rows.is_empty():
         return rows
@@ -130,8 +130,7 @@ def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
     """What has miles and no emissions rows at all."""
     key = [*cover.COUNTY, *columns]
     driven = usable_activity(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
-    emitting = cover.distinct(data.table("emissions", *key), *key)
-    return driven.select(key).unique().join(emitting, on=key, how="anti", nulls_equal=True).sort(key)
+    return driven.select(key).unique().join(kinds_of(data), on=key, how="anti", nulls_equal=True).sort(key)
 
 
 @moves_check(
@@ -155,7 +154,7 @@ def lost_county(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
     """A source type with miles should have emissions, and one with start exhaust should have running exhaust."""
-    rows = data.table("emissions", *cover.COUNTY, "source_type", "pollutant_id", "process")
+    rows = kinds_of(data)
     blind = rows.filter(pl.col("source_type").is_null())
     driven = (
         _distances(data, "source_type")
@@ -183,7 +182,7 @@ def source_types(data: Dataset, context: Context) -> pl.DataFrame:
     """Without its long-haul trucks a county can lose a fifth of its NOx."""
     calendar_of(context)
     columns = [*cover.COUNTY, "pollutant_id", "source_type"]
-    rows = data.table("emissions", *columns).select(columns).unique().filter(species.use() == "report", model="onroad")
+    rows = kinds_of(data).select(columns).unique().filter(species.use() == "report", model="onroad")
     held = (
         rows.group_by(columns[:-1])
         .agg("source_type")

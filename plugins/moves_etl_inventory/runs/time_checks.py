@@ -18,6 +18,7 @@ moves_check = partial(check, shape=MOVES_OUTPUT)
 _AS_RUN = "or pass --periods as-run for a table of what did run"
 # Several checks look at the same batch in turn.
 _TIMES: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
+_KINDS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 _GAPS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 
 
@@ -32,6 +33,27 @@ def times_of(data: Dataset) -> pl.DataFrame:
     if data not in _TIMES:
         _TIMES[data] = cover.times_of(data)
     return _TIMES[data]
+
+
+def kinds_of(data: Dataset) -> pl.DataFrame:
+    """The emissions without their time: one row for each run, county, pollutant, process and vehicle."""
+    if data not in _KINDS:
+        key = (
+            *cover.COUNTY,
+            "run",
+            "pollutant_id",
+            "process",
+            "source_type",
+            "fuel_type",
+            "road_type",
+            "sector",
+            "scc",
+        )
+        rows = data.table("emissions", *key, "quantity")
+        held = [name for name in key if rows[name].null_count() < rows.height] or ["run"]
+        kinds = rows.group_by(held, maintain_order=True).agg(pl.max("quantity"))
+        _KINDS[data] = Dataset(data.shape, {"emissions": kinds}).table("emissions", *key)
+    return _KINDS[data]
 
 
 def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
