@@ -24,6 +24,7 @@ class Writing:
 
     writer: Writer
     place: Path | str | None = attrs.field(repr=False)
+    step: Step = attrs.field(factory=Step)
 
 
 def choose_transforms(job: Job, session: Session) -> list[Transform]:
@@ -80,11 +81,30 @@ def _shapes(steps: Sequence[Transform], first: str) -> list[str]:
 def choose_writers(job: Job, session: Session) -> list[Writing]:
     writings = []
     for step in job.writes:
-        writers = session.registry.all("writers")
-        cls = session.registry.get("writers", step.plugin) if step.plugin else _by_ending(step.place, writers, "--to")
+        if step.plugin:
+            cls = session.registry.get("writers", step.plugin)
+        else:
+            fitting = _by_ending(step.place, session.registry.all("writers"), "--to")
+            cls = max(fitting, key=lambda c: (set(step.options) <= set(declarations(c)), "inventory" in c.takes))
         place = step.place if is_url(step.place) else job.base / Path(step.place).expanduser()
-        writings.append(Writing(session.build(cls, step.options), place))
+        writings.append(Writing(session.build(cls, step.options), place, step))
     return writings
+
+
+def fit_writer(writing: Writing, shape: str, session: Session) -> Writing:
+    """Writers may share an ending where they take different shapes, and the shape is known only after reading."""
+    if shape in writing.writer.takes:
+        return writing
+    able = [cls for cls in session.registry.all("writers").values() if shape in cls.takes]
+    if not writing.step.plugin and (fitting := [cls for cls in able if _ending(writing.step.place) in cls.endings]):
+        return attrs.evolve(writing, writer=session.build(fitting[0], writing.step.options))
+    choices = ", ".join(
+        f"{cls.name} ({' '.join(cls.endings)})".replace("://", "URL").removesuffix(" ()") for cls in able
+    )
+    raise InputError(
+        f"The writer {writing.writer.name!r} takes {' or '.join(writing.writer.takes)} data, and this job ends with "
+        f"{shape} data. Choose another kind of output" + (f": {choices}." if choices else ".")
+    )
 
 
 def validating_writers(shape: str, session: Session) -> list[Writing]:
@@ -95,14 +115,18 @@ def validating_writers(shape: str, session: Session) -> list[Writing]:
 
 def choose_reporters(job: Job, session: Session) -> list[tuple[Reporter, Path]]:
     reporters = session.registry.all("reporters")
-    return [(session.options(_by_ending(path, reporters, "")), job.base / path) for path in job.reports]
+    return [(session.options(_by_ending(path, reporters, "")[0]), job.base / path) for path in job.reports]
 
 
-def _by_ending(place: str, classes: Mapping[str, Any], flag: str) -> Any:
-    ending = "://" if is_url(place) else Path(place).suffix.lower()
-    fitting = [cls for cls in classes.values() if ending in cls.endings]
-    if len(fitting) == 1:
-        return fitting[0]
+def _ending(place: str) -> str:
+    return "://" if is_url(place) else Path(place).suffix.lower()
+
+
+def _by_ending(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:
+    fitting = [cls for cls in classes.values() if _ending(place) in cls.endings]
+    shapes = [shape for cls in fitting for shape in getattr(cls, "takes", ("report",))]
+    if fitting and len(shapes) == len(set(shapes)):
+        return fitting
     choose = f", or name the writer with {flag}" if flag else ""
     if fitting:
         raise InputError(f"{place}: {' and '.join(c.name for c in fitting)} both write this. Disable one{choose}.")

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import attrs
 import polars as pl
 
-from moves_etl.errors import InputError, PluginError
+from moves_etl.errors import PluginError
 from moves_etl.files.ahead import in_pairs
 from moves_etl.host.context import Context
 from moves_etl.host.plugins import Part, Transform
@@ -19,7 +19,7 @@ from moves_etl.model.gather import gather
 from moves_etl.model.inventory import refuse_unparsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up, weigh_batch
 from moves_etl.model.shapes import Shape, conform
-from moves_etl.pipeline.plan import Writing
+from moves_etl.pipeline.plan import Writing, fit_writer
 from moves_etl.pipeline.spool import Spool
 from moves_etl.validation.gate import Gate
 
@@ -79,13 +79,9 @@ class Stages:
         return Flow(result, self._balance(flow.ledger, declared, add_up(masses), culprit))
 
     def prepare(self, writing: Writing, flow: Flow) -> Prepared:
+        writing = fit_writer(writing, flow.spool.shape.name, self.session)
         writer, shape, declared = writing.writer, flow.spool.shape, Declared()
         culprit = f"The writer {writer.name!r}"
-        if shape.name not in writer.takes:
-            raise InputError(
-                f"{culprit} takes {' or '.join(writer.takes)} data, and this job ends with {shape.name} data. "
-                "Choose another kind of output."
-            )
         parts: dict[str, tuple[Spool, str | None]] = {}
         masses = []
         with blame(culprit):
