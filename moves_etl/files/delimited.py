@@ -9,7 +9,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import islice
@@ -31,7 +31,9 @@ _BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
 _SEPARATORS = ",\t;|"
 
 
-def open_delimited(path: Path, label: str, name: str, known: Collection[str]) -> list[Table]:
+def open_delimited(
+    path: Path, label: str, name: str, known: Collection[str], header: Sequence[str] = ()
+) -> list[Table]:
     start = _start(path, label)
     stated = re.match(r'"?sep=([,;|\t])"?[,;|\t]*[\r\n]', start, re.IGNORECASE)
     choices = []
@@ -44,13 +46,25 @@ def open_delimited(path: Path, label: str, name: str, known: Collection[str]) ->
             choices.append(((score, agreeing, width), separator, rows[index:]))
     if not choices:
         return []
-    _, separator, ((line, cells), *body) = max(choices, key=lambda choice: choice[0])
+    (score, *_), separator, ((line, cells), *body) = max(choices, key=lambda choice: choice[0])
+    if header and score < 2:  # one known name may be a word in a comment
+        return [_unnamed(path, label, name, start, header)]
     lines = io.StringIO(start, newline="").readlines()
     if _has_row_names(cells, body, lines):
         cells = ["", *cells]
     header_end = line + len(re.findall(r"\r\n?|\n", "|".join(cells)))
     width = next((len(row) for _, row in body if not is_comment(row)), 0)
     return [Delimited(path, label, name, header_of(cells), separator, header_end, width)]
+
+
+def _unnamed(path: Path, label: str, name: str, start: str, header: Sequence[str]) -> Table:
+    """A file without a header row, which has as many of the given columns as its first row has cells."""
+    widths = {
+        separator: next((len(row) for _, row in _first_rows(start, separator, label) if not is_comment(row)), 0)
+        for separator in _SEPARATORS
+    }
+    separator = max(widths, key=widths.__getitem__)
+    return Delimited(path, label, name, tuple(header[: widths[separator] or None]), separator, 0, widths[separator])
 
 
 def _start(path: Path, label: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -24,10 +24,13 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _INDEX = r"|x1?|1|index|unnamed\d+|indexlevel\d+"  # what R and pandas call a column of row numbers, folded
 
 
-def open_tables(path: Path | str, known: Iterable[str] = (), *, label: str | None = None) -> list[Table]:
+def open_tables(
+    path: Path | str, known: Iterable[str] = (), *, label: str | None = None, header: Sequence[str] = ()
+) -> list[Table]:
     """The tables of a delimited, Parquet or .xlsx file, told apart by content; none if the file is something else.
 
     The header is the row with the most `known` names. Only the start of the file is read.
+    `header` names, by position, the columns of a delimited file in which no row has two such names.
     A SQLAlchemy URL in place of the path gives a database's tables and views.
     """
     if isinstance(path, str):
@@ -48,7 +51,7 @@ def open_tables(path: Path | str, known: Iterable[str] = (), *, label: str | Non
             return _open_zip(path, label, folded)
         if start.startswith(b"PAR1") and not start[4:].decode("latin-1").isalnum():
             return [Parquet(path, label, name)]
-        return open_delimited(path, label, name, folded)
+        return open_delimited(path, label, name, folded, header)
     except OSError as error:
         raise from_os_error(error, path) from error
 

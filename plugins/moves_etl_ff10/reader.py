@@ -1,0 +1,90 @@
+"""Reads a flat file, block by block, as an inventory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, open_tables, option
+from moves_etl_ff10.heading import declares_ff10, read_heading
+from moves_etl_ff10.layout import EMISSION_COLUMNS, MONTH_VALUES
+from moves_etl_ff10.rows import by_period, with_place, with_pollutant
+
+_REQUIRED = ("region_cd", "scc", "poll", "ann_value")
+_CODES = ("country_cd", "census_tract_cd", "shape_id", "scc", "emis_type", "poll", "calc_method")
+_UNREAD = ("ann_pct_red", "control_ids", "control_measures", "reg_codes")
+_FIELDS = {
+    field.name: field
+    for field in (
+        Field("region_cd", "code", digits=5),
+        Field("tribal_code", "code", digits=3),
+        *(Field(name, "code") for name in _CODES),
+        *(Field(name, "number") for name in ("ann_value", *MONTH_VALUES)),
+        *(Field(name, "text") for name in ("comment", *_UNREAD)),
+    )
+}
+_SLICE_ROWS = 50_000  # each may become thirteen
+
+
+@attrs.frozen(kw_only=True)
+class Ff10Reader(Reader):
+    """A SMOKE flat file: FF10_ONROAD, FF10_NONROAD or FF10_NONPOINT, plain or gzipped."""
+
+    name = "ff10"
+
+    country: Literal["US", "CA", "MX"] | None = option(None, "The country of every row, whatever the file says.")
+    values: Literal["both", "annual", "monthly"] = option(
+        "both", "Read the year and its months, which must agree; the year alone; or the months, with their sum."
+    )
+
+    def claims(self, source: Source) -> bool:
+        if source.path is None or not source.path.is_file():
+            return False
+        if declares_ff10(source.path):
+            return True
+        with suppress(InputError):  # a file that cannot be opened is not known to be ours
+            return any(table.has(*_REQUIRED) for table in open_tables(source.path, EMISSION_COLUMNS))
+        return False
+
+    def fingerprint(self, source: Source, context: Context) -> str | None:
+        return fingerprint([source.path]) if source.path else None
+
+    def read(self, source: Source, context: Context) -> Iterator[Dataset]:
+        label = source.label
+        if source.path is None or not source.path.is_file():
+            raise InputError(f"{label} is not a file. Name the flat files themselves, such as folder/*.csv.")
+        heading = read_heading(source.path, label)
+        table = _table(source.path, label, declared=heading.format is not None)
+        if heading.year is None:
+            context.notice(f"{label} has no #YEAR line, so its year is unknown.")
+        facts = {"model_name": heading.model_name, "model_version": heading.model_version}
+        header = pl.DataFrame([{"origin": "table", "year": heading.year, **facts}])
+        for block in table.blocks(_FIELDS, progress=partial(context.progress, label)):
+            absent = {name: pl.lit(None, field.dtype) for name, field in _FIELDS.items() if name not in block.columns}
+            block = block.with_columns(**absent, source=pl.lit(label), year=pl.lit(heading.year, pl.Int64))
+            for column in _UNREAD:
+                if block[column].count():
+                    context.notice(f"{label}: {column} is not read. The emissions are taken as they stand.")
+            for rows in block.iter_slices(_SLICE_ROWS):
+                rows = with_pollutant(with_place(rows, heading.country, self.country, context))
+                yield Dataset("inventory", {"emissions": by_period(rows, self.values), "header": header})
+
+
+def _table(path: Path, label: str, *, declared: bool) -> Table:
+    tables = open_tables(path, EMISSION_COLUMNS, label=label, header=EMISSION_COLUMNS if declared else ())
+    if len(tables) != 1:
+        raise InputError(f"{label} holds {len(tables) or 'no'} tables. Give a flat file as comma-separated text.")
+    (table,) = tables
+    if table.has("facility_id"):
+        raise InputError(f"{label} is an FF10_POINT file, of facilities. Give an onroad, nonroad or nonpoint one.")
+    # A lost month would pass for an empty one.
+    due = (*_REQUIRED, *(MONTH_VALUES if any(map(table.has, MONTH_VALUES)) else ()))
+    if missing := [column for column in due if not table.has(column)]:
+        raise InputError(f"{label} has no column {', '.join(missing)}. Restore FF10's columns and their names.")
+    return table
