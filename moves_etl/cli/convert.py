@@ -8,7 +8,13 @@ from moves_etl.cli.terminal import execute
 
 @click.command("convert")
 @click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
-@click.option("-o", "--output", required=True, metavar="FILE", help=".zip or .xml for EIS; .csv, .parquet or .xlsx.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help=".zip or .xml for EIS; .csv, .parquet, .xlsx, .sqlite or a URL.",
+)
 @source_flag
 @click.option("--to", "writer", metavar="WRITER", help="The writer; by default picked by the output's ending.")
 @job_flags

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import secrets
+import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import chain
@@ -11,25 +13,51 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from moves_etl.errors import InputError, redact
+from moves_etl.errors import InputError, TemporaryError, redact
 from moves_etl.files.databases import connect, sqlite_file
+from moves_etl.files.staging import Output
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
 _INSERT_ROWS = 10_000
+_DOUBLE_DIGITS = 15
+_SERVERS = ("mysql", "mariadb")
 Tables = Mapping[str, Iterable[pl.DataFrame]]
 
 
-def write_tables(url: str | Path, tables: Tables, *, replace: bool) -> None:
+def write_tables(url: str | Path | Output, tables: Tables, *, replace: bool) -> None:
     """Create and fill tables behind a SQLAlchemy URL or in a SQLite file. After an error the database is as it was.
 
     Each table needs at least one frame, which may be empty; the first gives its columns and their types.
-    A table that exists is an error unless `replace` is set.
+    A table that exists is an error unless `replace` is set. Given a writer's Output, it adds to the database that the
+    user named, and a file changes only when the whole job has passed.
     """
+    if not isinstance(url, Output):
+        return _write(url, tables, replace, redact(str(url)))
+    target = url._target
+    if isinstance(target, Path) and target.is_file() and not url.path.exists():
+        _copy(target, url.path)
+    return _write(url.url or url.path, tables, replace, redact(str(target)))
+
+
+def _copy(file: Path, staged: Path) -> None:
+    with connect(file, write=True) as connection:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")  # mends an interrupted write, and waits for one under way
+    # The log of a program that has the file open would be played over the new file.
+    if Path(f"{file.resolve()}-wal").exists():
+        raise TemporaryError(f"{file} is open in another program. Close it, or write to the URL sqlite:///{file}.")
+    shutil.copy(file, staged)
+
+
+def _write(url: str | Path, tables: Tables, replace: bool, label: str) -> None:
     from sqlalchemy import inspect
 
-    label, file = redact(str(url)), sqlite_file(url)
+    if len(folded := [name.casefold() for name in tables]) > len(set(folded)):
+        raise InputError(f"{label}: the names of two tables differ only in case. Rename one of them.")
+    file = sqlite_file(url)
+    if re.fullmatch(r"sqlite(\+\w+)?://(/|/:memory:)?", str(url)):
+        raise InputError(f"{label}: the URL names no file, so nothing would be kept. Write sqlite:///FILE.")
     new_file = file is not None and not file.exists()
     try:
         with connect(file or url, write=True) as connection:
@@ -38,12 +66,15 @@ def write_tables(url: str | Path, tables: Tables, *, replace: bool) -> None:
             elif not connection.engine.url.database:
                 raise InputError(f"{label}: the URL names no database. End it with /NAME.")
             existing = [name for name in tables if inspect(connection).has_table(name)]
+            views = {name.casefold() for name in inspect(connection).get_view_names()}
+            if taken := [name for name in existing if name.casefold() in views]:
+                raise InputError(f"{label}: {taken[0]} is a view, which is never replaced. Drop or rename it.")
             if existing and not replace:
                 raise InputError(
                     f"{label} already has the table {existing[0]}. Write to another database, "
                     "or set the writer's option replace=true."
                 )
-            swap = _by_renaming if connection.dialect.name in ("mysql", "mariadb") else _in_transaction
+            swap = _by_renaming if connection.dialect.name in _SERVERS else _in_transaction
             swap(connection, tables, existing, label)
     except BaseException:
         if file and new_file:
@@ -98,7 +129,12 @@ def _load(connection: Connection, name: str, frames: Iterable[pl.DataFrame], lab
     if first is None or not first.width:
         raise InputError(f"{label}: a table without columns cannot be written to a database. Leave it out.")
     keys = {column: f"c{number}" for number, column in enumerate(first.columns)}
-    columns = [Column(c.name, _sql_type(c, label), key=keys[c.name], quote=True) for c in first]
+    dialect = connection.dialect.name
+    # SQLite keeps a decimal as a double, so a long one goes as text.
+    long = [c.name for c in first if dialect == "sqlite" and _digits(c.dtype) > _DOUBLE_DIGITS]
+    as_text = [pl.nth(first.columns.index(name)).cast(pl.String) for name in long]
+    typed = first.clear().with_columns(as_text)
+    columns = [Column(c.name, _sql_type(c, dialect, label), key=keys[c.name], quote=True) for c in typed]
     table = Table(name, MetaData(), *columns, quote=True, mysql_charset="utf8mb4")
     table.create(connection)
     for frame in chain([first], frames):
@@ -108,25 +144,54 @@ def _load(connection: Connection, name: str, frames: Iterable[pl.DataFrame], lab
             # MySQL holds neither, and SQLite would turn NaN into NULL.
             if column.dtype.is_float() and not column.is_finite().all():
                 raise InputError(f"{label}: {column.name} holds NaN or infinity. Correct it, or write Parquet.")
-        for rows in frame.rename(keys).iter_slices(_INSERT_ROWS):
+            if dialect == "sqlite" and column.dtype == pl.UInt64 and (column >= 2**63).any():
+                raise InputError(f"{label}: {column.name} holds a number too large for SQLite. Write Parquet.")
+        for rows in frame[first.columns].with_columns(as_text).rename(keys).iter_slices(_INSERT_ROWS):
             connection.execute(table.insert(), rows.to_dicts())
 
 
-def _sql_type(column: pl.Series, label: str) -> Any:
+def _digits(dtype: pl.DataType) -> int:
+    return (dtype.precision or 38) if isinstance(dtype, pl.Decimal) else 0
+
+
+def _integer_type(dtype: pl.DataType, dialect: str) -> Any:
     from sqlalchemy import types
     from sqlalchemy.dialects import mysql
 
-    dtype, servers = column.dtype, ("mysql", "mariadb")
-    if dtype.is_integer():
-        return types.BigInteger()
+    bits, unsigned = int(str(dtype).rpartition("t")[2]), dtype.is_unsigned_integer()
+    if dialect in _SERVERS:
+        widths: dict[int, Any] = {8: mysql.TINYINT, 16: mysql.SMALLINT, 32: mysql.INTEGER, 64: mysql.BIGINT}
+        return widths[bits](unsigned=unsigned)
+    if bits + unsigned > 64 and dialect != "sqlite":
+        return types.Numeric(20, 0)
+    return (
+        types.SmallInteger()
+        if bits + unsigned <= 16
+        else types.Integer()
+        if bits + unsigned <= 32
+        else types.BigInteger()
+    )
+
+
+def _sql_type(column: pl.Series, dialect: str, label: str) -> Any:
+    from sqlalchemy import types
+    from sqlalchemy.dialects import mysql
+
+    dtype = column.dtype
+    if dtype.is_integer() and dtype not in (pl.Int128, pl.UInt128):
+        return _integer_type(dtype, dialect)
     if dtype.is_float():
-        return types.Double()
+        return types.Double() if dtype == pl.Float64 else types.Float(24).with_variant(mysql.FLOAT(), *_SERVERS)
+    if dtype == pl.Binary:
+        return types.LargeBinary().with_variant(mysql.LONGBLOB(), *_SERVERS)
+    if dtype == pl.Time:
+        return types.Time().with_variant(mysql.TIME(fsp=6), *_SERVERS)
     if isinstance(dtype, pl.Decimal):
         return types.Numeric(dtype.precision, dtype.scale)
     if dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        return types.Text().with_variant(mysql.LONGTEXT(), *servers)
+        return types.Text().with_variant(mysql.LONGTEXT(), *_SERVERS)
     if isinstance(dtype, pl.Datetime) and dtype.time_zone is None:
-        return types.DateTime().with_variant(mysql.DATETIME(fsp=6), *servers)
+        return types.DateTime().with_variant(mysql.DATETIME(fsp=6), *_SERVERS)
     if dtype in (pl.Boolean, pl.Date):
         return types.Boolean() if dtype == pl.Boolean else types.Date()
     raise InputError(f"{label}: {column.name} is of the type {dtype}, which has no SQL type here. Write Parquet.")

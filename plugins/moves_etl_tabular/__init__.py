@@ -1,4 +1,4 @@
-"""Writes inventories, totals and plain tables as CSV, Parquet or Excel."""
+"""Writes inventories, totals and plain tables as CSV, Parquet or Excel, or to a database."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,7 @@ from moves_etl import Writer, hookimpl
 
 @hookimpl
 def register_writers() -> Iterable[type[Writer]]:
+    from moves_etl_tabular.sql import SqlWriter
     from moves_etl_tabular.writers import CsvWriter, ExcelWriter, ParquetWriter
 
-    return [CsvWriter, ParquetWriter, ExcelWriter]
+    return [CsvWriter, ParquetWriter, ExcelWriter, SqlWriter]

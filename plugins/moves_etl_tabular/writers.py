@@ -1,4 +1,4 @@
-"""The three writers of flat tables."""
+"""The writers of flat tables in files."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ _NEEDS_GUARD = r"^'*(?:\s*[-=+@]|\\N$)"
 _NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
 
 
-class _FlatWriter(Writer):
+class FlatWriter(Writer):
     takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables")
 
     def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
         yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _DIGITS)
 
 
-class _FileWriter(_FlatWriter):
+class _FileWriter(FlatWriter):
     """For the forms that hold one table in a file."""
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
@@ -100,7 +100,7 @@ class ParquetWriter(_FileWriter):
 
 
 @attrs.frozen
-class ExcelWriter(_FlatWriter):
+class ExcelWriter(FlatWriter):
     """Writes flat tables as the sheets of an Excel workbook."""
 
     name: ClassVar[str] = "excel"
