@@ -30,7 +30,7 @@ FLAGS = (
     Flag("author", "NAME", "eis.author", "Author in the header; the user ID by default."),
     Flag("organization", "NAME", "eis.organization", "Organization in the header; the agency's code by default."),
     Flag("submission-type", "TYPE", "eis.submission_type", "QA (the default) or Production."),
-    Flag("category", "NAME", "eis.category", "Nonpoint, Onroad or Nonroad; by default that of the SCCs."),
+    Flag("category", "NAME", "eis.category ff10.category", "Nonpoint, Onroad or Nonroad; by default that of the SCCs."),
     Flag("cers-version", "VERSION", "eis.cers_version", "2.0 (the default) or 1.2."),
     Flag("xsd", "PATH", "cers.xsd", "Also validate XML sources against this copy of EPA's schema."),
     Flag("runspec", "FILE", "moves.runspec", "The RunSpec of a source that has no movesrun table.", True),
@@ -38,7 +38,7 @@ FLAGS = (
     Flag("distance-unit", "UNIT", "moves.distance_unit", "mi or km, where the source does not say."),
     Flag("time-period", "PERIOD", "moves.time_period", "Hour, Day, WkPrt, Month or Year, where it does not say."),
     Flag("runs", "ID,...", "moves.runs", "The MOVES runs to use: 1,3 or SOURCE:ID or latest.", True),
-    Flag("year", "YEAR", "moves.year eis.year", "The year to use."),
+    Flag("year", "YEAR", "moves.year eis.year ff10.year", "The year to use."),
     Flag(
         "periods", "NAME,...", "periods.periods", "annual, monthly, ozone-day, ozone-season, winter; or as-run.", True
     ),

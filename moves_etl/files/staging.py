@@ -44,7 +44,8 @@ class Output:
 
 def _labelled(path: Path, label: str) -> Path:
     safe = "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in label)
-    return path.with_stem(f"{path.stem}-{safe}") if label else path
+    ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
+    return path.with_name(f"{path.name.removesuffix(ending)}-{safe}{ending}") if label else path
 
 
 class Staging(ExitStack):

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 class Reader(Options):
     """Turns a source into datasets."""
 
+    fallback: ClassVar[bool] = False
+    """Whether it claims by loose signs, and so gives way to any other reader that claims the same source."""
+
     def claims(self, source: Source) -> bool:
         """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""
         return False

@@ -80,6 +80,8 @@ class Session:
                 known.setdefault(name, set()).update(declarations(cls))
         for setting in self.settings:
             plugin, _, name = setting.rpartition(".")
+            if plugin not in known and plugin in self.registry.disabled:
+                continue  # one flag may set the options of several plugins
             if plugin not in known:
                 self.registry.broken()
                 hint = suggest(plugin, known) if plugin else "Write it as PLUGIN.OPTION."

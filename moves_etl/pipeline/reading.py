@@ -82,6 +82,7 @@ def _claimant(source: Source, session: Session) -> type[Reader]:
         with blame(f"The reader {cls.name!r}"):
             if cls().claims(source):
                 claimants.append(cls)
+    claimants = [cls for cls in claimants if not cls.fallback] or claimants
     if len(claimants) == 1:
         return claimants[0]
     if claimants:

@@ -37,6 +37,7 @@ class BridgeReader(Reader):
     """The staging workbook (.xlsx, CSV files or a database), or a flat inventory table."""
 
     name = "bridge"
+    fallback = True
 
     def claims(self, source: Source) -> bool:
         tables: list[Table] = []
