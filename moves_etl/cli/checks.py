@@ -23,7 +23,10 @@ def command(
     from moves_etl.host.registry import Registry
     from moves_etl.validation.catalogue import list_checks
 
-    entries = list_checks(Registry(map(Path, plugins), disabled), profile)
+    registry = Registry(map(Path, plugins), disabled)
+    for package in registry.broken():
+        click.echo(f"Note: the plugin {package.name!r} failed to load, and may hold more: {package.error}", err=True)
+    entries = list_checks(registry, profile)
     if id is not None:
         ids = [entry["id"] for entry in entries]
         entries = [entry for entry in entries if entry["id"] == id]

@@ -50,7 +50,7 @@ def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
     return {
         field.name: Declaration(
             field.name,
-            hints.get(field.name, str),
+            hints.get(field.name, type(field.default) if isinstance(field.default, int | float) else str),
             field.default,
             field.metadata.get("help", ""),
             field.metadata.get("secret", False),

@@ -19,7 +19,7 @@ import pluggy
 
 from moves_etl.errors import InputError, MovesEtlError, PluginError, from_os_error, redact, suggest
 from moves_etl.host import hooks
-from moves_etl.host.options import Options
+from moves_etl.host.options import Options, declarations
 
 CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates", "listeners")
 KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
@@ -178,12 +178,23 @@ def _name(kind: str, item: Any) -> str:
         base = getattr(plugins, kind[:-1].capitalize())
         if not (inspect.isclass(item) and issubclass(item, base)):
             raise PluginError(f"register_{kind} must list subclasses of moves_etl.{base.__name__}, not {item!r}")
-        if any(type(value) is type(attrs.field()) for value in vars(item).values()):
-            raise PluginError(f"{item.__name__} declares options, so it needs @attrs.frozen above it")
     name = getattr(item, "id" if kind == "checks" else "name", None)
     if not isinstance(name, str) or not name:
         raise PluginError(f"register_{kind} lists {item!r}, which is no named {kind[:-1]}")
+    if options := item if kind in CONFIGURABLE else getattr(item, "options", None) if kind == "checks" else None:
+        _require_declared(options)
     return name
+
+
+def _require_declared(cls: Any) -> None:
+    """Find a faulty declaration while it can still be laid at its plugin's door."""
+    if not (inspect.isclass(cls) and issubclass(cls, Options) and isinstance(getattr(cls, "name", None), str)):
+        raise PluginError(f"a check's options must be a subclass of moves_etl.Options with a name, not {cls!r}")
+    undecorated = type(attrs.field())
+    for parent in cls.__mro__:
+        if any(type(value) is undecorated for value in vars(parent).values()):
+            raise PluginError(f"{parent.__name__} declares options, so it needs @attrs.frozen above it")
+    declarations(cls)
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -11,13 +11,18 @@ import polars as pl
 from moves_etl.model.fields import dtype_of
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Dataset:
     """Named Polars tables of one shape. A table or column that would be empty may be absent."""
 
     shape: str
     tables: Mapping[str, pl.DataFrame]
     meta: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def __repr__(self) -> str:
+        sizes = [f"{name} ({_size(rows)})" for name, rows in self.tables.items()]
+        meta = f"; meta: {', '.join(self.meta)}" if self.meta else ""
+        return f"<Dataset {self.shape}: {', '.join(sizes) or 'no tables'}{meta}>"
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name]
@@ -37,3 +42,8 @@ class Dataset:
     def replace(self, **tables: pl.DataFrame) -> Dataset:
         """A copy with these tables added or replaced."""
         return attrs.evolve(self, tables={**self.tables, **tables})
+
+
+def _size(rows: object) -> str:
+    """A plugin's faulty table, such as a lazy one, must still be shown."""
+    return f"{rows.height:,} x {rows.width}" if isinstance(rows, pl.DataFrame) else type(rows).__name__

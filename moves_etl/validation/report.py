@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from moves_etl.host.context import Context
 
 FORMAT = 1
+_SHOWN = 8
 Status = Literal["passed", "blocked", "failed", "unchanged"]
 CheckStatus = Literal["passed", "failed", "waived", "not-applicable", "not-checked", "errored"]
 
@@ -70,7 +72,7 @@ class Written:
     ledger: tuple[LedgerLine, ...] = ()
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Report:
     """How a job ended. `ledger` is that of the first writer.
 
@@ -88,6 +90,16 @@ class Report:
     error: str | None = None
     export: str | None = None
     previous_export: str | None = None
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(c.status for c in self.checks).items())
+        faults = sorted((c for c in self.checks if c.blocks or c.status == "failed"), key=lambda c: not c.blocks)
+        lines = [f"{'blocks' if c.blocks else 'warns'}: {c.id} ({c.count:,}) {c.headline[:200]}" for c in faults]
+        lines += [f"wrote: {output.path}" for output in self.outputs]
+        lines += [f"note: {notice[:200]}" for notice in self.notices]
+        lines = [f"error: {self.error}", *lines] if self.error else lines
+        more = [f"... and {len(lines) - _SHOWN} more in .checks, .outputs and .notices"] if lines[_SHOWN:] else []
+        return "\n  ".join([f"<Report {self.status}; checks: {counts or 'none'}", *lines[:_SHOWN], *more]) + ">"
 
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
