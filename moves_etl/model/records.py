@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import attrs
 import polars as pl
 
-from moves_etl.model.dataset import Dataset
 from moves_etl.model.masses import TONS
 
 
@@ -29,14 +29,15 @@ class Record:
 
     @property
     def tons(self) -> float | None:
-        """The emissions in short tons, or None where they are missing or no mass."""
-        return None if self.emissions is None or self.unit not in TONS else self.emissions * TONS[self.unit]
+        """The emissions in short tons, or None where they are missing, NaN or no mass."""
+        if self.emissions is None or math.isnan(self.emissions) or self.unit not in TONS:
+            return None
+        return self.emissions * TONS[self.unit]
 
 
 COLUMNS = tuple(field.name for field in attrs.fields(Record))
 
 
-def records_of(data: Dataset) -> tuple[pl.DataFrame, Iterator[Record]]:
-    """The emissions table, and a record for each of its rows."""
-    rows = data.table("emissions", *COLUMNS)
-    return rows, (Record(**row) for row in rows.select(COLUMNS).iter_rows(named=True))
+def records_of(rows: pl.DataFrame) -> Iterator[Record]:
+    """A record for each row of an emissions table that has all the COLUMNS."""
+    return (Record(**row) for row in rows.select(COLUMNS).iter_rows(named=True))

@@ -1,0 +1,318 @@
+"""The conformance suite: the properties that every plugin of a kind must have."""
+
+from __future__ import annotations
+
+import pickle
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import attrs
+import polars as pl
+
+from moves_etl.errors import BlockedError, InputError, MovesEtlError, PluginError
+from moves_etl.host.context import Context
+from moves_etl.host.options import Options, declarations
+from moves_etl.host.plugins import Reader
+from moves_etl.host.registry import blame
+from moves_etl.host.sources import Source
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.ledger import TOLERANCE, add_up, weigh_batch
+from moves_etl.model.shapes import Shape
+from moves_etl.testing import results, samples
+from moves_etl.testing.bench import Bench, Fault, Settings
+from moves_etl.testing.results import Contents
+from moves_etl.testing.runners import Case, Place, dataset_of, source_at
+from moves_etl.validation.check import Check
+from moves_etl.validation.report import Report
+
+_CLEAN = "the clean sample"
+_SPLIT = "another split into batches"
+_ROUNDING = 1e-5  # a file may hold as few as six significant digits
+_REMEDIES = {
+    "determinism": "Keep no state between calls, take the time from context.now, and fix the order of rows.",
+    "pickling": "Define the class at the top of a module, and hold only plain values in it: workers get it pickled.",
+    _SPLIT: "A batch holds only some counties. A transform or check that needs all must say that it gathers; "
+    "a writer must go through every batch, and write its heading once.",
+}
+
+
+def conforms(
+    plugin: Options | Check,
+    *,
+    data: Case | None = None,
+    source: Place | None = None,
+    options: Settings = None,
+    shapes: Iterable[Shape] = (),
+    ending: str | None = None,
+) -> None:
+    """Assert that a plugin of any kind has the properties that jobs rely on.
+
+    `data` replaces the clean sample. A reader needs a clean `source`; `data` then gives the totals that it holds.
+    `ending` is that of a writer's output, where the writer has no `endings`; "://" stands for an SQLite URL.
+    """
+    bench = Bench(plugin, options, shapes)
+    if (source is None) == (bench.kind == "reader"):
+        raise TypeError("A reader needs source=, a small clean file or folder. No other kind of plugin takes one.")
+    with tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
+        trial = _Trial(bench, Path(folder), None if data is None else dataset_of(data))
+        if source is not None:
+            _reader(trial, source_at(source))
+        elif bench.kind == "writer":
+            for each in [ending] if ending else bench.plugin.endings or [".out"]:
+                _writer(trial, each)
+        else:
+            _SUITES[bench.kind](trial)
+
+
+@attrs.frozen
+class _Trial:
+    bench: Bench
+    root: Path
+    data: Dataset | None
+
+    def folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.root))
+
+    def sample(self, *takes: str) -> Dataset:
+        return self.data or samples.clean_sample(self.bench, takes, self.folder())
+
+    @contextmanager
+    def on(self, property: str, given: str, *, may_refuse: bool = False) -> Iterator[None]:
+        """Turn what goes wrong inside into a Fault that names the property and the input."""
+        opening = f"{self.bench.culprit} does not conform on {given}."
+        try:
+            yield
+        except Fault as fault:
+            raise Fault(fault.property, f"{opening} {fault.message}") from fault.__cause__
+        except (InputError, BlockedError) as error:
+            if not may_refuse:
+                remedy = _REMEDIES.get(property, "Mend it, or pass the data=, source= or options= that it needs.")
+                raise Fault(property, f"{opening} It refused: {error} {remedy}") from error
+            if not str(error).strip():
+                raise Fault(property, f"{opening} Its InputError is blank. Say what is wrong and where.") from error
+        except MovesEtlError as error:
+            remedy = _REMEDIES.get(property, "Handle this input, or raise moves_etl.InputError to say what is wrong.")
+            raise Fault(property, f"{opening} {str(error).removesuffix(' --debug shows where.')} {remedy}") from error
+
+    def steady(self, run: Callable[[Any], Contents]) -> Contents:
+        """The result on the clean sample, which a second run and a pickled copy must repeat."""
+        plugin = self.bench.plugin
+        with self.on("clean input", _CLEAN):
+            first = run(plugin)
+        self.same("determinism", _CLEAN, first, lambda: run(plugin))
+        with self.on("pickling", _CLEAN), blame("Pickling"):
+            # A check stays in the job's own process, and only its options travel.
+            sent = plugin.options and self.bench.session().options(plugin.options) if type(plugin) is Check else plugin
+            copy = pickle.loads(pickle.dumps(sent))
+        if sent is plugin:
+            self.same("pickling", _CLEAN, first, lambda: run(copy))
+        return first
+
+    def same(self, property: str, given: str, first: Contents, run: Callable[[], Contents]) -> None:
+        with self.on(property, given):
+            if found := results.difference(first, run(), TOLERANCE if property == _SPLIT else 0.0):
+                raise Fault(property, f"{found}. {_REMEDIES[property]}")
+
+    def batchwise(self, data: Dataset, run: Callable[[Any, Dataset, bool], Contents]) -> None:
+        """The suite of a plugin that is given batches. `run` takes the plugin, the data and whether to split it."""
+        plugin = self.bench.plugin
+        whole = self.steady(lambda plugin: run(plugin, data, False))
+        self.same(_SPLIT, f"{_CLEAN}, a county at a time", whole, lambda: run(plugin, data, True))
+        for property, given, varied in samples.variations(data, self.bench.shape(data)):
+            with self.on(property, given, may_refuse=True):
+                whole = run(plugin, varied, False)
+                if property == "odd amounts":  # where a check has findings to compare
+                    self.same(_SPLIT, f"{given}, a county at a time", whole, partial(run, plugin, varied, True))
+
+
+def _check(trial: _Trial) -> None:
+    bench = trial.bench
+    trial.batchwise(
+        trial.sample(bench.plugin.shape), lambda _, data, split: results.findings_of(bench.check(data, split=split))
+    )
+
+
+def _transform(trial: _Trial) -> None:
+    bench = trial.bench
+    trial.batchwise(
+        trial.sample(*bench.plugin.takes),
+        lambda plugin, data, split: results.tables_of(bench.transform(plugin, data, split=split)),
+    )
+
+
+def _writer(trial: _Trial, ending: str) -> None:
+    bench, sample = trial.bench, trial.sample(*trial.bench.plugin.takes)
+
+    def run(writer: Any, data: Dataset, split: bool) -> Contents:
+        folder = trial.folder()
+        place = f"sqlite:///{(folder / 'out.sqlite').as_posix()}" if ending == "://" else folder / f"out{ending}"
+        report = bench.write(writer, data, place, split=split)
+        if data is sample and not any(folder.iterdir()):
+            raise PluginError("It wrote nothing: `prepare` must yield a Part.")
+        results.require_text_kept(folder)
+        _read_back(bench, folder, report, whole=_is_whole(data, sample))
+        return results.files_in(folder)
+
+    trial.batchwise(sample, run)
+
+
+def _is_whole(data: Dataset, sample: Dataset) -> bool:
+    """Whether no record lacks what the sample's has. A reader may well refuse the file of one that does."""
+    rows, clean = data.table("emissions"), sample.table("emissions")
+    keys = [column for column in clean.columns if column != "comment"]
+    return rows.height > 0 and set(keys) <= set(rows.columns) and rows.select(keys).equals(clean.select(keys))
+
+
+def _read_back(bench: Bench, folder: Path, report: Report, *, whole: bool) -> None:
+    """Where an installed reader claims every file, their totals must be the ledger's."""
+    found = []
+    for path in sorted(folder.iterdir()):
+        source = Source(str(path), path.name)
+        if (reader := _claimant(bench, source)) is None:
+            return
+        try:
+            data = bench.read(reader, source)
+        except InputError as error:
+            if whole:
+                remedy = "Write what it can read, or refuse the input."
+                raise Fault("reading back", f"The reader {reader.name!r} refuses the file: {error} {remedy}") from error
+            return
+        if (shape := bench.shape(data)).mass is None:
+            return
+        found.append(weigh_batch(data, shape))
+    due = {(line.pollutant, line.period, line.unit): line.written for line in report.ledger}
+    remedy = "The files must hold what the ledger says: declare what is left out with context.drop in `prepare`."
+    results.require_totals(due, add_up(found), remedy, _ROUNDING)
+
+
+def _claimant(bench: Bench, source: Source) -> Reader | None:
+    for cls in bench.registry.all("readers").values():
+        if all(item.default is not attrs.NOTHING for item in declarations(cls).values()):
+            reader: Reader = bench.session().options(cls)
+            with blame(f"The reader {cls.name!r}"):
+                if reader.claims(source):
+                    return reader
+    return None
+
+
+def _reader(trial: _Trial, source: Source) -> None:
+    bench, reader = trial.bench, trial.bench.plugin
+    trial.steady(lambda reader: results.tables_of(bench.read(reader, source)))
+    with trial.on("clean input", _CLEAN):
+        read = bench.read(reader, source)
+        if not any(rows.height for rows in read.tables.values()):
+            raise InputError("it gave no rows.")
+        if trial.data:
+            due, found = (weigh_batch(data, bench.shape(data)) for data in (trial.data, read))
+            results.require_totals(due, found, "Read every record once, with its unit.")
+    if source.path:
+        _copies(trial, source.path)
+
+
+def _copies(trial: _Trial, original: Path) -> None:
+    """Read copies of a source: in a folder with an awkward name, and with its largest file damaged."""
+    bench, reader = trial.bench, trial.bench.plugin
+
+    def copied(name: str) -> Source:
+        path = trial.folder() / name / original.name
+        path.parent.mkdir()
+        (shutil.copytree if original.is_dir() else shutil.copyfile)(original, path)
+        return Source(str(path), original.name)
+
+    def asked(source: Source) -> tuple[bool, str | None]:
+        with blame(bench.culprit):
+            return reader.claims(source), reader.fingerprint(source, Context(bench.session()))
+
+    source, name = copied("plain"), "Doña's [1] 50% #&"
+    with trial.on("clean input", "a copy of the source", may_refuse=True):  # it may need the files beside it
+        plain = results.tables_of(bench.read(reader, source))
+        with trial.on("awkward text", f"a copy in the folder {name!r}"):
+            moved = results.tables_of(bench.read(reader, copied(name)))
+            if [len(rows) for rows in moved.values()] != [len(rows) for rows in plain.values()]:
+                raise Fault("awkward text", "It gave other rows there. Take the path as it is, not as a pattern.")
+    path = Path(source.location)
+    file = max((p for p in (path, *path.rglob("*")) if p.is_file()), key=lambda p: (p.stat().st_size, p))
+    content, before = file.read_bytes(), None
+    with trial.on("fingerprint", "a copy of the source", may_refuse=True):
+        before = asked(source)[1]
+    file.chmod(0o600)
+    for property, given, changed in samples.damaged(content):
+        file.write_bytes(changed)
+        with trial.on(property, f"{given} ({file.name})", may_refuse=True):
+            claimed, after = asked(source)
+            if claimed and changed is samples.JUNK and file == path:
+                raise Fault("claims", "It claims them. Judge by `source.head()`, or it will clash with other readers.")
+            if before is not None and after == before and not changed:
+                raise Fault("fingerprint", "Its fingerprint stays the same. Use moves_etl.fingerprint, or give None.")
+        with trial.on(property, f"{given} ({file.name})", may_refuse=True):
+            bench.read(reader, source)
+
+
+def _reporter(trial: _Trial) -> None:
+    """Listeners too: they are given the same reports, and no data."""
+    bench, sample = trial.bench, trial.sample("inventory")
+    shape, created = bench.shape(sample), bench.session().now.isoformat()
+
+    def run(plugin: Any, report: Report, batches: Iterable[Dataset] = ()) -> Contents:
+        folder, session = trial.folder(), bench.session()
+        with blame(bench.culprit):
+            if bench.kind == "listener":
+                plugin.ended(report, Context(session))
+                return {}
+            session.result = batches
+            plugin.write(report, folder / f"report{next(iter(plugin.endings), '')}", Context(session))
+        if not any(folder.iterdir()):
+            raise PluginError("It wrote no file to the path that it was given.")
+        results.require_text_kept(folder)
+        return results.files_in(folder)
+
+    def of_data(plugin: Any, data: Dataset, split: bool) -> Contents:
+        with closing(bench.spool([data], shape, split)) as spool:
+            return run(plugin, samples.passed_report(data, shape, created), spool)
+
+    if bench.kind == "listener":
+        trial.steady(lambda plugin: of_data(plugin, sample, False))
+    else:
+        trial.batchwise(sample, of_data)
+    for property, given, report in samples.other_reports(samples.passed_report(sample, shape, created)):
+        with trial.on(property, given, may_refuse=True):
+            run(bench.plugin, report)
+
+
+def _reference(trial: _Trial) -> None:
+    def version(plugin: Any) -> Contents:
+        with blame(trial.bench.culprit):
+            return {"its version": [plugin.version()]}
+
+    trial.steady(version)
+    for name in ("", "no_such_table", *samples.TEXTS):
+        with trial.on("unknown table", f"the name {name!r}", may_refuse=True), blame(trial.bench.culprit):
+            if not isinstance(table := trial.bench.plugin.table(name), pl.DataFrame | None):
+                raise TypeError(f"it returned {type(table).__name__}, not a DataFrame or None")
+
+
+def _template(trial: _Trial) -> None:
+    def run(plugin: Any) -> Contents:
+        folder = trial.folder()
+        with blame(trial.bench.culprit):
+            advice = plugin.write(folder, Context(trial.bench.session()))
+        if not isinstance(advice, str) or not any(folder.iterdir()):
+            raise PluginError("It must fill the folder, and return a sentence on what to do next.")
+        return results.files_in(folder)
+
+    trial.steady(run)
+
+
+_SUITES = {
+    "check": _check,
+    "transform": _transform,
+    "reporter": _reporter,
+    "listener": _reporter,
+    "reference": _reference,
+    "template": _template,
+}

@@ -1,0 +1,98 @@
+"""Every built-in plugin passes the conformance suite."""
+
+import pytest
+
+from moves_etl import testing
+from moves_etl.host.registry import CONFIGURABLE, Registry
+
+REGISTRY = Registry()
+IDENTITY = {"eis.user_id": "demo", "eis.program_system_code": "NYDEC"}
+CELLS = [(county, pollutant) for county in ("36001", "36109") for pollutant in ("CO", "NOX")]
+ONROAD = testing.inventory(*({"county": county, "pollutant": pollutant} for county, pollutant in CELLS))
+NONPOINT = testing.inventory(*({"county": c, "pollutant": p, "scc": "2104008100", "method": "8"} for c, p in CELLS))
+
+
+def plain(folder):
+    return {}
+
+
+def given(**arguments):
+    return lambda folder: arguments
+
+
+def with_table(option, *lines):
+    def sample(folder):
+        (folder / "table.csv").write_text("\n".join(lines) + "\n")
+        return {"options": {option: folder / "table.csv"}}
+
+    return sample
+
+
+def written(writer, name, data=ONROAD):
+    """A reader's sample: what a writer makes of `data`, whose totals the reader must find."""
+
+    def sample(folder):
+        testing.run_writer(REGISTRY.get("writers", writer)(), data, folder / name, options=IDENTITY)
+        return {"source": folder / name, "data": data}
+
+    return sample
+
+
+def database(**arguments):
+    return lambda folder: {"source": testing.moves_database(folder / "out.sqlite", activity=[{}]), **arguments}
+
+
+def workbook(folder):
+    data = NONPOINT.replace(
+        locations=NONPOINT["emissions"].select("county").unique().with_columns(location_comment="county")
+    )
+    testing.run_writer(REGISTRY.get("writers", "bridge")(), data, folder / "book.xlsx", options=IDENTITY)
+    return {"data": NONPOINT, "options": {"attach.workbook": folder / "book.xlsx"}}
+
+
+# The arguments of `conforms` for each plugin, and in `own` those of its class. Checks need none.
+SAMPLES = {
+    "readers": {
+        "moves": database(),
+        "tables": database(options={"tables.names": "all"}),
+        "cers": written("eis", "out.xml"),
+        "bridge": written("bridge", "out.xlsx"),
+    },
+    "transforms": {
+        **dict.fromkeys(("periods", "pollutants", "scc", "activity", "successors"), plain),
+        "units": given(options={"units.mass": "LB"}),
+        "filter": given(own={"pollutant": ("NOX",)}),
+        "constants": given(options={"constants.method": "8"}),
+        "totals": given(options={"totals.by": "state"}),
+        "adjust": with_table("adjust.table", "pollutant,subtract,unit", "NOX,2,TON"),
+        "crosswalk": with_table("crosswalk.table", "county,to_county,fraction", "36001,36109,0.5", "36001,36003,0.5"),
+        "attach": workbook,
+    },
+    "writers": {
+        **dict.fromkeys(("csv", "parquet", "excel"), plain),
+        "sql": plain,
+        "eis": given(options=IDENTITY),
+        "eis-nonpoint": given(data=NONPOINT, options=IDENTITY, ending=".zip"),
+        "bridge": given(options=IDENTITY, ending=".xlsx"),
+    },
+    "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
+    "references": {"codes": plain},
+    "templates": dict.fromkeys(("pipeline", "demo", "workbook"), plain),
+    "listeners": {},
+}
+
+
+@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in CONFIGURABLE for name in REGISTRY.all(kind)])
+def test_a_built_in_plugin_conforms(kind, name, tmp_path):
+    assert name in SAMPLES[kind], f"Add {name!r} to SAMPLES[{kind!r}]."
+    arguments = dict(SAMPLES[kind][name](tmp_path))
+    testing.conforms(REGISTRY.get(kind, name)(**arguments.pop("own", {})), **arguments)
+
+
+@pytest.mark.parametrize("id", REGISTRY.all("checks"))
+def test_a_built_in_check_conforms(id):
+    testing.conforms(REGISTRY.get("checks", id))
+
+
+def test_no_built_in_is_missed_because_it_failed_to_load():
+    assert REGISTRY.broken() == []
