@@ -41,7 +41,7 @@ class Pollutants(Transform):
         ids = ids.with_columns(
             pollutant=species.code(), use=pl.when(asked).then(pl.lit("report")).otherwise(species.use())
         )
-        rows = data["emissions"].join(ids, on="pollutant_id", maintain_order="left")
+        rows = data["emissions"].join(ids, on="pollutant_id", nulls_equal=True, maintain_order="left")
         for use in sorted(set(ids["use"]) - {"report"}):
             context.drop(rows.filter(use=use), _REASONS[use])
         kept = rows.filter(use="report")
