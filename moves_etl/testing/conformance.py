@@ -147,6 +147,7 @@ def _transform(trial: _Trial) -> None:
 
 def _writer(trial: _Trial, ending: str) -> None:
     bench, sample = trial.bench, trial.sample(*trial.bench.plugin.takes)
+    judged: list[object] = []
 
     def run(writer: Any, data: Dataset, split: bool) -> Contents:
         folder = trial.folder()
@@ -154,9 +155,12 @@ def _writer(trial: _Trial, ending: str) -> None:
         report = bench.write(writer, data, place, split=split)
         if data is sample and not any(folder.iterdir()):
             raise PluginError("It wrote nothing: `prepare` must yield a Part.")
-        results.require_text_kept(folder)
-        _read_back(bench, folder, report, whole=_is_whole(data, sample))
-        return results.files_in(folder)
+        files = results.files_in(folder)
+        if (files, report.ledger) not in judged:  # reading back is the slow part
+            results.require_text_kept(files)
+            _read_back(bench, folder, report, whole=_is_whole(data, sample))
+            judged.append((files, report.ledger))
+        return files
 
     trial.batchwise(sample, run)
 
@@ -226,7 +230,9 @@ def _copies(trial: _Trial, original: Path) -> None:
 
     def asked(source: Source) -> tuple[bool, str | None]:
         with blame(bench.culprit):
-            return reader.claims(source), reader.fingerprint(source, Context(bench.session()))
+            claimed, context = reader.claims(source), Context(bench.session())
+            prints = [reader.fingerprint(unit, context) for unit in reader.arrange([source], context)]
+        return claimed, None if None in prints else str(prints)
 
     source, name = copied("plain"), "Doña's [1] 50% #&"
     with trial.on("clean input", "a copy of the source", may_refuse=True):  # it may need the files beside it
@@ -268,8 +274,8 @@ def _reporter(trial: _Trial) -> None:
             plugin.write(report, folder / f"report{next(iter(plugin.endings), '')}", Context(session))
         if not any(folder.iterdir()):
             raise PluginError("It wrote no file to the path that it was given.")
-        results.require_text_kept(folder)
-        return results.files_in(folder)
+        results.require_text_kept(files := results.files_in(folder))
+        return files
 
     def of_data(plugin: Any, data: Dataset, split: bool) -> Contents:
         with closing(bench.spool([data], shape, split)) as spool:

@@ -82,11 +82,11 @@ def require_totals(
             raise Fault("mass balance", f"{amounts} {remedy}")
 
 
-def require_text_kept(folder: Path) -> None:
+def require_text_kept(files: Contents) -> None:
     """Text must not have become markup or a formula, in the formats that are known by their endings."""
     from lxml import etree
 
-    for name, lines in files_in(folder).items():
+    for name, lines in files.items():
         ending = Path(name).suffix
         if ending not in (".xml", ".json", ".html", ".htm"):
             continue

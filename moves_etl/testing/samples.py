@@ -44,8 +44,9 @@ def clean_sample(bench: Bench, takes: Sequence[str], folder: Path) -> Dataset:
         step = session.options(registry.get("transforms", name))
         # A job checks data just before it leaves its shape.
         unfinished = bench.kind == "check" and step.gives(data.shape) == data.shape
-        if name in earlier or unfinished or data.shape not in takes:
-            data = bench.transform(step, data)
+        if data.shape in takes and not (name in earlier or unfinished):
+            break
+        data = bench.transform(step, data)
     if data.shape not in takes:
         raise ValueError(f"The kit has no sample of {' or '.join(takes)} data. Pass one as data=.")
     return data
