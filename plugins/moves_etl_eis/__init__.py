@@ -38,9 +38,10 @@ def register_profiles() -> Iterable[Profile]:
 @hookimpl
 def register_writers() -> Iterable[type[Writer]]:
     from moves_etl_eis.bridge.writer import BridgeWriter
+    from moves_etl_eis.inputs.writer import InputsWriter
     from moves_etl_eis.writer import EisWriter, NonpointWriter
 
-    return [EisWriter, NonpointWriter, BridgeWriter]
+    return [EisWriter, NonpointWriter, BridgeWriter, InputsWriter]
 
 
 @hookimpl

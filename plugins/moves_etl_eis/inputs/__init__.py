@@ -1,0 +1,1 @@
+"""The EIS submission of MOVES county input databases."""
