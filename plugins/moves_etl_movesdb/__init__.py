@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Reader, Shape, Template
+    from moves_etl import Check, Reader, Reference, Shape, Template
 
 
 @hookimpl
@@ -37,3 +37,10 @@ def register_templates() -> list[type[Template]]:
     from moves_etl_movesdb.templates import Demo, Pipeline
 
     return [Pipeline, Demo]
+
+
+@hookimpl
+def register_references() -> list[type[Reference]]:
+    from moves_etl_movesdb.catalogue import Catalogue
+
+    return [Catalogue]

@@ -1,0 +1,81 @@
+"""Every table of MOVES's default, input and output databases, and the names of its IDs."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from types import MappingProxyType
+
+import attrs
+import polars as pl
+
+from moves_etl import Reference
+
+_FOLDER = Path(__file__).parent
+_SCHEMAS: dict[str, dict[str, type[pl.DataType]]] = {
+    "columns": {"nullable": pl.Int8, "key": pl.Int8},
+    "ids": {"id": pl.Int64},
+}
+
+
+@attrs.frozen
+class CatalogueColumn:
+    name: str
+    sql: str
+    nullable: bool
+    key: bool
+
+
+@attrs.frozen
+class CatalogueTable:
+    name: str
+    columns: tuple[CatalogueColumn, ...]
+
+
+@attrs.frozen
+class Catalogue(Reference):
+    """MOVES's tables and IDs.
+
+    `columns` has `database` (input or output), `table`, `column`, `type`, `nullable` and `key`. `ids` has `column`,
+    `id` and `name`.
+    """
+
+    name = "catalogue"
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        return _facts(name).clone() if name in _SCHEMAS else None
+
+    def version(self) -> str:
+        return hashlib.sha256(b"".join((_FOLDER / f"{name}.csv").read_bytes() for name in _SCHEMAS)).hexdigest()[:16]
+
+
+def table(name: str, database: str = "input") -> CatalogueTable | None:
+    """The table of that name in any case. The default database counts as "input"."""
+    return _tables(database).get(name.casefold())
+
+
+def tables(database: str = "input") -> tuple[CatalogueTable, ...]:
+    return tuple(_tables(database).values())
+
+
+@cache
+def names(column: str) -> Mapping[int, str]:
+    """The name of each known ID of a column such as sourceTypeID, in any case. Empty for any other column."""
+    rows = _facts("ids").filter(pl.col("column").str.to_lowercase() == column.lower())
+    return MappingProxyType(dict(rows.select("id", "name").iter_rows()))
+
+
+@cache
+def _facts(name: str) -> pl.DataFrame:
+    rows = pl.read_csv((_FOLDER / f"{name}.csv").read_bytes(), skip_lines=1, schema_overrides=_SCHEMAS[name])
+    return rows.cast({pl.Int8: pl.Boolean})
+
+
+@cache
+def _tables(database: str) -> dict[str, CatalogueTable]:
+    found: dict[str, list[CatalogueColumn]] = {}
+    for _, name, *column in _facts("columns").filter(database=database).iter_rows():
+        found.setdefault(name, []).append(CatalogueColumn(*column))
+    return {name: CatalogueTable(name, tuple(columns)) for name, columns in found.items()}
