@@ -16,6 +16,7 @@ from moves_etl.host.plugins import Reporter
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import Progress, Session
 from moves_etl.model.ledger import Ledger
+from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.intake import read_all
 from moves_etl.pipeline.job import Job
@@ -102,13 +103,13 @@ class Run:
         transforms, writings = plan.choose_transforms(job, session), self._writings()
         self._readings = self._options.patiently(lambda: find_readings(job.reads, session))
         self._refuse_overwriting([*reports, *(w.place for w in writings if isinstance(w.place, Path))])
-        gate.require(
-            "core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in session.registry.broken())
-        )
 
         intake = cleanup.enter_context(closing(Intake(session)))
         if not self._read(intake, [*transforms, *(writing.writer for writing in writings)]):
             return "unchanged"
+        if not (intake.spool and intake.spool.shape is TABLES):  # a copy of tables is no checked output
+            broken = session.registry.broken()
+            gate.require("core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in broken))
         gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in intake.empty))
         if (spool := intake.spool) is None:
             return "blocked"

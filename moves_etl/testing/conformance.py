@@ -195,7 +195,7 @@ def _read_back(bench: Bench, folder: Path, report: Report, *, whole: bool) -> No
 
 
 def _claimant(bench: Bench, source: Source) -> Reader | None:
-    for cls in bench.registry.all("readers").values():
+    for cls in sorted(bench.registry.all("readers").values(), key=lambda cls: cls.fallback):
         if all(item.default is not attrs.NOTHING for item in declarations(cls).values()):
             reader: Reader = bench.session().options(cls)
             with blame(f"The reader {cls.name!r}"):

@@ -55,7 +55,8 @@ def inventories(draw, version):
         row, held = dict(parent), [item for item in elements(table) if item.is_in(version)]
         for item in held:
             if item.field and (item.required or draw(st.booleans())):
-                kinds = {"number": st.floats(-1e30, 1e30), "text": st.sampled_from(AWKWARD)}
+                # No -0, which a server gives back as 0.
+                kinds = {"number": st.floats(-1e30, 1e30).map(lambda x: x + 0.0), "text": st.sampled_from(AWKWARD)}
                 row[item.field] = draw(FORMS.get(item.form, kinds.get(FIELDS[item.field].kind, st.sampled_from(CODES))))
         if own := {"locations": "county", "processes": "scc", "periods": "period"}.get(table):
             row[own] = f"0900{number}"

@@ -55,6 +55,7 @@ SAMPLES = {
     "readers": {
         "moves": database(),
         "tables": database(options={"tables.names": "all"}),
+        "ff10": written("ff10", "out.csv"),
         "cers": written("eis", "out.xml"),
         "bridge": written("bridge", "out.xlsx"),
     },
@@ -71,6 +72,8 @@ SAMPLES = {
     "writers": {
         **dict.fromkeys(("csv", "parquet", "excel"), plain),
         "sql": plain,
+        "dump": plain,
+        "ff10": given(ending=".csv"),
         "eis": given(options=IDENTITY),
         "eis-nonpoint": given(data=NONPOINT, options=IDENTITY, ending=".zip"),
         "bridge": given(options=IDENTITY, ending=".xlsx"),

@@ -65,7 +65,7 @@ class BridgeWriter(Writer):
                 for sheet, frames in tables.items():
                     book.sheet(sheet, frames, choices=choices(sheet, context))
         elif ending:
-            moves_etl.write_tables(output.url or output.path, tables, replace=self.replace)
+            moves_etl.write_tables(output, tables, replace=self.replace)
         else:
             output.path.mkdir()
             for sheet, frames in tables.items():
