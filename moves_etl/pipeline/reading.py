@@ -36,16 +36,21 @@ def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
     """Each unit to read, with its configured reader."""
     groups: list[tuple[type[Reader], Mapping[str, Any], list[Source]]] = []
     seen: dict[str, str] = {}
+    found: list[tuple[Step, Source, list[type[Reader]]]] = []
     for step in steps:
         for source in _expand(step.place, session.base):
             identity = os.path.normcase(source.path.resolve()) if source.path else source.location
             if identity in seen:
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen[identity] = source.label
-            cls = session.registry.get("readers", step.plugin) if step.plugin else _claimant(source, session)
-            if not groups or groups[-1][:2] != (cls, step.options):
-                groups.append((cls, step.options, []))
-            groups[-1][2].append(source)
+            able = [session.registry.get("readers", step.plugin)] if step.plugin else _claimants(source, session)
+            found.append((step, source, able))
+    needed = {able[0].name for _, _, able in found if len(able) == 1}
+    for step, source, able in found:
+        cls = _choose(able, needed, source)
+        if not groups or groups[-1][:2] != (cls, step.options):
+            groups.append((cls, step.options, []))
+        groups[-1][2].append(source)
     readings = []
     for cls, options, sources in groups:
         reader = session.build(cls, options)
@@ -72,7 +77,21 @@ def _expand(place: str, base: Path) -> list[Source]:
     return [Source(str(base / name), Path(name).as_posix()) for name in names]
 
 
-def _claimant(source: Source, session: Session) -> type[Reader]:
+def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source) -> type[Reader]:
+    """A reader wins over those that it `narrows`, unless another source of the job needs one of them."""
+    left = {cls.name: cls for cls in claimants}
+    for cls in claimants:
+        for wider in getattr(cls, "narrows", ()):
+            if wider in left:
+                left.pop(cls.name if wider in needed else wider, None)
+    if len(left) > 1:
+        raise InputError(
+            f"{source.label}: the readers {' and '.join(left)} can each read this. Choose one with --from."
+        )
+    return next(iter(left.values()))
+
+
+def _claimants(source: Source, session: Session) -> list[type[Reader]]:
     readers: Mapping[str, type[Reader]] = session.registry.all("readers")
     claimants = []
     for cls in readers.values():
@@ -82,12 +101,8 @@ def _claimant(source: Source, session: Session) -> type[Reader]:
         with blame(f"The reader {cls.name!r}"):
             if cls().claims(source):
                 claimants.append(cls)
-    claimants = [cls for cls in claimants if not cls.fallback] or claimants
-    if len(claimants) == 1:
-        return claimants[0]
     if claimants:
-        names = " and ".join(cls.name for cls in claimants)
-        raise InputError(f"{source.label}: the readers {names} can each read this. Choose one with --from.")
+        return [cls for cls in claimants if not cls.fallback] or claimants
     kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
     raise InputError(
         f"{source.label}: no reader knows this content. A table needs its header row, with the usual column names. "

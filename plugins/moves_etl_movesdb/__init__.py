@@ -13,16 +13,18 @@ if TYPE_CHECKING:
 @hookimpl
 def register_readers() -> list[type[Reader]]:
     from moves_etl_movesdb.copying import TablesReader
+    from moves_etl_movesdb.inputs.reader import CountyReader
     from moves_etl_movesdb.reader import MovesReader
 
-    return [MovesReader, TablesReader]
+    return [MovesReader, CountyReader, TablesReader]
 
 
 @hookimpl
 def register_shapes() -> list[Shape]:
+    from moves_etl_movesdb.inputs.shape import COUNTY_INPUTS
     from moves_etl_movesdb.shape import MOVES_OUTPUT
 
-    return [MOVES_OUTPUT]
+    return [MOVES_OUTPUT, COUNTY_INPUTS]
 
 
 @hookimpl

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -55,6 +55,19 @@ def claims(source: Source) -> bool:
     if _is_server_file(path) or folder_at(path, ".").is_database:
         return True
     return any(map(_is_output, folders_in(path, _GLANCE)))
+
+
+def holds_only_inputs(source: Source, tables: Collection[str]) -> bool:
+    """Whether it has no output, and has one of these tables or is what a pattern matches beside such a database."""
+    path = Path(source.location)
+    if _is_server_file(path):
+        return True
+    found = False
+    for folder in folders_in(path, _GLANCE):
+        if _is_output(folder):
+            return False
+        found = found or (folder.part == "." and folder.is_database) or not folder.table_names.isdisjoint(tables)
+    return found
 
 
 def _is_server_file(path: Path) -> bool:

@@ -1,0 +1,1 @@
+"""County input databases: read from any form, and built from workbooks."""

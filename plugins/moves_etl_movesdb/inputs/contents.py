@@ -1,0 +1,124 @@
+"""What one county database holds, and how that becomes a dataset."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import attrs
+import polars as pl
+
+from moves_etl import Dataset, Field, fold
+from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, county_tables, fields_of
+
+EPA_NAME = re.compile(r"(?i)c(?P<county>\d{5})y(?P<year>\d{4})")
+_NULLS = ["", "NA", "N/A", "NULL", "\\N"]
+_EITHER_MODEL = {"auditlog", "county", "state", "year", "zone", "zoneroadtype", "zonemonthhour", "fuelformulation"}
+_EITHER_MODEL |= {"fuelsupply", "fuelusagefraction"}
+
+
+@attrs.frozen(eq=False)
+class InputTable:
+    """The catalogue's columns that a table has, with each row's `line`, and the columns that MOVES does not know."""
+
+    label: str
+    rows: pl.DataFrame
+    extra: Sequence[str] = ()
+    derived: bool = False
+
+
+Tables = Mapping[str, InputTable]
+
+
+def read_stored(table: StoredTable) -> InputTable:
+    fields = {fold(name): field for name, field in fields_of(table.name.lower()).items()}
+    known = {column: fields[fold(column)] for column in table.columns if fold(column) in fields}
+    extra = [column for column in table.columns if column not in known]
+    blocks = [block for block in table.rows(list(known) or extra[:1]) if block.height]
+    if not blocks:
+        return InputTable(table.label, _no_rows(tuple(known.values())), extra)
+    rows = pl.concat(blocks, how="vertical_relaxed", rechunk=True) if blocks[1:] else blocks[0]
+    columns = [column for name, field in known.items() for column in _typed(rows[name], field)]
+    lines = pl.int_range(1, rows.height + 1, eager=True).alias("line")
+    return InputTable(table.label, pl.DataFrame([*columns, lines]), extra)
+
+
+@cache
+def _no_rows(fields: tuple[Field, ...]) -> pl.DataFrame:
+    return pl.DataFrame(schema={field.name: field.dtype for field in fields} | {"line": pl.Int64()})
+
+
+def _typed(values: pl.Series, field: Field) -> list[pl.Series]:
+    """The column, and the text of its unreadable cells if it has any."""
+    values, dtype = values.alias(field.name), values.dtype
+    if dtype == pl.Float32:  # by way of its shortest digits, so that 0.1 stays 0.1
+        values = values.cast(pl.String).cast(pl.Float64)
+    if field.kind == "text":
+        return [values.dt.to_string("%F %T") if dtype == pl.Datetime else values.cast(pl.String)]
+    if (dtype.is_integer() and dtype != pl.UInt64) or (dtype.is_float() and field.kind == "number"):
+        return [values.cast(field.dtype)]
+    text = values.cast(pl.String).str.strip_chars()
+    text = text.set(text.str.to_uppercase().is_in(_NULLS).fill_null(False), None)
+    numbers = text.cast(pl.Float64, strict=False)
+    result = numbers.cast(field.dtype, strict=False)
+    wrong = text.is_not_null() & ((result != numbers) | ~numbers.is_finite()).fill_null(True)
+    return [result.set(wrong, None), text.set(~wrong, None).alias(field.unparsed)] if wrong.any() else [result]
+
+
+def distinct(tables: Iterable[InputTable], column: str) -> set[int]:
+    held = (table.rows[column] for table in tables if table.rows.height and column in table.rows.columns)
+    return {value for values in held for value in values.unique() if value is not None}
+
+
+def counties_in(tables: Tables) -> set[int]:
+    """The counties that a database says it is for: by its county table, else by any county or zone in it."""
+    own = distinct([tables["county"]], "countyID") if "county" in tables else set()
+    return own or distinct(tables.values(), "countyID") | {zone // 10 for zone in distinct(tables.values(), "zoneID")}
+
+
+def years_in(tables: Tables) -> set[int]:
+    own = distinct([tables["year"]], "yearID") if "year" in tables else set()
+    dated = [table for name, table in tables.items() if name in county_tables() and not name.startswith("nr")]
+    return own or distinct(dated, "yearID") or distinct(tables.values(), "fuelYearID")
+
+
+def model_of(tables: Tables, name: str | None) -> str:
+    """Nonroad, where something says so and no table that only the onroad model reads has a row."""
+    onroad = [table for key, table in tables.items() if key in county_tables() and key not in _EITHER_MODEL]
+    nonroad = [table for key, table in tables.items() if key.startswith("nr")]
+    if any(table.rows.height for table in onroad if table not in nonroad):
+        return "onroad"
+    return "nonroad" if nonroad or re.search(r"(?i)(^|_)(nr|nonroad)(_|$)", name or "") else "onroad"
+
+
+def as_dataset(tables: Tables, facts: Mapping[str, object]) -> Dataset:
+    """`facts` is the database's row of `databases`."""
+    database, county = facts["database"], facts["county"]
+    frames, layout = {}, []
+    for name, table in sorted(tables.items()):
+        fields, present = fields_of(name), table.rows.columns
+        missing = [column for column in fields if column not in present]
+        layout.append((database, county, name, table.rows.height, table.extra, missing, table.derived, table.label))
+        if not fields:
+            continue
+        if not table.rows.height:
+            frames[name] = _empty(name)
+            continue
+        frames[name] = table.rows.select(
+            *(pl.lit(None, field.dtype).alias(key) if key in missing else key for key, field in fields.items()),
+            pl.lit(database, pl.String).alias("database"),
+            pl.lit(county, pl.String).alias("county"),
+            pl.lit(table.label).alias("source"),
+            "line",
+            *(field.unparsed for field in fields.values() if field.unparsed in present),
+        )
+    frames["databases"] = pl.DataFrame([facts], DATABASES)
+    frames["layout"] = pl.DataFrame(layout, LAYOUT, orient="row")
+    return Dataset(NAME, frames)
+
+
+@cache
+def _empty(table: str) -> pl.DataFrame:
+    return pl.DataFrame(schema={name: field.dtype for name, field in fields_of(table).items()} | dict(PLACE))
