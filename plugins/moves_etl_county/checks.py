@@ -1,0 +1,100 @@
+"""Makes a check of each ID in the table of facts. Every job does this, so the rules load only when one runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+
+from moves_etl import Check, Context, Dataset, Options, Profile, option
+from moves_etl_county.facts import Fact, facts, records
+
+if TYPE_CHECKING:
+    import polars as pl
+
+SHAPE = "county-inputs"
+ONROAD, NONROAD = "county-onroad", "county-nonroad"
+PROFILES = (
+    Profile(name=ONROAD, shape=SHAPE, description="An onroad county database: EPA's NEI checks, and a few more."),
+    Profile(name=NONROAD, shape=SHAPE, description="A nonroad county database: EPA's NEI checks, and a few more."),
+)
+# Checks that span tables, and so cannot be named after their first fact.
+_NAMES = {
+    "onroad.1001": "Exactly one VMT table has rows",
+    "onroad.1006": "At most one starts table has rows",
+    "county.one-year": "A database has one year",
+    "county.one-county": "A database has one county, in its own state",
+    "county.negative": "No fraction, count or amount of activity is negative",
+    "county.idle-fraction": "Idle fractions are from 0 to 1",
+    "county.swapped-days": "Weekends and weekdays are not swapped",
+    "county.mileage": "Miles per vehicle are plausible",
+    "county.unfilled": "The VMT fractions and fuel usage fractions are given",
+}
+
+
+@attrs.frozen(kw_only=True)
+class Listing(Options):
+    """How the checks of county databases report a fault that runs through a table."""
+
+    name = "county-checks"
+    every_row: bool = option(False, "Make a finding of each offending row, not of the first few in each database.")
+
+
+def catalogue() -> list[Check]:
+    wording = {rule: (name, remedy) for rule, name, remedy in records("wording.csv")}
+    grouped: dict[str, list[Fact]] = {}
+    for fact in facts():
+        for id in fact.checks.split():
+            grouped.setdefault(id, []).append(fact)
+    return [_check(id, grouped[id], *wording[grouped[id][0].rule]) for id in sorted(grouped, key=_order)]
+
+
+def _order(id: str) -> tuple[int, int]:
+    family, _, number = id.partition(".")
+    return ("onroad", "nonroad", "county").index(family), int(number) if number.isdecimal() else 0
+
+
+def _check(id: str, own: Sequence[Fact], name: str, remedy: str) -> Check:
+    first, family = own[0], id.partition(".")[0]
+    both = any(fact.table == "databases" or fact.table.startswith("nr") for fact in own)
+    return Check(
+        id=id,
+        name=_NAMES.get(id) or _name(first, name),
+        find=partial(_find, own),
+        level="critical" if any(fact.level == "critical" for fact in own) else "warning",
+        remedy=remedy,
+        description=f"It holds where {first.where}." if first.where and id not in _NAMES else "",
+        shape=SHAPE,
+        options=Listing,
+        table="databases" if id in _NAMES else first.table,
+        profiles=(NONROAD,) if family == "nonroad" else (ONROAD, NONROAD) if both else (ONROAD,),
+    )
+
+
+def _name(fact: Fact, pattern: str) -> str:
+    names = fact.names or [""]
+    rule = pattern.format(
+        column=fact.column,
+        terms=fact.terms,
+        first=names[0],
+        last=names[-1],
+        across=names[-2:][0],
+        each=", ".join(names),
+        by=f" for each {', '.join(names)}" if fact.terms else "",
+    )
+    return rule[0].upper() + rule[1:] if fact.table == "databases" else f"{fact.table}: {rule}"
+
+
+def _listed(fact: Fact) -> int:
+    """One example tells a warning's story, but each vehicle type's mileage is a matter of its own."""
+    return 0 if fact.rule == "mileage" else 10 if fact.level == "critical" else 1
+
+
+def _find(own: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFrame:
+    from moves_etl_county.rules import apply
+
+    if not context.options(Listing).every_row:
+        own = [fact._replace(listed=_listed(fact)) for fact in own]
+    return apply(own, data, context)

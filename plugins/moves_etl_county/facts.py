@@ -1,0 +1,34 @@
+"""The table of facts: which general rule holds for which column, and under which check."""
+
+import csv
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Fact(NamedTuple):
+    """One row of facts.csv. The rule says what `terms` are. `where` is an SQL condition that picks the rows."""
+
+    checks: str
+    level: str
+    table: str
+    rule: str
+    column: str
+    terms: str
+    where: str
+    listed: int = 0
+    """How many of a database's findings to list before the rest are only counted; 0 lists all."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.terms.split()
+
+
+def records(file: str) -> list[list[str]]:
+    """The rows of one of this package's data files, without the heading."""
+    return list(csv.reader(Path(__file__).with_name(file).read_text(encoding="utf-8").splitlines()[1:]))
+
+
+@cache
+def facts() -> tuple[Fact, ...]:
+    return tuple(Fact(*row) for row in records("facts.csv"))

@@ -1,0 +1,66 @@
+"""The general rules. Only those in `columns` find a blank, an unreadable cell or NaN: the others pass over them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from moves_etl import Context, Dataset
+from moves_etl_county.batch import Batch, Breach, show
+from moves_etl_county.facts import Fact
+from moves_etl_county.rules import activity, columns, combinations, fractions, tables, values
+
+Rule = Callable[[Fact, Batch], Iterable[Breach]]
+_OF_ROWS: dict[str, Rule] = {
+    "known": values.known,
+    "listed": values.listed,
+    "unchecked": values.unchecked,
+    "range": values.in_range,
+    "holds": values.holds,
+    "single": values.single,
+    "named": values.named,
+    "sum": fractions.sums_to_one,
+    "flat": fractions.flat,
+    "alike": fractions.alike,
+    "swapped": fractions.swapped,
+    "complete": combinations.complete,
+    "some": combinations.some,
+    "paired": combinations.paired,
+    "spans": combinations.spans,
+    "driven": activity.driven,
+    "mileage": activity.mileage,
+    "columns": columns.fit,
+    "overwritten": tables.unexpected,
+    "retired": tables.unexpected,
+}
+_OF_DATABASES: dict[str, Rule] = {
+    "filled": tables.filled,
+    "hollow": tables.hollow,
+    "one-of": tables.one_of,
+    "at-most-one": tables.one_of,
+    "name": tables.name,
+    "tables": tables.present,
+    "layout": columns.layout,
+    "has": columns.has,
+    "other-columns": columns.others_fit,
+}
+_TEXTS = ("message", "value", "county", "source", "level", "remedy")
+_FINDING = pl.Schema({**dict.fromkeys(_TEXTS, pl.String()), "line": pl.Int64()})
+_NOTHING = pl.DataFrame()
+_BATCHES: WeakKeyDictionary[Dataset, Batch] = WeakKeyDictionary()
+
+
+def apply(facts: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFrame:
+    """The findings of one check."""
+    batch = _BATCHES.get(data) or _BATCHES.setdefault(data, Batch(data, context))
+    found = []
+    for fact in facts:
+        if fact.rule in _OF_ROWS and not batch.has(fact.table):
+            continue
+        for breach in (_OF_ROWS.get(fact.rule) or _OF_DATABASES[fact.rule])(fact, batch):
+            about, table = batch.databases[breach.database], fact.table if breach.table is None else breach.table
+            message = f"{breach.database}{', ' if table else ''}{table}: {breach.text}"
+            value = None if breach.value is None else show(breach.value)
+            source = breach.source or batch.layout.get((breach.database, table), about)["source"]
+            found.append((message, value, about["county"], source, fact.level, breach.remedy, breach.line))
+    return pl.DataFrame(found, schema=_FINDING, orient="row") if found else _NOTHING

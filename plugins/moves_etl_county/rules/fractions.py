@@ -1,0 +1,76 @@
+"""Rules for fractions that share out a whole. `terms` are the columns of the grouping."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from moves_etl_county.batch import DATABASE, PLACE, Batch, Breach, Row, breaches, of, offending_groups, show, sql
+from moves_etl_county.facts import Fact
+
+# EPA's. A sum that is off by just this much fails some of its checks, and others by chance, so here it always fails.
+TOLERANCE = 1e-5
+_WEEKEND, _WEEKDAY = 2, 5
+_CLEARLY_MORE = 1.1
+
+
+def sums_to_one(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    share, total = sql(fact.column), pl.col("total")
+    miss = (total - 1).abs().round(12)
+    wrong = (miss >= TOLERANCE) & total.is_finite() & (pl.col("blanks") == 0)
+    rows = batch.rows(fact.table, fact.where)
+    found = offending_groups(rows, fact.names, wrong, total=share.sum(), blanks=share.null_count())
+    found = found.with_columns(nearness=-miss)
+    return breaches(
+        fact, found, lambda row: f"{fact.column} sums to {show(row['total'])}{of(row, fact.names)}, not 1", "total"
+    )
+
+
+def flat(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    share, low = pl.col(fact.column), pl.col("low")
+    wrong = (low == pl.col("high")) & (low > 0) & (pl.col("rows") > 1)
+    rows = batch.rows(fact.table, fact.where)
+    found = offending_groups(rows, fact.names, wrong, low=share.min(), high=share.max(), rows=share.count())
+    return breaches(fact, found, lambda row: f"every {fact.column} is {show(row['low'])}{of(row, fact.names)}", "low")
+
+
+def alike(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """A profile runs along the last of `terms`, and is compared across the one before. Flat ones are passed over."""
+    *by, across, along = fact.names
+    share = pl.col(fact.column)
+    # A profile's mark is the sum of its cells' hashes, so equal profiles meet in one grouping, with no pairing.
+    cell = ((share * 1e6).round().cast(pl.Int64, strict=False) * 100 + pl.col(along)).hash() // 1024
+    profiles = (
+        batch.rows(fact.table, fact.where)
+        .lazy()
+        .with_columns(mark=cell)
+        .group_by(DATABASE, *by, across)
+        .agg(pl.col("mark").sum(), pl.col(PLACE).first(), low=share.min(), high=share.max())
+        .filter(pl.col("low") < pl.col("high"), pl.col(across).is_not_null())
+        .sort(across)
+        .collect()
+    )
+    found = offending_groups(profiles, [*by, "mark"], pl.col("count") > 1, count=pl.len(), ids=pl.col(across))
+
+    def say(row: Row) -> str:
+        return f"{across} {' and '.join(map(str, row['ids']))} have the same profile{of(row, by)}"
+
+    return breaches(fact, found, say)
+
+
+def swapped(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """In the rows picked, weekdays should have the greater share: of the week's miles, or in the morning peak."""
+    share, day = pl.col(fact.column), pl.col("dayID")
+    found = offending_groups(
+        batch.rows(fact.table, fact.where),
+        fact.names,
+        (pl.col("weekend") > pl.col("weekday") * _CLEARLY_MORE) & pl.col("weekend").is_finite(),
+        weekend=pl.when(day == _WEEKEND).then(share).mean(),
+        weekday=pl.when(day == _WEEKDAY).then(share).mean(),
+    )
+    when = " from 6 to 9 in the morning" if fact.table == "hourvmtfraction" else ""
+
+    def say(row: Row) -> str:
+        shares = f"{row['weekend']:.3g} at weekends and only {row['weekday']:.3g} on weekdays"
+        return f"{fact.column}{when} averages {shares}{of(row, fact.names)}"
+
+    return breaches(fact, found, say, "weekend")

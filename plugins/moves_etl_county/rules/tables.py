@@ -1,0 +1,64 @@
+"""Rules for a database as a whole: its name, and which tables it fills."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+from moves_etl_county.batch import Batch, Breach
+from moves_etl_county.facts import Fact, facts
+
+_MAY_BE_ABSENT = {"databases", "countyyear", "emissionratebyage", "hotellinghours"}
+
+
+def filled(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """`terms` are tables that make this one needless."""
+    excused = batch.filled(fact.table).union(*map(batch.filled, fact.names))
+    for database in batch.databases:
+        if database not in excused:
+            state = "empty" if (database, fact.table) in batch.layout else "missing"
+            yield Breach(database, f"the table is {state}.", remedy=f"Fill {fact.table}.")
+
+
+def hollow(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    for database in batch.databases:
+        if (database, fact.table) in batch.layout and database not in batch.filled(fact.table):
+            yield Breach(database, "the table is there, but empty.")
+
+
+def unexpected(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    why = "MOVES no longer takes it as input" if fact.rule == "retired" else "EPA does not expect it and may not use it"
+    for database in sorted(batch.filled(fact.table)):
+        yield Breach(database, f"the table has rows, but {why}.")
+
+
+def one_of(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    for database in batch.databases:
+        used = [table for table in fact.names if database in batch.filled(table)]
+        if len(used) > 1:
+            yield Breach(database, f"{' and '.join(used)} each have rows, and only one may.", len(used), table="")
+        elif not used and fact.rule == "one-of":
+            yield Breach(database, f"{', '.join(fact.names)} are all empty, and one must have rows.", 0, table="")
+
+
+def name(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    for database, about in batch.databases.items():
+        if about["name"] and not _is_conventional(about["name"]):
+            yield Breach(database, "the name is not of the form cCCCCCyYYYY_YYYYMMDD.", about["name"], table="")
+
+
+def _is_conventional(name: str) -> bool:
+    match = re.fullmatch(r"c\d{5}y\d{4}_(\d{8})", name)
+    try:
+        return bool(match and date.fromisoformat(match[1]))
+    except ValueError:
+        return False
+
+
+def present(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """EPA's tool wants even the unused onroad tables. Only MyISAM folders reach it as they are."""
+    wanted = {f.table for f in facts() if not f.table.startswith("nr")} - _MAY_BE_ABSENT
+    wanted -= {f.table for f in facts() if f.rule == "filled"}
+    for database, about in batch.databases.items():
+        absent = sorted(table for table in wanted if (database, table) not in batch.layout)
+        if absent and about["model"] == "onroad" and about["form"] == "myisam":
+            yield Breach(database, f"these tables do not exist: {', '.join(absent)}.", table="")

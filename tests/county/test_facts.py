@@ -1,0 +1,127 @@
+"""Every row of the table of facts passes on sound data and can fail, and the table covers EPA's list."""
+
+import re
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from moves_etl import NotChecked
+from moves_etl_county.facts import facts
+from tests.county import clean
+from tests.county.judging import CHECKS, NAME, changed, dataset, messages
+
+C = pl.col
+# The last number of each table in EPA's docs/NEIQAInstructions.md. A table's numbers begin at its round hundred.
+LAST = {
+    "onroad": "1009 1105 1204 1309 1407 1508 1612 1705 1809 1905 2015 2106 2210 2306 2407 2509 2605 2704 2810 2906 "
+    "3004 3104 3204 3304 3410 3512 3607 3710 3807 3907 4006 4104 4208 4309 4404 4508 4604 4709 4804 4904 5008 5105",
+    "nonroad": "2014 5007 10003 10103 10206 10301 10403 10504 10607 10701 10803",
+}
+EPA = {f"{m}.{n}" for m in LAST for end in map(int, LAST[m].split()) for n in range(end // 100 * 100, end + 1)}
+EPA -= {"onroad.1000"}
+INFO = {f"onroad.{n}" for n in (1002, 1003, 1004, 1005, 1007, 1008, 1009, *range(1100, 5200, 100))}
+WARNINGS = {
+    "onroad": [1608, 1609, 1610, 1611, 1806, 1807, 1905, *range(2001, 2013), 2015, 2101, 2102, 2103, 2104, 2106, 2406]
+    + [2507, 2508, 2808, 2809, 3605, 3804, 3805, 3906, 4506, *range(5001, 5007), 5008],
+    "nonroad": [*range(2000, 2013), 5000, 5006, *range(10000, 10900, 100)],
+}
+SOUND = clean.usual() | clean.optional() | clean.nonroad() | clean.optional_nonroad()
+# Values that break each condition, which cannot be guessed from its text.
+BREAKING = {"onroad.1102": 2020, "onroad.1405": 1, "onroad.1611": 0.0, "onroad.1807": 2 / 7, "onroad.2207": 2}
+BREAKING |= {"county.negative": -1.0}
+
+
+def test_every_number_of_epas_is_a_check_or_only_informs():
+    assert [sum(id.startswith(model) for id in EPA) for model in LAST] == [334, 63]
+    assert {id for id in CHECKS if not id.startswith("county.")} == EPA - INFO
+
+
+def test_levels_are_epas():
+    warnings = {id for id in EPA - INFO if CHECKS[id].level == "warning"}
+    assert warnings == {f"{model}.{number}" for model, numbers in WARNINGS.items() for number in numbers}
+
+
+def test_the_manual_names_our_own_checks_and_those_that_cannot_be_made():
+    page = (Path(__file__).parents[2] / "docs" / "county-checks.md").read_text(encoding="utf-8")
+    due = {fact.checks for fact in facts() if fact.rule == "unchecked" or fact.checks.startswith("county.")}
+    assert due <= set(re.findall(r"`((?:county|onroad|nonroad)\.[\w-]+)`", page)) <= {*CHECKS}
+
+
+def spoilt(fact):
+    """Sound tables for one fact, and the same with the fault that it should find."""
+    table, column, names = fact.table, fact.column, fact.names
+    needed = {table, "year", "state", "county", "zone", "sourcetypeyear", "fuelformulation"}
+    sound = {name: rows for name, rows in SOUND.items() if name in needed}
+    rows = sound.get(table)
+    match fact.rule:
+        case "known" | "listed":
+            bad = changed(rows, column, 98765)
+        case "named":
+            bad = changed(rows, column, rows[column][0] + 2)
+        case "range":
+            bad = changed(rows, column, float(names[1]) + 1)
+        case "holds":
+            value = BREAKING.get(fact.checks, "X" if rows[column].dtype == pl.String else 3000)
+            bad = rows.with_columns(pl.lit(value).alias(column))
+        case "single":
+            bad = pl.concat([rows, rows.with_columns(C(column) + 1)])
+        case "sum":
+            share = column.split()[-1]
+            bad = changed(rows, share, rows[share][0] + 0.00002)
+        case "flat":
+            bad = rows.with_columns(pl.lit(0.25).alias(column))
+        case "alike":
+            bad = rows.with_columns((C(names[-1]) / 300).alias(column))
+        case "swapped":
+            bad = rows.with_columns(dayID=7 - C("dayID"))
+        case "complete":
+            bad = rows.filter(C(names[-1]) != rows[names[-1]][0])
+        case "some":
+            bad = rows.filter(C("sourceBinFuelTypeID") != 5)
+        case "paired":
+            bad = rows[1:]
+        case "spans":
+            bad = changed(rows, column, 2002, **{column: 2001})
+        case "driven" | "mileage":
+            bad = rows.with_columns(C(column) * (0 if fact.rule == "driven" else 365))
+        case "columns":
+            bad = pl.concat([rows, rows[:1]])
+        case "filled" | "hollow":
+            bad = rows.clear()
+        case "has":
+            bad = rows.drop("T50")
+        case "overwritten":
+            return sound | {table: rows.clear()}, sound
+        case "retired":
+            return {}, {table: clean.grid(zoneID=361090)}
+        case "one-of" | "at-most-one":
+            return sound, sound | {names[-1]: SOUND[names[-1]]}
+        case "layout":
+            return sound, sound | {"year": sound["year"].with_columns(notes=1)}
+        case "tables":
+            return clean.onroad(), clean.usual()
+        case "other-columns":
+            return {"roadtype": clean.grid(roadTypeID=[1, 100])}, {"roadtype": clean.grid(roadTypeID=[1, 1])}
+    return sound, sound | {table: bad}
+
+
+MUTATED = [(id, fact) for fact in facts() if fact.rule not in ("unchecked", "name") for id in fact.checks.split()]
+
+
+@pytest.mark.parametrize(("id", "fact"), MUTATED, ids=[f"{id}-{fact.table}-{fact.rule}" for id, fact in MUTATED])
+def test_each_fact_passes_sound_tables_and_finds_its_fault(id, fact):
+    def said(tables):
+        own = f"{NAME}, {fact.table}:" if id == "county.unfilled" else NAME
+        return [message for message in messages(id, dataset(tables)) if message.startswith(own)]
+
+    sound, bad = spoilt(fact)
+    assert not said(sound)
+    assert said(bad)
+
+
+@pytest.mark.parametrize("id", ["nonroad.10001", "nonroad.10201"])
+def test_a_check_that_needs_the_default_database_says_so_only_if_its_table_has_rows(id):
+    assert not messages(id, dataset(clean.nonroad()))
+    with pytest.raises(NotChecked, match="default database"):
+        messages(id, dataset(clean.optional_nonroad()))
