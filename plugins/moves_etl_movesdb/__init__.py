@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Reader, Reference, Shape, Template
+    from moves_etl import Check, Reader, Reference, Shape, Template, Writer
 
 
 @hookimpl
@@ -17,6 +17,13 @@ def register_readers() -> list[type[Reader]]:
     from moves_etl_movesdb.reader import MovesReader
 
     return [MovesReader, CountyReader, TablesReader]
+
+
+@hookimpl
+def register_writers() -> list[type[Writer]]:
+    from moves_etl_movesdb.inputs.writers import CountyDatabaseWriter, CountyWorkbookWriter
+
+    return [CountyDatabaseWriter, CountyWorkbookWriter]
 
 
 @hookimpl

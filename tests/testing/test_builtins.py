@@ -4,6 +4,7 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import CONFIGURABLE, Registry
+from tests.eis import served
 
 REGISTRY = Registry()
 IDENTITY = {"eis.user_id": "demo", "eis.program_system_code": "NYDEC"}
@@ -42,6 +43,15 @@ def database(**arguments):
     return lambda folder: {"source": testing.moves_database(folder / "out.sqlite", activity=[{}]), **arguments}
 
 
+def county_source(folder):
+    (folder / "in.csv").write_text("FIPS,yearID,sourceTypeID,VMT\n36001,2025,11,5.5\n36109,2025,11,7\n")
+    return {"source": folder / "in.csv"}
+
+
+def county_inputs(folder):
+    return {"data": testing.run_reader(REGISTRY.get("readers", "county")(), county_source(folder)["source"])}
+
+
 def workbook(folder):
     data = NONPOINT.replace(
         locations=NONPOINT["emissions"].select("county").unique().with_columns(location_comment="county")
@@ -54,6 +64,7 @@ def workbook(folder):
 SAMPLES = {
     "readers": {
         "moves": database(),
+        "county": county_source,
         "tables": database(options={"tables.names": "all"}),
         "ff10": written("ff10", "out.csv"),
         "cers": written("eis", "out.xml"),
@@ -72,14 +83,17 @@ SAMPLES = {
     "writers": {
         **dict.fromkeys(("csv", "parquet", "excel"), plain),
         "sql": plain,
+        "county-database": lambda folder: {**county_inputs(folder), "ending": ".sql"},
+        "county-workbook": county_inputs,
         "dump": plain,
         "ff10": given(ending=".csv"),
         "eis": given(options=IDENTITY),
+        "eis-inputs": lambda folder: {"data": served.sample(folder), "options": IDENTITY},
         "eis-nonpoint": given(data=NONPOINT, options=IDENTITY, ending=".zip"),
         "bridge": given(options=IDENTITY, ending=".xlsx"),
     },
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
-    "references": {"codes": plain},
+    "references": {"codes": plain, "catalogue": plain},
     "templates": dict.fromkeys(("pipeline", "demo", "workbook"), plain),
     "listeners": {},
 }
