@@ -15,7 +15,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError
 from moves_etl_eis.cers.fitness import NOT_XML, refuse_field, refuse_unfit
-from moves_etl_eis.cers.layout import DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
+from moves_etl_eis.cers.layout import DATA_FILE, DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
 from moves_etl_eis.cers.records import ESCAPES, render_locations
 from moves_etl_eis.header import settle_year
 
@@ -66,13 +66,18 @@ def open_document(path: Path, now: datetime, *, large: bool) -> Iterator[IO[byte
         with path.open("wb") as file:
             yield file
         return
-    member = zipfile.ZipInfo(f"{path.stem}.xml", max(now.timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
-    member.compress_type = zipfile.ZIP_DEFLATED
-    member.create_system, member.external_attr = 3, 0o644 << 16  # the same bytes on every platform
-    member._compresslevel = ZIP_LEVEL  # type: ignore[attr-defined]  # public only from Python 3.13
+    member = zip_member(f"{path.stem}.xml", now)
     # Zip64 must be chosen before the first byte, and old tools cannot read it, so only large files get it.
     with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=large) as file:
         yield file
+
+
+def zip_member(name: str, now: datetime) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name, max(now.timetuple()[:6], (1980, 1, 1, 0, 0, 0)))
+    member.compress_type = zipfile.ZIP_DEFLATED
+    member.create_system, member.external_attr = 3, 0o644 << 16  # the same bytes on every platform
+    member._compresslevel = ZIP_LEVEL  # type: ignore[attr-defined]  # public only from Python 3.13
+    return member
 
 
 def opening_of(header: Mapping[str, Any], version: str, now: datetime) -> str:
@@ -94,6 +99,8 @@ def opening_of(header: Mapping[str, Any], version: str, now: datetime) -> str:
         "DataFlowName": DATA_FLOWS[version],
     }
     properties = {"SubmissionType": header["submission_type"], "DataCategory": header["category"]}
+    if data_file := header.get("data_file"):
+        properties[DATA_FILE] = data_file
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         f'<hdr:Document xmlns:hdr="{HEADER_NAMESPACE}" id="EIS-{header["category"]}-{now:%Y%m%dT%H%M%S}">',

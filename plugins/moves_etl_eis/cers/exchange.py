@@ -6,7 +6,7 @@ import re
 from datetime import datetime
 
 from moves_etl import Context, InputError
-from moves_etl_eis.cers.layout import DATA_FLOWS
+from moves_etl_eis.cers.layout import DATA_FILE, DATA_FLOWS
 from moves_etl_eis.cers.problems import Problems, quote
 from moves_etl_eis.cers.rows import SPACE, ZONE, Component
 from moves_etl_eis.header import CATEGORIES
@@ -29,6 +29,7 @@ class Exchange:
 
     def __init__(self, problems: Problems, context: Context) -> None:
         self.values: dict[str, str | None] = {}
+        self.data_files: dict[str, int] = {}
         self._problems, self._context = problems, context
         self._flow: tuple[str, int] | None = None
         self._unkept: dict[str, None] = {}
@@ -61,6 +62,8 @@ class Exchange:
 
     def property(self, component: Component) -> None:
         name, text = ((text or "").strip(SPACE) for text in component.texts)
+        if name == DATA_FILE and text and len(self.data_files) < _MOST_NAMED:
+            self.data_files[text] = component.line
         if name not in _PROPERTIES:
             self.leave(f"the property {quote(name)}")
             return

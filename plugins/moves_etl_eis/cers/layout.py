@@ -13,6 +13,7 @@ NAMESPACES = {
     "2.0": "http://www.exchangenetwork.net/schema/cer/2",
     "1.2": "http://www.exchangenetwork.net/schema/cer/1",
 }
+DATA_FILE = "NCDDataFile"  # the header property that names the zip of county databases
 DATA_FLOWS = {"2.0": "CERS_v2", "1.2": "EIS_v1_0"}
 
 

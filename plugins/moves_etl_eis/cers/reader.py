@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import attrs
@@ -10,7 +10,8 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, fingerprint, option
 from moves_etl_eis.cers.container import XmlFile, find_xml, holds_cers
-from moves_etl_eis.cers.problems import Problems
+from moves_etl_eis.cers.layout import DATA_FILE
+from moves_etl_eis.cers.problems import Problems, quote
 
 _BATCH_BYTES = 4 << 20
 
@@ -40,7 +41,8 @@ class CersReader(Reader):
             raise InputError(f"{source.label} is no file. Name a submission's XML file, or its zip.")
         file = find_xml(source.path, source.label)
         problems = Problems(file.label)
-        _report_other_members(file, problems, context)
+        for name in file.rivals:
+            problems.add("xml.zip", f"The zip holds a further XML file, {name}, which is not read.", None)
         walk, taken = Walk(problems, context), 0
         for root, size, finished in grow(file):
             walk.advance(root, finished)
@@ -50,6 +52,7 @@ class CersReader(Reader):
                 yield Dataset("inventory", walk.rows.take())
         context.progress(file.label, file.size, file.size)
         walk.exchange.finish(version_of(walk.cers.kind.namespace) if walk.cers else None)
+        _report_attachments(file, walk.exchange.data_files, problems, context)
         if walk.root is walk.cers and context.purpose == "validate":
             context.notice(f"{file.label} has no exchange header, which EIS needs. `moves-etl convert` adds one.")
         if self.xsd:
@@ -62,9 +65,13 @@ class CersReader(Reader):
         yield Dataset("inventory", tables, {"xml": True})
 
 
-def _report_other_members(file: XmlFile, problems: Problems, context: Context) -> None:
-    for name in file.rivals:
-        problems.add("xml.zip", f"The zip holds a further XML file, {name}, which is not read.", None)
+def _report_attachments(file: XmlFile, data_files: Mapping[str, int], problems: Problems, context: Context) -> None:
+    for name, line in data_files.items():
+        if file.member and name not in file.attachments:
+            problems.add("xml.header", f"{DATA_FILE} is {quote(name)}, and the zip holds no such file.", line)
     if file.attachments:
         names = ", ".join(file.attachments[:10]) + (" and more" if file.attachments[10:] else "")
-        context.notice(f"{file.label}: the zip also holds {names}, which is neither checked nor carried to an output.")
+        hint = " To check its county databases, take it out of this zip and validate it." if data_files else ""
+        context.notice(
+            f"{file.label}: the zip also holds {names}, which is neither checked nor carried to an output.{hint}"
+        )
