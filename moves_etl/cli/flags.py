@@ -85,6 +85,7 @@ run_flags = _all(
 )
 job_flags = _all(
     *(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in FLAGS),
+    click.option("--decode", is_flag=True, help="With --table: add names beside IDs."),
     click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform."),
     run_flags,
 )
@@ -97,6 +98,7 @@ def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:
             joined = ",".join(value) if flag.many and flag.value != "FILE" else value
             settings |= dict.fromkeys(flag.settings.split(), joined)
     settings |= {f"check.{name}": flags[name] for name in ("waive", "strict") if flags.get(name)}
+    settings |= {"tables.decode": True} if flags.get("decode") else {}
     settings |= {f"run.{name}": flags[name] for name in ("jobs", "scheduler") if flags.get(name)}
     for text in flags.get("sets", ()):
         name, equals, value = text.partition("=")
@@ -112,6 +114,8 @@ def _reader_of(settings: Mapping[str, Any], purpose: Purpose, flags: Mapping[str
     """The reader that the flags name or imply. A copy of tables refuses the flags that it would ignore."""
     reader: str | None = flags["reader"]
     if "tables.names" not in settings:
+        if flags.get("decode"):
+            raise click.UsageError("--decode adds names to copied tables. Pass --table NAME too, or leave it out.")
         return reader
     if purpose != "convert":
         raise click.UsageError(f"--table copies tables, which {purpose} does not do. Use convert, or leave it out.")

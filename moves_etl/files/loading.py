@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -24,21 +24,26 @@ _INSERT_ROWS = 10_000
 _DOUBLE_DIGITS = 15
 _SERVERS = ("mysql", "mariadb")
 Tables = Mapping[str, Iterable[pl.DataFrame]]
+Layouts = Mapping[str, tuple[Mapping[str, str], Sequence[str]]]
+_DECLARATION = re.compile(r"[a-z]+(\([0-9]+(,[0-9]+)?\))?( unsigned)?")
 
 
-def write_tables(url: str | Path | Output, tables: Tables, *, replace: bool) -> None:
+def write_tables(url: str | Path | Output, tables: Tables, *, replace: bool, layouts: Layouts | None = None) -> None:
     """Create and fill tables behind a SQLAlchemy URL or in a SQLite file. After an error the database is as it was.
 
     Each table needs at least one frame, which may be empty; the first gives its columns and their types.
     A table that exists is an error unless `replace` is set. Given a writer's Output, it adds to the database that the
     user named, and a file changes only when the whole job has passed.
+
+    On MariaDB and MySQL, a table in `layouts` is a MyISAM table with the column types, such as `smallint(6)`, and the
+    primary key that are given there. Other databases ignore `layouts`.
     """
     if not isinstance(url, Output):
-        return _write(url, tables, replace, redact(str(url)))
+        return _write(url, tables, replace, redact(str(url)), layouts or {})
     target = url._target
     if isinstance(target, Path) and target.is_file() and not url.path.exists():
         _copy(target, url.path)
-    return _write(url.url or url.path, tables, replace, redact(str(target)))
+    return _write(url.url or url.path, tables, replace, redact(str(target)), layouts or {})
 
 
 def _copy(file: Path, staged: Path) -> None:
@@ -50,7 +55,7 @@ def _copy(file: Path, staged: Path) -> None:
     shutil.copy(file, staged)
 
 
-def _write(url: str | Path, tables: Tables, replace: bool, label: str) -> None:
+def _write(url: str | Path, tables: Tables, replace: bool, label: str, layouts: Layouts) -> None:
     from sqlalchemy import inspect
 
     if len(folded := [name.casefold() for name in tables]) > len(set(folded)):
@@ -74,8 +79,10 @@ def _write(url: str | Path, tables: Tables, replace: bool, label: str) -> None:
                     f"{label} already has the table {existing[0]}. Write to another database, "
                     "or set the writer's option replace=true."
                 )
-            swap = _by_renaming if connection.dialect.name in _SERVERS else _in_transaction
-            swap(connection, tables, existing, label)
+            if connection.dialect.name in _SERVERS:
+                _by_renaming(connection, tables, existing, label, layouts)
+            else:
+                _in_transaction(connection, tables, existing, label)
     except BaseException:
         if file and new_file:
             file.unlink(missing_ok=True)
@@ -90,7 +97,7 @@ def _in_transaction(connection: Connection, tables: Tables, existing: list[str],
     connection.commit()
 
 
-def _by_renaming(connection: Connection, tables: Tables, existing: list[str], label: str) -> None:
+def _by_renaming(connection: Connection, tables: Tables, existing: list[str], label: str, layouts: Layouts) -> None:
     """MySQL commits every CREATE and DROP, but renames many tables in one step."""
     from sqlalchemy import text
     from sqlalchemy.exc import SQLAlchemyError
@@ -102,7 +109,7 @@ def _by_renaming(connection: Connection, tables: Tables, existing: list[str], la
     try:
         connection.execute(text("SET SESSION sql_mode = 'STRICT_ALL_TABLES'"))  # or a value might be cut to fit
         for name, frames in tables.items():
-            _load(connection, new[name], frames, f"{label}[{name}]")
+            _load(connection, new[name], frames, f"{label}[{name}]", layouts.get(name))
         connection.commit()
         moves = [*old.items(), *((staged, name) for name, staged in new.items())]
         if moves:
@@ -121,8 +128,14 @@ def _drop(connection: Connection, name: str) -> None:
     connection.execute(DropTable(Table(name, MetaData(), quote=True), if_exists=True))
 
 
-def _load(connection: Connection, name: str, frames: Iterable[pl.DataFrame], label: str) -> None:
-    from sqlalchemy import Column, MetaData, Table
+def _load(
+    connection: Connection,
+    name: str,
+    frames: Iterable[pl.DataFrame],
+    label: str,
+    layout: tuple[Mapping[str, str], Sequence[str]] | None = None,
+) -> None:
+    from sqlalchemy import Column, MetaData, PrimaryKeyConstraint, Table
 
     frames = iter(frames)
     first = next(frames, None)
@@ -134,8 +147,14 @@ def _load(connection: Connection, name: str, frames: Iterable[pl.DataFrame], lab
     long = [c.name for c in first if dialect == "sqlite" and _digits(c.dtype) > _DOUBLE_DIGITS]
     as_text = [pl.nth(first.columns.index(name)).cast(pl.String) for name in long]
     typed = first.clear().with_columns(as_text)
-    columns = [Column(c.name, _sql_type(c, dialect, label), key=keys[c.name], quote=True) for c in typed]
-    table = Table(name, MetaData(), *columns, quote=True, mysql_charset="utf8mb4")
+    declared, primary = layout or ({}, ())
+    types = {c.name: _declared(declared[c.name]) if c.name in declared else _sql_type(c, dialect, label) for c in typed}
+    columns = [
+        Column(column, kind, key=keys[column], quote=True, autoincrement=False) for column, kind in types.items()
+    ]
+    settings: dict[str, Any] = {f"{server}_engine": "MyISAM" for server in _SERVERS if layout}
+    constraint = PrimaryKeyConstraint(*(keys[column] for column in primary))
+    table = Table(name, MetaData(), *columns, constraint, quote=True, mysql_charset="utf8mb4", **settings)
     table.create(connection)
     for frame in chain([first], frames):
         if set(frame.columns) != set(keys):
@@ -148,6 +167,21 @@ def _load(connection: Connection, name: str, frames: Iterable[pl.DataFrame], lab
                 raise InputError(f"{label}: {column.name} holds a number too large for SQLite. Write Parquet.")
         for rows in frame[first.columns].with_columns(as_text).rename(keys).iter_slices(_INSERT_ROWS):
             connection.execute(table.insert(), rows.to_dicts())
+
+
+def _declared(sql: str) -> Any:
+    from sqlalchemy.types import UserDefinedType
+
+    if not _DECLARATION.fullmatch(sql):
+        raise ValueError(f"{sql!r} is not a column type")
+
+    class Declared(UserDefinedType[Any]):
+        cache_ok = True
+
+        def get_col_spec(self, **_: Any) -> str:
+            return sql
+
+    return Declared()
 
 
 def _digits(dtype: pl.DataType) -> int:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import json
 import math
 import re
 import shutil
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from types import MappingProxyType, TracebackType
 from typing import Any, Self
@@ -17,6 +18,7 @@ from typing import Any, Self
 import openpyxl
 import polars as pl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.packaging.custom import StringProperty
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
@@ -32,6 +34,8 @@ _MAX_CELL = 32_767
 _MAX_TITLE = 31
 _EPOCH = datetime.datetime(1980, 1, 1)
 _TEXT = "@"
+# Text that a tolerant reader would trim, or take for a number or a NULL.
+_FRAGILE = r"(?i)^(?:[^a-z]|$|(?:null|na|n/a|nan|none)$)|[^!-~]$"
 
 # ECMA-376 writes a character that XML cannot hold as _xHHHH_, and so must escape text that looks like that.
 _UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
@@ -67,11 +71,18 @@ class Workbook:
                     sheet._writer.cleanup()
 
     def sheet(
-        self, name: str, frames: Iterable[pl.DataFrame], *, choices: Mapping[str, Sequence[str]] = MappingProxyType({})
+        self,
+        name: str,
+        frames: Iterable[pl.DataFrame],
+        *,
+        choices: Mapping[str, Sequence[str]] = MappingProxyType({}),
+        literal: bool = False,
     ) -> None:
         """Add a table, whose frames all have the same columns. `choices` gives columns a drop-down list.
 
         Rows past Excel's limit go on in the sheet `name (2)`. Characters that a sheet's name cannot hold become `_`.
+        With `literal`, an empty string is a cell, and the workbook's properties note what `--table` needs to read the
+        table back as it is: its full name, and the columns of text that must not be trimmed or taken for numbers.
         """
         frames = iter(frames)
         first = next(frames, pl.DataFrame())
@@ -80,17 +91,31 @@ class Workbook:
                 f"{self._path.name}[{name}]: a sheet holds {_MAX_COLUMNS:,} columns. Write CSV or Parquet."
             )
         sheet, line, part = self._start(name, 1, first, choices), 1, 1
+        titles, fragile = [sheet.title], set[str]()
         for frame in chain([first], frames):
+            if literal:
+                fragile.update(c.name for c in frame if c.dtype == pl.String and c.str.contains(_FRAGILE).any())
             if set(frame.columns) != set(first.columns):
                 raise ValueError(f"the frames of the sheet {name!r} differ in their columns")
             for row in frame.select(pl.nth(frame.columns.index(column)) for column in first.columns).iter_rows():
                 if line == MAX_ROWS:
                     _finish(sheet, first.width, line)
                     part += 1
-                    sheet, line = self._start(name, part, first, choices), 1
+                    sheet, line = self._start(titles[0], part, first, choices), 1
+                    titles.append(sheet.title)
                 line += 1
-                sheet.append([self._cell(sheet, value, column, line) for column, value in enumerate(row, 1)])
+                cells = enumerate(row, 1)
+                sheet.append([self._cell(sheet, v, c, line) if literal or v != "" else None for c, v in cells])
         _finish(sheet, first.width, line)
+        if literal and titles[0] != name:
+            self._note("table", titles[0], name)
+        for title, column in product(titles, sorted(fragile)):
+            self._note("text", title, column)
+
+    def _note(self, kind: str, title: str, value: str) -> None:
+        """A custom property, which Excel keeps when it saves. The 1 in its name is the version of this format."""
+        notes = self._book.custom_doc_props
+        notes.append(StringProperty(name=f"moves-etl 1 {kind} {len(notes) + 1}", value=json.dumps([title, value])))
 
     def _start(self, name: str, part: int, sample: pl.DataFrame, choices: Mapping[str, Sequence[str]]) -> Any:
         sheet = self._book.create_sheet(self._title(name, part))
@@ -119,11 +144,14 @@ class Workbook:
         title = safe[: _MAX_TITLE - len(ending)] + ending
         while title.casefold() in taken:
             copy += 1
-            title = safe[: _MAX_TITLE - len(f"~{copy}{ending}")] + f"~{copy}{ending}"
+            if ending and copy <= len(stem := safe[: _MAX_TITLE - len(ending)]):
+                title = stem[: 1 - copy] + ending  # a reader knows a further sheet by the start of the first's name
+            else:
+                title = safe[: _MAX_TITLE - len(f"~{copy}{ending}")] + f"~{copy}{ending}"
         return title
 
     def _cell(self, sheet: Any, value: object, column: int, line: int) -> Any:
-        if value is None or value == "":
+        if value is None:
             return None
         if isinstance(value, bool) or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
             return value
@@ -152,7 +180,7 @@ class Workbook:
             sheet = self._book.create_sheet(CHOICES)
             sheet.sheet_state = "hidden"
             for index in range(max(map(len, self._lists))):
-                row = [listed[index] if index < len(listed) else None for listed in self._lists]
+                row = [(listed[index] or None) if index < len(listed) else None for listed in self._lists]
                 sheet.append([self._cell(sheet, value, column, index + 1) for column, value in enumerate(row, 1)])
         properties = self._book.properties
         properties.creator, properties.created, properties.modified = CREATOR, _EPOCH, _EPOCH

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, option
+from moves_etl_movesdb import catalogue
 from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.decoding import Decoder
 from moves_etl_movesdb.forms import form_of
 from moves_etl_movesdb.forms.exports import ExportedTable
+from moves_etl_movesdb.forms.own_sheets import notes
 
 _LISTED = 40
 
@@ -38,6 +42,7 @@ class TablesReader(Reader):
 
     name = "tables"
     names: tuple[str, ...] = option((), "The tables to copy, in any case, or all.")
+    decode: bool = option(False, "Add a column of names beside each column of IDs.")
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
         if not self.names:
@@ -49,7 +54,7 @@ class TablesReader(Reader):
         plans, held = [], list[str]()
         lacking: dict[str, list[str]] = {name: [] for name in wanted if name.casefold() != "all"}
         for database in databases:
-            with form_of(database).open_tables(database) as tables:
+            with _opened(database) as tables:
                 held += [table.name for table in tables]
                 chosen: dict[int, _Copy] = {}
                 for name in wanted:
@@ -57,6 +62,9 @@ class TablesReader(Reader):
                     chosen |= {copy.position: copy for copy in copies if copy.position not in chosen}
                     if not copies and name in lacking:
                         lacking[name].append(database.label)
+                for copy in chosen.values():
+                    if difference := _difference(copy):
+                        context.notice(difference)
                 plans.append(list(chosen.values()))
         place = sources[0].label + (" and the other sources" if sources[1:] else "")
         if not held:
@@ -80,11 +88,15 @@ class TablesReader(Reader):
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         assert isinstance(source, _Database)
-        with form_of(source).open_tables(source) as tables:
+        with _opened(source) as tables:
+            decoder = Decoder(tables, context.notice)
             for copy in source.copies:
+                # Tells the writers of SQL to keep these types, and not to look for MOVES's.
+                meta = {f"typed {copy.name}": True} if _declares_types(source, tables[copy.position]) else {}
                 progress = partial(context.progress, f"Copying {copy.name}")
                 for block in tables[copy.position].rows(list(copy.columns), progress):
                     rows = block.rename(dict(copy.columns))
+                    rows = decoder.decoded(copy.name, rows) if self.decode else rows
                     if copy.origin and isinstance(tables[copy.position], ExportedTable):
                         # A file's empty column has no type, and must not turn the other databases' numbers to text.
                         blank = [c.name for c in rows if c.dtype == pl.String and c.null_count() == rows.height]
@@ -92,8 +104,37 @@ class TablesReader(Reader):
                     if copy.origin:
                         labels = pl.repeat(source.label, rows.height, dtype=pl.String, eager=True)
                         rows.insert_column(0, labels.alias(copy.origin))
-                    yield Dataset("tables", {copy.name: rows})
+                    yield Dataset("tables", {copy.name: rows}, meta)
                 progress(1, 1)
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Sequence[StoredTable]]:
+    """The tables, under their full names where a sheet's name could not hold them."""
+    with form_of(source).open_tables(source) as tables:
+        for table in tables:
+            if isinstance(table, ExportedTable):
+                table.name = dict(notes(table._path, "table")).get(table.name, table.name)
+        yield tables
+
+
+def _declares_types(source: Source, table: StoredTable) -> bool:
+    if isinstance(table, ExportedTable):
+        return Source(str(table._path)).head(4) == b"PAR1"
+    return not source.location.startswith("sqlite:") and source.head(16) != b"SQLite format 3\0"
+
+
+def _difference(copy: _Copy) -> str | None:
+    """How a table departs from the catalogue's layout."""
+    if (known := catalogue.closest(copy.name, copy.columns)) is None:
+        return None
+    held, expected = {name.casefold() for name in copy.columns}, {c.name.casefold() for c in known.columns}
+    extra = [name for name in copy.columns if name.casefold() not in expected]
+    missing = [column.name for column in known.columns if column.name.casefold() not in held]
+    parts = [f"{verb} {_listing(names)}" for verb, names in (("adds", extra), ("lacks", missing)) if names]
+    if not parts:
+        return None
+    return f"{known.name} {' and '.join(parts)}, compared with the catalogue of MOVES tables. It is copied as it is."
 
 
 def _copies(name: str, tables: Sequence[StoredTable], label: str) -> list[_Copy]:

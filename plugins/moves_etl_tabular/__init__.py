@@ -7,7 +7,8 @@ from moves_etl import Writer, hookimpl
 
 @hookimpl
 def register_writers() -> Iterable[type[Writer]]:
+    from moves_etl_tabular.dump import DumpWriter
     from moves_etl_tabular.sql import SqlWriter
     from moves_etl_tabular.writers import CsvWriter, ExcelWriter, ParquetWriter
 
-    return [CsvWriter, ParquetWriter, ExcelWriter, SqlWriter]
+    return [CsvWriter, ParquetWriter, ExcelWriter, SqlWriter, DumpWriter]

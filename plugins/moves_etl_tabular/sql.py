@@ -9,6 +9,7 @@ import attrs
 
 import moves_etl
 from moves_etl import Context, Dataset, InputError, Output, option
+from moves_etl_tabular.declared import Declared, declared_tables
 from moves_etl_tabular.flat import flat_tables
 from moves_etl_tabular.writers import FlatWriter
 
@@ -24,10 +25,15 @@ class SqlWriter(FlatWriter):
     table: str = option("", "The table's name, in place of emissions, totals or that of the one table copied.")
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
-        tables = flat_tables(batches, context)
+        if str(output.url).startswith(("mysql", "mariadb")):
+            tables = declared_tables(batches, context)
+        else:
+            tables = {name: Declared(frames) for name, frames in flat_tables(batches, context).items()}
         if self.table and len(tables) > 1:
             raise InputError(f"sql.table names one table, and this job copies {len(tables)}. Leave it out.")
         if name := self.table or ("totals" if next(iter(batches)).shape == "totals" else ""):
-            (frames,) = tables.values()
-            tables = {name: frames}
-        moves_etl.write_tables(output, tables, replace=self.replace)
+            (only,) = tables.values()
+            tables = {name: only}
+        frames = {name: table.frames for name, table in tables.items()}
+        layouts = {name: (table.types, table.key) for name, table in tables.items() if table.types}
+        moves_etl.write_tables(output, frames, replace=self.replace, layouts=layouts)

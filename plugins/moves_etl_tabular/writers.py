@@ -111,4 +111,5 @@ class ExcelWriter(FlatWriter):
 
         with Workbook(output.path) as book:
             for name, frames in flat_tables(batches, context).items():
-                book.sheet(name, (pl.DataFrame({c.name: _for_sheet(c) for c in frame}) for frame in frames))
+                rows = (pl.DataFrame({c.name: _for_sheet(c) for c in frame}) for frame in frames)
+                book.sheet(name, rows, literal=next(iter(batches)).shape == "tables")

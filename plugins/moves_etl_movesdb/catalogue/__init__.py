@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
@@ -17,6 +17,7 @@ _FOLDER = Path(__file__).parent
 _SCHEMAS: dict[str, dict[str, type[pl.DataType]]] = {
     "columns": {"nullable": pl.Int8, "key": pl.Int8},
     "ids": {"id": pl.Int64},
+    "lookups": {},
 }
 
 
@@ -39,7 +40,7 @@ class Catalogue(Reference):
     """MOVES's tables and IDs.
 
     `columns` has `database` (input or output), `table`, `column`, `type`, `nullable` and `key`. `ids` has `column`,
-    `id` and `name`.
+    `id` and `name`. `lookups` has, for a `column` of IDs, each `table` that names them and its `name` column.
     """
 
     name = "catalogue"
@@ -58,6 +59,19 @@ def table(name: str, database: str = "input") -> CatalogueTable | None:
 
 def tables(database: str = "input") -> tuple[CatalogueTable, ...]:
     return tuple(_tables(database).values())
+
+
+def closest(name: str, columns: Iterable[str]) -> CatalogueTable | None:
+    """The table of that name in either database. Where both have one, that with more of these columns."""
+    held = {column.casefold() for column in columns}
+    found = filter(None, (table(name, "input"), table(name, "output")))
+    return max(found, key=lambda known: sum(c.name.casefold() in held for c in known.columns), default=None)
+
+
+@cache
+def lookups(column: str) -> tuple[tuple[str, str], ...]:
+    """The tables in which a database may name a column's IDs, best first, each with its column of names."""
+    return tuple(_facts("lookups").filter(pl.col("column").str.to_lowercase() == column.lower()).drop("column").rows())
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gzip
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import polars as pl
 
 from moves_etl import Field, InputError, Table, fold
 from moves_etl_movesdb.database import Progress
+from moves_etl_movesdb.forms.own_sheets import literal_cells, notes
 from moves_etl_movesdb.layout import KNOWN_COLUMNS
 
 _BLOCK_BYTES = 4 << 20
@@ -37,8 +38,11 @@ def export_rows(path: Path, parts: Sequence[Table], progress: Progress | None) -
         yield from _parquet(path, parts[0], progress)
         return
     literal = None if start.startswith(b"PK\x03\x04") else _as_written(path, parts[0], progress)
-    tolerant = partial(_tolerant, parts, progress)
-    texts, survey = literal or (tolerant, _Survey(tolerant()))
+    noted = notes(path, "text") if start.startswith(b"PK") else []
+    kept = {name for title, name in noted if parts[0].label.endswith(f"[{title}]") and name in parts[0].columns}
+    titles = [title for title, _ in noted]
+    tolerant = partial(_restored, path, parts, titles, kept, progress)
+    texts, survey = literal or (tolerant, _Survey(tolerant(), kept))
     yield from map(survey.typed, texts())
 
 
@@ -70,11 +74,32 @@ def _parquet(path: Path, table: Table, progress: Progress | None) -> Iterator[pl
         raise InputError(f"{table.label}: this Parquet file is damaged. Copy or export it again.") from error
 
 
-def _tolerant(parts: Sequence[Table], progress: Progress | None) -> Iterator[pl.DataFrame]:
-    fields = {name: Field(f"column {number}", "text") for number, name in enumerate(parts[0].columns, 1)}
+def _numbered(part: Table, progress: Progress | None) -> Iterator[tuple[pl.Series, pl.DataFrame]]:
+    fields = {name: Field(f"column {number}", "text") for number, name in enumerate(part.columns, 1)}
+    for block in part.blocks(fields, progress=progress):
+        yield block["line"], pl.DataFrame({name: block[field.name] for name, field in fields.items()})
+
+
+def _restored(
+    path: Path, parts: Sequence[Table], titles: Sequence[str], kept: Collection[str], progress: Progress | None
+) -> Iterator[pl.DataFrame]:
+    """The tolerant reading, with every cell of the columns that a workbook notes as literal."""
     for part in parts:
-        for block in part.blocks(fields, progress=progress):
-            yield pl.DataFrame({name: block[field.name] for name, field in fields.items()})
+        title = next((title for title in titles if part.label.endswith(f"[{title}]")), None)
+        if title is None or not kept:
+            yield from (text for _, text in _numbered(part, progress))
+            continue
+        cells = enumerate(literal_cells(path, title, kept), 1)
+        for lines, text in _numbered(part, progress):
+            rows, done = [], 0
+            for line, row in zip(lines, text.iter_rows(named=True), strict=True):
+                while done < line:
+                    done, literal = next(cells)
+                    # The tolerant reading skips a row of empty strings, and takes one that starts with # for a note.
+                    if done == line or literal:
+                        rows.append(row | literal if done == line else literal)
+            yield pl.DataFrame(rows, text.schema)
+        yield pl.DataFrame([literal for _, literal in cells if literal], dict.fromkeys(part.columns, pl.String))
 
 
 def _literal(
@@ -122,13 +147,13 @@ def _may_hold_other_lines(block: bytes, text: pl.DataFrame, separator: str) -> b
 class _Survey:
     """What a pass over all the text shows: each column's type, and how the file spells NULL."""
 
-    def __init__(self, texts: Iterable[pl.DataFrame]) -> None:
-        self.rows = 0
+    def __init__(self, texts: Iterable[pl.DataFrame], literal: Collection[str] = ()) -> None:
+        self.rows, self._literal = 0, literal
         kinds: dict[str, set[str]] = {}
         nulls: dict[str, set[str]] = {}
         for text in texts:
             self.rows += text.height
-            for column in text:
+            for column in (column for column in text if column.name not in literal):
                 cells = column.drop_nulls().unique()
                 marked = cells.is_in(_NULLS)
                 nulls.setdefault(column.name, set()).update(cells.filter(marked))
@@ -149,7 +174,7 @@ class _Survey:
         ]
 
     def typed(self, text: pl.DataFrame) -> pl.DataFrame:
-        columns = (column.set(column.is_in(self._nulls).fill_null(False), None) for column in text)
+        columns = (c if c.name in self._literal else c.set(c.is_in(self._nulls).fill_null(False), None) for c in text)
         return pl.DataFrame({column.name: column.cast(self._dtypes.get(column.name, pl.String)) for column in columns})
 
 
