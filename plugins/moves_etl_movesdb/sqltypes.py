@@ -23,7 +23,7 @@ _LATIN1 = "".join(bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) f
 
 def dtype_of(sql: str) -> pl.DataType:
     """The type for a declaration such as `smallint(5) unsigned`. What Polars cannot hold exactly is text."""
-    declared = re.match(r"\s*(\w*)\s*(?:\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\))?(\s+unsigned)?", sql.lower())
+    declared = re.match(r"\s*(\w*)\s*(?:\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\))?(\s*unsigned)?", sql.lower())
     name, precision, scale, unsigned = declared.groups() if declared else ("",) * 4
     if name in _INTEGERS:
         dtype: pl.DataType = getattr(pl, f"{'U' * bool(unsigned)}Int{_INTEGERS[name]}")()
