@@ -117,7 +117,8 @@ def _is_output(names: set[str]) -> bool:
 
 
 def _is_county_database(names: set[str]) -> bool:
-    return any(map(_is_moves, names)) and not _is_output(names) and len(names) <= _MOST_TABLES
+    telling = names - {"auditlog", "state", "year"}  # any database may have tables of these names
+    return any(map(_is_moves, telling)) and not _is_output(names) and len(names) <= _MOST_TABLES
 
 
 def _sole(held: Collection[int], otherwise: str | int | None) -> int | None:
