@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Report, Reporter
-from moves_etl_report.verdict import printable, verdict, waiver_text, worst_first
+from moves_etl_report.verdict import by_county, cut_short, of_inputs, printable, verdict, waiver_text, worst_first
 
 
 class ExcelReporter(Reporter):
@@ -46,12 +46,20 @@ class ExcelReporter(Reporter):
             )
             for line in report.ledger
         )
+        inputs = of_inputs(report)
+        if inputs and (caution := cut_short(report)):
+            summary.insert(1, ("Counties", caution))
         with Workbook(path) as book:
             book.sheet("Summary", _table("Item,Detail", summary))
             columns = "Check,Level,Finding,What to do,Value,County,SCC,Period,Pollutant,Place,Waived because"
-            book.sheet("Findings", _table(columns, findings))
+            unused = ("SCC", "Period", "Pollutant") if inputs else ()
+            book.sheet("Findings", [rows.drop(unused) for rows in _table(columns, findings)])
             book.sheet("Checks", _table("Check,Rule,Level,Status,Examined,Findings,Waived,Waivers,Note", results))
-            book.sheet("Ledger", _table("Pollutant,Period,Unit,Read,Changed,Dropped,Written,Reasons", ledger))
+            if inputs:
+                counties = ((county, *map(", ".join, ids)) for county, *ids in by_county(report))
+                book.sheet("Counties", _table("County,Blocked by,Warnings", counties))
+            else:
+                book.sheet("Ledger", _table("Pollutant,Period,Unit,Read,Changed,Dropped,Written,Reasons", ledger))
 
 
 def _table(columns: str, rows: Iterable[Sequence[Any]]) -> list[pl.DataFrame]:

@@ -25,6 +25,31 @@ def worst_first(report: Report) -> list[Any]:
     return sorted(report.checks, key=lambda check: (not check.blocks, _ORDER.index(check.status)))
 
 
+def of_inputs(report: Report) -> bool:
+    """Whether county input databases were checked, which have no SCCs, pollutants or ledger."""
+    return any(name.startswith("county-") for name in report.profiles)
+
+
+def by_county(report: Report) -> list[tuple[str, list[str], list[str]]]:
+    """Each county with a listed finding, and the checks that block it and that warn of it. Blocked ones come first."""
+    counties: dict[str, tuple[dict[str, None], dict[str, None]]] = {}
+    for check in report.checks:
+        for finding in check.findings:
+            if finding.county and not finding.waived:
+                blocking, warning = counties.setdefault(finding.county, ({}, {}))
+                blocks = check.blocks and finding.level == check.level
+                (blocking if blocks else warning)[check.id] = None
+    rows = [(county, list(blocking), list(warning)) for county, (blocking, warning) in counties.items()]
+    return sorted(rows, key=lambda row: (not row[1], row[0]))
+
+
+def cut_short(report: Report) -> str:
+    """A caution for a list of counties that may lack some, or nothing."""
+    if all(len(check.findings) >= check.count for check in report.checks):
+        return ""
+    return "Not every finding is listed, so more counties may need work. Pass --set check.max_findings=0 for all."
+
+
 def waiver_text(check: Any) -> str:
     """A check's waivers, and a level that the user set, in words."""
     scopes = [", ".join([*waiver.counties, *waiver.sccs]) or "all rows" for waiver in check.waivers]

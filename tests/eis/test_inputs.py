@@ -4,9 +4,10 @@ import io
 import shutil
 import zipfile
 
+import openpyxl
 import polars as pl
 import pytest
-from lxml import etree
+from lxml import etree, html
 
 import moves_etl
 from tests.county import clean
@@ -187,3 +188,17 @@ def test_a_package_without_its_inner_zip_is_a_finding(made, pack, cli, tmp_path)
     result = cli("validate", tmp_path / "cut.zip")
     assert result.exit_code == 1
     assert "the zip holds no such file" in said(result)
+
+
+def test_the_reports_say_which_counties_need_work(made, cli, tmp_path):
+    folder = shutil.copytree(made / AUTAUGA, tmp_path / AUTAUGA)
+    for path in folder.glob("avgspeeddistribution.*"):
+        path.unlink()
+    reports = "--report", tmp_path / "r.html", "--report", tmp_path / "r.xlsx"
+    assert cli("validate", made / TOMPKINS, folder, *reports).exit_code == 1
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    _, (county, blocking, _) = book["Counties"].values
+    assert (county, blocking) == ("01001", book["Findings"]["A2"].value)
+    assert "SCC" not in next(book["Findings"].values)
+    (row,) = html.parse(str(tmp_path / "r.html")).xpath("//*[@id='by-county']//tbody/tr")
+    assert [cell.text_content().strip() for cell in row] == ["Autauga, AL (01001)", blocking, ""]

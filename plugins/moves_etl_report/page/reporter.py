@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from moves_etl import Context, Report, Reporter
-from moves_etl_report.verdict import printable, verdict, waiver_text, worst_first
+from moves_etl_report.verdict import by_county, cut_short, of_inputs, printable, verdict, waiver_text, worst_first
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -60,6 +60,9 @@ class PageReporter(Reporter):
             values,
             verdict=verdict(report),
             checks=checks,
+            of_inputs=of_inputs(report),
+            counties=by_county(report) if of_inputs(report) else [],
+            cut_short=cut_short(report),
             findings=_listed(checks),
             ledger=sorted(
                 report.ledger, key=lambda x: (period_order(x.period), x.unit != "TON", pollutant_order(x.pollutant))
