@@ -32,7 +32,13 @@ def checks_page(registry: Registry) -> str:
         _table("Profile,Holds", profiles),
     ]
     groups: dict[str, list[tuple[str, ...]]] = {}
+    numbered: dict[tuple[str, str], list[str]] = {}
     for check in checks:
+        if match := re.fullmatch(r"(onroad|nonroad)\.(\d+)", check["id"]):
+            table = check["name"].partition(":")[0] if ":" in check["name"] else "several"
+            mark = "" if check["level"] == "critical" else "w"
+            numbered.setdefault((f"`{match[1]}.`", table), []).append(match[2] + mark)
+            continue
         by_level: dict[str, list[str]] = {}
         for profile, level in check["profiles"].items():
             by_level.setdefault(level, []).append(profile)
@@ -42,6 +48,12 @@ def checks_page(registry: Registry) -> str:
         groups.setdefault(title, []).append((check["id"], rule, level, check["remedy"]))
     for title, rows in groups.items():
         parts += [f"## {title}", _table("ID,Rule,Level,To settle", rows)]
+    parts += [
+        "## EPA's checks of county databases",
+        "[Checking county databases](county-checks.md) gives their rules. An ID is a prefix and a number, such as "
+        "`onroad.1602`. A `w` marks a warning; the others are critical.",
+        _table("Prefix,Table,Numbers", [(*key, " ".join(numbers)) for key, numbers in numbered.items()]),
+    ]
     return "\n\n".join(parts) + "\n"
 
 

@@ -30,7 +30,7 @@ _NAMES = {
     "county.idle-fraction": "Idle fractions are from 0 to 1",
     "county.swapped-days": "Weekends and weekdays are not swapped",
     "county.mileage": "Miles per vehicle are plausible",
-    "county.unfilled": "The VMT fractions and fuel usage fractions are given",
+    "county.unfilled": "The month, day and fuel usage fractions are given",
 }
 
 

@@ -31,4 +31,4 @@ def records(file: str) -> list[list[str]]:
 
 @cache
 def facts() -> tuple[Fact, ...]:
-    return tuple(Fact(*row) for row in records("facts.csv"))
+    return tuple(Fact._make([*row, 0]) for row in records("facts.csv"))

@@ -22,9 +22,9 @@ EPA = {f"{m}.{n}" for m in LAST for end in map(int, LAST[m].split()) for n in ra
 EPA -= {"onroad.1000"}
 INFO = {f"onroad.{n}" for n in (1002, 1003, 1004, 1005, 1007, 1008, 1009, *range(1100, 5200, 100))}
 WARNINGS = {
-    "onroad": [1608, 1609, 1610, 1611, 1806, 1807, 1905, *range(2001, 2013), 2015, 2101, 2102, 2103, 2104, 2106, 2406]
-    + [2507, 2508, 2808, 2809, 3605, 3804, 3805, 3906, 4506, *range(5001, 5007), 5008],
-    "nonroad": [*range(2000, 2013), 5000, 5006, *range(10000, 10900, 100)],
+    "onroad": "1608-1611 1806-1807 1905 2001-2012 2015 2101-2104 2106 2406 2507-2508 2808-2809 3605 3804-3805 3906 "
+    "4506 5001-5006 5008",
+    "nonroad": "2000-2012 5000 5006 10000 10100 10200 10300 10400 10500 10600 10700 10800",
 }
 SOUND = clean.usual() | clean.optional() | clean.nonroad() | clean.optional_nonroad()
 # Values that break each condition, which cannot be guessed from its text.
@@ -39,7 +39,8 @@ def test_every_number_of_epas_is_a_check_or_only_informs():
 
 def test_levels_are_epas():
     warnings = {id for id in EPA - INFO if CHECKS[id].level == "warning"}
-    assert warnings == {f"{model}.{number}" for model, numbers in WARNINGS.items() for number in numbers}
+    spans = [(model, span.split("-")) for model in WARNINGS for span in WARNINGS[model].split()]
+    assert warnings == {f"{model}.{n}" for model, ends in spans for n in range(int(ends[0]), int(ends[-1]) + 1)}
 
 
 def test_the_manual_names_our_own_checks_and_those_that_cannot_be_made():
@@ -77,10 +78,8 @@ def spoilt(fact):
             bad = rows.with_columns(dayID=7 - C("dayID"))
         case "complete":
             bad = rows.filter(C(names[-1]) != rows[names[-1]][0])
-        case "some":
-            bad = rows.filter(C("sourceBinFuelTypeID") != 5)
         case "paired":
-            bad = rows[1:]
+            bad = rows.filter(C(column) != 5)
         case "spans":
             bad = changed(rows, column, 2002, **{column: 2001})
         case "driven" | "mileage":

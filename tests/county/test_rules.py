@@ -44,6 +44,7 @@ def test_m64_a_blank_population_is_one_error_and_is_not_taken_for_zero():
         ("county", "onroad.1307"),
         ("zone", "onroad.1406"),
         ("avgspeeddistribution", "onroad.1606"),
+        ("hourvmtfraction", "onroad.2806"),
         ("roadtypedistribution", "onroad.3806"),
         ("sourcetypeagedistribution", "onroad.3905"),
         ("sourcetypeyear", "onroad.4203"),
@@ -125,6 +126,17 @@ def test_model_year_ranges(begin, words):
     rows = changed(OPTIONAL["idlemodelyeargrouping"], "minModelYearID", begin, minModelYearID=2001, sourceTypeID=21)
     assert found(idlemodelyeargrouping=rows) == {
         "onroad.3203": [f"idlemodelyeargrouping: model years {words} for sourceTypeID 21."]
+    }
+
+
+def test_hotelling_modes_sum_by_model_year_though_their_ranges_differ():
+    rows = OPTIONAL["hotellingactivitydistribution"].filter(C("opModeID") == 200)
+    whole = rows[:1].with_columns(endModelYearID=2060, opModeID=204).cast(rows.schema)
+    assert found(hotellingactivitydistribution=pl.concat([rows, whole])) == {}
+    rows = changed(rows, "opModeFraction", 0.25, beginModelYearID=2001)
+    words = "opModeFraction sums to 0.75 for zoneID 361090, fuelTypeID 2, modelYearID 2001, not 1."
+    assert found(hotellingactivitydistribution=pl.concat([rows, whole])) == {
+        "onroad.2302": [f"hotellingactivitydistribution: {words}"]
     }
 
 

@@ -24,7 +24,6 @@ _OF_ROWS: dict[str, Rule] = {
     "alike": fractions.alike,
     "swapped": fractions.swapped,
     "complete": combinations.complete,
-    "some": combinations.some,
     "paired": combinations.paired,
     "spans": combinations.spans,
     "driven": activity.driven,

@@ -30,7 +30,8 @@ def fit(fact: Fact, batch: Batch) -> Iterator[Breach]:
             faults[name, column.sql] = misfit
     for (name, fault), wrong in faults.items():
         yield from _cells(fact, batch, rows.filter(wrong), name, fault, [other for other in key if other != name])
-    if key:
+    # Distinct hashes prove distinct keys, at a fraction of the cost of grouping.
+    if key and rows.select(DATABASE, *key).hash_rows().n_unique() < rows.height:
         repeats = offending_groups(rows, key, pl.col("rows") > 1, rows=pl.len())
         for breach in breaches(fact, repeats, lambda row: f"{row['rows']} rows have the key {keys(row, key)}"):
             yield breach._replace(remedy="Keep one row for each key.")

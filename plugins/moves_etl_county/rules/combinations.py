@@ -6,7 +6,7 @@ from math import prod
 
 import polars as pl
 
-from moves_etl_county.batch import DATABASE, Batch, Breach, Row, breaches, keys, of, offending_groups, sql
+from moves_etl_county.batch import DATABASE, Batch, Breach, Row, breaches, keys, of, offending_groups
 from moves_etl_county.facts import Fact
 
 _ROADS = (2, 3, 4, 5)
@@ -48,20 +48,17 @@ def _due(name: str, batch: Batch) -> Sequence[int]:
     return _ROADS if name == "roadTypeID" else batch.ids("startOpModeID" if name == "opModeID" else name)
 
 
-def some(fact: Fact, batch: Batch) -> Iterator[Breach]:
-    """`terms` is an SQL condition that at least one row must meet."""
-    for database in sorted(batch.filled(fact.table) - set(batch.rows(fact.table).filter(sql(fact.terms))[DATABASE])):
-        yield Breach(database, f"no row has {fact.terms}.")
-
-
 def paired(fact: Fact, batch: Batch) -> Iterable[Breach]:
-    """`terms` are two IDs that must have equally many rows."""
-    (one, other), id = map(int, fact.names), pl.col(fact.column)
-    unequal = pl.col("one") != pl.col("other")
-    found = offending_groups(batch.rows(fact.table), [], unequal, one=(id == one).sum(), other=(id == other).sum())
-    return breaches(
-        fact, found, lambda row: f"{fact.column} {one} has {row['one']:,} rows, but {other} has {row['other']:,}"
-    )
+    """`terms` are two IDs that must have equally many rows, and then any grouping."""
+    (one, other, *by), id = fact.names, pl.col(fact.column)
+    counts = {"one": (id == int(one)).sum(), "other": (id == int(other)).sum()}
+    found = offending_groups(batch.rows(fact.table, fact.where), by, pl.col("one") != pl.col("other"), **counts)
+
+    def say(row: Row) -> str:
+        picked = f", where {fact.where}" if fact.where else ""
+        return f"{fact.column} {one} and {other} have {row['one']:,} and {row['other']:,} rows{of(row, by)}{picked}"
+
+    return breaches(fact, found, say)
 
 
 def spans(fact: Fact, batch: Batch) -> Iterable[Breach]:

@@ -18,7 +18,14 @@ def sums_to_one(fact: Fact, batch: Batch) -> Iterable[Breach]:
     miss = (total - 1).abs().round(12)
     wrong = (miss >= TOLERANCE) & total.is_finite() & (pl.col("blanks") == 0)
     rows = batch.rows(fact.table, fact.where)
+    if ranged := "beginModelYearID" in rows.columns:
+        years = pl.DataFrame({"modelYearID": batch.ids("modelYearID")})
+        rows = rows.join(years, how="cross", maintain_order="left_right")
+        rows = rows.filter(pl.col("modelYearID").is_between("beginModelYearID", "endModelYearID"))
     found = offending_groups(rows, fact.names, wrong, total=share.sum(), blanks=share.null_count())
+    if ranged and found.height:
+        # The first year of a range speaks for the rest.
+        found = found.unique([DATABASE, *PLACE, "total"], keep="first", maintain_order=True)
     found = found.with_columns(nearness=-miss)
     return breaches(
         fact, found, lambda row: f"{fact.column} sums to {show(row['total'])}{of(row, fact.names)}, not 1", "total"
