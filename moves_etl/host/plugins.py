@@ -25,6 +25,8 @@ class Reader(Options):
 
     fallback: ClassVar[bool] = False
     """Whether it claims by loose signs, and so gives way to any other reader that claims the same source."""
+    narrows: ClassVar[tuple[str, ...]] = ()
+    """Readers whose claim it beats, unless another source of the job needs one of them."""
 
     def claims(self, source: Source) -> bool:
         """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""

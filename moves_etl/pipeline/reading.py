@@ -81,7 +81,7 @@ def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source)
     """A reader wins over those that it `narrows`, unless another source of the job needs one of them."""
     left = {cls.name: cls for cls in claimants}
     for cls in claimants:
-        for wider in getattr(cls, "narrows", ()):
+        for wider in cls.narrows:
             if wider in left:
                 left.pop(cls.name if wider in needed else wider, None)
     if len(left) > 1:
