@@ -114,13 +114,13 @@ def _opened(source: Source) -> Iterator[Sequence[StoredTable]]:
     with form_of(source).open_tables(source) as tables:
         for table in tables:
             if isinstance(table, ExportedTable):
-                table.name = dict(notes(table._path, "table")).get(table.name, table.name)
+                table.name = dict(notes(table.path, "table")).get(table.name, table.name)
         yield tables
 
 
 def _declares_types(source: Source, table: StoredTable) -> bool:
     if isinstance(table, ExportedTable):
-        return Source(str(table._path)).head(4) == b"PAR1"
+        return Source(str(table.path)).head(4) == b"PAR1"
     return not source.location.startswith("sqlite:") and source.head(16) != b"SQLite format 3\0"
 
 

@@ -110,7 +110,7 @@ def test_a_sqlite_table_that_was_loaded_from_text(tmp_path):
 
 
 def test_the_server_sums_and_keeps_a_dioxins_digits(mariadb):
-    rows = [emission(2.0**-50, pollutantID=142, modelYearID=year) for year in range(1990, 2022)]
+    rows = [emission(2.0**-50, pollutantID=142, modelYearID=year) for year in range(1894, 2022)]
     name = support.server_database(mariadb, rows)
     mariadb.sql(
         None,
@@ -118,7 +118,7 @@ def test_the_server_sums_and_keeps_a_dioxins_digits(mariadb):
         f"GRANT SELECT ON {name}.* TO reader",
         "SET GLOBAL userstat = 1",
     )
-    assert totals(inventory(mariadb.url(name, "reader:s3cr%40t")), "pollutant") == {"1746016": 2.0**-45}
+    assert totals(inventory(mariadb.url(name, "reader:s3cr%40t")), "pollutant") == {"1746016": 2.0**-43}
     ((sent,),) = mariadb.sql(None, "SELECT ROWS_SENT FROM information_schema.USER_STATISTICS WHERE USER = 'reader'")
     assert sent < len(rows)
 

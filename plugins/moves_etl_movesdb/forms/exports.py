@@ -29,7 +29,7 @@ class ExportedTable(StoredTable):
     """A file or a sheet, with the further sheets that hold what passed Excel's row limit."""
 
     def __init__(self, path: Path, parts: Sequence[Table]) -> None:
-        self._path, self._parts = path, parts
+        self.path, self._parts = path, parts
         self.name, self.label = parts[0].name, parts[0].label
 
     @property
@@ -39,11 +39,11 @@ class ExportedTable(StoredTable):
     @property
     def aliases(self) -> set[str]:
         """Its further names, in lower case: its file's, and that of the MOVES table with these columns."""
-        names = self._path.stem, self._path.name, TABLE_NAMES.get(role_of(self.columns) or "", self.name)
+        names = self.path.stem, self.path.name, TABLE_NAMES.get(role_of(self.columns) or "", self.name)
         return {name.casefold() for name in names}
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        for block in export_rows(self._path, self._parts, progress):
+        for block in export_rows(self.path, self._parts, progress):
             yield block[list(columns)]
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
