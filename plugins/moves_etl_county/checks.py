@@ -20,10 +20,12 @@ PROFILES = (
     Profile(name=ONROAD, shape=SHAPE, description="An onroad county database: EPA's NEI checks, and a few more."),
     Profile(name=NONROAD, shape=SHAPE, description="A nonroad county database: EPA's NEI checks, and a few more."),
 )
-# Checks that span tables, and so cannot be named after their first fact.
+# Checks that their first fact would name badly.
 _NAMES = {
     "onroad.1001": "Exactly one VMT table has rows",
     "onroad.1006": "At most one starts table has rows",
+    "onroad.1611": "avgspeeddistribution: some time is spent in the slowest speed bin",
+    "onroad.1807": "dayvmtfraction: a weekend day and a weekday differ in traffic",
     "county.one-year": "A database has one year",
     "county.one-county": "A database has one county, in its own state",
     "county.negative": "No fraction, count or amount of activity is negative",
@@ -58,6 +60,7 @@ def _order(id: str) -> tuple[int, int]:
 
 def _check(id: str, own: Sequence[Fact], name: str, remedy: str) -> Check:
     first, family = own[0], id.partition(".")[0]
+    several = first.rule in ("one-of", "at-most-one") or any(fact.table != first.table for fact in own)
     both = any(fact.table == "databases" or fact.table.startswith("nr") for fact in own)
     return Check(
         id=id,
@@ -68,7 +71,7 @@ def _check(id: str, own: Sequence[Fact], name: str, remedy: str) -> Check:
         description=f"It holds where {first.where}." if first.where and id not in _NAMES else "",
         shape=SHAPE,
         options=Listing,
-        table="databases" if id in _NAMES else first.table,
+        table="databases" if several else first.table,
         profiles=(NONROAD,) if family == "nonroad" else (ONROAD, NONROAD) if both else (ONROAD,),
     )
 

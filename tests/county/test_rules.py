@@ -76,6 +76,12 @@ def test_cells_that_do_not_fit_their_columns():
     assert said["onroad.1204"] == ['state: stateAbbr is "N.Y." for stateID 36, which a char(2) column cannot hold.']
 
 
+def test_a_repeated_key_names_the_other_row():
+    assert found(year=pl.concat([CLEAN["year"]] * 2)) == {
+        "onroad.1105": ["year: 2 rows have the key yearID 2023; the last is row 2."]
+    }
+
+
 def test_a_missing_key_column_is_not_reported_row_by_row():
     assert found(monthvmtfraction=CLEAN["monthvmtfraction"].drop("sourceTypeID")) == {
         "onroad.3607": ["monthvmtfraction: there is no column sourceTypeID."],

@@ -32,9 +32,15 @@ def fit(fact: Fact, batch: Batch) -> Iterator[Breach]:
         yield from _cells(fact, batch, rows.filter(wrong), name, fault, [other for other in key if other != name])
     # Distinct hashes prove distinct keys, at a fraction of the cost of grouping.
     if key and rows.select(DATABASE, *key).hash_rows().n_unique() < rows.height:
-        repeats = offending_groups(rows, key, pl.col("rows") > 1, rows=pl.len())
-        for breach in breaches(fact, repeats, lambda row: f"{row['rows']} rows have the key {keys(row, key)}"):
-            yield breach._replace(remedy="Keep one row for each key.")
+        yield from _repeats(fact, rows, key)
+
+
+def _repeats(fact: Fact, rows: pl.DataFrame, key: list[str]) -> Iterator[Breach]:
+    def say(row: Row) -> str:
+        return f"{row['rows']} rows have the key {keys(row, key)}; the last is row {show(row['last'])}"
+
+    repeats = offending_groups(rows, key, pl.col("rows") > 1, rows=pl.len(), last=pl.col("line").last())
+    return (breach._replace(remedy="Keep one row for each key.") for breach in breaches(fact, repeats, say))
 
 
 def _misfit(column: Column, values: pl.Series) -> pl.Expr | None:
