@@ -33,8 +33,9 @@ class Check:
     """A rule, and a function that returns the rows that break it.
 
     `message` is formatted with each row's columns, unless the row has a `message` column. A row may also set its own
-    `remedy`, and lower its `level` to `warning`. `table` is what the check examines and `field` the column that holds
-    the offending value. A check that `gathers` sees all counties at once, each batch first cut down by `shrink`.
+    `remedy`, lower its `level` to `warning`, and say how many findings it `stands_for`. `table` is what the check
+    examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
+    each batch first cut down by `shrink`.
     """
 
     id: str

@@ -45,7 +45,7 @@ class Tally:
         group = pl.when(pl.col("_waived").is_null()).then("level").otherwise(pl.lit("waived"))
         for name, listed in self.listed.items():
             found = rows.filter(group == name)
-            self.counts[name] += found.height
+            self.counts[name] += int(found["stands_for"].sum()) if "stands_for" in found.columns else found.height
             shown = found if self.limit is None else found.head(max(self.limit - len(listed), 0))
             listed.extend(self._finding(row, data) for row in shown.iter_rows(named=True))
 

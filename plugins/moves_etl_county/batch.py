@@ -25,6 +25,7 @@ class Breach(NamedTuple):
     line: int | None = None
     table: str | None = None
     remedy: str | None = None
+    stands_for: int = 1
 
 
 class Column(NamedTuple):
@@ -133,8 +134,10 @@ def breaches(fact: Fact, rows: pl.DataFrame, say: Callable[[Row], str], value: s
     rows = rows.sort(DATABASE, pl.col("^nearness$"), *PLACE, maintain_order=True)
     rows = rows.with_columns(_rank=pl.int_range(1, pl.len() + 1).over(DATABASE), _all=pl.len().over(DATABASE))
     for row in rows.filter(pl.col("_rank") <= limit).iter_rows(named=True):
-        more = f" There are {row['_all'] - limit:,} more like it." if row["_rank"] == limit < row["_all"] else ""
-        yield Breach(row[DATABASE], f"{say(row)}.{more}", row[value] if value else None, row["source"], row["line"])
+        more = row["_all"] - limit if row["_rank"] == limit else 0
+        text = f"{say(row)}." + (f" There are {more:,} more like it." if more else "")
+        place = row["source"], row["line"]
+        yield Breach(row[DATABASE], text, row[value] if value else None, *place, stands_for=1 + more)
 
 
 def offending_groups(rows: pl.DataFrame, by: Iterable[str], wrong: pl.Expr, /, **figures: pl.Expr) -> pl.DataFrame:

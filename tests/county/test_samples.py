@@ -40,6 +40,8 @@ def test_each_finding_on_manhattan_is_borne_out_by_its_cells(shared):
     avft, hours, ages, roads = (list(enumerate(book[name].values, 1))[1:] for name in sheets)
     book.close()
 
+    assert moves_etl.validate(path).check("onroad.1506").count == 298  # though it lists ten
+
     def wrong_sums(rows, width, column):
         """The first row of each group whose exact decimal sum is off."""
         sums, first = defaultdict(Decimal), {}

@@ -44,7 +44,7 @@ _OF_DATABASES: dict[str, Rule] = {
     "other-columns": columns.others_fit,
 }
 _TEXTS = ("message", "value", "county", "source", "level", "remedy")
-_FINDING = pl.Schema({**dict.fromkeys(_TEXTS, pl.String()), "line": pl.Int64()})
+_FINDING = pl.Schema({**dict.fromkeys(_TEXTS, pl.String()), "line": pl.Int64(), "stands_for": pl.Int64()})
 _NOTHING = pl.DataFrame()
 _BATCHES: WeakKeyDictionary[Dataset, Batch] = WeakKeyDictionary()
 
@@ -58,8 +58,9 @@ def apply(facts: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFram
             continue
         for breach in (_OF_ROWS.get(fact.rule) or _OF_DATABASES[fact.rule])(fact, batch):
             about, table = batch.databases[breach.database], fact.table if breach.table is None else breach.table
-            message = f"{breach.database}{', ' if table else ''}{table}: {breach.text}"
+            message = f"{breach.database.rpartition('/')[2]}{', ' if table else ''}{table}: {breach.text}"
             value = None if breach.value is None else show(breach.value)
             source = breach.source or batch.layout.get((breach.database, table), about)["source"]
-            found.append((message, value, about["county"], source, fact.level, breach.remedy, breach.line))
+            words = message, value, about["county"], source, fact.level, breach.remedy
+            found.append((*words, breach.line, breach.stands_for))
     return pl.DataFrame(found, schema=_FINDING, orient="row") if found else _NOTHING
