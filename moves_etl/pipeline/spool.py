@@ -19,6 +19,8 @@ from moves_etl.model.shapes import Shape
 
 MEMORY_BUDGET = 24 << 20
 BATCH_ROWS = 150_000
+# Each table of a batch has a fixed cost, so a shape of dozens, as county databases are, takes more rows at a time.
+_MANY_TABLES, _MORE_ROWS, _MORE_MEMORY = 30, 4, 3
 _NOWHERE = ""  # stands for the null county, which sorts first
 
 
@@ -49,6 +51,7 @@ class Spool:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.rows: Counter[str] = Counter()
+        self._many_tables = len(shape.tables) >= _MANY_TABLES
         self._meta: dict[str, Any] = {}
         self._empty: dict[str, pl.DataFrame] = {}
         self._shared: dict[str, list[pl.DataFrame]] = {}
@@ -68,13 +71,13 @@ class Spool:
                 self.rows[name] = frame.height + (0 if shared_again else self.rows[name])
                 continue
             known = self._empty.get(name)
-            if known is None or known.schema != frame.schema:
+            if known is None or known.columns != frame.columns or known.dtypes != frame.dtypes:
                 self._empty[name] = frame.clear() if known is None else stack([known, frame.clear()])
             if frame.height:
                 self.rows[name] += frame.height
                 self._waiting.setdefault(name, []).append(frame)
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
-        if self._waiting_bytes > MEMORY_BUDGET:
+        if self._waiting_bytes > MEMORY_BUDGET * (_MORE_MEMORY if self._many_tables else 1):
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
             self._settle()
 
@@ -114,9 +117,9 @@ class Spool:
 
     def _regrouped(self) -> Iterator[dict[str, pl.DataFrame]]:
         groups: list[list[str]] = [[]]
-        size = 0
+        size, most = 0, BATCH_ROWS * (_MORE_ROWS if self._many_tables else 1)
         for county, rows in sorted(self._county_rows.items()):
-            if size and size + rows > BATCH_ROWS:
+            if size and size + rows > most:
                 groups.append([])
                 size = 0
             groups[-1].append(county)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import islice
 
 import attrs
 import polars as pl
@@ -84,20 +85,38 @@ class Stages:
         culprit = f"The writer {writer.name!r}"
         parts: dict[str, tuple[Spool, str | None]] = {}
         masses = []
+        # A part that is just the flow's batches needs no spool of its own. This counts them while it may yet be.
+        untouched: dict[str, int] = {}
+
+        def catch_up(name: str) -> None:
+            for earlier in islice(flow.spool, max(untouched.get(name, 0), 0)):
+                parts[name][0].add(earlier, shared_again=True)
+            untouched[name] = -1
+
         with blame(culprit):
-            for batch in flow.spool:
+            for number, batch in enumerate(flow.spool):
+                given = Dataset(
+                    batch.shape, {name: rows.clone() for name, rows in batch.tables.items()}, {**batch.meta}
+                )
                 for part in writer.prepare(batch, Context(self.session, shape, declared)):
                     if not isinstance(part, Part):
                         raise PluginError(f"{culprit} prepared {type(part).__name__}, not a Part.")
                     data = conform(part.data, shape, culprit)
                     masses.append(weigh_batch(data, shape))
                     profile = self.gate.options.profile or part.profile
+                    data = _rounded(data if profile or writer.keeps_unparsed else _parsed(data), part.digits)
                     if part.name not in parts:
                         parts[part.name] = self._spool(shape), profile
-                    parts[part.name][0].add(
-                        _rounded(data if profile or writer.keeps_unparsed else _parsed(data), part.digits),
-                        shared_again=True,
-                    )
+                    if untouched.get(part.name, 0) == number and _is_same(data, batch, given):
+                        untouched[part.name] = number + 1
+                        continue
+                    catch_up(part.name)
+                    parts[part.name][0].add(data, shared_again=True)
+            for name, count in list(untouched.items()):
+                if count == number + 1:
+                    parts[name] = flow.spool, parts[name][1]
+                else:
+                    catch_up(name)
         return Prepared(writing, parts, flow.ledger and self._balance(flow.ledger, declared, add_up(masses), culprit))
 
     def _spool(self, shape: Shape) -> Spool:
@@ -116,6 +135,17 @@ class Stages:
             ),
         )
         return ledger.after(declared, measured)
+
+
+def _is_same(data: Dataset, batch: Dataset, given: Dataset) -> bool:
+    """Whether a writer handed back its batch. `given` is how that was, since a frame can be changed in place."""
+    return (
+        list(data.tables) == list(given.tables)
+        and data.meta.keys() == given.meta.keys()
+        and all(data.meta[key] is value for key, value in given.meta.items())
+        and all(rows is batch.tables.get(name) for name, rows in data.tables.items())
+        and all(rows.dtypes == given[name].dtypes and rows.equals(given[name]) for name, rows in data.tables.items())
+    )
 
 
 def _parsed(data: Dataset) -> Dataset:

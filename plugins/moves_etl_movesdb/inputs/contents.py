@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import attrs
 import polars as pl
@@ -33,21 +33,23 @@ Tables = Mapping[str, InputTable]
 
 
 def read_stored(table: StoredTable) -> InputTable:
-    fields = {fold(name): field for name, field in fields_of(table.name.lower()).items()}
-    known = {column: fields[fold(column)] for column in table.columns if fold(column) in fields}
-    extra = [column for column in table.columns if column not in known]
+    known, extra, no_rows = _matched(table.name.lower(), tuple(table.columns))
     blocks = [block for block in table.rows(list(known) or extra[:1]) if block.height]
     if not blocks:
-        return InputTable(table.label, _no_rows(tuple(known.values())), extra)
+        return InputTable(table.label, no_rows, extra)
     rows = pl.concat(blocks, how="vertical_relaxed", rechunk=True) if blocks[1:] else blocks[0]
-    columns = [column for name, field in known.items() for column in _typed(rows[name], field)]
-    lines = pl.int_range(1, rows.height + 1, eager=True).alias("line")
+    columns = [column for name, field in known.items() for column in _typed(rows.get_column(name), field)]
+    lines = rows.with_row_index("", 1).to_series().cast(pl.Int64).alias("line")
     return InputTable(table.label, pl.DataFrame([*columns, lines]), extra)
 
 
-@cache
-def _no_rows(fields: tuple[Field, ...]) -> pl.DataFrame:
-    return pl.DataFrame(schema={field.name: field.dtype for field in fields} | {"line": pl.Int64()})
+@lru_cache(maxsize=512)
+def _matched(table: str, columns: tuple[str, ...]) -> tuple[Mapping[str, Field], list[str], pl.DataFrame]:
+    """The field of each column that MOVES knows, the other columns, and the table as it is when empty."""
+    fields = {fold(name): field for name, field in fields_of(table).items()}
+    known = {column: fields[fold(column)] for column in columns if fold(column) in fields}
+    no_rows = pl.DataFrame(schema={field.name: field.dtype for field in known.values()} | {"line": pl.Int64()})
+    return known, [column for column in columns if column not in known], no_rows
 
 
 def _typed(values: pl.Series, field: Field) -> list[pl.Series]:
@@ -58,7 +60,7 @@ def _typed(values: pl.Series, field: Field) -> list[pl.Series]:
     if field.kind == "text":
         return [values.dt.to_string("%F %T") if dtype == pl.Datetime else values.cast(pl.String)]
     if (dtype.is_integer() and dtype != pl.UInt64) or (dtype.is_float() and field.kind == "number"):
-        return [values.cast(field.dtype)]
+        return [values if values.dtype == field.dtype else values.cast(field.dtype)]
     text = values.cast(pl.String).str.strip_chars()
     text = text.set(text.str.to_uppercase().is_in(_NULLS).fill_null(False), None)
     numbers = text.cast(pl.Float64, strict=False)
@@ -69,7 +71,12 @@ def _typed(values: pl.Series, field: Field) -> list[pl.Series]:
 
 def distinct(tables: Iterable[InputTable], column: str) -> set[int]:
     held = (table.rows[column] for table in tables if table.rows.height and column in table.rows.columns)
-    return {value for values in held for value in values.unique() if value is not None}
+    return {
+        value
+        for values in held
+        for value in (values.unique() if len(values) > 1 else values).to_list()
+        if value is not None
+    }
 
 
 def counties_in(tables: Tables) -> set[int]:

@@ -1,6 +1,7 @@
 """The .frm file: a table's columns. Its numbers are little-endian."""
 
 import struct
+from functools import lru_cache
 
 import attrs
 
@@ -9,6 +10,7 @@ from moves_etl_movesdb.myisam import Damage, Unsupported
 _MYISAM = 9
 _ENGINES = {6: "a MEMORY", 10: "a MERGE", 12: "an InnoDB", 20: "a partitioned", 42: "an Aria"}
 _FORM_SIZE, _FIELD_SIZE = 288, 17
+_MOST_REMEMBERED = 16 << 10
 _SIGNED, _NULLABLE = 0x0001, 0x8000
 _TYPES = {
     1: "tinyint", 2: "smallint", 9: "mediumint", 3: "int", 8: "bigint", 4: "float", 5: "double", 246: "decimal",
@@ -23,7 +25,7 @@ _CHARSETS = {
 }
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Column:
     """`type` and `charset` are None where they are not read; that is an error only for a column that is asked for."""
 
@@ -48,15 +50,17 @@ def read_definition(raw: bytes) -> list[Column]:
     if raw[2] < 9:
         raise Unsupported("it was made by a MySQL older than 4.1")
     try:
-        return _columns(raw)
+        (form,) = struct.unpack_from("<I", raw, 64 + struct.unpack_from("<H", raw, 4)[0])
+        parse = _columns if len(raw) - form > _MOST_REMEMBERED else _remembered_columns
+        return list(parse(raw[form:]))
     except (struct.error, IndexError, ValueError):
         raise Damage("its .frm file is cut short or damaged") from None
 
 
 def _columns(raw: bytes) -> list[Column]:
-    (form,) = struct.unpack_from("<I", raw, 64 + struct.unpack_from("<H", raw, 4)[0])
-    count, screens, names_size, labels_size = struct.unpack_from("<HH6xH4xH", raw, form + 258)
-    fields = form + _FORM_SIZE + screens
+    """`raw` is the file from its form on. What comes before differs even between tables of one layout."""
+    count, screens, names_size, labels_size = struct.unpack_from("<HH6xH4xH", raw, 258)
+    fields = _FORM_SIZE + screens
     names = fields + count * _FIELD_SIZE
     labels = raw[names + names_size : names + names_size + labels_size]
     # Each list begins with the byte that separates its items.
@@ -84,6 +88,10 @@ def _columns(raw: bytes) -> list[Column]:
             )
         )
     return columns
+
+
+# A state's county databases repeat the same few dozen layouts.
+_remembered_columns = lru_cache(maxsize=256)(_columns)
 
 
 def _charset(collation: int) -> str | None:

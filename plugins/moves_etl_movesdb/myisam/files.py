@@ -11,7 +11,7 @@ import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import IO, cast
 
@@ -78,7 +78,11 @@ class Folder:
 
     def file(self, name: str) -> TableFile:
         member = self.names[name]
-        return TableFile(self.root, member) if member else TableFile(self.root / self.part / name)
+        return TableFile(self.root, member) if member else TableFile(self._path / name)
+
+    @cached_property
+    def _path(self) -> Path:
+        return self.root / self.part
 
     def ending_in(self, *endings: str) -> list[str]:
         return sorted(name for name in self.names if name.lower().endswith(endings))
@@ -168,6 +172,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
+@lru_cache(maxsize=1024)
 def _table_name(file_name: str) -> str:
     """A server writes a hyphen or a space in a file's name as @002d or @0020, and a partition after a #."""
     stem = file_name[:-4].partition("#")[0]

@@ -1,6 +1,7 @@
 """The start of the .MYI file: how many rows there are and how each is laid out. Its numbers are big-endian."""
 
 import struct
+from functools import lru_cache
 from typing import IO
 
 import attrs
@@ -10,14 +11,14 @@ from moves_etl_movesdb.myisam import Damage, Unsupported
 _MAGIC = b"\xfe\xfe\x07\x01"
 _DYNAMIC, _COMPRESSED, _CHECKSUM = 1, 4, 32
 _CRASHED = 2 | 4
-_SLOT_SIZE = 7
+_SLOT_SIZE, _USUAL_SIZE = 7, 1024
 # How a dynamic row stores a slot.
 PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR = 0, 1, 2, 3, 4, 8
 POINTER_SIZE = 8
 MAX_ROW = 65_535 + 8
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Slot:
     """A stretch of the row: the flags at its start, or one column."""
 
@@ -48,7 +49,8 @@ class Header:
 
 
 def read_header(file: IO[bytes]) -> Header:
-    raw = file.read(1 << 16)
+    raw = file.read(_USUAL_SIZE)
+    raw += file.read(max(int.from_bytes(raw[6:8]) - len(raw), 0))  # the index that follows may be large
     if not raw.startswith(_MAGIC):
         raise Damage("its .MYI file is no MyISAM index")
     try:
@@ -63,10 +65,7 @@ def read_header(file: IO[bytes]) -> Header:
         raise Unsupported("it was packed with myisampack")
     if state & _CRASHED:
         raise Damage("the server marked it as crashed")
-    slots, offset = [], 0
-    for packing, width, null_bit, null_byte in struct.iter_unpack(">HHBH", raw[size - count * _SLOT_SIZE : size]):
-        slots.append(Slot(offset, width, packing, null_byte, null_bit))
-        offset += width
+    slots = _slots(raw[size - count * _SLOT_SIZE : size], bool(options & _DYNAMIC))
     header = Header(
         rows,
         deleted,
@@ -77,19 +76,29 @@ def read_header(file: IO[bytes]) -> Header:
         bool(options & _CHECKSUM),
         row_size,
         packing_bytes,
-        tuple(slots),
+        slots,
     )
-    if offset != length or length > MAX_ROW or not all(_sound(slot, header) for slot in slots):
+    if not slots or slots[-1].offset + slots[-1].size != length or length > MAX_ROW:
         raise Damage("the row layout in its .MYI file does not add up")
     if not header.dynamic and not (length <= row_size <= MAX_ROW and data_size == (rows + deleted) * row_size):
         raise Damage(f"its .MYI file counts {rows:,} rows, which do not fill the {data_size:,} bytes that it states")
     return header
 
 
-def _sound(slot: Slot, header: Header) -> bool:
+@lru_cache(maxsize=256)
+def _slots(raw: bytes, dynamic: bool) -> tuple[Slot, ...]:
+    """None at all, if one is unsound."""
+    slots, offset = [], 0
+    for packing, width, null_bit, null_byte in struct.iter_unpack(">HHBH", raw):
+        slots.append(Slot(offset, width, packing, null_byte, null_bit))
+        offset += width
+    return tuple(slots) if all(_sound(slot, slots[0], dynamic) for slot in slots) else ()
+
+
+def _sound(slot: Slot, flags: Slot, dynamic: bool) -> bool:
     return (
         slot.size > 0
         and slot.packing in (PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR)
-        and (slot.packing != BLOB or (header.dynamic and 1 <= slot.prefix <= 4))
-        and (not slot.null_bit or (slot.null_bit.bit_count() == 1 and slot.null_byte < header.slots[0].size))
+        and (slot.packing != BLOB or (dynamic and 1 <= slot.prefix <= 4))
+        and (not slot.null_bit or (slot.null_bit.bit_count() == 1 and slot.null_byte < flags.size))
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
 from moves_etl_movesdb.myisam.values import column_dtype, decode
 from moves_etl_movesdb.sums import STATISTICS
 
-_MAX_DEFINITION = 8 << 20
+_USUAL_DEFINITION, _MAX_DEFINITION = 16 << 10, 8 << 20
 _WORD = 8
 
 
@@ -51,7 +51,9 @@ class MyisamTable(StoredTable):
             if ".frm" not in self._files:
                 raise Unsupported("it has no .frm file: either that was lost, or MySQL 8 made the table and wrote none")
             with self._files[".frm"].open() as file:
-                return {column.name: column for column in read_definition(file.read(_MAX_DEFINITION))}
+                raw = file.read(_USUAL_DEFINITION)  # a read sets aside all the memory that it may need
+                raw += file.read(_MAX_DEFINITION) if len(raw) == _USUAL_DEFINITION else b""
+                return {column.name: column for column in read_definition(raw)}
 
     @property
     def columns(self) -> Sequence[str]:
@@ -75,9 +77,10 @@ class MyisamTable(StoredTable):
         if len(header.slots) - 1 <= len(slots) < len(self._definition):
             raise Unsupported("it has a computed column, or the .frm file of another table")
         # The first slot holds the flags, unless a dynamic row has no column that can be NULL.
+        used = set(slots.values())
         if (
-            len(set(slots.values())) != len(self._definition)
-            or any(slot not in slots.values() for slot in header.slots[1:])
+            len(used) != len(self._definition)
+            or not used.issuperset(header.slots[1:])
             or any(bool(slots[name].null_bit) != c.nullable for name, c in self._definition.items())
             or any((slots[name].packing == VARCHAR) != (c.type == "varchar") for name, c in self._definition.items())
         ):
@@ -142,7 +145,7 @@ class MyisamTable(StoredTable):
         with self._reading() as header:
             all_slots = self._slots(header)
             slots = {name: all_slots[name] for name in columns}
-            yield pl.DataFrame(schema={name: column_dtype(self._definition[name]) for name in columns})
+            yield _no_rows(tuple(self._definition[name] for name in columns)).clone()
             count = 0
             for rows in self._stored(header, progress):
                 rows = rows if header.dynamic or (live := is_live(rows)).all() else rows[live]
@@ -169,6 +172,11 @@ class MyisamTable(StoredTable):
                 named = [typed(decoded[name], field, self.label) for name, field in keys.items()]
                 yield statistics[list(STATISTICS)].hstack(named)
             _require_count(count, header)
+
+
+@lru_cache(maxsize=256)
+def _no_rows(columns: tuple[Column, ...]) -> pl.DataFrame:
+    return pl.DataFrame(schema={column.name: column_dtype(column) for column in columns})
 
 
 def _require_count(count: int, header: Header) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _FEW = 64  # cells that are decoded faster one by one than their distinct values
 _DECIMAL_BYTES = (0, 1, 1, 2, 2, 3, 3, 4, 4, 4)  # for a group of up to nine digits
 
 
+@lru_cache(maxsize=1024)
 def column_dtype(column: Column) -> pl.DataType:
     if column.type is None:
         raise Unsupported(f"its column {column.name} has a type that MOVES does not use")
@@ -40,7 +42,8 @@ def decode(cells: Cells, null: NDArray[np.bool_] | None, column: Column) -> pl.S
     if null is not None and null.all():
         return pl.Series(column.name, dtype=dtype).clear(len(null))
     if column.type in _NUMBERS and not isinstance(cells, list):
-        values = pl.Series(column.name, _numbers(cells, column)).cast(dtype)
+        values = pl.Series(column.name, _numbers(cells, column))
+        values = values if values.dtype == dtype else values.cast(dtype)
         return values.set(pl.Series(null), None) if null is not None and null.any() else values
     raw = pl.Series(column.name, cells if isinstance(cells, list) else _rows(cells), pl.Binary)
     raw = raw if null is None or not null.any() else raw.set(pl.Series(null), None)
