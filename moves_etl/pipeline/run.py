@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl.errors import InputError, MovesEtlError, from_os_error, redact
+from moves_etl.errors import InputError, MovesEtlError, explained, from_os_error, redact
 from moves_etl.files.staging import Staging
 from moves_etl.host.context import Context
 from moves_etl.host.options import Options
@@ -56,8 +56,8 @@ class Run:
         """The report of a job that passed, was blocked or had nothing to do. One that fails reports, then raises."""
         try:
             report = self._execute()
-        except MovesEtlError as error:
-            self._tell_listeners(self._failure or self.report("failed", str(error)))
+        except Exception as error:
+            self._tell_listeners(self._failure or self.report("failed", str(explained(error))))
             raise
         return self._tell_listeners(report)
 
@@ -71,9 +71,9 @@ class Run:
                         return self._conclude(status, reporters, staging)
                 except OSError as error:
                     raise from_os_error(error) from error
-            except MovesEtlError as error:
+            except Exception as error:  # a fault of our own too, or yesterday's report would stand
                 safe = () if isinstance(error, _OverwriteError) else reporters
-                self._failure = self._report_failure(self.report("failed", str(error)), safe)
+                self._failure = self._report_failure(self.report("failed", str(explained(error))), safe)
                 raise
 
     def _writings(self) -> list[plan.Writing]:

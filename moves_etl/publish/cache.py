@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from moves_etl.errors import InputError
+from moves_etl.errors import InputError, TemporaryError
 from moves_etl.files.ahead import ahead
 from moves_etl.files.fingerprints import sha256
 from moves_etl.host.context import Context
@@ -23,8 +23,10 @@ from moves_etl.pipeline.intake import Faults, unpacked
 from moves_etl.pipeline.parcels import Parcel
 from moves_etl.pipeline.patience import RunOptions
 from moves_etl.pipeline.reading import Intake, Reading
-from moves_etl.pipeline.workers import parcels_of
+from moves_etl.pipeline.workers import parcel_of, parcels_of
 from moves_etl.publish.terms import Terms, describe, digest
+
+_REREADS = 2
 
 
 @attrs.define
@@ -50,12 +52,15 @@ class Cache:
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        common = terms.for_reading(), sorted(session.needs)
+        self._common = terms.for_reading(), sorted(session.needs), session.now.year
         self.inputs = []
         for reading in readings:
-            own, mark, source = described[id(reading.reader)], self._fingerprint(reading), reading.source
-            name = digest(common, reading.reader.name, own, source.label, source.part, mark)
-            self.inputs.append(Input(reading, own, mark, folder / f"{name}.zip"))
+            own, mark = described[id(reading.reader)], self._fingerprint(reading)
+            self.inputs.append(Input(reading, own, mark, self._path(reading, own, mark)))
+
+    def _path(self, reading: Reading, own: dict[str, Any], mark: str | None) -> Path:
+        name = digest(self._common, reading.reader.name, own, reading.source.label, reading.source.part, mark)
+        return self._folder / f"{name}.zip"
 
     def _fingerprint(self, reading: Reading) -> str | None:
         with suppress(InputError), blame(f"The reader {reading.reader.name!r}"):  # reading it will say what is wrong
@@ -83,9 +88,17 @@ class Cache:
             path.unlink()
 
     def _store(self, item: Input, parcel: bytes) -> None:
-        """A source that changed while it was read is not kept under the fingerprint that it had before."""
-        item.read = True
-        steady = item.fingerprint is not None and item.fingerprint == self._fingerprint(item.reading)
+        """A source that changed while it was read may have given half of each state, so it is read again."""
+        item.read, rereads = True, 0
+        while item.fingerprint and item.fingerprint != (mark := self._fingerprint(item.reading)):
+            if (rereads := rereads + 1) > _REREADS:
+                raise TemporaryError(
+                    f"{item.reading.source.label} keeps changing while it is read. "
+                    "Run again when MOVES, or whatever writes it, has finished."
+                )
+            item.fingerprint, item.path = mark, self._path(item.reading, item.options, mark)
+            parcel = parcel_of(item.reading, self._session, self._options)
+        steady = item.fingerprint is not None
         part = item.path.with_suffix(".part")
         part.write_bytes(parcel)
         item.path = part.replace(item.path if steady else item.path.with_suffix(".once"))

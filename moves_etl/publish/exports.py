@@ -6,10 +6,12 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+import stat
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 import attrs
@@ -17,6 +19,7 @@ import attrs
 from moves_etl.errors import InputError, TemporaryError
 from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import flush
+from moves_etl.host.sources import is_url
 
 FORMAT = 1
 LATEST, MANIFEST = "latest.json", "manifest.json"
@@ -57,6 +60,20 @@ class Exports:
     def _staging(self) -> Path:
         return self.folder / ".moves-etl" / "staging"
 
+    def key(self) -> bytes:
+        """Random bytes that only this user can read, and that no export holds."""
+        path = self.folder / ".moves-etl" / "key"
+        if not path.exists() or not path.stat().st_size:
+            path.touch(mode=0o600)
+            path.write_bytes(os.urandom(32))
+        return path.read_bytes()
+
+    def holding(self, path: Path) -> str | None:
+        """The name of the run's folder that a path lies in."""
+        path, top = path.resolve(), self.folder.resolve()
+        name = path.relative_to(top).parts[0] if top in path.parents else ""
+        return name if _NAME.fullmatch(name) else None
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the operating system's lock, which ends with the process, and clear what a killed run left."""
@@ -78,16 +95,20 @@ class Exports:
     def clear(self) -> None:
         """Remove all drafts, and an export that was renamed into place and never became the latest."""
         for pending in self._staging.glob("*.pending"):
-            if (self.folder / pending.stem).is_dir() and pending.stem != self._latest_name():
+            waiting = (self._staging / LATEST).exists() and pending.stem != self._latest_name()
+            if waiting and (self.folder / pending.stem).is_dir():
                 self._remove(self.folder / pending.stem)
             pending.unlink()
-        if self._staging.exists():
-            shutil.rmtree(self._staging)
+        _erase(self._staging)
+        # An old export that will not go is no reason to make no new one. A draft would become part of it.
+        for left in self._staging.glob("*"):
+            if left.suffix != ".old":
+                shutil.rmtree(left) if left.is_dir() else left.unlink()
 
     def _remove(self, folder: Path) -> None:
         """Moved aside first, so that no kill leaves half an export under its name."""
         self._staging.mkdir(exist_ok=True)
-        shutil.rmtree(folder.rename(self._staging / f"{folder.name}.old"), ignore_errors=True)
+        _erase(folder.rename(self._staging / f"{folder.name}.old"))
 
     def _latest_name(self) -> str | None:
         path = self.folder / LATEST
@@ -127,31 +148,35 @@ class Exports:
         flush(draft)
         _flush_folders(draft, *(path for path in draft.rglob("*") if path.is_dir()))
         if as_latest:
-            outputs = [f"{draft.name}/{output['path']}" for output in manifest["outputs"] if output["path"] in files]
+            outputs = [f"{draft.name}/{output['path']}" for output in manifest["outputs"] if not is_url(output["path"])]
             _write(self._staging / LATEST, {**head, "created": manifest["created"], "outputs": outputs})
             (self._staging / f"{draft.name}.pending").touch()
             flush(self._staging / LATEST)
             _flush_folders(self._staging)
-        draft.rename(self.folder / draft.name)
+        _move(draft, self.folder / draft.name)
         _flush_folders(self.folder)
         if as_latest:
-            (self._staging / LATEST).replace(self.folder / LATEST)
+            _move(self._staging / LATEST, self.folder / LATEST)
             (self._staging / f"{draft.name}.pending").unlink()
             _flush_folders(self.folder)
 
-    def retain(self, count: int) -> Iterator[str]:
+    def retain(self, count: int, inputs: Iterable[Path] | None) -> Iterator[str]:
         """Keep the newest good exports, and as many of the other runs. Says what was due to go and stays."""
         latest, kept = self._latest_name(), {True: 0, False: 0}
+        needed = {self.holding(path) for path in inputs or ()}
         for _, folder in reversed(self._numbered()):
             try:
                 export = self._export(folder)
-            except InputError:  # of a later release
+            except (InputError, OSError):  # of a later release, or of another user
                 continue
             if export is None:
                 continue
             good = export.manifest.get("status") == "passed"
             kept[good] += 1
-            if kept[good] <= count or folder.name == latest:
+            if kept[good] <= count or folder.name == latest or (good and inputs is None):
+                continue
+            if folder.name in needed:
+                yield f"{folder} is kept, since this job reads a file in it."
                 continue
             if strangers := export.strangers():
                 yield f"{folder} is kept, since it holds {strangers[0]}, which no run put there."
@@ -160,6 +185,29 @@ class Exports:
                 self._remove(folder)
             except OSError as error:
                 yield f"{folder} could not be removed ({error.strerror}). The next run tries again."
+
+
+def _move(path: Path, target: Path) -> None:
+    """Windows renames nothing that a virus scanner, or a program that watches latest.json, has open for a moment."""
+    for wait in (0.1, 0.4, 1.5, 3):
+        try:
+            path.replace(target)
+            return
+        except PermissionError:
+            sleep(wait)
+    path.replace(target)
+
+
+def _erase(folder: Path) -> None:
+    """Remove what can be removed. Windows deletes no read-only file."""
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists() and not folder.is_symlink():
+        for parent, inner, names in os.walk(folder):
+            for path in (Path(parent, name) for name in (*inner, *names)):
+                with suppress(OSError):
+                    if not path.is_symlink():
+                        path.chmod(path.stat().st_mode | stat.S_IWUSR)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _read(path: Path) -> Mapping[str, Any]:

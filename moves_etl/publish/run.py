@@ -5,15 +5,15 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import attrs
 import polars as pl
 
-from moves_etl.errors import MovesEtlError, from_os_error
+from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import Staging
 from moves_etl.host.options import Options
@@ -26,8 +26,8 @@ from moves_etl.pipeline.parcels import Parcel, pack
 from moves_etl.pipeline.reading import Intake
 from moves_etl.pipeline.run import Reporting, Run
 from moves_etl.publish.cache import Cache
-from moves_etl.publish.exports import Export, Exports
-from moves_etl.publish.terms import Terms, describe, digest, terms_of
+from moves_etl.publish.exports import LATEST, MANIFEST, Export, Exports
+from moves_etl.publish.terms import Terms, describe, digest, paths_in, terms_of
 from moves_etl.validation.report import Report, Status, report_from
 
 REPORTS = ("report.json", "report.html")
@@ -43,6 +43,7 @@ class PublishedRun(Run):
     _steps: Sequence[Any] = ()
     _runs: Sequence[Any] = ()
     _made: Mapping[str, str]
+    _option_paths: Sequence[Path] = ()
     _published = False
 
     @property
@@ -52,15 +53,23 @@ class PublishedRun(Run):
 
     def _execute(self) -> Report:
         self._exports = Exports(self.job.base / Path(self._publish.directory).expanduser())
-        try:
-            with self._exports.locked():
+        with ExitStack() as lock:
+            try:
+                lock.enter_context(self._exports.locked())
                 self._last, self._name = self._exports.latest(), self._exports.next_name(self.session.now)
-                self.session.previous = cache(self._previous)
-                return super()._execute()
-        except OSError as error:
-            raise from_os_error(error, self._exports.folder) from error
+            except (OSError, InputError) as fault:  # not a lock that is held: the reports are then the other run's
+                error = from_os_error(fault, self._exports.folder) if isinstance(fault, OSError) else fault
+                reporters = plan.choose_reporters(self.job, self.session)
+                super()._report_failure(self.report("failed", str(error)), reporters)
+                raise error from None
+            self.session.previous = cache(self._previous)
+            return super()._execute()
 
     def _writings(self) -> list[plan.Writing]:
+        for step in self.job.writes:
+            first = next(iter(PureWindowsPath(step.place).parts), "").lower()
+            if first in (*REPORTS, MANIFEST, SNAPSHOT):
+                raise InputError(f"Every export has a {first} of its own. Give the output {step.place} another name.")
         draft = self._exports.draft(self._name)
         return [
             writing if is_url(step.place) else attrs.evolve(writing, place=draft / step.place)
@@ -73,6 +82,8 @@ class PublishedRun(Run):
 
     def _previous(self) -> pl.DataFrame | None:
         if (snapshot := self._snapshot()) is None:
+            if not self._last and (self._exports.folder / LATEST).exists():
+                self.session.notices["The last export is gone or damaged, so this one is not compared with it."] = None
             return None
         if not snapshot.is_whole():
             self.session.notices["The last export is damaged, so this one is not compared with it."] = None
@@ -82,7 +93,10 @@ class PublishedRun(Run):
 
     def _read(self, intake: Intake, plugins: Sequence[Options]) -> bool:
         session, force = self.session, self._publish.force
-        self._terms = terms_of(self.job, session)
+        self._refuse_own_exports()
+        readers = {id(reading.reader): reading.reader for reading in self._readings}.values()
+        self._terms = terms_of(self.job, session, [*readers, *plugins], self._exports.key)
+        self._option_paths = [path for plugin in (*readers, *plugins) for path in paths_in(plugin)]
         self._steps = [{"plugin": plugin.name, **describe(plugin, session.base)} for plugin in plugins]
         self._cache = Cache(self._exports.cache, self._readings, self._terms, session, self._options)
         if not force and self._unchanged():
@@ -95,6 +109,16 @@ class PublishedRun(Run):
             self._runs = next(iter(intake.spool))["runs"].to_dicts()
         return True
 
+    def _refuse_own_exports(self) -> None:
+        """An export that a wildcard or a folder takes in would be added to the next one."""
+        named = {self._exports.holding(self.job.base / step.place) for step in self.job.reads}
+        for source in (reading.source for reading in self._readings):
+            if source.path and self._exports.holding(source.path / source.part) not in {None, *named}:
+                raise InputError(
+                    f"{source.label} is an earlier export of this job, and would be counted again. "
+                    "Move the directory of [publish] out of the sources' reach."
+                )
+
     def _state(self) -> str | None:
         """What the export is made from, or None where that is in doubt. Some checks look at the year."""
         inputs = [item.facts() for item in self._cache.inputs] if self._cache else []
@@ -106,7 +130,8 @@ class PublishedRun(Run):
         state, last = self._state(), self._last
         if not state or not last or last.manifest.get("state") != state or self.session.registry.broken():
             return False
-        return last.is_whole()
+        # Nothing says that a database still holds what was put there.
+        return not any(is_url(step.place) for step in self.job.writes) and last.is_whole()
 
     def report(self, status: Status, error: str | None = None) -> Report:
         report = super().report(status, error)
@@ -118,7 +143,7 @@ class PublishedRun(Run):
     def _conclude(self, status: Status, reporters: Reporting, staging: Staging) -> Report:
         if status == "unchanged":
             self.session.result, self.session.previous = self._snapshot() or (), lambda: None
-            self._tidy()
+            self._retain()  # a run that was killed may not have come to it
             return super()._conclude(status, reporters, staging)
         staging.commit()
         staging.close()
@@ -138,9 +163,11 @@ class PublishedRun(Run):
                 ) from error
         return report
 
-    def _tidy(self) -> None:
-        """A run that was killed may not have come to its retention."""
-        list(self._exports.retain(self._publish.keep))
+    def _retain(self) -> list[str]:
+        """Remove old runs. One that failed before it knew its inputs leaves the good ones alone."""
+        sources = [reading.source.path for reading in self._readings if reading.source.path]
+        inputs = [*sources, *self._option_paths, *plan.input_paths(self.session)]
+        return list(self._exports.retain(self._publish.keep, inputs if self._terms else None))
 
     def _keep(self, report: Report) -> Report:
         """Add the reports and the manifest to the draft, and put it in place."""
@@ -169,7 +196,7 @@ class PublishedRun(Run):
         if good and next(iter(self.session.result)).shape == "inventory":
             pack(self.session.result, draft / SNAPSHOT, {})
         self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
-        return attrs.evolve(report, notices=(*report.notices, *self._exports.retain(self._publish.keep)))
+        return attrs.evolve(report, notices=(*report.notices, *self._retain()))
 
     def _manifest(self, report: Report, outputs: list[dict[str, str]]) -> dict[str, Any]:
         terms = self._terms

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+import hmac
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from moves_etl.validation.waivers import GateOptions
 
 
 def digest(*facts: object) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()
 
 
 @attrs.frozen
@@ -30,30 +30,46 @@ class Terms:
     steps: Mapping[str, Any]
     plugins: Mapping[str, str]
     references: Mapping[str, str | None]
+    unstated: str  # a digest of what no manifest shows: secrets, options that are wrong, and those of other steps
 
     @property
     def certain(self) -> bool:
         return None not in self.references.values()
 
     def for_reading(self) -> str:
-        """A waiver or a step that follows the reading changes nothing that a reader gives."""
+        """A reader may look at the options of any plugin. A waiver changes nothing that it gives."""
         options = {name: values for name, values in self.options.items() if name != GateOptions.name}
-        return digest(options, self.plugins, self.references)
+        return digest(options, self.plugins, self.references, self.unstated)
 
 
-def terms_of(job: Job, session: Session) -> Terms:
-    registry, options = session.registry, {}
+def terms_of(job: Job, session: Session, used: Iterable[Options], key: Callable[[], bytes]) -> Terms:
+    """`used` are the plugins of the job's steps. `key` keeps a secret from being guessed from its digest."""
+    registry, plugins, faults = session.registry, [*used], []
+    options: dict[str, dict[str, Any]] = {}
     classes: list[type[Options]] = [GateOptions, *registry.option_classes()]
     for cls in classes:
-        with suppress(MovesEtlError):  # one that lacks a required option is not in use, or stops the job later
-            if stated := describe(configure(cls, session.settings, {}, session.base), session.base):
-                options[cls.name] = stated
+        try:
+            plugins.append(plugin := configure(cls, session.settings, {}, session.base))
+        except MovesEtlError:  # it is not in use, or stops the job later
+            faults.append(cls.name)
+            continue
+        if stated := describe(plugin, session.base):
+            options.setdefault(cls.name, {}).update(stated)  # a reader and a writer may share a name
+    secrets = [
+        (plugin.name, name, _plain(getattr(plugin, name), session.base, str))
+        for plugin in plugins
+        for name, item in declarations(type(plugin)).items()
+        if item.secret and getattr(plugin, name) != item.default
+    ]
+    sealed = hmac.digest(key(), digest(secrets).encode(), "sha256").hex() if secrets else None
+    seen = [describe(p, session.base) for p in plugins if p is session.configured.get(type(p))]
     references = {}
     for name, cls in registry.all("references").items():
         with blame(f"The reference {name!r}"):
             references[name] = session.options(cls).version()
     steps = {"read": job.reads, "transform": job.transforms, "write": job.writes}
-    return Terms(options, {kind: [_step(s) for s in steps[kind]] for kind in steps}, registry.versions(), references)
+    listed = {kind: [_step(step) for step in steps[kind]] for kind in steps}
+    return Terms(options, listed, registry.versions(), references, digest(sealed, faults, seen))
 
 
 def _step(step: Step) -> dict[str, Any]:
@@ -67,16 +83,22 @@ def describe(plugin: Options, base: Path) -> dict[str, Any]:
     return {
         name: "***" if item.secret else _plain(value, base)
         for name, (value, item) in values.items()
-        if value != item.default
+        if value != item.default or isinstance(value, Path)
     }
 
 
-def _plain(value: Any, base: Path) -> Any:
+def paths_in(plugin: Options) -> list[Path]:
+    values = (getattr(plugin, name) for name in declarations(type(plugin)))
+    flat = (item for value in values for item in (value if isinstance(value, list | tuple) else [value]))
+    return [item for item in flat if isinstance(item, Path)]
+
+
+def _plain(value: Any, base: Path, text: Callable[[str], str] = redact) -> Any:
     if isinstance(value, Path):
         shown = value.relative_to(base) if value.is_relative_to(base) else value
         return {"path": shown.as_posix(), "fingerprint": fingerprint([value])}
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, base) for key, item in value.items()}
+        return {str(key): _plain(item, base, text) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item, base) for item in value]
-    return value if isinstance(value, bool | int | float | None) else redact(str(value))
+        return [_plain(item, base, text) for item in value]
+    return value if isinstance(value, bool | int | float | None) else text(str(value))

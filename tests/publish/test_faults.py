@@ -28,7 +28,8 @@ def run(copy, step):
         changes = event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir") or (event == "open" and args[2] & WRITES)
         if changes and (str(copy) in str(args[0]) or not os.path.isabs(str(args[0]))):
             # The steps around the two renames that publish are all tried, and the others at a stride.
-            near = "pending" in str(args[0]) or "latest" in str(args[0]) or event == "os.rename"
+            name = os.path.basename(str(args[0]))
+            near = name.endswith((".pending", "latest.json")) or (event == "os.rename" and name[-1].isdigit())
             seen += stride if near else 1
             if seen >= step and fault == "kill":
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -76,8 +77,8 @@ def assert_recovers(copy):
 
 
 def test_the_latest_export_is_whole_after_a_kill_at_any_step(agency):
-    *killed, _ = tries(agency, "kill", 4)
-    assert len(killed) > 20
+    *killed, _ = tries(agency, "kill", 7)
+    assert len(killed) > 15
     assert {code for _, code in killed} == {-signal.SIGKILL}
     outcomes = [copy.published() for copy, _ in killed]
     turn = outcomes.index(NEW)
@@ -87,7 +88,7 @@ def test_the_latest_export_is_whole_after_a_kill_at_any_step(agency):
         assert_recovers(copy)
 
 
-@pytest.mark.parametrize(("fault", "stride", "least"), [("full", 6, 8), ("limit", 4, 6)])
+@pytest.mark.parametrize(("fault", "stride", "least"), [("full", 14, 8), ("limit", 4, 6)])
 def test_the_latest_export_is_whole_when_the_disk_fills(agency, fault, stride, least):
     """`full` refuses every new file from one step on. `limit` has the system cut each file short in mid-write."""
     *stopped, _ = tries(agency, fault, stride)

@@ -1,0 +1,186 @@
+"""What could pass an old or a wrong export for a good one, or lose one that is needed."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import moves_etl
+from moves_etl.publish import exports, run
+
+PLUGIN = """
+import attrs, moves_etl, polars as pl
+from pathlib import Path
+from moves_etl_movesdb.reader import MovesReader as Base
+
+HERE = Path(__file__).parent
+
+@attrs.frozen
+class Stamp(moves_etl.Transform):
+    name = "stamp"
+    takes = ("inventory",)
+    token: str = moves_etl.option("", "A token.", secret=True)
+    word: str = moves_etl.option("", "A word.")
+    table: Path = moves_etl.option(HERE / "stamp.txt", "A file.")
+
+    def apply(self, data, context):
+        return data
+
+@attrs.frozen
+class Restless(Base):
+    name = "restless"
+
+    def claims(self, source):
+        return False
+
+    def read(self, source, context):
+        context.notice("The word is " + context.options(Stamp).word)
+        yield from super().read(source, context)
+        for later in sorted(HERE.glob("later*.csv"))[:1] if "36109" in source.label else ():
+            later.replace(HERE / "runs" / "36109" / "movesoutput.csv")
+
+@moves_etl.hookimpl
+def register_transforms():
+    return [Stamp]
+
+@moves_etl.hookimpl
+def register_readers():
+    return [Restless]
+"""
+
+
+def edit(agency, old, new):
+    text = agency.pipeline.read_text()
+    assert old in text
+    agency.pipeline.write_text(text.replace(old, new))
+
+
+@pytest.fixture
+def stamped(agency):
+    (agency.folder / "stamp.py").write_text(PLUGIN)
+    (agency.folder / "stamp.txt").write_text("one")
+    agency.configure('[[transform]]\nplugin = "stamp"\ntoken = "hunter2"\nword = "old"', 'plugins = ["stamp.py"]')
+    edit(agency, '"runs/*"', '"runs/*"\nplugin = "restless"')
+    return agency
+
+
+def test_a_changed_secret_or_default_file_makes_a_new_export(stamped):
+    assert [moves_etl.run(stamped.pipeline).status for _ in range(2)] == ["passed", "unchanged"]
+    edit(stamped, "hunter2", "hunter3")
+    assert moves_etl.run(stamped.pipeline).status == "passed"
+    (stamped.folder / "stamp.txt").write_text("two")
+    assert moves_etl.run(stamped.pipeline).status == "passed"
+    assert not [path for path in stamped.exports.rglob("*") if path.is_file() and b"hunter" in path.read_bytes()]
+
+
+def test_a_reader_sees_the_new_option_of_another_step(stamped):
+    moves_etl.run(stamped.pipeline)
+    edit(stamped, '"old"', '"new"')
+    assert "The word is new" in moves_etl.run(stamped.pipeline).notices
+
+
+@pytest.mark.parametrize("changes", [1, 3])
+def test_a_source_that_changes_while_it_is_read_is_read_again_or_stops_the_run(stamped, cli, changes):
+    for number in range(1, changes + 1):
+        shutil.copy(stamped.model(36109, 100.0 + number) / "movesoutput.csv", stamped.folder / f"later{number}.csv")
+    stamped.model(36109, 100.0)
+    result = cli("run", stamped.pipeline)
+    if changes == 1:
+        assert stamped.published() == {36109: 101.0, 36023: 50.0}
+        assert moves_etl.run(stamped.pipeline).status == "unchanged"
+    else:
+        assert (result.exit_code, (stamped.exports / "latest.json").exists()) == (3, False)
+        assert "runs/36109 keeps changing" in result.stderr
+
+
+def test_a_mistyped_limit_is_not_taken_for_no_change(agency, cli):
+    moves_etl.run(agency.pipeline)
+    agency.configure('[options.changes]\nblock_percent = "ten"')
+    assert cli("run", agency.pipeline).exit_code == 2
+
+
+def test_a_database_that_was_emptied_is_filled_again(agency):
+    file = agency.folder / "out.db"
+    agency.configure(f"[[write]]\npath = 'sqlite:///{file}'\nreplace = true")
+    moves_etl.run(agency.pipeline)
+    file.unlink()
+    assert moves_etl.run(agency.pipeline).status == "passed"
+    with closing(sqlite3.connect(file)) as database:
+        assert database.execute("SELECT sum(emissions) FROM emissions").fetchone() == (150.0,)
+
+
+def test_retention_spares_the_export_that_was_submitted(agency, cli):
+    agency.configure(keep=1)
+    moves_etl.run(agency.pipeline)
+    sent = agency.latest() / "onroad.zip"
+    edit(agency, 'user_id = "demo"', f"user_id = 'demo'\nsubmitted = ['{sent}']")
+    assert "this job reads a file in it" in moves_etl.run(agency.pipeline).notices[-1]
+    edit(agency, "runs/*", "nowhere/*")
+    assert cli("run", agency.pipeline).exit_code == 2
+    assert sent.is_file()
+
+
+def test_an_export_is_not_read_back_by_a_wildcard(agency, cli):
+    moves_etl.run(agency.pipeline)
+    edit(agency, "runs/*", "exports/*/tables/*.csv")
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, "earlier export" in result.stderr) == (2, True)
+
+
+def test_no_output_takes_the_place_of_a_report(agency, cli):
+    edit(agency, "tables/onroad.csv", "./report.html/onroad.csv")
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, "of its own" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("fault", ["latest.json", "our own"])
+def test_yesterdays_report_does_not_outlive_a_failure(agency, cli, monkeypatch, fault):
+    agency.configure(top='reports = ["last.json"]')
+    moves_etl.run(agency.pipeline)
+    if fault == "latest.json":
+        (agency.exports / fault).write_text("{")
+    else:
+        monkeypatch.setattr(run, "terms_of", lambda *_: 1 / 0)
+    assert cli("run", agency.pipeline, "--log", "plain").exit_code > 1
+    assert json.loads((agency.folder / "last.json").read_text())["status"] == "failed"
+
+
+def test_a_lost_export_is_said_to_be_left_out_of_the_comparison(agency):
+    moves_etl.run(agency.pipeline)
+    shutil.rmtree(agency.latest())
+    assert any("not compared" in notice for notice in moves_etl.run(agency.pipeline).notices)
+
+
+def test_latest_lists_an_output_that_is_a_folder(tmp_path):
+    folder = exports.Exports(tmp_path)
+    draft = folder.draft("20261224T000000Z-0001")
+    (draft / "tables").mkdir()
+    (draft / "tables" / "a.csv").write_text("a")
+    folder.keep(draft, {"created": "", "outputs": [{"path": "tables"}, {"path": "mysql://host/db"}]}, as_latest=True)
+    assert json.loads((tmp_path / "latest.json").read_text())["outputs"] == ["20261224T000000Z-0001/tables"]
+
+
+def test_files_held_open_as_on_windows_stop_no_export(agency, monkeypatch):
+    agency.configure(keep=1)
+    moves_etl.run(agency.pipeline)
+    held, replace, remove = ["latest.json"], Path.replace, shutil.rmtree
+
+    def replace_unless_held(path, target):
+        if path.name in held:
+            raise PermissionError(13, "Access is denied", held.pop())
+        return replace(path, target)
+
+    def remove_unless_old(path, ignore_errors=False):
+        if Path(path).suffix != ".old" and not list(Path(path).glob("*.old")):
+            remove(path, ignore_errors)
+        elif not ignore_errors:
+            raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace_unless_held)
+        patch.setattr(shutil, "rmtree", remove_unless_old)
+        assert [moves_etl.run(agency.pipeline, force=True).status for _ in range(2)] == ["passed", "passed"]
+    assert (held, [name[17:] for name in agency.runs()]) == ([], ["0003"])
