@@ -23,6 +23,20 @@ def pandas_groups_of_few_columns(path: str) -> None:
     pandas_groups(path, [*KEYS, "emissionQuant"])
 
 
+def pandas_merge(rates: str, links: str) -> None:
+    """Takes the bin that a speed falls in, which is less work than interpolating."""
+    import pandas as pd
+
+    keys = ["countyID", "hourID", "sourceTypeID", "roadTypeID", "avgSpeedBinID"]
+    factors = pd.read_csv(rates, usecols=["linkID", *keys[1:], "pollutantID", "ratePerDistance"])
+    factors["countyID"] = factors.pop("linkID") // 10_000
+    miles = pd.read_csv(links, usecols=[*keys[:-1], "averageSpeed", "distance"])
+    miles["avgSpeedBinID"] = ((miles.pop("averageSpeed") + 7.5) // 5).clip(1, 16).astype(int)
+    both = miles.merge(factors, on=keys)
+    both["grams"] = both["distance"] * both["ratePerDistance"]
+    print(both.groupby(["countyID", "sourceTypeID", "pollutantID"])["grams"].sum().sum())
+
+
 def lxml_tree(source: str, target: str) -> None:
     """Builds the whole document and writes it, with no checks."""
     import zipfile

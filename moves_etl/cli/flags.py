@@ -49,6 +49,7 @@ FLAGS = (
     Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
     Flag("codes", "FOLDER", "codes.directory", "The folder of imported code lists."),
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
+    Flag("activity", "SOURCE", "", "Multiply a Rates run by the miles, vehicles and so on in this source.", True),
     Flag("table", "NAME,...", "tables.names", "Copy these tables as they are, with no checks; or all.", True),
 )
 
@@ -97,6 +98,8 @@ def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:
         if value := flags.get(flag.key):
             joined = ",".join(value) if flag.many and flag.value != "FILE" else value
             settings |= dict.fromkeys(flag.settings.split(), joined)
+    for place in flags.get("activity", ()):
+        settings.setdefault("rates.activity_urls" if "://" in place else "rates.activity", []).append(place)
     settings |= {f"check.{name}": flags[name] for name in ("waive", "strict") if flags.get(name)}
     settings |= {"tables.decode": True} if flags.get("decode") else {}
     settings |= {f"run.{name}": flags[name] for name in ("jobs", "scheduler") if flags.get(name)}

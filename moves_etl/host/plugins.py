@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class Reader(Options):
     """Turns a source into datasets."""
 
+    chosen_by: ClassVar[tuple[str, ...]] = ()
+    """Options that make it the reader of a job's sources when they are set."""
     fallback: ClassVar[bool] = False
     """Whether it claims by loose signs, and so gives way to any other reader that claims the same source."""
     narrows: ClassVar[tuple[str, ...]] = ()

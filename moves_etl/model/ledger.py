@@ -119,3 +119,20 @@ class Ledger:
             dropped=tuple(Entry(r, m[account]) for s in self.stages for r, m in s.drops.items() if account in m),
             changes=changes,
         )
+
+
+def counted_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
+    """A reader's own account of what is no emission, such as the miles that it multiplied by rates."""
+    return tuple(
+        LedgerLine(
+            pollutant=row["name"],
+            period="GIVEN",
+            unit=row["unit"],
+            read=row["read"],
+            changed=0.0,
+            written=row["written"],
+            dropped=(Entry(row["reason"], row["dropped"]),) if row["dropped"] else (),
+            changes=(),
+        )
+        for row in rows.iter_rows(named=True)
+    )

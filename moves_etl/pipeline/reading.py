@@ -32,8 +32,8 @@ class Reading:
     source: Source
 
 
-def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
-    """Each unit to read, with its configured reader."""
+def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
+    """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
     groups: list[tuple[type[Reader], Mapping[str, Any], list[Source]]] = []
     seen: dict[str, str] = {}
     found: list[tuple[Step, Source, list[type[Reader]]]] = []
@@ -43,7 +43,8 @@ def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
             if identity in seen:
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen[identity] = source.label
-            able = [session.registry.get("readers", step.plugin)] if step.plugin else _claimants(source, session)
+            named = step.plugin or (None if further else _implied(step, session))
+            able = [session.registry.get("readers", named)] if named else _claimants(source, session)
             found.append((step, source, able))
     needed = {able[0].name for _, _, able in found if len(able) == 1}
     for step, source, able in found:
@@ -62,6 +63,14 @@ def find_readings(steps: Sequence[Step], session: Session) -> list[Reading]:
             raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
         labels.add(reading.source.label)
     return readings
+
+
+def _implied(step: Step, session: Session) -> str | None:
+    """The reader that one of its own options has called for."""
+    for name, cls in session.registry.all("readers").items():
+        if any(option in step.options or f"{name}.{option}" in session.settings for option in cls.chosen_by):
+            return name
+    return None
 
 
 def _expand(place: str, base: Path) -> list[Source]:
@@ -151,7 +160,7 @@ class Intake:
 
 def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
     with closing(Intake(session)) as intake:
-        for reading in find_readings([Step(plugin=reader, place=place)], session):
+        for reading in find_readings([Step(plugin=reader, place=place)], session, further=True):
             intake.add(reading, batches_of(reading, session))
         if intake.spool is None:
             raise InputError(f"{place} holds no rows. Check that it is the right file.")

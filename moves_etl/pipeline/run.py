@@ -15,7 +15,7 @@ from moves_etl.host.options import Options
 from moves_etl.host.plugins import Reporter
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import Progress, Session
-from moves_etl.model.ledger import Ledger
+from moves_etl.model.ledger import Ledger, LedgerLine
 from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.intake import read_all
@@ -49,6 +49,7 @@ class Run:
     _readings: Sequence[Reading] = ()
     _options: RunOptions = attrs.field(factory=RunOptions)
     _failure: Report | None = None
+    _counted: Sequence[LedgerLine] = ()
     _ledger: Ledger | None = None
     _written: list[Written] = attrs.field(factory=list)
 
@@ -113,7 +114,7 @@ class Run:
         gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in intake.empty))
         if (spool := intake.spool) is None:
             return "blocked"
-        flow = stages.begin(spool)
+        flow, self._counted = stages.begin(spool), stages.counted(spool)
         if self.on_read:
             self.on_read(spool, session)
 
@@ -185,7 +186,7 @@ class Run:
             sources=tuple(reading.source.label for reading in self._readings),
             profiles=tuple(self._gate.profiles) if self._gate else (),
             checks=self._gate.results() if self._gate else (),
-            ledger=self._ledger.lines() if self._ledger else (),
+            ledger=(*(self._ledger.lines() if self._ledger else ()), *self._counted),
             outputs=tuple(self._written) if status == "passed" else (),
             notices=tuple(self.session.notices),
             error=error,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import ExitStack
 from itertools import islice
+from math import isclose
 
 import attrs
 import polars as pl
@@ -18,7 +19,7 @@ from moves_etl.host.session import Session
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.inventory import refuse_unparsed
-from moves_etl.model.ledger import Declared, Ledger, Masses, add_up, weigh_batch
+from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses, add_up, counted_lines, weigh_batch
 from moves_etl.model.shapes import Shape, conform
 from moves_etl.pipeline.plan import Writing, fit_writer
 from moves_etl.pipeline.spool import Spool
@@ -52,6 +53,22 @@ class Stages:
         self.cleanup.callback(spool.close)
         masses = add_up(weigh_batch(batch, spool.shape) for batch in spool) if spool.shape.mass else None
         return Flow(spool, None if masses is None else Ledger(masses, masses))
+
+    def counted(self, spool: Spool) -> tuple[LedgerLine, ...]:
+        """The lines of a shared table named `ledger`, each of which must balance."""
+        if not (spool.shape.is_shared("ledger") and spool.rows["ledger"]):
+            return ()
+        lines = counted_lines(next(iter(spool))["ledger"])
+        due = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
+        self.gate.require(
+            "core.ledger",
+            (
+                f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {found:.10g}."
+                for line, found in due
+                if not isclose(line.read, found, rel_tol=TOLERANCE)
+            ),
+        )
+        return lines
 
     def transform(self, transform: Transform, flow: Flow) -> Flow:
         culprit = f"The transform {transform.name!r}"

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 def register_readers() -> list[type[Reader]]:
     from moves_etl_movesdb.copying import TablesReader
     from moves_etl_movesdb.inputs.reader import CountyReader
+    from moves_etl_movesdb.rates.reader import RatesReader
     from moves_etl_movesdb.reader import MovesReader
 
-    return [MovesReader, CountyReader, TablesReader]
+    return [MovesReader, RatesReader, CountyReader, TablesReader]
 
 
 @hookimpl
@@ -37,15 +38,17 @@ def register_shapes() -> list[Shape]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl_movesdb.checks import CHECKS
+    from moves_etl_movesdb.rates.checks import CHECKS as RATES
 
-    return CHECKS
+    return [*CHECKS, *RATES]
 
 
 @hookimpl
 def register_templates() -> list[type[Template]]:
+    from moves_etl_movesdb.rates.template import ActivityTemplate
     from moves_etl_movesdb.templates import Demo, Pipeline
 
-    return [Pipeline, Demo]
+    return [Pipeline, Demo, ActivityTemplate]
 
 
 @hookimpl

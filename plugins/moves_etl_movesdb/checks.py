@@ -64,7 +64,8 @@ def _logged(data: Dataset, which: pl.Expr) -> pl.DataFrame:
     "moves.rates",
     "No run is a Rates run",
     message="Run {run} calculated emission rates. The rows that it left in movesoutput are no inventory.",
-    remedy="Choose Inventory on the Scale panel in MOVES, or leave this run out with --runs.",
+    remedy="Multiply its rates by your own miles with --activity, choose Inventory on the Scale panel in MOVES, "
+    "or leave this run out with --runs.",
 )
 def rates(data: Dataset, context: Context) -> pl.DataFrame:
     """A Rates run can leave rows in movesoutput, made from stand-in activity."""

@@ -58,6 +58,8 @@ MOVES_OUTPUT = Shape(
         "activity": _table("activity_id"),
         "runs": TableShape(required=("run", "time_step", "mass_unit", "distance_unit"), shared=True),
         "run_processes": TableShape(required=("run", "pollutant_id", "process"), shared=True),
+        "rate_gaps": TableShape(required=("kind", "message"), shared=True),
+        "ledger": TableShape(required=("name", "unit", "read", "written", "dropped", "reason"), shared=True),
         "errors": TableShape(required=("run", "message"), shared=True),
     },
     content=("emissions",),

@@ -68,8 +68,11 @@ def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[p
 
 
 def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
+    return merged(pl.concat(parts, rechunk=True), keys, [pl.sum(*STATISTICS[:-1]), pl.min("minimum")])
+
+
+def merged(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> pl.DataFrame:
     """Grouping by one number is several times faster than by a dozen columns, so the keys are packed into one."""
-    rows = pl.concat(parts, rechunk=True)
     packed, free, others = np.zeros(rows.height, np.uint64), 64, []
     for key in keys:
         if _constant(values := rows[key]):
@@ -83,11 +86,9 @@ def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
             packed |= lane
             free -= width
     groups = rows.with_row_index("first").hstack([pl.Series("packed", packed)])
-    summed = groups.group_by("packed", *others, maintain_order=True).agg(
-        pl.first("first"), pl.sum(*STATISTICS[:-1]), pl.min("minimum")
-    )
+    summed = groups.group_by("packed", *others, maintain_order=True).agg(pl.first("first"), *sums)
     firsts = rows[summed["first"]]
-    return pl.DataFrame([*(firsts[key] for key in keys), *(summed[name] for name in STATISTICS)])
+    return pl.DataFrame([*(firsts[key] for key in keys), *summed.get_columns()[len(others) + 2 :]])
 
 
 def _lanes(values: pl.Series) -> list[tuple[NDArray[np.uint64], int]]:

@@ -5,6 +5,7 @@ import pytest
 from moves_etl import testing
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from tests.eis import served
+from tests.rates.conftest import Case, miles, per_mile
 
 REGISTRY = Registry()
 IDENTITY = {"eis.user_id": "demo", "eis.program_system_code": "NYDEC"}
@@ -52,6 +53,12 @@ def county_inputs(folder):
     return {"data": testing.run_reader(REGISTRY.get("readers", "county")(), county_source(folder)["source"])}
 
 
+def rates(folder):
+    case = Case(folder)
+    source = case.rates(rateperdistance=[per_mile(2.0), per_mile(1.0, 5)])
+    return {"source": source, "options": {"rates.activity": case.activity(distance=[miles(10)])}}
+
+
 def workbook(folder):
     data = NONPOINT.replace(
         locations=NONPOINT["emissions"].select("county").unique().with_columns(location_comment="county")
@@ -67,6 +74,7 @@ SAMPLES = {
         "county": county_source,
         "tables": database(options={"tables.names": "all"}),
         "ff10": written("ff10", "out.csv"),
+        "rates": rates,
         "cers": written("eis", "out.xml"),
         "bridge": written("bridge", "out.xlsx"),
     },
@@ -94,7 +102,10 @@ SAMPLES = {
     },
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
     "references": {"codes": plain, "catalogue": plain},
-    "templates": dict.fromkeys(("pipeline", "demo", "workbook"), plain),
+    "templates": {
+        **dict.fromkeys(("pipeline", "demo", "workbook"), plain),
+        "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
+    },
     "listeners": {},
 }
 

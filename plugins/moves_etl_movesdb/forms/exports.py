@@ -180,7 +180,7 @@ def _beside(folder: Path) -> Iterator[_Found]:
 def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str) -> list[Source]:
     outputs = [item for item in named if item.role == "emissions"]
     if not outputs and any(item.role == "rates" for item in named):
-        raise InputError(f"{label} holds rates, not emissions. Run MOVES with Inventory as its calculation type.")
+        raise InputError(f"{label} holds rates, not emissions. Multiply them by your own miles with --activity.")
     if not outputs:
         raise InputError(
             f"{label}: movesoutput is missing. Export it too, with its header row, and name it or its folder."

@@ -1,0 +1,160 @@
+"""Reads the user's activity, and sums it to the cells that rates are given for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Field, InputError, fold
+from moves_etl_movesdb import layout
+from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS
+from moves_etl_movesdb.sums import in_threads, merged
+
+# The spellings of each kind's quantity, the first of them ours.
+QUANTITIES = {
+    "distance": ("distance", "miles", "VMT"),
+    "population": ("population", "sourceTypePopulation"),
+    "starts": ("starts",),
+    "hotelling": ("hotellingHours",),
+    "idle": ("idleHours", "offNetworkIdleHours"),
+}
+UNITS = {"distance": "MILE", "population": "EACH", "starts": "EACH", "hotelling": "HR", "idle": "HR"}
+_SPEED = Field("speed", "number")
+_KEYS = IDS | {"county": IDS["countyID"], "FIPS": IDS["countyID"], "hourDayID": Field("hour_day", "integer")}
+_SPEEDS = dict.fromkeys(("averageSpeed", "avgSpeed", "linkAvgSpeed", "speed"), _SPEED)
+KNOWN_COLUMNS = (*_KEYS, *_SPEEDS, *(name for names in QUANTITIES.values() for name in names))
+_HELD_ROWS = 600_000
+SLOWEST, FASTEST = 2.5, 75.0  # the speeds of bins 1 and 16; bin n between them stands for 5 (n - 1) mph
+
+
+@attrs.frozen(eq=False)
+class Activity:
+    """Cells with their `quantity`, and the part of the table's total that each was `given` as."""
+
+    kind: str
+    label: str
+    cells: pl.DataFrame
+    read: float
+
+    def has(self, column: str) -> bool:
+        return column in self.cells.columns
+
+
+def kind_of(table: StoredTable) -> str | None:
+    present = set(map(fold, table.columns))
+    kinds = [kind for kind, names in QUANTITIES.items() if present & set(map(fold, names))]
+    if len(kinds) > 1 and table.name.lower() not in kinds:
+        raise InputError(f"{table.label} has columns of both {' and '.join(kinds)}. Give each a table of its own.")
+    return table.name.lower() if table.name.lower() in kinds else next(iter(kinds), None)
+
+
+def read_activity(table: StoredTable, kind: str, links: bool, context: Context) -> Activity | None:
+    """None for a table with no quantity at all, such as a sheet of the template that was left as it came."""
+    wanted = _KEYS | dict.fromkeys(QUANTITIES[kind], Field("quantity", "number"))
+    wanted |= _SPEEDS if kind == "distance" else {}
+    fields = layout.present(wanted, table.columns)
+    names = [field.name for field in fields.values()]
+    if twice := [column for column, field in fields.items() if names.count(field.name) > 1]:
+        raise InputError(f"{table.label}: the columns {' and '.join(twice)} say the same thing. Keep one.")
+    if {"speed", "speed_bin"} <= set(names):
+        raise InputError(f"{table.label} has both a speed and a speed bin. Keep the one that the rates are to follow.")
+    if others := [column for column in table.columns if column not in fields and column.endswith("ID")]:
+        context.notice(f"{table.label}: no rate depends on {', '.join(others)}, so its rows are added up.")
+    fields = {column: field for column, field in fields.items() if links or field.name != "link"}
+    tally = _Tally(table.label, kind)
+    blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
+    sums: list[pl.DataFrame] = []
+    for part in in_threads(lambda block: _summed(_cells(block)), blocks):
+        sums.append(part)
+        if sum(frame.height for frame in sums[1:]) > max(sums[0].height, _HELD_ROWS):
+            sums = [_summed(pl.concat(sums, rechunk=True))]
+    if tally.blank == tally.rows:
+        return None
+    if tally.clamped:
+        context.notice(
+            f"{table.label}: {tally.clamped:,.6g} miles are slower than {SLOWEST} or faster than {FASTEST:g} mph, "
+            "and take the rates of the nearest bin."
+        )
+    cells = _in_both_bins(_summed(pl.concat(sums, rechunk=True)))
+    cells = cells.with_columns(pl.exclude("quantity").replace(0, None))
+    held = [key for key in DIMENSIONS if key in cells.columns and cells[key].count()]
+    return Activity(kind, table.label, cells.select(*held, "quantity", given="quantity"), tally.total)
+
+
+@attrs.define
+class _Tally:
+    label: str
+    kind: str
+    rows: int = 0
+    blank: int = 0
+    total: float = 0.0
+    clamped: float = 0.0
+
+    def checked(self, blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        first_blank = 0
+        for block in blocks:
+            quantity = block["quantity"]
+            if quantity.has_nulls() and not self.blank:
+                first_blank = self.rows + quantity.is_null().arg_true()[0] + 1
+            self._refuse(~quantity.is_finite() | (quantity < 0), f"its {self.kind} must be a number from 0 up")
+            if "speed" in block.columns:
+                speed = block["speed"]
+                unknown = ~(speed.is_finite() & (speed > 0)).fill_null(False)
+                self._refuse(unknown & (quantity > 0), "its speed must be a number above 0")
+                self.clamped += float(quantity.filter((speed < SLOWEST) | (speed > FASTEST)).sum())
+            self.rows, self.blank = self.rows + block.height, self.blank + quantity.null_count()
+            self.total += float(quantity.sum())
+            if 0 < self.blank < self.rows:
+                raise InputError(
+                    f"{self.label}, row {first_blank:,} under the header: its {self.kind} is empty. "
+                    "Fill it in, with 0 for none, or delete the row."
+                )
+            yield from block.iter_slices(_HELD_ROWS)
+
+    def _refuse(self, wrong: pl.Series, rule: str) -> None:
+        if wrong.any():
+            row = self.rows + wrong.fill_null(False).arg_true()[0] + 1
+            raise InputError(f"{self.label}, row {row:,} under the header: {rule}. Correct it.")
+
+
+def _cells(block: pl.DataFrame) -> pl.DataFrame:
+    """The keys, with 0 for none, and the quantity."""
+    columns = {column.name: column for column in block}
+    if "zone" in columns:
+        columns.setdefault("county_id", columns["zone"] // 10)
+    if "hour_day" in columns:
+        columns = {"hour": columns["hour_day"] // 10, "day": columns["hour_day"] % 10} | columns
+    keys = {key: columns[key].fill_null(0) for key in DIMENSIONS if key in columns}
+    cells = pl.DataFrame(keys | {"quantity": block["quantity"]})
+    return _interpolated(cells, block["speed"]) if "speed" in columns else cells
+
+
+def _summed(cells: pl.DataFrame) -> pl.DataFrame:
+    keys = [column for column in cells.columns if column in DIMENSIONS]
+    return merged(cells, keys, [pl.sum(column) for column in cells.columns if column not in keys])
+
+
+def _interpolated(cells: pl.DataFrame, speeds: pl.Series) -> pl.DataFrame:
+    """Each row's miles in the bin below its speed and in that `above`, which gives what an interpolated rate would."""
+    speed = speeds.fill_nan(None).fill_null(SLOWEST).clip(SLOWEST, FASTEST)
+    place = (speed / SLOWEST).zip_with(speed < 5, speed / 5 + 1)
+    lower = place.floor()
+    above = cells["quantity"] * (place - lower)
+    kept = [column for column in cells if column.name != "quantity"]
+    shares = (cells["quantity"] - above).alias("quantity"), above.alias("above")
+    return pl.DataFrame([*kept, lower.cast(pl.Int64).alias("speed_bin"), *shares])
+
+
+def _in_both_bins(cells: pl.DataFrame) -> pl.DataFrame:
+    if "above" not in cells.columns:
+        return cells
+    upper = cells.filter(pl.col("above") > 0).with_columns(pl.col("speed_bin") + 1, quantity="above")
+    return _summed(pl.concat([cells, upper], rechunk=True).drop("above"))
+
+
+def require(activity: Activity, columns: Collection[str], purpose: str) -> None:
+    if absent := [DIMENSIONS[column] for column in columns if not activity.has(column)]:
+        raise InputError(f"{activity.label} has no column {' and no '.join(absent)}, which {purpose}. Add it.")

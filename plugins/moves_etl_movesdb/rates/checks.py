@@ -1,0 +1,39 @@
+"""Checks that all activity has met its rates."""
+
+import polars as pl
+
+from moves_etl import Check, Context, Dataset, NotApplicable, check
+from moves_etl_movesdb.shape import MOVES_OUTPUT
+
+
+def _gaps(kind: str, name: str, description: str, remedy: str) -> Check:
+    def find(data: Dataset, context: Context) -> pl.DataFrame:
+        if "rate_gaps" not in data:
+            raise NotApplicable
+        return data["rate_gaps"].filter(kind=kind)
+
+    find.__doc__ = description
+    return check(f"rates.{kind}", name, shape=MOVES_OUTPUT.name, table="ledger", remedy=remedy)(find)
+
+
+CHECKS = [
+    _gaps(
+        "missing",
+        "All activity has a rate",
+        "MOVES gives no rate where its own inputs had no activity. Such a cell is a gap, and never a zero.",
+        "Run MOVES for these cells, correct their IDs, or name a stand-in county or month. "
+        "If waived, the ledger shows the activity as dropped.",
+    ),
+    _gaps(
+        "incomplete",
+        "Activity has a rate for every pollutant and process",
+        "Within a county, year, road type and kind of vehicle, each hour and speed must have the same rates.",
+        "Export the rate table again, whole, or add the run that holds the rest.",
+    ),
+    _gaps(
+        "partial",
+        "Starts and hotelling hours are given for all vehicles or none",
+        "A table of starts or hotelling hours replaces the per-vehicle rates of its processes everywhere.",
+        "Add rows for these vehicles, with 0 where there is none, or leave the table out.",
+    ),
+]
