@@ -103,9 +103,14 @@ def _totals(report: Report) -> str:
     rows = [("Pollutant", "Period", "Unit", "Read", "Changed", "Dropped", "Written")]
     for line in lines:
         amounts = line.read, line.changed, sum(entry.amount for entry in line.dropped), line.written
-        rows.append((line.pollutant, line.period, line.unit, *(f"{a:,.8g}" if a else "0" for a in amounts)))  # type: ignore[arg-type]
+        rows.append((line.pollutant, line.period, line.unit, *map(_figure, amounts)))  # type: ignore[arg-type]
     hidden = len(report.ledger) - len(lines)
     return tabulate(rows, right=3) + (f"\n{hidden} more ledger lines are in --report FILE.\n" if hidden else "\n")
+
+
+def _figure(amount: float) -> str:
+    """Eight digits, or the whole number where they would need an exponent."""
+    return f"{amount:,.0f}" if abs(amount) >= 1e7 else f"{amount:,.8g}" if amount else "0"
 
 
 def _counts(report: Report) -> str:

@@ -76,6 +76,7 @@ class MovesReader(Reader):
         found, replaced = _Found(), dict[int, int]()
         with form_of(source).open_database(source) as database, ExitStack() as stack:
             if "emissions" not in database.tables:
+                _refuse_rates(database, source)
                 raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
             evidence = self._evidence(database, source)
             blocks = self._blocks(database, evidence, chosen, found, context)
@@ -86,6 +87,8 @@ class MovesReader(Reader):
                 blocks = held.without(replaced)
             for role, cells in blocks:
                 yield Dataset(MOVES_OUTPUT.name, {role: cells.drop("run_id")})
+            if not found.filled:
+                _refuse_rates(database, source)
         seen = found.filled | set(evidence.records)
         self._refuse_absent(chosen, seen, found.years, source)
         rows = {id: count for id, count in found.rows(chosen or seen).items() if id not in replaced}
@@ -155,6 +158,16 @@ class MovesReader(Reader):
         if self.year is not None and years and self.year not in years:
             held = ", ".join(map(str, sorted(years)))
             raise InputError(f"{source.label} holds {held}, not {self.year}. Correct --year, or leave this source out.")
+
+
+def _refuse_rates(database: Database, source: Source) -> None:
+    """For a database with no emissions. An Inventory run has the rate tables too, but empty."""
+    rates = database.tables.get("rates")
+    scales = (record.get("scale") or "" for record in _records(database.tables.get("runs"), layout.RUN_COLUMNS))
+    if any(scale.lower().startswith(("rates", "meso")) for scale in scales) or (
+        rates and any(block.height for block in rates.rows(rates.columns[:1]))
+    ):
+        raise InputError(f"{source.label} holds rates, not emissions. Multiply them by your own miles with --activity.")
 
 
 def _records(table: StoredTable | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl import Context, Field, InputError, fold
 from moves_etl_movesdb import layout
 from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS
+from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
 from moves_etl_movesdb.sums import in_threads, merged
 
 # The spellings of each kind's quantity, the first of them ours.
@@ -26,6 +26,11 @@ _SPEED = Field("speed", "number")
 _KEYS = IDS | {"county": IDS["countyID"], "FIPS": IDS["countyID"], "hourDayID": Field("hour_day", "integer")}
 _SPEEDS = dict.fromkeys(("averageSpeed", "avgSpeed", "linkAvgSpeed", "speed"), _SPEED)
 KNOWN_COLUMNS = (*_KEYS, *_SPEEDS, *(name for names in QUANTITIES.values() for name in names))
+# Columns by which a table repeats its activity, or which a user may have meant as keys.
+_REPEATERS = ("pollutant", "process", "scenario", "MOVESScenario", "run", "MOVESRun", "iteration", "activityType")
+_NEAR_KEYS = ("year", "month", "day", "dayType", "date", "season", "hour")
+_APART = {fold(name + end) for name in (*_REPEATERS, *_NEAR_KEYS) for end in ("", "ID", "Name")}
+_UNIT_COLUMNS = ("unit", "units", "distanceunit", "distanceunits")
 _HELD_ROWS = 600_000
 SLOWEST, FASTEST = 2.5, 75.0  # the speeds of bins 1 and 16; bin n between them stands for 5 (n - 1) mph
 
@@ -61,8 +66,9 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
         raise InputError(f"{table.label}: the columns {' and '.join(twice)} say the same thing. Keep one.")
     if {"speed", "speed_bin"} <= set(names):
         raise InputError(f"{table.label} has both a speed and a speed bin. Keep the one that the rates are to follow.")
-    if others := [column for column in table.columns if column not in fields and column.endswith("ID")]:
-        context.notice(f"{table.label}: no rate depends on {', '.join(others)}, so its rows are added up.")
+    if others := [column for column in table.columns if column not in fields]:
+        _refuse_unlike_rows(table, kind, others, names)
+        context.notice(f"{table.label}: {', '.join(others)} not read, so rows with the same keys are added up.")
     fields = {column: field for column, field in fields.items() if links or field.name != "link"}
     tally = _Tally(table.label, kind)
     blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
@@ -81,7 +87,35 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
     cells = _in_both_bins(_summed(pl.concat(sums, rechunk=True)))
     cells = cells.with_columns(pl.exclude("quantity").replace(0, None))
     held = [key for key in DIMENSIONS if key in cells.columns and cells[key].count()]
+    for key in ("road_type", "speed_bin") if kind == "population" else ():
+        if key in held and cells[key].n_unique() > 1:
+            raise InputError(
+                f"{table.label} has several values of {DIMENSIONS[key]}, so a vehicle may count more than once. "
+                "Give each vehicle once, without that column."
+            )
     return Activity(kind, table.label, cells.select(*held, "quantity", given="quantity"), tally.total)
+
+
+def _refuse_unlike_rows(table: StoredTable, kind: str, others: Sequence[str], keys: Collection[str]) -> None:
+    """Refuse a column that is not read, where it shows that the rows must not be added, or are not in miles."""
+    given = {*keys, *(("hour", "day") if "hour_day" in keys else ())}
+    # A monthName beside monthID says nothing more.
+    apart = [c for c in others if fold(c) in _APART and not any(fold(c).startswith(key) for key in given)]
+    units = [column for column in others if kind == "distance" and fold(column) in _UNIT_COLUMNS]
+    seen: dict[str, set[str]] = {column: set() for column in (*apart, *units)}
+    for block in table.blocks({column: Field(column, "code") for column in seen}) if seen else ():
+        for column, values in seen.items():
+            values.update(block[column].drop_nulls().unique())
+            if column in units:
+                if wrong := sorted(unit for unit in values if fold(unit) not in ("mi", "mile", "miles")):
+                    raise InputError(f"{table.label}: its {column} is {wrong[0]!r}. Give the distance in miles.")
+            elif len(values) > 1:
+                first, second, *_ = sorted(values)
+                raise InputError(
+                    f"{table.label} has rows for {column} {first} and {second}, which is no key. "
+                    "Keep the rows of one, or give times as yearID, monthID, dayID and hourID. "
+                    "If they are to be added, delete the column."
+                )
 
 
 @attrs.define
@@ -153,6 +187,24 @@ def _in_both_bins(cells: pl.DataFrame) -> pl.DataFrame:
         return cells
     upper = cells.filter(pl.col("above") > 0).with_columns(pl.col("speed_bin") + 1, quantity="above")
     return _summed(pl.concat([cells, upper], rechunk=True).drop("above"))
+
+
+def refuse_subtotals(activity: Activity, met: pl.DataFrame) -> None:
+    """Where the rates hold for every value of a key, a row of totals meets them as well as the rows that it sums."""
+    keys = [key for key in DIMENSIONS if activity.has(key)]
+    if not any(met[key].has_nulls() for key in keys):
+        return
+    cells = met.filter(pl.col("given") > 0).select(keys)
+    blanks = cells.select(pl.all().is_null()).unique(maintain_order=True)
+    for blank in (blank for blank in blanks.iter_rows(named=True) if any(blank.values())):
+        empty, filled = [key for key in keys if blank[key]], [key for key in keys if not blank[key]]
+        coarse = cells.filter(pl.all_horizontal(pl.col(empty).is_null())).drop_nulls(filled or None)
+        finer = cells.filter(pl.any_horizontal(pl.col(empty).is_not_null()))
+        if (both := finer.join(coarse, on=filled, how="semi", maintain_order="left") if filled else finer).height:
+            raise InputError(
+                f"{activity.label}: a row with no {' and no '.join(DIMENSIONS[key] for key in empty)} may be a total "
+                f"that includes {cell_of(both)}. Delete the totals, or fill in the keys."
+            )
 
 
 def require(activity: Activity, columns: Collection[str], purpose: str) -> None:

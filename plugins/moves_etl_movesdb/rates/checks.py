@@ -32,8 +32,9 @@ CHECKS = [
     ),
     _gaps(
         "partial",
-        "Starts and hotelling hours are given for all vehicles or none",
-        "A table of starts or hotelling hours replaces the per-vehicle rates of its processes everywhere.",
-        "Add rows for these vehicles, with 0 where there is none, or leave the table out.",
+        "The tables of activity cover the same vehicles",
+        "Starts or hotelling hours replace the per-vehicle rates of their processes everywhere. "
+        "A population or idle hours, if given, are due wherever there are miles.",
+        "Add rows for these cells, with 0 where there is none, or leave the table out.",
     ),
 ]

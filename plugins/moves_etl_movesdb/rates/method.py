@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 import attrs
 import polars as pl
 
-from moves_etl import Context
-from moves_etl_movesdb.rates.activity import UNITS, Activity, require
+from moves_etl import Context, InputError
+from moves_etl_movesdb.rates.activity import UNITS, Activity, refuse_subtotals, require
 from moves_etl_movesdb.rates.gaps import NO_GAPS, gaps_in
 from moves_etl_movesdb.rates.join import Match, match
 from moves_etl_movesdb.rates.library import Library
 from moves_etl_movesdb.rates.stand_ins import with_stand_ins
-from moves_etl_movesdb.rates.tables import DIMENSIONS, DISTANCE, HOUR, PROFILE, START, STARTS, VEHICLE
+from moves_etl_movesdb.rates.tables import DIMENSIONS, DISTANCE, HOUR, PROFILE, START, STARTS, VEHICLE, cell_of
 
 OFF_NETWORK = 1
 _RUNNING, _STARTING, _HOTELLING = (1, 9, 10, 15), (2, 16), (17, 90, 91, 93)
@@ -63,6 +63,7 @@ class Method:
 
     def apply(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Blocks of `emissions`, and for each kind of activity the cells that met a rate."""
+        _refuse_unknown_processes(self.library)
         self._derive_starts()
         uses, served = uses_of(self.given), list[tuple[Use, pl.DataFrame]]()
         for kind, activity in self.given.items():
@@ -75,6 +76,7 @@ class Method:
                         yield "emissions", _placed(rows, kind)
             yield kind, _placed(self._account(activity, cells, matches), kind)
         self._find_lost_vehicles()
+        self._find_lone_miles()
         self._tell(served)
 
     def _cells(self, activity: Activity) -> pl.DataFrame:
@@ -99,6 +101,10 @@ class Method:
             return
         population = self.given["population"]
         found = match(self._cells(population), population.label, tables[STARTS], STARTS, _TIME)
+        if VEHICLE in tables:  # whose rates would hide that a vehicle has no starts
+            starting = match(self._cells(population), population.label, tables[START], START, _TIME).pairs
+            lost = starting.unique("cell", maintain_order=True).join(found.pairs, on="cell", how="anti")
+            self.gaps.append(gaps_in("missing", population, lost, pl.lit(f"no {STARTS}")))
         rows = pl.concat(found.products(self.library.run_of)) if found.pairs.height else found.pairs
         cells = rows.select(*(name for name in DIMENSIONS if rows[name].count()), "quantity", given="quantity")
         label = f"{STARTS} times {population.label}"
@@ -111,6 +117,7 @@ class Method:
             matches = matches + [match(cells, activity.label, self.library.tables[n], n, _TIME) for n in tables]
         met = pl.concat([found.pairs for found in matches] or [cells.clear()], how="diagonal")
         met = met.unique("cell", keep="first", maintain_order=True)
+        refuse_subtotals(activity, met)
         own = {"year", "road_type", "speed_bin", "mode", *(_TIME if activity.kind == "population" else ())}
         taken = [name for name in DIMENSIONS if name in met.columns and name not in {*own, *cells.columns}]
         if taken := [DIMENSIONS[name] for name in taken if met[name].count()]:
@@ -129,8 +136,9 @@ class Method:
         )
         if activity.kind == "population":
             met = met.drop(*_TIME, strict=False).with_columns(quantity="given")
-            months = activity.cells["month"].n_unique() if activity.has("month") else 1
-            return met.with_columns(pl.col("quantity") / months, month=0, day=0, hour=0)
+            named = [name for name in _TIME if activity.has(name)]
+            times = activity.cells[named].n_unique() if named else 1  # the same vehicles are there each time
+            return met.with_columns(pl.col("quantity") / times, month=0, day=0, hour=0)
         return met
 
     def _find_lost_vehicles(self) -> None:
@@ -149,6 +157,17 @@ class Method:
                 )
                 self.gaps.append(gaps_in("partial", population, lost, pl.lit(f"no row in {own.label}")))
 
+    def _find_lone_miles(self) -> None:
+        """The checks of a whole inventory cannot see these: the other vehicles, or the miles, supply the process."""
+        miles = self.given.get("distance")
+        keys = {"population": ("county_id", "year", "source_type", "fuel_type"), "idle": ("county_id", "month", "day")}
+        for kind, names in keys.items():
+            if miles and (own := self.given.get(kind)) and (key := [n for n in names if own.has(n) and miles.has(n)]):
+                # A key that a row leaves empty holds for every value, and is passed over.
+                key = [name for name in key if not own.cells[name].has_nulls()]
+                lone = miles.cells.drop_nulls(key).join(own.cells, on=key, how="anti") if key else miles.cells.clear()
+                self.gaps.append(gaps_in("partial", miles, lone.sort(pl.all()), pl.lit(f"no row in {own.label}")))
+
     def _tell(self, served: list[tuple[Use, pl.DataFrame]]) -> None:
         done = set()
         for use, rates in served:
@@ -166,6 +185,16 @@ class Method:
                     self.context.notice(
                         f"{_processes(left)} of {table}{' off-network' * off}: {_why(table, off, left, self.given)}"
                     )
+
+
+def _refuse_unknown_processes(library: Library) -> None:
+    known = (*_RUNNING, *_STARTING, *_HOTELLING, *_EVAPORATING, _VENTING)
+    for table, rates in library.tables.items():
+        if table != STARTS and (odd := rates.filter(~pl.col("process").is_in(known), pl.col("rate") > 0)).height:
+            raise InputError(
+                f"{table} has a rate for {cell_of(odd)}, and the method knows no activity for that process. "
+                "Export the table with the processID that MOVES wrote, or delete those rows."
+            )
 
 
 def _placed(rows: pl.DataFrame, kind: str) -> pl.DataFrame:
