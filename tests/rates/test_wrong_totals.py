@@ -107,5 +107,6 @@ def test_the_summary_gives_many_miles_in_whole_numbers(case, cli):
 def test_a_population_given_for_each_hour_is_reported_once(case):
     case.rates(ratepervehicle=[per_vehicle(1.0, hourID=hour) for hour in (8, 9)])
     case.activity(population=[CARS | {"hourID": hour, "population": 5} for hour in (8, 9)])
-    data = case.read()
+    options = {"rates__activity": case.folder / "activity", "periods__periods": "as-run", "units__mass": "G"}
+    data = support.inventory(case.folder / "rates", ["periods"], **options)
     assert (data["emissions"]["emissions"].sum(), data["activity"]["quantity"].sum()) == approx((10, 5))
