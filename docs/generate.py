@@ -100,9 +100,15 @@ def _default(value: object) -> str:
     return "" if value in (None, "", [], {}) else f"`{json.dumps(value)}`"
 
 
+def _tables_of(shape: moves_etl.Shape) -> str:
+    if shape.name == "county-inputs":
+        return "`databases`, `layout`, and each MOVES input table under its name in lower case"
+    return _codes(shape.tables) or "any"
+
+
 def data_model_page(page: str, registry: Registry) -> str:
     """The page with its marked tables made anew."""
-    shapes = [(f"`{s.name}`", _codes(s.tables) or "any", _codes(s.route)) for s in registry.all("shapes").values()]
+    shapes = [(f"`{s.name}`", _tables_of(s), _codes(s.route)) for s in registry.all("shapes").values()]
     tables = [
         (f"`{name}`", "shared" if table.shared else _codes(table.key), _codes(table.fields), _codes(table.required))
         for name, table in moves_etl.INVENTORY.tables.items()

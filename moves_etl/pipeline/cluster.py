@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import Any
 
 from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
-from moves_etl.pipeline.workers import Pending, Submit
+from moves_etl.pipeline.parcels import Pending, Submit
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +16,8 @@ from moves_etl.model.dataset import Dataset
 
 FORMAT = 1
 _INDEX = "index.json"
+Pending = Callable[[], bytes]  # waits for a parcel, or raises what its reader raised
+Submit = Callable[..., Pending]
 
 
 def pack(batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[str, Iterable[str]]) -> None:

@@ -21,12 +21,10 @@ import attrs
 from moves_etl.errors import PluginError, TemporaryError
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import Purpose, Session
-from moves_etl.pipeline.parcels import pack
+from moves_etl.pipeline.parcels import Pending, Submit, pack
 from moves_etl.pipeline.patience import RunOptions
 from moves_etl.pipeline.reading import Reading, batches_of, read_whole
 
-Pending = Callable[[], bytes]  # waits for a parcel, or raises what its reader raised
-Submit = Callable[..., Pending]
 _LOADING = threading.Lock()
 
 

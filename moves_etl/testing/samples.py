@@ -28,11 +28,13 @@ Variation = tuple[str, str, Any]  # the property, the input in words, and the in
 
 
 def clean_sample(bench: Bench, takes: Sequence[str], folder: Path) -> Dataset:
-    """Three counties: as an inventory, or as MOVES output taken along its route until it has a shape in `takes`."""
+    """Three counties: as an inventory, as county inputs, or as MOVES output taken on to a shape in `takes`."""
     if "inventory" in takes:
         cells = [(c, s, p) for c in _COUNTIES for s in ("2201210080", "2202620080") for p in ("CO", "NOX", "VOC")]
         rows = [{"county": c, "scc": s, "pollutant": p, "emissions": n / 4} for n, (c, s, p) in enumerate(cells, 1)]
         return inventory(*rows)
+    if "county-inputs" in takes and _MOVES_SHAPE not in takes:
+        return _county_inputs(bench, folder / "sample.csv")
     vehicles = [{"countyID": int(county), "sourceTypeID": type} for county in _COUNTIES for type in (21, 31)]
     emissions = [v | {"pollutantID": p, "emissionQuant": n + p / 4} for n, v in enumerate(vehicles) for p in (2, 3)]
     path = moves_database(folder / "sample.sqlite", emissions, vehicles)
@@ -50,6 +52,13 @@ def clean_sample(bench: Bench, takes: Sequence[str], folder: Path) -> Dataset:
     if data.shape not in takes:
         raise ValueError(f"The kit has no sample of {' or '.join(takes)} data. Pass one as data=.")
     return data
+
+
+def _county_inputs(bench: Bench, path: Path) -> Dataset:
+    lines = [f"{county},2023,{type},{type * 1000}" for county in _COUNTIES for type in (21, 31)]
+    path.write_text("\n".join(["FIPS,yearID,sourceTypeID,VMT", *lines, ""]), encoding="utf-8")
+    reader = bench.session().options(bench.registry.get("readers", "county"))
+    return bench.read(reader, Source(str(path), path.name))
 
 
 def variations(data: Dataset, shape: Shape) -> Iterator[Variation]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Context, Dataset, InputError
 from moves_etl_county.facts import Fact, records
 
 Row = Mapping[str, Any]
@@ -44,6 +44,7 @@ class Batch:
     """Keeps what many checks of one batch share. `database` is an Enum here, which groups faster than text."""
 
     def __init__(self, data: Dataset, context: Context) -> None:
+        _require_places(data)
         self._tables, self._reference = data.tables, context.reference
         about = data.table("databases", DATABASE, "county", "name", "year", "model", "form", "source")
         self.databases: dict[str, Row] = {row[DATABASE]: row for row in about.iter_rows(named=True)}
@@ -105,6 +106,13 @@ class Batch:
     def columns(self, table: str) -> list[Column]:
         rows = self.reference("columns").filter(database="input", table=table)
         return [Column(*row) for row in rows.select("column", "type", "nullable", "key").iter_rows()]
+
+
+def _require_places(data: Dataset) -> None:
+    for name, rows in data.tables.items():
+        for column in (DATABASE, "table", "rows", "extra", "missing") if name == "layout" else (DATABASE,):
+            if rows.height and (column not in rows or rows[column].has_nulls()):
+                raise InputError(f"A row of {name} has no `{column}`. The plugin that made it must give one.")
 
 
 @cache

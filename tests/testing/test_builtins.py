@@ -4,6 +4,8 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import CONFIGURABLE, Registry
+from moves_etl_county.facts import facts
+from tests.county import clean, judging
 from tests.eis import served
 from tests.rates.conftest import Case, miles, per_mile
 
@@ -49,10 +51,6 @@ def county_source(folder):
     return {"source": folder / "in.csv"}
 
 
-def county_inputs(folder):
-    return {"data": testing.run_reader(REGISTRY.get("readers", "county")(), county_source(folder)["source"])}
-
-
 def rates(folder):
     case = Case(folder)
     source = case.rates(rateperdistance=[per_mile(2.0), per_mile(1.0, 5)])
@@ -91,8 +89,8 @@ SAMPLES = {
     "writers": {
         **dict.fromkeys(("csv", "parquet", "excel"), plain),
         "sql": plain,
-        "county-database": lambda folder: {**county_inputs(folder), "ending": ".sql"},
-        "county-workbook": county_inputs,
+        "county-database": given(ending=".sql"),
+        "county-workbook": plain,
         "dump": plain,
         "ff10": given(ending=".csv"),
         "eis": given(options=IDENTITY),
@@ -117,9 +115,25 @@ def test_a_built_in_plugin_conforms(kind, name, tmp_path):
     testing.conforms(REGISTRY.get(kind, name)(**arguments.pop("own", {})), **arguments)
 
 
-@pytest.mark.parametrize("id", REGISTRY.all("checks"))
+@pytest.mark.parametrize("id", [id for id in REGISTRY.all("checks") if id not in judging.CHECKS])
 def test_a_built_in_check_conforms(id):
     testing.conforms(REGISTRY.get("checks", id))
+
+
+# The county checks are made of a few rules, so one check of each rule is tried, on the tables that it reads.
+@pytest.mark.parametrize("fact", {fact.rule: fact for fact in reversed(facts())}.values(), ids=lambda fact: fact.rule)
+def test_a_county_rule_conforms(fact):
+    def database(county):
+        tables = clean.optional(county) | clean.usual(county)
+        read = {name: rows for name, rows in tables.items() if name in ("year", fact.table, *fact.names)}
+        return judging.dataset(read, f"c{county}y2023_20240601", county=county)
+
+    data = judging.together(database("36001"), database("36109"))
+    testing.conforms(judging.CHECKS[fact.checks.split()[0]], data=data)
+
+
+def test_the_kit_has_a_sample_for_a_check_of_county_inputs():
+    testing.conforms(judging.CHECKS["county.negative"])
 
 
 def test_no_built_in_is_missed_because_it_failed_to_load():
