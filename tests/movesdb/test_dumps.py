@@ -181,6 +181,15 @@ def test_mariadb_dump_reads_back_equal(mariadb, awkward, tmp_path, flags):
     assert rows(path, "vacant", database) == []
 
 
+@pytest.mark.parametrize("flag", ["--opt", "--compatible=ansi"])
+def test_a_table_may_have_spaces_and_quotes_in_its_name(mariadb, tmp_path, flag):
+    table = '`my ``old`` "runs"; 2`'
+    mariadb.sql(None, "CREATE OR REPLACE DATABASE quoted_names")
+    mariadb.sql("quoted_names", f"CREATE TABLE {table} (n int) ENGINE=MyISAM", f"INSERT INTO {table} VALUES (7)")
+    path = saved(tmp_path / "d.sql", dumped(mariadb, flag, "quoted_names"))
+    assert rows(path, 'my `old` "runs"; 2') == [(7,)]
+
+
 def test_latin1_that_is_not_declared_is_refused(mariadb, awkward, tmp_path):
     path = saved(tmp_path / "d.sql", dumped(mariadb, "--skip-set-charset", "--default-character-set=latin1", awkward))
     with pytest.raises(InputError, match="column key of texts holds text that is not UTF-8"):

@@ -4,7 +4,7 @@ import re
 
 from moves_etl_movesdb.dumps.statements import STRING
 
-_WORD = rb"(?:`(?:[^`]|``)++`|\"[^\"]++\"|[\w$]++)"
+_WORD = rb"(?:`(?:[^`]|``)++`|\"(?:[^\"]|\"\")++\"|[\w$]++)"
 _NAME = rb"(?:(?P<database>" + _WORD + rb")\.)?(?P<table>" + _WORD + rb")"
 _CREATE = rb"create\s+(?:or\s+replace\s+)?(?:(?:algorithm\s*=|definer\s*=|sql\s+security)\s*\S+\s+)*"
 
@@ -28,7 +28,7 @@ HARMLESS = _pattern(
     rb"set\s(?!\s*statement\b)|(un)?lock\s|commit\b|begin\s*\Z|start\s+transaction|flush\s|grant\s|change\s+master\s",
     rb"|(create|alter)\s+(database|schema)\s|(do|select)\s+setval\b",
     rb"|(drop\s+|" + _CREATE + rb")(view|trigger|procedure|function|event|sequence|user)\s",
-    rb"|alter\s+table\s+\S+\s+((en|dis)able\s+keys\s*\Z)",
+    rb"|alter\s+table\s+" + _NAME + rb"\s+(en|dis)able\s+keys\s*\Z",
 )
 _VERSION_MARKS = re.compile(rb"/\*M?!\d*|\*/")
 _PIECE = _pattern(STRING, rb"""|`[^`]*`|"[^"]*"|/\*.*?\*/|--\s[^\n]*|[(),]|[^'`"(),/-]+|.""")
@@ -43,7 +43,7 @@ def unwrapped(text: bytes) -> bytes:
 
 
 def name_of(word: bytes) -> str:
-    return (word[1:-1].replace(b"``", b"`") if word[:1] in b'`"' else word).decode(errors="replace")
+    return (word[1:-1].replace(word[:1] * 2, word[:1]) if word[:1] in b'`"' else word).decode(errors="replace")
 
 
 def names_in(words: bytes) -> list[str]:
