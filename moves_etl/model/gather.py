@@ -11,8 +11,9 @@ from moves_etl.model.shapes import Shape
 def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """The rows of all the frames, with null for the columns that some lack."""
     filled = [frame for frame in frames if frame.height] or frames[:1]
-    if len(filled) == 1 and all(frame is filled[0] or frame.schema == filled[0].schema for frame in frames):
-        return filled[0].rechunk()
+    layout = filled[0].columns, filled[0].dtypes
+    if all(frame is filled[0] or (frame.columns, frame.dtypes) == layout for frame in frames):
+        return pl.concat(filled, rechunk=True) if filled[1:] else filled[0].rechunk()
     return pl.concat(frames, how="diagonal_relaxed", rechunk=True)
 
 

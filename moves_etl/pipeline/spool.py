@@ -9,37 +9,19 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-import attrs
 import polars as pl
 
 from moves_etl.files.ahead import ahead
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 from moves_etl.model.shapes import Shape
+from moves_etl.pipeline.blocks import Block, spill
 
 MEMORY_BUDGET = 24 << 20
 BATCH_ROWS = 150_000
 # Each table of a batch has a fixed cost, so a shape of dozens, as county databases are, takes more rows at a time.
 _MANY_TABLES, _MORE_ROWS, _MORE_MEMORY = 30, 4, 3
 _NOWHERE = ""  # stands for the null county, which sorts first
-
-
-@attrs.frozen(eq=False)
-class _Block:
-    """Rows of one table, sorted by county, in memory or in a Parquet file."""
-
-    rows: pl.DataFrame | Path
-    spans: dict[str, tuple[int, int]]
-
-    def take(self, counties: list[str]) -> list[pl.DataFrame]:
-        """The rows of a run of neighbouring counties."""
-        spans = [self.spans[county] for county in counties if county in self.spans]
-        if not spans:
-            return []
-        start, length = spans[0][0], spans[-1][1] - spans[0][0]
-        if isinstance(self.rows, Path):
-            return [pl.scan_parquet(self.rows, glob=False).slice(start, length).collect()]
-        return [self.rows.slice(start, length)]
 
 
 class Spool:
@@ -57,7 +39,7 @@ class Spool:
         self._shared: dict[str, list[pl.DataFrame]] = {}
         self._waiting: dict[str, list[pl.DataFrame]] = {}
         self._waiting_bytes = 0
-        self._blocks: dict[str, list[_Block]] = {}
+        self._blocks: dict[str, list[Block]] = {}
         self._county_rows: Counter[str] = Counter()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
@@ -93,11 +75,10 @@ class Spool:
             spans = {county: (end - count, end) for (county, count), end in zip(counts, ends, strict=True)}
             self._county_rows.update(dict(counts))
             if self._folder is None:
-                blocks.append(_Block(frame, spans))
+                blocks.append(Block(frame, spans))
             else:
                 path = Path(self._folder.name, f"{list(self._blocks).index(name)}-{len(blocks)}.parquet")
-                frame.write_parquet(path, compression="lz4", statistics=False, row_group_size=50_000)
-                blocks.append(_Block(path, spans))
+                blocks.append(Block(spill(frame, path), spans))
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:

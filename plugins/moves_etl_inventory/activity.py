@@ -4,9 +4,10 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
+from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, SOURCE_HOURS
 from moves_etl_inventory.scc import VEHICLE, vehicles_of
-from moves_etl_inventory.shape import MOVES_TOTALS, sum_by
+from moves_etl_inventory.shape import MOVES_TOTALS
 
 # EIS material codes of MOVES's fuels. 23 and 24 are nonroad and marine diesel.
 _MATERIALS = {1: "127", 2: "44", 3: "209", 4: "178", 5: "79", 9: "828", 23: "44", 24: "44"}

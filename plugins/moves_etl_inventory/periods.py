@@ -11,10 +11,11 @@ import polars as pl
 from moves_etl import Context, Dataset, Transform, option
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import MONTH_CODES, MONTHS, OZONE_SEASON, Calendar, periods_named, read_month_map
+from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.repeats import IS_STOCK, count_once, usable_activity
 from moves_etl_inventory.runs.weights import unfilled, weighted
-from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS, sum_by
+from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
 
 AS_RUN = "AS-RUN"
 PARTIAL = "-PARTIAL"

@@ -5,7 +5,8 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
 from moves_etl_inventory import species
-from moves_etl_inventory.shape import MOVES_TOTALS, sum_by
+from moves_etl_inventory.grouping import sum_by
+from moves_etl_inventory.shape import MOVES_TOTALS
 
 _REASONS = {
     "request": "EIS takes this species from EPA only",

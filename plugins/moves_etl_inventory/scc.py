@@ -6,7 +6,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
-from moves_etl_inventory.shape import MOVES_TOTALS, sum_by
+from moves_etl_inventory.grouping import sum_by
+from moves_etl_inventory.shape import MOVES_TOTALS
 
 REFUELLING = (18, 19)
 EVAPORATION = (11, 12, 13, 20, 21, 22, 23, 24, 30, 31, 32)

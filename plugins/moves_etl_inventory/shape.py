@@ -29,11 +29,3 @@ MOVES_TOTALS = Shape(
     route=("pollutants", "units", "scc", "activity", "totals"),
     mass=_mass,
 )
-
-
-def sum_by(rows: pl.DataFrame, value: str, without: set[str] | frozenset[str] = frozenset()) -> pl.DataFrame:
-    """The value summed over the columns to do without, for each combination of the others. No value is no zero."""
-    keys = [column for column in rows.columns if column != value and column not in without]
-    if not rows[value].has_nulls():
-        return rows.group_by(keys, maintain_order=True).agg(pl.sum(value))
-    return rows.group_by(keys, maintain_order=True).agg(pl.when(pl.count(value) > 0).then(pl.sum(value)))

@@ -35,6 +35,19 @@ def test_batches_hold_whole_counties_in_order_of_arrival(monkeypatch, parts, bud
     held.close()
 
 
+def test_a_spilled_table_keeps_its_values_and_types(monkeypatch):
+    monkeypatch.setattr(spool, "MEMORY_BUDGET", 0)
+    rows = pl.DataFrame(
+        {"unit": "TON", "county": ["01001", "01001", "01003"], "year": 2022, "comment": "county", "emissions": 0.5}
+        | {"scc": ["a", "b", "a"], "line": [7, None, 7], "month": pl.Series([None] * 3, dtype=pl.Int64)}
+    ).cast({"year": pl.Int64})
+    held = spool.Spool(INVENTORY)
+    held.add(Dataset("inventory", {"emissions": rows}))
+    (batch,) = held
+    assert (batch["emissions"].schema, batch["emissions"].rows()) == (rows.schema, rows.rows())
+    held.close()
+
+
 def test_spilling_and_small_batches_change_no_result(monkeypatch, tmp_path):
     rows = [emission(0.1 * n, countyID=36001 + 2 * (n % 5), pollutantID=2 + n % 2) for n in range(60)]
     sources = [csv_folder(tmp_path / str(type), [r | {"sourceTypeID": type} for r in rows]) for type in (21, 31)]

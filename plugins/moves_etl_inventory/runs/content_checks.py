@@ -5,19 +5,13 @@ import polars as pl
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.time_checks import calendar_of, kinds_of, moves_check, times_of
+from moves_etl_inventory.runs.time_checks import calendar_of, moves_check
+from moves_etl_inventory.runs.views import kinds_of, pollutants_of, times_of
 from moves_etl_inventory.shape import MOVES_TOTALS
 
 OFF_NETWORK = 1
 CRITERIA = ["CO", "NH3", "NOX", "PM10-PRI", "PM25-PRI", "SO2", "VOC"]
 _PM_PARTS = ({100, 106, 107}, {110, 116, 117})
-
-
-def _pollutants(data: Dataset) -> pl.DataFrame:
-    ids = (
-        times_of(data).filter(pl.col("pollutant_id") != cover.THROUGHPUT).select(*cover.COUNTY, "pollutant_id").unique()
-    )
-    return ids.group_by(cover.COUNTY).agg("pollutant_id", codes=species.code()).sort(cover.COUNTY)
 
 
 @moves_check(
@@ -49,7 +43,7 @@ def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
 def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
     """A newer MOVES may have pollutants that this release does not know."""
     ids = (
-        _pollutants(data)
+        pollutants_of(data)
         .select("county", "pollutant_id")
         .explode("pollutant_id")
         .unique()
@@ -67,7 +61,7 @@ def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def criteria_pollutants(data: Dataset, context: Context) -> pl.DataFrame:
     """An inventory is expected to hold CO, NH3, NOx, PM10, PM2.5, SO2 and VOC."""
-    rows = _pollutants(data).with_columns(absent=pl.lit(CRITERIA).list.set_difference("codes").list.sort())
+    rows = pollutants_of(data).with_columns(absent=pl.lit(CRITERIA).list.set_difference("codes").list.sort())
     return rows.filter(pl.col("absent").list.len() > 0)
 
 
@@ -80,7 +74,7 @@ def criteria_pollutants(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def brake_and_tire(data: Dataset, context: Context) -> pl.DataFrame:
     """PM10-PRI is pollutants 100, 106 and 107, and PM25-PRI is 110, 116 and 117."""
-    held = _pollutants(data).filter(model="onroad").select("county", "pollutant_id").rows()
+    held = pollutants_of(data).filter(model="onroad").select("county", "pollutant_id").rows()
     absent = [(c, sorted(id for parts in _PM_PARTS if parts & set(ids) for id in parts - set(ids))) for c, ids in held]
     return pl.DataFrame(
         [row for row in absent if row[1]], {"county": pl.String, "absent": pl.List(pl.Int64)}, orient="row"

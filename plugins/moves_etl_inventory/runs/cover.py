@@ -1,13 +1,12 @@
 """The months, day types and hours that rows stand for, as bit masks, and the gaps that they leave."""
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import or_
 
 import polars as pl
 
 from moves_etl import Dataset
 from moves_etl_inventory.calendar import MONTHS, WEEKDAY, WEEKEND
+from moves_etl_inventory.grouping import distinct, varying
 
 IDS = {"month": MONTHS, "day": (WEEKEND, WEEKDAY), "hour": tuple(range(1, 25))}
 MASKS = ("months", "days", "hours")
@@ -65,16 +64,6 @@ def meet(mask: str) -> pl.Expr:
     return ((left & right) != 0) | (((left | right) & SOME) != 0)
 
 
-def distinct(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
-    """The combinations of some columns, in order. Most rows repeat the one before, which is quicker to see."""
-    held = [rows[name] for name in columns if rows[name].null_count() < rows.height]
-    if not held or rows.height < 2:
-        return rows.select(columns).head(1)
-    differs = reduce(or_, (values[1:].ne_missing(values[:-1]) for values in held))
-    firsts = pl.Series([True]).append(differs).arg_true()
-    return pl.DataFrame(rows[name].gather(firsts) for name in columns).unique(maintain_order=True)
-
-
 def times_of(data: Dataset) -> pl.DataFrame:
     """The distinct times of each run, county, pollutant and process."""
     columns = (*COUNTY, "run", "pollutant_id", "process", *IDS)
@@ -88,6 +77,9 @@ def times_of(data: Dataset) -> pl.DataFrame:
 
 def by_process(times: pl.DataFrame, data: Dataset) -> pl.DataFrame:
     """Times with the RunSpec's processes where the rows have none. Where neither says, a pollutant is judged whole."""
+    throughput = pl.col("pollutant_id") == THROUGHPUT
+    if times.select((pl.col("process").is_null() == throughput).all()).item():
+        return times
     listed = data.table("run_processes", "run", "pollutant_id", "process").rename({"process": "listed"})
     summed = times.filter(pl.col("process").is_null()).join(listed, on=["run", "pollutant_id"], how="left")
     times = pl.concat([times.drop_nulls("process"), summed.with_columns(process="listed").drop("listed")])
@@ -100,7 +92,7 @@ def _all_whole(times: pl.DataFrame, keys: Sequence[str]) -> bool:
     if times.is_empty() or not (times["hours"] == full("hour")).all():
         return False
     months = [pl.col("months") * (pl.col("days") & bit("day", day) != 0) for day in IDS["day"]]
-    held = times.with_columns(weekend=months[0], weekday=months[1]).group_by(keys)
+    held = times.with_columns(weekend=months[0], weekday=months[1]).group_by(varying(times, keys))
     both = held.agg(pl.col("weekend", "weekday").bitwise_or())
     return bool(((both["weekend"] & both["weekday"]) == full("month")).all())
 

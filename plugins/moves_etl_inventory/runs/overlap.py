@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 import polars as pl
 
 from moves_etl import Dataset
+from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import cover
 
 _EXACT = ("state", "county", "model", "pollutant_id")
@@ -15,7 +16,7 @@ _ALL_PROCESSES = (1 << 30) - 1
 
 def shared_by_runs(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of the counties that have more than one run."""
-    runs = cover.distinct(rows, "county", "model", "run")
+    runs = distinct(rows, "county", "model", "run")
     shared = runs.filter(pl.len().over("county", "model") > 1)
     return rows.join(shared, on=runs.columns, how="semi", nulls_equal=True) if shared.height else rows.clear()
 

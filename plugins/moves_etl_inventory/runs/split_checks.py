@@ -4,10 +4,12 @@ import polars as pl
 
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
+from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
-from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once, usable_activity
-from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, kinds_of, moves_check, times_of
+from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once
+from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check
+from moves_etl_inventory.runs.views import activity_of, kinds_of, per_batch, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
 
 SOURCE_TYPES = [11, 21, 31, 32, 41, 42, 43, 51, 52, 53, 54, 61, 62]
@@ -44,7 +46,7 @@ def overlap(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def repeated_activity(data: Dataset, context: Context) -> pl.DataFrame:
     """Runs that are split by pollutant or process each repeat the same miles. Equal ones count once."""
-    _, differing = count_once(usable_activity(data), data["runs"])
+    _, differing = count_once(activity_of(data), data["runs"])
     if differing.is_empty():
         return differing
     pair = ["county", "run_right", "run", "activity_id"]
@@ -52,20 +54,20 @@ def repeated_activity(data: Dataset, context: Context) -> pl.DataFrame:
     return first.with_columns(measure=pl.col("activity_id").replace_strict(MEASURES)).drop("scc")
 
 
-def _processes(data: Dataset, context: Context | None = None) -> Dataset:
+@per_batch
+def _processes(data: Dataset) -> pl.DataFrame:
     """The reported pollutants of each county, each with its main processes, or null where they are not known."""
-    times = cover.by_process(times_of(data), data).select(*cover.COUNTY, "pollutant_id", "process").unique()
+    times = distinct(cover.by_process(times_of(data), data), *cover.COUNTY, "pollutant_id", "process")
     main = pl.col("process").replace_strict(_MAIN, default=None).drop_nulls().unique().sort()
     held = times.filter(species.use() == "report").group_by(*cover.COUNTY, "pollutant_id")
-    rows = held.agg(main=main, known=~pl.col("process").has_nulls()).sort(*cover.COUNTY, "pollutant_id")
-    return Dataset(data.shape, {"emissions": rows})
+    return held.agg(main=main, known=~pl.col("process").has_nulls()).sort(*cover.COUNTY, "pollutant_id")
 
 
 @moves_check(
     "moves.missing-part",
     "Every county has the pollutants and processes that the others have",
     remedy=f"{_ADD_THE_RUN} If the county was modelled so on purpose, --waive moves.missing-part@COUNTY.",
-    shrink=_processes,
+    shrink=lambda data, context: Dataset(data.shape, {"emissions": _processes(data)}),
 )
 def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
     """A lost part of a split run leaves a low total that still balances."""
@@ -129,7 +131,7 @@ def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
 def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
     """What has miles and no emissions rows at all."""
     key = [*cover.COUNTY, *columns]
-    driven = usable_activity(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
+    driven = activity_of(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
     return driven.select(key).unique().join(kinds_of(data), on=key, how="anti", nulls_equal=True).sort(key)
 
 
@@ -207,7 +209,7 @@ def processes(data: Dataset, context: Context) -> pl.DataFrame:
     calendar_of(context)
     expected = [(model, code, main) for model, codes in _EXPECTED.items() for code, main in codes.items()]
     usual = pl.DataFrame(expected, ["model", "pollutant", "usual"], orient="row")
-    held = _processes(data)["emissions"].filter("known").with_columns(pollutant=species.code())
+    held = _processes(data).filter("known").with_columns(pollutant=species.code())
     rows = held.join(usual, on=["model", "pollutant"], maintain_order="left")
     rows = rows.with_columns(absent=pl.col("usual").list.set_difference("main").list.sort())
     return rows.filter(pl.col("absent").list.len() > 0)

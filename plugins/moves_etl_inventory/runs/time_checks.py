@@ -11,14 +11,13 @@ from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months, spans
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.views import times_of
 from moves_etl_inventory.runs.weights import time_gaps, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT
 
 moves_check = partial(check, shape=MOVES_OUTPUT)
 _AS_RUN = "or pass --periods as-run for a table of what did run"
 # Several checks look at the same batch in turn.
-_TIMES: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
-_KINDS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 _GAPS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 
 
@@ -27,33 +26,6 @@ def calendar_of(context: Context) -> Calendar:
     if periods.as_run:
         raise NotApplicable
     return periods.calendar
-
-
-def times_of(data: Dataset) -> pl.DataFrame:
-    if data not in _TIMES:
-        _TIMES[data] = cover.times_of(data)
-    return _TIMES[data]
-
-
-def kinds_of(data: Dataset) -> pl.DataFrame:
-    """The emissions without their time: one row for each run, county, pollutant, process and vehicle."""
-    if data not in _KINDS:
-        key = (
-            *cover.COUNTY,
-            "run",
-            "pollutant_id",
-            "process",
-            "source_type",
-            "fuel_type",
-            "road_type",
-            "sector",
-            "scc",
-        )
-        rows = data.table("emissions", *key, "quantity")
-        held = [name for name in key if rows[name].null_count() < rows.height] or ["run"]
-        kinds = rows.group_by(held, maintain_order=True).agg(pl.max("quantity"))
-        _KINDS[data] = Dataset(data.shape, {"emissions": kinds}).table("emissions", *key)
-    return _KINDS[data]
 
 
 def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
@@ -65,6 +37,8 @@ def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
 def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:
     """One finding for all the pollutants and processes of a county that have the same gap."""
     gaps = gaps_of(data, context).filter(lacks=unit)
+    if gaps.is_empty():
+        return gaps
     each = gaps.group_by(*cover.COUNTY, "pollutant_id", "process", "held", maintain_order=True).agg(
         pl.col("month", "day").unique().sort(), pl.first("runs")
     )

@@ -4,6 +4,7 @@ import polars as pl
 
 from moves_etl import Dataset
 from moves_etl_inventory.calendar import Calendar
+from moves_etl_inventory.grouping import distinct, varying
 from moves_etl_inventory.runs import cover
 
 _SLOT = ("time_step", "year", "month", "day")
@@ -14,14 +15,14 @@ def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Each row once for each period that it is part of, with `period` and `weight`. A null weight cannot be had."""
     weights = [
         (*slot, period.code, weight)
-        for slot in rows.select(_SLOT).unique(maintain_order=True).drop_nulls("time_step").iter_rows()
+        for slot in distinct(rows, *_SLOT).drop_nulls("time_step").iter_rows()
         for period in calendar.periods
         if (weight := calendar.weight(period, *slot)) != 0
     ]
     schema = {**rows.select(_SLOT).schema, "period": pl.String(), "weight": pl.Float64()}
-    return rows.join(
-        pl.DataFrame(weights, schema, orient="row"), on=_SLOT, nulls_equal=True, maintain_order="left_right"
-    )
+    on = varying(rows, _SLOT)
+    table = pl.DataFrame(weights, schema, orient="row")[[*on, "period", "weight"]]
+    return rows.join(table, on=on, nulls_equal=True, maintain_order="left_right")
 
 
 def time_gaps(data: Dataset, times: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:

@@ -1,0 +1,45 @@
+"""What several checks of the runs look at. Each is worked out once for a batch."""
+
+from collections.abc import Callable
+from functools import wraps
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from moves_etl import Dataset
+from moves_etl_inventory import species
+from moves_etl_inventory.grouping import distinct, grouped
+from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.repeats import usable_activity
+
+_KIND = (*cover.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
+View = Callable[[Dataset], pl.DataFrame]
+
+
+def per_batch(view: View) -> View:
+    known: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
+
+    @wraps(view)
+    def remembered(data: Dataset) -> pl.DataFrame:
+        if data not in known:
+            known[data] = view(data)
+        return known[data]
+
+    return remembered
+
+
+times_of = per_batch(cover.times_of)
+activity_of = per_batch(usable_activity)
+
+
+@per_batch
+def kinds_of(data: Dataset) -> pl.DataFrame:
+    """The emissions without their time: one row for each run, county, pollutant, process and vehicle."""
+    return grouped(data.table("emissions", *_KIND, "quantity"), _KIND, pl.max("quantity"))
+
+
+@per_batch
+def pollutants_of(data: Dataset) -> pl.DataFrame:
+    """Each county's pollutants, as IDs and as `codes`."""
+    ids = distinct(times_of(data), *cover.COUNTY, "pollutant_id").filter(pl.col("pollutant_id") != cover.THROUGHPUT)
+    return ids.group_by(cover.COUNTY).agg("pollutant_id", codes=species.code()).sort(cover.COUNTY)
