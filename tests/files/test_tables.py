@@ -136,7 +136,7 @@ def test_nan_is_not_null(read):
         ("county,scc,emissions\n1,2,3\n1 Total,,3\n", "t.csv:3: .* totals"),
         ("run,year,emissions\n1,2,3\n#1,2,3\n", "t.csv:3: .* data or a comment"),
         ("scc,SCC,year\n1,2,3\n", "'scc' and 'SCC' both give scc"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="cut gzip"),
         pytest.param("x" * (2 << 20), "limit of 1 MB", id="long line"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx"),
         (b"PK\x03\x04 cut", "damaged"),
