@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from moves_etl.validation.report import Report
 
-_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)\S*@")
+# A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
+_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)(?:\*{3}@|\S*@(?=[^\s@/]*/)|(?!\d+[/?]).*@|\S*@)")
 _QUERY_PASSWORD = re.compile(r"((?:password|passwd|pwd)(?:=|%3D))[^&;\s]*", re.IGNORECASE)
 _PASSING = {errno.ENOSPC, errno.EDQUOT, errno.EBUSY, errno.EFBIG}
 _WINDOWS_PASSING = {5, 32, 33, 112}  # denied (how a rename over an open file fails), shared, locked, disk full
