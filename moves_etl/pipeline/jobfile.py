@@ -27,6 +27,7 @@ _KEYS = (
     "publish",
 )
 _KEEP = 30
+_EXPORTS_OWN = ("report.json", "report.html", "manifest.json", ".inventory")
 # Keys of [check] that belong with the gate, though other plugins own them.
 _CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
@@ -83,9 +84,9 @@ def _variable(match: re.Match[str]) -> str:
 
 def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
     version = document.get("version")
-    if version is None:
-        raise InputError(f"the first line must be `version = {VERSION}`.")
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int:
+        raise InputError(f"the first line must be `version = {VERSION}`, with no quotes.")
+    if version != VERSION:
         raise InputError(f"this moves-etl reads pipeline files of version {VERSION}, not {version!r}. Upgrade it.")
     for key in document:
         if key not in _KEYS:
@@ -114,8 +115,8 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
         path = PureWindowsPath(step.place)
         if not is_url(step.place) and (path.anchor or not path.parts or step.place[0] == "~" or ".." in path.parts):
             raise InputError(f"under [publish], {step.place} must be a name inside the export, such as onroad.zip.")
-        if step.place.lower() in ("report.json", "report.html", "manifest.json", ".inventory"):
-            raise InputError(f"every export has a {step.place} of its own. Give the output another name.")
+        if (first := path.parts[0].lower()) in _EXPORTS_OWN:
+            raise InputError(f"every export has a {first} of its own. Give the output {step.place} another name.")
     return job
 
 

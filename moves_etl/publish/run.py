@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -26,7 +26,7 @@ from moves_etl.pipeline.parcels import Parcel, pack
 from moves_etl.pipeline.reading import Intake
 from moves_etl.pipeline.run import Reporting, Run
 from moves_etl.publish.cache import Cache
-from moves_etl.publish.exports import LATEST, MANIFEST, Export, Exports
+from moves_etl.publish.exports import LATEST, Export, Exports
 from moves_etl.publish.terms import Terms, describe, digest, paths_in, terms_of
 from moves_etl.validation.report import Report, Status, report_from
 
@@ -66,10 +66,6 @@ class PublishedRun(Run):
             return super()._execute()
 
     def _writings(self) -> list[plan.Writing]:
-        for step in self.job.writes:
-            first = next(iter(PureWindowsPath(step.place).parts), "").lower()
-            if first in (*REPORTS, MANIFEST, SNAPSHOT):
-                raise InputError(f"Every export has a {first} of its own. Give the output {step.place} another name.")
         draft = self._exports.draft(self._name)
         return [
             writing if is_url(step.place) else attrs.evolve(writing, place=draft / step.place)

@@ -42,6 +42,7 @@ def test_paths_start_at_the_file_and_transforms_keep_their_order(tmp_path, monke
     [
         ("version = 1", "", "version = 1"),
         ("version = 1", "version = 2", "Upgrade"),
+        ("version = 1", 'version = "1"', "no quotes"),
         ("[check]", "[checks]", "Did you mean 'check'"),
         ("waive =", "wave =", "Did you mean 'waive'"),
         ("user_id", "userid", "Did you mean 'user_id'"),
