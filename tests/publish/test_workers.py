@@ -9,7 +9,7 @@ from tests import server, support
 
 # Reads as `moves` does. The first process to meet the file `kill` dies; `away` counts down passing faults.
 READER = """
-import os, signal, attrs, moves_etl
+import os, attrs, moves_etl
 from pathlib import Path
 from moves_etl_movesdb.reader import MovesReader
 
@@ -28,7 +28,7 @@ class Frail(MovesReader):
             yield batch
             if source.path.with_name("kill").exists():
                 source.path.with_name("kill").rename(source.path.with_name("killed"))
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(9)
             if faults := sorted(source.path.parent.glob("away*")):
                 faults[0].unlink()
                 raise moves_etl.TemporaryError("The server is away.")
