@@ -10,7 +10,7 @@ import polars as pl
 
 from benchmarks import synthetic
 from benchmarks.baselines import WEIGHTED
-from benchmarks.measure import IDENTITY, PROGRAM, Command, compare, once, work_folder
+from benchmarks.measure import IDENTITY, PROGRAM, Command, compare, once, warm, work_folder
 from tests.server import Server
 
 BASELINE = (sys.executable, "-m", "benchmarks.baselines")
@@ -34,6 +34,7 @@ def myisam() -> None:
 def large() -> None:
     with synthetic.server() as server:
         folder = synthetic.database(server, "rows100m", TEXAS[:250])
+        warm(folder)
         compare("MyISAM folder, 100 million rows", convert(folder), query(server, folder.name), repeats=1)
 
 
@@ -84,7 +85,8 @@ def records() -> None:
 def growth() -> None:
     """Ten times the input, once each and with no baseline."""
     print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
-    print(f"| CSV, 100 million rows | {once(convert(_exports('csv100m', 250)))} | | |")
+    warm(folder := _exports("csv100m", 250))
+    print(f"| CSV, 100 million rows | {once(convert(folder))} | | |")
 
 
 def start() -> None:

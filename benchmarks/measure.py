@@ -52,15 +52,25 @@ def once(command: Command) -> Cost:
         return Cost(seconds, int(peak.read_text()) / 1024)
 
 
+def warm(*places: Path) -> None:
+    """Read the inputs into the system's cache, or whichever command came first would pay for the disk."""
+    for place in places:
+        for path in place.iterdir() if place.is_dir() else [place]:
+            with path.open("rb") as file:
+                while file.read(1 << 20):
+                    pass
+
+
+def middle(costs: Sequence[Cost]) -> Cost:
+    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
+
 def median(*commands: Command, repeats: int = 3) -> list[Cost]:
     """Each command's median time and highest memory, over rounds in which they take turns."""
     for package in ("moves_etl", "plugins"):
         compileall.compile_dir(ROOT / package, quiet=1)
     rounds = [[once(command) for command in commands] for _ in range(repeats)]
-    return [
-        Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
-        for costs in zip(*rounds, strict=True)
-    ]
+    return [middle(costs) for costs in zip(*rounds, strict=True)]
 
 
 def compare(job: str, ours: Command, baseline: Command, repeats: int = 3) -> None:

@@ -1,12 +1,11 @@
 """A state's nightly export, and its cost as the databases multiply: python -m benchmarks.nightly [state] [nation]"""
 
 import shutil
-import statistics
 import sys
 from pathlib import Path
 
 from benchmarks import synthetic
-from benchmarks.measure import PROGRAM, Command, Cost, median, once, work_folder
+from benchmarks.measure import PROGRAM, Command, Cost, median, middle, once, warm, work_folder
 
 PIPELINE = """
 version = 1
@@ -39,16 +38,18 @@ def state() -> None:
     with synthetic.server() as server:
         folders = [synthetic.database(server, f"c{id}_out", [id]) for id in synthetic.counties(254, "48")]
         run = pipeline("state", folders)
-        (whole,) = median(run, repeats=1)
-        show("254 databases, 102 million rows", whole, whole)
-        show("No change", median(run)[0], whole)
-        costs = []
+        warm(*folders)
+        median(run, repeats=1)
+        rounds = []
         for folder in folders[:3]:
+            everything, nothing = once((*run, "--force")), once(run)
             change = "UPDATE movesoutput SET emissionQuant = emissionQuant * 1.0001 WHERE pollutantID = 3"
             server.sql(folder.name, change, "FLUSH TABLES", "DO SLEEP(2)")
-            costs.append(once(run))
-        middle = Cost(statistics.median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
-        show("One county changed", middle, whole)
+            rounds.append((everything, nothing, once(run)))
+        whole, unchanged, changed = map(middle, zip(*rounds, strict=True))
+        show("254 databases, 102 million rows", whole, whole)
+        show("No change", unchanged, whole)
+        show("One county changed", changed, whole)
         show("All again, with `--jobs 2` (memory of the main process)", once((*run, "--force", "--jobs", "2")), whole)
 
 
