@@ -82,13 +82,16 @@ def describe(result: CheckResult) -> str:
     lines = [click.style(f"{kind} {result.id}{count}", fg="red" if result.blocks else "yellow")]
     if result.status == "waived":
         return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
-    shown = [finding for finding in result.findings if finding.waived is None][:SHOWN_FINDINGS]
+    listed = [finding for finding in result.findings if finding.waived is None]
+    shown = listed[:SHOWN_FINDINGS]
     for finding in shown:
         keys = [finding.source, finding.county, finding.scc, finding.period, finding.pollutant]
         place = ", ".join(key for key in keys if key and key not in finding.message)
         lines.append(f"  {finding.message}" + (f" [{place}]" if place else ""))
     if (more := result.count - result.waived - len(shown)) > 0:
-        lines.append(f"  ... and {more:,} more; --report FILE lists them.")
+        further = len(listed) - len(shown)
+        where = f"; --report FILE lists {'them' if further == more else f'{further:,} of them'}" if further else ""
+        lines.append(f"  ... and {more:,} more{where}.")
     lines += [f"  {result.note}"] if result.note else []
     return "\n".join(lines + [f"  To settle: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
 

@@ -8,10 +8,15 @@ from moves_etl.validation.gate import CONDITIONS
 
 
 def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str, Any]]:
-    """Each check as plain data: numbered ones first, in order, then the named ones."""
+    """Each check as plain data: numbered ones first, in order, then the named ones.
+
+    With no profile, a check that blocks under any is critical.
+    """
     checks, profiles = registry.all("checks"), registry.all("profiles")
     levels = {name: members(item, profiles, checks) for name, item in profiles.items()}
-    chosen = levels[registry.get("profiles", profile).name] if profile else {id: c.level for id, c in checks.items()}
+    blocking = {id for held in levels.values() for id, level in held.items() if level == "critical"}
+    strictest = {id: "critical" if id in blocking else item.level for id, item in checks.items()}
+    chosen = levels[registry.get("profiles", profile).name] if profile else strictest
     entries = [
         {
             "id": id,

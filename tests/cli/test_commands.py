@@ -38,8 +38,17 @@ def test_help_starts_without_the_data_stack():
 def test_checks_are_listed_and_explained(cli):
     listed = {check["id"]: check for check in json.loads(cli("checks", "--json").stdout)}
     assert (listed["moves.overlap"]["level"], listed["moves.versions"]["level"]) == ("critical", "warning")
+    assert listed["832"]["level"] == "critical"  # only the list of 2008 has it as a warning
     assert "--runs" in cli("checks", "moves.overlap").stdout
     assert cli("checks", "0").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("cap", "ending"), [(100, "; --report FILE lists them"), (4, "; --report FILE lists 1 of them"), (3, "")]
+)
+def test_the_summary_promises_no_more_findings_than_the_report_lists(cli, tmp_path, cap, ending):
+    source = csv_folder(tmp_path, [emission(-1, pollutantID=id) for id in (2, 3, 5, 6, 31)])
+    assert f"... and 2 more{ending}.\n" in cli("validate", source, "--set", f"check.max_findings={cap}").stdout
 
 
 def test_plugins_show_their_options(cli):
