@@ -36,8 +36,8 @@ def register_shapes() -> list[Shape]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import changes, expect
+    from moves_etl_inventory import changes, doubles, expect
     from moves_etl_inventory.runs import content_checks, split_checks, time_checks
 
-    modules = time_checks, split_checks, content_checks, expect, changes
+    modules = time_checks, split_checks, content_checks, doubles, expect, changes
     return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]

@@ -20,6 +20,7 @@ from moves_etl import (
     without_orphans,
 )
 from moves_etl_inventory.cells import components
+from moves_etl_inventory.doubles import first_repeat
 from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
 
@@ -57,6 +58,8 @@ class Crosswalk(Transform):
         if match(rules, before, keys).is_empty():
             context.notice(f"{self.table}: no row of the crosswalk matches any emissions.")
             return data
+        if repeat := first_repeat(before):
+            raise InputError(f"{repeat}. Leave one out or, if each is a part of the total, pass --transform totals.")
         data = data.replace(periods=data.table("periods", "county", "scc").with_columns(origin="scc"))
         tables = {name: _moved(data, name, rules, keys) for name in components(data)}
         tables["periods"] = _without_repeated_miles(tables["periods"], context)

@@ -136,6 +136,3 @@ def models(data: Dataset, context: Context) -> pl.DataFrame:
                 words = f"has no {model} emissions{when}, which other expected counties have"
                 rows += [(county, f"County {county} ({expected[county]}) {words}.") for county in lacking]
     return _findings(rows)
-
-
-CHECKS = [counties, models]

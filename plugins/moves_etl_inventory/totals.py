@@ -5,6 +5,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, fold, merge_cells, option
 from moves_etl_inventory.cells import with_state
+from moves_etl_inventory.doubles import first_repeat
 from moves_etl_inventory.shape import APART
 
 _COLUMNS = (
@@ -48,6 +49,8 @@ class Totals(Transform):
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "county", "period", "pollutant", "emissions", "unit")
+        if repeat := first_repeat(rows):
+            context.notice(f"{repeat}. Such rows are added up: make sure that neither is a copy.")
         rows = with_state(rows) if "state" in self.needs() else rows
         years = data.table("header", "year")["year"].drop_nulls().unique()
         if "year" not in rows.columns and years.len():

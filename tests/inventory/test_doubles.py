@@ -1,0 +1,77 @@
+import pytest
+
+import moves_etl
+from tests.support import IDENTITY, blocked, inventory, totals, write_csv
+
+ROW = {"county": "36109", "scc": "2104008100", "year": 2022, "period": "A", "pollutant": "CO"}
+ROW |= {"emissions": 3, "unit": "TON"}
+
+
+@pytest.fixture
+def pair(tmp_path):
+    def write(first, second):
+        return [write_csv(tmp_path / "a.csv", [ROW | first]), write_csv(tmp_path / "b.csv", [ROW | second])]
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({}, {}),
+        ({}, {"emissions": 5, "unit": "LB", "comment": "newer"}),
+        ({}, {"operating_type": "R"}),
+        ({}, {"emissions_type": "X"}),
+        ({"road_type": 2}, {}),
+        ({"year": None}, {}),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"totals__by": "county"}])
+def test_a_cell_in_two_sources_blocks(pair, first, second, options):
+    (finding,) = blocked(pair(first, second), **options)["inventory.overlap"].findings
+    assert ("a.csv" in finding.message, finding.source.endswith("b.csv:2"), finding.county) == (True, True, "36109")
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({}, {"county": "36023"}),
+        ({}, {"scc": "2104008200"}),
+        ({}, {"period": "JAN"}),
+        ({}, {"pollutant": "NOX"}),
+        ({}, {"year": 2023}),
+        ({}, {"operating_type": "U"}),
+        ({"emissions_type": "E"}, {"emissions_type": "X"}),
+        ({"road_type": 2}, {"road_type": 3}),
+    ],
+)
+def test_sources_of_different_cells_are_joined(pair, first, second):
+    assert totals(inventory(pair(first, second), totals__by="state"), "state") == {"36": 6}
+
+
+def test_parts_are_added_on_request(pair):
+    assert inventory(pair({}, {"emissions": 4}), ["totals"])["emissions"]["emissions"].to_list() == [7]
+
+
+def test_a_planning_table_tells_of_a_row_that_one_source_repeats(tmp_path):
+    for rows, told in (([ROW, ROW], True), ([ROW, ROW | {"scc": "2104008200"}], False)):
+        data = inventory(write_csv(tmp_path / "a.csv", rows), totals__by="county")
+        assert totals(data, "county") == {"36109": 6}
+        assert any("a.csv:3 both give CO" in notice for notice in data.meta["report"].notices) == told
+
+
+def test_a_submission_overlaps_the_table_that_it_was_made_from(cli, tmp_path):
+    table, sent = write_csv(tmp_path / "a.csv", [ROW]), tmp_path / "sent.zip"
+    assert cli("convert", table, "-o", sent, *IDENTITY).exit_code == 0
+    assert list(blocked([table, sent], totals__by="state")) == ["inventory.overlap"]
+
+
+def test_a_crosswalk_hides_no_repeated_row(pair, tmp_path):
+    table = write_csv(tmp_path / "move.csv", [{"county": "36109", "to_county": "36023"}])
+    for sources, places in (
+        (pair({}, {}), r"a\.csv:2 and .*b\.csv:2"),
+        (write_csv(tmp_path / "c.csv", [ROW, ROW]), r"c\.csv:2 and .*c\.csv:3"),
+    ):
+        with pytest.raises(moves_etl.InputError, match=f"{places} both give CO"):
+            inventory(sources, crosswalk__table=table)
+        assert totals(inventory(sources, ["totals"], crosswalk__table=table), "county") == {"36023": 6}
