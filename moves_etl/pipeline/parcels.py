@@ -27,7 +27,7 @@ def pack(batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[st
         for number, batch in enumerate(batches):
             listed.append({"shape": batch.shape, "meta": dict(batch.meta), "tables": list(batch.tables)})
             for place, rows in enumerate(batch.tables.values()):
-                content = rows.write_ipc_stream(None, compression="zstd").getbuffer()
+                content = rows.write_ipc_stream(None, compression="zstd").getvalue()
                 archive.writestr(zipfile.ZipInfo(f"{number}-{place}.arrow"), content)
         try:
             index = json.dumps({"format": FORMAT, "batches": listed, **{k: list(v) for k, v in remarks.items()}})

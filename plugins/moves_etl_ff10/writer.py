@@ -25,7 +25,7 @@ class Ff10Writer(Writer):
 
     name = "ff10"
 
-    category: Literal["Onroad", "Nonroad", "Nonpoint"] | None = option(
+    category: Literal["Nonpoint", "Onroad", "Nonroad"] | None = option(
         None, "The format of the file, FF10_ONROAD and so on. By default that of each SCC."
     )
     year: int | None = option(None, "The inventory year, where the source has none.")

@@ -35,7 +35,7 @@ def write_document(
         rows += batch.table("emissions").height
         size += _most_bytes(batch)
     with open_document(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file, ThreadPoolExecutor(1) as packer:
-        packing = packer.submit(file.write, memoryview(opening.encode()))
+        packing = packer.submit(file.write, opening.encode())
         for batch in batches:
             settle_year(batch, header["year"])
             refuse_unfit(batch, version)

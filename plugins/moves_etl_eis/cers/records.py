@@ -16,12 +16,12 @@ from moves_etl_eis.components import CHILDREN, filled, keys, rows_of
 ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 
 
-def render_locations(data: Dataset, version: str) -> memoryview:
+def render_locations(data: Dataset, version: str) -> bytes:
     """The Location elements, in order."""
     text = io.BytesIO()
     locations = _render(data, "locations", "Location", version, 1)
     locations.select(_flat(locations)).write_csv(text, include_header=False, line_terminator="", quote_style="never")
-    return text.getbuffer()
+    return text.getvalue()
 
 
 def render_places(data: Dataset, version: str) -> Iterator[tuple[str | None, str | None, bytes]]:
