@@ -1,5 +1,6 @@
 import re
 from collections import Counter
+from itertools import permutations
 
 import pytest
 from hypothesis import given, settings
@@ -92,6 +93,13 @@ def test_any_inventory_is_valid_parses_back_exactly_and_ignores_row_order(versio
 
     write(Dataset("inventory", {name: frame(rows[::-1]) for name, rows in tables.items()}), tmp_path / "b.xml", version)
     assert etree.tostring(parse(tmp_path / "b.xml", version)[1]) == etree.tostring(root[1])
+
+
+def test_records_are_sorted_within_their_process_however_they_came(tmp_path, parse):
+    cells = [("2201210080", "CO"), ("2201210080", "NOX"), ("2202210080", "CO"), ("2202210080", "VOC")]
+    for order in permutations(cells):
+        write(inventory(*({"scc": scc, "pollutant": code} for scc, code in order)), tmp_path / "a.xml")
+        assert [node.text for node in parse(tmp_path / "a.xml").iter("{*}PollutantCode")] == [c for _, c in cells]
 
 
 def test_every_field_of_the_inventory_has_an_element():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
@@ -18,10 +17,7 @@ ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
 
 def render_locations(data: Dataset, version: str) -> bytes:
     """The Location elements, in order."""
-    text = io.BytesIO()
-    locations = _render(data, "locations", "Location", version, 1)
-    locations.select(_flat(locations)).write_csv(text, include_header=False, line_terminator="", quote_style="never")
-    return text.getvalue()
+    return _joined(_render(data, "locations", "Location", version, 1))
 
 
 def render_places(data: Dataset, version: str) -> Iterator[tuple[str | None, str | None, bytes]]:
@@ -29,7 +25,12 @@ def render_places(data: Dataset, version: str) -> Iterator[tuple[str | None, str
     locations = Dataset(data.shape, {"rows": _render(data, "locations", "Location", version, 1)}).table("rows", "tribe")
     places = locations.group_by("county", pl.when(pl.col("county").is_null()).then("tribe"), maintain_order=True)
     for (county, tribe), rows in places:
-        yield county, tribe, rows.select(_flat(rows).str.join("")).item().encode()
+        yield county, tribe, _joined(rows)
+
+
+def _joined(rendered: pl.DataFrame) -> bytes:
+    text: bytes = rendered.select(_flat(rendered).str.join("").cast(pl.Binary)).item()
+    return text
 
 
 def _flat(rendered: pl.DataFrame) -> pl.Expr:
@@ -42,7 +43,8 @@ def _render(data: Dataset, table: str, name: str, version: str, depth: int) -> p
     held = [item for item in elements(table) if item.is_in(version)]
     # Siblings are put in order here; gathering them under their parent keeps that order.
     order = key if table in CHILDREN else [field for field in INVENTORY.tables[table].fields if filled(rows, field)]
-    rows = rows.sort(order, maintain_order=True) if order else rows
+    if order and (table in CHILDREN or not _in_order(rows, key, order[0])):
+        rows = rows.sort(order, maintain_order=True)
     for item in held:
         if item.child and rows_of(data, item.child).height:
             children = _render(data, item.child, item.element, version, depth + 1)
@@ -60,12 +62,23 @@ def _render(data: Dataset, table: str, name: str, version: str, depth: int) -> p
     return rows.with_columns(xml=xml).select(*key, "xml")
 
 
+def _in_order(rows: pl.DataFrame, key: list[str], field: str) -> bool:
+    """Whether siblings stand together and rise in one field, which is quicker to see than to sort them."""
+    opens = pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift())) | (pl.int_range(pl.len()) == 0)
+    marks = rows.select(opens=opens, rises=(pl.col(field) > pl.col(field).shift()).fill_null(False))
+    return (marks["opens"] | marks["rises"]).all() and rows[key].filter(marks["opens"]).is_unique().all()
+
+
 def _fields(rows: pl.DataFrame, held: Iterable[Element]) -> list[pl.Expr]:
     """The pieces of a row's own elements, which both schemas put before its children. A piece is null where absent."""
     pieces: list[pl.Expr] = []
     for group, items in groupby((item for item in held if item.field), lambda item: item.group):
-        texts = {item.element: text for item in items if (text := _text(rows, item)) is not None}
-        inner = [pl.concat_str(pl.lit(f"<{name}>"), text, pl.lit(f"</{name}>")) for name, text in texts.items()]
+        texts = {item: text for item in items if (text := _text(rows, item)) is not None}
+        inner = []
+        for item, text in texts.items():
+            tagged = [pl.lit(f"<{item.element}>"), text, pl.lit(f"</{item.element}>")]
+            always = item.field in rows.columns and not rows[item.field].has_nulls()
+            inner += tagged if always else [pl.concat_str(tagged)]
         if group and inner:
             used = pl.when(pl.any_horizontal(text.is_not_null() for text in texts.values()))
             inner = [used.then(pl.lit(f"<{group}>")), *inner, used.then(pl.lit(f"</{group}>"))]
