@@ -21,8 +21,12 @@ def convert(source: Path | str) -> Command:
     return (*PROGRAM, "convert", source, "-o", work_folder() / "out.zip", *IDENTITY)
 
 
+def login(server: Server) -> Command:
+    return ("--no-defaults", "-h127.0.0.1", f"-P{server.port}", "-uroot")
+
+
 def query(server: Server, name: str) -> Command:
-    return ("mariadb", "--no-defaults", "-h127.0.0.1", f"-P{server.port}", "-uroot", name, "-e", WEIGHTED)
+    return ("mariadb", *login(server), name, "-e", WEIGHTED)
 
 
 def myisam() -> None:
@@ -48,6 +52,16 @@ def live() -> None:
     with synthetic.server() as server:
         name = synthetic.database(server, "rows10m", TEXAS[:25]).name
         compare("Live server, 10 million rows", convert(server.url(name)), query(server, name))
+
+
+def dump() -> None:
+    """The baseline loads the dump into a server before it can sum."""
+    with synthetic.server() as server:
+        name, path = synthetic.database(server, "rows2m", TEXAS[:5]).name, work_folder() / "rows2m.sql"
+        once(("mariadb-dump", *login(server), name, f"--result-file={path}"))
+        server.sql(None, "CREATE DATABASE IF NOT EXISTS loaded")
+        loading = ("mariadb", *login(server), "loaded", "-e", f"source {path}\n{WEIGHTED}")
+        compare("SQL dump, 2 million rows", convert(path), loading)
 
 
 def _exports(name: str, count: int) -> Path:
@@ -94,5 +108,5 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("myisam", "large", "shuffled", "live", "csv", "records", "growth", "start"):
+    for name in sys.argv[1:] or ("myisam", "large", "shuffled", "live", "dump", "csv", "records", "growth", "start"):
         globals()[name]()
