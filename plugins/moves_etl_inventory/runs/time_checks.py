@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -11,14 +10,12 @@ from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months, spans
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.views import times_of
+from moves_etl_inventory.runs.views import per_batch, times_of
 from moves_etl_inventory.runs.weights import time_gaps, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT
 
 moves_check = partial(check, shape=MOVES_OUTPUT)
 _AS_RUN = "or pass --periods as-run for a table of what did run"
-# Several checks look at the same batch in turn.
-_GAPS: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 
 
 def calendar_of(context: Context) -> Calendar:
@@ -28,10 +25,9 @@ def calendar_of(context: Context) -> Calendar:
     return periods.calendar
 
 
+@per_batch
 def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
-    if data not in _GAPS:
-        _GAPS[data] = time_gaps(data, times_of(data), calendar_of(context))
-    return _GAPS[data]
+    return time_gaps(data, times_of(data), calendar_of(context))
 
 
 def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:

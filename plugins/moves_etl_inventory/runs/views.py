@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from typing import Concatenate, ParamSpec
 from weakref import WeakKeyDictionary
 
 import polars as pl
@@ -13,16 +14,18 @@ from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.repeats import usable_activity
 
 _KIND = (*cover.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
-View = Callable[[Dataset], pl.DataFrame]
+Rest = ParamSpec("Rest")
+View = Callable[Concatenate[Dataset, Rest], pl.DataFrame]
 
 
-def per_batch(view: View) -> View:
+def per_batch(view: View[Rest]) -> View[Rest]:
+    """The batch alone is the key, so further arguments must be the same throughout a job."""
     known: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
 
     @wraps(view)
-    def remembered(data: Dataset) -> pl.DataFrame:
+    def remembered(data: Dataset, /, *args: Rest.args, **kwargs: Rest.kwargs) -> pl.DataFrame:
         if data not in known:
-            known[data] = view(data)
+            known[data] = view(data, *args, **kwargs)
         return known[data]
 
     return remembered
