@@ -131,10 +131,7 @@ def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset,
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
         rows = rows if where is None else rows.filter(where)
-        rows = rows[["run", *columns]]
-        alike = all(rows[name].n_unique() == 1 for name in columns)  # the usual case, and one key is quicker than two
-        found = rows.unique("run" if alike else None, keep="first", maintain_order=True)
-        return data.replace(emissions=found, activity=rows.clear())
+        return data.replace(emissions=rows.select("run", *columns).unique(maintain_order=True), activity=rows.clear())
 
     return shrink
 
