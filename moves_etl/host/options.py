@@ -9,6 +9,7 @@ import typing
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal, TypeVar
+from weakref import WeakKeyDictionary
 
 import attrs
 
@@ -42,7 +43,17 @@ class Declaration:
     variable: str
 
 
+# Annotations are slow to evaluate, and each source asks for every reader's.
+_DECLARED: WeakKeyDictionary[type[Options], Mapping[str, Declaration]] = WeakKeyDictionary()
+
+
 def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
+    if cls not in _DECLARED:
+        _DECLARED[cls] = _declarations(cls)
+    return _DECLARED[cls]
+
+
+def _declarations(cls: type[Options]) -> Mapping[str, Declaration]:
     plugin = cls.name
     if not attrs.has(cls):
         return {}
