@@ -2,32 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import attrs
 import polars as pl
 
+from moves_etl.model.dataset import Dataset
+
+NOWHERE = ""  # stands for the null county, which sorts first
+Fetch = Callable[[int, int], pl.DataFrame]  # the rows from a start, of a length
+Widen = Callable[[pl.DataFrame], pl.DataFrame]
+
 
 @attrs.frozen(eq=False)
-class Spilled:
-    """Rows in a Parquet file. Half of MOVES's columns hold one value throughout, and those stay out of it."""
+class Block:
+    """`spans` has each county's first row, and the one past its last."""
 
-    path: Path
-    columns: list[str]
-    constants: list[pl.Expr]
+    fetch: Fetch
+    spans: dict[str, tuple[int, int]]
 
-    def slice(self, start: int, length: int) -> pl.DataFrame:
-        rows = pl.scan_parquet(self.path, glob=False).slice(start, length).collect()
-        return rows.with_columns(self.constants)[self.columns]
+    @property
+    def height(self) -> int:
+        return sum(end - start for start, end in self.spans.values())
+
+    def take(self, counties: list[str]) -> pl.DataFrame:
+        """The rows of some of its counties, which are neighbours."""
+        start, end = self.spans[counties[0]][0], self.spans[counties[-1]][1]
+        return self.fetch(start, end - start)
 
 
-def spill(rows: pl.DataFrame, path: Path) -> Spilled:
-    # The first column is always written, so that the file knows how many rows there are.
-    constant = [column for column in rows.get_columns()[1:] if _is_constant(column)]
-    names = {column.name for column in constant}
-    varying = rows[[name for name in rows.columns if name not in names]]
-    varying.write_parquet(path, compression="lz4", statistics=False, row_group_size=50_000)
-    return Spilled(path, rows.columns, [pl.lit(column[0], column.dtype).alias(column.name) for column in constant])
+@attrs.frozen(eq=False)
+class Lodged:
+    """A batch whose `blocks` are still in a file. For each of them, `rest` has the columns and no rows."""
+
+    rest: Dataset
+    blocks: dict[str, Block] = attrs.field(factory=dict)
+
+    def height(self, table: str) -> int:
+        return self.blocks[table].height if table in self.blocks else self.rest.table(table).height
+
+
+def thinned(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns that hold one value throughout, as half of MOVES's do. One stays, to count the rows."""
+    return rows[[column.name for column in rows.get_columns() if not _is_constant(column)] or rows.columns[:1]]
+
+
+def widener(whole: pl.DataFrame, kept: Collection[str]) -> Widen:
+    """What gives thinned rows their other columns again. Only the first row of `whole` is read, and none is held."""
+    order = whole.columns
+    constants = [pl.lit(c[0], c.dtype).alias(c.name) for c in whole.get_columns() if c.name not in kept]
+    return lambda thin: thin.with_columns(constants)[order]
 
 
 def _is_constant(values: pl.Series) -> bool:
@@ -38,14 +63,8 @@ def _is_constant(values: pl.Series) -> bool:
     return bool(values[0] == values[-1] and (values == values[0]).all())
 
 
-@attrs.frozen(eq=False)
-class Block:
-    """`spans` has each county's first row, and the one past its last."""
-
-    rows: pl.DataFrame | Spilled
-    spans: dict[str, tuple[int, int]]
-
-    def take(self, counties: list[str]) -> list[pl.DataFrame]:
-        """The rows of a run of neighbouring counties."""
-        spans = [self.spans[county] for county in counties if county in self.spans]
-        return [self.rows.slice(spans[0][0], spans[-1][1] - spans[0][0])] if spans else []
+def spill(rows: pl.DataFrame, path: Path) -> Fetch:
+    thin = thinned(rows)
+    thin.write_parquet(path, compression="lz4", statistics=False, row_group_size=50_000)
+    widen = widener(rows, thin.columns)
+    return lambda start, length: widen(pl.scan_parquet(path, glob=False).slice(start, length).collect())

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 import attrs
 
 from moves_etl.errors import InputError
 from moves_etl.host.session import Session
-from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline.parcels import Parcel
 from moves_etl.pipeline.patience import RunOptions, log
 from moves_etl.pipeline.reading import Intake, Reading, batches_of
@@ -50,8 +49,8 @@ def _caused(message: str, cause: Exception) -> InputError:
     return error
 
 
-def unpacked(parcel: Parcel, session: Session) -> Iterable[Dataset]:
-    """A parcel's batches, with its reader's remarks passed on."""
+def unpacked(parcel: Parcel, session: Session) -> Parcel:
+    """The parcel, with its reader's remarks passed on."""
     index = parcel.index()
     session.notices.update(dict.fromkeys(index["notices"]))
     session.refusals += index["refusals"]

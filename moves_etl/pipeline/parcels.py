@@ -1,4 +1,7 @@
-"""Batches packed as one zip, for a worker or for the disk: index.json, and an Arrow stream for each table."""
+"""Batches packed as one zip, for a worker or for the disk: index.json, and an Arrow stream for each table.
+
+A table that the index lists as `thinned` has a second stream, with its first row. No export holds such a table.
+"""
 
 from __future__ import annotations
 
@@ -6,29 +9,40 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import polars as pl
 
 from moves_etl.errors import PluginError
 from moves_etl.model.dataset import Dataset
+from moves_etl.pipeline.blocks import NOWHERE, Block, Lodged, Widen, thinned, widener
 
 FORMAT = 1
-_INDEX = "index.json"
+LARGE_ROWS = 2_000
+_INDEX, _FIRST = "index.json", "-first"
 Pending = Callable[[], bytes]  # waits for a parcel, or raises what its reader raised
 Submit = Callable[..., Pending]
 
 
-def pack(batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[str, Iterable[str]]) -> None:
+def pack(
+    batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[str, Iterable[str]], *, thin: bool = False
+) -> None:
     """`remarks` are read last, so the batches may add to them. The same batches give the same bytes."""
-    listed = []
+    listed: list[dict[str, Any]] = []
     with zipfile.ZipFile(file, "w") as archive:
         for number, batch in enumerate(batches):
             listed.append({"shape": batch.shape, "meta": dict(batch.meta), "tables": list(batch.tables)})
-            for place, rows in enumerate(batch.tables.values()):
-                content = rows.write_ipc_stream(None, compression="zstd").getvalue()
-                archive.writestr(zipfile.ZipInfo(f"{number}-{place}.arrow"), content)
+            for place, (name, rows) in enumerate(batch.tables.items()):
+                stream = f"{number}-{place}"
+                if thin and rows.height >= LARGE_ROWS:
+                    varying = thinned(rows)
+                    listed[-1].setdefault("thinned", {})[name] = {"rows": rows.height, "columns": varying.columns}
+                    _put(archive, stream, varying, "lz4")
+                    _put(archive, stream + _FIRST, rows.head(1), "lz4")
+                else:
+                    _put(archive, stream, rows, "zstd")
         try:
             index = json.dumps({"format": FORMAT, "batches": listed, **{k: list(v) for k, v in remarks.items()}})
         except TypeError as error:
@@ -57,10 +71,39 @@ class Parcel:
             return json.loads(archive.read(_INDEX))
 
     def __iter__(self) -> Iterator[Dataset]:
+        return (batch.rest for batch in self._batches(lodging=False))
+
+    def lodged(self) -> Iterator[Lodged]:
+        """The batches, with each large table of one county left in the parcel until its rows are asked for."""
+        return self._batches(lodging=True)
+
+    def _batches(self, *, lodging: bool) -> Iterator[Lodged]:
         with self._open() as archive:
             for number, batch in enumerate(json.loads(archive.read(_INDEX))["batches"]):
-                tables = {
-                    name: pl.read_ipc_stream(archive.read(f"{number}-{place}.arrow"))
-                    for place, name in enumerate(batch["tables"])
-                }
-                yield Dataset(batch["shape"], tables, batch["meta"])
+                tables, blocks = {}, {}
+                for place, name in enumerate(batch["tables"]):
+                    stream = f"{number}-{place}"
+                    if (facts := batch.get("thinned", {}).get(name)) is None:
+                        tables[name] = _table(archive, stream)
+                        continue
+                    first = _table(archive, stream + _FIRST)
+                    widen = widener(first, facts["columns"])
+                    if lodging and "county" in first.columns and "county" not in facts["columns"]:
+                        spans = {first["county"][0] or NOWHERE: (0, facts["rows"])}
+                        tables[name], blocks[name] = first.clear(), Block(partial(self._fetch, stream, widen), spans)
+                    else:
+                        tables[name] = widen(_table(archive, stream))
+                yield Lodged(Dataset(batch["shape"], tables, batch["meta"]), blocks)
+
+    def _fetch(self, stream: str, widen: Widen, start: int, length: int) -> pl.DataFrame:
+        with self._open() as archive:
+            return widen(_table(archive, stream).slice(start, length))
+
+
+def _put(archive: zipfile.ZipFile, stream: str, rows: pl.DataFrame, compression: Literal["lz4", "zstd"]) -> None:
+    content = rows.write_ipc_stream(None, compression=compression).getvalue()
+    archive.writestr(zipfile.ZipInfo(f"{stream}.arrow"), content)
+
+
+def _table(archive: zipfile.ZipFile, stream: str) -> pl.DataFrame:
+    return pl.read_ipc_stream(archive.read(f"{stream}.arrow"))

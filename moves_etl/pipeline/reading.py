@@ -22,6 +22,7 @@ from moves_etl.host.sources import Source, is_url
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.shapes import conform
+from moves_etl.pipeline.blocks import Lodged
 from moves_etl.pipeline.job import Step
 from moves_etl.pipeline.spool import Spool
 
@@ -138,9 +139,11 @@ class Intake:
         self.spool: Spool | None = None
         self.empty: list[str] = []
 
-    def add(self, reading: Reading, batches: Iterable[Dataset]) -> None:
+    def add(self, reading: Reading, batches: Iterable[Dataset | Lodged]) -> None:
         rows, label = 0, reading.source.label
-        for batch in batches:
+        for given in batches:
+            lodged = given if isinstance(given, Lodged) else Lodged(given)
+            batch = lodged.rest
             if self.spool is None:
                 self.spool, self._first = Spool(self._session.registry.get("shapes", batch.shape)), label
             if batch.shape != self.spool.shape.name:
@@ -149,7 +152,9 @@ class Intake:
                     "Convert each to an inventory first, then join the inventories."
                 )
             self.spool.add(batch)
-            rows += sum(batch[name].height for name in self.spool.shape.content or batch.tables if name in batch)
+            for name, block in lodged.blocks.items():
+                self.spool.add_block(name, block)
+            rows += sum(map(lodged.height, self.spool.shape.content or batch.tables))
         if not rows and not (self.spool and self.spool.shape.name == "tables"):  # a copy takes empty tables too
             self.empty.append(label)
 

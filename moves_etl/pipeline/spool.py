@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import tempfile
-from collections import Counter
-from collections.abc import Iterator
-from itertools import accumulate
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,12 @@ from moves_etl.files.ahead import ahead
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 from moves_etl.model.shapes import Shape
-from moves_etl.pipeline.blocks import Block, spill
+from moves_etl.pipeline.blocks import NOWHERE, Block, spill
 
 MEMORY_BUDGET = 24 << 20
 BATCH_ROWS = 150_000
 # Each table of a batch has a fixed cost, so a shape of dozens, as county databases are, takes more rows at a time.
 _MANY_TABLES, _MORE_ROWS, _MORE_MEMORY = 30, 4, 3
-_NOWHERE = ""  # stands for the null county, which sorts first
 
 
 class Spool:
@@ -42,6 +42,7 @@ class Spool:
         self._blocks: dict[str, list[Block]] = {}
         self._county_rows: Counter[str] = Counter()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._in_files = False
 
     def add(self, data: Dataset, *, shared_again: bool = False) -> None:
         """Take a batch. With `shared_again`, its shared tables repeat those of the earlier batches."""
@@ -61,24 +62,37 @@ class Spool:
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
         if self._waiting_bytes > MEMORY_BUDGET * (_MORE_MEMORY if self._many_tables else 1):
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
+            self._in_files = True
             self._settle()
+
+    def add_block(self, name: str, block: Block) -> None:
+        """Take rows that are in a file already, after a batch with their columns. The file must outlast the spool."""
+        # Rows that are waiting came earlier, and must come out earlier.
+        if name in self._waiting or not self.shape.tables or self.shape.is_shared(name):
+            return self.add(Dataset(self.shape.name, {name: block.fetch(0, block.height)}))
+        self.rows[name] += block.height
+        self._in_files = True
+        return self._hold(name, block)
+
+    def _hold(self, name: str, block: Block) -> None:
+        self._blocks.setdefault(name, []).append(block)
+        self._county_rows.update({county: end - start for county, (start, end) in block.spans.items()})
 
     def _settle(self) -> None:
         for name, frames in self._waiting.items():
             frame = stack(frames)
             blocks = self._blocks.setdefault(name, [])
-            counts = [(_NOWHERE, frame.height)]
+            counts = [(NOWHERE, frame.height)]
             if self.shape.tables and "county" in frame.columns:
                 frame = _by_county(frame)
-                counts = frame.select(pl.col("county").fill_null(_NOWHERE).rle()).unnest("county")[:, ::-1].rows()
+                counts = frame.select(pl.col("county").fill_null(NOWHERE).rle()).unnest("county")[:, ::-1].rows()
             ends = accumulate(count for _, count in counts)
             spans = {county: (end - count, end) for (county, count), end in zip(counts, ends, strict=True)}
-            self._county_rows.update(dict(counts))
             if self._folder is None:
-                blocks.append(Block(frame, spans))
+                self._hold(name, Block(frame.slice, spans))
             else:
                 path = Path(self._folder.name, f"{list(self._blocks).index(name)}-{len(blocks)}.parquet")
-                blocks.append(Block(spill(frame, path), spans))
+                self._hold(name, Block(spill(frame, path), spans))
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:
@@ -86,7 +100,7 @@ class Spool:
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
         batches = self._regrouped() if self.shape.tables else self._as_given()
-        for tables in ahead(batches) if self._folder else batches:
+        for tables in ahead(batches) if self._in_files else batches:
             yield Dataset(self.shape.name, shared | tables, self._meta)
 
     def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:
@@ -94,22 +108,29 @@ class Spool:
             if name not in self._blocks:
                 yield {name: empty}
             for block in self._blocks.get(name, ()):
-                yield {name: stack([empty, *block.take([_NOWHERE])])}
+                yield {name: stack([empty, block.take([NOWHERE])])}
 
     def _regrouped(self) -> Iterator[dict[str, pl.DataFrame]]:
-        groups: list[list[str]] = [[]]
-        size, most = 0, BATCH_ROWS * (_MORE_ROWS if self._many_tables else 1)
-        for county, rows in sorted(self._county_rows.items()):
-            if size and size + rows > most:
-                groups.append([])
-                size = 0
-            groups[-1].append(county)
-            size += rows
-        for counties in groups:
+        numbers = self._batch_numbers()
+        shares: dict[tuple[int, str], list[Callable[[], pl.DataFrame]]] = defaultdict(list)
+        for name, blocks in self._blocks.items():
+            for block in blocks:
+                for number, counties in groupby(block.spans, numbers.__getitem__):
+                    shares[number, name].append(partial(block.take, list(counties)))
+        for number in range(max(numbers.values(), default=0) + 1):
             yield {
-                name: _by_county(stack([empty, *(f for b in self._blocks.get(name, ()) for f in b.take(counties))]))
+                name: _by_county(stack([empty, *(take() for take in shares[number, name])]))
                 for name, empty in self._empty.items()
             }
+
+    def _batch_numbers(self) -> dict[str, int]:
+        """The batch of each county."""
+        numbers, number, size = {}, 0, 0
+        for county, rows in sorted(self._county_rows.items()):
+            if size and size + rows > BATCH_ROWS * (_MORE_ROWS if self._many_tables else 1):
+                number, size = number + 1, 0
+            numbers[county], size = number, size + rows
+        return numbers
 
     def close(self) -> None:
         self._blocks, self._waiting = {}, {}

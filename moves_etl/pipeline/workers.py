@@ -45,7 +45,7 @@ class Setup:
 def parcel_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
     def attempt() -> bytes:
         own, packed = session.aside(), io.BytesIO()
-        pack(batches_of(reading, own), packed, {"notices": own.notices, "refusals": own.refusals})
+        pack(batches_of(reading, own), packed, {"notices": own.notices, "refusals": own.refusals}, thin=True)
         return packed.getvalue()
 
     return options.patiently(attempt)

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from moves_etl.errors import InputError, TemporaryError
-from moves_etl.files.ahead import ahead
 from moves_etl.files.fingerprints import sha256
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline.intake import Faults, unpacked
 from moves_etl.pipeline.parcels import Parcel
 from moves_etl.pipeline.patience import RunOptions
@@ -105,10 +101,5 @@ class Cache:
         item.fingerprint = item.fingerprint if steady else f"read:{sha256(item.path)}"
 
     def fill(self, intake: Intake) -> None:
-        def batches() -> Iterator[tuple[int, Dataset | None]]:
-            for number, item in enumerate(self.inputs):
-                yield number, None  # so that a source with no batch is seen too
-                yield from ((number, batch) for batch in unpacked(Parcel(item.path), self._session))
-
-        for number, group in groupby(ahead(batches()), itemgetter(0)):
-            intake.add(self.inputs[number].reading, (batch for _, batch in group if batch))
+        for item in self.inputs:
+            intake.add(item.reading, unpacked(Parcel(item.path), self._session).lodged())

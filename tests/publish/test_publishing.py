@@ -2,11 +2,13 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import moves_etl
+from moves_etl.pipeline import parcels
 from tests import support
 
 STORED = Path(__file__).parents[2] / "fixtures" / "stored"
@@ -47,13 +49,19 @@ def test_nothing_new_gives_no_export_unless_forced(agency, cli):
     assert len(agency.runs()) == 2
 
 
-def test_only_a_changed_source_is_read_again(agency):
+@pytest.mark.parametrize("large", [1, parcels.LARGE_ROWS])
+def test_only_a_changed_source_is_read_again(agency, monkeypatch, large):
+    monkeypatch.setattr(parcels, "LARGE_ROWS", large)
     moves_etl.run(agency.pipeline)
     agency.model(36109, 101.0)
     moves_etl.run(agency.pipeline)
     assert agency.published() == {36109: 101.0, 36023: 50.0}
     assert [item["read"] for item in agency.manifest()["inputs"]] == [False, True]
     assert len(list((agency.exports / ".moves-etl" / "cache").iterdir())) == 2
+    with zipfile.ZipFile(agency.latest() / ".inventory") as snapshot:  # format 1 has no thinned table
+        assert [list(batch) for batch in json.loads(snapshot.read("index.json"))["batches"]] == [
+            ["shape", "meta", "tables"]
+        ]
 
 
 RULE = "import moves_etl\n@moves_etl.hookimpl\ndef register_checks():\n    return []\n"
