@@ -1,7 +1,8 @@
 """Checks of each run's health. How runs fit together in time is checked beside the time weighting."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 
 import polars as pl
 
@@ -130,8 +131,11 @@ def versions(data: Dataset, context: Context) -> pl.DataFrame:
 def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset, Context], Dataset]:
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
-        rows = rows if where is None else rows.filter(where)
-        return data.replace(emissions=rows.select("run", *columns).unique(maintain_order=True), activity=rows.clear())
+        rows = (rows if where is None else rows.filter(where))[["run", *columns]]
+        if rows.height > 1:  # most rows repeat the one before, which is quicker to see than to hash
+            steps = reduce(or_, (values[1:].ne_missing(values[:-1]) for values in rows.get_columns()))
+            rows = rows[pl.Series([True]).append(steps).arg_true()]
+        return data.replace(emissions=rows.unique(maintain_order=True), activity=rows.clear())
 
     return shrink
 

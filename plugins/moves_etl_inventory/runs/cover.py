@@ -13,6 +13,9 @@ MASKS = ("months", "days", "hours")
 SOME = 1 << 30  # only some ran, and nothing says which
 COUNTY = ("county", "year", "model")
 THROUGHPUT = -1  # stands in the place of a pollutant for the activity that goes to EIS
+_NO_GAPS = pl.DataFrame(
+    schema={"month": pl.Int64, "day": pl.Int64, "runs": pl.List(pl.String), "lacks": pl.String, "held": pl.Int64}
+)
 
 
 def bit(unit: str, id: int) -> int:
@@ -29,7 +32,8 @@ def ids_in(unit: str, mask: int) -> list[int]:
 
 def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
     """What each row's run covered, for rows in which it was summed away."""
-    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if f"{unit}s" in runs.columns else []
+    stated = f"{unit}s" in runs.columns and runs[f"{unit}s"].null_count() < runs.height
+    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if stated else []
     masks = {run: sum(bit(unit, id) for id in ids) or SOME for run, ids in listed}
     ran = (
         pl.col("run").replace_strict(masks, default=full(unit), return_dtype=pl.Int64) if masks else pl.lit(full(unit))
@@ -103,7 +107,7 @@ def gaps(times: pl.DataFrame, keys: Sequence[str], slots: Sequence[tuple[int, in
     `lacks` is month, day or hour, and `held` the mask of those that the key does have.
     """
     if _all_whole(times, keys):
-        times = times.clear()
+        return times[list(keys)].clear().hstack(_NO_GAPS)
     needed = pl.DataFrame(
         [(month, day, bit("month", month), bit("day", day)) for month, day in dict.fromkeys(slots)],
         dict.fromkeys(("month", "day", "month_bit", "day_bit"), pl.Int64),

@@ -11,7 +11,7 @@ from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.views import per_batch, times_of
-from moves_etl_inventory.runs.weights import time_gaps, weighted
+from moves_etl_inventory.runs.weights import time_gaps, unweighable
 from moves_etl_inventory.shape import MOVES_OUTPUT
 
 moves_check = partial(check, shape=MOVES_OUTPUT)
@@ -103,7 +103,7 @@ def missing_hours(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def too_coarse(data: Dataset, context: Context) -> pl.DataFrame:
     """A year's total cannot be split into months, nor a month's into weekdays."""
-    rows = weighted(times_of(data), calendar_of(context)).filter(pl.col("weight").is_null())
+    rows = unweighable(times_of(data), calendar_of(context))
     periods = pl.col("period").unique(maintain_order=True)
     return rows.group_by("county", "run", "time_step", maintain_order=True).agg(periods=periods)
 
@@ -129,14 +129,11 @@ def time_keys(data: Dataset, context: Context) -> pl.DataFrame:
     ) & ((pl.col("model") == "onroad") | typical)
     invalid = pl.any_horizontal(~pl.col(unit).fill_null(0).is_in([0, *ids]) for unit, ids in cover.IDS.items())
     # An average day beside the weekday and the weekend day would count the month twice.
-    doubled = pl.any_horizontal(
-        ~own & own.any().over("run", *cover.COUNTY, "pollutant_id") for own in (month, day, hour)
-    )
-    return (
-        times_of(data)
-        .filter(contradicts | invalid | doubled)
-        .unique(["county", "run"], keep="first", maintain_order=True)
-    )
+    times = times_of(data)
+    mixed = [own for own in (month, day, hour) if times.select(own.any() & ~own.all()).item()]
+    doubled = [~own & own.any().over("run", *cover.COUNTY, "pollutant_id") for own in mixed]
+    found = times.filter(pl.any_horizontal(contradicts, invalid, *doubled))
+    return found.unique(["county", "run"], keep="first", maintain_order=True)
 
 
 @moves_check(

@@ -13,16 +13,29 @@ RUNNING = 1
 
 def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Each row once for each period that it is part of, with `period` and `weight`. A null weight cannot be had."""
+    table = _weights(rows, calendar)
+    joined = rows.join(table, on=table.columns[:-2], how="left", nulls_equal=True, maintain_order="left_right")
+    return joined.drop_nulls("period") if joined["period"].has_nulls() else joined  # an inner join copies every column
+
+
+def unweighable(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """Each row once for each `period` in which its weight cannot be had."""
+    table = _weights(rows, calendar).filter(pl.col("weight").is_null())
+    rows = rows if table.height else rows.clear()
+    return rows.join(table, on=table.columns[:-2], nulls_equal=True, maintain_order="left_right")
+
+
+def _weights(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """The columns that tell the rows' times apart, then `period` and `weight`."""
+    slots = distinct(rows, *_SLOT)
     weights = [
         (*slot, period.code, weight)
-        for slot in distinct(rows, *_SLOT).drop_nulls("time_step").iter_rows()
+        for slot in slots.drop_nulls("time_step").iter_rows()
         for period in calendar.periods
         if (weight := calendar.weight(period, *slot)) != 0
     ]
-    schema = {**rows.select(_SLOT).schema, "period": pl.String(), "weight": pl.Float64()}
-    on = varying(rows, _SLOT)
-    table = pl.DataFrame(weights, schema, orient="row")[[*on, "period", "weight"]]
-    return rows.join(table, on=on, nulls_equal=True, maintain_order="left_right")
+    schema = {**slots.schema, "period": pl.String(), "weight": pl.Float64()}
+    return pl.DataFrame(weights, schema, orient="row")[[*varying(slots, _SLOT), "period", "weight"]]
 
 
 def time_gaps(data: Dataset, times: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -38,7 +51,7 @@ def unfilled(data: Dataset, calendar: Calendar) -> pl.DataFrame:
     """
     times = cover.times_of(data)
     columns = [*cover.COUNTY, "period", "pollutant_id"]
-    found = [weighted(times, calendar).filter(pl.col("weight").is_null()).select(columns)]
+    found = [unweighable(times, calendar).select(columns)]
     if (gaps := time_gaps(data, times, calendar)).height:
         slots = [(period.code, *slot) for period in calendar.periods for slot in calendar.slots(period)]
         periods = pl.DataFrame(slots, ["period", "month", "day"], orient="row")
