@@ -8,6 +8,9 @@ import attrs
 
 from moves_etl.host.session import Purpose
 
+# What every export holds beside its outputs. The snapshot is what the next run is compared with.
+REPORTS, MANIFEST, SNAPSHOT = ("report.json", "report.html"), "manifest.json", ".inventory"
+
 
 @attrs.frozen(kw_only=True)
 class Step:

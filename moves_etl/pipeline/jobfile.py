@@ -10,7 +10,7 @@ from typing import Any
 
 from moves_etl.errors import InputError, from_os_error, suggest
 from moves_etl.host.sources import is_url
-from moves_etl.pipeline.job import Job, Publish, Step
+from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish, Step
 
 VERSION = 1
 MAX_BYTES = 4 << 20
@@ -27,7 +27,6 @@ _KEYS = (
     "publish",
 )
 _KEEP = 30
-_EXPORTS_OWN = ("report.json", "report.html", "manifest.json", ".inventory")
 # Keys of [check] that belong with the gate, though other plugins own them.
 _CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
@@ -115,7 +114,7 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
         path = PureWindowsPath(step.place)
         if not is_url(step.place) and (path.anchor or not path.parts or step.place[0] == "~" or ".." in path.parts):
             raise InputError(f"under [publish], {step.place} must be a name inside the export, such as onroad.zip.")
-        if (first := path.parts[0].lower()) in _EXPORTS_OWN:
+        if (first := path.parts[0].lower()) in (*REPORTS, MANIFEST, SNAPSHOT):
             raise InputError(f"every export has a {first} of its own. Give the output {step.place} another name.")
     return job
 

@@ -20,9 +20,10 @@ from moves_etl.errors import InputError, TemporaryError
 from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import flush
 from moves_etl.host.sources import is_url
+from moves_etl.pipeline.job import MANIFEST
 
 FORMAT = 1
-LATEST, MANIFEST = "latest.json", "manifest.json"
+LATEST = "latest.json"
 _NAME = re.compile(r"\d{8}T\d{6}Z-(\d{4,})(-blocked|-failed)?")
 _LITTER = {"thumbs.db", "desktop.ini", ".ds_store"}
 

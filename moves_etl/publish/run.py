@@ -21,7 +21,7 @@ from moves_etl.host.sources import is_url
 from moves_etl.model.difference import KEYS
 from moves_etl.model.gather import stack
 from moves_etl.pipeline import plan
-from moves_etl.pipeline.job import Publish
+from moves_etl.pipeline.job import REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.parcels import Parcel, pack
 from moves_etl.pipeline.reading import Intake
 from moves_etl.pipeline.run import Reporting, Run
@@ -29,9 +29,6 @@ from moves_etl.publish.cache import Cache
 from moves_etl.publish.exports import LATEST, Export, Exports
 from moves_etl.publish.terms import Terms, describe, digest, paths_in, terms_of
 from moves_etl.validation.report import Report, Status, report_from
-
-REPORTS = ("report.json", "report.html")
-SNAPSHOT = ".inventory"  # what the next run is compared with
 
 
 class PublishedRun(Run):
