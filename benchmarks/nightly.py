@@ -56,6 +56,7 @@ def state() -> None:
 def nation() -> None:
     with synthetic.server() as server:
         folders = [synthetic.database(server, f"s{id}_out", [id], small=True) for id in synthetic.counties(3200)]
+    warm(*folders)
     (tenth,) = median(pipeline("nation", folders[:320]), repeats=1)
     show("320 databases of 20,160 rows", tenth, tenth)
     show("3,200 of them", once(pipeline("nation", folders)), tenth)
