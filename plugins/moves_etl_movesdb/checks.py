@@ -29,6 +29,18 @@ def unfinished(data: Dataset, context: Context) -> pl.DataFrame:
     return data["runs"].filter(~pl.col("finished"))
 
 
+@run_check(
+    "moves.stand-in",
+    "The emissions come from movesoutput",
+    message="{source} has tables of MOVES but no movesoutput. {stand_in} has its columns, and may be an old copy.",
+    remedy="Put movesoutput back. If that table is the run's output, give it this name, or --waive moves.stand-in.",
+)
+def stand_in(data: Dataset, context: Context) -> pl.DataFrame:
+    """A backup that outlives movesoutput, as while a database is reloaded, would pass for today's run."""
+    rows = data.table("runs", "source", "stand_in").drop_nulls("stand_in")
+    return rows.unique("source", keep="first", maintain_order=True)
+
+
 @run_check("moves.empty-run", "Every run has output", message="Run {run} has no emissions rows.", remedy=_RERUN)
 def empty_run(data: Dataset, context: Context) -> pl.DataFrame:
     """A run without emissions may be a lost part of a split run."""

@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
-from moves_etl_movesdb.layout import TABLE_NAMES, role_of
+from moves_etl_movesdb.layout import TABLE_NAMES, lacked, role_of
 from moves_etl_movesdb.sums import in_threads, merge_sums, sum_block
 
 Progress = Callable[[float, float], None]
@@ -47,21 +47,39 @@ class StoredTable:
 class Database:
     """The tables that a conversion reads, by role, and the RunSpecs found beside them.
 
-    `log` is the file of a movesrun table that other sources may share.
+    `log` is the file of a movesrun table that other sources may share. `renamed` are the roles whose tables a database
+    has under other names than MOVES's.
     """
 
     tables: Mapping[str, StoredTable]
     runspecs: Sequence[Path] = ()
     log: str | None = None
+    renamed: Sequence[str] = ()
+
+    @property
+    def stand_in(self) -> str | None:
+        """The table taken for movesoutput where others have MOVES's names, so that it may be a leftover copy."""
+        as_written = self.tables.keys() - {*self.renamed, "rates"}
+        return self.tables["emissions"].name if "emissions" in self.renamed and as_written else None
 
 
-def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
+def database_of(tables: Sequence[StoredTable], label: str, runspecs: Sequence[Path]) -> Database:
+    chosen = _by_role(tables, label)
+    renamed = [role for role, name in TABLE_NAMES.items() if role in chosen and fold(chosen[role].name) != name]
+    return Database(chosen, runspecs, renamed=renamed)
+
+
+def _by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
     """Each role's table in a database: the one with MOVES's name, else the only one with the columns."""
     named = {fold(table.name): table for table in tables}
     chosen = {role: named[name] for role, name in TABLE_NAMES.items() if name in named}
     for role, table in chosen.items():
         if role_of(table.columns) != role:
-            raise InputError(f"{table.label} lacks the columns that MOVES gives it. Use the table as MOVES wrote it.")
+            lacking = " and ".join(lacked(role, table.columns))
+            raise InputError(
+                f"{table.label} lacks the columns that MOVES gives it{lacking and f': no {lacking}'}. "
+                "Use the table as MOVES wrote it."
+            )
     if "emissions" in chosen:
         return chosen
     for role in (*TABLE_NAMES, "rates"):
@@ -74,7 +92,7 @@ def by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]
 
 
 def consulted(names: Sequence[str], every_table: bool) -> Sequence[str]:
-    """The tables that reading may look at. Where there is a movesoutput, `by_role` looks at MOVES's names alone."""
+    """The tables that reading may look at. Where there is a movesoutput, MOVES's names alone count."""
     if every_table or TABLE_NAMES["emissions"] not in map(fold, names):
         return names
     return [name for name in names if fold(name) in TABLE_NAMES.values()]

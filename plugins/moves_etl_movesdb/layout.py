@@ -82,6 +82,12 @@ def role_of(columns: Iterable[str]) -> str | None:
     return next((role for role, signs in _SIGNS if present.issuperset(map(fold, signs))), None)
 
 
+def lacked(role: str, columns: Iterable[str]) -> list[str]:
+    """The columns that are wanting for a table to be known in this role."""
+    held = set(map(fold, columns))
+    return min(([sign for sign in signs if fold(sign) not in held] for name, signs in _SIGNS if name == role), key=len)
+
+
 def present(fields: Mapping[str, Field], columns: Iterable[str]) -> dict[str, Field]:
     """The fields that a table has, under the table's own spelling of their columns."""
     wanted = {fold(column): field for column, field in fields.items()}

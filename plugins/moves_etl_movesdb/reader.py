@@ -78,7 +78,9 @@ class MovesReader(Reader):
             if "emissions" not in database.tables:
                 _refuse_rates(database, source)
                 raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
-            evidence = self._evidence(database, source)
+            for role in database.renamed:
+                context.notice(f"{database.tables[role].label} is read as {layout.TABLE_NAMES[role]}, by its columns.")
+            evidence = attrs.evolve(self._evidence(database, source), stand_in=database.stand_in)
             blocks = self._blocks(database, evidence, chosen, found, context)
             if latest:
                 held = Held(Path(stack.enter_context(TemporaryDirectory(prefix="moves-etl-"))), blocks)

@@ -36,7 +36,7 @@ WARNING = r"(?i)^warning"
 PARTIAL_TIME = r"(?i)RunSpec doesn.?t have all the (months|days|hours)"
 SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
-    | dict.fromkeys(("units_from", "conflict", "started", "log"), pl.String())
+    | dict.fromkeys(("units_from", "conflict", "started", "log", "stand_in"), pl.String())
     | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files"), pl.Int64())
     | {"finished": pl.Boolean()}
     | dict.fromkeys((*_FULL, "replaces"), pl.List(pl.Int64()))
@@ -66,6 +66,7 @@ class Evidence:
     has_rates: bool
     log: str
     runspecs_named: bool
+    stand_in: str | None = None
 
     def runspecs_of(self, run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
         """The RunSpecs that may be this run's. Only a single one proves anything about it."""
@@ -98,6 +99,7 @@ def describe_runs(
                 f"No RunSpec is used for run {evidence.label}:{run_id}: none has the name that movesrun gives."
             )
         run = _facts(evidence, run_id, specs) | times_of(evidence, run_id, specs) | {"rows": count}
+        run["stand_in"] = evidence.stand_in
         run["replaces"] = sorted(old for old, new in replaced.items() if new == run_id) or None
         if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
             several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""

@@ -1,5 +1,9 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
+from moves_etl import InputError
 from tests import support
 from tests.support import blocked, csv_folder, emission, inventory, miles, run, totals, warnings
 
@@ -67,3 +71,35 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
     data = inventory(source, check__waive="moves.negative")
     assert totals(data, "pollutant") == {"NOX": 2}  # and no zero for CO
     assert [finding.value for finding in warnings(data)["moves.null-quantity"].findings] == ["1", "1"]
+
+
+def altered(path, *changes):
+    support.sqlite_file(path, [emission(5)], [miles()])
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(";".join(f"ALTER TABLE {change}" for change in changes))
+    return path
+
+
+@pytest.mark.parametrize("form", ["sqlite", "server", "myisam"])
+def test_a_backup_does_not_pass_for_a_lost_movesoutput(request, tmp_path, form):
+    if form == "sqlite":
+        source = altered(tmp_path / "run.db", "movesoutput RENAME TO movesoutput_bak")
+    else:
+        server = request.getfixturevalue("mariadb")
+        name = support.server_database(server, [emission(5)], [miles()])
+        server.sql(name, "RENAME TABLE movesoutput TO movesoutput_bak", "FLUSH TABLES")
+        source = server.url(name) if form == "server" else server.data / name
+    assert "movesoutput_bak has its columns" in blocked(source)["moves.stand-in"].headline
+    assert totals(inventory(source, check__waive="moves.stand-in"), "pollutant") == {"NOX": 5}
+
+
+def test_tables_that_all_have_names_of_their_own_are_read_and_named(tmp_path):
+    changes = "movesoutput RENAME TO tons", "movesactivityoutput RENAME TO miles", "movesrun RENAME TO log"
+    data = inventory(altered(tmp_path / "run.db", *changes))
+    assert totals(data, "pollutant") == {"NOX": 5}
+    assert any("run.db[tons] is read as movesoutput" in notice for notice in data.meta["report"].notices)
+
+
+def test_a_movesoutput_that_lacks_a_column_is_refused_by_its_name(tmp_path):
+    with pytest.raises(InputError, match=r"run.db\[movesoutput\] lacks .* no emissionQuant\."):
+        inventory(altered(tmp_path / "run.db", "movesoutput RENAME COLUMN emissionQuant TO tons"))

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from moves_etl import Context, InputError, Source, fingerprint
-from moves_etl_movesdb.database import Database, StoredTable, by_role
+from moves_etl_movesdb.database import Database, StoredTable, database_of
 from moves_etl_movesdb.dumps.contents import Contents, contents_of
 from moves_etl_movesdb.dumps.files import dumps_in, is_dump
 from moves_etl_movesdb.dumps.table import DumpedTable
@@ -98,7 +98,7 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 @contextmanager
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables:
-        yield Database(by_role(tables, source.label), runspecs_in(Path(source.location).parent))
+        yield database_of(tables, source.label, runspecs_in(Path(source.location).parent))
 
 
 def fingerprint_of(source: Source, every_table: bool) -> str:

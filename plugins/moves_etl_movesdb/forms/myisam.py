@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import attrs
 
 from moves_etl import Context, InputError, Source, fingerprint
-from moves_etl_movesdb.database import Database, StoredTable, by_role, consulted
+from moves_etl_movesdb.database import Database, StoredTable, consulted, database_of
 from moves_etl_movesdb.forms.exports import tables_in
 from moves_etl_movesdb.layout import TABLE_NAMES, role_of
 from moves_etl_movesdb.myisam import Damage
@@ -175,7 +175,7 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 @contextmanager
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables, _runspecs(source) as runspecs:
-        yield Database(by_role(tables, source.label), runspecs)
+        yield database_of(tables, source.label, runspecs)
 
 
 def fingerprint_of(source: Source, every_table: bool) -> str:

@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 import polars as pl
 
 from moves_etl import Context, Field, InputError, Source, connect, fingerprint
-from moves_etl_movesdb.database import Database, Progress, StoredTable, by_role, typed
+from moves_etl_movesdb.database import Database, Progress, StoredTable, database_of, typed
 from moves_etl_movesdb.forms.server_rows import server_rows
 from moves_etl_movesdb.forms.server_sums import holds_numbers, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
@@ -138,7 +138,7 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
 @contextmanager
 def open_database(source: Source) -> Iterator[Database]:
     with open_tables(source) as tables:
-        yield Database(by_role(tables, source.label), runspecs_in(source.path.parent) if source.path else ())
+        yield database_of(tables, source.label, runspecs_in(source.path.parent) if source.path else ())
 
 
 def fingerprint_of(source: Source, every_table: bool) -> str | None:
