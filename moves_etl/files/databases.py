@@ -107,4 +107,6 @@ def _explain(error: BaseException, label: str) -> MovesEtlError:
             f"{label}: the server refused this user ({text}). "
             f"Put the password in {PASSWORD_VARIABLES[0]}, or name an option file in {OPTION_FILE_VARIABLE}."
         )
+    if text == "database disk image is malformed":
+        return InputError(f"{label}: the SQLite file is damaged or cut short. Copy it again.")
     return InputError(f"{label}: {text}. Check the database's name and state.")

@@ -23,6 +23,7 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.blocks import Lodged
+from moves_etl.pipeline.faults import Faults
 from moves_etl.pipeline.job import Step
 from moves_etl.pipeline.spool import Spool
 
@@ -36,17 +37,7 @@ class Reading:
 def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
     """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
     groups: list[tuple[type[Reader], Mapping[str, Any], list[Source]]] = []
-    seen: dict[str, str] = {}
-    found: list[tuple[Step, Source, list[type[Reader]]]] = []
-    for step in steps:
-        for source in _expand(step.place, session.base):
-            identity = os.path.normcase(source.path.resolve()) if source.path else source.location
-            if identity in seen:
-                raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
-            seen[identity] = source.label
-            named = step.plugin or (None if further else _implied(step, session))
-            able = [session.registry.get("readers", named)] if named else _claimants(source, session)
-            found.append((step, source, able))
+    found = _claimed(steps, session, further)
     needed = {able[0].name for _, _, able in found if len(able) == 1}
     for step, source, able in found:
         cls = _choose(able, needed, source)
@@ -64,6 +55,26 @@ def find_readings(steps: Sequence[Step], session: Session, *, further: bool = Fa
             raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
         labels.add(reading.source.label)
     return readings
+
+
+def _claimed(steps: Sequence[Step], session: Session, further: bool) -> list[tuple[Step, Source, list[type[Reader]]]]:
+    """Each source of each step, with the readers that may read it."""
+    found, seen, faults = [], set[str](), Faults()
+    for step in steps:
+        sources = []
+        with faults.noted():
+            sources = _expand(step.place, session.base)
+        named = step.plugin or (None if further else _implied(step, session))
+        chosen = [session.registry.get("readers", named)] if named and sources else []
+        for source in sources:
+            identity = os.path.normcase(source.path.resolve()) if source.path else source.location
+            if identity in seen:
+                raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
+            seen.add(identity)
+            with faults.noted():
+                found.append((step, source, chosen or _claimants(source, session)))
+    faults.stop()
+    return found
 
 
 def _implied(step: Step, session: Session) -> str | None:
@@ -114,9 +125,11 @@ def _claimants(source: Source, session: Session) -> list[type[Reader]]:
     if claimants:
         return [cls for cls in claimants if not cls.fallback] or claimants
     kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
+    hint = "A table needs its header row, with the usual column names."
+    if source.path and source.path.is_dir() and any(source.path.glob("*.zip")):
+        hint = f'For the zips in this folder, write "{source.label}/*.zip".'
     raise InputError(
-        f"{source.label}: no reader knows this content. A table needs its header row, with the usual column names. "
-        f"Name a reader with --from to learn what it lacks:{kinds}"
+        f"{source.label}: no reader knows this content. {hint} Name a reader with --from to learn what it lacks:{kinds}"
     )
 
 

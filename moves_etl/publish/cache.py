@@ -15,7 +15,8 @@ from moves_etl.files.fingerprints import sha256
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.pipeline.intake import Faults, unpacked
+from moves_etl.pipeline.faults import Faults
+from moves_etl.pipeline.intake import attempted, unpacked
 from moves_etl.pipeline.parcels import Parcel
 from moves_etl.pipeline.patience import RunOptions
 from moves_etl.pipeline.reading import Intake, Reading
@@ -76,7 +77,7 @@ class Cache:
         with closing(parcels_of(readings, self._session, self._options)) as parcels:
             for number, (item, parcel) in enumerate(zip(stale, parcels, strict=True)):
                 context.progress("Sources", number, len(stale))
-                with faults.noted(item.reading):
+                with attempted(item.reading, faults):
                     self._store(item, parcel())
         context.progress("Sources", 1, 1)
         faults.stop()

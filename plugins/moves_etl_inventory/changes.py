@@ -62,7 +62,9 @@ def _totals(rows: pl.DataFrame) -> pl.DataFrame:
 @check(
     "change.percent",
     "Totals are near those of the last export",
-    remedy=_remedy("change.percent", "Look at the runs that are new; `moves-etl diff` lists the cells."),
+    remedy=_remedy(
+        "change.percent", "Look at the runs that are new. `moves-etl diff` of the two outputs lists the cells."
+    ),
     shrink=_shrink(_totals),
     options=Change,
 )

@@ -124,6 +124,39 @@ def test_every_bad_source_is_named_and_nothing_is_published(agency, cli):
     assert "36003" in json.loads((agency.exports / agency.runs()[-1] / "report.json").read_text())["error"]
 
 
+def test_every_source_that_is_absent_or_not_recognised_is_named(agency, cli):
+    for name in ("a.db", "b.db"):
+        path = support.sqlite_file(agency.folder / "runs" / name, [support.emission()] * 500)
+        path.write_bytes(path.read_bytes()[:5000])
+    for name in ("c.bin", "d.bin"):
+        (agency.folder / "runs" / name).write_bytes(bytes(range(256)))
+    agency.configure('[[read]]\nsource = "gone.csv"')
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, "5 bad sources" in result.stderr) == (2, True)
+    assert [name for name in ("a.db", "b.db", "c.bin", "d.bin", "gone.csv") if f"{name}:" not in result.stderr] == []
+    assert (result.stderr.count("damaged or cut short"), result.stderr.count("  moves: ")) == (2, 1)
+
+
+def test_every_bad_match_of_a_pattern_is_named(agency, cli, mariadb):
+    for county in (36001, 36003):
+        name = support.server_database(mariadb, [support.emission(countyID=county)], name=f"bad{county}_out")
+        mariadb.sql(name, "ALTER TABLE movesoutput DROP COLUMN emissionQuant")
+    agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url("bad36*_out")))
+    said = cli("run", agency.pipeline).stderr
+    assert all(text in said for text in ("2 bad sources", "bad36001_out[movesoutput]", "bad36003_out[movesoutput]"))
+
+
+def test_diff_says_how_to_name_the_submissions_of_two_exports(agency, cli):
+    agency.pipeline.write_text(agency.pipeline.read_text().replace('[[write]]\npath = "tables/onroad.csv"', ""))
+    moves_etl.run(agency.pipeline)
+    agency.model(36109, 101.0)
+    moves_etl.run(agency.pipeline)
+    old, new = (agency.exports / name for name in agency.runs())
+    assert f'{old.name}/*.zip"' in cli("diff", old, new).stderr
+    result = cli("diff", agency.exports / "*-0001" / "onroad.zip", agency.exports / "*-0002" / "onroad.zip", "--json")
+    assert [(cell["old"], cell["new"]) for cell in json.loads(result.stdout)["cells"]] == [(100, 101)]
+
+
 def test_retention_removes_only_its_own_and_never_the_latest(agency, cli):
     agency.configure(keep=1)
     moves_etl.run(agency.pipeline)

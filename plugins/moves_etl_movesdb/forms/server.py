@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
@@ -119,8 +119,9 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
 
 
 def _is_output(source: Source) -> bool:
-    with open_database(source) as database:
+    with suppress(InputError), open_database(source) as database:
         return "emissions" in database.tables
+    return True  # reading names it, beside any others that are bad
 
 
 @contextmanager
