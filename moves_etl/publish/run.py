@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,7 @@ from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import Staging
 from moves_etl.host.options import Options
 from moves_etl.host.sources import is_url
-from moves_etl.model.difference import KEYS
-from moves_etl.model.gather import stack
+from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.job import REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.parcels import Parcel, pack
@@ -27,6 +27,7 @@ from moves_etl.pipeline.reading import Intake
 from moves_etl.pipeline.run import Reporting, Run
 from moves_etl.publish.cache import Cache
 from moves_etl.publish.exports import LATEST, Export, Exports
+from moves_etl.publish.snapshot import activity_notice, emissions_of
 from moves_etl.publish.terms import Terms, describe, digest, paths_in, terms_of
 from moves_etl.validation.report import Report, Status, report_from
 
@@ -81,8 +82,12 @@ class PublishedRun(Run):
         if not snapshot.is_whole():
             self.session.notices["The last export is damaged, so this one is not compared with it."] = None
             return None
-        tables = [batch.table("emissions", *KEYS, "year", "emissions", "unit") for batch in snapshot]
-        return stack([rows.select(*KEYS, "year", "emissions", "unit") for rows in tables])
+        return emissions_of(snapshot)
+
+    def _compare_activity(self) -> None:
+        result, snapshot = self.session.result, self._snapshot()
+        if snapshot and _is_inventory(result) and self.session.previous() is not None:
+            self.session.notices.update({notice: None} if (notice := activity_notice(snapshot, result)) else {})
 
     def _read(self, intake: Intake, plugins: Sequence[Options]) -> bool:
         session, force = self.session, self._publish.force
@@ -138,6 +143,7 @@ class PublishedRun(Run):
             self.session.result, self.session.previous = self._snapshot() or (), lambda: None
             self._retain()  # a run that was killed may not have come to it
             return super()._conclude(status, reporters, staging)
+        self._compare_activity()
         staging.commit()
         staging.close()
         report = self._keep(self.report(status))
@@ -186,7 +192,7 @@ class PublishedRun(Run):
             self._stage_reports(report, reporters, staging)
             staging.commit()
         self._made = {reporter.name: path.name for reporter, path in reporters}
-        if good and next(iter(self.session.result)).shape == "inventory":
+        if good and _is_inventory(self.session.result):
             pack(self.session.result, draft / SNAPSHOT, {})
         self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
         return attrs.evolve(report, notices=(*report.notices, *self._retain()))
@@ -215,3 +221,7 @@ class PublishedRun(Run):
             with suppress(OSError, MovesEtlError):  # the disk may be full, and the first error is the one to show
                 report = self._keep(report)
         return super()._report_failure(report, reporters)
+
+
+def _is_inventory(batches: Iterable[Dataset]) -> bool:
+    return any(batch.shape == "inventory" for batch in islice(batches, 1))

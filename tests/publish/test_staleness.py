@@ -10,6 +10,7 @@ import pytest
 
 import moves_etl
 from moves_etl.publish import exports, run
+from tests import support
 
 PLUGIN = """
 import attrs, moves_etl, polars as pl
@@ -184,3 +185,18 @@ def test_files_held_open_as_on_windows_stop_no_export(agency, monkeypatch):
         patch.setattr(shutil, "rmtree", remove_unless_old)
         assert [moves_etl.run(agency.pipeline, force=True).status for _ in range(2)] == ["passed", "passed"]
     assert (held, [name[17:] for name in agency.runs()]) == ([], ["0003"])
+
+
+def test_miles_that_change_alone_are_not_passed_over(agency):
+    def said():
+        return [notice for notice in moves_etl.run(agency.pipeline).notices if notice.startswith("Activity")]
+
+    moves_etl.run(agency.pipeline)
+    agency.model(36109, 101.0)
+    agency.model(36001, 5.0)
+    assert said() == []
+    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(3e6)])
+    (agency.folder / "runs" / "36023" / "movesactivityoutput.csv").unlink()
+    assert said() == ["Activity, such as miles, differs from the last good export in 36023, 36109."]
+    page = (agency.latest() / "report.html").read_text(encoding="utf-8")
+    assert ("No emissions have changed" in page, "in 36023, 36109." in page) == (True, True)
