@@ -30,7 +30,7 @@ class Terms:
     steps: Mapping[str, Any]
     plugins: Mapping[str, str]
     references: Mapping[str, str | None]
-    unstated: str  # a digest of what no manifest shows: secrets, options that are wrong, and those of other steps
+    unstated: str  # a digest of what no manifest shows: secrets, wrong options, other steps' options, helper modules
 
     @property
     def certain(self) -> bool:
@@ -68,8 +68,15 @@ def terms_of(job: Job, session: Session, used: Iterable[Options], key: Callable[
         with blame(f"The reference {name!r}"):
             references[name] = session.options(cls).version()
     steps = {"read": job.reads, "transform": job.transforms, "write": job.writes}
+    beside = [fingerprint(_modules_in(folder)) for folder in dict.fromkeys(file.parent for file in registry.files)]
     listed = {kind: [_step(step) for step in steps[kind]] for kind in steps}
-    return Terms(options, listed, registry.versions(), references, digest(sealed, faults, seen))
+    return Terms(options, listed, registry.versions(), references, digest(sealed, faults, seen, beside))
+
+
+def _modules_in(folder: Path) -> list[Path]:
+    """What a plugin file may import from its own folder."""
+    packages = [marker.parent for marker in folder.glob("*/__init__.py")]
+    return sorted([*folder.glob("*.py"), *(module for package in packages for module in package.rglob("*.py"))])
 
 
 def _step(step: Step) -> dict[str, Any]:

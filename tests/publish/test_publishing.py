@@ -73,6 +73,8 @@ CHANGES = {
         agency.pipeline.read_text().replace('"demo"', '"other"')
     ),
     "a plugin": lambda agency, patch: (agency.folder / "rule.py").write_text(RULE + "# edited\n"),
+    "a module beside a plugin": lambda agency, patch: (agency.folder / "limits.py").write_text("MOST = 2\n"),
+    "a package beside a plugin": lambda agency, patch: (agency.folder / "ours" / "__init__.py").write_text("A = 1\n"),
     "a code list": lambda agency, patch: shutil.copy(STORED / "codes-1" / "tract.codes.csv", agency.folder / "codes"),
     "a damaged output": lambda agency, patch: (agency.latest() / "onroad.zip").write_bytes(b"PK"),
     "a deleted export": lambda agency, patch: shutil.rmtree(agency.latest()),
@@ -83,6 +85,9 @@ CHANGES = {
 def test_whatever_may_change_the_result_makes_a_new_export(agency, monkeypatch, change):
     (agency.folder / "rule.py").write_text(RULE)
     (agency.folder / "cut.csv").write_text("factor\n0.98\n")
+    (agency.folder / "limits.py").write_text("MOST = 1\n")
+    (agency.folder / "ours").mkdir()
+    (agency.folder / "ours" / "__init__.py").touch()
     (agency.folder / "codes").mkdir()
     agency.configure('[check]\ncodes = "codes"\n[options.adjust]\ntable = "cut.csv"', 'plugins = ["rule.py"]')
     assert [moves_etl.run(agency.pipeline).status for _ in range(2)] == ["passed", "unchanged"]
