@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from moves_etl.validation.report import Report
 
+INTERRUPTED, INTERRUPTION = 130, "The run was interrupted, by Ctrl-C or by its scheduler. Run it again."
 # A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
 _URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)(?:\*{3}@|\S*@(?=[^\s@/]*/)|(?!\d+[/?]).*@|\S*@)")
 _QUERY_PASSWORD = re.compile(r"((?:password|passwd|pwd)(?:=|%3D))[^&;\s]*", re.IGNORECASE)

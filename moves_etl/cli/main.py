@@ -13,10 +13,9 @@ from typing import Any
 
 import click
 
-from moves_etl.errors import InputError, MovesEtlError, PluginError, explained, redact
+from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, explained, redact
 
 COMMANDS = ("convert", "validate", "inspect", "run", "diff", "init", "checks", "plugins")
-INTERRUPTED = 130
 _PLUGIN_FLAGS = ("--plugin", "--disable-plugin")
 
 

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
@@ -22,21 +22,29 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     if form is None:
         return execute(_job(pipeline, flags), flags["quiet"])
     from moves_etl.cli.logs import log, log_outcome, logging_as
-    from moves_etl.errors import explained
+    from moves_etl.errors import INTERRUPTED, INTERRUPTION, explained
     from moves_etl.pipeline.start import execute_job
 
     with logging_as(form, flags["quiet"]):
         log.info("%s", pipeline, extra={"event": "started"})
         try:
             report = execute_job(_job(pipeline, flags))
+        except KeyboardInterrupt:
+            _fail(INTERRUPTION, INTERRUPTED)
         except Exception as error:
             if click.get_current_context().meta.get("debug"):
                 raise
             known = explained(error)
-            log.error("%s", known, extra={"event": "ended", "status": "failed", "exit_code": known.exit_code})
-            raise click.exceptions.Exit(known.exit_code) from None
+            _fail(str(known), known.exit_code)
         log_outcome(report)
     raise click.exceptions.Exit(int(report.status == "blocked"))
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    from moves_etl.cli.logs import log
+
+    log.error("%s", message, extra={"event": "ended", "status": "failed", "exit_code": code})
+    raise click.exceptions.Exit(code) from None
 
 
 def _job(pipeline: Path, flags: dict[str, Any]) -> Job:

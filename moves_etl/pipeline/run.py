@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl.errors import InputError, MovesEtlError, explained, from_os_error, redact
+from moves_etl.errors import INTERRUPTION, InputError, MovesEtlError, explained, from_os_error, redact
 from moves_etl.files.staging import Staging
 from moves_etl.host.context import Context
 from moves_etl.host.options import Options
@@ -60,6 +60,10 @@ class Run:
         except Exception as error:
             self._tell_listeners(self._failure or self.report("failed", str(explained(error))))
             raise
+        except KeyboardInterrupt:
+            if self._failure:
+                self._tell_listeners(self._failure)
+            raise
         return self._tell_listeners(report)
 
     def _execute(self) -> Report:
@@ -75,6 +79,10 @@ class Run:
             except Exception as error:  # a fault of our own too, or yesterday's report would stand
                 safe = () if isinstance(error, _OverwriteError) else reporters
                 self._failure = self._report_failure(self.report("failed", str(explained(error))), safe)
+                raise
+            except KeyboardInterrupt:
+                if self.job.unattended:  # a scheduler stops a run so, and nobody sees it
+                    self._failure = self._report_failure(self.report("failed", INTERRUPTION), reporters)
                 raise
 
     def _writings(self) -> list[plan.Writing]:

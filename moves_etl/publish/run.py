@@ -147,7 +147,6 @@ class PublishedRun(Run):
         staging.commit()
         staging.close()
         report = self._keep(self.report(status))
-        self._published = status == "passed"
         with Staging() as after:
             try:
                 for reporter, path in reporters:
@@ -195,6 +194,7 @@ class PublishedRun(Run):
         if good and _is_inventory(self.session.result):
             pack(self.session.result, draft / SNAPSHOT, {})
         self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
+        self._published = good
         return attrs.evolve(report, notices=(*report.notices, *self._retain()))
 
     def _manifest(self, report: Report, outputs: list[dict[str, str]]) -> dict[str, Any]:

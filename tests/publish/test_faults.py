@@ -98,3 +98,38 @@ def test_the_latest_export_is_whole_when_the_disk_fills(agency, fault, stride, l
     for copy, _ in stopped:
         assert copy.published() in (OLD, NEW)
         assert_recovers(copy)
+
+
+HALT = """
+import os, signal, time, moves_etl
+class Halt(moves_etl.Transform):
+    name = "halt"
+    def apply(self, data, context):
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(60)
+class Tell(moves_etl.Listener):
+    name = "tell"
+    def ended(self, report, context):
+        print("told", report.status)
+@moves_etl.hookimpl
+def register_transforms():
+    return [Halt]
+@moves_etl.hookimpl
+def register_listeners():
+    return [Tell]
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_a_run_that_its_scheduler_stops_ends_its_log_and_leaves_no_old_verdict(agency):
+    agency.configure(top='reports = ["last.json"]')
+    moves_etl.run(agency.pipeline)
+    (agency.folder / "halt.py").write_text(HALT)
+    agency.configure('[[transform]]\nplugin = "halt"', 'reports = ["last.json"]\nplugins = ["halt.py"]')
+    command = [sys.executable, "-m", "moves_etl", "run", agency.pipeline, "--log", "json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    *_, last = map(json.loads, done.stderr.splitlines())
+    assert (done.returncode, last["event"], last["exit_code"], done.stdout) == (130, "ended", 130, "told failed\n")
+    report = json.loads((agency.folder / "last.json").read_text())
+    assert (report["status"], "interrupted" in report["error"]) == ("failed", True)
+    assert (agency.published(), agency.runs()[-1][-11:]) == ({36109: 100.0, 36023: 50.0}, "0002-failed")
