@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
+from moves_etl.cli.terminal import placed
 from moves_etl.errors import redact
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ def log_outcome(report: Report) -> None:
         if check.blocks or check.status in ("failed", "waived"):
             level = logging.ERROR if check.blocks else logging.WARNING
             facts = {"event": "check", "check": check.id, "status": check.status, "count": check.count}
-            log.log(level, "%s %s (%d): %s", check.id, check.status, check.count, check.headline, extra=facts)
+            first = placed(check.findings[0]) if check.findings else check.note
+            log.log(level, "%s %s (%d): %s", check.id, check.status, check.count, first, extra=facts)
     for output in report.outputs:
         log.info("Wrote %s", output.path, extra={"event": "wrote", "path": output.path})
     blocked = report.status == "blocked"

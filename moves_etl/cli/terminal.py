@@ -12,7 +12,7 @@ import click
 if TYPE_CHECKING:
     from moves_etl.host.session import Progress
     from moves_etl.pipeline.job import Job
-    from moves_etl.validation.report import CheckResult, Report
+    from moves_etl.validation.report import CheckResult, Finding, Report
 
 SHOWN_FINDINGS = 3
 SHOWN_TOTALS = 24
@@ -76,6 +76,13 @@ def show(report: Report, *, quiet: bool, validating: bool) -> None:
     click.secho(done, fg="green", bold=True)
 
 
+def placed(finding: Finding) -> str:
+    """The message, and what it does not say of the finding's place."""
+    keys = [finding.source, finding.county, finding.scc, finding.period, finding.pollutant]
+    place = ", ".join(key for key in keys if key and key not in finding.message)
+    return finding.message + (f" [{place}]" if place else "")
+
+
 def describe(result: CheckResult) -> str:
     kind = {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
     count = f" ({result.count:,} findings)" if result.count > 1 else ""
@@ -84,10 +91,7 @@ def describe(result: CheckResult) -> str:
         return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
     listed = [finding for finding in result.findings if finding.waived is None]
     shown = listed[:SHOWN_FINDINGS]
-    for finding in shown:
-        keys = [finding.source, finding.county, finding.scc, finding.period, finding.pollutant]
-        place = ", ".join(key for key in keys if key and key not in finding.message)
-        lines.append(f"  {finding.message}" + (f" [{place}]" if place else ""))
+    lines += [f"  {placed(finding)}" for finding in shown]
     if (more := result.count - result.waived - len(shown)) > 0:
         further = len(listed) - len(shown)
         where = f"; --report FILE lists {'them' if further == more else f'{further:,} of them'}" if further else ""

@@ -296,3 +296,10 @@ def test_exports_of_a_later_format_are_left_alone(agency, cli):
     result = cli("run", agency.pipeline, "--force")
     assert (result.exit_code, len(agency.runs())) == (2, 1)
     assert "Upgrade" in result.stderr
+
+
+def test_a_checks_line_in_the_log_names_the_county(agency, cli):
+    miles = [support.miles(countyID=county) for county in (36109, 36001)]
+    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", miles)
+    lines = cli("run", agency.pipeline, "--log", "plain").stderr.splitlines()
+    assert [line[-7:] for line in lines if "moves.lost-county" in line] == ["[36001]"]
