@@ -5,14 +5,31 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from moves_etl.cli.flags import run_flags, settings_of
+from moves_etl.cli.flags import FLAGS, run_flags, settings_of
 from moves_etl.cli.terminal import execute
 
 if TYPE_CHECKING:
     from moves_etl.pipeline.job import Job
 
 
-@click.command("run")
+class _Run(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A remedy names a flag of `convert`, so say where that goes in a pipeline file."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            settings = next((f.settings for f in FLAGS if f"--{f.name}" == error.option_name), None)
+            if settings is None:
+                raise
+            plugin, name = (settings or "rates.activity").split()[0].split(".")
+            raise click.UsageError(
+                f"With a pipeline file, {error.option_name} is written in it: `{name} = ...` under [options.{plugin}], "
+                "or in the step that it is for.",
+                ctx,
+            ) from None
+
+
+@click.command("run", cls=_Run)
 @click.argument("pipeline", type=click.Path(path_type=Path), metavar="PIPELINE.toml")
 @click.option("--force", is_flag=True, help="Read every source and publish, even if nothing has changed.")
 @click.option("--log", "form", type=click.Choice(["plain", "json"]), help="Print a log in place of the summary.")

@@ -303,3 +303,13 @@ def test_a_checks_line_in_the_log_names_the_county(agency, cli):
     support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", miles)
     lines = cli("run", agency.pipeline, "--log", "plain").stderr.splitlines()
     assert [line[-7:] for line in lines if "moves.lost-county" in line] == ["[36001]"]
+
+
+def test_a_flag_that_a_remedy_names_leads_to_its_place_in_the_pipeline_file(agency, cli):
+    rows, runs = [support.emission(7.0), support.emission(9.0, MOVESRunID=2)], [support.run(1), support.run(2)]
+    support.csv_folder(agency.folder / "runs" / "36109", rows, runs=runs)
+    assert "--runs" in cli("run", agency.pipeline).stderr
+    assert "`runs = ...` under [options.moves]" in cli("run", agency.pipeline, "--runs", "1").stderr
+    assert "No such option" in cli("run", agency.pipeline, "--nonsense").stderr
+    agency.configure("[options.moves]\nruns = [1]")
+    assert (cli("run", agency.pipeline).exit_code, agency.published()) == (0, {36109: 7.0, 36023: 50.0})
