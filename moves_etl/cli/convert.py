@@ -11,9 +11,11 @@ from moves_etl.cli.terminal import execute
 @click.option(
     "-o",
     "--output",
+    "outputs",
     required=True,
+    multiple=True,
     metavar="FILE",
-    help=".zip or .xml for EIS; .csv, .parquet, .xlsx, .sqlite or a URL.",
+    help=".zip or .xml for EIS; .csv, .parquet, .xlsx, .sqlite or a URL. Repeat it for several.",
 )
 @source_flag
 @click.option("--to", "writer", metavar="WRITER", help="The writer; by default picked by the output's ending.")

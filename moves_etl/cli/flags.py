@@ -142,7 +142,7 @@ def job_of(sources: tuple[str, ...], purpose: Purpose, flags: Mapping[str, Any])
     return Job(
         reads=tuple(Step(plugin=reader, place=source) for source in sources),
         transforms=tuple(Step(plugin=name) for name in flags["transforms"]),
-        writes=(Step(plugin=flags["writer"], place=flags["output"]),) if "output" in flags else (),
+        writes=tuple(Step(plugin=flags["writer"], place=place) for place in dict.fromkeys(flags.get("outputs", ()))),
         reports=flags["reports"],
         settings=settings,
         plugin_files=flags["plugins"],

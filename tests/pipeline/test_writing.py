@@ -12,7 +12,7 @@ import pytest
 from openpyxl import load_workbook
 
 import moves_etl
-from tests.support import IDENTITY, NONROAD, csv_folder, days, emission, run
+from tests.support import IDENTITY, NONROAD, csv_folder, days, emission, run, submitted
 
 SLOW = """
 import pathlib, time, moves_etl
@@ -69,6 +69,12 @@ def test_an_interrupted_job_leaves_the_older_file(cli, tmp_path, older, name):
     assert len(list(older.parent.iterdir())) == (2 if name == "SIGKILL" else 1)
     assert cli("convert", source, "-o", older, *IDENTITY).exit_code == 0
     assert list(older.parent.iterdir()) == [older]  # what the killed run left is cleared
+
+
+def test_each_output_that_is_named_is_written(cli, tmp_path, older):
+    source, table = csv_folder(tmp_path / "db", [emission(7)]), older.with_name("a.csv")
+    assert cli("convert", source, "-o", older, "-o", table, "-o", table, *IDENTITY).exit_code == 0
+    assert (list(submitted(older).values()), pl.read_csv(table)["emissions"].to_list()) == ([7], [7])
 
 
 def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, monkeypatch):
