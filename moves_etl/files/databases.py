@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import configparser
+import logging
 import os
 import re
 import sqlite3
@@ -21,6 +22,8 @@ OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
 # MySQL's codes for a server that is away, busy, shutting down or out of space, and for a killed query.
 _PASSING = {1021, 1040, 1053, 1114, 1158, 1160, 1203, 1205, 1213, 1226, 1317, 1927, 2002, 2003, 2006, 2013}
 _REFUSED = {1044, 1045, 1130, 1142, 1698}
+# Interrupted in a fetch, SQLAlchemy logs a traceback, which Python prints where no handler is set.
+logging.getLogger("sqlalchemy.pool").addHandler(logging.NullHandler())
 
 
 @contextmanager
