@@ -49,6 +49,10 @@ def logging_as(form: str, quiet: bool) -> Iterator[None]:
         log.setLevel(level)
 
 
+def log_failure(message: str, exit_code: int) -> None:
+    log.error("%s", message, extra={"event": "ended", "status": "failed", "exit_code": exit_code})
+
+
 def log_outcome(report: Report) -> None:
     for notice in report.notices:
         log.info("%s", notice, extra={"event": "notice"})

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -38,7 +38,7 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     """Run a pipeline file."""
     if form is None:
         return execute(_job(pipeline, flags), flags["quiet"])
-    from moves_etl.cli.logs import log, log_outcome, logging_as
+    from moves_etl.cli.logs import log, log_failure, log_outcome, logging_as
     from moves_etl.errors import INTERRUPTED, INTERRUPTION, explained
     from moves_etl.pipeline.start import execute_job
 
@@ -47,21 +47,16 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
         try:
             report = execute_job(_job(pipeline, flags))
         except KeyboardInterrupt:
-            _fail(INTERRUPTION, INTERRUPTED)
+            log_failure(INTERRUPTION, INTERRUPTED)
+            raise click.exceptions.Exit(INTERRUPTED) from None
         except Exception as error:
             if click.get_current_context().meta.get("debug"):
                 raise
             known = explained(error)
-            _fail(str(known), known.exit_code)
+            log_failure(str(known), known.exit_code)
+            raise click.exceptions.Exit(known.exit_code) from None
         log_outcome(report)
     raise click.exceptions.Exit(int(report.status == "blocked"))
-
-
-def _fail(message: str, code: int) -> NoReturn:
-    from moves_etl.cli.logs import log
-
-    log.error("%s", message, extra={"event": "ended", "status": "failed", "exit_code": code})
-    raise click.exceptions.Exit(code) from None
 
 
 def _job(pipeline: Path, flags: dict[str, Any]) -> Job:

@@ -39,9 +39,6 @@ class Lodged:
     rest: Dataset
     blocks: dict[str, Block] = attrs.field(factory=dict)
 
-    def height(self, table: str) -> int:
-        return self.blocks[table].height if table in self.blocks else self.rest.table(table).height
-
 
 def thinned(rows: pl.DataFrame) -> pl.DataFrame:
     """Without the columns that hold one value throughout, as half of MOVES's do. One stays, to count the rows."""

@@ -153,7 +153,7 @@ class Intake:
         self.empty: list[str] = []
 
     def add(self, reading: Reading, batches: Iterable[Dataset | Lodged]) -> None:
-        rows, label = 0, reading.source.label
+        before, label = self._rows(), reading.source.label
         for given in batches:
             lodged = given if isinstance(given, Lodged) else Lodged(given)
             batch = lodged.rest
@@ -167,9 +167,13 @@ class Intake:
             self.spool.add(batch)
             for name, block in lodged.blocks.items():
                 self.spool.add_block(name, block)
-            rows += sum(map(lodged.height, self.spool.shape.content or batch.tables))
-        if not rows and not (self.spool and self.spool.shape.name == "tables"):  # a copy takes empty tables too
+        copying = self.spool and self.spool.shape.name == "tables"  # a copy takes empty tables too
+        if self._rows() == before and not copying:
             self.empty.append(label)
+
+    def _rows(self) -> int:
+        spool = self.spool
+        return sum(spool.rows[name] for name in spool.shape.content or spool.rows) if spool else 0
 
     def close(self) -> None:
         if self.spool:

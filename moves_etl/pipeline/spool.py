@@ -42,7 +42,7 @@ class Spool:
         self._blocks: dict[str, list[Block]] = {}
         self._county_rows: Counter[str] = Counter()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
-        self._in_files = False
+        self._has_lodged = False
 
     def add(self, data: Dataset, *, shared_again: bool = False) -> None:
         """Take a batch. With `shared_again`, its shared tables repeat those of the earlier batches."""
@@ -62,17 +62,17 @@ class Spool:
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
         if self._waiting_bytes > MEMORY_BUDGET * (_MORE_MEMORY if self._many_tables else 1):
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
-            self._in_files = True
             self._settle()
 
     def add_block(self, name: str, block: Block) -> None:
         """Take rows that are in a file already, after a batch with their columns. The file must outlast the spool."""
         # Rows that are waiting came earlier, and must come out earlier.
         if name in self._waiting or not self.shape.tables or self.shape.is_shared(name):
-            return self.add(Dataset(self.shape.name, {name: block.fetch(0, block.height)}))
+            self.add(Dataset(self.shape.name, {name: block.fetch(0, block.height)}))
+            return
         self.rows[name] += block.height
-        self._in_files = True
-        return self._hold(name, block)
+        self._has_lodged = True
+        self._hold(name, block)
 
     def _hold(self, name: str, block: Block) -> None:
         self._blocks.setdefault(name, []).append(block)
@@ -100,7 +100,7 @@ class Spool:
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
         batches = self._regrouped() if self.shape.tables else self._as_given()
-        for tables in ahead(batches) if self._in_files else batches:
+        for tables in ahead(batches) if self._folder or self._has_lodged else batches:
             yield Dataset(self.shape.name, shared | tables, self._meta)
 
     def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:

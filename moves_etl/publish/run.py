@@ -86,8 +86,10 @@ class PublishedRun(Run):
 
     def _compare_activity(self) -> None:
         result, snapshot = self.session.result, self._snapshot()
-        if snapshot and _is_inventory(result) and self.session.previous() is not None:
-            self.session.notices.update({notice: None} if (notice := activity_notice(snapshot, result)) else {})
+        if not snapshot or not _is_inventory(result) or (previous := self.session.previous()) is None:
+            return
+        if notice := activity_notice(snapshot, previous, result):
+            self.session.notices[notice] = None
 
     def _read(self, intake: Intake, plugins: Sequence[Options]) -> bool:
         session, force = self.session, self._publish.force

@@ -15,14 +15,14 @@ def emissions_of(batches: Iterable[Dataset]) -> pl.DataFrame:
     return _gathered(batches, "emissions", *KEYS, "year", "emissions", "unit")
 
 
-def activity_notice(old: Iterable[Dataset], new: Iterable[Dataset]) -> str | None:
+def activity_notice(old: Iterable[Dataset], old_emissions: pl.DataFrame, new: Iterable[Dataset]) -> str | None:
     """Where the activity differs, of the places that both have. It is submitted too, and no check of change sees it."""
     place = pl.coalesce("county", "tribe", pl.lit("(no county)"))
     sides = [_gathered(side, "periods", *KEYS, "activity", "activity_unit") for side in (old, new)]
     sides = [rows.rename({"activity": "emissions", "activity_unit": "unit"}).drop_nulls("emissions") for rows in sides]
     moved = set(compare(*sides).cells.select(place).to_series())
-    for side in (old, new) if moved else ():
-        moved &= set(_gathered(side, "emissions", "county", "tribe").select(place.unique()).to_series())
+    for emissions in (old_emissions, emissions_of(new)) if moved else ():
+        moved &= set(emissions.select(place.unique()).to_series())
     if not moved:
         return None
     more = f" and {len(moved) - _NAMED:,} more" if len(moved) > _NAMED else ""

@@ -1,14 +1,14 @@
 """Checks of each run's health. How runs fit together in time is checked beside the time weighting."""
 
 from collections.abc import Callable
-from functools import partial, reduce
-from operator import or_
+from functools import partial
 
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, check
 from moves_etl_movesdb.runs import PARTIAL_TIME, WARNING
 from moves_etl_movesdb.shape import MOVES_OUTPUT
+from moves_etl_movesdb.sums import firsts_of
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
 run_check = partial(row_check, table="runs")
@@ -144,9 +144,7 @@ def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset,
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
         rows = (rows if where is None else rows.filter(where))[["run", *columns]]
-        if rows.height > 1:  # most rows repeat the one before, which is quicker to see than to hash
-            steps = reduce(or_, (values[1:].ne_missing(values[:-1]) for values in rows.get_columns()))
-            rows = rows[pl.Series([True]).append(steps).arg_true()]
+        rows = rows[firsts_of(rows, rows.columns)]  # most repeat the one before, which is quicker to see than to hash
         return data.replace(emissions=rows.unique(maintain_order=True), activity=rows.clear())
 
     return shrink

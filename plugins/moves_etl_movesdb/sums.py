@@ -16,7 +16,8 @@ _MOST_ROWS = 400_000
 _THREADS = 2
 
 
-def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+def firsts_of(block: pl.DataFrame, keys: Sequence[str]) -> NDArray[np.intp]:
+    """The number of the first row of each stretch that has the same keys."""
     differs = np.arange(block.height) == 0
     for values in (block[key] for key in keys):
         if values.dtype.is_integer() and not values.has_nulls():
@@ -24,7 +25,11 @@ def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
             differs[1:] |= numbers[1:] != numbers[:-1]
         elif values.null_count() < block.height:
             differs[1:] |= values[1:].ne_missing(values[:-1]).to_numpy()
-    firsts, quantity = np.flatnonzero(differs), block["quantity"]
+    return np.flatnonzero(differs)
+
+
+def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    firsts, quantity = firsts_of(block, keys), block["quantity"]
     named = [block[key].gather(firsts) for key in keys]
     return sum_stretches(named, quantity.to_numpy(), quantity.is_null().to_numpy(), firsts)
 

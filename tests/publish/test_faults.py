@@ -120,7 +120,6 @@ def register_listeners():
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_run_that_its_scheduler_stops_ends_its_log_and_leaves_no_old_verdict(agency):
     agency.configure(top='reports = ["last.json"]')
     moves_etl.run(agency.pipeline)

@@ -32,8 +32,7 @@ def ids_in(unit: str, mask: int) -> list[int]:
 
 def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
     """What each row's run covered, for rows in which it was summed away."""
-    stated = f"{unit}s" in runs.columns and runs[f"{unit}s"].null_count() < runs.height
-    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if stated else []
+    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if f"{unit}s" in runs.columns else []
     masks = {run: sum(bit(unit, id) for id in ids) or SOME for run, ids in listed}
     ran = (
         pl.col("run").replace_strict(masks, default=full(unit), return_dtype=pl.Int64) if masks else pl.lit(full(unit))
