@@ -33,7 +33,8 @@ def unfinished(data: Dataset, context: Context) -> pl.DataFrame:
     "moves.stand-in",
     "The emissions come from movesoutput",
     message="{source} has tables of MOVES but no movesoutput. {stand_in} has its columns, and may be an old copy.",
-    remedy="Put movesoutput back. If that table is the run's output, give it this name, or --waive moves.stand-in.",
+    remedy="Put movesoutput back. If the other table is the run's output, rename it to movesoutput, "
+    "or --waive moves.stand-in.",
 )
 def stand_in(data: Dataset, context: Context) -> pl.DataFrame:
     """A backup that outlives movesoutput, as while a database is reloaded, would pass for today's run."""
