@@ -47,6 +47,10 @@ class TemporaryError(MovesEtlError):
     exit_code = 3
 
 
+class ChangedError(TemporaryError):
+    """A file changed while it was read."""
+
+
 class BlockedError(MovesEtlError):
     """Checks stopped the job. `report` says which."""
 

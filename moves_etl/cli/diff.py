@@ -168,7 +168,7 @@ def _lines(difference: Difference, equal: bool, tolerance: float, limit: int) ->
     yield "\n" + _table(shown, ["kind", *keys], _AMOUNTS)
     if more := cells.height - shown.height:
         yield f"... and {more:,} more; --limit 0 lists all."
-    yield "\n" + _table(difference.totals, ["pollutant", "period", "unit"], (*_AMOUNTS, "percent"))
+    yield "\n" + _table(difference.totals, difference.totals.columns[:-4], (*_AMOUNTS, "percent"))
 
 
 def _table(rows: pl.DataFrame, keys: list[str], amounts: tuple[str, ...]) -> str:

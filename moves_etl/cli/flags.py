@@ -38,7 +38,12 @@ FLAGS = (
     Flag("distance-unit", "UNIT", "moves.distance_unit", "mi or km, where the source does not say."),
     Flag("time-period", "PERIOD", "moves.time_period", "Hour, Day, WkPrt, Month or Year, where it does not say."),
     Flag("runs", "ID,...", "moves.runs", "The MOVES runs to use: 1,3 or SOURCE:ID or latest.", True),
-    Flag("year", "YEAR", "moves.year eis.year ff10.year county.year", "The year to use."),
+    Flag(
+        "year",
+        "YEAR",
+        "moves.year eis.year ff10.year bridge.year county.year",
+        "The year to read, and that of rows with none.",
+    ),
     Flag(
         "periods", "NAME,...", "periods.periods", "annual, monthly, ozone-day, ozone-season, winter; or as-run.", True
     ),

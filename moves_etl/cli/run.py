@@ -71,6 +71,7 @@ def _job(pipeline: Path, flags: dict[str, Any]) -> Job:
     return attrs.evolve(
         job,
         settings={**job.settings, **settings},
+        overrides=frozenset(settings),
         reports=(*job.reports, *(str(Path(path).absolute()) for path in flags["reports"])),
         plugin_files=(*job.plugin_files, *(str(Path(path).absolute()) for path in flags["plugins"])),
         disabled_plugins=(*job.disabled_plugins, *flags["disabled"]),

@@ -101,18 +101,24 @@ def describe(result: CheckResult) -> str:
 
 
 def _totals(report: Report) -> str:
+    """The main totals, and every line in which one of the user's own steps changed or dropped something."""
     written = [line for line in report.ledger if line.written or (line.changed and not line.dropped)]
     annual = [line for line in written if line.period == "A"]
     lines = annual if annual and len(written) > SHOWN_TOTALS else written
     lines = sorted(lines, key=lambda line: not line.pollutant[:1].isalpha())[:SHOWN_TOTALS]
+    own = {line: [entry for entry in (*line.changes, *line.dropped) if entry.step] for line in report.ledger}
+    lines += [line for line, entries in own.items() if entries and line not in lines]
     if not lines:
         return ""
     rows = [("Pollutant", "Period", "Unit", "Read", "Changed", "Dropped", "Written")]
     for line in lines:
         amounts = line.read, line.changed, sum(entry.amount for entry in line.dropped), line.written
-        rows.append((line.pollutant, line.period, line.unit, *map(_figure, amounts)))  # type: ignore[arg-type]
-    hidden = len(report.ledger) - len(lines)
-    return tabulate(rows, right=3) + (f"\n{hidden} more ledger lines are in --report FILE.\n" if hidden else "\n")
+        period = f"{line.period} {line.year}" if line.year else line.period
+        rows.append((line.pollutant, period, line.unit, *map(_figure, amounts)))  # type: ignore[arg-type]
+    notes = list(dict.fromkeys(f"By {entry.step}: {entry.reason}" for entries in own.values() for entry in entries))
+    if hidden := len(report.ledger) - len(lines):
+        notes.append(f"{hidden} more ledger lines are in --report FILE.")
+    return "\n".join([tabulate(rows, right=3), *notes, ""])
 
 
 def _figure(amount: float) -> str:

@@ -20,9 +20,20 @@ import polars as pl
 from moves_etl.errors import InputError
 from moves_etl.files.ahead import ahead
 from moves_etl.files.cells import NULLS, PADDING, Habits
-from moves_etl.files.layout import HEADER_ROWS, REMARKS, Layout, Row, filled, find_header, header_of, is_comment
+from moves_etl.files.layout import (
+    HEADER_ROWS,
+    REMARKS,
+    Layout,
+    Row,
+    data_above,
+    filled,
+    find_header,
+    header_of,
+    is_comment,
+)
 from moves_etl.files.table import Progress, Table
 from moves_etl.files.text import MAX_LINE, as_utf8, chunks, pieces, too_long
+from moves_etl.files.widths import Widths
 from moves_etl.model.fields import fold
 
 BLOCK_BYTES = 12 << 20
@@ -43,28 +54,29 @@ def open_delimited(
             index, score = find_header(rows, known)
             width = len(rows[index][1])
             agreeing = sum(len(cells) == width for _, cells in rows[index:]) if width > 1 else 0
-            choices.append(((score, agreeing, width), separator, rows[index:]))
+            choices.append(((score, agreeing, width), separator, rows[index:], data_above(rows, index)))
     if not choices:
         return []
-    (score, *_), separator, ((line, cells), *body) = max(choices, key=lambda choice: choice[0])
-    if header and score < 2:  # one known name may be a word in a comment
+    (score, *_), separator, ((line, cells), *body), stray = max(choices, key=lambda choice: choice[0])
+    if header and (score < 2 or stray):  # one known name may be a word in a comment
         return [_unnamed(path, label, name, start, header)]
     lines = io.StringIO(start, newline="").readlines()
     if _has_row_names(cells, body, lines):
         cells = ["", *cells]
     header_end = line + len(re.findall(r"\r\n?|\n", "|".join(cells)))
-    width = next((len(row) for _, row in body if not is_comment(row)), 0)
-    return [Delimited(path, label, name, header_of(cells), separator, header_end, width)]
+    table = Delimited(path, label, name, header_of(cells), separator, header_end, Widths(len(cells), body))
+    table._stray = stray
+    return [table]
 
 
 def _unnamed(path: Path, label: str, name: str, start: str, header: Sequence[str]) -> Table:
     """A file without a header row, which has as many of the given columns as its first row has cells."""
-    widths = {
-        separator: next((len(row) for _, row in _first_rows(start, separator, label) if not is_comment(row)), 0)
-        for separator in _SEPARATORS
-    }
-    separator = max(widths, key=widths.__getitem__)
-    return Delimited(path, label, name, tuple(header[: widths[separator] or None]), separator, 0, widths[separator])
+    firsts = {separator: _first_rows(start, separator, label) for separator in _SEPARATORS}
+    widths = {separator: Widths(len(header), rows) for separator, rows in firsts.items()}
+    separator = max(widths, key=lambda separator: widths[separator].usual)
+    first = next((len(cells) for _, cells in widths[separator].rows), 0)
+    columns = tuple(header[: min(first, widths[separator].usual) or None])
+    return Delimited(path, label, name, columns, separator, 0, Widths(len(columns), firsts[separator]))
 
 
 def _start(path: Path, label: str) -> str:
@@ -143,13 +155,22 @@ def _open_quote(label: str, line: int) -> InputError:
 
 
 class Delimited(Table):
+    _path: Path
+
     def __init__(
-        self, path: Path, label: str, name: str, columns: tuple[str, ...], separator: str, header_end: int, width: int
+        self,
+        path: Path,
+        label: str,
+        name: str,
+        columns: tuple[str, ...],
+        separator: str,
+        header_end: int,
+        widths: Widths,
     ) -> None:
         super().__init__(label, name, columns)
         self._path, self._separator, self._header_end = path, separator, header_end
         self._continental = separator == ";"
-        self._width = max(width, len(columns))
+        self._widths, self._width = widths, max(widths.usual, len(columns))
         self._content = bytes(set(range(256)) - set(f'{separator}"\r\n\0'.encode()))
 
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
@@ -161,6 +182,8 @@ class Delimited(Table):
     def _frames(self, layout: Layout, habits: Habits | None, size: int, progress: Progress) -> Iterator[pl.DataFrame]:
         total = self._path.stat().st_size
         line, rest = 1, b""
+        for row in self._widths.rows if self._width > self._widths.header else ():
+            self._widths.refuse_shifted(row, layout)
         judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
         for chunk, done, count in ahead(judged) if total > 2 * size and habits else judged:
             block, rest = rest + chunk, b""
@@ -181,7 +204,7 @@ class Delimited(Table):
                 line += count
             else:
                 records = _Records(block.decode(), self._separator, self.label, line)
-                rows = map(self._whole, records)
+                rows = (self._whole(row, layout) for row in records)
                 while (text := layout.frame(islice(rows, 20_000))).height:
                     yield layout.data_rows(text)
                 line, rest = records.line, records.rest.encode()
@@ -189,8 +212,10 @@ class Delimited(Table):
         if rest:
             raise _open_quote(self.label, line)
 
-    def _whole(self, row: Row) -> Row:
+    def _whole(self, row: Row, layout: Layout) -> Row:
         line, cells = row
+        if len(cells) > self._widths.header:
+            self._widths.refuse_shifted(row, layout)
         if cells and cells[0].startswith("\0"):
             raise InputError(f"{self.label}:{line}: the row has NUL bytes, so the file is damaged. Export it again.")
         missing = self.columns[len(cells) :]

@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError
-from moves_etl.files.cells import BROKEN, NUMERIC, PADDING, shown
+from moves_etl.files.cells import BROKEN, NULLS, NUMERIC, PADDING, shown
 from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
 
@@ -17,6 +17,7 @@ HEADER_ROWS = 50
 REMARKS = frozenset({"comment", "comments", "note", "notes", "remark", "remarks", "description", "name"})
 TOTAL = r"(?i)^\W*(?:(?:grand|sub)[ -]?)?(?:totals?|sum)\W*$"
 _ERROR_VALUE = r"^#(?:N/A|[A-Z/0]+[!?]|#+)$"
+_NUMBER = r"[-+]?(?:[0-9][0-9,]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -40,6 +41,29 @@ def find_header(rows: Sequence[Row], known: Collection[str]) -> tuple[int, int]:
     wide = [index for index, cells in plain.items() if 2 * len(cells) > widest]
     named = [index for index in wide[:3] if not any(re.fullmatch(r"[-+.,\d]+", cell) for cell in plain[index])]
     return (named or wide or [0])[0], 0
+
+
+def data_above(rows: Sequence[Row], header: int) -> int | None:
+    """The line of the first row above the header that is data and no title: one with numbers as the rows below have."""
+    above, below = ([row for row in part if not is_comment(row[1])] for part in (rows[:header], rows[header + 1 :]))
+    if not above:
+        return None
+    body = [cells for _, cells in below[:5] if header_of(cells) != header_of(rows[header][1])]
+    width = len(filled(body[0] if body else rows[header][1]))
+    numeric = set.intersection(*map(_numbers_in, body)) if body else set()
+    for line, cells in above:
+        own, values = _numbers_in(cells), filled(cells)
+        if values == [str(number) for number in range(1, len(values) + 1)] and len(values) > 2:  # columns, numbered
+            continue
+        words = {at for at, cell in enumerate(cells) if shown(cell) not in ("", *NULLS)} - own
+        alike = own & numeric and not words & numeric and len(values) > 1
+        if 2 * len(values) >= width and (alike or len(own) > 2):
+            return line
+    return None
+
+
+def _numbers_in(cells: Sequence[str]) -> set[int]:
+    return {at for at, cell in enumerate(cells) if re.fullmatch(_NUMBER, shown(cell))}
 
 
 def header_of(cells: Sequence[str]) -> tuple[str, ...]:

@@ -28,6 +28,7 @@ def _readable(label: str) -> Iterator[None]:
 
 class Parquet(Table):
     _exact = True
+    _path: Path
 
     def __init__(self, path: Path, label: str, name: str) -> None:
         self._path = path

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -21,10 +22,12 @@ class Output:
         self._staging = staging
         self._target = target
         self._staged: dict[Path, Path] = {}
+        self._addressed = False
 
     @property
     def url(self) -> str | None:
         """The database URL, where the user gave one in place of a path."""
+        self._addressed = True
         return self._target if isinstance(self._target, str) else None
 
     @property
@@ -49,10 +52,14 @@ def _labelled(path: Path, label: str) -> Path:
 
 
 class Staging(ExitStack):
-    """Collects files in hidden folders beside their targets, and moves them all into place or none."""
+    """Collects files in hidden folders beside their targets, and moves them all into place or none.
 
-    def __init__(self) -> None:
+    `guard` is given each target and its staged file before anything is moved, and may raise.
+    """
+
+    def __init__(self, guard: Callable[[Path, Path], None] = lambda target, staged: None) -> None:
         super().__init__()
+        self._guard = guard
         self._folders: dict[Path, Path] = {}
         self._files: dict[Path, Path] = {}
 
@@ -62,8 +69,10 @@ class Staging(ExitStack):
     def targets(self, output: Output, culprit: str) -> list[Path | str]:
         """The names that an output's files will have."""
         made: list[Path | str] = [target for target, staged in output._staged.items() if staged.exists()]
-        if not made and output.url is None:
-            raise PluginError(f"{culprit} wrote no file to output.path.")
+        if isinstance(output._target, str) and not output._addressed:
+            raise PluginError(f"{culprit} wrote nothing: it never asked for output.url.")
+        if isinstance(output._target, Path) and not any(map(_has_content, output._staged.values())):
+            raise PluginError(f"{culprit} wrote no file to output.path, or an empty one.")
         return made or [output._target]
 
     def reserve(self, target: Path) -> Path:
@@ -98,6 +107,7 @@ class Staging(ExitStack):
         for staged, target in moves:
             if target.is_dir():
                 raise InputError(f"{target} is a folder. Give the output another name.")
+            self._guard(target, staged)
             flush(staged)
         with ExitStack() as undo:
             for number, (staged, target) in enumerate(moves, 1):
@@ -106,6 +116,10 @@ class Staging(ExitStack):
                 except OSError as error:
                     raise from_os_error(error, target) from error
             undo.pop_all()
+
+
+def _has_content(path: Path) -> bool:
+    return any(file.is_file() and file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]))
 
 
 def _files(staged: Path, target: Path) -> list[tuple[Path, Path]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
+from pathlib import Path
 
 import attrs
 import polars as pl
@@ -11,6 +12,7 @@ import polars as pl
 from moves_etl.errors import InputError, from_os_error
 from moves_etl.files.cells import Habits, fix_for, parse
 from moves_etl.files.layout import Layout
+from moves_etl.files.stamps import unchanged
 from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
 
@@ -26,6 +28,8 @@ class Table:
 
     _exact = False
     _continental = False
+    _path: Path | None = None
+    _stray: int | None = None  # the line of a row of data above the header
 
     def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
         self.label = label
@@ -81,12 +85,18 @@ class Table:
     def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
         numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")
         habits = Habits(partial(self._texts, layout), numeric, prose, continental=self._continental)
+        if self._stray:
+            raise InputError(
+                f"{name_place(self.label, self._stray)}: this looks like a row of data, but stands above the header. "
+                "Put one header at the top. If two files were joined, give them the same columns, or name both."
+            )
         empty = True
         try:
-            for block in self._cells(layout, habits, progress or (lambda done, total: None)):
-                if block.height:
-                    empty = False
-                    yield self._typed(block, layout, habits, keep_unparsed)
+            with unchanged([self._path] if self._path else []):
+                for block in self._cells(layout, habits, progress or (lambda done, total: None)):
+                    if block.height:
+                        empty = False
+                        yield self._typed(block, layout, habits, keep_unparsed)
         except OSError as error:
             raise from_os_error(error, self.label) from error
         if empty:

@@ -23,7 +23,7 @@ from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from moves_etl.errors import InputError
 from moves_etl.files.cells import BROKEN, NUMERIC, Habits
-from moves_etl.files.layout import HEADER_ROWS, Layout, Row, filled, find_header, header_of
+from moves_etl.files.layout import HEADER_ROWS, Layout, Row, data_above, filled, find_header, header_of
 from moves_etl.files.sheets import CHOICES, CREATOR, MAX_ROWS, unescape
 from moves_etl.files.table import Progress, Table
 from moves_etl.model.fields import Field
@@ -44,12 +44,14 @@ def open_sheets(path: Path, label: str, known: Collection[str]) -> list[Table]:
                 continue
             rows = list(islice((row for row in _rows(sheet, {}) if filled(row[1])), HEADER_ROWS))
             if rows:
-                line, cells = rows[find_header(rows, known)[0]]
+                index, _ = find_header(rows, known)
+                line, cells = rows[index]
                 name, columns = sheet.title, header_of(cells)
                 if (part := re.fullmatch(r"(.*) \(\d+\)", name)) and ours and tables:
                     before = tables[-1]
                     name = before.name if before.name.startswith(part[1]) and before.columns == columns else name
                 tables.append(Sheet(path, label, sheet.title, name, columns, line, exact=ours))
+                tables[-1]._stray = data_above(rows, index)
     return tables
 
 
@@ -164,6 +166,8 @@ def _uncached(sheet: Any) -> dict[int, dict[int, str]]:
 
 
 class Sheet(Table):
+    _path: Path
+
     def __init__(
         self, path: Path, book: str, title: str, name: str, columns: tuple[str, ...], header: int, *, exact: bool
     ) -> None:

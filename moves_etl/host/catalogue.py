@@ -9,6 +9,7 @@ import attrs
 from moves_etl.host.options import Declaration, Options, declarations, type_name
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from moves_etl.pipeline.patience import RunOptions
+from moves_etl.validation.declarations import misnomers
 from moves_etl.validation.waivers import GateOptions
 
 
@@ -24,12 +25,14 @@ def list_plugins(registry: Registry) -> list[dict[str, Any]]:
     entries += [
         _entry("options", cls, owner) for cls, owner in {GateOptions: "core", RunOptions: "core", **owners}.items()
     ]
+    misnamed = {misnomer.plugin: str(misnomer) for misnomer in misnomers(registry) if misnomer.certain}
     for package in registry.packages.values():
+        error = f"Failed to load: {package.error}" if package.error else misnamed.get(package.name)
         checks = sum(kind == "checks" and owner == package.name for (kind, _), owner in registry.owners.items())
         summary = "disabled" if package.disabled else f"version {package.version}, {checks} checks"
         entries.append(
             {"kind": "package", "name": package.name, "package": package.name, "summary": summary}
-            | {"description": summary, "options": [], "error": package.error and f"Failed to load: {package.error}"}
+            | {"description": summary, "options": [], "error": error}
         )
     return entries
 

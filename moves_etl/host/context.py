@@ -13,7 +13,7 @@ from moves_etl.errors import InputError, PluginError, redact
 from moves_etl.host.options import Options
 from moves_etl.host.session import Purpose, Session
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.ledger import Declared, weigh
+from moves_etl.model.ledger import Change, Declared, Masses, in_tons, weigh, weigh_batch
 from moves_etl.model.shapes import TABLES, Shape
 
 P = TypeVar("P", bound=Options)
@@ -23,12 +23,18 @@ class Context:
     """Given to every plugin call. Plugins do not make one."""
 
     def __init__(
-        self, session: Session, shape: Shape = TABLES, declared: Declared | None = None, profile: str | None = None
+        self,
+        session: Session,
+        shape: Shape = TABLES,
+        declared: Declared | None = None,
+        profile: str | None = None,
+        batch: Dataset | None = None,
     ) -> None:
         self._session = session
         self._shape = shape
         self._declared = declared or Declared()
         self._profile = profile
+        self._batch = batch
 
     @property
     def needs(self) -> frozenset[str]:
@@ -39,6 +45,11 @@ class Context:
     def purpose(self) -> Purpose:
         """`convert`, or `validate` or `inspect` where nothing will be written."""
         return self._session.purpose
+
+    @property
+    def submits(self) -> bool:
+        """Whether the job writes a submission, or asks if it could."""
+        return self._session.submits
 
     @property
     def profile(self) -> str | None:
@@ -93,8 +104,20 @@ class Context:
 
     def drop(self, rows: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that these rows of the `emissions` table are left out."""
-        self._declared.drop(weigh(rows, self._shape), reason)
+        self._declared.drop(self._weigh(rows), reason)
 
     def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that the rows `before` became the rows `after` on purpose."""
-        self._declared.change(weigh(before, self._shape), weigh(after, self._shape), reason)
+        self._declared.change(self._weigh(before), self._weigh(after), reason)
+        self._declared.changed_rows.append(Change(before, after, reason))
+
+    def _weigh(self, rows: pl.DataFrame) -> Masses:
+        if self._batch is None:
+            return weigh(rows, self._shape)
+        return masses_of(self._batch.replace(emissions=rows), self._shape, self._session)
+
+
+def masses_of(batch: Dataset, shape: Shape, session: Session) -> Masses:
+    if shape.mass or not shape.source_mass or not batch.table("emissions").height:
+        return weigh_batch(batch, shape)
+    return in_tons(shape.source_mass(batch, Context(session)))

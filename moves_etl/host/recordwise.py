@@ -16,6 +16,7 @@ from moves_etl.host.plugins import Transform
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import dtype_of
 from moves_etl.model.inventory import INVENTORY
+from moves_etl.model.ledger import TOLERANCE, weigh
 from moves_etl.model.merge import merge_cells, without_orphans
 from moves_etl.model.records import COLUMNS, Record, records_of
 from moves_etl.validation.check import Check, Level
@@ -92,7 +93,9 @@ class RecordTransform(Transform):
         has_activity = data.table("activity").height or data.table("periods", "activity")["activity"].count()
         if has_activity and not before.select(_ACTIVE).equals(after.select(_ACTIVE)):
             context.notice(f"{self.name} moves emissions and does not move their activity. A crosswalk moves both.")
-        return merge_cells(result, context, context.needs)
+        if self.reason and made.is_duplicated().any() and _mass(after) > _mass(rows) * (1 + TOLERANCE):
+            return result  # a record that was yielded twice stays so, for step.repeated to find
+        return merge_cells(result, context, {*context.needs, *self.needs()})
 
     def _made(self, rows: pl.DataFrame, start: int) -> pl.DataFrame:
         """What a stretch of the rows becomes, each result with the number of the row that it came from."""
@@ -120,6 +123,10 @@ class RecordTransform(Transform):
         if result.county != origin.county and not self.gathers():
             raise ValueError("it changes the county, so `gathers` must return True")
         return result
+
+
+def _mass(rows: pl.DataFrame) -> float:
+    return sum(weigh(rows, INVENTORY).values())
 
 
 def _is_finite(amount: float | None) -> bool:

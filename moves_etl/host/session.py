@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import attrs
 
-from moves_etl.errors import InputError, suggest
+from moves_etl.errors import InputError, redact, suggest
 from moves_etl.host.options import Options, configure, declarations, names_of
 from moves_etl.host.registry import Registry, blame
 
@@ -42,6 +42,8 @@ class Session:
     read_whole: Callable[[str, str | None, Session], Dataset] | None = None
     needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_now)
+    overrides: frozenset[str] = frozenset()
+    submits: bool = False
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
     notices: dict[str, None] = attrs.field(factory=dict)
@@ -62,7 +64,11 @@ class Session:
 
     def reference(self, provider: str, table: str) -> pl.DataFrame | None:
         if (provider, table) not in self._references:
-            self._references[provider, table] = self.options(self.registry.get("references", provider)).table(table)
+            absent = provider not in self.registry.all("references") and (
+                self.registry.disabled or self.registry.broken()
+            )
+            rows = None if absent else self.options(self.registry.get("references", provider)).table(table)
+            self._references[provider, table] = rows
         return self._references[provider, table]
 
     def aside(self) -> Session:
@@ -72,6 +78,35 @@ class Session:
     def adopt(self, aside: Session) -> None:
         self.notices.update(aside.notices)
         self.refusals += aside.refusals
+
+    def name_idle_settings(self) -> None:
+        """Give notice of the options of readers and writers that the job did not use. One flag may set several."""
+
+        def settings_of(classes: Iterable[type[Options]]) -> set[str]:
+            names = {f"{owner}.{name}" for cls in classes for owner in names_of(cls) for name in declarations(cls)}
+            return names & set(self.settings)
+
+        used = settings_of(self.configured)
+        alike = [(name.rpartition(".")[2], self.settings[name]) for name in used]
+        idle = settings_of([*self.registry.all("readers").values(), *self.registry.all("writers").values()]) - used
+        if idle := {name for name in idle if (name.rpartition(".")[2], self.settings[name]) not in alike}:
+            self.notices[f"No reader or writer of this job takes {', '.join(sorted(idle))}, so that has no effect."] = (
+                None
+            )
+
+    def own_options(self, steps: Sequence[tuple[type[Options], Mapping[str, Any], str]]) -> list[dict[str, Any]]:
+        """Of each step with its class and its name, the options. A `--set` that all would override wins over them."""
+        options = [dict(own) for _, own, _ in steps]
+        for setting in sorted(self.overrides):
+            plugin, _, name = setting.rpartition(".")
+            able = [at for at, (cls, *_) in enumerate(steps) if plugin in names_of(cls) and name in declarations(cls)]
+            stated = [at for at in able if name in options[at]]
+            for at in stated if stated == able else ():
+                del options[at][name]
+            if stated and stated != able:
+                named = ", ".join(dict.fromkeys(steps[at][2] for at in stated))
+                self.notices[redact(f"--set {setting} does not apply to {named}, whose own {name} comes first.")] = None
+        return options
 
     def refuse_unknown_settings(self, core: Iterable[type[Options]]) -> None:
         known: dict[str, set[str]] = {}

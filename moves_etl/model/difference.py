@@ -25,7 +25,8 @@ class Difference:
     """What differs. Amounts are in short tons, or in their own `unit` where they are no mass.
 
     `cells` has the keys, `unit`, `old`, `new`, `change` and `kind` (added, removed or changed), the largest change
-    first. `totals` has `pollutant`, `period`, `unit`, `old`, `new`, `change` and `percent`, for every pollutant.
+    first. `totals` has `pollutant`, `period`, `unit`, `old`, `new`, `change` and `percent`, for every pollutant,
+    and `year` where there are several.
     `compared` counts the cells of either side. `notes` say where the two are not alike in year, periods or detail.
 
     In `cells`, null stands for no such cell. An amount that is missing or not finite is NaN, as is each total that
@@ -58,9 +59,10 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
     )
     cells = both.with_columns(change=change, kind=kind).drop_nulls("kind")
     cells = cells.sort(pl.col("change").abs(), descending=True, maintain_order=True)
-    totals = both.group_by("pollutant", "period", "unit").agg(pl.sum("old", "new"))
+    account = ["pollutant", "period", "unit", *{"year"}.intersection(keys)]
+    totals = both.group_by(account).agg(pl.sum("old", "new"))
     percent = pl.when(pl.col("old") != 0).then(100 * change / pl.col("old").abs())
-    totals = totals.with_columns(change=change, percent=percent).sort("pollutant", "period", "unit")
+    totals = totals.with_columns(change=change, percent=percent).sort(account)
     return Difference(cells, totals, both.height, tuple(_notes(old, new, summed_over, cells)))
 
 

@@ -30,7 +30,7 @@ def _table(key: tuple[str, ...], fields: str, required: str = "", *, shared: boo
 
 
 def _mass(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.select("pollutant", "period", "unit", "emissions")
+    return rows[["pollutant", "period", "unit", "emissions", *{"year"}.intersection(rows.columns)]]
 
 
 def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]:

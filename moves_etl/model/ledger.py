@@ -13,18 +13,24 @@ from moves_etl.model.masses import tons_per
 from moves_etl.model.shapes import Shape
 
 TOLERANCE = 1e-9
-Account = tuple[str, str, str]  # pollutant, period, unit
+Account = tuple[str, str, str, int]  # pollutant, period, unit, and year or 0
 Masses = dict[Account, float]
+_BETWEEN_YEARS = "moved between years"
 
 
 @attrs.frozen
 class Entry:
+    """A change or a drop. `step` names the transform that made it, where that is one of the user's own."""
+
     reason: str
     amount: float
+    step: str | None = attrs.field(default=None, kw_only=True, eq=False)
 
 
 @attrs.frozen(kw_only=True)
 class LedgerLine:
+    """Read + changed = dropped + written. `year` is set where the job holds several, which are never added up."""
+
     pollutant: str
     period: str
     unit: str
@@ -33,19 +39,26 @@ class LedgerLine:
     written: float
     dropped: tuple[Entry, ...]
     changes: tuple[Entry, ...]
+    year: int | None = None
+
+
+def in_tons(rows: pl.DataFrame) -> Masses:
+    """Totals of what a shape's `mass` gives. What is no mass, such as energy, stays in its own unit."""
+    amount, keys = pl.col("emissions"), ["pollutant", "period", "unit", *{"year"}.intersection(rows.columns)]
+    summed = rows.group_by(keys, maintain_order=True).agg(amount.filter(amount.is_finite()).sum())
+    masses: Masses = defaultdict(float)
+    for pollutant, period, unit, *year, total, tons in summed.with_columns(tons=tons_per()).iter_rows():
+        account = pollutant or "", period or "", "TON" if tons else unit or "", sum(filter(None, year))
+        masses[account] += total * (tons or 1)
+    return masses
 
 
 def weigh(rows: pl.DataFrame, shape: Shape) -> Masses:
-    """Totals in short tons. What is no mass, such as energy, stays in its own unit."""
-    if shape.mass is None or rows.is_empty():
-        return {}
-    amount = pl.col("emissions")
-    totals = shape.mass(rows).group_by("pollutant", "period", "unit", maintain_order=True)
-    summed = totals.agg(amount.filter(amount.is_finite()).sum()).with_columns(tons=tons_per())
-    masses: Masses = defaultdict(float)
-    for pollutant, period, unit, total, tons in summed.iter_rows():
-        masses[pollutant or "", period or "", "TON" if tons else unit or ""] += total * (tons or 1)
-    return masses
+    return {} if shape.mass is None or rows.is_empty() else in_tons(shape.mass(rows))
+
+
+def weigh_batch(batch: Dataset, shape: Shape) -> Masses:
+    return weigh(batch["emissions"], shape) if "emissions" in batch else {}
 
 
 def add_up(parts: Iterable[Mapping[Account, float]]) -> Masses:
@@ -56,59 +69,96 @@ def add_up(parts: Iterable[Mapping[Account, float]]) -> Masses:
     return total
 
 
-def weigh_batch(batch: Dataset, shape: Shape) -> Masses:
-    return weigh(batch["emissions"], shape) if "emissions" in batch else {}
+def negated(masses: Masses) -> Masses:
+    return {account: -amount for account, amount in masses.items()}
+
+
+def without_years(masses: Mapping[Account, float]) -> Masses:
+    return add_up({(*account[:3], 0): amount} for account, amount in masses.items())
+
+
+@attrs.frozen(eq=False)
+class Change:
+    """The rows that a plugin gave to `context.change`."""
+
+    before: pl.DataFrame
+    after: pl.DataFrame
+    reason: str
 
 
 @attrs.define
 class Declared:
-    """What one stage says that it did to the mass, by reason."""
+    """What one stage says that it did to the mass, by reason. `step` is the name of a user's own transform."""
 
+    step: str | None = None
     drops: dict[str, Masses] = attrs.field(factory=dict)
     changes: dict[str, Masses] = attrs.field(factory=dict)
+    changed_rows: list[Change] = attrs.field(factory=list)
 
     def drop(self, masses: Masses, reason: str) -> None:
         self.drops[reason] = add_up([self.drops.get(reason, {}), masses])
+
+    def change(self, before: Masses, after: Masses, reason: str) -> None:
+        self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, negated(before)])])
 
     def adopt(self, other: Declared) -> None:
         for own, given in ((self.drops, other.drops), (self.changes, other.changes)):
             own.update({reason: add_up([own.get(reason, {}), masses]) for reason, masses in given.items()})
 
-    def change(self, before: Masses, after: Masses, reason: str) -> None:
-        removed = {account: -amount for account, amount in before.items()}
-        self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, removed])])
-
 
 @attrs.frozen
 class Ledger:
-    """The mass as first measured and as it stands now, with what the stages between declared."""
+    """The mass as first measured and as it stands now, with what the stages between declared.
+
+    `earlier` has the lines of the source's own ledger in which something was dropped or changed.
+    """
 
     read: Masses
     standing: Masses
     stages: tuple[Declared, ...] = ()
+    earlier: tuple[LedgerLine, ...] = ()
 
     def after(self, declared: Declared, measured: Masses) -> Ledger:
-        return Ledger(self.read, measured, (*self.stages, declared))
+        """A step that gives its rows another year, as a projection does, need not declare that."""
+        wrong = {account for account, _, _ in self.imbalances(declared, measured)}
+        gaps = _gaps(self._terms(declared), measured)
+        moved = {account: found - due for account, due, found in gaps if (*account[:3], 0) not in wrong}
+        declared = attrs.evolve(declared, changes={**declared.changes, _BETWEEN_YEARS: moved})
+        return Ledger(self.read, measured, (*self.stages, declared), self.earlier)
 
     def imbalances(self, declared: Declared, measured: Masses) -> list[tuple[Account, float, float]]:
         """The accounts that a stage leaves at another amount than it declared: account, expected, found."""
-        changed, dropped = add_up(declared.changes.values()), add_up(declared.drops.values())
-        wrong = []
-        for account in sorted({*self.standing, *changed, *dropped, *measured}):
-            terms = [self.standing.get(account, 0.0), changed.get(account, 0.0), -dropped.get(account, 0.0)]
-            found = measured.get(account, 0.0)
-            if abs(sum(terms) - found) > TOLERANCE * max(abs(found), *map(abs, terms)):
-                wrong.append((account, sum(terms), found))
-        return wrong
+        return _gaps([without_years(term) for term in self._terms(declared)], without_years(measured))
+
+    def _terms(self, declared: Declared) -> list[Masses]:
+        return [self.standing, add_up(declared.changes.values()), negated(add_up(declared.drops.values()))]
+
+    def closed(self, declared: Declared, reason: str) -> tuple[LedgerLine, ...]:
+        """The lines worth showing, once a stage has taken all that it did not drop into other accounts."""
+        passed_on = Declared(changes={reason: negated(add_up(self._terms(declared)))})
+        lines = Ledger(self.read, {}, (*self.stages, declared, passed_on)).lines()
+        return tuple(line for line in lines if line.dropped or any(entry.reason != reason for entry in line.changes))
 
     def lines(self) -> tuple[LedgerLine, ...]:
         """One line for each account, masses first."""
-        accounts = {*self.read, *self.standing}
-        accounts.update(account for stage in self.stages for masses in stage.changes.values() for account in masses)
-        return tuple(self._line(account) for account in sorted(accounts, key=lambda a: (a[2] != "TON", a)))
+        several = any(len({account[3] for account in masses} - {0}) > 1 for masses in (self.read, self.standing))
+        ledger = self if several else self._without_years()
+        accounts = {*ledger.read, *ledger.standing}
+        accounts.update(account for stage in ledger.stages for masses in stage.changes.values() for account in masses)
+        return (*map(ledger._line, sorted(accounts, key=lambda a: (a[2] != "TON", a))), *self.earlier)
+
+    def _without_years(self) -> Ledger:
+        def merged(entries: dict[str, Masses]) -> dict[str, Masses]:
+            return {reason: without_years(masses) for reason, masses in entries.items() if reason != _BETWEEN_YEARS}
+
+        stages = tuple(Declared(stage.step, merged(stage.drops), merged(stage.changes)) for stage in self.stages)
+        return Ledger(without_years(self.read), without_years(self.standing), stages)
 
     def _line(self, account: Account) -> LedgerLine:
-        changes = tuple(Entry(r, m[account]) for s in self.stages for r, m in s.changes.items() if m.get(account))
+        changes = [
+            Entry(r, m[account], step=s.step) for s in self.stages for r, m in s.changes.items() if m.get(account)
+        ]
+        drops = [Entry(r, m[account], step=s.step) for s in self.stages for r, m in s.drops.items() if account in m]
         return LedgerLine(
             pollutant=account[0],
             period=account[1],
@@ -116,9 +166,19 @@ class Ledger:
             read=self.read.get(account, 0.0),
             changed=sum(entry.amount for entry in changes),
             written=self.standing.get(account, 0.0),
-            dropped=tuple(Entry(r, m[account]) for s in self.stages for r, m in s.drops.items() if account in m),
-            changes=changes,
+            dropped=tuple(drops),
+            changes=tuple(changes),
+            year=account[3] or None,
         )
+
+
+def _gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, float, float]]:
+    wrong = []
+    for account in sorted(set(measured).union(*terms)):
+        amounts, found = [term.get(account, 0.0) for term in terms], measured.get(account, 0.0)
+        if abs(sum(amounts) - found) > TOLERANCE * max(abs(found), *map(abs, amounts)):
+            wrong.append((account, sum(amounts), found))
+    return wrong
 
 
 def counted_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:

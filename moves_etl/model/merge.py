@@ -11,13 +11,26 @@ from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.masses import tons_per
+from moves_etl.model.shapes import TableShape
 
 if TYPE_CHECKING:
     from moves_etl.host.context import Context
 
-_APART = ("year", "iteration", "time_step", "month", "day", "hour")
+APART = ("year", "iteration", "time_step", "month", "day", "hour")
 _AMOUNTS = {"emissions": ("emissions", "pollutant"), "activity": ("quantity", "measure"), "periods": ("activity",)}
 _PLACE = ("source", "line")
+_NO_KEYS = {*_PLACE, "emissions", "quantity", "activity", "rows", "nulls", "non_finite", "minimum"}
+
+
+def amount_of(rows: pl.DataFrame) -> str | None:
+    """The column that adds up."""
+    return next((name for name in ("emissions", "quantity", "activity") if name in rows.columns), None)
+
+
+def cell_of(rows: pl.DataFrame, table: TableShape) -> list[str]:
+    """The columns that tell a table's rows apart: its key, what is counted, and any further detail."""
+    fields = {*table.fields, *_NO_KEYS} - {"pollutant", "measure"}
+    return [column.name for column in rows if column.name not in fields and not column.dtype.is_float()]
 
 
 def _require_amounts(rows: pl.DataFrame) -> None:
@@ -49,7 +62,7 @@ def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> 
     for name in [name for name in data.tables if not INVENTORY.is_shared(name)]:
         rows, shape = data[name], INVENTORY.tables[name]
         amount, *names = _AMOUNTS.get(name, ("",))
-        cell = [column for column in rows.columns if column in (*shape.key, *_APART, *keep, *names)]
+        cell = [column for column in rows.columns if column in (*shape.key, *APART, *keep, *names)]
         rows = rows.select(column for column in rows.columns if column in (*cell, *shape.fields, *_PLACE))
         if amount in rows.columns:
             tables[name] = _summed(rows, name, cell, amount, context)

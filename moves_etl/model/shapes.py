@@ -37,6 +37,7 @@ class Shape:
     `content` names the tables of which at least one must have a row.
     `route` names the transforms that make an inventory of it.
     `mass` turns rows of the `emissions` table into pollutant, period, unit and emissions, for the ledger.
+    `source_mass` does so for a shape that has no `mass`, from a whole dataset. Its ledger closes where the shape ends.
     `describe` gives what `inspect` shows.
     """
 
@@ -46,6 +47,7 @@ class Shape:
     route: tuple[str, ...] = ()
     mass: Callable[[pl.DataFrame], pl.DataFrame] | None = None
     describe: Callable[[Iterable[Dataset], Context], Mapping[str, Any]] | None = None
+    source_mass: Callable[[Dataset, Context], pl.DataFrame] | None = None
 
     def is_shared(self, table: str) -> bool:
         return table in self.tables and self.tables[table].shared

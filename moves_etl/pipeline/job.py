@@ -32,7 +32,10 @@ class Publish:
 
 @attrs.frozen(kw_only=True)
 class Job:
-    """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`."""
+    """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`.
+
+    `overrides` names the settings that the command line added to a pipeline file, and `files` is that file.
+    """
 
     reads: tuple[Step, ...]
     transforms: tuple[Step, ...] = ()
@@ -45,3 +48,5 @@ class Job:
     purpose: Purpose = "convert"
     publish: Publish | None = None
     unattended: bool = False
+    overrides: frozenset[str] = frozenset()
+    files: tuple[Path, ...] = ()

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import attrs
+
 from moves_etl.errors import InputError, from_os_error, suggest
 from moves_etl.host.sources import is_url
 from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish, Step
@@ -34,7 +36,7 @@ _CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.director
 def load_job(path: Path, *, force: bool = False) -> Job:
     document = _parse(path)
     try:
-        return _job(_expand(document), path.parent, force)
+        return attrs.evolve(_job(_expand(document), path.parent, force), files=(path,))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

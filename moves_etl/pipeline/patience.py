@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import attrs
 
-from moves_etl.errors import TemporaryError
+from moves_etl.errors import ChangedError, TemporaryError
 from moves_etl.host.options import Options, option
 
 T = TypeVar("T")
@@ -39,6 +39,8 @@ class RunOptions(Options):
         for number in range(self.retries or 0):
             try:
                 return attempt()
+            except ChangedError:
+                raise
             except TemporaryError as error:
                 wait = min(self.retry_seconds * 2 ** min(number, 30), _LONGEST_WAIT)
                 log.warning("Trying again in %g s. %s", wait, error, extra={"event": "retry"})

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from moves_etl.errors import InputError
+from moves_etl.errors import InputError, PluginError
 from moves_etl.host.options import declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
 from moves_etl.host.registry import blame
@@ -33,13 +33,23 @@ def choose_transforms(job: Job, session: Session) -> list[Transform]:
     named = {step.plugin for step in job.transforms}
     implied = dict.fromkeys(setting.rpartition(".")[0] for setting in job.settings)
     steps = [*job.transforms, *(Step(plugin=name) for name in implied if name in classes and name not in named)]
-    transforms: list[Transform] = [
-        session.build(session.registry.get("transforms", step.plugin or ""), step.options) for step in steps
+    listed = [
+        (session.registry.get("transforms", step.plugin or ""), step.options, f"transform number {number}")
+        for number, step in enumerate(steps, 1)
     ]
-    for transform in transforms:
-        with blame(f"The transform {transform.name!r}"):
-            session.needs |= frozenset(transform.needs())
+    transforms: list[Transform] = [
+        session.build(cls, options) for (cls, *_), options in zip(listed, session.own_options(listed), strict=True)
+    ]
+    session.needs = frozenset().union(*map(needs_of, transforms))
     return transforms
+
+
+def needs_of(transform: Transform) -> frozenset[str]:
+    culprit = f"The transform {transform.name!r}"
+    with blame(culprit):
+        if isinstance(needs := transform.needs(), str):
+            raise PluginError(f"{culprit} gives its needs as text, not as a list. Did you mean [{needs!r}]?")
+        return frozenset(needs)
 
 
 def order_transforms(chosen: Sequence[Transform], listed: int, shape: Shape, session: Session) -> list[Transform]:
@@ -79,15 +89,17 @@ def _shapes(steps: Sequence[Transform], first: str) -> list[str]:
 
 
 def choose_writers(job: Job, session: Session) -> list[Writing]:
-    writings = []
+    chosen, writings = [], []
     for step in job.writes:
         if step.plugin:
             cls = session.registry.get("writers", step.plugin)
         else:
             fitting = _by_ending(step.place, session.registry.all("writers"), "--to")
             cls = max(fitting, key=lambda c: (set(step.options) <= set(declarations(c)), "inventory" in c.takes))
+        chosen.append((cls, step.options, f"the write of {step.place}"))
+    for step, (cls, *_), options in zip(job.writes, chosen, session.own_options(chosen), strict=True):
         place = step.place if is_url(step.place) else job.base / Path(step.place).expanduser()
-        writings.append(Writing(session.build(cls, step.options), place, step))
+        writings.append(Writing(session.build(cls, options), place, attrs.evolve(step, options=options)))
     return writings
 
 
@@ -105,6 +117,11 @@ def fit_writer(writing: Writing, shape: str, session: Session) -> Writing:
         f"The writer {writing.writer.name!r} takes {' or '.join(writing.writer.takes)} data, and this job ends with "
         f"{shape} data. Choose another kind of output" + (f": {choices}." if choices else ".")
     )
+
+
+def submits(writer: Writer) -> bool:
+    """Whether it is, or extends, a writer whose demands `validate` enforces."""
+    return any(getattr(cls, "validates", False) for cls in type(writer).__mro__)
 
 
 def validating_writers(shape: str, session: Session) -> list[Writing]:
@@ -132,10 +149,3 @@ def _by_ending(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:
         raise InputError(f"{place}: {' and '.join(c.name for c in fitting)} both write this. Disable one{choose}.")
     endings = sorted({ending for cls in classes.values() for ending in cls.endings if ending != "://"})
     raise InputError(f"{place}: the ending does not say what to write. Use {', '.join(endings)}{choose}.")
-
-
-def input_paths(session: Session) -> list[Path]:
-    """The files that the configured plugins' options name."""
-    values = [getattr(plugin, name) for cls, plugin in session.configured.items() for name in declarations(cls)]
-    flat = [item for value in values for item in (value if isinstance(value, tuple) else [value])]
-    return [item for item in flat if isinstance(item, Path)]

@@ -13,6 +13,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, PluginError
+from moves_etl.files.stamps import unchanged
 from moves_etl.host.context import Context
 from moves_etl.host.options import declarations
 from moves_etl.host.plugins import Reader
@@ -36,13 +37,15 @@ class Reading:
 
 def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
     """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
-    groups: list[tuple[type[Reader], Mapping[str, Any], list[Source]]] = []
+    groups: list[tuple[type[Reader], dict[str, Any], list[Source]]] = []
     found = _claimed(steps, session, further)
     needed = {able[0].name for _, _, able in found if len(able) == 1}
-    for step, source, able in found:
-        cls = _choose(able, needed, source)
-        if not groups or groups[-1][:2] != (cls, step.options):
-            groups.append((cls, step.options, []))
+    chosen = [
+        (_choose(able, needed, source), step.options, f"the read of {step.place}") for step, source, able in found
+    ]
+    for (_, source, _), (cls, *_), options in zip(found, chosen, session.own_options(chosen), strict=True):
+        if not groups or groups[-1][:2] != (cls, options):
+            groups.append((cls, options, []))
         groups[-1][2].append(source)
     readings = []
     for cls, options, sources in groups:
@@ -63,7 +66,7 @@ def _claimed(steps: Sequence[Step], session: Session, further: bool) -> list[tup
     for step in steps:
         sources = []
         with faults.noted():
-            sources = _expand(step.place, session.base)
+            sources = expand(step.place, session.base)
         named = step.plugin or (None if further else _implied(step, session))
         chosen = [session.registry.get("readers", named)] if named and sources else []
         for source in sources:
@@ -85,7 +88,7 @@ def _implied(step: Step, session: Session) -> str | None:
     return None
 
 
-def _expand(place: str, base: Path) -> list[Source]:
+def expand(place: str, base: Path) -> list[Source]:
     place = re.sub(r"^sqlite(\+\w+)?:///", "", place)  # a file like any other
     if is_url(place):
         return [Source(place)]
@@ -135,7 +138,7 @@ def _claimants(source: Source, session: Session) -> list[type[Reader]]:
 
 def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
     culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
-    with blame(culprit):
+    with unchanged(filter(None, (reading.source.path, *reading.source.companions))), blame(culprit):
         for batch in reading.reader.read(reading.source, Context(session)):
             shape = session.registry.all("shapes").get(getattr(batch, "shape", ""))
             if shape is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl.errors import INTERRUPTION, InputError, MovesEtlError, explained, from_os_error, redact
+from moves_etl.errors import INTERRUPTION, MovesEtlError, explained, from_os_error, redact
 from moves_etl.files.staging import Staging
 from moves_etl.host.context import Context
 from moves_etl.host.options import Options
@@ -20,6 +20,7 @@ from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.intake import read_all
 from moves_etl.pipeline.job import Job
+from moves_etl.pipeline.overwrite import inputs_of
 from moves_etl.pipeline.patience import UNATTENDED_RETRIES, RunOptions, log
 from moves_etl.pipeline.reading import Intake, Reading, find_readings, read_whole
 from moves_etl.pipeline.spool import Spool
@@ -34,7 +35,7 @@ Observer = Callable[[Spool, Session], None]
 
 def open_session(job: Job, progress: Progress | None = None) -> Session:
     registry = Registry([job.base / file for file in job.plugin_files], job.disabled_plugins)
-    return Session(registry, job.settings, job.base, job.purpose, progress, read_whole)
+    return Session(registry, job.settings, job.base, job.purpose, progress, read_whole, overrides=job.overrides)
 
 
 @attrs.define(eq=False)
@@ -71,14 +72,13 @@ class Run:
         with ExitStack() as cleanup:
             try:
                 try:
-                    with Staging() as staging:
+                    with Staging(self._refuse_overwriting) as staging:
                         status = self._pipeline(staging, cleanup, [path for _, path in reporters])
                         return self._conclude(status, reporters, staging)
                 except OSError as error:
                     raise from_os_error(error) from error
             except Exception as error:  # a fault of our own too, or yesterday's report would stand
-                safe = () if isinstance(error, _OverwriteError) else reporters
-                self._failure = self._report_failure(self.report("failed", str(explained(error))), safe)
+                self._failure = self._report_failure(self.report("failed", str(explained(error))), reporters)
                 raise
             except KeyboardInterrupt:
                 if self.job.unattended:  # a scheduler stops a run so, and nobody sees it
@@ -110,8 +110,10 @@ class Run:
         gate = self._gate = Gate(session)
         stages = Stages(session, gate, cleanup)
         transforms, writings = plan.choose_transforms(job, session), self._writings()
+        session.submits = job.purpose != "convert" or any(plan.submits(writing.writer) for writing in writings)
         self._readings = self._options.patiently(lambda: find_readings(job.reads, session))
-        self._refuse_overwriting([*reports, *(w.place for w in writings if isinstance(w.place, Path))])
+        for target in [*reports, *(w.place for w in writings if isinstance(w.place, Path))]:
+            self._refuse_overwriting(target)
 
         intake = cleanup.enter_context(closing(Intake(session)))
         if not self._read(intake, [*transforms, *(writing.writer for writing in writings)]):
@@ -126,12 +128,13 @@ class Run:
         if self.on_read:
             self.on_read(spool, session)
 
-        for transform in plan.order_transforms(transforms, len(job.transforms), spool.shape, session):
-            if transform.gives(flow.spool.shape.name) != flow.spool.shape.name and not self._passes(flow, gate):
+        steps = plan.order_transforms(transforms, len(job.transforms), spool.shape, session)
+        for number, transform in enumerate(steps, 1):
+            if transform.gives(flow.spool.shape.name) != flow.spool.shape.name and not self._passes(flow, stages):
                 return "blocked"
-            flow = stages.transform(transform, flow)
+            flow = stages.transform(transform, flow, frozenset().union(*map(plan.needs_of, steps[number:])))
         session.result = flow.spool
-        if not self._passes(flow, gate) and flow.spool is not spool:
+        if not self._passes(flow, stages) and flow.spool is not spool:
             return "blocked"
 
         if job.purpose != "convert":
@@ -139,6 +142,9 @@ class Run:
         prepared = [stages.prepare(writing, flow) for writing in writings]
         for item in prepared:
             self._check_parts(item, gate)
+        if not prepared:
+            gate.check_part(flow.spool, flow.spool.shape, None)
+        session.name_idle_settings()
         self._ledger = prepared[0].ledger if prepared else flow.ledger
         if gate.blocked:
             return "blocked"
@@ -150,10 +156,10 @@ class Run:
             self._write(item, staging)
         return "passed"
 
-    def _passes(self, flow: Flow, gate: Gate) -> bool:
+    def _passes(self, flow: Flow, stages: Stages) -> bool:
         """Check the data before it leaves its shape. Later checks would only echo what fails here."""
-        self._ledger = flow.ledger
-        gate.check_shape(flow.spool, flow.spool.shape)
+        self._ledger, gate = flow.ledger, stages.gate
+        gate.check_shape(stages.whole_cells(flow), flow.spool.shape)
         if not gate.blocked and not _has_content(flow.spool):
             gate.require("core.empty", ["The transforms left no rows. The ledger says what was dropped, and why."])
         return not gate.blocked
@@ -162,8 +168,7 @@ class Run:
         if not gate.blocked and not any(_has_content(spool) for spool, _ in item.parts.values()):
             gate.require("core.empty", [f"The writer {item.writing.writer.name!r} has nothing left to write."])
         for spool, profile in item.parts.values():
-            if profile:
-                gate.check_profile(spool, spool.shape, profile)
+            gate.check_part(spool, spool.shape, profile)
 
     def _write(self, item: Prepared, staging: Staging) -> None:
         writer, place = item.writing.writer, item.writing.place
@@ -175,17 +180,11 @@ class Run:
                 writer.write(spool, output, Context(self.session, spool.shape))
             lines = item.ledger.lines() if item.ledger else ()
             paths = staging.targets(output, f"The writer {writer.name!r}")
-            self._refuse_overwriting([path for path in paths if isinstance(path, Path)])
             self._written += [Written(path=redact(str(path)), writer=writer.name, ledger=lines) for path in paths]
 
-    def _refuse_overwriting(self, targets: Sequence[Path]) -> None:
-        sources = [path for r in self._readings for path in (r.source.path, *r.source.companions) if path]
-        inputs = {path.resolve() for path in [*sources, *plan.input_paths(self.session)]}
-        for target in targets:
-            if target.resolve() in inputs:
-                raise _OverwriteError(
-                    f"{target} is an input of this job and would be overwritten. Choose another name."
-                )
+    def _refuse_overwriting(self, target: Path, staged: Path | None = None) -> None:
+        if target.exists():
+            inputs_of(self.job, self.session, self._readings).refuse(target, staged)
 
     def report(self, status: Status, error: str | None = None) -> Report:
         return Report(
@@ -207,10 +206,12 @@ class Run:
 
     def _report_failure(self, report: Report, reporters: Reporting) -> Report:
         """Leave a report of the failure, so that an older one does not pass for today's."""
-        named = {(self.job.base / step.place).resolve() for step in (*self.job.reads, *self.job.writes)}
-        with suppress(OSError, MovesEtlError), Staging() as staging:  # the first error is the one to show
-            self._stage_reports(report, [pair for pair in reporters if pair[1].resolve() not in named], staging)
-            staging.commit()
+        outputs = {(self.job.base / step.place).resolve() for step in self.job.writes}
+        for pair in (pair for pair in reporters if pair[1].resolve() not in outputs):
+            # The first error is the one to show.
+            with suppress(OSError, MovesEtlError), Staging(self._refuse_overwriting) as staging:
+                self._stage_reports(report, [pair], staging)
+                staging.commit()
         return report
 
     def _tell_listeners(self, report: Report) -> Report:
@@ -224,10 +225,6 @@ class Run:
                 faults.append(str(error))
                 log.error("%s", error, extra={"event": "listener"})
         return attrs.evolve(report, notices=(*report.notices, *faults))
-
-
-class _OverwriteError(InputError):
-    """An output has the name of an input, so that not even a report may be written."""
 
 
 def _has_content(spool: Spool) -> bool:

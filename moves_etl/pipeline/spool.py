@@ -44,6 +44,11 @@ class Spool:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._has_lodged = False
 
+    @property
+    def columns(self) -> frozenset[str]:
+        """Those of any table that belongs to counties."""
+        return frozenset(column for rows in self._empty.values() for column in rows.columns)
+
     def add(self, data: Dataset, *, shared_again: bool = False) -> None:
         """Take a batch. With `shared_again`, its shared tables repeat those of the earlier batches."""
         self._meta |= data.meta

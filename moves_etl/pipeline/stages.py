@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from itertools import islice
 from math import isclose
 
 import attrs
 import polars as pl
 
-from moves_etl.errors import PluginError
+from moves_etl.errors import MovesEtlError, PluginError, suggest
 from moves_etl.files.ahead import in_pairs
-from moves_etl.host.context import Context
+from moves_etl.host.context import Context, masses_of
 from moves_etl.host.plugins import Part, Transform
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.fields import FIELDS
 from moves_etl.model.gather import gather
-from moves_etl.model.inventory import refuse_unparsed
+from moves_etl.model.inventory import INVENTORY, refuse_unparsed
 from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses, add_up, counted_lines, weigh_batch
 from moves_etl.model.shapes import Shape, conform
-from moves_etl.pipeline.plan import Writing, fit_writer
+from moves_etl.pipeline.detail import own_columns, restored, without
+from moves_etl.pipeline.plan import Writing, fit_writer, needs_of
 from moves_etl.pipeline.spool import Spool
+from moves_etl.validation.check import Check
 from moves_etl.validation.gate import Gate
+from moves_etl.validation.step_checks import slips
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +36,16 @@ class Flow:
 
     spool: Spool
     ledger: Ledger | None
+    source: Shape
+    read_columns: frozenset[str]
+
+    def detail(self, needs: frozenset[str]) -> frozenset[str]:
+        """The columns that are here only because some step asked for them."""
+        shape = self.spool.shape
+        given = (
+            self.read_columns if self.source is INVENTORY else () if shape is INVENTORY else own_columns(self.source)
+        )
+        return (needs & self.spool.columns).difference(own_columns(shape), own_columns(INVENTORY), given)
 
 
 @attrs.frozen(eq=False)
@@ -52,7 +66,7 @@ class Stages:
     def begin(self, spool: Spool) -> Flow:
         self.cleanup.callback(spool.close)
         masses = add_up(weigh_batch(batch, spool.shape) for batch in spool) if spool.shape.mass else None
-        return Flow(spool, None if masses is None else Ledger(masses, masses))
+        return Flow(spool, None if masses is None else Ledger(masses, masses), spool.shape, spool.columns)
 
     def counted(self, spool: Spool) -> tuple[LedgerLine, ...]:
         """The lines of a shared table named `ledger`, each of which must balance."""
@@ -70,31 +84,80 @@ class Stages:
         )
         return lines
 
-    def transform(self, transform: Transform, flow: Flow) -> Flow:
-        culprit = f"The transform {transform.name!r}"
-        given, declared = flow.spool.shape, Declared()
-        context = Context(self.session, given, declared)
-        result = self._spool(self.session.registry.get("shapes", transform.gives(given.name)))
-        masses = []
+    def whole_cells(self, flow: Flow) -> Iterator[Dataset]:
+        """The batches as checks see them."""
+        detail, context = flow.detail(self.session.needs), Context(self.session.aside())
+        return (without(batch, detail, flow.spool.shape, context) for batch in flow.spool)
 
-        def applied(batch: Dataset) -> tuple[Dataset, Session, Declared]:
+    def transform(self, transform: Transform, flow: Flow, later: frozenset[str] = frozenset()) -> Flow:
+        """`later` are the columns that the steps after it need."""
+        culprit, given, needs = f"The transform {transform.name!r}", flow.spool.shape, needs_of(transform)
+        if unknown := sorted(needs - FIELDS.keys() - flow.spool.columns, key=str):
+            hint = suggest(str(unknown[0]), FIELDS, "The manual's data model lists the columns.")
+            raise PluginError(f"{culprit} needs {unknown[0]!r}, which is no column. {hint}")
+        result = self._spool(self.session.registry.get("shapes", transform.gives(given.name)))
+        routine = transform.name in flow.source.route  # such a step keeps whatever context.needs names
+        declared = Declared(None if routine else transform.name)
+        detail = frozenset() if routine else flow.detail(self.session.needs) - needs
+        hidden = detail & later if result.shape is given else frozenset()
+        read, masses = [], []
+
+        def run(batch: Dataset, session: Session, own: Declared) -> Dataset:
+            made = transform.apply(_parsed(batch), Context(session, given, own, batch=batch))
+            return conform(made, result.shape, culprit)
+
+        def trace(batch: Dataset) -> Dataset | None:
+            with suppress(MovesEtlError), blame(culprit):
+                return run(batch, self.session.aside(), Declared())
+            return None
+
+        def views(batch: Dataset) -> tuple[Dataset, Dataset, Masses]:
+            quiet = Context(self.session.aside())
+            detailed = without(batch, detail - later, given, quiet)
+            weighed = {} if flow.ledger or not given.source_mass else masses_of(batch, given, self.session)
+            return without(detailed, hidden, given, quiet), detailed, weighed
+
+        def gathered() -> tuple[Dataset, Dataset, Masses]:
+            shown, detailed, weighed = [], [], []
+            for cells, parts, mass in map(views, flow.spool):
+                shown.append(transform.shrink(_parsed(cells), Context(self.session, given, declared, batch=cells)))
+                detailed += [parts] if hidden else []
+                weighed.append(mass)
+            whole = gather(shown, given)
+            return whole, gather(detailed, given) if hidden else whole, add_up(weighed)
+
+        def applied(
+            batch: Dataset | None,
+        ) -> tuple[Dataset, Session, Declared, Masses, list[tuple[Check, pl.DataFrame]]]:
+            shown, detailed, weighed = gathered() if batch is None else views(batch)
             session, own = self.session.aside(), Declared()
-            made = transform.apply(_parsed(batch), Context(session, given, own))
-            return conform(made, result.shape, culprit), session, own
+            made = run(shown, session, own)
+            found = list(slips(transform.name, shown, made, own.changed_rows, given))
+            if hidden:
+                made = restored(made, shown, detailed, given, lambda: trace(detailed))
+            return made, session, own, weighed, found
 
         with blame(culprit):
-            batches: Iterable[Dataset] = flow.spool
-            if transform.gathers():
-                batches = [gather((transform.shrink(_parsed(batch), context) for batch in flow.spool), given)]
-            for made, session, own in in_pairs(applied, batches):
+            batches: Iterable[Dataset | None] = [None] if transform.gathers() else flow.spool
+            for made, session, own, weighed, found in in_pairs(applied, batches):
                 self.session.adopt(session)
                 declared.adopt(own)
-                masses.append(weigh_batch(made, result.shape))
+                read.append(weighed)
+                masses.append(masses_of(made, result.shape, self.session))
                 result.add(made, shared_again=True)
+                for check, rows in found:
+                    self.gate.record(check, rows, made)
         flow.spool.close()
-        if result.shape.mass is None:
-            return Flow(result, None)
-        return Flow(result, self._balance(flow.ledger, declared, add_up(masses), culprit))
+        ledger = flow.ledger or (Ledger(add_up(read), add_up(read)) if given.source_mass else None)
+        measured = add_up(masses)
+        if ledger and not given.mass and result.shape is not given:
+            earlier = ledger.closed(declared, f"taken into the other lines by {transform.name}")
+            ledger = Ledger(measured, measured, earlier=earlier)
+        elif result.shape.mass or result.shape.source_mass:
+            ledger = self._balance(ledger, declared, measured, culprit)
+        return attrs.evolve(
+            flow, spool=result, ledger=ledger if result.shape.mass or result.shape.source_mass else None
+        )
 
     def prepare(self, writing: Writing, flow: Flow) -> Prepared:
         writing = fit_writer(writing, flow.spool.shape.name, self.session)
@@ -120,8 +183,11 @@ class Stages:
                         raise PluginError(f"{culprit} prepared {type(part).__name__}, not a Part.")
                     data = conform(part.data, shape, culprit)
                     masses.append(weigh_batch(data, shape))
-                    profile = self.gate.options.profile or part.profile
-                    data = _rounded(data if profile or writer.keeps_unparsed else _parsed(data), part.digits)
+                    profile = part.profile
+                    data = _rounded(
+                        data if profile or self.gate.options.profile or writer.keeps_unparsed else _parsed(data),
+                        part.digits,
+                    )
                     if part.name not in parts:
                         parts[part.name] = self._spool(shape), profile
                     if untouched.get(part.name, 0) == number and _is_same(data, batch, given):
@@ -148,7 +214,7 @@ class Stages:
             "core.ledger",
             (
                 f"{culprit} left {found:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
-                for (pollutant, period, unit), expected, found in ledger.imbalances(declared, measured)
+                for (pollutant, period, unit, _), expected, found in ledger.imbalances(declared, measured)
             ),
         )
         return ledger.after(declared, measured)

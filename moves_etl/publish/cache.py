@@ -10,14 +10,14 @@ from typing import Any
 
 import attrs
 
-from moves_etl.errors import InputError, TemporaryError
+from moves_etl.errors import ChangedError, InputError, TemporaryError
 from moves_etl.files.fingerprints import sha256
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.pipeline.faults import Faults
 from moves_etl.pipeline.intake import attempted, unpacked
-from moves_etl.pipeline.parcels import Parcel
+from moves_etl.pipeline.parcels import Parcel, Pending
 from moves_etl.pipeline.patience import RunOptions
 from moves_etl.pipeline.reading import Intake, Reading
 from moves_etl.pipeline.workers import parcel_of, parcels_of
@@ -78,23 +78,29 @@ class Cache:
             for number, (item, parcel) in enumerate(zip(stale, parcels, strict=True)):
                 context.progress("Sources", number, len(stale))
                 with attempted(item.reading, faults):
-                    self._store(item, parcel())
+                    self._store(item, self._steady(item, parcel))
         context.progress("Sources", 1, 1)
         faults.stop()
         for path in set(self._folder.iterdir()) - {item.path for item in self.inputs}:
             path.unlink()
 
-    def _store(self, item: Input, parcel: bytes) -> None:
+    def _steady(self, item: Input, read: Pending) -> bytes:
         """A source that changed while it was read may have given half of each state, so it is read again."""
-        item.read, rereads = True, 0
-        while item.fingerprint and item.fingerprint != (mark := self._fingerprint(item.reading)):
-            if (rereads := rereads + 1) > _REREADS:
-                raise TemporaryError(
-                    f"{item.reading.source.label} keeps changing while it is read. "
-                    "Run again when MOVES, or whatever writes it, has finished."
-                )
+        item.read = True
+        for _ in range(_REREADS + 1):
+            with suppress(ChangedError):
+                parcel = read()
+                if not item.fingerprint or item.fingerprint == self._fingerprint(item.reading):
+                    return parcel
+            mark = self._fingerprint(item.reading)
             item.fingerprint, item.path = mark, self._path(item.reading, item.options, mark)
-            parcel = parcel_of(item.reading, self._session, self._options)
+            read = partial(parcel_of, item.reading, self._session, self._options)
+        raise TemporaryError(
+            f"{item.reading.source.label} keeps changing while it is read. "
+            "Run again when MOVES, or whatever writes it, has finished."
+        )
+
+    def _store(self, item: Input, parcel: bytes) -> None:
         steady = item.fingerprint is not None
         part = item.path.with_suffix(".part")
         part.write_bytes(parcel)

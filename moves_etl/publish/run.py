@@ -22,13 +22,14 @@ from moves_etl.host.sources import is_url
 from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline import plan
 from moves_etl.pipeline.job import REPORTS, SNAPSHOT, Publish
+from moves_etl.pipeline.overwrite import option_paths
 from moves_etl.pipeline.parcels import Parcel, pack
 from moves_etl.pipeline.reading import Intake
 from moves_etl.pipeline.run import Reporting, Run
 from moves_etl.publish.cache import Cache
 from moves_etl.publish.exports import LATEST, Export, Exports
 from moves_etl.publish.snapshot import activity_notice, emissions_of
-from moves_etl.publish.terms import Terms, describe, digest, paths_in, terms_of
+from moves_etl.publish.terms import Terms, describe, digest, terms_of
 from moves_etl.validation.report import Report, Status, report_from
 
 
@@ -41,7 +42,6 @@ class PublishedRun(Run):
     _steps: Sequence[Any] = ()
     _runs: Sequence[Any] = ()
     _made: Mapping[str, str]
-    _option_paths: Sequence[Path] = ()
     _published = False
 
     @property
@@ -96,7 +96,6 @@ class PublishedRun(Run):
         self._refuse_own_exports()
         readers = {id(reading.reader): reading.reader for reading in self._readings}.values()
         self._terms = terms_of(self.job, session, [*readers, *plugins], self._exports.key)
-        self._option_paths = [path for plugin in (*readers, *plugins) for path in paths_in(plugin)]
         self._steps = [{"plugin": plugin.name, **describe(plugin, session.base)} for plugin in plugins]
         self._cache = Cache(self._exports.cache, self._readings, self._terms, session, self._options)
         if not force and self._unchanged():
@@ -149,7 +148,7 @@ class PublishedRun(Run):
         staging.commit()
         staging.close()
         report = self._keep(self.report(status))
-        with Staging() as after:
+        with Staging(self._refuse_overwriting) as after:
             try:
                 for reporter, path in reporters:
                     if made := self._made.get(reporter.name):  # a large page takes a second to make again
@@ -166,7 +165,7 @@ class PublishedRun(Run):
     def _retain(self) -> list[str]:
         """Remove old runs. One that failed before it knew its inputs leaves the good ones alone."""
         sources = [reading.source.path for reading in self._readings if reading.source.path]
-        inputs = [*sources, *self._option_paths, *plan.input_paths(self.session)]
+        inputs = [*sources, *option_paths(self.job, self.session)]
         return list(self._exports.retain(self._publish.keep, inputs if self._terms else None))
 
     def _keep(self, report: Report) -> Report:

@@ -94,12 +94,6 @@ def describe(plugin: Options, base: Path) -> dict[str, Any]:
     }
 
 
-def paths_in(plugin: Options) -> list[Path]:
-    values = (getattr(plugin, name) for name in declarations(type(plugin)))
-    flat = (item for value in values for item in (value if isinstance(value, list | tuple) else [value]))
-    return [item for item in flat if isinstance(item, Path)]
-
-
 def _plain(value: Any, base: Path, text: Callable[[str], str] = redact) -> Any:
     if isinstance(value, Path):
         shown = value.relative_to(base) if value.is_relative_to(base) else value

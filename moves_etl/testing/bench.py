@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -21,13 +22,15 @@ from moves_etl.host.sources import Source
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.shapes import Shape, conform
-from moves_etl.pipeline.plan import Writing
+from moves_etl.pipeline.plan import Writing, needs_of
 from moves_etl.pipeline.reading import Intake, Reading, batches_of, read_whole
 from moves_etl.pipeline.spool import Spool
 from moves_etl.pipeline.stages import Flow, Stages
 from moves_etl.validation.check import Check, Profile
+from moves_etl.validation.declarations import misnomers
 from moves_etl.validation.gate import Gate
 from moves_etl.validation.report import CheckResult, Report, Written
+from moves_etl.validation.step_checks import STEP_CHECKS
 from moves_etl.validation.waivers import GateOptions
 
 Settings = Mapping[str, Any] | None
@@ -76,17 +79,30 @@ class _CountySpool(Spool):
 class Bench:
     """One plugin and its settings. Each call is a job of its own, and all of them see the same clock."""
 
-    def __init__(self, plugin: Options | Check, options: Settings = None, shapes: Iterable[Shape] = ()) -> None:
+    def __init__(
+        self, plugin: Options | Check | Profile, options: Settings = None, shapes: Iterable[Shape] = ()
+    ) -> None:
         self.kind, self.registry = kind_of(plugin), _Lending()
         self.name = plugin.id if isinstance(plugin, Check) else plugin.name
         self.culprit = f"The {self.kind} {self.name!r}"
-        self.registry.lend(f"{self.kind}s", self.name, plugin if isinstance(plugin, Check) else type(plugin))
+        self.registry.lend(f"{self.kind}s", self.name, type(plugin) if isinstance(plugin, Options) else plugin)
         for shape in shapes:
             self.registry.lend("shapes", shape.name, shape)
         self._session = Session(self.registry, options or {}, read_whole=read_whole)
         if options:
             self._session.refuse_unknown_settings([GateOptions])
-        self.plugin: Any = plugin if isinstance(plugin, Check) else _with_settings(plugin, options or {})
+        self.plugin: Any = _with_settings(plugin, options or {}) if isinstance(plugin, Options) else plugin
+
+    def require_names(self, plugin: Check | Profile) -> None:
+        """What it names must be installed, or be registered by the module that defines the check."""
+        registry = _Lending()
+        registry.replaced["shapes"] = self.registry.all("shapes")
+        for kind, item in [*_beside(plugin), (kind_of(plugin), plugin)]:
+            registry.lend(f"{kind}s", item.id if isinstance(item, Check) else item.name, item)
+        name = plugin.id if isinstance(plugin, Check) else plugin.name
+        for misnomer in misnomers(registry):
+            if misnomer.message.startswith(f"the {kind_of(plugin)} {name!r}"):
+                raise Fault("names", misnomer.message[0].upper() + misnomer.message[1:])
 
     def session(self, *working: Options) -> Session:
         own = {type(plugin): plugin for plugin in (self.plugin, *working) if isinstance(plugin, Options)}
@@ -102,12 +118,12 @@ class Bench:
         check, shape = self.plugin, self._taken(data, (self.plugin.shape,))
         profile = profile or next(iter(check.profiles), None)
         self.registry.replaced["checks"] = {check.id: attrs.evolve(check, profiles=(profile,) if profile else ())}
-        if profile:
-            self.registry.lend("profiles", profile, Profile(name=profile, shape=shape.name))
+        self.registry.replaced["profiles"] = {profile: Profile(name=profile, shape=shape.name)} if profile else {}
+        self.registry.replaced["writers"] = {}
         gate = Gate(self.session())
         with closing(self.spool([data], shape, split)) as spool:
             if profile:
-                gate.check_profile(spool, shape, profile)
+                gate.check_part(spool, shape, profile)
             else:
                 gate.check_shape(spool, shape)
         if not gate.results():
@@ -120,8 +136,7 @@ class Bench:
     def transform(self, transform: Transform, data: Dataset, *, split: bool = False) -> Dataset:
         with ExitStack() as cleanup:
             stages, flow = self._begin(transform, data, split, cleanup)
-            with blame(self.culprit):
-                stages.session.needs = frozenset(transform.needs())
+            stages.session.needs = needs_of(transform)
             flow = stages.transform(transform, flow)
             result = gather(flow.spool, flow.spool.shape)
             return attrs.evolve(result, meta={**result.meta, "report": _balanced(stages, flow)})
@@ -131,10 +146,9 @@ class Bench:
             stages, flow = self._begin(writer, data, split, cleanup)
             stages.session.result = flow.spool
             prepared = stages.prepare(Writing(writer, place), flow)
-            flow = Flow(flow.spool, prepared.ledger)
+            flow = attrs.evolve(flow, ledger=prepared.ledger)
             for spool, profile in prepared.parts.values():
-                if profile:
-                    stages.gate.check_profile(spool, spool.shape, profile)
+                stages.gate.check_part(spool, spool.shape, profile)
             report = _balanced(stages, flow)
             if stages.gate.blocked:
                 raise BlockedError(attrs.evolve(report, status="blocked"))
@@ -180,10 +194,22 @@ class Bench:
         return spool
 
 
+def _beside(plugin: Check | Profile) -> Iterator[tuple[str, Any]]:
+    """The profiles that a check's module and the packages above it define or register."""
+    parts = getattr(getattr(plugin, "find", None), "__module__", "").split(".")
+    modules = [sys.modules.get(".".join(parts[:depth])) for depth in range(1, len(parts) + 1)]
+    for names in [
+        *(vars(module) for module in modules if module),
+        getattr(getattr(plugin, "find", None), "__globals__", {}),
+    ]:
+        yield from (("profile", item) for item in [*names.values()] if isinstance(item, Profile))
+        yield from (("profile", item) for item in names.get("register_profiles", tuple)())
+
+
 def kind_of(plugin: object) -> str:
     """`reader`, `check` and so on."""
-    if isinstance(plugin, Check):
-        return "check"
+    if isinstance(plugin, Check | Profile):
+        return type(plugin).__name__.lower()
     for kind in CONFIGURABLE:
         if isinstance(plugin, getattr(plugins, kind[:-1].capitalize())):
             if not isinstance(getattr(plugin, "name", None), str):
@@ -212,6 +238,8 @@ def _balanced(stages: Stages, flow: Flow) -> Report:
     for result in results:
         if result.id == "core.ledger" and result.blocks:
             raise Fault("mass balance", f"{result.headline} {result.findings[0].remedy}")
+        if result.id in STEP_CHECKS and result.blocks:
+            raise Fault("declared changes", f"{result.id}: {result.headline} {result.findings[0].remedy}")
         if result.status == "errored":
             raise PluginError(result.note)
     return Report(

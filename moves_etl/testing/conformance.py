@@ -27,7 +27,7 @@ from moves_etl.testing import results, samples
 from moves_etl.testing.bench import Bench, Fault, Settings
 from moves_etl.testing.results import Contents
 from moves_etl.testing.runners import Case, Place, dataset_of, source_at
-from moves_etl.validation.check import Check
+from moves_etl.validation.check import Check, Profile
 from moves_etl.validation.report import Report
 
 _CLEAN = "the clean sample"
@@ -42,7 +42,7 @@ _REMEDIES = {
 
 
 def conforms(
-    plugin: Options | Check,
+    plugin: Options | Check | Profile,
     *,
     data: Case | None = None,
     source: Place | None = None,
@@ -58,6 +58,10 @@ def conforms(
     bench = Bench(plugin, options, shapes)
     if (source is None) == (bench.kind == "reader"):
         raise TypeError("A reader needs source=, a small clean file or folder. No other kind of plugin takes one.")
+    if isinstance(plugin, Check | Profile):
+        bench.require_names(plugin)
+    if isinstance(plugin, Profile):
+        return
     with tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
         trial = _Trial(bench, Path(folder), None if data is None else dataset_of(data))
         if source is not None:
@@ -189,7 +193,7 @@ def _read_back(bench: Bench, folder: Path, report: Report, *, whole: bool) -> No
         if (shape := bench.shape(data)).mass is None:
             return
         found.append(weigh_batch(data, shape))
-    due = {(line.pollutant, line.period, line.unit): line.written for line in report.ledger}
+    due = {(line.pollutant, line.period, line.unit, line.year or 0): line.written for line in report.ledger}
     remedy = "The files must hold what the ledger says: declare what is left out with context.drop in `prepare`."
     results.require_totals(due, add_up(found), remedy, _ROUNDING)
 

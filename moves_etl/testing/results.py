@@ -16,7 +16,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.ledger import TOLERANCE, Account
+from moves_etl.model.ledger import TOLERANCE, Account, without_years
 from moves_etl.testing.bench import Fault
 from moves_etl.testing.samples import FORMULA, MARKUP
 from moves_etl.validation.report import CheckResult
@@ -75,9 +75,10 @@ def _same(one: Any, other: Any, tolerance: float) -> bool:
 def require_totals(
     due: Mapping[Account, float], found: Mapping[Account, float], remedy: str, tolerance: float = TOLERANCE
 ) -> None:
+    due, found = without_years(due), without_years(found)
     for account in sorted({*due, *found}):
         if not math.isclose(owed := due.get(account, 0.0), held := found.get(account, 0.0), rel_tol=tolerance):
-            pollutant, period, unit = account
+            pollutant, period, unit, _ = account
             amounts = f"{held:.10g} {unit} of {pollutant} in period {period} was read where {owed:.10g} was due."
             raise Fault("mass balance", f"{amounts} {remedy}")
 

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from moves_etl.errors import PluginError
 from moves_etl.host.registry import Registry
 from moves_etl.validation.check import members
+from moves_etl.validation.declarations import misnomers
 from moves_etl.validation.gate import CONDITIONS
+from moves_etl.validation.step_checks import STEP_CHECKS
 
 
 def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str, Any]]:
@@ -12,7 +15,10 @@ def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str
 
     With no profile, a check that blocks under any is critical.
     """
-    checks, profiles = registry.all("checks"), registry.all("profiles")
+    for misnomer in misnomers(registry):
+        if misnomer.certain:
+            raise PluginError(str(misnomer))
+    checks, profiles = {**STEP_CHECKS, **registry.all("checks")}, registry.all("profiles")
     levels = {name: members(item, profiles, checks) for name, item in profiles.items()}
     blocking = {id for held in levels.values() for id, level in held.items() if level == "critical"}
     strictest = {id: "critical" if id in blocking else item.level for id, item in checks.items()}
@@ -29,7 +35,7 @@ def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str
             "waivable": True,
         }
         for id, level in chosen.items()
-        if level != "off"
+        if level != "off" and id in checks
     ]
     if profile is None:
         fixed = {"level": "critical", "description": "", "shape": "checked", "profiles": {}, "waivable": False}

@@ -105,6 +105,6 @@ class Profile:
 
 def members(profile: Profile, profiles: Mapping[str, Profile], checks: Mapping[str, Check]) -> dict[str, Setting]:
     """The level of each check in a profile."""
-    levels = members(profiles[profile.extends], profiles, checks) if profile.extends else {}
+    levels = members(profiles[profile.extends or ""], profiles, checks) if profile.extends in profiles else {}
     levels.update({item.id: item.level for item in checks.values() if profile.name in item.profiles})
     return levels | dict(profile.levels)

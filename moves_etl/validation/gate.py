@@ -16,7 +16,9 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.shapes import Shape
 from moves_etl.validation.check import Check, Level, NotApplicable, NotChecked, Setting, members
+from moves_etl.validation.declarations import ancestry, misnomers
 from moves_etl.validation.report import CheckResult, Finding
+from moves_etl.validation.step_checks import STEP_CHECKS
 from moves_etl.validation.tally import Tally
 from moves_etl.validation.waivers import GateOptions
 
@@ -27,17 +29,25 @@ CONDITIONS = {
     "core.empty": ("There is data to write", "Check that the source, the filters and the periods are the right ones."),
     "core.ledger": ("The ledger balances", "The plugin must declare this with context.drop or context.change."),
 }
+_STRICTNESS = ("off", "warning", "critical")
 
 
 class Gate:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._checks: Mapping[str, Check] = session.registry.all("checks")
+        self._checks: Mapping[str, Check] = {**STEP_CHECKS, **session.registry.all("checks")}
         self._tallies: dict[str, Tally] = {}
         self._conditions: dict[str, list[str]] = {}
         self.options = session.options(GateOptions)
         self._waivers = self.options.waivers()
         self.profiles: list[str] = []
+        idle = set[str]()
+        for misnomer in misnomers(session.registry):
+            if misnomer.certain:
+                raise PluginError(str(misnomer))
+            if misnomer.plugin not in idle:
+                idle.add(misnomer.plugin)
+                session.notices[f"{misnomer} If it is in a plugin that is disabled, what names it does not run."] = None
         for id in [*(waiver.id for waiver in self._waivers), *self.options.levels]:
             if id in CONDITIONS:
                 raise InputError(f"{id} cannot be waived or given another level. {CONDITIONS[id][1]}")
@@ -51,19 +61,53 @@ class Gate:
         """Record one of the gate's own conditions, with a message for each breach of it."""
         self._conditions.setdefault(condition, []).extend(breaches)
 
+    def record(self, check: Check, rows: pl.DataFrame, data: Dataset) -> None:
+        """Count what one of the STEP_CHECKS found in a batch."""
+        if (level := self.options.levels.get(check.id, check.level)) != "off":
+            self._count(self._tally(check.id, level), level, data, data.table("emissions").height, rows)
+
     def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
         """Run the checks that hold for all data of a shape."""
         general = {c.id: c.level for c in self._checks.values() if c.shape == shape.name and not c.profiles}
         self._run(general, batches, shape, None)
 
-    def check_profile(self, batches: Iterable[Dataset], shape: Shape, name: str) -> None:
-        profile = self._session.registry.get("profiles", name)
+    def check_part(self, batches: Iterable[Dataset], shape: Shape, demanded: str | None) -> None:
+        """Enforce the writer's profile and the user's. The user's takes the place only of one of its own family."""
+        chosen = self.options.profile
+        names = [name for name in (demanded, chosen) if name]
+        levels = [self._levels(name, shape) for name in names]
+        if demanded and chosen and self._family(demanded) == self._family(chosen):
+            names, levels = names[1:], levels[1:]
+        for number, name in enumerate(names):
+            others = levels[1 - number] if names[1:] else {}
+            # A check of both runs once, at the stricter level.
+            own = {
+                id: level
+                for id, level in levels[number].items()
+                if (_STRICTNESS.index(level), -number) > (_STRICTNESS.index(others.get(id, "off")), number - 1)
+                or id not in others
+            }
+            self.profiles += [] if name in self.profiles else [name]
+            self._run(own, batches, shape, name)
+
+    def _family(self, name: str) -> str:
+        """The plugin of the profile from which this one descends."""
+        registry = self._session.registry
+        return registry.owners["profiles", ancestry(registry.get("profiles", name), registry)[-1].name]
+
+    def _levels(self, name: str, shape: Shape) -> dict[str, Setting]:
+        registry = self._session.registry
+        profile = registry.get("profiles", name)
         if profile.shape != shape.name:
             raise InputError(f"The profile {name!r} is for {profile.shape} data, not {shape.name}. Choose another.")
-        if name not in self.profiles:
-            self.profiles.append(name)
-        levels = members(profile, self._session.registry.all("profiles"), self._checks)
-        self._run({id: level for id, level in levels.items() if self._checks[id].profiles}, batches, shape, name)
+        if parent := ancestry(profile, registry)[-1].extends:
+            raise InputError(f"The profile {name!r} extends {parent!r}, which is not loaded. Enable its plugin.")
+        levels = members(profile, registry.all("profiles"), self._checks)
+        if general := [id for id in levels if id in self._checks and not self._checks[id].profiles]:
+            self._session.notices[
+                f"The profile {name!r} cannot change {', '.join(general)}, which is in no profile. Set check.levels."
+            ] = None
+        return {id: level for id, level in levels.items() if id in self._checks and self._checks[id].profiles}
 
     def _run(
         self, levels: Mapping[str, Setting], batches: Iterable[Dataset], shape: Shape, profile: str | None
@@ -138,7 +182,7 @@ class Gate:
             tally.error = str(error)
 
     def _culprit(self, check: Check) -> str:
-        return f"The check {check.id!r} of the plugin {self._session.registry.owners['checks', check.id]!r}"
+        return f"The check {check.id!r} of the plugin {self._session.registry.owners.get(('checks', check.id))!r}"
 
     def results(self) -> tuple[CheckResult, ...]:
         own = [

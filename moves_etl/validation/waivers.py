@@ -37,7 +37,9 @@ class GateOptions(Options):
     """How checks are enforced."""
 
     name = "check"
-    profile: str | None = option(None, "The profile to enforce, in place of the one that the writer demands.")
+    profile: str | None = option(
+        None, "A profile to enforce. One that is or extends one of EIS's takes the place of the writer's."
+    )
     waive: Any = option((), "Checks to waive: ID, ID=REASON, or ID@COUNTY,SCC=REASON for some rows only.")
     levels: Mapping[str, Setting] = option({}, "Checks whose level to change, or to turn on or off.")
     strict: bool = option(False, "Warnings, and checks that could not be made, block too.")

@@ -69,7 +69,7 @@ def settle_year(data: Dataset, given: int | None) -> int | None:
     if len(found) > 1:
         raise InputError(
             f"A submission holds one year, and the sources hold {' and '.join(map(str, found))}. "
-            "Convert each year by itself; --year picks one from MOVES output."
+            "Convert each year by itself; --year picks one."
         )
     if given is not None and found and found != [given]:
         raise InputError(

@@ -42,6 +42,7 @@ class Ff10Reader(Reader):
     values: Literal["both", "annual", "monthly"] = option(
         "both", "Read the year and its months, which must agree; the year alone; or the months, with their sum."
     )
+    year: int | None = option(None, "The year of a file that has no #YEAR line.")
 
     def claims(self, source: Source) -> bool:
         if source.path is None or not source.path.is_file():
@@ -61,8 +62,13 @@ class Ff10Reader(Reader):
             raise InputError(f"{label} is not a file. Name the flat files themselves, such as folder/*.csv.")
         heading = read_heading(source.path, label)
         table = _table(source.path, label, declared=heading.format is not None)
+        if self.year and heading.year not in (None, self.year):
+            raise InputError(
+                f"{label} holds {heading.year}, not {self.year}. Correct --year, or leave this source out."
+            )
+        heading = attrs.evolve(heading, year=heading.year or self.year)
         if heading.year is None:
-            context.notice(f"{label} has no #YEAR line, so its year is unknown.")
+            context.notice(f"{label} has no #YEAR line, so its year is unknown. --year gives it one.")
         facts = {"model_name": heading.model_name, "model_version": heading.model_version}
         header = pl.DataFrame([{"origin": "table", "year": heading.year, **facts}])
         for block in table.blocks(_FIELDS, progress=partial(context.progress, label)):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Shape, Transform
+    from moves_etl import Check, Reference, Shape, Transform
 
 
 @hookimpl
@@ -34,10 +34,17 @@ def register_shapes() -> list[Shape]:
 
 
 @hookimpl
+def register_references() -> list[type[Reference]]:
+    from moves_etl_inventory.species import Species
+
+    return [Species]
+
+
+@hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import changes, doubles, expect
-    from moves_etl_inventory.runs import content_checks, split_checks, time_checks
+    from moves_etl_inventory import changes, doubles, expect, totals
+    from moves_etl_inventory.runs import content_checks, plausibility, runspec_checks, split_checks, time_checks
 
-    modules = time_checks, split_checks, content_checks, doubles, expect, changes
+    modules = time_checks, split_checks, content_checks, runspec_checks, plausibility, doubles, totals, expect, changes
     return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]

@@ -7,20 +7,24 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, option, read_table, tons_per
-from moves_etl_inventory.cells import with_state
+from moves_etl_inventory.cells import stated_year, with_state
+from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes
 from moves_etl_inventory.rules import match, number_rules
 
-_KEYS = ("state", "county", "tribe", "scc", "pollutant", "period")
-_FIELDS = {name: FIELDS[name] for name in (*_KEYS, "unit", "factor")} | {"subtract": Field("subtract", "number")}
+_KEYS = ("state", "county", "tribe", "scc", "pollutant", "period", "year")
+_FIELDS = {name: FIELDS[name] for name in (*_KEYS, "unit", "factor")} | {
+    "subtract": Field("subtract", "number"),
+    "yearID": FIELDS["year"],
+}
 
 
 @attrs.frozen(kw_only=True)
 class Adjust(Transform):
     """Multiplies emissions by a factor, or subtracts an amount, never below zero.
 
-    The table has keys (state, county, tribe, scc, pollutant, period) and, in each row, a factor or an amount to
-    subtract with its unit. An amount is shared out over the cells that its row matches. With no period it is annual,
-    and the other periods lose the same share. Activity is left as it is.
+    The table has keys (state, county, tribe, scc, pollutant, period, year) and, in each row, a factor or an amount to
+    subtract with its unit. An amount is shared out over the cells that its row matches, in each year. With no period it
+    is annual, and the other periods lose the same share. Activity is left as it is.
     """
 
     name = "adjust"
@@ -36,16 +40,16 @@ class Adjust(Transform):
         rules = _read(self.table)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
         cells = with_state(data.table("emissions", *_KEYS, "emissions", "unit")).select(*_KEYS, "emissions", "unit")
+        cells = cells.with_columns(pl.col("year").fill_null(stated_year(data)).cast(pl.String))
+        refuse_unknown_codes(rules, cells, "", context)
         cells = cells.join(match(rules, cells, _KEYS), on=_KEYS, how="left", nulls_equal=True, maintain_order="left")
-        if (unused := rules.join(cells, on="rule", how="anti")).height:
-            message = (
-                f"{self.table}:{unused['line'].min()!s}: {unused.height} row(s), from this one on, match no emissions."
-            )
+        if message := idle_rules(rules, cells, _KEYS):
             if self.unmatched == "refuse":
                 raise InputError(f"{message} Correct their codes, or pass --set adjust.unmatched=ignore.")
             context.notice(message)
-        factors = cells.join(_factors(rules, cells, context), on="rule", how="left", maintain_order="left")["factor"]
-        after = before.with_columns(pl.col("emissions") * factors.fill_null(1.0))
+        factors = _factors(rules, cells, context)
+        factors = cells.join(factors, on=["rule", "year"], how="left", nulls_equal=True, maintain_order="left")
+        after = before.with_columns(pl.col("emissions") * factors["factor"].fill_null(1.0))
         context.change(before, after, f"adjusted by {self.table.name}")
         return data.replace(emissions=after)
 
@@ -53,9 +57,9 @@ class Adjust(Transform):
 def _read(path: Path) -> pl.DataFrame:
     table = read_table(path, _FIELDS)
     table = table.with_columns(
-        pl.lit(None, f.dtype).alias(f.name) for f in _FIELDS.values() if f.name not in table.columns
+        pl.lit(None, f.dtype).alias(f.name) for f in set(_FIELDS.values()) if f.name not in table.columns
     )
-    rules = number_rules(table, _KEYS).with_columns(pl.col("unit").str.to_uppercase())
+    rules = number_rules(table.cast({"year": pl.String}), _KEYS).with_columns(pl.col("unit").str.to_uppercase())
     factor, amount = pl.col("factor"), pl.col("subtract")
     value = pl.coalesce(factor, amount)
     faults = {
@@ -72,15 +76,16 @@ def _read(path: Path) -> pl.DataFrame:
 
 
 def _factors(rules: pl.DataFrame, cells: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """Each rule's factor. A subtraction is the factor that takes its amount from the cells that it matches."""
+    """Each rule's factor in each year. A subtraction is the factor that takes its amount from its cells."""
     amounts = rules.group_by("rule", maintain_order=True).agg(
         pl.first("source", "factor"),
         basis=pl.first("period").fill_null("A"),
         tons=(pl.col("subtract") * tons_per()).sum(),
     )
     held = cells.join(amounts.select("rule", "basis"), on="rule", maintain_order="left").filter(period=pl.col("basis"))
-    totals = held.group_by("rule").agg(held=(pl.col("emissions") * tons_per()).sum())
-    amounts = amounts.join(cells, on="rule", how="semi").join(totals, on="rule", how="left").sort("rule")
+    totals = held.group_by("rule", "year").agg(held=(pl.col("emissions") * tons_per()).sum())
+    amounts = amounts.join(cells["rule", "year"].unique(), on="rule")
+    amounts = amounts.join(totals, on=["rule", "year"], how="left", nulls_equal=True).sort("rule", "year")
     for row in amounts.filter(pl.col("factor").is_null()).iter_rows(named=True):
         place = f"{row['source']}:{row['rule']}"
         if row["held"] is None:
@@ -90,4 +95,4 @@ def _factors(rules: pl.DataFrame, cells: pl.DataFrame, context: Context) -> pl.D
         if row["tons"] > row["held"]:
             context.notice(f"{place}: subtracts {row['tons']:.8g} tons from {row['held']:.8g}, which leaves zero.")
     left = pl.when(pl.col("held") > 0).then((1 - pl.col("tons") / pl.col("held")).clip(lower_bound=0)).otherwise(1.0)
-    return amounts.select("rule", factor=pl.coalesce("factor", left))
+    return amounts.select("rule", "year", factor=pl.coalesce("factor", left))

@@ -44,6 +44,11 @@ class Calendar:
     month_map: Mapping[int, int] = attrs.field(factory=dict)
     leap_days: bool = False
 
+    @property
+    def spans_year(self) -> bool:
+        """Whether the periods make a year's total, as one or as its months."""
+        return {month for period in self.periods if WEEKEND in period.days for month in period.months} == set(MONTHS)
+
     def slots(self, period: Period) -> list[tuple[int, int]]:
         """The modelled months and day types that a period is made of."""
         months = sorted({self.month_map.get(month, month) for month in period.months})

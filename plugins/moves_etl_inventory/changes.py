@@ -56,7 +56,7 @@ def _distinct(*columns: str) -> Callable[[Dataset, Context], Dataset]:
 
 def _totals(rows: pl.DataFrame) -> pl.DataFrame:
     """A missing amount makes its total NaN, where a plain sum would take it for zero."""
-    return rows.group_by(*_TOTAL, "unit").agg(pl.col("emissions").fill_null(float("nan")).sum())
+    return rows.group_by(*_TOTAL, "year", "unit").agg(pl.col("emissions").fill_null(float("nan")).sum())
 
 
 @check(
@@ -73,6 +73,9 @@ def percent(data: Dataset, context: Context) -> pl.DataFrame:
     blocks only past change.block_percent. A total that leaves zero, or is unknown, is past any percentage."""
     limits = context.options(Change)
     old, new = _totals(_previous(context)), data["emissions"]
+    if max(rows["year"].drop_nulls().n_unique() for rows in (old, new)) > 1:  # years are never added up
+        old, new = (rows.with_columns(period=pl.concat_str("period", "year", separator=" ")) for rows in (old, new))
+    old, new = old.drop("year"), new.drop("year")
     # What only one side has is new, or is for the checks of what has gone.
     local = compare(_shared(old, new, _TOTAL), _shared(new, old, _TOTAL), tolerance=0).cells.with_columns(where=_NAME)
     rows = local

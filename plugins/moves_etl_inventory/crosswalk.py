@@ -20,6 +20,7 @@ from moves_etl import (
     without_orphans,
 )
 from moves_etl_inventory.cells import components
+from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes, some
 from moves_etl_inventory.doubles import first_repeat
 from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
@@ -46,6 +47,7 @@ class Crosswalk(Transform):
 
     name = "crosswalk"
     table: Path | None = option(None, "A CSV file or a workbook.")
+    own_codes: bool = option(False, "Allow codes that EIS does not list, such as a name for a sum of pollutants.")
 
     def gathers(self) -> bool:
         return True
@@ -55,14 +57,23 @@ class Crosswalk(Transform):
             raise InputError("crosswalk needs its table: pass --set crosswalk.table=FILE.")
         rules, keys = _read(self.table)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
-        if match(rules, before, keys).is_empty():
+        if not self.own_codes:
+            refuse_unknown_codes(rules, before, "For codes of your own, pass --set crosswalk.own_codes=true.", context)
+        if (matched := match(rules, before, keys)).is_empty():
             context.notice(f"{self.table}: no row of the crosswalk matches any emissions.")
+        if idle := idle_rules(rules, matched, keys):
+            context.notice(idle)
+        if matched.is_empty():
             return data
         if repeat := first_repeat(before):
             raise InputError(f"{repeat}. Leave one out or, if each is a part of the total, pass --transform totals.")
         data = data.replace(periods=data.table("periods", "county", "scc").with_columns(origin="scc"))
         tables = {name: _moved(data, name, rules, keys) for name in components(data)}
         tables["periods"] = _without_repeated_miles(tables["periods"], context)
+        if "to_area" in rules.columns:
+            outside = tables["emissions"].filter(pl.col("area").is_null())["county"].drop_nulls().unique().sort()
+            if len(outside):
+                context.notice(f"{self.table}: emissions of county {some(outside.to_list())} are in no area.")
         if "to_pollutant" in rules.columns:
             context.change(before, tables["emissions"], f"moved to another pollutant by {self.table.name}")
         return merge_cells(without_orphans(data.replace(**tables), before), context, {*context.needs, "area"})

@@ -10,11 +10,19 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
 from moves_etl_inventory import species
-from moves_etl_inventory.calendar import MONTH_CODES, MONTHS, OZONE_SEASON, Calendar, periods_named, read_month_map
+from moves_etl_inventory.calendar import (
+    MONTH_CODES,
+    MONTHS,
+    OZONE_SEASON,
+    Calendar,
+    name_months,
+    periods_named,
+    read_month_map,
+)
 from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.repeats import IS_STOCK, count_once, usable_activity
-from moves_etl_inventory.runs.weights import unfilled, weighted
+from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
 
 AS_RUN = "AS-RUN"
@@ -56,6 +64,14 @@ class Periods(Transform):
         return MOVES_TOTALS.name
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
+        for name in self._idle_options():
+            context.notice(f"periods.{name} has no effect on the periods asked for ({', '.join(self.periods)}).")
+        parts = [self._totals(part, calendar, context) for part, calendar in by_calendar(data, self.calendar)]
+        emissions, activity = (pl.concat(frames, how="diagonal_relaxed") for frames in zip(*parts, strict=True))
+        tables = {"emissions": emissions.rename({"quantity": "emissions"}), "activity": activity}
+        return Dataset(MOVES_TOTALS.name, {**tables, "header": _header(data["runs"])}, data.meta)
+
+    def _totals(self, data: Dataset, calendar: Calendar, context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         runs = data["runs"]
         emissions = cover.with_step(data["emissions"], runs)
         activity, _ = count_once(usable_activity(data), runs)
@@ -65,24 +81,43 @@ class Periods(Transform):
         if self.as_run:
             emissions, activity = (rows.with_columns(period=pl.lit(AS_RUN)) for rows in (emissions, activity))
         else:
-            emissions, activity = self._weighted(emissions, activity)
+            if (idle := unused(emissions, calendar)).height:
+                context.drop(idle, "of times that are no part of the periods")
+            self._name_months_kept(emissions, calendar, context)
+            emissions, activity = _weighted(emissions, activity, calendar)
             away |= _TIME
         emissions = _with_unit(sum_by(emissions, "quantity", away - {"run"}), runs)
         emissions, activity = (sum_by(rows, "quantity", away) for rows in (emissions, activity))
         emissions = _with_idle_months(emissions).drop_nulls("quantity")
-        if not self.as_run:
-            emissions, activity = _mark_partial(emissions, activity, unfilled(data, self.calendar), context)
-        tables = {"emissions": emissions.rename({"quantity": "emissions"}), "activity": activity}
-        return Dataset(MOVES_TOTALS.name, {**tables, "header": _header(runs)}, data.meta)
-
-    def _weighted(self, emissions: pl.DataFrame, activity: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        emissions, flows = (
-            weighted(rows, self.calendar).drop_nulls("weight").with_columns(pl.col("quantity") * pl.col("weight"))
-            for rows in (emissions, activity.filter(~IS_STOCK))
+        return (
+            (emissions, activity)
+            if self.as_run
+            else _mark_partial(emissions, activity, unfilled(data, calendar), context)
         )
-        periods = pl.DataFrame({"period": [period.code for period in self.calendar.periods]})
-        stocks = activity.filter(IS_STOCK).join(periods, how="cross", maintain_order="left_right")
-        return emissions, pl.concat([flows, stocks], how="diagonal")
+
+    def _idle_options(self) -> list[str]:
+        idle = [name for name in ("month_map", "leap_days") if self.as_run and getattr(self, name)]
+        return idle + ["ozone_months"] * (self.ozone_months != OZONE_SEASON and "ozone-day" not in self.periods)
+
+    def _name_months_kept(self, emissions: pl.DataFrame, calendar: Calendar, context: Context) -> None:
+        kept = [
+            month for month, other in self.calendar.month_map.items() if calendar.month_map.get(month, month) != other
+        ]
+        for model in emissions["model"].unique().sort() if kept else ():
+            context.notice(
+                f"A month that ran stands for itself, so the month map is not used for {name_months(kept)} where "
+                f"{model} runs have them."
+            )
+
+
+def _weighted(emissions: pl.DataFrame, activity: pl.DataFrame, calendar: Calendar) -> tuple[pl.DataFrame, pl.DataFrame]:
+    emissions, flows = (
+        weighted(rows, calendar).drop_nulls("weight").with_columns(pl.col("quantity") * pl.col("weight"))
+        for rows in (emissions, activity.filter(~IS_STOCK))
+    )
+    periods = pl.DataFrame({"period": [period.code for period in calendar.periods]})
+    stocks = activity.filter(IS_STOCK).join(periods, how="cross", maintain_order="left_right")
+    return emissions, pl.concat([flows, stocks], how="diagonal")
 
 
 def _with_unit(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:

@@ -14,7 +14,8 @@ _KEY = ("county", "year", "period", "model", "scc")
 def _mass(rows: pl.DataFrame) -> pl.DataFrame:
     named = "pollutant" if "pollutant" in rows.columns else "pollutant_id"
     amount = pl.col("emissions")  # one NaN must not take its whole account out of the ledger
-    totals = rows.group_by(named, "period", "unit", maintain_order=True).agg(amount.filter(amount.is_finite()).sum())
+    groups = rows.group_by(named, "period", "unit", *{"year"}.intersection(rows.columns), maintain_order=True)
+    totals = groups.agg(amount.filter(amount.is_finite()).sum())
     return totals if named == "pollutant" else totals.with_columns(pollutant=species.code())
 
 

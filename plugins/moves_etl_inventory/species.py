@@ -5,7 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-FIRST_MOLES = 1000  # chemical mechanism species are in moles
+from moves_etl import Reference, fingerprint
+
+_MOLES = (1000, 3999)  # the IDs of the chemical mechanisms' species
 
 
 @cache
@@ -15,13 +17,33 @@ def species() -> pl.DataFrame:
     ).cast({"pollutant_id": pl.Int64})
 
 
+@cache
+def reported() -> dict[int, str]:
+    """The EIS code of each pollutant that an agency reports."""
+    return dict(species().filter(use="report")["pollutant_id", "code"].iter_rows())
+
+
+class Species(Reference):
+    """MOVES's pollutants. The table `pollutants` has `pollutant_id`, its EIS `code`, `name`, `use` and `is_mass`."""
+
+    name = "species"
+
+    def table(self, name: str) -> pl.DataFrame | None:
+        return (
+            species().with_columns(is_mass=~pl.col("use").is_in(["energy", "fuel"])) if name == "pollutants" else None
+        )
+
+    def version(self) -> str:
+        return fingerprint([Path(__file__).with_name("pollutants.csv")])[:16]
+
+
 def _lookup(column: str) -> pl.Expr:
     return pl.col("pollutant_id").replace_strict(species()["pollutant_id"], species()[column], default=None)
 
 
 def use() -> pl.Expr:
     """report, request, part, energy, fuel, moles or unknown."""
-    other = pl.when(pl.col("pollutant_id") >= FIRST_MOLES).then(pl.lit("moles")).otherwise(pl.lit("unknown"))
+    other = pl.when(pl.col("pollutant_id").is_between(*_MOLES)).then(pl.lit("moles")).otherwise(pl.lit("unknown"))
     return pl.coalesce(_lookup("use"), other)
 
 

@@ -3,7 +3,7 @@
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Transform, fold, merge_cells, option
+from moves_etl import Context, Dataset, InputError, NotApplicable, Transform, check, fold, merge_cells, option
 from moves_etl_inventory.cells import with_state
 from moves_etl_inventory.doubles import first_repeat
 from moves_etl_inventory.shape import APART
@@ -15,6 +15,7 @@ _COLUMNS = (
 )  # fmt: skip
 _SPELLINGS = {fold(name + ending): name for ending in ("id", "") for name in _COLUMNS}
 _SPELLINGS |= {"pollutantid": "pollutant_id", "fuel": "fuel_type", "road": "road_type", "movesrunid": "run"}
+_BROKEN_OUT = set(_COLUMNS) - {"tribe", "area", "emissions_type", "year", "period", "pollutant", "county", "state"}
 _SOURCES = {
     "area": "Give each county its area in a crosswalk with the columns county and to_area.",
     "emissions_type": "Pass --set scc.emissions_types=true.",
@@ -70,7 +71,34 @@ class Totals(Transform):
             if column not in rows.columns:
                 remedy = _SOURCES.get(column, "Total by it straight from MOVES output.")
                 raise InputError(f"The inventory has no {column} to total by. {remedy}")
+            if column in _BROKEN_OUT and rows[column].has_nulls():
+                context.notice(
+                    f"--by {column}: emissions that are not broken out by it are totaled under an empty {column}. "
+                    "Select it under Output Emissions Detail in MOVES."
+                )
         cell = list(dict.fromkeys([*self.needs(), *(c for c in APART if c in rows.columns), "period", "pollutant"]))
         return merge_cells(Dataset("inventory", {"emissions": rows.select(*cell, "emissions", "unit")}), context, cell)[
             "emissions"
         ]
+
+
+def _county_years(data: Dataset, context: Context) -> Dataset:
+    rows = data.table("emissions", "county", "year")["county", "year"]
+    return Dataset(data.shape, {"emissions": (rows if context.options(Totals).gathers() else rows.clear()).unique()})
+
+
+@check(
+    "totals.uneven-years",
+    "Totals over counties have the same counties in every year",
+    message="County {county} has emissions in {held} and none in {year}, so their totals cannot be compared.",
+    remedy="Add its run for that year, filter the county out, or add county to --by.",
+    shrink=_county_years,
+)
+def uneven_years(data: Dataset, context: Context) -> pl.DataFrame:
+    """A total over counties that lacks one in some year looks like a fall in emissions."""
+    rows = data["emissions"].drop_nulls()
+    if rows["year"].n_unique() < 2:
+        raise NotApplicable
+    counties = rows.group_by("county").agg(held=pl.col("year").sort())
+    due = counties.join(rows.select(pl.col("year").unique()), how="cross")
+    return due.join(rows, ["county", "year"], how="anti").sort("county", "year")

@@ -38,9 +38,10 @@ def register_shapes() -> list[Shape]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl_movesdb.checks import CHECKS
+    from moves_etl_movesdb.defects import version_defect
     from moves_etl_movesdb.rates.checks import CHECKS as RATES
 
-    return [*CHECKS, *RATES]
+    return [*CHECKS, version_defect, *RATES]
 
 
 @hookimpl

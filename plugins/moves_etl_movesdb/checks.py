@@ -5,15 +5,16 @@ from functools import partial
 
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable, check
-from moves_etl_movesdb.runs import PARTIAL_TIME, WARNING
+from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked, check
+from moves_etl_movesdb.messages import PARTIAL, is_error, whole_messages
+from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.shape import MOVES_OUTPUT
-from moves_etl_movesdb.sums import firsts_of
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
 run_check = partial(row_check, table="runs")
+_SMALL_IDS = ("year", "iteration", "pollutant_id", "activity_id", "process", "source_type", "fuel_type", "road_type")
+_LARGEST = dict.fromkeys((*_SMALL_IDS, "sector", "model_year", "reg_class"), 65535) | {"quantity": 3.4e38}
 _RERUN = "Run it again in MOVES, and leave this run out with --runs."
-_IS_WARNING = pl.col("message").str.contains(WARNING)
 
 
 @run_check(
@@ -53,25 +54,25 @@ def empty_run(data: Dataset, context: Context) -> pl.DataFrame:
 
 @row_check("moves.errors", "MOVES logged no error", table="errors", remedy=f"Mend its cause. {_RERUN}")
 def errors(data: Dataset, context: Context) -> pl.DataFrame:
-    """A row of moveserror that does not start with "Warning" is an error, after which totals can look right and be
-    wrong."""
-    return _logged(data, ~_IS_WARNING)
+    """After an error, totals can look right and be wrong. MOVES's messages are known by their text. An unknown one is
+    an error unless it says that it is a warning."""
+    return _logged(data, is_error)
 
 
 @row_check(
     "moves.warnings", "MOVES logged no warning", table="errors", level="warning", remedy="Judge whether it matters."
 )
 def warnings(data: Dataset, context: Context) -> pl.DataFrame:
-    """Shows the warnings in moveserror. Those about months, days and hours go to the checks of time coverage."""
-    return _logged(data, _IS_WARNING & ~pl.col("message").str.contains(PARTIAL_TIME))
+    """Shows the warnings in moveserror. Those about months, days, hours and roads go to the checks of coverage."""
+    return _logged(data, lambda message: not is_error(message) and not PARTIAL.search(message))
 
 
-def _logged(data: Dataset, which: pl.Expr) -> pl.DataFrame:
-    return (
-        data.table("errors", "run", "message")
-        .filter(which)
-        .with_columns(message=pl.format("Run {}: {}", "run", "message"))
+def _logged(data: Dataset, wanted: Callable[[str], bool]) -> pl.DataFrame:
+    messages: list[tuple[str, str]] = whole_messages(
+        data.table("errors", "run", "message")["run", "message"].iter_rows()
     )
+    found = [(run, f"Run {run}: {message}") for run, message in messages if wanted(message)]
+    return pl.DataFrame(found, {"run": pl.String, "message": pl.String}, orient="row")
 
 
 @run_check(
@@ -94,8 +95,21 @@ def rates(data: Dataset, context: Context) -> pl.DataFrame:
     remedy="Check that the RunSpec and the flags belong to this source.",
 )
 def unit_conflict(data: Dataset, context: Context) -> pl.DataFrame:
-    """movesrun comes before a RunSpec, and a RunSpec before a flag. This shows where they disagree."""
+    """A table's own columns come before movesrun, that before a RunSpec, and a RunSpec before a flag. This shows where
+    they disagree."""
     return data["runs"].filter(pl.col("conflict").is_not_null())
+
+
+@run_check(
+    "moves.unit-columns",
+    "A table's own units are those of its run",
+    message="Run {run}: {column_conflict}.",
+    remedy="If the amounts were converted to the unit in the table's column, --waive moves.unit-columns uses that. "
+    "Otherwise correct the column.",
+)
+def unit_columns(data: Dataset, context: Context) -> pl.DataFrame:
+    """Where a column such as massUnits differs from movesrun or the RunSpec, either could be the true one."""
+    return data.table("runs", "column_conflict").drop_nulls("column_conflict")
 
 
 @row_check(
@@ -145,8 +159,7 @@ def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset,
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
         rows = (rows if where is None else rows.filter(where))[["run", *columns]]
-        rows = rows[firsts_of(rows, rows.columns)]  # most repeat the one before, which is quicker to see than to hash
-        return data.replace(emissions=rows.unique(maintain_order=True), activity=rows.clear())
+        return data.replace(emissions=merged(rows, rows.columns, []), activity=rows.clear())
 
     return shrink
 
@@ -254,6 +267,58 @@ def negative(data: Dataset, context: Context) -> pl.DataFrame:
 def non_finite(data: Dataset, context: Context) -> pl.DataFrame:
     """NaN and infinity are no amounts."""
     return _quantities(data, pl.col("non_finite") > 0, pl.sum("non_finite"))
+
+
+@row_check(
+    "moves.saturated",
+    "No number is the largest that its column holds",
+    level="warning",
+    message="Run {run} has {column} {value}, which is what a server stores of any number too large for the column.",
+    remedy="Find the input or the import that gave the number, and run or export again.",
+)
+def saturated(data: Dataset, context: Context) -> pl.DataFrame:
+    """A server that is not strict stores 65535 of too large an ID, and 3.4e38 of too large an amount."""
+    found = []
+    for table in ("emissions", "activity"):
+        rows = data.table(table, "run", "county")
+        for column in (column for column in rows if column.name in _LARGEST):
+            if (most := column.max()) is not None and most >= _LARGEST[column.name]:  # type: ignore[operator]
+                full = rows.filter(
+                    column >= _LARGEST[column.name] if column.dtype.is_float() else column == 65535
+                ).unique(["run", "county"], keep="first")
+                found += [(*row[:2], column.name, f"{row[2]:g}") for row in full["run", "county", column.name].rows()]
+    return pl.DataFrame(found, dict.fromkeys(("run", "county", "column", "value"), pl.String), orient="row").sort("*")
+
+
+@run_check(
+    "moves.repeated-rows",
+    "No run has a row twice",
+    remedy="Export the table again, once. Give each scenario a file or a MOVESRunID of its own, and choose one. "
+    "If the rows are parts of one total, --waive moves.repeated-rows adds them.",
+)
+def repeated_rows(data: Dataset, context: Context) -> pl.DataFrame:
+    """MOVES writes each key once in a run, in emissions and in activity. A key that comes twice was pasted or loaded
+    twice, or belongs to another scenario. Where the table lacks a key column, copies draw a warning."""
+    if (found := _faults(data, "repeated")).is_empty() and (doubts := _faults(data, "unproved")).height:
+        raise NotChecked(" ".join(doubts["message"].unique(maintain_order=True).head(3)))
+    return found
+
+
+@run_check(
+    "moves.cut-export",
+    "No export ends at a row limit",
+    remedy="Export the table again with no limit on rows, or read the database itself. "
+    "If the table has just so many rows, --waive moves.cut-export.",
+)
+def cut_export(data: Dataset, context: Context) -> pl.DataFrame:
+    """SQL clients and Excel cut a table without a word, at 1,000, 50,000, 65,535, 100,000 or 1,048,575 rows."""
+    return _faults(data, "cut")
+
+
+def _faults(data: Dataset, kind: str) -> pl.DataFrame:
+    if "table_faults" not in data:
+        raise NotApplicable
+    return data["table_faults"].filter(kind=kind)
 
 
 CHECKS = [item for item in list(globals().values()) if isinstance(item, Check)]

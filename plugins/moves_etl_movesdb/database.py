@@ -10,7 +10,9 @@ import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
 from moves_etl_movesdb.layout import TABLE_NAMES, lacked, role_of
-from moves_etl_movesdb.sums import in_threads, merge_sums, sum_block
+from moves_etl_movesdb.rows import FrameRows
+from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.uniqueness import Uniqueness
 
 Progress = Callable[[float, float], None]
 _FEW = 64  # Python handles so many values in less time than Polars takes to start on them
@@ -22,6 +24,7 @@ class StoredTable:
 
     name: str
     label: str
+    is_export = False
 
     @property
     def columns(self) -> Sequence[str]:
@@ -36,11 +39,13 @@ class StoredTable:
         for block in self.rows(list(fields), progress):
             yield pl.DataFrame(typed(block[name], field, self.label) for name, field in fields.items())
 
-    def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
-        """The keys and STATISTICS. A key may come more than once."""
-        names = [field.name for field in keys.values()]
-        blocks = self.blocks({**keys, quantity: FIELDS["quantity"]}, progress)
-        return merge_sums(in_threads(lambda block: sum_block(block, names), blocks), names)
+    def sums(
+        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """The keys and STATISTICS. A key may come more than once. `uniqueness` learns whether rows may repeat."""
+        uniqueness = uniqueness or Uniqueness({})
+        blocks = self.blocks({**keys, **uniqueness.key, quantity: FIELDS["quantity"]}, progress)
+        return sum_blocks(map(FrameRows, blocks), [field.name for field in keys.values()], uniqueness)
 
 
 @attrs.frozen

@@ -135,7 +135,7 @@ def _may_repeat(older: _Run, newer: _Run) -> bool:
 
 def _agree(older: _Run, newer: _Run, choice: str) -> bool | None:
     """Whether two runs made the same choice, or None if nothing says."""
-    if choice in older.times:
+    if choice in older.times and choice != "roads":
         first, second = older.times[choice], newer.times[choice]
         return None if [] in (first, second) and None not in (first, second) else first == second
     # One RunSpec that stands for both runs may have been edited between them.

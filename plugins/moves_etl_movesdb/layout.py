@@ -40,6 +40,15 @@ KEYS = {
     "emissions": _CELL | _fields(pollutantID="pollutant_id", processID="process"),
     "activity": _CELL | _fields(activityTypeID="activity_id"),
 }
+# All the columns that tell rows apart, in the order by which MOVES sorts them (AggregationSQLGenerator).
+_ORDER = (
+    "MOVESRunID iterationID yearID monthID dayID hourID pollutantID activityTypeID stateID countyID zoneID linkID "
+    "roadTypeID processID fuelTypeID fuelSubTypeID modelYearID sourceTypeID regClassID SCC engTechID sectorID hpID"
+)
+SORT_ORDER = {
+    role: {column: (keys | DETAIL)[column] for column in _ORDER.split() if column in keys | DETAIL}
+    for role, keys in KEYS.items()
+}
 QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}
 RUN_COLUMNS = {
     "MOVESRunID": RUN_ID,
@@ -56,6 +65,12 @@ RUN_COLUMNS = {
     "runDateTime": Field("started", "text"),
     "expectedDONEFiles": Field("expected_files", "integer"),
     "retrievedDONEFiles": Field("retrieved_files", "integer"),
+}
+# What EPA's scripts and people's own queries put beside the amounts. `unit` is that of the row's own amount.
+UNIT_COLUMNS = {
+    **{column: RUN_COLUMNS[column] for column in ("outputTimePeriod", "massUnits", "distanceUnits", "energyUnits")},
+    "timeUnits": Field("time_unit", "code"),
+    **dict.fromkeys(("units", "unit", "emissionUnits", "activityUnits"), FIELDS["unit"]),
 }
 ERROR_COLUMNS = {"MOVESRunID": RUN_ID, "errorMessage": FIELDS["message"]}
 
@@ -89,6 +104,8 @@ def lacked(role: str, columns: Iterable[str]) -> list[str]:
 
 
 def present(fields: Mapping[str, Field], columns: Iterable[str]) -> dict[str, Field]:
-    """The fields that a table has, under the table's own spelling of their columns."""
-    wanted = {fold(column): field for column, field in fields.items()}
-    return {column: wanted[fold(column)] for column in columns if fold(column) in wanted}
+    """The fields that a table has, in their own order, under the table's spelling of their columns."""
+    order = {fold(column): number for number, column in enumerate(fields)}
+    held = sorted((order[folded], column) for column in columns if (folded := fold(column)) in order)
+    listed = list(fields.values())
+    return {column: listed[number] for number, column in held}

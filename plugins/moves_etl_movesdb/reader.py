@@ -15,14 +15,16 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
 from moves_etl_movesdb import layout
-from moves_etl_movesdb.cells import to_cells
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import FORMS, form_of
 from moves_etl_movesdb.latest import Held, replacements
+from moves_etl_movesdb.messages import whole_messages
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
 from moves_etl_movesdb.runspec import read_runspec
+from moves_etl_movesdb.scan import Scan, scan_cells
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
+from moves_etl_movesdb.table_faults import table_faults
 
 
 @attrs.frozen
@@ -32,6 +34,7 @@ class _Found:
     filled: set[int] = attrs.field(factory=set)
     years: set[int] = attrs.field(factory=set)
     kept: Counter[int] = attrs.field(factory=Counter)
+    scans: list[Scan] = attrs.field(factory=list)
 
     def rows(self, run_ids: set[int]) -> dict[int, int]:
         """A run with no rows at all may be a lost part, so it stays for the checks to see."""
@@ -52,6 +55,9 @@ class MovesReader(Reader):
     runs: tuple[str, ...] = option((), "The runs to read, as ID, latest, SOURCE:ID or SOURCE:latest. By default all.")
     year: int | None = option(None, "The year to read, or the year of rows that have none.")
     iteration: int | None = option(None, "The iteration to read, of an uncertainty run.")
+    server_check_rows: int = option(
+        1_000_000, "The largest table in which a live server searches for repeated rows, which takes a sort."
+    )
 
     def claims(self, source: Source) -> bool:
         return bool(form_of(source).claims(source))
@@ -101,6 +107,8 @@ class MovesReader(Reader):
         ]
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
         tables = describe_runs(evidence, rows, len(seen), replaced, context)
+        runspecs = {id: evidence.runspecs_of(id, len(seen), len(rows)) for id in rows}
+        tables["table_faults"] = table_faults(found.scans, runspecs, self.year, self.iteration)
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
 
     def _blocks(
@@ -108,9 +116,12 @@ class MovesReader(Reader):
     ) -> Iterator[tuple[str, pl.DataFrame]]:
         """The cells that are wanted, each block with its table's role. What they show is added to `found`."""
         for role in ("emissions", "activity"):
-            for cells in _cells(database, role, evidence, context):
+            if role not in database.tables:
+                continue
+            found.scans.append(scan := Scan(database.tables[role], role))
+            for cells in scan_cells(scan, evidence, self.server_check_rows, context):
                 if cells["year"].has_nulls():
-                    year = self._sole_year(evidence, found.years if role == "activity" else set())
+                    year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
                     cells = cells.with_columns(pl.col("year").fill_null(year))
                 found.filled.update(cells["run_id"].unique())
                 found.years.update(cells["year"].unique().drop_nulls())
@@ -131,7 +142,7 @@ class MovesReader(Reader):
         return Evidence(
             label=source.label,
             records=by_id,
-            errors=[(error["run_id"], (error["message"] or "").strip()) for error in errors],
+            errors=whole_messages((error["run_id"], error["message"]) for error in errors),
             runspecs=[read_runspec(path) for path in self.runspec or database.runspecs],
             flags=self._flags(),
             has_rates="rates" in database.tables,
@@ -139,8 +150,8 @@ class MovesReader(Reader):
             runspecs_named=bool(self.runspec),
         )
 
-    def _sole_year(self, evidence: Evidence, emitted: set[int]) -> pl.Expr:
-        years = set(emitted) or {year for spec in evidence.runspecs for year in spec.years}
+    def _sole_year(self, evidence: Evidence, emitted: set[int], run_ids: pl.Series) -> pl.Expr:
+        years = set(emitted) or {y for id in run_ids.unique() for spec in evidence.fitting(id) for y in spec.years}
         return pl.lit(years.pop() if len(years) == 1 else self.year, pl.Int64)
 
     def _wanted(self, chosen: set[int]) -> pl.Expr:
@@ -175,24 +186,3 @@ def _refuse_rates(database: Database, source: Source) -> None:
 def _records(table: StoredTable | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:
     blocks = table.blocks(layout.present(fields, table.columns)) if table else ()
     return [record for block in blocks for record in block.iter_rows(named=True)]
-
-
-def _cells(database: Database, role: str, evidence: Evidence, context: Context) -> Iterator[pl.DataFrame]:
-    table = database.tables.get(role)
-    if table is None:
-        return
-    keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
-    held = layout.present(keys, table.columns)
-    (quantity,) = layout.present({layout.QUANTITY[role]: Field("quantity")}, table.columns)
-    if layout.RUN_ID not in held.values():
-        context.notice(f"{table.label} has no MOVESRunID, so it is read as one run. A doubled run cannot show in it.")
-    task = f"Reading {table.name}"
-    context.progress(task, 0)
-    for sums in table.sums(held, quantity, lambda done, total: context.progress(task, done, total)):
-        sums = sums if "run_id" in sums.columns else sums.with_columns(run_id=pl.lit(1, pl.Int64))
-        for name, column in (("run_id", "MOVESRunID"), ("pollutant_id", "pollutantID")):
-            if name in sums.columns and sums[name].has_nulls():
-                raise InputError(f"{table.label}: a row has no {column}. Remove any totals row, or export it again.")
-        nonroad = [id for id in sums["run_id"].unique() if (evidence.agreed("models", id) or "").lower() == "nonroad"]
-        yield to_cells(sums, keys, evidence.label, nonroad)
-    context.progress(task, 1, 1)

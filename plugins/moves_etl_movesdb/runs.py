@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import attrs
 import polars as pl
 
 from moves_etl import Context, InputError, fold
+from moves_etl_movesdb.cells import NONROAD_ROAD
+from moves_etl_movesdb.messages import PARTIAL, is_error
 from moves_etl_movesdb.runspec import RunSpec
 
 _SPELLINGS = {
-    "mass_unit": {"G": "g gram grams", "KG": "kg kilograms", "LB": "lb lbs pounds", "TON": "ton tons uston ustons"},
+    "mass_unit": {
+        "G": "g gram grams",
+        "KG": "kg kilograms",
+        "LB": "lb lbs pounds",
+        "TON": "ton tons uston ustons shortton shorttons",
+    },
     "distance_unit": {"MILE": "mi mile miles", "KM": "km kilometers"},
     "energy_unit": {"J": "j joules", "KJ": "kj kilojoules", "MMBTU": "mmbtu millionbtu"},
     "time_step": {
         "Hour": "hour",
         "Day": "day 24hourday",
-        "WkPrt": "wkprt portionofweek",
+        "WkPrt": "wkprt portionofweek week",
         "Month": "month",
         "Year": "year",
     },
@@ -32,15 +38,17 @@ _FLAGS = {
     "energy_unit": ("energy unit", ""),
 }
 _FULL = {"months": 12, "days": 2, "hours": 24}
-WARNING = r"(?i)^warning"
-PARTIAL_TIME = r"(?i)RunSpec doesn.?t have all the (months|days|hours)"
+_ON_ROADS = {2, 3, 4, 5}
+_OWN_COLUMNS = "the table's own column"
 SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
-    | dict.fromkeys(("units_from", "conflict", "started", "log", "stand_in"), pl.String())
-    | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files"), pl.Int64())
-    | {"finished": pl.Boolean()}
-    | dict.fromkeys((*_FULL, "replaces"), pl.List(pl.Int64()))
+    | dict.fromkeys(("units_from", "conflict", "column_conflict", "started", "log", "stand_in", "runspec"), pl.String())
+    | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files", "county_count", "year_count"), pl.Int64())
+    | dict.fromkeys(("finished", "on_linux"), pl.Boolean())
+    | dict.fromkeys((*_FULL, "roads", "replaces"), pl.List(pl.Int64()))
 )
+_PROCESSES = pl.Schema({"run": pl.String(), "pollutant_id": pl.Int64(), "process": pl.Int64()})
+_SELECTIONS = pl.Schema({"run": pl.String(), "kind": pl.String(), "id": pl.Int64()})
 
 
 def canonical(fact: str, text: str | None, place: str) -> str | None:
@@ -54,9 +62,26 @@ def canonical(fact: str, text: str | None, place: str) -> str | None:
     raise InputError(f"{place}: {text!r} is no {_FLAGS[fact][0]} of MOVES. Use one of {known}.")
 
 
+def kind_of_unit(text: str) -> str | None:
+    """`mass_unit`, `distance_unit` or `energy_unit`, for a column that may hold any of them."""
+    units = {
+        fact: " ".join(spellings.values()).split() for fact, spellings in _SPELLINGS.items() if fact != "time_step"
+    }
+    return next((fact for fact, spellings in units.items() if fold(text) in spellings), None)
+
+
+@attrs.frozen
+class Shown:
+    """What the rows of one run show of it: their counties, their years, and the units in their own columns."""
+
+    counties: set[int] = attrs.field(factory=set)
+    years: set[int] = attrs.field(factory=set)
+    units: dict[str, str] = attrs.field(factory=dict)
+
+
 @attrs.frozen
 class Evidence:
-    """What is known of one source's runs before its rows are read."""
+    """What is known of one source's runs. `shown` fills as the rows are read."""
 
     label: str
     records: Mapping[int, Mapping[str, Any]]
@@ -67,22 +92,32 @@ class Evidence:
     log: str
     runspecs_named: bool
     stand_in: str | None = None
+    shown: dict[int, Shown] = attrs.field(factory=dict)
+
+    def misfits(self, run_id: int) -> dict[Path, str]:
+        """The RunSpecs that are of another county or year than the run's rows, each with the reason."""
+        shown = self.shown.get(run_id, Shown())
+        return {spec.path: why for spec in self.runspecs if (why := spec.misfit(shown.counties, shown.years))}
+
+    def fitting(self, run_id: int) -> list[RunSpec]:
+        misfits = self.misfits(run_id)
+        return [spec for spec in self.runspecs if spec.path not in misfits]
 
     def runspecs_of(self, run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
         """The RunSpecs that may be this run's. Only a single one proves anything about it."""
         names = {id: PureWindowsPath(r.get("runspec_name") or "").stem.casefold() for id, r in self.records.items()}
-        name = names.get(run_id)
-        sole = self.runspecs[0] if self.runspecs_named and len(self.runspecs) == 1 else None
+        name, fitting = names.get(run_id), self.fitting(run_id)
+        sole = fitting[0] if fitting and self.runspecs_named and len(self.runspecs) == 1 else None
         if sole and (chosen_count == 1 or sole.path.stem.casefold() not in names.values()):
             return [sole]
-        if named := [spec for spec in self.runspecs if spec.path.stem.casefold() == name]:
+        if named := [spec for spec in fitting if spec.path.stem.casefold() == name]:
             # A RunSpec that was edited and run again describes only its last run.
             return [] if any(id > run_id and other == name for id, other in names.items()) else named
-        return [] if name and (run_count > 1 or len(self.runspecs) > 1) else list(self.runspecs)
+        return [] if name and (run_count > 1 or len(self.runspecs) > 1) else fitting
 
     def agreed(self, fact: str, run_id: int) -> str | None:
         """A fact from movesrun, or one on which all the RunSpecs agree."""
-        stated = {spec.facts[fact] for spec in self.runspecs}
+        stated = {spec.facts[fact] for spec in self.fitting(run_id)}
         value: str | None = self.records.get(run_id, {}).get(fact) or (stated.pop() if len(stated) == 1 else None)
         return value
 
@@ -90,51 +125,70 @@ class Evidence:
 def describe_runs(
     evidence: Evidence, rows: Mapping[int, int], run_count: int, replaced: Mapping[int, int], context: Context
 ) -> dict[str, pl.DataFrame]:
-    """The shared tables `runs` and `run_processes`, for the runs with these counts of emissions rows."""
-    runs, processes = [], []
+    """The shared tables `runs`, `run_processes` and `run_selections`, for runs with these counts of rows."""
+    runs, processes, selections = [], [], []
     for run_id, count in sorted(rows.items()):
         specs = evidence.runspecs_of(run_id, run_count, len(rows))
-        if evidence.runspecs and not specs:
-            context.notice(
-                f"No RunSpec is used for run {evidence.label}:{run_id}: none has the name that movesrun gives."
-            )
+        unused = _why_unused(evidence, run_id) if evidence.runspecs and not specs else ""
+        if unused:
+            context.notice(unused)
         run = _facts(evidence, run_id, specs) | times_of(evidence, run_id, specs) | {"rows": count}
         run["stand_in"] = evidence.stand_in
         run["replaces"] = sorted(old for old, new in replaced.items() if new == run_id) or None
         if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
             several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""
+            several += f"{unused} " if unused else ""
             context.refuse(
                 f"{evidence.label}: no {' and no '.join(_FLAGS[fact][0] for fact in absent)}. {several}"
                 "Put movesrun or the RunSpec beside it, name the RunSpec with --runspec, "
                 f"or pass {' and '.join(_FLAGS[fact][1] for fact in absent)}."
             )
         runs.append(run)
-        processes += [(run["run"], *pair) for pair in specs[0].processes] if len(specs) == 1 else []
-    columns = {"run": pl.String(), "pollutant_id": pl.Int64(), "process": pl.Int64()}
-    return {"runs": pl.DataFrame(runs, SCHEMA), "run_processes": pl.DataFrame(processes, columns, orient="row")}
+        if len(specs) == 1:
+            processes += [(run["run"], *pair) for pair in specs[0].processes]
+            selections += [(run["run"], kind, id) for kind, ids in specs[0].selected.items() for id in sorted(ids)]
+    return {
+        "runs": pl.DataFrame(runs, SCHEMA),
+        "run_processes": pl.DataFrame(processes, _PROCESSES, orient="row"),
+        "run_selections": pl.DataFrame(selections, _SELECTIONS, orient="row"),
+    }
+
+
+def _why_unused(evidence: Evidence, run_id: int) -> str:
+    reasons = list(evidence.misfits(run_id).values())[:3]
+    reasons += ["none has the name that movesrun gives"] if evidence.fitting(run_id) else []
+    return f"No RunSpec is used for run {evidence.label}:{run_id}: {'; '.join(reasons)}."
 
 
 def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, Any]:
-    record = evidence.records.get(run_id, {})
+    record, shown = evidence.records.get(run_id, {}), evidence.shown.get(run_id, Shown())
     facts: dict[str, Any] = {"run": f"{evidence.label}:{run_id}", "source": evidence.label, "run_id": run_id}
-    conflicts = []
+    conflicts: dict[str, list[str]] = {"conflict": [], "column_conflict": []}
     for fact in (*_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"):
         stated = {spec.facts[fact] for spec in specs}
-        sayings = {"movesrun": record.get(fact)}
+        sayings = {_OWN_COLUMNS: shown.units.get(fact), "movesrun": record.get(fact)}
         sayings |= {specs[0].path.name: stated.pop()} if len(stated) == 1 else {}
+        if fact == "time_step" and not any(sayings.values()):  # timeUnits need not be the output period
+            sayings[_OWN_COLUMNS] = shown.units.get("time_unit")
         if fact in _SPELLINGS:
             sayings["the command"] = evidence.flags.get(fact)
             sayings = {who: canonical(fact, text, f"{evidence.label}, {who}") for who, text in sayings.items()}
         said = [(who, text) for who, text in sayings.items() if text]
         facts[fact] = said[0][1] if said else None
         if fact in _SPELLINGS and len({text for _, text in said}) > 1:
-            conflicts.append(f"its {_FLAGS[fact][0]} is " + ", but ".join(f"{text} by {who}" for who, text in said))
+            altered = said[0][0] == _OWN_COLUMNS and len({text for who, text in said if who != "the command"}) > 1
+            words = f"its {_FLAGS[fact][0]} is " + ", but ".join(f"{text} by {who}" for who, text in said)
+            conflicts["column_conflict" if altered else "conflict"].append(words)
         if fact == "mass_unit" and said:
             facts["units_from"] = said[0][0]
     expected, retrieved = record.get("expected_files"), record.get("retrieved_files")
     return facts | {
         "scale": facts["scale"] or ("Rates" if evidence.has_rates else None),
-        "conflict": "; ".join(conflicts) or None,
+        **{kind: "; ".join(found) or None for kind, found in conflicts.items()},
+        "runspec": specs[0].path.name if len(specs) == 1 else None,
+        "county_count": len(shown.counties),
+        "year_count": len(shown.years),
+        "on_linux": name.startswith("/") if (name := record.get("runspec_name")) else None,
         "started": record.get("started"),
         "log": evidence.log,
         "expected_files": expected,
@@ -150,14 +204,14 @@ def _finished(record: Mapping[str, Any]) -> bool | None:
 
 
 def has_failed(evidence: Evidence, run_id: int) -> bool:
-    errors = any(id == run_id and not re.match(WARNING, message) for id, message in evidence.errors)
+    errors = any(id == run_id and is_error(message) for id, message in evidence.errors)
     return errors or _finished(evidence.records.get(run_id, {})) is False
 
 
 def times_of(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, list[int] | None]:
-    """The months, days and hours that ran: None for no sign of a gap, and empty for some, but not known which."""
+    """The months, days, hours and roads that ran: None for no sign of a gap, and empty for some, not known which."""
     messages = [message for id, message in evidence.errors if id in (run_id, 0, None)]
-    warned = {found[1].lower() for message in messages if (found := re.search(PARTIAL_TIME, message))}
+    warned = {fold(found[1]) for message in messages if (found := PARTIAL.search(message))}
     times: dict[str, list[int] | None] = {}
     for name, full in _FULL.items():
         lists = [spec.times[name] for spec in specs]
@@ -166,4 +220,7 @@ def times_of(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[
             times[name] = partial[0]
         else:
             times[name] = [] if partial or name in warned else None
-    return times
+    roads = [sorted(spec.selected["road_type"] - {NONROAD_ROAD}) for spec in specs]
+    if roads and roads[0] and not set(roads[0]) >= _ON_ROADS and all(ids == roads[0] for ids in roads):
+        return times | {"roads": roads[0]}
+    return times | {"roads": [] if "roadtypes" in warned else None}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,11 +15,26 @@ if TYPE_CHECKING:
     from lxml.etree import _Element
 
 MAX_BYTES = 16 << 20
+_BREAKDOWN = {
+    "modelyear": "modelYearID", "fuelsubtype": "fuelSubTypeID", "regclassid": "regClassID", "sector": "sectorID",
+    "engtechid": "engTechID", "hpclass": "hpID", "onroadscc": "SCC",
+}  # fmt: skip
+_IN_SCC = {
+    "fueltype": "fuelTypeID",
+    "emissionprocess": "processID",
+    "roadtype": "roadTypeID",
+    "sourceusetype": "sourceTypeID",
+}
+_TIMES_SUMMED = {"year": ("monthID", "dayID", "hourID"), "month": ("dayID", "hourID"), "24-hour day": ("hourID",)}
 
 
 @attrs.frozen
 class RunSpec:
-    """`facts` are named as movesrun's. A time list is None where there is none, and empty where unclear."""
+    """`facts` are named as movesrun's. A time list is None where there is none, and empty where unclear.
+
+    `selected` has the IDs chosen of `county`, `state`, `road_type` and `fuel_type`. `summed_away` names the columns
+    that the output is known not to be broken out by, and `unaggregated` says that its keys may repeat.
+    """
 
     path: Path
     facts: dict[str, str | None]
@@ -26,6 +42,18 @@ class RunSpec:
     years: list[int]
     processes: list[tuple[int, int]]
     choices: dict[str, set[tuple[str | None, ...]]]
+    selected: dict[str, set[int]]
+    summed_away: set[str]
+    unaggregated: bool
+
+    def misfit(self, counties: Collection[int], years: Collection[int]) -> str | None:
+        """Why rows of these counties and years cannot have come from it, if so."""
+        own, states = self.selected["county"], self.selected["state"]
+        if (own or states) and (others := [id for id in counties if id not in own and id // 1000 not in states]):
+            return f"{self.path.name} does not select county {min(others):05}"
+        if self.years and (others := [year for year in years if year not in self.years]):
+            return f"{self.path.name} does not select the year {min(others)}"
+        return None
 
 
 def is_runspec(path: Path) -> bool:
@@ -66,6 +94,14 @@ def read_runspec(path: Path) -> RunSpec:
         years = [int(year.get("key", "")) for year in root.iterfind("timespan/year")]
         pairs = root.iterfind(".//pollutantprocessassociation")
         processes = [(int(pair.get("pollutantkey", "")), int(pair.get("processkey", ""))) for pair in pairs]
+        selected = {
+            "county": _ids(root, ".//geographicselection[@type='COUNTY']", "key"),
+            "state": _ids(root, ".//geographicselection[@type='STATE']", "key"),
+            "road_type": _ids(root, "roadtypes/roadtype", "roadtypeid"),
+            "fuel_type": _ids(root, "*/*[@fueltypeid]", "fueltypeid"),
+        }
+        if any(abs(id) >= 1 << 31 for ids in (years, *processes, *selected.values()) for id in ids):
+            raise ValueError("it is too large")
     except ValueError as error:
         raise InputError(f"{path}: a key of this RunSpec is no number ({error}). Save it again from MOVES.") from None
     vehicles = root.iter("onroadvehicleselection", "offroadvehicleselection")
@@ -73,7 +109,25 @@ def read_runspec(path: Path) -> RunSpec:
         "vehicles": {tuple(map(vehicle.get, ("sourcetypeid", "sectorid", "fueltypeid"))) for vehicle in vehicles},
         "roads": {(road.get("roadtypeid"),) for road in root.iterfind("roadtypes/roadtype")},
     }
-    return RunSpec(path, facts, times, years, processes, choices)
+    unaggregated = value("donotperformfinalaggregation", "selected") == "true"
+    return RunSpec(path, facts, times, years, processes, choices, selected, _summed_away(root, facts), unaggregated)
+
+
+def _ids(root: _Element, path: str, attribute: str) -> set[int]:
+    return {int(element.get(attribute, "")) for element in root.iterfind(path)}
+
+
+def _summed_away(root: _Element, facts: dict[str, str | None]) -> set[str]:
+    off = {element.tag for element in root.iterfind("outputemissionsbreakdownselection/*[@selected='false']")}
+    if not off:
+        return set()
+    columns = {column for tag, column in (_BREAKDOWN | (_IN_SCC if "onroadscc" in off else {})).items() if tag in off}
+    columns.update(_TIMES_SUMMED.get((facts["time_step"] or "").lower(), ()))
+    if (facts["models"] or "").lower() == "onroad":
+        columns |= {"engTechID", "sectorID", "hpID", "SCC"}
+    if any(e.get("description") in ("COUNTY", "STATE", "NATION") for e in root.iter("geographicoutputdetail")):
+        columns |= {"zoneID", "linkID"}
+    return columns
 
 
 def _parse(path: Path) -> _Element:

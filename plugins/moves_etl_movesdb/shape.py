@@ -46,6 +46,22 @@ def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]
     return {"runs": described}
 
 
+def _source_mass(data: Dataset, context: Context) -> pl.DataFrame:
+    """The amounts as MOVES wrote them, unweighted, in each run's unit."""
+    runs, species = data["runs"], context.reference("species", "pollutants")
+    amount = pl.col("quantity")
+    groups = data["emissions"].group_by("run", "year", "pollutant_id", maintain_order=True)
+    rows = groups.agg(emissions=amount.filter(amount.is_finite()).sum())
+    ids = pl.col("pollutant_id")
+    pollutant, is_mass = pl.format("MOVES-{}", ids), pl.lit(True)
+    if species is not None:
+        pollutant = pl.coalesce(ids.replace_strict(species["pollutant_id"], species["code"], default=None), pollutant)
+        is_mass = ids.replace_strict(species["pollutant_id"], species["is_mass"], default=True)
+    mass_unit = pl.col("run").replace_strict(runs["run"], runs["mass_unit"], default=None, return_dtype=pl.String)
+    unit = pl.when(is_mass).then(mass_unit).otherwise(pl.lit("AS-RUN"))
+    return rows.select("year", "emissions", pollutant=pollutant, period=pl.lit("SOURCE"), unit=unit)
+
+
 def _table(*ids: str) -> TableShape:
     key = (*_CELL, *_VEHICLE, *ids)
     return TableShape(key=key, fields=STATISTICS, required=(*key, *STATISTICS))
@@ -58,6 +74,8 @@ MOVES_OUTPUT = Shape(
         "activity": _table("activity_id"),
         "runs": TableShape(required=("run", "time_step", "mass_unit", "distance_unit"), shared=True),
         "run_processes": TableShape(required=("run", "pollutant_id", "process"), shared=True),
+        "run_selections": TableShape(required=("run", "kind", "id"), shared=True),
+        "table_faults": TableShape(required=("kind", "message"), shared=True),
         "rate_gaps": TableShape(required=("kind", "message"), shared=True),
         "ledger": TableShape(required=("name", "unit", "read", "written", "dropped", "reason"), shared=True),
         "errors": TableShape(required=("run", "message"), shared=True),
@@ -65,4 +83,5 @@ MOVES_OUTPUT = Shape(
     content=("emissions",),
     route=("periods", "pollutants", "units", "scc", "activity", "totals"),
     describe=_describe,
+    source_mass=_source_mass,
 )

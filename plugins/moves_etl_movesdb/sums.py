@@ -3,117 +3,103 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+
+from moves_etl_movesdb.packing import Lane, group, pack
+from moves_etl_movesdb.rows import FrameRows, Rows
+from moves_etl_movesdb.uniqueness import Uniqueness, range_ends
 
 Block = TypeVar("Block")
+Result = TypeVar("Result")
+Groups = tuple[Rows, pl.DataFrame]  # a row of each group, and the group's STATISTICS
 STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
 _HELD_ROWS = 100_000
 _MOST_ROWS = 400_000
 _THREADS = 2
 
 
-def firsts_of(block: pl.DataFrame, keys: Sequence[str]) -> NDArray[np.intp]:
-    """The number of the first row of each stretch that has the same keys."""
-    differs = np.arange(block.height) == 0
-    for values in (block[key] for key in keys):
-        if values.dtype.is_integer() and not values.has_nulls():
-            numbers = values.to_numpy()
-            differs[1:] |= numbers[1:] != numbers[:-1]
-        elif values.null_count() < block.height:
-            differs[1:] |= values[1:].ne_missing(values[:-1]).to_numpy()
-    return np.flatnonzero(differs)
+def sum_blocks(blocks: Iterable[Rows], keys: Sequence[str], uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
+    """The keys and STATISTICS. A key may come more than once. `uniqueness` is told what the rows' order shows."""
+
+    def scan(rows: Rows) -> tuple[Groups, Rows | None]:
+        lanes = cache(rows.value_lanes)
+        ends = range_ends(pack((lane for name in uniqueness.names for lane in lanes(name)), len(rows)))
+        return _summed(rows, keys, lanes), None if ends is None else rows.take(ends)
+
+    def scanned() -> Iterator[Groups]:
+        for groups, ends in in_threads(scan, filter(len, blocks)):
+            uniqueness.add(ends)
+            yield groups
+
+    for rows, statistics in _merged_while_shrinking(scanned(), keys):
+        yield statistics.hstack(rows.columns(keys))
 
 
-def sum_block(block: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    firsts, quantity = firsts_of(block, keys), block["quantity"]
-    named = [block[key].gather(firsts) for key in keys]
-    return sum_stretches(named, quantity.to_numpy(), quantity.is_null().to_numpy(), firsts)
+def sum_frame(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    given = FrameRows(frame)
+    rows, statistics = _summed(given, keys, given.value_lanes)
+    return statistics.hstack(rows.columns(keys))
 
 
-def sum_stretches(
-    keys: Sequence[pl.Series], amounts: NDArray[np.float64], null: NDArray[np.bool_], firsts: NDArray[np.intp]
-) -> pl.DataFrame:
-    """The STATISTICS of stretches of rows, each with its `keys` and the number of its first row.
-
-    MOVES writes its rows sorted, so a stretch is mostly a whole group. Rows in no such order are grouped here.
-    """
-    odd = ~np.isfinite(amounts) & ~null
-    lengths = np.diff(firsts, append=len(amounts))
-    if null.any() or odd.any():
-        nulls, non_finite = (np.add.reduceat(flags, firsts, dtype=np.int64) for flags in (null, odd))
-        least, sums = np.where(null | odd, np.nan, amounts), np.where(null | odd, 0, amounts)
-    else:
-        least, sums, nulls, non_finite = amounts, amounts, np.zeros_like(lengths), np.zeros_like(lengths)
-    if len(firsts) < len(amounts):
-        sums, least = np.add.reduceat(sums, firsts), np.fmin.reduceat(least, firsts)
-    statistics = dict(zip(STATISTICS, (sums, lengths, nulls, non_finite, least), strict=True))
-    stretches = pl.DataFrame([*keys, *pl.DataFrame(statistics, nan_to_null=True)])
-    return _merged([stretches], [key.name for key in keys]) if len(firsts) > len(amounts) // 4 else stretches
+def _summed(rows: Rows, keys: Sequence[str], lanes: Callable[[str], list[Lane]]) -> Groups:
+    amounts, null = rows.amounts()
+    counts = {"nulls": pl.lit(0, pl.Int64), "non_finite": pl.lit(0, pl.Int64)}
+    values = pl.DataFrame({"quantity": amounts})
+    if null is not None or not np.isfinite(amounts).all():
+        null = np.zeros(len(rows), bool) if null is None else null
+        odd = ~np.isfinite(amounts) & ~null
+        flags = {"nulls": null.astype(np.int64), "non_finite": odd.astype(np.int64)}
+        values = pl.DataFrame({"quantity": np.where(null | odd, np.nan, amounts), **flags}, nan_to_null=True)
+        counts = {name: pl.sum(name) for name in counts}
+    statistics = {
+        "quantity": pl.sum("quantity"),
+        "rows": pl.len().cast(pl.Int64),
+        **counts,
+        "minimum": pl.min("quantity"),
+    }
+    return _grouped(rows, values, keys, lanes, [value.alias(name) for name, value in statistics.items()])
 
 
-def merge_sums(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> Iterator[pl.DataFrame]:
-    """Sums of blocks, joined while that still makes them smaller. A key may come more than once."""
-    held: list[pl.DataFrame] = []
+def _grouped(
+    rows: Rows, values: pl.DataFrame, keys: Sequence[str], lanes: Callable[[str], list[Lane]], sums: Sequence[pl.Expr]
+) -> Groups:
+    packed = pack((lane for key in keys for lane in (*lanes(key), *rows.null_lanes(key))), len(rows))
+    first, *statistics = group(values, packed, sums).get_columns()
+    return rows.take(first.to_numpy()), pl.DataFrame(statistics)
+
+
+def _merged_while_shrinking(parts: Iterable[Groups], keys: Sequence[str]) -> Iterator[Groups]:
+    held: list[Groups] = []
     limit = _HELD_ROWS
     for part in parts:
         held.append(part)
-        if (count := sum(frame.height for frame in held)) > limit:
+        if (count := sum(len(rows) for rows, _ in held)) > limit:
             held = [_merged(held, keys)]
-            shrinks = held[0].height < count * 0.9
-            limit = held[0].height + _HELD_ROWS
-            if held[0].height > (_MOST_ROWS if shrinks else _HELD_ROWS // 2):
+            height = len(held[0][0])
+            limit = height + _HELD_ROWS
+            if height > (_MOST_ROWS if height < count * 0.9 else _HELD_ROWS // 2):
                 limit = _HELD_ROWS
                 yield held.pop()
     if held:
         yield _merged(held, keys)
 
 
-def _merged(parts: Sequence[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
-    return merged(pl.concat(parts, rechunk=True), keys, [pl.sum(*STATISTICS[:-1]), pl.min("minimum")])
+def _merged(parts: Sequence[Groups], keys: Sequence[str]) -> Groups:
+    if len(parts) == 1:
+        return parts[0]
+    first, *others = (rows for rows, _ in parts)
+    rows, statistics = first.followed_by(others), pl.concat((frame for _, frame in parts), rechunk=True)
+    return _grouped(rows, statistics, keys, rows.value_lanes, [pl.sum(*STATISTICS[:-1]), pl.min("minimum")])
 
 
-def merged(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> pl.DataFrame:
-    """Grouping by one number is several times faster than by a dozen columns, so the keys are packed into one."""
-    packed, free, others = np.zeros(rows.height, np.uint64), 64, []
-    for key in keys:
-        if _constant(values := rows[key]):
-            continue
-        lanes = _lanes(values) if values.dtype.is_integer() and not values.has_nulls() else None
-        if lanes is None or sum(width for _, width in lanes) > free:
-            others.append(key)
-            continue
-        for lane, width in lanes:
-            packed <<= np.uint64(width)
-            packed |= lane
-            free -= width
-    groups = rows.with_row_index("first").hstack([pl.Series("packed", packed)])
-    summed = groups.group_by("packed", *others, maintain_order=True).agg(pl.first("first"), *sums)
-    firsts = rows[summed["first"]]
-    return pl.DataFrame([*(firsts[key] for key in keys), *summed.get_columns()[len(others) + 2 :]])
-
-
-def _lanes(values: pl.Series) -> list[tuple[NDArray[np.uint64], int]]:
-    """Of each 16 bits of the numbers, the low ones that are not the same throughout, and how many those are."""
-    bits = values.to_numpy().astype(np.uint64, copy=False)
-    varying = int(np.bitwise_or.reduce(bits) ^ np.bitwise_and.reduce(bits))
-    widths = {shift: (varying >> shift & 0xFFFF).bit_length() for shift in range(0, 64, 16)}
-    return [(bits >> np.uint64(shift) & np.uint64(2**width - 1), width) for shift, width in widths.items() if width]
-
-
-def _constant(values: pl.Series) -> bool:
-    if values.has_nulls() or values.is_empty():
-        return values.null_count() == len(values)
-    return bool(values[0] == values[-1] and (values == values[0]).all())
-
-
-def in_threads(work: Callable[[Block], pl.DataFrame], blocks: Iterable[Block]) -> Iterator[pl.DataFrame]:
+def in_threads(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[Result]:
     """The results in order, with few blocks in memory. NumPy and Polars work without Python's lock."""
     with ThreadPoolExecutor(_THREADS) as pool:
-        pending: deque[Future[pl.DataFrame]] = deque()
+        pending: deque[Future[Result]] = deque()
         for block in blocks:
             pending.append(pool.submit(work, block))
             if len(pending) > _THREADS:

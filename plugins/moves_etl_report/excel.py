@@ -7,7 +7,16 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Report, Reporter
-from moves_etl_report.verdict import by_county, cut_short, of_inputs, printable, verdict, waiver_text, worst_first
+from moves_etl_report.verdict import (
+    by_county,
+    cut_short,
+    dated_period,
+    of_inputs,
+    printable,
+    verdict,
+    waiver_text,
+    worst_first,
+)
 
 
 class ExcelReporter(Reporter):
@@ -40,7 +49,7 @@ class ExcelReporter(Reporter):
         )
         ledger = (
             (
-                *(line.pollutant, line.period, line.unit, line.read, line.changed),
+                *(line.pollutant, dated_period(line), line.unit, line.read, line.changed),
                 *(sum((entry.amount for entry in line.dropped), 0.0), line.written),
                 "; ".join(entry.reason for entry in (*line.changes, *line.dropped)),
             )

@@ -57,6 +57,11 @@ def waiver_text(check: Any) -> str:
     return "; ".join(words + ["Level set by the user"] * check.level_set_by_user)
 
 
+def dated_period(line: Any) -> str:
+    """A ledger line's period, with its year where the job holds several."""
+    return f"{line.period} {line.year}" if line.year else str(line.period)
+
+
 def printable(text: str) -> str:
     """A finding quotes what the user wrote, which a cell or a page may be unable to hold."""
     text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -52,9 +52,13 @@ def test_it_agrees_with_real_exports(shared):
     assert exports
     for path in exports:
         assert sorted(pl.read_parquet_schema(path)) == sorted(names(catalogue.table(path.stem, "output")))
+    compared = 0
     for path in shared.glob("moves/dimensions/*.csv"):
         header = next(csv.reader(path.read_text(encoding="utf-8").splitlines()))
-        assert names(catalogue.closest(path.stem, header)) == header
+        if (known := catalogue.closest(path.stem, header)) is not None:  # a file may be a selection of a table
+            assert [name for name in names(known) if name in header] == header
+            compared += 1
+    assert compared > 20
 
 
 def test_ids_have_one_name_each_and_lookups_exist():

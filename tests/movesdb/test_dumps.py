@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from moves_etl import InputError, Source
+from moves_etl import InputError, Source, TemporaryError
 from moves_etl_movesdb.dumps import contents, statements
 from moves_etl_movesdb.forms import dump
 from tests import server, support
@@ -328,5 +328,5 @@ def test_a_dump_that_changes_while_it_is_read_is_refused(tmp_path):
     path = saved(tmp_path / "d.sql", HEIDI)
     with dump.open_database(Source(str(path), "d", "out")) as database:
         saved(path, HEIDI.replace("1.5", "11.5"))
-        with pytest.raises(InputError, match="changed while it was read"):
+        with pytest.raises(TemporaryError, match="changed while it was read"):
             list(database.tables["emissions"].rows(["emissionQuant"]))

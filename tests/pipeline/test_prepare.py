@@ -59,7 +59,11 @@ def test_one_odd_batch_among_untouched_ones(monkeypatch, case, county, budget):
     held.add(Dataset("inventory", {"notes": pl.DataFrame({"county": COUNTIES, "line": 1}).cast({"line": pl.Int64})}))
     with ExitStack() as cleanup:
         cleanup.callback(held.close)
-        parts = Stages(session, Gate(session), cleanup).prepare(Writing(Picky(), None), Flow(held, None)).parts
+        parts = (
+            Stages(session, Gate(session), cleanup)
+            .prepare(Writing(Picky(), None), Flow(held, None, held.shape, held.columns))
+            .parts
+        )
         found = {name: [row for b in part for row in b["notes"].rows()] for name, (part, _) in parts.items()}
     assert found[""] == [(c, line) for c in COUNTIES for line in (own if c == county else [1])]
     assert found.get("other", []) == [(county, line) for line in other]

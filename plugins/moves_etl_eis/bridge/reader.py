@@ -22,6 +22,7 @@ from moves_etl import (
     fingerprint,
     fold,
     open_tables,
+    option,
 )
 from moves_etl_eis.bridge import layout
 from moves_etl_eis.bridge.family import distinct, unflatten, with_parents_keys
@@ -32,12 +33,13 @@ _LAST_ROW = 1_048_576
 _ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class BridgeReader(Reader):
     """The staging workbook (.xlsx, CSV files or a database), or a flat inventory table."""
 
     name = "bridge"
     fallback = True
+    year: int | None = option(None, "The year to read of a flat table, and that of its rows with none.")
 
     def claims(self, source: Source) -> bool:
         tables: list[Table] = []
@@ -83,8 +85,12 @@ class BridgeReader(Reader):
         # Emissions need to be held only where other tables take keys from them, or give them some.
         streams = not any(INVENTORY.tables[SHEETS[sheet]].key for sheet in sheets if sheet != "Emissions")
         parents: dict[str, list[pl.DataFrame]] = {}
+        flat = "Emissions" in sheets and not layout.has_bridge_names(sheets["Emissions"][0])
         for sheet, parts in sheets.items():
-            for rows in (rows for table in parts for rows in _blocks(sheet, table, context) if rows.height):
+            blocks = (rows for table in parts for rows in _blocks(sheet, table, context) if rows.height)
+            for rows in (
+                _of_year(blocks, self.year, flat, source.label) if self.year and sheet == "Emissions" else blocks
+            ):
                 if streams and sheet == "Emissions":
                     split = unflatten(rows)
                     yield Dataset(INVENTORY.name, {"emissions": split.pop("emissions")})
@@ -94,7 +100,6 @@ class BridgeReader(Reader):
                     found.setdefault(SHEETS[sheet], []).append(rows)
         tables = with_parents_keys({name: pl.concat(frames, how="diagonal") for name, frames in found.items()})
         tables |= {name: distinct(pl.concat(frames, how="diagonal")) for name, frames in parents.items()}
-        flat = "Emissions" in sheets and not layout.has_bridge_names(sheets["Emissions"][0])
         if "emissions" in tables:
             for name, rows in unflatten(tables.pop("emissions")).items():
                 tables[name] = pl.concat([tables.get(name, rows.clear()), rows], how="diagonal")
@@ -109,6 +114,21 @@ class BridgeReader(Reader):
         ]
         tables["cells"] = pl.DataFrame(letters, dict.fromkeys(("source", "field", "letter"), pl.String), orient="row")
         yield Dataset(INVENTORY.name, tables)
+
+
+def _of_year(blocks: Iterator[pl.DataFrame], year: int, fill: bool, label: str) -> Iterator[pl.DataFrame]:
+    """A staging workbook states its year once, in its header, so only a flat table's rows are filled."""
+    seen, kept = set[int](), 0
+    for rows in blocks:
+        if "year" in rows.columns:
+            seen.update(rows["year"].drop_nulls().unique())
+            rows = rows.filter(pl.col("year").fill_null(year) == year)
+        kept += rows.height
+        if rows.height:
+            yield rows.with_columns(year=pl.lit(year, pl.Int64)) if fill else rows
+    if seen and not kept:
+        held = ", ".join(map(str, sorted(seen)))
+        raise InputError(f"{label} holds {held}, not {year}. Correct --year, or leave this source out.")
 
 
 def _is_ours(table: Table) -> bool:

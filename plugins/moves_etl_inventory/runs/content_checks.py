@@ -5,11 +5,11 @@ import polars as pl
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.selections import OFF_NETWORK
 from moves_etl_inventory.runs.time_checks import calendar_of, moves_check
 from moves_etl_inventory.runs.views import kinds_of, pollutants_of, times_of
 from moves_etl_inventory.shape import MOVES_TOTALS
 
-OFF_NETWORK = 1
 CRITERIA = ["CO", "NH3", "NOX", "PM10-PRI", "PM25-PRI", "SO2", "VOC"]
 _PM_PARTS = ({100, 106, 107}, {110, 116, 117})
 

@@ -11,6 +11,7 @@ from moves_etl_inventory.grouping import distinct, varying
 IDS = {"month": MONTHS, "day": (WEEKEND, WEEKDAY), "hour": tuple(range(1, 25))}
 MASKS = ("months", "days", "hours")
 SOME = 1 << 30  # only some ran, and nothing says which
+_ALL_ROADS = (1 << 10) - 1
 COUNTY = ("county", "year", "model")
 THROUGHPUT = -1  # stands in the place of a pollutant for the activity that goes to EIS
 _NO_GAPS = pl.DataFrame(
@@ -51,13 +52,26 @@ def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_roads(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """With `roads`, the mask of those that a row may be of: its own, else those that its run is known to have."""
+    listed = runs.select("run", "roads").drop_nulls().rows() if "roads" in runs.columns else []
+    masks = {run: sum(1 << id for id in ids if 0 < id < 10) for run, ids in listed if ids}
+    ran = (
+        pl.col("run").replace_strict(masks, default=_ALL_ROADS, return_dtype=pl.Int64) if masks else pl.lit(_ALL_ROADS)
+    )
+    own = pl.col("road_type").replace_strict({id: 1 << id for id in range(1, 10)}, default=None, return_dtype=pl.Int64)
+    return rows.with_columns(roads=own.fill_null(ran))
+
+
 def with_step(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """The rows with their runs' output period. Nonroad never writes a portion of the week."""
+    """The rows with their runs' output period. Nonroad writes whole days, even where its RunSpec says otherwise."""
     steps = runs["time_step"].unique()
-    if len(steps) == 1 and steps[0] != "WkPrt":
+    if len(steps) == 1 and (steps[0] not in ("WkPrt", "Hour") or "nonroad" not in rows["model"]):
         return rows.with_columns(time_step=pl.lit(steps[0], pl.String))
     step = pl.col("run").replace_strict(runs["run"], runs["time_step"], default=None)
-    typical = (pl.col("model") == "nonroad") & (step == "WkPrt")
+    typical = (pl.col("model") == "nonroad") & (
+        (step == "WkPrt") | ((step == "Hour") & (pl.col("hour").fill_null(0) == 0))
+    )
     return rows.with_columns(time_step=pl.when(typical).then(pl.lit("Day")).otherwise(step))
 
 

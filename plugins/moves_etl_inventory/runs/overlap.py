@@ -10,7 +10,7 @@ from moves_etl_inventory.runs import cover
 
 _EXACT = ("state", "county", "model", "pollutant_id")
 _OPEN = ("year", *cover.IDS, "process", "source_type", "fuel_type", "road_type", "sector", "scc")
-_MASKS = (*cover.MASKS, "processes")
+_MASKS = (*cover.MASKS, "processes", "roads")
 _ALL_PROCESSES = (1 << 30) - 1
 
 
@@ -27,7 +27,9 @@ def overlaps(data: Dataset) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     rows = cover.with_masks(rows, data["runs"]).with_columns(pl.col(*cover.IDS).replace(0, None))
-    rows = _with_processes(rows, data.table("run_processes", "run", "pollutant_id", "process"))
+    rows = _with_processes(
+        cover.with_roads(rows, data["runs"]), data.table("run_processes", "run", "pollutant_id", "process")
+    )
     pattern = pl.sum_horizontal(pl.col(name).is_not_null() * (1 << at) for at, name in enumerate(_OPEN))
     patterns = rows.with_columns(pattern=pattern).partition_by("pattern", as_dict=True)
     pairs = []

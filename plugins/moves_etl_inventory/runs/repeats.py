@@ -50,12 +50,12 @@ def count_once(rows: pl.DataFrame, runs: pl.DataFrame) -> tuple[pl.DataFrame, pl
         return rows.drop("row"), shared
     cell = [*_KIND, *_OPEN]
     cells = (
-        _comparable(shared, runs)
+        _comparable(cover.with_roads(shared, runs), runs)
         .group_by("run", *cell, maintain_order=True)
-        .agg(pl.sum("amount"), pl.col(cover.MASKS).bitwise_or(), "row")
+        .agg(pl.sum("amount"), pl.col(*cover.MASKS, "roads").bitwise_or(), "row")
     )
     pairs = cells.join(cells.drop("row"), on=cell, nulls_equal=True)
-    pairs = pairs.filter(pl.col("run") > pl.col("run_right"), *map(cover.meet, cover.MASKS))
+    pairs = pairs.filter(pl.col("run") > pl.col("run_right"), *map(cover.meet, (*cover.MASKS, "roads")))
     amount, other = pl.col("amount"), pl.col("amount_right")
     equal = (amount - other).abs() <= TOLERANCE * pl.max_horizontal(amount.abs(), other.abs())
     same_time = pl.all_horizontal(pl.col(mask) == pl.col(f"{mask}_right") for mask in cover.MASKS)
@@ -71,5 +71,6 @@ def _comparable(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     return rows.join(year, on="row", how="left", maintain_order="left").with_columns(
         *(pl.when(~pl.col(name).has_nulls().over(_KIND)).then(name) for name in _OPEN),
         *(pl.when(IS_STOCK).then(1).otherwise(mask).alias(mask) for mask in cover.MASKS),
+        roads=pl.when(IS_STOCK).then(1).otherwise("roads"),
         amount=pl.col("quantity") * weight,
     )

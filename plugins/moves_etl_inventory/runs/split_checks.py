@@ -4,11 +4,12 @@ import polars as pl
 
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
+from moves_etl_inventory.calendar import Calendar
 from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
 from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once
-from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check
+from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, parts_of
 from moves_etl_inventory.runs.views import activity_of, kinds_of, per_batch, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
 
@@ -99,9 +100,12 @@ def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
 def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
     """Where runs are split by time and also by source type, fuel, road or sector, the others can hide one lost run.
     It is the runs' time that counts, not the rows', since a vehicle may stand idle for a month."""
-    calendar = calendar_of(context)
-    rows = shared_by_runs(kinds_of(data))
-    rows = rows.join(gaps_of(data, context), on=cover.COUNTY, how="anti", nulls_equal=True)
+    parts = (_uneven(part, calendar, gaps_of(data, context)) for part, calendar in parts_of(data, context))
+    return pl.concat([found for found in parts if found.height] or [pl.DataFrame()])
+
+
+def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.DataFrame:
+    rows = shared_by_runs(kinds_of(data)).join(known_gaps, on=cover.COUNTY, how="anti", nulls_equal=True)
     if rows.is_empty():
         return rows
     held = [*cover.COUNTY, "pollutant_id", "running", "kind"]
@@ -155,7 +159,8 @@ def lost_county(data: Dataset, context: Context) -> pl.DataFrame:
     remedy=_ADD_THE_RUN,
 )
 def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
-    """A source type with miles should have emissions, and one with start exhaust should have running exhaust."""
+    """A source type with miles should have emissions, on each road too, and one with start exhaust should have running
+    exhaust."""
     rows = kinds_of(data)
     blind = rows.filter(pl.col("source_type").is_null())
     driven = (
@@ -170,7 +175,12 @@ def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
         lost.select("county", "source_type", has=pl.lit(has), lacks=pl.lit(lacks)).unique()
         for lost, has, lacks in ((driven, "miles", "emissions"), (started, "start exhaust", "running exhaust"))
     ]
-    return pl.concat(found).sort("county", "source_type", "has")
+    roads = _distances(data, "road_type").drop_nulls("road_type").join(_distances(data), on=cover.COUNTY, how="anti")
+    roads = roads.join(rows.filter(pl.col("road_type").is_null()), on=cover.COUNTY, how="anti", nulls_equal=True)
+    message = pl.format("Road type {} has miles, and no emissions.", "road_type")
+    return pl.concat([*found, roads.select("county", message=message)], how="diagonal").sort(
+        "county", "source_type", "has"
+    )
 
 
 @moves_check(

@@ -11,7 +11,7 @@ from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import cover
 from moves_etl_inventory.runs.views import per_batch, times_of
-from moves_etl_inventory.runs.weights import time_gaps, unweighable
+from moves_etl_inventory.runs.weights import by_calendar, time_gaps, unweighable
 from moves_etl_inventory.shape import MOVES_OUTPUT
 
 moves_check = partial(check, shape=MOVES_OUTPUT)
@@ -25,9 +25,13 @@ def calendar_of(context: Context) -> Calendar:
     return periods.calendar
 
 
+def parts_of(data: Dataset, context: Context) -> list[tuple[Dataset, Calendar]]:
+    return by_calendar(data, calendar_of(context))
+
+
 @per_batch
 def gaps_of(data: Dataset, context: Context) -> pl.DataFrame:
-    return time_gaps(data, times_of(data), calendar_of(context))
+    return pl.concat(time_gaps(part, times_of(part), calendar) for part, calendar in parts_of(data, context))
 
 
 def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:
@@ -103,7 +107,7 @@ def missing_hours(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def too_coarse(data: Dataset, context: Context) -> pl.DataFrame:
     """A year's total cannot be split into months, nor a month's into weekdays."""
-    rows = unweighable(times_of(data), calendar_of(context))
+    rows = pl.concat((unweighable(times_of(part), own) for part, own in parts_of(data, context)), how="diagonal")
     periods = pl.col("period").unique(maintain_order=True)
     return rows.group_by("county", "run", "time_step", maintain_order=True).agg(periods=periods)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec
+from typing import Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import polars as pl
@@ -15,15 +15,16 @@ from moves_etl_inventory.runs.repeats import usable_activity
 
 _KIND = (*cover.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
 Rest = ParamSpec("Rest")
-View = Callable[Concatenate[Dataset, Rest], pl.DataFrame]
+Result = TypeVar("Result")
+View = Callable[Concatenate[Dataset, Rest], Result]
 
 
-def per_batch(view: View[Rest]) -> View[Rest]:
+def per_batch(view: View[Rest, Result]) -> View[Rest, Result]:
     """The batch alone is the key, so further arguments must be the same throughout a job."""
-    known: WeakKeyDictionary[Dataset, pl.DataFrame] = WeakKeyDictionary()
+    known: WeakKeyDictionary[Dataset, Result] = WeakKeyDictionary()
 
     @wraps(view)
-    def remembered(data: Dataset, /, *args: Rest.args, **kwargs: Rest.kwargs) -> pl.DataFrame:
+    def remembered(data: Dataset, /, *args: Rest.args, **kwargs: Rest.kwargs) -> Result:
         if data not in known:
             known[data] = view(data, *args, **kwargs)
         return known[data]

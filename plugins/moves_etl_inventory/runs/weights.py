@@ -1,14 +1,36 @@
 """Gives rows their weight in each period, and finds the periods that the rows do not fill."""
 
+import attrs
 import polars as pl
 
 from moves_etl import Dataset
-from moves_etl_inventory.calendar import Calendar
+from moves_etl_inventory.calendar import MONTHS, Calendar
 from moves_etl_inventory.grouping import distinct, varying
 from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.selections import RUNNING
 
 _SLOT = ("time_step", "year", "month", "day")
-RUNNING = 1
+
+
+def by_calendar(data: Dataset, calendar: Calendar) -> list[tuple[Dataset, Calendar]]:
+    """The batch in parts, each with a month map for just the months that its counties and models lack."""
+    if not calendar.month_map or data["emissions"].is_empty():
+        return [(data, calendar)]
+    months = pl.col("month").filter(pl.col("month").is_in(MONTHS)).unique().sort()
+    ran = distinct(data["emissions"], *cover.COUNTY, "month").group_by(cover.COUNTY, maintain_order=True).agg(months)
+    # Yearly output lacks no month, but a map that can serve no run of the job is a mistake.
+    serves = (data["runs"]["time_step"] != "Year").any()
+    parts = []
+    for places in ran.partition_by("month"):
+        held = places["month"][0].to_list()
+        own = {month: month if month in held else other for month, other in calendar.month_map.items()}
+        tables = {
+            name: data[name].join(places, cover.COUNTY, how="semi", nulls_equal=True, maintain_order="left")
+            for name in ("emissions", "activity")
+            if name in data
+        }
+        parts.append((data.replace(**tables), attrs.evolve(calendar, month_map=own if held or not serves else {})))
+    return parts
 
 
 def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -16,6 +38,14 @@ def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     table = _weights(rows, calendar)
     joined = rows.join(table, on=table.columns[:-2], how="left", nulls_equal=True, maintain_order="left_right")
     return joined.drop_nulls("period") if joined["period"].has_nulls() else joined  # an inner join copies every column
+
+
+def unused(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
+    """The rows that have no weight in any period."""
+    table = _weights(rows, calendar)
+    slot = table.columns[:-2]
+    idle = distinct(rows, *slot).join(table.drop_nulls("weight"), on=slot, how="anti", nulls_equal=True)
+    return rows.join(idle, on=slot, how="semi", nulls_equal=True) if idle.height else rows.clear()
 
 
 def unweighable(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:

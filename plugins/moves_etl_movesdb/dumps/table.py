@@ -7,7 +7,7 @@ from itertools import islice
 
 import polars as pl
 
-from moves_etl import InputError
+from moves_etl import InputError, TemporaryError
 from moves_etl_movesdb.database import Progress, StoredTable
 from moves_etl_movesdb.dumps.contents import Contents, Span, version_of
 from moves_etl_movesdb.dumps.files import open_dump
@@ -59,7 +59,7 @@ class DumpedTable(StoredTable):
                     at += len(more)
                     buffer = (buffer + more)[span.start - at :] if at > span.start else b""
                 if at < span.end or version_of(path) != self._contents.version:
-                    raise InputError(f"{path} changed while it was read. Run again when the dump is whole.")
+                    raise TemporaryError(f"{path} changed while it was read. Run again when the dump is whole.")
                 first = len(buffer) - (at - span.start)
                 yield span, buffer[first : first + span.end - span.start]
 

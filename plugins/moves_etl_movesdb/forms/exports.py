@@ -22,11 +22,15 @@ from moves_etl_movesdb.layout import KNOWN_COLUMNS, TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import is_runspec
 
 _ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}
-_ROLE_WORDS = re.compile("moves(activity)?(output|run|error)?|runspec|activity|emissions?|output|errors?|csv")
+_ROLE_WORDS = re.compile(
+    "decoded(nonroad)?|moves(activity)?(output|run|error)?|runspec|activity|emissions?|output|errors?|csv"
+)
 
 
 class ExportedTable(StoredTable):
     """A file or a sheet, with the further sheets that hold what passed Excel's row limit."""
+
+    is_export = True
 
     def __init__(self, path: Path, parts: Sequence[Table]) -> None:
         self.path, self._parts = path, parts
@@ -64,6 +68,10 @@ class _Found:
     def mark(self) -> str:
         """What is left of the file's name without the table's: `epa` of `epa_movesoutput.csv`."""
         return _ROLE_WORDS.sub("", fold(self.path.stem))
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.role in TABLE_NAMES and "decoded" in fold(self.name)
 
     @property
     def prefixed(self) -> bool:
@@ -143,10 +151,11 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
         if not path.is_dir():
             loose |= dict.fromkeys(_require(_found_in(path), source.label), source.label)
             continue
-        found = [item for file in _files(path) for item in _found_in(file)]
+        held = [item for file in _files(path) for item in _found_in(file)]
+        found = _without_decoded(held, context)
         if not any(item.role == "emissions" for item in found):
             _refuse_sqlite(path, source.label)
-        used = {item.path for item in found}
+        used = {item.path for item in held}
         if unused := [file.name for file in _files(path) if file.suffix.lower() in _ENDINGS and file not in used]:
             context.notice(
                 f"{source.label}: not read, as no MOVES output table has their columns: {', '.join(unused)}."
@@ -155,9 +164,19 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
         labels = {item: source.label if alone else f"{source.label}/{item.path.name}" for item in found}
         arranged += _pair(labels, (), source.label)
     if loose:
+        loose = {item: loose[item] for item in _without_decoded(list(loose), context)}
         beside = [item for folder in dict.fromkeys(item.path.parent for item in loose) for item in _beside(folder)]
         arranged += _pair(loose, [item for item in beside if item not in loose], next(iter(loose.values())))
     return arranged
+
+
+def _without_decoded(found: list[_Found], context: Context) -> list[_Found]:
+    """EPA's scripts copy the output tables with names beside the IDs. The copy counts only where it is alone."""
+    originals = {(item.path.parent, item.role, item.mark) for item in found if not item.is_decoded}
+    copies = [item for item in found if item.is_decoded and (item.path.parent, item.role, item.mark) in originals]
+    for copy in copies:
+        context.notice(f"{copy.name} is passed over, as a decoded copy of the {TABLE_NAMES[copy.role]} beside it.")
+    return [item for item in found if item not in copies]
 
 
 def _require(found: list[_Found], label: str) -> list[_Found]:
@@ -241,7 +260,7 @@ def open_database(source: Source) -> Iterator[Database]:
         "emissions": next(table for table in tables_in(Path(source.location)) if table.name == source.part)
     }
     for path in source.companions:
-        for table in tables_in(path):
+        for table in sorted(tables_in(path), key=lambda table: "decoded" in fold(table.name)):
             tables.setdefault(role_of(table.columns) or "emissions", table)
     log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
     yield Database(tables, runspecs, str(log.resolve()) if log else None)

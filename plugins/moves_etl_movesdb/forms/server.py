@@ -14,9 +14,10 @@ import polars as pl
 from moves_etl import Context, Field, InputError, Source, connect, fingerprint
 from moves_etl_movesdb.database import Database, Progress, StoredTable, database_of, typed
 from moves_etl_movesdb.forms.server_rows import server_rows
-from moves_etl_movesdb.forms.server_sums import holds_numbers, server_sums
+from moves_etl_movesdb.forms.server_sums import holds_numbers, repeats_a_key, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
 from moves_etl_movesdb.runspec import runspecs_in
+from moves_etl_movesdb.uniqueness import Uniqueness
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection, Select
@@ -58,10 +59,21 @@ class ServerTable(StoredTable):
 
         return self._fetch(self._select(*map(column, fields)), list(fields.items()))
 
-    def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
-        if holds_numbers(self._connection, self.name, quantity):
-            return server_sums(self._connection, self.name, self.label, keys, quantity)
-        return super().sums(keys, quantity, progress)
+    def sums(
+        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+    ) -> Iterator[pl.DataFrame]:
+        uniqueness = uniqueness or Uniqueness({})
+        if not holds_numbers(self._connection, self.name, quantity):
+            yield from super().sums(keys, quantity, progress, uniqueness)
+            return
+        rows = groups = 0
+        for sums in server_sums(self._connection, self.name, self.label, keys, quantity):
+            rows, groups = rows + int(sums["rows"].sum()), groups + sums.height
+            yield sums
+        if rows == groups and keys.keys() <= uniqueness.key.keys():  # no two rows are of one group
+            return
+        uniqueness.skipped = self._connection.dialect.name != "sqlite" and rows > uniqueness.server_rows
+        uniqueness.in_doubt = not uniqueness.skipped and repeats_a_key(self._connection, self.name, uniqueness.key)
 
     def _fetch(self, query: Select[Any], fields: Sequence[tuple[str, Field]]) -> Iterator[pl.DataFrame]:
         with self._connection.execute(query, execution_options={"stream_results": True}) as result:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -55,6 +55,16 @@ def server_sums(
                 typed(values.alias(name), field, label) for (name, field), values in zip(fields, columns, strict=True)
             )
             yield block.with_columns(pl.col("quantity").fill_null(0), non_finite=0)
+
+
+def repeats_a_key(connection: Connection, name: str, key: Iterable[str]) -> bool:
+    from sqlalchemy import column, func, literal_column, select, table
+
+    groups: list[Any] = [
+        func.coalesce(column(part), literal_column("''" if part.upper() == "SCC" else "0")) for part in key
+    ]
+    query = select(func.count()).select_from(table(name)).group_by(*groups).having(func.count() > 1).limit(1)
+    return connection.execute(query.prefix_with("SQL_BIG_RESULT", dialect="mysql")).first() is not None
 
 
 def _transposed(rows: Sequence[Sequence[Any]]) -> list[pl.Series]:

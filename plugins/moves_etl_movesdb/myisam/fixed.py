@@ -12,7 +12,7 @@ from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot
 
 Bytes = NDArray[np.uint8]
 Cells = Bytes | list[bytes]  # one column: a matrix with a row for each cell, or cells of their own lengths
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 8 << 20
 LIVE = 1  # the bit of the first byte that a deleted row lacks
 
 
@@ -27,9 +27,9 @@ def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
         yield rows
 
 
-def is_live(rows: Bytes) -> NDArray[np.bool_]:
-    live: NDArray[np.bool_] = rows[:, 0] & LIVE != 0
-    return live
+def live_rows(rows: Bytes) -> Bytes:
+    live = rows[:, 0] & LIVE != 0
+    return rows if live.all() else rows[live]
 
 
 def cells_of(rows: Bytes, slot: Slot) -> Cells:

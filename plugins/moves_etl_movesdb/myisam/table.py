@@ -16,14 +16,14 @@ from moves_etl_movesdb.myisam import Damage, Unsupported
 from moves_etl_movesdb.myisam.definition import Column, read_definition
 from moves_etl_movesdb.myisam.dynamic import dynamic_blocks, unpack
 from moves_etl_movesdb.myisam.files import TableFile
-from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks, is_live
-from moves_etl_movesdb.myisam.grouping import group_rows
+from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks, live_rows
 from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
+from moves_etl_movesdb.myisam.raw_rows import RawRows, RowFormat, can_be_key
 from moves_etl_movesdb.myisam.values import column_dtype, decode
-from moves_etl_movesdb.sums import STATISTICS
+from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.uniqueness import Uniqueness
 
 _USUAL_DEFINITION, _MAX_DEFINITION = 16 << 10, 8 << 20
-_WORD = 8
 
 
 class MyisamTable(StoredTable):
@@ -148,30 +148,50 @@ class MyisamTable(StoredTable):
             yield _no_rows(tuple(self._definition[name] for name in columns)).clone()
             count = 0
             for rows in self._stored(header, progress):
-                rows = rows if header.dynamic or (live := is_live(rows)).all() else rows[live]
-                count += len(rows)
                 if header.dynamic:
                     cells = unpack(rows, header, {header.slots[0], *slots.values()})
-                    yield self._decoded(cells, cells[header.slots[0]], slots)
+                    block = self._decoded(cells, cells[header.slots[0]], slots)
                 else:
-                    yield self._fixed(rows, slots)
+                    block = self._fixed(live_rows(rows), slots)
+                count += block.height
+                yield block
             _require_count(count, header)
 
-    def sums(self, keys: Mapping[str, Field], quantity: str, progress: Progress) -> Iterator[pl.DataFrame]:
+    def sums(
+        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+    ) -> Iterator[pl.DataFrame]:
         """Groups fixed rows before they are decoded, so that only each group's key is."""
+        uniqueness = uniqueness or Uniqueness({})
         with self._reading() as header:
-            slots = self._slots(header)
-            if header.dynamic or header.row_size < _WORD or self._definition[quantity].type not in ("float", "double"):
-                yield from super().sums(keys, quantity, progress)
+            format = None if header.dynamic else self._row_format(header, {**keys, **uniqueness.key}, quantity)
+            if format is None:
+                yield from super().sums(keys, quantity, progress, uniqueness)
                 return
-            key_slots = {name: slots[name] for name in keys}
-            blocks, count = self._stored(header, progress), 0
-            for rows, statistics in group_rows(blocks, header.row_size, list(key_slots.values()), slots[quantity]):
-                decoded = self._fixed(rows, key_slots)
-                count += int(statistics["rows"].sum())
-                named = [typed(decoded[name], field, self.label) for name, field in keys.items()]
-                yield statistics[list(STATISTICS)].hstack(named)
+            blocks = (RawRows(live_rows(rows), format) for rows in self._stored(header, progress))
+            count = 0
+            for sums in sum_blocks(blocks, [field.name for field in keys.values()], uniqueness):
+                count += int(sums["rows"].sum())
+                yield sums
             _require_count(count, header)
+
+    def _row_format(self, header: Header, keys: Mapping[str, Field], quantity: str) -> RowFormat | None:
+        """None where a column is of another type than MOVES gives it."""
+        slots, columns = self._slots(header), self._definition
+        amounts = (columns[quantity].type, slots[quantity].size) in (("float", 4), ("double", 8))
+        if not amounts or not all(can_be_key(columns[name], slots[name]) for name in keys):
+            return None
+        texts = frozenset(field.name for name, field in keys.items() if columns[name].type == "char")
+        if any(field.kind == "integer" and field.name in texts for field in keys.values()):
+            return None
+
+        def decode(rows: Bytes, fields: Sequence[str]) -> list[pl.Series]:
+            wanted = {name: field for name, field in keys.items() if field.name in fields}
+            decoded = self._fixed(rows, {name: slots[name] for name in wanted})
+            return [typed(decoded[name], field, self.label) for name, field in wanted.items()]
+
+        return RowFormat(
+            {f.name: slots[name] for name, f in keys.items()} | {"quantity": slots[quantity]}, texts, decode
+        )
 
 
 @lru_cache(maxsize=256)

@@ -10,8 +10,9 @@ import polars as pl
 from moves_etl import Context, Field, InputError, fold
 from moves_etl_movesdb import layout
 from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
-from moves_etl_movesdb.sums import in_threads, merged
+from moves_etl_movesdb.sums import in_threads
 
 # The spellings of each kind's quantity, the first of them ours.
 QUANTITIES = {

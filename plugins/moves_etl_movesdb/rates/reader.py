@@ -22,7 +22,7 @@ from moves_etl_movesdb.runs import describe_runs
 from moves_etl_movesdb.runspec import runspecs_in
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
-from moves_etl_movesdb.sums import sum_block
+from moves_etl_movesdb.sums import sum_frame
 
 KM_PER_MILE = 1.609344
 _ACTIVITY_IDS = {"distance": 1, "idle": 4, "population": 6, "starts": 7}
@@ -157,7 +157,7 @@ class RatesReader(MovesReader):
             hourly = attrs.evolve(evidence, flags={**evidence.flags, "time_step": "Hour"})
             described.append(describe_runs(hourly, own, len({*own, *evidence.records}), {}, context)["runs"])
         # The rows say which times they are for, whatever the run covered.
-        times = dict.fromkeys(("months", "days", "hours"), pl.lit(None, pl.List(pl.Int64)))
+        times = dict.fromkeys(("months", "days", "hours", "roads"), pl.lit(None, pl.List(pl.Int64)))
         return pl.concat(described).with_columns(time_step=pl.lit("Hour"), scale=pl.lit("Applied rates"), **times)
 
 
@@ -180,7 +180,7 @@ def _cells(rows: pl.DataFrame, role: str, label: str, context: Context) -> pl.Da
     keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
     held = [field.name for field in keys.values() if field.name in rows.columns]
     block = rows.select(pl.col(held).cast(pl.Int64), "quantity")
-    return to_cells(sum_block(block, held), keys, label, []).drop("run_id")
+    return to_cells(sum_frame(block, held), keys, label, []).drop("run_id")
 
 
 def _errors(library: Library, runs: set[str]) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from moves_etl_report.page import charts
 from moves_etl_report.page.names import MONTHS, OTHER, Names, group_of, period_order, pollutant_order
 from moves_etl_report.page.rates import Spread, spread_of
 from moves_etl_report.page.sums import ACCOUNT, Sums
+from moves_etl_report.verdict import dated_period
 
 MOST_PANELS, MOST_PERIODS, MOST_COUNTIES = 60, 6, 300
 _MOST_BARS, _MOST_COLUMNS = 15, 5
@@ -113,7 +114,7 @@ def _totals(sums: Sums, report: Report) -> list[Total]:
     amounts: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     for pollutant, period, unit, amount in sums.totals.iter_rows():
         amounts[pollutant, unit][period] = amount
-    ledger = {(line.pollutant, line.period, line.unit): line.written for line in report.ledger}
+    ledger = {(line.pollutant, dated_period(line), line.unit): line.written for line in report.ledger}
     totals = []
     for pollutant, unit in sorted(amounts, key=lambda key: (key[1] != "TON", pollutant_order(key[0]), key[1])):
         periods = amounts[pollutant, unit]

@@ -8,7 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from moves_etl import Context, Report, Reporter
-from moves_etl_report.verdict import by_county, cut_short, of_inputs, printable, verdict, waiver_text, worst_first
+from moves_etl_report.verdict import (
+    by_county,
+    cut_short,
+    dated_period,
+    of_inputs,
+    printable,
+    verdict,
+    waiver_text,
+    worst_first,
+)
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -65,7 +74,8 @@ class PageReporter(Reporter):
             cut_short=cut_short(report),
             findings=_listed(checks),
             ledger=sorted(
-                report.ledger, key=lambda x: (period_order(x.period), x.unit != "TON", pollutant_order(x.pollutant))
+                report.ledger,
+                key=lambda x: (period_order(dated_period(x)), x.unit != "TON", pollutant_order(x.pollutant)),
             ),
             sections=sections,
             faults=faults,
@@ -105,6 +115,7 @@ def _templates() -> "Environment":
         percent=names.percent,
         counted=names.counted,
         period=names.period_name,
+        dated=dated_period,
         unit=names.unit_name,
         scc=names.scc_words,
         waivers=waiver_text,

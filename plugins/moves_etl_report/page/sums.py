@@ -42,7 +42,8 @@ def readable(rows: pl.DataFrame) -> pl.DataFrame:
 
 def written(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """The rows without the pollutants and periods of which the ledger says that all was dropped."""
-    gone = [(line.pollutant, line.period) for line in report.ledger if line.dropped and not line.written]
+    left = {(line.pollutant, line.period) for line in report.ledger if line.written}
+    gone = list({(line.pollutant, line.period) for line in report.ledger if line.dropped} - left)
     if not gone:
         return rows
     accounts = pl.DataFrame(gone, ["pollutant", "period"], orient="row")

@@ -1,0 +1,110 @@
+"""Shows each plugin whole cells, with only the detail that it asked for, whatever other steps keep.
+
+A credit of ten tons must be taken once from a cell, not once from each road type in it. So the detail is summed away
+before the plugin sees the cell, and its result is shared out again for the steps that need the detail later.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+
+import polars as pl
+
+from moves_etl.host.context import Context
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.inventory import INVENTORY
+from moves_etl.model.ledger import TOLERANCE
+from moves_etl.model.merge import APART, amount_of, cell_of, merge_cells
+from moves_etl.model.shapes import Shape
+
+_COUNTS = ("rows", "nulls", "non_finite")
+_SHARE = "share of the cell"
+
+
+def own_columns(shape: Shape) -> frozenset[str]:
+    """The columns that data of a shape has, or may have, without any step asking for them."""
+    return frozenset(APART).union(*((*t.key, *t.fields, *t.required) for t in shape.tables.values() if not t.shared))
+
+
+def without(data: Dataset, detail: Collection[str], shape: Shape, context: Context) -> Dataset:
+    """The data summed over these columns."""
+    tables = {n: t for n, t in data.tables.items() if not shape.is_shared(n) and not set(t.columns).isdisjoint(detail)}
+    if not tables or not shape.tables:
+        return data
+    if shape is not INVENTORY:
+        return data.replace(**{name: _summed(rows, detail) for name, rows in tables.items()})
+    keep = {column for name, rows in tables.items() for column in cell_of(rows, shape.tables[name])} - set(detail)
+    return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
+
+
+def _summed(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
+    if (amount := amount_of(rows)) is None:
+        return rows
+    sums = {amount: pl.when(pl.count(amount) > 0).then(pl.sum(amount)), "minimum": pl.min("minimum")}
+    sums |= {name: pl.sum(name) for name in _COUNTS}
+    kept = [column for column in rows.columns if column not in detail]
+    groups = rows.group_by([column for column in kept if column not in sums], maintain_order=True)
+    return groups.agg(total for name, total in sums.items() if name in kept).select(kept)
+
+
+def restored(
+    result: Dataset, shown: Dataset, detailed: Dataset, shape: Shape, trace: Callable[[], Dataset | None]
+) -> Dataset:
+    """A transform's `result` of the data as `shown`, with each cell shared out as it was in the `detailed` data.
+
+    Where mass has moved between cells, their old shares no longer hold. `trace` then runs the transform on the detailed
+    data, to learn where each part went.
+    """
+    traced = trace() if "emissions" in result and _has_moved(result["emissions"], shown["emissions"], shape) else None
+    tables = {}
+    for name, rows in result.tables.items():
+        if name not in shown or shown[name] is detailed[name] or (amount := amount_of(rows)) is None:
+            continue
+        detail = [column for column in detailed[name].columns if column not in (*shown[name].columns, *rows.columns)]
+        if rows.equals(shown[name]):
+            tables[name] = detailed[name]
+        elif detail and amount in detailed[name].columns:
+            key = [column for column in cell_of(rows, shape.tables[name]) if column in shown[name].columns]
+            basis = detailed[name].select(*key, *detail, amount)
+            if traced and name in traced and set(basis.columns) <= set(traced[name].columns):
+                basis = _with_moves(basis, traced[name].select(basis.columns), rows, key, amount)
+            tables[name] = _shared_out(rows, basis, key, amount)
+    return result.replace(**tables)
+
+
+def _totals(rows: pl.DataFrame, key: list[str], amount: str, name: str) -> pl.DataFrame:
+    return rows.group_by(key).agg(pl.sum(amount).alias(name))
+
+
+def _changes(new: pl.DataFrame, old: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
+    """For each cell, its amounts `new` and `old`, and the `sign` of the change, which is 0 within rounding."""
+    both = _totals(new, key, amount, "new").join(
+        _totals(old, key, amount, "old"), key, how="full", nulls_equal=True, coalesce=True
+    )
+    change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
+    return both.with_columns(sign=change.sign() * (change.abs() > TOLERANCE * pl.col("old").fill_null(0).abs()))
+
+
+def _has_moved(new: pl.DataFrame, old: pl.DataFrame, shape: Shape) -> bool:
+    if new.equals(old) or (amount := amount_of(old)) not in new.columns:
+        return False
+    key = [column for column in cell_of(old, shape.tables["emissions"]) if column in new.columns]
+    changes = _changes(new, old, key, str(amount))
+    return changes["old"].has_nulls() or {-1, 1} <= set(changes["sign"].unique())
+
+
+def _with_moves(
+    before: pl.DataFrame, traced: pl.DataFrame, result: pl.DataFrame, key: list[str], amount: str
+) -> pl.DataFrame:
+    """The traced parts of each cell whose parts add up to its result, or that is new. Of the rest, those before."""
+    differing = _changes(traced, result, key, amount).filter((pl.col("sign") != 0) | pl.col("new").is_null())
+    kept = before.join(differing, key, how="semi", nulls_equal=True, maintain_order="left")
+    return pl.concat([kept, traced.join(kept, key, how="anti", nulls_equal=True, maintain_order="left")])
+
+
+def _shared_out(rows: pl.DataFrame, basis: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
+    part = pl.col(amount).fill_null(0)
+    total = part.sum().over(key)
+    shares = basis.with_columns(pl.when(total != 0).then(part / total).otherwise(1 / pl.len().over(key)).alias(_SHARE))
+    parts = rows.join(shares.drop(amount), key, how="left", nulls_equal=True, maintain_order="left_right")
+    return parts.with_columns(pl.col(amount) * pl.col(_SHARE).fill_null(1.0)).drop(_SHARE)

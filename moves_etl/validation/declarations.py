@@ -1,0 +1,72 @@
+"""Finds checks and profiles that name what does not exist. Such a check would never run, and nobody would know."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+
+from moves_etl.errors import suggest
+from moves_etl.host.registry import Registry
+from moves_etl.validation.check import Check, Profile
+
+
+@attrs.frozen
+class Misnomer:
+    """`certain` is False where a plugin that is disabled or broken may have what is named."""
+
+    plugin: str
+    message: str
+    certain: bool = True
+
+    def __str__(self) -> str:
+        return f"In the plugin {self.plugin!r}, {self.message}"
+
+
+def misnomers(registry: Registry) -> Iterator[Misnomer]:
+    for kind, faults_of in (("profiles", _of_profile), ("checks", _of_check)):
+        for name, item in registry.all(kind).items():
+            for fault, certain in faults_of(item, registry):
+                certain = certain or not (registry.disabled or registry.broken())
+                yield Misnomer(registry.owners[kind, name], f"the {kind[:-1]} {name!r} {fault}", certain)
+    for name, writer in registry.all("writers").items():
+        for fault, _ in _unknown("demands the profile", writer.profile, "profiles", registry):
+            certain = not (registry.disabled or registry.broken())
+            yield Misnomer(registry.owners["writers", name], f"the writer {name!r} {fault}", certain)
+
+
+def _unknown(verb: str, name: str | None, kind: str, registry: Registry) -> Iterator[tuple[str, bool]]:
+    if name is not None and name not in (known := registry.all(kind)):
+        otherwise = "`moves-etl checks` lists them." if kind == "checks" else ""
+        yield f"{verb} {name!r}, which does not exist. {suggest(str(name), known, otherwise)}", False
+
+
+def _of_check(check: Check, registry: Registry) -> Iterator[tuple[str, bool]]:
+    yield from _unknown("is for the shape", check.shape, "shapes", registry)
+    profiles = registry.all("profiles")
+    if check.profiles and all(len(name) == 1 and name not in profiles for name in check.profiles):
+        yield f"gives its profiles as text, not as a list. Did you mean profiles=[{''.join(check.profiles)!r}]?", True
+        return
+    for name in check.profiles:
+        yield from _unknown("names the profile", name, "profiles", registry)
+        if name in profiles and check.shape != (shape := profiles[name].shape):
+            yield f"is for {check.shape} data, and its profile {name!r} for {shape} data. Give both one shape.", True
+
+
+def _of_profile(profile: Profile, registry: Registry) -> Iterator[tuple[str, bool]]:
+    yield from _unknown("is for the shape", profile.shape, "shapes", registry)
+    yield from _unknown("extends", profile.extends, "profiles", registry)
+    for id, level in profile.levels.items():
+        yield from _unknown("gives a level to the check", id, "checks", registry)
+        if level not in (levels := ("critical", "warning", "off")):
+            yield f"gives {id} the level {level!r}. {suggest(str(level), levels)}", True
+    if (last := ancestry(profile, registry)[-1]).extends in registry.all("profiles"):
+        yield f"extends itself, through {last.name!r}. Remove one `extends`.", True
+
+
+def ancestry(profile: Profile, registry: Registry) -> list[Profile]:
+    """The profile, and those that it extends."""
+    line, profiles = [profile], registry.all("profiles")
+    while (parent := profiles.get(line[-1].extends or "")) and parent not in line:
+        line.append(parent)
+    return line

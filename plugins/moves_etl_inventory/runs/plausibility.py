@@ -1,0 +1,100 @@
+"""Warnings of rows that no good run gives: emissions without miles, an absurd rate, or a hole in the grid of rows."""
+
+import polars as pl
+
+from moves_etl import Context, Dataset, NotApplicable, tons_per
+from moves_etl_inventory.grouping import distinct, grouped
+from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs.repeats import DISTANCE
+from moves_etl_inventory.runs.selections import BRAKE, OFF_NETWORK, RUNNING, START, TIRE
+from moves_etl_inventory.runs.time_checks import moves_check
+from moves_etl_inventory.runs.views import activity_of, kinds_of
+from moves_etl_inventory.shape import MOVES_TOTALS
+
+# Model-labelled: well outside the fleets of 1990 to 2060, from motorcycles alone to heavy trucks alone.
+GRAMS_PER_MILE = {"CO2": (50, 5000), "CO": (0.01, 300), "NOX": (0.001, 60), "VOC": (0.001, 60), "PM25-PRI": (1e-4, 6)}
+_ELECTRIC = "2209"
+_CO, _NOX = 2, 3
+_DRIVEN = pl.col("road_type").ne_missing(OFF_NETWORK) & pl.col("process").fill_null(RUNNING).is_in(
+    [RUNNING, BRAKE, TIRE]
+)
+
+
+def _not_at_project_scale(data: Dataset) -> pl.Expr:
+    runs = data.table("runs", "domain")
+    return ~pl.col("run").is_in(runs.filter(pl.col("domain").str.to_lowercase() == "project")["run"].implode())
+
+
+@moves_check(
+    "moves.emissions-without-miles",
+    "Vehicles that emit on the roads have miles",
+    level="warning",
+    message="Source type {source_type} has emissions on the roads, and no miles.",
+    remedy="Check its VMT and population in the county's inputs, and that the activity table is whole.",
+)
+def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
+    """MOVES3 gives running emissions to a class of vehicles whose VMT and population are all zero."""
+    key = [*cover.COUNTY, "source_type"]
+    miles = activity_of(data).filter(activity_id=DISTANCE, model="onroad")
+    if miles.is_empty():
+        raise NotApplicable
+    miles = grouped(miles, key, pl.max("quantity"))
+    known = miles.filter(~pl.col("source_type").has_nulls().over(cover.COUNTY))
+    emitting = kinds_of(data).filter(_DRIVEN, pl.col("quantity") > 0, _not_at_project_scale(data))
+    emitting = (
+        distinct(emitting, *key).drop_nulls("source_type").join(known, cover.COUNTY, how="semi", nulls_equal=True)
+    )
+    return emitting.join(known.filter(pl.col("quantity") > 0), key, how="anti", nulls_equal=True).sort(key)
+
+
+@moves_check(
+    "moves.grams-per-mile",
+    "Grams per mile are those of some fleet",
+    level="warning",
+    shape=MOVES_TOTALS.name,
+    message="{pollutant} comes to {value:.3g} grams per mile, where any fleet gives {low} to {high}.",
+    remedy="Check the mass and distance units, and that the emissions and the activity are of the same runs.",
+)
+def grams_per_mile(data: Dataset, context: Context) -> pl.DataFrame:
+    """A wrong unit shows at once in CO2. Electric vehicles' miles are left out, except for particulates."""
+    key = ["county", "year", "period"]
+    miles = data["activity"].filter(activity_id=DISTANCE, model="onroad", unit="MILE")
+    if miles.is_empty():
+        raise NotApplicable
+    burning = pl.col("quantity").filter(~pl.col("scc").str.starts_with(_ELECTRIC).fill_null(False))
+    miles = miles.group_by(key).agg(all=pl.sum("quantity"), burning=burning.sum())
+    rows = data["emissions"].filter(pl.col("pollutant").is_in(list(GRAMS_PER_MILE)), model="onroad")
+    grams = rows.group_by(*key, "pollutant").agg(grams=(pl.col("emissions") * tons_per() / tons_per(pl.lit("G"))).sum())
+    low, high = (
+        pl.col("pollutant").replace_strict({p: float(b[at]) for p, b in GRAMS_PER_MILE.items()}) for at in (0, 1)
+    )
+    rate = pl.col("grams") / pl.when(pollutant="PM25-PRI").then("all").otherwise("burning")
+    rates = grams.join(miles, key, nulls_equal=True).with_columns(value=rate, low=low, high=high)
+    odd = rates.filter(pl.col("value").is_finite(), ~pl.col("value").is_between("low", "high"))
+    return odd.sort(*key, "pollutant").unique(["county", "year", "pollutant"], keep="first", maintain_order=True)
+
+
+@moves_check(
+    "moves.uneven-rows",
+    "Each pollutant has rows for the same vehicles throughout",
+    level="warning",
+    message="Run {run} has {rows} rows of pollutant {pollutant_id} (process {process}, road {road_type}, "
+    "month {month}, day {day}), and {usual} {where}.",
+    remedy="Rows were lost or added. Export the table again, with no filter and no limit.",
+)
+def uneven_rows(data: Dataset, context: Context) -> pl.DataFrame:
+    """On the roads, MOVES writes a row for each vehicle at each time, even of zero, and for CO as for NOx. A cut that
+    ends inside a pollutant leaves a hole in that grid."""
+    run, times, kind = [*cover.COUNTY, "run"], ["month", "day"], ["process", "road_type"]
+    exhaust = pl.col("process").fill_null(RUNNING).is_in([RUNNING, START, BRAKE, TIRE])
+    counts = grouped(data["emissions"], [*run, *times, *kind, "pollutant_id"], pl.sum("rows"))
+    counts = counts.filter(exhaust, _not_at_project_scale(data), model="onroad")
+    # A month with other fuels, or fewer hours, changes every pollutant alike.
+    in_time = counts.filter(_DRIVEN).with_columns(usual=pl.max("rows").over(*run, *kind, "pollutant_id"))
+    short = pl.col("rows") < pl.col("usual")
+    in_time = in_time.filter(short & ~short.all().over(*run, *times)).with_columns(where=pl.lit("at other times"))
+    twins = counts.filter(pl.col("pollutant_id").is_in([_CO, _NOX])).with_columns(
+        usual=pl.max("rows").over(*run, *times, *kind)
+    )
+    found = pl.concat([in_time, twins.filter(short).with_columns(where=pl.lit("of CO or NOx"))])
+    return found.unique(["county", "run"], keep="first", maintain_order=True)

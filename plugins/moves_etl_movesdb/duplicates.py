@@ -1,0 +1,115 @@
+"""Searches a table, in any order, for rows that have the same key, and says what they are."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from moves_etl import FIELDS, Field, fold
+from moves_etl_movesdb.database import StoredTable
+
+_PLACE = ("run_id", "iteration", "year", "county_id")
+_BUCKET_STARTS = np.arange(64, dtype=np.uint64) << np.uint64(58)
+# What differs between copies without telling them apart: MOVES's other amounts, and the row numbers of R or pandas.
+_NO_LABEL = re.compile(r"(emissionquant|activity)(mean|sigma)|x1?|1|index|id|row|unnamed\d+|indexlevel\d+|")
+
+
+@attrs.frozen
+class Duplicates:
+    """The rows of one run, year and county whose key another row has too.
+
+    `example` is one such key, and `labels` are the further columns in which its rows differ. `copies` counts the rows
+    that repeat an amount other than zero as well.
+    """
+
+    place: Mapping[str, int | None]
+    rows: int
+    copies: int
+    example: Mapping[str, Any]
+    labels: Mapping[str, list[str]]
+
+
+def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str) -> list[Duplicates]:
+    names = [field.name for field in key.values()]
+    fields = {**key, quantity: FIELDS["quantity"]}
+
+    def hashed(more: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
+        for block in table.blocks({**fields, **more}):
+            keys = block.select(pl.col(f.name).fill_null(0 if f.kind == "integer" else "") for f in key.values())
+            yield block.with_columns(key=keys.hash_rows(), row=keys.with_columns(block["quantity"]).hash_rows())
+
+    keys, rows = _repeated_hashes(hashed({}))
+    if not len(keys):
+        return []
+    further = [name for name in table.columns if name not in fields and not _NO_LABEL.fullmatch(fold(name))]
+    labels = {name: Field(f"label {number}") for number, name in enumerate(further)}
+    place = [name for name in _PLACE if name in names]
+    found = []
+    for counts, examples in _by_place(hashed(labels), _among(keys), _among(rows), place):
+        if examples.select(names).fill_null(0).is_duplicated().any():  # else two keys have one hash
+            first = examples.row(0, named=True)
+            values = {name: examples[field.name].unique(maintain_order=True) for name, field in labels.items()}
+            found.append(
+                Duplicates(
+                    {name: first[name] for name in place},
+                    rows=counts[0],
+                    copies=counts[1],
+                    example={column: first[field.name] for column, field in key.items() if first[field.name]},
+                    labels={name: held.fill_null("empty").to_list() for name, held in values.items() if len(held) > 1},
+                )
+            )
+    return found
+
+
+def _repeated_hashes(blocks: Iterable[pl.DataFrame]) -> list[NDArray[np.uint64]]:
+    """Of `key` and of `row`, in order. The hashes wait on disk in buckets, so that memory holds one at a time."""
+    with TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
+        buckets = {name: [Path(folder, f"{name}{at}") for at in range(len(_BUCKET_STARTS))] for name in ("key", "row")}
+        for block in blocks:
+            for name, paths in buckets.items():
+                hashes = np.sort((block if name == "key" else block.filter(pl.col("quantity") != 0))[name].to_numpy())
+                for path, part in zip(paths, np.split(hashes, hashes.searchsorted(_BUCKET_STARTS[1:])), strict=True):
+                    with path.open("ab") as file:
+                        file.write(part.tobytes())
+        return [np.concatenate(list(map(_repeated_in, paths))) for paths in buckets.values()]
+
+
+def _repeated_in(bucket: Path) -> NDArray[np.uint64]:
+    hashes = np.sort(np.frombuffer(bucket.read_bytes() if bucket.exists() else b"", np.uint64))
+    return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+
+
+def _among(hashes: NDArray[np.uint64]) -> Callable[[pl.Series], pl.Series]:
+    def holds(values: pl.Series) -> pl.Series:
+        wanted = values.to_numpy()
+        return pl.Series(hashes.searchsorted(wanted, "right") > hashes.searchsorted(wanted))
+
+    return holds
+
+
+def _by_place(
+    blocks: Iterable[pl.DataFrame],
+    is_repeated: Callable[[pl.Series], pl.Series],
+    is_copy: Callable[[pl.Series], pl.Series],
+    place: list[str],
+) -> Iterator[tuple[list[int], pl.DataFrame]]:
+    """For each place, how many rows repeat a key and how many an amount too, and some rows of its first such key."""
+    counts: dict[tuple[Any, ...], list[int]] = {}
+    examples: dict[tuple[Any, ...], pl.DataFrame] = {}
+    for block in blocks:
+        block = block.filter(is_repeated(block["key"]))
+        parts = block.partition_by(place, as_dict=True) if place else {(): block} if block.height else {}
+        for where, rows in parts.items():
+            held = counts.setdefault(where, [0, 0])
+            counts[where] = [held[0] + rows.height, held[1] + int(is_copy(rows["row"]).sum())]
+            known = pl.concat([examples.get(where, rows.clear()), rows])
+            examples[where] = known.filter(key=known["key"].head(1).item()).head(10)
+    return ((counts[where], examples[where]) for where in counts)

@@ -1,0 +1,96 @@
+"""Fixed rows as the lanes of their keys, so that they are grouped before they are decoded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from moves_etl_movesdb.myisam.definition import Column
+from moves_etl_movesdb.myisam.fixed import Bytes
+from moves_etl_movesdb.myisam.header import Slot
+from moves_etl_movesdb.packing import Lane
+
+_INTEGERS = {"tinyint": 1, "smallint": 2, "int": 4, "bigint": 8}
+_SIDE_BY_SIDE = 64  # NumPy reduces long rows far faster than short ones
+
+
+def can_be_key(column: Column, slot: Slot) -> bool:
+    """Whether equal values are sure to have equal bytes."""
+    return column.type == "char" or _INTEGERS.get(column.type or "") == slot.size
+
+
+@attrs.frozen(eq=False)
+class RowFormat:
+    """`slots` are by field name, with the FLOAT or DOUBLE `quantity` among them. `texts` are the CHAR columns."""
+
+    slots: Mapping[str, Slot]
+    texts: frozenset[str]
+    decode: Callable[[Bytes, Sequence[str]], list[pl.Series]]
+
+
+@attrs.frozen(eq=False, slots=False)
+class RawRows:
+    rows: Bytes
+    format: RowFormat
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def _varying(self) -> bytes:
+        """The bits of a row that are not the same in all the rows."""
+        whole, size = len(self) // _SIDE_BY_SIDE * _SIDE_BY_SIDE, self.rows.shape[1]
+        words = self.rows[:whole].reshape(-1, size * _SIDE_BY_SIDE).view(np.uint64)
+        any_set, all_set = (
+            operation.reduce(np.vstack([operation.reduce(words).view(np.uint8).reshape(-1, size), self.rows[whole:]]))
+            for operation in (np.bitwise_or, np.bitwise_and)
+        )
+        return bytes(any_set ^ all_set)
+
+    def _null(self, slot: Slot) -> NDArray[np.bool_] | bool:
+        """Which rows are NULL, or one answer for all of them."""
+        if self._varying[slot.null_byte] & slot.null_bit:
+            flags: NDArray[np.bool_] = self.rows[:, slot.null_byte] & slot.null_bit != 0
+            return flags
+        return bool(self.rows[0, slot.null_byte] & slot.null_bit)
+
+    def value_lanes(self, name: str) -> list[Lane]:
+        slot = self.format.slots[name]
+        null, end, lanes = self._null(slot), slot.offset + slot.size, []
+        size = 1 if name in self.format.texts else slot.size
+        for at in range(slot.offset, end, size) if null is not True else ():
+            if null is not False:  # the bytes of a NULL are arbitrary
+                values = np.where(null, 0, self._numbers(at, size))
+                lanes.append((values, int(values.max()).bit_length()))
+            elif width := int.from_bytes(self._varying[at : at + size], "little").bit_length():
+                lanes.append((self._numbers(at, size) & (1 << width) - 1, width))
+        return lanes
+
+    def _numbers(self, at: int, size: int) -> NDArray[Any]:
+        return self.rows[:, at : at + size].view(f"<u{size}")[:, 0]
+
+    def null_lanes(self, name: str) -> list[Lane]:
+        null = self._null(self.format.slots[name])
+        return [] if isinstance(null, bool) else [(null, 1)]
+
+    def amounts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
+        slot = self.format.slots["quantity"]
+        with np.errstate(invalid="ignore"):
+            amounts = self._numbers(slot.offset, slot.size).view(f"<f{slot.size}").astype(np.float64)
+        null = self._null(slot)
+        return amounts, None if null is False else np.broadcast_to(null, len(self))
+
+    def take(self, numbers: NDArray[Any]) -> RawRows:
+        return RawRows(self.rows.take(numbers, axis=0), self.format)
+
+    def followed_by(self, others: Sequence[RawRows]) -> RawRows:
+        return RawRows(np.concatenate([part.rows for part in (self, *others)]), self.format)
+
+    def columns(self, names: Sequence[str]) -> list[pl.Series]:
+        return self.format.decode(self.rows, names)

@@ -1,0 +1,80 @@
+"""One pass over a table of emissions or activity: its cells, and what its rows show of the runs and of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import attrs
+import polars as pl
+
+from moves_etl import Context, Field, InputError, fold
+from moves_etl_movesdb import layout
+from moves_etl_movesdb.cells import to_cells
+from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.duplicates import Duplicates, find_duplicates
+from moves_etl_movesdb.packing import merged
+from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
+from moves_etl_movesdb.uniqueness import Uniqueness
+
+_MOLES = ("mol", "mole", "moles")
+
+
+@attrs.define
+class Scan:
+    """Filled in as the table is read. `duplicates` is None where a server was not asked to look for them."""
+
+    table: StoredTable
+    role: str
+    rows: int = 0
+    duplicates: Sequence[Duplicates] | None = ()
+
+
+def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Context) -> Iterator[pl.DataFrame]:
+    table, role = scan.table, scan.role
+    keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
+    held, units = layout.present(keys, table.columns), layout.present(layout.UNIT_COLUMNS, table.columns)
+    (quantity,) = layout.present({layout.QUANTITY[role]: Field("quantity")}, table.columns)
+    uniqueness = Uniqueness(layout.present(layout.SORT_ORDER[role], table.columns), server_rows)
+    if layout.RUN_ID not in held.values():
+        context.notice(f"{table.label} has no MOVESRunID, so it is read as one run.")
+    task = f"Reading {table.name}"
+    context.progress(task, 0)
+    for sums in table.sums(held | units, quantity, partial(context.progress, task), uniqueness):
+        sums = sums if "run_id" in sums.columns else sums.with_columns(run_id=pl.lit(1, pl.Int64))
+        for name, column in (("run_id", "MOVESRunID"), ("pollutant_id", "pollutantID")):
+            if name in sums.columns and sums[name].has_nulls():
+                raise InputError(f"{table.label}: a row has no {column}. Remove any totals row, or export it again.")
+        scan.rows += int(sums["rows"].sum())
+        _note_shown(scan, sums, units, evidence)
+        nonroad = [id for id in sums["run_id"].unique() if (evidence.agreed("models", id) or "").lower() == "nonroad"]
+        yield to_cells(sums, keys, evidence.label, nonroad)
+    if not uniqueness.is_proved():
+        scan.duplicates = None if uniqueness.skipped else find_duplicates(table, uniqueness.key, quantity)
+    context.progress(task, 1, 1)
+
+
+def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evidence: Evidence) -> None:
+    places = [name for name in ("county_id", "year") if name in sums.columns and scan.role == "emissions"]
+    for row in merged(sums, ["run_id", *places, *(field.name for field in units.values())], []).iter_rows(named=True):
+        shown = evidence.shown.setdefault(row["run_id"], Shown())
+        shown.counties.update([county] if (county := row.get("county_id")) and county % 1000 else [])
+        shown.years.update([year] if (year := row.get("year")) else [])
+        for column, field in units.items():
+            if row[field.name]:
+                _note_unit(scan, shown, column, field.name, row[field.name])
+
+
+def _note_unit(scan: Scan, shown: Shown, column: str, fact: str, text: str) -> None:
+    place = f"{scan.table.label}, column {column}"
+    if fact == "unit":
+        kind = kind_of_unit(text)
+        if fold(text) in _MOLES or (scan.role == "activity" and kind != "distance_unit"):
+            return
+        fact = kind or "mass_unit"
+    unit = canonical("time_step" if fact == "time_unit" else fact, text, place) or ""
+    if shown.units.setdefault(fact, unit) != unit:
+        raise InputError(
+            f"{place}: one run has rows in {shown.units[fact]} and in {unit}, and MOVES gives a run one unit. "
+            "Give each part a MOVESRunID or a file of its own."
+        )

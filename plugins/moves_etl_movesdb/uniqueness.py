@@ -1,0 +1,69 @@
+"""Proves that no key of a table comes twice, at almost no cost where its rows are in MOVES's order.
+
+Each block is checked by itself, and leaves only the ranges of keys that it spans. If no two ranges meet, no two blocks
+share a key. Any other table is in doubt, and `duplicates` searches it.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from moves_etl import Field
+from moves_etl_movesdb.packing import pack
+from moves_etl_movesdb.rows import Rows
+
+_MOST_RANGES = 64
+
+
+@attrs.define
+class Uniqueness:
+    """`key` has the table's key columns in the order by which MOVES sorts. A server checks up to `server_rows`."""
+
+    key: Mapping[str, Field]
+    server_rows: int = 0
+    in_doubt: bool = False
+    skipped: bool = False
+    _ends: list[Rows] = attrs.field(factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [field.name for field in self.key.values()]
+
+    def add(self, ends: Rows | None) -> None:
+        """Take the rows that `range_ends` names in a block."""
+        self.in_doubt |= ends is None
+        self._ends += [] if ends is None else [ends]
+
+    def is_proved(self) -> bool:
+        if self.in_doubt or self.skipped or len(self._ends) < 2:
+            return not (self.in_doubt or self.skipped)
+        ends = self._ends[0].followed_by(self._ends[1:])
+        keys = pack((lane for name in self.names for lane in ends.value_lanes(name)), len(ends))
+        order = np.argsort(keys[::2])
+        return bool((keys[::2][order][1:] > keys[1::2][order][:-1]).all())
+
+
+def range_ends(keys: NDArray[np.uint64]) -> NDArray[Any] | None:
+    """The rows with the lowest and the highest key of each range in turn, or None if a key repeats.
+
+    Runs follow each other upward while the rows of each go downward, so a block may span several ranges.
+    """
+    rising = keys[1:] > keys[:-1]
+    rises = np.count_nonzero(rising)
+    turns = np.flatnonzero(rising if 2 * rises < len(rising) else ~rising) + 1
+    ordered = np.sort(keys) if len(turns) else keys
+    if (ordered[1:] == ordered[:-1]).any():
+        return None
+    if len(turns) >= _MOST_RANGES:
+        return np.array([keys.argmin(), keys.argmax()])
+    stretches = zip([0, *turns], [*(turns - 1), len(keys) - 1], strict=True)
+    ends: list[int] = []
+    for low, high in sorted((sorted(pair, key=keys.item) for pair in stretches), key=lambda pair: keys[pair[0]]):
+        if ends and keys[low] < keys[ends[-1]]:
+            ends[-1] = max(ends[-1], high, key=keys.item)
+        else:
+            ends += [low, high]
+    return np.array(ends)
