@@ -44,7 +44,7 @@ SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
     | dict.fromkeys(("units_from", "conflict", "column_conflict", "started", "log", "stand_in", "runspec"), pl.String())
     | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files", "county_count", "year_count"), pl.Int64())
-    | dict.fromkeys(("finished", "on_linux"), pl.Boolean())
+    | dict.fromkeys(("finished", "on_linux", "has_miles"), pl.Boolean())
     | dict.fromkeys((*_FULL, "roads", "replaces"), pl.List(pl.Int64()))
 )
 _PROCESSES = pl.Schema({"run": pl.String(), "pollutant_id": pl.Int64(), "process": pl.Int64()})
@@ -70,13 +70,14 @@ def kind_of_unit(text: str) -> str | None:
     return next((fact for fact, spellings in units.items() if fold(text) in spellings), None)
 
 
-@attrs.frozen
+@attrs.define
 class Shown:
     """What the rows of one run show of it: their counties, their years, and the units in their own columns."""
 
     counties: set[int] = attrs.field(factory=set)
     years: set[int] = attrs.field(factory=set)
     units: dict[str, str] = attrs.field(factory=dict)
+    has_miles: bool = False
 
 
 @attrs.frozen
@@ -187,6 +188,7 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
         **{kind: "; ".join(found) or None for kind, found in conflicts.items()},
         "runspec": specs[0].path.name if len(specs) == 1 else None,
         "county_count": len(shown.counties),
+        "has_miles": shown.has_miles,
         "year_count": len(shown.years),
         "on_linux": name.startswith("/") if (name := record.get("runspec_name")) else None,
         "started": record.get("started"),

@@ -17,6 +17,7 @@ from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
 
+_DISTANCE = 1
 _MOLES = ("mol", "mole", "moles")
 
 
@@ -55,11 +56,14 @@ def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Contex
 
 
 def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evidence: Evidence) -> None:
-    places = [name for name in ("county_id", "year") if name in sums.columns and scan.role == "emissions"]
+    places = [
+        name for name in (("county_id", "year") if scan.role == "emissions" else ("activity_id",)) if name in sums
+    ]
     for row in merged(sums, ["run_id", *places, *(field.name for field in units.values())], []).iter_rows(named=True):
         shown = evidence.shown.setdefault(row["run_id"], Shown())
         shown.counties.update([county] if (county := row.get("county_id")) and county % 1000 else [])
         shown.years.update([year] if (year := row.get("year")) else [])
+        shown.has_miles |= row.get("activity_id") == _DISTANCE
         for column, field in units.items():
             if row[field.name]:
                 _note_unit(scan, shown, column, field.name, row[field.name])

@@ -15,6 +15,8 @@ from moves_etl_inventory.shape import MOVES_TOTALS
 GRAMS_PER_MILE = {"CO2": (50, 5000), "CO": (0.01, 300), "NOX": (0.001, 60), "VOC": (0.001, 60), "PM25-PRI": (1e-4, 6)}
 _ELECTRIC = "2209"
 _CO, _NOX = 2, 3
+_RUN, _TIME, _KIND = (*cover.COUNTY, "run"), ("month", "day"), ("process", "road_type")
+_GRIDDED = pl.col("process").fill_null(RUNNING).is_in([RUNNING, START, BRAKE, TIRE])
 _DRIVEN = pl.col("road_type").ne_missing(OFF_NETWORK) & pl.col("process").fill_null(RUNNING).is_in(
     [RUNNING, BRAKE, TIRE]
 )
@@ -76,25 +78,56 @@ def grams_per_mile(data: Dataset, context: Context) -> pl.DataFrame:
 
 @moves_check(
     "moves.uneven-rows",
-    "Each pollutant has rows for the same vehicles throughout",
+    "Each pollutant, and the miles, have rows for the same vehicles throughout",
     level="warning",
-    message="Run {run} has {rows} rows of pollutant {pollutant_id} (process {process}, road {road_type}, "
-    "month {month}, day {day}), and {usual} {where}.",
     remedy="Rows were lost or added. Export the table again, with no filter and no limit.",
 )
 def uneven_rows(data: Dataset, context: Context) -> pl.DataFrame:
-    """On the roads, MOVES writes a row for each vehicle at each time, even of zero, and for CO as for NOx. A cut that
-    ends inside a pollutant leaves a hole in that grid."""
-    run, times, kind = [*cover.COUNTY, "run"], ["month", "day"], ["process", "road_type"]
-    exhaust = pl.col("process").fill_null(RUNNING).is_in([RUNNING, START, BRAKE, TIRE])
-    counts = grouped(data["emissions"], [*run, *times, *kind, "pollutant_id"], pl.sum("rows"))
-    counts = counts.filter(exhaust, _not_at_project_scale(data), model="onroad")
-    # A month with other fuels, or fewer hours, changes every pollutant alike.
-    in_time = counts.filter(_DRIVEN).with_columns(usual=pl.max("rows").over(*run, *kind, "pollutant_id"))
-    short = pl.col("rows") < pl.col("usual")
-    in_time = in_time.filter(short & ~short.all().over(*run, *times)).with_columns(where=pl.lit("at other times"))
-    twins = counts.filter(pl.col("pollutant_id").is_in([_CO, _NOX])).with_columns(
-        usual=pl.max("rows").over(*run, *times, *kind)
+    """On the roads, MOVES writes a row for each vehicle at each time, even of zero: of CO as of NOx, and of miles. A
+    cut that ends inside a pollutant, or inside the activity, leaves a hole in that grid."""
+    rows = data["emissions"].filter(_GRIDDED, _not_at_project_scale(data), model="onroad")
+    counts = grouped(rows, [*_RUN, *_TIME, *_KIND, "pollutant_id"], pl.sum("rows"))
+    found = [_short_times(counts), _short_twins(counts), _lost_miles(rows, data)]
+    place = pl.concat_str(
+        (pl.format(f"{name.removesuffix('_type')} {{}}", name) for name in ("road_type", *_TIME)),
+        separator=", ",
+        ignore_nulls=True,
     )
-    found = pl.concat([in_time, twins.filter(short).with_columns(where=pl.lit("of CO or NOx"))])
-    return found.unique(["county", "run"], keep="first", maintain_order=True)
+    message = pl.format("Run {} has {}", "run", "fault") + pl.format(" ({}).", place.replace("", None)).fill_null(".")
+    return pl.concat(
+        holes.unique(["county", "run"], keep="first", maintain_order=True).select("county", message=message)
+        for holes in found
+    )
+
+
+def _short_times(counts: pl.DataFrame) -> pl.DataFrame:
+    """A month with other fuels, or fewer hours, changes every pollutant alike."""
+    rows = counts.filter(_DRIVEN).with_columns(usual=pl.max("rows").over(*_RUN, *_KIND, "pollutant_id"))
+    short = pl.col("rows") < pl.col("usual")
+    fault = pl.format("{} rows of pollutant {} where other times have {}", "rows", "pollutant_id", "usual")
+    return rows.filter(short & ~short.all().over(*_RUN, *_TIME)).with_columns(fault=fault)
+
+
+def _short_twins(counts: pl.DataFrame) -> pl.DataFrame:
+    """CO and NOx, in the processes that both have."""
+    cell, pair = [*_RUN, *_TIME, *_KIND], {"CO": _CO, "NOx": _NOX}
+    groups = counts.filter(pl.col("pollutant_id").is_in(list(pair.values()))).group_by(cell, maintain_order=True)
+    both = groups.agg(**{name: pl.col("rows").filter(pollutant_id=id).sum() for name, id in pair.items()})
+    shared = pl.all_horizontal(pl.max(name).over(*_RUN, "process") > 0 for name in pair)
+    fault = pl.format("{} rows of CO and {} of NOx", *pair)
+    return both.filter(shared, pl.col("CO") != pl.col("NOx")).with_columns(fault=fault)
+
+
+def _lost_miles(emissions: pl.DataFrame, data: Dataset) -> pl.DataFrame:
+    """Vehicles that emit CO or NOx at a time and on a road for which their run has no row of miles."""
+    runs = data.table("runs", "has_miles").filter(pl.col("has_miles").cast(pl.Boolean))["run"]
+    rows = emissions.filter(pl.col("pollutant_id").is_in([_CO, _NOX]))
+    rows = rows.filter(_DRIVEN, pl.col("quantity") > 0, pl.col("run").is_in(runs.implode()))
+    detail = [*_TIME, "road_type", "source_type", "fuel_type"]
+    miles = data.table("activity", *_RUN, *detail, "activity_id").filter(activity_id=DISTANCE)
+    for name in (name for name in detail if miles[name].has_nulls() or rows[name].has_nulls()):
+        coarse = pl.concat([side[name].is_null() for side in (rows, miles)])
+        summed = pl.concat([rows["run"], miles["run"]]).filter(coarse).unique().implode()
+        rows, miles = (side.with_columns(pl.when(~pl.col("run").is_in(summed)).then(name)) for side in (rows, miles))
+    lost = rows.join(miles, [*_RUN, *detail], how="anti", nulls_equal=True, maintain_order="left")
+    return lost.with_columns(fault=pl.lit("emissions of vehicles that have no row of miles"))

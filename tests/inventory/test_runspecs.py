@@ -1,0 +1,108 @@
+"""Rows are held to what their RunSpecs select, and a good run that lacks some of it is not blocked."""
+
+from itertools import product
+
+import pytest
+from pytest import approx
+
+import moves_etl
+from tests.support import blocked, inventory, totals, warnings
+from tests.synthetic import Run
+
+RUN = Run(step="Day")
+
+
+def without(rows, **values):
+    return [row for row in rows if any(row.get(name) != value for name, value in values.items())]
+
+
+@pytest.mark.parametrize(
+    ("lost", "check"),
+    [
+        ({"pollutantID": 3}, "moves.selected-pollutant"),
+        ({"roadTypeID": 3}, "moves.missing-roads"),
+        ({"roadTypeID": 1, "pollutantID": 2}, "moves.missing-roads"),
+        ({"countyID": 36023}, "moves.selected-county"),
+    ],
+)
+def test_what_is_selected_and_absent_blocks_a_year_or_a_submission_and_warns_elsewhere(tmp_path, lost, check):
+    run = RUN.but(counties=(36109, 36023))
+    source = run.folder(tmp_path / "db", without(run.emissions(), **lost), without(run.activity(), **lost))
+    assert check in blocked(source)
+    assert check in blocked(source, periods__periods="monthly")
+    assert check in warnings(inventory(source, periods__periods="ozone-day"))
+    assert check in warnings(inventory(source, periods__periods="as-run"))
+    with pytest.raises(moves_etl.BlockedError, match=check):
+        moves_etl.convert(source, tmp_path / "out.zip", options={"periods.periods": "ozone-day"})
+
+
+def test_another_export_may_hold_a_selected_county(tmp_path):
+    both = RUN.but(counties=(36109, 36023))
+    sources = [RUN.but(counties=(id,)).folder(tmp_path / str(id), runspec=both.runspec()) for id in both.counties]
+    assert totals(inventory(sources), "county", "pollutant") == approx(both.tons())
+
+
+def summed_over_roads(rows, column):
+    sums = {}
+    for row in rows:
+        key = tuple(value for name, value in row.items() if name not in ("roadTypeID", column))
+        sums[key] = row | {"roadTypeID": None, column: row[column] + sums.get(key, {}).get(column, 0)}
+    return list(sums.values())
+
+
+@pytest.mark.parametrize("summed", [False, True])
+def test_runs_that_are_split_by_road_add_up_and_one_alone_blocks(tmp_path, summed):
+    sources = []
+    for roads in ((1, 2, 3), (4, 5)):
+        run = RUN.but(roads=roads)
+        rows = run.emissions(), run.activity()
+        rows = map(summed_over_roads, rows, ("emissionQuant", "activity")) if summed else rows
+        sources.append(run.folder(tmp_path / str(roads[0]), *rows))
+    assert "4 (urban restricted), 5" in blocked(sources[0])["moves.missing-roads"].headline
+    data = inventory(sources)
+    assert totals(data, "county", "pollutant") == approx(RUN.tons())
+    assert totals(data, "measure", table="activity", value="quantity") == approx({"miles": RUN.miles()})
+
+
+@pytest.mark.parametrize(
+    ("more", "blocks"),
+    [
+        ([(86, 1), (88, 1), (92, 1), (93, 1)], False),
+        ([(87, 1), (20, 1)], False),
+        ([(30, 90)], False),
+        ([(1, 1), (79, 1), (87, 1)], True),
+        ([(31, 1)], True),
+    ],
+)
+def test_a_pollutant_blocks_only_where_a_good_run_is_sure_to_have_it(tmp_path, more, blocks):
+    source = Run().folder(tmp_path, runspec=Run().runspec(pairs=[*product((2, 3, 90, 91), (1, 2)), *more]))
+    assert moves_etl.validate(source).check("moves.selected-pollutant").blocks == blocks
+
+
+def test_a_runspec_without_diesel_warns(tmp_path):
+    runspec = Run().runspec().replace('fueltypeid="2"', 'fueltypeid="1"')
+    assert "moves.selected-fuels" not in warnings(inventory(Run().folder(tmp_path, runspec=runspec)))
+    rows = without(Run().emissions(), fuelTypeID=2)
+    found = warnings(inventory(Run().folder(tmp_path, rows, runspec=runspec)))["moves.selected-fuels"]
+    assert found.headline == "County 36109, onroad, 2022, was run without diesel."
+
+
+def test_each_run_takes_the_runspec_of_its_own_county_and_year(tmp_path):
+    source = Run(unit="kg").folder(tmp_path, runs=[])
+    for number, other in enumerate([Run(year=2030), Run(counties=(36023,))]):
+        (source / f"other{number}.mrs").write_text(other.runspec())
+    assert totals(inventory(source), "county", "pollutant") == approx(Run(unit="kg").tons())
+
+
+@pytest.mark.parametrize(("unit", "warns"), [("g", False), ("kg", True)])
+def test_a_wrong_unit_shows_in_grams_per_mile(tmp_path, unit, warns):
+    source = Run().folder(tmp_path, runspec="", runs=[Run(unit=unit).record()])
+    assert ("moves.grams-per-mile" in warnings(inventory(source))) == warns
+
+
+@pytest.mark.parametrize("table", ["emissions", "activity"])
+@pytest.mark.parametrize("lost", [0, 1, 3])
+def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
+    rows = getattr(RUN, table)()
+    found = warnings(inventory(RUN.folder(tmp_path, **{table: rows[: len(rows) - lost]})))
+    assert ("moves.uneven-rows" in found) == bool(lost)

@@ -1,0 +1,126 @@
+"""A key that comes twice in a run is found, in any order of rows and wherever the blocks divide."""
+
+import random
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import moves_etl
+from moves_etl import Field
+from moves_etl.files import delimited
+from moves_etl_movesdb import scan
+from moves_etl_movesdb.myisam import fixed
+from moves_etl_movesdb.packing import merged, pack, value_lanes
+from moves_etl_movesdb.rows import FrameRows
+from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.uniqueness import Uniqueness
+from tests import support
+from tests.support import blocked, inventory, totals, warnings
+from tests.synthetic import Run
+
+RUN = Run(step="Day", counties=(36109, 36023))
+CHECK = "moves.repeated-rows"
+WIDE = st.sampled_from([None, 1, 2, 2**40, 2**62, -5])
+
+
+@given(st.lists(st.tuples(WIDE, WIDE, WIDE, st.sampled_from([None, "a", "b"])), min_size=1, max_size=30))
+def test_packed_keys_sort_and_group_as_their_columns_do(rows):
+    frame = pl.DataFrame(rows, {"a": pl.Int64, "b": pl.Int64, "c": pl.Int64, "d": pl.String}, orient="row")
+    packed = pack((lane for column in frame for lane in value_lanes(column)), frame.height)
+    plain = [(a or 0, b or 0, c or 0, d or "") for a, b, c, d in rows]
+    assert [plain[at] for at in np.argsort(packed)] == sorted(plain)
+    assert merged(frame, frame.columns, []).rows() == list(dict.fromkeys(rows))
+
+
+@given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=8), max_size=5), st.booleans())
+def test_a_proof_is_never_given_where_a_key_repeats(blocks, ordered):
+    blocks = [sorted(block, reverse=True) for block in blocks] if ordered else blocks
+    uniqueness = Uniqueness({"id": Field("id", "integer")})
+    list(sum_blocks((FrameRows(pl.DataFrame({"id": ids, "quantity": 1.0})) for ids in blocks), ["id"], uniqueness))
+    ids = [id for block in blocks for id in block]
+    assert len(set(ids)) == len(ids) or not uniqueness.is_proved()
+    assert len(blocks) > 1 or uniqueness.is_proved() == (len(set(ids)) == len(ids))
+
+
+@pytest.fixture(params=["csv", "myisam"])
+def store(request, mariadb, tmp_path, monkeypatch):
+    """Keeps rows in a form that is read in many small blocks."""
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 9000)
+    monkeypatch.setattr(fixed, "BLOCK_BYTES", 9000)
+
+    def stored(rows, runs):
+        if request.param == "csv":
+            return support.csv_folder(tmp_path / "db", rows, runs=runs)
+        name = support.server_database(mariadb, rows, runs=runs)
+        mariadb.sql(name, "FLUSH TABLES")
+        return mariadb.data / name
+
+    return stored
+
+
+def test_runs_in_the_order_of_moves_are_proved_in_one_pass(store, monkeypatch):
+    monkeypatch.setattr(scan, "find_duplicates", lambda *_: pytest.fail("the table was read again"))
+    runs = [RUN.but(counties=(county,)) for county in (36109, 36023)]
+    rows = [row | {"MOVESRunID": id} for id, run in enumerate(runs, 1) for row in run.emissions()]
+    data = inventory(store(rows, [RUN.record() | {"MOVESRunID": id} for id in (1, 2)]))
+    assert data.meta["report"].check(CHECK).status == "passed"
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_rows_in_any_order_are_searched(store, repeated):
+    rows = RUN.emissions()
+    random.Random(1).shuffle(rows)
+    rows += [rows[0] | {"emissionQuant": 7.0, "modelYearID": 0}] * repeated
+    source = store(rows, [RUN.record()])
+    if repeated:
+        (finding,) = blocked(source)[CHECK].findings
+        assert (finding.county, "2 rows share" in finding.message) == (str(rows[0]["countyID"]), True)
+    else:
+        assert totals(inventory(source), "county", "pollutant") == pytest.approx(RUN.tons(), rel=1e-6)
+
+
+def test_a_repeat_in_a_run_or_year_that_is_left_out_blocks_nothing(tmp_path):
+    good, bad = Run().emissions(), [row | {"yearID": 2030} for row in Run().emissions()] * 2
+    assert inventory(Run().folder(tmp_path / "years", good + bad, runspec=""), moves__year=2022)["emissions"].height
+    bad = [row | {"MOVESRunID": 2} for row in good] * 2
+    assert inventory(Run().folder(tmp_path / "runs", good + bad, runspec=""), moves__runs="1")["emissions"].height
+
+
+def test_keys_repeat_rightly_without_the_final_aggregation(tmp_path):
+    runspec = Run().runspec('<donotperformfinalaggregation selected="true"/>')
+    data = inventory(Run().folder(tmp_path, Run().emissions() * 2, runspec=runspec))
+    assert data.meta["report"].check(CHECK).status == "not-checked"
+
+
+def without_model_year(rows):
+    return [{name: value for name, value in row.items() if name != "modelYearID"} for row in rows]
+
+
+def test_a_table_that_lacks_a_key_column_cannot_be_proved(tmp_path):
+    rows = without_model_year(Run().emissions() + Run(seed=1).emissions())
+    result = inventory(Run().folder(tmp_path, rows)).meta["report"].check(CHECK)
+    assert (result.status, "has no modelYearID" in result.note) == ("not-checked", True)
+
+
+def test_exact_copies_in_such_a_table_warn_and_its_runspec_can_make_them_block(tmp_path):
+    rows = without_model_year(Run().emissions() * 2)
+    assert "repeat an amount too" in warnings(inventory(Run().folder(tmp_path, rows)))[CHECK].headline
+    summed = '<outputemissionsbreakdownselection><modelyear selected="false"/></outputemissionsbreakdownselection>'
+    assert CHECK in blocked(Run().folder(tmp_path, rows, runspec=Run().runspec(summed)))
+
+
+def test_a_server_says_when_a_table_is_too_large_to_search(mariadb):
+    source = mariadb.url(support.server_database(mariadb, Run().emissions() * 2, runs=[Run().record()]))
+    assert CHECK in blocked(source)
+    result = inventory(source, moves__server_check_rows=10).meta["report"].check(CHECK)
+    assert (result.status, "moves.server_check_rows" in result.note) == ("not-checked", True)
+
+
+@pytest.mark.parametrize("count", [999, 1000, 50_000, 65_535, 100_000, 1_048_575])
+def test_an_export_that_ends_at_a_row_limit_blocks(tmp_path, count):
+    rows = pl.DataFrame([support.emission()]).join(pl.select(linkID=pl.int_range(count) + 1), how="cross")
+    rows.write_parquet(support.csv_folder(tmp_path, []) / "movesoutput.parquet")
+    assert moves_etl.validate(tmp_path).check("moves.cut-export").blocks == (count != 999)
