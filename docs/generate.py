@@ -77,7 +77,7 @@ def reference_page(registry: Registry) -> str:
     specs = [getattr(hooks, f"register_{kind}") for kind in KINDS]
     named = {name: getattr(moves_etl, name) for name in moves_etl.__all__}
     parts = [
-        f"# Reference\n\n{_GENERATED} [Writing a plugin](plugins.md) shows these in use.\n"
+        f"# Reference\n\n{_GENERATED} [Writing a plugin](../plugins.md) shows these in use.\n"
         "`fixtures/api.txt` pins the public names and signatures; `python -m docs.api` rewrites it.",
         f"## Hooks\n\nMark each with `@moves_etl.hookimpl`. The plugin API's version is {hooks.API_VERSION}.",
         _table("Hook,Returns", [(f"`{spec.__name__}{signature(spec)}`", spec.__doc__) for spec in specs]),
@@ -124,11 +124,11 @@ def data_model_page(page: str, registry: Registry) -> str:
 
 
 def pages() -> dict[Path, str]:
-    folder, registry = Path(__file__).parent, Registry()
+    folder, registry = Path(__file__).with_name("reference"), Registry()
     model = folder / "data-model.md"
     return {
         folder / "checks.md": checks_page(registry),
-        folder / "reference.md": reference_page(registry),
+        folder / "api.md": reference_page(registry),
         model: data_model_page(model.read_text(encoding="utf-8"), registry),
     }
 
