@@ -18,7 +18,7 @@ from moves_etl.api import Choices
 from moves_etl.cli.main import program
 from moves_etl.host import hooks
 from moves_etl.model.ledger import Entry, LedgerLine
-from moves_etl.validation.report import CheckResult, Finding, Written
+from moves_etl.model.report import CheckResult, Finding, Written
 
 SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "api.txt"
 # Not exported, but a caller meets them as arguments or inside a report.

@@ -9,43 +9,44 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from moves_etl.api import convert, read, run, validate
-    from moves_etl.errors import BlockedError, InputError, MovesEtlError, PluginError, TemporaryError
+    from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
     from moves_etl.files.fingerprints import fingerprint
-    from moves_etl.files.loading import write_tables
-    from moves_etl.files.sheets import Workbook
+    from moves_etl.files.open_tables import Table, open_tables, read_table
+    from moves_etl.files.sql_writer import write_tables
     from moves_etl.files.staging import Output
-    from moves_etl.files.tables import Table, open_tables, read_table
-    from moves_etl.host.context import Context
+    from moves_etl.files.xlsx_writer import Workbook
     from moves_etl.host.hooks import hookimpl
-    from moves_etl.host.options import Options, option
     from moves_etl.host.plugins import Listener, Part, Reader, Reference, Reporter, Template, Transform, Writer
-    from moves_etl.host.recordwise import RecordTransform, record_check
-    from moves_etl.host.sources import Source
+    from moves_etl.host.record_plugins import RecordTransform, record_check
+    from moves_etl.host.source import Source
+    from moves_etl.model.check import Check, NotApplicable, NotChecked, Profile, check
+    from moves_etl.model.context import Context
     from moves_etl.model.dataset import Dataset
     from moves_etl.model.difference import Difference, compare
     from moves_etl.model.fields import FIELDS, Field, fold
     from moves_etl.model.inventory import INVENTORY
+    from moves_etl.model.ledger import LedgerLine
     from moves_etl.model.masses import tons_per
     from moves_etl.model.merge import merge_cells, without_orphans
+    from moves_etl.model.options import Options, option
     from moves_etl.model.records import Record
+    from moves_etl.model.report import BlockedError, CheckResult, Finding, Report, Written
     from moves_etl.model.shapes import Shape, TableShape
-    from moves_etl.validation.check import Check, NotApplicable, NotChecked, Profile, check
-    from moves_etl.validation.report import Report
 
 _HOMES = {
     "api": "convert read run validate",
-    "errors": "BlockedError InputError MovesEtlError PluginError TemporaryError",
+    "errors": "InputError MovesEtlError PluginError TemporaryError",
     "files.databases": "connect",
-    "files.loading": "write_tables",
-    "files.sheets": "Workbook",
+    "files.sql_writer": "write_tables",
+    "files.xlsx_writer": "Workbook",
     "files.staging": "Output",
-    "files.tables": "Table open_tables read_table",
-    "host.context": "Context",
+    "files.open_tables": "Table open_tables read_table",
+    "model.context": "Context",
     "host.hooks": "hookimpl",
-    "host.options": "Options option",
+    "model.options": "Options option",
     "host.plugins": "Listener Part Reader Reference Reporter Template Transform Writer",
-    "host.sources": "Source",
+    "host.source": "Source",
     "model.dataset": "Dataset",
     "model.fields": "FIELDS Field fold",
     "model.inventory": "INVENTORY",
@@ -55,9 +56,10 @@ _HOMES = {
     "files.fingerprints": "fingerprint",
     "model.difference": "Difference compare",
     "model.records": "Record",
-    "host.recordwise": "RecordTransform record_check",
-    "validation.check": "Check NotApplicable NotChecked Profile check",
-    "validation.report": "Report",
+    "host.record_plugins": "RecordTransform record_check",
+    "model.check": "Check NotApplicable NotChecked Profile check",
+    "model.report": "BlockedError CheckResult Finding Report Written",
+    "model.ledger": "LedgerLine",
 }
 
 __all__ = [
@@ -65,11 +67,14 @@ __all__ = [
     "INVENTORY",
     "BlockedError",
     "Check",
+    "CheckResult",
     "Context",
     "Dataset",
     "Difference",
     "Field",
+    "Finding",
     "InputError",
+    "LedgerLine",
     "Listener",
     "MovesEtlError",
     "NotApplicable",
@@ -94,6 +99,7 @@ __all__ = [
     "Transform",
     "Workbook",
     "Writer",
+    "Written",
     "check",
     "compare",
     "connect",

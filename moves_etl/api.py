@@ -3,88 +3,159 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypedDict, Unpack
 
 import attrs
+import polars as pl
 
-from moves_etl.errors import BlockedError, InputError
-from moves_etl.host.session import Purpose
+from moves_etl.errors import InputError
+from moves_etl.host.plugins import Reader, Transform, Writer
+from moves_etl.host.registry import name_of
+from moves_etl.host.step import Step
+from moves_etl.model.context import Purpose
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.gather import gather
-from moves_etl.pipeline.job import Job, Step
-from moves_etl.pipeline.jobfile import load_job
-from moves_etl.pipeline.run import Observer
-from moves_etl.pipeline.start import execute_job
-from moves_etl.validation.report import Report
+from moves_etl.model.frames import is_pandas
+from moves_etl.model.report import BlockedError, Report
+from moves_etl.pipeline.check import check
+from moves_etl.pipeline.flow import open_run
+from moves_etl.pipeline.job import Job
+from moves_etl.pipeline.job_file import load_job
+from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
+from moves_etl.pipeline.plan import make_plan
+from moves_etl.pipeline.read import read as read_step
+from moves_etl.pipeline.run import run_job
+from moves_etl.pipeline.transform import transform
+from moves_etl.publish.run import run_pipeline
+from moves_etl.sources.memory import dataset_step, frame_step
 
 Place = str | os.PathLike[str]
+Data = Place | Dataset | pl.DataFrame | pl.LazyFrame  # or a pandas DataFrame
+TransformChoice = str | Transform | type[Transform]
 
 
 class Choices(TypedDict, total=False):
     """The keyword arguments that `convert`, `read` and `validate` share."""
 
     options: Mapping[str, Any]
-    reader: str | None
-    transforms: Iterable[str | tuple[str, Mapping[str, Any]]]
+    reader: str | Reader | type[Reader] | None
+    transforms: Iterable[TransformChoice | tuple[TransformChoice, Mapping[str, Any]]]
     reports: Place | Iterable[Place]
-    plugins: Place | Iterable[Place]
+    plugins: Place | Iterable[object]
     disable_plugins: str | Iterable[str]
 
 
 def convert(
-    sources: Place | Iterable[Place], output: Place, *, writer: str | None = None, **choices: Unpack[Choices]
+    sources: Data | Iterable[Data],
+    output: Place,
+    *,
+    writer: str | Writer | type[Writer] | None = None,
+    **choices: Unpack[Choices],
 ) -> Report:
-    """Read, transform, check and write. Raises BlockedError, and writes nothing, where checks stop the job."""
-    job = attrs.evolve(_job(sources, "convert", choices), writes=(Step(plugin=writer, place=os.fspath(output)),))
-    return _passed(job)
+    """Read, transform, check and write. Raises BlockedError, and writes nothing, where checks stop the job.
+
+    A source is a path, a URL, a Dataset, or a Polars or pandas frame. A plugin is a name, a class or an instance.
+    """
+    with _job(sources, "convert", choices, [_step("writers", writer, place=os.fspath(output))]) as job:
+        return _passed(run_job(job))
 
 
-def read(sources: Place | Iterable[Place], **choices: Unpack[Choices]) -> Dataset:
+def read(sources: Data | Iterable[Data], **choices: Unpack[Choices]) -> Dataset:
     """The inventory that the sources make, in memory, with the report in `meta["report"]`.
 
     The checks of a MOVES run hold, and raise BlockedError. EIS's checks do not: `validate` runs those.
     """
-    results: list[Dataset] = []
-    report = _passed(_job(sources, "convert", choices), lambda spool, _: results.append(gather(spool, spool.shape)))
-    return attrs.evolve(results[0], meta={**results[0].meta, "report": report})
+    with _job(sources, "convert", choices) as job:
+        run = open_run(job)
+        with reporting_failure(run):
+            plan = make_plan(run)
+            flow = transform(plan, read_step(plan, run), run)
+            check(plan, flow, run)
+            data = None if run.gate.blocked else flow.gathered()
+            report = finish(plan, (), run)
+    report = tell_listeners(report, run)
+    if data is None:
+        raise BlockedError(report)
+    return attrs.evolve(data, meta={**data.meta, "report": report})
 
 
-def validate(sources: Place | Iterable[Place], **choices: Unpack[Choices]) -> Report:
+def validate(sources: Data | Iterable[Data], **choices: Unpack[Choices]) -> Report:
     """Run every check that a submission would meet, and write nothing but reports. A blocked job raises nothing."""
-    return execute_job(_job(sources, "validate", choices))
+    with _job(sources, "validate", choices) as job:
+        return run_job(job)
 
 
 def run(pipeline: Place, *, force: bool = False) -> Report:
     """Run a pipeline file. Raises BlockedError where checks stop it. `force` publishes even if nothing has changed."""
-    return _passed(load_job(Path(pipeline), force=force))
+    return _passed(run_pipeline(load_job(Path(pipeline), force=force)))
 
 
-def _passed(job: Job, on_result: Observer | None = None) -> Report:
-    report = execute_job(job, on_result=on_result)
+def _passed(report: Report) -> Report:
     if report.status == "blocked":
         raise BlockedError(report)
     return report
 
 
-def _texts(places: Place | Iterable[Place]) -> tuple[str, ...]:
-    return tuple(os.fspath(place) for place in ([places] if isinstance(places, str | os.PathLike) else places))
-
-
-def _job(sources: Place | Iterable[Place], purpose: Purpose, choices: Choices) -> Job:
+@contextmanager
+def _job(sources: Any, purpose: Purpose, choices: Choices, writes: Iterable[Step] = ()) -> Iterator[Job]:
     if unknown := sorted(set(choices) - set(Choices.__annotations__)):
         raise TypeError(f"unexpected argument {unknown[0]!r}; a plugin's option goes in options={{'PLUGIN.NAME': ...}}")
-    places = _texts(sources)
-    if not places:
+    listed = [item if isinstance(item, tuple | list) else (item, {}) for item in _many(choices.get("transforms", ()))]
+    transforms = [_step("transforms", plugin, options=options) for plugin, options in listed]
+    reader, plugins = _step("readers", choices.get("reader")), _many(choices.get("plugins", ()))
+    given = [step.given for step in (reader, *transforms, *writes) if step.given is not None]
+    with _reads(_many(sources), reader) as reads:
+        yield Job(
+            reads=reads,
+            transforms=tuple(transforms),
+            writes=tuple(writes),
+            reports=tuple(map(os.fspath, _many(choices.get("reports", ())))),
+            settings=choices.get("options", {}),
+            plugin_files=tuple(os.fspath(item) for item in plugins if isinstance(item, str | os.PathLike)),
+            plugins=tuple(item for item in plugins if not isinstance(item, str | os.PathLike)),
+            step_plugins=tuple(given),
+            disabled_plugins=tuple(map(os.fspath, _many(choices.get("disable_plugins", ())))),
+            purpose=purpose,
+        )
+
+
+def _step(kind: str, plugin: Any, **facts: Any) -> Step:
+    if plugin is None or isinstance(plugin, str):
+        return Step(plugin=plugin, **facts)
+    return Step(plugin=name_of(kind, plugin if isinstance(plugin, type) else type(plugin)), given=plugin, **facts)
+
+
+@contextmanager
+def _reads(sources: list[Any], reader: Step) -> Iterator[tuple[Step, ...]]:
+    if not sources:
         raise InputError("No source was given. Name at least one.")
-    transforms = [(item, {}) if isinstance(item, str) else item for item in choices.get("transforms", ())]
-    return Job(
-        reads=tuple(Step(plugin=choices.get("reader"), place=place) for place in places),
-        transforms=tuple(Step(plugin=name, options=options) for name, options in transforms),
-        reports=_texts(choices.get("reports", ())),
-        settings=choices.get("options", {}),
-        plugin_files=_texts(choices.get("plugins", ())),
-        disabled_plugins=_texts(choices.get("disable_plugins", ())),
-        purpose=purpose,
-    )
+    held = [id(source) for source in sources if not isinstance(source, str | os.PathLike)]
+    if len(set(held)) < len(held):
+        raise InputError("The same data is given twice, which would double its totals. Give it once.")
+    with ExitStack() as cleanup:
+        steps = []
+        for number, source in enumerate(sources, 1):
+            suffix = f"-{number}" if sources[1:] else ""
+            if isinstance(source, str | os.PathLike):
+                steps.append(attrs.evolve(reader, place=os.fspath(source)))
+            elif isinstance(source, Dataset):
+                steps.append(dataset_step(source, f"dataset{suffix}", marked=bool(suffix)))
+            elif _is_frame(source):
+                folder = cleanup.enter_context(TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True))
+                steps.append(frame_step(source, f"frame{suffix}", Path(folder), reader))
+            else:
+                kind = type(source).__name__
+                raise TypeError(f"a source is a path, a URL, a Dataset, or a Polars or pandas frame, not {kind}")
+        yield tuple(steps)
+
+
+def _is_frame(value: object) -> bool:
+    return isinstance(value, pl.DataFrame | pl.LazyFrame) or is_pandas(value)
+
+
+def _many(given: Any) -> list[Any]:
+    is_one = isinstance(given, str | os.PathLike | Dataset) or _is_frame(given)
+    return [given] if is_one or not isinstance(given, Iterable) else list(given)

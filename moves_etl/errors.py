@@ -6,10 +6,6 @@ import difflib
 import errno
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from moves_etl.validation.report import Report
 
 INTERRUPTED, INTERRUPTION = 130, "The run was interrupted, by Ctrl-C or by its scheduler. Run it again."
 # A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
@@ -42,7 +38,7 @@ class PluginError(MovesEtlError):
 
 
 class TemporaryError(MovesEtlError):
-    """The same job may work later: a server is away, a file is in use or the disk is full."""
+    """The same job may work later: a server is unreachable, a file is in use or the disk is full."""
 
     exit_code = 3
 
@@ -51,18 +47,8 @@ class ChangedError(TemporaryError):
     """A file changed while it was read."""
 
 
-class BlockedError(MovesEtlError):
-    """Checks stopped the job. `report` says which."""
-
-    exit_code = 1
-
-    def __init__(self, report: Report) -> None:
-        reasons = [f"{check.id}: {check.headline}" for check in report.checks if check.blocks]
-        super().__init__("\n".join(["Blocked by checks; nothing was written.", *reasons]))
-        self.report = report
-
-    def __reduce__(self) -> tuple[type[BlockedError], tuple[Report]]:
-        return BlockedError, (self.report,)
+class BusyError(TemporaryError):
+    """Another run holds the folder of exports."""
 
 
 def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
@@ -81,6 +67,12 @@ def explained(error: Exception) -> MovesEtlError:
     if isinstance(error, MovesEtlError):
         return error
     return MovesEtlError(f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where.")
+
+
+def type_of(value: object) -> str:
+    """The type with its package, since pandas and Polars each have a DataFrame and a Series."""
+    package, name = type(value).__module__.partition(".")[0], type(value).__name__
+    return "None" if value is None else name if package == "builtins" else f"{package}.{name}"
 
 
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:

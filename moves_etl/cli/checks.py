@@ -21,7 +21,7 @@ def command(
     """List the checks, or explain one."""
     from moves_etl.errors import InputError, suggest
     from moves_etl.host.registry import Registry
-    from moves_etl.validation.catalogue import list_checks
+    from moves_etl.validation.listing import list_checks
 
     registry = Registry(map(Path, plugins), disabled)
     for package in registry.broken():

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from moves_etl.cli.flags import job_flags, job_of, source_flag
-from moves_etl.cli.terminal import execute
+from moves_etl.cli.terminal import progress_bars, show
 
 
 @click.command("convert")
@@ -25,4 +25,8 @@ def command(sources: tuple[str, ...], **flags: Any) -> None:
 
     A SOURCE is a file, a folder, a pattern such as runs/*, or a URL such as mysql://USER@HOST/DATABASE.
     """
-    execute(job_of(sources, "convert", flags), flags["quiet"])
+    from moves_etl.pipeline.run import run_job
+
+    with progress_bars(flags["quiet"]) as progress:
+        report = run_job(job_of(sources, "convert", flags), progress)
+    show(report, quiet=flags["quiet"])

@@ -16,9 +16,9 @@ from moves_etl.errors import InputError, redact
 if TYPE_CHECKING:
     import polars as pl
 
-    from moves_etl.host.session import Session
     from moves_etl.model.difference import Difference
     from moves_etl.pipeline.job import Job
+    from moves_etl.pipeline.plan import Plan
     from moves_etl.pipeline.spool import Spool
 
 _SHOWN_CELLS = 20
@@ -73,48 +73,43 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     raise click.exceptions.Exit(0 if equal else 1)
 
 
-class _NarrowerJob(Exception):
-    """The source is an inventory already, and the job has steps that are meant for the other side's MOVES output."""
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
-
-
 def _emissions(label: str, job: Job) -> pl.DataFrame:
-    from moves_etl.pipeline.run import Run, open_session
+    from moves_etl.pipeline.check import check
+    from moves_etl.pipeline.flow import open_run
+    from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
+    from moves_etl.pipeline.plan import make_plan
+    from moves_etl.pipeline.read import read
+    from moves_etl.pipeline.transform import transform
 
-    found: list[pl.DataFrame] = []
-
-    def fit(spool: Spool, session: Session) -> None:
-        if spool.shape.name == "inventory" and (narrower := _for_an_inventory(job, session)) != job:
-            raise _NarrowerJob(narrower)
-
-    try:
-        with progress_bars(False) as progress:
-            run = Run(job, open_session(job, progress), fit, lambda spool, _: found.append(_gathered(label, spool)))
-            report = run.execute()
-    except _NarrowerJob as narrower:
-        click.echo(f"Note: {label} is an inventory already, so the options for MOVES output leave it alone.", err=True)
-        return _emissions(label, narrower.job)
+    with progress_bars(False) as progress, reporting_failure(run := open_run(job, progress)):
+        plan = make_plan(run)
+        flow = read(plan, run)
+        if flow.shape.name == "inventory":
+            plan = _for_an_inventory(label, plan)
+        flow = transform(plan, flow, run)
+        check(plan, flow, run)
+        rows = None if run.gate.blocked else _gathered(label, flow.spool)
+        report = finish(plan, (), run)
+    report = tell_listeners(report, run)
     for notice in report.notices:
         click.echo(f"Note ({label}): {notice}", err=True)
     for result in report.checks:
         if result.blocks or result.status == "failed":
             click.echo(f"{label}: {describe(result)}", err=True)
-    if blocking := [result.id for result in report.checks if result.blocks]:
-        raise InputError(f"{label} is blocked by {', '.join(blocking)}, so nothing was compared. Settle that first.")
-    return found[0]
+    if rows is None:
+        blocking = ", ".join(result.id for result in report.checks if result.blocks)
+        raise InputError(f"{label} is blocked by {blocking}, so nothing was compared. Fix that first.")
+    return rows
 
 
-def _for_an_inventory(job: Job, session: Session) -> Job:
+def _for_an_inventory(label: str, plan: Plan) -> Plan:
+    """Without the steps that are meant for the other side's MOVES output."""
     import attrs
 
-    idle = {name for name, cls in session.registry.all("transforms").items() if "inventory" not in cls.takes}
-    return attrs.evolve(
-        job,
-        settings={name: value for name, value in job.settings.items() if name.rpartition(".")[0] not in idle},
-        transforms=tuple(step for step in job.transforms if step.plugin not in idle),
-    )
+    steps = [step for step in plan.transforms if "inventory" in step.takes]
+    if len(steps) < len(plan.transforms):
+        click.echo(f"Note: {label} is an inventory already, so the options for MOVES output leave it alone.", err=True)
+    return attrs.evolve(plan, transforms=steps, listed=[step for step in plan.listed if step in steps])
 
 
 def _gathered(label: str, spool: Spool) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 if TYPE_CHECKING:
-    from moves_etl.host.session import Purpose
+    from moves_etl.model.context import Purpose
     from moves_etl.pipeline.job import Job
 
 
@@ -140,7 +140,8 @@ def _reader_of(settings: Mapping[str, Any], purpose: Purpose, flags: Mapping[str
 
 
 def job_of(sources: tuple[str, ...], purpose: Purpose, flags: Mapping[str, Any]) -> Job:
-    from moves_etl.pipeline.job import Job, Step
+    from moves_etl.host.step import Step
+    from moves_etl.pipeline.job import Job
 
     settings = settings_of(flags)
     reader = _reader_of(settings, purpose, flags)

@@ -14,7 +14,7 @@ from moves_etl.cli.terminal import placed
 from moves_etl.errors import redact
 
 if TYPE_CHECKING:
-    from moves_etl.validation.report import Report
+    from moves_etl.model.report import Report
 
 log = logging.getLogger("moves_etl")
 _FACTS = ("source", "check", "count", "path", "status", "export", "exit_code")

@@ -21,8 +21,8 @@ def command(words: tuple[str, ...], as_json: bool, plugins: tuple[str, ...], dis
     if words[1:]:
         return _new(Path(words[1]))
     name = words[0] if words else None
+    from moves_etl.cli.listing import list_plugins
     from moves_etl.errors import InputError, suggest
-    from moves_etl.host.catalogue import list_plugins
     from moves_etl.host.registry import Registry
 
     entries = list_plugins(Registry(map(Path, plugins), disabled))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from moves_etl.cli.flags import FLAGS, run_flags, settings_of
-from moves_etl.cli.terminal import execute
+from moves_etl.cli.terminal import progress_bars, show
 
 if TYPE_CHECKING:
     from moves_etl.pipeline.job import Job
@@ -36,16 +36,19 @@ class _Run(click.Command):
 @run_flags
 def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     """Run a pipeline file."""
+    from moves_etl.publish.run import run_pipeline
+
     if form is None:
-        return execute(_job(pipeline, flags), flags["quiet"])
+        with progress_bars(flags["quiet"]) as progress:
+            report = run_pipeline(_job(pipeline, flags), progress)
+        return show(report, quiet=flags["quiet"])
     from moves_etl.cli.logs import log, log_failure, log_outcome, logging_as
     from moves_etl.errors import INTERRUPTED, INTERRUPTION, explained
-    from moves_etl.pipeline.start import execute_job
 
     with logging_as(form, flags["quiet"]):
         log.info("%s", pipeline, extra={"event": "started"})
         try:
-            report = execute_job(_job(pipeline, flags))
+            report = run_pipeline(_job(pipeline, flags))
         except KeyboardInterrupt:
             log_failure(INTERRUPTION, INTERRUPTED)
             raise click.exceptions.Exit(INTERRUPTED) from None
@@ -62,7 +65,7 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
 def _job(pipeline: Path, flags: dict[str, Any]) -> Job:
     import attrs
 
-    from moves_etl.pipeline.jobfile import load_job
+    from moves_etl.pipeline.job_file import load_job
 
     job, settings = load_job(pipeline, force=flags["force"]), settings_of(flags)
     if "check.waive" in settings and "check.waive" in job.settings:

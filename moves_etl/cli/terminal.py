@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from moves_etl.host.session import Progress
-    from moves_etl.pipeline.job import Job
-    from moves_etl.validation.report import CheckResult, Finding, Report
+    from moves_etl.model.context import Progress
+    from moves_etl.model.report import CheckResult, Finding, Report
 
 SHOWN_FINDINGS = 3
 SHOWN_TOTALS = 24
@@ -41,17 +40,8 @@ def progress_bars(quiet: bool) -> Iterator[Progress | None]:
         yield move
 
 
-def execute(job: Job, quiet: bool) -> None:
-    """Run a job, show how it ended, and exit with its code."""
-    from moves_etl.pipeline.start import execute_job
-
-    with progress_bars(quiet) as progress:
-        report = execute_job(job, progress)
-    show(report, quiet=quiet, validating=job.purpose == "validate")
-
-
-def show(report: Report, *, quiet: bool, validating: bool) -> None:
-    """Print the summary. Findings are the result of `validate`, and messages of any other command."""
+def show(report: Report, *, quiet: bool, validating: bool = False) -> None:
+    """Print the summary, and exit 1 if blocked. Findings are the result of `validate`, and elsewhere messages."""
     blocking = [result for result in report.checks if result.blocks]
     others = [r for r in report.checks if not r.blocks and r.status in ("failed", "waived")]
     if not quiet:

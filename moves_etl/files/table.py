@@ -10,8 +10,8 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError, from_os_error
-from moves_etl.files.cells import Habits, fix_for, parse
-from moves_etl.files.layout import Layout
+from moves_etl.files.cell_parsing import NumberFormat, fix_for, parse
+from moves_etl.files.data_rows import Layout
 from moves_etl.files.stamps import unchanged
 from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
@@ -84,7 +84,7 @@ class Table:
 
     def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
         numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")
-        habits = Habits(partial(self._texts, layout), numeric, prose, continental=self._continental)
+        number_format = NumberFormat(partial(self._texts, layout), numeric, prose, continental=self._continental)
         if self._stray:
             raise InputError(
                 f"{name_place(self.label, self._stray)}: this looks like a row of data, but stands above the header. "
@@ -93,10 +93,10 @@ class Table:
         empty = True
         try:
             with unchanged([self._path] if self._path else []):
-                for block in self._cells(layout, habits, progress or (lambda done, total: None)):
+                for block in self._cells(layout, number_format, progress or (lambda done, total: None)):
                     if block.height:
                         empty = False
-                        yield self._typed(block, layout, habits, keep_unparsed)
+                        yield self._typed(block, layout, number_format, keep_unparsed)
         except OSError as error:
             raise from_os_error(error, self.label) from error
         if empty:
@@ -104,12 +104,14 @@ class Table:
                 schema={field.name: field.dtype for field in layout.fields.values()} | {"line": pl.Int64}
             )
 
-    def _typed(self, block: pl.DataFrame, layout: Layout, habits: Habits, keep_unparsed: bool) -> pl.DataFrame:
+    def _typed(
+        self, block: pl.DataFrame, layout: Layout, number_format: NumberFormat, keep_unparsed: bool
+    ) -> pl.DataFrame:
         columns, unparsed = [], {}
         for position, field in layout.fields.items():
             values = block[position]
             if values.dtype == pl.String:
-                values, unreadable = parse(values, field, habits, exact=self._exact)
+                values, unreadable = parse(values, field, number_format, exact=self._exact)
                 if unreadable.null_count() < block.height:
                     unparsed[field] = unreadable.alias(field.unparsed)
             columns.append(values.alias(field.name))
@@ -127,6 +129,6 @@ class Table:
         """The rows from the start, as text, for evidence of how the file writes its values."""
         raise NotImplementedError
 
-    def _cells(self, layout: Layout, habits: Habits, progress: Progress) -> Iterator[pl.DataFrame]:
+    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
         """The rows of data with their `line`. A wanted column is either text or already of its field's type."""
         raise NotImplementedError

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from moves_etl.errors import InputError
-from moves_etl.files.layout import Layout, Row, filled, is_comment
+from moves_etl.files.data_rows import Layout, Row, filled, is_comment
 
 
 class Widths:

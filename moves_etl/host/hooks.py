@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     import click
 
     from moves_etl.host.plugins import Listener, Reader, Reference, Reporter, Template, Transform, Writer
+    from moves_etl.model.check import Check, Profile
     from moves_etl.model.shapes import Shape
-    from moves_etl.validation.check import Check, Profile
 
 GROUP = "moves_etl"
 API_VERSION = 1

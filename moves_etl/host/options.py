@@ -8,27 +8,16 @@ import types
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
 
 import attrs
 
 from moves_etl.errors import InputError, suggest
+from moves_etl.model.options import Options
 
-T = TypeVar("T")
-P = TypeVar("P", bound="Options")
+P = TypeVar("P", bound=Options)
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-
-
-class Options:
-    """An attrs class whose fields are set as `NAME.FIELD`. Every reader, transform and writer is one."""
-
-    name: ClassVar[str]
-
-
-def option(default: T, help: str, *, secret: bool = False) -> T:
-    """Declare an option. Its annotation gives its type. A secret one never reaches a report or a manifest."""
-    return attrs.field(default=default, repr=not secret, metadata={"help": help, "secret": secret})
 
 
 @attrs.frozen
@@ -104,6 +93,17 @@ def configure(cls: type[P], settings: Mapping[str, Any], own: Mapping[str, Any],
         return cls(**values)
     except ValueError as error:
         raise InputError(f"{cls.name}: {error.args[0]}") from None
+
+
+def reconfigure(plugin: P, settings: Mapping[str, Any], own: Mapping[str, Any], base: Path) -> P:
+    """An instance that a program made, with those of its options that the settings or a step's own keys name."""
+    cls, declared = type(plugin), declarations(type(plugin))
+    named = [*own, *(name for name in declared if any(f"{owner}.{name}" in settings for owner in names_of(cls)))]
+    if not named:
+        return plugin
+    held = {name: getattr(plugin, name) for name in declared if name not in named}
+    parsed = configure(cls, settings, {n: v for n, v in held.items() if v != declared[n].default} | dict(own), base)
+    return attrs.evolve(plugin, **{name: getattr(parsed, name) for name in named})  # type: ignore[misc]
 
 
 def _parse(value: Any, declared: Declaration, plugin: str, base: Path) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import importlib.util
 import inspect
@@ -17,9 +18,10 @@ from typing import Any
 import attrs
 import pluggy
 
-from moves_etl.errors import InputError, MovesEtlError, PluginError, from_os_error, redact, suggest
+from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError, from_os_error, redact, suggest
 from moves_etl.host import hooks
-from moves_etl.host.options import Options, declarations
+from moves_etl.host.options import declarations
+from moves_etl.model.options import Options
 
 CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates", "listeners")
 KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
@@ -44,13 +46,23 @@ def blame(culprit: str) -> Iterator[None]:
     except MovesEtlError:
         raise
     except OSError as error:
-        raise from_os_error(error) from error
+        if not isinstance(error, ConnectionError | TimeoutError) and (error.filename or _is_local(error)):
+            raise from_os_error(error) from error
+        reason = getattr(error, "reason", None) or error
+        raise TemporaryError(
+            f"{culprit} could not reach a server: {reason}. Check that it is up, and its address."
+        ) from error
     except BaseException as error:
         # A Polars panic is no Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
+
+
+def _is_local(error: OSError) -> bool:
+    """The errors of urllib, requests, smtplib, ssl and socket are all OSErrors too."""
+    return type(error).__module__ == "builtins" and error.errno not in (errno.EHOSTUNREACH, errno.ENETUNREACH)
 
 
 class Registry:
@@ -99,6 +111,20 @@ class Registry:
             kind = "" if isinstance(error, MovesEtlError) else f"{type(error).__name__}: "
             package.error = redact(f"{kind}{error}")
 
+    def add(self, plugins: Iterable[object], *, if_absent: bool = False) -> None:
+        """Take in what a program hands over: classes, instances, checks, profiles and shapes."""
+        for plugin in plugins:
+            kind, item = kind_of(plugin), type(plugin) if isinstance(plugin, Options) else plugin
+            name, items = name_of(kind, item), self.all(kind)
+            if name not in items:
+                self.replace(kind, {**items, name: item})
+                self.owners[kind, name] = "program"
+            elif items[name] is not item and not if_absent:
+                raise PluginError(f"There is already a {kind[:-1]} named {name!r}. Give yours another name.")
+
+    def replace(self, kind: str, items: Mapping[str, Any]) -> None:
+        self._items[kind] = dict(items)
+
     def all(self, kind: str) -> Mapping[str, Any]:
         """The readers, checks and so on, by name."""
         if kind not in self._items:
@@ -120,7 +146,7 @@ class Registry:
             package = self.packages[implementation.plugin_name]
             if package.error is None:
                 with self._containing(package):
-                    found += [(_name(kind, item), item, package.name) for item in implementation.function()]
+                    found += [(name_of(kind, item), item, package.name) for item in implementation.function()]
         return found
 
     def get(self, kind: str, name: str) -> Any:
@@ -165,22 +191,36 @@ def _core_items(kind: str) -> list[Any]:
 
         return [INVENTORY, TOTALS, TABLES]
     if kind == "reporters":
-        from moves_etl.validation.report import JsonReporter
+        from moves_etl.host.json_reporter import JsonReporter
 
         return [JsonReporter]
     return []
 
 
-def _name(kind: str, item: Any) -> str:
+def kind_of(plugin: object) -> str:
+    """`readers`, `checks` and so on."""
+    from moves_etl.host import plugins
+    from moves_etl.model.check import Check, Profile
+    from moves_etl.model.shapes import Shape
+
+    bases = {kind: getattr(plugins, kind[:-1].capitalize()) for kind in CONFIGURABLE}
+    for kind, base in {**bases, "checks": Check, "profiles": Profile, "shapes": Shape}.items():
+        if issubclass(plugin if isinstance(plugin, type) else type(plugin), base):
+            return kind
+    raise TypeError(f"{plugin!r} is not a check, reader, transform, writer or other plugin.")
+
+
+def name_of(kind: str, item: Any) -> str:
     if kind in CONFIGURABLE:
         from moves_etl.host import plugins
 
         base = getattr(plugins, kind[:-1].capitalize())
         if not (inspect.isclass(item) and issubclass(item, base)):
-            raise PluginError(f"register_{kind} must list subclasses of moves_etl.{base.__name__}, not {item!r}")
+            raise PluginError(f"{kind} must be subclasses of moves_etl.{base.__name__}, and {item!r} is not")
     name = getattr(item, "id" if kind == "checks" else "name", None)
     if not isinstance(name, str) or not name:
-        raise PluginError(f"register_{kind} lists {item!r}, which is no named {kind[:-1]}")
+        remedy = 'Give the class name = "..."' if kind in CONFIGURABLE else f"It must be a named {kind[:-1]}"
+        raise PluginError(f"{item!r} has no name. {remedy}")
     if options := item if kind in CONFIGURABLE else getattr(item, "options", None) if kind == "checks" else None:
         _require_declared(options)
     return name

@@ -6,13 +6,15 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
-from moves_etl.errors import InputError, redact, suggest
-from moves_etl.host.options import Options, configure, declarations, names_of
+from moves_etl.errors import InputError, PluginError, redact, suggest
+from moves_etl.host.options import configure, declarations, names_of, reconfigure
 from moves_etl.host.registry import Registry, blame
+from moves_etl.model.context import Progress, Purpose
+from moves_etl.model.options import Options
 
 if TYPE_CHECKING:
     import polars as pl
@@ -20,8 +22,7 @@ if TYPE_CHECKING:
     from moves_etl.model.dataset import Dataset
 
 P = TypeVar("P", bound=Options)
-Purpose = Literal["convert", "validate", "inspect"]
-Progress = Callable[[str, float, float | None], None]
+ReadWhole = Callable[[str, str | None, "Session"], "Dataset"]
 
 
 def _now() -> datetime:
@@ -39,7 +40,7 @@ class Session:
     base: Path = Path()
     purpose: Purpose = "convert"
     progress: Progress | None = None
-    read_whole: Callable[[str, str | None, Session], Dataset] | None = None
+    read_whole: ReadWhole | None = None
     needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_now)
     overrides: frozenset[str] = frozenset()
@@ -49,12 +50,16 @@ class Session:
     notices: dict[str, None] = attrs.field(factory=dict)
     refusals: list[str] = attrs.field(factory=list)
     configured: dict[type[Options], Any] = attrs.field(factory=dict)
+    given: Mapping[type[Options], Any] = attrs.field(factory=dict)  # the instances that a program handed over
     _references: dict[tuple[str, str], pl.DataFrame | None] = attrs.field(factory=dict)
 
-    def build(self, cls: type[P], own: Mapping[str, Any] | None = None) -> P:
+    def build(self, cls: type[P], own: Mapping[str, Any] | None = None, given: object = None) -> P:
         """A new instance of a plugin. The first of each class is the one that other plugins see."""
         with blame(f"The plugin {cls.name!r}"):
-            instance = configure(cls, self.settings, own or {}, self.base)
+            if isinstance(made := given if isinstance(given, cls) else self.given.get(cls), cls):
+                instance = reconfigure(made, self.settings, own or {}, self.base)
+            else:
+                instance = configure(cls, self.settings, own or {}, self.base)
         self.configured.setdefault(cls, instance)
         return instance
 
@@ -71,13 +76,18 @@ class Session:
             self._references[provider, table] = rows
         return self._references[provider, table]
 
-    def aside(self) -> Session:
+    def open(self, place: str, reader: str | None) -> Dataset:
+        if self.read_whole is None:
+            raise PluginError("A further source can be opened only while a job runs.")
+        return self.read_whole(place, reader, self)
+
+    def forked(self) -> Session:
         """The same session with remarks of its own, for work that runs out of turn."""
         return attrs.evolve(self, notices={}, refusals=[])
 
-    def adopt(self, aside: Session) -> None:
-        self.notices.update(aside.notices)
-        self.refusals += aside.refusals
+    def adopt(self, fork: Session) -> None:
+        self.notices.update(fork.notices)
+        self.refusals += fork.refusals
 
     def name_idle_settings(self) -> None:
         """Give notice of the options of readers and writers that the job did not use. One flag may set several."""
@@ -90,9 +100,8 @@ class Session:
         alike = [(name.rpartition(".")[2], self.settings[name]) for name in used]
         idle = settings_of([*self.registry.all("readers").values(), *self.registry.all("writers").values()]) - used
         if idle := {name for name in idle if (name.rpartition(".")[2], self.settings[name]) not in alike}:
-            self.notices[f"No reader or writer of this job takes {', '.join(sorted(idle))}, so that has no effect."] = (
-                None
-            )
+            listed = ", ".join(sorted(idle))
+            self.notices[f"No reader or writer of this job takes {listed}, so that has no effect."] = None
 
     def own_options(self, steps: Sequence[tuple[type[Options], Mapping[str, Any], str]]) -> list[dict[str, Any]]:
         """Of each step with its class and its name, the options. A `--set` that all would override wins over them."""

@@ -18,7 +18,7 @@ from moves_etl.model.places import place_of
 from moves_etl.model.shapes import Shape, TableShape
 
 if TYPE_CHECKING:
-    from moves_etl.host.context import Context
+    from moves_etl.model.context import Context
 
 _LOCATION = ("county", "tribe", "country", "tract", "block", "shape", "location_copy")
 _PROCESS = (*_LOCATION, "scc", "emissions_type", "process_copy")
@@ -122,3 +122,10 @@ def refuse_unparsed(data: Dataset) -> None:
                     f"{place_of(row, field, data)}: {row[column]!r} cannot be read as {field}. "
                     "Correct the cell; `moves-etl validate` lists all such cells."
                 )
+
+
+def parsed(data: Dataset) -> Dataset:
+    """The data, unless it is an inventory with a cell that could not be read."""
+    if data.shape == INVENTORY.name:
+        refuse_unparsed(data)
+    return data

@@ -14,7 +14,7 @@ from moves_etl.model.masses import tons_per
 from moves_etl.model.shapes import TableShape
 
 if TYPE_CHECKING:
-    from moves_etl.host.context import Context
+    from moves_etl.model.context import Context
 
 APART = ("year", "iteration", "time_step", "month", "day", "hour")
 _AMOUNTS = {"emissions": ("emissions", "pollutant"), "activity": ("quantity", "measure"), "periods": ("activity",)}

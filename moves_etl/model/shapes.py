@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import polars as pl
 
-from moves_etl.errors import PluginError
+from moves_etl.errors import PluginError, type_of
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import FIELDS
+from moves_etl.model.frames import is_pandas, polars_frame
 
 if TYPE_CHECKING:
-    from moves_etl.host.context import Context
+    from moves_etl.model.context import Context
 
 
 @attrs.frozen(kw_only=True)
@@ -39,6 +40,9 @@ class Shape:
     `mass` turns rows of the `emissions` table into pollutant, period, unit and emissions, for the ledger.
     `source_mass` does so for a shape that has no `mass`, from a whole dataset. Its ledger closes where the shape ends.
     `describe` gives what `inspect` shows.
+    `provenance` names a shared table of the model runs behind the data, which an export's manifest records.
+    `batch_scale` makes batches that many times larger, for a shape whose many tables each have a fixed cost.
+    `meta` describes each key of a dataset's `meta` that plugins of this shape may rely on.
     """
 
     name: str
@@ -48,25 +52,37 @@ class Shape:
     mass: Callable[[pl.DataFrame], pl.DataFrame] | None = None
     describe: Callable[[Iterable[Dataset], Context], Mapping[str, Any]] | None = None
     source_mass: Callable[[Dataset, Context], pl.DataFrame] | None = None
+    provenance: str | None = None
+    batch_scale: int = 1
+    meta: Mapping[str, str] = attrs.field(factory=dict)
 
     def is_shared(self, table: str) -> bool:
         return table in self.tables and self.tables[table].shared
 
 
 def conform(data: object, shape: Shape, culprit: str) -> Dataset:
-    """The dataset with the catalogue's types, or an error that names the plugin that made it."""
+    """The dataset with the catalog's types, or an error that names the plugin that made it."""
     if not isinstance(data, Dataset):
-        raise PluginError(f"{culprit} gave {type(data).__name__}, not a Dataset.")
+        raise PluginError(f"{culprit} gave {type_of(data)}, not a Dataset. Return data.replace(emissions=rows).")
     if data.shape != shape.name:
         raise PluginError(f"{culprit} gave the shape {data.shape!r}, not {shape.name!r}.")
+    data = as_polars(data)
     for name, frame in data.tables.items():
         if not isinstance(frame, pl.DataFrame):
-            raise PluginError(f"{culprit} gave table {name!r} as {type(frame).__name__}, not an eager DataFrame.")
+            remedy = " Call .collect() on it." if isinstance(frame, pl.LazyFrame) else ""
+            raise PluginError(
+                f"{culprit} gave table {name!r} as {type_of(frame)}, not a Polars or pandas DataFrame.{remedy}"
+            )
         if shape.tables and name not in shape.tables:
             raise PluginError(f"{culprit} gave a table {name!r}; {shape.name} has only {', '.join(shape.tables)}.")
     if not shape.tables:
         return data
     return data.replace(**{n: _typed(f, shape.tables[n], f"{culprit}: table {n!r}") for n, f in data.tables.items()})
+
+
+def as_polars(data: Dataset) -> Dataset:
+    converted = {name: polars_frame(frame) for name, frame in data.tables.items() if is_pandas(frame)}
+    return data.replace(**converted) if converted else data
 
 
 def _typed(frame: pl.DataFrame, table: TableShape, place: str) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 
 import polars as pl
 
-from moves_etl.host.context import Context
+from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE

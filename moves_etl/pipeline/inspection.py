@@ -8,13 +8,16 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError
-from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
-from moves_etl.host.session import Progress, Session
+from moves_etl.model.context import Context, Progress
+from moves_etl.model.report import Report
+from moves_etl.pipeline.check import check
+from moves_etl.pipeline.flow import Flow, Run, open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.run import Run, open_session
-from moves_etl.pipeline.spool import Spool
-from moves_etl.validation.report import Report
+from moves_etl.pipeline.outcome import finish, report_of, reporting_failure, tell_listeners
+from moves_etl.pipeline.plan import make_plan
+from moves_etl.pipeline.read import read
+from moves_etl.pipeline.transform import transform
 
 
 @attrs.frozen
@@ -34,19 +37,27 @@ class Inspection:
 
 
 def inspect(job: Job, progress: Progress | None = None) -> Inspection:
-    contents: dict[str, Any] = {}
-
-    def describe(spool: Spool, session: Session) -> None:
-        with blame(f"The shape {spool.shape.name!r}"):
-            facts = spool.shape.describe(spool, Context(session)) if spool.shape.describe else {"rows": spool.rows}
-        contents.update({"shape": spool.shape.name, **facts})
-
-    run = Run(job, open_session(job, progress), on_read=describe)
+    run, contents = open_run(job, progress), {}
     try:
-        report = run.execute()
-    except InputError as error:
+        with reporting_failure(run):
+            plan = make_plan(run)
+            flow = read(plan, run)
+            contents = _describe(flow, run)
+            check(plan, transform(plan, flow, run), run)
+            report = finish(plan, (), run)
+        report = tell_listeners(report, run)
+    except InputError as error:  # what could be read is still worth showing
         if not contents:
             raise
         run.session.refusals.append(str(error))
-        report = run.report("failed", str(error))
+        report = report_of(run, error=str(error))
     return Inspection(contents, report, tuple(dict.fromkeys(run.session.refusals)))
+
+
+def _describe(flow: Flow, run: Run) -> dict[str, Any]:
+    if flow.stopped:
+        return {}
+    shape, spool = flow.shape, flow.spool
+    with blame(f"The shape {shape.name!r}"):
+        facts = shape.describe(spool, Context(run.session)) if shape.describe else {"rows": spool.rows}
+    return {"shape": shape.name, **facts}

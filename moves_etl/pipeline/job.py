@@ -6,19 +6,11 @@ from typing import Any
 
 import attrs
 
-from moves_etl.host.session import Purpose
+from moves_etl.host.step import Step
+from moves_etl.model.context import Purpose
 
 # What every export holds beside its outputs. The snapshot is what the next run is compared with.
 REPORTS, MANIFEST, SNAPSHOT = ("report.json", "report.html"), "manifest.json", ".inventory"
-
-
-@attrs.frozen(kw_only=True)
-class Step:
-    """A plugin with options of its own, and the source that it reads or the path that it writes."""
-
-    plugin: str | None = None
-    place: str = attrs.field(default="", repr=False)
-    options: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -35,6 +27,7 @@ class Job:
     """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`.
 
     `overrides` names the settings that the command line added to a pipeline file, and `files` is that file.
+    A program may hand over `plugins` themselves, and the `step_plugins` that its steps hold.
     """
 
     reads: tuple[Step, ...]
@@ -43,6 +36,8 @@ class Job:
     reports: tuple[str, ...] = ()
     settings: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
     plugin_files: tuple[str, ...] = ()
+    plugins: tuple[object, ...] = ()
+    step_plugins: tuple[object, ...] = ()
     disabled_plugins: tuple[str, ...] = ()
     base: Path = Path()
     purpose: Purpose = "convert"

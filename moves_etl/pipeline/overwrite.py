@@ -2,64 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from moves_etl.errors import InputError, MovesEtlError
-from moves_etl.host.options import Options, configure, declarations
+from moves_etl.host.options import configure, declarations
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.host.sources import Source
+from moves_etl.host.source import Source
+from moves_etl.model.options import Options
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.reading import Reading, expand
+from moves_etl.sources.finding import Reading, expand
 
 _SIGNATURE = 5  # so many bytes at a file's start tell a table, a zip and a report from each other
 
 
-@attrs.frozen
-class Inputs:
-    """`files` are read, as is all that lies in `option_folders`. What lies in `source_folders` may be."""
+def refuse_overwriting(
+    job: Job, session: Session, readings: Sequence[Reading], target: Path, staged: Path | None
+) -> None:
+    """It needs no more than the job, so that the report of one that failed early spares the inputs too.
 
-    files: frozenset[Path]
-    option_folders: frozenset[Path]
-    source_folders: frozenset[Path]
-    readings: Sequence[Reading]
-
-    def refuse(self, target: Path, staged: Path | None = None) -> None:
-        """In a source's folder, only an earlier output is replaced: one that starts as the `staged` file does."""
-        if not target.is_file():
-            return
-        folders = set(target.resolve().parents)
-        if _is_among(target, self.files) or folders & self.option_folders:
-            raise InputError(f"{target} is an input of this job and would be overwritten. Choose another name.")
-        if folders & self.source_folders and (
-            self._is_claimed(target) or (staged and _start(staged) != _start(target))
-        ):
-            raise InputError(f"{target} is an input of this job, in a source's folder. Choose another name or folder.")
-
-    def _is_claimed(self, file: Path) -> bool:
-        for reader in {id(reading.reader): reading.reader for reading in self.readings}.values():
-            with suppress(MovesEtlError), blame(f"The reader {reader.name!r}"):
-                if reader.claims(Source(str(file))):
-                    return True
-        return False
-
-
-def inputs_of(job: Job, session: Session, readings: Sequence[Reading] = ()) -> Inputs:
-    """It needs no more than the job, so that the report of one that failed early spares them too."""
+    In a source's folder, only an earlier output is replaced: one that starts as the `staged` file does.
+    """
+    if not target.is_file():
+        return
     sources = [path for reading in readings for path in (reading.source.path, *reading.source.companions) if path]
     for step in job.reads:
         with suppress(InputError):
             sources += [source.path for source in expand(step.place, job.base) if source.path]
     options = [*session.registry.files, *job.files, *option_paths(job, session)]
-    source_folders, option_folders = (
-        frozenset(p.resolve() for p in paths if p.is_dir()) for paths in (sources, options)
-    )
-    return Inputs(frozenset([*sources, *options]), option_folders, source_folders, readings)
+    if _is_among(target, {*sources, *options}) or _lies_in(target, options):
+        raise InputError(f"{target} is an input of this job and would be overwritten. Choose another name.")
+    if _lies_in(target, sources) and (_is_claimed(target, readings) or (staged and _start(staged) != _start(target))):
+        raise InputError(f"{target} is an input of this job, in a source's folder. Choose another name or folder.")
+
+
+def _lies_in(file: Path, paths: Iterable[Path]) -> bool:
+    return not set(file.resolve().parents).isdisjoint(path.resolve() for path in paths if path.is_dir())
+
+
+def _is_claimed(file: Path, readings: Sequence[Reading]) -> bool:
+    for reader in {id(reading.reader): reading.reader for reading in readings}.values():
+        with suppress(MovesEtlError), blame(f"The reader {reader.name!r}"):
+            if reader.claims(Source(str(file))):
+                return True
+    return False
 
 
 def option_paths(job: Job, session: Session) -> Iterator[Path]:
@@ -68,11 +57,11 @@ def option_paths(job: Job, session: Session) -> Iterator[Path]:
     for cls in session.registry.option_classes():
         declared = declarations(cls).keys()
         for options in ({}, *(options for options in own if options.keys() <= declared)):
-            with (
-                suppress(MovesEtlError),
-                blame(f"The plugin {cls.name!r}"),
-            ):  # it is not in use, or stops the job itself
+            # A plugin that cannot be configured is not in use, or stops the job itself.
+            with suppress(MovesEtlError), blame(f"The plugin {cls.name!r}"):
                 yield from paths_in(configure(cls, session.settings, options, session.base))
+    for plugin in (*job.plugins, *job.step_plugins):
+        yield from paths_in(plugin) if isinstance(plugin, Options) else ()
 
 
 def paths_in(plugin: Options) -> list[Path]:
@@ -87,7 +76,7 @@ def _paths(value: Any) -> Iterator[Path]:
             yield from _paths(item)
 
 
-def _is_among(file: Path, others: frozenset[Path]) -> bool:
+def _is_among(file: Path, others: Iterable[Path]) -> bool:
     """Under any name: a link, or another case on Windows."""
     return any(other.is_file() and file.samefile(other) for other in others)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import accumulate, groupby
 from pathlib import Path
@@ -12,16 +12,17 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl.files.ahead import ahead
+from moves_etl.errors import InputError
+from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, spill
+from moves_etl.files.threads import prefetch
+from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
-from moves_etl.model.shapes import Shape
-from moves_etl.pipeline.blocks import NOWHERE, Block, spill
+from moves_etl.model.shapes import TABLES, Shape
+from moves_etl.sources.reading import SourceBatches
 
 MEMORY_BUDGET = 24 << 20
 BATCH_ROWS = 150_000
-# Each table of a batch has a fixed cost, so a shape of dozens, as county databases are, takes more rows at a time.
-_MANY_TABLES, _MORE_ROWS, _MORE_MEMORY = 30, 4, 3
 
 
 class Spool:
@@ -30,10 +31,10 @@ class Spool:
     Past the memory budget the rows wait in Parquet files. Tables of a shape without a schema are not regrouped.
     """
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, batch_rows: int | None = None) -> None:
         self.shape = shape
         self.rows: Counter[str] = Counter()
-        self._many_tables = len(shape.tables) >= _MANY_TABLES
+        self._batch_rows = batch_rows or BATCH_ROWS * shape.batch_scale
         self._meta: dict[str, Any] = {}
         self._empty: dict[str, pl.DataFrame] = {}
         self._shared: dict[str, list[pl.DataFrame]] = {}
@@ -42,12 +43,20 @@ class Spool:
         self._blocks: dict[str, list[Block]] = {}
         self._county_rows: Counter[str] = Counter()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
-        self._has_lodged = False
+        self._has_lazy_blocks = False
 
     @property
     def columns(self) -> frozenset[str]:
         """Those of any table that belongs to counties."""
         return frozenset(column for rows in self._empty.values() for column in rows.columns)
+
+    @property
+    def content_rows(self) -> int:
+        return sum(self.rows[name] for name in self.shape.content or self.rows)
+
+    @property
+    def has_content(self) -> bool:
+        return not self.shape.content or self.content_rows > 0
 
     def add(self, data: Dataset, *, shared_again: bool = False) -> None:
         """Take a batch. With `shared_again`, its shared tables repeat those of the earlier batches."""
@@ -65,9 +74,9 @@ class Spool:
                 self.rows[name] += frame.height
                 self._waiting.setdefault(name, []).append(frame)
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
-        if self._waiting_bytes > MEMORY_BUDGET * (_MORE_MEMORY if self._many_tables else 1):
+        if self._waiting_bytes > MEMORY_BUDGET * self.shape.batch_scale:
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
-            self._settle()
+            self._flush()
 
     def add_block(self, name: str, block: Block) -> None:
         """Take rows that are in a file already, after a batch with their columns. The file must outlast the spool."""
@@ -76,14 +85,14 @@ class Spool:
             self.add(Dataset(self.shape.name, {name: block.fetch(0, block.height)}))
             return
         self.rows[name] += block.height
-        self._has_lodged = True
+        self._has_lazy_blocks = True
         self._hold(name, block)
 
     def _hold(self, name: str, block: Block) -> None:
         self._blocks.setdefault(name, []).append(block)
         self._county_rows.update({county: end - start for county, (start, end) in block.spans.items()})
 
-    def _settle(self) -> None:
+    def _flush(self) -> None:
         for name, frames in self._waiting.items():
             frame = stack(frames)
             blocks = self._blocks.setdefault(name, [])
@@ -101,11 +110,11 @@ class Spool:
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:
-        self._settle()
+        self._flush()
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
         batches = self._regrouped() if self.shape.tables else self._as_given()
-        for tables in ahead(batches) if self._folder or self._has_lodged else batches:
+        for tables in prefetch(batches) if self._folder or self._has_lazy_blocks else batches:
             yield Dataset(self.shape.name, shared | tables, self._meta)
 
     def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:
@@ -132,7 +141,7 @@ class Spool:
         """The batch of each county."""
         numbers, number, size = {}, 0, 0
         for county, rows in sorted(self._county_rows.items()):
-            if size and size + rows > BATCH_ROWS * (_MORE_ROWS if self._many_tables else 1):
+            if size and size + rows > self._batch_rows:
                 number, size = number + 1, 0
             numbers[county], size = number, size + rows
         return numbers
@@ -141,6 +150,30 @@ class Spool:
         self._blocks, self._waiting = {}, {}
         if self._folder:
             self._folder.cleanup()
+
+
+def spool_sources(
+    sources: Iterable[SourceBatches], registry: Registry, open_spool: Callable[[Shape], Spool]
+) -> tuple[Spool | None, list[str]]:
+    """One spool of all the sources, if any of them gives a batch, and the labels of those that hold no rows."""
+    spool, first, empty = None, "", []
+    for label, batches in sources:
+        before = spool.content_rows if spool else 0
+        for given in batches:
+            batch = given if isinstance(given, LazyBatch) else LazyBatch(given)
+            if spool is None:
+                spool, first = open_spool(registry.get("shapes", batch.rest.shape)), label
+            if batch.rest.shape != spool.shape.name:
+                raise InputError(
+                    f"{label} holds {batch.rest.shape} data and {first} holds {spool.shape.name} data. "
+                    "Convert each to an inventory first, then join the inventories."
+                )
+            spool.add(batch.rest)
+            for name, block in batch.blocks.items():
+                spool.add_block(name, block)
+        if spool is None or (spool.content_rows == before and spool.shape is not TABLES):  # a copy takes empty tables
+            empty.append(label)
+    return spool, empty
 
 
 def _by_county(frame: pl.DataFrame) -> pl.DataFrame:

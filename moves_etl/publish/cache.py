@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,16 @@ import attrs
 
 from moves_etl.errors import ChangedError, InputError, TemporaryError
 from moves_etl.files.fingerprints import sha256
-from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.pipeline.faults import Faults
-from moves_etl.pipeline.intake import attempted, unpacked
-from moves_etl.pipeline.parcels import Parcel, Pending
-from moves_etl.pipeline.patience import RunOptions
-from moves_etl.pipeline.reading import Intake, Reading
-from moves_etl.pipeline.workers import parcel_of, parcels_of
-from moves_etl.publish.terms import Terms, describe, digest
+from moves_etl.model.context import Context
+from moves_etl.publish.cache_key import CacheKey, describe, digest
+from moves_etl.sources.archive import BatchArchive, Pending
+from moves_etl.sources.error_list import ErrorList
+from moves_etl.sources.finding import Reading
+from moves_etl.sources.reading import SourceBatches, attempted, unpacked, with_progress
+from moves_etl.sources.retry import RunOptions
+from moves_etl.sources.workers import archive_of
 
 _REREADS = 2
 
@@ -43,13 +43,13 @@ class Input:
 
 class Cache:
     def __init__(
-        self, folder: Path, readings: Sequence[Reading], terms: Terms, session: Session, options: RunOptions
+        self, folder: Path, readings: Sequence[Reading], key: CacheKey, session: Session, options: RunOptions
     ) -> None:
-        self._folder, self._session, self._options, self._trusted = folder, session, options, terms.certain
+        self._folder, self._session, self._options, self._trusted = folder, session, options, key.certain
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        self._common = terms.for_reading(), sorted(session.needs), session.now.year
+        self._common = key.for_reading(), sorted(session.needs), session.now.year
         self.inputs = []
         for reading in readings:
             own, mark = described[id(reading.reader)], self._fingerprint(reading)
@@ -61,7 +61,9 @@ class Cache:
 
     def _fingerprint(self, reading: Reading) -> str | None:
         with suppress(InputError), blame(f"The reader {reading.reader.name!r}"):  # reading it will say what is wrong
-            mark = self._options.patiently(partial(reading.reader.fingerprint, reading.source, Context(self._session)))
+            mark = self._options.with_retries(
+                partial(reading.reader.fingerprint, reading.source, Context(self._session))
+            )
             return mark and digest(mark)
         return None
 
@@ -70,17 +72,13 @@ class Cache:
         stale = [
             item
             for item in self.inputs
-            if everything or not (self._trusted and item.fingerprint and Parcel(item.path).is_whole())
+            if everything or not (self._trusted and item.fingerprint and BatchArchive(item.path).is_whole())
         ]
-        faults, context = Faults(), Context(self._session)
-        readings = [item.reading for item in stale]
-        with closing(parcels_of(readings, self._session, self._options)) as parcels:
-            for number, (item, parcel) in enumerate(zip(stale, parcels, strict=True)):
-                context.progress("Sources", number, len(stale))
-                with attempted(item.reading, faults):
-                    self._store(item, self._steady(item, parcel))
-        context.progress("Sources", 1, 1)
-        faults.stop()
+        errors, archives = ErrorList(), with_progress([item.reading for item in stale], self._session, self._options)
+        for item, archive in zip(stale, archives, strict=True):
+            with attempted(item.reading, errors):
+                self._store(item, self._steady(item, archive))
+        errors.stop()
         for path in set(self._folder.iterdir()) - {item.path for item in self.inputs}:
             path.unlink()
 
@@ -89,24 +87,24 @@ class Cache:
         item.read = True
         for _ in range(_REREADS + 1):
             with suppress(ChangedError):
-                parcel = read()
+                archive = read()
                 if not item.fingerprint or item.fingerprint == self._fingerprint(item.reading):
-                    return parcel
+                    return archive
             mark = self._fingerprint(item.reading)
             item.fingerprint, item.path = mark, self._path(item.reading, item.options, mark)
-            read = partial(parcel_of, item.reading, self._session, self._options)
+            read = partial(archive_of, item.reading, self._session, self._options)
         raise TemporaryError(
             f"{item.reading.source.label} keeps changing while it is read. "
             "Run again when MOVES, or whatever writes it, has finished."
         )
 
-    def _store(self, item: Input, parcel: bytes) -> None:
+    def _store(self, item: Input, archive: bytes) -> None:
         steady = item.fingerprint is not None
         part = item.path.with_suffix(".part")
-        part.write_bytes(parcel)
+        part.write_bytes(archive)
         item.path = part.replace(item.path if steady else item.path.with_suffix(".once"))
         item.fingerprint = item.fingerprint if steady else f"read:{sha256(item.path)}"
 
-    def fill(self, intake: Intake) -> None:
+    def sources(self) -> Iterator[SourceBatches]:
         for item in self.inputs:
-            intake.add(item.reading, unpacked(Parcel(item.path), self._session).lodged())
+            yield item.reading.source.label, unpacked(BatchArchive(item.path), self._session).lazily()

@@ -10,16 +10,17 @@ import stat
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from time import sleep
 from typing import Any
 
 import attrs
 
-from moves_etl.errors import InputError, TemporaryError
+from moves_etl.errors import BusyError, InputError
 from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import flush
-from moves_etl.host.sources import is_url
+from moves_etl.host.source import is_url
 from moves_etl.pipeline.job import MANIFEST
 
 FORMAT = 1
@@ -28,13 +29,14 @@ _NAME = re.compile(r"\d{8}T\d{6}Z-(\d{4,})(-blocked|-failed)?")
 _LITTER = {"thumbs.db", "desktop.ini", ".ds_store"}
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Export:
     """A run's folder and its manifest."""
 
     folder: Path
     manifest: Mapping[str, Any]
 
+    @cached_property
     def is_whole(self) -> bool:
         files = self.manifest["files"]
         return all((self.folder / name).is_file() and sha256(self.folder / name) == files[name] for name in files)
@@ -84,7 +86,7 @@ class Exports:
         try:
             lock = FileLock(self.folder / ".moves-etl" / "lock", timeout=0).acquire()
         except Timeout:
-            raise TemporaryError(f"{self.folder}: another run is at work here. Try again when it has ended.") from None
+            raise BusyError(f"{self.folder}: another run is at work here. Try again when it has ended.") from None
         with lock:
             self.clear()
             try:

@@ -1,6 +1,7 @@
 """What an export is compared with: the inventory that the last good one kept."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import polars as pl
 
@@ -26,8 +27,12 @@ def activity_notice(old: Iterable[Dataset], old_emissions: pl.DataFrame, new: It
     if not moved:
         return None
     more = f" and {len(moved) - _NAMED:,} more" if len(moved) > _NAMED else ""
-    return f"Activity, such as miles, differs from the last good export in {', '.join(sorted(moved)[:_NAMED])}{more}."
+    return f"Activity, such as VMT, differs from the last good export in {', '.join(sorted(moved)[:_NAMED])}{more}."
 
 
 def _gathered(batches: Iterable[Dataset], table: str, *columns: str) -> pl.DataFrame:
     return stack([batch.table(table, *columns).select(columns) for batch in batches])
+
+
+def is_inventory(batches: Iterable[Dataset]) -> bool:
+    return any(batch.shape == "inventory" for batch in islice(batches, 1))

@@ -17,9 +17,9 @@ import polars as pl
 
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import TOLERANCE, Account, without_years
-from moves_etl.testing.bench import Fault
+from moves_etl.model.report import CheckResult
+from moves_etl.testing.harness import Fault
 from moves_etl.testing.samples import FORMULA, MARKUP
-from moves_etl.validation.report import CheckResult
 
 Contents = dict[str, list[Any]]  # the rows or lines of each table or file
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.plugins import Reader, Transform, Writer
-from moves_etl.host.sources import Source, is_url
+from moves_etl.host.source import Source, is_url
+from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.report import CheckResult, Report
 from moves_etl.model.shapes import Shape
-from moves_etl.testing.bench import Bench, Fault, Settings
 from moves_etl.testing.builders import Row, inventory
-from moves_etl.validation.check import Check
-from moves_etl.validation.report import CheckResult, Report
+from moves_etl.testing.harness import Fault, Harness, Settings
 
 Case = Row | Iterable[Row] | Dataset
 Place = str | os.PathLike[str]
@@ -26,7 +26,7 @@ def run_check(
 ) -> CheckResult:
     """The check's result, at its own level. `context.profile` is `profile`, or else the first that the check names."""
     with _contract():
-        return Bench(check, options, shapes).check(dataset_of(data), profile)
+        return Harness(check, options, shapes).check(dataset_of(data), profile)
 
 
 def check_cases(
@@ -39,7 +39,7 @@ def check_cases(
     shapes: Iterable[Shape] = (),
 ) -> None:
     """Assert that the check finds nothing in each of `passes`, and something in each of `fails`."""
-    bench, wrong = Bench(check, options, shapes), []
+    harness, wrong = Harness(check, options, shapes), []
     if isinstance(passes, Mapping | Dataset) or isinstance(fails, Mapping | Dataset):
         raise TypeError("passes and fails are lists of cases. Put a single case in [].")
     cases = [("passes", *case) for case in enumerate(passes)] + [("fails", *case) for case in enumerate(fails)]
@@ -49,13 +49,13 @@ def check_cases(
         data = dataset_of(case)
         shown = f"{group}[{number}], {data.table(check.table).head(3).to_dicts() if case is data else case},"
         try:
-            result = bench.check(data, profile)
+            result = harness.check(data, profile)
         except PluginError as error:
             raise Fault("contract", f"On {shown} {error}") from error
         if result.status not in (("failed",) if group == "fails" else ("passed", "not-applicable")):
             wrong.append(f"\n  {shown} ended as {result.status}. {result.headline}".rstrip())
     if wrong:
-        raise Fault("cases", f"{bench.culprit} disagrees with these cases. Mend it, or them:{''.join(wrong)}")
+        raise Fault("cases", f"{harness.culprit} disagrees with these cases. Mend it, or them:{''.join(wrong)}")
 
 
 def run_transform(
@@ -63,8 +63,8 @@ def run_transform(
 ) -> Dataset:
     """The result, with the ledger and notices in `meta["report"]`. Any change of mass must be declared."""
     with _contract():
-        bench = Bench(transform, options, shapes)
-        return bench.transform(bench.plugin, dataset_of(data))
+        harness = Harness(transform, options, shapes)
+        return harness.transform(harness.plugin, dataset_of(data))
 
 
 def run_writer(
@@ -72,15 +72,15 @@ def run_writer(
 ) -> Report:
     """Write to a path or a database URL. Raises BlockedError where the profile that the writer demands says no."""
     with _contract():
-        bench, place = Bench(writer, options, shapes), os.fspath(path)
-        return bench.write(bench.plugin, dataset_of(data), place if is_url(place) else Path(place))
+        harness, place = Harness(writer, options, shapes), os.fspath(path)
+        return harness.write(harness.plugin, dataset_of(data), place if is_url(place) else Path(place))
 
 
 def run_reader(reader: Reader, source: Place, *, options: Settings = None, shapes: Iterable[Shape] = ()) -> Dataset:
     """All that the reader gives for a file, a folder or a URL: neither transformed nor checked."""
     with _contract():
-        bench = Bench(reader, options, shapes)
-        return bench.read(bench.plugin, source_at(source))
+        harness = Harness(reader, options, shapes)
+        return harness.read(harness.plugin, source_at(source))
 
 
 def dataset_of(case: Case) -> Dataset:

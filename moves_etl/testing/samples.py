@@ -10,14 +10,14 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl.host.sources import Source
+from moves_etl.host.source import Source
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import FIELDS
 from moves_etl.model.ledger import Entry, Ledger, weigh_batch
+from moves_etl.model.report import CheckResult, Finding, Report, Written
 from moves_etl.model.shapes import Shape
-from moves_etl.testing.bench import Bench
 from moves_etl.testing.builders import inventory, moves_database
-from moves_etl.validation.report import CheckResult, Finding, Report, Written
+from moves_etl.testing.harness import Harness
 
 FORMULA, MARKUP = "=1+1", "<kit>&</x>"
 TEXTS = (FORMULA, MARKUP, 'it\'s "a", b; {c} %s \\', "one\ntwo\r\n\tthree", "Doña Ana 郡 🚗", "a\x00\x0b\x1bz")
@@ -27,38 +27,38 @@ _MOVES_SHAPE = "moves-output"
 Variation = tuple[str, str, Any]  # the property, the input in words, and the input
 
 
-def clean_sample(bench: Bench, takes: Sequence[str], folder: Path) -> Dataset:
+def clean_sample(harness: Harness, takes: Sequence[str], folder: Path) -> Dataset:
     """Three counties: as an inventory, as county inputs, or as MOVES output taken on to a shape in `takes`."""
     if "inventory" in takes:
         cells = [(c, s, p) for c in _COUNTIES for s in ("2201210080", "2202620080") for p in ("CO", "NOX", "VOC")]
         rows = [{"county": c, "scc": s, "pollutant": p, "emissions": n / 4} for n, (c, s, p) in enumerate(cells, 1)]
         return inventory(*rows)
     if "county-inputs" in takes and _MOVES_SHAPE not in takes:
-        return _county_inputs(bench, folder / "sample.csv")
+        return _county_inputs(harness, folder / "sample.csv")
     vehicles = [{"countyID": int(county), "sourceTypeID": type} for county in _COUNTIES for type in (21, 31)]
     emissions = [v | {"pollutantID": p, "emissionQuant": n + p / 4} for n, v in enumerate(vehicles) for p in (2, 3)]
     path = moves_database(folder / "sample.sqlite", emissions, vehicles)
-    registry, session = bench.registry, bench.session()
-    data = bench.read(session.options(registry.get("readers", "moves")), Source(str(path), path.name))
+    registry, session = harness.registry, harness.session()
+    data = harness.read(session.options(registry.get("readers", "moves")), Source(str(path), path.name))
     route = registry.get("shapes", _MOVES_SHAPE).route
-    earlier = route[: route.index(bench.name)] if bench.kind == "transform" and bench.name in route else ()
+    earlier = route[: route.index(harness.name)] if harness.kind == "transform" and harness.name in route else ()
     for name in route:
         step = session.options(registry.get("transforms", name))
         # A job checks data just before it leaves its shape.
-        unfinished = bench.kind == "check" and step.gives(data.shape) == data.shape
+        unfinished = harness.kind == "check" and step.gives(data.shape) == data.shape
         if data.shape in takes and not (name in earlier or unfinished):
             break
-        data = bench.transform(step, data)
+        data = harness.transform(step, data)
     if data.shape not in takes:
         raise ValueError(f"The kit has no sample of {' or '.join(takes)} data. Pass one as data=.")
     return data
 
 
-def _county_inputs(bench: Bench, path: Path) -> Dataset:
+def _county_inputs(harness: Harness, path: Path) -> Dataset:
     lines = [f"{county},2023,{type},{type * 1000}" for county in _COUNTIES for type in (21, 31)]
     path.write_text("\n".join(["FIPS,yearID,sourceTypeID,VMT", *lines, ""]), encoding="utf-8")
-    reader = bench.session().options(bench.registry.get("readers", "county"))
-    return bench.read(reader, Source(str(path), path.name))
+    reader = harness.session().options(harness.registry.get("readers", "county"))
+    return harness.read(reader, Source(str(path), path.name))
 
 
 def variations(data: Dataset, shape: Shape) -> Iterator[Variation]:

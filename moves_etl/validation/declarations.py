@@ -8,11 +8,11 @@ import attrs
 
 from moves_etl.errors import suggest
 from moves_etl.host.registry import Registry
-from moves_etl.validation.check import Check, Profile
+from moves_etl.model.check import Check, Profile
 
 
 @attrs.frozen
-class Misnomer:
+class BadName:
     """`certain` is False where a plugin that is disabled or broken may have what is named."""
 
     plugin: str
@@ -23,16 +23,16 @@ class Misnomer:
         return f"In the plugin {self.plugin!r}, {self.message}"
 
 
-def misnomers(registry: Registry) -> Iterator[Misnomer]:
+def bad_names(registry: Registry) -> Iterator[BadName]:
     for kind, faults_of in (("profiles", _of_profile), ("checks", _of_check)):
         for name, item in registry.all(kind).items():
             for fault, certain in faults_of(item, registry):
                 certain = certain or not (registry.disabled or registry.broken())
-                yield Misnomer(registry.owners[kind, name], f"the {kind[:-1]} {name!r} {fault}", certain)
+                yield BadName(registry.owners[kind, name], f"the {kind[:-1]} {name!r} {fault}", certain)
     for name, writer in registry.all("writers").items():
         for fault, _ in _unknown("demands the profile", writer.profile, "profiles", registry):
             certain = not (registry.disabled or registry.broken())
-            yield Misnomer(registry.owners["writers", name], f"the writer {name!r} {fault}", certain)
+            yield BadName(registry.owners["writers", name], f"the writer {name!r} {fault}", certain)
 
 
 def _unknown(verb: str, name: str | None, kind: str, registry: Registry) -> Iterator[tuple[str, bool]]:

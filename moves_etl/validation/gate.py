@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from math import isclose
 
 import polars as pl
 
-from moves_etl.errors import InputError, PluginError, suggest
-from moves_etl.files.ahead import in_pairs
-from moves_etl.host.context import Context
+from moves_etl.errors import InputError, PluginError, suggest, type_of
+from moves_etl.files.threads import map_in_threads
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
+from moves_etl.model.check import Check, Level, NotApplicable, NotChecked, Setting, members
+from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.frames import is_pandas, polars_frame
 from moves_etl.model.gather import gather
-from moves_etl.model.shapes import Shape
-from moves_etl.validation.check import Check, Level, NotApplicable, NotChecked, Setting, members
-from moves_etl.validation.declarations import ancestry, misnomers
-from moves_etl.validation.report import CheckResult, Finding
+from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses
+from moves_etl.model.report import CheckResult, Finding, Waiver
+from moves_etl.model.shapes import Shape, as_polars
+from moves_etl.validation.declarations import ancestry, bad_names
 from moves_etl.validation.step_checks import STEP_CHECKS
 from moves_etl.validation.tally import Tally
 from moves_etl.validation.waivers import GateOptions
@@ -33,21 +37,41 @@ _STRICTNESS = ("off", "warning", "critical")
 
 
 class Gate:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._checks: Mapping[str, Check] = {**STEP_CHECKS, **session.registry.all("checks")}
+    """It keeps a run's record: the findings, the profiles that were enforced, and the `ledger` as last checked.
+
+    Of its own `conditions`, a test of one plugin keeps only the ledger.
+    """
+
+    def __init__(self, session: Session, conditions: Collection[str] = tuple(CONDITIONS)) -> None:
+        self._session, self._enforced = session, conditions
         self._tallies: dict[str, Tally] = {}
         self._conditions: dict[str, list[str]] = {}
-        self.options = session.options(GateOptions)
-        self._waivers = self.options.waivers()
+        self._counts: Sequence[LedgerLine] = ()
+        self.ledger: Ledger | None = None
         self.profiles: list[str] = []
+
+    @cached_property
+    def options(self) -> GateOptions:
+        return self._session.options(GateOptions)
+
+    @cached_property
+    def _checks(self) -> Mapping[str, Check]:
+        return {**STEP_CHECKS, **self._session.registry.all("checks")}
+
+    @cached_property
+    def _waivers(self) -> list[Waiver]:
+        return self.options.waivers()
+
+    def refuse_bad_names(self) -> None:
+        """A waiver, a level or a plugin's declaration that names nothing would pass without effect."""
+        session = self._session
         idle = set[str]()
-        for misnomer in misnomers(session.registry):
-            if misnomer.certain:
-                raise PluginError(str(misnomer))
-            if misnomer.plugin not in idle:
-                idle.add(misnomer.plugin)
-                session.notices[f"{misnomer} If it is in a plugin that is disabled, what names it does not run."] = None
+        for bad_name in bad_names(session.registry):
+            if bad_name.certain:
+                raise PluginError(str(bad_name))
+            if bad_name.plugin not in idle:
+                idle.add(bad_name.plugin)
+                session.notices[f"{bad_name} If it is in a plugin that is disabled, what names it does not run."] = None
         for id in [*(waiver.id for waiver in self._waivers), *self.options.levels]:
             if id in CONDITIONS:
                 raise InputError(f"{id} cannot be waived or given another level. {CONDITIONS[id][1]}")
@@ -59,7 +83,31 @@ class Gate:
 
     def require(self, condition: str, breaches: Iterable[str]) -> None:
         """Record one of the gate's own conditions, with a message for each breach of it."""
-        self._conditions.setdefault(condition, []).extend(breaches)
+        if condition in self._enforced:
+            self._conditions.setdefault(condition, []).extend(breaches)
+
+    def balance(self, ledger: Ledger, declared: Declared, measured: Masses, culprit: str) -> Ledger:
+        """The ledger after a step, which must have declared all that it did to the mass."""
+        breaches = [
+            f"{culprit} left {found:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
+            for (pollutant, period, unit, _), expected, found in ledger.imbalances(declared, measured)
+        ]
+        self.require("core.ledger", breaches)
+        return ledger.after(declared, measured)
+
+    def balance_counts(self, lines: Sequence[LedgerLine]) -> None:
+        """Take a reader's own lines, each of which must balance."""
+        self._counts = lines
+        due = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
+        breaches = [
+            f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {found:.10g}."
+            for line, found in due
+            if not isclose(line.read, found, rel_tol=TOLERANCE)
+        ]
+        self.require("core.ledger", breaches)
+
+    def ledger_lines(self) -> tuple[LedgerLine, ...]:
+        return (*(self.ledger.lines() if self.ledger else ()), *self._counts)
 
     def record(self, check: Check, rows: pl.DataFrame, data: Dataset) -> None:
         """Count what one of the STEP_CHECKS found in a batch."""
@@ -120,7 +168,7 @@ class Gate:
         examined: Counter[str] = Counter()
 
         def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
-            (number, batch), session, outcomes = numbered, self._session.aside(), []
+            (number, batch), session, outcomes = numbered, self._session.forked(), []
             context = Context(session, shape, profile=profile)
             for tally, level in active:
                 check = tally.check
@@ -130,7 +178,7 @@ class Gate:
                     outcomes.append((tally, level, rows, self._call(check, batch, context, shrink=check.gathers)))
             return batch, session, outcomes
 
-        for batch, session, outcomes in in_pairs(judged, enumerate(batches)):
+        for batch, session, outcomes in map_in_threads(judged, enumerate(batches)):
             self._session.adopt(session)
             for tally, level, rows, outcome in outcomes:
                 if isinstance(outcome, Dataset):
@@ -161,9 +209,11 @@ class Gate:
                         result = check.find(data, context)
                     except (NotApplicable, NotChecked) as reason:
                         return reason.with_traceback(None)
+                if isinstance(result, Dataset) or is_pandas(result):
+                    result = as_polars(result) if isinstance(result, Dataset) else polars_frame(result)
                 if not isinstance(result, Dataset if shrink else pl.DataFrame):
                     due = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
-                    raise TypeError(f"it returned {type(result).__name__}, not {due}")
+                    raise TypeError(f"it returned {type_of(result)}, not {due}")
                 return result
         except PluginError as error:
             return error

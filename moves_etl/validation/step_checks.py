@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import FIELDS
 from moves_etl.model.ledger import TOLERANCE, Change
 from moves_etl.model.merge import amount_of, cell_of
 from moves_etl.model.shapes import Shape
-from moves_etl.validation.check import Check
 
 _NAMES = ("county", "scc", "period", "pollutant")
 

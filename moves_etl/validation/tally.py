@@ -9,12 +9,11 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import redact
+from moves_etl.model.check import Check, Level
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import UNPARSED
 from moves_etl.model.places import place_of
-from moves_etl.validation.check import Check, Level
-from moves_etl.validation.report import CheckResult, CheckStatus, Finding
-from moves_etl.validation.waivers import Waiver
+from moves_etl.model.report import CheckResult, CheckStatus, Finding, Waiver
 
 
 @attrs.define

@@ -6,30 +6,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
-import polars as pl
 
 from moves_etl.errors import InputError, suggest
-from moves_etl.host.options import Options, option
-from moves_etl.validation.check import Setting
+from moves_etl.model.check import Setting
+from moves_etl.model.options import Options, option
+from moves_etl.model.report import Waiver
 
 NO_REASON = "no reason given"
-
-
-@attrs.frozen
-class Waiver:
-    """Lets a check's findings pass: all of them, or those of some counties or SCCs."""
-
-    id: str
-    reason: str
-    counties: tuple[str, ...] = ()
-    sccs: tuple[str, ...] = ()
-
-    def covers(self, rows: pl.DataFrame) -> pl.Expr:
-        covered = pl.lit(True)
-        for column, codes in (("county", self.counties), ("scc", self.sccs)):
-            if codes:
-                covered &= pl.col(column).is_in(codes).fill_null(False) if column in rows.columns else False
-        return covered
 
 
 @attrs.frozen(kw_only=True)

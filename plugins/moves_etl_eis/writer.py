@@ -14,8 +14,8 @@ from moves_etl import Context, Dataset, InputError, Output, Part, option
 from moves_etl_eis.categories import category_of, split, survives_trimming, trim, with_default_method
 from moves_etl_eis.cers.document import write_document
 from moves_etl_eis.cers.omissions import omit
-from moves_etl_eis.cers.pieces import Splitting, write_pieces
 from moves_etl_eis.cers.reader import CersReader
+from moves_etl_eis.cers.split_files import Splitting, write_pieces
 from moves_etl_eis.components import TABLES, details
 from moves_etl_eis.header import CATEGORIES, choose, origin, settle, settle_year, stated
 from moves_etl_eis.resubmission import Resubmission, foresee

@@ -15,7 +15,7 @@ from pathlib import Path
 import attrs
 
 from moves_etl import InputError
-from moves_etl_ff10.layout import FORMATS
+from moves_etl_ff10.columns import FORMATS
 
 _START_LINES = 500
 _LINE_LENGTH = 1 << 16

@@ -12,8 +12,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, open_tables, option
+from moves_etl_ff10.columns import EMISSION_COLUMNS, MONTH_VALUES
 from moves_etl_ff10.heading import declares_ff10, read_heading
-from moves_etl_ff10.layout import EMISSION_COLUMNS, MONTH_VALUES
 from moves_etl_ff10.rows import by_period, with_place, with_pollutant
 
 _REQUIRED = ("region_cd", "scc", "poll", "ann_value")

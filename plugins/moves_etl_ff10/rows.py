@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, InputError
-from moves_etl_ff10.layout import COUNTRIES, MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
+from moves_etl_ff10.columns import COUNTRIES, MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
 
 _COUNTRY_CODES = {name: code for code, name in COUNTRIES.items()}
 _COUNTRY_CODES |= {"USA": "US", "UNITED STATES": "US", "CAN": "CA", "MEX": "MX"}

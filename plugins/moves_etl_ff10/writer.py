@@ -12,8 +12,8 @@ import attrs
 import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
-from moves_etl_ff10.cells import PLACE, activity_rows, emission_rows, fitted, nation
-from moves_etl_ff10.layout import ACTIVITY_COLUMNS, COUNTRIES, EMISSION_COLUMNS
+from moves_etl_ff10.columns import ACTIVITY_COLUMNS, COUNTRIES, EMISSION_COLUMNS
+from moves_etl_ff10.wide_rows import PLACE, activity_rows, emission_rows, fitted, nation
 
 _CATEGORIES = ("Onroad", "Nonroad", "Nonpoint")
 _DIGITS = 12

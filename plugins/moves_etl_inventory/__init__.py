@@ -43,8 +43,18 @@ def register_references() -> list[type[Reference]]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import changes, doubles, expect, totals
+    from moves_etl_inventory import changes, duplicates, expect, totals
     from moves_etl_inventory.runs import content_checks, plausibility, runspec_checks, split_checks, time_checks
 
-    modules = time_checks, split_checks, content_checks, runspec_checks, plausibility, doubles, totals, expect, changes
+    modules = (
+        time_checks,
+        split_checks,
+        content_checks,
+        runspec_checks,
+        plausibility,
+        duplicates,
+        totals,
+        expect,
+        changes,
+    )
     return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]

@@ -5,7 +5,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
 from moves_etl_inventory.grouping import sum_by
-from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, SOURCE_HOURS
+from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, SOURCE_HOURS
 from moves_etl_inventory.scc import VEHICLE, vehicles_of
 from moves_etl_inventory.shape import MOVES_TOTALS
 

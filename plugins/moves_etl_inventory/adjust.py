@@ -7,8 +7,8 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Transform, option, read_table, tons_per
-from moves_etl_inventory.cells import stated_year, with_state
 from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes
+from moves_etl_inventory.components import stated_year, with_state
 from moves_etl_inventory.rules import match, number_rules
 
 _KEYS = ("state", "county", "tribe", "scc", "pollutant", "period", "year")

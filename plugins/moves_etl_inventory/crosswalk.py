@@ -19,9 +19,9 @@ from moves_etl import (
     read_table,
     without_orphans,
 )
-from moves_etl_inventory.cells import components
 from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes, some
-from moves_etl_inventory.doubles import first_repeat
+from moves_etl_inventory.components import components
+from moves_etl_inventory.duplicates import first_repeat
 from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
 

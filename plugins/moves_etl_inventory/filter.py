@@ -6,7 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, without_orphans
-from moves_etl_inventory.cells import components, with_state
+from moves_etl_inventory.components import components, with_state
 
 
 @attrs.frozen(kw_only=True)

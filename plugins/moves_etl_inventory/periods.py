@@ -20,14 +20,14 @@ from moves_etl_inventory.calendar import (
     read_month_map,
 )
 from moves_etl_inventory.grouping import sum_by
-from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.repeats import IS_STOCK, count_once, usable_activity
+from moves_etl_inventory.runs import coverage
+from moves_etl_inventory.runs.shared_activity import IS_STOCK, count_once, usable_activity
 from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
 
 AS_RUN = "AS-RUN"
 PARTIAL = "-PARTIAL"
-_TIME = {"time_step", *cover.IDS}
+_TIME = {"time_step", *coverage.IDS}
 _PeriodName = Literal[
     "annual", "monthly", "ozone-day", "ozone-season", "winter", "as-run",
     "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
@@ -73,7 +73,7 @@ class Periods(Transform):
 
     def _totals(self, data: Dataset, calendar: Calendar, context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         runs = data["runs"]
-        emissions = cover.with_step(data["emissions"], runs)
+        emissions = coverage.with_step(data["emissions"], runs)
         activity, _ = count_once(usable_activity(data), runs)
         away = {"rows", "nulls", "non_finite", "minimum", "weight"} | ({"run", "state"} - context.needs)
         if emissions["iteration"].n_unique() == 1:
@@ -143,7 +143,7 @@ def _with_idle_months(rows: pl.DataFrame) -> pl.DataFrame:
     monthly = rows.filter(pl.col("period").is_in(MONTH_CODES))
     if monthly.is_empty():
         return rows
-    ran = monthly.select(*cover.COUNTY, "pollutant_id", "period").unique(maintain_order=True)
+    ran = monthly.select(*coverage.COUNTY, "pollutant_id", "period").unique(maintain_order=True)
     cells = monthly.drop_nulls("quantity").drop("period", "quantity").unique(maintain_order=True)
     due = cells.join(ran, on=ran.columns[:-1], nulls_equal=True, maintain_order="left_right")
     idle = due.join(monthly, on=due.columns, how="anti", nulls_equal=True, maintain_order="left")
@@ -155,7 +155,7 @@ def _mark_partial(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     if short.is_empty():
         return emissions, activity
-    on = [*cover.COUNTY, "period"]
+    on = [*coverage.COUNTY, "period"]
     marked = emissions.join(short, on=on, how="left", nulls_equal=True, maintain_order="left")
     if marked["activity_only"].is_not_null().any():
         context.notice(

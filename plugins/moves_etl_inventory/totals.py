@@ -4,8 +4,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, NotApplicable, Transform, check, fold, merge_cells, option
-from moves_etl_inventory.cells import with_state
-from moves_etl_inventory.doubles import first_repeat
+from moves_etl_inventory.components import with_state
+from moves_etl_inventory.duplicates import first_repeat
 from moves_etl_inventory.shape import APART
 
 _COLUMNS = (

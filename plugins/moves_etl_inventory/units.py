@@ -6,7 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option, tons_per
-from moves_etl_inventory.runs.repeats import MILES_PER_KM
+from moves_etl_inventory.runs.shared_activity import MILES_PER_KM
 from moves_etl_inventory.shape import MOVES_TOTALS
 
 _Mass = Literal["TON", "LB", "KG", "G"]

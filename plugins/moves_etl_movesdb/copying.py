@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, option
-from moves_etl_movesdb import catalogue
+from moves_etl_movesdb import catalog
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.decoding import Decoder
 from moves_etl_movesdb.forms import form_of
@@ -126,7 +126,7 @@ def _declares_types(source: Source, table: StoredTable) -> bool:
 
 def _difference(copy: _Copy) -> str | None:
     """How a table departs from the catalogue's layout."""
-    if (known := catalogue.closest(copy.name, copy.columns)) is None:
+    if (known := catalog.closest(copy.name, copy.columns)) is None:
         return None
     held, expected = {name.casefold() for name in copy.columns}, {c.name.casefold() for c in known.columns}
     extra = [name for name in copy.columns if name.casefold() not in expected]

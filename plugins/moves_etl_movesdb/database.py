@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
-from moves_etl_movesdb.layout import TABLE_NAMES, lacked, role_of
+from moves_etl_movesdb.output_tables import TABLE_NAMES, lacked, role_of
 from moves_etl_movesdb.rows import FrameRows
 from moves_etl_movesdb.sums import sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness

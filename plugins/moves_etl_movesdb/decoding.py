@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from moves_etl_movesdb import catalogue
+from moves_etl_movesdb import catalog
 from moves_etl_movesdb.database import StoredTable
 
 _SAME = {"sourcebinfueltypeid": "fueltypeid", "fuelsupplyfueltypeid": "fueltypeid"}
@@ -49,13 +49,13 @@ class Decoder:
                 for process, name in processes
                 if pollutant
             }
-        if table in dict(catalogue.lookups(column)) or (nonroad and column == _ONROAD_ONLY):
+        if table in dict(catalog.lookups(column)) or (nonroad and column == _ONROAD_ONLY):
             return {}
         if column not in self._own:
             self._own[column] = {}
-            for name, label in reversed(catalogue.lookups(column)):
+            for name, label in reversed(catalog.lookups(column)):
                 self._own[column] |= self._read(name, column, label)
-        ours = {} if nonroad and column == _OUR_ONROAD_NAMES else catalogue.names(column)
+        ours = {} if nonroad and column == _OUR_ONROAD_NAMES else catalog.names(column)
         return {**{str(id): name for id, name in ours.items()}, **self._own[column]}
 
     def _read(self, name: str, column: str, label: str) -> _Names:

@@ -14,7 +14,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import FORMS, form_of
 from moves_etl_movesdb.latest import Held, replacements
@@ -85,7 +85,9 @@ class MovesReader(Reader):
                 _refuse_rates(database, source)
                 raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
             for role in database.renamed:
-                context.notice(f"{database.tables[role].label} is read as {layout.TABLE_NAMES[role]}, by its columns.")
+                context.notice(
+                    f"{database.tables[role].label} is read as {output_tables.TABLE_NAMES[role]}, by its columns."
+                )
             evidence = attrs.evolve(self._evidence(database, source), stand_in=database.stand_in)
             blocks = self._blocks(database, evidence, chosen, found, context)
             if latest:
@@ -132,13 +134,13 @@ class MovesReader(Reader):
                 yield role, cells
 
     def _evidence(self, database: Database, source: Source) -> Evidence:
-        records = _records(database.tables.get("runs"), layout.RUN_COLUMNS)
+        records = _records(database.tables.get("runs"), output_tables.RUN_COLUMNS)
         by_id = {record["run_id"]: record for record in records if record["run_id"] is not None}
         if len(by_id) < len({tuple(record.values()) for record in records}):
             raise InputError(
                 f"{database.tables['runs'].label}: each row needs a MOVESRunID of its own. Export it again."
             )
-        errors = _records(database.tables.get("errors"), layout.ERROR_COLUMNS)
+        errors = _records(database.tables.get("errors"), output_tables.ERROR_COLUMNS)
         return Evidence(
             label=source.label,
             records=by_id,
@@ -176,7 +178,7 @@ class MovesReader(Reader):
 def _refuse_rates(database: Database, source: Source) -> None:
     """For a database with no emissions. An Inventory run has the rate tables too, but empty."""
     rates = database.tables.get("rates")
-    scales = (record.get("scale") or "" for record in _records(database.tables.get("runs"), layout.RUN_COLUMNS))
+    scales = (record.get("scale") or "" for record in _records(database.tables.get("runs"), output_tables.RUN_COLUMNS))
     if any(scale.lower().startswith(("rates", "meso")) for scale in scales) or (
         rates and any(block.height for block in rates.rows(rates.columns[:1]))
     ):
@@ -184,5 +186,5 @@ def _refuse_rates(database: Database, source: Source) -> None:
 
 
 def _records(table: StoredTable | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:
-    blocks = table.blocks(layout.present(fields, table.columns)) if table else ()
+    blocks = table.blocks(output_tables.present(fields, table.columns)) if table else ()
     return [record for block in blocks for record in block.iter_rows(named=True)]

@@ -10,8 +10,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, InputError, fold
-from moves_etl_movesdb.cells import NONROAD_ROAD
 from moves_etl_movesdb.messages import PARTIAL, is_error
+from moves_etl_movesdb.output_rows import NONROAD_ROAD
 from moves_etl_movesdb.runspec import RunSpec
 
 _SPELLINGS = {

@@ -9,10 +9,10 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Field, InputError, fold
-from moves_etl_movesdb import layout
-from moves_etl_movesdb.cells import to_cells
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.duplicates import Duplicates, find_duplicates
+from moves_etl_movesdb.output_rows import to_cells
 from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
@@ -33,11 +33,16 @@ class Scan:
 
 def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Context) -> Iterator[pl.DataFrame]:
     table, role = scan.table, scan.role
-    keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
-    held, units = layout.present(keys, table.columns), layout.present(layout.UNIT_COLUMNS, table.columns)
-    (quantity,) = layout.present({layout.QUANTITY[role]: Field("quantity")}, table.columns)
-    uniqueness = Uniqueness(layout.present(layout.SORT_ORDER[role], table.columns), server_rows)
-    if layout.RUN_ID not in held.values():
+    keys = output_tables.KEYS[role] | {
+        name: field for name, field in output_tables.DETAIL.items() if field.name in context.needs
+    }
+    held, units = (
+        output_tables.present(keys, table.columns),
+        output_tables.present(output_tables.UNIT_COLUMNS, table.columns),
+    )
+    (quantity,) = output_tables.present({output_tables.QUANTITY[role]: Field("quantity")}, table.columns)
+    uniqueness = Uniqueness(output_tables.present(output_tables.SORT_ORDER[role], table.columns), server_rows)
+    if output_tables.RUN_ID not in held.values():
         context.notice(f"{table.label} has no MOVESRunID, so it is read as one run.")
     task = f"Reading {table.name}"
     context.progress(task, 0)

@@ -84,4 +84,5 @@ MOVES_OUTPUT = Shape(
     route=("periods", "pollutants", "units", "scc", "activity", "totals"),
     describe=_describe,
     source_mass=_source_mass,
+    provenance="runs",
 )

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.duplicates import Duplicates
 from moves_etl_movesdb.runspec import RunSpec
 from moves_etl_movesdb.scan import Scan
@@ -81,4 +81,6 @@ def _lacking(scan: Scan, runspec: RunSpec | None) -> list[str]:
     if scan.role == "activity" and not (runspec and runspec.summed_away):
         unused |= {"fuelSubTypeID"}  # MOVES2014 has no such column
     held = set(map(fold, scan.table.columns))
-    return [column for column in layout.SORT_ORDER[scan.role] if column not in unused and fold(column) not in held]
+    return [
+        column for column in output_tables.SORT_ORDER[scan.role] if column not in unused and fold(column) not in held
+    ]

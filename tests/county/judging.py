@@ -8,7 +8,7 @@ from moves_etl import Context, Dataset
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl_county.checks import catalogue
-from moves_etl_movesdb.catalogue import table as catalogue_table
+from moves_etl_movesdb.catalog import table as catalogue_table
 from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT
 
 NAME = "c36109y2023_20240601"

@@ -4,7 +4,7 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import Registry
-from moves_etl_movesdb import catalogue
+from moves_etl_movesdb import catalog
 from tests import server as servers
 from tests.county import clean
 
@@ -15,7 +15,7 @@ def load(server, name, tables):
     server.new_database(name)
     with server.connect(name) as connection, connection.cursor() as cursor:
         for table, rows in tables.items():
-            columns = catalogue.table(table).columns
+            columns = catalog.table(table).columns
             parts = [f"`{column.name}` {column.sql}" for column in columns]
             if key := ", ".join(f"`{column.name}`" for column in columns if column.key):
                 parts.append(f"PRIMARY KEY ({key})")

@@ -12,7 +12,7 @@ from pytest import approx
 
 import moves_etl
 from moves_etl import FIELDS, INVENTORY, Dataset, InputError
-from moves_etl_eis.cers.layout import elements
+from moves_etl_eis.cers.element_map import elements
 from tests.eis.inventories import convert, frame, inventory
 from tests.eis.test_cers import FORMS, write
 from tests.support import IDENTITY, submitted, totals
@@ -152,7 +152,7 @@ def test_the_empty_workbook_has_lists_and_can_be_filled(cli, tmp_path):
 
 
 def test_a_long_table_goes_on_in_a_second_sheet_but_a_copied_sheet_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("moves_etl.files.sheets.MAX_ROWS", 3)
+    monkeypatch.setattr("moves_etl.files.xlsx_writer.MAX_ROWS", 3)
     rows = frame([{"county": "36109", "scc": "1", "period": "A", "pollutant": name, "emissions": 1} for name in "ABC"])
     with moves_etl.Workbook(tmp_path / "a.xlsx") as book:
         book.sheet("Emissions", [rows])

@@ -3,7 +3,7 @@ import pytest
 import sqlalchemy
 
 from moves_etl import InputError, connect
-from moves_etl.files.loading import write_tables
+from moves_etl.files.sql_writer import write_tables
 
 ODD = 'a `b" 5%; :c'
 ROWS = pl.DataFrame({ODD: ["'); DROP \U0001f697", None], "n": [2**40, None], "x": [0.1 + 0.2, 1e-300]})

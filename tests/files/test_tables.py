@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from moves_etl import FIELDS, Field, InputError, open_tables, read_table
-from moves_etl.files import delimited, parquet
+from moves_etl.files import csv_reader, parquet_reader
 
 WANTED = {name: FIELDS[name] for name in ("county", "scc", "year", "emissions", "comment", "start_date")}
 CLEAN = "county,year,emissions,comment\n09011,2022,1234.5,Doña Ana\n36109,2023,0.25,\n"
@@ -21,7 +21,7 @@ HEADER, FIRST, SECOND = CLEAN.splitlines(keepends=True)
 
 @pytest.fixture(params=[16 << 20, 7], ids=["one block", "a block a line"])
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", request.param)
+    monkeypatch.setattr(csv_reader, "BLOCK_BYTES", request.param)
 
     def read(content, **options):
         path = tmp_path / "t.csv"
@@ -180,13 +180,13 @@ def test_the_cut_changes_nothing(tmp_path_factory, rows, separator, size):
         csv.writer(file, delimiter=separator).writerows([("year", "emissions", "comment"), *rows])
     lines = [2 + sum(1 + row[2].count("\n") for row in rows[:index]) for index in range(len(rows))]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "BLOCK_BYTES", size)
+        patch.setattr(csv_reader, "BLOCK_BYTES", size)
         found = open_tables(path, WANTED)[0].read(WANTED)
     assert found.rows() == [(*row, line) for row, line in zip(rows, lines, strict=True)]
 
 
 def test_parquet_columns_of_other_types_are_converted(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet, "BLOCK_ROWS", 2)
+    monkeypatch.setattr(parquet_reader, "BLOCK_ROWS", 2)
     path = tmp_path / "run[1].data"
     pl.DataFrame(
         {

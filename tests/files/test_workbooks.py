@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from moves_etl import FIELDS, InputError, Workbook, open_tables, read_table
-from moves_etl.files import sheets, workbook
+from moves_etl.files import xlsx_reader, xlsx_writer
 
 WANTED = {name: FIELDS[name] for name in ("county", "scc", "year", "emissions", "comment", "start_date")}
 
@@ -71,7 +71,7 @@ def test_a_damaged_or_oversize_workbook_is_refused(path, monkeypatch):
     edit(path, b"</sheetData>", b"")
     with pytest.raises(InputError, match="damaged"):
         open_tables(path)
-    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(xlsx_reader, "MAX_UNPACKED", 1000)
     with pytest.raises(InputError, match="limit"):
         open_tables(path)
 
@@ -105,7 +105,7 @@ def test_a_cell_that_is_too_long_is_refused_and_no_file_is_made(path):
 
 
 def test_a_long_table_goes_on_in_further_sheets(path, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_ROWS", 3)
+    monkeypatch.setattr(xlsx_writer, "MAX_ROWS", 3)
     with Workbook(path) as book:
         book.sheet("Data", [pl.DataFrame({"year": [1, 2, 3]}), pl.DataFrame({"year": [4]})])
     assert [(table.label, table.name, table.read(WANTED)["year"].to_list()) for table in open_tables(path)] == [

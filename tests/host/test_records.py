@@ -6,7 +6,7 @@ import pytest
 from attrs import evolve
 
 from moves_etl import InputError, Record, RecordTransform, record_check, testing
-from moves_etl.host import recordwise
+from moves_etl.host import record_plugins
 from tests.support import ledger, totals
 
 DATA = testing.inventory(
@@ -77,7 +77,7 @@ def test_a_change_of_mass_needs_a_reason(function):
 
 
 def test_drops_and_changes_enter_the_ledger(monkeypatch):
-    monkeypatch.setattr(recordwise, "_RECORDS_AT_ONCE", 2)
+    monkeypatch.setattr(record_plugins, "_RECORDS_AT_ONCE", 2)
     rule = Explained(lambda r: [] if r.emissions == 4 else [evolve(r, emissions=r.emissions * 3)])
     result = testing.run_transform(rule, DATA)
     nox = ledger(result)["NOX", "A"]

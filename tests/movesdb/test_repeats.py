@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import moves_etl
 from moves_etl import Field
-from moves_etl.files import delimited
+from moves_etl.files import csv_reader
 from moves_etl_movesdb import scan
 from moves_etl_movesdb.myisam import fixed
 from moves_etl_movesdb.packing import merged, pack, value_lanes
@@ -48,7 +48,7 @@ def test_a_proof_is_never_given_where_a_key_repeats(blocks, ordered):
 @pytest.fixture(params=["csv", "myisam"])
 def store(request, mariadb, tmp_path, monkeypatch):
     """Keeps rows in a form that is read in many small blocks."""
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 9000)
+    monkeypatch.setattr(csv_reader, "BLOCK_BYTES", 9000)
     monkeypatch.setattr(fixed, "BLOCK_BYTES", 9000)
 
     def stored(rows, runs):

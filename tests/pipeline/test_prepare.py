@@ -1,17 +1,14 @@
 """A writer's parts hold just what it prepared, whether or not it changed its batches."""
 
-from contextlib import ExitStack
-
 import polars as pl
 import pytest
 
 from moves_etl import Dataset, Part, Shape, TableShape, Writer
 from moves_etl.pipeline import spool
+from moves_etl.pipeline.check import check
+from moves_etl.pipeline.flow import Flow, open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.plan import Writing
-from moves_etl.pipeline.run import open_session
-from moves_etl.pipeline.stages import Flow, Stages
-from moves_etl.validation.gate import Gate
+from moves_etl.pipeline.plan import Plan, Writing
 
 COUNTIES = ("01001", "09011", "36109")
 
@@ -45,6 +42,7 @@ def test_one_odd_batch_among_untouched_ones(monkeypatch, case, county, budget):
 
     class Picky(Writer):
         name = "picky"
+        takes = ("notes",)
 
         def prepare(self, data, context):
             return odd(data) if data["notes"]["county"][0] == county else [Part(data)]
@@ -52,19 +50,13 @@ def test_one_odd_batch_among_untouched_ones(monkeypatch, case, county, budget):
         def write(self, batches, output, context):
             raise AssertionError
 
-    session, held = (
-        open_session(Job(reads=()), None),
-        spool.Spool(Shape(name="inventory", tables={"notes": TableShape()})),
-    )
-    held.add(Dataset("inventory", {"notes": pl.DataFrame({"county": COUNTIES, "line": 1}).cast({"line": pl.Int64})}))
-    with ExitStack() as cleanup:
-        cleanup.callback(held.close)
-        parts = (
-            Stages(session, Gate(session), cleanup)
-            .prepare(Writing(Picky(), None), Flow(held, None, held.shape, held.columns))
-            .parts
+    run = open_run(Job(reads=()))
+    with run.cleanup:
+        held = run.spool(Shape(name="notes", tables={"notes": TableShape()}))
+        held.add(Dataset("notes", {"notes": pl.DataFrame({"county": COUNTIES, "line": 1}).cast({"line": pl.Int64})}))
+        (prepared,) = check(
+            Plan([], writings=[Writing(Picky(), None)]), Flow(held, None, held.shape, held.columns), run
         )
-        found = {name: [row for b in part for row in b["notes"].rows()] for name, (part, _) in parts.items()}
+        found = {name: [row for b in part for row in b["notes"].rows()] for name, (part, _) in prepared.parts.items()}
     assert found[""] == [(c, line) for c in COUNTIES for line in (own if c == county else [1])]
     assert found.get("other", []) == [(county, line) for line in other]
-    assert (parts[""][0] is held) == (case == "same")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import moves_etl
-from moves_etl.pipeline import parcels
+from moves_etl.sources import archive
 from tests import support
 
 STORED = Path(__file__).parents[2] / "fixtures" / "stored"
@@ -49,9 +49,9 @@ def test_nothing_new_gives_no_export_unless_forced(agency, cli):
     assert len(agency.runs()) == 2
 
 
-@pytest.mark.parametrize("large", [1, parcels.LARGE_ROWS])
+@pytest.mark.parametrize("large", [1, archive.LARGE_ROWS])
 def test_only_a_changed_source_is_read_again(agency, monkeypatch, large):
-    monkeypatch.setattr(parcels, "LARGE_ROWS", large)
+    monkeypatch.setattr(archive, "LARGE_ROWS", large)
     moves_etl.run(agency.pipeline)
     agency.model(36109, 101.0)
     moves_etl.run(agency.pipeline)

@@ -144,7 +144,7 @@ def test_yesterdays_report_does_not_outlive_a_failure(agency, cli, monkeypatch, 
     if fault == "latest.json":
         (agency.exports / fault).write_text("{")
     else:
-        monkeypatch.setattr(run, "terms_of", lambda *_: 1 / 0)
+        monkeypatch.setattr(draft, "cache_key_of", lambda *_: 1 / 0)
     assert cli("run", agency.pipeline, "--log", "plain").exit_code > 1
     assert json.loads((agency.folder / "last.json").read_text())["status"] == "failed"
 

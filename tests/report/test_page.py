@@ -8,7 +8,7 @@ import pytest
 from lxml import html
 
 from moves_etl import Dataset, Report
-from moves_etl.validation.report import CheckResult, Finding
+from moves_etl.model.report import CheckResult, Finding
 from moves_etl_report.page.names import group_of, number
 from moves_etl_report.page.rates import spread_of
 from moves_etl_report.page.reporter import PageReporter

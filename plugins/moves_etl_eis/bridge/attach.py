@@ -9,8 +9,8 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Transform, option
-from moves_etl_eis.bridge.layout import DETAILS, SHEETS
 from moves_etl_eis.bridge.reader import refuse_unread
+from moves_etl_eis.bridge.sheet_columns import DETAILS, SHEETS
 from moves_etl_eis.components import CHILDREN, PLACE, TABLES, filled, whereabouts
 
 _TAKEN = {name: INVENTORY.tables[name].fields for name in TABLES if name not in ("emissions", "deletions")} | {

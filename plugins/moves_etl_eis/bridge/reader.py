@@ -24,9 +24,9 @@ from moves_etl import (
     open_tables,
     option,
 )
-from moves_etl_eis.bridge import layout
-from moves_etl_eis.bridge.family import distinct, unflatten, with_parents_keys
-from moves_etl_eis.bridge.layout import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
+from moves_etl_eis.bridge import sheet_columns
+from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys
+from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
 from moves_etl_eis.components import filled
 
 _LAST_ROW = 1_048_576
@@ -85,7 +85,7 @@ class BridgeReader(Reader):
         # Emissions need to be held only where other tables take keys from them, or give them some.
         streams = not any(INVENTORY.tables[SHEETS[sheet]].key for sheet in sheets if sheet != "Emissions")
         parents: dict[str, list[pl.DataFrame]] = {}
-        flat = "Emissions" in sheets and not layout.has_bridge_names(sheets["Emissions"][0])
+        flat = "Emissions" in sheets and not sheet_columns.has_bridge_names(sheets["Emissions"][0])
         for sheet, parts in sheets.items():
             blocks = (rows for table in parts for rows in _blocks(sheet, table, context) if rows.height)
             for rows in (
@@ -136,7 +136,7 @@ def _is_ours(table: Table) -> bool:
     if sheet is None:
         return False
     named = sheet != "Emissions" and fold(table.name) == fold(sheet)
-    return named or layout.holds_emissions(table) or layout.has_bridge_names(table)
+    return named or sheet_columns.holds_emissions(table) or sheet_columns.has_bridge_names(table)
 
 
 def _tables(source: Source) -> list[Table]:
@@ -150,7 +150,11 @@ def _tables(source: Source) -> list[Table]:
     else:
         beside = {path: Path(source.label).with_name(path.name).as_posix() for path in source.companions}
         labels = {source.path: source.label} | beside
-    return [table for path, label in labels.items() for table in open_tables(path, layout.known_columns(), label=label)]
+    return [
+        table
+        for path, label in labels.items()
+        for table in open_tables(path, sheet_columns.known_columns(), label=label)
+    ]
 
 
 def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:

@@ -10,7 +10,7 @@ import polars as pl
 
 import moves_etl
 from moves_etl import FIELDS, Context, Template
-from moves_etl_eis.bridge.layout import SHEETS, headings, usual_fields
+from moves_etl_eis.bridge.sheet_columns import SHEETS, headings, usual_fields
 from moves_etl_eis.header import CATEGORIES
 
 _FIXED = {"category": CATEGORIES, "submission_type": ("QA", "Production")}

@@ -11,7 +11,7 @@ import polars as pl
 
 import moves_etl
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
-from moves_etl_eis.bridge.layout import SHEETS, headings, usual_fields
+from moves_etl_eis.bridge.sheet_columns import SHEETS, headings, usual_fields
 from moves_etl_eis.bridge.template import choices
 from moves_etl_eis.categories import trim, with_default_method
 from moves_etl_eis.components import CHILDREN, TABLES, details, filled, keys, rows_of

@@ -14,9 +14,9 @@ from typing import IO, Any
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError
-from moves_etl_eis.cers.fitness import NOT_XML, refuse_field, refuse_unfit
-from moves_etl_eis.cers.layout import DATA_FILE, DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
+from moves_etl_eis.cers.element_map import DATA_FILE, DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
 from moves_etl_eis.cers.records import ESCAPES, render_locations
+from moves_etl_eis.cers.version_limits import NOT_XML, refuse_field, refuse_unfit
 from moves_etl_eis.header import settle_year
 
 CLOSING = b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n"

@@ -6,7 +6,7 @@ import re
 from datetime import datetime
 
 from moves_etl import Context, InputError
-from moves_etl_eis.cers.layout import DATA_FILE, DATA_FLOWS
+from moves_etl_eis.cers.element_map import DATA_FILE, DATA_FLOWS
 from moves_etl_eis.cers.problems import Problems, quote
 from moves_etl_eis.cers.rows import SPACE, ZONE, Component
 from moves_etl_eis.header import CATEGORIES

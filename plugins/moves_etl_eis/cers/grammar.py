@@ -9,7 +9,7 @@ from itertools import groupby
 import attrs
 
 from moves_etl import INVENTORY
-from moves_etl_eis.cers.layout import NAMESPACES, Element, elements
+from moves_etl_eis.cers.element_map import NAMESPACES, Element, elements
 
 _SINGLE = ("controls", "operating_details")
 _COPIES = {"locations": "location_copy", "processes": "process_copy", "periods": "period_copy"}

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import attrs
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError
-from moves_etl_eis.cers.layout import Element, elements
+from moves_etl_eis.cers.element_map import Element, elements
 from moves_etl_eis.components import CHILDREN, TABLES, filled
 
 _BACKBONE = ("locations", "processes", "periods", "emissions")

@@ -10,7 +10,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, fingerprint, option
 from moves_etl_eis.cers.container import XmlFile, find_xml, holds_cers
-from moves_etl_eis.cers.layout import DATA_FILE
+from moves_etl_eis.cers.element_map import DATA_FILE
 from moves_etl_eis.cers.problems import Problems, quote
 
 _BATCH_BYTES = 4 << 20

@@ -8,7 +8,7 @@ from itertools import groupby
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Dataset
-from moves_etl_eis.cers.layout import Element, elements
+from moves_etl_eis.cers.element_map import Element, elements
 from moves_etl_eis.components import CHILDREN, filled, keys, rows_of
 
 # A parser would turn a bare carriage return into a line feed.

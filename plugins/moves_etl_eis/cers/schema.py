@@ -12,8 +12,8 @@ from lxml import etree
 
 from moves_etl import Context, InputError
 from moves_etl_eis.cers.container import XmlFile
+from moves_etl_eis.cers.element_map import HEADER_NAMESPACE, NAMESPACES
 from moves_etl_eis.cers.grammar import version_of
-from moves_etl_eis.cers.layout import HEADER_NAMESPACE, NAMESPACES
 from moves_etl_eis.cers.parsing import Node, grow, line_of, split_tag
 
 _XSD = "http://www.w3.org/2001/XMLSchema"

@@ -9,9 +9,9 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from moves_etl import Context, InputError
+from moves_etl_eis.cers.element_map import HEADER_NAMESPACE, NAMESPACES
 from moves_etl_eis.cers.exchange import Exchange, other_category
 from moves_etl_eis.cers.grammar import Kind, Slot, cers_kind, document_kind, homes, tag_of, version_of
-from moves_etl_eis.cers.layout import HEADER_NAMESPACE, NAMESPACES
 from moves_etl_eis.cers.parsing import Node, line_of, split_tag
 from moves_etl_eis.cers.problems import Problems, quote
 from moves_etl_eis.cers.rows import SPACE, ZONE, Component, Rows

@@ -4,7 +4,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset
 from moves_etl_inventory import species
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK
 from moves_etl_inventory.runs.time_checks import calendar_of, moves_check
 from moves_etl_inventory.runs.views import kinds_of, pollutants_of, times_of
@@ -26,9 +26,9 @@ def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
     calendar_of(context)
     rows = kinds_of(data).drop_nulls("quantity")
     rows = rows.select(
-        *cover.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
+        *coverage.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
     )
-    runs = rows.group_by(*cover.COUNTY, "run", maintain_order=True).agg(pl.any("on_road")).filter(model="onroad")
+    runs = rows.group_by(*coverage.COUNTY, "run", maintain_order=True).agg(pl.any("on_road")).filter(model="onroad")
     counties = runs.group_by("county", "year", maintain_order=True).agg(pl.any("on_road"), runs=pl.col("run").head(5))
     return counties.filter(~pl.col("on_road"))
 
@@ -92,10 +92,10 @@ def brake_and_tire(data: Dataset, context: Context) -> pl.DataFrame:
 def no_particulates(data: Dataset, context: Context) -> pl.DataFrame:
     """Where a county has PM at all, an SCC that emits NOx should have some."""
     emitted = data["emissions"].filter(pl.col("emissions") > 0).drop_nulls("scc")
-    sccs = emitted.group_by(*cover.COUNTY, "scc").agg(
+    sccs = emitted.group_by(*coverage.COUNTY, "scc").agg(
         nox=(pl.col("pollutant") == "NOX").any(), pm=pl.col("pollutant").is_in(["PM10-PRI", "PM25-PRI"]).any()
     )
-    return sccs.filter(pl.col("nox") & ~pl.col("pm") & pl.col("pm").any().over(cover.COUNTY)).sort("county", "scc")
+    return sccs.filter(pl.col("nox") & ~pl.col("pm") & pl.col("pm").any().over(coverage.COUNTY)).sort("county", "scc")
 
 
 @moves_check(
@@ -108,6 +108,6 @@ def no_particulates(data: Dataset, context: Context) -> pl.DataFrame:
 def refuelling(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS has SCCs of their own for refuelling, which only the process column can fill."""
     rows = times_of(data).filter(
-        pl.col("process").is_null(), pl.col("pollutant_id") != cover.THROUGHPUT, model="onroad"
+        pl.col("process").is_null(), pl.col("pollutant_id") != coverage.THROUGHPUT, model="onroad"
     )
     return rows.select("county", "run").unique(maintain_order=True)

@@ -6,11 +6,11 @@ import polars as pl
 
 from moves_etl import Dataset
 from moves_etl_inventory.grouping import distinct
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 
 _EXACT = ("state", "county", "model", "pollutant_id")
-_OPEN = ("year", *cover.IDS, "process", "source_type", "fuel_type", "road_type", "sector", "scc")
-_MASKS = (*cover.MASKS, "processes", "roads")
+_OPEN = ("year", *coverage.IDS, "process", "source_type", "fuel_type", "road_type", "sector", "scc")
+_MASKS = (*coverage.MASKS, "processes", "roads")
 _ALL_PROCESSES = (1 << 30) - 1
 
 
@@ -26,9 +26,9 @@ def overlaps(data: Dataset) -> pl.DataFrame:
     rows = shared_by_runs(data.table("emissions", "run", *_EXACT, *_OPEN))
     if rows.is_empty():
         return rows
-    rows = cover.with_masks(rows, data["runs"]).with_columns(pl.col(*cover.IDS).replace(0, None))
+    rows = coverage.with_masks(rows, data["runs"]).with_columns(pl.col(*coverage.IDS).replace(0, None))
     rows = _with_processes(
-        cover.with_roads(rows, data["runs"]), data.table("run_processes", "run", "pollutant_id", "process")
+        coverage.with_roads(rows, data["runs"]), data.table("run_processes", "run", "pollutant_id", "process")
     )
     pattern = pl.sum_horizontal(pl.col(name).is_not_null() * (1 << at) for at, name in enumerate(_OPEN))
     patterns = rows.with_columns(pattern=pattern).partition_by("pattern", as_dict=True)
@@ -37,7 +37,7 @@ def overlaps(data: Dataset) -> pl.DataFrame:
         cell = [*_EXACT, *(name for at, name in enumerate(_OPEN) if left & right & (1 << at))]
         sides = [side.group_by("run", *cell).agg(pl.col(_MASKS).bitwise_or()) for side in (left_rows, right_rows)]
         met = sides[0].join(sides[1], on=cell, nulls_equal=True)
-        met = met.filter(pl.col("run") != pl.col("run_right"), *map(cover.meet, _MASKS))
+        met = met.filter(pl.col("run") != pl.col("run_right"), *map(coverage.meet, _MASKS))
         both = "run", "run_right"
         pairs.append(met.select("county", "pollutant_id", run=pl.min_horizontal(both), other=pl.max_horizontal(both)))
     found = pl.concat(pairs).group_by("county", "run", "other").agg(pollutants=pl.col("pollutant_id").unique().sort())

@@ -4,9 +4,9 @@ import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, tons_per
 from moves_etl_inventory.grouping import distinct, grouped
-from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.repeats import DISTANCE
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import BRAKE, OFF_NETWORK, RUNNING, START, TIRE
+from moves_etl_inventory.runs.shared_activity import DISTANCE
 from moves_etl_inventory.runs.time_checks import moves_check
 from moves_etl_inventory.runs.views import activity_of, kinds_of
 from moves_etl_inventory.shape import MOVES_TOTALS
@@ -15,7 +15,7 @@ from moves_etl_inventory.shape import MOVES_TOTALS
 GRAMS_PER_MILE = {"CO2": (50, 5000), "CO": (0.01, 300), "NOX": (0.001, 60), "VOC": (0.001, 60), "PM25-PRI": (1e-4, 6)}
 _ELECTRIC = "2209"
 _CO, _NOX = 2, 3
-_RUN, _TIME, _KIND = (*cover.COUNTY, "run"), ("month", "day"), ("process", "road_type")
+_RUN, _TIME, _KIND = (*coverage.COUNTY, "run"), ("month", "day"), ("process", "road_type")
 _GRIDDED = pl.col("process").fill_null(RUNNING).is_in([RUNNING, START, BRAKE, TIRE])
 _DRIVEN = pl.col("road_type").ne_missing(OFF_NETWORK) & pl.col("process").fill_null(RUNNING).is_in(
     [RUNNING, BRAKE, TIRE]
@@ -36,15 +36,15 @@ def _not_at_project_scale(data: Dataset) -> pl.Expr:
 )
 def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
     """MOVES3 gives running emissions to a class of vehicles whose VMT and population are all zero."""
-    key = [*cover.COUNTY, "source_type"]
+    key = [*coverage.COUNTY, "source_type"]
     miles = activity_of(data).filter(activity_id=DISTANCE, model="onroad")
     if miles.is_empty():
         raise NotApplicable
     miles = grouped(miles, key, pl.max("quantity"))
-    known = miles.filter(~pl.col("source_type").has_nulls().over(cover.COUNTY))
+    known = miles.filter(~pl.col("source_type").has_nulls().over(coverage.COUNTY))
     emitting = kinds_of(data).filter(_DRIVEN, pl.col("quantity") > 0, _not_at_project_scale(data))
     emitting = (
-        distinct(emitting, *key).drop_nulls("source_type").join(known, cover.COUNTY, how="semi", nulls_equal=True)
+        distinct(emitting, *key).drop_nulls("source_type").join(known, coverage.COUNTY, how="semi", nulls_equal=True)
     )
     return emitting.join(known.filter(pl.col("quantity") > 0), key, how="anti", nulls_equal=True).sort(key)
 

@@ -12,7 +12,7 @@ from moves_etl import Context, Dataset, NotApplicable
 from moves_etl_inventory import species
 from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.periods import Periods
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK, ON_ROADS, RUNNING, WEAR, Selection, selections_of
 from moves_etl_inventory.runs.time_checks import moves_check
 from moves_etl_inventory.runs.views import kinds_of, per_batch
@@ -61,7 +61,7 @@ def _held(data: Dataset) -> list[_Held]:
     if not selections:
         return []
     ids = pl.col("road_type", "process", "fuel_type").unique()
-    groups = kinds_of(data).group_by(*cover.COUNTY, "run", "pollutant_id", maintain_order=True).agg(ids)
+    groups = kinds_of(data).group_by(*coverage.COUNTY, "run", "pollutant_id", maintain_order=True).agg(ids)
     places: dict[tuple[object, ...], _Held] = {}
     for county, year, model, run, pollutant, roads, processes, fuels in groups.iter_rows():
         held = places.get((county, year, model)) or places.setdefault((county, year, model), _Held(county, year, model))
@@ -96,7 +96,7 @@ def _names(pollutants: Iterable[int]) -> str:
 
 def _counties(data: Dataset, context: Context) -> Dataset:
     tables = {name: data[name] for name in ("runs", "run_selections") if name in data}
-    return Dataset(data.shape, {**tables, "emissions": distinct(kinds_of(data), *cover.COUNTY, "run")})
+    return Dataset(data.shape, {**tables, "emissions": distinct(kinds_of(data), *coverage.COUNTY, "run")})
 
 
 @moves_check(
@@ -111,7 +111,7 @@ def selected_county(data: Dataset, context: Context) -> pl.DataFrame:
     selections, rows = selections_of(data), data["emissions"].drop_nulls("county")
     if not any(chosen.counties for chosen in selections.values()):
         raise NotApplicable
-    held, found = set(rows.select(cover.COUNTY).iter_rows()), {}
+    held, found = set(rows.select(coverage.COUNTY).iter_rows()), {}
     for year, model, run in rows["year", "model", "run"].unique(maintain_order=True).iter_rows():
         for county in (f"{id:05}" for id in sorted(selections[run].counties) if id % 1000):
             if (county, year, model) not in held:

@@ -6,9 +6,9 @@ from moves_etl import Context, Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import Calendar
 from moves_etl_inventory.grouping import distinct
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
-from moves_etl_inventory.runs.repeats import DISTANCE, MEASURES, count_once
+from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, count_once
 from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, parts_of
 from moves_etl_inventory.runs.views import activity_of, kinds_of, per_batch, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
@@ -58,10 +58,10 @@ def repeated_activity(data: Dataset, context: Context) -> pl.DataFrame:
 @per_batch
 def _processes(data: Dataset) -> pl.DataFrame:
     """The reported pollutants of each county, each with its main processes, or null where they are not known."""
-    times = distinct(cover.by_process(times_of(data), data), *cover.COUNTY, "pollutant_id", "process")
+    times = distinct(coverage.by_process(times_of(data), data), *coverage.COUNTY, "pollutant_id", "process")
     main = pl.col("process").replace_strict(_MAIN, default=None).drop_nulls().unique().sort()
-    held = times.filter(species.use() == "report").group_by(*cover.COUNTY, "pollutant_id")
-    return held.agg(main=main, known=~pl.col("process").has_nulls()).sort(*cover.COUNTY, "pollutant_id")
+    held = times.filter(species.use() == "report").group_by(*coverage.COUNTY, "pollutant_id")
+    return held.agg(main=main, known=~pl.col("process").has_nulls()).sort(*coverage.COUNTY, "pollutant_id")
 
 
 @moves_check(
@@ -74,8 +74,8 @@ def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
     """A lost part of a split run leaves a low total that still balances."""
     held = data["emissions"]
     anywhere = held.group_by("year", "model", "pollutant_id").agg(usual=pl.col("main").explode().drop_nulls().unique())
-    expected = held.select(cover.COUNTY).unique().join(anywhere, on=["year", "model"], nulls_equal=True)
-    rows = expected.join(held, on=[*cover.COUNTY, "pollutant_id"], how="left", nulls_equal=True)
+    expected = held.select(coverage.COUNTY).unique().join(anywhere, on=["year", "model"], nulls_equal=True)
+    rows = expected.join(held, on=[*coverage.COUNTY, "pollutant_id"], how="left", nulls_equal=True)
     absent = pl.col("usual").list.set_difference("main").list.sort()
     lacks = (
         pl.when(pl.col("known").is_null())
@@ -84,7 +84,9 @@ def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
         .then(absent.list.join(" and "))
     )
     rows = rows.with_columns(lacks=lacks, name=pl.format("{} ({})", species.name(), "pollutant_id")).drop_nulls("lacks")
-    found = rows.sort(*cover.COUNTY, "pollutant_id").group_by(*cover.COUNTY, "lacks", maintain_order=True).agg("name")
+    found = (
+        rows.sort(*coverage.COUNTY, "pollutant_id").group_by(*coverage.COUNTY, "lacks", maintain_order=True).agg("name")
+    )
     names = pl.col("name").list.join(", ")
     return found.with_columns(
         message=pl.format("The {} runs lack {} of {}, which other counties have.", "model", "lacks", names)
@@ -105,10 +107,10 @@ def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.DataFrame:
-    rows = shared_by_runs(kinds_of(data)).join(known_gaps, on=cover.COUNTY, how="anti", nulls_equal=True)
+    rows = shared_by_runs(kinds_of(data)).join(known_gaps, on=coverage.COUNTY, how="anti", nulls_equal=True)
     if rows.is_empty():
         return rows
-    held = [*cover.COUNTY, "pollutant_id", "running", "kind"]
+    held = [*coverage.COUNTY, "pollutant_id", "running", "kind"]
     sector = pl.coalesce("sector", pl.col("scc").str.slice(4, 3).cast(pl.Int64, strict=False))  # its digits in the SCC
     rows = rows.with_columns(running=pl.col("process").fill_null(1) == 1, sector=sector)
     holders = pl.concat(
@@ -119,13 +121,19 @@ def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.D
     blind = (
         holders.filter(pl.col("id").is_null()).drop("id").join(named.drop("run").unique(), on=held, nulls_equal=True)
     )
-    ran = times_of(data).filter(pl.col("pollutant_id") != cover.THROUGHPUT).select(*cover.COUNTY, "run", *cover.MASKS)
+    ran = (
+        times_of(data)
+        .filter(pl.col("pollutant_id") != coverage.THROUGHPUT)
+        .select(*coverage.COUNTY, "run", *coverage.MASKS)
+    )
     groups = pl.concat([named, blind], how="diagonal").group_by(*held, "id").agg(pl.col("run").unique().sort())
     groups = groups.with_columns(team=pl.col("run").list.join(", "))
-    teams = groups.select(*cover.COUNTY, "team", "run").unique().explode("run")
-    times = teams.join(ran.unique(), on=[*cover.COUNTY, "run"], nulls_equal=True)
+    teams = groups.select(*coverage.COUNTY, "team", "run").unique().explode("run")
+    times = teams.join(ran.unique(), on=[*coverage.COUNTY, "run"], nulls_equal=True)
     slots = [slot for period in calendar.periods for slot in calendar.slots(period)]
-    gaps = cover.gaps(times, (*cover.COUNTY, "team"), slots).join(groups, on=[*cover.COUNTY, "team"], nulls_equal=True)
+    gaps = coverage.gaps(times, (*coverage.COUNTY, "team"), slots).join(
+        groups, on=[*coverage.COUNTY, "team"], nulls_equal=True
+    )
     found = gaps.group_by("county", "kind", "id").agg(
         pl.col("month").unique().sort(), pollutants=pl.col("pollutant_id").unique().sort(), runs=pl.min("team")
     )
@@ -134,7 +142,7 @@ def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.D
 
 def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
     """What has miles and no emissions rows at all."""
-    key = [*cover.COUNTY, *columns]
+    key = [*coverage.COUNTY, *columns]
     driven = activity_of(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
     return driven.select(key).unique().join(kinds_of(data), on=key, how="anti", nulls_equal=True).sort(key)
 
@@ -166,17 +174,17 @@ def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
     driven = (
         _distances(data, "source_type")
         .drop_nulls("source_type")
-        .join(blind, on=cover.COUNTY, how="anti", nulls_equal=True)
+        .join(blind, on=coverage.COUNTY, how="anti", nulls_equal=True)
     )
-    exhaust = rows.filter(pl.col("process").is_in([1, 2])).group_by(*cover.COUNTY, "source_type", "pollutant_id")
+    exhaust = rows.filter(pl.col("process").is_in([1, 2])).group_by(*coverage.COUNTY, "source_type", "pollutant_id")
     started = exhaust.agg(running=(pl.col("process") == 1).any()).drop_nulls("source_type")
-    started = started.filter(~pl.col("running") & pl.col("running").any().over(*cover.COUNTY, "pollutant_id"))
+    started = started.filter(~pl.col("running") & pl.col("running").any().over(*coverage.COUNTY, "pollutant_id"))
     found = [
         lost.select("county", "source_type", has=pl.lit(has), lacks=pl.lit(lacks)).unique()
         for lost, has, lacks in ((driven, "miles", "emissions"), (started, "start exhaust", "running exhaust"))
     ]
-    roads = _distances(data, "road_type").drop_nulls("road_type").join(_distances(data), on=cover.COUNTY, how="anti")
-    roads = roads.join(rows.filter(pl.col("road_type").is_null()), on=cover.COUNTY, how="anti", nulls_equal=True)
+    roads = _distances(data, "road_type").drop_nulls("road_type").join(_distances(data), on=coverage.COUNTY, how="anti")
+    roads = roads.join(rows.filter(pl.col("road_type").is_null()), on=coverage.COUNTY, how="anti", nulls_equal=True)
     message = pl.format("Road type {} has miles, and no emissions.", "road_type")
     return pl.concat([*found, roads.select("county", message=message)], how="diagonal").sort(
         "county", "source_type", "has"
@@ -193,7 +201,7 @@ def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
 def source_types(data: Dataset, context: Context) -> pl.DataFrame:
     """Without its long-haul trucks a county can lose a fifth of its NOx."""
     calendar_of(context)
-    columns = [*cover.COUNTY, "pollutant_id", "source_type"]
+    columns = [*coverage.COUNTY, "pollutant_id", "source_type"]
     rows = kinds_of(data).select(columns).unique().filter(species.use() == "report", model="onroad")
     held = (
         rows.group_by(columns[:-1])

@@ -9,7 +9,7 @@ import polars as pl
 from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months, spans
 from moves_etl_inventory.periods import Periods
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.views import per_batch, times_of
 from moves_etl_inventory.runs.weights import by_calendar, time_gaps, unweighable
 from moves_etl_inventory.shape import MOVES_OUTPUT
@@ -39,10 +39,10 @@ def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:
     gaps = gaps_of(data, context).filter(lacks=unit)
     if gaps.is_empty():
         return gaps
-    each = gaps.group_by(*cover.COUNTY, "pollutant_id", "process", "held", maintain_order=True).agg(
+    each = gaps.group_by(*coverage.COUNTY, "pollutant_id", "process", "held", maintain_order=True).agg(
         pl.col("month", "day").unique().sort(), pl.first("runs")
     )
-    found = each.group_by(*cover.COUNTY, "held", "month", "day", maintain_order=True).agg(
+    found = each.group_by(*coverage.COUNTY, "held", "month", "day", maintain_order=True).agg(
         pl.col("pollutant_id", "process").drop_nulls().unique().sort(), pl.col("runs").explode().unique().sort()
     )
     messages = [_gap_message(row, unit) for row in found.iter_rows(named=True)]
@@ -50,19 +50,19 @@ def _missing(data: Dataset, context: Context, unit: str) -> pl.DataFrame:
 
 
 def _gap_message(row: Mapping[str, Any], unit: str) -> str:
-    if row["held"] & cover.SOME:
+    if row["held"] & coverage.SOME:
         gap = f"some {unit}s: they were summed away, and MOVES or a RunSpec says that not all ran"
     elif unit == "month":
-        gap = f"{name_months(row['month'])}; it has {name_months(cover.ids_in(unit, row['held']))}"
+        gap = f"{name_months(row['month'])}; it has {name_months(coverage.ids_in(unit, row['held']))}"
     elif unit == "day":
         days = " and ".join({WEEKEND: "weekend days", WEEKDAY: "weekdays"}[day] for day in row["day"])
         gap = f"{days} in {name_months(row['month'])}"
     else:
-        gap = f"hours {spans(cover.ids_in(unit, ~row['held']))} in {name_months(row['month'])}"
-    pollutants = [id for id in row["pollutant_id"] if id != cover.THROUGHPUT]
+        gap = f"hours {spans(coverage.ids_in(unit, ~row['held']))} in {name_months(row['month'])}"
+    pollutants = [id for id in row["pollutant_id"] if id != coverage.THROUGHPUT]
     what = [f"pollutant {spans(pollutants)}"] if pollutants else []
     what += [f"process {spans(row['process'])}"] if row["process"] else []
-    what += ["activity"] if cover.THROUGHPUT in row["pollutant_id"] else []
+    what += ["activity"] if coverage.THROUGHPUT in row["pollutant_id"] else []
     runs = ", ".join(row["runs"][:5]) + (" and more" if len(row["runs"]) > 5 else "")
     return f"County {row['county'] or '(none)'}, {row['model']}, lacks {gap} ({'; '.join(what)}; run {runs})."
 
@@ -121,7 +121,7 @@ def too_coarse(data: Dataset, context: Context) -> pl.DataFrame:
 def time_keys(data: Dataset, context: Context) -> pl.DataFrame:
     """With the wrong output period every weight is wrong: a year's total would be taken for one day, or the reverse."""
     step = pl.col("time_step")
-    month, day, hour = (pl.col(unit).fill_null(0) != 0 for unit in cover.IDS)
+    month, day, hour = (pl.col(unit).fill_null(0) != 0 for unit in coverage.IDS)
     typical = step.is_in(["Hour", "Day", "WkPrt"])
     contradicts = (
         ((step == "Year") & month)
@@ -131,11 +131,11 @@ def time_keys(data: Dataset, context: Context) -> pl.DataFrame:
         | (typical & (pl.col("month").is_null() | pl.col("day").is_null()))
         | ((step == "Hour") & pl.col("hour").is_null() & (pl.col("model") == "onroad"))
     ) & ((pl.col("model") == "onroad") | typical)
-    invalid = pl.any_horizontal(~pl.col(unit).fill_null(0).is_in([0, *ids]) for unit, ids in cover.IDS.items())
+    invalid = pl.any_horizontal(~pl.col(unit).fill_null(0).is_in([0, *ids]) for unit, ids in coverage.IDS.items())
     # An average day beside the weekday and the weekend day would count the month twice.
     times = times_of(data)
     mixed = [own for own in (month, day, hour) if times.select(own.any() & ~own.all()).item()]
-    doubled = [~own & own.any().over("run", *cover.COUNTY, "pollutant_id") for own in mixed]
+    doubled = [~own & own.any().over("run", *coverage.COUNTY, "pollutant_id") for own in mixed]
     found = times.filter(pl.any_horizontal(contradicts, invalid, *doubled))
     return found.unique(["county", "run"], keep="first", maintain_order=True)
 

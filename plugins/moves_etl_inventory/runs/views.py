@@ -10,10 +10,10 @@ import polars as pl
 from moves_etl import Dataset
 from moves_etl_inventory import species
 from moves_etl_inventory.grouping import distinct, grouped
-from moves_etl_inventory.runs import cover
-from moves_etl_inventory.runs.repeats import usable_activity
+from moves_etl_inventory.runs import coverage
+from moves_etl_inventory.runs.shared_activity import usable_activity
 
-_KIND = (*cover.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
+_KIND = (*coverage.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
 Rest = ParamSpec("Rest")
 Result = TypeVar("Result")
 View = Callable[Concatenate[Dataset, Rest], Result]
@@ -32,7 +32,7 @@ def per_batch(view: View[Rest, Result]) -> View[Rest, Result]:
     return remembered
 
 
-times_of = per_batch(cover.times_of)
+times_of = per_batch(coverage.times_of)
 activity_of = per_batch(usable_activity)
 
 
@@ -45,5 +45,7 @@ def kinds_of(data: Dataset) -> pl.DataFrame:
 @per_batch
 def pollutants_of(data: Dataset) -> pl.DataFrame:
     """Each county's pollutants, as IDs and as `codes`."""
-    ids = distinct(times_of(data), *cover.COUNTY, "pollutant_id").filter(pl.col("pollutant_id") != cover.THROUGHPUT)
-    return ids.group_by(cover.COUNTY).agg("pollutant_id", codes=species.code()).sort(cover.COUNTY)
+    ids = distinct(times_of(data), *coverage.COUNTY, "pollutant_id").filter(
+        pl.col("pollutant_id") != coverage.THROUGHPUT
+    )
+    return ids.group_by(coverage.COUNTY).agg("pollutant_id", codes=species.code()).sort(coverage.COUNTY)

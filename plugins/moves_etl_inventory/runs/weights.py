@@ -6,7 +6,7 @@ import polars as pl
 from moves_etl import Dataset
 from moves_etl_inventory.calendar import MONTHS, Calendar
 from moves_etl_inventory.grouping import distinct, varying
-from moves_etl_inventory.runs import cover
+from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import RUNNING
 
 _SLOT = ("time_step", "year", "month", "day")
@@ -17,7 +17,11 @@ def by_calendar(data: Dataset, calendar: Calendar) -> list[tuple[Dataset, Calend
     if not calendar.month_map or data["emissions"].is_empty():
         return [(data, calendar)]
     months = pl.col("month").filter(pl.col("month").is_in(MONTHS)).unique().sort()
-    ran = distinct(data["emissions"], *cover.COUNTY, "month").group_by(cover.COUNTY, maintain_order=True).agg(months)
+    ran = (
+        distinct(data["emissions"], *coverage.COUNTY, "month")
+        .group_by(coverage.COUNTY, maintain_order=True)
+        .agg(months)
+    )
     # Yearly output lacks no month, but a map that can serve no run of the job is a mistake.
     serves = (data["runs"]["time_step"] != "Year").any()
     parts = []
@@ -25,7 +29,7 @@ def by_calendar(data: Dataset, calendar: Calendar) -> list[tuple[Dataset, Calend
         held = places["month"][0].to_list()
         own = {month: month if month in held else other for month, other in calendar.month_map.items()}
         tables = {
-            name: data[name].join(places, cover.COUNTY, how="semi", nulls_equal=True, maintain_order="left")
+            name: data[name].join(places, coverage.COUNTY, how="semi", nulls_equal=True, maintain_order="left")
             for name in ("emissions", "activity")
             if name in data
         }
@@ -70,7 +74,7 @@ def _weights(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def time_gaps(data: Dataset, times: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     slots = [slot for period in calendar.periods for slot in calendar.slots(period)]
-    return cover.gaps(cover.by_process(times, data), (*cover.COUNTY, "pollutant_id", "process"), slots)
+    return coverage.gaps(coverage.by_process(times, data), (*coverage.COUNTY, "pollutant_id", "process"), slots)
 
 
 def unfilled(data: Dataset, calendar: Calendar) -> pl.DataFrame:
@@ -79,13 +83,13 @@ def unfilled(data: Dataset, calendar: Calendar) -> pl.DataFrame:
     The checks stop a job at any gap. This is for gaps that were waived: one in a minor process is the user's to judge,
     but a pollutant or its running exhaust that covers part of a period never gets the period's name.
     """
-    times = cover.times_of(data)
-    columns = [*cover.COUNTY, "period", "pollutant_id"]
+    times = coverage.times_of(data)
+    columns = [*coverage.COUNTY, "period", "pollutant_id"]
     found = [unweighable(times, calendar).select(columns)]
     if (gaps := time_gaps(data, times, calendar)).height:
         slots = [(period.code, *slot) for period in calendar.periods for slot in calendar.slots(period)]
         periods = pl.DataFrame(slots, ["period", "month", "day"], orient="row")
-        whole = cover.gaps(times, (*cover.COUNTY, "pollutant_id"), [(month, day) for _, month, day in slots])
+        whole = coverage.gaps(times, (*coverage.COUNTY, "pollutant_id"), [(month, day) for _, month, day in slots])
         found += [f.join(periods, on=["month", "day"]).select(columns) for f in (whole, gaps.filter(process=RUNNING))]
-    activity_only = (pl.col("pollutant_id") == cover.THROUGHPUT).all()
-    return pl.concat(found).group_by(*cover.COUNTY, "period").agg(activity_only=activity_only)
+    activity_only = (pl.col("pollutant_id") == coverage.THROUGHPUT).all()
+    return pl.concat(found).group_by(*coverage.COUNTY, "period").agg(activity_only=activity_only)

@@ -12,7 +12,7 @@ from moves_etl_movesdb.dumps.contents import Contents, contents_of
 from moves_etl_movesdb.dumps.files import dumps_in, is_dump
 from moves_etl_movesdb.dumps.table import DumpedTable
 from moves_etl_movesdb.forms import exports
-from moves_etl_movesdb.layout import role_of
+from moves_etl_movesdb.output_tables import role_of
 from moves_etl_movesdb.runspec import runspecs_in
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl import Field, InputError, Table, fold
 from moves_etl_movesdb.database import Progress
 from moves_etl_movesdb.forms.own_sheets import literal_cells, notes
-from moves_etl_movesdb.layout import KNOWN_COLUMNS
+from moves_etl_movesdb.output_tables import KNOWN_COLUMNS
 
 _BLOCK_BYTES = 4 << 20
 _BLOCK_ROWS = 100_000

@@ -18,7 +18,7 @@ from moves_etl import Context, Field, InputError, Source, Table, fingerprint, fo
 from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
 from moves_etl_movesdb.forms.export_rows import export_rows
-from moves_etl_movesdb.layout import KNOWN_COLUMNS, TABLE_NAMES, role_of
+from moves_etl_movesdb.output_tables import KNOWN_COLUMNS, TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import is_runspec
 
 _ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}

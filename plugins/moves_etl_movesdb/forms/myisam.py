@@ -14,10 +14,10 @@ import attrs
 from moves_etl import Context, InputError, Source, fingerprint
 from moves_etl_movesdb.database import Database, StoredTable, consulted, database_of
 from moves_etl_movesdb.forms.exports import tables_in
-from moves_etl_movesdb.layout import TABLE_NAMES, role_of
 from moves_etl_movesdb.myisam import Damage
 from moves_etl_movesdb.myisam.files import Folder, TableFile, folder_at, folders_in
 from moves_etl_movesdb.myisam.table import MyisamTable
+from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import MAX_BYTES, is_runspec, read_runspec, runspecs_in
 
 _GLANCE = 3

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from moves_etl import InputError
-from moves_etl_movesdb.catalogue import CatalogueColumn
+from moves_etl_movesdb.catalog import CatalogColumn
 from moves_etl_movesdb.inputs.shape import Usage, columns_of, county_tables, fields_of
 
 _BITS = {"tinyint": 8, "smallint": 16, "mediumint": 24, "int": 32, "bigint": 64}
@@ -52,7 +52,7 @@ def refuse_unfit(table: str, rows: pl.DataFrame) -> None:
     _refuse_repeats(table, rows)
 
 
-def _limits(column: CatalogueColumn) -> Iterator[tuple[pl.Expr, str]]:
+def _limits(column: CatalogColumn) -> Iterator[tuple[pl.Expr, str]]:
     value, kind = pl.col(column.name), re.split(r"\W", column.sql)[0]
     sizes, unsigned = list(map(int, re.findall(r"\d+", column.sql))), "unsigned" in column.sql
     if kind in _BITS:

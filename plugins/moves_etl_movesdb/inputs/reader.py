@@ -15,7 +15,7 @@ from moves_etl import Context, Dataset, InputError, Reader, Source, option
 from moves_etl_movesdb.forms import dump, exports, form_of, myisam, server
 from moves_etl_movesdb.inputs import contents, derived, sheets
 from moves_etl_movesdb.inputs.shape import county_tables
-from moves_etl_movesdb.layout import TABLE_NAMES, role_of
+from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 
 _MOST_TABLES = 150  # MOVES's default database has more, with every county in them
 _NAMED = 8

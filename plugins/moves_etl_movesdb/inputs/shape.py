@@ -13,7 +13,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Field, Shape, TableShape
-from moves_etl_movesdb import catalogue
+from moves_etl_movesdb import catalog
 
 NAME = "county-inputs"
 PLACE = pl.Schema({"database": pl.String, "county": pl.String, "source": pl.String, "line": pl.Int64})
@@ -44,9 +44,9 @@ def county_tables() -> Mapping[str, Usage]:
 
 
 @cache
-def columns_of(table: str) -> tuple[catalogue.CatalogueColumn, ...]:
+def columns_of(table: str) -> tuple[catalog.CatalogColumn, ...]:
     """Nothing, for a table that MOVES does not have."""
-    known = catalogue.table(table)
+    known = catalog.table(table)
     return known.columns if known else ()
 
 
@@ -55,7 +55,7 @@ def fields_of(table: str) -> Mapping[str, Field]:
     return {column.name: _field(column) for column in columns_of(table)}
 
 
-def _field(column: catalogue.CatalogueColumn) -> Field:
+def _field(column: catalog.CatalogColumn) -> Field:
     if re.match(r"(tiny|small|medium|big)?int", column.sql):
         return Field(column.name, "integer")
     return Field(column.name, "number" if column.sql.startswith(("float", "double", "decimal")) else "text")
@@ -73,8 +73,9 @@ def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]
 
 COUNTY_INPUTS = Shape(
     name=NAME,
-    tables={table.name: TableShape(required=("database", "county")) for table in catalogue.tables("input")}
+    tables={table.name: TableShape(required=("database", "county")) for table in catalog.tables("input")}
     | {"databases": TableShape(required=tuple(DATABASES)), "layout": TableShape(required=tuple(LAYOUT))},
     content=("databases",),
     describe=_describe,
+    batch_scale=4,
 )

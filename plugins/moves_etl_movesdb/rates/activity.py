@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Field, InputError, fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
@@ -61,7 +61,7 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
     """None for a table with no quantity at all, such as a sheet of the template that was left as it came."""
     wanted = _KEYS | dict.fromkeys(QUANTITIES[kind], Field("quantity", "number"))
     wanted |= _SPEEDS if kind == "distance" else {}
-    fields = layout.present(wanted, table.columns)
+    fields = output_tables.present(wanted, table.columns)
     names = [field.name for field in fields.values()]
     if twice := [column for column, field in fields.items() if names.count(field.name) > 1]:
         raise InputError(f"{table.label}: the columns {' and '.join(twice)} say the same thing. Keep one.")

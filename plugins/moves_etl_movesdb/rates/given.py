@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, InputError, Source, fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.forms import exports, form_of
 from moves_etl_movesdb.rates import activity, spreading, stand_ins
@@ -44,7 +44,9 @@ def read_given(
                         standing[table.label] = stand_ins.read_stand_ins(table)
                     elif kind := activity.kind_of(table):
                         _add(given, activity.read_activity(table, kind, links, context))
-                    elif form_of(database) is exports and not (name_of(table.columns) or layout.role_of(table.columns)):
+                    elif form_of(database) is exports and not (
+                        name_of(table.columns) or output_tables.role_of(table.columns)
+                    ):
                         context.notice(f"{table.label} is not read: no table of activity has its columns.")
     if not given:
         columns = ", ".join(names[0] for names in activity.QUANTITIES.values())
@@ -81,7 +83,7 @@ def _of_year(found: Activity, year: int | None) -> Activity:
 def _county(tables: Sequence[StoredTable]) -> int | None:
     """The county of a county input database."""
     for table in (table for table in tables if fold(table.name) == "county"):
-        if fields := layout.present({"countyID": IDS["countyID"]}, table.columns):
+        if fields := output_tables.present({"countyID": IDS["countyID"]}, table.columns):
             ids = pl.concat(table.blocks(fields))["county_id"]
             return int(ids[0]) if ids.count() == len(ids) == 1 else None
     return None

@@ -12,7 +12,7 @@ import polars as pl
 from moves_etl import InputError, Source
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import exports, form_of
-from moves_etl_movesdb.layout import TABLE_NAMES, role_of
+from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 from moves_etl_movesdb.rates.tables import KNOWN_COLUMNS, NAMES, name_of, read_rates
 from moves_etl_movesdb.runs import Evidence
 from moves_etl_movesdb.runspec import runspecs_in

@@ -10,9 +10,9 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Source, fingerprint, option
-from moves_etl_movesdb import layout
-from moves_etl_movesdb.cells import to_cells
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.forms import exports, form_of
+from moves_etl_movesdb.output_rows import to_cells
 from moves_etl_movesdb.rates.given import read_given
 from moves_etl_movesdb.rates.library import Library, databases_of, folder_of, read_library
 from moves_etl_movesdb.rates.method import OFF_NETWORK, Method
@@ -177,7 +177,9 @@ def _in_miles(library: Library, runs: pl.DataFrame) -> None:
 
 
 def _cells(rows: pl.DataFrame, role: str, label: str, context: Context) -> pl.DataFrame:
-    keys = layout.KEYS[role] | {name: field for name, field in layout.DETAIL.items() if field.name in context.needs}
+    keys = output_tables.KEYS[role] | {
+        name: field for name, field in output_tables.DETAIL.items() if field.name in context.needs
+    }
     held = [field.name for field in keys.values() if field.name in rows.columns]
     block = rows.select(pl.col(held).cast(pl.Int64), "quantity")
     return to_cells(sum_frame(block, held), keys, label, []).drop("run_id")

@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Field, InputError, fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.rates.activity import Activity, require
 from moves_etl_movesdb.rates.tables import IDS, cell_of
@@ -33,7 +33,7 @@ def read_fractions(table: StoredTable, unit: str, county: int | None) -> pl.Data
     column, group = FRACTIONS[unit]
     wanted = {name: field for name, field in IDS.items() if field.name in (*group, unit, "county_id")}
     wanted |= dict.fromkeys(("county", "FIP", "FIPS"), IDS["countyID"]) | {column: Field("fraction", "number")}
-    rows = pl.concat(table.blocks(layout.present(wanted, table.columns)))
+    rows = pl.concat(table.blocks(output_tables.present(wanted, table.columns)))
     if absent := [name for name, field in IDS.items() if field.name in {*group, unit} - set(rows.columns)]:
         raise InputError(f"{table.label} has no column {absent[0]}. Use the table as MOVES has it.")
     rows = rows if "county_id" in rows.columns else rows.with_columns(county_id=pl.lit(county, pl.Int64))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from moves_etl import Field, InputError, fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.rates.activity import Activity
 from moves_etl_movesdb.rates.tables import IDS, cell_of
@@ -27,7 +27,7 @@ def holds_stand_ins(columns: Iterable[str]) -> bool:
 
 
 def read_stand_ins(table: StoredTable) -> pl.DataFrame:
-    rows = pl.concat([NONE, *table.blocks(layout.present(COLUMNS, table.columns))], how="diagonal")
+    rows = pl.concat([NONE, *table.blocks(output_tables.present(COLUMNS, table.columns))], how="diagonal")
     for key in _KEYS:
         said = rows.drop_nulls(f"rate_{key}")
         if (twice := said.filter(said.select(_KEYS).is_duplicated())).height:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
-from moves_etl_movesdb import layout
+from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 
 DISTANCE, VEHICLE, PROFILE = "rateperdistance", "ratepervehicle", "rateperprofile"
@@ -32,14 +32,14 @@ DIMENSIONS = {
 }
 IDS = {column: Field(name, "integer") for name, column in DIMENSIONS.items()} | {"zoneID": FIELDS["zone"]}
 _COLUMNS = IDS | {
-    "MOVESRunID": layout.RUN_ID,
+    "MOVESRunID": output_tables.RUN_ID,
     "MOVESScenarioID": Field("scenario", "code"),
     "temperatureProfileID": Field("profile", "integer"),
     "pollutantID": FIELDS["pollutant_id"],
     "processID": FIELDS["process"],
     "SCC": FIELDS["scc"],
 }
-KNOWN_COLUMNS = (*layout.KNOWN_COLUMNS, *_COLUMNS, *_RATES)
+KNOWN_COLUMNS = (*output_tables.KNOWN_COLUMNS, *_COLUMNS, *_RATES)
 # The hotelling mode whose hours each process of rateperhour is for.
 _MODES = {17: 200, 90: 200, 91: 201, 93: 203}
 _SCC_DIGITS = {"fuel_type": 2, "source_type": 4, "road_type": 6, "process": 8}
@@ -62,7 +62,7 @@ def read_rates(table: StoredTable, name: str, projects: dict[int, bool]) -> pl.D
     `projects` says of each run that states its scale whether its link IDs are the user's own.
     """
     rate = dict.fromkeys([VEHICLE if name == PROFILE else name], Field("rate", "number"))
-    fields = {c: f for c, f in layout.present(_COLUMNS | rate, table.columns).items() if f.name != "mode"}
+    fields = {c: f for c, f in output_tables.present(_COLUMNS | rate, table.columns).items() if f.name != "mode"}
     blocks = [_narrowed(block, table.label) for block in table.blocks(fields)]
     rows = pl.concat(blocks or [_narrowed(pl.DataFrame(schema={"rate": pl.Float64}), table.label)], rechunk=True)
     wrong = rows.filter(~(pl.col("rate").is_finite() & (pl.col("rate") >= 0)).fill_null(True))

@@ -1,0 +1,67 @@
+"""A spool's rows of one table, sorted by county, in memory or in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import attrs
+import polars as pl
+
+from moves_etl.model.dataset import Dataset
+
+NOWHERE = ""  # stands for the null county, which sorts first
+Fetch = Callable[[int, int], pl.DataFrame]  # the rows from a start, of a length
+Restore = Callable[[pl.DataFrame], pl.DataFrame]
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """`spans` has each county's first row, and the one past its last."""
+
+    fetch: Fetch
+    spans: dict[str, tuple[int, int]]
+
+    @property
+    def height(self) -> int:
+        return sum(end - start for start, end in self.spans.values())
+
+    def take(self, counties: list[str]) -> pl.DataFrame:
+        """The rows of some of its counties, which are neighbours."""
+        start, end = self.spans[counties[0]][0], self.spans[counties[-1]][1]
+        return self.fetch(start, end - start)
+
+
+@attrs.frozen(eq=False)
+class LazyBatch:
+    """A batch whose `blocks` are still in a file. For each of them, `rest` has the columns and no rows."""
+
+    rest: Dataset
+    blocks: dict[str, Block] = attrs.field(factory=dict)
+
+
+def without_constants(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns that hold one value throughout, as half of MOVES's do. One stays, to count the rows."""
+    return rows[[column.name for column in rows.get_columns() if not _is_constant(column)] or rows.columns[:1]]
+
+
+def constant_restorer(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
+    """What gives thinned rows their other columns again. Only the first row of `whole` is read, and none is held."""
+    order = whole.columns
+    constants = [pl.lit(c[0], c.dtype).alias(c.name) for c in whole.get_columns() if c.name not in kept]
+    return lambda thin: thin.with_columns(constants)[order]
+
+
+def _is_constant(values: pl.Series) -> bool:
+    if values.dtype not in (pl.Int64, pl.String):
+        return False
+    if values.has_nulls():
+        return values.null_count() == len(values)
+    return bool(values[0] == values[-1] and (values == values[0]).all())
+
+
+def spill(rows: pl.DataFrame, path: Path) -> Fetch:
+    thin = without_constants(rows)
+    thin.write_parquet(path, compression="lz4", statistics=False, row_group_size=50_000)
+    widen = constant_restorer(rows, thin.columns)
+    return lambda start, length: widen(pl.scan_parquet(path, glob=False).slice(start, length).collect())

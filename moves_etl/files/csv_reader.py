@@ -1,0 +1,288 @@
+"""Delimited text. Each block takes the quickest of three ways that is sure to read it rightly.
+
+Polars reads a block of regular lines straight into types, or failing that into text. Python's csv module reads the
+rest: blocks with empty lines, ragged rows, or separators and line breaks inside quotes.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from moves_etl.errors import InputError
+from moves_etl.files.cell_parsing import NULLS, PADDING, NumberFormat
+from moves_etl.files.data_rows import (
+    HEADER_ROWS,
+    REMARKS,
+    Layout,
+    Row,
+    data_above,
+    filled,
+    find_header,
+    header_of,
+    is_comment,
+)
+from moves_etl.files.encodings import MAX_LINE, as_utf8, chunks, pieces, too_long
+from moves_etl.files.table import Progress, Table
+from moves_etl.files.threads import prefetch
+from moves_etl.files.widths import Widths
+from moves_etl.model.fields import fold
+
+BLOCK_BYTES = 12 << 20
+_START_BYTES = 1 << 16
+_BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
+_SEPARATORS = ",\t;|"
+
+
+def open_delimited(
+    path: Path, label: str, name: str, known: Collection[str], header: Sequence[str] = ()
+) -> list[Table]:
+    start = _start(path, label)
+    stated = re.match(r'"?sep=([,;|\t])"?[,;|\t]*[\r\n]', start, re.IGNORECASE)
+    choices = []
+    for separator in stated[1] if stated else _SEPARATORS:
+        rows = _first_rows(start, separator, label)[bool(stated) :]
+        if rows:
+            index, score = find_header(rows, known)
+            width = len(rows[index][1])
+            agreeing = sum(len(cells) == width for _, cells in rows[index:]) if width > 1 else 0
+            choices.append(((score, agreeing, width), separator, rows[index:], data_above(rows, index)))
+    if not choices:
+        return []
+    (score, *_), separator, ((line, cells), *body), stray = max(choices, key=lambda choice: choice[0])
+    if header and (score < 2 or stray):  # one known name may be a word in a comment
+        return [_unnamed(path, label, name, start, header)]
+    lines = io.StringIO(start, newline="").readlines()
+    if _has_row_names(cells, body, lines):
+        cells = ["", *cells]
+    header_end = line + len(re.findall(r"\r\n?|\n", "|".join(cells)))
+    table = Delimited(path, label, name, header_of(cells), separator, header_end, Widths(len(cells), body))
+    table._stray = stray
+    return [table]
+
+
+def _unnamed(path: Path, label: str, name: str, start: str, header: Sequence[str]) -> Table:
+    """A file without a header row, which has as many of the given columns as its first row has cells."""
+    firsts = {separator: _first_rows(start, separator, label) for separator in _SEPARATORS}
+    widths = {separator: Widths(len(header), rows) for separator, rows in firsts.items()}
+    separator = max(widths, key=lambda separator: widths[separator].usual)
+    first = next((len(cells) for _, cells in widths[separator].rows), 0)
+    columns = tuple(header[: min(first, widths[separator].usual) or None])
+    return Delimited(path, label, name, columns, separator, 0, Widths(len(columns), firsts[separator]))
+
+
+def _start(path: Path, label: str) -> str:
+    """The first whole lines, or nothing where the file is no delimited text."""
+    start = b""
+    for piece, _ in pieces(path, label, _START_BYTES):
+        start += piece
+        if _BINARY.match(start) or re.match(rb'\s*(<[?!\w]|\{\s*["}]|\[\s*[{\["]|%PDF)', start):
+            return ""
+        if len(start) > MAX_LINE or (len(start) >= _START_BYTES and len(start.splitlines()) > 4 * HEADER_ROWS):
+            if not (end := max(start.rfind(b"\n"), start.rfind(b"\r")) + 1):
+                raise too_long(f"{label}:1")
+            return as_utf8(start[:end]).decode()
+    return as_utf8(start).decode() + "\n"
+
+
+def _first_rows(start: str, separator: str, label: str) -> list[Row]:
+    rows: list[Row] = []
+    counted = 0
+    with suppress(InputError):  # the wrong separator, or a fault that reading will report
+        for row in _Records(start, separator, label, 1):
+            if filled(row[1]):
+                rows.append(row)
+                counted += not is_comment(row[1])
+            if counted == HEADER_ROWS:
+                break
+    return rows
+
+
+def _has_row_names(header: list[str], body: list[Row], lines: list[str]) -> bool:
+    """R's write.table starts each row with its number in quotes, and gives that column no header."""
+    return (
+        len({cells[0] for _, cells in body}) == len(body)
+        and any(cells[-1] for _, cells in body)
+        and all(len(cells) == len(header) + 1 and re.match(r'"\d+"', lines[line - 1]) for line, cells in body)
+    )
+
+
+class _Records:
+    """The rows of some lines. Afterwards `rest` holds a last row whose quote is still open, and `line` its number."""
+
+    def __init__(self, text: str, separator: str, label: str, line: int) -> None:
+        self._text, self._separator, self._label = text, separator, label
+        self._taken: list[str] = []
+        self.line = line
+        self.rest = ""
+
+    def _lines(self) -> Iterator[str]:
+        for line in io.StringIO(self._text, newline=""):
+            opening = not self._taken
+            self._taken.append(line)
+            # A lone quote in a comment must not swallow the rows below.
+            yield line.replace('"', "") if opening and line.startswith("#") and line.count('"') % 2 else line
+        self.rest = "".join(self._taken)
+
+    def __iter__(self) -> Iterator[Row]:
+        try:
+            for cells in csv.reader(self._lines(), delimiter=self._separator, skipinitialspace=True):
+                if self.rest:
+                    return
+                if len(self._taken) > 1:  # two stray quotes would make one cell of all the rows between them
+                    unpadded = [re.sub(rf'" +(?=[{self._separator}\r\n])', '"', line) for line in self._taken]
+                    list(csv.reader(unpadded, delimiter=self._separator, skipinitialspace=True, strict=True))
+                yield self.line, cells
+                self.line += len(self._taken)
+                self._taken.clear()
+        except csv.Error as error:
+            raise _open_quote(self._label, self.line) from error
+
+
+def _open_quote(label: str, line: int) -> InputError:
+    return InputError(
+        f"{label}:{line}: a quote is not closed, or a cell is longer than the limit of {csv.field_size_limit():,} "
+        "characters. Mend the row, or export the file again."
+    )
+
+
+class Delimited(Table):
+    _path: Path
+
+    def __init__(
+        self,
+        path: Path,
+        label: str,
+        name: str,
+        columns: tuple[str, ...],
+        separator: str,
+        header_end: int,
+        widths: Widths,
+    ) -> None:
+        super().__init__(label, name, columns)
+        self._path, self._separator, self._header_end = path, separator, header_end
+        self._continental = separator == ";"
+        self._widths, self._width = widths, max(widths.usual, len(columns))
+        self._content = bytes(set(range(256)) - set(f'{separator}"\r\n\0'.encode()))
+
+    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+        return self._frames(layout, None, min(BLOCK_BYTES, 1 << 18), lambda done, total: None)
+
+    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+        return self._frames(layout, number_format, BLOCK_BYTES, progress)
+
+    def _frames(
+        self, layout: Layout, number_format: NumberFormat | None, size: int, progress: Progress
+    ) -> Iterator[pl.DataFrame]:
+        total = self._path.stat().st_size
+        line, rest = 1, b""
+        for row in self._widths.rows if self._width > self._widths.header else ():
+            self._widths.refuse_shifted(row, layout)
+        judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
+        for chunk, done, count in prefetch(judged) if total > 2 * size and number_format else judged:
+            block, rest = rest + chunk, b""
+            if line <= self._header_end:
+                ends = [end.end() for end in islice(re.finditer(rb"\r\n?|\n", block), self._header_end - line + 1)]
+                block, line = block[ends[-1] :], line + len(ends)
+            if not block:
+                continue
+            count = count if block is chunk else self._regular_lines(block)
+            frame = self._as_types(block, count, layout, number_format) if count and number_format else None
+            text = self._as_text(block, count, layout) if count and frame is None else None
+            lines = pl.int_range(line, line + count, dtype=pl.Int64).alias("line")
+            if frame is not None:
+                yield frame.with_columns(lines)
+                line += count
+            elif text is not None:
+                yield layout.data_rows(text.with_columns(lines))
+                line += count
+            else:
+                records = _Records(block.decode(), self._separator, self.label, line)
+                rows = (self._whole(row, layout) for row in records)
+                while (text := layout.frame(islice(rows, 20_000))).height:
+                    yield layout.data_rows(text)
+                line, rest = records.line, records.rest.encode()
+            progress(done, total)
+        if rest:
+            raise _open_quote(self.label, line)
+
+    def _whole(self, row: Row, layout: Layout) -> Row:
+        line, cells = row
+        if len(cells) > self._widths.header:
+            self._widths.refuse_shifted(row, layout)
+        if cells and cells[0].startswith("\0"):
+            raise InputError(f"{self.label}:{line}: the row has NUL bytes, so the file is damaged. Export it again.")
+        missing = self.columns[len(cells) :]
+        if missing and filled(cells) and not is_comment(cells) and not set(map(fold, missing)) <= REMARKS:
+            raise InputError(
+                f"{self.label}:{line}: the row {self._separator.join(cells)[:60]!r} has {len(cells)} of the header's "
+                f"{len(self.columns)} cells. If the file was cut short, export it again; if this is a note, delete it."
+            )
+        return row
+
+    def _regular_lines(self, block: bytes) -> int:
+        """How many lines a block has, if each is one row of the full width; else 0. Polars would pad a short row."""
+        skeleton = block.translate(None, self._content)
+        if b'"' in skeleton:
+            skeleton = skeleton.replace(b'""', b"")
+        row = self._separator.encode() * (self._width - 1) + (b"\r\n" if skeleton.endswith(b"\r\n") else b"\n")
+        count = len(skeleton) // len(row)
+        return count if skeleton == row * count else 0
+
+    def _polars(
+        self, block: bytes, count: int, wanted: dict[str, pl.DataType], nulls: list[str] | None = None
+    ) -> pl.DataFrame | None:
+        schema = {str(position): wanted.get(str(position), pl.String()) for position in range(self._width)}
+        if block.startswith((b"x", b"(")):  # Polars takes some such starts for a compressed stream
+            return None
+        try:
+            rows = pl.scan_csv(block, has_header=False, separator=self._separator, schema=schema, null_values=nulls)
+            frame = rows.select(list(wanted)).collect()
+        except pl.exceptions.PolarsError:
+            return None
+        texts = [column for column in frame if column.dtype == pl.String] if b'"' in block else []
+        stray = any(column.str.contains('"', literal=True).any() for column in texts)
+        return None if stray or frame.height != count else frame
+
+    def _as_text(self, block: bytes, count: int, layout: Layout) -> pl.DataFrame | None:
+        text = self._polars(block, count, {str(position): pl.String() for position in range(self._width)})
+        if text is None or any(column.str.strip_chars(PADDING).ne("").any() for column in text.drop(layout.positions)):
+            return None
+        return text.select(layout.positions)
+
+    def _as_types(self, block: bytes, count: int, layout: Layout, number_format: NumberFormat) -> pl.DataFrame | None:
+        """The wanted columns, if no row can be a comment, a header, empty or a total."""
+        if not layout.of_kind("integer", "number"):
+            return None
+        spare = [str(position) for position in range(len(self.columns), self._width)]
+        wanted = dict.fromkeys(["0", *spare], pl.String()) | {p: field.dtype for p, field in layout.fields.items()}
+        present = cache(lambda letter: letter.encode() in block)
+        nulls = [null for null in NULLS if present(null[0]) and present(null[-1])]
+        frame = self._polars(block, count, wanted, nulls or None)
+        if frame is None or frame["0"].has_nulls() or any(frame[p].null_count() < count for p in spare):
+            return None
+        if frame["0"].dtype == pl.String and frame["0"].str.contains(r"(?i)^\s*(#|$)|total|sum").any():
+            return None
+        keys = layout.of_kind("integer", "code", "date", "text")
+        if keys and "0" not in layout.of_kind("integer"):
+            blank = [pl.col(p).is_null() if wanted[p] != pl.String else _blank(p) for p in keys]
+            if frame.select(pl.all_horizontal(blank).any()).item():
+                return None
+        if layout.of_kind("number") and b"." in block and number_format.doubts_points:
+            return None
+        if nulls and (prose := {p: wanted[p] for p in layout.of_kind("text") if frame[p].has_nulls()}):
+            text = self._polars(block, count, prose)
+            return None if text is None else frame.with_columns(text)
+        return frame
+
+
+def _blank(position: str) -> pl.Expr:
+    return pl.col(position).str.strip_chars(PADDING).fill_null("") == ""

@@ -1,0 +1,195 @@
+"""The sheets of an .xlsx workbook as tables."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing, contextmanager
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import polars as pl
+from lxml import etree
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import get_column_letter
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+from moves_etl.errors import InputError
+from moves_etl.files.cell_parsing import BROKEN, NUMERIC, NumberFormat
+from moves_etl.files.data_rows import HEADER_ROWS, Layout, Row, data_above, filled, find_header, header_of
+from moves_etl.files.table import Progress, Table
+from moves_etl.files.xlsx_writer import CHOICES, CREATOR, MAX_ROWS, unescape
+from moves_etl.model.fields import Field
+
+MAX_UNPACKED = 2 << 30
+MAX_SHARED = 256 << 20  # for the parts other than sheets, which are held in memory
+BLOCK_ROWS = 20_000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, SyntaxError, LookupError, ValueError, TypeError, AttributeError)
+
+
+def open_sheets(path: Path, label: str, known: Collection[str]) -> list[Table]:
+    _refuse_oversize(path, label)
+    tables: list[Table] = []
+    with _opened(path, label) as book:
+        ours = book.properties.creator == CREATOR
+        for sheet in book.worksheets:
+            if sheet.title == CHOICES and sheet.sheet_state != "visible":
+                continue
+            rows = list(islice((row for row in _rows(sheet, {}) if filled(row[1])), HEADER_ROWS))
+            if rows:
+                index, _ = find_header(rows, known)
+                line, cells = rows[index]
+                name, columns = sheet.title, header_of(cells)
+                if (part := re.fullmatch(r"(.*) \(\d+\)", name)) and ours and tables:
+                    before = tables[-1]
+                    name = before.name if before.name.startswith(part[1]) and before.columns == columns else name
+                tables.append(Sheet(path, label, sheet.title, name, columns, line, exact=ours))
+                tables[-1]._stray = data_above(rows, index)
+    return tables
+
+
+def _refuse_oversize(path: Path, label: str) -> None:
+    with zipfile.ZipFile(path) as archive:
+        sizes = {member.filename: member.file_size for member in archive.infolist()}
+    shared = sum(size for name, size in sizes.items() if name.endswith(".xml") and "worksheets/" not in name)
+    if sum(sizes.values()) > MAX_UNPACKED or shared > MAX_SHARED:
+        raise InputError(
+            f"{label}: the workbook unpacks to more than the limit of {MAX_UNPACKED >> 20} MB, or of "
+            f"{MAX_SHARED >> 20} MB outside its sheets. Save the table as CSV."
+        )
+
+
+class _Worksheet(ReadOnlyWorksheet):
+    def _get_size(self) -> None:
+        """openpyxl would parse the whole of every sheet that states no size, each time that the workbook is opened."""
+        with self._get_source() as xml:  # type: ignore[attr-defined]
+            stated = b"dimension" in xml.read(4096)
+        if stated:
+            super()._get_size()  # type: ignore[misc]
+
+
+class _Reader(ExcelReader):
+    def read_worksheets(self: Any) -> None:
+        for sheet, link in self.parser.find_sheets():
+            if link.target not in self.valid_files:
+                raise LookupError(f"the sheet {sheet.name} is missing")
+            if "chartsheet" in link.Type:
+                self.read_chartsheet(sheet, link)
+            else:
+                self.wb._sheets.append(_Worksheet(self.wb, sheet.name, link.target, self.shared_strings))
+                self.wb._sheets[-1].sheet_state = sheet.state
+
+
+@contextmanager
+def _opened(path: Path, label: str) -> Iterator[Any]:
+    try:
+        with path.open("rb") as file:  # given a path, openpyxl would judge the file by its ending
+            with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+                reader = _Reader(file, read_only=True, data_only=True, keep_links=False)
+                reader.read()
+            with closing(reader.wb) as book:
+                yield book
+    except _DAMAGE as error:
+        raise damaged(label) from error
+
+
+def damaged(label: str) -> InputError:
+    return InputError(f"{label}: the workbook or zip file is damaged or cut short. Copy it or save it again.")
+
+
+def _rows(sheet: Any, uncached: Mapping[int, Mapping[int, str]], percents: Collection[int] = ()) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state too few rows
+    rows = enumerate(sheet.iter_rows(), 1)
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            some = list(islice(rows, HEADER_ROWS))
+        if not some:
+            return
+        if some[-1][0] > MAX_ROWS:
+            raise ValueError("more rows than a sheet can have")
+        for line, cells in some:
+            texts = [_text(cell) for cell in cells]
+            for position in percents:
+                if position < len(cells) and texts[position].startswith(NUMERIC) and _shows_percent(cells[position]):
+                    texts[position] = f"{NUMERIC}{Decimal(texts[position][1:]) * 100}"
+            for position, formula in uncached.get(line, {}).items():
+                texts[position] = f"{BROKEN}={formula}"
+            if any(texts):
+                yield line, texts
+
+
+def _shows_percent(cell: Any) -> bool:
+    """A percent sign in quotes or behind a backslash is only a label, and scales nothing."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format or "")
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if cell.data_type == "e":
+        return f"{BROKEN}{value}"
+    if isinstance(value, str):
+        return unescape(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return f"{NUMERIC}{value!r}".removesuffix(".0") if type(value) in (int, float) else str(value)
+
+
+def _uncached(sheet: Any) -> dict[int, dict[int, str]]:
+    """By row and position, the formulas that were never calculated. openpyxl shows them as empty cells."""
+    with sheet._get_source() as xml:
+        tail = b""
+        while (piece := xml.read(1 << 20)) and not re.search(rb"[<:]f[\s/>]", tail + piece):
+            tail = piece[-2:]
+    found: dict[int, dict[int, str]] = {}
+    if not piece:
+        return found
+    with sheet._get_source() as xml:
+        line = 0
+        for _, row in etree.iterparse(xml, tag="{*}row", resolve_entities=False):
+            line, column = int(row.get("r", line + 1)), 0
+            for cell in row.iterfind("{*}c"):
+                column = openpyxl.utils.coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                formula, value = cell.findtext("{*}f"), cell.findtext("{*}v")
+                if formula is not None and not value and (value is None or cell.get("t") != "str"):
+                    found.setdefault(line, {})[column - 1] = formula
+            row.clear()
+    return found
+
+
+class Sheet(Table):
+    _path: Path
+
+    def __init__(
+        self, path: Path, book: str, title: str, name: str, columns: tuple[str, ...], header: int, *, exact: bool
+    ) -> None:
+        super().__init__(f"{book}[{title}]", name, columns)
+        self._path, self._title, self._header, self._exact = path, title, header, exact
+
+    def letters(self, fields: Mapping[str, Field]) -> dict[str, str]:
+        return {field.name: get_column_letter(int(p) + 1) for p, field in self._layout(fields).fields.items()}
+
+    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+        return self._frames(layout, lambda done, total: None)
+
+    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+        return self._frames(layout, progress)
+
+    def _frames(self, layout: Layout, progress: Progress) -> Iterator[pl.DataFrame]:
+        with _opened(self._path, self.label) as book:
+            sheet = book[self._title]
+            stated, done = sheet.max_row or 0, 1
+            rows = (row for row in _rows(sheet, _uncached(sheet), layout.percents) if row[0] > self._header)
+            while some := list(islice(rows, BLOCK_ROWS)):
+                yield layout.data_rows(layout.frame(some))
+                done = some[-1][0]
+                progress(done, max(stated, done + 1))
+            progress(done, done)

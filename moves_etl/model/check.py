@@ -1,0 +1,110 @@
+"""Checks and profiles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Literal
+
+import attrs
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from moves_etl.model.context import Context
+    from moves_etl.model.dataset import Dataset
+    from moves_etl.model.options import Options
+
+    Find = Callable[[Dataset, Context], pl.DataFrame]
+
+Level = Literal["critical", "warning"]
+Setting = Literal["critical", "warning", "off"]
+
+
+class NotChecked(Exception):
+    """Raised by a check that lacks a reference table. The message says how to supply it."""
+
+
+class NotApplicable(Exception):
+    """Raised by a check that has no bearing on this data."""
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Check:
+    """A rule, and a function that returns the rows that break it.
+
+    `message` is formatted with each row's columns, unless the row has a `message` column. A row may also set its own
+    `remedy`, lower its `level` to `warning`, and say how many findings it `stands_for`. `table` is what the check
+    examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
+    each batch first cut down by `shrink`.
+    """
+
+    id: str
+    name: str
+    find: Find
+    level: Level = attrs.field(default="critical", validator=attrs.validators.in_(("critical", "warning")))
+    message: str = ""
+    remedy: str = ""
+    description: str = ""
+    shape: str = "inventory"
+    table: str = "emissions"
+    field: str | None = None
+    profiles: tuple[str, ...] = ()
+    gathers: bool = False
+    shrink: Callable[[Dataset, Context], Dataset] | None = None
+    options: type[Options] | None = None
+
+
+def check(
+    id: str,
+    name: str,
+    *,
+    level: Level = "critical",
+    message: str = "",
+    remedy: str = "",
+    shape: str = "inventory",
+    table: str = "emissions",
+    field: str | None = None,
+    profiles: Iterable[str] = (),
+    gathers: bool = False,
+    shrink: Callable[[Dataset, Context], Dataset] | None = None,
+    options: type[Options] | None = None,
+) -> Callable[[Find], Check]:
+    """Make a Check of a function. The function's docstring explains the check to users."""
+
+    def define(find: Find) -> Check:
+        return Check(
+            id=id,
+            name=name,
+            find=find,
+            level=level,
+            message=message,
+            remedy=remedy,
+            description=" ".join((find.__doc__ or "").split()),
+            shape=shape,
+            table=table,
+            field=field,
+            profiles=tuple(profiles),
+            gathers=gathers or shrink is not None,
+            shrink=shrink,
+            options=options,
+        )
+
+    return define
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Profile:
+    """A set of checks: those that name it or the profile that it `extends`, and those in `levels`."""
+
+    name: str
+    description: str = ""
+    shape: str = "inventory"
+    extends: str | None = None
+    levels: Mapping[str, Setting] = attrs.field(factory=dict)
+
+
+def members(profile: Profile, profiles: Mapping[str, Profile], checks: Mapping[str, Check]) -> dict[str, Setting]:
+    """The level of each check in a profile."""
+    levels = members(profiles[profile.extends or ""], profiles, checks) if profile.extends in profiles else {}
+    levels.update({item.id: item.level for item in checks.values() if profile.name in item.profiles})
+    return levels | dict(profile.levels)

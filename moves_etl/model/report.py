@@ -1,0 +1,153 @@
+"""The report: one value that the terminal summary and every report file render."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+import attrs
+import polars as pl
+
+from moves_etl.errors import MovesEtlError
+from moves_etl.model.check import Level
+from moves_etl.model.ledger import LedgerLine
+
+FORMAT = 1
+_SHOWN = 8
+Status = Literal["passed", "blocked", "failed", "unchanged"]
+CheckStatus = Literal["passed", "failed", "waived", "not-applicable", "not-checked", "errored"]
+
+
+@attrs.frozen(kw_only=True)
+class Finding:
+    """One breach of a check. `waived` holds the waiver's reason."""
+
+    message: str
+    level: Level = "critical"
+    remedy: str = ""
+    value: str | None = None
+    county: str | None = None
+    scc: str | None = None
+    period: str | None = None
+    pollutant: str | None = None
+    source: str | None = None
+    waived: str | None = None
+
+
+@attrs.frozen
+class Waiver:
+    """Lets a check's findings pass: all of them, or those of some counties or SCCs."""
+
+    id: str
+    reason: str
+    counties: tuple[str, ...] = ()
+    sccs: tuple[str, ...] = ()
+
+    def covers(self, rows: pl.DataFrame) -> pl.Expr:
+        covered = pl.lit(True)
+        for column, codes in (("county", self.counties), ("scc", self.sccs)):
+            if codes:
+                covered &= pl.col(column).is_in(codes).fill_null(False) if column in rows.columns else False
+        return covered
+
+
+@attrs.frozen(kw_only=True)
+class CheckResult:
+    """How one check ended. `count` is all its findings, listed or not, and `waived` those that a waiver covers."""
+
+    id: str
+    name: str
+    level: Level
+    status: CheckStatus
+    blocks: bool = False
+    examined: int = 0
+    count: int = 0
+    waived: int = 0
+    findings: tuple[Finding, ...] = ()
+    note: str = ""
+    waivers: tuple[Waiver, ...] = ()
+    level_set_by_user: bool = False
+
+    @property
+    def headline(self) -> str:
+        return self.findings[0].message if self.findings else self.note
+
+
+@attrs.frozen(kw_only=True)
+class Written:
+    """One output, with the ledger of the writer that made it."""
+
+    path: str
+    writer: str
+    ledger: tuple[LedgerLine, ...] = ()
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Report:
+    """How a job ended. `ledger` is that of the first writer.
+
+    Where the job publishes, `export` names this run's folder and `previous_export` that of the last good one before.
+    """
+
+    status: Status
+    created: str
+    sources: tuple[str, ...] = ()
+    profiles: tuple[str, ...] = ()
+    checks: tuple[CheckResult, ...] = ()
+    ledger: tuple[LedgerLine, ...] = ()
+    outputs: tuple[Written, ...] = ()
+    notices: tuple[str, ...] = ()
+    error: str | None = None
+    export: str | None = None
+    previous_export: str | None = None
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(c.status for c in self.checks).items())
+        faults = sorted((c for c in self.checks if c.blocks or c.status == "failed"), key=lambda c: not c.blocks)
+        lines = [f"{'blocks' if c.blocks else 'warns'}: {c.id} ({c.count:,}) {c.headline[:200]}" for c in faults]
+        lines += [f"wrote: {output.path}" for output in self.outputs]
+        lines += [f"note: {notice[:200]}" for notice in self.notices]
+        lines = [f"error: {self.error}", *lines] if self.error else lines
+        more = [f"... and {len(lines) - _SHOWN} more in .checks, .outputs and .notices"] if lines[_SHOWN:] else []
+        return "\n  ".join([f"<Report {self.status}; checks: {counts or 'none'}", *lines[:_SHOWN], *more]) + ">"
+
+    def check(self, id: str) -> CheckResult:
+        """One check's result, by ID."""
+        return {result.id: result for result in self.checks}[id]
+
+    def to_dict(self) -> Mapping[str, Any]:
+        """The report as the JSON file holds it."""
+        return {"format": FORMAT, **attrs.asdict(self)}
+
+
+def report_from(saved: Mapping[str, Any]) -> Report:
+    """The report that `to_dict` gave. Keys that this release does not know are passed over."""
+    report: Report = _rebuilt(Report, saved)
+    return report
+
+
+def _rebuilt(kind: Any, value: Any) -> Any:
+    if get_origin(kind) is tuple:
+        return tuple(_rebuilt(get_args(kind)[0], item) for item in value)
+    if not attrs.has(kind):
+        return value
+    return kind(**{name: _rebuilt(hint, value[name]) for name, hint in _hints(kind).items() if name in value})
+
+
+_hints = cache(get_type_hints)
+
+
+class BlockedError(MovesEtlError):
+    """Checks stopped the job. `report` says which."""
+
+    exit_code = 1
+
+    def __init__(self, report: Report) -> None:
+        reasons = [f"{check.id}: {check.headline}" for check in report.checks if check.blocks]
+        super().__init__("\n".join(["Blocked by checks; nothing was written.", *reasons]))
+        self.report = report
+
+    def __reduce__(self) -> tuple[type[BlockedError], tuple[Report]]:
+        return BlockedError, (self.report,)

@@ -1,0 +1,111 @@
+"""What the steps of a job are handed: the `Run` that they share, and the `Flow` of data from one to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import attrs
+
+from moves_etl.errors import InputError
+from moves_etl.files.staging import Staging
+from moves_etl.host.registry import Registry
+from moves_etl.host.session import Session
+from moves_etl.host.step import Step
+from moves_etl.model.context import Context, Progress
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.gather import gather
+from moves_etl.model.inventory import INVENTORY
+from moves_etl.model.ledger import Ledger
+from moves_etl.model.options import Options
+from moves_etl.model.shapes import Shape
+from moves_etl.pipeline.detail import own_columns, without
+from moves_etl.pipeline.job import Job
+from moves_etl.pipeline.overwrite import refuse_overwriting
+from moves_etl.pipeline.spool import Spool, spool_sources
+from moves_etl.sources.finding import Reading, batches_of, find_readings
+from moves_etl.validation.gate import Gate
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """One run of a job. The session collects its notices, the gate its findings, and `readings` its sources.
+
+    `staging` holds the files that it has written until they are moved into place, and `cleanup` all else to close.
+    """
+
+    job: Job
+    session: Session
+    gate: Gate
+    readings: list[Reading] = attrs.field(factory=list)
+    batch_rows: int | None = None
+    cleanup: ExitStack = attrs.field(factory=ExitStack)
+    staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
+
+    @property
+    def guard(self) -> Callable[[Path, Path | None], None]:
+        """Raises if a target, with the file that is staged for it, would replace an input."""
+        return partial(refuse_overwriting, self.job, self.session, self.readings)
+
+    def spool(self, shape: Shape) -> Spool:
+        spool = Spool(shape, self.batch_rows)
+        self.cleanup.callback(spool.close)
+        return spool
+
+
+@attrs.frozen(eq=False)
+class Flow:
+    """The data between two steps, and the ledger so far. There is none until the data has a measurable mass.
+
+    Once a flow is `stopped`, the later steps pass it on untouched: their checks would only echo what has failed.
+    """
+
+    spool: Spool
+    ledger: Ledger | None
+    source: Shape
+    read_columns: frozenset[str]
+    transformed: bool = False
+    stopped: bool = False
+
+    @property
+    def shape(self) -> Shape:
+        return self.spool.shape
+
+    def detail(self, needs: frozenset[str]) -> frozenset[str]:
+        """The columns that are here only because some step asked for them."""
+        if self.source is INVENTORY:
+            given = self.read_columns
+        else:
+            given = frozenset() if self.shape is INVENTORY else own_columns(self.source)
+        return (needs & self.spool.columns).difference(own_columns(self.shape), own_columns(INVENTORY), given)
+
+    def whole_cells(self, session: Session) -> Iterator[Dataset]:
+        """The batches as checks see them."""
+        detail, context = self.detail(session.needs), Context(session.forked())
+        return (without(batch, detail, self.shape, context) for batch in self.spool)
+
+    def gathered(self) -> Dataset:
+        return gather(self.spool, self.shape)
+
+
+def open_run(job: Job, progress: Progress | None = None) -> Run:
+    registry = Registry([job.base / file for file in job.plugin_files], job.disabled_plugins)
+    registry.add(job.plugins)
+    registry.add(job.step_plugins, if_absent=True)
+    session = Session(registry, job.settings, job.base, job.purpose, progress, read_whole, overrides=job.overrides)
+    session.given = {type(plugin): plugin for plugin in job.plugins if isinstance(plugin, Options)}
+    return Run(job, session, Gate(session))
+
+
+def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
+    """A further source, for `context.open`."""
+    readings = find_readings([Step(plugin=reader, place=place)], session, further=True)
+    sources = ((reading.source.label, batches_of(reading, session)) for reading in readings)
+    run = Run(Job(reads=()), session, Gate(session))
+    with run.cleanup:
+        spool, _ = spool_sources(sources, session.registry, run.spool)
+        if spool is None:
+            raise InputError(f"{place} holds no rows. Check that it is the right file.")
+        return gather(spool, spool.shape)

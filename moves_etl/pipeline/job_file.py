@@ -1,0 +1,164 @@
+"""Reads a pipeline file."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import attrs
+
+from moves_etl.errors import InputError, from_os_error, suggest
+from moves_etl.host.source import is_url
+from moves_etl.host.step import Step
+from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish
+
+VERSION = 1
+MAX_BYTES = 4 << 20
+_KEYS = (
+    "version",
+    "plugins",
+    "disable_plugins",
+    "reports",
+    "read",
+    "transform",
+    "check",
+    "write",
+    "options",
+    "publish",
+)
+_KEEP = 30
+# Keys of [check] that belong with the gate, though other plugins own them.
+_CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
+
+
+def load_job(path: Path, *, force: bool = False) -> Job:
+    document = _parse(path)
+    try:
+        return attrs.evolve(_job(_expand(document), path.parent, force), files=(path,))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise from_os_error(error, path) from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: a pipeline file may have at most {MAX_BYTES >> 20} MB. Is this the right file?")
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: the values are nested too deeply. Is this the right file?") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = (
+            "Put a Windows path in 'single quotes', or write it with /." if "\\" in text else "Correct the TOML there."
+        )
+        raise InputError(f"{path}: {error}. {hint}") from None
+
+
+def _expand(value: Any, depth: int = 0) -> Any:
+    if depth > 20:
+        raise InputError("the values are nested more than 20 deep. Is this the right file?")
+    if isinstance(value, dict):
+        return {key: _expand(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_expand(item, depth + 1) for item in value]
+    return re.sub(r"\$(\$?)\{(\w+)\}", _variable, value) if isinstance(value, str) else value
+
+
+def _variable(match: re.Match[str]) -> str:
+    escaped, name = match.groups()
+    if escaped:
+        return match[0][1:]
+    if name not in os.environ:
+        raise InputError(f"the environment variable {name} is not set. Set it, or write the value in the file.")
+    return os.environ[name]
+
+
+def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
+    version = document.get("version")
+    if type(version) is not int:
+        raise InputError(f"the first line must be `version = {VERSION}`, with no quotes.")
+    if version != VERSION:
+        raise InputError(f"this moves-etl reads pipeline files of version {VERSION}, not {version!r}. Upgrade it.")
+    for key in document:
+        if key not in _KEYS:
+            raise InputError(f"unknown key {key!r}. {suggest(key, _KEYS)}")
+    settings = {
+        f"{plugin}.{name}": value
+        for plugin in _table(document, "options")
+        for name, value in _table(document["options"], plugin).items()
+    }
+    settings |= {_CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _table(document, "check").items()}
+    job = Job(
+        reads=tuple(_steps(document, "read", "source")),
+        transforms=tuple(_steps(document, "transform", None)),
+        writes=tuple(_steps(document, "write", "path")),
+        reports=_texts(document, "reports"),
+        settings=settings,
+        plugin_files=_texts(document, "plugins"),
+        disabled_plugins=_texts(document, "disable_plugins"),
+        base=base,
+        publish=_publish(_table(document, "publish"), force) if "publish" in document else None,
+        unattended=True,
+    )
+    if not job.reads or not job.writes:
+        raise InputError("a pipeline needs a [[read]] with a source and a [[write]] with a path.")
+    for step in job.writes if job.publish else ():
+        path = PureWindowsPath(step.place)
+        if not is_url(step.place) and (path.anchor or not path.parts or step.place[0] == "~" or ".." in path.parts):
+            raise InputError(f"under [publish], {step.place} must be a name inside the export, such as onroad.zip.")
+        if (first := path.parts[0].lower()) in (*REPORTS, MANIFEST, SNAPSHOT):
+            raise InputError(f"every export has a {first} of its own. Give the output {step.place} another name.")
+    return job
+
+
+def _publish(table: Mapping[str, Any], force: bool) -> Publish:
+    for key in sorted(set(table) - {"directory", "keep"}):
+        hint = "It belongs under [check]." if key == "expect" else suggest(key, ("directory", "keep"))
+        raise InputError(f"[publish] has the unknown key {key!r}. {hint}")
+    directory, keep = table.get("directory"), table.get("keep", _KEEP)
+    if not isinstance(directory, str) or not directory:
+        raise InputError('[publish] needs its folder, such as directory = "exports".')
+    if type(keep) is not int or keep < 1:
+        raise InputError(f"keep under [publish] must be a whole number from 1 up, not {keep!r}.")
+    return Publish(directory=directory, keep=keep, force=force)
+
+
+def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    table = document.get(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{key} must be a table of keys and values, under a heading in single brackets.")
+    return table
+
+
+def _texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
+    value = table.get(key, [])
+    values = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, str) and item for item in values):
+        raise InputError(f"{key} must be text in quotes, or a list of such.")
+    return tuple(values)
+
+
+def _steps(document: Mapping[str, Any], key: str, place: str | None) -> Iterable[Step]:
+    tables = document.get(key, [])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"write the heading of {key} with double brackets: [[{key}]].")
+    for number, table in enumerate(tables, 1):
+        needed = place or "plugin"
+        if not _texts(table, needed):
+            raise InputError(f"[[{key}]] number {number} has no {needed}; its keys are: {', '.join(table) or 'none'}.")
+        if not isinstance(table.get("plugin", ""), str):
+            raise InputError(f"the plugin of [[{key}]] number {number} must be one name in quotes.")
+        options = {name: value for name, value in table.items() if name not in ("plugin", place)}
+        for where in _texts(table, place) if place else ("",):
+            yield Step(plugin=table.get("plugin"), place=where, options=options)

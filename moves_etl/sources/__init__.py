@@ -1,0 +1,1 @@
+"""Finding and reading sources: retries, worker processes and Dask."""

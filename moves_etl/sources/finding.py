@@ -1,0 +1,144 @@
+"""Finds the sources of a job, and gives each to its reader."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from moves_etl.errors import InputError, PluginError, suggest, type_of
+from moves_etl.files.stamps import unchanged
+from moves_etl.host.options import declarations
+from moves_etl.host.plugins import Reader
+from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
+from moves_etl.host.source import Source, is_url
+from moves_etl.host.step import Step
+from moves_etl.model.context import Context
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.shapes import conform
+from moves_etl.sources.error_list import ErrorList
+
+
+@attrs.frozen
+class Reading:
+    reader: Reader
+    source: Source
+
+
+def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
+    """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
+    groups: list[tuple[type[Reader], dict[str, Any], Any, list[Source]]] = []
+    found = _claimed(steps, session, further)
+    needed = {able[0].name for _, _, able in found if len(able) == 1}
+    chosen = [
+        (_choose(able, needed, source), step.options, f"the read of {step.place}") for step, source, able in found
+    ]
+    for (step, source, _), (cls, *_), options in zip(found, chosen, session.own_options(chosen), strict=True):
+        if not groups or groups[-1][:3] != (cls, options, step.given):
+            groups.append((cls, options, step.given, []))
+        groups[-1][3].append(source)
+    readings = []
+    for cls, options, given, sources in groups:
+        reader = session.build(cls, options, given)
+        with blame(f"The reader {cls.name!r}"):
+            readings += [Reading(reader, source) for source in reader.arrange(sources, Context(session))]
+    labels: set[str] = set()
+    for reading in readings:
+        if reading.source.label in labels:
+            raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
+        labels.add(reading.source.label)
+    return readings
+
+
+def _claimed(steps: Sequence[Step], session: Session, further: bool) -> list[tuple[Step, Source, list[type[Reader]]]]:
+    """Each source of each step, with the readers that may read it."""
+    found, seen, faults = [], set[str](), ErrorList()
+    for step in steps:
+        sources = []
+        with faults.noted():
+            sources = [Source(step.place, step.label)] if step.label else expand(step.place, session.base)
+        named = step.plugin or (None if further else _implied(step, session))
+        chosen = [attrs.evolve(step, plugin=named).class_in(session.registry, "readers")] if named and sources else []
+        for source in sources:
+            identity = os.path.normcase(source.path.resolve()) if source.path else source.location
+            if identity in seen:
+                raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
+            seen.add(identity)
+            with faults.noted():
+                found.append((step, source, chosen or _claimants(source, session)))
+    faults.stop()
+    return found
+
+
+def _implied(step: Step, session: Session) -> str | None:
+    """The reader that one of its own options has called for."""
+    for name, cls in session.registry.all("readers").items():
+        if any(option in step.options or f"{name}.{option}" in session.settings for option in cls.chosen_by):
+            return name
+    return None
+
+
+def expand(place: str, base: Path) -> list[Source]:
+    place = re.sub(r"^sqlite(\+\w+)?:///", "", place)  # a file like any other
+    if is_url(place):
+        return [Source(place)]
+    path = Path(place).expanduser()
+    # Windows shells leave wildcards to the program.
+    names = [str(path)] if (base / path).exists() else sorted(glob.glob(str(path), root_dir=base))  # noqa: PTH207
+    if not names:
+        problem = "nothing matches this pattern" if glob.escape(place) != place else "no such file or folder"
+        raise InputError(f"{base / path}: {problem}. Check the path.")
+    return [Source(str(base / name), Path(name).as_posix()) for name in names]
+
+
+def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source) -> type[Reader]:
+    """A reader wins over those that it `narrows`, unless another source of the job needs one of them."""
+    left = {cls.name: cls for cls in claimants}
+    for cls in claimants:
+        for wider in cls.narrows:
+            if wider in left:
+                left.pop(cls.name if wider in needed else wider, None)
+    if len(left) > 1:
+        raise InputError(
+            f"{source.label}: the readers {' and '.join(left)} can each read this. Choose one with --from."
+        )
+    return next(iter(left.values()))
+
+
+def _claimants(source: Source, session: Session) -> list[type[Reader]]:
+    readers: Mapping[str, type[Reader]] = session.registry.all("readers")
+    claimants = []
+    for cls in readers.values():
+        declared = declarations(cls)
+        if any(item.default is attrs.NOTHING for item in declared.values()):
+            continue
+        with blame(f"The reader {cls.name!r}"):
+            if cls().claims(source):
+                claimants.append(cls)
+    if claimants:
+        return [cls for cls in claimants if not cls.fallback] or claimants
+    kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
+    hint = "A table needs its header row, with the usual column names."
+    if source.path and source.path.is_dir() and any(source.path.glob("*.zip")):
+        hint = f'For the zips in this folder, write "{source.label}/*.zip".'
+    raise InputError(
+        f"{source.label}: no reader knows this content. {hint} Name a reader with --from to learn what it lacks:{kinds}"
+    )
+
+
+def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
+    culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
+    with unchanged(filter(None, (reading.source.path, *reading.source.companions))), blame(culprit):
+        for batch in reading.reader.read(reading.source, Context(session)):
+            if not isinstance(batch, Dataset):
+                raise PluginError(f"{culprit} gave {type_of(batch)}. Yield Dataset(SHAPE, {{NAME: rows}}).")
+            if (shape := session.registry.all("shapes").get(batch.shape)) is None:
+                hint = suggest(batch.shape, session.registry.all("shapes"))
+                raise PluginError(f"{culprit} gave a Dataset of the unknown shape {batch.shape!r}. {hint}")
+            yield conform(batch, shape, culprit)
