@@ -5,6 +5,7 @@ Signatures are read from the source, since their printed form differs between ve
 
 import ast
 import inspect
+import re
 import textwrap
 from collections.abc import Iterator
 from importlib import import_module
@@ -21,7 +22,7 @@ from moves_etl.model.ledger import Entry, LedgerLine
 from moves_etl.model.report import CheckResult, Finding, Written
 
 SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "api.txt"
-# Not exported, but a caller meets them as arguments or inside a report.
+# A caller meets them as arguments or inside a report.
 _REACHED = (Choices, CheckResult, Finding, Written, LedgerLine, Entry)
 _PROTOCOLS = ("__init__", "__getitem__", "__contains__", "__enter__", "__iter__")
 
@@ -85,5 +86,42 @@ def snapshot() -> str:
     return "\n".join([*lines, *_commands(program, "moves-etl")]) + "\n"
 
 
+def with_released(pinned: str, current: str) -> str:
+    """The current lines, and before each the released forms that it has widened. Raises if a released one is lost."""
+    now: dict[tuple[str, str], list[str]] = {key: [line] for key, line in _keyed(current)}
+    for key, line in _keyed(pinned):
+        if key not in now or not _widens(line, now[key][-1]):
+            raise ValueError(f"This is released, and must keep working: {key[0]} {line.strip()}")
+        if line not in now[key]:
+            now[key].insert(-1, line)
+    return "".join(f"{line}\n" for lines in now.values() for line in lines)
+
+
+def _keyed(text: str) -> Iterator[tuple[tuple[str, str], str]]:
+    """Each line, with the names of its owner and of itself."""
+    owner = ""
+    for line in text.splitlines():
+        name = re.split(r"[(:]", line)[0].strip()
+        owner = owner if line.startswith(" ") else name
+        yield (owner, name), line
+
+
+def _widens(old: str, new: str) -> bool:
+    """Whether every call that fits the old line fits the new one, as far as names and defaults show."""
+    if old == new or not re.match(r"(def |hook | +)[\w.]+\(", old):
+        return old == new or old.startswith(" ")
+    was, now = (ast.parse(f"def f{line[line.index('(') :]}: ...").body[0].args for line in (old, new))
+    added = len(now.args) - len(was.args)
+    required = [
+        {a.arg for a, default in zip(x.kwonlyargs, x.kw_defaults, strict=True) if not default} for x in (was, now)
+    ]
+    return (
+        [a.arg for a in now.args[: len(was.args)]] == [a.arg for a in was.args]
+        and len(now.defaults) >= len(was.defaults) + added
+        and {a.arg for a in was.kwonlyargs} <= {a.arg for a in now.kwonlyargs}
+        and required[1] <= required[0]
+    )
+
+
 if __name__ == "__main__":
-    SNAPSHOT.write_text(snapshot(), encoding="utf-8", newline="\n")
+    SNAPSHOT.write_text(with_released(SNAPSHOT.read_text(encoding="utf-8"), snapshot()), encoding="utf-8", newline="\n")

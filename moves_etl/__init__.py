@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
     from moves_etl.files.fingerprints import fingerprint
+    from moves_etl.files.formulas import escape_formulas
     from moves_etl.files.open_tables import Table, open_tables, read_table
-    from moves_etl.files.sql_writer import write_tables
+    from moves_etl.files.sql_script import SqlTable
+    from moves_etl.files.sql_writer import replacing_tables, write_tables
     from moves_etl.files.staging import Output
+    from moves_etl.files.threads import map_in_threads
     from moves_etl.files.xlsx_writer import Workbook
     from moves_etl.host.hooks import hookimpl
     from moves_etl.host.plugins import Listener, Part, Reader, Reference, Reporter, Template, Transform, Writer
     from moves_etl.host.record_plugins import RecordTransform, record_check
     from moves_etl.host.source import Source
+    from moves_etl.model.batches import is_constant, per_batch
     from moves_etl.model.check import Check, NotApplicable, NotChecked, Profile, check
     from moves_etl.model.context import Context
     from moves_etl.model.dataset import Dataset
@@ -32,16 +36,22 @@ if TYPE_CHECKING:
     from moves_etl.model.options import Options, option
     from moves_etl.model.records import Record
     from moves_etl.model.report import BlockedError, CheckResult, Finding, Report, Written
+    from moves_etl.model.sccs import scc_model
     from moves_etl.model.shapes import Shape, TableShape
 
 _HOMES = {
     "api": "convert read run validate",
     "errors": "InputError MovesEtlError PluginError TemporaryError",
     "files.databases": "connect",
-    "files.sql_writer": "write_tables",
+    "files.sql_writer": "replacing_tables write_tables",
     "files.xlsx_writer": "Workbook",
     "files.staging": "Output",
     "files.open_tables": "Table open_tables read_table",
+    "files.formulas": "escape_formulas",
+    "files.sql_script": "SqlTable",
+    "files.threads": "map_in_threads",
+    "model.batches": "is_constant per_batch",
+    "model.sccs": "scc_model",
     "model.context": "Context",
     "host.hooks": "hookimpl",
     "model.options": "Options option",
@@ -92,6 +102,7 @@ __all__ = [
     "Reporter",
     "Shape",
     "Source",
+    "SqlTable",
     "Table",
     "TableShape",
     "Template",
@@ -104,16 +115,22 @@ __all__ = [
     "compare",
     "connect",
     "convert",
+    "escape_formulas",
     "fingerprint",
     "fold",
     "hookimpl",
+    "is_constant",
+    "map_in_threads",
     "merge_cells",
     "open_tables",
     "option",
+    "per_batch",
     "read",
     "read_table",
     "record_check",
+    "replacing_tables",
     "run",
+    "scc_model",
     "tons_per",
     "validate",
     "without_orphans",

@@ -1,12 +1,11 @@
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
 
-from moves_etl.cli.flags import json_flag, plugin_flags
+from moves_etl.cli.flags import echo_json, json_flag, plugin_flags
 from moves_etl.cli.terminal import tabulate
 
 
@@ -21,6 +20,7 @@ def command(
     """List the checks, or explain one."""
     from moves_etl.errors import InputError, suggest
     from moves_etl.host.registry import Registry
+    from moves_etl.model.check import released_id
     from moves_etl.validation.listing import list_checks
 
     registry = Registry(map(Path, plugins), disabled)
@@ -29,13 +29,13 @@ def command(
     entries = list_checks(registry, profile)
     if id is not None:
         ids = [entry["id"] for entry in entries]
-        entries = [entry for entry in entries if entry["id"] == id]
+        entries = [entry for entry in entries if entry["id"] == released_id(id)]
         if not entries:
             where = f" in the profile {profile}" if profile else ""
             hint = suggest(id, ids, "`moves-etl checks` lists them.")
             raise InputError(f"There is no check {id!r}{where}. {hint}")
     if as_json:
-        click.echo(json.dumps(entries, indent=1))
+        echo_json(entries)
     elif id is None:
         click.echo(tabulate([("ID", "Level", "Name"), *((e["id"], e["level"], e["name"]) for e in entries)]))
     else:

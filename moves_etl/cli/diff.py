@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from moves_etl.cli.flags import FLAGS, job_of, json_flag, plugin_flags, set_flag
+from moves_etl.cli.flags import FLAGS, echo_json, job_of, json_flag, plugin_flags, set_flag
 from moves_etl.cli.terminal import describe, progress_bars, tabulate
 from moves_etl.errors import InputError, redact
 
@@ -67,7 +66,7 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     equal = difference.cells.is_empty() and (years[0] == years[1] or not all(years))
     if as_json:
         head = {"format": 1, "equal": equal, "tolerance": tolerance, **sides}
-        click.echo(json.dumps(head | _plain(difference, limit), indent=1, allow_nan=False))
+        echo_json(head | _plain(difference, limit))
     else:
         click.echo("\n".join(_lines(difference, equal, tolerance, _SHOWN_CELLS if limit is None else limit)))
     raise click.exceptions.Exit(0 if equal else 1)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import json
+import sys
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -70,12 +73,25 @@ def _all(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _reserve_stdout(ctx: click.Context, _: click.Parameter, as_json: bool) -> bool:
+    """While a command makes JSON, what a plugin prints goes to standard error."""
+    if as_json:
+        ctx.meta["stdout"] = sys.stdout
+        ctx.find_root().with_resource(redirect_stdout(sys.stderr))
+    return as_json
+
+
+def echo_json(value: object) -> None:
+    with redirect_stdout(click.get_current_context().meta["stdout"]):
+        click.echo(json.dumps(value, indent=1))
+
+
 plugin_flags = _all(
     click.option("--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a plugin from a file."),
     click.option("--disable-plugin", "disabled", multiple=True, metavar="NAME", help="Leave out an installed plugin."),
 )
 set_flag = click.option("--set", "sets", multiple=True, metavar="PLUGIN.OPTION=VALUE", help="Set any plugin's option.")
-json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+json_flag = click.option("--json", "as_json", is_flag=True, callback=_reserve_stdout, help="Print JSON.")
 source_flag = click.option("--from", "reader", metavar="READER", help="The reader; by default found by content.")
 run_flags = _all(
     click.option("--waive", multiple=True, metavar="ID[=REASON]", help="Let a check's findings pass."),

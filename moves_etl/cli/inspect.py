@@ -1,10 +1,9 @@
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
-from moves_etl.cli.flags import job_flags, job_of, json_flag, source_flag
+from moves_etl.cli.flags import echo_json, job_flags, job_of, json_flag, source_flag
 from moves_etl.cli.terminal import describe, progress_bars
 
 SHOWN_ITEMS = 30
@@ -22,7 +21,7 @@ def command(sources: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     with progress_bars(flags["quiet"]) as progress:
         inspection = inspect(job_of(sources, "inspect", flags), progress)
     if as_json:
-        click.echo(json.dumps(inspection.to_dict(), indent=1))
+        echo_json(inspection.to_dict())
         return
     click.echo("\n".join(_lines({"sources": list(inspection.report.sources), **inspection.contents})))
     click.echo()

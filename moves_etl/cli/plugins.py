@@ -1,12 +1,11 @@
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
 
-from moves_etl.cli.flags import json_flag, plugin_flags
+from moves_etl.cli.flags import echo_json, json_flag, plugin_flags
 from moves_etl.cli.terminal import tabulate
 
 
@@ -32,7 +31,7 @@ def command(words: tuple[str, ...], as_json: bool, plugins: tuple[str, ...], dis
         if not entries:
             raise InputError(f"There is no plugin {name!r}. {suggest(name, names)}")
     if as_json:
-        click.echo(json.dumps(entries, indent=1))
+        echo_json(entries)
     elif name is None:
         rows = [(e["kind"], e["name"], e["package"], e["error"] or e["summary"]) for e in entries]
         click.echo(tabulate([("Kind", "Name", "From", "Does"), *rows]))

@@ -8,6 +8,7 @@ from pathlib import Path
 import attrs
 import polars as pl
 
+from moves_etl.model.batches import is_constant
 from moves_etl.model.dataset import Dataset
 
 NOWHERE = ""  # stands for the null county, which sorts first
@@ -42,22 +43,15 @@ class LazyBatch:
 
 def without_constants(rows: pl.DataFrame) -> pl.DataFrame:
     """Without the columns that hold one value throughout, as half of MOVES's do. One stays, to count the rows."""
-    return rows[[column.name for column in rows.get_columns() if not _is_constant(column)] or rows.columns[:1]]
+    varying = [c.name for c in rows.get_columns() if c.dtype not in (pl.Int64, pl.String) or not is_constant(c)]
+    return rows[varying or rows.columns[:1]]
 
 
 def constant_restorer(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
-    """What gives thinned rows their other columns again. Only the first row of `whole` is read, and none is held."""
+    """What gives such rows their other columns again. Only the first row of `whole` is read, and none is held."""
     order = whole.columns
     constants = [pl.lit(c[0], c.dtype).alias(c.name) for c in whole.get_columns() if c.name not in kept]
     return lambda thin: thin.with_columns(constants)[order]
-
-
-def _is_constant(values: pl.Series) -> bool:
-    if values.dtype not in (pl.Int64, pl.String):
-        return False
-    if values.has_nulls():
-        return values.null_count() == len(values)
-    return bool(values[0] == values[-1] and (values == values[0]).all())
 
 
 def spill(rows: pl.DataFrame, path: Path) -> Fetch:

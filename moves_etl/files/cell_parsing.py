@@ -10,6 +10,7 @@ from functools import cached_property, partial
 
 import polars as pl
 
+from moves_etl.files.formulas import unescape_formulas
 from moves_etl.model.fields import Field
 
 NULLS = ("\\N", "NULL", "null", "Null", "NA", "N/A", "n/a")
@@ -213,6 +214,5 @@ def _prose(text: pl.Series, number_format: NumberFormat, *, exact: bool) -> tupl
         if values.is_in(NULLS).any():
             values = values.set(values.is_in(number_format.nulls).fill_null(False), None)
         values = values.str.replace(r'^="([^"]*)"$', "$1")
-        # An apostrophe keeps a spreadsheet from running text as a formula, and is no part of the text.
-        values = values.str.replace(r"^'('*(?:\s*[-=+@]|\\N$))", "$1")
+        values = unescape_formulas(values)
     return values, unreadable

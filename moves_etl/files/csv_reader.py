@@ -12,7 +12,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import polars as pl
@@ -31,10 +31,11 @@ from moves_etl.files.data_rows import (
     is_comment,
 )
 from moves_etl.files.encodings import MAX_LINE, as_utf8, chunks, pieces, too_long
+from moves_etl.files.formulas import unescape_formulas
 from moves_etl.files.table import Progress, Table
 from moves_etl.files.threads import prefetch
 from moves_etl.files.widths import Widths
-from moves_etl.model.fields import fold
+from moves_etl.model.fields import Field, fold
 
 BLOCK_BYTES = 12 << 20
 _START_BYTES = 1 << 16
@@ -173,6 +174,38 @@ class Delimited(Table):
         self._widths, self._width = widths, max(widths.usual, len(columns))
         self._content = bytes(set(range(256)) - set(f'{separator}"\r\n\0'.encode()))
 
+    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        if not self._is_plain:
+            yield from super().rows(progress)
+            return
+        fields = {name: Field(f"column {number}", "text") for number, name in enumerate(self.columns, 1)}
+        layout, nothing = self._layout(fields), pl.DataFrame(schema=dict.fromkeys(self.columns, pl.String))
+        frames = self._frames(layout, None, BLOCK_BYTES // 3, progress or (lambda done, total: None), literal=True)
+        for text in chain([next(frames, None)], frames):
+            cells = nothing if text is None else dict(zip(self.columns, text.drop("line"), strict=True))
+            yield pl.DataFrame({name: unescape_formulas(cells[name].replace("\\N", None)) for name in self.columns})
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether a program wrote it, and meant its spaces and empty strings: its first line is the bare header."""
+        first = _start(self._path, self.label).partition("\n")[0].removesuffix("\r")
+        return self._header_end == 1 and next(
+            csv.reader([first[: 1 << 16].replace("\r", " ")], delimiter=self._separator)
+        ) == list(self.columns)
+
+    def _as_written(self, text: pl.DataFrame, block: bytes, first_line: int) -> pl.DataFrame:
+        """The same rows from Polars, which keeps leading spaces and tells "" from nothing. Python's csv cannot."""
+        lines = io.StringIO(block.decode(), newline="").readlines()
+        spans = text.select(pl.sum_horizontal(pl.exclude("line").str.count_matches(r"\r\n?|\n")) + 1).to_series()
+        starts = (text["line"] - first_line).to_list()
+        kept = "".join(line for start, span in zip(starts, spans, strict=True) for line in lines[start : start + span])
+        schema = dict.fromkeys(text.columns[:-1], pl.String)
+        with suppress(pl.exceptions.PolarsError):
+            # A header keeps Polars from taking the start for a compressed stream.
+            content = (self._separator.join(schema) + "\n" + kept).encode()
+            return pl.read_csv(content, separator=self._separator, schema=schema).hstack([text["line"]])
+        return text
+
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         return self._frames(layout, None, min(BLOCK_BYTES, 1 << 18), lambda done, total: None)
 
@@ -180,7 +213,13 @@ class Delimited(Table):
         return self._frames(layout, number_format, BLOCK_BYTES, progress)
 
     def _frames(
-        self, layout: Layout, number_format: NumberFormat | None, size: int, progress: Progress
+        self,
+        layout: Layout,
+        number_format: NumberFormat | None,
+        size: int,
+        progress: Progress,
+        *,
+        literal: bool = False,
     ) -> Iterator[pl.DataFrame]:
         total = self._path.stat().st_size
         line, rest = 1, b""
@@ -208,7 +247,8 @@ class Delimited(Table):
                 records = _Records(block.decode(), self._separator, self.label, line)
                 rows = (self._whole(row, layout) for row in records)
                 while (text := layout.frame(islice(rows, 20_000))).height:
-                    yield layout.data_rows(text)
+                    text = layout.data_rows(text)
+                    yield self._as_written(text, block, line) if literal and text.height else text
                 line, rest = records.line, records.rest.encode()
             progress(done, total)
         if rest:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -38,6 +39,13 @@ class Parquet(Table):
 
     def _scan(self) -> pl.LazyFrame:
         return pl.scan_parquet(self._path.resolve(), glob=False, hive_partitioning=False)
+
+    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        fields = {str(position): Field(name, "text") for position, name in enumerate(self.columns)}
+        blocks = self._slices(Layout(self.label, self.columns, fields), progress or (lambda done, total: None))
+        for block in chain([next(blocks, None)], blocks):
+            rows = self._scan().clear().collect() if block is None else block.drop("line")
+            yield rows.rename(dict(zip(rows.columns, self.columns, strict=True)))
 
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         for block in self._slices(layout, lambda done, total: None):

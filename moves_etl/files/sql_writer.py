@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ import polars as pl
 
 from moves_etl.errors import InputError, TemporaryError, redact
 from moves_etl.files.databases import connect, sqlite_file
+from moves_etl.files.sql_script import SqlTable
 from moves_etl.files.staging import Output
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def write_tables(url: str | Path | Output, tables: Tables, *, replace: bool, lay
 
 def _copy(file: Path, staged: Path) -> None:
     with connect(file, write=True) as connection:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")  # mends an interrupted write, and waits for one under way
+        connection.exec_driver_sql("BEGIN IMMEDIATE")  # repairs an interrupted write, and waits for one under way
     # The log of a program that has the file open would be played over the new file.
     if Path(f"{file.resolve()}-wal").exists():
         raise TemporaryError(f"{file} is open in another program. Close it, or write to the URL sqlite:///{file}.")
@@ -80,7 +81,9 @@ def _write(url: str | Path, tables: Tables, replace: bool, label: str, layouts: 
                     "or set the writer's option replace=true."
                 )
             if connection.dialect.name in _SERVERS:
-                _by_renaming(connection, tables, existing, label, layouts)
+                with replacing_tables(connection) as staged_name:
+                    for name, frames in tables.items():
+                        _load(connection, staged_name(None, name), frames, f"{label}[{name}]", layouts.get(name))
             else:
                 _in_transaction(connection, tables, existing, label)
     except BaseException:
@@ -97,28 +100,40 @@ def _in_transaction(connection: Connection, tables: Tables, existing: list[str],
     connection.commit()
 
 
-def _by_renaming(connection: Connection, tables: Tables, existing: list[str], label: str, layouts: Layouts) -> None:
-    """MySQL commits every CREATE and DROP, but renames many tables in one step."""
-    from sqlalchemy import text
+@contextmanager
+def replacing_tables(connection: Connection) -> Iterator[Callable[[str | None, str], str]]:
+    """Load tables into MariaDB or MySQL, all or none: these commit every CREATE, but rename many tables in one step.
+
+    It gives a function of a database, or None, and a table. Create and fill the table under the name that this returns.
+    When the block ends well, each takes its own name, in the place of any table that has it.
+    """
+    from sqlalchemy import inspect
     from sqlalchemy.exc import SQLAlchemyError
 
-    stem = f"moves_etl_{secrets.token_hex(4)}"
-    new = {name: f"{stem}_new{number}" for number, name in enumerate(tables)}
-    old = {name: f"{stem}_old{number}" for number, name in enumerate(existing)}
-    quote = connection.dialect.identifier_preparer.quote_identifier
+    stem, scratch, moves = f"moves_etl_{secrets.token_hex(4)}", list[str](), list[str]()
+
+    def run(statement: str) -> None:
+        connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
+
+    def staged_name(database: str | None, table: str) -> str:
+        names = table, f"{stem}_new{len(scratch)}", f"{stem}_old{len(scratch)}"
+        own, new, old = (SqlTable.quote(database, name) for name in names)
+        scratch.extend([new, old])
+        moves.extend([f"{own} TO {old}"] * inspect(connection).has_table(table, database) + [f"{new} TO {own}"])
+        return names[1]
+
     try:
-        connection.execute(text("SET SESSION sql_mode = 'STRICT_ALL_TABLES'"))  # or a value might be cut to fit
-        for name, frames in tables.items():
-            _load(connection, new[name], frames, f"{label}[{name}]", layouts.get(name))
+        for setting in SqlTable.SETTINGS:
+            run(setting)
+        yield staged_name
         connection.commit()
-        moves = [*old.items(), *((staged, name) for name, staged in new.items())]
         if moves:
-            connection.exec_driver_sql("RENAME TABLE " + ", ".join(f"{quote(a)} TO {quote(b)}" for a, b in moves))
+            run("RENAME TABLE " + ", ".join(moves))
     finally:
         with suppress(SQLAlchemyError):  # a lost connection must not hide the first error
             connection.rollback()
-            for name in (*new.values(), *old.values()):
-                _drop(connection, name)
+            if scratch:
+                run("DROP TABLE IF EXISTS " + ", ".join(scratch))
 
 
 def _drop(connection: Connection, name: str) -> None:

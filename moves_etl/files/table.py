@@ -26,6 +26,8 @@ class Table:
     ignored, and several spellings may lead to one field.
     """
 
+    literal: frozenset[str] = frozenset()
+    """The columns that one of our workbooks notes as text, in which NULL and 007 are only what they say."""
     _exact = False
     _continental = False
     _path: Path | None = None
@@ -34,6 +36,7 @@ class Table:
     def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
         self.label = label
         self.name = name
+        self.full_name = name  # a sheet's own is cut to 31 characters
         self.columns = columns
 
     def __repr__(self) -> str:
@@ -63,6 +66,19 @@ class Table:
         layout = self._layout(fields)
         positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
         return self._blocks(attrs.evolve(layout, percents=positions), keep_unparsed, progress)
+
+    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """One or more frames of every column under its own name, for a copy.
+
+        Parquet keeps its types. Other cells are text: as written where the file shows that each is meant so, and
+        otherwise without padding.
+        """
+        return (rows for _, rows in self._numbered_rows(progress))
+
+    def _numbered_rows(self, progress: Progress | None) -> Iterator[tuple[pl.Series, pl.DataFrame]]:
+        fields = {name: Field(f"column {number}", "text") for number, name in enumerate(self.columns, 1)}
+        for block in self.blocks(fields, progress=progress):
+            yield block["line"], pl.DataFrame({name: block[field.name] for name, field in fields.items()})
 
     def read(self, fields: Mapping[str, Field], *, keep_unparsed: bool = False) -> pl.DataFrame:
         """All the blocks as one frame."""

@@ -20,7 +20,7 @@ def prefetch(items: Iterator[Item]) -> Iterator[Item]:
 
 
 def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The results in order, worked out two at a time. A single item needs no thread."""
+    """The results in order, worked out two at a time, so that few items are in memory. One needs no thread."""
     rest = iter(items)
     first = deque(islice(rest, 2))
     if len(first) < 2:

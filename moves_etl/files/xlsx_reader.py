@@ -25,7 +25,7 @@ from moves_etl.errors import InputError
 from moves_etl.files.cell_parsing import BROKEN, NUMERIC, NumberFormat
 from moves_etl.files.data_rows import HEADER_ROWS, Layout, Row, data_above, filled, find_header, header_of
 from moves_etl.files.table import Progress, Table
-from moves_etl.files.xlsx_writer import CHOICES, CREATOR, MAX_ROWS, unescape
+from moves_etl.files.xlsx_writer import CHOICES, CREATOR, MAX_ROWS, notes, unescape
 from moves_etl.model.fields import Field
 
 MAX_UNPACKED = 2 << 30
@@ -38,7 +38,7 @@ def open_sheets(path: Path, label: str, known: Collection[str]) -> list[Table]:
     _refuse_oversize(path, label)
     tables: list[Table] = []
     with _opened(path, label) as book:
-        ours = book.properties.creator == CREATOR
+        ours, titles, texts = book.properties.creator == CREATOR, dict(notes(book, "table")), notes(book, "text")
         for sheet in book.worksheets:
             if sheet.title == CHOICES and sheet.sheet_state != "visible":
                 continue
@@ -51,6 +51,8 @@ def open_sheets(path: Path, label: str, known: Collection[str]) -> list[Table]:
                     before = tables[-1]
                     name = before.name if before.name.startswith(part[1]) and before.columns == columns else name
                 tables.append(Sheet(path, label, sheet.title, name, columns, line, exact=ours))
+                tables[-1].full_name = titles.get(name, name)
+                tables[-1].literal = frozenset(column for title, column in texts if title == sheet.title) & {*columns}
                 tables[-1]._stray = data_above(rows, index)
     return tables
 
@@ -90,7 +92,7 @@ class _Reader(ExcelReader):
 @contextmanager
 def _opened(path: Path, label: str) -> Iterator[Any]:
     try:
-        with path.open("rb") as file:  # given a path, openpyxl would judge the file by its ending
+        with path.open("rb") as file:  # given a path, openpyxl would judge the file by its extension
             with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
                 reader = _Reader(file, read_only=True, data_only=True, keep_links=False)
                 reader.read()
@@ -176,6 +178,30 @@ class Sheet(Table):
 
     def letters(self, fields: Mapping[str, Field]) -> dict[str, str]:
         return {field.name: get_column_letter(int(p) + 1) for p, field in self._layout(fields).fields.items()}
+
+    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        if not self.literal:
+            yield from super().rows(progress)
+            return
+        with _opened(self._path, self.label) as book:
+            book[self._title].reset_dimensions()
+            written = islice(enumerate(map(self._literal_cells, book[self._title].iter_rows()), 1), self._header, None)
+            for lines, text in self._numbered_rows(progress):
+                rows, done = [], 0
+                for line, row in zip(lines, text.iter_rows(named=True), strict=True):
+                    while done < line:
+                        done, cells = next(written)
+                        # A row of empty strings, or one that starts with #, is data here too.
+                        if done == line or cells:
+                            rows.append(row | cells if done == line else cells)
+                yield pl.DataFrame(rows, text.schema)
+            yield pl.DataFrame([cells for _, cells in written if cells], dict.fromkeys(self.columns, pl.String))
+
+    def _literal_cells(self, row: Any) -> dict[str, str]:
+        """A row's cells of text, if it has one in a literal column."""
+        named = zip(self.columns, row, strict=False)
+        cells = {name: unescape(cell.value or "") for name, cell in named if cell.data_type in ("s", "inlineStr")}
+        return {} if self.literal.isdisjoint(cells) else cells
 
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         return self._frames(layout, lambda done, total: None)

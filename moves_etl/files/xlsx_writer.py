@@ -209,3 +209,14 @@ class _Undated(zipfile.ZipFile):
         path = Path(filename)
         with path.open("rb") as source, self.open(self._member(arcname, path.stat().st_size), "w") as target:
             shutil.copyfileobj(source, target)
+
+
+def notes(book: Any, kind: str) -> list[tuple[str, str]]:
+    """What `Workbook` noted: sheets, each with its full name (kind "table") or a literal column ("text")."""
+    found = []
+    for note in book.custom_doc_props:
+        if note.name.startswith(f"moves-etl 1 {kind} "):
+            with suppress(ValueError, TypeError):
+                title, value = json.loads(note.value)
+                found.append((str(title), str(value)))
+    return found

@@ -19,7 +19,7 @@ from moves_etl.model.fields import dtype_of
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE, weigh
 from moves_etl.model.merge import merge_cells, without_orphans
-from moves_etl.model.records import COLUMNS, Record, records_of
+from moves_etl.model.records import COLUMNS, DETAIL, Record, columns_in, records_of
 
 if TYPE_CHECKING:
     from moves_etl.model.context import Context
@@ -28,7 +28,7 @@ Judge = Callable[[Record], str | None]
 _ACTIVE = ("county", "tribe", "scc", "emissions_type", "year", "period")  # what activity is kept by
 _PLACING = (*_ACTIVE, "pollutant")
 _KINDS: dict[str, tuple[type, str]] = dict.fromkeys(COLUMNS, (str, "text"))
-_KINDS |= {"year": (Integral, "a whole number"), "emissions": (Real, "a number")}
+_KINDS |= dict.fromkeys(("year", *DETAIL), (Integral, "a whole number")) | {"emissions": (Real, "a number")}
 _RECORDS_AT_ONCE = 50_000  # as objects they take many times the memory of a table
 
 
@@ -77,7 +77,7 @@ class RecordTransform(Transform):
         made = pl.concat(self._made(rows, start) for start in range(0, rows.height or 1, _RECORDS_AT_ONCE))
         origins = made["origin"]
         before = rows[origins]
-        after = before.with_columns(made.select(COLUMNS))
+        after = before.with_columns(made.drop("origin"))
         if "state" in after.columns:
             moved = pl.col("county").ne_missing(before["county"])
             after = after.with_columns(state=pl.when(moved).then(pl.col("county").str.head(2)).otherwise("state"))
@@ -88,7 +88,8 @@ class RecordTransform(Transform):
         given = {*data.table("emissions").columns, *INVENTORY.tables["emissions"].required}
         unused = [c for c in COLUMNS if c not in given and after[c].null_count() == after.height]
         result = without_orphans(data.replace(emissions=after.drop(unused)), rows)
-        if before.select(_PLACING).equals(after.select(_PLACING)) and origins.is_unique().all():
+        placing = [*_PLACING, *columns_in(rows)[len(COLUMNS) :]]
+        if before.select(placing).equals(after.select(placing)) and origins.is_unique().all():
             return result
         has_activity = data.table("activity").height or data.table("periods", "activity")["activity"].count()
         if has_activity and not before.select(_ACTIVE).equals(after.select(_ACTIVE)):
@@ -101,22 +102,25 @@ class RecordTransform(Transform):
         """What a stretch of the rows becomes, each result with the number of the row that it came from."""
         origins: list[int] = []
         made: list[Record] = []
+        absent = [column for column in DETAIL if column not in rows.columns]
         for number, record in enumerate(records_of(rows.slice(start, _RECORDS_AT_ONCE)), start):
             with _naming(record):
                 results = self.each(record)
                 for result in results if isinstance(results, Iterable) else [results]:
-                    made.append(result if result is record else self._vetted(result, record))
+                    made.append(result if result is record else self._vetted(result, record, absent))
                     origins.append(number)
-        columns = [pl.Series(c, [getattr(record, c) for record in made], dtype_of(c)) for c in COLUMNS]
+        columns = [pl.Series(c, [getattr(record, c) for record in made], dtype_of(c)) for c in columns_in(rows)]
         return pl.DataFrame([pl.Series("origin", origins, pl.UInt32), *columns])
 
-    def _vetted(self, result: object, origin: Record) -> Record:
+    def _vetted(self, result: object, origin: Record, absent: list[str]) -> Record:
         if not isinstance(result, Record):
             raise TypeError(f"`each` must yield records, and gave {result!r}")
         for column, (kinds, words) in _KINDS.items():
             value = getattr(result, column)
             if value is not None and (isinstance(value, bool) or not isinstance(value, kinds)):
                 raise TypeError(f"{column} must be {words}, not {value!r}")
+        if unasked := [column for column in absent if getattr(result, column) is not None]:
+            raise ValueError(f"it sets {unasked[0]}, so `needs` must name that")
         # The ledger would enter it as a change to zero, on purpose.
         if _is_finite(origin.emissions) and not _is_finite(result.emissions):
             raise ValueError(f"the emissions became {result.emissions}; yield nothing to drop a record")

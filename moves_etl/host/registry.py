@@ -8,7 +8,7 @@ import importlib.util
 import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -90,7 +90,7 @@ class Registry:
         self.packages[package.name] = package
         if package.disabled:
             return
-        with self._containing(package):
+        with self._containing(package), redirect_stdout(sys.stderr):  # what it prints is not a result
             module = _import_file(origin) if isinstance(origin, Path) else origin.load()
             wanted = getattr(module, "API_VERSION", hooks.API_VERSION)
             if wanted != hooks.API_VERSION:

@@ -20,6 +20,11 @@ Level = Literal["critical", "warning"]
 Setting = Literal["critical", "warning", "off"]
 
 
+def released_id(id: str) -> str:
+    """A check's ID as reports give it. One that was released in British spelling answers to the US one too."""
+    return id.replace("moves.refueling", "moves.refuelling")
+
+
 class NotChecked(Exception):
     """Raised by a check that lacks a reference table. The message says how to supply it."""
 

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import polars as pl
 
+from moves_etl.model.display import dataset_html
 from moves_etl.model.fields import dtype_of
 
 
@@ -23,6 +24,9 @@ class Dataset:
         sizes = [f"{name} ({_size(rows)})" for name, rows in self.tables.items()]
         meta = f"; meta: {', '.join(self.meta)}" if self.meta else ""
         return f"<Dataset {self.shape}: {', '.join(sizes) or 'no tables'}{meta}>"
+
+    def _repr_html_(self) -> str:
+        return dataset_html(self.shape, self.tables)
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name]

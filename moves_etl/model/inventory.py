@@ -50,6 +50,7 @@ INVENTORY = Shape(
     content=("emissions", "locations", "deletions", "problems"),
     mass=_mass,
     describe=_describe,
+    meta={"xml": "It was read from an XML submission, whose structure was checked then."},
     tables={
         "header": _table(
             (),

@@ -13,7 +13,10 @@ from moves_etl.model.masses import TONS
 
 @attrs.frozen(kw_only=True)
 class Record:
-    """One pollutant of one process in one period. Any field is None where the source left it empty."""
+    """One pollutant of one process in one period. Any field is None where the source left it empty.
+
+    The fields from `source_type` on are MOVES's detail. A transform gets those that its `needs` names.
+    """
 
     county: str | None = None
     tribe: str | None = None
@@ -26,6 +29,18 @@ class Record:
     unit: str | None = None
     method: str | None = None
     comment: str | None = None
+    source_type: int | None = None
+    fuel_type: int | None = None
+    road_type: int | None = None
+    process: int | None = None
+    reg_class: int | None = None
+    fuel_subtype: int | None = None
+    model_year: int | None = None
+    zone: int | None = None
+    link: int | None = None
+    sector: int | None = None
+    eng_tech: int | None = None
+    hp: int | None = None
 
     @property
     def tons(self) -> float | None:
@@ -35,9 +50,14 @@ class Record:
         return self.emissions * TONS[self.unit]
 
 
-COLUMNS = tuple(field.name for field in attrs.fields(Record))
+_FIELDS = tuple(attrs.fields_dict(Record))
+COLUMNS, DETAIL = _FIELDS[: _FIELDS.index("source_type")], _FIELDS[_FIELDS.index("source_type") :]
+
+
+def columns_in(rows: pl.DataFrame) -> list[str]:
+    return [*COLUMNS, *(column for column in DETAIL if column in rows.columns)]
 
 
 def records_of(rows: pl.DataFrame) -> Iterator[Record]:
     """A record for each row of an emissions table that has all the COLUMNS."""
-    return (Record(**row) for row in rows.select(COLUMNS).iter_rows(named=True))
+    return (Record(**row) for row in rows.select(columns_in(rows)).iter_rows(named=True))

@@ -11,7 +11,8 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import MovesEtlError
-from moves_etl.model.check import Level
+from moves_etl.model.check import Level, released_id
+from moves_etl.model.display import report_html
 from moves_etl.model.ledger import LedgerLine
 
 FORMAT = 1
@@ -86,7 +87,7 @@ class Written:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Report:
-    """How a job ended. `ledger` is that of the first writer.
+    """How a job ended. `ledger` is that of the first writer, and `shape` that of the data as last checked.
 
     Where the job publishes, `export` names this run's folder and `previous_export` that of the last good one before.
     """
@@ -102,6 +103,7 @@ class Report:
     error: str | None = None
     export: str | None = None
     previous_export: str | None = None
+    shape: str | None = None
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(c.status for c in self.checks).items())
@@ -113,9 +115,12 @@ class Report:
         more = [f"... and {len(lines) - _SHOWN} more in .checks, .outputs and .notices"] if lines[_SHOWN:] else []
         return "\n  ".join([f"<Report {self.status}; checks: {counts or 'none'}", *lines[:_SHOWN], *more]) + ">"
 
+    def _repr_html_(self) -> str:
+        return report_html(self)
+
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
-        return {result.id: result for result in self.checks}[id]
+        return {result.id: result for result in self.checks}[released_id(id)]
 
     def to_dict(self) -> Mapping[str, Any]:
         """The report as the JSON file holds it."""

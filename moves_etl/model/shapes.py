@@ -101,4 +101,4 @@ def _typed(frame: pl.DataFrame, table: TableShape, place: str) -> pl.DataFrame:
     return frame.cast(casts) if casts else frame  # type: ignore[arg-type]
 
 
-TABLES = Shape(name="tables")
+TABLES = Shape(name="tables", meta={"typed NAME": "The source declares the column types of the table NAME."})

@@ -36,6 +36,7 @@ def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = Non
         outputs=tuple(outputs),
         notices=tuple(run.session.notices),
         error=error,
+        shape=gate.shape,
     )
 
 

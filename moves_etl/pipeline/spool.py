@@ -178,6 +178,6 @@ def spool_sources(
 
 def _by_county(frame: pl.DataFrame) -> pl.DataFrame:
     """Sorted by county and otherwise in the order of arrival, which keeps sums the same from run to run."""
-    if "county" not in frame.columns or frame["county"].is_sorted():
+    if "county" not in frame.columns or (frame["county"].is_sorted() and not frame["county"].has_nulls()):
         return frame
     return frame.sort("county", maintain_order=True)

@@ -48,6 +48,7 @@ class Gate:
         self._conditions: dict[str, list[str]] = {}
         self._counts: Sequence[LedgerLine] = ()
         self.ledger: Ledger | None = None
+        self.shape: str | None = None
         self.profiles: list[str] = []
 
     @cached_property
@@ -116,6 +117,7 @@ class Gate:
 
     def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
         """Run the checks that hold for all data of a shape."""
+        self.shape = shape.name
         general = {c.id: c.level for c in self._checks.values() if c.shape == shape.name and not c.profiles}
         self._run(general, batches, shape, None)
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, suggest
-from moves_etl.model.check import Setting
+from moves_etl.model.check import Setting, released_id
 from moves_etl.model.options import Options, option
 from moves_etl.model.report import Waiver
 
@@ -28,6 +28,9 @@ class GateOptions(Options):
     strict: bool = option(False, "Warnings, and checks that could not be made, block too.")
     max_findings: int = option(100, "How many findings to list for each check; 0 lists all. Counts are always exact.")
 
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "levels", {released_id(id): level for id, level in self.levels.items()})
+
     def waivers(self) -> list[Waiver]:
         waivers: list[Waiver] = []
         for entry in self.waive if isinstance(self.waive, list | tuple) else [self.waive]:
@@ -46,7 +49,7 @@ def _from_text(text: str) -> list[Waiver]:
         raise InputError(f"The waiver {text!r} names no county or SCC after the @. Write it as 361@36109=REASON.")
     counties = tuple(code.zfill(5) for code in codes if len(code) <= 5)
     sccs = tuple(code for code in codes if len(code) > 5)
-    return [Waiver(id.strip(), reason.strip() or NO_REASON, counties, sccs) for id in ids.split(",")]
+    return [Waiver(released_id(id.strip()), reason.strip() or NO_REASON, counties, sccs) for id in ids.split(",")]
 
 
 def _from_table(id: str, terms: Any) -> Iterator[Waiver]:
@@ -63,4 +66,4 @@ def _from_table(id: str, terms: Any) -> Iterator[Waiver]:
         if any(not isinstance(table[key], list | tuple) or not table[key] for key in keys[1:] if key in table):
             raise InputError(f'The waiver of {id} must give its counties and sccs as lists, such as ["36109"].')
         counties = tuple(str(code).zfill(5) for code in table.get("counties", ()))
-        yield Waiver(id, table["reason"], counties, tuple(map(str, table.get("sccs", ()))))
+        yield Waiver(released_id(id), table["reason"], counties, tuple(map(str, table.get("sccs", ()))))

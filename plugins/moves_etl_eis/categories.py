@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import attrs
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset
+from moves_etl import INVENTORY, Context, Dataset, scc_model
 from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import TABLES, keys
 from moves_etl_eis.header import CATEGORIES, origin
 
-_EQUIPMENT = "^22(60|65|67|68|70)"
-AIRPORT = pl.col("scc").str.contains(_EQUIPMENT + "008005$").fill_null(False)
-OIL_FIELD = pl.col("scc").str.contains(_EQUIPMENT + "010010$").fill_null(False)
+_NONROAD = scc_model(pl.col("scc")) == "nonroad"
+AIRPORT = (_NONROAD & pl.col("scc").str.ends_with("008005")).fill_null(False)
+OIL_FIELD = (_NONROAD & pl.col("scc").str.ends_with("010010")).fill_null(False)
 SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
 _EPA_FACTOR = "8"
 _BY_SCC = tuple(table for table in TABLES if "scc" in INVENTORY.tables[table].key)
@@ -99,9 +99,7 @@ def category_of(data: Dataset, context: Context) -> pl.Expr:
     return (
         pl.when(listed.is_in(CATEGORIES))
         .then(listed)
-        .when(scc.str.contains("^22[03]") | (scc.is_null() & (origin(data) == "moves")))
+        .when(scc.is_null() & (origin(data) == "moves"))
         .then(pl.lit("Onroad"))
-        .when(scc.str.contains(f"{_EQUIPMENT}|^2282"))
-        .then(pl.lit("Nonroad"))
-        .otherwise(pl.lit("Nonpoint"))
+        .otherwise(scc_model(scc).str.to_titlecase().fill_null("Nonpoint"))
     )

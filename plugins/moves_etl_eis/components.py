@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import wraps
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Dataset
-
-T = TypeVar("T")
+from moves_etl import FIELDS, INVENTORY, Dataset, per_batch
 
 # The components that exist once for each key, with their children. Every other table is a list under its parent.
 CHILDREN = {
@@ -24,20 +20,6 @@ CHILDREN = {
 TABLES = ("locations", *(child for children in CHILDREN.values() for child in children))
 PLACE = ("source", "line")
 _ALWAYS = ("county", "scc", "period")
-
-
-def per_batch(work: Callable[..., T]) -> Callable[..., T]:
-    """Remember a function's results for as long as its first argument, a batch, lives."""
-    results: WeakKeyDictionary[Dataset, dict[tuple[Any, ...], T]] = WeakKeyDictionary()
-
-    @wraps(work)
-    def remembered(data: Dataset, *arguments: Any) -> T:
-        known = results.setdefault(data, {})
-        if arguments not in known:
-            known[arguments] = work(data, *arguments)
-        return known[arguments]
-
-    return remembered
 
 
 def filled(frame: pl.DataFrame, column: str) -> bool:

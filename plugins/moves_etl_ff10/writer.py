@@ -11,7 +11,7 @@ from typing import Any, Literal
 import attrs
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, escape_formulas, option, scc_model
 from moves_etl_ff10.columns import ACTIVITY_COLUMNS, COUNTRIES, EMISSION_COLUMNS
 from moves_etl_ff10.wide_rows import PLACE, activity_rows, emission_rows, fitted, nation
 
@@ -95,13 +95,7 @@ def _categories(context: Context) -> set[str]:
 def _category(context: Context) -> pl.Expr:
     """EIS's category of each SCC, or failing that the one that its first digits suggest."""
     scc, codes = pl.col("scc"), context.reference("codes", "scc")
-    guess = (
-        pl.when(scc.str.contains("^22[03]"))
-        .then(pl.lit("Onroad"))
-        .when(scc.str.contains("^22(60|65|67|68|70|82)"))
-        .then(pl.lit("Nonroad"))
-        .otherwise(pl.lit("Nonpoint"))
-    )
+    guess = scc_model(scc).str.to_titlecase().fill_null("Nonpoint")
     if codes is None or "category" not in codes.columns:
         return guess
     codes = codes.filter(pl.col("category").is_in(_CATEGORIES)).unique("code")
@@ -117,8 +111,7 @@ def _tell_omissions(data: Dataset, context: Context) -> None:
 
 def _write(path: Path, heading: Mapping[str, object], columns: tuple[str, ...], blocks: Iterable[pl.DataFrame]) -> None:
     lines = [f"#{name}={' '.join(str(value).split())}" for name, value in heading.items()]
-    # SMOKE reads line by line, and an apostrophe keeps a spreadsheet from running text as a formula.
-    text = pl.col(pl.String).str.replace_all(r"[\r\n]+", " ").str.replace(r"^('*\s*[-=+@])", "'$1")
+    text = escape_formulas(pl.col(pl.String).str.replace_all(r"[\r\n]+", " "))  # SMOKE reads line by line
     with ExitStack() as stack:
         raw = stack.enter_context(path.open("wb"))
         packed = path.suffix.lower() == ".gz"

@@ -5,7 +5,7 @@ import re
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, NotApplicable, Options, check, option
+from moves_etl import Context, Dataset, InputError, NotApplicable, Options, check, option, scc_model
 
 # EIS's list says when a code ended, not when it began. These began the year after those that they replaced ended.
 _FIRST_YEARS = {
@@ -16,7 +16,7 @@ _FIRST_YEARS = {
     **dict.fromkeys((f"091{region}0" for region in range(1, 10)), 2023),
 }
 _PORTABLE = "777"  # each state's code for facilities that move, which is no place
-_MODELS = {"onroad": r"^22(0\d|30)", "nonroad": r"^22(6[0578]|70|82|85)"}
+_MODELS = ("onroad", "nonroad")
 
 
 @attrs.frozen(kw_only=True)
@@ -37,10 +37,9 @@ def _held(data: Dataset, context: Context) -> Dataset:
     rows = data.table("emissions", "county", "year", "scc", "emissions")
     rows = rows if context.options(Expect).areas else rows.clear()
     years = data.table("header", "year")["year"].drop_nulls().unique()
-    models = [pl.when(pl.col("scc").str.contains(sccs)).then(pl.lit(model)) for model, sccs in _MODELS.items()]
     year = pl.col("year").fill_null(years[0]) if years.len() == 1 else pl.col("year")
     rows = rows.filter(pl.col("emissions").is_not_nan()).select("county", year, "scc").unique()
-    return Dataset(data.shape, {"emissions": rows.select("county", "year", model=pl.coalesce(models)).unique()})
+    return Dataset(data.shape, {"emissions": rows.select("county", "year", model=scc_model(pl.col("scc"))).unique()})
 
 
 def _codes(context: Context, name: str) -> pl.DataFrame:

@@ -5,8 +5,10 @@ from fnmatch import fnmatchcase
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, without_orphans
+from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, scc_model, without_orphans
 from moves_etl_inventory.components import components, with_state
+
+_OFF_ROAD = pl.col("scc").str.starts_with("22") & scc_model(pl.col("scc")).ne_missing("onroad")
 
 
 @attrs.frozen(kw_only=True)
@@ -54,11 +56,11 @@ class Filter(Transform):
         return without_orphans(data.replace(**tables), removed)
 
     def _refuse_unknowable(self, emissions: pl.DataFrame) -> None:
-        # Nonroad rows have no source type, and no filter by one can mean them.
+        # Mobile sources off the road have no source type, and no filter by one can mean them.
         for column in self.needs():
             rows = emissions
             if column == "source_type" and "scc" in rows.columns:
-                rows = rows.filter(~pl.col("scc").str.contains("^22[678]").fill_null(False))
+                rows = rows.filter(~_OFF_ROAD.fill_null(False))
             if column not in ("county", "state") and rows[column].has_nulls():
                 raise InputError(
                     f"Cannot filter by {column}: some emissions are not broken out by it. "

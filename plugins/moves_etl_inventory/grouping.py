@@ -6,16 +6,12 @@ from operator import or_
 
 import polars as pl
 
+from moves_etl import is_constant
+
 
 def varying(rows: pl.DataFrame, keys: Sequence[str]) -> list[str]:
     """The keys without those that hold one value. At least one stays."""
-    return [key for key in keys if rows.is_empty() or _varies(rows[key])] or list(keys[:1])
-
-
-def _varies(values: pl.Series) -> bool:
-    if values.has_nulls():
-        return values.null_count() < len(values)
-    return bool(values[0] != values[-1] or (values != values[0]).any())
+    return [key for key in keys if rows.is_empty() or not is_constant(rows[key])] or list(keys[:1])
 
 
 def distinct(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:

@@ -16,7 +16,6 @@ from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.decoding import Decoder
 from moves_etl_movesdb.forms import form_of
 from moves_etl_movesdb.forms.exports import ExportedTable
-from moves_etl_movesdb.forms.own_sheets import notes
 
 _LISTED = 40
 
@@ -114,13 +113,13 @@ def _opened(source: Source) -> Iterator[Sequence[StoredTable]]:
     with form_of(source).open_tables(source) as tables:
         for table in tables:
             if isinstance(table, ExportedTable):
-                table.name = dict(notes(table.path, "table")).get(table.name, table.name)
+                table.name = table.full_name
         yield tables
 
 
 def _declares_types(source: Source, table: StoredTable) -> bool:
     if isinstance(table, ExportedTable):
-        return Source(str(table.path)).head(4) == b"PAR1"
+        return table.has_types
     return not source.location.startswith("sqlite:") and source.head(16) != b"SQLite format 3\0"
 
 

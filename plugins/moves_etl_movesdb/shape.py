@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Dataset, Shape, TableShape
+from moves_etl_movesdb.runs import SCHEMA
 from moves_etl_movesdb.sums import STATISTICS
 
 _CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
@@ -72,7 +73,9 @@ MOVES_OUTPUT = Shape(
     tables={
         "emissions": _table("pollutant_id", "process"),
         "activity": _table("activity_id"),
-        "runs": TableShape(required=("run", "time_step", "mass_unit", "distance_unit"), shared=True),
+        "runs": TableShape(
+            fields=tuple(SCHEMA), required=("run", "time_step", "mass_unit", "distance_unit"), shared=True
+        ),
         "run_processes": TableShape(required=("run", "pollutant_id", "process"), shared=True),
         "run_selections": TableShape(required=("run", "kind", "id"), shared=True),
         "table_faults": TableShape(required=("kind", "message"), shared=True),

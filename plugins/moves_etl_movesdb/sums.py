@@ -1,14 +1,13 @@
 """Sums the rows of a table block by block, keeping what a sum would hide."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
+from moves_etl import map_in_threads
 from moves_etl_movesdb.packing import Lane, group, pack
 from moves_etl_movesdb.rows import FrameRows, Rows
 from moves_etl_movesdb.uniqueness import Uniqueness, range_ends
@@ -19,7 +18,6 @@ Groups = tuple[Rows, pl.DataFrame]  # a row of each group, and the group's STATI
 STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
 _HELD_ROWS = 100_000
 _MOST_ROWS = 400_000
-_THREADS = 2
 
 
 def sum_blocks(blocks: Iterable[Rows], keys: Sequence[str], uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
@@ -31,7 +29,7 @@ def sum_blocks(blocks: Iterable[Rows], keys: Sequence[str], uniqueness: Uniquene
         return _summed(rows, keys, lanes), None if ends is None else rows.take(ends)
 
     def scanned() -> Iterator[Groups]:
-        for groups, ends in in_threads(scan, filter(len, blocks)):
+        for groups, ends in map_in_threads(scan, filter(len, blocks)):
             uniqueness.add(ends)
             yield groups
 
@@ -94,15 +92,3 @@ def _merged(parts: Sequence[Groups], keys: Sequence[str]) -> Groups:
     first, *others = (rows for rows, _ in parts)
     rows, statistics = first.followed_by(others), pl.concat((frame for _, frame in parts), rechunk=True)
     return _grouped(rows, statistics, keys, rows.value_lanes, [pl.sum(*STATISTICS[:-1]), pl.min("minimum")])
-
-
-def in_threads(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[Result]:
-    """The results in order, with few blocks in memory. NumPy and Polars work without Python's lock."""
-    with ThreadPoolExecutor(_THREADS) as pool:
-        pending: deque[Future[Result]] = deque()
-        for block in blocks:
-            pending.append(pool.submit(work, block))
-            if len(pending) > _THREADS:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()

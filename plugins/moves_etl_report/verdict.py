@@ -27,7 +27,7 @@ def worst_first(report: Report) -> list[Any]:
 
 def of_inputs(report: Report) -> bool:
     """Whether county input databases were checked, which have no SCCs, pollutants or ledger."""
-    return any(name.startswith("county-") for name in report.profiles)
+    return report.shape == "county-inputs"
 
 
 def by_county(report: Report) -> list[tuple[str, list[str], list[str]]]:

@@ -10,13 +10,11 @@ from typing import ClassVar
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Output, Part, Writer
+from moves_etl import Context, Dataset, InputError, Output, Part, Writer, escape_formulas
 from moves_etl_tabular.flat import flat_tables
 
 _DIGITS = 12
 _SHEET_DIGITS = 15
-# What a spreadsheet would run, what would be read as a null, and either of them behind apostrophes of its own.
-_NEEDS_GUARD = r"^'*(?:\s*[-=+@]|\\N$)"
 _NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
 
 
@@ -74,12 +72,12 @@ def _for_sheet(column: pl.Series) -> pl.Series:
 
 
 def _guarded(column: pl.Series) -> pl.Series:
-    """With an apostrophe before text that a spreadsheet would run. The table reader takes it off again."""
+    """A signed number that is held as text is safe as it is."""
     if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
         return column
-    text = column.cast(pl.String)
-    risky = text.str.contains(_NEEDS_GUARD)
-    return ("'" + text).zip_with((risky & ~text.str.contains(_NUMBER)).fill_null(False), text) if risky.any() else text
+    text = pl.first().cast(pl.String)
+    guarded = pl.when(text.str.contains(_NUMBER)).then(text).otherwise(escape_formulas(text))
+    return column.to_frame().select(guarded).to_series()
 
 
 @attrs.frozen

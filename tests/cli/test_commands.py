@@ -59,7 +59,7 @@ def test_plugins_show_their_options(cli):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["-o", "a.docx"], "the ending does not say"),
+        (["-o", "a.docx"], "the file extension does not say"),
         (["-o", "a.zip"], "--user-id"),
         (["-o", "a.csv", "--periods", "yearly"], "one of annual"),
         (["-o", "a.csv", "--set", "period.leap_days=1"], "Did you mean 'periods'"),

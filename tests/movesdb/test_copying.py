@@ -12,7 +12,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from moves_etl_movesdb.forms import export_rows
+from moves_etl.files import csv_reader
 from tests import support
 from tests.server import program
 
@@ -96,7 +96,7 @@ def test_sqlite_columns_take_the_type_of_all_their_cells(copy, tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_text_becomes_numbers_only_where_the_whole_file_allows(copy, tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(export_rows, "_BLOCK_BYTES", 64)
+    monkeypatch.setattr(csv_reader, "BLOCK_BYTES", 192)
     text = "fips,n,x,long,line\n" + '36109,1,2,1,"a\nb"\n' * 30
     text += '09011,NULL,1e-05,0.12345678901234567891,""\n1,\\N,,1, scale \n1,2,3,4,\n1,2,3,4,\'=1\n'
     (tmp_path / "t.csv").write_bytes(pack(text.encode()))

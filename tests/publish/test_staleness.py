@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import moves_etl
-from moves_etl.publish import exports, run
+from moves_etl.publish import draft, exports
 from tests import support
 
 PLUGIN = """
@@ -197,6 +197,6 @@ def test_miles_that_change_alone_are_not_passed_over(agency):
     assert said() == []
     support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(3e6)])
     (agency.folder / "runs" / "36023" / "movesactivityoutput.csv").unlink()
-    assert said() == ["Activity, such as miles, differs from the last good export in 36023, 36109."]
+    assert said() == ["Activity, such as VMT, differs from the last good export in 36023, 36109."]
     page = (agency.latest() / "report.html").read_text(encoding="utf-8")
     assert ("No emissions have changed" in page, "in 36023, 36109." in page) == (True, True)

@@ -92,7 +92,7 @@ def test_a_declared_double_is_not_narrowed(mariadb, load, tmp_path):
 
 
 def test_a_script_keeps_text_as_text_in_a_server_and_in_our_reader(mariadb, copy, tmp_path, monkeypatch):
-    monkeypatch.setattr("moves_etl_tabular.dump._STATEMENT_SIZE", 300)
+    monkeypatch.setattr("moves_etl.files.sql_script._STATEMENT_SIZE", 300)
     rows = pl.DataFrame({"a`b; c": TEXTS}).with_columns(
         raw=pl.col("a`b; c").cast(pl.Binary),
         share=pl.lit(1e-7, pl.Float32),
@@ -123,7 +123,7 @@ def test_a_script_refuses_what_a_server_would(cli, tmp_path, rows, words):
 
 @pytest.mark.parametrize("limit", [4, 1000])
 def test_long_names_and_awkward_text_survive_a_workbook_even_when_split(copy, tmp_path, monkeypatch, limit):
-    for module in ("workbook", "sheets"):  # the reader first, or it would import the lowered limit and keep it
+    for module in ("xlsx_reader", "xlsx_writer"):  # the reader first, or it would import the lowered limit and keep it
         monkeypatch.setattr(f"moves_etl.files.{module}.MAX_ROWS", limit)
     long = "samplevehiclesoakingdaybasisused"
     tables = {

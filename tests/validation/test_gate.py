@@ -123,10 +123,10 @@ def test_a_transform_that_leaves_nothing_blocks(attempt):
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        ("return rows", "gave DataFrame, not a Dataset"),
+        ("return rows", "gave polars.DataFrame, not a Dataset"),
         ("return data.replace(emissions=rows.drop('unit'))", "lacks the column unit"),
         ("return data.replace(emissions=rows.cast({'county': pl.Int64}))", "county as Int64"),
-        ("return data.replace(emissions=rows.lazy())", "not an eager DataFrame"),
+        ("return data.replace(emissions=rows.lazy())", "LazyFrame.*Call .collect"),
         ("return data.replace(emision=rows)", "a table 'emision'"),
         ("return rows['absent']", "failed: ColumnNotFoundError"),
     ],

@@ -1,11 +1,10 @@
 """The general rules. Only those in `columns` find a blank, an unreadable cell or NaN: the others pass over them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Context, Dataset, per_batch
 from moves_etl_county.batch import Batch, Breach, show
 from moves_etl_county.facts import Fact
 from moves_etl_county.rules import activity, columns, combinations, fractions, tables, values
@@ -46,12 +45,12 @@ _OF_DATABASES: dict[str, Rule] = {
 _TEXTS = ("message", "value", "county", "source", "level", "remedy")
 _FINDING = pl.Schema({**dict.fromkeys(_TEXTS, pl.String()), "line": pl.Int64(), "stands_for": pl.Int64()})
 _NOTHING = pl.DataFrame()
-_BATCHES: WeakKeyDictionary[Dataset, Batch] = WeakKeyDictionary()
+_batch_of = per_batch(Batch)
 
 
 def apply(facts: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFrame:
     """The findings of one check."""
-    batch = _BATCHES.get(data) or _BATCHES.setdefault(data, Batch(data, context))
+    batch = _batch_of(data, context)
     found = []
     for fact in facts:
         if fact.rule in _OF_ROWS and not batch.has(fact.table):

@@ -10,7 +10,7 @@ import attrs
 import polars as pl
 
 import moves_etl
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Output, Part, Writer, escape_formulas, option
 from moves_etl_eis.bridge.sheet_columns import SHEETS, headings, usual_fields
 from moves_etl_eis.bridge.template import choices
 from moves_etl_eis.categories import trim, with_default_method
@@ -20,8 +20,6 @@ from moves_etl_eis.writer import EisWriter
 
 _DIGITS = 8
 _SQLITE = (".db", ".sqlite", ".sqlite3")
-# What a spreadsheet would run or the table reader take for a null, and either behind apostrophes of its own.
-_NEEDS_GUARD = r"^'*(?:\s*[-=+@]|\\N$)"
 _PADDED = r"^[\s\u200b\ufeff]|[\s\u200b\ufeff]$"
 _NOT_CSV = r"[\x00-\x08\x1a]"
 _NULLS = ("\\N", "NULL", "null", "Null", "NA", "N/A", "n/a")
@@ -188,5 +186,5 @@ def _guarded(text: pl.Series, label: str) -> pl.Series:
             f"{label}: the {text.name} {unfit.item(0, 0)[:80]!r} cannot be kept in CSV, for its control character or "
             "its quotes between outer spaces. Remove them, or write .xlsx."
         )
-    safe = pl.when(cell.str.contains(_NEEDS_GUARD)).then("'" + cell).otherwise(cell)
+    safe = escape_formulas(cell)
     return text.to_frame().select(pl.when(padded).then('="' + safe + '"').otherwise(safe).alias(text.name)).to_series()

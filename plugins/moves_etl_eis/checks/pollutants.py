@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable
+from moves_etl import Check, Context, Dataset, NotApplicable, per_batch
 from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import Rules
 from moves_etl_eis.codes.reference import code_list, look_up
-from moves_etl_eis.components import keys, per_batch, rows_of
+from moves_etl_eis.components import keys, rows_of
 from moves_etl_eis.profiles import LATER, ORIGINAL
 
 record = Rules("emissions")

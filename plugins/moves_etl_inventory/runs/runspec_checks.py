@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable
+from moves_etl import Context, Dataset, NotApplicable, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK, ON_ROADS, RUNNING, WEAR, Selection, selections_of
 from moves_etl_inventory.runs.time_checks import moves_check
-from moves_etl_inventory.runs.views import kinds_of, per_batch
+from moves_etl_inventory.runs.views import kinds_of
 
 _ROADS = {
     1: "off-network",

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Context, Dataset, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import Calendar
 from moves_etl_inventory.grouping import distinct
@@ -10,7 +10,7 @@ from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
 from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, count_once
 from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, parts_of
-from moves_etl_inventory.runs.views import activity_of, kinds_of, per_batch, times_of
+from moves_etl_inventory.runs.views import activity_of, kinds_of, times_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELLING
 
 SOURCE_TYPES = [11, 21, 31, 32, 41, 42, 43, 51, 52, 53, 54, 61, 62]

@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check
+from moves_etl import Context, Dataset, NotApplicable, check, per_batch
 from moves_etl_inventory.calendar import WEEKDAY, WEEKEND, Calendar, name_months, spans
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.views import per_batch, times_of
+from moves_etl_inventory.runs.views import times_of
 from moves_etl_inventory.runs.weights import by_calendar, time_gaps, unweighable
 from moves_etl_inventory.shape import MOVES_OUTPUT
 

@@ -1,36 +1,14 @@
 """What several checks of the runs look at. Each is worked out once for a batch."""
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
-from weakref import WeakKeyDictionary
-
 import polars as pl
 
-from moves_etl import Dataset
+from moves_etl import Dataset, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.grouping import distinct, grouped
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import usable_activity
 
 _KIND = (*coverage.COUNTY, "run", "pollutant_id", "process", "source_type", "fuel_type", "road_type", "sector", "scc")
-Rest = ParamSpec("Rest")
-Result = TypeVar("Result")
-View = Callable[Concatenate[Dataset, Rest], Result]
-
-
-def per_batch(view: View[Rest, Result]) -> View[Rest, Result]:
-    """The batch alone is the key, so further arguments must be the same throughout a job."""
-    known: WeakKeyDictionary[Dataset, Result] = WeakKeyDictionary()
-
-    @wraps(view)
-    def remembered(data: Dataset, /, *args: Rest.args, **kwargs: Rest.kwargs) -> Result:
-        if data not in known:
-            known[data] = view(data, *args, **kwargs)
-        return known[data]
-
-    return remembered
-
 
 times_of = per_batch(coverage.times_of)
 activity_of = per_batch(usable_activity)

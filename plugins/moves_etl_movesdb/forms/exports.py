@@ -17,7 +17,7 @@ import polars as pl
 from moves_etl import Context, Field, InputError, Source, Table, fingerprint, fold
 from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
-from moves_etl_movesdb.forms.export_rows import export_rows
+from moves_etl_movesdb.forms.column_types import typed_rows
 from moves_etl_movesdb.output_tables import KNOWN_COLUMNS, TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import is_runspec
 
@@ -34,7 +34,12 @@ class ExportedTable(StoredTable):
 
     def __init__(self, path: Path, parts: Sequence[Table]) -> None:
         self.path, self._parts = path, parts
-        self.name, self.label = parts[0].name, parts[0].label
+        self.name, self.full_name, self.label = parts[0].name, parts[0].full_name, parts[0].label
+
+    @property
+    def has_types(self) -> bool:
+        start = Source(str(self.path)).head(5)
+        return start.startswith(b"PAR1") and not start[4:].isalnum()
 
     @property
     def columns(self) -> Sequence[str]:
@@ -47,7 +52,7 @@ class ExportedTable(StoredTable):
         return {name.casefold() for name in names}
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        for block in export_rows(self.path, self._parts, progress):
+        for block in self._parts[0].rows(progress) if self.has_types else typed_rows(self._parts, progress):
             yield block[list(columns)]
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:

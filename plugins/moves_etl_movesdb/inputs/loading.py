@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-import secrets
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import chain
 
+import attrs
 import polars as pl
 
-from moves_etl import InputError, connect
-from moves_etl_movesdb.inputs.statements import SETTINGS, create_database, create_table, inserts, quoted
+from moves_etl import InputError, SqlTable, connect, replacing_tables
+from moves_etl_movesdb.inputs.statements import create_database, sql_table
 
 
 def split_url(url: str) -> tuple[str, str | None]:
@@ -29,47 +30,36 @@ def split_url(url: str) -> tuple[str, str | None]:
 
 
 def load(server: str, databases: Iterable[tuple[str, Mapping[str, pl.DataFrame]]], *, replace: bool) -> None:
-    """MyISAM has no transactions, so the tables are filled under other names, then renamed in one step."""
     from sqlalchemy import inspect
     from sqlalchemy.exc import SQLAlchemyError
 
-    stem = f"moves_etl_{secrets.token_hex(4)}"
     with connect(server, write=True) as connection:
         run = connection.execution_options(no_parameters=True).exec_driver_sql
         inspector = inspect(connection)
         # Where the server ignores case, as on Windows, it lists names in lower case.
-        spelt = str.lower if run("SELECT @@lower_case_table_names").scalar() else str
-        schemas = set(map(spelt, inspector.get_schema_names()))
-        made, scratch, moves = [], [], []
+        spelled = str.lower if run("SELECT @@lower_case_table_names").scalar() else str
+        schemas, made = set(map(spelled, inspector.get_schema_names())), []
         try:
-            for setting in SETTINGS:
-                run(setting)
-            for name, tables in databases:
-                if spelt(name) not in schemas:
-                    run(create_database(name))
-                    made.append(name)
-                if views := sorted(tables.keys() & set(map(spelt, inspector.get_view_names(name)))):
-                    raise InputError(f"{name}.{views[0]} is a view, which is never replaced. Drop or rename it.")
-                existing = sorted(tables.keys() & set(map(spelt, inspector.get_table_names(name))))
-                if existing and not replace:
-                    raise InputError(
-                        f"The database {name} already has the table {existing[0]}. Write to another database, or "
-                        "pass --set county-database.replace=true."
-                    )
-                for number, (table, rows) in enumerate(tables.items()):
-                    new, old = (quoted(name, f"{stem}_{age}{number}") for age in ("new", "old"))
-                    scratch += [new, old]
-                    run(create_table(table, new))
-                    for statement in inserts(table, new, rows):
-                        run(statement)
-                    moves += [f"{quoted(name, table)} TO {old}"] if table in existing else []
-                    moves.append(f"{new} TO {quoted(name, table)}")
-            run("RENAME TABLE " + ", ".join(moves))
+            with replacing_tables(connection) as staged_name:
+                for name, tables in databases:
+                    if spelled(name) not in schemas:
+                        run(create_database(name))
+                        made.append(name)
+                    if views := sorted(tables.keys() & set(map(spelled, inspector.get_view_names(name)))):
+                        raise InputError(f"{name}.{views[0]} is a view, which is never replaced. Drop or rename it.")
+                    existing = sorted(tables.keys() & set(map(spelled, inspector.get_table_names(name))))
+                    if existing and not replace:
+                        raise InputError(
+                            f"The database {name} already has the table {existing[0]}. Write to another database, or "
+                            "pass --set county-database.replace=true."
+                        )
+                    for table, rows in tables.items():
+                        staged = attrs.evolve(sql_table(table), name=staged_name(name, table), database=name)
+                        for statement in chain([staged.create()], staged.inserts([rows])):
+                            run(statement)
             made.clear()
         finally:
             with suppress(SQLAlchemyError):  # a lost connection must not hide the first error
-                if scratch:
-                    run("DROP TABLE IF EXISTS " + ", ".join(scratch))
                 for name in made:
                     if not inspect(connection).get_table_names(name):
-                        run(f"DROP DATABASE {quoted(name)}")
+                        run(f"DROP DATABASE {SqlTable.quote(name)}")

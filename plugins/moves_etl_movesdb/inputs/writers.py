@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl import Context, Dataset, InputError, Output, Part, SqlTable, Writer, option
 from moves_etl_movesdb.inputs import statements
 from moves_etl_movesdb.inputs.fitting import refuse_unfit, refuse_unreadable
 from moves_etl_movesdb.inputs.loading import load, split_url
@@ -75,16 +75,14 @@ class CountyDatabaseWriter(Writer):
         """Every table is created before any is filled, so that one that exists stops the script early."""
         with path.open("w", encoding="utf-8", newline="\n") as file:
             file.write("-- MOVES county inputs, written by moves-etl.\n")
-            file.writelines(f"{setting};\n" for setting in statements.SETTINGS)
+            file.writelines(f"{setting};\n" for setting in SqlTable.SETTINGS)
             for name, tables in _built(batches, names):
                 if name:
-                    file.write(f"\n{statements.create_database(name)};\nUSE {statements.quoted(name)};\n")
-                for table in tables:
-                    target = statements.quoted(table)
-                    file.write(f"DROP TABLE IF EXISTS {target};\n" * self.replace)
-                    file.write(f"{statements.create_table(table, target)};\n")
+                    file.write(f"\n{statements.create_database(name)};\nUSE {SqlTable.quote(name)};\n")
+                for sql in map(statements.sql_table, tables):
+                    file.write(f"{sql.drop()};\n" * self.replace + f"{sql.create()};\n")
                 for table, rows in tables.items():
-                    file.writelines(f"{line};\n" for line in statements.inserts(table, statements.quoted(table), rows))
+                    file.writelines(f"{line};\n" for line in statements.sql_table(table).inserts([rows]))
 
 
 @attrs.frozen(kw_only=True)

@@ -7,12 +7,11 @@ from collections.abc import Collection, Iterator, Sequence
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, fold
+from moves_etl import Context, Field, InputError, fold, map_in_threads
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
-from moves_etl_movesdb.sums import in_threads
 
 # The spellings of each kind's quantity, the first of them ours.
 QUANTITIES = {
@@ -74,7 +73,7 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
     tally = _Tally(table.label, kind)
     blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
     sums: list[pl.DataFrame] = []
-    for part in in_threads(lambda block: _summed(_cells(block)), blocks):
+    for part in map_in_threads(lambda block: _summed(_cells(block)), blocks):
         sums.append(part)
         if sum(frame.height for frame in sums[1:]) > max(sums[0].height, _HELD_ROWS):
             sums = [_summed(pl.concat(sums, rechunk=True))]
