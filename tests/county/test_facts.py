@@ -44,7 +44,7 @@ def test_levels_are_epas():
 
 
 def test_the_manual_names_our_own_checks_and_those_that_cannot_be_made():
-    page = (Path(__file__).parents[2] / "docs" / "county-checks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/county-checks.md").read_text(encoding="utf-8")
     due = {fact.checks for fact in facts() if fact.rule == "unchecked" or fact.checks.startswith("county.")}
     assert due <= set(re.findall(r"`((?:county|onroad|nonroad)\.[\w-]+)`", page)) <= {*CHECKS}
 
