@@ -96,7 +96,7 @@ def test_a_nonroad_weekday(samples, periods):
     assert set(data["periods"]["activity_unit"]) == {"HR"}
 
 
-def test_refuelling_gets_its_own_sccs(samples):
+def test_refueling_gets_its_own_sccs(samples):
     data = inventory(samples / "short-runs" / "process-refueling", periods__periods="as-run", pollutants__include=1)
     assert set(totals(data, "scc")) == {"2201000062", "2202000062", "2205000062"}
     assert set(totals(data, "day")) == {2, 5}

@@ -49,7 +49,7 @@ def _explain(entry: dict[str, Any]) -> str:
         ("Level", entry["level"]),
         ("Rule", entry["description"]),
         ("Runs", f"in the profiles {profiles}" if profiles else f"on all {entry['shape']} data"),
-        ("To settle", entry["remedy"]),
+        ("To fix", entry["remedy"]),
         ("To waive", waive),
     ]
     return f"{entry['id']}: {entry['name']}\n" + tabulate([row for row in rows if row[1]])

@@ -18,7 +18,7 @@ from moves_etl.cli.terminal import progress_bars, show
     help=".zip or .xml for EIS; .csv, .parquet, .xlsx, .sqlite or a URL. Repeat it for several.",
 )
 @source_flag
-@click.option("--to", "writer", metavar="WRITER", help="The writer; by default picked by the output's ending.")
+@click.option("--to", "writer", metavar="WRITER", help="The writer; by default picked by the output's file extension.")
 @job_flags
 def command(sources: tuple[str, ...], **flags: Any) -> None:
     """Convert sources to a checked submission or a table.

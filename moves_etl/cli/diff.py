@@ -118,7 +118,7 @@ def _gathered(label: str, spool: Spool) -> pl.DataFrame:
     from moves_etl.model.inventory import INVENTORY, refuse_unparsed
 
     if spool.shape.name != "inventory":
-        raise InputError(f"{label} gives {spool.shape.name} data, which is no inventory and cannot be compared.")
+        raise InputError(f"{label} gives {spool.shape.name} data, which is not an inventory and cannot be compared.")
     shape, frames = INVENTORY.tables["emissions"], []
     unused = [field for field in (*shape.fields, "source", "line") if field not in shape.required]
     for batch in spool:

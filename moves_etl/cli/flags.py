@@ -51,7 +51,7 @@ FLAGS = (
         "periods", "NAME,...", "periods.periods", "annual, monthly, ozone-day, ozone-season, winter; or as-run.", True
     ),
     Flag("ozone-months", "6,7,8", "periods.ozone_months", "Months of the ozone day; 5 to 9 by default.", True),
-    Flag("month-map", "FILE", "periods.month_map", "Which modelled month stands for each calendar month."),
+    Flag("month-map", "FILE", "periods.month_map", "Which modeled month stands for each calendar month."),
     Flag("by", "COLUMN,...", "totals.by", "Write totals by these columns, such as county,road_type.", True),
     Flag("scc-scheme", "NAME", "scc.scheme", "nei (the default), moves, smoke or stage2."),
     Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
@@ -97,7 +97,7 @@ run_flags = _all(
     click.option("--waive", multiple=True, metavar="ID[=REASON]", help="Let a check's findings pass."),
     click.option("--strict", is_flag=True, help="Warnings, and checks that could not be made, block too."),
     click.option(
-        "--report", "reports", multiple=True, metavar="FILE", help="Write a report; its ending picks its form."
+        "--report", "reports", multiple=True, metavar="FILE", help="Write a report; its file extension picks its form."
     ),
     click.option("--jobs", type=click.IntRange(1), metavar="N", help="Read this many sources side by side."),
     click.option("--scheduler", metavar="URL", help="Read the sources on this Dask cluster."),

@@ -87,7 +87,7 @@ def describe(result: CheckResult) -> str:
         where = f"; --report FILE lists {'them' if further == more else f'{further:,} of them'}" if further else ""
         lines.append(f"  ... and {more:,} more{where}.")
     lines += [f"  {result.note}"] if result.note else []
-    return "\n".join(lines + [f"  To settle: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
+    return "\n".join(lines + [f"  To fix: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
 
 
 def _totals(report: Report) -> str:

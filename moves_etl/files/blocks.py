@@ -28,7 +28,7 @@ class Block:
         return sum(end - start for start, end in self.spans.values())
 
     def take(self, counties: list[str]) -> pl.DataFrame:
-        """The rows of some of its counties, which are neighbours."""
+        """The rows of some of its counties, which are neighbors."""
         start, end = self.spans[counties[0]][0], self.spans[counties[-1]][1]
         return self.fetch(start, end - start)
 

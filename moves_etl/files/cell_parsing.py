@@ -98,7 +98,7 @@ def parse(
 def fix_for(text: str, field: Field) -> str:
     """What to do about an unreadable cell."""
     if text.startswith(("#", "=")):
-        return "Mend the formula and save the file from Excel, or put the value in its place."
+        return "Fix the formula and save the file from Excel, or put the value in its place."
     if field.kind in ("integer", "number") and any(re.fullmatch(form, text) for form in _WRITTEN.values()):
         if re.fullmatch(_EITHER, text):
             return "Its mark may mean decimals or thousands: write thousands without it, or add a fourth decimal."

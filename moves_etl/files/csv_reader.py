@@ -81,7 +81,7 @@ def _unnamed(path: Path, label: str, name: str, start: str, header: Sequence[str
 
 
 def _start(path: Path, label: str) -> str:
-    """The first whole lines, or nothing where the file is no delimited text."""
+    """The first whole lines, or nothing where the file is not delimited text."""
     start = b""
     for piece, _ in pieces(path, label, _START_BYTES):
         start += piece
@@ -117,7 +117,7 @@ def _has_row_names(header: list[str], body: list[Row], lines: list[str]) -> bool
 
 
 class _Records:
-    """The rows of some lines. Afterwards `rest` holds a last row whose quote is still open, and `line` its number."""
+    """The rows of some lines. Afterward `rest` holds a last row whose quote is still open, and `line` its number."""
 
     def __init__(self, text: str, separator: str, label: str, line: int) -> None:
         self._text, self._separator, self._label = text, separator, label
@@ -151,7 +151,7 @@ class _Records:
 def _open_quote(label: str, line: int) -> InputError:
     return InputError(
         f"{label}:{line}: a quote is not closed, or a cell is longer than the limit of {csv.field_size_limit():,} "
-        "characters. Mend the row, or export the file again."
+        "characters. Fix the row, or export the file again."
     )
 
 
@@ -256,7 +256,7 @@ class Delimited(Table):
 
     def _whole(self, row: Row, layout: Layout) -> Row:
         line, cells = row
-        if len(cells) > self._widths.header:
+        if len(cells) > min(self._widths.header, self._widths.usual):
             self._widths.refuse_shifted(row, layout)
         if cells and cells[0].startswith("\0"):
             raise InputError(f"{self.label}:{line}: the row has NUL bytes, so the file is damaged. Export it again.")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 PASSWORD_VARIABLES = ("MOVES_ETL_PASSWORD", "MYSQL_PWD")
 OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
-# MySQL's codes for a server that is away, busy, shutting down or out of space, and for a killed query.
+# MySQL's codes for a server that is unreachable, busy, shutting down or out of space, and for a killed query.
 _PASSING = {1021, 1040, 1053, 1114, 1158, 1160, 1203, 1205, 1213, 1226, 1317, 1927, 2002, 2003, 2006, 2013}
 _REFUSED = {1044, 1045, 1130, 1142, 1698}
 # Interrupted in a fetch, SQLAlchemy logs a traceback, which Python prints where no handler is set.
@@ -35,7 +35,7 @@ def connect(place: str | Path, *, write: bool = False) -> Iterator[Connection]:
     try:
         engine = _engine(place, write)
     except (ImportError, ArgumentError, ValueError) as error:
-        reason = f"{error}. Install it" if isinstance(error, ImportError) else "this is no database URL. Correct it"
+        reason = f"{error}. Install it" if isinstance(error, ImportError) else "this is not a database URL. Correct it"
         raise InputError(f"{label}: {reason}, or use a URL such as mysql://USER@HOST:3306/DATABASE.") from None
     try:
         with engine.connect() as connection:
@@ -104,7 +104,9 @@ def _explain(error: BaseException, label: str) -> MovesEtlError:
     code = error.args[0] if error.args and isinstance(error.args[0], int) else None
     text = str(error.args[-1] if code else error).splitlines()[0].rstrip(".")
     if code in _PASSING or text in ("database is locked", "database or disk is full"):
-        return TemporaryError(f"{label}: the database is away or busy ({text}). Check that it runs, and try again.")
+        return TemporaryError(
+            f"{label}: the database is unreachable or busy ({text}). Check that it runs, and try again."
+        )
     if code in _REFUSED:
         return InputError(
             f"{label}: the server refused this user ({text}). "

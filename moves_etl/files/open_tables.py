@@ -77,7 +77,7 @@ def read_table(path: Path, fields: Mapping[str, Field], required: Iterable[str] 
     """A user's small table, such as a crosswalk, with each row's `source` and `line`.
 
     `required` names the fields that every row must fill. A column that is not in `fields` is an error, since a
-    misspelt key would widen a rule.
+    misspelled key would widen a rule.
     """
     required = list(required)
     table = _the_table(path, fields, required)

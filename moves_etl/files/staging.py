@@ -36,16 +36,16 @@ class Output:
         return self.sibling("")
 
     def sibling(self, label: str) -> Path:
-        """A temporary path for a further file, named NAME-LABEL with the output's ending."""
+        """A temporary path for a further file, named NAME-LABEL with the output's file extension."""
         if isinstance(self._target, str):
             raise InputError(f"{self._target}: this writer makes a file. Give it a path, not a URL.")
-        target = _labelled(self._target, label)
+        target = _labeled(self._target, label)
         if target not in self._staged:
             self._staged[target] = self._staging.reserve(target)
         return self._staged[target]
 
 
-def _labelled(path: Path, label: str) -> Path:
+def _labeled(path: Path, label: str) -> Path:
     safe = "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in label)
     ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
     return path.with_name(f"{path.name.removesuffix(ending)}-{safe}{ending}") if label else path
@@ -64,7 +64,7 @@ class Staging(ExitStack):
         self._files: dict[Path, Path] = {}
 
     def output(self, target: Path | str, label: str = "") -> Output:
-        return Output(self, _labelled(target, label) if isinstance(target, Path) else target)
+        return Output(self, _labeled(target, label) if isinstance(target, Path) else target)
 
     def targets(self, output: Output, culprit: str) -> list[Path | str]:
         """The names that an output's files will have."""

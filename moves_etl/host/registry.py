@@ -53,7 +53,7 @@ def blame(culprit: str) -> Iterator[None]:
             f"{culprit} could not reach a server: {reason}. Check that it is up, and its address."
         ) from error
     except BaseException as error:
-        # A Polars panic is no Exception, and a plugin's sys.exit() must not pass for success.
+        # A Polars panic is not an Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))

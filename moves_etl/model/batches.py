@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def per_batch(work: Callable[..., T]) -> Callable[..., T]:
-    """Remember a function's result while its first argument, a batch, lives. A Context is no part of the key."""
+    """Remember a function's result while its first argument, a batch, lives. A Context is not part of the key."""
     results: WeakKeyDictionary[Dataset, dict[tuple[Any, ...], T]] = WeakKeyDictionary()
 
     @wraps(work)

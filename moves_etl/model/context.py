@@ -122,7 +122,9 @@ class Context:
 
     def drop(self, rows: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that these rows of the `emissions` table are left out."""
-        self._declared.drop(self._weigh(polars_frame(rows)), reason)
+        rows = polars_frame(rows)
+        self._declared.drop(self._weigh(rows), reason)
+        self._declared.dropped_rows += [rows] if self._batch is not None and rows.height else []
 
     def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that the rows `before` became the rows `after` on purpose."""

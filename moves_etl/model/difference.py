@@ -22,7 +22,7 @@ _NO_KEYS = {*INVENTORY.tables["emissions"].key, *INVENTORY.tables["emissions"].f
 
 @attrs.frozen(eq=False)
 class Difference:
-    """What differs. Amounts are in short tons, or in their own `unit` where they are no mass.
+    """What differs. Amounts are in short tons, or in their own `unit` where they are not a mass.
 
     `cells` has the keys, `unit`, `old`, `new`, `change` and `kind` (added, removed or changed), the largest change
     first. `totals` has `pollutant`, `period`, `unit`, `old`, `new`, `change` and `percent`, for every pollutant,

@@ -1,4 +1,4 @@
-"""The field catalogue: each column's name and type, defined once in fields.csv."""
+"""The field catalog: each column's name and type, defined once in fields.csv."""
 
 import csv
 import re

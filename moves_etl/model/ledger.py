@@ -43,7 +43,7 @@ class LedgerLine:
 
 
 def in_tons(rows: pl.DataFrame) -> Masses:
-    """Totals of what a shape's `mass` gives. What is no mass, such as energy, stays in its own unit."""
+    """Totals of what a shape's `mass` gives. What is not a mass, such as energy, stays in its own unit."""
     amount, keys = pl.col("emissions"), ["pollutant", "period", "unit", *{"year"}.intersection(rows.columns)]
     summed = rows.group_by(keys, maintain_order=True).agg(amount.filter(amount.is_finite()).sum())
     masses: Masses = defaultdict(float)
@@ -94,6 +94,7 @@ class Declared:
     drops: dict[str, Masses] = attrs.field(factory=dict)
     changes: dict[str, Masses] = attrs.field(factory=dict)
     changed_rows: list[Change] = attrs.field(factory=list)
+    dropped_rows: list[pl.DataFrame] = attrs.field(factory=list)
 
     def drop(self, masses: Masses, reason: str) -> None:
         self.drops[reason] = add_up([self.drops.get(reason, {}), masses])
@@ -182,7 +183,7 @@ def _gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, float, f
 
 
 def counted_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
-    """A reader's own account of what is no emission, such as the miles that it multiplied by rates."""
+    """A reader's own account of what is not an emission, such as the miles that it multiplied by rates."""
     return tuple(
         LedgerLine(
             pollutant=row["name"],

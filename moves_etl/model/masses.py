@@ -17,6 +17,6 @@ TONS = {
 
 
 def tons_per(unit: str | pl.Expr = "unit") -> pl.Expr:
-    """Short tons in one of a column's units. Null where the unit is no mass."""
+    """Short tons in one of a column's units. Null where the unit is not a mass."""
     column = pl.col(unit) if isinstance(unit, str) else unit
     return column.replace_strict(TONS, default=None, return_dtype=pl.Float64)

@@ -54,7 +54,7 @@ def _in_one_unit(rows: pl.DataFrame, cell: Collection[str]) -> pl.DataFrame:
 
 
 def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> Dataset:
-    """The inventory with one row for each cell. Columns that are no part of it are summed away, but for `keep`.
+    """The inventory with one row for each cell. Columns that are not part of it are summed away, but for `keep`.
 
     Years, iterations and unweighted times always stay apart. A field in which the added rows differ is left empty.
     """

@@ -52,10 +52,10 @@ def restored(
 ) -> Dataset:
     """A transform's `result` of the data as `shown`, with each cell shared out as it was in the `detailed` data.
 
-    Where mass has moved between cells, their old shares no longer hold. `trace` then runs the transform on the detailed
-    data, to learn where each part went.
+    Where a cell has changed, its old shares may no longer hold. `trace` then runs the transform on the detailed data,
+    to learn where each part went.
     """
-    traced = trace() if "emissions" in result and _has_moved(result["emissions"], shown["emissions"], shape) else None
+    traced = trace() if "emissions" in result and not result["emissions"].equals(shown["emissions"]) else None
     tables = {}
     for name, rows in result.tables.items():
         if name not in shown or shown[name] is detailed[name] or (amount := amount_of(rows)) is None:
@@ -83,14 +83,6 @@ def _changes(new: pl.DataFrame, old: pl.DataFrame, key: list[str], amount: str) 
     )
     change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
     return both.with_columns(sign=change.sign() * (change.abs() > TOLERANCE * pl.col("old").fill_null(0).abs()))
-
-
-def _has_moved(new: pl.DataFrame, old: pl.DataFrame, shape: Shape) -> bool:
-    if new.equals(old) or (amount := amount_of(old)) not in new.columns:
-        return False
-    key = [column for column in cell_of(old, shape.tables["emissions"]) if column in new.columns]
-    changes = _changes(new, old, key, str(amount))
-    return changes["old"].has_nulls() or {-1, 1} <= set(changes["sign"].unique())
 
 
 def _with_moves(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from moves_etl.errors import InputError, MovesEtlError
+from moves_etl.files.open_tables import open_tables
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
@@ -16,7 +17,7 @@ from moves_etl.model.options import Options
 from moves_etl.pipeline.job import Job
 from moves_etl.sources.finding import Reading, expand
 
-_SIGNATURE = 5  # so many bytes at a file's start tell a table, a zip and a report from each other
+_SIGNATURE = 5  # so many bytes at a file's start tell a zip, a database and a report from each other
 
 
 def refuse_overwriting(
@@ -24,7 +25,7 @@ def refuse_overwriting(
 ) -> None:
     """It needs no more than the job, so that the report of one that failed early spares the inputs too.
 
-    In a source's folder, only an earlier output is replaced: one that starts as the `staged` file does.
+    In a source's folder, only an earlier output is replaced, which is judged once the new file is `staged`.
     """
     if not target.is_file():
         return
@@ -35,8 +36,20 @@ def refuse_overwriting(
     options = [*session.registry.files, *job.files, *option_paths(job, session)]
     if _is_among(target, {*sources, *options}) or _lies_in(target, options):
         raise InputError(f"{target} is an input of this job and would be overwritten. Choose another name.")
-    if _lies_in(target, sources) and (_is_claimed(target, readings) or (staged and _start(staged) != _start(target))):
+    if _lies_in(target, sources) and (_is_claimed(target, readings) or (staged and not _is_output(target, staged))):
         raise InputError(f"{target} is an input of this job, in a source's folder. Choose another name or folder.")
+
+
+def _is_output(file: Path, staged: Path) -> bool:
+    """Whether it is a workbook of ours, a table of emissions or with the new one's columns, or else starts as that."""
+    with suppress(MovesEtlError):
+        if not (tables := open_tables(file)):
+            return _start(file) == _start(staged)
+        if _start(file).startswith(b"PK"):
+            return tables[0]._exact
+        columns = [table.columns for table in open_tables(staged)]
+        return tables[0].columns in columns or {"period", "pollutant", "emissions", "unit"} <= {*tables[0].columns}
+    return False
 
 
 def _lies_in(file: Path, paths: Iterable[Path]) -> bool:

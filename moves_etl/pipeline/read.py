@@ -17,7 +17,7 @@ def read(plan: Plan, run: Run, cached: Iterable[SourceBatches] | None = None) ->
     session, gate = run.session, run.gate
     sources = read_sources(plan.readings, session, plan.options) if cached is None else cached
     spool, empty = spool_sources(sources, session.registry, run.spool)
-    if not (spool and spool.shape is TABLES):  # a copy of tables is no checked output
+    if not (spool and spool.shape is TABLES):  # a copy of tables is not a checked output
         broken = session.registry.broken()
         gate.require("core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in broken))
     gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty))

@@ -147,7 +147,9 @@ def _view(task: _Task, session: Session, batch: Dataset) -> _View:
 def _gathered(task: _Task, views: Iterable[_View], session: Session, declared: Declared) -> _View:
     shrunk, detailed, masses = [], [], []
     for view in views:
-        shrunk.append(task.step.shrink(parsed(view.shown), Context(session, task.takes, declared, batch=view.shown)))
+        own = Declared()
+        shrunk.append(task.step.shrink(parsed(view.shown), Context(session, task.takes, own, batch=view.shown)))
+        declared.adopt(own)
         detailed += [view.detailed] if task.hidden else []
         masses.append(view.mass)
     whole = gather((as_polars(batch) for batch in shrunk), task.takes)
@@ -177,7 +179,7 @@ def _make(task: _Task, session: Session, view: _View) -> _Made:
 
     own, declared = session.forked(), Declared()
     data = call(view.shown, own, declared)
-    found = list(slips(task.step.name, view.shown, data, declared.changed_rows, task.takes))
+    found = list(slips(task.step.name, view.shown, data, declared, task.takes))
     if task.hidden:
         data = restored(data, view.shown, view.detailed, task.takes, trace)
     return _Made(data, own, declared, view.mass, found)

@@ -30,7 +30,7 @@ def cluster(address: str) -> Iterator[tuple[Submit, int]]:
     except OSError:
         raise TemporaryError(f"{address}: no Dask scheduler answers. Check that it runs, and try again.") from None
     except (ValueError, TypeError):
-        raise InputError(f"{address}: this is no scheduler's address. Write it as tcp://HOST:PORT.") from None
+        raise InputError(f"{address}: this is not a scheduler's address. Write it as tcp://HOST:PORT.") from None
 
     def submit(*call: Any) -> Pending:
         return partial(_result, client.submit(*call, pure=False), client, address)

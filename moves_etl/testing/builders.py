@@ -43,7 +43,7 @@ _RUN: Row = {
 def inventory(*rows: Row) -> Dataset:
     """An inventory with one emissions record for each row. With no row it is empty.
 
-    A row holds what differs from 1 TON of NOX, in period A of 2022, from petrol cars (2201210080) in county 36109.
+    A row holds what differs from 1 TON of NOX, in period A of 2022, from gasoline cars (2201210080) in county 36109.
     """
     known = [*FIELDS, *(field.unparsed for field in FIELDS.values())]
     filled = _filled(rows, _RECORD, known, "An inventory")
@@ -65,7 +65,7 @@ def moves_database(
 ) -> Path:
     """Write a new SQLite file with movesoutput, movesactivityoutput and movesrun. Rows use MOVES's column names.
 
-    A row holds what differs from 1 ton of running NOx, or a million miles, of petrol cars in county 36109 in an annual
+    A row holds what differs from 1 ton of running NOx, or a million VMT, of gasoline cars in county 36109 in an annual
     run of 2022. Without `runs`, each MOVESRunID in use is such a run.
     """
     path = Path(path)

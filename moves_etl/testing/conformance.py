@@ -97,7 +97,7 @@ class _Trial:
             raise Fault(fault.property, f"{opening} {fault.message}") from fault.__cause__
         except (InputError, BlockedError) as error:
             if not may_refuse:
-                remedy = _REMEDIES.get(property, "Mend it, or pass the data=, source= or options= that it needs.")
+                remedy = _REMEDIES.get(property, "Fix it, or pass the data=, source= or options= that it needs.")
                 raise Fault(property, f"{opening} It refused: {error} {remedy}") from error
             if not str(error).strip():
                 raise Fault(property, f"{opening} Its InputError is blank. Say what is wrong and where.") from error

@@ -55,7 +55,7 @@ def check_cases(
         if result.status not in (("failed",) if group == "fails" else ("passed", "not-applicable")):
             wrong.append(f"\n  {shown} ended as {result.status}. {result.headline}".rstrip())
     if wrong:
-        raise Fault("cases", f"{harness.culprit} disagrees with these cases. Mend it, or them:{''.join(wrong)}")
+        raise Fault("cases", f"{harness.culprit} disagrees with these cases. Fix it, or them:{''.join(wrong)}")
 
 
 def run_transform(

@@ -29,7 +29,7 @@ from moves_etl.validation.waivers import GateOptions
 Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
 # The gate's own conditions, with their remedies. No waiver lifts them.
 CONDITIONS = {
-    "core.plugins": ("Every plugin loaded", "It may have held checks. Mend it, or name it in --disable-plugin."),
+    "core.plugins": ("Every plugin loaded", "It may have held checks. Fix it, or name it in --disable-plugin."),
     "core.empty": ("There is data to write", "Check that the source, the filters and the periods are the right ones."),
     "core.ledger": ("The ledger balances", "The plugin must declare this with context.drop or context.change."),
 }

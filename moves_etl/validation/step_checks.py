@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import FIELDS
-from moves_etl.model.ledger import TOLERANCE, Change
+from moves_etl.model.ledger import TOLERANCE, Change, Declared
 from moves_etl.model.merge import amount_of, cell_of
 from moves_etl.model.shapes import Shape
 
@@ -50,10 +50,11 @@ STEP_CHECKS = {check.id: check for check in (VANISHED, REPEATED, NULL)}
 
 
 def slips(
-    step: str, given: Dataset, made: Dataset, changes: Sequence[Change], shape: Shape
+    step: str, given: Dataset, made: Dataset, declared: Declared, shape: Shape
 ) -> Iterator[tuple[Check, pl.DataFrame]]:
     """Each check, with its findings in one batch of a transform that declared changes."""
     old, new = given.table("emissions", "county"), made.table("emissions", "county")
+    changes = declared.changed_rows
     if not changes or made.shape != shape.name or "emissions" not in shape.tables:
         return
     if (amount := amount_of(old)) is None or amount not in new.columns:
@@ -63,10 +64,14 @@ def slips(
     key = [column for column in known if column in old.columns]
     # Where all the mass is still there, it was moved or split, and nothing was lost or doubled.
     altering = [change for change in changes if not _conserves(change, amount)]
-    yield VANISHED, _vanished(step, altering, new, amount)
+    # Without fewer rows, or more, counties may have been renamed or merged, and scaled in the same change.
+    growth = [change.after.height - change.before.height for change in altering]
+    lost = _vanished(step, altering, old, new, declared.dropped_rows, amount)
+    yield VANISHED, lost.with_columns(level=pl.lit("critical" if min(growth, default=0) < 0 else "warning"))
     repeated = new.filter(new.select(known).is_duplicated()) if altering else new.clear()
     repeated = repeated.join(old.filter(old.select(key).is_duplicated()), key, how="anti", nulls_equal=True)
-    yield REPEATED, _named(repeated.unique(known, maintain_order=True), f"{opening} gave this cell several rows.")
+    repeated = _named(repeated.unique(known, maintain_order=True), f"{opening} gave this cell several rows.")
+    yield REPEATED, repeated.with_columns(level=pl.lit("critical" if any(growth) else "warning"))
     unknown = ~pl.col(amount).is_finite().fill_null(False)
     nulled = new.filter(unknown).join(old.filter(unknown), key, how="anti", nulls_equal=True, maintain_order="left")
     yield NULL, _named(nulled, f"{opening} left this cell without a finite total.")
@@ -81,15 +86,22 @@ def _conserves(change: Change, amount: str) -> bool:
     return math.isclose(*totals, rel_tol=TOLERANCE)
 
 
-def _vanished(step: str, changes: Sequence[Change], new: pl.DataFrame, amount: str) -> pl.DataFrame:
+def _vanished(
+    step: str,
+    changes: Sequence[Change],
+    old: pl.DataFrame,
+    new: pl.DataFrame,
+    drops: Sequence[pl.DataFrame],
+    amount: str,
+) -> pl.DataFrame:
     pollutant = "pollutant" if "pollutant" in new.columns else "pollutant_id"
     key, found = ["county", pollutant], []
-    for change in changes:
-        if change.after.height >= change.before.height or not set(key) <= {*change.before.columns} & {*new.columns}:
-            continue
-        lost = change.before.filter(pl.col(amount) != 0).select(key).unique()
-        lost = lost.join(new, key, how="anti", nulls_equal=True).sort(key)
-        for (county,), rows in lost.partition_by("county", as_dict=True).items():
+    for change in changes if pollutant in new.columns else ():
+        before = change.before if set(key) <= set(change.before.columns) else old
+        lost = before.filter(pl.col(amount) != 0).select(key).unique()
+        for rows in (new, *drops):
+            lost = lost.join(rows, [name for name in key if name in rows.columns], how="anti", nulls_equal=True)
+        for (county,), rows in lost.sort(key).partition_by("county", as_dict=True).items():
             whole = new.filter(pl.col("county").eq_missing(county)).is_empty()
             what = "all the emissions" if whole else f"pollutant {', '.join(map(str, rows[pollutant]))}"
             found.append((county, f"The transform {step!r} lost {what} of county {county} in {change.reason!r}."))

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
-    from moves_etl_county.checks import catalogue
+    from moves_etl_county.checks import catalog
 
-    return catalogue()
+    return catalog()
 
 
 @hookimpl

@@ -92,9 +92,9 @@ class Batch:
         return supply.with_columns(pl.when(fuel.is_not_null().all().over(DATABASE, "monthGroupID")).then(fuel))
 
     def reference(self, table: str) -> pl.DataFrame:
-        rows = self._reference("catalogue", table)
+        rows = self._reference("catalog", table)
         if rows is None:
-            raise LookupError(f"the MOVES catalogue has no table {table!r}")
+            raise LookupError(f"the MOVES catalog has no table {table!r}")
         return rows
 
     def ids(self, kind: str) -> list[int]:

@@ -44,7 +44,7 @@ class Listing(Options):
     every_row: bool = option(False, "Make a finding of each offending row, not of the first few in each database.")
 
 
-def catalogue() -> list[Check]:
+def catalog() -> list[Check]:
     wording = {rule: (name, remedy) for rule, name, remedy in records("wording.csv")}
     grouped: dict[str, list[Fact]] = {}
     for fact in facts():

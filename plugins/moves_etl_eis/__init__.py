@@ -22,10 +22,10 @@ def register_references() -> Iterable[type[Reference]]:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
-    from moves_etl_eis.checks import catalogue
+    from moves_etl_eis.checks import catalog
     from moves_etl_eis.resubmission import CHECKS
 
-    return [*catalogue(), *CHECKS]
+    return [*catalog(), *CHECKS]
 
 
 @hookimpl

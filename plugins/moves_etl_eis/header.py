@@ -1,4 +1,4 @@
-"""Settles the values that hold for a whole submission, from the options and from the sources' headers."""
+"""Finds the values that hold for a whole submission, from the options and from the sources' headers."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def flag(field: str) -> str | None:
     return f"--set {_SETTINGS[field]}=VALUE" if field in _SETTINGS else None
 
 
-def settle(data: Dataset, field: str, given: Any = None) -> Any:
+def agreed(data: Dataset, field: str, given: Any = None) -> Any:
     """The option's value, else the one on which the sources agree, else None."""
     if given is not None:
         return given
@@ -36,8 +36,8 @@ def settle(data: Dataset, field: str, given: Any = None) -> Any:
 
 
 def choose(data: Dataset, field: str, given: str | None, choices: tuple[str, ...]) -> str | None:
-    """Like `settle`, for a field with few values, which a source may spell in any case."""
-    value = settle(data, field, given)
+    """Like `agreed`, for a field with few values, which a source may spell in any case."""
+    value = agreed(data, field, given)
     if value is None:
         return None
     for choice in choices:
@@ -63,7 +63,7 @@ def years(data: Dataset) -> list[int]:
     return sorted({*row_years(data), *stated(data, "year")})
 
 
-def settle_year(data: Dataset, given: int | None) -> int | None:
+def agreed_year(data: Dataset, given: int | None) -> int | None:
     """The inventory year. An option may replace a header's year, but never relabels rows that have their own."""
     found: list[int] = years(data) if given is None else row_years(data)
     if len(found) > 1:

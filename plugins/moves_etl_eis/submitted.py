@@ -17,7 +17,7 @@ PERIOD = [*PROCESS, "period", "operating_type"]
 
 
 def held(paths: Iterable[Path], year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
-    """Each record's keys, `category`, `file` and `tons`, which is null for what is no mass."""
+    """Each record's keys, `category`, `file` and `tons`, which is null for what is not a mass."""
     rows = pl.concat(_records(file, year, agency, context) for path in paths for file in _files(path))
     processes = rows.select("category", *PROCESS, "file").unique().sort("category", *PROCESS, "file")
     twice = processes.filter(pl.len().over("category", *PROCESS) > 1)
@@ -34,7 +34,7 @@ def _files(path: Path) -> list[Path]:
     inside = sorted(path.iterdir()) if path.is_dir() else []
     files = [path] if path.is_file() else [file for file in inside if file.suffix.lower() in (".zip", ".xml")]
     if not files:
-        problem = "holds no .zip or .xml file" if path.is_dir() else "is no file or folder"
+        problem = "holds no .zip or .xml file" if path.is_dir() else "is not a file or folder"
         raise InputError(f"eis.submitted: {path} {problem}. Name the files last sent to EIS, or their folder.")
     return files
 
@@ -42,7 +42,7 @@ def _files(path: Path) -> list[Path]:
 def _records(path: Path, year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
     data = context.open(path)
     if data.shape != "inventory" or stated(data, "origin") != ["submission"]:
-        raise InputError(f"eis.submitted: {path} is no submission. Name the zip or XML file that was sent to EIS.")
+        raise InputError(f"eis.submitted: {path} is not a submission. Name the zip or XML file that was sent to EIS.")
     if data.table("problems").height:
         raise InputError(
             f"eis.submitted: {path} is malformed, so what EIS took from it is in doubt: "

@@ -11,7 +11,7 @@ import attrs
 
 from moves_etl import Context, Dataset, InputError, Writer, option
 from moves_etl_eis.cers.container import find_xml
-from moves_etl_eis.header import choose, flag, origin, settle, settle_year, stated
+from moves_etl_eis.header import agreed, agreed_year, choose, flag, origin, stated
 
 _MOST_BREACHES = 10
 
@@ -46,8 +46,8 @@ class Submitter(Writer):
             "submittal_comment": self.comment,
         }
         fields = (*given, "category", "creation_date", "header_comment")
-        header = {field: settle(data, field, given.get(field)) for field in fields}
-        header["year"] = settle_year(data, self.year)
+        header = {field: agreed(data, field, given.get(field)) for field in fields}
+        header["year"] = agreed_year(data, self.year)
         needed = ("user_id", "program_system_code", "year")
         if absent := [field for field in needed if header[field] is None or not str(header[field]).strip()]:
             raise InputError(
@@ -64,7 +64,7 @@ class Submitter(Writer):
             if self.model_version:
                 context.notice("The model version is left out of the Nonpoint file: it is for Onroad and Nonroad.")
             return {}
-        model = {"model_name": settle(data, "model_name")}
+        model = {"model_name": agreed(data, "model_name")}
         versions = stated(data, "model_version")
         if origin(data) == "moves" and len(versions) > 1 and self.model_version is None:
             context.notice(
@@ -72,7 +72,7 @@ class Submitter(Writer):
                 f"Name one with {flag('model_version')}."
             )
             return model
-        return model | {"model_version": settle(data, "model_version", self.model_version)}
+        return model | {"model_version": agreed(data, "model_version", self.model_version)}
 
 
 def refuse_invalid(path: Path, xsd: Path, context: Context) -> None:

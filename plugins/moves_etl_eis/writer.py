@@ -17,7 +17,7 @@ from moves_etl_eis.cers.omissions import omit
 from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.cers.split_files import Splitting, write_pieces
 from moves_etl_eis.components import TABLES, details
-from moves_etl_eis.header import CATEGORIES, choose, origin, settle, settle_year, stated
+from moves_etl_eis.header import CATEGORIES, agreed, agreed_year, choose, origin, stated
 from moves_etl_eis.resubmission import Resubmission, foresee
 from moves_etl_eis.submitted import PERIOD, held
 from moves_etl_eis.submitter import Submitter, refuse_invalid
@@ -54,7 +54,7 @@ class EisWriter(Submitter):
         data = omit(data, self.drop, context)
         if self.category and (others := [name for name in stated(data, "category") if name != self.category]):
             context.notice(f"The source says {' and '.join(others)}, and is taken as {self.category}, as you asked.")
-        year, category = settle_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
+        year, category = agreed_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
         ours = _is_ours(data, context)
         data = attrs.evolve(data, tables={name: rows for name, rows in data.tables.items() if name != "activity"})
         if ours:
@@ -76,7 +76,7 @@ class EisWriter(Submitter):
         """A county that has gone is in no batch, so this looks through them all."""
         known = _RESUBMISSIONS.setdefault(context.result, {})
         if self not in known:
-            records = held(self.submitted, year, settle(data, "program_system_code", self.program_system_code), context)
+            records = held(self.submitted, year, agreed(data, "program_system_code", self.program_system_code), context)
             sent = (self._as_sent(batch, context) for batch in context.result)
             known[self] = foresee(records, sent, self.delete_stale, context)
         return known[self]

@@ -72,7 +72,7 @@ def read_heading(path: Path, label: str) -> Heading:
 
 def _refuse_bad(name: str, value: str, place: str) -> None:
     if name == "year" and not re.fullmatch("[0-9]{4}", value):
-        raise InputError(f"{place}: {value[:40]!r} is no year. Write it as #YEAR=2022.")
+        raise InputError(f"{place}: {value[:40]!r} is not a year. Write it as #YEAR=2022.")
     if name == "format" and value not in FORMATS:
         raise InputError(
             f"{place}: this is an {value[:40]} file, which does not hold annual emissions by county. "

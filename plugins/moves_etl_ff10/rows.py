@@ -36,10 +36,10 @@ def with_place(rows: pl.DataFrame, stated: str | None, chosen: str | None, conte
         nation=pl.lit(chosen) if chosen else pl.coalesce(own, above),
         tribal_code=pl.when(~tribal.is_in(["000", "-9"])).then(tribal),
     )
-    _refuse(rows, ~pl.col("nation").str.contains("^[A-Z]{2,}$"), f"{{nation!r}} is no country's code. {remedy}")
+    _refuse(rows, ~pl.col("nation").str.contains("^[A-Z]{2,}$"), f"{{nation!r}} is not a country's code. {remedy}")
     home = pl.col("nation") == "US"
     _refuse(rows, region.is_null() & (tribal.is_null() | ~home), "region_cd is empty. Give the county's code.")
-    _refuse(rows, home & ~region.str.contains("^[0-9]{5}$"), "{region_cd!r} is no county. Give its five digits.")
+    _refuse(rows, home & ~region.str.contains("^[0-9]{5}$"), "{region_cd!r} is not a county. Give its five digits.")
     tribe = pl.when(home).then(
         pl.coalesce(tribal, pl.when(region.str.head(2) == TRIBAL_STATE).then(region.str.tail(3)))
     )
@@ -84,7 +84,7 @@ def by_period(rows: pl.DataFrame, values: str) -> pl.DataFrame:
         rows = rows.with_columns(pl.lit(None, pl.Float64).alias(column) for column in MONTH_VALUES)
     for column in ("ann_value", *MONTH_VALUES):
         wrong = (pl.col(column) < 0) | ~pl.col(column).is_finite()
-        _refuse(rows, wrong, f"{column} is {{{column}}}, which is no amount of emissions. Correct it.")
+        _refuse(rows, wrong, f"{column} is {{{column}}}, which is not an amount of emissions. Correct it.")
     annual, total, count = pl.col("ann_value"), pl.col("total"), pl.col("count")
     months = pl.col(MONTH_VALUES)
     rows = rows.with_columns(total=pl.sum_horizontal(months), count=pl.sum_horizontal(months.is_not_null()))

@@ -34,7 +34,7 @@ def _refuse_unfit(rows: pl.DataFrame, amount: str) -> None:
 def fitted(data: Dataset, context: Context) -> pl.DataFrame:
     """The emissions that a flat file can hold, in short tons. The rest is entered in the ledger."""
     rows = data.table("emissions", *_KEY, "year", "pollutant", "emissions", "unit", "method", "comment")
-    rows = _without(rows, tons_per().is_null(), "amounts that are no mass", context)
+    rows = _without(rows, tons_per().is_null(), "amounts that are not a mass", context)
     rows = _without(rows, pl.col("operating_type") != "R", "operating types other than routine", context)
     _refuse(rows, pl.col("pollutant").is_null(), "has no pollutant. Give it one.")
     _refuse_unfit(rows, "emissions")

@@ -62,7 +62,7 @@ def _throughput(activity: pl.DataFrame, emissions: pl.DataFrame) -> pl.DataFrame
 
 
 def _miles_by_scc(miles: pl.DataFrame, sccs: pl.Series) -> pl.DataFrame:
-    """The miles once for each SCC that they belong to: a refuelling SCC takes all those of its fuel."""
+    """The miles once for each SCC that they belong to: a refueling SCC takes all those of its fuel."""
     kinds = miles.select(VEHICLE).unique().rows()
     covers = {scc: vehicles for scc in sccs.drop_nulls().unique().sort() if (vehicles := vehicles_of(scc))}
     pairs = [

@@ -38,7 +38,7 @@ def periods_named(names: Sequence[str], ozone_months: Sequence[int]) -> tuple[Pe
 
 @attrs.frozen
 class Calendar:
-    """The periods to make, and the modelled month that stands for each calendar month, if the user gave a map."""
+    """The periods to make, and the modeled month that stands for each calendar month, if the user gave a map."""
 
     periods: tuple[Period, ...]
     month_map: Mapping[int, int] = attrs.field(factory=dict)
@@ -50,7 +50,7 @@ class Calendar:
         return {month for period in self.periods if WEEKEND in period.days for month in period.months} == set(MONTHS)
 
     def slots(self, period: Period) -> list[tuple[int, int]]:
-        """The modelled months and day types that a period is made of."""
+        """The modeled months and day types that a period is made of."""
         months = sorted({self.month_map.get(month, month) for month in period.months})
         return [(month, day) for month in months for day in period.days]
 
@@ -58,7 +58,7 @@ class Calendar:
         return _DAYS[month - 1] + (self.leap_days and month == 2 and calendar.isleap(year or 1))
 
     def weight(self, period: Period, step: str, year: int | None, month: int | None, day: int | None) -> float | None:
-        """What a row is multiplied by: 0 where it is no part of the period, None where it is too coarse for it."""
+        """What a row is multiplied by: 0 where it is not part of the period, None where it is too coarse for it."""
         length = sum(self._days(year, month) for month in period.months)
         daily = (1 if step == "WkPrt" else day or 7) / 7  # the share of a week's days that the row stands for
         if step == "Year" or not month:
@@ -76,16 +76,16 @@ class Calendar:
 
 
 def read_month_map(path: Path) -> dict[int, int]:
-    month, modelled = Field("month", "code"), Field("modelled_month", "code")
+    month, modeled = Field("month", "code"), Field("modeled_month", "code")
     fields = dict.fromkeys(("month", "monthID", "calendar month"), month)
-    fields |= dict.fromkeys(("modelled_month", "modeled_month", "modelled", "modeled", "model month"), modelled)
+    fields |= dict.fromkeys(("modeled_month", "modelled_month", "modeled", "modelled", "model month"), modeled)
     stands_for: dict[int, int] = {}
-    for row in read_table(path, fields, ("month", "modelled_month")).iter_rows(named=True):
+    for row in read_table(path, fields, ("month", "modeled_month")).iter_rows(named=True):
         place = f"{row['source']}:{row['line']}"
         number = _month(row["month"], place)
         if number in stands_for:
             raise InputError(f"{place}: month {number} is listed twice. Give each calendar month one row.")
-        stands_for[number] = _month(row["modelled_month"], place)
+        stands_for[number] = _month(row["modeled_month"], place)
     if absent := [month for month in MONTHS if month not in stands_for]:
         raise InputError(f"{path}: no row for {name_months(absent)}. Give each of the twelve calendar months a row.")
     return stands_for
@@ -96,7 +96,7 @@ def _month(text: str, place: str) -> int:
         return int(text)
     if text[:3].upper() in MONTH_CODES:
         return MONTH_CODES.index(text[:3].upper()) + 1
-    raise InputError(f"{place}: {text!r} is no month. Write 1 to 12, or the month's name.")
+    raise InputError(f"{place}: {text!r} is not a month. Write 1 to 12, or the month's name.")
 
 
 def spans(numbers: Sequence[int], names: Sequence[str] = ()) -> str:

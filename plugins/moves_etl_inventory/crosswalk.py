@@ -122,7 +122,7 @@ def _moved(data: Dataset, name: str, rules: pl.DataFrame, keys: list[str]) -> pl
 
 
 def _without_repeated_miles(periods: pl.DataFrame, context: Context) -> pl.DataFrame:
-    """Two SCCs of the same vehicles, such as exhaust and refuelling, each carry all their miles."""
+    """Two SCCs of the same vehicles, such as exhaust and refueling, each carry all their miles."""
 
     def shared(one: str, other: str) -> bool:
         a, b = vehicles_of(one), vehicles_of(other)

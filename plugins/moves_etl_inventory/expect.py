@@ -15,7 +15,7 @@ _FIRST_YEARS = {
     **dict.fromkeys(("02063", "02066"), 2020),
     **dict.fromkeys((f"091{region}0" for region in range(1, 10)), 2023),
 }
-_PORTABLE = "777"  # each state's code for facilities that move, which is no place
+_PORTABLE = "777"  # each state's code for facilities that move, which is not a place
 _MODELS = ("onroad", "nonroad")
 
 
@@ -29,7 +29,9 @@ class Expect(Options):
     def __attrs_post_init__(self) -> None:
         for area in self.areas:
             if not re.fullmatch(r"[A-Za-z]{2}|[0-9]{1,2}|[0-9]{4,5}", area.strip()):
-                raise ValueError(f"{area!r} is no county or state. Write a county as 36109, and a state as 36 or NY.")
+                raise ValueError(
+                    f"{area!r} is not a county or state. Write a county as 36109, and a state as 36 or NY."
+                )
 
 
 def _held(data: Dataset, context: Context) -> Dataset:
@@ -69,7 +71,7 @@ def _expected(year: int | None, context: Context) -> dict[str, str]:
         found = [code] if code in names else [county for county in active if county[:2] == code]
         if not found:
             raise InputError(
-                f"expect names {area!r}, which is no county or state in the code lists. Correct it, or bring in a "
+                f"expect names {area!r}, which is not a county or state in the code lists. Correct it, or bring in a "
                 "newer list with `moves-etl codes import`."
             )
         expected.update(found)

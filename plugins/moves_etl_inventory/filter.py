@@ -36,6 +36,14 @@ class Filter(Transform):
     def needs(self) -> list[str]:
         return [name for name, values in attrs.asdict(self).items() if values and name != "exclude"]
 
+    def keeps(self, column: str, value: object) -> bool:
+        """Whether some row with this value may pass."""
+        patterns = [str(pattern).upper() for pattern in getattr(self, column)]
+        matches = any(
+            fnmatchcase(str(value), p.zfill(5) if column == "county" and p.isdecimal() else p) for p in patterns
+        )
+        return not (matches and self.needs() == [column]) if self.exclude else matches or not patterns
+
     def gathers(self) -> bool:
         return True  # to tell a value that matches nothing, in any county
 

@@ -42,7 +42,7 @@ class Periods(Transform):
     takes = (MOVES_OUTPUT,)
     periods: tuple[_PeriodName, ...] = option(("annual",), "The periods to make.")
     ozone_months: tuple[int, ...] = option(OZONE_SEASON, "The months whose mean weekday is the ozone day.")
-    month_map: Path | None = option(None, "A table of `month` and the `modelled_month` that stands for it.")
+    month_map: Path | None = option(None, "A table of `month` and the `modeled_month` that stands for it.")
     leap_days: bool = option(False, "Give February 29 days in a leap year. MOVES itself never does.")
 
     def __attrs_post_init__(self) -> None:
@@ -82,7 +82,7 @@ class Periods(Transform):
             emissions, activity = (rows.with_columns(period=pl.lit(AS_RUN)) for rows in (emissions, activity))
         else:
             if (idle := unused(emissions, calendar)).height:
-                context.drop(idle, "of times that are no part of the periods")
+                context.drop(idle, "of times that are not part of the periods")
             self._name_months_kept(emissions, calendar, context)
             emissions, activity = _weighted(emissions, activity, calendar)
             away |= _TIME

@@ -12,7 +12,7 @@ _REASONS = {
     "request": "EIS takes this species from EPA only",
     "part": "no EIS pollutant: a part, a sum or a precursor of others",
     "energy": "energy, not an emission",
-    "fuel": "fuel burnt, not an emission",
+    "fuel": "fuel burned, not an emission",
     "moles": "a chemical mechanism species, in moles",
     "unknown": "an unknown pollutant ID",
 }

@@ -21,9 +21,9 @@ def match(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str]) -> pl.D
     for key in keys:
         held = cells[key].drop_nulls().unique().to_list()
         wild = [text for text in patterns[key].drop_nulls().unique() if "*" in text or "?" in text]
-        spelt = {text: [value for value in held if fnmatchcase(value, text)] or [text] for text in wild}
-        if spelt:
-            values = [spelt.get(text, [text]) for text in patterns[key]]
+        spelled = {text: [value for value in held if fnmatchcase(value, text)] or [text] for text in wild}
+        if spelled:
+            values = [spelled.get(text, [text]) for text in patterns[key]]
             patterns = patterns.with_columns(pl.Series(key, values, pl.List(pl.String))).explode(key)
     found = []
     for group in patterns.with_columns(given=pl.struct(pl.col(keys).is_null())).partition_by("given"):

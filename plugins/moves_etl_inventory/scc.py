@@ -9,12 +9,12 @@ from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.shape import MOVES_TOTALS
 
-REFUELLING = (18, 19)
+REFUELING = (18, 19)
 EVAPORATION = (11, 12, 13, 20, 21, 22, 23, 24, 30, 31, 32)
 GASOLINE = 1
 VEHICLE = ("fuel_type", "source_type", "road_type")
-_TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELLING, "B": (9,), "T": (10,)}
-_SMOKE = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELLING}
+_TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELING, "B": (9,), "T": (10,)}
+_SMOKE = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELING}
 _STAGE_TWO = "25010601"
 _STAGE_TWO_ENDS = {"total": ("00", "00"), "uncontrolled": ("01", "03"), "controlled": ("02", "03")}
 _DETAIL = {*VEHICLE, "process", "sector"}
@@ -38,16 +38,16 @@ class Scc(Transform):
     scheme: Literal["nei", "moves", "smoke", "stage2"] = option("nei", "Whose codes: EIS takes nei only.")
     stage2: Literal["total", "uncontrolled", "controlled"] = option(
         "total",
-        "In the stage2 scheme: one code for gasoline refuelling, or spillage apart from this kind of displacement.",
+        "In the stage2 scheme: one code for gasoline refueling, or spillage apart from this kind of displacement.",
     )
-    emissions_types: bool = option(False, "Keep exhaust, evaporation, refuelling, brake and tire wear apart.")
+    emissions_types: bool = option(False, "Keep exhaust, evaporation, refueling, brake and tire wear apart.")
 
     def code(self, fuel: int | None, source: int | None, road: int | None, process: int | None) -> str | None:
         if fuel is None:
             return None
-        if self.scheme in ("nei", "stage2") and process in REFUELLING:
+        if self.scheme in ("nei", "stage2") and process in REFUELING:
             if self.scheme == "stage2" and fuel == GASOLINE:
-                return _STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELLING.index(process)]
+                return _STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELING.index(process)]
             return f"22{fuel:02}000062"
         if source is None:
             return None

@@ -14,7 +14,7 @@ _Mass = Literal["TON", "LB", "KG", "G"]
 
 @attrs.frozen(kw_only=True)
 class Units(Transform):
-    """Converts masses to short tons, or another unit, and kilometres to miles."""
+    """Converts masses to short tons, or another unit, and kilometers to miles."""
 
     name = "units"
     takes = (MOVES_TOTALS.name, "inventory")

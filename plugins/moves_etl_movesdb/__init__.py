@@ -54,6 +54,6 @@ def register_templates() -> list[type[Template]]:
 
 @hookimpl
 def register_references() -> list[type[Reference]]:
-    from moves_etl_movesdb.catalog import Catalog
+    from moves_etl_movesdb.catalog import Catalog, Catalogue
 
-    return [Catalog]
+    return [Catalog, Catalogue]

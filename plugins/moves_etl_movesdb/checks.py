@@ -52,7 +52,7 @@ def empty_run(data: Dataset, context: Context) -> pl.DataFrame:
     return empty.join(replaced, on=["log", "run_id"], how="anti", maintain_order="left")
 
 
-@row_check("moves.errors", "MOVES logged no error", table="errors", remedy=f"Mend its cause. {_RERUN}")
+@row_check("moves.errors", "MOVES logged no error", table="errors", remedy=f"Fix its cause. {_RERUN}")
 def errors(data: Dataset, context: Context) -> pl.DataFrame:
     """After an error, totals can look right and be wrong. MOVES's messages are known by their text. An unknown one is
     an error unless it says that it is a warning."""
@@ -78,7 +78,7 @@ def _logged(data: Dataset, wanted: Callable[[str], bool]) -> pl.DataFrame:
 @run_check(
     "moves.rates",
     "No run is a Rates run",
-    message="Run {run} calculated emission rates. The rows that it left in movesoutput are no inventory.",
+    message="Run {run} calculated emission rates. The rows that it left in movesoutput are not an inventory.",
     remedy="Multiply its rates by your own miles with --activity, choose Inventory on the Scale panel in MOVES, "
     "or leave this run out with --runs.",
 )
@@ -262,10 +262,10 @@ def negative(data: Dataset, context: Context) -> pl.DataFrame:
     "moves.non-finite",
     "Every quantity is finite",
     message="Run {run} has {value} row(s) of {what} that are NaN or infinite.",
-    remedy="Export the table again, or mend the run. To leave such rows out, --waive moves.non-finite.",
+    remedy="Export the table again, or fix the run. To leave such rows out, --waive moves.non-finite.",
 )
 def non_finite(data: Dataset, context: Context) -> pl.DataFrame:
-    """NaN and infinity are no amounts."""
+    """NaN and infinity are not amounts."""
     return _quantities(data, pl.col("non_finite") > 0, pl.sum("non_finite"))
 
 

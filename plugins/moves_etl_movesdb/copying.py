@@ -82,7 +82,7 @@ class TablesReader(Reader):
     def fingerprint(self, source: Source, context: Context) -> str | None:
         assert isinstance(source, _Database)
         mark: str | None = form_of(source).fingerprint_of(source, every_table=True)
-        # The other databases of the job decide how this one's tables and columns are spelt.
+        # The other databases of the job decide how this one's tables and columns are spelled.
         return mark and repr((mark, source.copies))
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
@@ -124,7 +124,7 @@ def _declares_types(source: Source, table: StoredTable) -> bool:
 
 
 def _difference(copy: _Copy) -> str | None:
-    """How a table departs from the catalogue's layout."""
+    """How a table departs from the catalog's layout."""
     if (known := catalog.closest(copy.name, copy.columns)) is None:
         return None
     held, expected = {name.casefold() for name in copy.columns}, {c.name.casefold() for c in known.columns}
@@ -133,7 +133,7 @@ def _difference(copy: _Copy) -> str | None:
     parts = [f"{verb} {_listing(names)}" for verb, names in (("adds", extra), ("lacks", missing)) if names]
     if not parts:
         return None
-    return f"{known.name} {' and '.join(parts)}, compared with the catalogue of MOVES tables. It is copied as it is."
+    return f"{known.name} {' and '.join(parts)}, compared with the catalog of MOVES tables. It is copied as it is."
 
 
 def _copies(name: str, tables: Sequence[StoredTable], label: str) -> list[_Copy]:

@@ -60,15 +60,17 @@ class Decoder:
 
     def _read(self, name: str, column: str, label: str) -> _Names:
         table = self._tables.get(name)
-        spelt = {title.casefold(): title for title in table.columns} if table else {}
-        if table is None or column not in spelt or label.casefold() not in spelt:
+        spelled = {title.casefold(): title for title in table.columns} if table else {}
+        if table is None or column not in spelled or label.casefold() not in spelled:
             return {}
         names: _Names = {}
-        for block in table.rows([spelt[column], spelt[label.casefold()]]):
+        for block in table.rows([spelled[column], spelled[label.casefold()]]):
             for id, text in zip(_codes(block.to_series()), block.to_series(1).cast(pl.String), strict=True):
                 if id is not None and text and names.setdefault(id, text) != text:
                     names[id] = None
-                    self._notice(f"{table.label} gives {spelt[column]} {id} several names, so it is left without one.")
+                    self._notice(
+                        f"{table.label} gives {spelled[column]} {id} several names, so it is left without one."
+                    )
         return names
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from moves_etl import FIELDS, Field, fold
 from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.output_tables import BLANK_SCCS
 
 _PLACE = ("run_id", "iteration", "year", "county_id")
 _BUCKET_STARTS = np.arange(64, dtype=np.uint64) << np.uint64(58)
@@ -27,7 +28,7 @@ class Duplicates:
     """The rows of one run, year and county whose key another row has too.
 
     `example` is one such key, and `labels` are the further columns in which its rows differ. `copies` counts the rows
-    that repeat an amount other than zero as well.
+    that repeat an amount other than zero as well. `blank` are key columns that only some of the rows fill.
     """
 
     place: Mapping[str, int | None]
@@ -35,6 +36,7 @@ class Duplicates:
     copies: int
     example: Mapping[str, Any]
     labels: Mapping[str, list[str]]
+    blank: Sequence[str] = ()
 
 
 def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str) -> list[Duplicates]:
@@ -67,6 +69,37 @@ def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str)
                 )
             )
     return found
+
+
+def find_coarse_copies(table: StoredTable, key: Mapping[str, Field], mixed: Sequence[str]) -> list[Duplicates]:
+    """Rows that leave one of the `mixed` columns blank, beside rows that fill it and have the same key otherwise."""
+    rest = {column: field for column, field in key.items() if field.name not in mixed}
+    place = [name for name in _PLACE if name in [field.name for field in rest.values()]]
+
+    def hashed() -> Iterator[pl.DataFrame]:
+        for block in table.blocks(key):
+            blanks = (pl.col(name).cast(pl.String).fill_null("") for name in mixed)
+            spelled = [b.replace("0", "") if name != "scc" else b for name, b in zip(mixed, blanks, strict=True)]
+            pattern = pl.concat_str(
+                (pl.when(b.is_in(BLANK_SCCS)).then(b).otherwise(pl.lit("?")) for b in spelled), separator="|"
+            )
+            keys = block.select(pl.col(f.name).fill_null(0 if f.kind == "integer" else "") for f in rest.values())
+            yield block.with_columns(key=keys.hash_rows(), row=pattern.hash())
+
+    pairs = pl.concat(block.select("key", "row").unique() for block in hashed()).unique()["key"]
+    twice = np.unique(pairs.filter(pairs.is_duplicated()).to_numpy())
+    columns = [column for column in key if column not in rest]
+    return [
+        Duplicates(
+            {name: rows[name][0] for name in place},
+            rows=counts[0],
+            copies=0,
+            example={column: rows[field.name][0] for column, field in rest.items() if rows[field.name][0]},
+            labels={},
+            blank=columns,
+        )
+        for counts, rows in (_by_place(hashed(), _among(twice), _among(twice[:0]), place) if len(twice) else ())
+    ]
 
 
 def _repeated_hashes(blocks: Iterable[pl.DataFrame]) -> list[NDArray[np.uint64]]:

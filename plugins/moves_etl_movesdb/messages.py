@@ -1,6 +1,7 @@
 """Judges the messages in moveserror by their text. The table has no level, and a message's first word misleads.
 
-The texts are those of MOVES 5.0.0's Java and of NONROAD's Fortran. Which of them spoil a run is model-labelled.
+The texts are those of MOVES 5.0.0's Java and of NONROAD's Fortran.
+Which of them spoil a run is model-labeled: a language model labeled it, and no person has reviewed it.
 """
 
 import re

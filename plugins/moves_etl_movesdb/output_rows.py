@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from moves_etl import Field
+from moves_etl_movesdb.output_tables import BLANK_SCCS
 from moves_etl_movesdb.sums import STATISTICS
 
 NONROAD_ROAD = 100
@@ -23,7 +24,7 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     zeroed = [name for name in names if name not in _KEPT_ZEROS and (cells[name] == 0).any()]
     cleaned = [pl.when(pl.col(name) != 0).then(name) for name in zeroed]
     if cells["scc"].null_count() < cells.height:
-        cells = cells.with_columns(*cleaned, scc=pl.when(~scc.is_in(["", "0", "NOTHING"])).then(scc))
+        cells = cells.with_columns(*cleaned, scc=pl.when(~scc.is_in(BLANK_SCCS)).then(scc))
         cells = _decode_onroad_sccs(cells, names)
     elif cleaned:
         cells = cells.with_columns(cleaned)
@@ -34,9 +35,9 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
     return cells.select(
         "run_id",
-        run=_spelt(cells, pl.col("run_id"), label.replace("{", "{{").replace("}", "}}") + ":{}"),
-        county=_spelt(cells, county, "{:05}"),
-        state=_spelt(cells, pl.coalesce(pl.col("county_id") // 1000, "state_id"), "{:02}"),
+        run=_spelled(cells, pl.col("run_id"), label.replace("{", "{{").replace("}", "}}") + ":{}"),
+        county=_spelled(cells, county, "{:05}"),
+        state=_spelled(cells, pl.coalesce(pl.col("county_id") // 1000, "state_id"), "{:02}"),
         model=pl.when(onroad)
         .then(pl.lit("onroad"))
         .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
@@ -47,7 +48,7 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     )
 
 
-def _spelt(cells: pl.DataFrame, numbers: pl.Expr, form: str) -> pl.Expr:
+def _spelled(cells: pl.DataFrame, numbers: pl.Expr, form: str) -> pl.Expr:
     distinct = cells.select(numbers.unique().drop_nulls()).to_series()
     return numbers.replace_strict({n: form.format(n) for n in distinct}, default=None, return_dtype=pl.String)
 
@@ -71,6 +72,6 @@ def _decode_onroad_sccs(cells: pl.DataFrame, names: list[str]) -> pl.DataFrame:
 
 
 def _id_in(scc: str, at: int) -> int | None:
-    """EIS's own codes end in 80 for most processes, and in 62 for refuelling."""
+    """EIS's own codes end in 80 for most processes, and in 62 for refueling."""
     id = int(scc[at : at + 2]) or None
     return {80: None, 62: 18}.get(id or 0, id) if at == _SCC_DIGITS["process"] else id

@@ -49,6 +49,7 @@ SORT_ORDER = {
     role: {column: (keys | DETAIL)[column] for column in _ORDER.split() if column in keys | DETAIL}
     for role, keys in KEYS.items()
 }
+BLANK_SCCS = ("", "0", "NOTHING")  # like NULL, they mean that SCC was not broken out
 QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}
 RUN_COLUMNS = {
     "MOVESRunID": RUN_ID,

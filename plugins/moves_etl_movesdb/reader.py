@@ -110,7 +110,7 @@ class MovesReader(Reader):
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
         tables = describe_runs(evidence, rows, len(seen), replaced, context)
         runspecs = {id: evidence.runspecs_of(id, len(seen), len(rows)) for id in rows}
-        tables["table_faults"] = table_faults(found.scans, runspecs, self.year, self.iteration)
+        tables["table_faults"] = table_faults(source.label, found.scans, runspecs, self.year, self.iteration)
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
 
     def _blocks(

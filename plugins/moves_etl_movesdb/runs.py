@@ -59,7 +59,7 @@ def canonical(fact: str, text: str | None, place: str) -> str | None:
         if fold(text) in spellings.split():
             return name
     known = ", ".join(spellings.split()[0] for spellings in _SPELLINGS[fact].values())
-    raise InputError(f"{place}: {text!r} is no {_FLAGS[fact][0]} of MOVES. Use one of {known}.")
+    raise InputError(f"{place}: {text!r} is not a {_FLAGS[fact][0]} of MOVES. Use one of {known}.")
 
 
 def kind_of_unit(text: str) -> str | None:

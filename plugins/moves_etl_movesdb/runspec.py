@@ -103,7 +103,9 @@ def read_runspec(path: Path) -> RunSpec:
         if any(abs(id) >= 1 << 31 for ids in (years, *processes, *selected.values()) for id in ids):
             raise ValueError("it is too large")
     except ValueError as error:
-        raise InputError(f"{path}: a key of this RunSpec is no number ({error}). Save it again from MOVES.") from None
+        raise InputError(
+            f"{path}: a key of this RunSpec is not a number ({error}). Save it again from MOVES."
+        ) from None
     vehicles = root.iter("onroadvehicleselection", "offroadvehicleselection")
     choices: dict[str, set[tuple[str | None, ...]]] = {
         "vehicles": {tuple(map(vehicle.get, ("sourcetypeid", "sectorid", "fueltypeid"))) for vehicle in vehicles},
@@ -147,7 +149,7 @@ def _parse(path: Path) -> _Element:
             f"{path}:{error.lineno}: not well-formed XML ({error.msg}). Save it again from MOVES."
         ) from None
     if root.tag != "runspec":
-        raise InputError(f"{path}: this is no RunSpec. Name the .mrs file that MOVES ran.")
+        raise InputError(f"{path}: this is not a RunSpec. Name the .mrs file that MOVES ran.")
     return root
 
 

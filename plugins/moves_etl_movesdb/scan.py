@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
@@ -11,13 +12,14 @@ import polars as pl
 from moves_etl import Context, Field, InputError, fold
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.duplicates import Duplicates, find_duplicates
+from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
 from moves_etl_movesdb.output_rows import to_cells
 from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 _DISTANCE = 1
+_PER_TIME = re.compile(r"(?i)\s*(/|\bper\b)\s*(year|yr|month|day|hour|hr)\s*$")  # the rows' own time keys say which
 _MOLES = ("mol", "mole", "moles")
 
 
@@ -57,6 +59,8 @@ def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Contex
         yield to_cells(sums, keys, evidence.label, nonroad)
     if not uniqueness.is_proved():
         scan.duplicates = None if uniqueness.skipped else find_duplicates(table, uniqueness.key, quantity)
+    if not scan.duplicates and (mixed := uniqueness.mixed_columns()):
+        scan.duplicates = find_coarse_copies(table, uniqueness.key, mixed)
     context.progress(task, 1, 1)
 
 
@@ -77,6 +81,7 @@ def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evid
 def _note_unit(scan: Scan, shown: Shown, column: str, fact: str, text: str) -> None:
     place = f"{scan.table.label}, column {column}"
     if fact == "unit":
+        text = _PER_TIME.sub("", text)
         kind = kind_of_unit(text)
         if fold(text) in _MOLES or (scan.role == "activity" and kind != "distance_unit"):
             return

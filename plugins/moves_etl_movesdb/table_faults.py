@@ -28,7 +28,11 @@ Fault = dict[str, Any]
 
 
 def table_faults(
-    scans: Iterable[Scan], runspecs: Mapping[int, Sequence[RunSpec]], year: int | None, iteration: int | None
+    source: str,
+    scans: Iterable[Scan],
+    runspecs: Mapping[int, Sequence[RunSpec]],
+    year: int | None,
+    iteration: int | None,
 ) -> pl.DataFrame:
     """`runspecs` has each run that counts. Repeats in other runs, years and iterations are no fault of this job."""
     faults: list[Fault] = []
@@ -39,7 +43,10 @@ def table_faults(
             chosen = ((year, found.place.get("year")), (iteration, found.place.get("iteration")))
             if specs is not None and all(None in pair or pair[0] == pair[1] for pair in chosen):
                 faults.append(_of_repeat(scan, found, specs[0] if len(specs) == 1 else None))
-    return pl.DataFrame(faults, _SCHEMA)
+    named = [
+        fault | {"message": f"{source}: " * (source not in fault["message"]) + fault["message"]} for fault in faults
+    ]
+    return pl.DataFrame(named, _SCHEMA)
 
 
 def _of_whole(scan: Scan) -> Iterator[Fault]:
@@ -58,13 +65,16 @@ def _of_repeat(scan: Scan, found: Duplicates, runspec: RunSpec | None) -> Fault:
         return {"kind": "unproved", "message": f"{runspec.path.name} skips the final aggregation, so keys may repeat."}
     lacking = ", ".join(_lacking(scan, runspec))
     named_case = any(word in fold(name) for name in found.labels for word in _CASES)
-    if lacking and not (found.copies or found.labels):
+    excused = False
+    if lacking and not (found.copies or found.labels or found.blank):
         return {"kind": "unproved", "message": f"{label} has no {lacking}, which may tell its rows apart."}
     key = ", ".join(f"{column} {value}" for column, value in found.example.items())
     message = f"{label}: {found.rows:,} rows share their key with another row. One such key is {key}."
     for name, values in list(found.labels.items())[:3]:
         message += f" The column {name!r} tells its rows apart: {' and '.join(values[:3])}."
-    if excused := bool(lacking) and not named_case:
+    if found.blank:
+        message += f" Only some of its rows have {' or '.join(found.blank)}, as subtotals or a second export would."
+    elif excused := bool(lacking) and not named_case:
         message += f" {found.copies:,} rows repeat an amount too." * bool(found.copies)
         message += f" That is right only if they differ in {lacking}, which the table lacks."
     return {

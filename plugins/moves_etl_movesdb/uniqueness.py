@@ -9,9 +9,11 @@ from typing import Any
 
 import attrs
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from moves_etl import Field
+from moves_etl_movesdb.output_tables import BLANK_SCCS
 from moves_etl_movesdb.packing import pack
 from moves_etl_movesdb.rows import Rows
 
@@ -44,6 +46,20 @@ class Uniqueness:
         keys = pack((lane for name in self.names for lane in ends.value_lanes(name)), len(ends))
         order = np.argsort(keys[::2])
         return bool((keys[::2][order][1:] > keys[1::2][order][:-1]).all())
+
+    def mixed_columns(self) -> list[str]:
+        """The key columns that one run fills in some rows only. A coarser copy shows so at the ends of the ranges."""
+        if not self._ends or not self.key:
+            return []
+        ends = self._ends[0].followed_by(self._ends[1:])
+        names = [name for name in self.names if ends.value_lanes(name)]
+        rows = pl.DataFrame(ends.columns(names)).to_dicts() if names else []
+        seen: dict[tuple[object, ...], set[object]] = {}
+        for row in rows:
+            for name, value in row.items():
+                kind = (value or None) if not value or value in BLANK_SCCS else "filled"
+                seen.setdefault((name, row.get("run_id"), row.get("activity_id")), set()).add(kind)
+        return list(dict.fromkeys(str(key[0]) for key, kinds in seen.items() if len(kinds) > 1))
 
 
 def range_ends(keys: NDArray[np.uint64]) -> NDArray[Any] | None:

@@ -30,12 +30,12 @@ class Declared:
 def declared_tables(batches: Iterable[Dataset], context: Context) -> dict[str, Declared]:
     tables = flat_tables(batches, context)
     first = next(iter(batches))
-    catalogue = context.reference("catalogue", "columns") if first.shape == "tables" else None
-    if catalogue is None:
+    catalog = context.reference("catalog", "columns") if first.shape == "tables" else None
+    if catalog is None:
         return {name: Declared(frames) for name, frames in tables.items()}
     found = {}
     for name, frames in flat_tables(batches, context).items():
-        known = catalogue.filter(pl.col("table") == name.casefold())
+        known = catalog.filter(pl.col("table") == name.casefold())
         typed = f"typed {name}" in first.meta
         types, key = _survey(name, frames, known, typed, context) if known.height else ({}, ())
         found[name] = Declared(_cast(tables[name], types), types, key)
@@ -76,8 +76,8 @@ def _survey(
 
 def _layout(columns: list[str], known: pl.DataFrame) -> tuple[dict[str, str], list[str]]:
     """One name may be a table of both the input and the output database. The columns tell which."""
-    spelt = {column.casefold(): column for column in columns}
-    known = known.with_columns(pl.col("column").str.to_lowercase().replace_strict(spelt, default=None))
+    spelled = {column.casefold(): column for column in columns}
+    known = known.with_columns(pl.col("column").str.to_lowercase().replace_strict(spelled, default=None))
     best = max(known.partition_by("database"), key=lambda layout: layout["column"].count())
     key = best.filter("key")["column"]
     # Two columns of varchar(32000) pass the limit of a row in UTF-8.

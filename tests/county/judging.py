@@ -7,12 +7,12 @@ import polars as pl
 from moves_etl import Context, Dataset
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
-from moves_etl_county.checks import catalogue
-from moves_etl_movesdb.catalog import table as catalogue_table
+from moves_etl_county.checks import catalog
+from moves_etl_movesdb.catalog import table as catalog_table
 from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT
 
 NAME = "c36109y2023_20240601"
-CHECKS = {check.id: check for check in catalogue()}
+CHECKS = {check.id: check for check in catalog()}
 
 
 def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam"):
@@ -20,12 +20,12 @@ def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam"):
     for table, rows in tables.items():
         types = {
             c.name: pl.Int64 if "int" in c.sql else pl.Float64 if c.sql in ("float", "double") else pl.String
-            for c in catalogue_table(table).columns
+            for c in catalog_table(table).columns
         }
         absent = [column for column in types if column not in rows.columns]
         extra = [column for column in rows.columns if column.removesuffix("_unparsed") not in types]
         # The builders leave out optional columns that a real database would have.
-        missing = [c.name for c in catalogue_table(table).columns if c.name in absent and (c.key or c.name == "T50")]
+        missing = [c.name for c in catalog_table(table).columns if c.name in absent and (c.key or c.name == "T50")]
         source = f"{name}[{table}]"
         layout.append(place | {"table": table, "rows": rows.height, "extra": extra, "missing": missing})
         layout[-1] |= {"derived": False, "source": source}

@@ -10,12 +10,12 @@ from moves_etl.host.session import Session
 from moves_etl.model.check import members
 from moves_etl.model.context import Context
 from moves_etl.validation.tally import Tally
-from moves_etl_eis.checks import catalogue
+from moves_etl_eis.checks import catalog
 from moves_etl_eis.components import TABLES
 from tests.eis.inventories import CASES, CLEAN, frame, give_users_tables, inventory, validate
 
 REGISTRY = Registry()
-CHECKS = {check.id: check for check in catalogue()}
+CHECKS = {check.id: check for check in catalog()}
 PROFILES = {
     name: members(REGISTRY.get("profiles", name), REGISTRY.all("profiles"), CHECKS)
     for name in ("nonpoint", "nonpoint-2008", "onroad", "nonroad")

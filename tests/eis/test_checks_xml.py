@@ -7,11 +7,11 @@ from lxml import etree
 
 import moves_etl
 from moves_etl import INVENTORY
-from moves_etl_eis.checks import catalogue
+from moves_etl_eis.checks import catalog
 from tests.eis.inventories import CASES, CLEAN, give_users_tables, inventory
 
 PROFILE = "nonpoint-2008"
-NUMBERS = [check.id for check in catalogue() if PROFILE in check.profiles]
+NUMBERS = [check.id for check in catalog() if PROFILE in check.profiles]
 CERS = "{http://www.exchangenetwork.net/schema/cer/1}"  # only 1.2 has excluded locations
 SUPPLEMENTAL = "SupplementalCalculationParameter"
 # Each table's parent, its element, and its fields' elements, in the schema's order.

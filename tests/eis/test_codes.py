@@ -38,6 +38,6 @@ def test_a_list_that_is_not_at_hand_is_none():
     assert [Codes().table(name) for name in ("limits", "tract", "jurisdiction", "../index")] == [None] * 4
 
 
-def test_a_misspelt_jurisdiction_is_refused():
-    with pytest.raises(InputError, match="'New York' is no state"):
+def test_a_misspelled_jurisdiction_is_refused():
+    with pytest.raises(InputError, match="'New York' is not a state"):
         Codes(jurisdiction=("New York",))

@@ -147,7 +147,7 @@ def test_a_name_that_the_codes_or_columns_belie_is_not_believed(real, take, tmp_
         (["scc,pollutant,emissions", "2104004000,NOX,1"], "pollutant or scc"),
         (["scc,pollutant,critical_max,moderate_mx", "2104004000,NOX,1,2"], "'moderate_mx' is unknown"),
         (["scc,pollutant,critical_min,critical_max", "2104004000,NOX,3,2"], "a.csv:2: critical_min is above"),
-        (["scc,pollutant,critical_max", "2104004000,NOX,NaN"], "a.csv:2: critical_max is no number"),
+        (["scc,pollutant,critical_max", "2104004000,NOX,NaN"], "a.csv:2: critical_max is not a number"),
         (["scc,pollutant,critical_max,unit", "2104004000,NOX,1,LB"], "a.csv:2: the unit is LB"),
     ],
 )

@@ -209,7 +209,7 @@ def test_activity_that_is_absent_is_an_error(flat, to_ff10):
     assert "no onroad miles" in to_ff10(flat(row()), "--set", "ff10.activity=true").stderr
 
 
-def test_a_compressed_file_of_miles_from_kilometres(cli, tmp_path):
+def test_a_compressed_file_of_miles_from_kilometers(cli, tmp_path):
     runs = [support.run(distanceUnits="km"), support.run(2, "Day", models="nonroad")]
     emissions = [emission(), *support.days(MOVESRunID=2, **support.NONROAD)]
     source = support.csv_folder(tmp_path / "km", emissions, [miles(1609.344)], runs)

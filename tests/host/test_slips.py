@@ -3,6 +3,7 @@
 import csv
 import runpy
 
+import attrs
 import pytest
 from pytest import approx
 
@@ -207,3 +208,34 @@ def test_the_terminal_shows_what_a_filter_dropped_whole(cli, source, tmp_path):
     shown = cli("convert", source, "-o", tmp_path / "out.csv", "--set", "filter.pollutant=NOX").stdout
     assert ["CO", "A", "TON", "10", "0", "10", "0"] in [line.split() for line in shown.splitlines()]
     assert {row["pollutant"] for row in csv.DictReader((tmp_path / "out.csv").open())} == {"NOX"}
+
+
+def test_mass_added_to_a_cell_stays_on_its_own_road(tmp_path):
+    class Derive(moves_etl.RecordTransform):
+        name, reason = "derive", "derived"
+
+        def each(self, record):
+            yield record
+            if record.pollutant == "NOX":
+                yield attrs.evolve(record, pollutant="CO", emissions=record.emissions / 10)
+
+    rows = [emission(100.0, roadTypeID=4), emission(20.0, roadTypeID=5), emission(1.0, roadTypeID=5, pollutantID=2)]
+    source = csv_folder(tmp_path / "db", rows, runs=[run(mass="ton")])
+    data = moves_etl.read(source, transforms=[Derive], options={"filter.road_type": 5})
+    assert totals(data, "pollutant") == approx({"NOX": 20, "CO": 3})
+
+
+@pytest.mark.parametrize(
+    "declared", [("county", "pollutant", "period", "unit", "emissions"), ("pollutant", "period", "unit", "emissions")]
+)
+def test_a_lost_county_is_found_whatever_columns_are_declared(declared):
+    class Lose(moves_etl.Transform):
+        name = "lose"
+
+        def apply(self, data, context):
+            after = data["emissions"].filter(county="36109")
+            context.change(data["emissions"].select(declared), after.select(declared), "joined")
+            return data.replace(emissions=after)
+
+    with pytest.raises(moves_etl.BlockedError, match=r"step\.vanished.*36023"):
+        moves_etl.read(testing.inventory({}, {"county": "36023"}), transforms=[Lose])

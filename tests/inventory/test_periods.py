@@ -85,7 +85,7 @@ def test_a_month_map_weights_by_the_calendar_months_days(tmp_path, step):
         ("Day", days(processID=2) + days(months=[7]), "moves.missing-months", "process 1"),
     ],
 )
-def test_part_of_a_year_blocks_and_is_never_labelled_annual(tmp_path, step, rows, check, words):
+def test_part_of_a_year_blocks_and_is_never_labeled_annual(tmp_path, step, rows, check, words):
     folder = csv_folder(tmp_path, rows, runs=[run(period=step)])
     found = blocked(folder)
     assert list(found) == [check]

@@ -156,7 +156,7 @@ def test_an_unknown_pollutant_is_named_with_its_mass(tmp_path):
     assert (line.read, line.written, line.dropped[0].amount) == (7, 0, 7)
 
 
-def test_refuelling_needs_the_process(tmp_path):
+def test_refueling_needs_the_process(tmp_path):
     assert "moves.refuelling" in warnings(inventory(csv_folder(tmp_path, [emission(processID=None)])))
 
 

@@ -106,3 +106,23 @@ def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
     rows = getattr(RUN, table)()
     found = warnings(inventory(RUN.folder(tmp_path, **{table: rows[: len(rows) - lost]})))
     assert ("moves.uneven-rows" in found) == bool(lost)
+
+
+def test_what_the_jobs_filter_drops_is_not_missed(tmp_path):
+    both = Run(counties=(36109, 36023))
+    rows, activity = (without(without(t, countyID=36023), roadTypeID=2) for t in (both.emissions(), both.activity()))
+    source = both.folder(tmp_path, rows, activity)
+    assert {"moves.selected-county", "moves.missing-roads"} <= set(blocked(source))
+    assert inventory(source, filter__county="36109", filter__road_type="3,4")["emissions"].height
+    assert "moves.missing-roads" in blocked(source, filter__county="36109", filter__road_type="2,3")
+
+
+def test_movess_warning_of_roads_outranks_a_runspec_that_lists_them_all(tmp_path):
+    rows = [row | {"roadTypeID": None} for row in Run(roads=(4,)).emissions()]
+    errors = [{"MOVESRunID": 1, "errorMessage": "WARNING: RunSpec doesn't have all the RoadTypes."}]
+    assert "moves.missing-roads" in blocked(Run().folder(tmp_path, rows, [], errors=errors))
+
+
+def test_a_selected_fuel_with_no_rows_warns(tmp_path):
+    found = warnings(inventory(Run().folder(tmp_path, without(Run().emissions(), fuelTypeID=2))))
+    assert "no rows of diesel" in found["moves.selected-fuels"].headline

@@ -1,4 +1,4 @@
-"""The catalogue, held against EPA's description and against real databases."""
+"""The catalog, held against EPA's description and against real databases."""
 
 import csv
 import re
@@ -17,12 +17,12 @@ def names(table):
 def test_it_has_every_table_of_the_description(shared):
     text = (shared / "moves/database-tables.md").read_text(encoding="utf-8")
     inputs, outputs = ({n.lower() for n in re.findall(r"^### (\w+)", part, re.M)} for part in text.split("\n## ")[2:])
-    mended = inputs - {"drivescheduleseconlink"} | {"driveschedulesecondlink", "noxhumidityadjust"}
-    assert {table.name for table in catalog.tables("input")} == mended
+    fixed = inputs - {"drivescheduleseconlink"} | {"driveschedulesecondlink", "noxhumidityadjust"}
+    assert {table.name for table in catalog.tables("input")} == fixed
     assert {table.name for table in catalog.tables("output")} == outputs
 
 
-def test_the_slips_of_the_description_are_mended():
+def test_the_slips_of_the_description_are_fixed():
     assert names(catalog.table("e10FuelProperties"))[:2] == ["fuelRegionID", "fuelYearID"]
     assert names(catalog.table("sourceBinDistribution"))[-1] == "isUserInput"
     assert catalog.table("emissionRateByAgeNLEV").columns == catalog.table("emissionRateByAge").columns

@@ -116,7 +116,7 @@ def test_runs_are_chosen_for_each_source_of_a_pattern(counties, runs, expected):
     assert tons(str(counties / "?"), runs) == expected
 
 
-def test_a_misspelt_choice_is_refused(counties):
+def test_a_misspelled_choice_is_refused(counties):
     with pytest.raises(InputError, match="SOURCE:latest"):
         tons(counties / "a", "newest")
 

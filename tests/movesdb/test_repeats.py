@@ -124,3 +124,22 @@ def test_an_export_that_ends_at_a_row_limit_blocks(tmp_path, count):
     rows = pl.DataFrame([support.emission()]).join(pl.select(linkID=pl.int_range(count) + 1), how="cross")
     rows.write_parquet(support.csv_folder(tmp_path, []) / "movesoutput.parquet")
     assert moves_etl.validate(tmp_path).check("moves.cut-export").blocks == (count != 999)
+
+
+@pytest.mark.parametrize(
+    "blank",
+    [{"SCC": "NOTHING"}, {"SCC": "0", "processID": 0}, {"stateID": None}, {"fuelTypeID": None, "roadTypeID": 0}],
+)
+def test_a_copy_that_spells_or_sums_a_column_otherwise_is_a_repeat(tmp_path, blank):
+    rows = Run().emissions()
+    assert CHECK in blocked(Run().folder(tmp_path, rows + [row | blank for row in rows]))
+
+
+def test_subtotals_among_the_rows_are_repeats(tmp_path):
+    rows = [row | {"modelYearID": year} for row in Run().emissions() for year in (2020, 2010, None)]
+    assert CHECK in blocked(Run().folder(tmp_path, rows))
+
+
+def test_a_column_that_only_other_cells_fill_is_no_repeat(tmp_path):
+    rows = [row | {"regClassID": 20 if row["sourceTypeID"] == 21 else 0} for row in Run().emissions()]
+    assert totals(inventory(Run().folder(tmp_path, rows)), "county", "pollutant") == pytest.approx(Run().tons())

@@ -230,3 +230,29 @@ def test_no_row_of_a_sheet_is_taken_for_a_title(tmp_path):
 def test_titles_and_spare_separators_are_still_passed_over(tmp_path, lines):
     (tmp_path / "t.csv").write_text("\n".join(lines))
     assert moves_etl.read_table(tmp_path / "t.csv", FIELD_NAMES)["emissions"].sum() == 30
+
+
+def test_a_users_own_table_in_a_sources_folder_is_kept_and_any_output_of_ours_is_replaced(cli, source):
+    (source / "areas.csv").write_text("county,to_area\n36109,north\n")
+    openpyxl.Workbook().save(source / "notes.xlsx")
+    for words in (["-o", source / "areas.csv"], ["-o", source.parent / "o.csv", "--report", source / "notes.xlsx"]):
+        assert cli("convert", source, *words).exit_code == 2
+    for words in ([], ["--by", "year"]):
+        assert cli("convert", source, "-o", source / "out.csv", *words).exit_code == 0
+
+
+def test_year_is_held_to_a_staging_workbooks_own(source, tmp_path):
+    moves_etl.convert(source, tmp_path / "staged.xlsx", writer="bridge")
+    with pytest.raises(moves_etl.InputError, match="holds 2022, not 2020"):
+        moves_etl.read(tmp_path / "staged.xlsx", options={"bridge.year": 2020})
+
+
+def test_a_number_split_in_a_row_that_omits_its_comment_is_refused(tmp_path):
+    head = "county,scc,year,period,pollutant,unit,emissions,comment\n"
+    rows = [
+        f"36109,2201210080,2022,A,{code},TON,{amount}\n"
+        for code, amount in [("CO", 5), ("VOC", 2), ("NOX", "1,413.04")]
+    ]
+    (tmp_path / "flat.csv").write_text(head + "".join(rows))
+    with pytest.raises(moves_etl.InputError, match="may be one number"):
+        moves_etl.read(tmp_path / "flat.csv")

@@ -129,7 +129,7 @@ def test_every_bad_source_is_named_and_nothing_is_published(agency, cli):
     assert "36003" in json.loads((agency.exports / agency.runs()[-1] / "report.json").read_text())["error"]
 
 
-def test_every_source_that_is_absent_or_not_recognised_is_named(agency, cli):
+def test_every_source_that_is_absent_or_not_recognized_is_named(agency, cli):
     for name in ("a.db", "b.db"):
         path = support.sqlite_file(agency.folder / "runs" / name, [support.emission()] * 500)
         path.write_bytes(path.read_bytes()[:5000])

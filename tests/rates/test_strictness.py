@@ -170,3 +170,10 @@ def test_a_published_export_notices_new_activity(case):
         statuses.append((report := moves_etl.run(pipeline)).status)
     assert statuses == ["passed", "unchanged", "passed"]
     assert json.loads(json.dumps(report.to_dict()))["ledger"][0]["written"] == approx(22 / support.GRAMS["ton"])
+
+
+def test_an_activity_table_pasted_twice_is_refused(case):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(amount) for amount in range(1, 11)] * 2)
+    with pytest.raises(moves_etl.InputError, match="10 rows have the keys and the distance of an earlier row"):
+        case.read()

@@ -175,7 +175,7 @@ def test_a_nation_makes_a_small_page_whatever_the_order_of_its_rows(tmp_path):
 @pytest.mark.parametrize(
     ("scc", "vehicle", "fuel"),
     [
-        ("2202000062", "Refuelling", "Diesel"),
+        ("2202000062", "Refueling", "Diesel"),
         ("2209430080", "School buses", "Electricity"),
         ("2267003020", "Industrial equipment", "Liquefied petroleum gas"),
         ("2282020005", "Pleasure craft", "Diesel"),

@@ -99,7 +99,7 @@ SAMPLES = {
         "bridge": given(options=IDENTITY, ending=".xlsx"),
     },
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
-    "references": {"codes": plain, "catalogue": plain, "species": plain},
+    "references": {"codes": plain, "catalog": plain, "catalogue": plain, "species": plain},
     "templates": {
         **dict.fromkeys(("pipeline", "demo", "workbook"), plain),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},

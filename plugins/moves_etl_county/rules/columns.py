@@ -1,4 +1,4 @@
-"""Rules from the catalogue: types, blanks, unique keys and the columns themselves."""
+"""Rules from the catalog: types, blanks, unique keys and the columns themselves."""
 
 import re
 from collections.abc import Iterator

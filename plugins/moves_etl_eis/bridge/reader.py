@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -104,6 +104,8 @@ class BridgeReader(Reader):
             for name, rows in unflatten(tables.pop("emissions")).items():
                 tables[name] = pl.concat([tables.get(name, rows.clear()), rows], how="diagonal")
         header = tables.get("header", pl.DataFrame())
+        if self.year and "year" in header.columns and (years := header["year"].drop_nulls().to_list()):
+            _refuse_other_year(source.label, years, self.year)
         header = header if header.height else pl.DataFrame({"source": [source.label]})
         tables["header"] = header.with_columns(origin=pl.lit("table" if flat else "submission"))
         letters = [
@@ -127,7 +129,12 @@ def _of_year(blocks: Iterator[pl.DataFrame], year: int, fill: bool, label: str) 
         if rows.height:
             yield rows.with_columns(year=pl.lit(year, pl.Int64)) if fill else rows
     if seen and not kept:
-        held = ", ".join(map(str, sorted(seen)))
+        _refuse_other_year(label, seen, year)
+
+
+def _refuse_other_year(label: str, years: Collection[int], year: int) -> None:
+    if year not in years:
+        held = ", ".join(map(str, sorted(set(years))))
         raise InputError(f"{label} holds {held}, not {year}. Correct --year, or leave this source out.")
 
 
@@ -199,7 +206,7 @@ def _completed(rows: pl.DataFrame, sheet: str, table: Table, context: Context) -
     if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in fields]:
         context.notice(
             f"{table.label}: not read, as {sheet} has no such column: {', '.join(dict.fromkeys(unknown))}. "
-            "Correct the name if it is misspelt."
+            "Correct the name if it is misspelled."
         )
     for field in DETAILS if shape.key else ():  # no check looks at these
         refuse_unread(rows, field, table.label, table.letters(fields).get(field))
@@ -227,7 +234,8 @@ def _refuse_absent(sheet: str, table: Table, present: Sequence[str]) -> None:
         names = " and no ".join(f"{headings(sheet)[field]} (or {field})" for field in absent)
         if name == "emissions" and {"county", "scc"} & set(absent):
             raise InputError(
-                f"{table.label} is no inventory: it has no column {names}. Add what it lacks. Totals made with --by "
+                f"{table.label} is not an inventory: it has no column {names}. Add what it lacks. "
+                "Totals made with --by "
                 "cannot be turned back into an inventory; convert their source instead."
             )
         hint = " For a whole year, the period is A." if "period" in absent else ""

@@ -15,7 +15,7 @@ from moves_etl_eis.bridge.sheet_columns import SHEETS, headings, usual_fields
 from moves_etl_eis.bridge.template import choices
 from moves_etl_eis.categories import trim, with_default_method
 from moves_etl_eis.components import CHILDREN, TABLES, details, filled, keys, rows_of
-from moves_etl_eis.header import origin, row_years, settle, settle_year, stated
+from moves_etl_eis.header import agreed, agreed_year, origin, row_years, stated
 from moves_etl_eis.writer import EisWriter
 
 _DIGITS = 8
@@ -27,9 +27,9 @@ _NULLS = ("\\N", "NULL", "null", "Null", "NA", "N/A", "n/a")
 
 @attrs.frozen(kw_only=True)
 class BridgeWriter(Writer):
-    """The staging workbook: .xlsx, a folder of CSV files (a name with no ending), or tables in a database.
+    """The staging workbook: .xlsx, a folder of CSV files (a name with no file extension), or tables in a database.
 
-    It demands no profile, so that a file with findings can be mended in Excel.
+    It demands no profile, so that a file with findings can be fixed in Excel.
     """
 
     name = "bridge"
@@ -43,7 +43,7 @@ class BridgeWriter(Writer):
             return
         # The workbook reads back as a submission, so it gets what the EIS writer would do to these rows.
         data = trim(data, context)
-        if (context.options(EisWriter).category or settle(data, "category")) == "Nonpoint":
+        if (context.options(EisWriter).category or agreed(data, "category")) == "Nonpoint":
             data = with_default_method(data)
             data = data.replace(header=data.table("header").drop("model_name", "model_version", strict=False))
         yield Part(data, digits=_DIGITS)
@@ -53,7 +53,7 @@ class BridgeWriter(Writer):
         if ending not in ("://", ".xlsx", "", *_SQLITE):
             raise InputError(
                 f"{output.path.name}: a staging workbook has several tables. Give a name that ends in .xlsx or "
-                ".sqlite, a name with no ending for a folder of CSV files, or a database URL."
+                ".sqlite, a name with no file extension for a folder of CSV files, or a database URL."
             )
         survey = _survey(batches, context)
         header = _header(next(iter(batches)), survey.years, context)
@@ -110,10 +110,10 @@ def _header(data: Dataset, years: set[int], context: Context) -> pl.DataFrame:
     if origin(data) == "moves" and len(stated(data, "model_version")) > 1 and eis.model_version is None:
         context.notice("The runs are of several versions of MOVES, so the workbook names no model version.")
         fields.remove("model_version")
-    values = {field: settle(data, field, given.get(field)) for field in fields}
+    values = {field: agreed(data, field, given.get(field)) for field in fields}
     if len(years) < 2:  # else each row keeps its own
         dated = pl.DataFrame({"year": list(years)}, {"year": pl.Int64})
-        values["year"] = settle_year(
+        values["year"] = agreed_year(
             Dataset(data.shape, {"header": data.table("header"), "emissions": dated}), eis.year
         )
     header = pl.DataFrame([values], {field: FIELDS[field].dtype for field in values})
@@ -146,7 +146,7 @@ def _with_implied(data: Dataset, name: str) -> pl.DataFrame:
     if name not in CHILDREN:
         return own
     implied = rows_of(data, name).select(key).join(own, key, how="anti", nulls_equal=True, maintain_order="left")
-    # A key that could not be read is mended in the child's row, and must leave no parent behind.
+    # A key that could not be read is fixed in the child's row, and must leave no parent behind.
     implied = implied.drop_nulls([column for column in ("scc", "period") if column in key])
     implied = implied.filter(pl.any_horizontal(pl.all().is_not_null()))
     return pl.concat([own, implied], how="diagonal_relaxed").sort(key, maintain_order=True)

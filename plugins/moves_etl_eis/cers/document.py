@@ -17,7 +17,7 @@ from moves_etl import Context, Dataset, InputError
 from moves_etl_eis.cers.element_map import DATA_FILE, DATA_FLOWS, HEADER_NAMESPACE, NAMESPACES, elements
 from moves_etl_eis.cers.records import ESCAPES, render_locations
 from moves_etl_eis.cers.version_limits import NOT_XML, refuse_field, refuse_unfit
-from moves_etl_eis.header import settle_year
+from moves_etl_eis.header import agreed_year
 
 CLOSING = b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n"
 ZIP_LEVEL = 1
@@ -37,7 +37,7 @@ def write_document(
     with open_document(path, context.now, large=size > zipfile.ZIP64_LIMIT) as file, ThreadPoolExecutor(1) as packer:
         packing = packer.submit(file.write, opening.encode())
         for batch in batches:
-            settle_year(batch, header["year"])
+            agreed_year(batch, header["year"])
             refuse_unfit(batch, version)
             text = render_locations(batch, version)
             packing.result()  # one batch is compressed while the next is rendered

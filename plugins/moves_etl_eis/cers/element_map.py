@@ -21,7 +21,7 @@ DATA_FLOWS = {"2.0": "CERS_v2", "1.2": "EIS_v1_0"}
 class Element:
     """An element that holds either a `field` of its table, or one row of a `child` table.
 
-    `group` is an element that wraps it and its neighbours, and it is then `required` only within that group.
+    `group` is an element that wraps it and its neighbors, and it is then `required` only within that group.
     `form` is year, date or percent where a schema restricts the text. `only` is the version that has it, if not both.
     """
 

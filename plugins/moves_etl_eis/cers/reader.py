@@ -38,7 +38,7 @@ class CersReader(Reader):
         from moves_etl_eis.cers.walk import Walk
 
         if source.path is None or not source.path.is_file():
-            raise InputError(f"{source.label} is no file. Name a submission's XML file, or its zip.")
+            raise InputError(f"{source.label} is not a file. Name a submission's XML file, or its zip.")
         file = find_xml(source.path, source.label)
         problems = Problems(file.label)
         for name in file.rivals:

@@ -14,7 +14,7 @@ from moves_etl import Context, Dataset, InputError, Output
 from moves_etl_eis.cers.document import CLOSING, ZIP_LEVEL, is_large, open_document, opening_of
 from moves_etl_eis.cers.records import render_places
 from moves_etl_eis.cers.version_limits import refuse_unfit
-from moves_etl_eis.header import settle_year
+from moves_etl_eis.header import agreed_year
 
 MEGABYTE = 1_000_000
 _ZIP_RECORDS = 98 + 124  # a zip's headers and directory, and what Zip64 adds. Each of two holds the member's name.
@@ -56,7 +56,7 @@ def write_pieces(
     """The files written. Sizes are measured in a first pass, because each name says how many pieces there are."""
     opening, large = opening_of(header, version, context.now).encode(), is_large(batches)
     for batch in batches:
-        settle_year(batch, header["year"])
+        agreed_year(batch, header["year"])
         refuse_unfit(batch, version)
 
     def places() -> Iterator[tuple[str, str, bytes]]:

@@ -69,7 +69,7 @@ def refuse_field(rows: pl.DataFrame, item: Element, version: str) -> None:
 
 def _by_kind(name: str) -> Iterator[tuple[pl.Expr, str]]:
     if FIELDS[name].kind == "number":
-        yield ~pl.col(name).is_finite(), "is no finite number. Correct it."
+        yield ~pl.col(name).is_finite(), "is not a finite number. Correct it."
     elif FIELDS[name].kind != "integer":
         yield pl.col(name).str.contains(NOT_XML), "holds the character {character}, which XML cannot. Remove it."
 
@@ -77,11 +77,11 @@ def _by_kind(name: str) -> Iterator[tuple[pl.Expr, str]]:
 def _by_form(item: Element, version: str) -> Iterator[tuple[pl.Expr, str]]:
     value = pl.col(item.field)
     if item.form == "year":
-        yield ~value.is_between(1, _LAST_YEAR), "is no year. Give four digits."
+        yield ~value.is_between(1, _LAST_YEAR), "is not a year. Give four digits."
     elif item.form == "date":
         written = value.str.contains(r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}(Z|[+-](0[0-9]|1[0-3]):[0-5][0-9])?$")
         real = value.str.head(10).str.to_date("%Y-%m-%d", strict=False).is_not_null()
-        yield value.is_not_null() & ~(written & real), "is no date. Write it as YYYY-MM-DD."
+        yield value.is_not_null() & ~(written & real), "is not a date. Write it as YYYY-MM-DD."
     elif item.form == "percent" and version == "1.2":
         fits = value.is_between(0, 100) & value.cast(pl.String).str.contains(r"^-?[0-9]+\.[0-9]$")
         yield ~fits, "does not fit CERS 1.2, which takes 0 to 100 with one decimal. Round it, or write CERS 2.0."

@@ -43,7 +43,7 @@ def _outlier(id: int, band: str, level: Level) -> Check:
 
 
 def _no_mass(data: Dataset, context: Context) -> pl.DataFrame:
-    """The unit list also has volumes, lengths and rates, in which emissions cannot be totalled or compared."""
+    """The unit list also has volumes, lengths and rates, in which emissions cannot be totaled or compared."""
     others = code_list(context, "unit").filter(pl.col("tons").is_null())
     return record.values(data, "unit").filter(pl.col("unit").is_in(others["code"].implode()))
 
@@ -81,7 +81,7 @@ CHECKS = [
         "eis.mass-unit",
         "The total's unit is a mass",
         _no_mass,
-        "The total is in {value}, which is no mass.",
+        "The total is in {value}, which is not a mass.",
         "State it in TON, LB or another unit of mass.",
         field="unit",
     ),

@@ -103,7 +103,7 @@ CHECKS = [
         812,
         "The location's codes go together",
         _ill_formed,
-        "The location ({value}) is no combination that EIS takes.",
+        "The location ({value}) is not a combination that EIS takes.",
         "Give exactly one of county, tribe and country. A block needs a county, and a tract needs a block.",
     ),
     _needs(140, "tribe", "tribal code", "a tribe"),

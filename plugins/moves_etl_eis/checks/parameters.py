@@ -92,7 +92,7 @@ CHECKS = [
         1475,
         "The supplemental parameter's units make a pair",
         _no_pair,
-        "The supplemental parameter's unit is {value}, which is no pair of EIS units.",
+        "The supplemental parameter's unit is {value}, which is not a pair of EIS units.",
         "Give a numerator and a denominator, such as E6BTU per TON, or neither for a percentage.",
     ),
     later.number(1476, "parameter_year", "supplemental parameter's year", whole=True),

@@ -165,7 +165,7 @@ CHECKS = [
         "The period has no {lacking}.",
         "Give the throughput behind the emissions.",
     ),
-    _activity_present(563, "activity", "activity", "the miles travelled"),
+    _activity_present(563, "activity", "activity", "the miles traveled"),
     _activity_present(564, "activity_unit", "activity's unit", "E6MILE"),
     _activity_present(404, "activity_type", "activity's type", "I for an input"),
     _activity_present(402, "material", "activity's material", "127 for gasoline"),

@@ -98,6 +98,6 @@ CHECKS = [
         _SCHEMA,
         "The file is valid against your schema",
         "With --xsd, each XML source is validated against your copy of EPA's schema.",
-        "Correct the element. The schema may find more in its parent afterwards.",
+        "Correct the element. The schema may find more in its parent afterward.",
     ),
 ]

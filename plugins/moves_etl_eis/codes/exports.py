@@ -76,7 +76,7 @@ def _codes(table: Table, name: str) -> pl.DataFrame:
         rows = rows.with_columns(_CODE.str.replace(f"^([0-9]{{{digits - 1}}})$", "0$1"))
     if name in _FORMS:
         wrong = ~_CODE.str.contains(f"^(?:{_FORMS[name]})$") | (_CODE.str.starts_with("00") & (name == "county"))
-        refuse(rows.filter(wrong), f"{{code!r}} is no {name} code. Correct it, or delete the row.")
+        refuse(rows.filter(wrong), f"{{code!r}} is not a valid {name} code. Correct it, or delete the row.")
     if held:
         _refuse_doubtful_years(rows, name)
         rows = _with_successors_as_codes(rows)
@@ -122,7 +122,7 @@ def _limits(table: Table) -> pl.DataFrame:
     fields = {header: FIELDS[name] for name in ("scc", "pollutant", "unit") for header in EXPORTS[name].keys}
     fields |= {bound: Field(bound, "number") for bound in BOUNDS}
     known = set(map(fold, [*fields, *_NAMES, "", "comment", "comments", "note", "notes"]))
-    # A misspelt bound would be no limit, and a county's limit would hold everywhere.
+    # A misspelled bound would be no limit, and a county's limit would hold everywhere.
     unknown = [column for column in table.columns if fold(column) not in known]
     if unknown or not first_of(table, BOUNDS):
         fault = f"the column {unknown[0]!r} is unknown" if unknown else "no column gives a limit"
@@ -133,7 +133,7 @@ def _limits(table: Table) -> pl.DataFrame:
         other = ~pl.col("unit").str.to_uppercase().is_in(["TON", "TONS"])
         refuse(rows.filter(other), "the unit is {unit}. Give limits in short tons a year (TON).")
     for bound in BOUNDS:
-        refuse(rows.filter(~pl.col(bound).is_finite()), f"{bound} is no number. Leave it empty for no limit.")
+        refuse(rows.filter(~pl.col(bound).is_finite()), f"{bound} is not a number. Leave it empty for no limit.")
     for band in ("critical", "moderate"):
         crossed = pl.col(f"{band}_min") > pl.col(f"{band}_max")
         refuse(rows.filter(crossed), f"{band}_min is above {band}_max. Correct one of them.")

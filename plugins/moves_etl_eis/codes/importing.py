@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl import InputError, Table, open_tables
 from moves_etl_eis.codes import store
 from moves_etl_eis.codes.exports import read_export, refuse
-from moves_etl_eis.codes.recognition import EXPORTS, HEADERS, first_of, recognise
+from moves_etl_eis.codes.recognition import EXPORTS, HEADERS, first_of, recognize
 from moves_etl_eis.codes.reference import ONLY_IMPORTED, built_in
 
 _CATEGORIES = ("Nonpoint", "Onroad", "Nonroad")
@@ -29,7 +29,7 @@ def import_lists(paths: Sequence[Path], folder: Path, asked: str | None, date: d
     for path in paths:
         with _noting(faults):
             for table in _tables(path, said):
-                given.setdefault(recognise(table, asked), []).append((path, table))
+                given.setdefault(recognize(table, asked), []).append((path, table))
     lists = []
     for name, found in sorted(given.items()):
         with _noting(faults):

@@ -58,7 +58,7 @@ def first_of(table: Table, headers: Iterable[str]) -> str | None:
     return next(filter(table.has, headers), None)
 
 
-def recognise(table: Table, asked: str | None) -> str:
+def recognize(table: Table, asked: str | None) -> str:
     """The list's name. `asked` settles a doubt, but does not overrule the columns."""
     if table.has("valid v30"):
         raise InputError(

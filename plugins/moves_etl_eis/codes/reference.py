@@ -159,4 +159,6 @@ def _area(text: str) -> tuple[str, str]:
         return "county", code.zfill(5)
     if code in built_in("country")["code"]:
         return "country", code
-    raise InputError(f"--jurisdiction: {text!r} is no state, county or tribe. Give codes such as NY, 36, 36109 or 206.")
+    raise InputError(
+        f"--jurisdiction: {text!r} is not a state, county or tribe. Give codes such as NY, 36, 36109 or 206."
+    )

@@ -9,7 +9,7 @@ import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset, InputError, Transform, merge_cells, option
 from moves_etl_eis.codes.reference import built_in, code_list, replacements
-from moves_etl_eis.header import settle_year
+from moves_etl_eis.header import agreed_year
 
 _UNITS = ("unit", "activity_unit", "co2e_unit", "factor_numerator", "factor_denominator")
 _PLAIN = ("county", "tribe", "country", "scc", "pollutant", "control_measure", "regulation", "material", "method")
@@ -64,7 +64,7 @@ class Successors(Transform):
     def _year(self, data: Dataset, context: Context) -> int:
         from moves_etl_eis.writer import EisWriter
 
-        year = settle_year(data, context.options(EisWriter).year) or self.year
+        year = agreed_year(data, context.options(EisWriter).year) or self.year
         if self.year not in (None, year):
             raise InputError(f"successors.year is {self.year}, but the inventory is of {year}. Leave the option out.")
         if year is None:

@@ -100,7 +100,7 @@ def _by_model(data: Dataset) -> Iterator[tuple[str, Dataset]]:
     for name, rows in data.tables.items():
         for column in ("database", *_NEVER_BLANK.get(name, ())):
             if rows[column].has_nulls():
-                raise InputError(f"A row of {name} has no {column}. Mend the reader or transform that left it out.")
+                raise InputError(f"A row of {name} has no {column}. Fix the reader or transform that left it out.")
     groups = data.table("databases", "database", "model").partition_by("model", as_dict=True)
     for (model,), databases in groups.items():
         if len(groups) == 1:
@@ -137,7 +137,7 @@ def _write_inner(
         for name, document in documents.items():
             _add(archive, name, document, context.now)
         if folders.left_out:
-            context.notice(f"Not packed, as they are no part of a database: {some(folders.left_out)}.")
+            context.notice(f"Not packed, as they are not part of a database: {some(folders.left_out)}.")
 
 
 def _add(archive: zipfile.ZipFile, name: str, path: Path, now: datetime) -> None:

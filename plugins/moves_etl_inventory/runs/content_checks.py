@@ -100,13 +100,13 @@ def no_particulates(data: Dataset, context: Context) -> pl.DataFrame:
 
 @moves_check(
     "moves.refuelling",
-    "Refuelling can be told from the other processes",
+    "Refueling can be told from the other processes",
     level="warning",
-    message="Run {run} does not break out processes, so any refuelling in it goes to the vehicles' own SCCs.",
+    message="Run {run} does not break out processes, so any refueling in it goes to the vehicles' own SCCs.",
     remedy="Select Emission Process under Output Emissions Detail in MOVES.",
 )
-def refuelling(data: Dataset, context: Context) -> pl.DataFrame:
-    """EIS has SCCs of their own for refuelling, which only the process column can fill."""
+def refueling(data: Dataset, context: Context) -> pl.DataFrame:
+    """EIS has SCCs of their own for refueling, which only the process column can fill."""
     rows = times_of(data).filter(
         pl.col("process").is_null(), pl.col("pollutant_id") != coverage.THROUGHPUT, model="onroad"
     )

@@ -11,7 +11,7 @@ from moves_etl_inventory.runs.time_checks import moves_check
 from moves_etl_inventory.runs.views import activity_of, kinds_of
 from moves_etl_inventory.shape import MOVES_TOTALS
 
-# Model-labelled: well outside the fleets of 1990 to 2060, from motorcycles alone to heavy trucks alone.
+# Model-labeled: well outside the fleets of 1990 to 2060, from motorcycles alone to heavy trucks alone.
 GRAMS_PER_MILE = {"CO2": (50, 5000), "CO": (0.01, 300), "NOX": (0.001, 60), "VOC": (0.001, 60), "PM25-PRI": (1e-4, 6)}
 _ELECTRIC = "2209"
 _CO, _NOX = 2, 3
@@ -85,6 +85,8 @@ def grams_per_mile(data: Dataset, context: Context) -> pl.DataFrame:
 def uneven_rows(data: Dataset, context: Context) -> pl.DataFrame:
     """On the roads, MOVES writes a row for each vehicle at each time, even of zero: of CO as of NOx, and of miles. A
     cut that ends inside a pollutant, or inside the activity, leaves a hole in that grid."""
+    if data.table("emissions").is_empty():
+        raise NotApplicable
     rows = data["emissions"].filter(_GRIDDED, _not_at_project_scale(data), model="onroad")
     counts = grouped(rows, [*_RUN, *_TIME, *_KIND, "pollutant_id"], pl.sum("rows"))
     found = [_short_times(counts), _short_twins(counts), _lost_miles(rows, data)]

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, per_batch
+from moves_etl import Context, Dataset, InputError, NotApplicable, per_batch
 from moves_etl_inventory import species
+from moves_etl_inventory.filter import Filter
 from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import coverage
@@ -89,6 +90,14 @@ def _findings(found: Iterable[Finding], data: Dataset, context: Context) -> pl.D
     return pl.DataFrame(rows, dict.fromkeys(("county", "level", "message"), pl.String), orient="row")
 
 
+def _is_kept(column: str, value: object, context: Context) -> bool:
+    """What the job's own filter drops is not missed."""
+    try:
+        return context.options(Filter).keeps(column, value)
+    except InputError:  # the job has no filter
+        return True
+
+
 def _names(pollutants: Iterable[int]) -> str:
     codes = species.reported()
     return ", ".join(f"{codes[id]} ({id})" if id in codes else str(id) for id in sorted(pollutants))
@@ -114,8 +123,8 @@ def selected_county(data: Dataset, context: Context) -> pl.DataFrame:
     held, found = set(rows.select(coverage.COUNTY).iter_rows()), {}
     for year, model, run in rows["year", "model", "run"].unique(maintain_order=True).iter_rows():
         for county in (f"{id:05}" for id in sorted(selections[run].counties) if id % 1000):
-            if (county, year, model) not in held:
-                words = f"{selections[run].runspec} selects county {county}, which has no {model} rows"
+            if (county, year, model) not in held and _is_kept("county", county, context):
+                words = f"Run {run}: {selections[run].runspec} selects county {county}, which has no {model} rows"
                 found[county, year, model] = county, True, words + (f" for {year}." if year else ".")
     return _findings(found.values(), data, context)
 
@@ -135,7 +144,8 @@ def selected_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
         absent: dict[tuple[bool, str], set[int]] = defaultdict(set)
         for chosen in held.selections.values():
             for id in (chosen.processes.keys() & species.reported().keys()) - held.processes.keys() - {*excused}:
-                absent[chosen.is_sure_of(id, held.model), chosen.runspec].add(id)
+                if _is_kept("pollutant", species.reported()[id], context):
+                    absent[chosen.is_sure_of(id, held.model), chosen.runspec].add(id)
         found += [
             (held.county, sure, f"{held.name}, has no rows of {_names(ids)}, which {runspec} selects.")
             for (sure, runspec), ids in sorted(absent.items(), reverse=True)
@@ -153,10 +163,10 @@ def missing_roads(data: Dataset, context: Context) -> pl.DataFrame:
     or a year's total, and warns elsewhere."""
     as_run = context.options(Periods).as_run
     places = [held for held in _places(data) if held.model == "onroad" and (as_run or not held.is_off_network)]
-    return _findings((finding for held in places for finding in _absent_roads(held)), data, context)
+    return _findings((finding for held in places for finding in _absent_roads(held, context)), data, context)
 
 
-def _absent_roads(held: _Held) -> Iterator[Finding]:
+def _absent_roads(held: _Held, context: Context) -> Iterator[Finding]:
     due: dict[int, set[int]] = defaultdict(set)
     ran: dict[int, set[int | None]] = defaultdict(set)
     for (pollutant, run), roads in held.roads.items():
@@ -166,7 +176,9 @@ def _absent_roads(held: _Held) -> Iterator[Finding]:
         ran[pollutant] |= (roads - {None}) | set(summed if None in roads else ())
     absent: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for pollutant in due.keys() & species.reported().keys():
-        if lacking := tuple(sorted(due[pollutant] - ran[pollutant])):
+        if lacking := tuple(
+            road for road in sorted(due[pollutant] - ran[pollutant]) if _is_kept("road_type", road, context)
+        ):
             absent[() if None in ran[pollutant] else lacking].append(pollutant)
     for roads_lacked, pollutants in sorted(absent.items()):
         named = ", ".join(f"{road} ({_ROADS[road]})" for road in roads_lacked)
@@ -200,9 +212,10 @@ def selected_process(data: Dataset, context: Context) -> pl.DataFrame:
 
 @moves_check(
     "moves.selected-fuels",
-    "The RunSpecs select gasoline and diesel",
+    "The RunSpecs select gasoline and diesel, and the rows hold them",
     level="warning",
-    remedy="Select every fuel for the vehicles or equipment in MOVES, or add the run that holds the rest.",
+    remedy="Select every fuel for the vehicles or equipment in MOVES, and export all the rows, or add the run that "
+    "holds the rest.",
 )
 def selected_fuels(data: Dataset, context: Context) -> pl.DataFrame:
     """Either fuel gives a large part of an inventory. A fuel that the rows hold counts as selected."""
@@ -212,4 +225,7 @@ def selected_fuels(data: Dataset, context: Context) -> pl.DataFrame:
         ran = held.fuels.union(*chosen)
         if all(chosen) and (absent := [name for name, ids in _FUELS.items() if ids.isdisjoint(ran)]):
             found.append((held.county, False, f"{held.name}, was run without {' and '.join(absent)}."))
+        lost = [name for name, ids in _FUELS.items() if ids.isdisjoint(held.fuels) and not ids.isdisjoint(ran)]
+        if lost and None not in held.fuels:
+            found.append((held.county, False, f"{held.name}, has no rows of {' or '.join(lost)}, which is selected."))
     return _findings(found, data, context)

@@ -14,13 +14,13 @@ RUNNING, START, BRAKE, TIRE = 1, 2, 9, 10
 WEAR = frozenset({106, 107, 116, 117})
 _ELECTRICITY = 9
 _DRIVING = {RUNNING, BRAKE, TIRE}
-_STARTING = {2, 3, 87, 100, 110}  # pollutants that every version has for starts, which are all on road 1
+_STARTING = {2, 3, 87, 90, 100, 110}  # pollutants that every version has for starts, which are all on road 1
 _MAY_BE_EMPTY = {22, 64}  # MTBE is in no fuel of today, and trivalent chromium is no longer modeled
 _ONROAD_ONLY = {6, *WEAR}
 _GASES = (20, 24, 25, 26, 27, *range(40, 47), *range(168, 179), *range(181, 186))
 _PARTICLES = (23, *range(68, 79), *range(81, 85))
 _ORGANICS = {5: (1,), 79: (1,), 87: (79,), **dict.fromkeys(_GASES, (87,))}
-# MOVES works these out from other pollutants, and gives no rows where those are not selected. Model-labelled.
+# MOVES works these out from other pollutants, and gives no rows where those are not selected. Model-labeled.
 _NEEDS: dict[str, dict[int, tuple[int, ...]]] = {
     "onroad": {31: (91,), 90: (91,), 100: (110,), 106: (116,), 107: (117,), 110: (112, 118), 111: (118,)}
     | dict.fromkeys(_PARTICLES, (111,))
@@ -81,7 +81,7 @@ def selections_of(data: Dataset) -> dict[str, Selection]:
         run: Selection(
             runspec=runspec or "the RunSpec",
             counties=chosen[run, "county"],
-            roads=chosen[run, "road_type"] & {OFF_NETWORK, *ON_ROADS},
+            roads=_roads(chosen[run, "road_type"], warned=roads == []),
             fuels=chosen[run, "fuel_type"],
             processes=processes[run],
             some_roads=roads == [],
@@ -89,6 +89,12 @@ def selections_of(data: Dataset) -> dict[str, Selection]:
         )
         for run, runspec, domain, roads in runs["run", "runspec", "domain", "roads"].iter_rows()
     }
+
+
+def _roads(selected: set[int], *, warned: bool) -> set[int]:
+    """Where MOVES warned that not all roads ran, a RunSpec that lists them all was changed afterward."""
+    every = {OFF_NETWORK, *ON_ROADS}
+    return set() if warned and selected >= every else selected & every
 
 
 def _runs_in(data: Dataset) -> list[str]:

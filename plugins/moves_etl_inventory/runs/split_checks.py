@@ -11,11 +11,11 @@ from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
 from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, count_once
 from moves_etl_inventory.runs.time_checks import calendar_of, gaps_of, moves_check, parts_of
 from moves_etl_inventory.runs.views import activity_of, kinds_of, times_of
-from moves_etl_inventory.scc import EVAPORATION, REFUELLING
+from moves_etl_inventory.scc import EVAPORATION, REFUELING
 
 SOURCE_TYPES = [11, 21, 31, 32, 41, 42, 43, 51, 52, 53, 54, 61, 62]
 _MAIN = {1: "running exhaust", 2: "start exhaust"} | dict.fromkeys(EVAPORATION, "evaporation")
-_MAIN |= dict.fromkeys(REFUELLING, "refuelling")
+_MAIN |= dict.fromkeys(REFUELING, "refueling")
 _EXHAUST = ["running exhaust", "start exhaust"]
 _EXPECTED = {
     "onroad": {"CO": _EXHAUST, "NOX": _EXHAUST, "VOC": [*_EXHAUST, "evaporation"]},
@@ -67,7 +67,7 @@ def _processes(data: Dataset) -> pl.DataFrame:
 @moves_check(
     "moves.missing-part",
     "Every county has the pollutants and processes that the others have",
-    remedy=f"{_ADD_THE_RUN} If the county was modelled so on purpose, --waive moves.missing-part@COUNTY.",
+    remedy=f"{_ADD_THE_RUN} If the county was modeled so on purpose, --waive moves.missing-part@COUNTY.",
     shrink=lambda data, context: Dataset(data.shape, {"emissions": _processes(data)}),
 )
 def missing_part(data: Dataset, context: Context) -> pl.DataFrame:

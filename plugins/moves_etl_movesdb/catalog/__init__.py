@@ -43,13 +43,19 @@ class Catalog(Reference):
     `id` and `name`. `lookups` has, for a `column` of IDs, each `table` that names them and its `name` column.
     """
 
-    name = "catalogue"
+    name = "catalog"
 
     def table(self, name: str) -> pl.DataFrame | None:
         return _facts(name).clone() if name in _SCHEMAS else None
 
     def version(self) -> str:
         return hashlib.sha256(b"".join((_FOLDER / f"{name}.csv").read_bytes() for name in _SCHEMAS)).hexdigest()[:16]
+
+
+class Catalogue(Catalog):
+    """The same as `catalog`, in the spelling that was first released."""
+
+    name = "catalogue"
 
 
 def table(name: str, database: str = "input") -> CatalogTable | None:

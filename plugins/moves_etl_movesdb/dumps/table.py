@@ -20,6 +20,8 @@ _SKIP_BYTES = 4 << 20
 
 
 class DumpedTable(StoredTable):
+    is_export = True
+
     def __init__(self, name: str, contents: Contents, database: str) -> None:
         self._contents = contents
         self.name, self.label = name, f"{database}[{name}]"

@@ -33,6 +33,7 @@ class ServerTable(StoredTable):
         self._connection = connection
         self.name = name
         self.label = f"{database}[{name}]"
+        self.is_export = connection.dialect.name == "sqlite"
 
     def _select(self, *columns: Any) -> Select[Any]:
         # Untyped columns give the driver's own values: a reflected DOUBLE would come as a Decimal of ten places.

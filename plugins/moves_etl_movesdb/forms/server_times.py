@@ -1,4 +1,4 @@
-"""A fingerprint of a server's database from its catalogue, only where the catalogue cannot miss a write."""
+"""A fingerprint of a server's database from its catalog, only where the catalog cannot miss a write."""
 
 from __future__ import annotations
 

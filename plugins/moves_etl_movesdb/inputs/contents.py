@@ -21,7 +21,7 @@ _EITHER_MODEL |= {"fuelsupply", "fuelusagefraction"}
 
 @attrs.frozen(eq=False)
 class InputTable:
-    """The catalogue's columns that a table has, with each row's `line`, and the columns that MOVES does not know."""
+    """The catalog's columns that a table has, with each row's `line`, and the columns that MOVES does not know."""
 
     label: str
     rows: pl.DataFrame

@@ -66,11 +66,11 @@ class CountyReader(Reader):
         listed = ", ".join(others[:_NAMED]) + (f" and {len(others) - _NAMED:,} more" if others[_NAMED:] else "")
         if not arranged:
             raise InputError(
-                f"{listed} has no movesoutput table, and is no county database. "
+                f"{listed} has no movesoutput table, and is not a county database. "
                 "Name the output database of a MOVES run, or a county's input database."
             )
         if others:
-            context.notice(f"Passed over, as they are no county databases: {listed}.")
+            context.notice(f"Passed over, as they are not county databases: {listed}.")
         return arranged
 
     def fingerprint(self, source: Source, context: Context) -> str | None:

@@ -141,7 +141,7 @@ def _databases(batches: Iterable[Dataset]) -> list[_Facts]:
         facts for batch in batches for facts in batch.table("databases", *DATABASES).iter_rows(named=True)
     ]
     if any(facts["database"] is None for facts in held):
-        raise InputError("A row of `databases` names no database. Mend the transform that made it.")
+        raise InputError("A row of `databases` names no database. Fix the transform that made it.")
     return held
 
 

@@ -44,7 +44,7 @@ def read_definition(raw: bytes) -> list[Column]:
     if raw.startswith(b"TYPE=VIEW"):
         raise Unsupported("it is a view")
     if len(raw) < 68 or raw[:2] != b"\xfe\x01":
-        raise Damage("its .frm file is no table definition")
+        raise Damage("its .frm file is not a table definition")
     if raw[3] != _MYISAM:
         raise Unsupported(f"it is {_ENGINES.get(raw[3], 'another kind of')} table, not MyISAM")
     if raw[2] < 9:
@@ -70,7 +70,7 @@ def _columns(raw: bytes) -> list[Column]:
         raise ValueError
     columns = []
     for name, at in zip(titles, range(fields, names, _FIELD_SIZE), strict=True):
-        length, low, high, flags, charset_high, labelled, code, charset = struct.unpack_from("<3xHHBHxBBBB", raw, at)
+        length, low, high, flags, charset_high, labeled, code, charset = struct.unpack_from("<3xHHBHxBBBB", raw, at)
         kind, scale = _TYPES.get(code), flags >> 8 & 0x1F
         if kind in ("datetime", "timestamp", "old datetime", "old timestamp"):
             scale = max(length - 20, 0)
@@ -84,7 +84,7 @@ def _columns(raw: bytes) -> list[Column]:
                 charset=_charset(charset_high << 8 | charset),
                 precision=length - (scale > 0) - bool(flags & _SIGNED),  # the length counts the point and the sign
                 scale=scale,
-                labels=lists[labelled - 1] if labelled else (),
+                labels=lists[labeled - 1] if labeled else (),
             )
         )
     return columns

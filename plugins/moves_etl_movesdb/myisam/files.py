@@ -96,7 +96,7 @@ class Folder:
         return set(map(_table_name, self.ending_in(*_TABLE_ENDINGS)))
 
     def tables(self) -> dict[str, dict[str, TableFile]]:
-        """Each table's files, by ending."""
+        """Each table's files, by file extension."""
         tables: dict[str, dict[str, TableFile]] = {}
         for name in self.ending_in(*_TABLE_ENDINGS):
             files = tables.setdefault(_table_name(name), {})

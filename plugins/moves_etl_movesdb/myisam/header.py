@@ -52,7 +52,7 @@ def read_header(file: IO[bytes]) -> Header:
     raw = file.read(_USUAL_SIZE)
     raw += file.read(max(int.from_bytes(raw[6:8]) - len(raw), 0))  # the index that follows may be large
     if not raw.startswith(_MAGIC):
-        raise Damage("its .MYI file is no MyISAM index")
+        raise Damage("its .MYI file is not a MyISAM index")
     try:
         options, size, base, writers, state = struct.unpack_from(">4xHH4xH10xHB", raw)
         rows, deleted, data_size, updates = struct.unpack_from(">QQ24xQ44xI", raw, 28)

@@ -89,7 +89,7 @@ class MyisamTable(StoredTable):
 
     @contextmanager
     def _reading(self) -> Iterator[Header]:
-        """The header, and afterwards the proof that the files stood still."""
+        """The header, and afterward the proof that the files stood still."""
         before = [file.stamp() for file in self._files.values()]
 
         def refuse_change() -> None:

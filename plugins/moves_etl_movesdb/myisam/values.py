@@ -60,7 +60,7 @@ def _each_decoded(raw: pl.Series, column: Column, dtype: pl.DataType) -> pl.Seri
             column.name, [cell if cell is None else decoder(cell, column) for cell in raw.to_list()], dtype
         )
     except (ValueError, IndexError, OverflowError):
-        raise Damage(f"its column {column.name} holds bytes that are no {column.type}") from None
+        raise Damage(f"its column {column.name} holds bytes that are not a {column.type}") from None
 
 
 def _rows(cells: NDArray[np.uint8]) -> Any:

@@ -31,6 +31,7 @@ _REPEATERS = ("pollutant", "process", "scenario", "MOVESScenario", "run", "MOVES
 _NEAR_KEYS = ("year", "month", "day", "dayType", "date", "season", "hour")
 _APART = {fold(name + end) for name in (*_REPEATERS, *_NEAR_KEYS) for end in ("", "ID", "Name")}
 _UNIT_COLUMNS = ("unit", "units", "distanceunit", "distanceunits")
+_FEW_ROWS = 10
 _HELD_ROWS = 600_000
 SLOWEST, FASTEST = 2.5, 75.0  # the speeds of bins 1 and 16; bin n between them stands for 5 (n - 1) mph
 
@@ -70,7 +71,8 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
         _refuse_unlike_rows(table, kind, others, names)
         context.notice(f"{table.label}: {', '.join(others)} not read, so rows with the same keys are added up.")
     fields = {column: field for column, field in fields.items() if links or field.name != "link"}
-    tally = _Tally(table.label, kind)
+    # Two links may well have the same miles, so only a table by keys alone can show a row to be a copy.
+    tally = _Tally(table.label, kind, hashes=None if others or {"link", "speed"} & set(names) else [])
     blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
     sums: list[pl.DataFrame] = []
     for part in map_in_threads(lambda block: _summed(_cells(block)), blocks):
@@ -79,6 +81,8 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
             sums = [_summed(pl.concat(sums, rechunk=True))]
     if tally.blank == tally.rows:
         return None
+    if tally.hashes:
+        _judge_copies(pl.concat(tally.hashes), tally, context)
     if tally.clamped:
         context.notice(
             f"{table.label}: {tally.clamped:,.6g} miles are slower than {SLOWEST} or faster than {FASTEST:g} mph, "
@@ -94,6 +98,16 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
                 "Give each vehicle once, without that column."
             )
     return Activity(kind, table.label, cells.select(*held, "quantity", given="quantity"), tally.total)
+
+
+def _judge_copies(hashes: pl.Series, tally: _Tally, context: Context) -> None:
+    """A few equal rows may be links that are alike. Where every row has its copy, the table was pasted twice."""
+    counts = hashes.unique_counts()
+    found = f"{tally.label}: {len(hashes) - len(counts):,} rows have the keys and the {tally.kind} of an earlier row"
+    if len(counts) >= _FEW_ROWS and (counts > 1).all():
+        raise InputError(f"{found}. Delete the copies, or add a column, such as linkID, that tells them apart.")
+    if len(hashes) > len(counts):
+        context.notice(f"{found}, and are added to it. Check that they are not copies.")
 
 
 def _refuse_unlike_rows(table: StoredTable, kind: str, others: Sequence[str], keys: Collection[str]) -> None:
@@ -112,7 +126,7 @@ def _refuse_unlike_rows(table: StoredTable, kind: str, others: Sequence[str], ke
             elif len(values) > 1:
                 first, second, *_ = sorted(values)
                 raise InputError(
-                    f"{table.label} has rows for {column} {first} and {second}, which is no key. "
+                    f"{table.label} has rows for {column} {first} and {second}, which is not a key. "
                     "Keep the rows of one, or give times as yearID, monthID, dayID and hourID. "
                     "If they are to be added, delete the column."
                 )
@@ -126,6 +140,7 @@ class _Tally:
     blank: int = 0
     total: float = 0.0
     clamped: float = 0.0
+    hashes: list[pl.Series] | None = None
 
     def checked(self, blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         first_blank = 0
@@ -146,6 +161,8 @@ class _Tally:
                     f"{self.label}, row {first_blank:,} under the header: its {self.kind} is empty. "
                     "Fill it in, with 0 for none, or delete the row."
                 )
+            if self.hashes is not None:
+                self.hashes.append(block.filter(quantity != 0).hash_rows())
             yield from block.iter_slices(_HELD_ROWS)
 
     def _refuse(self, wrong: pl.Series, rule: str) -> None:

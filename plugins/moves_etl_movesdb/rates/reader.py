@@ -94,7 +94,7 @@ class RatesReader(MovesReader):
                 cells = _cells(part, "emissions", library.evidence[part["origin"][0]].label, context)
                 counts.update(dict(cells.group_by("run").agg(pl.sum("rows")).iter_rows()))
                 yield Dataset(MOVES_OUTPUT.name, {"emissions": cells})
-        # A run whose rates met no activity is no part of the inventory, unless no run's did.
+        # A run whose rates met no activity is not part of the inventory, unless no run's did.
         used = runs.filter(pl.col("run").is_in(list(counts))) if counts else runs.head(1)
         first = used.row(0, named=True)
         for kind, rows in activity:
@@ -162,7 +162,7 @@ class RatesReader(MovesReader):
 
 
 def _in_miles(library: Library, runs: pl.DataFrame) -> None:
-    """Turn rates per kilometre into rates per mile. Those off-network are per hour."""
+    """Turn rates per kilometer into rates per mile. Those off-network are per hour."""
     if (rates := library.tables.get(DISTANCE)) is None:
         return
     units = dict(runs["run", "distance_unit"].iter_rows())

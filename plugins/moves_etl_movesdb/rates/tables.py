@@ -100,17 +100,17 @@ def _links_decoded(rows: pl.DataFrame, projects: dict[int, bool], label: str) ->
     """Outside project scale a link ID only spells its zone, road type and speed bin, and is let go."""
     link = pl.col("link")
     short = pl.when(link >= _LONG_LINK).then(link // 100).otherwise(link)
-    spelt = {
+    spelled = {
         "county_id": short // 100,
         "road_type": short % 10,
         "speed_bin": pl.when(link >= _LONG_LINK).then(link % 100).replace(0, None),
     }
     fits = pl.all_horizontal(
         short // 10 % 10 == 0,
-        spelt["county_id"].is_between(1001, 99_999),
-        spelt["road_type"].is_between(1, 5),
-        (spelt["speed_bin"] <= 16).fill_null(True),
-        *((pl.col(name) == value).fill_null(True) for name, value in spelt.items()),
+        spelled["county_id"].is_between(1001, 99_999),
+        spelled["road_type"].is_between(1, 5),
+        (spelled["speed_bin"] <= 16).fill_null(True),
+        *((pl.col(name) == value).fill_null(True) for name, value in spelled.items()),
     )
     coded = []
     for run_id, all_fit in rows.drop_nulls("link").group_by("run_id").agg(fits.all()).iter_rows():
@@ -122,7 +122,7 @@ def _links_decoded(rows: pl.DataFrame, projects: dict[int, bool], label: str) ->
             )
         coded += [run_id] if all_fit and not projects.get(run_id) else []
     decodes = pl.col("run_id").is_in(coded)
-    filled = {name: pl.coalesce(name, pl.when(decodes).then(value)).cast(pl.Int32) for name, value in spelt.items()}
+    filled = {name: pl.coalesce(name, pl.when(decodes).then(value)).cast(pl.Int32) for name, value in spelled.items()}
     return rows.with_columns(**filled, link=pl.when(~decodes).then("link"))
 
 

@@ -39,7 +39,7 @@ def bars(amounts: Sequence[tuple[str, float]], total: float, rest: tuple[str, fl
 def months(amounts: Mapping[str, float]) -> Markup:
     """Twelve columns from zero. A month that is absent shows a dash, and the highest and lowest their amounts."""
     tallest, marks = max(amounts.values()), []
-    labelled = {max(amounts, key=amounts.__getitem__), min(amounts, key=amounts.__getitem__)}
+    labeled = {max(amounts, key=amounts.__getitem__), min(amounts, key=amounts.__getitem__)}
     for at, month in enumerate(MONTHS):
         x, amount = (at + 0.5) * 100 / 12, amounts.get(month)
         height = round(_PLOT * _share(amount or 0, tallest))
@@ -49,7 +49,7 @@ def months(amounts: Mapping[str, float]) -> Markup:
             f"<title>{period_name(month)}: {number(amount)}</title></rect>"
             f'<text class="m q" x="{x:.1f}%" y="{_TOP + _PLOT + 16}">{month.title()}</text>'
         )
-        if amount is None or month in labelled:
+        if amount is None or month in labeled:
             marks.append(f'<text class="m" x="{x:.1f}%" y="{y - 5}">{number(amount)}</text>')
     label = "; ".join(f"{period_name(month)}: {number(amounts[month])}" for month in MONTHS if month in amounts)
     return _svg(_TOP + _PLOT + 22, label, marks)

@@ -96,7 +96,7 @@ def number(value: float | None, digits: int = 4, sign: str = "") -> str:
 
 
 def percent(value: float | None) -> str:
-    """A change, whose direction shows without colour."""
+    """A change, whose direction shows without color."""
     if value is None or not math.isfinite(value):
         return "new"
     if abs(value) < 1e-4:  # the tolerance of the comparison

@@ -15,14 +15,14 @@ _MAD_TO_DEVIATION = 1.4826
 _GRAMS_PER_TON = 907_184.74
 _MILES = {"MILE": 1.0, "E3MILE": 1e3, "E6MILE": 1e6}
 _DRIVING = pl.col("scc").str.contains(r"^220\d[1-6]\d{5}$")
-_REFUELLING = pl.col("scc").str.contains(r"^(220\d00\d\d(62|18|19)$|25010601)")
+_REFUELING = pl.col("scc").str.contains(r"^(220\d00\d\d(62|18|19)$|25010601)")
 _CELL = ("county", "year", "period")
 
 
 def rates_of(emissions: pl.DataFrame, batch: Dataset) -> pl.DataFrame:
     """The `rate` of each county, period and pollutant. It is null where a vehicle that emits has no miles."""
     miles = _miles(batch).with_columns(pl.col("year").cast(emissions.schema["year"]))
-    onroad = emissions.filter(_DRIVING | _REFUELLING, unit="TON").with_columns(vehicle=pl.col("scc").str.head(6))
+    onroad = emissions.filter(_DRIVING | _REFUELING, unit="TON").with_columns(vehicle=pl.col("scc").str.head(6))
     onroad = onroad.join(miles, [*_CELL, "vehicle"], how="left", nulls_equal=True, maintain_order="left")
     unmatched = _DRIVING & (pl.col("emissions") != 0) & pl.col("miles").is_null()
     tons = onroad.group_by(*_CELL, "pollutant", maintain_order=True).agg(pl.sum("emissions"), gap=unmatched.any())
@@ -33,7 +33,7 @@ def rates_of(emissions: pl.DataFrame, batch: Dataset) -> pl.DataFrame:
 
 
 def _miles(batch: Dataset) -> pl.DataFrame:
-    """Miles by fuel and source type. Refuelling, and each process and emissions type, repeat them: they count once."""
+    """Miles by fuel and source type. Refueling, and each process and emissions type, repeat them: they count once."""
     rows = batch.table("periods", *_CELL, "scc", "emissions_type", "activity", "activity_unit")
     per_unit = pl.col("activity_unit").replace_strict(_MILES, default=None, return_dtype=pl.Float64)
     rows = rows.with_columns(miles=pl.col("activity") * per_unit).filter(_DRIVING, pl.col("miles").is_finite())
