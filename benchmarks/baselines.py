@@ -3,24 +3,18 @@
 import sys
 from itertools import groupby
 
-KEYS = ["countyID", "fuelTypeID", "sourceTypeID", "processID", "pollutantID", "monthID", "dayID"]
-WEIGHTED = """
-SELECT countyID,
-       CONCAT('22', LPAD(fuelTypeID, 2, '0'), IF(processID IN (18, 19), '000062', CONCAT(sourceTypeID, '0080'))) code,
-       pollutantID,
-       SUM(emissionQuant * dayID * IF(monthID = 2, 28, IF(monthID IN (4, 6, 9, 11), 30, 31))) / 7 / 907184.74
-FROM movesoutput GROUP BY countyID, code, pollutantID
+_WEIGHT = "dayID * CASE WHEN monthID = 2 THEN 28 WHEN monthID IN (4, 6, 9, 11) THEN 30 ELSE 31 END"
+WEIGHTED = f"""
+SELECT countyID, fuelTypeID, sourceTypeID, processID IN (18, 19) AS refueling, pollutantID,
+       SUM(emissionQuant * {_WEIGHT}) / 7 / 907184.74
+FROM movesoutput GROUP BY countyID, fuelTypeID, sourceTypeID, refueling, pollutantID
 """
 
 
-def pandas_groups(path: str, columns: list[str] | None = None) -> None:
-    import pandas as pd
+def duckdb_groups(path: str) -> None:
+    import duckdb
 
-    print(len(pd.read_csv(path, usecols=columns).groupby(KEYS)["emissionQuant"].sum()))
-
-
-def pandas_groups_of_few_columns(path: str) -> None:
-    pandas_groups(path, [*KEYS, "emissionQuant"])
+    print(len(duckdb.execute(WEIGHTED.replace("movesoutput", "read_csv(?)"), [path]).fetchall()))
 
 
 def pandas_merge(rates: str, links: str) -> None:

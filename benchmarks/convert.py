@@ -15,6 +15,7 @@ from tests.server import Server
 
 BASELINE = (sys.executable, "-m", "benchmarks.baselines")
 TEXAS = synthetic.counties(254, "48")
+COUNTIES = {"day": 4, "hour": 5, "both": 1}  # so many make about 10 million rows
 
 
 def convert(source: Path | str) -> Command:
@@ -29,58 +30,69 @@ def query(server: Server, name: str) -> Command:
     return ("mariadb", *login(server), name, "-e", WEIGHTED)
 
 
+def _database(server: Server, layout: str, scale: int = 1) -> Path:
+    return synthetic.database(server, f"{layout}{scale}0m", TEXAS[: COUNTIES[layout] * scale], layout)
+
+
 def myisam() -> None:
     with synthetic.server() as server:
-        folder = synthetic.database(server, "rows10m", TEXAS[:25])
-        compare("MyISAM folder, 10 million rows", convert(folder), query(server, folder.name))
+        for layout in ("day", "hour"):
+            folder = _database(server, layout)
+            compare(f"MyISAM folder, {layout}", convert(folder), query(server, folder.name), repeats=5)
 
 
 def large() -> None:
     with synthetic.server() as server:
-        folder = synthetic.database(server, "rows100m", TEXAS[:250])
-        warm(folder)
-        compare("MyISAM folder, 100 million rows", convert(folder), query(server, folder.name), repeats=1)
+        for layout in ("day", "hour"):
+            warm(folder := _database(server, layout, 10))
+            compare(f"MyISAM folder, {layout}, ten times the rows", convert(folder), query(server, folder.name), 1)
 
 
-def shuffled() -> None:
+def county() -> None:
+    """All the rows in one county: by hour and model year, and then ten times as many, as a county's zones."""
     with synthetic.server() as server:
-        folder = synthetic.database(server, "shuffled10m", TEXAS[:25], shuffled=True)
-        compare("MyISAM folder, 10 million rows, each county's shuffled", convert(folder), query(server, folder.name))
+        small = _database(server, "both")
+        large = synthetic.database(server, "both100m", TEXAS[:1] * 10, "both", as_zones=True)
+    for job, folder in (("One county", small), ("One county, ten times the rows", large)):
+        warm(folder)
+        print(f"| {job} | {once(convert(folder))} | | |")
 
 
 def live() -> None:
     with synthetic.server() as server:
-        name = synthetic.database(server, "rows10m", TEXAS[:25]).name
-        compare("Live server, 10 million rows", convert(server.url(name)), query(server, name))
+        for layout in ("day", "hour"):
+            name = _database(server, layout).name
+            compare(f"Live server, {layout}", convert(server.url(name)), query(server, name))
 
 
 def dump() -> None:
     """The baseline loads the dump into a server before it can sum."""
     with synthetic.server() as server:
-        name, path = synthetic.database(server, "rows2m", TEXAS[:5]).name, work_folder() / "rows2m.sql"
+        name, path = synthetic.database(server, "day2m", TEXAS[:1], "day").name, work_folder() / "day2m.sql"
         once(("mariadb-dump", *login(server), name, f"--result-file={path}"))
         server.sql(None, "CREATE DATABASE IF NOT EXISTS loaded")
         loading = ("mariadb", *login(server), "loaded", "-e", f"source {path}\n{WEIGHTED}")
-        compare("SQL dump, 2 million rows", convert(path), loading)
+        compare("SQL dump of one county, day", convert(path), loading, repeats=1)
 
 
-def _exports(name: str, count: int) -> Path:
-    if not (work_folder() / name / "movesactivityoutput.csv").exists():
-        synthetic.write_csv(work_folder() / name, TEXAS[:count])
-    return work_folder() / name
+def _exports(layout: str) -> Path:
+    folder = work_folder() / f"csv_{layout}"
+    if not (folder / "movesactivityoutput.csv").exists():
+        synthetic.write_csv(folder, TEXAS[: COUNTIES[layout]], layout)
+    return folder
 
 
 def csv() -> None:
-    folder = _exports("csv10m", 25)
-    for job, name in (("", "pandas_groups"), (", pandas given `usecols`", "pandas_groups_of_few_columns")):
-        compare(f"CSV, 10 million rows{job}", convert(folder), (*BASELINE, name, folder / "movesoutput.csv"))
+    for layout in ("day", "hour"):
+        folder = _exports(layout)
+        compare(f"CSV, {layout}", convert(folder), (*BASELINE, "duckdb_groups", folder / "movesoutput.csv"))
 
 
 def _inventory(records: int, periods: str) -> Path:
     """One synthetic county's inventory, repeated for as many as it takes."""
     path, sample = work_folder() / f"inventory{records}.parquet", work_folder() / "county.parquet"
     if not path.exists():
-        synthetic.write_csv(work_folder() / "county", TEXAS[:1])
+        synthetic.write_csv(work_folder() / "county", TEXAS[:1], "nightly")
         once((*PROGRAM, "convert", work_folder() / "county", "-o", sample, "--periods", periods))
         rows = pl.read_parquet(sample)
         ids = synthetic.counties(-(-records // rows.height))
@@ -99,8 +111,6 @@ def records() -> None:
 def growth() -> None:
     """Ten times the input, once each and with no baseline."""
     print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
-    warm(folder := _exports("csv100m", 250))
-    print(f"| CSV, 100 million rows | {once(convert(folder))} | | |")
 
 
 def start() -> None:
@@ -108,5 +118,5 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("myisam", "large", "shuffled", "live", "dump", "csv", "records", "growth", "start"):
+    for name in sys.argv[1:] or ("myisam", "large", "county", "live", "dump", "csv", "records", "growth", "start"):
         globals()[name]()

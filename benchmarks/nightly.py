@@ -36,7 +36,7 @@ def show(job: str, cost: Cost, whole: Cost) -> None:
 
 def state() -> None:
     with synthetic.server() as server:
-        folders = [synthetic.database(server, f"c{id}_out", [id]) for id in synthetic.counties(254, "48")]
+        folders = [synthetic.database(server, f"c{id}_out", [id], "nightly") for id in synthetic.counties(254, "48")]
         run = pipeline("state", folders)
         warm(*folders)
         median(run, repeats=1)
@@ -47,7 +47,7 @@ def state() -> None:
             server.sql(folder.name, change, "FLUSH TABLES", "DO SLEEP(2)")
             rounds.append((everything, nothing, once(run)))
         whole, unchanged, changed = map(middle, zip(*rounds, strict=True))
-        show("254 databases, 102 million rows", whole, whole)
+        show("254 databases, 104 million rows", whole, whole)
         show("No change", unchanged, whole)
         show("One county changed", changed, whole)
         show("All again, with `--jobs 2` (memory of the main process)", once((*run, "--force", "--jobs", "2")), whole)
@@ -55,10 +55,10 @@ def state() -> None:
 
 def nation() -> None:
     with synthetic.server() as server:
-        folders = [synthetic.database(server, f"s{id}_out", [id], small=True) for id in synthetic.counties(3200)]
+        folders = [synthetic.database(server, f"s{id}_out", [id], "year") for id in synthetic.counties(3200)]
     warm(*folders)
     (tenth,) = median(pipeline("nation", folders[:320]), repeats=1)
-    show("320 databases of 20,160 rows", tenth, tenth)
+    show("320 databases of 3,424 rows", tenth, tenth)
     show("3,200 of them", once(pipeline("nation", folders)), tenth)
 
 

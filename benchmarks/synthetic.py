@@ -1,12 +1,12 @@
-"""Synthetic MOVES output with the layout and the detail of a real run. Its numbers describe no real place.
+"""Synthetic MOVES output with the layout, the detail and the order of real runs. Its numbers describe no real place.
 
-One county has 12 months, two day types, 14 kinds of vehicle, 20 model years and 60 pairs of 30 pollutants and their
-processes: 403,200 rows, sorted by their keys as real output is. Other counties are that county, scaled.
+Each county is one run of 12 months and two day types, with 32 kinds of vehicle, five road types and 13 pollutants with
+their processes: 3,424 rows at each time. Counties differ only by a factor.
 """
 
 import csv
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -18,17 +18,36 @@ from benchmarks.measure import ROOT, work_folder
 from tests.server import Server, running
 
 YEAR = 2023
-VEHICLES = [(11, 1), (21, 1), (31, 1), (31, 2), (32, 1), *((kind, 2) for kind in (41, 42, 43, 51, 52, 53, 54, 61, 62))]
-MODEL_YEARS = range(YEAR - 19, YEAR + 1)
+_FUELS = {11: (1,), 21: (1, 2, 5, 9), 31: (1, 2, 5, 9), 32: (1, 2, 5, 9), 41: (1, 2, 3), 42: (1, 2, 3), 43: (1, 2)}
+_FUELS |= {51: (2, 3), 52: (1, 2), 53: (1, 2), 54: (1, 2), 61: (1, 2), 62: (2,)}
+VEHICLES = [(kind, fuel) for kind, fuels in _FUELS.items() for fuel in fuels]
 # Pollutant: grams for each mile, and its processes.
 POLLUTANTS = {
-    2: (2.1, (1, 2, 15)), 3: (0.4, (1, 2, 15)), 5: (0.01, (1, 2)), 6: (0.008, (1, 2)), 30: (0.02, (1, 2)),
-    31: (0.002, (1, 2)), 87: (0.1, (1, 2, 11, 12, 13, 18, 19)), 90: (400, (1, 2)), 91: (5e6, (1, 2)),
-    100: (0.012, (1, 2)), 110: (0.01, (1, 2)), 106: (0.02, (9,)), 116: (0.003, (9,)), 107: (0.01, (10,)),
-    117: (0.001, (10,)), 20: (0.002, (1, 2, 12)), 23: (1e-4, (1, 2)), 24: (2e-4, (1, 2)), 25: (0.002, (1, 2)),
-    26: (0.001, (1, 2)), 27: (1e-4, (1, 2)), 40: (0.001, (1, 2)), 41: (0.001, (1, 2)), 42: (0.001, (1, 2)),
-    45: (0.005, (1, 2)), 46: (0.004, (1, 2)), 60: (1e-7, (1,)), 63: (2e-6, (1,)), 66: (1e-6, (1,)), 67: (1e-6, (1,)),
+    2: (2.1, (1, 2, 15, 16)), 3: (0.4, (1, 2, 15, 16)), 30: (0.02, (1, 2)), 31: (0.002, (1, 2)),
+    87: (0.1, (1, 2, 11, 12, 13, 18, 19)), 90: (400, (1, 2)), 91: (5e6, (1, 2)), 100: (0.012, (1, 2)),
+    110: (0.01, (1, 2)), 106: (0.02, (9,)), 116: (0.003, (9,)), 107: (0.01, (10,)), 117: (0.001, (10,)),
 }  # fmt: skip
+_ROADS = {2: (1,), 16: (1,), 9: (2, 3, 4, 5), 10: (2, 3, 4, 5)}  # by process; the others are on all five
+# Each layout's hours and model years.
+LAYOUTS: dict[str, tuple[Sequence[int | None], Sequence[int | None]]] = {
+    "day": ([None], range(YEAR - 30, YEAR + 1)),
+    "hour": (range(1, 25), [None]),
+    "both": (range(1, 25), range(YEAR - 4, YEAR + 1)),
+    "nightly": ([None], range(YEAR - 4, YEAR + 1)),
+    "year": ([None], [None]),
+}
+# MOVES writes a run's rows in descending order of these.
+ORDER = [
+    "monthID",
+    "dayID",
+    "hourID",
+    "pollutantID",
+    "roadTypeID",
+    "processID",
+    "fuelTypeID",
+    "modelYearID",
+    "sourceTypeID",
+]
 _PLACE = "MOVESRunID iterationID yearID monthID dayID hourID stateID countyID zoneID linkID"
 _VEHICLE = "sourceTypeID regClassID fuelTypeID fuelSubTypeID modelYearID roadTypeID SCC engTechID sectorID hpID"
 COLUMNS = {
@@ -53,21 +72,29 @@ def size_of(county: int) -> float:
     return 0.2 + county % 97 / 20
 
 
-def one_county(model_years: Sequence[int | None] = MODEL_YEARS) -> dict[str, pl.DataFrame]:
+def one_county(layout: str) -> dict[str, pl.DataFrame]:
     """The two output tables of a county of size 1."""
-    chance = np.random.default_rng(1)
-    cells = [(m, d, *v, y) for m, d, v, y in product(range(1, 13), (2, 5), VEHICLES, model_years)]
-    miles = pl.DataFrame(cells, ["monthID", "dayID", "sourceTypeID", "fuelTypeID", "modelYearID"], orient="row")
-    miles = miles.with_columns(activity=chance.uniform(4000, 6000, miles.height), activityTypeID=1)
-    pairs = [
-        (id, process, grams / (1 + at)) for id, (grams, ids) in POLLUTANTS.items() for at, process in enumerate(ids)
+    chance, (hours, model_years) = np.random.default_rng(1), LAYOUTS[layout]
+    times = [(None, None)] if layout == "year" else product(range(1, 13), (2, 5))
+    cells = [(*t, h, *v, y, road) for t, h, v, y, road in product(times, hours, VEHICLES, model_years, range(1, 6))]
+    names = ["monthID", "dayID", "hourID", "sourceTypeID", "fuelTypeID", "modelYearID", "roadTypeID"]
+    miles = pl.DataFrame(cells, dict.fromkeys(names, pl.Int64), orient="row")
+    daily = chance.uniform(8000, 12000, miles.height) / len(hours) / len(model_years)
+    miles = miles.with_columns(activity=daily * (365 if layout == "year" else 1), activityTypeID=1)
+    kinds = [
+        (id, process, road, grams / (1 + at) ** 2)
+        for id, (grams, processes) in POLLUTANTS.items()
+        for at, process in enumerate(processes)
+        for road in _ROADS.get(process, range(1, 6))
     ]
-    rows = miles.join(pl.DataFrame(pairs, ["pollutantID", "processID", "grams"], orient="row"), how="cross")
-    rows = rows.sort("monthID", "dayID", "pollutantID", "processID", "sourceTypeID", "fuelTypeID", "modelYearID")
-    rows = rows.with_columns(
-        emissionQuant=pl.col("activity") * pl.col("grams") * chance.uniform(0.95, 1.05, rows.height)
+    rows = miles.join(
+        pl.DataFrame(kinds, ["pollutantID", "processID", "roadTypeID", "grams"], orient="row"), "roadTypeID"
     )
-    fixed = {"MOVESRunID": 1, "iterationID": 1, "yearID": YEAR}
+    rows = rows.sort(ORDER, descending=True)
+    noise = chance.uniform(0.95, 1.05, rows.height)
+    rows = rows.with_columns(emissionQuant=pl.col("activity") * pl.col("grams") * noise)
+    miles = miles.filter(pl.col("roadTypeID") > 1).sort([name for name in ORDER if name in names], descending=True)
+    fixed = {"iterationID": 1, "yearID": YEAR, "MOVESRunID": 1}
     return {
         name: table.select(
             column if column in table.columns else pl.lit(fixed.get(column), pl.Int64).alias(column)
@@ -77,17 +104,22 @@ def one_county(model_years: Sequence[int | None] = MODEL_YEARS) -> dict[str, pl.
     }
 
 
-def write_csv(folder: Path, ids: Iterable[int]) -> None:
+def runs(layout: str, count: int) -> list[dict[str, object]]:
+    period = "Year" if layout == "year" else "Hour" if LAYOUTS[layout][0][0] else "Day"
+    return [RUN | {"MOVESRunID": number, "outputTimePeriod": period} for number in range(1, count + 1)]
+
+
+def write_csv(folder: Path, ids: Sequence[int], layout: str) -> None:
     """Exports, with the six digits that a server sends of a FLOAT."""
     folder.mkdir(exist_ok=True)
-    pl.DataFrame([RUN]).write_csv(folder / "movesrun.csv")
-    ids = list(ids)
-    for name, rows in one_county().items():
+    pl.DataFrame(runs(layout, len(ids))).write_csv(folder / "movesrun.csv")
+    for name, rows in one_county(layout).items():
         amount = pl.col("emissionQuant" if name == "movesoutput" else "activity")
         with (folder / f"{name}.csv").open("wb") as file:
-            for id in ids:
-                scaled = rows.with_columns((amount * size_of(id)).round_sig_figs(6), countyID=id, stateID=id // 1000)
-                scaled.write_csv(file, include_header=id == ids[0])
+            for run, id in enumerate(ids, 1):
+                scaled = (amount * size_of(id)).round_sig_figs(6)
+                own = rows.with_columns(scaled, MOVESRunID=run, countyID=id, stateID=id // 1000)
+                own.write_csv(file, include_header=run == 1)
 
 
 @contextmanager
@@ -116,34 +148,34 @@ def _begin(server: Server, name: str) -> None:
         server.sql(name, f"CREATE TABLE {table} ({', '.join(f'{c} {_declaration(c)}' for c in columns.split())})")
 
 
-def _finish(server: Server, name: str) -> None:
+def _finish(server: Server, name: str, records: Sequence[dict[str, object]]) -> None:
     kinds = ", ".join(f"{c} {'VARCHAR(100)' if isinstance(value, str) else 'INT'}" for c, value in RUN.items())
-    fill = f"INSERT INTO movesrun VALUES {tuple(RUN.values())}"
+    fill = f"INSERT INTO movesrun VALUES {', '.join(str(tuple(record.values())) for record in records)}"
     server.sql(name, f"CREATE TABLE movesrun ({kinds})", fill, f"FLUSH TABLES movesrun, {', '.join(COLUMNS)}")
 
 
-def _pattern(server: Server, small: bool) -> str:
-    name = "small_pattern" if small else "pattern"
+def _pattern(server: Server, layout: str) -> str:
+    name = f"pattern_{layout}"
     if not _exists(server, name):
         _begin(server, name)
-        for table, rows in one_county([None] if small else MODEL_YEARS).items():
+        for table, rows in one_county(layout).items():
             with tempfile.TemporaryDirectory() as folder:
                 rows.write_csv(Path(folder, "rows"), separator="\t", null_value="\\N", include_header=False)
                 server.sql(name, f"LOAD DATA LOCAL INFILE '{Path(folder, 'rows').as_posix()}' INTO TABLE {table}")
-        _finish(server, name)
+        _finish(server, name, runs(layout, 1))
     return name
 
 
-def database(server: Server, name: str, ids: Iterable[int], *, small: bool = False, shuffled: bool = False) -> Path:
-    """The folder of a database that the server has written. A small one has no model years."""
+def database(server: Server, name: str, ids: Sequence[int], layout: str, *, as_zones: bool = False) -> Path:
+    """The folder of a database that the server has written. With `as_zones`, all is one run."""
     if not _exists(server, name):
-        pattern = _pattern(server, small)
+        pattern = _pattern(server, layout)
         _begin(server, name)
-        for id, (table, columns) in product(ids, COLUMNS.items()):
-            values = {"countyID": id, "stateID": id // 1000}
+        for (run, id), (table, columns) in product(enumerate(ids, 1), COLUMNS.items()):
+            values: dict[str, object] = {"MOVESRunID": run, "countyID": id, "stateID": id // 1000}
+            values |= {"MOVESRunID": 1, "zoneID": id * 10 + len(ids) - run} if as_zones else {}
             values |= {amount: f"{amount} * {size_of(id)}" for amount in ("emissionQuant", "activity")}
             chosen = ", ".join(str(values.get(column, column)) for column in columns.split())
-            order = f" ORDER BY RAND({id})" if shuffled else ""
-            server.sql(name, f"INSERT INTO {table} SELECT {chosen} FROM {pattern}.{table}{order}")
-        _finish(server, name)
+            server.sql(name, f"INSERT INTO {table} SELECT {chosen} FROM {pattern}.{table}")
+        _finish(server, name, runs(layout, 1 if as_zones else len(ids)))
     return server.data / name

@@ -19,25 +19,19 @@ class Widths:
         self.usual = min(counts, key=lambda width: (-counts[width], width), default=0)
 
     def refuse_shifted(self, row: Row, layout: Layout) -> None:
-        """For a row wider than the header or the rest. Where its last column may be empty, the extra cell shows nothing."""
+        """For a row wider than the header or the others. If its last column may be empty, nothing else shows it."""
         line, cells = row
-        last = len(layout.columns) - 1
-        if (
-            len(cells) <= min(self.header, self.usual)
-            or is_comment(cells)
-            or not filled(cells)
-            or filled(cells[last + 1 :])
-        ):
+        last, due = len(layout.columns) - 1, min(self.header, self.usual)
+        if len(cells) <= due or is_comment(cells) or not filled(cells) or filled(cells[last + 1 :]):
             return
-        ragged = self.header < len(cells) != self.usual and not all(
-            filled(other[last:]) for _, other in (*self.rows, row)
-        )
+        is_odd = len(cells) > self.header and len(cells) != self.usual
+        ragged = is_odd and not all(filled(other[last:]) for _, other in (*self.rows, row))
         pairs = (",".join(cells[int(at) : int(at) + 2]) for at in layout.of_kind("number"))
         split = next((pair for pair in pairs if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?", pair)), None)
         if ragged or (split and (len(cells) != self.usual or self._all_split(layout))):
             cause = f"{split} may be one number" if split else "a cell may hold the separator"
             raise InputError(
-                f"{layout.label}:{line}: the row has {len(cells)} cells where {min(self.header, self.usual)} are due, so {cause}. "
+                f"{layout.label}:{line}: the row has {len(cells)} cells where {due} are due, so {cause}. "
                 "Write numbers without commas, put quotes around text that holds one, or delete the extra separator."
             )
 

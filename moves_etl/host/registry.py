@@ -36,6 +36,7 @@ class Package:
     error: str | None = None
     disabled: bool = False
     module: str | None = None
+    masks: Mapping[str, Iterable[str]] = attrs.field(factory=dict)
 
 
 @contextmanager
@@ -95,6 +96,7 @@ class Registry:
             wanted = getattr(module, "API_VERSION", hooks.API_VERSION)
             if wanted != hooks.API_VERSION:
                 raise PluginError(f"it is written for plugin API {wanted}; this moves-etl has API {hooks.API_VERSION}")
+            package.masks = getattr(module, "MASKS", {})
             self._manager.register(module, package.name)
             used = [caller.name for caller in self._manager.get_hookcallers(module) or ()]
             known = [f"register_{kind}" for kind in KINDS]

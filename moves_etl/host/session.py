@@ -44,6 +44,7 @@ class Session:
     needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_now)
     overrides: frozenset[str] = frozenset()
+    masks: frozenset[tuple[str, str]] = frozenset()
     submits: bool = False
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
@@ -79,7 +80,7 @@ class Session:
     def open(self, place: str, reader: str | None) -> Dataset:
         if self.read_whole is None:
             raise PluginError("A further source can be opened only while a job runs.")
-        return self.read_whole(place, reader, self)
+        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset()))
 
     def forked(self) -> Session:
         """The same session with remarks of its own, for work that runs out of turn."""

@@ -26,6 +26,7 @@ class JobState(Protocol):
 
     needs: frozenset[str]
     purpose: Purpose
+    masks: frozenset[tuple[str, str]]
     submits: bool
     now: datetime
     result: Iterable[Dataset]
@@ -92,6 +93,13 @@ class Context:
         """The emissions of the last good export, where the job publishes and there is one: each row's keys,
         `pollutant`, `year`, `emissions` and `unit`."""
         return self._session.previous()
+
+    def may_mask(self, shape: str, column: str) -> bool:
+        """Whether a reader may sum this column away and give a mask of its values, as the shape describes.
+
+        That is so where no step needs it, and each plugin that sees the shape lists it in its module's `MASKS`.
+        """
+        return (shape, column) in self._session.masks
 
     def options(self, cls: type[P]) -> P:
         """A plugin or an options class as the user configured it."""

@@ -43,10 +43,11 @@ def refuse_overwriting(
 def _is_output(file: Path, staged: Path) -> bool:
     """Whether it is a workbook of ours, a table of emissions or with the new one's columns, or else starts as that."""
     with suppress(MovesEtlError):
-        if not (tables := open_tables(file)):
+        tables = open_tables(file)
+        if file.suffix.lower() == ".xlsx":
+            return any(table._exact for table in tables)
+        if not tables:
             return _start(file) == _start(staged)
-        if _start(file).startswith(b"PK"):
-            return tables[0]._exact
         columns = [table.columns for table in open_tables(staged)]
         return tables[0].columns in columns or {"period", "pollutant", "emissions", "unit"} <= {*tables[0].columns}
     return False

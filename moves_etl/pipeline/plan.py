@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from moves_etl.errors import InputError, PluginError
-from moves_etl.host.options import declarations
+from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
 from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
 from moves_etl.host.source import is_url
 from moves_etl.host.step import Step
 from moves_etl.pipeline.flow import Run
@@ -56,6 +57,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     run.gate.refuse_bad_names()
     transforms, writings = _choose_transforms(run), _choose_writers(run, folder or job.base)
     session.needs = frozenset().union(*map(needs_of, transforms))
+    session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
     for target in [*(path for _, path in reporters), *(w.place for w in writings if isinstance(w.place, Path))]:
@@ -105,6 +107,29 @@ def needs_of(transform: Transform) -> frozenset[str]:
         if isinstance(needs := transform.needs(), str):
             raise PluginError(f"{culprit} gives its needs as text, not as a list. Did you mean [{needs!r}]?")
         return frozenset(needs)
+
+
+def _masks(transforms: Sequence[Transform], writers: Sequence[Writer], session: Session) -> Iterator[tuple[str, str]]:
+    """The columns, each with its shape, that everything which sees the shape can take as a mask."""
+    registry = session.registry
+    declared = {name: {(s, c) for s in p.masks for c in p.masks[s]} for name, p in registry.packages.items()}
+    for shape, column in set[tuple[str, str]]().union(*declared.values()):
+        try:
+            classes = [registry.get("transforms", name) for name in registry.get("shapes", shape).route]
+            steps = [*transforms, *(configure(cls, session.settings, {}, session.base) for cls in classes)]
+        except InputError:  # data of this shape would stop the job
+            continue
+        parts = [("transforms", step) for step in steps] + [("writers", writer) for writer in writers]
+        owners = [
+            registry.owners.get((kind, part.name)) if type(part) is registry.all(kind).get(part.name) else None
+            for kind, part in parts
+            if shape in part.takes
+        ]
+        owners += [registry.owners.get(("checks", id)) for id, c in registry.all("checks").items() if c.shape == shape]
+        if all((shape, column) in declared.get(owner or "", ()) for owner in owners) and not any(
+            column in needs_of(step) for step in steps
+        ):
+            yield shape, column
 
 
 def _submits(writer: Writer) -> bool:

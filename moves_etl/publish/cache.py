@@ -49,7 +49,7 @@ class Cache:
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        self._common = key.for_reading(), sorted(session.needs), session.now.year
+        self._common = key.for_reading(), sorted(session.needs), sorted(session.masks), session.now.year
         self.inputs = []
         for reading in readings:
             own, mark = described[id(reading.reader)], self._fingerprint(reading)

@@ -42,6 +42,7 @@ class Setup:
     purpose: Purpose
     read_whole: ReadWhole | None
     needs: frozenset[str]
+    masks: frozenset[tuple[str, str]]
     now: datetime
 
 
@@ -59,7 +60,7 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
         registry = _registry(setup.plugin_files, setup.disabled, setup.versions)
         reading, configured = pickle.loads(order)  # only now are the classes of plugin files known
     session = Session(registry, setup.settings, setup.base, setup.purpose, None, setup.read_whole)
-    session.needs, session.now = setup.needs, setup.now
+    session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
     session.configured.update(configured)
     return archive_of(reading, session, options)
 
@@ -87,7 +88,14 @@ def archives_of(readings: Sequence[Reading], session: Session, options: RunOptio
     registry = session.registry
     plugins = registry.files, tuple(sorted(registry.disabled)), tuple(registry.versions().items())
     setup = Setup(
-        *plugins, session.settings, session.base, session.purpose, session.read_whole, session.needs, session.now
+        *plugins,
+        session.settings,
+        session.base,
+        session.purpose,
+        session.read_whole,
+        session.needs,
+        session.masks,
+        session.now,
     )
     if options.scheduler:
         from moves_etl.sources.dask_cluster import cluster

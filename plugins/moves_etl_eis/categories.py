@@ -12,9 +12,9 @@ from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import TABLES, keys
 from moves_etl_eis.header import CATEGORIES, origin
 
-_NONROAD = scc_model(pl.col("scc")) == "nonroad"
-AIRPORT = (_NONROAD & pl.col("scc").str.ends_with("008005")).fill_null(False)
-OIL_FIELD = (_NONROAD & pl.col("scc").str.ends_with("010010")).fill_null(False)
+_EQUIPMENT = (scc_model(pl.col("scc")) == "nonroad") & ~pl.col("scc").str.starts_with("228")  # not boats or rail
+AIRPORT = (_EQUIPMENT & pl.col("scc").str.ends_with("008005")).fill_null(False)
+OIL_FIELD = (_EQUIPMENT & pl.col("scc").str.ends_with("010010")).fill_null(False)
 SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
 _EPA_FACTOR = "8"
 _BY_SCC = tuple(table for table in TABLES if "scc" in INVENTORY.tables[table].key)

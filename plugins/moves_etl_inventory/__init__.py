@@ -9,6 +9,8 @@ from moves_etl import hookimpl
 if TYPE_CHECKING:
     from moves_etl import Check, Reference, Shape, Transform
 
+MASKS = {"moves-output": ["hour"]}
+
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:

@@ -60,6 +60,9 @@ class Periods(Transform):
         periods = () if self.as_run else periods_named(self.periods, self.ozone_months)
         return Calendar(periods, read_month_map(self.month_map) if self.month_map else {}, self.leap_days)
 
+    def needs(self) -> list[str]:
+        return ["hour"] if self.as_run else []
+
     def gives(self, shape: str) -> str:
         return MOVES_TOTALS.name
 
@@ -75,7 +78,7 @@ class Periods(Transform):
         runs = data["runs"]
         emissions = coverage.with_step(data["emissions"], runs)
         activity, _ = count_once(usable_activity(data), runs)
-        away = {"rows", "nulls", "non_finite", "minimum", "weight"} | ({"run", "state"} - context.needs)
+        away = {"rows", "nulls", "non_finite", "minimum", "hour_mask", "weight"} | ({"run", "state"} - context.needs)
         if emissions["iteration"].n_unique() == 1:
             away.add("iteration")
         if self.as_run:

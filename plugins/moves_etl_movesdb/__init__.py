@@ -9,6 +9,8 @@ from moves_etl import hookimpl
 if TYPE_CHECKING:
     from moves_etl import Check, Reader, Reference, Shape, Template, Writer
 
+MASKS = {"moves-output": ["hour"]}
+
 
 @hookimpl
 def register_readers() -> list[type[Reader]]:

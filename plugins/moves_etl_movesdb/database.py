@@ -11,7 +11,7 @@ import polars as pl
 from moves_etl import FIELDS, Field, InputError, fold
 from moves_etl_movesdb.output_tables import TABLE_NAMES, lacked, role_of
 from moves_etl_movesdb.rows import FrameRows
-from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 Progress = Callable[[float, float], None]
@@ -40,12 +40,20 @@ class StoredTable:
             yield pl.DataFrame(typed(block[name], field, self.label) for name, field in fields.items())
 
     def sums(
-        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+        self,
+        keys: Mapping[str, Field],
+        quantity: str,
+        progress: Progress,
+        uniqueness: Uniqueness | None = None,
+        *,
+        masks_hours: bool = False,
     ) -> Iterator[pl.DataFrame]:
         """The keys and STATISTICS. A key may come more than once. `uniqueness` learns whether rows may repeat."""
         uniqueness = uniqueness or Uniqueness({})
         blocks = self.blocks({**keys, **uniqueness.key, quantity: FIELDS["quantity"]}, progress)
-        return sum_blocks(map(FrameRows, blocks), [field.name for field in keys.values()], uniqueness)
+        return sum_blocks(
+            map(FrameRows, blocks), Grouping([field.name for field in keys.values()], masks_hours), uniqueness
+        )
 
 
 @attrs.frozen

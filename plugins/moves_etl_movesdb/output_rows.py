@@ -6,7 +6,7 @@ import polars as pl
 
 from moves_etl import Field
 from moves_etl_movesdb.output_tables import BLANK_SCCS
-from moves_etl_movesdb.sums import STATISTICS
+from moves_etl_movesdb.sums import HOUR_MASK, STATISTICS
 
 NONROAD_ROAD = 100
 _ONROAD_SCC = r"^220\d{7}$"
@@ -30,6 +30,7 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
         cells = cells.with_columns(cleaned)
     if cells["iteration"].has_nulls():
         cells = cells.with_columns(pl.col("iteration").fill_null(1))
+    masks = [HOUR_MASK] if HOUR_MASK in cells.columns else []
     county = pl.when(pl.col("county_id") % 1000 != 0).then("county_id")  # a state's pseudo-county ends in 000
     onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
     nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
@@ -43,7 +44,11 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
         .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
         .then(pl.lit("nonroad"))
         .otherwise(pl.lit("onroad")),
-        **{name: pl.col(name) for name in (*names, *STATISTICS) if name not in ("run_id", "county_id", "state_id")}
+        **{
+            name: pl.col(name)
+            for name in (*names, *STATISTICS, *masks)
+            if name not in ("run_id", "county_id", "state_id")
+        }
         | {"quantity": pl.when(pl.col("minimum").is_not_null()).then("quantity")},  # no value is no zero
     )
 

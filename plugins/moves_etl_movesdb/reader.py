@@ -89,7 +89,7 @@ class MovesReader(Reader):
                     f"{database.tables[role].label} is read as {output_tables.TABLE_NAMES[role]}, by its columns."
                 )
             evidence = attrs.evolve(self._evidence(database, source), stand_in=database.stand_in)
-            blocks = self._blocks(database, evidence, chosen, found, context)
+            blocks = self._blocks(database, evidence, chosen, latest, found, context)
             if latest:
                 held = Held(Path(stack.enter_context(TemporaryDirectory(prefix="moves-etl-"))), blocks)
                 seen = found.filled | set(evidence.records)
@@ -114,14 +114,16 @@ class MovesReader(Reader):
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
 
     def _blocks(
-        self, database: Database, evidence: Evidence, chosen: set[int], found: _Found, context: Context
+        self, database: Database, evidence: Evidence, chosen: set[int], latest: bool, found: _Found, context: Context
     ) -> Iterator[tuple[str, pl.DataFrame]]:
         """The cells that are wanted, each block with its table's role. What they show is added to `found`."""
         for role in ("emissions", "activity"):
             if role not in database.tables:
                 continue
             found.scans.append(scan := Scan(database.tables[role], role))
-            for cells in scan_cells(scan, evidence, self.server_check_rows, context):
+            # Activity that several runs repeat is matched hour by hour, as are runs that may replace each other.
+            masks_hours = role == "emissions" and not latest and context.may_mask(MOVES_OUTPUT.name, "hour")
+            for cells in scan_cells(scan, evidence, self.server_check_rows, masks_hours, context):
                 if cells["year"].has_nulls():
                     year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
                     cells = cells.with_columns(pl.col("year").fill_null(year))

@@ -22,6 +22,10 @@ class Rows(Protocol):
 
     def null_lanes(self, name: str) -> list[Lane]: ...
 
+    def integers(self, name: str) -> NDArray[Any] | None:
+        """A column's values, with 0 for null. None if all are null."""
+        ...
+
     def amounts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
         """The quantities, and which of them are null, if any is."""
         ...
@@ -45,6 +49,10 @@ class FrameRows:
 
     def null_lanes(self, name: str) -> list[Lane]:
         return null_lanes(self.frame[name])
+
+    def integers(self, name: str) -> NDArray[Any] | None:
+        values = self.frame[name]
+        return None if values.null_count() == len(values) else values.fill_null(0).to_numpy()
 
     def amounts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
         quantity = self.frame["quantity"]

@@ -9,7 +9,7 @@ from functools import partial
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, fold
+from moves_etl import FIELDS, Context, Field, InputError, fold
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
@@ -33,7 +33,9 @@ class Scan:
     duplicates: Sequence[Duplicates] | None = ()
 
 
-def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Context) -> Iterator[pl.DataFrame]:
+def scan_cells(
+    scan: Scan, evidence: Evidence, server_rows: int, masks_hours: bool, context: Context
+) -> Iterator[pl.DataFrame]:
     table, role = scan.table, scan.role
     keys = output_tables.KEYS[role] | {
         name: field for name, field in output_tables.DETAIL.items() if field.name in context.needs
@@ -48,7 +50,10 @@ def scan_cells(scan: Scan, evidence: Evidence, server_rows: int, context: Contex
         context.notice(f"{table.label} has no MOVESRunID, so it is read as one run.")
     task = f"Reading {table.name}"
     context.progress(task, 0)
-    for sums in table.sums(held | units, quantity, partial(context.progress, task), uniqueness):
+    masks_hours &= FIELDS["hour"] in held.values()
+    for sums in table.sums(
+        held | units, quantity, partial(context.progress, task), uniqueness, masks_hours=masks_hours
+    ):
         sums = sums if "run_id" in sums.columns else sums.with_columns(run_id=pl.lit(1, pl.Int64))
         for name, column in (("run_id", "MOVESRunID"), ("pollutant_id", "pollutantID")):
             if name in sums.columns and sums[name].has_nulls():

@@ -7,7 +7,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Shape, TableShape
 from moves_etl_movesdb.runs import SCHEMA
-from moves_etl_movesdb.sums import STATISTICS
+from moves_etl_movesdb.sums import HOUR_MASK, STATISTICS
 
 _CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
 _VEHICLE = ("source_type", "fuel_type", "road_type", "sector", "scc")
@@ -32,9 +32,10 @@ def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]
     runs = pl.DataFrame()
     for batch in batches:
         runs = batch["runs"]
-        emissions = batch.table("emissions", "run", *_LISTED.values())
-        distinct = emissions.group_by("run").agg(pl.col(*_LISTED.values()).drop_nulls().unique())
+        emissions = batch.table("emissions", "run", *_LISTED.values(), HOUR_MASK)
+        distinct = emissions.group_by("run").agg(pl.col(*_LISTED.values(), HOUR_MASK).drop_nulls().unique())
         for row in distinct.iter_rows(named=True):
+            row["hour"] += [hour for mask in row[HOUR_MASK] for hour in range(1, 25) if mask >> (hour - 1) & 1]
             for name, column in _LISTED.items():
                 held.setdefault(row["run"], {}).setdefault(name, set()).update(row[column])
     described = []
@@ -65,7 +66,7 @@ def _source_mass(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _table(*ids: str) -> TableShape:
     key = (*_CELL, *_VEHICLE, *ids)
-    return TableShape(key=key, fields=STATISTICS, required=(*key, *STATISTICS))
+    return TableShape(key=key, fields=(*STATISTICS, HOUR_MASK), required=(*key, *STATISTICS))
 
 
 MOVES_OUTPUT = Shape(

@@ -18,6 +18,7 @@ from moves_etl_movesdb.packing import pack
 from moves_etl_movesdb.rows import Rows
 
 _MOST_RANGES = 64
+_TIME = ("month", "day", "hour")  # moves.time-keys finds these mixed
 
 
 @attrs.define
@@ -52,7 +53,7 @@ class Uniqueness:
         if not self._ends or not self.key:
             return []
         ends = self._ends[0].followed_by(self._ends[1:])
-        names = [name for name in self.names if ends.value_lanes(name)]
+        names = [name for name in self.names if name not in _TIME and ends.value_lanes(name)]
         rows = pl.DataFrame(ends.columns(names)).to_dicts() if names else []
         seen: dict[tuple[object, ...], set[object]] = {}
         for row in rows:

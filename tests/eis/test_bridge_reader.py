@@ -98,7 +98,7 @@ def test_a_copy_of_a_table_is_not_added_to_it(tmp_path):
     ("lines", "words"),
     [
         (["county,scc,pollutant,emissions,unit", f"9011,{CARS},NOX,1,TON"], "no column ReportingPeriodTypeCode"),
-        (["county,period,pollutant,emissions,unit", "9011,A,NOX,1,TON"], "no inventory.*--by"),
+        (["county,period,pollutant,emissions,unit", "9011,A,NOX,1,TON"], "not an inventory.*--by"),
         ([FLAT, f"9011,{CARS},last,A,NOX,1,TON"], "a.csv:2: 'last' cannot be read as year"),
         ([FLAT, "9011,2.20121E+09,2017,A,NOX,1,TON"], r"a.csv:2: '2.20121E\+09'"),
     ],

@@ -96,7 +96,7 @@ def test_a_category_that_is_not_sent_stays_and_is_never_cleared(resubmit):
         (CAR, {"program_system_code": "CTBAM"}, "sent by NYDEC"),
         (CAR, {"delete_stale": True, "cers_version": "1.2"}, "needs CERS 2.0"),
         (CAR, {"delete_stale": True, "submitted": None}, "needs the files last sent"),
-        (CAR, {"submitted": "absent.zip"}, "no file or folder"),
+        (CAR, {"submitted": "absent.zip"}, "not a file or folder"),
     ],
 )
 def test_what_cannot_be_compared_stops_the_job(resubmit, tmp_path, new, options, words):

@@ -53,7 +53,7 @@ def test_a_renamed_county_counts_under_its_old_code_and_a_merged_one_does_not(tm
 
 @pytest.mark.parametrize("area", ["36999", "XX", "03", "New York", "361"])
 def test_an_unknown_code_is_an_error(tmp_path, area):
-    with pytest.raises(InputError, match=f"'{area}'.* no county or state"):
+    with pytest.raises(InputError, match=f"'{area}'.* not a county or state"):
         status(source(tmp_path, [36109]), area)
 
 

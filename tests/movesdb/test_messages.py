@@ -87,7 +87,9 @@ def test_a_tables_own_unit_that_differs_from_movesrun_blocks_and_is_used_if_waiv
     assert moves_etl.read(source, options={"check.waive": "moves.unit-columns"})["emissions"]["emissions"].item() == 1
 
 
-@pytest.mark.parametrize(("units", "words"), [(("g", "kg"), "rows in G and in KG"), (("tonnes",) * 2, "no mass unit")])
+@pytest.mark.parametrize(
+    ("units", "words"), [(("g", "kg"), "rows in G and in KG"), (("tonnes",) * 2, "not a mass unit")]
+)
 def test_a_column_of_units_that_no_run_can_have_is_refused(tmp_path, units, words):
     rows = [emission(pollutantID=id, Units=unit) for id, unit in zip((2, 3), units, strict=True)]
     with pytest.raises(moves_etl.InputError, match=words):

@@ -85,7 +85,7 @@ def test_a_copy_of_an_export_is_never_added_to_it(tmp_path):
         ({"moves__runs": "other:1"}, "name exactly one source"),
         ({"moves__runs": "first"}, "SOURCE:ID"),
         ({"moves__year": 2030}, "holds 2022, not 2030"),
-        ({"moves__mass_unit": "tonne"}, "no mass unit of MOVES"),
+        ({"moves__mass_unit": "tonne"}, "not a mass unit of MOVES"),
     ],
 )
 def test_options_that_fit_nothing_are_refused(tmp_path, options, words):
@@ -142,14 +142,14 @@ def test_passwords_come_from_the_environment_or_an_option_file_and_are_never_sho
     assert nox(mariadb.url(name, "analyst")) == 3
 
 
-def test_a_server_that_is_away_is_a_passing_fault():
-    with pytest.raises(TemporaryError, match="away"):
+def test_a_server_that_is_unreachable_is_a_passing_fault():
+    with pytest.raises(TemporaryError, match="unreachable"):
         nox(f"mysql://root@127.0.0.1:{server.free_port()}/out")
 
 
 def test_another_databases_movesrun_is_not_taken_from_beside(tmp_path):
     write_csv(tmp_path / "erie_movesrun.csv", [run()])
-    with pytest.raises(InputError, match="no mass unit"):
+    with pytest.raises(InputError, match="not a mass unit"):
         nox(write_csv(tmp_path / "tompkins_movesoutput.csv", [emission()]))
 
 

@@ -15,7 +15,7 @@ from moves_etl_movesdb import scan
 from moves_etl_movesdb.myisam import fixed
 from moves_etl_movesdb.packing import merged, pack, value_lanes
 from moves_etl_movesdb.rows import FrameRows
-from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
 from tests import support
 from tests.support import blocked, inventory, totals, warnings
@@ -39,7 +39,11 @@ def test_packed_keys_sort_and_group_as_their_columns_do(rows):
 def test_a_proof_is_never_given_where_a_key_repeats(blocks, ordered):
     blocks = [sorted(block, reverse=True) for block in blocks] if ordered else blocks
     uniqueness = Uniqueness({"id": Field("id", "integer")})
-    list(sum_blocks((FrameRows(pl.DataFrame({"id": ids, "quantity": 1.0})) for ids in blocks), ["id"], uniqueness))
+    list(
+        sum_blocks(
+            (FrameRows(pl.DataFrame({"id": ids, "quantity": 1.0})) for ids in blocks), Grouping(["id"]), uniqueness
+        )
+    )
     ids = [id for block in blocks for id in block]
     assert len(set(ids)) == len(ids) or not uniqueness.is_proved()
     assert len(blocks) > 1 or uniqueness.is_proved() == (len(set(ids)) == len(ids))

@@ -62,7 +62,10 @@ def test_the_password_comes_from_the_environment_or_an_option_file(counties, tmp
 @pytest.mark.parametrize("flags", [(), ("--table", "all")])
 def test_a_refused_login_and_an_absent_server_get_one_line(counties, cli, tmp_path, database, flags):
     away = f"mysql://clerk:wr0ng@127.0.0.1:{free_port()}/{database}"
-    for url, code, words in ((counties.url(database, "clerk:wr0ng"), 2, "refused this user"), (away, 3, "is away")):
+    for url, code, words in (
+        (counties.url(database, "clerk:wr0ng"), 2, "refused this user"),
+        (away, 3, "is unreachable"),
+    ):
         result = cli("convert", url, *flags, "-o", tmp_path / "out.csv")
         (line,) = result.stderr.splitlines()
         assert (result.exit_code, words in line, "wr0ng" in line) == (code, True, False)

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import moves_etl
-from tests.files.test_loading import contents
+from tests.files.test_sql_writer import contents
 from tests.support import csv_folder, emission, inventory, totals
 
 

@@ -43,13 +43,15 @@ def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
 
 
 def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(
-        pl.col(unit)
+    masks = {
+        f"{unit}s": pl.col(unit)
         .replace_strict({id: bit(unit, id) for id in ids}, default=None, return_dtype=pl.Int64)
         .fill_null(_ran(runs, unit))
-        .alias(f"{unit}s")
         for unit, ids in IDS.items()
-    )
+    }
+    if "hour_mask" in rows.columns:
+        masks["hours"] = pl.coalesce("hour_mask", masks["hours"])
+    return rows.with_columns(**masks)
 
 
 def with_roads(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
@@ -83,7 +85,7 @@ def meet(mask: str) -> pl.Expr:
 
 def times_of(data: Dataset) -> pl.DataFrame:
     """The distinct times of each run, county, pollutant and process."""
-    columns = (*COUNTY, "run", "pollutant_id", "process", *IDS)
+    columns = (*COUNTY, "run", "pollutant_id", "process", *IDS, "hour_mask")
     rows = data.table("emissions", *columns, "quantity")
     times = distinct(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, *columns)
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)

@@ -27,6 +27,7 @@ def overlaps(data: Dataset) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     rows = coverage.with_masks(rows, data["runs"]).with_columns(pl.col(*coverage.IDS).replace(0, None))
+    rows = rows.with_columns(hour=pl.lit(None, pl.Int64))  # the masks say which hours meet
     rows = _with_processes(
         coverage.with_roads(rows, data["runs"]), data.table("run_processes", "run", "pollutant_id", "process")
     )

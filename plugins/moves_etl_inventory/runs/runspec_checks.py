@@ -226,6 +226,6 @@ def selected_fuels(data: Dataset, context: Context) -> pl.DataFrame:
         if all(chosen) and (absent := [name for name, ids in _FUELS.items() if ids.isdisjoint(ran)]):
             found.append((held.county, False, f"{held.name}, was run without {' and '.join(absent)}."))
         lost = [name for name, ids in _FUELS.items() if ids.isdisjoint(held.fuels) and not ids.isdisjoint(ran)]
-        if lost and None not in held.fuels:
+        if lost and None not in held.fuels and held.model == "onroad":  # a nonroad sector may lack a fuel
             found.append((held.county, False, f"{held.name}, has no rows of {' or '.join(lost)}, which is selected."))
     return _findings(found, data, context)

@@ -61,11 +61,17 @@ class ServerTable(StoredTable):
         return self._fetch(self._select(*map(column, fields)), list(fields.items()))
 
     def sums(
-        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+        self,
+        keys: Mapping[str, Field],
+        quantity: str,
+        progress: Progress,
+        uniqueness: Uniqueness | None = None,
+        *,
+        masks_hours: bool = False,
     ) -> Iterator[pl.DataFrame]:
         uniqueness = uniqueness or Uniqueness({})
         if not holds_numbers(self._connection, self.name, quantity):
-            yield from super().sums(keys, quantity, progress, uniqueness)
+            yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
             return
         rows = groups = 0
         for sums in server_sums(self._connection, self.name, self.label, keys, quantity):

@@ -79,6 +79,11 @@ class RawRows:
         null = self._null(self.format.slots[name])
         return [] if isinstance(null, bool) else [(null, 1)]
 
+    def integers(self, name: str) -> NDArray[Any] | None:
+        slot = self.format.slots[name]
+        null, values = self._null(slot), self._numbers(slot.offset, slot.size)
+        return None if null is True else values.copy() if null is False else np.where(null, 0, values)
+
     def amounts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
         slot = self.format.slots["quantity"]
         with np.errstate(invalid="ignore"):

@@ -20,7 +20,7 @@ from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks,
 from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
 from moves_etl_movesdb.myisam.raw_rows import RawRows, RowFormat, can_be_key
 from moves_etl_movesdb.myisam.values import column_dtype, decode
-from moves_etl_movesdb.sums import sum_blocks
+from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 _USUAL_DEFINITION, _MAX_DEFINITION = 16 << 10, 8 << 20
@@ -158,18 +158,24 @@ class MyisamTable(StoredTable):
             _require_count(count, header)
 
     def sums(
-        self, keys: Mapping[str, Field], quantity: str, progress: Progress, uniqueness: Uniqueness | None = None
+        self,
+        keys: Mapping[str, Field],
+        quantity: str,
+        progress: Progress,
+        uniqueness: Uniqueness | None = None,
+        *,
+        masks_hours: bool = False,
     ) -> Iterator[pl.DataFrame]:
         """Groups fixed rows before they are decoded, so that only each group's key is."""
         uniqueness = uniqueness or Uniqueness({})
         with self._reading() as header:
             format = None if header.dynamic else self._row_format(header, {**keys, **uniqueness.key}, quantity)
             if format is None:
-                yield from super().sums(keys, quantity, progress, uniqueness)
+                yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
                 return
             blocks = (RawRows(live_rows(rows), format) for rows in self._stored(header, progress))
             count = 0
-            for sums in sum_blocks(blocks, [field.name for field in keys.values()], uniqueness):
+            for sums in sum_blocks(blocks, Grouping([field.name for field in keys.values()], masks_hours), uniqueness):
                 count += int(sums["rows"].sum())
                 yield sums
             _require_count(count, header)
