@@ -3,7 +3,7 @@
 import sys
 from itertools import groupby
 
-_WEIGHT = "dayID * CASE WHEN monthID = 2 THEN 28 WHEN monthID IN (4, 6, 9, 11) THEN 30 ELSE 31 END"
+_WEIGHT = "dayID * IF(monthID = 2, 28, IF(monthID IN (4, 6, 9, 11), 30, 31))"
 WEIGHTED = f"""
 SELECT countyID, fuelTypeID, sourceTypeID, processID IN (18, 19) AS refueling, pollutantID,
        SUM(emissionQuant * {_WEIGHT}) / 7 / 907184.74

@@ -27,7 +27,7 @@ def login(server: Server) -> Command:
 
 
 def query(server: Server, name: str) -> Command:
-    return ("mariadb", *login(server), name, "-e", WEIGHTED)
+    return ("mariadb", *login(server), name, "-e", f"{WEIGHTED} ORDER BY NULL")
 
 
 def _database(server: Server, layout: str, scale: int = 1) -> Path:

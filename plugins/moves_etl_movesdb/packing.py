@@ -1,8 +1,12 @@
 """Packs the key columns of rows into one integer, which sorts as they do and is far quicker to group by."""
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
+import attrs
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -13,16 +17,59 @@ Lane = tuple[NDArray[Any], int]
 
 def pack(lanes: Iterable[Lane], height: int) -> NDArray[np.uint64]:
     """The lanes side by side, the first in the highest bits. What will not fit is replaced by its rank."""
-    packed, used = np.zeros(height, np.uint64), 0
+    return _packed(lanes, height)[0]
+
+
+def _packed(lanes: Iterable[Lane], height: int) -> Lane:
+    packed, used = None, 0
     for values, width in lanes:
-        if used + width > 64:
+        if packed is not None and used + width > 64:
             packed, used = _ranked(packed)
         if used + width > 64:
             values, width = _ranked(values)
-        packed <<= np.uint64(width)
-        packed |= values
+        if packed is None:
+            packed = values.astype(np.uint64)
+        else:
+            packed <<= np.uint64(width)
+            packed |= values
         used += width
-    return packed
+    return np.zeros(height, np.uint64) if packed is None else packed, used
+
+
+@attrs.frozen(eq=False)
+class Packed:
+    """Some columns packed, and the `widths` of each in order."""
+
+    values: NDArray[np.uint64]
+    widths: Mapping[str, int]
+
+    @classmethod
+    def of(cls, lanes_of: Callable[[str], list[Lane]], names: Sequence[str], height: int) -> Packed:
+        lanes = {name: lanes_of(name) for name in names}
+        widths = {name: sum(width for _, width in own) for name, own in lanes.items()}
+        return cls(pack(chain(*lanes.values()), height), widths if sum(widths.values()) <= 64 else {})
+
+    def part(self, names: Collection[str]) -> tuple[Collection[str], list[Lane]]:
+        """The columns that it has, and a lane of those among them that are named."""
+        mask = 0
+        for name, width in self.widths.items():
+            mask = mask << width | ((1 << width) - 1) * (name in names)
+        return self.widths, [(self.values & np.uint64(mask), mask.bit_length())] if mask else []
+
+
+def groups_of(lanes: Iterable[Lane], height: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows' numbers group by group, each in order, and where each group starts among them."""
+    (keys, used), bits = _packed(lanes, height), np.uint64(height.bit_length())
+    if used + bits > 64:
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+    else:  # sorting values is several times faster than sorting their places
+        keys <<= bits
+        keys |= np.arange(height, dtype=np.uint64)
+        keys.sort()
+        order = (keys & np.uint64((1 << int(bits)) - 1)).view(np.int64)
+        keys >>= bits
+    return order, np.flatnonzero(np.concatenate([[True][:height], keys[1:] != keys[:-1]]))
 
 
 def _ranked(values: NDArray[Any]) -> Lane:
@@ -41,7 +88,14 @@ def value_lanes(values: pl.Series) -> list[Lane]:
     least, most = numbers.min(), numbers.max()
     if least == most:
         return []
-    return [(numbers.astype(np.uint64) - least.astype(np.uint64), (int(most) - int(least)).bit_length())]
+    return [
+        (
+            (numbers - least).view(np.uint64)
+            if numbers.dtype == np.int64
+            else numbers.astype(np.uint64) - least.astype(np.uint64),
+            (int(most) - int(least)).bit_length(),
+        )
+    ]
 
 
 def null_lanes(values: pl.Series) -> list[Lane]:
@@ -52,13 +106,7 @@ def null_lanes(values: pl.Series) -> list[Lane]:
 def merged(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> pl.DataFrame:
     """The keys of each group, in order of appearance, and its sums."""
     lanes = (lane for key in keys for lane in (*value_lanes(rows[key]), *null_lanes(rows[key])))
-    summed = group(rows, pack(lanes, rows.height), sums)
-    firsts = rows[summed["first"]]
-    return pl.DataFrame([*(firsts[key] for key in keys), *summed.get_columns()[1:]])
-
-
-def group(rows: pl.DataFrame, packed: NDArray[np.uint64], sums: Sequence[pl.Expr]) -> pl.DataFrame:
-    """The number of each group's `first` row, and its sums."""
-    keyed = rows.hstack([pl.Series("first", np.arange(rows.height, dtype=np.uint32)), pl.Series("packed", packed)])
-    summed = keyed.group_by("packed", maintain_order=True).agg(pl.first("first"), *sums)
-    return pl.DataFrame(summed.get_columns()[1:])
+    numbers = pl.Series("first", np.arange(rows.height, dtype=np.uint32))
+    keyed = rows.hstack([numbers, pl.Series("packed", pack(lanes, rows.height))])
+    _, first, *summed = keyed.group_by("packed", maintain_order=True).agg(pl.first("first"), *sums).get_columns()
+    return pl.DataFrame([*(rows[key].gather(first) for key in keys), *summed])

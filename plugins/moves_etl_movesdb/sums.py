@@ -1,7 +1,6 @@
 """Sums the rows of a table block by block, keeping what a sum would hide."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -10,15 +9,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from moves_etl import map_in_threads
-from moves_etl_movesdb.packing import Lane, group, pack
+from moves_etl_movesdb.packing import Packed, groups_of
 from moves_etl_movesdb.rows import FrameRows, Rows
 from moves_etl_movesdb.uniqueness import Uniqueness, range_ends
 
-Groups = tuple[Rows, pl.DataFrame]  # a row of each group, and the group's STATISTICS
 STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
 HOUR_MASK = "hour_mask"
+Statistics = dict[str, NDArray[Any]]  # by row or by group; a count or a mask that is 0 throughout may be absent
+Groups = tuple[Rows, Statistics]  # a row of each group, and the group's statistics
+_JOINED = {"minimum": np.fmin, HOUR_MASK: np.bitwise_or}  # the others add up
 _HELD_ROWS = 100_000
-_MOST_ROWS = 400_000
+_MOST_ROWS = 300_000
 
 
 @attrs.frozen
@@ -33,42 +34,22 @@ def sum_blocks(blocks: Iterable[Rows], grouping: Grouping, uniqueness: Uniquenes
     """The keys and STATISTICS. A key may come more than once. `uniqueness` is told what the rows' order shows."""
 
     def scan(rows: Rows) -> tuple[Groups, Rows | None]:
-        lanes = cache(rows.value_lanes)
-        ends = range_ends(pack((lane for name in uniqueness.names for lane in lanes(name)), len(rows)))
-        return _summed(rows, grouping, lanes), None if ends is None else rows.take(ends)
+        key, hours = Packed.of(rows.value_lanes, uniqueness.names, len(rows)), _hours(rows, grouping)
+        ends = range_ends(key.values)
+        groups = _grouped(rows, _of_each_row(rows, hours), grouping, hours, key)
+        return groups, None if ends is None else rows.take(ends)
 
     def scanned() -> Iterator[Groups]:
         for groups, ends in map_in_threads(scan, filter(len, blocks)):
             uniqueness.add(ends)
             yield groups
 
-    for rows, statistics in _merged_while_shrinking(scanned(), grouping):
-        yield statistics.hstack(rows.columns(grouping.keys))
+    return (_frame(groups, grouping) for groups in _merged_while_shrinking(scanned(), grouping))
 
 
 def sum_frame(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    given = FrameRows(frame)
-    rows, statistics = _summed(given, Grouping(keys), given.value_lanes)
-    return statistics.hstack(rows.columns(keys))
-
-
-def _summed(rows: Rows, grouping: Grouping, lanes: Callable[[str], list[Lane]]) -> Groups:
-    amounts, null = rows.amounts()
-    counts = {"nulls": pl.lit(0, pl.Int64), "non_finite": pl.lit(0, pl.Int64)}
-    values = pl.DataFrame({"quantity": amounts})
-    if null is not None or not np.isfinite(amounts).all():
-        null = np.zeros(len(rows), bool) if null is None else null
-        odd = ~np.isfinite(amounts) & ~null
-        flags = {"nulls": null.astype(np.int64), "non_finite": odd.astype(np.int64)}
-        values = pl.DataFrame({"quantity": np.where(null | odd, np.nan, amounts), **flags}, nan_to_null=True)
-        counts = {name: pl.sum(name) for name in counts}
-    sums = {"quantity": pl.sum("quantity"), "rows": pl.len().cast(pl.Int64), **counts, "minimum": pl.min("quantity")}
-    if (hours := _hours(rows, grouping)) is not None:
-        bits = pl.Series(HOUR_MASK, np.left_shift(1, hours, dtype=np.int64, casting="unsafe") >> 1)
-        values = values.hstack([bits]).with_columns(pl.col(HOUR_MASK) * pl.col("quantity").is_not_null())
-        sums[HOUR_MASK] = pl.col(HOUR_MASK).bitwise_or()
-    groups = _grouped(rows, values, grouping.keys, lanes, hours, [total.alias(name) for name, total in sums.items()])
-    return groups if hours is None or hours.all() else _without_false_masks(groups, grouping)
+    rows, grouping = FrameRows(frame), Grouping(keys)
+    return _frame(_grouped(rows, _of_each_row(rows, None), grouping, None), grouping)
 
 
 def _hours(rows: Rows, grouping: Grouping) -> NDArray[Any] | None:
@@ -80,34 +61,41 @@ def _hours(rows: Rows, grouping: Grouping) -> NDArray[Any] | None:
     return hours if hours.any() else None
 
 
-def _without_false_masks(groups: Groups, grouping: Grouping) -> Groups:
-    rows, statistics = groups
-    masked = pl.Series(_hours(rows, grouping)) != 0
-    return rows, statistics.with_columns(pl.when(masked).then(HOUR_MASK).alias(HOUR_MASK))
+def _of_each_row(rows: Rows, hours: NDArray[Any] | None) -> Statistics:
+    amounts, null = rows.amounts()
+    found: Statistics = {"quantity": amounts, "minimum": amounts}
+    if hours is not None:
+        found[HOUR_MASK] = np.left_shift(1, hours, dtype=np.int32, casting="unsafe") >> 1
+    if null is not None or not np.isfinite(amounts).all():
+        null = np.zeros(len(rows), bool) if null is None else null
+        usable = np.isfinite(amounts) & ~null
+        found |= {"nulls": null.astype(np.int64), "non_finite": (~usable & ~null).astype(np.int64)}
+        found |= {"quantity": np.where(usable, amounts, 0), "minimum": np.where(usable, amounts, np.nan)}
+        found |= {HOUR_MASK: found[HOUR_MASK] * usable} if hours is not None else {}
+    return found
 
 
 def _grouped(
-    rows: Rows,
-    values: pl.DataFrame,
-    keys: Sequence[str],
-    lanes: Callable[[str], list[Lane]],
-    hours: NDArray[Any] | None,
-    sums: Sequence[pl.Expr],
+    rows: Rows, given: Statistics, grouping: Grouping, hours: NDArray[Any] | None, known: Packed | None = None
 ) -> Groups:
-    def lanes_of(key: str) -> list[Lane]:
-        if key != "hour" or hours is None:
-            return [*lanes(key), *rows.null_lanes(key)]
-        # A null, a 0 or an hour that does not exist stays apart, for the checks to find.
-        return (
-            []
-            if hours.all()
-            else [(hours == 0, 1), *((v * (hours == 0), bits) for v, bits in (*lanes(key), *rows.null_lanes(key)))]
-        )
-
-    first, *statistics = group(
-        values, pack((lane for key in keys for lane in lanes_of(key)), len(rows)), sums
-    ).get_columns()
-    return rows.take(first.to_numpy()), pl.DataFrame(statistics)
+    """`known` has some of the columns packed already."""
+    keys = [key for key in grouping.keys if key != "hour" or hours is None]
+    shared, lanes = known.part(keys) if known else ((), [])
+    lanes += [lane for key in keys if key not in shared for lane in rows.value_lanes(key)]
+    lanes += [lane for key in keys for lane in rows.null_lanes(key)]
+    if hours is not None and not hours.all():  # a null, a 0 or an hour that does not exist stays apart, for the checks
+        own = [*rows.value_lanes("hour"), *rows.null_lanes("hour")]
+        lanes += [(hours == 0, 1), *((values * (hours == 0), bits) for values, bits in own)]
+    order, starts = groups_of(lanes, len(rows))
+    if len(starts) == len(rows):
+        return rows, {"rows": np.ones(len(rows), np.int64), **given}
+    first = order[starts]
+    ordered = {id(values): values for values in given.values()}
+    ordered = {key: values.take(order) for key, values in ordered.items()}
+    sums = {name: _JOINED.get(name, np.add).reduceat(ordered[id(values)], starts) for name, values in given.items()}
+    sums.setdefault("rows", np.diff(starts, append=len(rows)))
+    appearance = first.argsort()
+    return rows.take(first[appearance]), {name: values[appearance] for name, values in sums.items()}
 
 
 def _merged_while_shrinking(parts: Iterable[Groups], grouping: Grouping) -> Iterator[Groups]:
@@ -119,7 +107,8 @@ def _merged_while_shrinking(parts: Iterable[Groups], grouping: Grouping) -> Iter
             held = [_merged(held, grouping)]
             height = len(held[0][0])
             limit = height + _HELD_ROWS
-            if height > (_MOST_ROWS if height < count * 0.9 else _HELD_ROWS // 2):
+            # Sorted rows repeat a key only across the ends of blocks, which is not worth holding them for.
+            if height > (_MOST_ROWS if count - height > _HELD_ROWS * 0.75 else _HELD_ROWS // 4):
                 limit = _HELD_ROWS
                 yield held.pop()
     if held:
@@ -130,7 +119,19 @@ def _merged(parts: Sequence[Groups], grouping: Grouping) -> Groups:
     if len(parts) == 1:
         return parts[0]
     first, *others = (rows for rows, _ in parts)
-    rows, statistics = first.followed_by(others), pl.concat((frame for _, frame in parts), how="diagonal", rechunk=True)
-    sums = [pl.sum(*STATISTICS[:-1]), pl.min("minimum")]
-    sums += [pl.col(HOUR_MASK).bitwise_or()] if HOUR_MASK in statistics.columns else []
-    return _grouped(rows, statistics, grouping.keys, rows.value_lanes, _hours(rows, grouping), sums)
+    rows, names = first.followed_by(others), dict.fromkeys(name for _, found in parts for name in found)
+    joined = {name: np.concatenate([_or_zeros(found, name) for _, found in parts]) for name in names}
+    return _grouped(rows, joined, grouping, _hours(rows, grouping))
+
+
+def _or_zeros(found: Statistics, name: str) -> NDArray[Any]:
+    return found[name] if name in found else np.zeros(len(found["rows"]), np.int64)
+
+
+def _frame(groups: Groups, grouping: Grouping) -> pl.DataFrame:
+    rows, found = groups
+    columns = [pl.Series(name, _or_zeros(found, name), nan_to_null=name == "minimum") for name in STATISTICS]
+    if (hours := _hours(rows, grouping)) is not None:
+        mask = pl.Series(HOUR_MASK, found[HOUR_MASK], pl.Int64)
+        columns.append(mask if hours.all() else mask.set(pl.Series(hours == 0), None))
+    return pl.DataFrame([*columns, *rows.columns(grouping.keys)])

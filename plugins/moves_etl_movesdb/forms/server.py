@@ -17,6 +17,7 @@ from moves_etl_movesdb.forms.server_rows import server_rows
 from moves_etl_movesdb.forms.server_sums import holds_numbers, repeats_a_key, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
 from moves_etl_movesdb.runspec import runspecs_in
+from moves_etl_movesdb.sums import HOUR_MASK
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 if TYPE_CHECKING:
@@ -74,8 +75,9 @@ class ServerTable(StoredTable):
             yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
             return
         rows = groups = 0
-        for sums in server_sums(self._connection, self.name, self.label, keys, quantity):
-            rows, groups = rows + int(sums["rows"].sum()), groups + sums.height
+        for sums in server_sums(self._connection, self.name, self.label, keys, quantity, masks_hours):
+            rows += int(sums["rows"].sum())
+            groups += int(sums[HOUR_MASK].bitwise_count_ones().sum()) if HOUR_MASK in sums.columns else sums.height
             yield sums
         if rows == groups and keys.keys() <= uniqueness.key.keys():  # no two rows are of one group
             return

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from threading import Thread
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from moves_etl import FIELDS, Field, InputError
+from moves_etl import FIELDS, Field, InputError, TemporaryError
 from moves_etl_movesdb.database import typed
-from moves_etl_movesdb.sums import STATISTICS
+from moves_etl_movesdb.forms.server_plan import Query, is_mysql, queries
+from moves_etl_movesdb.sums import HOUR_MASK
 
 if TYPE_CHECKING:
-    from sqlalchemy import ColumnClause, Connection
+    from sqlalchemy import ColumnClause, Connection, CursorResult, Select
 
 _FETCH = 50_000
-_SEPARATOR = "\x1f"
+_SEPARATOR, _END = "\x1f", "\x1e"
+# A hash table of groups is several times faster than a sort, until it spills to disk: then it is fifteen times slower.
+_HASH_BYTES = 512 << 20
+_SETTINGS = f"SET tmp_table_size = {_HASH_BYTES}, max_heap_table_size = {_HASH_BYTES}, group_concat_max_len = 1 << 30"
+_LINE_BYTES = 1500  # ten times the most that a group takes as text
 
 
 def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
@@ -31,30 +39,103 @@ def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
 
 
 def server_sums(
-    connection: Connection, name: str, label: str, keys: Mapping[str, Field], quantity: str
+    connection: Connection, name: str, label: str, keys: Mapping[str, Field], quantity: str, masks_hours: bool
 ) -> Iterator[pl.DataFrame]:
-    from sqlalchemy import column, func, select, table
+    """The keys and STATISTICS. A key may come more than once."""
+    from sqlalchemy import func, select, table
 
-    value: ColumnClause[Any] = column(quantity)
-    groups: list[ColumnClause[Any]] = [column(key) for key in keys]
-    totals = func.sum(value), func.count(), func.count() - func.count(value), func.min(value)
-    fields = [*keys.items(), *((quantity, FIELDS[name]) for name in STATISTICS if name != "non_finite")]
-    joined = connection.dialect.name in ("mysql", "mariadb")
-    if joined:
-        # The driver parses each value in Python, so a group comes as one text. And the server is told to sort:
-        # its hash table of groups would spill to disk, which takes fifteen times as long.
-        texts = [func.ifnull(func.concat(part), "") for part in (*groups, *totals)]
-        query = select(func.concat_ws(_SEPARATOR, *texts)).prefix_with("SQL_BIG_RESULT")
-    else:
-        query = select(*groups, *totals)
-    query = query.select_from(table(name)).group_by(*groups)
-    with connection.execute(query, execution_options={"stream_results": True}) as result:
-        for rows in result.partitions(_FETCH):
-            columns = _split([row[0] for row in rows], len(fields), label) if joined else _transposed(rows)
+    left = connection.execute(select(func.count()).select_from(table(name))).scalar_one()
+    for together in queries(connection, name, keys, quantity, masks_hours, left):
+        for sums in _side_by_side(connection, [_Sums(name, label, keys, quantity, query) for query in together]):
+            left -= int(sums["rows"].sum())
+            yield sums
+        if left == 0:
+            return
+    raise TemporaryError(f"{label} changed while it was read. Wait until MOVES has finished with it.")
+
+
+def _side_by_side(connection: Connection, work: Sequence[_Sums]) -> Iterator[pl.DataFrame]:
+    """The first is sent on this connection, and the others each on its own, if the server allows so many."""
+    from sqlalchemy.exc import OperationalError
+
+    def send(sums: _Sums, other: Connection, answer: Future[CursorResult[Any]]) -> None:
+        try:
+            other.exec_driver_sql("SET net_write_timeout = 3600")  # its answer waits for the first to be read
+            answer.set_result(sums.sent(other))
+        except Exception as error:
+            answer.set_exception(error)
+
+    with ExitStack() as stack:
+        answers: dict[int, Future[CursorResult[Any]]] = {}
+        for at, sums in enumerate(work[1:], 1):
+            with suppress(OperationalError):
+                other = connection.engine.connect()
+                stack.callback(other.invalidate)  # closes it without waiting for an answer
+                answers[at] = Future()
+                Thread(target=send, args=(sums, other, answers[at]), daemon=True).start()
+        for at, sums in enumerate(work):
+            with answers[at].result() if at in answers else sums.sent(connection) as result:
+                yield from sums.fetched(result)
+
+
+class _Sums:
+    """One query, and how to read its answer."""
+
+    def __init__(self, name: str, label: str, keys: Mapping[str, Field], quantity: str, query: Query) -> None:
+        self._name, self._label, self._keys, self._quantity, self._query = name, label, keys, quantity, query
+        self._grouped = {key: field for key, field in keys.items() if key not in query.fixed and key != query.hour}
+        self._totals = ["quantity", "rows", "minimum", *["nulls"] * query.has_nulls, *[HOUR_MASK] * bool(query.hour)]
+
+    def sent(self, connection: Connection) -> CursorResult[Any]:
+        from sqlalchemy import column, func, literal_column, select, table
+
+        value: ColumnClause[Any] = column(self._quantity)
+        groups: list[Any] = [column(key) for key in self._grouped]
+        bit = literal_column("1").op("<<")(column(self._query.hour or "none"))
+        totals = {
+            "quantity": func.sum(value),
+            "rows": func.count(),
+            "minimum": func.min(value),
+            "nulls": func.count() - func.count(value),
+            HOUR_MASK: func.bit_or(bit) if is_mysql(connection) else func.sum(bit.distinct()),
+        }
+        statement = select(*groups, *(totals[name] for name in self._totals)).select_from(table(self._name))
+        statement = statement.where(*self._query.where).group_by(*groups)
+        if is_mysql(connection):
+            statement = self._as_text(statement, connection)
+        return connection.execute(statement, execution_options={"stream_results": True})
+
+    def _as_text(self, statement: Select[Any], connection: Connection) -> Select[Any]:
+        """The driver parses each value in Python, so a group comes as one line, and many lines as one value."""
+        from sqlalchemy import column, func, literal_column, null, select
+
+        texts = (func.ifnull(func.concat(part), "") for part in statement.selected_columns)
+        line = func.concat_ws(_SEPARATOR, *texts, _END).label("line")
+        if self._query.groups is None:
+            return statement.with_only_columns(line).prefix_with("SQL_BIG_RESULT")
+        connection.exec_driver_sql(_SETTINGS)
+        packet = connection.exec_driver_sql("SELECT LEAST(@@max_allowed_packet, 16 << 20)").scalar_one()
+        places: list[Any] = [column(key) for key, field in self._grouped.items() if field.name == "county_id"]
+        lines = statement.with_only_columns(line, *places).order_by(null()).subquery()
+        share = func.crc32(lines.c.line) % (self._query.groups * _LINE_BYTES // packet + 1)
+        joined: Any = literal_column("GROUP_CONCAT(line SEPARATOR '')")
+        return select(joined).select_from(lines).group_by(*list(lines.c)[1:], share)
+
+    def fetched(self, result: CursorResult[Any]) -> Iterator[pl.DataFrame]:
+        query, keys = self._query, self._keys
+        fields = [*self._grouped.items(), *((self._quantity, FIELDS[name]) for name in self._totals)]
+        known = {keys[key].name: pl.lit(value, keys[key].dtype) for key, value in query.fixed.items()}
+        known |= {name: pl.lit(0, pl.Int64) for name in ("nulls", "non_finite") if name not in self._totals}
+        if query.hour:  # the server set bit 1 for hour 1
+            mask = pl.col(HOUR_MASK)
+            known |= {HOUR_MASK: mask // 2, "hour": mask.bitwise_trailing_zeros().cast(pl.Int64)}
+        as_text = is_mysql(result.connection)
+        for columns in _split(result, len(fields), self._label) if as_text else _transposed(result):
             block = pl.DataFrame(
-                typed(values.alias(name), field, label) for (name, field), values in zip(fields, columns, strict=True)
+                typed(values.alias(name), field, self._label)
+                for (name, field), values in zip(fields, columns, strict=True)
             )
-            yield block.with_columns(pl.col("quantity").fill_null(0), non_finite=0)
+            yield block.filter(pl.col("rows") > 0).with_columns(pl.col("quantity").fill_null(0), **known)
 
 
 def repeats_a_key(connection: Connection, name: str, key: Iterable[str]) -> bool:
@@ -67,12 +148,24 @@ def repeats_a_key(connection: Connection, name: str, key: Iterable[str]) -> bool
     return connection.execute(query.prefix_with("SQL_BIG_RESULT", dialect="mysql")).first() is not None
 
 
-def _transposed(rows: Sequence[Sequence[Any]]) -> list[pl.Series]:
-    return [pl.Series(values, strict=False) for values in zip(*rows, strict=True)]
+def _transposed(result: CursorResult[Any]) -> Iterator[list[pl.Series]]:
+    for rows in result.partitions(_FETCH):
+        yield [pl.Series(values, strict=False) for values in zip(*rows, strict=True)]
 
 
-def _split(lines: list[str | bytes], width: int, label: str) -> list[pl.Series]:
-    texts = pl.Series(lines).cast(pl.String)
-    if (texts.str.count_matches(_SEPARATOR, literal=True) != width - 1).any():
-        raise InputError(f"{label}: an ID or an SCC holds a control character. Correct it.")
-    return texts.str.split_exact(_SEPARATOR, width - 1).struct.unnest().get_columns()
+def _split(result: CursorResult[Any], width: int, label: str) -> Iterator[list[pl.Series]]:
+    def columns(texts: list[str]) -> list[pl.Series]:
+        *lines, rest = "".join(texts).split(_END)
+        cells = pl.Series(lines, dtype=pl.String)
+        if rest or (cells.str.count_matches(_SEPARATOR, literal=True) != width).any():
+            raise InputError(f"{label}: an ID or an SCC holds a control character. Correct it.")
+        return cells.str.split_exact(_SEPARATOR, width - 1).struct.unnest().get_columns()
+
+    texts, size = [], 0
+    for (text,) in result:
+        texts.append(text if isinstance(text, str) else text.decode())
+        if (size := size + len(text)) > _FETCH * 64:
+            yield columns(texts)
+            texts, size = [], 0
+    if texts:
+        yield columns(texts)

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from moves_etl_movesdb.myisam.definition import Column
-from moves_etl_movesdb.myisam.fixed import Bytes
+from moves_etl_movesdb.myisam.fixed import LIVE, Bytes, live_rows
 from moves_etl_movesdb.myisam.header import Slot
 from moves_etl_movesdb.packing import Lane
 
@@ -52,6 +52,10 @@ class RawRows:
             for operation in (np.bitwise_or, np.bitwise_and)
         )
         return bytes(any_set ^ all_set)
+
+    def live(self) -> RawRows:
+        """Without the deleted rows."""
+        return self if int(self.rows[0, 0]) & ~self._varying[0] & LIVE else RawRows(live_rows(self.rows), self.format)
 
     def _null(self, slot: Slot) -> NDArray[np.bool_] | bool:
         """Which rows are NULL, or one answer for all of them."""

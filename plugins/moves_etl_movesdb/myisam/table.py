@@ -173,7 +173,7 @@ class MyisamTable(StoredTable):
             if format is None:
                 yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
                 return
-            blocks = (RawRows(live_rows(rows), format) for rows in self._stored(header, progress))
+            blocks = (RawRows(rows, format).live() for rows in self._stored(header, progress))
             count = 0
             for sums in sum_blocks(blocks, Grouping([field.name for field in keys.values()], masks_hours), uniqueness):
                 count += int(sums["rows"].sum())
