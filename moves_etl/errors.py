@@ -17,6 +17,8 @@ _WINDOWS_PASSING = {5, 32, 33, 112}  # denied (how a rename over an open file fa
 
 def redact(text: str) -> str:
     """The text with the passwords of its URLs hidden."""
+    if "://" not in text and "=" not in text and "%" not in text:
+        return text
     return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
 
 

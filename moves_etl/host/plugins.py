@@ -68,6 +68,14 @@ class Transform(Options):
         """Whether `apply` must see all counties at once."""
         return False
 
+    def splits_by(self) -> str | None:
+        """A column, such as `month`, whose values `apply` never brings together.
+
+        To save memory, the emissions of a very large county then come in several batches, each with some of its values.
+        The county's other tables come with the first.
+        """
+        return None
+
     def shrink(self, data: Dataset, context: Context) -> Dataset:
         """Where the transform gathers: a batch cut down to what `apply` needs, to save memory."""
         return data

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import polars as pl
-
+from moves_etl.model.batches import per_batch
 from moves_etl.model.dataset import Dataset
 
 
@@ -20,5 +19,10 @@ def place_of(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | 
     source = row.get("source")
     if source is None:
         return None
-    letters = data.table("cells", "source", "field", "letter").filter(source=source, field=pl.lit(field, pl.String))
-    return name_place(source, row.get("line"), letters["letter"][0] if letters.height else None)
+    return name_place(source, row.get("line"), _letters(data).get((source, field)) if field else None)
+
+
+@per_batch
+def _letters(data: Dataset) -> dict[tuple[str, str], str]:
+    cells = data.table("cells", "source", "field", "letter")["source", "field", "letter"]
+    return {(source, field): letter for source, field, letter in reversed(cells.rows())}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import attrs
@@ -84,7 +85,10 @@ class Flow:
     def whole_cells(self, session: Session) -> Iterator[Dataset]:
         """The batches as checks see them."""
         detail, context = self.detail(session.needs), Context(session.forked())
-        return (without(batch, detail, self.shape, context) for batch in self.spool)
+        # Months are never summed together, so a large county loses its detail month by month.
+        for _, parts in groupby(self.spool.split_by("month" if detail else None), lambda numbered: numbered[1]):
+            summed = [without(part, detail, self.shape, context) for part, _ in parts]
+            yield gather(summed, self.shape) if summed[1:] else summed[0]
 
     def gathered(self) -> Dataset:
         return gather(self.spool, self.shape)

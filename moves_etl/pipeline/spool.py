@@ -5,8 +5,9 @@ from __future__ import annotations
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import partial
-from itertools import accumulate, groupby
+from itertools import accumulate, count, groupby
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from moves_etl.model.shapes import TABLES, Shape
 from moves_etl.sources.reading import SourceBatches
 
 MEMORY_BUDGET = 24 << 20
+_BUDGETS_AS_READ = 7  # the rows as read are gone through most often, so more of them stay in memory
 BATCH_ROWS = 150_000
 
 
@@ -31,8 +33,9 @@ class Spool:
     Past the memory budget the rows wait in Parquet files. Tables of a shape without a schema are not regrouped.
     """
 
-    def __init__(self, shape: Shape, batch_rows: int | None = None) -> None:
-        self.shape = shape
+    def __init__(self, shape: Shape, batch_rows: int | None = None, key: str = "county") -> None:
+        self.shape, self._key = shape, key
+        self.budgets = 1
         self.rows: Counter[str] = Counter()
         self._batch_rows = batch_rows or BATCH_ROWS * shape.batch_scale
         self._meta: dict[str, Any] = {}
@@ -74,9 +77,12 @@ class Spool:
                 self.rows[name] += frame.height
                 self._waiting.setdefault(name, []).append(frame)
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
-        if self._waiting_bytes > MEMORY_BUDGET * self.shape.batch_scale:
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
+        if self._waiting_bytes > MEMORY_BUDGET * max(self.shape.batch_scale, 1 if self._folder else self.budgets):
+            self._spill_from_now()
             self._flush()
+
+    def _spill_from_now(self) -> None:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
 
     def add_block(self, name: str, block: Block) -> None:
         """Take rows that are in a file already, after a batch with their columns. The file must outlast the spool."""
@@ -97,11 +103,12 @@ class Spool:
             frame = stack(frames)
             blocks = self._blocks.setdefault(name, [])
             counts = [(NOWHERE, frame.height)]
-            if self.shape.tables and "county" in frame.columns:
-                frame = _by_county(frame)
-                counts = frame.select(pl.col("county").fill_null(NOWHERE).rle()).unnest("county")[:, ::-1].rows()
-            ends = accumulate(count for _, count in counts)
-            spans = {county: (end - count, end) for (county, count), end in zip(counts, ends, strict=True)}
+            if self.shape.tables and self._key in frame.columns:
+                frame = _sorted_by(frame, self._key)
+                stretches = frame[self._key].cast(pl.String).fill_null(NOWHERE).rle()
+                counts = stretches.struct.unnest()[:, ::-1].rows()
+            ends = accumulate(rows for _, rows in counts)
+            spans = {county: (end - rows, end) for (county, rows), end in zip(counts, ends, strict=True)}
             if self._folder is None:
                 self._hold(name, Block(frame.slice, spans))
             else:
@@ -110,12 +117,16 @@ class Spool:
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:
+        return (batch for batch, _ in self.split_by(None))
+
+    def split_by(self, column: str | None) -> Iterator[tuple[Dataset, int]]:
+        """The batches, each with its number. A county with very many emissions comes in parts, by a column's values."""
         self._flush()
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
-        batches = self._regrouped() if self.shape.tables else self._as_given()
-        for tables in prefetch(batches) if self._folder or self._has_lazy_blocks else batches:
-            yield Dataset(self.shape.name, shared | tables, self._meta)
+        batches = self._regrouped(column) if self.shape.tables else zip(self._as_given(), count())
+        for tables, number in prefetch(batches) if self._folder or self._has_lazy_blocks else batches:
+            yield Dataset(self.shape.name, shared | tables, self._meta), number
 
     def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:
         for name, empty in self._empty.items():
@@ -124,18 +135,32 @@ class Spool:
             for block in self._blocks.get(name, ()):
                 yield {name: stack([empty, block.take([NOWHERE])])}
 
-    def _regrouped(self) -> Iterator[dict[str, pl.DataFrame]]:
+    def _regrouped(self, column: str | None) -> Iterator[tuple[dict[str, pl.DataFrame], int]]:
         numbers = self._batch_numbers()
         shares: dict[tuple[int, str], list[Callable[[], pl.DataFrame]]] = defaultdict(list)
         for name, blocks in self._blocks.items():
             for block in blocks:
                 for number, counties in groupby(block.spans, numbers.__getitem__):
                     shares[number, name].append(partial(block.take, list(counties)))
+        large = {numbers[county] for county, rows in self._county_rows.items() if rows > 2 * self._batch_rows}
+        can_split = "emissions" in self._empty and column in self._empty["emissions"].columns
         for number in range(max(numbers.values(), default=0) + 1):
-            yield {
-                name: _by_county(stack([empty, *(take() for take in shares[number, name])]))
+            apart = shares.pop((number, "emissions"), []) if can_split and number in large else []
+            tables = {
+                name: _sorted_by(stack([empty, *(take() for take in shares[number, name])]), self._key)
                 for name, empty in self._empty.items()
             }
+            for part in self._parts(apart, column) if apart and column else [{}]:
+                yield tables | part, number
+                tables = self._empty
+
+    def _parts(self, takes: Iterable[Callable[[], pl.DataFrame]], column: str) -> Iterator[dict[str, pl.DataFrame]]:
+        with closing(Spool(self.shape, self._batch_rows, column)) as spool:
+            spool._spill_from_now()
+            for take in takes:
+                spool.add(Dataset(self.shape.name, {"emissions": stack([self._empty["emissions"], take()])}))
+            spool._flush()
+            yield from (tables for tables, _ in spool._regrouped(None))
 
     def _batch_numbers(self) -> dict[str, int]:
         """The batch of each county."""
@@ -163,6 +188,7 @@ def spool_sources(
             batch = given if isinstance(given, LazyBatch) else LazyBatch(given)
             if spool is None:
                 spool, first = open_spool(registry.get("shapes", batch.rest.shape)), label
+                spool.budgets = _BUDGETS_AS_READ
             if batch.rest.shape != spool.shape.name:
                 raise InputError(
                     f"{label} holds {batch.rest.shape} data and {first} holds {spool.shape.name} data. "
@@ -176,8 +202,9 @@ def spool_sources(
     return spool, empty
 
 
-def _by_county(frame: pl.DataFrame) -> pl.DataFrame:
-    """Sorted by county and otherwise in the order of arrival, which keeps sums the same from run to run."""
-    if "county" not in frame.columns or (frame["county"].is_sorted() and not frame["county"].has_nulls()):
+def _sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:
+    """Sorted as text and otherwise in the order of arrival, which keeps sums the same from run to run."""
+    if key not in frame.columns:
         return frame
-    return frame.sort("county", maintain_order=True)
+    texts = frame[key].cast(pl.String)
+    return frame if texts.is_sorted() and not texts.has_nulls() else frame.sort(pl.lit(texts), maintain_order=True)

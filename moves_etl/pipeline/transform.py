@@ -111,7 +111,8 @@ def _apply(task: _Task, flow: Flow, run: Run) -> Flow:
     session, result = run.session, run.spool(task.gives)
     declared, before, after = Declared(None if task.is_routine else task.step.name), [], []
     with blame(task.culprit):
-        views: Iterable[_View] = (_view(task, session, batch) for batch in flow.spool)
+        batches = flow.spool.split_by(task.step.splits_by())
+        views: Iterable[_View] = (_view(task, session, batch) for batch, _ in batches)
         if task.step.gathers():
             views = [_gathered(task, views, session, declared)]
         for made in map_in_threads(partial(_make, task, session), views):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -46,14 +48,24 @@ class Tally:
             found = rows.filter(group == name)
             self.counts[name] += int(found["stands_for"].sum()) if "stands_for" in found.columns else found.height
             shown = found if self.limit is None else found.head(max(self.limit - len(listed), 0))
+            shown = shown[[name for name in shown.columns if {name, name.removesuffix(UNPARSED)} & self._used]]
             listed.extend(self._finding(row, data) for row in shown.iter_rows(named=True))
+
+    @property
+    def _used(self) -> set[str | None]:
+        """The columns that a finding is made of."""
+        return {*attrs.fields_dict(Finding), "line", "_waived", self.check.field, *self._named}
+
+    @cached_property
+    def _named(self) -> set[str]:
+        return {"value", *re.findall(r"\{(\w+)", self.check.message)}
 
     def _finding(self, row: Mapping[str, Any], data: Dataset) -> Finding:
         field = self.check.field
         value = row.get("value")
         if value is None and field:
             value = row.get(field + UNPARSED) or row.get(field)
-        words = {name: _word(item) for name, item in {**row, "value": value}.items()}
+        words = {name: _word(row[name]) for name in self._named if name in row} | {"value": _word(value)}
         return Finding(
             message=redact(row.get("message") or self.check.message.format_map(words) or self.check.name),
             level=row["level"],

@@ -57,11 +57,16 @@ class Periods(Transform):
 
     @cached_property
     def calendar(self) -> Calendar:
-        periods = () if self.as_run else periods_named(self.periods, self.ozone_months)
-        return Calendar(periods, read_month_map(self.month_map) if self.month_map else {}, self.leap_days)
+        month_map = read_month_map(self.month_map) if self.month_map else {}
+        if self.as_run:
+            return Calendar((), {}, self.leap_days)
+        return Calendar(periods_named(self.periods, self.ozone_months), month_map, self.leap_days)
 
     def needs(self) -> list[str]:
         return ["hour"] if self.as_run else []
+
+    def splits_by(self) -> str | None:
+        return "month" if self.as_run else None
 
     def gives(self, shape: str) -> str:
         return MOVES_TOTALS.name

@@ -36,6 +36,9 @@ class Pollutants(Transform):
     def _included(self) -> list[str]:
         return [word.upper().removeprefix("MOVES-") for word in self.include]
 
+    def splits_by(self) -> str:
+        return "month"
+
     def apply(self, data: Dataset, context: Context) -> Dataset:
         ids = data["emissions"].select(pl.col("pollutant_id").unique())
         asked = species.code().is_in(self._included()) | pl.col("pollutant_id").cast(pl.String).is_in(self._included())

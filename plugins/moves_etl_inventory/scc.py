@@ -56,6 +56,9 @@ class Scc(Transform):
         ending = "0080" if self.scheme in ("nei", "stage2") else f"{road or 0:02}{process or 0:02}"
         return f"22{fuel:02}{source:02}{ending}"
 
+    def splits_by(self) -> str:
+        return "month"
+
     def apply(self, data: Dataset, context: Context) -> Dataset:
         emissions = self._coded(data.table("emissions", "process"))
         if self.emissions_types:

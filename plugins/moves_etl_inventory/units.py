@@ -21,6 +21,9 @@ class Units(Transform):
     mass: _Mass = option("TON", "The unit of the emissions.")
     toxics: _Mass | None = option(None, "Another unit for air toxics, the pollutants whose code is a number.")
 
+    def splits_by(self) -> str:
+        return "month"
+
     def apply(self, data: Dataset, context: Context) -> Dataset:
         toxic = pl.col("pollutant").str.contains(r"^\d+$")
         wanted = pl.when(toxic).then(pl.lit(self.toxics or self.mass)).otherwise(pl.lit(self.mass))

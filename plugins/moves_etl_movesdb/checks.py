@@ -7,7 +7,7 @@ import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked, check
 from moves_etl_movesdb.messages import PARTIAL, is_error, whole_messages
-from moves_etl_movesdb.packing import merged
+from moves_etl_movesdb.packing import distinct
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
@@ -159,7 +159,7 @@ def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset,
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
         rows = (rows if where is None else rows.filter(where))[["run", *columns]]
-        return data.replace(emissions=merged(rows, rows.columns, []), activity=rows.clear())
+        return data.replace(emissions=distinct(rows, rows.columns), activity=rows.clear())
 
     return shrink
 

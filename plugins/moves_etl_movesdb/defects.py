@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check
-from moves_etl_movesdb.packing import merged
+from moves_etl_movesdb.packing import distinct
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 _DOMAIN = pl.col("domain").str.to_lowercase()
@@ -52,7 +52,7 @@ _FACTS = ("run", "version", "domain", "aggregated_by", "county_count", "year_cou
 
 def _kinds(data: Dataset, context: Context) -> Dataset:
     columns = ["run", "model", "pollutant_id", "process", "source_type"]
-    kinds = merged(data.table("emissions", *columns), columns, []).filter(model="onroad")
+    kinds = distinct(data.table("emissions", *columns), columns).filter(model="onroad")
     return Dataset(data.shape, {"emissions": kinds, "runs": data["runs"]})
 
 

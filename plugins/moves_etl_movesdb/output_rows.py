@@ -1,6 +1,6 @@
 """Turns summed MOVES rows into the columns of the `moves-output` shape. No unit, weight or mapping is applied."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import polars as pl
 
@@ -19,9 +19,10 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     """`keys` are all that the shape has; those that the table lacks become null."""
     names = [field.name for field in keys.values()]
     scc = pl.col("scc")
-    cells = sums.with_columns(pl.lit(None, f.dtype).alias(f.name) for f in keys.values() if f.name not in sums.columns)
+    absent = [pl.lit(None, field.dtype).alias(field.name) for field in keys.values() if field.name not in sums.columns]
+    cells = sums.with_columns(absent) if absent else sums
     # Each expression has a fixed cost, which thousands of small databases feel, so only those with work to do are run.
-    zeroed = [name for name in names if name not in _KEPT_ZEROS and (cells[name] == 0).any()]
+    zeroed = [name for name in names if name not in _KEPT_ZEROS and _has_zero(cells[name])]
     cleaned = [pl.when(pl.col(name) != 0).then(name) for name in zeroed]
     if cells["scc"].null_count() < cells.height:
         cells = cells.with_columns(*cleaned, scc=pl.when(~scc.is_in(BLANK_SCCS)).then(scc))
@@ -31,14 +32,15 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     if cells["iteration"].has_nulls():
         cells = cells.with_columns(pl.col("iteration").fill_null(1))
     masks = [HOUR_MASK] if HOUR_MASK in cells.columns else []
-    county = pl.when(pl.col("county_id") % 1000 != 0).then("county_id")  # a state's pseudo-county ends in 000
     onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
     nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
     return cells.select(
         "run_id",
-        run=_spelled(cells, pl.col("run_id"), label.replace("{", "{{").replace("}", "}}") + ":{}"),
-        county=_spelled(cells, county, "{:05}"),
-        state=_spelled(cells, pl.coalesce(pl.col("county_id") // 1000, "state_id"), "{:02}"),
+        run=_spelled(cells["run_id"], lambda id: f"{label}:{id}"),
+        county=_spelled(cells["county_id"], lambda id: f"{id:05}" if id % 1000 else None),  # else it is a state's
+        state=pl.coalesce(
+            _spelled(cells["county_id"], lambda id: f"{id // 1000:02}"), _spelled(cells["state_id"], "{:02}".format)
+        ),
         model=pl.when(onroad)
         .then(pl.lit("onroad"))
         .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
@@ -53,9 +55,16 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
     )
 
 
-def _spelled(cells: pl.DataFrame, numbers: pl.Expr, form: str) -> pl.Expr:
-    distinct = cells.select(numbers.unique().drop_nulls()).to_series()
-    return numbers.replace_strict({n: form.format(n) for n in distinct}, default=None, return_dtype=pl.String)
+def _has_zero(ids: pl.Series) -> bool:
+    least = ids.min()
+    return isinstance(least, int) and least <= 0 and (ids == 0).any()
+
+
+def _spelled(ids: pl.Series, spell: Callable[[int], str | None]) -> pl.Expr:
+    if not ids.has_nulls() and not ids.is_empty() and ids.min() == ids.max():
+        return pl.lit(spell(ids[0]), pl.String)
+    texts = {id: spell(id) for id in ids.unique().drop_nulls()}
+    return pl.col(ids.name).replace_strict(texts, default=None, return_dtype=pl.String)
 
 
 def _decode_onroad_sccs(cells: pl.DataFrame, names: list[str]) -> pl.DataFrame:

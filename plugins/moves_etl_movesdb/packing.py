@@ -110,3 +110,12 @@ def merged(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> 
     keyed = rows.hstack([numbers, pl.Series("packed", pack(lanes, rows.height))])
     _, first, *summed = keyed.group_by("packed", maintain_order=True).agg(pl.first("first"), *sums).get_columns()
     return pl.DataFrame([*(rows[key].gather(first) for key in keys), *summed])
+
+
+def distinct(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """The combinations of some columns, in order of appearance."""
+    lanes = [lane for key in keys for lane in (*value_lanes(rows[key]), *null_lanes(rows[key]))]
+    if not lanes:
+        return pl.DataFrame([rows[key].head(1) for key in keys])
+    order, starts = groups_of(lanes, rows.height)
+    return pl.DataFrame([rows[key].gather(np.sort(order[starts])) for key in keys])

@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, is_constant, option
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import FORMS, form_of
@@ -131,8 +131,7 @@ class MovesReader(Reader):
                 found.years.update(cells["year"].unique().drop_nulls())
                 if chosen or self.year is not None or self.iteration is not None:
                     cells = cells.filter(self._wanted(chosen))
-                counts = cells.group_by("run_id").agg(pl.sum("rows") * (role == "emissions"))
-                found.kept.update(dict(counts.iter_rows()))
+                found.kept.update({id: rows * (role == "emissions") for id, rows in _rows_by_run(cells).items()})
                 yield role, cells
 
     def _evidence(self, database: Database, source: Source) -> Evidence:
@@ -175,6 +174,12 @@ class MovesReader(Reader):
         if self.year is not None and years and self.year not in years:
             held = ", ".join(map(str, sorted(years)))
             raise InputError(f"{source.label} holds {held}, not {self.year}. Correct --year, or leave this source out.")
+
+
+def _rows_by_run(cells: pl.DataFrame) -> dict[int, int]:
+    if cells.height and is_constant(cells["run_id"]):
+        return {cells["run_id"][0]: int(cells["rows"].sum())}
+    return dict(cells.group_by("run_id").agg(pl.sum("rows")).iter_rows())
 
 
 def _refuse_rates(database: Database, source: Source) -> None:

@@ -14,7 +14,7 @@ from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
 from moves_etl_movesdb.output_rows import to_cells
-from moves_etl_movesdb.packing import merged
+from moves_etl_movesdb.packing import distinct
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
 
@@ -73,7 +73,7 @@ def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evid
     places = [
         name for name in (("county_id", "year") if scan.role == "emissions" else ("activity_id",)) if name in sums
     ]
-    for row in merged(sums, ["run_id", *places, *(field.name for field in units.values())], []).iter_rows(named=True):
+    for row in distinct(sums, ["run_id", *places, *(field.name for field in units.values())]).iter_rows(named=True):
         shown = evidence.shown.setdefault(row["run_id"], Shown())
         shown.counties.update([county] if (county := row.get("county_id")) and county % 1000 else [])
         shown.years.update([year] if (year := row.get("year")) else [])

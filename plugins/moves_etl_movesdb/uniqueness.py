@@ -54,6 +54,8 @@ class Uniqueness:
             return []
         ends = self._ends[0].followed_by(self._ends[1:])
         names = [name for name in self.names if name not in _TIME and ends.value_lanes(name)]
+        names = [name for name in names if name == "scc" or not np.all(ends.integers(name))]
+        names += [name for name in ("run_id", "activity_id") if names and name in self.names and name not in names]
         rows = pl.DataFrame(ends.columns(names)).to_dicts() if names else []
         seen: dict[tuple[object, ...], set[object]] = {}
         for row in rows:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import polars as pl
 
 from moves_etl import Context, Report, Reporter
@@ -38,7 +39,10 @@ class ExcelReporter(Reporter):
         summary += [("Source", source) for source in report.sources]
         summary += [("Output", output.path) for output in report.outputs]
         summary += [("Profile", name) for name in report.profiles] + [("Note", text) for text in report.notices]
-        summary += [("Created", report.created), ("Report format", str(report.to_dict()["format"]))]
+        summary += [
+            ("Created", report.created),
+            ("Report format", str(attrs.evolve(report, checks=()).to_dict()["format"])),
+        ]
         findings = (
             (c.id, f.level, f.message, f.remedy, f.value, f.county, f.scc, f.period, f.pollutant, f.source, f.waived)
             for c in checks

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import polars as pl
 
@@ -28,9 +29,11 @@ def flat_tables(batches: Iterable[Dataset], context: Context) -> dict[str, Itera
     used: set[str] = set()
     left_out: set[str] = set()
     shape = "tables"
-    for batch in batches:
+    spans: dict[str, range] = {}
+    for number, batch in enumerate(batches):
         shape = batch.shape
         for name, rows in _tables(batch).items():
+            spans[name] = range(spans[name].start if name in spans else number, number + 1)
             samples[name] = pl.concat([samples.get(name, rows.clear()), rows.clear()], how="diagonal_relaxed")
             used.update(column.name for column in rows if column.null_count() < rows.height)
         if shape == "inventory":
@@ -41,9 +44,24 @@ def flat_tables(batches: Iterable[Dataset], context: Context) -> dict[str, Itera
             "Write .zip or .xml, or pass --to bridge, to keep them."
         )
     if shape == "tables":
-        return {name: _frames(batches, name, sample) for name, sample in samples.items()}
+        cursor = _Cursor(batches)
+        return {name: _frames(cursor.take(spans[name]), name, sample) for name, sample in samples.items()}
     sample = samples["emissions"].select(_ordered(used | set(_ALWAYS[shape])))
     return {"emissions": (rows.sort(rows.columns) for rows in _frames(batches, "emissions", sample))}
+
+
+class _Cursor:
+    """Goes through the batches once while the tables are asked for in turn, however many they are."""
+
+    def __init__(self, batches: Iterable[Dataset]) -> None:
+        self._batches = batches
+        self._idle: tuple[Iterator[Dataset], int] | None = None
+
+    def take(self, span: range) -> Iterator[Dataset]:
+        rest, done = self._idle if self._idle and self._idle[1] <= span.start else (iter(self._batches), 0)
+        self._idle = None
+        yield from islice(rest, span.start - done, span.stop - done)
+        self._idle = rest, span.stop
 
 
 def _frames(batches: Iterable[Dataset], name: str, sample: pl.DataFrame) -> Iterator[pl.DataFrame]:

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from moves_etl import INVENTORY, Dataset
 from moves_etl.pipeline import spool
+from tests import support
 from tests.support import csv_folder, emission, inventory
 
 counties = st.sampled_from([None, "01001", "09011", "36109", "48001"])
@@ -60,3 +61,22 @@ def test_spilling_and_small_batches_change_no_result(monkeypatch, tmp_path):
         rounded = [data["emissions"].with_columns(pl.col("emissions").round(9)) for data in (whole, split)]
         assert rounded[0].equals(rounded[1])
         assert whole.meta["report"].checks == split.meta["report"].checks
+
+
+def test_a_large_county_comes_month_by_month_with_its_other_tables_once():
+    rows = pl.DataFrame({"county": "36109", "month": [12, 1, 2, 10] * 3, "emissions": range(12)})
+    periods = pl.DataFrame({"county": ["36109"], "activity": [5.0]})
+    held = spool.Spool(INVENTORY, batch_rows=3)
+    held.add(Dataset("inventory", {"emissions": rows, "periods": periods}))
+    parts = [part for part, _ in held.split_by("month")]
+    assert sorted(part["emissions"]["emissions"].to_list() for part in parts) == [[n, n + 4, n + 8] for n in range(4)]
+    assert [part["periods"].height for part in parts] == [1, 0, 0, 0]
+
+
+def test_totals_as_run_are_the_same_month_by_month(tmp_path, monkeypatch):
+    rows = [row for year in (2020, 2021) for row in support.days(year - 2019.0, modelYearID=year)]
+    source = support.csv_folder(tmp_path / "out", rows, support.days(make=support.miles), [support.run(period="Day")])
+    monkeypatch.setattr(spool, "BATCH_ROWS", 4)
+    data = support.inventory(source, periods__periods="as-run", totals__by="model_year")
+    expected = {(y, month, day): y - 2019 for y in (2020, 2021) for month in support.DAYS for day in (2, 5)}
+    assert (data["emissions"].height, support.totals(data, "model_year", "month", "day")) == (48, expected)

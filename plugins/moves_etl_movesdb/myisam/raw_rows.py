@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import attrs
@@ -27,11 +27,16 @@ def can_be_key(column: Column, slot: Slot) -> bool:
 
 @attrs.frozen(eq=False)
 class RowFormat:
-    """`slots` are by field name, with the FLOAT or DOUBLE `quantity` among them. `texts` are the CHAR columns."""
+    """`slots` are by field name, with the FLOAT or DOUBLE `quantity` among them. `texts` are the CHAR columns.
+
+    `integers` has the NumPy types of the columns that need no decoding where they have no NULL.
+    """
 
     slots: Mapping[str, Slot]
     texts: frozenset[str]
-    decode: Callable[[Bytes, Sequence[str]], list[pl.Series]]
+    integers: Mapping[str, str]
+    dtypes: Mapping[str, pl.DataType]
+    decode: Callable[[Bytes, str], pl.Series]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -102,4 +107,18 @@ class RawRows:
         return RawRows(np.concatenate([part.rows for part in (self, *others)]), self.format)
 
     def columns(self, names: Sequence[str]) -> list[pl.Series]:
-        return self.format.decode(self.rows, names)
+        return [self._column(name) for name in names]
+
+    def _column(self, name: str) -> pl.Series:
+        slot, dtype = self.format.slots[name], self.format.integers.get(name)
+        null = self._null(slot) if len(self) else False
+        if null is True:
+            return _null_column(name, self.format.dtypes[name]).new_from_index(0, len(self))
+        if dtype is None or null is not False:
+            return self.format.decode(self.rows, name)
+        return pl.Series(name, self._numbers(slot.offset, slot.size).view(dtype).astype(np.int64))
+
+
+@cache
+def _null_column(name: str, dtype: pl.DataType) -> pl.Series:
+    return pl.Series(name, [None], dtype)

@@ -190,14 +190,17 @@ class MyisamTable(StoredTable):
         if any(field.kind == "integer" and field.name in texts for field in keys.values()):
             return None
 
-        def decode(rows: Bytes, fields: Sequence[str]) -> list[pl.Series]:
-            wanted = {name: field for name, field in keys.items() if field.name in fields}
-            decoded = self._fixed(rows, {name: slots[name] for name in wanted})
-            return [typed(decoded[name], field, self.label) for name, field in wanted.items()]
+        def decode(rows: Bytes, field: str) -> pl.Series:
+            name = next(name for name in keys if keys[name].name == field)
+            return typed(self._fixed(rows, {name: slots[name]})[name], keys[name], self.label)
 
-        return RowFormat(
-            {f.name: slots[name] for name, f in keys.items()} | {"quantity": slots[quantity]}, texts, decode
-        )
+        integers = {
+            field.name: f"<{'u' if columns[name].unsigned else 'i'}{slots[name].size}"
+            for name, field in keys.items()
+            if field.kind == "integer" and slots[name].size < 8
+        }
+        own = {field.name: slots[name] for name, field in keys.items()} | {"quantity": slots[quantity]}
+        return RowFormat(own, texts, integers, {field.name: field.dtype for field in keys.values()}, decode)
 
 
 @lru_cache(maxsize=256)
