@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from moves_etl.api import convert, read, run, validate
+    from moves_etl.cli.job_command import job_command
     from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
     from moves_etl.files.fingerprints import fingerprint
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "api": "convert read run validate",
+    "cli.job_command": "job_command",
     "errors": "InputError MovesEtlError PluginError TemporaryError",
     "files.databases": "connect",
     "files.sql_writer": "replacing_tables write_tables",
@@ -120,6 +122,7 @@ __all__ = [
     "fold",
     "hookimpl",
     "is_constant",
+    "job_command",
     "map_in_threads",
     "merge_cells",
     "open_tables",

@@ -34,6 +34,7 @@ from moves_etl.sources.memory import dataset_step, frame_step
 
 Place = str | os.PathLike[str]
 Data = Place | Dataset | pl.DataFrame | pl.LazyFrame  # or a pandas DataFrame
+Sources = Data | Iterable[Data] | Mapping[str, Data | Iterable[Data]]
 TransformChoice = str | Transform | type[Transform]
 
 
@@ -49,7 +50,7 @@ class Choices(TypedDict, total=False):
 
 
 def convert(
-    sources: Data | Iterable[Data],
+    sources: Sources,
     output: Place,
     *,
     writer: str | Writer | type[Writer] | None = None,
@@ -58,12 +59,13 @@ def convert(
     """Read, transform, check and write. Raises BlockedError, and writes nothing, where checks stop the job.
 
     A source is a path, a URL, a Dataset, or a Polars or pandas frame. A plugin is a name, a class or an instance.
+    For a summary of scenarios, `sources` maps the name of each to its sources.
     """
     with _job(sources, "convert", choices, [_step("writers", writer, place=os.fspath(output))]) as job:
         return _passed(run_job(job))
 
 
-def read(sources: Data | Iterable[Data], **choices: Unpack[Choices]) -> Dataset:
+def read(sources: Sources, **choices: Unpack[Choices]) -> Dataset:
     """The inventory that the sources make, in memory, with the report in `meta["report"]`.
 
     The checks of a MOVES run hold, and raise BlockedError. EIS's checks do not: `validate` runs those.
@@ -82,7 +84,7 @@ def read(sources: Data | Iterable[Data], **choices: Unpack[Choices]) -> Dataset:
     return attrs.evolve(data, meta={**data.meta, "report": report})
 
 
-def validate(sources: Data | Iterable[Data], **choices: Unpack[Choices]) -> Report:
+def validate(sources: Sources, **choices: Unpack[Choices]) -> Report:
     """Run every check that a submission would meet, and write nothing but reports. A blocked job raises nothing."""
     with _job(sources, "validate", choices) as job:
         return run_job(job)
@@ -107,7 +109,7 @@ def _job(sources: Any, purpose: Purpose, choices: Choices, writes: Iterable[Step
     transforms = [_step("transforms", plugin, options=options) for plugin, options in listed]
     reader, plugins = _step("readers", choices.get("reader")), _many(choices.get("plugins", ()))
     given = [step.given for step in (reader, *transforms, *writes) if step.given is not None]
-    with _reads(_many(sources), reader) as reads:
+    with _reads(sources, reader) as reads:
         yield Job(
             reads=reads,
             transforms=tuple(transforms),
@@ -129,8 +131,13 @@ def _step(kind: str, plugin: Any, **facts: Any) -> Step:
 
 
 @contextmanager
-def _reads(sources: list[Any], reader: Step) -> Iterator[tuple[Step, ...]]:
-    if not sources:
+def _reads(given: Any, reader: Step) -> Iterator[tuple[Step, ...]]:
+    if isinstance(given, Mapping):
+        with ExitStack() as cleanup:
+            scenarios = {name: cleanup.enter_context(_reads(own, reader)) for name, own in given.items()}
+            yield tuple(attrs.evolve(step, scenario=name) for name, steps in scenarios.items() for step in steps)
+        return
+    if not (sources := _many(given)):
         raise InputError("No source was given. Name at least one.")
     held = [id(source) for source in sources if not isinstance(source, str | os.PathLike)]
     if len(set(held)) < len(held):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -48,7 +48,12 @@ FLAGS = (
         "The year to read, and that of rows with none.",
     ),
     Flag(
-        "periods", "NAME,...", "periods.periods", "annual, monthly, ozone-day, ozone-season, winter; or as-run.", True
+        "periods",
+        "NAME,...",
+        "periods.periods",
+        "annual, monthly, ozone-day, ozone-season, winter; average-day, weekday or weekend-day, "
+        "with any months as in weekday:dec-feb; or as-run.",
+        True,
     ),
     Flag("ozone-months", "6,7,8", "periods.ozone_months", "Months of the ozone day; 5 to 9 by default.", True),
     Flag("month-map", "FILE", "periods.month_map", "Which modeled month stands for each calendar month."),
@@ -105,12 +110,15 @@ run_flags = _all(
     plugin_flags,
     click.option("--quiet", is_flag=True, help="Print only what blocks."),
 )
-job_flags = _all(
-    *(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in FLAGS),
-    click.option("--decode", is_flag=True, help="With --table: add names beside IDs."),
-    click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform."),
-    run_flags,
-)
+transform_flag = click.option("--transform", "transforms", multiple=True, metavar="NAME", help="Add a transform.")
+
+
+def bare_flags(flags: Iterable[Flag]) -> Decorator:
+    return _all(*(click.option(f"--{f.name}", f.key, metavar=f.value, multiple=f.many, help=f.help) for f in flags))
+
+
+decode_flag = click.option("--decode", is_flag=True, help="With --table: add names beside IDs.")
+job_flags = _all(bare_flags(FLAGS), decode_flag, transform_flag, run_flags)
 
 
 def settings_of(flags: Mapping[str, Any]) -> dict[str, Any]:

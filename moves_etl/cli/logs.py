@@ -64,7 +64,7 @@ def log_outcome(report: Report) -> None:
             log.log(level, "%s %s (%d): %s", check.id, check.status, check.count, first, extra=facts)
     for output in report.outputs:
         log.info("Wrote %s", output.path, extra={"event": "wrote", "path": output.path})
-    blocked = report.status == "blocked"
+    blocked = bool(report.failures)
     facts = {"event": "ended", "status": report.status, "export": report.export, "exit_code": int(blocked)}
     words = f"{report.status}, kept as {report.export}" if report.export else report.status
     log.log(logging.ERROR if blocked else logging.INFO, "%s", words, extra=facts)

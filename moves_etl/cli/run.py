@@ -59,7 +59,7 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
             log_failure(str(known), known.exit_code)
             raise click.exceptions.Exit(known.exit_code) from None
         log_outcome(report)
-    raise click.exceptions.Exit(int(report.status == "blocked"))
+    raise click.exceptions.Exit(int(bool(report.failures)))
 
 
 def _job(pipeline: Path, flags: dict[str, Any]) -> Job:

@@ -40,10 +40,19 @@ def progress_bars(quiet: bool) -> Iterator[Progress | None]:
         yield move
 
 
-def show(report: Report, *, quiet: bool, validating: bool = False) -> None:
-    """Print the summary, and exit 1 if blocked. Findings are the result of `validate`, and elsewhere messages."""
-    blocking = [result for result in report.checks if result.blocks]
-    others = [r for r in report.checks if not r.blocks and r.status in ("failed", "waived")]
+def show(report: Report, *, quiet: bool, validating: bool = False, table: str | None = None) -> None:
+    """Print how a job ended, and exit 1 if a check failed it. Findings are the result of `validate`, else messages.
+
+    A `table` is the job's result, in the place of its totals and files.
+    """
+    _show(report, quiet, validating, table)
+    if report.failures:
+        raise click.exceptions.Exit(1)
+
+
+def _show(report: Report, quiet: bool, validating: bool, table: str | None) -> None:
+    blocking = report.failures
+    others = [r for r in report.checks if r not in blocking and r.status in ("failed", "waived")]
     if not quiet:
         for notice in report.notices:
             click.echo(f"Note: {notice}", err=True)
@@ -56,14 +65,17 @@ def show(report: Report, *, quiet: bool, validating: bool = False) -> None:
         click.secho(f"{verdict}: {', '.join(r.id for r in blocking)}.", fg="red", bold=True, err=not validating)
         if report.export:
             click.echo(f"The report is in {report.export}.", err=True)
-        raise click.exceptions.Exit(1)
+        return None
+    if table is not None:
+        click.echo("" if quiet else _totals(report, only_own=True), nl=False, err=True)
+        return click.echo(table, nl=False)
     if quiet:
-        return
-    click.echo(_totals(report), nl=False)
+        return None
+    click.echo(_totals(report, only_own=report.shape == "summary"), nl=False)
     if not all(result.id.startswith("core.") for result in report.checks):
         click.echo(_counts(report))
     done = "Valid." if validating else "\n".join(f"Wrote {output.path}" for output in report.outputs)
-    click.secho(done, fg="green", bold=True)
+    return click.secho(done, fg="green", bold=True)
 
 
 def placed(finding: Finding) -> str:
@@ -76,7 +88,7 @@ def placed(finding: Finding) -> str:
 def describe(result: CheckResult) -> str:
     kind = {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
     count = f" ({result.count:,} findings)" if result.count > 1 else ""
-    lines = [click.style(f"{kind} {result.id}{count}", fg="red" if result.blocks else "yellow")]
+    lines = [click.style(f"{kind} {result.id}{count}", fg="red" if result.blocks or kind == "Critical" else "yellow")]
     if result.status == "waived":
         return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
     listed = [finding for finding in result.findings if finding.waived is None]
@@ -90,12 +102,12 @@ def describe(result: CheckResult) -> str:
     return "\n".join(lines + [f"  To fix: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
 
 
-def _totals(report: Report) -> str:
+def _totals(report: Report, *, only_own: bool) -> str:
     """The main totals, and every line in which one of the user's own steps changed or dropped something."""
     written = [line for line in report.ledger if line.written or (line.changed and not line.dropped)]
     annual = [line for line in written if line.period == "A"]
     lines = annual if annual and len(written) > SHOWN_TOTALS else written
-    lines = sorted(lines, key=lambda line: not line.pollutant[:1].isalpha())[:SHOWN_TOTALS]
+    lines = sorted(lines, key=lambda line: not line.pollutant[:1].isalpha())[: 0 if only_own else SHOWN_TOTALS]
     own = {line: [entry for entry in (*line.changes, *line.dropped) if entry.step] for line in report.ledger}
     lines += [line for line, entries in own.items() if entries and line not in lines]
     if not lines:
@@ -106,7 +118,7 @@ def _totals(report: Report) -> str:
         period = f"{line.period} {line.year}" if line.year else line.period
         rows.append((line.pollutant, period, line.unit, *map(_figure, amounts)))  # type: ignore[arg-type]
     notes = list(dict.fromkeys(f"By {entry.step}: {entry.reason}" for entries in own.values() for entry in entries))
-    if hidden := len(report.ledger) - len(lines):
+    if not only_own and (hidden := len(report.ledger) - len(lines)):
         notes.append(f"{hidden} more ledger lines are in --report FILE.")
     return "\n".join([tabulate(rows, right=3), *notes, ""])
 

@@ -17,11 +17,12 @@ from typing import Any, Self
 
 import openpyxl
 import polars as pl
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.packaging.custom import StringProperty
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
+from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.writer.excel import ExcelWriter
 
 from moves_etl.errors import InputError
@@ -111,6 +112,36 @@ class Workbook:
             self._note("table", titles[0], name)
         for title, column in product(titles, sorted(fragile)):
             self._note("text", title, column)
+
+    def styled_sheet(
+        self,
+        name: str,
+        rows: Iterable[Sequence[tuple[object, Mapping[str, Any]]]],
+        widths: Sequence[float],
+        frozen: str,
+    ) -> None:
+        """Add a sheet that is laid out for reading and printing. All above and left of the cell `frozen` stays in view.
+
+        Each cell is a value and its openpyxl styles, such as `(1.5, {"number_format": "0.00"})`.
+        """
+        sheet = self._book.create_sheet(self._title(name, 1))
+        sheet.freeze_panes, sheet.sheet_view.showGridLines = frozen, False
+        sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+        sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+        for number, width in enumerate(widths, 1):
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        for line, row in enumerate(rows, 1):
+            if line > MAX_ROWS or len(row) > _MAX_COLUMNS:
+                raise InputError(
+                    f"{self._path.name}[{name}]: the table is too large for a sheet. Write CSV or Parquet."
+                )
+            cells = [self._cell(sheet, value, column, line) for column, (value, _) in enumerate(row, 1)]
+            cells = [cell if isinstance(cell, Cell) else WriteOnlyCell(sheet, cell) for cell in cells]
+            for cell, (_, styles) in zip(cells, row, strict=True):
+                for attribute, style in styles.items():
+                    setattr(cell, attribute, style)
+            sheet.append(cells)
+        sheet.close()
 
     def _note(self, kind: str, title: str, value: str) -> None:
         """A custom property, which Excel keeps when it saves. The 1 in its name is the version of this format."""

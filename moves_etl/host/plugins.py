@@ -34,6 +34,10 @@ class Reader(Options):
         """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""
         return False
 
+    def instead(self, source: Source, context: Context) -> str | None:
+        """The name of another reader that is to take a source which this one claims, where that depends on the job."""
+        return None
+
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
         """The units to read: files that belong together joined, and a folder of many databases split."""
         return sources
@@ -55,6 +59,9 @@ class Transform(Options):
     """Turns one batch of whole counties into another. It keeps no state, since two batches may be at work at once."""
 
     takes: ClassVar[tuple[str, ...]] = ("inventory",)
+    summarizes: ClassVar[bool] = False
+    """Whether it ends the inventory in a table of results. Its job may then have scenarios, and sources of several
+    shapes: each is made an inventory by itself, and this transform gets them all, with a `scenario` column."""
 
     def gives(self, shape: str) -> str:
         """The shape of the result."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from moves_etl.model.dataset import Dataset
+    from moves_etl.model.report import Report
 
 P = TypeVar("P", bound=Options)
 ReadWhole = Callable[[str, str | None, "Session"], "Dataset"]
@@ -46,6 +47,11 @@ class Session:
     overrides: frozenset[str] = frozenset()
     masks: frozenset[tuple[str, str]] = frozenset()
     submits: bool = False
+    summarizes: bool = False
+    scenarios: tuple[str, ...] = ()
+    scenario: str | None = None
+    report: Callable[[], Report] | None = None
+    notes: dict[str, list[pl.DataFrame]] = attrs.field(factory=dict)
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
     notices: dict[str, None] = attrs.field(factory=dict)
@@ -80,15 +86,17 @@ class Session:
     def open(self, place: str, reader: str | None) -> Dataset:
         if self.read_whole is None:
             raise PluginError("A further source can be opened only while a job runs.")
-        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset()))
+        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset(), summarizes=False))
 
     def forked(self) -> Session:
         """The same session with remarks of its own, for work that runs out of turn."""
-        return attrs.evolve(self, notices={}, refusals=[])
+        return attrs.evolve(self, notices={}, refusals=[], notes={})
 
     def adopt(self, fork: Session) -> None:
         self.notices.update(fork.notices)
         self.refusals += fork.refusals
+        for name, frames in fork.notes.items():
+            self.notes.setdefault(name, []).extend(frames)
 
     def name_idle_settings(self) -> None:
         """Give notice of the options of readers and writers that the job did not use. One flag may set several."""

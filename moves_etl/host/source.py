@@ -19,13 +19,15 @@ class Source:
     """Something to read.
 
     `label` names it in messages and run IDs, and holds no password. A reader's `arrange` may set `part`, such as one
-    database in a zip, and `companions`, the further files that belong to it.
+    database in a zip, and `companions`, the further files that belong to it. Where the job summarizes, it may
+    make a source of each `scenario` that a table names.
     """
 
     location: str = attrs.field(repr=False)
     label: str = attrs.field(default=attrs.Factory(lambda self: redact(self.location), takes_self=True))
     part: str = ""
     companions: tuple[Path, ...] = ()
+    scenario: str | None = attrs.field(default=None, kw_only=True)
 
     @property
     def path(self) -> Path | None:

@@ -21,6 +21,7 @@ class Step:
     options: Mapping[str, Any] = attrs.field(factory=dict, repr=False)
     given: Options | type[Options] | None = None
     label: str | None = None
+    scenario: str | None = None
 
     def class_in(self, registry: Registry, kind: str) -> Any:
         if self.given is None:

@@ -40,7 +40,7 @@ class Check:
     `message` is formatted with each row's columns, unless the row has a `message` column. A row may also set its own
     `remedy`, lower its `level` to `warning`, and say how many findings it `stands_for`. `table` is what the check
     examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
-    each batch first cut down by `shrink`.
+    each batch first cut down by `shrink`. Without `blocks`, a critical finding gives exit 1 and all is still written.
     """
 
     id: str
@@ -57,6 +57,7 @@ class Check:
     gathers: bool = False
     shrink: Callable[[Dataset, Context], Dataset] | None = None
     options: type[Options] | None = None
+    blocks: bool = True
 
 
 def check(
@@ -73,6 +74,7 @@ def check(
     gathers: bool = False,
     shrink: Callable[[Dataset, Context], Dataset] | None = None,
     options: type[Options] | None = None,
+    blocks: bool = True,
 ) -> Callable[[Find], Check]:
     """Make a Check of a function. The function's docstring explains the check to users."""
 
@@ -92,6 +94,7 @@ def check(
             gathers=gathers or shrink is not None,
             shrink=shrink,
             options=options,
+            blocks=blocks,
         )
 
     return define

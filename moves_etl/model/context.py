@@ -9,11 +9,12 @@ from typing import Literal, Protocol, TypeVar
 
 import polars as pl
 
-from moves_etl.errors import InputError, redact
+from moves_etl.errors import InputError, PluginError, redact
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.frames import polars_frame
 from moves_etl.model.ledger import Change, Declared, Masses, in_tons, weigh, weigh_batch
 from moves_etl.model.options import Options
+from moves_etl.model.report import Report
 from moves_etl.model.shapes import TABLES, Shape
 
 P = TypeVar("P", bound=Options)
@@ -28,6 +29,11 @@ class JobState(Protocol):
     purpose: Purpose
     masks: frozenset[tuple[str, str]]
     submits: bool
+    summarizes: bool
+    scenarios: tuple[str, ...]
+    scenario: str | None
+    report: Callable[[], Report] | None
+    notes: dict[str, list[pl.DataFrame]]
     now: datetime
     result: Iterable[Dataset]
     previous: Callable[[], pl.DataFrame | None]
@@ -73,6 +79,28 @@ class Context:
         return self._session.submits
 
     @property
+    def summarizes(self) -> bool:
+        """Whether the job ends in a summary. That wants every pollutant and all activity, and no advice about EIS."""
+        return self._session.summarizes
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        """The names of the job's scenarios, in order."""
+        return self._session.scenarios
+
+    @property
+    def scenario(self) -> str | None:
+        """The scenario that a transform or a check is at work on."""
+        return self._session.scenario
+
+    @property
+    def report(self) -> Report:
+        """For a writer: the report so far, with the sources, the findings and the waivers."""
+        if self._session.report is None:
+            raise PluginError("There is a report only once a job has been checked.")
+        return self._session.report()
+
+    @property
     def profile(self) -> str | None:
         """The profile under which a check is running."""
         return self._profile
@@ -116,6 +144,15 @@ class Context:
     def notice(self, message: str) -> None:
         """Tell the user something that blocks nothing. A repeated notice is shown once."""
         self._session.notices[redact(message)] = None
+
+    def note(self, name: str, rows: pl.DataFrame) -> None:
+        """Put rows aside for the reporters. They are no part of the data, and reach no output."""
+        self._session.notes.setdefault(name, []).append(rows)
+
+    def noted(self, name: str) -> pl.DataFrame | None:
+        """For a reporter: all the rows that were put aside under this name."""
+        frames = self._session.notes.get(name)
+        return pl.concat(frames, how="diagonal_relaxed") if frames else None
 
     def progress(self, task: str, done: float, total: float | None = None) -> None:
         """Move a progress bar, if there is a terminal to show it."""

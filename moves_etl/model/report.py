@@ -118,6 +118,11 @@ class Report:
     def _repr_html_(self) -> str:
         return report_html(self)
 
+    @property
+    def failures(self) -> tuple[CheckResult, ...]:
+        """The checks for which a command exits 1: those that block, and any that lets it write, as a budget does."""
+        return tuple(c for c in self.checks if c.blocks or (c.level, c.status) == ("critical", "failed"))
+
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
         return {result.id: result for result in self.checks}[released_id(id)]

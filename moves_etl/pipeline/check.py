@@ -96,6 +96,8 @@ def _prepare(writing: Writing, flow: Flow, run: Run) -> Prepared:
                 if part.name not in parts:
                     parts[part.name] = run.spool(flow.shape), part.profile
                 parts[part.name][0].add(_rounded(data, part.digits), shared_again=True)
+    if not flow.shape.mass:  # a summary's ledger is that of the inventory which it was made from
+        return Prepared(writing, parts, flow.ledger)
     return Prepared(writing, parts, flow.ledger and run.gate.balance(flow.ledger, declared, add_up(masses), culprit))
 
 

@@ -23,7 +23,9 @@ _SHARE = "share of the cell"
 
 def own_columns(shape: Shape) -> frozenset[str]:
     """The columns that data of a shape has, or may have, without any step asking for them."""
-    return frozenset(APART).union(*((*t.key, *t.fields, *t.required) for t in shape.tables.values() if not t.shared))
+    return frozenset((*APART, "adjust_factor")).union(
+        *((*t.key, *t.fields, *t.required) for t in shape.tables.values() if not t.shared)
+    )
 
 
 def without(data: Dataset, detail: Collection[str], shape: Shape, context: Context) -> Dataset:
@@ -34,6 +36,7 @@ def without(data: Dataset, detail: Collection[str], shape: Shape, context: Conte
     if shape is not INVENTORY:
         return data.replace(**{name: _summed(rows, detail) for name, rows in tables.items()})
     keep = {column for name, rows in tables.items() for column in cell_of(rows, shape.tables[name])} - set(detail)
+    keep |= {"source", "adjust_factor"}  # what two sources both give must still show twice
     return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
 
 

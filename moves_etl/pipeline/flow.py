@@ -61,6 +61,7 @@ class Flow:
     """The data between two steps, and the ledger so far. There is none until the data has a measurable mass.
 
     Once a flow is `stopped`, the later steps pass it on untouched: their checks would only echo what has failed.
+    A summary's sources are read into one flow for each `scenario` and shape: the first, and its `others`.
     """
 
     spool: Spool
@@ -69,6 +70,8 @@ class Flow:
     read_columns: frozenset[str]
     transformed: bool = False
     stopped: bool = False
+    scenario: str | None = None
+    others: tuple[Flow, ...] = ()
 
     @property
     def shape(self) -> Shape:
@@ -109,7 +112,7 @@ def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
     sources = ((reading.source.label, batches_of(reading, session)) for reading in readings)
     run = Run(Job(reads=()), session, Gate(session))
     with run.cleanup:
-        spool, _ = spool_sources(sources, session.registry, run.spool)
-        if spool is None:
+        spools, _ = spool_sources(sources, session.registry, run.spool)
+        if not spools:
             raise InputError(f"{place} holds no rows. Check that it is the right file.")
-        return gather(spool, spool.shape)
+        return gather(spools[0][1], spools[0][1].shape)

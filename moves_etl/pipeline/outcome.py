@@ -29,7 +29,7 @@ def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = Non
     return Report(
         status="failed" if error else "blocked" if gate.blocked else "passed",
         created=run.session.now.isoformat(),
-        sources=tuple(reading.source.label for reading in run.readings),
+        sources=tuple(dict.fromkeys(reading.source.label for reading in run.readings)),
         profiles=tuple(gate.profiles),
         checks=gate.results(),
         ledger=gate.ledger_lines(),

@@ -59,7 +59,9 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.needs = frozenset().union(*map(needs_of, transforms))
     session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
+    session.summarizes = any(step.summarizes for step in transforms)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
+    session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
     for target in [*(path for _, path in reporters), *(w.place for w in writings if isinstance(w.place, Path))]:
         run.guard(target, None)
     return Plan(readings, transforms, transforms[: len(job.transforms)], writings, reporters, options)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import attrs
+
 from moves_etl.model.ledger import Ledger, add_up, counted_lines, weigh_batch
 from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan
-from moves_etl.pipeline.spool import spool_sources
+from moves_etl.pipeline.spool import Spool, spool_sources
 from moves_etl.sources.reading import SourceBatches, read_sources
 
 
@@ -16,15 +18,21 @@ def read(plan: Plan, run: Run, cached: Iterable[SourceBatches] | None = None) ->
     """`cached` takes the place of reading, where the batches of the plan's sources are at hand."""
     session, gate = run.session, run.gate
     sources = read_sources(plan.readings, session, plan.options) if cached is None else cached
-    spool, empty = spool_sources(sources, session.registry, run.spool)
-    if not (spool and spool.shape is TABLES):  # a copy of tables is not a checked output
+    scenarios = [reading.scenario for reading in plan.readings] if session.summarizes else None
+    spools, empty = spool_sources(sources, session.registry, run.spool, scenarios)
+    if not any(spool.shape is TABLES for _, spool in spools):  # a copy of tables is not a checked output
         broken = session.registry.broken()
         gate.require("core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in broken))
     gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty))
-    if spool is None:
+    if not spools:
         return Flow(run.spool(TABLES), None, TABLES, frozenset(), stopped=True)
+    first, *others = (_flow(scenario, spool, run) for scenario, spool in spools)
+    return attrs.evolve(first, others=tuple(others))
+
+
+def _flow(scenario: str | None, spool: Spool, run: Run) -> Flow:
     shape = spool.shape
     masses = add_up(weigh_batch(batch, shape) for batch in spool) if shape.mass else None
     if shape.is_shared("ledger") and spool.rows["ledger"]:
-        gate.balance_counts(counted_lines(next(iter(spool))["ledger"]))
-    return Flow(spool, None if masses is None else Ledger(masses, masses), shape, spool.columns)
+        run.gate.balance_counts(counted_lines(next(iter(spool))["ledger"]))
+    return Flow(spool, None if masses is None else Ledger(masses, masses), shape, spool.columns, scenario=scenario)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import accumulate, count, groupby
@@ -178,28 +178,37 @@ class Spool:
 
 
 def spool_sources(
-    sources: Iterable[SourceBatches], registry: Registry, open_spool: Callable[[Shape], Spool]
-) -> tuple[Spool | None, list[str]]:
-    """One spool of all the sources, if any of them gives a batch, and the labels of those that hold no rows."""
-    spool, first, empty = None, "", []
-    for label, batches in sources:
-        before = spool.content_rows if spool else 0
+    sources: Iterable[SourceBatches],
+    registry: Registry,
+    open_spool: Callable[[Shape], Spool],
+    scenarios: Sequence[str | None] | None = None,
+) -> tuple[list[tuple[str | None, Spool]], list[str]]:
+    """One spool of all the sources, if any of them gives a batch, and the labels of those that hold no rows.
+
+    Given each source's scenario, there is a spool for each scenario and shape.
+    """
+    spools: dict[tuple[str | None, str], Spool] = {}
+    first, empty = "", []
+    for number, (label, batches) in enumerate(sources):
+        before = sum(spool.content_rows for spool in spools.values())
         for given in batches:
             batch = given if isinstance(given, LazyBatch) else LazyBatch(given)
-            if spool is None:
-                spool, first = open_spool(registry.get("shapes", batch.rest.shape)), label
-                spool.budgets = _BUDGETS_AS_READ
-            if batch.rest.shape != spool.shape.name:
+            key = scenarios[number] if scenarios else None, batch.rest.shape
+            if key not in spools and spools and scenarios is None:
                 raise InputError(
-                    f"{label} holds {batch.rest.shape} data and {first} holds {spool.shape.name} data. "
+                    f"{label} holds {batch.rest.shape} data and {first} holds {next(iter(spools))[1]} data. "
                     "Convert each to an inventory first, then join the inventories."
                 )
-            spool.add(batch.rest)
+            if key not in spools:
+                spools[key], first = open_spool(registry.get("shapes", batch.rest.shape)), label
+                spools[key].budgets = 1 if len(spools) > 1 else _BUDGETS_AS_READ
+            spools[key].add(batch.rest)
             for name, block in batch.blocks.items():
-                spool.add_block(name, block)
-        if spool is None or (spool.content_rows == before and spool.shape is not TABLES):  # a copy takes empty tables
+                spools[key].add_block(name, block)
+        is_copy = any(spool.shape is TABLES for spool in spools.values())  # a copy takes empty tables
+        if not is_copy and sum(spool.content_rows for spool in spools.values()) == before:
             empty.append(label)
-    return spool, empty
+    return [(scenario, spool) for (scenario, _), spool in spools.items()], empty
 
 
 def _sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:

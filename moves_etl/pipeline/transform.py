@@ -19,27 +19,83 @@ from moves_etl.model.context import Context, masses_of
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.fields import FIELDS
 from moves_etl.model.gather import gather
-from moves_etl.model.inventory import parsed
+from moves_etl.model.inventory import INVENTORY, parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
 from moves_etl.model.shapes import Shape, as_polars, conform
 from moves_etl.pipeline.check import passes_shape_checks
 from moves_etl.pipeline.detail import restored, without
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, needs_of
+from moves_etl.pipeline.scenarios import joined, side_by_side
 from moves_etl.validation.step_checks import slips
 
 
 def transform(plan: Plan, flow: Flow, run: Run) -> Flow:
     if flow.stopped:
         return flow
-    steps = _in_order(plan.transforms, len(plan.listed), flow.source, run.session)
+    if run.session.summarizes:
+        flow = _summarized(plan, flow, run)
+    else:
+        flow = _through(_in_order(plan.transforms, len(plan.listed), flow.source, run.session), (), flow, run)
+    if not flow.stopped:
+        run.session.result = flow.spool
+    return flow
+
+
+def _through(steps: Sequence[Transform], later: Sequence[Transform], flow: Flow, run: Run) -> Flow:
     for number, step in enumerate(steps, 1):
         leaves_shape = step.gives(flow.shape.name) != flow.shape.name
         if leaves_shape and not passes_shape_checks(flow, run):
             return attrs.evolve(flow, stopped=True)
-        flow = _apply(_task(step, steps[number:], flow, run.session), flow, run)
-    run.session.result = flow.spool
+        flow = _apply(_task(step, [*steps[number:], *later], flow, run.session), flow, run)
     return flow
+
+
+def _summarized(plan: Plan, flow: Flow, run: Run) -> Flow:
+    """Each scenario's sources become one checked inventory, and the summary then takes the inventories together."""
+    session, flows = run.session, (flow, *flow.others)
+    summary = next(step for step in plan.transforms if step.summarizes)
+    after = [step for step in plan.transforms if summary.gives(INVENTORY.name) in step.takes]
+    joint = [step for step in plan.transforms if step.takes == (INVENTORY.name,) and step is not summary]
+    own = [step for step in plan.transforms if all(step is not other for other in (summary, *after, *joint))]
+    routes = [_to_inventory(own, plan.listed, part.source, session) for part in flows]
+    for step in own:
+        if all(step is not other for route in routes for other in route):
+            raise InputError(
+                f"The transform {step.name!r} takes {' or '.join(step.takes)} data, which no source holds. "
+                "Leave it and its options out."
+            )
+    inventories = []
+    for session.scenario in dict.fromkeys(part.scenario for part in flows):
+        parts = [
+            _through(route, [*joint, summary], part, run)
+            for part, route in zip(flows, routes, strict=True)
+            if part.scenario == session.scenario
+        ]
+        if stopped := [part for part in parts if part.stopped]:
+            return stopped[0]
+        inventories.append(_through(joint, [summary], joined(parts, run), run))
+        if not passes_shape_checks(inventories[-1], run):
+            return attrs.evolve(inventories[-1], stopped=True)
+    session.scenario, whole = None, side_by_side(inventories, run)
+    result = _apply(_task(summary, after, whole, session), whole, run)
+    return attrs.evolve(_through(after, (), result, run), ledger=whole.ledger)
+
+
+def _to_inventory(
+    chosen: Sequence[Transform], listed: Sequence[Transform], shape: Shape, session: Session
+) -> list[Transform]:
+    """The steps that make an inventory of a shape, without the last sum, which would lose the summary's detail."""
+    shapes = _shapes(_in_order((), 0, shape, session), shape.name)
+    if INVENTORY.name not in shapes:
+        raise InputError(f"A summary is made of emissions, and one of its sources holds {shape.name} data.")
+    fitting = [step for step in chosen if not set(step.takes).isdisjoint(shapes)]
+    steps = _in_order(fitting, sum(any(step is other for other in listed) for step in fitting), shape, session)
+    return [
+        step
+        for step, given in zip(steps, _shapes(steps, shape.name), strict=False)
+        if given != INVENTORY.name or any(step is other for other in fitting)
+    ]
 
 
 def _in_order(chosen: Sequence[Transform], listed: int, shape: Shape, session: Session) -> list[Transform]:

@@ -1,6 +1,7 @@
 """Step 5: has each writer write what passed the checks, to staged files that are not yet in place."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from moves_etl.errors import redact
 from moves_etl.host.registry import blame
@@ -8,10 +9,12 @@ from moves_etl.model.context import Context
 from moves_etl.model.report import Written
 from moves_etl.pipeline.check import Prepared
 from moves_etl.pipeline.flow import Run
+from moves_etl.pipeline.outcome import report_of
 
 
 def write(checked: Sequence[Prepared], run: Run) -> list[Written]:
-    outputs = []
+    outputs: list[Written] = []
+    run.session.report = partial(report_of, run)
     # What goes into a database cannot be taken back if a file then fails, so it goes last.
     for item in sorted(checked, key=lambda item: isinstance(item.writing.place, str)):
         writer, place = item.writing.writer, item.writing.place

@@ -38,7 +38,9 @@ class Input:
 
     def facts(self) -> dict[str, Any]:
         reader, source = self.reading.reader, self.reading.source
-        return {"source": source.label, "reader": reader.name, "options": self.options, "fingerprint": self.fingerprint}
+        name = self.reading.scenario
+        facts = {"source": source.label, "reader": reader.name, "options": self.options}
+        return facts | {"fingerprint": self.fingerprint} | ({"scenario": name} if name else {})
 
 
 class Cache:
@@ -49,14 +51,16 @@ class Cache:
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        self._common = key.for_reading(), sorted(session.needs), sorted(session.masks), session.now.year
+        wanted = sorted(session.needs), sorted(session.masks), session.summarizes
+        self._common = key.for_reading(), wanted, session.now.year
         self.inputs = []
         for reading in readings:
             own, mark = described[id(reading.reader)], self._fingerprint(reading)
             self.inputs.append(Input(reading, own, mark, self._path(reading, own, mark)))
 
     def _path(self, reading: Reading, own: dict[str, Any], mark: str | None) -> Path:
-        name = digest(self._common, reading.reader.name, own, reading.source.label, reading.source.part, mark)
+        source = reading.source
+        name = digest(self._common, reading.reader.name, own, source.label, source.part, source.scenario, mark)
         return self._folder / f"{name}.zip"
 
     def _fingerprint(self, reading: Reading) -> str | None:

@@ -116,8 +116,9 @@ class Draft:
         return report
 
     def note_runs(self, flow: Flow) -> None:
-        if (table := flow.shape.provenance) and flow.spool.rows[table]:
-            self._runs = next(iter(flow.spool))[table].to_dicts()
+        for part in (flow, *flow.others):
+            if (table := part.shape.provenance) and part.spool.rows[table]:
+                self._runs = [*self._runs, *next(iter(part.spool))[table].to_dicts()]
 
     def compare_activity(self) -> None:
         result, snapshot = self._session.result, self._snapshot()

@@ -5,7 +5,9 @@ from __future__ import annotations
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +31,53 @@ from moves_etl.sources.error_list import ErrorList
 class Reading:
     reader: Reader
     source: Source
+    scenario: str | None = attrs.Factory(lambda self: self.source.scenario, takes_self=True)
 
 
 def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
     """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
+    scenarios: dict[str | None, list[Step]] = {}
+    for step in map(partial(_with_scenario, session), steps):
+        scenarios.setdefault(step.scenario, []).append(step)
+    readings = [
+        reading for name, own in scenarios.items() for reading in _named(_readings(own, session, further), name)
+    ]
+    unnamed = [reading.source.label for reading in readings if reading.scenario is None]
+    if len(unnamed) < len(readings) and not session.summarizes:
+        raise InputError("Only a summary keeps scenarios apart. Use `moves-etl summary`, or convert each by itself.")
+    if 0 < len(unnamed) < len(readings):
+        raise InputError(
+            f"{unnamed[0]} is in no scenario, and other sources are. Name it with --scenario NAME=SOURCE, "
+            "once for each scenario that it is part of."
+        )
+    return readings
+
+
+def _with_scenario(session: Session, step: Step) -> Step:
+    """In a pipeline file that summarizes, the key `scenario` of a read is not the reader's."""
+    if not session.summarizes or "scenario" not in step.options:
+        return step
+    options = dict(step.options)
+    return attrs.evolve(step, scenario=str(options.pop("scenario")), options=options)
+
+
+def _named(readings: list[Reading], name: str | None) -> list[Reading]:
+    """The readings as one scenario's. Of a table that names several, it takes that of its own name."""
+    if name is None:
+        return readings
+    for label in dict.fromkeys(reading.source.label for reading in readings):
+        held = [reading.source.scenario for reading in readings if reading.source.label == label]
+        if held[1:] and name not in held:
+            raise InputError(
+                f"{label} holds the scenarios {', '.join(map(str, held))}, not {name}. "
+                "Name one of them, or give the table as a plain source to get them all."
+            )
+    alone = Counter(reading.source.label for reading in readings)
+    own = [reading for reading in readings if alone[reading.source.label] == 1 or reading.source.scenario == name]
+    return [attrs.evolve(reading, scenario=name) for reading in own]
+
+
+def _readings(steps: Sequence[Step], session: Session, further: bool) -> list[Reading]:
     groups: list[tuple[type[Reader], dict[str, Any], Any, list[Source]]] = []
     found = _claimed(steps, session, further)
     needed = {able[0].name for _, _, able in found if len(able) == 1}
@@ -48,11 +93,11 @@ def find_readings(steps: Sequence[Step], session: Session, *, further: bool = Fa
         reader = session.build(cls, options, given)
         with blame(f"The reader {cls.name!r}"):
             readings += [Reading(reader, source) for source in reader.arrange(sources, Context(session))]
-    labels: set[str] = set()
+    labels: set[tuple[str, str | None]] = set()
     for reading in readings:
-        if reading.source.label in labels:
+        if (reading.source.label, reading.scenario) in labels:
             raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
-        labels.add(reading.source.label)
+        labels.add((reading.source.label, reading.scenario))
     return readings
 
 
@@ -119,8 +164,8 @@ def _claimants(source: Source, session: Session) -> list[type[Reader]]:
         if any(item.default is attrs.NOTHING for item in declared.values()):
             continue
         with blame(f"The reader {cls.name!r}"):
-            if cls().claims(source):
-                claimants.append(cls)
+            if (reader := cls()).claims(source):
+                claimants.append(readers.get(reader.instead(source, Context(session)) or "", cls))
     if claimants:
         return [cls for cls in claimants if not cls.fallback] or claimants
     kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())

@@ -44,6 +44,7 @@ class Setup:
     needs: frozenset[str]
     masks: frozenset[tuple[str, str]]
     now: datetime
+    summarizes: bool
 
 
 def archive_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
@@ -61,6 +62,7 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
         reading, configured = pickle.loads(order)  # only now are the classes of plugin files known
     session = Session(registry, setup.settings, setup.base, setup.purpose, None, setup.read_whole)
     session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
+    session.summarizes = setup.summarizes
     session.configured.update(configured)
     return archive_of(reading, session, options)
 
@@ -96,6 +98,7 @@ def archives_of(readings: Sequence[Reading], session: Session, options: RunOptio
         session.needs,
         session.masks,
         session.now,
+        session.summarizes,
     )
     if options.scheduler:
         from moves_etl.sources.dask_cluster import cluster

@@ -89,12 +89,13 @@ class Tally:
             status = "waived" if excused else "not-checked"
         elif waived:
             status = "waived"
+        doubted = status in ("failed", "not-checked")
         return CheckResult(
             id=self.check.id,
             name=self.check.name,
             level="critical" if critical else "warning" if warnings else self.level,
             status=status,
-            blocks=bool(self.error or critical or (strict and status in ("failed", "not-checked"))),
+            blocks=bool(self.error) or (self.check.blocks and bool(critical or (strict and doubted))),
             examined=self.examined,
             count=count,
             waived=waived,

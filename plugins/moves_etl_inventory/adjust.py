@@ -15,7 +15,9 @@ _KEYS = ("state", "county", "tribe", "scc", "pollutant", "period", "year")
 _FIELDS = {name: FIELDS[name] for name in (*_KEYS, "unit", "factor")} | {
     "subtract": Field("subtract", "number"),
     "yearID": FIELDS["year"],
+    "scenario": Field("scenario", "text"),
 }
+_ALMOST_ZERO = 1e-30
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +26,8 @@ class Adjust(Transform):
 
     The table has keys (state, county, tribe, scc, pollutant, period, year) and, in each row, a factor or an amount to
     subtract with its unit. An amount is shared out over the cells that its row matches, in each year. With no period it
-    is annual, and the other periods lose the same share. Activity is left as it is.
+    is annual, and the other periods lose the same share. Activity is left as it is. In a summary a row may name
+    its scenario; one that does not applies to each.
     """
 
     name = "adjust"
@@ -37,7 +40,8 @@ class Adjust(Transform):
     def apply(self, data: Dataset, context: Context) -> Dataset:
         if self.table is None:
             raise InputError("adjust needs its table: pass --set adjust.table=FILE.")
-        rules = _read(self.table)
+        if (rules := _read(self.table, context)).is_empty():
+            return data
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
         cells = with_state(data.table("emissions", *_KEYS, "emissions", "unit")).select(*_KEYS, "emissions", "unit")
         cells = cells.with_columns(pl.col("year").fill_null(stated_year(data)).cast(pl.String))
@@ -49,16 +53,25 @@ class Adjust(Transform):
             context.notice(message)
         factors = _factors(rules, cells, context)
         factors = cells.join(factors, on=["rule", "year"], how="left", nulls_equal=True, maintain_order="left")
-        after = before.with_columns(pl.col("emissions") * factors["factor"].fill_null(1.0))
+        factor, shown = factors["factor"].fill_null(1.0), "adjust_factor" in context.needs
+        factor = factor.clip(lower_bound=_ALMOST_ZERO) if shown else factor
+        after = before.with_columns(pl.col("emissions") * factor)
+        if shown:
+            earlier = before["adjust_factor"].fill_null(1.0) if "adjust_factor" in before.columns else 1.0
+            after = after.with_columns(adjust_factor=factor * earlier)
         context.change(before, after, f"adjusted by {self.table.name}")
         return data.replace(emissions=after)
 
 
-def _read(path: Path) -> pl.DataFrame:
+def _read(path: Path, context: Context) -> pl.DataFrame:
     table = read_table(path, _FIELDS)
     table = table.with_columns(
         pl.lit(None, f.dtype).alias(f.name) for f in set(_FIELDS.values()) if f.name not in table.columns
     )
+    if (unknown := table.filter(~pl.col("scenario").is_in(context.scenarios))).height:
+        held = f"Choose from {', '.join(context.scenarios)}" if context.scenarios else "The job has none: leave it out"
+        raise InputError(f"{path}:{unknown['line'][0]}: there is no scenario {unknown['scenario'][0]!r}. {held}.")
+    table = table.filter(pl.col("scenario").is_null() | (pl.col("scenario") == pl.lit(context.scenario, pl.String)))
     rules = number_rules(table.cast({"year": pl.String}), _KEYS).with_columns(pl.col("unit").str.to_uppercase())
     factor, amount = pl.col("factor"), pl.col("subtract")
     value = pl.coalesce(factor, amount)

@@ -11,7 +11,11 @@ _LISTS = ("state", "county", "tribe", "scc", "pollutant", "period")
 _NAMED = 10
 # What a list that lags behind EIS's cannot rule out: nonpoint and mobile SCCs start with 2.
 _PLAUSIBLE = {"scc": r"^2[0-9]{9}$", "tribe": r"^[0-9]{3}$"}
-_OURS = {"pollutant": r"^MOVES-[0-9]+$", "period": r"^AS-RUN$|-PARTIAL$", "scc": r"^220[0-9]{7}$"}
+_OURS = {
+    "pollutant": r"^MOVES-[0-9]+$",
+    "period": r"^AS-RUN$|-PARTIAL$|^(AVERAGE-DAY|WEEKDAY|WEEKEND-DAY)",
+    "scc": r"^220[0-9]{7}$",
+}
 
 
 def refuse_unknown_codes(rules: pl.DataFrame, cells: pl.DataFrame, remedy: str, context: Context) -> None:

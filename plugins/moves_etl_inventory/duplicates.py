@@ -5,7 +5,9 @@ import polars as pl
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, NotApplicable, check
 
 _EMISSIONS = INVENTORY.tables["emissions"]
-_NO_KEYS = {"source", "line", *_EMISSIONS.fields, *(field.unparsed for field in FIELDS.values())} - {"pollutant"}
+_NO_KEYS = {"source", "line", "adjust_factor", *_EMISSIONS.fields, *(field.unparsed for field in FIELDS.values())} - {
+    "pollutant"
+}
 _EXACT = {*_EMISSIONS.key, "pollutant"} - {"emissions_type"}
 
 
@@ -27,7 +29,7 @@ def overlap(data: Dataset, context: Context) -> pl.DataFrame:
     rows = data.table("emissions", "source", "county", "pollutant", "operating_type")
     if rows["source"].n_unique() < 2:
         raise NotApplicable
-    rows = rows.with_columns(pl.col("operating_type").fill_null("R"))
+    rows = rows.with_columns(pl.col("operating_type").fill_null("R"), pl.col("source").fill_null("The MOVES output"))
     cell = [column for column in _cell(rows) if not column.endswith("_copy")]
     exact = [column for column in cell if column in _EXACT]
     given = [pl.when(~pl.col(name).has_nulls().over(exact)).then(name) for name in cell if name not in exact]

@@ -1,46 +1,51 @@
 """Time weighting: typical hours and days become reporting periods."""
 
 import re
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Transform, option
+from moves_etl import Context, Dataset, InputError, Transform, option, tons_per
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import (
     MONTH_CODES,
     MONTHS,
     OZONE_SEASON,
     Calendar,
+    Period,
     name_months,
     periods_named,
     read_month_map,
 )
-from moves_etl_inventory.grouping import sum_by
+from moves_etl_inventory.chosen_periods import PARTIAL, chosen_periods
+from moves_etl_inventory.grouping import grouped, sum_by
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.shared_activity import IS_STOCK, count_once, usable_activity
+from moves_etl_inventory.runs.shared_activity import IS_STOCK, IS_TIMED, count_once, usable_activity
 from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
 
 AS_RUN = "AS-RUN"
-PARTIAL = "-PARTIAL"
 _TIME = {"time_step", *coverage.IDS}
-_PeriodName = Literal[
-    "annual", "monthly", "ozone-day", "ozone-season", "winter", "as-run",
-    "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
-]  # fmt: skip
+RATES = "rates per mile"  # in the meta of MOVES output whose rows are rates, which no weight may touch
 
 
 @attrs.frozen(kw_only=True)
 class Periods(Transform):
-    """Weights MOVES output to a year, months or seasons, or leaves it as run."""
+    """Weights MOVES output to a year, months, seasons or mean days, or leaves it as run.
+
+    Of an inventory in a summary it keeps those periods, and stops if one is not there.
+    """
 
     name = "periods"
-    takes = (MOVES_OUTPUT,)
-    periods: tuple[_PeriodName, ...] = option(("annual",), "The periods to make.")
+    takes = (MOVES_OUTPUT, "inventory")
+    periods: tuple[str, ...] = option(
+        ("annual",),
+        "annual, monthly, jan to dec, ozone-day, ozone-season, winter; average-day, weekday or weekend-day, each "
+        "with any months and a name, as in weekday:dec-feb or planning-day=weekday:6-8; or as-run.",
+    )
     ozone_months: tuple[int, ...] = option(OZONE_SEASON, "The months whose mean weekday is the ozone day.")
     month_map: Path | None = option(None, "A table of `month` and the `modeled_month` that stands for it.")
     leap_days: bool = option(False, "Give February 29 days in a leap year. MOVES itself never does.")
@@ -50,10 +55,14 @@ class Periods(Transform):
             raise ValueError("name at least one period, or as-run alone.")
         if not self.ozone_months or not set(self.ozone_months) <= set(MONTHS):
             raise ValueError("the ozone months must be numbers from 1 to 12.")
+        periods_named(() if self.as_run else self.periods, self.ozone_months)
 
     @property
     def as_run(self) -> bool:
-        return "as-run" in self.periods
+        return "as-run" in map(str.lower, self.periods)
+
+    def fitted(self, data: Dataset) -> "Periods":
+        return attrs.evolve(self, periods=("as-run",)) if data.meta.get(RATES) else self
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -69,9 +78,13 @@ class Periods(Transform):
         return "month" if self.as_run else None
 
     def gives(self, shape: str) -> str:
-        return MOVES_TOTALS.name
+        return MOVES_TOTALS.name if shape == MOVES_OUTPUT else shape
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
+        if data.shape != MOVES_OUTPUT:
+            return chosen_periods(data, [p.code for p in self.calendar.periods] or [AS_RUN], context)
+        if not self.as_run and (fitted := self.fitted(data)).as_run:
+            return fitted.apply(data, context)
         for name in self._idle_options():
             context.notice(f"periods.{name} has no effect on the periods asked for ({', '.join(self.periods)}).")
         parts = [self._totals(part, calendar, context) for part, calendar in by_calendar(data, self.calendar)]
@@ -82,7 +95,12 @@ class Periods(Transform):
     def _totals(self, data: Dataset, calendar: Calendar, context: Context) -> tuple[pl.DataFrame, pl.DataFrame]:
         runs = data["runs"]
         emissions = coverage.with_step(data["emissions"], runs)
-        activity, _ = count_once(usable_activity(data), runs)
+        activity, _ = count_once(usable_activity(data, context.needs if context.summarizes else None), runs)
+        kept_times = context.needs & coverage.IDS.keys() if context.summarizes else frozenset()
+        if "month" in kept_times and calendar.month_map:
+            raise InputError(
+                "With a month map, a month's rows stand for several. Use --periods monthly, not --by month."
+            )
         away = {"rows", "nulls", "non_finite", "minimum", "hour_mask", "weight"} | ({"run", "state"} - context.needs)
         if emissions["iteration"].n_unique() == 1:
             away.add("iteration")
@@ -92,11 +110,13 @@ class Periods(Transform):
             if (idle := unused(emissions, calendar)).height:
                 context.drop(idle, "of times that are not part of the periods")
             self._name_months_kept(emissions, calendar, context)
-            emissions, activity = _weighted(emissions, activity, calendar)
-            away |= _TIME
+            if not context.summarizes:
+                _note_months(emissions, runs, calendar, context)
+            emissions, activity = _weighted(emissions, activity, calendar, kept_times)
+            away |= _TIME - kept_times
         emissions = _with_unit(sum_by(emissions, "quantity", away - {"run"}), runs)
         emissions, activity = (sum_by(rows, "quantity", away) for rows in (emissions, activity))
-        emissions = _with_idle_months(emissions).drop_nulls("quantity")
+        emissions = (emissions if kept_times else _with_idle_months(emissions)).drop_nulls("quantity")
         return (
             (emissions, activity)
             if self.as_run
@@ -105,7 +125,9 @@ class Periods(Transform):
 
     def _idle_options(self) -> list[str]:
         idle = [name for name in ("month_map", "leap_days") if self.as_run and getattr(self, name)]
-        return idle + ["ozone_months"] * (self.ozone_months != OZONE_SEASON and "ozone-day" not in self.periods)
+        return idle + ["ozone_months"] * (
+            self.ozone_months != OZONE_SEASON and not any(p.code == "O3D" for p in self.calendar.periods)
+        )
 
     def _name_months_kept(self, emissions: pl.DataFrame, calendar: Calendar, context: Context) -> None:
         kept = [
@@ -118,14 +140,40 @@ class Periods(Transform):
             )
 
 
-def _weighted(emissions: pl.DataFrame, activity: pl.DataFrame, calendar: Calendar) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _weighted(
+    emissions: pl.DataFrame, activity: pl.DataFrame, calendar: Calendar, kept_times: Collection[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     emissions, flows = (
         weighted(rows, calendar).drop_nulls("weight").with_columns(pl.col("quantity") * pl.col("weight"))
         for rows in (emissions, activity.filter(~IS_STOCK))
     )
     periods = pl.DataFrame({"period": [period.code for period in calendar.periods]})
-    stocks = activity.filter(IS_STOCK).join(periods, how="cross", maintain_order="left_right")
-    return emissions, pl.concat([flows, stocks], how="diagonal")
+    stocks = [activity.filter(IS_STOCK, ~IS_TIMED).join(periods, how="cross", maintain_order="left_right")]
+    if (timed := activity.filter(IS_STOCK, IS_TIMED)).height:
+        stocks.append(_mean_stocks(timed, calendar, kept_times))
+    return emissions, pl.concat([flows, *stocks], how="diagonal")
+
+
+def _mean_stocks(rows: pl.DataFrame, calendar: Calendar, kept_times: Collection[str]) -> pl.DataFrame:
+    """Nonroad writes its population again for each month and day. A period has the mean, not the sum."""
+    counts = {"rows", "nulls", "non_finite", "minimum"}
+    slots = sum_by(weighted(rows, calendar).drop_nulls("weight"), "quantity", {"run", *counts})
+    keys = [name for name in slots.columns if name in kept_times or name not in {"quantity", "weight", *_TIME}]
+    mean = (pl.col("quantity") * pl.col("weight")).sum() / pl.sum("weight")
+    return grouped(slots, keys, mean)
+
+
+def _note_months(emissions: pl.DataFrame, runs: pl.DataFrame, calendar: Calendar, context: Context) -> None:
+    """For the chart of months on the review page, where the periods are not the months themselves."""
+    if not any(period.code == "A" for period in calendar.periods) or emissions["month"].has_nulls():
+        return
+    keys = ["run", "county", "pollutant_id", "time_step", "year", "month", "day"]
+    months = tuple(Period(code, (month,)) for month, code in zip(MONTHS, MONTH_CODES, strict=True))
+    rows = weighted(grouped(emissions, keys, pl.sum("quantity")), attrs.evolve(calendar, periods=months))
+    tons = pl.col("quantity") * pl.col("weight") * tons_per()
+    rows = _with_unit(rows, runs).filter(species.use() == "report").with_columns(pollutant=species.code())
+    by_month = rows.group_by("county", "year", "pollutant", "period", maintain_order=True).agg(emissions=tons.sum())
+    context.note("months", by_month)
 
 
 def _with_unit(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:

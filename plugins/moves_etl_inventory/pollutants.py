@@ -42,6 +42,7 @@ class Pollutants(Transform):
     def apply(self, data: Dataset, context: Context) -> Dataset:
         ids = data["emissions"].select(pl.col("pollutant_id").unique())
         asked = species.code().is_in(self._included()) | pl.col("pollutant_id").cast(pl.String).is_in(self._included())
+        asked |= context.summarizes
         ids = ids.with_columns(
             pollutant=species.code(), use=pl.when(asked).then(pl.lit("report")).otherwise(species.use())
         )

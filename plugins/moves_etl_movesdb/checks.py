@@ -192,6 +192,8 @@ def pre_aggregated(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def no_county(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS takes emissions by county."""
+    if context.summarizes and "county" not in context.needs:
+        raise NotApplicable
     return data["emissions"]
 
 

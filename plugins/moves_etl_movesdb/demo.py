@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import product
@@ -20,8 +21,10 @@ _GRAMS = {
     (2, 1): 1.6, (2, 2): 0.5, (3, 1): 0.11, (3, 2): 0.03, (30, 1): 0.015, (31, 1): 0.0012, (90, 1): 190,
     (87, 1): 0.02, (87, 2): 0.04, (87, 12): 0.03, (87, 18): 0.012, (20, 1): 0.0008, (100, 1): 0.0034, (110, 1): 0.003,
     (106, 9): 0.012, (116, 9): 0.0015, (107, 10): 0.005, (117, 10): 0.0008,
+    (5, 1): 0.004, (6, 1): 0.003, (91, 1): 2.6e6,  # the last is energy, in joules
 }  # fmt: skip
 _CELL = "MOVESRunID, yearID, monthID, dayID, stateID, countyID, sourceTypeID, fuelTypeID, roadTypeID"
+_SUMMED_AWAY = "iterationID hourID zoneID linkID regClassID fuelSubTypeID modelYearID SCC engTechID sectorID hpID"
 
 
 def _miles() -> Iterator[tuple[tuple[int, ...], float, float]]:
@@ -33,14 +36,12 @@ def _miles() -> Iterator[tuple[tuple[int, ...], float, float]]:
 
 
 def write_demo(path: Path) -> None:
-    emissions = (
-        (*cell[:-1], 1 if process == 2 else cell[-1], pollutant, process, round(miles * dirt * grams, 4))
-        for cell, miles, dirt in _miles()
-        for (pollutant, process), grams in _GRAMS.items()
-    )
+    emissions: dict[tuple[int, ...], float] = defaultdict(float)
+    for (cell, miles, dirt), ((pollutant, process), grams) in product(_miles(), _GRAMS.items()):
+        emissions[*cell[:-1], 1 if process == 2 else cell[-1], pollutant, process] += round(miles * dirt * grams, 4)
     run = (1, "Day", "g", "mi", "J", "Inv", "SINGLE", "onroad", "MOVES5.0.0", "Synthetic demo", 24, 24)
     tables: dict[str, list[tuple[object, ...]]] = {
-        f"movesoutput ({_CELL}, pollutantID, processID, emissionQuant)": list(emissions),
+        f"movesoutput ({_CELL}, pollutantID, processID, emissionQuant)": [(*key, q) for key, q in emissions.items()],
         f"movesactivityoutput ({_CELL}, activityTypeID, activity)": [(*c, 1, round(m, 2)) for c, m, _ in _miles()],
         "movesrun (MOVESRunID, outputTimePeriod, massUnits, distanceUnits, energyUnits, scale, domain, models, "
         "masterVersion, runSpecDescription, expectedDONEFiles, retrievedDONEFiles)": [run],
@@ -49,3 +50,5 @@ def write_demo(path: Path) -> None:
         for table, rows in tables.items():
             database.execute(f"CREATE TABLE {table}")
             database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * (table.count(',') + 1))})", rows)
+        for table, column in product(("movesoutput", "movesactivityoutput"), _SUMMED_AWAY.split()):
+            database.execute(f"ALTER TABLE {table} ADD {column} DEFAULT {1 if column == 'iterationID' else 'NULL'}")

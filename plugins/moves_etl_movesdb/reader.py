@@ -22,6 +22,7 @@ from moves_etl_movesdb.messages import whole_messages
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
 from moves_etl_movesdb.runspec import read_runspec
 from moves_etl_movesdb.scan import Scan, scan_cells
+from moves_etl_movesdb.scenarios import of_scenario, split_by_scenario
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 from moves_etl_movesdb.table_faults import table_faults
@@ -62,13 +63,18 @@ class MovesReader(Reader):
     def claims(self, source: Source) -> bool:
         return bool(form_of(source).claims(source))
 
+    def instead(self, source: Source, context: Context) -> str | None:
+        from moves_etl_movesdb.rates.per_mile import holds_rates
+
+        return "rates" if context.summarizes and self.name == "moves" and holds_rates(source) else None
+
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
         for fact, text in self._flags().items():
             canonical(fact, text, "The option given")
         forms = groupby(sorted(sources, key=lambda source: FORMS.index(form_of(source))), form_of)
         arranged = [source for form, group in forms for source in form.arrange(list(group), context)]
         refuse_unknown_sources(self.runs, arranged)
-        return arranged
+        return [own for source in arranged for own in split_by_scenario(source)] if context.summarizes else arranged
 
     def _flags(self) -> dict[str, str | None]:
         return {"mass_unit": self.mass_unit, "distance_unit": self.distance_unit, "time_step": self.time_period}
@@ -88,6 +94,9 @@ class MovesReader(Reader):
                 context.notice(
                     f"{database.tables[role].label} is read as {output_tables.TABLE_NAMES[role]}, by its columns."
                 )
+            if source.scenario is not None:
+                database, own = of_scenario(database, source.scenario)
+                chosen = chosen & own or chosen or own
             evidence = attrs.evolve(self._evidence(database, source), stand_in=database.stand_in)
             blocks = self._blocks(database, evidence, chosen, latest, found, context)
             if latest:

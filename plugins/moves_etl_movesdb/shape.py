@@ -9,6 +9,7 @@ from moves_etl import Context, Dataset, Shape, TableShape
 from moves_etl_movesdb.runs import SCHEMA
 from moves_etl_movesdb.sums import HOUR_MASK, STATISTICS
 
+RATES = "rates per mile"
 _CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
 _VEHICLE = ("source_type", "fuel_type", "road_type", "sector", "scc")
 _LISTED = {
@@ -89,4 +90,5 @@ MOVES_OUTPUT = Shape(
     describe=_describe,
     source_mass=_source_mass,
     provenance="runs",
+    meta={RATES: "The rows are the rates of a Rates run, each beside one mile. They may be added only over processes."},
 )

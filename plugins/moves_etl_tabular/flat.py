@@ -43,7 +43,7 @@ def flat_tables(batches: Iterable[Dataset], context: Context) -> dict[str, Itera
             f"A flat table holds only emissions and their activity. It leaves out: {', '.join(sorted(left_out))}. "
             "Write .zip or .xml, or pass --to bridge, to keep them."
         )
-    if shape == "tables":
+    if shape in ("tables", "summary"):
         cursor = _Cursor(batches)
         return {name: _frames(cursor.take(spans[name]), name, sample) for name, sample in samples.items()}
     sample = samples["emissions"].select(_ordered(used | set(_ALWAYS[shape])))
@@ -78,6 +78,8 @@ def _ordered(columns: set[str]) -> list[str]:
 def _tables(batch: Dataset) -> dict[str, pl.DataFrame]:
     if batch.shape == "tables":
         return dict(batch.tables)
+    if batch.shape == "summary":
+        return {"summary": batch["summary"]}
     rows = _bare(batch.table("emissions", *_ALWAYS[batch.shape]))
     return {"emissions": _with_periods(batch) if batch.shape == "inventory" else rows}
 

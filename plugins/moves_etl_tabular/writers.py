@@ -19,7 +19,7 @@ _NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
 
 
 class FlatWriter(Writer):
-    takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables")
+    takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables", "summary")
 
     def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
         yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _DIGITS)
@@ -102,6 +102,7 @@ class ExcelWriter(FlatWriter):
     """Writes flat tables as the sheets of an Excel workbook."""
 
     name: ClassVar[str] = "excel"
+    takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables")
     endings: ClassVar[tuple[str, ...]] = (".xlsx",)
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:

@@ -119,12 +119,7 @@ def test_what_the_jobs_filter_drops_is_not_missed(tmp_path):
 
 def test_movess_warning_of_roads_outranks_a_runspec_that_lists_them_all(tmp_path):
     rows = [row | {"roadTypeID": None} for row in Run(roads=(4,)).emissions()]
-    errors = [
-        {
-            "MOVESRunID": 1,
-            "errorMessage": "Warning: Road types will be aggregated away, but RunSpec doesn't have all the RoadTypes.",
-        }
-    ]
+    errors = [(1, "Warning: Road types will be aggregated away, but RunSpec doesn't have all the RoadTypes.")]
     assert "moves.missing-roads" in blocked(Run().folder(tmp_path, rows, [], errors=errors))
 
 

@@ -149,7 +149,7 @@ def test_a_server_that_is_unreachable_is_a_passing_fault():
 
 def test_another_databases_movesrun_is_not_taken_from_beside(tmp_path):
     write_csv(tmp_path / "erie_movesrun.csv", [run()])
-    with pytest.raises(InputError, match="not a mass unit"):
+    with pytest.raises(InputError, match="no mass unit"):
         nox(write_csv(tmp_path / "tompkins_movesoutput.csv", [emission()]))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from moves_etl import (
     INVENTORY,
     Context,
     Dataset,
+    Field,
     InputError,
     Reader,
     Source,
@@ -30,6 +31,7 @@ from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS
 from moves_etl_eis.components import filled
 
 _LAST_ROW = 1_048_576
+_SCENARIO = {"scenario": Field("scenario", "text")}
 _ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
 
 
@@ -52,6 +54,10 @@ class BridgeReader(Reader):
         return any(map(_is_ours, tables)) and not any(table.has("pollutantID", "emissionQuant") for table in tables)
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
+        workbooks = self._workbooks(sources)
+        return [own for source in workbooks for own in _by_scenario(source)] if context.summarizes else workbooks
+
+    def _workbooks(self, sources: Sequence[Source]) -> Sequence[Source]:
         """Files of one table each are one workbook, folder by folder, unless all of them hold emissions."""
         if len(sources) == 1:
             return sources
@@ -87,7 +93,9 @@ class BridgeReader(Reader):
         parents: dict[str, list[pl.DataFrame]] = {}
         flat = "Emissions" in sheets and not sheet_columns.has_bridge_names(sheets["Emissions"][0])
         for sheet, parts in sheets.items():
-            blocks = (rows for table in parts for rows in _blocks(sheet, table, context) if rows.height)
+            blocks = (
+                rows for table in parts for rows in _blocks(sheet, table, source.scenario, context) if rows.height
+            )
             for rows in (
                 _of_year(blocks, self.year, flat, source.label) if self.year and sheet == "Emissions" else blocks
             ):
@@ -194,14 +202,29 @@ def _goes_on(before: Table, table: Table, sheet: str) -> bool:
     return any(_LAST_ROW in block["line"] for block in before.blocks(spellings(sheet), keep_unparsed=True))
 
 
-def _blocks(sheet: str, table: Table, context: Context) -> Iterator[pl.DataFrame]:
-    progress = partial(context.progress, table.label)
-    for rows in table.blocks(spellings(sheet), keep_unparsed=True, percents=PERCENTS, progress=progress):
-        yield _completed(rows, sheet, table, context) if rows.height else rows
+def _by_scenario(source: Source) -> list[Source]:
+    """One source for each scenario that a column of its emissions names, or the source as it is."""
+    stacked = [table for table in _tables(source) if sheet_of(table) == "Emissions" and table.has("scenario")]
+    names: dict[str, None] = {}
+    for table in stacked:
+        rows = table.read({**_SCENARIO, **spellings("Emissions")}, keep_unparsed=True)
+        if (unnamed := rows.filter(pl.col("scenario").is_null())).height:
+            raise InputError(f"{table.label}:{unnamed['line'][0]}: the row has no scenario. Name one in every row.")
+        names |= dict.fromkeys(rows["scenario"].unique(maintain_order=True))
+    return [attrs.evolve(source, scenario=name) for name in names] or [source]
 
 
-def _completed(rows: pl.DataFrame, sheet: str, table: Table, context: Context) -> pl.DataFrame:
-    shape, fields = INVENTORY.tables[SHEETS[sheet]], spellings(sheet)
+def _blocks(sheet: str, table: Table, scenario: str | None, context: Context) -> Iterator[pl.DataFrame]:
+    progress, fields = partial(context.progress, table.label), {**spellings(sheet), **(_SCENARIO if scenario else {})}
+    for rows in table.blocks(fields, keep_unparsed=True, percents=PERCENTS, progress=progress):
+        rows = rows.filter(scenario=scenario).drop("scenario") if "scenario" in rows.columns else rows
+        yield _completed(rows, sheet, table, fields, context) if rows.height else rows
+
+
+def _completed(
+    rows: pl.DataFrame, sheet: str, table: Table, fields: Mapping[str, Field], context: Context
+) -> pl.DataFrame:
+    shape = INVENTORY.tables[SHEETS[sheet]]
     _refuse_absent(sheet, table, rows.columns)
     if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in fields]:
         context.notice(

@@ -49,7 +49,7 @@ def _oil_field(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _airport(data: Dataset, context: Context) -> pl.DataFrame:
     """MOVES counts airport ground support as nonroad equipment, while EIS keeps it with each airport as Point data."""
-    if origin(data) != "moves":
+    if origin(data) != "moves" or context.summarizes:
         raise NotApplicable
     rows = data.table("emissions", "county", "scc").select("county", "scc")
     return rows.filter(AIRPORT).unique(maintain_order=True)

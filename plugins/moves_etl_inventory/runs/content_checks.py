@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Context, Dataset, NotApplicable
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK
@@ -23,7 +23,7 @@ _PM_PARTS = ({100, 106, 107}, {110, 116, 117})
 )
 def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
     """When MOVES fails to generate activity it still ends well, with tables that hold road type 1 only."""
-    calendar_of(context)
+    calendar_of(data, context)
     rows = kinds_of(data).drop_nulls("quantity")
     rows = rows.select(
         *coverage.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
@@ -42,6 +42,8 @@ def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
     """A newer MOVES may have pollutants that this release does not know."""
+    if context.summarizes:
+        raise NotApplicable
     ids = (
         pollutants_of(data)
         .select("county", "pollutant_id")
@@ -61,6 +63,8 @@ def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def criteria_pollutants(data: Dataset, context: Context) -> pl.DataFrame:
     """An inventory is expected to hold CO, NH3, NOx, PM10, PM2.5, SO2 and VOC."""
+    if context.summarizes:
+        raise NotApplicable
     rows = pollutants_of(data).with_columns(absent=pl.lit(CRITERIA).list.set_difference("codes").list.sort())
     return rows.filter(pl.col("absent").list.len() > 0)
 
@@ -107,6 +111,8 @@ def no_particulates(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def refueling(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS has SCCs of their own for refueling, which only the process column can fill."""
+    if context.summarizes:
+        raise NotApplicable
     rows = times_of(data).filter(
         pl.col("process").is_null(), pl.col("pollutant_id") != coverage.THROUGHPUT, model="onroad"
     )

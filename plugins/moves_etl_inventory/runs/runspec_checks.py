@@ -81,7 +81,7 @@ def _places(data: Dataset) -> list[_Held]:
 
 def _findings(found: Iterable[Finding], data: Dataset, context: Context) -> pl.DataFrame:
     """What a good run is sure to have blocks a submission or a year's total, and warns elsewhere."""
-    periods = context.options(Periods)
+    periods = context.options(Periods).fitted(data)
     yearly = (data["runs"]["time_step"] == "Year").any() if periods.as_run else periods.calendar.spans_year
     rows = [
         (county, "critical" if sure and (yearly or context.submits) else "warning", text)
@@ -140,7 +140,7 @@ def selected_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
     found = []
     for held in _places(data):
         # Where nothing ran on a road, moves.off-network-only says so.
-        excused = WEAR if held.is_off_network and not context.options(Periods).as_run else ()
+        excused = WEAR if held.is_off_network and not context.options(Periods).fitted(data).as_run else ()
         absent: dict[tuple[bool, str], set[int]] = defaultdict(set)
         for chosen in held.selections.values():
             for id in (chosen.processes.keys() & species.reported().keys()) - held.processes.keys() - {*excused}:
@@ -161,7 +161,7 @@ def selected_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
 def missing_roads(data: Dataset, context: Context) -> pl.DataFrame:
     """Judged for each reportable pollutant, by the rows, the RunSpecs and MOVES's own warning. It blocks a submission
     or a year's total, and warns elsewhere."""
-    as_run = context.options(Periods).as_run
+    as_run = context.options(Periods).fitted(data).as_run
     places = [held for held in _places(data) if held.model == "onroad" and (as_run or not held.is_off_network)]
     return _findings((finding for held in places for finding in _absent_roads(held, context)), data, context)
 

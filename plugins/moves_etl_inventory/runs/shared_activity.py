@@ -9,6 +9,8 @@ from moves_etl_inventory.runs.overlap import shared_by_runs
 from moves_etl_inventory.runs.weights import weighted
 
 DISTANCE, SOURCE_HOURS, POPULATION = 1, 2, 6
+HORSEPOWER, LOAD_FACTOR, HORSEPOWER_HOURS = 9, 12, -2  # the last is ours
+_ENGINE = {"model_year", "eng_tech", "hp", "fuel_subtype"}
 MILES_PER_KM = 1 / 1.609344
 TOLERANCE = 1e-5  # an export holds six digits
 # Activity that adds up over time, and the onroad population. Averages such as horsepower add up over nothing.
@@ -23,23 +25,57 @@ MEASURES = {
     13: "auxiliary-power-hours",
     14: "shore-power-hours",
     15: "engine-off-hours",
+    HORSEPOWER_HOURS: "horsepower-hours",
 }
 IS_STOCK = pl.col("activity_id") == POPULATION
+IS_TIMED = pl.col("month").fill_null(0) != 0
 _KIND = (*coverage.COUNTY, "state", "iteration", "activity_id")
 _OPEN = (*coverage.IDS, "source_type", "fuel_type", "road_type", "sector", "scc")
 
 
-def usable_activity(data: Dataset) -> pl.DataFrame:
-    """The activity that an inventory can carry, with its output period and `unit`."""
+def usable_activity(data: Dataset, summary_needs: frozenset[str] | None = None) -> pl.DataFrame:
+    """The activity that an inventory can carry, with its output period and `unit`.
+
+    A summary also gets the nonroad population and, if it keeps all of an engine's detail, the horsepower-hours.
+    """
+    projects = data.table("runs", "run", "domain").filter(pl.col("domain").str.to_uppercase() == "PROJECT")["run"]
     rows = data.table("activity", "run", *_KIND, *_OPEN, "quantity")
+    rows = _with_link_times(rows, projects) if len(projects) else rows
+    if summary_needs and summary_needs >= _ENGINE:
+        rows = pl.concat([rows, _horsepower_hours(rows)], how="diagonal")
     unit = pl.col("run").replace_strict(data["runs"]["run"], data["runs"]["distance_unit"], default=None)
     rows = coverage.with_step(rows, data["runs"]).with_columns(unit=pl.when(activity_id=DISTANCE).then(unit))
     return rows.filter(
         pl.col("activity_id").is_in(list(MEASURES)),
         pl.col("quantity").is_not_null(),
         (pl.col("activity_id") != DISTANCE) | pl.col("unit").is_not_null(),
-        ~IS_STOCK | (pl.col("month").fill_null(0) == 0),
+        ~IS_STOCK | ~IS_TIMED | pl.col("run").is_in(projects.implode()) | (summary_needs is not None),
     )
+
+
+def _with_link_times(rows: pl.DataFrame, projects: pl.Series) -> pl.DataFrame:
+    """A project's run is one hour, and its population is the traffic of that hour, though MOVES gives it no time."""
+    times = rows.filter(pl.col("run").is_in(projects.implode()), IS_TIMED)[["run", *coverage.IDS]].unique()
+    times = times.filter(pl.len().over("run") == 1)
+    own = (pl.col("run").replace_strict(times["run"], times[unit], default=None) for unit in coverage.IDS)
+    return rows.with_columns(
+        pl.coalesce(pl.when(IS_STOCK).then(time), unit).alias(unit)
+        for unit, time in zip(coverage.IDS, own, strict=True)
+    )
+
+
+def _horsepower_hours(rows: pl.DataFrame) -> pl.DataFrame:
+    """Hours, horsepower and load factor are multiplied row by row, since the last two are averages."""
+    keys = [name for name in rows.columns if name not in ("activity_id", "quantity", "rows", "nulls", "non_finite")]
+    keys.remove("minimum")
+    product = rows.filter(activity_id=SOURCE_HOURS, model="nonroad")
+    for id in (HORSEPOWER, LOAD_FACTOR):
+        means = rows.filter(activity_id=id).group_by(keys).agg(mean=pl.sum("quantity"), count=pl.sum("rows"))
+        product = product.join(means, keys, how="left", nulls_equal=True, maintain_order="left")
+        factor = pl.when(count=1).then("mean").when(quantity=0).then(0)
+        product = product.with_columns(pl.col("quantity") * factor).drop("mean", "count")
+    whole = ~pl.col("quantity").has_nulls().over(coverage.COUNTY)  # a part of the hours would give too high a factor
+    return product.filter(whole).with_columns(activity_id=pl.lit(HORSEPOWER_HOURS, pl.Int64))
 
 
 def count_once(rows: pl.DataFrame, runs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -200,7 +200,7 @@ def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def source_types(data: Dataset, context: Context) -> pl.DataFrame:
     """Without its long-haul trucks a county can lose a fifth of its NOx."""
-    calendar_of(context)
+    calendar_of(data, context)
     columns = [*coverage.COUNTY, "pollutant_id", "source_type"]
     rows = kinds_of(data).select(columns).unique().filter(species.use() == "report", model="onroad")
     held = (
@@ -224,7 +224,7 @@ def source_types(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def processes(data: Dataset, context: Context) -> pl.DataFrame:
     """CO, NOx and VOC need running and start exhaust, and VOC needs evaporation."""
-    calendar_of(context)
+    calendar_of(data, context)
     expected = [(model, code, main) for model, codes in _EXPECTED.items() for code, main in codes.items()]
     usual = pl.DataFrame(expected, ["model", "pollutant", "usual"], orient="row")
     held = _processes(data).filter("known").with_columns(pollutant=species.code())

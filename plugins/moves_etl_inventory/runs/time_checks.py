@@ -18,15 +18,15 @@ moves_check = partial(check, shape=MOVES_OUTPUT)
 _AS_RUN = "or pass --periods as-run for a table of what did run"
 
 
-def calendar_of(context: Context) -> Calendar:
-    periods = context.options(Periods)
+def calendar_of(data: Dataset, context: Context) -> Calendar:
+    periods = context.options(Periods).fitted(data)
     if periods.as_run:
         raise NotApplicable
     return periods.calendar
 
 
 def parts_of(data: Dataset, context: Context) -> list[tuple[Dataset, Calendar]]:
-    return by_calendar(data, calendar_of(context))
+    return by_calendar(data, calendar_of(data, context))
 
 
 @per_batch

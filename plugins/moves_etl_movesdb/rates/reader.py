@@ -16,12 +16,13 @@ from moves_etl_movesdb.output_rows import to_cells
 from moves_etl_movesdb.rates.given import read_given
 from moves_etl_movesdb.rates.library import Library, databases_of, folder_of, read_library
 from moves_etl_movesdb.rates.method import OFF_NETWORK, Method
+from moves_etl_movesdb.rates.per_mile import one_mile
 from moves_etl_movesdb.rates.tables import DISTANCE
 from moves_etl_movesdb.reader import MovesReader
 from moves_etl_movesdb.runs import describe_runs
 from moves_etl_movesdb.runspec import runspecs_in
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
-from moves_etl_movesdb.shape import MOVES_OUTPUT
+from moves_etl_movesdb.shape import MOVES_OUTPUT, RATES
 from moves_etl_movesdb.sums import sum_frame
 
 KM_PER_MILE = 1.609344
@@ -38,7 +39,7 @@ class _Databases(Source):
 
 @attrs.frozen(kw_only=True)
 class RatesReader(MovesReader):
-    """The rates of a Rates run, times your own activity. Chosen by --activity."""
+    """The rates of a Rates run, times your own activity. Chosen by --activity. A summary may take them as they are."""
 
     name = "rates"
     chosen_by = ("activity", "activity_urls")
@@ -47,15 +48,19 @@ class RatesReader(MovesReader):
     fractions: tuple[Path, ...] = option((), "County input databases, whose fractions spread miles over the hours.")
     scenarios: tuple[str, ...] = option((), "The values of MOVESScenarioID to use. By default all.")
 
+    @property
+    def _has_activity(self) -> bool:
+        return bool(self.activity or self.activity_urls)
+
     def claims(self, source: Source) -> bool:
         return False
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
-        if not self.activity and not self.activity_urls:
+        if not self._has_activity and not context.summarizes:
             raise InputError(
                 "Rates need activity. Pass --activity; `moves-etl init --template activity` starts a workbook."
             )
-        if context.options(RatesReader) is not self:
+        if context.options(RatesReader) is not self and not context.summarizes:
             raise InputError("The rates of one job meet one set of activity. List all their sources in one [[read]].")
         databases = databases_of(sources)
         refuse_unknown_sources(self.runs, databases)
@@ -81,6 +86,9 @@ class RatesReader(MovesReader):
         library = self.library(source.databases, source.label)
         runs = self._runs(library, context)
         _in_miles(library, runs)
+        if not self._has_activity:
+            yield from _per_mile(library, runs, source.label, context)
+            return
         links = "link" in context.needs or any(rates["link"].count() for rates in library.tables.values())
         places = [*map(str, self.activity), *self.activity_urls]
         given, stand_ins = read_given(places, self.fractions, links, self.year, context)
@@ -159,6 +167,15 @@ class RatesReader(MovesReader):
         # The rows say which times they are for, whatever the run covered.
         times = dict.fromkeys(("months", "days", "hours", "roads"), pl.lit(None, pl.List(pl.Int64)))
         return pl.concat(described).with_columns(time_step=pl.lit("Hour"), scale=pl.lit("Applied rates"), **times)
+
+
+def _per_mile(library: Library, runs: pl.DataFrame, label: str, context: Context) -> Iterator[Dataset]:
+    for role, rows in one_mile(library, label, context):
+        for part in rows.partition_by("origin"):
+            cells = _cells(part, role, library.evidence[part["origin"][0]].label, context)
+            yield Dataset(MOVES_OUTPUT.name, {role: cells})
+    tables = {"runs": runs.with_columns(distance_unit=pl.lit("MILE")), "errors": _errors(library, set(runs["run"]))}
+    yield Dataset(MOVES_OUTPUT.name, tables, {RATES: True})
 
 
 def _in_miles(library: Library, runs: pl.DataFrame) -> None:

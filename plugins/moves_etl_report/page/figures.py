@@ -47,6 +47,7 @@ class Panel:
     by_vehicle: Markup | None
     by_fuel: Markup | None
     by_month: Markup | None
+    months_differ: bool
     by_county: Markup | None
     by_rate: Markup | None
     counties: Mapping[str, float]
@@ -76,7 +77,7 @@ class Figures:
         return dict(found)
 
 
-def figures_of(sums: Sums, report: Report, names: Names) -> Figures:
+def figures_of(sums: Sums, report: Report, names: Names, months: pl.DataFrame | None = None) -> Figures:
     totals = _totals(sums, report)
     charted = totals[:MOST_PANELS]
     by_scc, by_county = (_amounts(sums.by_scc, charted, "scc"), _amounts(sums.by_county, charted, "county"))
@@ -91,11 +92,13 @@ def figures_of(sums: Sums, report: Report, names: Names) -> Figures:
         spread = spread_of(known) if known else None
         year = total.period[len(total.period.partition(" ")[0]) :]
         monthly = {month: total.amounts[month + year] for month in MONTHS if month + year in total.amounts}
+        as_modeled = {} if monthly or months is None else _as_modeled(months, total, list(counties))
         panel = Panel(
             total=total,
             by_vehicle=_bars(vehicles, total, "classes"),
             by_fuel=_bars(fuels, total, "fuels"),
-            by_month=charts.months(monthly) if monthly else None,
+            by_month=charts.months(monthly or as_modeled) if monthly or as_modeled else None,
+            months_differ=bool(as_modeled) and not math.isclose(sum(as_modeled.values()), total.amount, rel_tol=1e-6),
             by_county=_bars({names.county(c): amount for c, amount in counties.items()}, total, "counties"),
             by_rate=charts.ranking(spread, names) if spread and spread.reach is not None else None,
             counties=counties,
@@ -108,6 +111,16 @@ def figures_of(sums: Sums, report: Report, names: Names) -> Figures:
     first = panels[0].counties if panels else {}
     places = sorted(sums.by_county["county"].drop_nulls().unique(), key=lambda c: (-first.get(c, 0.0), c))
     return Figures(sums=sums, totals=totals, periods=sorted(periods, key=period_order), panels=panels, counties=places)
+
+
+def _as_modeled(months: pl.DataFrame, total: Total, counties: list[str]) -> dict[str, float]:
+    """The months of an annual total, as the time weighting put them aside. Every county must have some."""
+    period, _, year = total.period.partition(" ")
+    own = months.filter(pl.col("county").is_in(counties), pollutant=total.pollutant)
+    own = own.filter(year=int(year)) if year else own
+    if period != "A" or own["county"].n_unique() < len(counties):
+        return {}
+    return dict(own.group_by("period", maintain_order=True).agg(pl.sum("emissions")).rows())
 
 
 def _totals(sums: Sums, report: Report) -> list[Total]:

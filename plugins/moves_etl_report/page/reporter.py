@@ -54,7 +54,7 @@ class PageReporter(Reporter):
         templates = _templates()
         names = attempt("names", lambda: names_from(context)) or Names()
         sums = attempt("totals", lambda: sums_of(context.result, report))
-        figures = attempt("charts", lambda: figures_of(sums, report, names)) if sums else None
+        figures = attempt("charts", lambda: figures_of(sums, report, names, context.noted("months"))) if sums else None
         changes = attempt("changes", lambda: changes_of(report, context))
         values = {"report": report, "names": names, "figures": figures, "changes": changes}
 

@@ -1,0 +1,57 @@
+"""The user's planning areas: whole counties, and fractions of counties."""
+
+from pathlib import Path
+
+import polars as pl
+
+from moves_etl import FIELDS, Context, Field, InputError, read_table
+from moves_etl_summary.wording import some
+
+_FIELDS = {
+    **dict.fromkeys(("county", "countyID", "FIPS"), FIELDS["county"]),
+    "area": FIELDS["area"],
+    **dict.fromkeys(("fraction", "share"), Field("fraction", "number")),
+}
+_TOLERANCE = 1e-9
+
+
+def read_areas(path: Path, counties: set[str], context: Context) -> pl.DataFrame:
+    """`county`, `area` and `fraction`. A code must be EIS's, or among the sources' `counties`."""
+    rows = read_table(path, _FIELDS, ("county", "area"))
+    rows = rows.with_columns(fraction=pl.col("fraction").fill_null(1.0) if "fraction" in rows.columns else 1.0)
+    listed = context.reference("codes", "county")
+    faults = {
+        "the fraction must be from 0 to 1, as 0.25 for a quarter": ~pl.col("fraction").is_between(0, 1),
+        "county {county} is in the area {area} already. Delete one row": ~pl.struct(
+            "county", "area"
+        ).is_first_distinct(),
+        "the area {area} is spelled otherwise above. Write it one way": pl.col("area")
+        != pl.first("area").over(pl.col("area").str.to_lowercase()),
+    }
+    if listed is not None:
+        known = [*listed["code"], *counties]
+        faults["there is no county {county}. Write its five-digit FIPS code"] = ~pl.col("county").is_in(known)
+    for message, fault in faults.items():
+        if (wrong := rows.filter(fault)).height:
+            row = wrong.row(0, named=True)
+            raise InputError(f"{row['source']}:{row['line']}: {message.format_map(row)}.")
+    if not counties.intersection(rows["county"]):
+        raise InputError(f"{path.name} has none of the sources' counties, {some(sorted(counties))}. Add them to it.")
+    if outside := sorted(counties.difference(rows["county"])):
+        context.notice(f"{path.name}: county {some(outside)} is in no area, and is shown under an empty one.")
+    return rows["county", "area", "fraction"]
+
+
+def overlap(areas: pl.DataFrame) -> bool:
+    """Whether some emissions count in two areas, as those for ozone and for PM often do."""
+    return bool(areas.select((pl.sum("fraction").over("county") > 1 + _TOLERANCE).any()).item())
+
+
+def in_areas(rows: pl.DataFrame, areas: pl.DataFrame, *amounts: str) -> pl.DataFrame:
+    """Each row shared among its county's areas. What is in none keeps an empty area, so that the total stays."""
+    rest = areas.group_by("county", maintain_order=True).agg(fraction=1 - pl.sum("fraction"))
+    shares = pl.concat(
+        [areas.filter(pl.col("fraction") > 0), rest.filter(pl.col("fraction") > _TOLERANCE)], how="diagonal"
+    )
+    rows = rows.drop("area").join(shares, "county", how="left", maintain_order="left_right")
+    return rows.with_columns(pl.col(*amounts) * pl.col("fraction").fill_null(1.0)).drop("fraction")

@@ -1,0 +1,120 @@
+"""Motor vehicle emissions budgets, and the one that each analysis year is held to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from moves_etl import FIELDS, Context, Field, InputError, fold, read_table
+from moves_etl_summary.measures import PER_TON, Measure
+from moves_etl_summary.wording import PARTIAL, is_a_day, period_words, some
+
+_FIELDS = {name: FIELDS[name] for name in ("area", "year", "period")} | {
+    "pollutant": Field("pollutant", "text"),
+    "budget": Field("budget", "number"),
+    **dict.fromkeys(("unit", "units"), Field("unit", "text")),
+}
+_MASSES = {
+    "ton": "ton tons shortton shorttons uston ustons",
+    "tonne": "tonne tonnes metricton metrictons",
+    "kg": "kg kilogram kilograms",
+    "lb": "lb lbs pound pounds",
+    "g": "g gram grams",
+}
+_UNIT = re.compile(r"(.*?)(?:(?:/|\bper\b).*?(day|year|yr))?")
+_SHORT = {"tpd": "ton/day", "tpy": "ton/year"}
+
+
+def read_budgets(path: Path) -> pl.DataFrame:
+    """With the amount in `tons`, and `per` as day or year where the unit says."""
+    rows = read_table(path, _FIELDS, ("year", "pollutant", "budget", "unit"))
+    rows = rows.with_columns(pl.lit(None, pl.String).alias(n) for n in ("area", "period") if n not in rows.columns)
+    budgets = []
+    for row in rows.iter_rows(named=True):
+        place, text = f"{row['source']}:{row['line']}", row["unit"].strip().lower()
+        found = _UNIT.fullmatch(_SHORT.get(text, text))
+        mass = next((mass for mass, words in _MASSES.items() if found and fold(found[1]) in words.split()), None)
+        if not found or mass is None:
+            raise InputError(
+                f"{place}: {row['unit']!r} is no unit of a budget. Write ton/day, ton/year, kg/day or the like."
+            )
+        if not 0 <= row["budget"] < float("inf"):
+            raise InputError(f"{place}: the budget must be a number from 0 up.")
+        per = found[2] and found[2].replace("yr", "year")
+        budgets.append(row | {"place": place, "tons": row["budget"] / PER_TON[mass], "per": per})
+    return pl.DataFrame(budgets, schema_overrides=dict.fromkeys(("area", "period", "per"), pl.String))
+
+
+def applied(
+    budgets: pl.DataFrame, cells: pl.DataFrame, measure_of: Callable[[str], Measure], context: Context
+) -> pl.DataFrame:
+    """For each `area`, `year`, `period` and `measure` that has one: its `budget`, and the `budget_year` of that."""
+    areas = cells["area"].drop_nulls().unique().sort().to_list() if "area" in cells.columns else []
+    if not areas and budgets["area"].n_unique() > 1:
+        raise InputError(
+            f"{budgets['source'][0]} has budgets for several areas. Give their counties with --areas FILE."
+        )
+    if cells["year"].has_nulls():
+        raise InputError("A budget needs the year of the emissions, which a source does not state. Pass --year.")
+    due: dict[tuple[str | None, str, str], dict[int, float]] = {}
+    for row in budgets.iter_rows(named=True):
+        measure = measure_of(row["pollutant"])
+        if not measure.is_mass:
+            raise InputError(f"{row['place']}: a budget is for a pollutant, and {row['pollutant']} is not one.")
+        years = due.setdefault((_area(row, areas), _period(row, cells), measure.code), {})
+        if row["year"] in years:
+            raise InputError(f"{row['place']}: {measure.title} has a budget for {row['year']} already. Delete one row.")
+        years[row["year"]] = row["tons"] * PER_TON[measure.unit]
+    if idle := [area for area in areas if all(area != key[0] for key in due)]:
+        context.notice(f"{budgets['source'][0]} has no budget for the area {some(idle)}.")
+    found = []
+    for (area, period, code), years in due.items():
+        own = cells.filter(area=area) if area else cells
+        for year in own["year"].unique().sort():
+            if (earlier := max((own for own in years if own <= year), default=None)) is None:
+                context.notice(f"{year} comes before the first budget{f' of {area}' * bool(area)}, so it has none.")
+            else:
+                found.append((area, year, period, code, years[earlier], earlier))
+    if not found:
+        raise InputError(f"{budgets['source'][0]}: no budget is of the sources' years or earlier. Correct its years.")
+    schema = {"area": pl.String, "year": pl.Int64, "period": pl.String, "measure": pl.String, "budget": pl.Float64}
+    return pl.DataFrame(found, schema | {"budget_year": pl.Int64}, orient="row").drop([] if areas else ["area"])
+
+
+def _area(row: dict[str, Any], areas: Sequence[str]) -> str | None:
+    """With no areas, the sources are the budget's one area."""
+    fitting = [area for area in areas if area.casefold() == (row["area"] or area).casefold()]
+    if areas and len(fitting) != 1:
+        problem = f"there are no emissions of an area {row['area']!r}" if row["area"] else "the area is empty"
+        raise InputError(f"{row['place']}: {problem}. Choose from {some(areas)}, or add its counties and their runs.")
+    return fitting[0] if areas else None
+
+
+def _period(row: dict[str, Any], cells: pl.DataFrame) -> str:
+    """Tons per day must never be compared with a year's total."""
+    steps = set(cells.filter(period="AS-RUN")["time_step"].unique())
+
+    def length(period: str) -> str:
+        if period == "AS-RUN":
+            return "day" if steps == {"Day"} else "year" if steps == {"Year"} else "other"
+        return "year" if period == "A" else "day" if is_a_day(period) else "other"
+
+    held = cells["period"].unique().sort().to_list()
+    if partial := [period for period in held if period.endswith(PARTIAL)]:
+        raise InputError(f"The runs cover only part of a period ({partial[0]}), which cannot be held to a budget.")
+    names = {period: {fold(period), fold(period_words(period)), "ozoneday" * (period == "O3D")} for period in held}
+    fitting = [
+        p for p in held if row["per"] in (None, length(p)) and (not row["period"] or fold(row["period"]) in names[p])
+    ]
+    if len(fitting) == 1:
+        return str(fitting[0])
+    if fitting:
+        raise InputError(f"{row['place']}: the budget could be for {some(fitting)}. Name one in a column `period`.")
+    raise InputError(
+        f"{row['place']}: the budget is in {' for '.join(filter(None, (row['unit'], row['period'])))}, and the "
+        f"table has {some(held)}. Ask for its period, as with --periods ozone-day or --periods weekday:dec-feb."
+    )

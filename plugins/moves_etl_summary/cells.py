@@ -1,0 +1,157 @@
+"""Cuts a batch of the inventory down to the cells that a summary is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, is_constant
+from moves_etl_summary.columns import TIMES, UNCOUNTED, with_derived
+from moves_etl_summary.wording import PARTIAL, some
+
+PLACE = ("scenario", "year", "period", "state", "county", "category")
+_APART = ("iteration", "time_step", *TIMES)
+_ALMOST_ZERO = 1e-29  # what `adjust` leaves in place of a factor of 0
+_MILES = {"MILE": 1.0, "E3MILE": 1e3, "E6MILE": 1e6}
+_TYPES = {"scenario": pl.String(), "category": pl.String(), "vehicle_class": pl.Int64(), "equipment_type": pl.Int64()}
+_SELECT = "Select it under Output Emissions Detail in MOVES, and summarize that output."
+_REMEDIES = {
+    "area": "Give each county its area with --areas FILE.",
+    "emissions_type": "Pass --set scc.emissions_types=true.",
+    "year": "Pass --year.",
+    "tribe": "Move emissions to tribes with a crosswalk.",
+    **dict.fromkeys(TIMES, "Set a finer output time in MOVES."),
+}
+# The categories whose emissions MOVES can break out by a column.
+_MODELS = {
+    **dict.fromkeys(("source_type", "vehicle_class", "road_type", "reg_class"), ("onroad",)),
+    **dict.fromkeys(("sector", "equipment_type", "hp", "eng_tech"), ("nonroad",)),
+    **dict.fromkeys(("fuel_type", "fuel_subtype", "model_year", "process", *TIMES), ("onroad", "nonroad")),
+}
+
+
+def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
+    """`emissions` by `pollutant` and `unit`, with the `credit` that is part of them, and `activity` by `measure`."""
+    keys = list(dict.fromkeys([*PLACE, *_APART, *columns]))
+    rows = _prepared(data, data.table("emissions", "source", "line", "scc", "pollutant", "emissions", "unit"), keys)
+    if (wrong := rows.filter(~pl.col("emissions").is_finite().fill_null(False))).height:
+        row = wrong.row(0, named=True)
+        raise InputError(
+            f"{row['source'] or row['county']}:{row['line'] or row['scc']}: {row['pollutant']} has no finite total. "
+            "Give it one, or remove the record."
+        )
+    factor = pl.col("adjust_factor").fill_null(1.0) if "adjust_factor" in rows.columns else pl.lit(1.0)
+    net = pl.col("emissions") * (factor > _ALMOST_ZERO)
+    rows = rows.with_columns(emissions=net, credit=net - pl.col("emissions") / factor)
+    activity = pl.concat([data.table("activity", "scc", "measure", "quantity"), _submitted_miles(data)], how="diagonal")
+    flows = [key for key in keys if key not in UNCOUNTED]
+    activity = _prepared(data, activity.drop(UNCOUNTED, strict=False), flows)
+    untimed = (pl.col("measure") == "population") & (pl.col("month").fill_null(0) == 0)
+    activity = activity.with_columns(pl.when(~untimed).then(time) for time in TIMES)
+    tables = {
+        "emissions": _summed(rows, [*keys, "source", "pollutant", "unit"], "emissions", "credit"),
+        "activity": _summed(activity, [*flows, "measure"], "quantity"),
+        "header": data.table("header", "model_version"),
+        "repeats": _repeats(data),
+    }
+    return Dataset(data.shape, tables, data.meta)
+
+
+def _prepared(data: Dataset, rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    absent = [key for key in (*keys, "source") if key not in rows.columns]
+    rows = rows.with_columns(pl.lit(None, _TYPES.get(key) or FIELDS[key].dtype).alias(key) for key in absent)
+    rows = with_derived(rows, keys).with_columns(pl.col("hour").replace(0, None))
+    if not rows["year"].has_nulls():
+        return rows
+    # A submission states its year once, in its header.
+    stated = data.table("header", "source", "year").drop_nulls(["source", "year"])["source", "year"].unique()
+    years = {source.partition("[")[0].rpartition("/")[0] or source: year for source, year in stated.rows()}
+    years |= {source.partition("[")[0]: year for source, year in stated.rows()}
+    own = {
+        source: years.get(file := source.partition("[")[0]) or years.get(file.rpartition("/")[0])
+        for source in rows["source"].drop_nulls().unique()
+    }
+    stated_year = pl.col("source").replace_strict(own, default=None, return_dtype=pl.Int64)
+    return rows.with_columns(pl.col("year").fill_null(stated_year))
+
+
+def _submitted_miles(data: Dataset) -> pl.DataFrame:
+    """An inventory has its miles with each SCC and emissions type. A refueling SCC repeats those of its fuel."""
+    rows = data.table("periods", "source", "county", "scc", "period", "activity", "activity_unit")
+    rows = rows.filter(
+        pl.col("source").is_not_null(),
+        pl.col("scc").str.contains(r"^220\d[1-6]\d0080$"),
+        pl.col("activity_unit").is_in(list(_MILES)),
+        pl.col("activity").is_not_null(),
+    )
+    cell = [name for name in ("scenario", "source", "county", "tribe", "scc", "year", "period") if name in rows.columns]
+    miles = pl.col("activity") * pl.col("activity_unit").replace_strict(_MILES, default=None, return_dtype=pl.Float64)
+    return rows.unique(cell, keep="first", maintain_order=True).select(*cell, measure=pl.lit("miles"), quantity=miles)
+
+
+def _summed(rows: pl.DataFrame, keys: Sequence[str], *amounts: str) -> pl.DataFrame:
+    varying = [key for key in keys if rows.is_empty() or not is_constant(rows[key])] or keys[:1]
+    alike = [pl.first(key) for key in keys if key not in varying]
+    return rows.group_by(varying, maintain_order=True).agg(*alike, *map(pl.sum, amounts))[[*keys, *amounts]]
+
+
+def _repeats(data: Dataset) -> pl.DataFrame:
+    """The records that one source gives twice. MOVES's own rows have no source, and have been checked."""
+    rows = data.table("emissions", "source", "line", "county", "pollutant").drop_nulls("source")
+    values = {*INVENTORY.tables["emissions"].fields, "line", "adjust_factor"} - {"pollutant"}
+    cell = [name for name in rows.columns if name not in values]
+    rows = rows.filter(~pl.struct(cell).is_first_distinct()) if rows.height else rows
+    return rows["source", "line", "county", "pollutant"]
+
+
+def with_one_year(emissions: pl.DataFrame, activity: pl.DataFrame, *, apart: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A source that states no year has that of its scenario. Several years must be kept `apart`."""
+    years = emissions.group_by("scenario", maintain_order=True).agg(
+        held=pl.col("year").drop_nulls().unique().sort(),
+        undated=pl.col("source").filter(pl.col("year").is_null()).first(),
+    )
+    for _, held, undated in years.filter(pl.col("held").list.len() > 1).rows():
+        if undated:
+            raise InputError(
+                f"{undated} states no year, and the others are of {some(map(str, held))}. Add a year column."
+            )
+        if not apart:
+            raise InputError(
+                f"The sources are of {some(map(str, held))}, and years are never added up. "
+                "Add year to --by, or choose one with --year."
+            )
+    sole = years.select("scenario", sole=pl.col("held").list.first())
+    emissions, activity = (
+        rows.join(sole, "scenario", how="left", nulls_equal=True, maintain_order="left")
+        .with_columns(pl.col("year").fill_null(pl.col("sole")))
+        .drop("sole")
+        for rows in (emissions, activity)
+    )
+    return emissions, activity
+
+
+def keys_of(emissions: pl.DataFrame, asked: Sequence[str], context: Context) -> tuple[list[str], list[str]]:
+    """The table's columns in order, and those among them that are never added over, as typical days are not."""
+    for column in asked:
+        if not emissions[column].count():
+            raise InputError(f"The sources have no {column} to group by. {_REMEDIES.get(column, _SELECT)}")
+        if column in _MODELS and emissions.filter(pl.col("category").is_in(_MODELS[column]))[column].has_nulls():
+            context.notice(f"--by {column}: what is not broken out by it is under an empty {column}. {_SELECT}")
+    _refuse_uneven_periods(emissions)
+    as_run = emissions.filter(period="AS-RUN")
+    apart = [name for name in TIMES if as_run[name].count()] + ["time_step"] * (as_run["time_step"].n_unique() > 1)
+    apart += ["iteration"] * (emissions["iteration"].drop_nulls().n_unique() > 1)
+    columns = list(dict.fromkeys([*asked, *apart, *["scenario"] * bool(context.scenarios), "period"]))
+    return columns, [name for name in columns if name in (*apart, "scenario", "period", "year")]
+
+
+def _refuse_uneven_periods(emissions: pl.DataFrame) -> None:
+    periods = pl.col("period").str.strip_suffix(PARTIAL).unique().sort()
+    held = emissions.group_by(pl.col("source").fill_null("The MOVES output"), maintain_order=True).agg(periods).rows()
+    for source, own in held[1:]:
+        if own != held[0][1]:
+            raise InputError(
+                f"{held[0][0]} has the periods {some(held[0][1])}, and {source} has {some(own)}. "
+                "Name those that all have with --periods, or the option periods.periods."
+            )

@@ -1,0 +1,39 @@
+"""`moves-etl summary`: each of its own flags sets the option of the same name of the transform."""
+
+from typing import Any
+
+import click
+
+from moves_etl import job_command
+
+
+@job_command("summary", prints=".txt")
+@click.option("--by", multiple=True, metavar="COLUMN,...", help="Such as county, area, year, source_type or sector.")
+@click.option(
+    "--measures",
+    multiple=True,
+    metavar="NAME,...",
+    help="Pollutants by code, name or MOVES ID; CO2E, energy, gallons, vmt, population, starts, hours, hotelling, "
+    "speed. By default the criteria pollutants and vmt.",
+)
+@click.option("--across", metavar="COLUMN", help="Give each value of this column, or of scenario, its own column.")
+@click.option("--unit", metavar="UNIT", help="ton (the default), tonne, kg, lb or g.")
+@click.option("--per", metavar="ACTIVITY", help="Emission factors: per mile, hour, vehicle, start or hp-hr.")
+@click.option("--gwp", multiple=True, metavar="GAS=N,...", help="Warming potentials for CO2E, as CH4=28,N2O=265.")
+@click.option("--areas", metavar="FILE", help="A table of county, area and, for part of a county, fraction.")
+@click.option("--baseline", metavar="NAME", help="Add each scenario's change from this one.")
+@click.option("--budget", metavar="FILE", help="A table of area, year, pollutant, budget and unit. Exit 1 if exceeded.")
+@click.option("--title", metavar="TEXT", help="The title of the printed table, the sheet and the page.")
+def summary(**flags: Any) -> dict[str, Any]:
+    """Make a table of emissions, activity or emission factors.
+
+    Write it as .xlsx, .html or .txt for a report, or as .csv, .parquet or a database for further work.
+
+    \b
+    moves-etl summary runs/* --by county,source_type -o inventory.xlsx
+    moves-etl summary runs/* --periods ozone-day --areas areas.csv --budget budgets.csv
+    moves-etl summary runs/* --measures CO2E,energy --unit tonne --by fuel_type
+    moves-etl summary runs/* --per mile --by vehicle_class
+    """
+    given = {name: ",".join(value) if isinstance(value, tuple) else value for name, value in flags.items() if value}
+    return {"periods.periods": "annual", "summary.by": ""} | {f"summary.{name}": v for name, v in given.items()}
