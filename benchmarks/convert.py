@@ -108,6 +108,14 @@ def records() -> None:
     compare("A million records from Parquet", convert(path), (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip"))
 
 
+def summary() -> None:
+    """The baseline is our own submission from the same source."""
+    with synthetic.server() as server:
+        folder = _database(server, "day")
+    table = (*PROGRAM, "summary", folder, "--by", "county,source_type", "-o", work_folder() / "summary.xlsx")
+    compare("A summary by county and source type", table, convert(folder), repeats=9)
+
+
 def growth() -> None:
     """Ten times the input, once each and with no baseline."""
     print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
@@ -118,5 +126,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("myisam", "large", "county", "live", "dump", "csv", "records", "growth", "start"):
+    every = "myisam large county live dump csv records growth summary start"
+    for name in sys.argv[1:] or every.split():
         globals()[name]()

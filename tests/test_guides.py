@@ -12,8 +12,10 @@ import json
 import re
 import shlex
 import shutil
+import sqlite3
 import sys
 import zipfile
+from contextlib import closing
 from io import BytesIO
 from pathlib import Path
 from types import ModuleType
@@ -112,12 +114,45 @@ def nei_results():
     mapped = sum(value for key, value in support.submitted("mapped.zip").items() if key[3] == "NOX")
     assert mapped == approx(grams / support.GRAMS["ton"])
 
-    header, *rows = openpyxl.load_workbook("sip.xlsx").active.values
-    by_road = pl.DataFrame(rows, header, orient="row", strict=False)
-    assert set(by_road["road_type"]) == {1, 3, 4, 5}
-    area = tons(pl.read_csv("area.csv"), area="Example area", period="O3D", pollutant="NOX")
-    assert area == approx(tons(by_road, pollutant="NOX"))
-    assert area > 0
+
+def demo_days(pollutants):
+    """The demo's grams by county, month and day type, straight from its file."""
+    with closing(sqlite3.connect("demo/synthetic_out.sqlite")) as database:
+        query = f"SELECT countyID, monthID, dayID, emissionQuant FROM movesoutput WHERE pollutantID IN ({pollutants})"
+        return database.execute(query).fetchall()
+
+
+def demo_year(pollutants):
+    return sum(grams * day * support.DAYS[month] / 7 for _, month, day, grams in demo_days(pollutants))
+
+
+def values(path, *keys):
+    return {tuple(row[:-1]): row[-1] for row in pl.read_csv(path)[*keys, "value"].rows()}
+
+
+def conformity_results():
+    share = {36109: 1, 36023: 0.4}
+    july = sum(grams * share[county] for county, month, day, grams in demo_days(3) if (month, day) == (7, 5))
+    found = values("test.csv", "area", "measure")
+    assert found["Example area", "NOX"] == approx(july / support.GRAMS["ton"] - 0.05)
+    assert found["Example area", "NOX credit"] == approx(-0.05)
+    assert "Within budget in 2 of 2 tests." in Path("test.html").read_text(encoding="utf-8")
+    assert "Over budget in 1 of 2 tests." in Path("first.html").read_text(encoding="utf-8")
+    assert Path("pipeline.csv").read_bytes() == Path("test.csv").read_bytes()
+    changes = pl.read_csv("scenarios.csv").filter(scenario="build", measure="NOX")
+    assert changes["change"].to_list() == approx([-0.05])
+
+
+def greenhouse_gases_results():
+    grams = demo_year(90) + 28 * demo_year(5) + 265 * demo_year(6)
+    assert sum(pl.read_csv("ghg.csv").filter(measure="CO2E")["value"]) == approx(grams / 1e6)
+    assert values("all.csv", "category", "measure")["nonpoint", "CO2E"] == approx((50_000 + 28 * 2) * 0.90718474)
+
+
+def emission_factors_results():
+    factors = values("factors.csv", "source_type", "measure")
+    assert factors[21, "NOX"] == approx(0.11 + 0.03, rel=1e-4)
+    assert factors[62, "PM25-PRI"] == approx(18 * (0.003 + 0.0015 + 0.0008), rel=1e-4)
 
 
 def save_workbook(path, tables):
@@ -174,6 +209,11 @@ def plugins_results():
 # The files that a guide takes to be the reader's own, and what it must leave behind.
 INPUTS = {"nei": nei_inputs, "cdb": cdb_inputs}
 RESULTS = {"nei": nei_results, "cdb": cdb_results, "nightly": nightly_results, "plugins": plugins_results}
+RESULTS |= {
+    "conformity": conformity_results,
+    "greenhouse-gases": greenhouse_gases_results,
+    "emission-factors": emission_factors_results,
+}
 
 
 @pytest.mark.parametrize("guide", sorted({*GUIDES, *RESULTS}))

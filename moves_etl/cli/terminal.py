@@ -129,8 +129,14 @@ def _figure(amount: float) -> str:
 
 
 def _counts(report: Report) -> str:
-    statuses = [result.status for result in report.checks]
-    words = {"passed": "passed", "failed": "warned", "waived": "waived", "not-checked": "not checked"}
+    statuses = ["unmet" if result in report.failures else result.status for result in report.checks]
+    words = {
+        "passed": "passed",
+        "unmet": "failed",
+        "failed": "warned",
+        "waived": "waived",
+        "not-checked": "not checked",
+    }
     counts = ", ".join(f"{statuses.count(status)} {word}" for status, word in words.items() if status in statuses)
     unchecked = [result.id for result in report.checks if result.status == "not-checked"]
     profiles = f" ({', '.join(report.profiles)})" if report.profiles else ""

@@ -75,6 +75,11 @@ class Transform(Options):
         """Whether `apply` must see all counties at once."""
         return False
 
+    def for_inventories(self) -> Transform | None:
+        """In a summary of several kinds of source: the step that stands in for this one where a source is an
+        inventory already."""
+        return None
+
     def splits_by(self) -> str | None:
         """A column, such as `month`, whose values `apply` never brings together.
 

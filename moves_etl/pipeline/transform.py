@@ -58,9 +58,13 @@ def _summarized(plan: Plan, flow: Flow, run: Run) -> Flow:
     after = [step for step in plan.transforms if summary.gives(INVENTORY.name) in step.takes]
     joint = [step for step in plan.transforms if step.takes == (INVENTORY.name,) and step is not summary]
     own = [step for step in plan.transforms if all(step is not other for other in (summary, *after, *joint))]
-    routes = [_to_inventory(own, plan.listed, part.source, session) for part in flows]
-    for step in own:
-        if all(step is not other for route in routes for other in route):
+    stand_ins = [step.for_inventories() or step for step in own]
+    routes = [
+        _to_inventory(stand_ins if part.source is INVENTORY else own, plan.listed, part.source, session)
+        for part in flows
+    ]
+    for step, stand_in in zip(own, stand_ins, strict=True):
+        if all(other is not step and other is not stand_in for route in routes for other in route):
             raise InputError(
                 f"The transform {step.name!r} takes {' or '.join(step.takes)} data, which no source holds. "
                 "Leave it and its options out."

@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 
+import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError
+from moves_etl import Context, Dataset, InputError, Transform
 
 PARTIAL = "-PARTIAL"
 
 
-def chosen_periods(data: Dataset, codes: Sequence[str], context: Context) -> Dataset:
-    if not context.summarizes:
-        raise InputError(
-            "The transform 'periods' takes moves-output data, and would get inventory data. "
-            "List it earlier, or leave it and its options out."
-        )
+@attrs.frozen
+class ChosenPeriods(Transform):
+    name = "periods"
+    codes: Sequence[str]
+
+    def apply(self, data: Dataset, context: Context) -> Dataset:
+        return _chosen(data, self.codes, context)
+
+
+def _chosen(data: Dataset, codes: Sequence[str], context: Context) -> Dataset:
     rows = data.table("emissions", "source", "county", "period")
     period = pl.col("period").str.strip_suffix(PARTIAL)
     for source, county, held in rows.group_by("source", "county", maintain_order=True).agg(period.unique()).rows():
@@ -24,7 +29,8 @@ def chosen_periods(data: Dataset, codes: Sequence[str], context: Context) -> Dat
                 f"{f' in county {county}' if county else ''}, only of {', '.join(sorted(map(str, held)))}. "
                 "Ask for those with --periods, or leave this source out."
             )
-    context.drop(rows.filter(~period.is_in(codes)), "of other periods than those asked for")
+    if (others := rows.filter(~period.is_in(codes))).height:
+        context.drop(others, "of other periods than those asked for")
     tables = {
         name: table.filter(period.is_in(codes)) for name, table in data.tables.items() if "period" in table.columns
     }

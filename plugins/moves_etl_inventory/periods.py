@@ -20,7 +20,7 @@ from moves_etl_inventory.calendar import (
     periods_named,
     read_month_map,
 )
-from moves_etl_inventory.chosen_periods import PARTIAL, chosen_periods
+from moves_etl_inventory.chosen_periods import PARTIAL, ChosenPeriods
 from moves_etl_inventory.grouping import grouped, sum_by
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import IS_STOCK, IS_TIMED, count_once, usable_activity
@@ -40,7 +40,7 @@ class Periods(Transform):
     """
 
     name = "periods"
-    takes = (MOVES_OUTPUT, "inventory")
+    takes = (MOVES_OUTPUT,)
     periods: tuple[str, ...] = option(
         ("annual",),
         "annual, monthly, jan to dec, ozone-day, ozone-season, winter; average-day, weekday or weekend-day, each "
@@ -78,11 +78,12 @@ class Periods(Transform):
         return "month" if self.as_run else None
 
     def gives(self, shape: str) -> str:
-        return MOVES_TOTALS.name if shape == MOVES_OUTPUT else shape
+        return MOVES_TOTALS.name
+
+    def for_inventories(self) -> Transform:
+        return ChosenPeriods(tuple(period.code for period in self.calendar.periods) or (AS_RUN,))
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        if data.shape != MOVES_OUTPUT:
-            return chosen_periods(data, [p.code for p in self.calendar.periods] or [AS_RUN], context)
         if not self.as_run and (fitted := self.fitted(data)).as_run:
             return fitted.apply(data, context)
         for name in self._idle_options():

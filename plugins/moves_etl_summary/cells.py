@@ -41,6 +41,9 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
             f"{row['source'] or row['county']}:{row['line'] or row['scc']}: {row['pollutant']} has no finite total. "
             "Give it one, or remove the record."
         )
+    for column in ("period", "pollutant"):
+        if (wrong := rows.filter(pl.col(column).is_null())).height:
+            raise InputError(f"{wrong['source'][0]}:{wrong['line'][0]}: the record has no {column}. Give it one.")
     factor = pl.col("adjust_factor").fill_null(1.0) if "adjust_factor" in rows.columns else pl.lit(1.0)
     net = pl.col("emissions") * (factor > _ALMOST_ZERO)
     rows = rows.with_columns(emissions=net, credit=net - pl.col("emissions") / factor)
@@ -134,7 +137,8 @@ def with_one_year(emissions: pl.DataFrame, activity: pl.DataFrame, *, apart: boo
 def keys_of(emissions: pl.DataFrame, asked: Sequence[str], context: Context) -> tuple[list[str], list[str]]:
     """The table's columns in order, and those among them that are never added over, as typical days are not."""
     for column in asked:
-        if not emissions[column].count():
+        of_moves = emissions.filter(pl.col("source").is_null(), pl.col("category").is_in(_MODELS.get(column, ())))
+        if not emissions[column].count() and (of_moves.is_empty() or column in TIMES):
             raise InputError(f"The sources have no {column} to group by. {_REMEDIES.get(column, _SELECT)}")
         if column in _MODELS and emissions.filter(pl.col("category").is_in(_MODELS[column]))[column].has_nulls():
             context.notice(f"--by {column}: what is not broken out by it is under an empty {column}. {_SELECT}")

@@ -81,7 +81,12 @@ def budget(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _excess(line: dict[str, Any], title: str) -> str:
-    where = [line.get("area"), line.get("scenario"), str(line["year"]), period_words(line["period"]).lower()]
+    where = [
+        line.get("area"),
+        line.get("scenario"),
+        str(line["year"]),
+        line["period"] != "A" and period_words(line["period"]),
+    ]
     return (
         f"{title} ({', '.join(filter(None, where))}) is {line['value']:,.6g} {unit_words(line['unit'])}: "
         f"{-line['margin']:,.4g} over the budget of {line['budget']:,.6g} for {line['budget_year']}."

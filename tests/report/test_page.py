@@ -12,6 +12,7 @@ from moves_etl.model.report import CheckResult, Finding
 from moves_etl_report.page.names import group_of, number
 from moves_etl_report.page.rates import spread_of
 from moves_etl_report.page.reporter import PageReporter
+from tests import support
 from tests.support import GRAMS, IDENTITY, NONROAD, csv_folder, days, emission, miles, run
 
 
@@ -46,7 +47,7 @@ def rendered(path, emissions, count=1):
         id="1", name="A", level="critical", status="failed", blocks=True, count=count, findings=findings
     )
     batch = Dataset("inventory", {"emissions": emissions})
-    context = SimpleNamespace(result=[batch], previous=None, reference=lambda *_: None)
+    context = SimpleNamespace(noted=lambda name: None, result=[batch], previous=None, reference=lambda *_: None)
     PageReporter().write(Report(status="blocked", created="2026-01-01T00:00", checks=(check,)), path, context)
     return html.parse(path).getroot()
 
@@ -61,7 +62,7 @@ def test_totals_and_charts_carry_names(convert):
     assert chart(page, "fuels") == "Diesel: 5.000; Gasoline: 4.000"
     assert chart(page, "vehicles").startswith("Combination long-haul trucks: 5.000; Passenger cars: 3.000")
     assert chart(page, "counties") == "Tompkins, NY (36109): 9.000"
-    assert "--periods annual,monthly" in texts(page, "//figure[@class='months']")[0]
+    assert "The source has no months" in texts(page, "//figure[@class='months']")[0]
 
 
 def test_months_are_charted_and_never_added_to_the_year(convert):
@@ -189,3 +190,12 @@ def test_an_scc_tells_its_class_and_fuel(scc, vehicle, fuel):
 
 def test_a_trace_amount_is_not_shown_as_zero():
     assert [number(value) for value in (3.2e-9, 0.01234, 1234567.8)] == ["3.200e-09", "0.01234", "1,234,568"]
+
+
+def test_the_months_are_charted_without_being_in_the_output(cli, tmp_path):
+    source = support.csv_folder(tmp_path / "out", support.days(1.0), runs=[support.run(period="Day")])
+    assert cli("convert", source, "-o", tmp_path / "out.csv", "--report", tmp_path / "page.html").exit_code == 0
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "January: 31.00; February: 28.00" in page
+    assert "As modeled" not in page
+    assert (tmp_path / "out.csv").read_text().count("\n") == 2

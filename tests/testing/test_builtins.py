@@ -57,6 +57,10 @@ def rates(folder):
     return {"source": source, "options": {"rates.activity": case.activity(distance=[miles(10)])}}
 
 
+def summary(folder):
+    return {"data": testing.run_transform(REGISTRY.get("transforms", "summary")(by=("county",)), ONROAD)}
+
+
 def workbook(folder):
     data = NONPOINT.replace(
         locations=NONPOINT["emissions"].select("county").unique().with_columns(location_comment="county")
@@ -85,9 +89,11 @@ SAMPLES = {
         "adjust": with_table("adjust.table", "pollutant,subtract,unit", "NOX,2,TON"),
         "crosswalk": with_table("crosswalk.table", "county,to_county,fraction", "36001,36109,0.5", "36001,36003,0.5"),
         "attach": workbook,
+        "summary": given(options={"summary.by": "county"}),
     },
     "writers": {
         **dict.fromkeys(("csv", "parquet", "excel"), plain),
+        **dict.fromkeys(("summary-text", "summary-excel", "summary-html"), summary),
         "sql": plain,
         "county-database": given(ending=".sql"),
         "county-workbook": plain,
@@ -117,7 +123,8 @@ def test_a_built_in_plugin_conforms(kind, name, tmp_path):
 
 @pytest.mark.parametrize("id", [id for id in REGISTRY.all("checks") if id not in judging.CHECKS])
 def test_a_built_in_check_conforms(id):
-    testing.conforms(REGISTRY.get("checks", id))
+    check = REGISTRY.get("checks", id)
+    testing.conforms(check, **summary(None) if check.shape == "summary" else {})
 
 
 # The county checks are made of a few rules, so one check of each rule is tried, on the tables that it reads.

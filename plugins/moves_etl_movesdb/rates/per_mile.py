@@ -48,7 +48,7 @@ def one_mile(library: Library, label: str, context: Context) -> Iterator[tuple[s
         columns = [column for column in columns if column not in ("road_type", "county_id") or "link" not in columns]
         groups = ",".join(dict.fromkeys(_GROUPS[column] for column in columns))
         raise InputError(f"{label} holds rates, which are added only over processes. Add {groups} to --by.")
-    if rates.select(*kept, "source_type", "fuel_type").n_unique() > rates.select(kept).n_unique():
+    if rates.n_unique([*{*kept, *_GROUPS} - {"run_id", "origin"}]) > rates.n_unique([*{*kept} - {"run_id", "origin"}]):
         raise InputError(
             f"{label} holds rates, which are added only over processes. Add source_type,fuel_type to --by."
         )

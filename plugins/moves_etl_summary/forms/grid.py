@@ -144,12 +144,16 @@ def _fields(lines: Sequence[Line], baseline: str | None) -> list[str]:
     return fields
 
 
-def _decimals(lines: Sequence[Line]) -> dict[tuple[str, str], int | None]:
-    """For each measure: enough for four digits of its middle value, and at most seven of its largest."""
-    sizes: dict[tuple[str, str], list[float]] = {}
+def _kind(line: Line) -> tuple[str, ...]:
+    return line["measure"], line["unit"], line["period"]
+
+
+def _decimals(lines: Sequence[Line]) -> dict[tuple[str, ...], int | None]:
+    """For each measure and period: enough for four digits of its middle value, and at most seven of its largest."""
+    sizes: dict[tuple[str, ...], list[float]] = {}
     for line in lines:
-        sizes.setdefault((line["measure"], line["unit"]), []).extend(filter(None, [abs(line["value"] or 0)]))
-    found: dict[tuple[str, str], int | None] = {}
+        sizes.setdefault(_kind(line), []).extend(filter(None, [abs(line["value"] or 0)]))
+    found: dict[tuple[str, ...], int | None] = {}
     for key, own in sizes.items():
         middle, largest = (math.floor(math.log10(pick(own or [1]))) for pick in (statistics.median, max))
         decimals = max(0, min(3 - middle, 6 - largest))
@@ -157,10 +161,10 @@ def _decimals(lines: Sequence[Line]) -> dict[tuple[str, str], int | None]:
     return found
 
 
-def _number(line: Line | None, field: str, decimals: Mapping[tuple[str, str], int | None]) -> Number | None:
+def _number(line: Line | None, field: str, decimals: Mapping[tuple[str, ...], int | None]) -> Number | None:
     if line is None or line.get(field) is None:
         return None
-    digits = 1 if field == "percent" else decimals[line["measure"], line["unit"]]
+    digits = 1 if field == "percent" else decimals[_kind(line)]
     is_excess = field == "margin" and line["margin"] < -1e-9 * line["budget"]
     if is_excess and digits is not None:  # an excess must not be rounded away
         digits = max(digits, -math.floor(math.log10(-line["margin"])))

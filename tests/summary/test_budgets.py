@@ -1,0 +1,123 @@
+from pathlib import Path
+
+import openpyxl
+import pytest
+from lxml import html
+from pytest import approx
+
+from tests.support import csv_folder, emission
+
+TONS = {2020: 12.0, 2025: 10.0, 2030: 8.0, 2040: 7.0}
+
+
+def table(name, *lines):
+    Path(name).write_text("\n".join(lines) + "\n")
+    return name
+
+
+@pytest.fixture
+def years(summary):
+    rows = [emission(tons, yearID=year, countyID=county) for year, tons in TONS.items() for county in (36001, 36109)]
+    return csv_folder(Path("out"), rows)
+
+
+def budgets(*lines):
+    return "--budget", table("budgets.csv", "area,year,pollutant,budget,unit", *lines)
+
+
+def areas(*lines):
+    return "--areas", table("areas.csv", "county,area,fraction", *lines)
+
+
+def test_each_year_takes_the_latest_budget_that_is_not_later(summary, years):
+    flags = *areas("36109,North,", "36001,North,0.5"), *budgets("North,2025,NOx,15,tpy", "North,2030,NOX,22000,lb/yr")
+    found = summary(years, *flags, exit_code=1)
+    assert found.columns == ["area", "year", "period", "measure", "value", "unit", "budget", "margin"]
+    assert found.filter(area="North")["year", "value", "budget", "margin"].rows() == [
+        (2020, 18, None, None), (2025, 15, 15, 0), (2030, 12, 11, -1), (2040, 10.5, 11, 0.5)
+    ]  # fmt: skip
+    assert "NOx (North, 2030) is 12 short tons: 1 over the budget of 11" in summary.said
+    assert found["value"].sum() == approx(2 * sum(TONS.values()))
+
+
+def test_an_excess_fails_whatever_the_columns_and_under_strict(summary, years):
+    flags = years, *budgets("All,2040,NOX,13.9,ton"), "--waive", "moves.source-types"
+    assert summary(*flags, "--by", "county", exit_code=1).height == 8
+    assert summary(*flags, "--across", "county", exit_code=1).height == 4
+    assert "summary.budget" in summary.said
+
+
+@pytest.mark.parametrize("by", [(), ("--by", "source_type")])
+@pytest.mark.parametrize(("credit", "net"), [(2, 12), (99, 0)])
+def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit, net):
+    credits = table("credits.csv", "year,pollutant,subtract,unit", f"2040,NOX,{credit},TON")
+    found = summary(years, *budgets("All,2040,NOX,12,ton"), "--set", f"adjust.table={credits}", *by).filter(year=2040)
+    assert found["measure", "value"].rows() == [("NOX", net), ("NOX credit", approx(net - 14))]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (["North,2025,NOX,1,tons/day"], "the budget is in tons/day, and the table has A"),
+        (["Nroth,2025,NOX,1,ton"], "no emissions of an area 'Nroth'"),
+        (["North,2025,VOC,1,ton"], "The sources have no VOC"),
+        (["North,2025,NOX,1,MT"], "is no unit of a budget"),
+        (["North,2025,NOX,1,ton", "north,2025,NOx,2,ton"], "budgets.csv:3: NOx has a budget for 2025 already"),
+        (["North,2060,NOX,1,ton"], "no budget is of the sources' years"),
+    ],
+)
+def test_a_budget_that_cannot_apply_stops_it(summary, years, rows, words):
+    assert summary(years, *areas("36109,North,"), *budgets(*rows), exit_code=2) is None
+    assert words in summary.said
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (["36109,North,40"], "from 0 to 1"),
+        (["36109,North,", "36109,North,"], "areas.csv:3: county 36109 is in the area North already"),
+        (["36109,North,", "36990,North,"], "there is no county 36990"),
+        (["36109,North,", "36001,north,"], "spelled otherwise"),
+    ],
+)
+def test_bad_areas_stop_it(summary, years, rows, words):
+    summary(years, "--by", "year", *areas(*rows), exit_code=2)
+    assert words in summary.said
+
+
+def test_an_area_that_lacks_a_county_cannot_pass(summary, years):
+    flags = years, "--by", "year", *areas("36109,North,", "36023,North,")
+    summary(*flags)
+    assert "no emissions of its county 36023" in summary.said
+    assert "county 36001 is in no area" in summary.said
+    assert summary(*flags, *budgets("North,2020,NOX,99,ton"), exit_code=1) is None
+
+
+def test_areas_that_overlap_have_no_total(cli, years):
+    flags = "summary", years, "--year", "2020"
+    assert "Total" in cli(*flags, *areas("36109,Ozone,", "36001,PM,")).stdout
+    assert "Total" not in cli(*flags, *areas("36109,Ozone,", "36109,PM,", "36001,PM,")).stdout
+
+
+def test_the_three_forms_of_a_report(cli, years):
+    name = "=<b>North</b>"
+    flags = (
+        years,
+        *areas(f"36109,{name},", f"36001,{name},"),
+        *budgets(f"{name},2025,NOX,19.99999,ton"),
+        "--across",
+        "year",
+    )
+    flags += ("--waive", "moves.source-types=Cars only")
+    printed = cli("summary", *flags)
+    assert printed.exit_code == 1
+    assert "Margin OVER -0.000010 4.00 6.00" in " ".join(printed.stdout.split())
+    assert "Waivers: moves.source-types: Cars only" in printed.stdout
+
+    assert cli("summary", *flags, "-o", "t.xlsx", "-o", "t.html").exit_code == 1
+    sheet = openpyxl.load_workbook("t.xlsx")["Summary"]
+    assert [cell.value for cell in sheet[6]] == [name, "NOx (short tons)", "Emissions", 24, 20, 16, 14]
+    assert (sheet["A6"].data_type, sheet["D6"].number_format, sheet.freeze_panes) == ("s", "#,##0.00", "D6")
+    page = html.parse("t.html")
+    assert page.xpath("//tbody/tr[1]/td[1]/text()") == [name]
+    assert (len(page.xpath("//div[@class='budget']")), len(page.xpath("//div[@class='bar s0 over']"))) == (3, 1)
