@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _SHOWN_CELLS = 20
 _KINDS = ("added", "removed", "changed")
 _AMOUNTS = ("old", "new", "change")
-_SHAPING = ("moves.", "periods.", "scc.", "codes.directory")
+_SHAPING = ("columns.", "moves.", "periods.", "scc.", "codes.directory")
 
 
 def _source_flags(function: Callable[..., Any]) -> Callable[..., Any]:

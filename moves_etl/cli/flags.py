@@ -37,14 +37,14 @@ FLAGS = (
     Flag("cers-version", "VERSION", "eis.cers_version", "2.0 (the default) or 1.2."),
     Flag("xsd", "PATH", "cers.xsd", "Also validate XML sources against this copy of EPA's schema."),
     Flag("runspec", "FILE", "moves.runspec", "The RunSpec of a source that has no movesrun table.", True),
-    Flag("mass-unit", "UNIT", "moves.mass_unit", "g, kg, lb or ton, where the source does not say."),
+    Flag("mass-unit", "UNIT", "moves.mass_unit bridge.mass_unit", "g, kg, lb or ton, where the source does not say."),
     Flag("distance-unit", "UNIT", "moves.distance_unit", "mi or km, where the source does not say."),
     Flag("time-period", "PERIOD", "moves.time_period", "Hour, Day, WkPrt, Month or Year, where it does not say."),
     Flag("runs", "ID,...", "moves.runs", "The MOVES runs to use: 1,3 or SOURCE:ID or latest.", True),
     Flag(
         "year",
         "YEAR",
-        "moves.year eis.year ff10.year bridge.year county.year",
+        "moves.year eis.year ff10.year bridge.year county.year calculate.year",
         "The year to read, and that of rows with none.",
     ),
     Flag(
@@ -63,6 +63,8 @@ FLAGS = (
     Flag("codes", "FOLDER", "codes.directory", "The folder of imported code lists."),
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
     Flag("activity", "SOURCE", "", "Multiply a Rates run by the miles, vehicles and so on in this source.", True),
+    Flag("factors", "FILE", "calculate.factors", "Multiply the source's activity by these emission factors."),
+    Flag("columns", "YOURS=OURS,...", "columns.names", "Read your columns as ours: Cnty=county,Tons=emissions.", True),
     Flag("table", "NAME,...", "tables.names", "Copy these tables as they are, with no checks; or all.", True),
 )
 
@@ -151,8 +153,8 @@ def _reader_of(settings: Mapping[str, Any], purpose: Purpose, flags: Mapping[str
         return reader
     if purpose != "convert":
         raise click.UsageError(f"--table copies tables, which {purpose} does not do. Use convert, or leave it out.")
-    idle = {name.partition(".")[0] for flag in FLAGS for name in flag.settings.split()} - {"tables"}
-    given = [f"--{flag.name}" for flag in FLAGS if flags.get(flag.key) and flag.name != "table"]
+    idle = {name.partition(".")[0] for flag in FLAGS for name in flag.settings.split()} - {"tables", "columns"}
+    given = [f"--{flag.name}" for flag in FLAGS if flags.get(flag.key) and flag.name not in ("table", "columns")]
     given += [f"--{name}" for name in ("waive", "strict") if flags.get(name)]
     given = given or [f"--set {name}" for name in settings if name.partition(".")[0] in idle]
     given += [f"--from {reader}"] if reader not in (None, "tables") else []

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _SHARED = {
     *("runspec", "mass-unit", "distance-unit", "time-period", "runs", "year", "activity"),
-    *("periods", "ozone-months", "month-map", "scc-scheme", "codes"),
+    *("periods", "ozone-months", "month-map", "scc-scheme", "codes", "factors", "columns"),
 }
 Settings = Callable[..., Mapping[str, Any]]
 

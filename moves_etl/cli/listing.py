@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from moves_etl.files.column_names import ColumnOptions
 from moves_etl.host.options import Declaration, declarations, type_name
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from moves_etl.model.options import Options
@@ -24,7 +25,8 @@ def list_plugins(registry: Registry) -> list[dict[str, Any]]:
     ]
     owners = {c.options: registry.owners["checks", id] for id, c in registry.all("checks").items() if c.options}
     entries += [
-        _entry("options", cls, owner) for cls, owner in {GateOptions: "core", RunOptions: "core", **owners}.items()
+        _entry("options", cls, owner)
+        for cls, owner in {GateOptions: "core", RunOptions: "core", ColumnOptions: "core", **owners}.items()
     ]
     misnamed = {bad_name.plugin: str(bad_name) for bad_name in bad_names(registry) if bad_name.certain}
     for package in registry.packages.values():

@@ -191,7 +191,7 @@ class Delimited(Table):
         first = _start(self._path, self.label).partition("\n")[0].removesuffix("\r")
         return self._header_end == 1 and next(
             csv.reader([first[: 1 << 16].replace("\r", " ")], delimiter=self._separator)
-        ) == list(self.columns)
+        ) == list(self._headings)
 
     def _as_written(self, text: pl.DataFrame, block: bytes, first_line: int) -> pl.DataFrame:
         """The same rows from Polars, which keeps leading spaces and tells "" from nothing. Python's csv cannot."""

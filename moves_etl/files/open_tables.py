@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from moves_etl.errors import InputError, from_os_error, redact, suggest
+from moves_etl.files.column_names import RENAMING, Renaming
 from moves_etl.files.csv_reader import open_delimited
 from moves_etl.files.data_rows import REMARKS, totals_error
 from moves_etl.files.parquet_reader import Parquet
@@ -33,6 +34,14 @@ def open_tables(
     `header` names, by position, the columns of a delimited file in which no row has two such names.
     A SQLAlchemy URL in place of the path gives a database's tables and views.
     """
+    own = RENAMING.get() or Renaming()
+    tables = _opened(path, [*known, *own.names], label, header)
+    for table in tables if own.names else ():
+        table.columns = own.of(table.columns)
+    return tables
+
+
+def _opened(path: Path | str, known: Iterable[str], label: str | None, header: Sequence[str]) -> list[Table]:
     if isinstance(path, str):
         from moves_etl.files.sql_reader import open_stored
 

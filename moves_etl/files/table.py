@@ -37,7 +37,7 @@ class Table:
         self.label = label
         self.name = name
         self.full_name = name  # a sheet's own is cut to 31 characters
-        self.columns = columns
+        self.columns = self._headings = columns  # the user's own names for columns replace only the first
 
     def __repr__(self) -> str:
         return f"<Table {self.label}>"
@@ -96,7 +96,7 @@ class Table:
                     f"{field.name}. Delete or rename one of them."
                 )
         found = {str(position): spellings[fold(self.columns[position])] for position in positions.values()}
-        return Layout(self.label, self.columns, found, wildcards)
+        return Layout(self.label, self._headings, found, wildcards)
 
     def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
         numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")

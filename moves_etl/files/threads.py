@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -29,7 +30,7 @@ def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     with ThreadPoolExecutor(2) as pool:
         pending: deque[Future[Result]] = deque()
         for item in chain((first.popleft() for _ in range(2)), rest):
-            pending.append(pool.submit(work, item))
+            pending.append(pool.submit(copy_context().run, work, item))
             del item
             if len(pending) == 2:
                 yield pending.popleft().result()

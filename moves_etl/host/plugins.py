@@ -29,10 +29,16 @@ class Reader(Options):
     """Whether it claims by loose signs, and so gives way to any other reader that claims the same source."""
     narrows: ClassVar[tuple[str, ...]] = ()
     """Readers whose claim it beats, unless another source of the job needs one of them."""
+    unzips: ClassVar[bool] = False
+    """Whether, when it is named, a zip of tables is unpacked for it. A zip that no reader claims always is."""
 
     def claims(self, source: Source) -> bool:
         """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""
         return False
+
+    def nearest(self, source: Source) -> tuple[int, str] | None:
+        """For a source that no reader claims: how many of the columns that it needs are there, and what is lacking."""
+        return None
 
     def instead(self, source: Source, context: Context) -> str | None:
         """The name of another reader that is to take a source which this one claims, where that depends on the job."""
@@ -121,6 +127,10 @@ class Writer(Options):
     """Whether it writes the text of cells that could not be read. Otherwise such a cell stops the job."""
     validates: ClassVar[bool] = False
     """Whether `moves-etl validate` holds the shapes that this writer takes to its demands."""
+
+    def needs(self) -> Iterable[str]:
+        """Columns, such as `road_type`, that the inventory's `activity` must keep."""
+        return ()
 
     def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
         """A batch as it will be written. Declare what is left out with `context.drop`."""

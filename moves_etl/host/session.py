@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -47,6 +48,9 @@ class Session:
     overrides: frozenset[str] = frozenset()
     masks: frozenset[tuple[str, str]] = frozenset()
     submits: bool = False
+    source_count: int = 0
+    cleanup: ExitStack = attrs.field(factory=ExitStack)
+    unzipped: dict[Path, Path] = attrs.field(factory=dict)  # each temporary folder's zip
     summarizes: bool = False
     scenarios: tuple[str, ...] = ()
     scenario: str | None = None
@@ -86,7 +90,7 @@ class Session:
     def open(self, place: str, reader: str | None) -> Dataset:
         if self.read_whole is None:
             raise PluginError("A further source can be opened only while a job runs.")
-        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset(), summarizes=False))
+        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset(), source_count=0, summarizes=False))
 
     def forked(self) -> Session:
         """The same session with remarks of its own, for work that runs out of turn."""

@@ -29,6 +29,7 @@ class JobState(Protocol):
     purpose: Purpose
     masks: frozenset[tuple[str, str]]
     submits: bool
+    source_count: int
     summarizes: bool
     scenarios: tuple[str, ...]
     scenario: str | None
@@ -77,6 +78,11 @@ class Context:
     def submits(self) -> bool:
         """Whether the job writes a submission, or asks if it could."""
         return self._session.submits
+
+    @property
+    def has_one_source(self) -> bool:
+        """For a reader: whether it is known that the job reads nothing else."""
+        return self._session.source_count == 1
 
     @property
     def summarizes(self) -> bool:

@@ -6,6 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError, PluginError
+from moves_etl.files.column_names import RENAMING
 from moves_etl.host.plugins import Part
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
@@ -46,6 +47,8 @@ def check(plan: Plan, flow: Flow, run: Run) -> list[Prepared]:
     else:
         gate.check_part(flow.spool, flow.shape, None)
     run.session.name_idle_settings()
+    if (own := RENAMING.get()) and (idle := sorted(own.names.keys() - own.used)):
+        run.session.notices[f"--columns: no table has a column {', '.join(idle)}, so that has no effect."] = None
     return [] if gate.blocked else prepared
 
 

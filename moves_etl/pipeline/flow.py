@@ -103,7 +103,7 @@ def open_run(job: Job, progress: Progress | None = None) -> Run:
     registry.add(job.step_plugins, if_absent=True)
     session = Session(registry, job.settings, job.base, job.purpose, progress, read_whole, overrides=job.overrides)
     session.given = {type(plugin): plugin for plugin in job.plugins if isinstance(plugin, Options)}
-    return Run(job, session, Gate(session))
+    return Run(job, session, Gate(session), cleanup=session.cleanup)
 
 
 def read_whole(place: str, reader: str | None, session: Session) -> Dataset:

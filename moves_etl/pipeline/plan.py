@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, PluginError
+from moves_etl.files.column_names import ColumnOptions, renaming
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
 from moves_etl.host.registry import blame
@@ -48,19 +49,21 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     """The outputs go into `folder`, if one is given, and else where the job names them."""
     job, session = run.job, run.session
     reporters = choose_reporters(job.reports, run)
-    session.refuse_unknown_settings([GateOptions, RunOptions])
+    session.refuse_unknown_settings([GateOptions, RunOptions, ColumnOptions])
     options = session.options(RunOptions)
+    run.cleanup.enter_context(renaming(session.options(ColumnOptions)))
     if options.retries is None:
         options = attrs.evolve(options, retries=UNATTENDED_RETRIES * job.unattended)
     if options.scheduler:  # the workers have other working folders
         session.base = session.base.absolute()
     run.gate.refuse_bad_names()
     transforms, writings = _choose_transforms(run), _choose_writers(run, folder or job.base)
-    session.needs = frozenset().union(*map(needs_of, transforms))
+    session.needs = frozenset().union(*map(needs_of, transforms), *(w.writer.needs() for w in writings))
     session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
     session.summarizes = any(step.summarizes for step in transforms)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
+    session.source_count = len(readings)
     session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
     for target in [*(path for _, path in reporters), *(w.place for w in writings if isinstance(w.place, Path))]:
         run.guard(target, None)

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import ChangedError, InputError, TemporaryError
-from moves_etl.files.fingerprints import sha256
+from moves_etl.files.fingerprints import fingerprint, sha256
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.context import Context
@@ -51,7 +51,7 @@ class Cache:
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        wanted = sorted(session.needs), sorted(session.masks), session.summarizes
+        wanted = sorted(session.needs), sorted(session.masks), session.summarizes, len(readings) == 1
         self._common = key.for_reading(), wanted, session.now.year
         self.inputs = []
         for reading in readings:
@@ -64,6 +64,9 @@ class Cache:
         return self._folder / f"{name}.zip"
 
     def _fingerprint(self, reading: Reading) -> str | None:
+        path = reading.source.path
+        if zips := [zip for folder, zip in self._session.unzipped.items() if path and path.is_relative_to(folder)]:
+            return fingerprint(zips)
         with suppress(InputError), blame(f"The reader {reading.reader.name!r}"):  # reading it will say what is wrong
             mark = self._options.with_retries(
                 partial(reading.reader.fingerprint, reading.source, Context(self._session))

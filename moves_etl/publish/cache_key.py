@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import MovesEtlError, redact
+from moves_etl.files.column_names import ColumnOptions
 from moves_etl.files.fingerprints import fingerprint
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.registry import blame
@@ -48,7 +49,7 @@ def cache_key_of(job: Job, session: Session, used: Iterable[Options], key: Calla
     """`used` are the plugins of the job's steps. `key` keeps a secret from being guessed from its digest."""
     registry, plugins, faults = session.registry, [*used], []
     options: dict[str, dict[str, Any]] = {}
-    classes: list[type[Options]] = [GateOptions, *registry.option_classes()]
+    classes: list[type[Options]] = [GateOptions, ColumnOptions, *registry.option_classes()]
     for cls in classes:
         try:
             plugins.append(plugin := configure(cls, session.settings, {}, session.base))

@@ -7,6 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.shapes import conform
 from moves_etl.sources.error_list import ErrorList
+from moves_etl.sources.zips import unzipped
 
 
 @attrs.frozen
@@ -116,9 +118,20 @@ def _claimed(steps: Sequence[Step], session: Session, further: bool) -> list[tup
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen.add(identity)
             with faults.noted():
-                found.append((step, source, chosen or _claimants(source, session)))
+                found.append((step, *_readable(source, chosen, session)))
     faults.stop()
     return found
+
+
+def _readable(source: Source, chosen: list[type[Reader]], session: Session) -> tuple[Source, list[type[Reader]]]:
+    """The source, or what it holds if it is a zip of tables, with its readers."""
+    if chosen:
+        return (unzipped(source, session) if chosen[0].unzips else None) or source, chosen
+    if claimants := _claimants(source, session):
+        return source, claimants
+    if (inside := unzipped(source, session)) and (claimants := _claimants(inside, session)):
+        return inside, claimants
+    raise _unknown(inside or source, session)
 
 
 def _implied(step: Step, session: Session) -> str | None:
@@ -156,25 +169,34 @@ def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source)
     return next(iter(left.values()))
 
 
-def _claimants(source: Source, session: Session) -> list[type[Reader]]:
+def _plain_readers(session: Session) -> list[type[Reader]]:
+    """Those that need no option."""
     readers: Mapping[str, type[Reader]] = session.registry.all("readers")
+    return [c for c in readers.values() if all(item.default is not attrs.NOTHING for item in declarations(c).values())]
+
+
+def _claimants(source: Source, session: Session) -> list[type[Reader]]:
     claimants = []
-    for cls in readers.values():
-        declared = declarations(cls)
-        if any(item.default is attrs.NOTHING for item in declared.values()):
-            continue
+    for cls in _plain_readers(session):
         with blame(f"The reader {cls.name!r}"):
             if (reader := cls()).claims(source):
-                claimants.append(readers.get(reader.instead(source, Context(session)) or "", cls))
-    if claimants:
-        return [cls for cls in claimants if not cls.fallback] or claimants
-    kinds = "".join(f"\n  {name}: {(cls.__doc__ or '').strip().partition(chr(10))[0]}" for name, cls in readers.items())
-    hint = "A table needs its header row, with the usual column names."
-    if source.path and source.path.is_dir() and any(source.path.glob("*.zip")):
+                claimants.append(
+                    session.registry.all("readers").get(reader.instead(source, Context(session)) or "", cls)
+                )
+    return [cls for cls in claimants if not cls.fallback] or claimants
+
+
+def _unknown(source: Source, session: Session) -> InputError:
+    near: list[tuple[int, str]] = []
+    for cls in _plain_readers(session):
+        with suppress(InputError), blame(f"The reader {cls.name!r}"):
+            near += filter(None, [cls().nearest(source)])
+    hint = "A table needs its header row. `moves-etl plugins` lists the readers, and --from names one."
+    if near and (best := max(near, key=lambda pair: pair[0]))[0]:
+        hint = f"It comes closest to {best[1]} If it has them under other names, pass --columns YOURS=OURS."
+    elif source.path and source.path.is_dir() and any(source.path.glob("*.zip")):
         hint = f'For the zips in this folder, write "{source.label}/*.zip".'
-    raise InputError(
-        f"{source.label}: no reader knows this content. {hint} Name a reader with --from to learn what it lacks:{kinds}"
-    )
+    return InputError(f"{source.label}: no reader knows this content. {hint}")
 
 
 def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:

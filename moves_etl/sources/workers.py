@@ -20,6 +20,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import PluginError, TemporaryError
+from moves_etl.files.column_names import ColumnOptions, renaming
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import ReadWhole, Session
 from moves_etl.model.context import Purpose
@@ -64,7 +65,8 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
     session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
     session.summarizes = setup.summarizes
     session.configured.update(configured)
-    return archive_of(reading, session, options)
+    with session.cleanup, renaming(session.options(ColumnOptions)):
+        return archive_of(reading, session, options)
 
 
 @lru_cache(maxsize=1)

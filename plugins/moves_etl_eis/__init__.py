@@ -10,7 +10,7 @@ from moves_etl import hookimpl
 if TYPE_CHECKING:
     import click
 
-    from moves_etl import Check, Profile, Reader, Reference, Template, Transform, Writer
+    from moves_etl import Check, Profile, Reader, Reference, Shape, Template, Transform, Writer
 
 
 @hookimpl
@@ -22,10 +22,11 @@ def register_references() -> Iterable[type[Reference]]:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
+    from moves_etl_eis.calculate.shape import no_factor
     from moves_etl_eis.checks import catalog
     from moves_etl_eis.resubmission import CHECKS
 
-    return [*catalog(), *CHECKS]
+    return [*catalog(), *CHECKS, no_factor]
 
 
 @hookimpl
@@ -47,24 +48,34 @@ def register_writers() -> Iterable[type[Writer]]:
 @hookimpl
 def register_readers() -> Iterable[type[Reader]]:
     from moves_etl_eis.bridge.reader import BridgeReader
+    from moves_etl_eis.calculate.reader import CalculateReader
     from moves_etl_eis.cers.reader import CersReader
 
-    return [CersReader, BridgeReader]
+    return [CersReader, BridgeReader, CalculateReader]
 
 
 @hookimpl
 def register_transforms() -> Iterable[type[Transform]]:
     from moves_etl_eis.bridge.attach import Attach
+    from moves_etl_eis.calculate.shape import Reductions
     from moves_etl_eis.codes.successors import Successors
 
-    return [Attach, Successors]
+    return [Attach, Successors, Reductions]
 
 
 @hookimpl
 def register_templates() -> Iterable[type[Template]]:
     from moves_etl_eis.bridge.template import EmptyWorkbook
+    from moves_etl_eis.calculate.template import CalculationWorkbook
 
-    return [EmptyWorkbook]
+    return [EmptyWorkbook, CalculationWorkbook]
+
+
+@hookimpl
+def register_shapes() -> Iterable[Shape]:
+    from moves_etl_eis.calculate.shape import CALCULATION
+
+    return [CALCULATION]
 
 
 @hookimpl

@@ -10,10 +10,12 @@ import polars as pl
 from moves_etl import INVENTORY, Context, Dataset, scc_model
 from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import TABLES, keys
-from moves_etl_eis.header import CATEGORIES, origin
+from moves_etl_eis.header import CATEGORIES, origin, years
 
 _EQUIPMENT = (scc_model(pl.col("scc")) == "nonroad") & ~pl.col("scc").str.starts_with("228")  # not boats or rail
-AIRPORT = (_EQUIPMENT & pl.col("scc").str.ends_with("008005")).fill_null(False)
+_AIRPORT = (_EQUIPMENT & pl.col("scc").str.ends_with("008005")).fill_null(False)
+MINING_TRUCKS, _POINT_SINCE = "2270002051", 2025  # Point in EPA's list of SCCs since 2025-06-13
+ASKED = "eis.category asked"  # in a part's meta, where the user chose its category
 OIL_FIELD = (_EQUIPMENT & pl.col("scc").str.ends_with("010010")).fill_null(False)
 SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
 _EPA_FACTOR = "8"
@@ -25,16 +27,28 @@ def out_of_season(period: str) -> pl.Expr:
     return ((pl.col("period") == period) & ~pl.col("pollutant").is_in(SEASON_POLLUTANTS[period])).fill_null(False)
 
 
-def _unwanted() -> dict[str, pl.Expr]:
-    return {"airport ground support, which EIS keeps as Point sources": AIRPORT} | {
+def _trucks(data: Dataset) -> pl.Expr:
+    return pl.col("scc").eq_missing(MINING_TRUCKS) & (max(years(data), default=0) >= _POINT_SINCE)
+
+
+def airport(data: Dataset) -> pl.Expr:
+    """The SCCs that MOVES models as nonroad, and that EIS keeps as Point sources."""
+    return _AIRPORT | _trucks(data)
+
+
+def _unwanted(data: Dataset) -> dict[str, pl.Expr]:
+    return {
+        "airport ground support, which EIS keeps as Point sources": _AIRPORT,
+        "off-highway trucks, which EIS keeps as Point sources": _trucks(data),
+    } | {
         f"pollutants of period {period} other than {', '.join(allowed)}": out_of_season(period)
         for period, allowed in SEASON_POLLUTANTS.items()
     }
 
 
-def survives_trimming() -> pl.Expr:
+def survives_trimming(data: Dataset) -> pl.Expr:
     """The emissions that `trim` keeps."""
-    return ~pl.any_horizontal(_unwanted().values())
+    return ~pl.any_horizontal(_unwanted(data).values())
 
 
 def trim(data: Dataset, context: Context) -> Dataset:
@@ -42,12 +56,12 @@ def trim(data: Dataset, context: Context) -> Dataset:
     if "emissions" not in data:
         return data
     emissions = data["emissions"]
-    for reason, unwanted in _unwanted().items():
+    for reason, unwanted in _unwanted(data).items():
         if (dropped := emissions.filter(unwanted)).height:
             context.drop(dropped, reason)
             context.notice(f"Left out of the submission: {reason}.")
             emissions = emissions.filter(~unwanted)
-    tables = {table: data.table(table, "scc").filter(~AIRPORT) for table in _BY_SCC if table in data}
+    tables = {table: data.table(table, "scc").filter(~airport(data)) for table in _BY_SCC if table in data}
     key = keys(data, "periods")
     before, after = (Dataset(data.shape, {"rows": rows}).table("rows", *key) for rows in (data["emissions"], emissions))
     # MOVES gives activity whether or not it emits. A table's period that never had emissions is for check 383.

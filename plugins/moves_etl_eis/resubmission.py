@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 import attrs
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, InputError, NotApplicable
-from moves_etl_eis.profiles import LATER
+from moves_etl import Check, Context, Dataset, InputError, NotApplicable, tons_per
+from moves_etl_eis.profiles import LATER, LATER_NONPOINT
 from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS
 
 _FINDINGS = "eis.resubmission"  # the key in a part's metadata under which the writer hands them to the checks
 _NAMED_POLLUTANTS = 6
+_FAR, _SLIGHT_TONS = 2, 0.1
 _MATCH = [*PROCESS, "period", "operation"]
 _OPERATION = pl.col("operating_type").fill_null("R").alias("operation")
 _COUNTY = pl.col("county").fill_null("")
@@ -52,9 +53,10 @@ def foresee(held: pl.DataFrame, sent: Iterable[Dataset], delete: bool, context: 
         first = dict(rows.group_by("category").agg(_COUNTY.min()).rows()) | first
         counties = set(pl.concat([rows.select(_COUNTY), deletions.select(_COUNTY)])["county"].unique())
         seen |= counties
-        unsent.append(_unsent(held.filter(_COUNTY.is_in(counties)), rows, deletions, delete))
+        own = held.filter(_COUNTY.is_in(counties))
+        unsent += [_unsent(own, rows, deletions, delete), _far_from(own, rows)]
     gone = held.filter(~_COUNTY.is_in(seen)).with_columns(fate=pl.lit("deleted" if delete else "left"))
-    result = pl.concat([*unsent, gone]).sort("category", *PERIOD, "pollutant")
+    result = pl.concat([*unsent, gone], how="diagonal").sort("category", *PERIOD, "pollutant")
     foreign = result.filter((pl.col("fate") == "deleted") & ~pl.col("category").is_in(list(first)))
     if foreign.height:
         raise InputError(
@@ -80,8 +82,16 @@ def _unsent(held: pl.DataFrame, rows: pl.DataFrame, deletions: pl.DataFrame, del
     return pl.concat(frame.with_columns(fate=pl.lit(fate)) for fate, frames in fates.items() for frame in frames)
 
 
+def _far_from(held: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """The annual nonpoint records whose `new` total is far from the one in EIS."""
+    key, new, old = ["category", *_MATCH, "pollutant"], pl.col("new"), pl.col("tons")
+    sent = rows.filter(category="Nonpoint", period="A").group_by(key).agg(new=(pl.col("emissions") * tons_per()).sum())
+    far = (pl.max_horizontal(new, old) > _FAR * pl.min_horizontal(new, old)) & ((new - old).abs() > _SLIGHT_TONS)
+    return held.join(sent, key, nulls_equal=True).filter(far).with_columns(fate=pl.lit("far"))
+
+
 def _summarize(unsent: pl.DataFrame, context: Context) -> None:
-    if unsent.is_empty():
+    if (unsent["fate"] == "far").all():
         context.notice("This submission replaces every record of the last one. It erases and leaves behind nothing.")
     verbs = {"erases from EIS": ["erased", "period"], "leaves behind in EIS": ["left"], "deletes": ["deleted"]}
     for verb, fates in verbs.items():
@@ -137,7 +147,27 @@ def _check(id: str, name: str, description: str, remedy: str, messages: Mapping[
     )
 
 
+def _changed_much(data: Dataset, context: Context) -> pl.DataFrame:
+    if _FINDINGS not in data.meta:
+        raise NotApplicable
+    rows: pl.DataFrame = data.meta[_FINDINGS]
+    return rows.filter(fate="far")
+
+
 CHECKS = [
+    Check(
+        id="eis.changed",
+        name="Totals are near those of the last submission",
+        find=_changed_much,
+        level="warning",
+        message="{pollutant} is {new} tons, and was {tons} in {file}.",
+        description=f"With eis.submitted: no annual total is more than {_FAR} times, or less than one in {_FAR} of, "
+        f"the one that was sent, and over {_SLIGHT_TONS} tons from it.",
+        remedy="Check the activity, the factor and their units. If the change is meant, say why in a comment.",
+        profiles=LATER_NONPOINT,
+        gathers=True,
+        shrink=lambda data, _: Dataset(data.shape, {}, data.meta),
+    ),
     _check(
         "eis.erased",
         "A resubmission erases nothing",

@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, option
-from moves_etl_eis.categories import category_of, split, survives_trimming, trim, with_default_method
+from moves_etl_eis.categories import ASKED, category_of, split, survives_trimming, trim, with_default_method
 from moves_etl_eis.cers.document import write_document
 from moves_etl_eis.cers.omissions import omit
 from moves_etl_eis.cers.reader import CersReader
@@ -68,6 +68,9 @@ class EisWriter(Submitter):
                 part = self._resubmission(data, year, context).added_to(part, name)
             header = part["header"] if part.table("header").height else pl.DataFrame({"origin": ["table"]})
             header = header.with_columns(year=pl.lit(year, pl.Int64), category=pl.lit(name))
+            if self.program_system_code:
+                header = header.with_columns(program_system_code=pl.lit(self.program_system_code))
+            part = attrs.evolve(part, meta={**part.meta, ASKED: True}) if self.category else part
             yield Part(
                 part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
             )
@@ -86,9 +89,9 @@ class EisWriter(Submitter):
         data = omit(data, self.drop, context)
         chosen = choose(data, "category", self.category, CATEGORIES)
         category = pl.lit(chosen) if chosen else category_of(data, context)
-        emissions = data.table("emissions", *PERIOD, "pollutant")
+        emissions = data.table("emissions", *PERIOD, "pollutant", "emissions", "unit")
         tables = {
-            "emissions": emissions.filter(survives_trimming()) if _is_ours(data, context) else emissions,
+            "emissions": emissions.filter(survives_trimming(data)) if _is_ours(data, context) else emissions,
             "deletions": data.table("deletions", *PERIOD),
         }
         return Dataset(data.shape, {name: rows.with_columns(category=category) for name, rows in tables.items()})

@@ -23,6 +23,7 @@ _LINE_LENGTH = 1 << 16
 _DIRECTIVE = re.compile(
     r"""[\s"\ufeff]*\#\s*(FORMAT|COUNTRY|YEAR|MODEL_NAME|MODEL_VERSION)\b[\s=:,;|"]*(.*)""", re.IGNORECASE
 )
+_BARE_FORMAT = re.compile(r"""[\s"\ufeff]*\#\s*(FF10_\w+)[\s,;|"]*$""", re.IGNORECASE)
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +41,9 @@ def _directives(path: Path, most: int | None) -> Generator[tuple[int, str, str],
         wide = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         with io.TextIOWrapper(file, "utf-16" if wide else "utf-8", errors="replace") as text:
             for number, line in enumerate(islice(iter(lambda: text.readline(_LINE_LENGTH), ""), most), 1):
-                if "#" in line and (found := _DIRECTIVE.match(line)) and (value := found[2].strip(' \t\xa0,;|"')):
+                if bare := _BARE_FORMAT.match(line):
+                    yield number, "format", bare[1]
+                elif "#" in line and (found := _DIRECTIVE.match(line)) and (value := found[2].strip(' \t\xa0,;|"')):
                     yield number, found[1].lower(), value
 
 

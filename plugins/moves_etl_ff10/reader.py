@@ -13,8 +13,9 @@ import polars as pl
 
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, open_tables, option
 from moves_etl_ff10.columns import EMISSION_COLUMNS, MONTH_VALUES
-from moves_etl_ff10.heading import declares_ff10, read_heading
+from moves_etl_ff10.heading import Heading, declares_ff10, read_heading
 from moves_etl_ff10.rows import by_period, with_place, with_pollutant
+from moves_etl_ff10.smoke_syntax import as_csv
 
 _REQUIRED = ("region_cd", "scc", "poll", "ann_value")
 _CODES = ("country_cd", "census_tract_cd", "shape_id", "scc", "emis_type", "poll", "calc_method")
@@ -37,6 +38,7 @@ class Ff10Reader(Reader):
     """A SMOKE flat file: FF10_ONROAD, FF10_NONROAD or FF10_NONPOINT, plain or gzipped."""
 
     name = "ff10"
+    unzips = True
 
     country: Literal["US", "CA", "MX"] | None = option(None, "The country of every row, whatever the file says.")
     values: Literal["both", "annual", "monthly"] = option(
@@ -53,6 +55,13 @@ class Ff10Reader(Reader):
             return any(table.has(*_REQUIRED) for table in open_tables(source.path, EMISSION_COLUMNS))
         return False
 
+    def nearest(self, source: Source) -> tuple[int, str] | None:
+        tables = open_tables(source.path, EMISSION_COLUMNS) if source.path and source.path.is_file() else []
+        if not tables or not (lacking := [name for name in _REQUIRED if not tables[0].has(name)]):
+            return None
+        held = sum(tables[0].has(name) for name in EMISSION_COLUMNS if name not in ("scc", "comment"))
+        return held, f"an FF10 flat file, but lacks {' and '.join(lacking)}."
+
     def fingerprint(self, source: Source, context: Context) -> str | None:
         return fingerprint([source.path]) if source.path else None
 
@@ -61,7 +70,10 @@ class Ff10Reader(Reader):
         if source.path is None or not source.path.is_file():
             raise InputError(f"{label} is not a file. Name the flat files themselves, such as folder/*.csv.")
         heading = read_heading(source.path, label)
-        table = _table(source.path, label, declared=heading.format is not None)
+        with as_csv(source.path) as path:
+            yield from self._rows(_table(path, label), heading, label, context)
+
+    def _rows(self, table: Table, heading: Heading, label: str, context: Context) -> Iterator[Dataset]:
         if self.year and heading.year not in (None, self.year):
             raise InputError(
                 f"{label} holds {heading.year}, not {self.year}. Correct --year, or leave this source out."
@@ -78,12 +90,12 @@ class Ff10Reader(Reader):
                 if block[column].count():
                     context.notice(f"{label}: {column} is not read. The emissions are taken as they stand.")
             for rows in block.iter_slices(_SLICE_ROWS):
-                rows = with_pollutant(with_place(rows, heading.country, self.country, context))
+                rows = with_pollutant(with_place(rows, heading.country, self.country, context), context)
                 yield Dataset("inventory", {"emissions": by_period(rows, self.values), "header": header})
 
 
-def _table(path: Path, label: str, *, declared: bool) -> Table:
-    tables = open_tables(path, EMISSION_COLUMNS, label=label, header=EMISSION_COLUMNS if declared else ())
+def _table(path: Path, label: str) -> Table:
+    tables = open_tables(path, EMISSION_COLUMNS, label=label, header=EMISSION_COLUMNS)
     if len(tables) != 1:
         raise InputError(f"{label} holds {len(tables) or 'no'} tables. Give a flat file as comma-separated text.")
     (table,) = tables

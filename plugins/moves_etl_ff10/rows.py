@@ -61,7 +61,7 @@ def with_place(rows: pl.DataFrame, stated: str | None, chosen: str | None, conte
     return rows
 
 
-def with_pollutant(rows: pl.DataFrame) -> pl.DataFrame:
+def with_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """EIS's code for the pollutant, and the emissions type of a prefix such as EXH__."""
     for column in ("scc", "poll"):
         _refuse(rows, pl.col(column).is_null(), f"{column} is empty. Fill it in, or delete the row.")
@@ -73,7 +73,8 @@ def with_pollutant(rows: pl.DataFrame) -> pl.DataFrame:
     )
     mode = pl.col("mode").replace_strict(_MODES, default=None, return_dtype=pl.String)
     unknown = pl.col("mode").is_not_null() & mode.is_null()
-    _refuse(rows, unknown, f"{{poll!r}} has an unknown mode. Use one of {', '.join(_MODES)}, or none.")
+    for prefix in rows.filter(unknown)["mode"].unique().sort():
+        context.notice(f"{rows['source'][0]}: the mode {prefix}__ has no emissions type in EIS, and is left off.")
     _refuse(rows, mode != pl.col("emis_type"), "{poll!r} contradicts the emis_type {emis_type!r}. Correct one.")
     return rows.with_columns(emissions_type=pl.coalesce(mode, "emis_type"), method="calc_method")
 

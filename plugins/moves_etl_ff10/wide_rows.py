@@ -11,7 +11,10 @@ PLACE = ("country", "county", "tribe", "tract", "shape", "scc")
 _CELL = (*PLACE, "emissions_type", "pollutant")
 _KEY = INVENTORY.tables["emissions"].key
 _HOTELLING = ("extended-idle-hours", "auxiliary-power-hours", "shore-power-hours", "engine-off-hours")
-_ACTIVITY = {"miles": "VMT", "population": "VPOP"} | dict.fromkeys(_HOTELLING, "HOTELLING")
+_ACTIVITY = {"miles": "VMT", "population": "VPOP"} | dict.fromkeys(_HOTELLING[:2], "HOTELLING")
+# How the SCCs end in EPA's own activity files. That of miles is their road type.
+_SCC_ENDS = {"population": "0100", "extended-idle-hours": "0153", "auxiliary-power-hours": "0191"}
+_WEAR = {"PM25-PRI": "PM2_5", "PM10-PRI": "PM10"}  # as SMOKE's inventory table knows them from brakes and tires
 _IS_YEAR, _IS_MONTH = pl.col("period") == "A", pl.col("period").is_in(MONTHS)
 
 
@@ -101,19 +104,31 @@ def emission_rows(data: Dataset) -> pl.DataFrame:
     # SMOKE ignores emis_type, and tells modes apart by the pollutant's prefix alone.
     prefixes = {letter: f"{mode}__" for mode, letter in MODES.items()}
     prefix = pl.col("emissions_type").replace_strict(prefixes, default="", return_dtype=pl.String).fill_null("")
+    pollutant = pl.when(pl.col("emissions_type").is_in(["B", "T"])).then(pl.col("pollutant").replace(_WEAR))
     return rows.with_columns(
-        poll=prefix + pl.col("pollutant"), emis_type="emissions_type", ann_value="annual", calc_method="method"
+        poll=prefix + pollutant.otherwise("pollutant"),
+        emis_type="emissions_type",
+        ann_value="annual",
+        calc_method="method",
     )
 
 
 def activity_rows(data: Dataset, context: Context) -> pl.DataFrame:
     """Miles, vehicles and hotelling hours."""
-    rows = data.table("activity", *PLACE, "period", "measure", "quantity")
+    rows = data.table("activity", *PLACE, "period", "measure", "quantity", "road_type")
+    if idle := [name for name in _HOTELLING[2:] if name in rows["measure"]]:
+        context.notice(f"HOTELLING leaves out {' and '.join(idle)}, for which SMOKE has no SCC.")
     rows = rows.with_columns(activity_type=pl.col("measure").replace_strict(_ACTIVITY, default=None))
     rows = rows.filter(pl.col("activity_type").is_not_null(), _IS_YEAR | _IS_MONTH)
     _refuse_unfit(rows, "quantity")
-    if 0 < len(absent := [name for name in _HOTELLING if name not in rows["measure"]]) < len(_HOTELLING):
-        context.notice(f"HOTELLING lacks what the runs do not give: {', '.join(absent)}.")
+    if len(absent := [name for name in _HOTELLING[:2] if name not in rows["measure"]]) == 1:
+        context.notice(f"HOTELLING lacks what the runs do not give: {absent[0]}.")
+    if rows.filter(measure="miles")["road_type"].has_nulls():
+        context.notice("VMT is not broken out by road type, as SMOKE needs it. Select Road Type in MOVES.")
+    road = pl.when(measure="miles").then(pl.format("0{}00", "road_type"))
+    end = pl.coalesce(road, pl.col("measure").replace_strict(_SCC_ENDS, default=None))
+    rows = rows.with_columns(scc=pl.coalesce(pl.col("scc").str.head(6) + end, "scc"))
+    rows = rows.filter(pl.col("road_type").ne_missing(1) | (pl.col("measure") != "miles") | (pl.col("quantity") != 0))
     rows = _wide(rows, (*PLACE, "activity_type"), "quantity", _IS_YEAR.any().alias("has_year"))
     stock, months = pl.col("activity_type") == "VPOP", pl.col(MONTH_VALUES)
     whole = pl.all_horizontal(months.is_not_null()) | (

@@ -31,6 +31,9 @@ class Ff10Writer(Writer):
     year: int | None = option(None, "The inventory year, where the source has none.")
     activity: bool = option(False, "Also write the onroad VMT, VPOP and HOTELLING as FF10_ACTIVITY, to NAME-activity.")
 
+    def needs(self) -> list[str]:
+        return ["road_type"] if self.activity else []
+
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
         rows = fitted(data, context)
         _tell_omissions(data, context)
@@ -111,7 +114,9 @@ def _tell_omissions(data: Dataset, context: Context) -> None:
 
 def _write(path: Path, heading: Mapping[str, object], columns: tuple[str, ...], blocks: Iterable[pl.DataFrame]) -> None:
     lines = [f"#{name}={' '.join(str(value).split())}" for name, value in heading.items()]
-    text = escape_formulas(pl.col(pl.String).str.replace_all(r"[\r\n]+", " "))  # SMOKE reads line by line
+    # SMOKE reads line by line, splits at spaces and semicolons too, and knows no way to write a quote inside quotes.
+    text = escape_formulas(pl.col(pl.String).str.replace_all(r"[\r\n]+", " ").str.replace_all('"', "'"))
+    text = pl.when(text.str.contains(r"[\s,;'!]|^$")).then('"' + text + '"').otherwise(text).name.keep()
     with ExitStack() as stack:
         raw = stack.enter_context(path.open("wb"))
         packed = path.suffix.lower() == ".gz"
@@ -119,4 +124,6 @@ def _write(path: Path, heading: Mapping[str, object], columns: tuple[str, ...], 
         file.write("\n".join([*lines, ",".join(columns), ""]).encode())
         for rows in blocks:
             rows = rows.with_columns(pl.lit(None, pl.Float64).alias(c) for c in columns if c not in rows.columns)
-            file.write(rows.select(columns).with_columns(text).write_csv(include_header=False).encode())
+            file.write(
+                rows.select(columns).with_columns(text).write_csv(include_header=False, quote_style="never").encode()
+            )

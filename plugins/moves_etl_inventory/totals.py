@@ -62,7 +62,12 @@ class Totals(Transform):
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         if not self.by:
-            return merge_cells(data, context)
+            merged = merge_cells(data, context)
+            if "activity" not in data or not (kept := context.needs & {"road_type"} & set(data["activity"].columns)):
+                return merged
+            return merged.replace(
+                **merge_cells(Dataset(data.shape, {"activity": data["activity"]}), context, kept).tables
+            )
         rows = self._summed(data["emissions"], context) if self.gathers() else self.shrink(data, context)["emissions"]
         return Dataset("totals", {"emissions": rows}, data.meta)
 

@@ -31,10 +31,11 @@ def register_writers() -> list[type[Writer]]:
 
 @hookimpl
 def register_shapes() -> list[Shape]:
+    from moves_etl_movesdb.describing import DESCRIPTION
     from moves_etl_movesdb.inputs.shape import COUNTY_INPUTS
     from moves_etl_movesdb.shape import MOVES_OUTPUT
 
-    return [MOVES_OUTPUT, COUNTY_INPUTS]
+    return [MOVES_OUTPUT, COUNTY_INPUTS, DESCRIPTION]
 
 
 @hookimpl

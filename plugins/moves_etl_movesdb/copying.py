@@ -40,6 +40,7 @@ class TablesReader(Reader):
     """Any tables of a database or of exports, unchanged and unchecked. Chosen by --table."""
 
     name = "tables"
+    unzips = True
     names: tuple[str, ...] = option((), "The tables to copy, in any case, or all.")
     decode: bool = option(False, "Add a column of names beside each column of IDs.")
 

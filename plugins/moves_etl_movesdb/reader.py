@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,9 +16,12 @@ import polars as pl
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, is_constant, option
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import Database, StoredTable
-from moves_etl_movesdb.forms import FORMS, form_of
+from moves_etl_movesdb.describing import Described, described, is_only_described
+from moves_etl_movesdb.forms import FORMS, exports, form_of
 from moves_etl_movesdb.latest import Held, replacements
 from moves_etl_movesdb.messages import whole_messages
+from moves_etl_movesdb.rates.library import rates_held
+from moves_etl_movesdb.rates.tables import DISTANCE
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
 from moves_etl_movesdb.runspec import read_runspec
 from moves_etl_movesdb.scan import Scan, scan_cells
@@ -47,6 +50,7 @@ class MovesReader(Reader):
     """MOVES output: a server's database, a MyISAM folder or zip, a dump, a SQLite file, or exports."""
 
     name = "moves"
+    unzips = True
     runspec: tuple[Path, ...] = option((), "RunSpecs of the runs. Several are told apart by the names in movesrun.")
     mass_unit: str | None = option(None, "g, kg, lb or ton, where neither movesrun nor a RunSpec says.")
     distance_unit: str | None = option(None, "mi or km, where neither movesrun nor a RunSpec says.")
@@ -63,12 +67,15 @@ class MovesReader(Reader):
     def claims(self, source: Source) -> bool:
         return bool(form_of(source).claims(source))
 
-    def instead(self, source: Source, context: Context) -> str | None:
-        from moves_etl_movesdb.rates.per_mile import holds_rates
+    def nearest(self, source: Source) -> tuple[int, str] | None:
+        return exports.nearest(source) if self.name == "moves" and form_of(source) is exports else None
 
-        return "rates" if context.summarizes and self.name == "moves" and holds_rates(source) else None
+    def instead(self, source: Source, context: Context) -> str | None:
+        return "rates" if context.summarizes and self.name == "moves" and DISTANCE in rates_held(source) else None
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
+        if context.purpose == "inspect" and all(map(is_only_described, sources)):
+            return [Described(source.location, source.label) for source in sources]
         for fact, text in self._flags().items():
             canonical(fact, text, "The option given")
         forms = groupby(sorted(sources, key=lambda source: FORMS.index(form_of(source))), form_of)
@@ -84,6 +91,9 @@ class MovesReader(Reader):
         return mark
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
+        if isinstance(source, Described):
+            yield described(source, context)
+            return
         chosen, latest = chosen_runs(self.runs, source)
         found, replaced = _Found(), dict[int, int]()
         with form_of(source).open_database(source) as database, ExitStack() as stack:
@@ -130,8 +140,9 @@ class MovesReader(Reader):
             if role not in database.tables:
                 continue
             found.scans.append(scan := Scan(database.tables[role], role))
-            # Activity that several runs repeat is matched hour by hour, as are runs that may replace each other.
-            masks_hours = role == "emissions" and not latest and context.may_mask(MOVES_OUTPUT.name, "hour")
+            # Activity that several runs may repeat is matched hour by hour, as are runs that may replace each other.
+            masks_hours = not latest and context.may_mask(MOVES_OUTPUT.name, "hour")
+            masks_hours &= role == "emissions" or (context.has_one_source and _runs_are_apart(evidence))
             for cells in scan_cells(scan, evidence, self.server_check_rows, masks_hours, context):
                 if cells["year"].has_nulls():
                     year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
@@ -183,6 +194,13 @@ class MovesReader(Reader):
         if self.year is not None and years and self.year not in years:
             held = ", ".join(map(str, sorted(years)))
             raise InputError(f"{source.label} holds {held}, not {self.year}. Correct --year, or leave this source out.")
+
+
+def _runs_are_apart(evidence: Evidence) -> bool:
+    """Whether, by their emissions, each run has counties or years of its own."""
+    places = [set(product(shown.counties, shown.years)) for shown in evidence.shown.values()]
+    known = all(places) and evidence.records.keys() <= evidence.shown.keys()
+    return known and sum(map(len, places)) == len(set[tuple[int, int]]().union(*places))
 
 
 def _rows_by_run(cells: pl.DataFrame) -> dict[int, int]:

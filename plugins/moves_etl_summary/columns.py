@@ -97,15 +97,21 @@ def names_of(codes: pl.Series, context: Context) -> pl.Series:
 def _names(column: str, context: Context) -> dict[Any, str]:
     if column in ("state", "county", "tribe"):
         listed = context.reference("codes", column)
-        return {} if listed is None or "name" not in listed.columns else dict(listed["code", "name"].rows())
+        own = {} if listed is None else dict(listed["code", "name"].drop_nulls().rows())
+        return _eis_names(column, context) | own
     names = dict(_facts("names").filter(column=column)["id", "name"].rows())
     if column in _CATALOG and (ids := context.reference("catalog", "ids")) is not None:
         names |= dict(ids.filter(column=_CATALOG[column])["id", "name"].rows())
     return names
 
 
+def _eis_names(column: str, context: Context) -> dict[str, str]:
+    names = context.reference("codes", "names")
+    return {} if names is None else dict(names.filter(list=column)["code", "name"].rows())
+
+
 def _scc_names(sccs: Iterable[str], context: Context) -> dict[str, str]:
-    names = dict(_facts("equipment")["scc", "name"].rows())
+    names = _eis_names("scc", context) | dict(_facts("equipment")["scc", "name"].rows())
     fuels, vehicles = _names("fuel_type", context), _names("source_type", context)
     for scc in sccs:
         if len(scc) == 10 and scc.startswith("220") and scc.isdecimal():

@@ -88,7 +88,7 @@ def test_the_2008_profile_is_exactly_that_lists_108_numbers_at_its_levels(shared
 
 
 def test_the_nonpoint_profile_adds_the_2009_plan_and_the_later_changes(shared, cli):
-    later = dict.fromkeys(map(str, [832, 835, 2361, 2362, 366, *range(415, 422)]), "critical")
+    later = dict.fromkeys(map(str, [832, 835, 2361, 2362, 366, *range(415, 423)]), "critical")
     numbered = {id: level for id, level in listed(cli, "nonpoint").items() if id.isdigit()}
     assert numbered == plan(shared, "08-nonpoint.txt") | list_of_2008(shared) | later
 
@@ -156,7 +156,7 @@ def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
     [
         ("23", {"county": "09001", "year": 2023}, "crosswalk.table=FILE"),
         ("90", {"scc": "2501060100"}, "retired after 2013. Its successor is 2201000062"),
-        ("187", {"scc": ""}, "Fuel Type and Source Use Type"),
+        ("187", {"scc": "", "origin": "moves"}, "Fuel Type and Source Use Type"),
         ("353", {"period": "AS-RUN"}, "--periods annual"),
         ("353", {"period": "A-PARTIAL"}, "--month-map"),
         ("569", {"emissions": "1,5"}, "is 1,5,"),
@@ -171,8 +171,9 @@ def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
             "The SCC is 2.20121E+09, which cannot be read as a code.",
         ),
         ("115", {"capture_efficiency": 101, "profile": "nonpoint-2008"}, "is 101; it must be at least 0 and at most"),
-        ("115", {"capture_efficiency": 0.95}, "is 0.95; it must be at least 1 and at most 100."),
+        ("115", {"capture_efficiency": 0.95}, "is 0.95; it must be at least 5 and at most 100."),
         ("563", {"activity": "", "origin": "moves"}, "select Distance Traveled"),
+        ("563", {"activity": ""}, "such as the fuel burned"),
         ("449", {"winter_percent": 50, "summer_percent": 50}, "not spring, fall."),
         ("25", {"county": "", "tribe": "000"}, "moves-etl codes import"),
         ("eis.duplicate", [{"road_type": 2}, {"road_type": 3}], "split by road_type"),

@@ -14,7 +14,8 @@ def validate(shared, name, profile):
 
 def findings(report):
     assert [check.id for check in report.checks if check.status == "errored"] == []
-    return sorted((check.id, found.level, found.pollutant) for check in report.checks for found in check.findings)
+    checks = (check for check in report.checks if check.id != "eis.agency")  # their agencies are invented
+    return sorted((check.id, found.level, found.pollutant) for check in checks for found in check.findings)
 
 
 def element_at(shared, name, finding):
@@ -41,8 +42,9 @@ def test_the_coating_example_has_only_an_ozone_season_of_the_wrong_pollutants(sh
 @PROFILES
 def test_the_dry_cleaner_example_controls_voc_without_an_efficiency_or_emissions(shared, profile):
     report = validate(shared, "epa_drycleaner.xml", profile)
-    assert findings(report) == [("191", "warning", "VOC"), ("491", "warning", "VOC")]
-    assert report.status == "passed"
+    retired = [] if profile else [("122", "critical", None)]  # its control measure, 73, ended with 2005
+    assert findings(report) == [*retired, ("191", "warning", "VOC"), ("491", "warning", "VOC")]
+    assert report.status == ("passed" if profile else "blocked")
     assert element_at(shared, "epa_drycleaner.xml", report.check("191").findings[0]) == "<cer:ControlPollutant>"
 
 

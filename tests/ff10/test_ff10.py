@@ -93,7 +93,6 @@ def test_months(flat, annual, months, values, expected):
         (row(annual=""), "ann_value is empty"),
         (row(annual=-9), "not an amount"),
         (row(annual="lots"), "cannot be read"),
-        (row("XYZ__VOC"), "unknown mode"),
         (row("EXH__VOC", kind="E"), "contradicts"),
         (row(country="US."), "not a country's code"),
         (row(region="1090110"), "not a county"),
@@ -132,10 +131,29 @@ def test_tribes_and_comments_survive(flat, to_ff10, tmp_path):
     assert to_ff10(source).exit_code == 0
     assert [(r[1], r[2], r[44]) for r in written(tmp_path / "out.csv")[1]] == [
         ("88007", "007", ""),
-        ("88206", "206", '\'=1+1, "so" say'),
+        ("88206", "206", "'=1+1, 'so' say"),
     ]
     back = totals(inventory(tmp_path / "out.csv"), "county", "tribe", "comment")
-    assert back == {(None, "007", None): 12, (None, "206", '=1+1, "so" say'): 12}
+    assert back == {(None, "007", None): 12, (None, "206", "=1+1, 'so' say"): 12}
+
+
+def test_text_with_spaces_is_quoted_as_smoke_splits_at_them(flat, to_ff10, tmp_path):
+    words = " ".join(["word"] * 17)
+    assert to_ff10(flat(row(comment=words))).exit_code == 0
+    assert (tmp_path / "out.csv").read_text().endswith(f',"{words}"\n')
+
+
+def test_a_mode_that_eis_lacks_is_left_off(flat):
+    assert totals(inventory(flat(row("EPM__VOC"))), "pollutant") == {"VOC": 12}
+
+
+def test_brake_and_tire_wear_have_smokes_names(to_ff10, tmp_path):
+    cell = {"county": "36109", "scc": "2201210080", "period": "A", "emissions": 1, "unit": "TON", "year": 2022}
+    kinds = [("B", "PM25-PRI"), ("T", "PM10-PRI"), ("X", "PM25-PRI")]
+    source = support.write_csv(tmp_path / "t.csv", [cell | {"emissions_type": t, "pollutant": p} for t, p in kinds])
+    assert to_ff10(source).exit_code == 0
+    assert {cells[7] for cells in written(tmp_path / "out.csv")[1]} == {"BRK__PM2_5", "TIR__PM10", "EXH__PM25-PRI"}
+    assert set(totals(inventory(tmp_path / "out.csv"), "emissions_type", "pollutant")) == set(kinds)
 
 
 def test_a_nonpoint_file_becomes_a_submission_and_repeats_are_added_only_when_asked(cli, flat, to_ff10, tmp_path):
@@ -199,7 +217,12 @@ def test_activity(daily, to_ff10, tmp_path):
     assert to_ff10(source, "--set", "ff10.activity=true").exit_code == 0
     top, rows = written(tmp_path / "out-activity.csv")
     assert top[0] == "#FORMAT=FF10_ACTIVITY"
-    assert {cells[8]: float(cells[9]) for cells in rows} == {"VMT": 900, "VPOP": 40, "HOTELLING": 15}
+    assert {(cells[8], cells[5]): float(cells[9]) for cells in rows} == {
+        ("VMT", "2201210500"): 900,
+        ("VPOP", "2201210100"): 40,
+        ("HOTELLING", "2201210153"): 1,
+        ("HOTELLING", "2201210191"): 2,
+    }
     assert to_ff10(daily, "--set", "ff10.activity=true", "--periods", "monthly").exit_code == 0
     (cells,) = written(tmp_path / "out-activity.csv")[1]
     assert list(map(float, [cells[9], *cells[13:25]])) == [36500, *(100 * days for days in DAYS.values())]

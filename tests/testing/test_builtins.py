@@ -69,6 +69,16 @@ def workbook(folder):
     return {"data": NONPOINT, "options": {"attach.workbook": folder / "book.xlsx"}}
 
 
+def calculation(folder):
+    (folder / "use.csv").write_text("county,scc,activity,activity_unit,year\n36001,2104006000,5,E6FT3,2023\n")
+    (folder / "factors.csv").write_text("scc,pollutant,factor,factor_unit\n2104006000,NOX,94,LB/E6FT3\n")
+    return {"source": folder / "use.csv", "options": {"calculate.factors": str(folder / "factors.csv")}}
+
+
+def calculated(folder):
+    return {"data": testing.run_reader(REGISTRY.get("readers", "calculate")(), **calculation(folder))}
+
+
 # The arguments of `conforms` for each plugin, and in `own` those of its class. Checks need none.
 SAMPLES = {
     "readers": {
@@ -79,6 +89,7 @@ SAMPLES = {
         "rates": rates,
         "cers": written("eis", "out.xml"),
         "bridge": written("bridge", "out.xlsx"),
+        "calculate": calculation,
     },
     "transforms": {
         **dict.fromkeys(("periods", "pollutants", "scc", "activity", "successors"), plain),
@@ -89,6 +100,7 @@ SAMPLES = {
         "adjust": with_table("adjust.table", "pollutant,subtract,unit", "NOX,2,TON"),
         "crosswalk": with_table("crosswalk.table", "county,to_county,fraction", "36001,36109,0.5", "36001,36003,0.5"),
         "attach": workbook,
+        "reductions": calculated,
         "summary": given(options={"summary.by": "county"}),
     },
     "writers": {
@@ -107,7 +119,7 @@ SAMPLES = {
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
     "references": {"codes": plain, "catalog": plain, "catalogue": plain, "species": plain},
     "templates": {
-        **dict.fromkeys(("pipeline", "demo", "workbook"), plain),
+        **dict.fromkeys(("pipeline", "demo", "workbook", "nonpoint"), plain),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
     },
     "listeners": {},
@@ -122,9 +134,9 @@ def test_a_built_in_plugin_conforms(kind, name, tmp_path):
 
 
 @pytest.mark.parametrize("id", [id for id in REGISTRY.all("checks") if id not in judging.CHECKS])
-def test_a_built_in_check_conforms(id):
+def test_a_built_in_check_conforms(id, tmp_path):
     check = REGISTRY.get("checks", id)
-    testing.conforms(check, **summary(None) if check.shape == "summary" else {})
+    testing.conforms(check, **{"summary": summary, "calculation": calculated}.get(check.shape, plain)(tmp_path))
 
 
 # The county checks are made of a few rules, so one check of each rule is tried, on the tables that it reads.

@@ -26,8 +26,9 @@ from moves_etl import (
     option,
 )
 from moves_etl_eis.bridge import sheet_columns
+from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
 from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys
-from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, headings, sheet_of, spellings
+from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, headings, spellings
 from moves_etl_eis.components import filled
 
 _LAST_ROW = 1_048_576
@@ -41,7 +42,10 @@ class BridgeReader(Reader):
 
     name = "bridge"
     fallback = True
+    unzips = True
     year: int | None = option(None, "The year to read of a flat table, and that of its rows with none.")
+    mass_unit: str | None = option(None, "The unit of a flat table's amounts, such as ton, where it does not say.")
+    period: str | None = option(None, "The period of a flat table's amounts, such as annual, where it does not say.")
 
     def claims(self, source: Source) -> bool:
         tables: list[Table] = []
@@ -52,6 +56,9 @@ class BridgeReader(Reader):
                 tables = _tables(source)
         # A folder of MOVES exports may also hold the inventory that was made of them.
         return any(map(_is_ours, tables)) and not any(table.has("pollutantID", "emissionQuant") for table in tables)
+
+    def nearest(self, source: Source) -> tuple[int, str] | None:
+        return max(map(nearest, _tables(source)), default=None)
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
         workbooks = self._workbooks(sources)
@@ -91,11 +98,9 @@ class BridgeReader(Reader):
         # Emissions need to be held only where other tables take keys from them, or give them some.
         streams = not any(INVENTORY.tables[SHEETS[sheet]].key for sheet in sheets if sheet != "Emissions")
         parents: dict[str, list[pl.DataFrame]] = {}
-        flat = "Emissions" in sheets and not sheet_columns.has_bridge_names(sheets["Emissions"][0])
+        flat = "Emissions" in sheets and is_own_table(sheets["Emissions"][0])
         for sheet, parts in sheets.items():
-            blocks = (
-                rows for table in parts for rows in _blocks(sheet, table, source.scenario, context) if rows.height
-            )
+            blocks = (rows for table in parts for rows in self._blocks(sheet, table, source, context) if rows.height)
             for rows in (
                 _of_year(blocks, self.year, flat, source.label) if self.year and sheet == "Emissions" else blocks
             ):
@@ -120,10 +125,25 @@ class BridgeReader(Reader):
             (table.label, field, letter)
             for sheet, parts in sheets.items()
             for table in parts
-            for field, letter in table.letters(spellings(sheet)).items()
+            for field, letter in table.letters(_fields(sheet, table)).items()
         ]
         tables["cells"] = pl.DataFrame(letters, dict.fromkeys(("source", "field", "letter"), pl.String), orient="row")
         yield Dataset(INVENTORY.name, tables)
+
+    def _blocks(self, sheet: str, table: Table, source: Source, context: Context) -> Iterator[pl.DataFrame]:
+        extra = _SCENARIO if source.scenario else {}
+        if sheet == "Emissions" and is_own_table(table):
+            own = own_table(table.columns)
+            known = {*map(fold, (*own.fields, *own.labels, *(amounts.column for amounts in own.amounts))), *extra}
+            blocks = own_blocks(table, extra, self.mass_unit, self.period, context)
+        else:
+            known, progress = {*spellings(sheet), *extra}, partial(context.progress, table.label)
+            blocks = table.blocks(
+                {**spellings(sheet), **extra}, keep_unparsed=True, percents=PERCENTS, progress=progress
+            )
+        for rows in blocks:
+            rows = rows.filter(scenario=source.scenario).drop("scenario") if "scenario" in rows.columns else rows
+            yield _completed(rows, sheet, table, known, context) if rows.height else rows
 
 
 def _of_year(blocks: Iterator[pl.DataFrame], year: int, fill: bool, label: str) -> Iterator[pl.DataFrame]:
@@ -146,12 +166,16 @@ def _refuse_other_year(label: str, years: Collection[int], year: int) -> None:
         raise InputError(f"{label} holds {held}, not {year}. Correct --year, or leave this source out.")
 
 
+def sheet_of(table: Table) -> str | None:
+    return "Emissions" if holds_emissions(table) else sheet_columns.sheet_of(table)
+
+
 def _is_ours(table: Table) -> bool:
     sheet = sheet_of(table)
     if sheet is None:
         return False
     named = sheet != "Emissions" and fold(table.name) == fold(sheet)
-    return named or sheet_columns.holds_emissions(table) or sheet_columns.has_bridge_names(table)
+    return named or holds_emissions(table) or sheet_columns.has_bridge_names(table)
 
 
 def _tables(source: Source) -> list[Table]:
@@ -168,7 +192,7 @@ def _tables(source: Source) -> list[Table]:
     return [
         table
         for path, label in labels.items()
-        for table in open_tables(path, sheet_columns.known_columns(), label=label)
+        for table in open_tables(path, (*sheet_columns.known_columns(), *SYNONYMS), label=label)
     ]
 
 
@@ -202,37 +226,35 @@ def _goes_on(before: Table, table: Table, sheet: str) -> bool:
     return any(_LAST_ROW in block["line"] for block in before.blocks(spellings(sheet), keep_unparsed=True))
 
 
+def _fields(sheet: str, table: Table) -> Mapping[str, Field]:
+    if sheet != "Emissions" or not is_own_table(table):
+        return spellings(sheet)
+    own = own_table(table.columns)
+    return {**own.fields, **({own.amounts[0].column: FIELDS["emissions"]} if len(own.amounts) == 1 else {})}
+
+
 def _by_scenario(source: Source) -> list[Source]:
     """One source for each scenario that a column of its emissions names, or the source as it is."""
     stacked = [table for table in _tables(source) if sheet_of(table) == "Emissions" and table.has("scenario")]
     names: dict[str, None] = {}
     for table in stacked:
-        rows = table.read({**_SCENARIO, **spellings("Emissions")}, keep_unparsed=True)
+        rows = table.read({**_SCENARIO, **_fields("Emissions", table)}, keep_unparsed=True)
         if (unnamed := rows.filter(pl.col("scenario").is_null())).height:
             raise InputError(f"{table.label}:{unnamed['line'][0]}: the row has no scenario. Name one in every row.")
         names |= dict.fromkeys(rows["scenario"].unique(maintain_order=True))
     return [attrs.evolve(source, scenario=name) for name in names] or [source]
 
 
-def _blocks(sheet: str, table: Table, scenario: str | None, context: Context) -> Iterator[pl.DataFrame]:
-    progress, fields = partial(context.progress, table.label), {**spellings(sheet), **(_SCENARIO if scenario else {})}
-    for rows in table.blocks(fields, keep_unparsed=True, percents=PERCENTS, progress=progress):
-        rows = rows.filter(scenario=scenario).drop("scenario") if "scenario" in rows.columns else rows
-        yield _completed(rows, sheet, table, fields, context) if rows.height else rows
-
-
-def _completed(
-    rows: pl.DataFrame, sheet: str, table: Table, fields: Mapping[str, Field], context: Context
-) -> pl.DataFrame:
+def _completed(rows: pl.DataFrame, sheet: str, table: Table, known: Collection[str], context: Context) -> pl.DataFrame:
     shape = INVENTORY.tables[SHEETS[sheet]]
     _refuse_absent(sheet, table, rows.columns)
-    if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in fields]:
+    if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in known]:
         context.notice(
             f"{table.label}: not read, as {sheet} has no such column: {', '.join(dict.fromkeys(unknown))}. "
             "Correct the name if it is misspelled."
         )
     for field in DETAILS if shape.key else ():  # no check looks at these
-        refuse_unread(rows, field, table.label, table.letters(fields).get(field))
+        refuse_unread(rows, field, table.label, table.letters(spellings(sheet)).get(field))
     due = [name for name in (*shape.required, *(PLACES if shape.key else ())) if name not in rows.columns]
     empty = [name for name in DETAILS if name in rows.columns and shape.key and not filled(rows, name)]
     absent = {name: pl.lit(None, FIELDS[name].dtype) for name in due}

@@ -5,13 +5,16 @@ from __future__ import annotations
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Context, Dataset, NotApplicable
 from moves_etl_eis.checks.rules import NOTHING, Rules
+from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import CHILDREN, details, disagreements, keys, rows_of
-from moves_etl_eis.header import years
+from moves_etl_eis.header import stated, years
 from moves_etl_eis.profiles import LATER
 
 record = Rules("emissions", LATER)
+_FIRST_HELD, _FIRST_YEAR = 2002, 2008
+_THIS_RELEASE = 2026  # SOURCE_DATE_EPOCH may set the clock far back
 
 
 def _repeated_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
@@ -44,7 +47,43 @@ def _several_years(data: Dataset, context: Context) -> pl.DataFrame:
     return pl.DataFrame({"years": [years(data)]}) if len(years(data)) > 1 else NOTHING
 
 
+def _unknown_agency(data: Dataset, context: Context) -> pl.DataFrame:
+    """EIS rejects a file from an agency that it does not know. The list here is old, so this only warns."""
+    if not stated(data, "program_system_code"):
+        raise NotApplicable
+    known = code_list(context, "program_system")["code"]
+    return data["header"].filter(~pl.col("program_system_code").is_in(known.implode())).unique("program_system_code")
+
+
+def _closed_year(data: Dataset, context: Context) -> pl.DataFrame:
+    """EIS opens a year for submissions only once it has ended, and began with 2008. A year that has not begun, or is
+    before any that EIS holds, is critical. This year, and the others before 2008, warn."""
+    today, year = max(context.now.year, _THIS_RELEASE), pl.col("year")
+    rows = pl.DataFrame({"year": years(data)}, {"year": pl.Int64}).filter(~year.is_between(_FIRST_YEAR, today - 1))
+    return rows.with_columns(level=pl.when(year.is_between(_FIRST_HELD, today)).then(pl.lit("warning")))
+
+
 CHECKS = [
+    Rules("header", LATER).rule(
+        "eis.agency",
+        "The agency's code is known",
+        _unknown_agency,
+        "The program system code {value} is not in the list here. EIS rejects a code that it does not know.",
+        "Check it with `moves-etl codes search NAME`. If it is right, import EIS's list with `moves-etl codes import`.",
+        field="program_system_code",
+        level="warning",
+    ),
+    attrs.evolve(
+        record.rule(
+            "eis.open-year",
+            "The year can be open for submissions",
+            _closed_year,
+            "EIS cannot be open for the inventory year {year}.",
+            "Correct the year. For a projection, write a table, or --waive eis.open-year.",
+        ),
+        gathers=True,
+        shrink=_only_years,
+    ),
     record.rule(
         "eis.duplicate",
         "A pollutant appears once in a period",

@@ -64,7 +64,9 @@ def _fine_reduced_more(data: Dataset, context: Context) -> pl.DataFrame:
 def _percentage(rules: Rules, field: str, label: str, *, present: int, decimal: int) -> list[Check]:
     return [
         rules.present(present, field, label, "Give it as a percentage, such as 95.0.", "warning"),
-        rules.number(decimal, field, label, example="95.0, with no percent sign"),
+        rules.tenths(decimal, field, label)
+        if decimal in (240, 241)
+        else rules.number(decimal, field, label, example="95.0, with no percent sign"),
     ]
 
 
@@ -80,7 +82,7 @@ CHECKS = [
     approach.width(239, "control_description", "control's description", 200),
     approach.width(244, "control_comment", "control's comment", 400),
     *_percentage(approach, *_CAPTURE, present=189, decimal=240),
-    approach.within(115, *_CAPTURE, 1, 100, least_in_2008=0, remedy=_AS_PERCENT),
+    approach.within(115, *_CAPTURE, 5, 100, least_in_2008=0, remedy=_AS_PERCENT),
     *_percentage(approach, *_EFFECTIVENESS, present=190, decimal=241),
     approach.within(116, *_EFFECTIVENESS, 1, 100, least_in_2008=0, remedy=_AS_PERCENT),
     *_percentage(approach, *_PENETRATION, present=790, decimal=534),
@@ -89,7 +91,7 @@ CHECKS = [
     measure.code(122, "control_measure", "control measure", "control_measure", _MEASURE),
     _once(850, measure, "control_measure", "control measure"),
     controlled.present(228, "pollutant", "controlled pollutant's code", _CODE),
-    controlled.code(124, "pollutant", "controlled pollutant", "pollutant", _CODE),
+    controlled.code(124, "pollutant", "controlled pollutant", "pollutant", _CODE, retired=""),
     _once(849, controlled, "pollutant", "controlled pollutant"),
     *_percentage(controlled, *_EFFICIENCY, present=191, decimal=236),
     controlled.within(125, *_EFFICIENCY, 1, 100, least_in_2008=0, remedy=_AS_PERCENT),

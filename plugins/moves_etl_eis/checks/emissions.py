@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+import attrs
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked
 from moves_etl_eis.checks.masses import exceeds, weighed
-from moves_etl_eis.checks.rules import IMPORT, Level, Rules
+from moves_etl_eis.checks.rules import IMPORT, Level, Rules, retired_codes
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import keys, rows_of
-from moves_etl_eis.profiles import LATER, NONPOINT
+from moves_etl_eis.profiles import LATER, NONPOINT, ORIGINAL
 
 record = Rules("emissions")
 nonpoint = record.only(NONPOINT)
@@ -58,16 +61,26 @@ def _controlled_but_absent(data: Dataset, context: Context) -> pl.DataFrame:
     return controlled.join(emitted, key, how="anti", nulls_equal=True, maintain_order="left")
 
 
+def _valid_pollutant() -> Check:
+    retired = "Use its successor: pass --transform successors, or map it with --set crosswalk.table=FILE."
+    remedy = "Give its EIS code, such as NOX or PM25-PRI, or its CAS number without hyphens."
+    emitted = record.code(470, "pollutant", "pollutant", "pollutant", remedy, retired=retired)
+
+    def find(data: Dataset, context: Context) -> pl.DataFrame:
+        controlled = rows_of(data, "control_pollutants", "pollutant")
+        if controlled.is_empty() or context.profile == ORIGINAL:
+            return emitted.find(data, context)
+        found = [retired_codes(controlled, "pollutant", "controlled pollutant", "pollutant", retired, data, context)]
+        with suppress(NotApplicable):
+            found.append(emitted.find(data, context))
+        return pl.concat(found[::-1], how="diagonal_relaxed")
+
+    return attrs.evolve(emitted, find=find, description=f"{emitted.description} So must a controlled pollutant.")
+
+
 CHECKS = [
     record.present(471, "pollutant", "pollutant", "Give its EIS code, such as NOX."),
-    record.code(
-        470,
-        "pollutant",
-        "pollutant",
-        "pollutant",
-        "Give its EIS code, such as NOX or PM25-PRI, or its CAS number without hyphens.",
-        retired="Use its successor: pass --transform successors, or map it with --set crosswalk.table=FILE.",
-    ),
+    _valid_pollutant(),
     record.present(
         473, "emissions", "emissions total", "Give the total, 0 if nothing was emitted, or remove the record."
     ),

@@ -71,4 +71,5 @@ CHECKS = [
     later.number(419, "days_per_week", "average of operating days a week", example="5.5"),
     later.within(420, "days_per_week", "average of operating days a week", 0.1, 7),
     later.number(421, "weeks_per_period", "count of operating weeks in the period", whole=True),
+    later.within(422, "weeks_per_period", "count of operating weeks in the period", 1, 52),
 ]

@@ -19,12 +19,16 @@ _PERIOD = pl.col("period")
 _ROUTINE = pl.col("operating_type").fill_null("R") == "R"
 _ADD_ACTIVITY = "In MOVES, select Distance Traveled under General Output, and export movesactivityoutput too."
 _SUMMER_DAYS = 300
+_ICI_COMBUSTION = "^210[23]"  # the NEI plans of 2020 and 2023 require its activity
+_SEASONS = ["5MN", "W", "O3D", "ASD", "SA"]
+_ROUNDING, _ROUNDED_TONS = 1.01, 0.01
 
 
 def _without(data: Dataset, context: Context, field: str) -> pl.DataFrame:
     """The periods that lack a part of their activity. That is critical only where the SCC requires activity."""
     rows = rows_of(data, "periods", field)
-    required = look_up(context, "scc", "needs_activity").fill_null(False) | (context.profile == ORIGINAL)
+    required = look_up(context, "scc", "needs_activity") | pl.col("scc").str.contains(_ICI_COMBUSTION)
+    required = required.fill_null(False) | (context.profile == ORIGINAL)
     return rows.filter(~given(rows, field)).with_columns(level=pl.when(~required).then(pl.lit("warning")))
 
 
@@ -43,7 +47,8 @@ def _activity_present(id: int, field: str, label: str, example: str) -> Check:
         f"Give it, such as {example}.",
         field=field,
         description=f"A reporting period needs its {label}, except in Nonroad. This is critical under nonpoint-2008 "
-        "and for the SCCs that EPA marks as requiring activity, and a warning elsewhere.",
+        "and for the SCCs that EPA marks as requiring activity, with those of industrial and commercial combustion. "
+        "It is a warning elsewhere.",
     )
 
 
@@ -62,13 +67,25 @@ def _incomplete(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _missing_months(data: Dataset, context: Context) -> pl.DataFrame:
-    """A process that reports any month must report all twelve."""
-    months = rows_of(data, "periods").filter(_PERIOD.is_in(_MONTHS))
+    """A process that reports any month must report all twelve. Except under nonpoint-2008, so must each pollutant."""
+    months, key = rows_of(data, "periods").filter(_PERIOD.is_in(_MONTHS)), keys(data, "processes", copies=False)
     if months.is_empty():
         raise NotApplicable
+    short = _short_of_months(months, key)
+    if context.profile == ORIGINAL:
+        return short
+    records = rows_of(data, "emissions", "pollutant").filter(_PERIOD.is_in(_MONTHS)).drop_nulls("pollutant")
+    each = _short_of_months(records, [*key, "pollutant"]).join(
+        short, key, how="anti", nulls_equal=True, maintain_order="left"
+    )
+    message = pl.format("The pollutant {} is reported for some months, but not {}.", "pollutant", "missing")
+    return pl.concat([short, each.with_columns(message=message)], how="diagonal")
+
+
+def _short_of_months(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     absent = [pl.when(~pl.col("months").list.contains(month)).then(pl.lit(month)) for month in _MONTHS]
     return (
-        months.group_by(keys(data, "processes", copies=False), maintain_order=True)
+        rows.group_by(key, maintain_order=True)
         .agg(pl.col(*PLACE).first(), months=_PERIOD.unique())
         .filter(pl.col("months").list.len() < len(_MONTHS))
         .with_columns(missing=pl.concat_str(absent, separator=", ", ignore_nulls=True))
@@ -137,7 +154,40 @@ def _high_summer_day(data: Dataset, context: Context) -> pl.DataFrame:
     )
 
 
+def _parts_above_year(data: Dataset, context: Context) -> pl.DataFrame:
+    """The months together, and each season or day, cannot exceed the year by more than 1% and 0.01 tons."""
+    rows = rows_of(data, "emissions", "pollutant", "emissions", "unit", "operating_type")
+    if (parts := rows.filter(_PERIOD.is_in([*_MONTHS, *_SEASONS]))).is_empty():
+        raise NotApplicable
+    key = [*keys(data, "processes", copies=False), "pollutant"]
+    annual = weighed(rows.filter(_PERIOD == "A", _ROUTINE), context).group_by(key).agg(annual=pl.max("tons"))
+    part = pl.when(_PERIOD.is_in(_MONTHS)).then(pl.lit("its months")).otherwise("period " + _PERIOD)
+    sums = weighed(parts.filter(_ROUTINE), context).group_by(*key, part=part, maintain_order=True)
+    both = sums.agg(pl.col(*PLACE).first(), pl.sum("tons")).join(annual, key, nulls_equal=True, maintain_order="left")
+    return both.filter(pl.col("tons") > pl.col("annual") * _ROUNDING + _ROUNDED_TONS)
+
+
+def _repeated_period(data: Dataset, context: Context) -> pl.DataFrame:
+    """EIS keeps one period of each kind for a process, so a second block replaces the first or is rejected."""
+    return rows_of(data, "periods", "period_copy").drop_nulls("period_copy")
+
+
 CHECKS = [
+    period.only(LATER).rule(
+        "eis.repeated-period",
+        "A period appears once in its process",
+        _repeated_period,
+        "The period {period} is repeated in one process.",
+        "Put all its emissions in one reporting period.",
+    ),
+    record.only(LATER).rule(
+        "eis.above-year",
+        "Months and seasons are at most the year",
+        _parts_above_year,
+        "{pollutant} is {tons} tons in {part}, and {annual} in the whole year.",
+        "Check the totals and their units. Each period holds its own total, not a yearly rate.",
+        field="emissions",
+    ),
     period.only(LATER).present(1569, "period", "reporting period", "Give its code, such as A for annual."),
     period.code(
         353,

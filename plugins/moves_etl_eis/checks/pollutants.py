@@ -22,13 +22,18 @@ def _particulates(data: Dataset) -> pl.DataFrame:
     return rows_of(data, "emissions", "pollutant", "emissions", "unit").filter(_POLLUTANT.str.starts_with("PM"))
 
 
+def _period(data: Dataset, context: Context) -> list[str]:
+    """EIS makes one period of the blocks that repeat it. The list of 2008 is read block by block."""
+    return keys(data, "periods", copies=context.profile == ORIGINAL)
+
+
 def _records(data: Dataset, context: Context, pollutant: str) -> pl.DataFrame:
     return weighed(_particulates(data).filter(pollutant == _POLLUTANT), context)
 
 
 def _beside(data: Dataset, context: Context, pollutant: str, **others: str) -> pl.DataFrame:
     """A pollutant's records in the periods that have all the others too, with the tons of each."""
-    key, rows = keys(data, "periods"), _records(data, context, pollutant)
+    key, rows = _period(data, context), _records(data, context, pollutant)
     if rows.is_empty():
         raise NotApplicable
     for column, other in others.items():
@@ -37,8 +42,8 @@ def _beside(data: Dataset, context: Context, pollutant: str, **others: str) -> p
     return rows
 
 
-def _lacking(data: Dataset, pairs: list[tuple[str, str]]) -> pl.DataFrame:
-    rows, key = _particulates(data), keys(data, "periods")
+def _lacking(data: Dataset, context: Context, pairs: list[tuple[str, str]]) -> pl.DataFrame:
+    rows, key = _particulates(data), _period(data, context)
     return pl.concat(
         rows.filter(one == _POLLUTANT)
         .join(rows.filter(other == _POLLUTANT), key, how="anti", nulls_equal=True, maintain_order="left")
@@ -66,13 +71,13 @@ def _fine_within_coarse(id: int, coarse: str, fine: str) -> Check:
 def _one_size_alone(data: Dataset, context: Context) -> pl.DataFrame:
     """PM10 should come with PM2.5 of the same kind. Except under nonpoint-2008, PM2.5 should also come with PM10."""
     reverse = [] if context.profile == ORIGINAL else [(fine, coarse) for coarse, fine in SIZES]
-    return _lacking(data, [*SIZES, *reverse])
+    return _lacking(data, context, [*SIZES, *reverse])
 
 
 def _condensable_alone(data: Dataset, context: Context) -> pl.DataFrame:
     """Condensable PM should come with filterable PM10 and filterable PM2.5."""
-    rows = _lacking(data, [("PM-CON", "PM10-FIL"), ("PM-CON", "PM25-FIL")])
-    return rows.group_by(keys(data, "periods"), maintain_order=True).agg(pl.exclude("lacking").first(), "lacking")
+    rows = _lacking(data, context, [("PM-CON", "PM10-FIL"), ("PM-CON", "PM25-FIL")])
+    return rows.group_by(_period(data, context), maintain_order=True).agg(pl.exclude("lacking").first(), "lacking")
 
 
 def _parts_make_primary(id: int, size: str) -> Check:

@@ -5,22 +5,50 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
-from moves_etl_eis.categories import AIRPORT, OIL_FIELD
+from moves_etl_eis.categories import ASKED, MINING_TRUCKS, OIL_FIELD, airport
 from moves_etl_eis.checks.rules import Rules
 from moves_etl_eis.codes.reference import look_up
-from moves_etl_eis.components import keys, rows_of
+from moves_etl_eis.components import PLACE, keys, rows_of
 from moves_etl_eis.header import origin, stated
 from moves_etl_eis.profiles import LATER, MOBILE
 
 process = Rules("processes")
 _CROSSWALK = "--set crosswalk.table=FILE"
+_NONPOINT_PARTS = {
+    "controls": "a control approach",
+    "regulations": "a regulation",
+    "operating_details": "operating details",
+    "parameters": "a supplemental parameter",
+}
+
+
+def _foreign(rows: pl.DataFrame, data: Dataset, context: Context) -> pl.DataFrame:
+    """Rows that are another category's, in a file of this `category`. If the user asked for it, they only warn."""
+    rows = rows.with_columns(category=pl.lit(next(iter(stated(data, "category")), str(context.profile).title())))
+    return rows.with_columns(level=pl.lit("warning")) if data.meta.get(ASKED) else rows
 
 
 def _other_category(data: Dataset, context: Context) -> pl.DataFrame:
-    """EIS gives each SCC to one data category, and a file holds one category."""
-    category = next(iter(stated(data, "category")), str(context.profile).title())
-    rows = rows_of(data, "processes").with_columns(home=look_up(context, "scc", "category"), category=pl.lit(category))
-    return rows.filter(pl.col("home") != category)
+    """EIS gives each SCC to one data category, and a file holds one category. Where you chose the category, this
+    only warns."""
+    home = pl.when(airport(data)).then(pl.lit("Point")).otherwise(look_up(context, "scc", "category"))
+    return _foreign(rows_of(data, "processes").with_columns(home=home), data, context).filter(
+        pl.col("home") != pl.col("category")
+    )
+
+
+def _other_parts(data: Dataset, context: Context) -> pl.DataFrame:
+    """Onroad and Nonroad have no episodes, controls, regulations, operating details or supplemental parameters.
+    Where you chose the category, this only warns."""
+    found = [rows_of(data, "periods").filter(period="E").with_columns(part=pl.lit("an episodic period"))]
+    for table, words in _NONPOINT_PARTS.items():
+        found.append(rows_of(data, table).select("county", "scc", *PLACE, part=pl.lit(words)))
+    return _foreign(pl.concat(found, how="diagonal_relaxed"), data, context)
+
+
+def _repeated_scc(data: Dataset, context: Context) -> pl.DataFrame:
+    """EIS keeps one process for an SCC in a location, so a second block replaces the first or is rejected."""
+    return rows_of(data, "processes", "process_copy").drop_nulls("process_copy")
 
 
 def _general_beside_detailed(data: Dataset, context: Context) -> pl.DataFrame:
@@ -52,7 +80,15 @@ def _airport(data: Dataset, context: Context) -> pl.DataFrame:
     if origin(data) != "moves" or context.summarizes:
         raise NotApplicable
     rows = data.table("emissions", "county", "scc").select("county", "scc")
-    return rows.filter(AIRPORT).unique(maintain_order=True)
+    rows = rows.filter(airport(data) | (pl.col("scc") == MINING_TRUCKS)).unique(maintain_order=True)
+    said = f"EPA made the SCC {MINING_TRUCKS}, off-highway trucks, a Point one in 2025"
+    early = pl.lit(f"{said}. It is kept for this earlier year, and EIS may reject it.")
+    late = pl.lit(f"{said}: tables keep it, and an EIS submission leaves it out.")
+    trucks = pl.when(scc=pl.lit(MINING_TRUCKS))
+    return rows.with_columns(
+        message=trucks.then(pl.when(airport(data)).then(late).otherwise(early)),
+        remedy=trucks.then(pl.lit("Report it with its facility, as a Point source.")),
+    )
 
 
 CHECKS = [
@@ -79,10 +115,24 @@ CHECKS = [
         "eis.category",
         "The SCC belongs to the file's category",
         _other_category,
-        "The SCC {scc} is {home} in EIS, and this file is {category}.",
-        f"Leave out --category so that each SCC goes to its own, or map the SCC with {_CROSSWALK}.",
+        "The SCC {scc} is {home} in EIS, and this file is {category}. EIS is likely to reject these records.",
+        f"Give each category a file of its own, as leaving out --category does, or map the SCC with {_CROSSWALK}.",
         field="scc",
-        level="warning",
+    ),
+    process.only(MOBILE).rule(
+        "eis.component",
+        "A mobile file has only mobile components",
+        _other_parts,
+        "The process has {part}, which is not for {category} data. EIS is likely to reject these records.",
+        "Remove it. --set eis.drop=controls and the like leaves out a whole table.",
+    ),
+    process.only(LATER).rule(
+        "eis.repeated-scc",
+        "An SCC appears once in its location",
+        _repeated_scc,
+        "The SCC {scc} is repeated in one location.",
+        "Put all its reporting periods under one process.",
+        field="scc",
     ),
     process.only(LATER).rule(
         "eis.general-scc",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Literal
 
@@ -11,14 +12,16 @@ import polars as pl
 from moves_etl import FIELDS, Check, Context, Dataset, NotApplicable, NotChecked
 from moves_etl_eis.codes.reference import code_list, look_up
 from moves_etl_eis.components import filled, rows_of
-from moves_etl_eis.header import years
-from moves_etl_eis.profiles import EVERYWHERE, ORIGINAL
+from moves_etl_eis.header import origin, years
+from moves_etl_eis.profiles import EVERYWHERE, MOBILE, ORIGINAL
 
 Find = Callable[[Dataset, Context], pl.DataFrame]
 Level = Literal["critical", "warning"]
 NOTHING = pl.DataFrame()
 IMPORT = "`moves-etl codes import FILE`"
 _FLOAT = "1234.5 or 1.2345E3, with no unit or separator"
+_OFF_ROAD = {"the miles traveled": "the fuel burned", "E6MILE": "E3GAL", "127 for gasoline": "209 for natural gas"}
+_RETIRED = "Use a code that is still active. `moves-etl codes search TEXT` finds one."
 # These may have no table of their own, so their checks count the emissions records beneath them as examined.
 _IMPLIED = ("locations", "processes", "periods")
 
@@ -56,7 +59,7 @@ class Rules:
         return Check(
             id=str(id),
             name=name,
-            find=find,
+            find=_with_fitting_remedy(find, remedy),
             level=level,
             message=message,
             remedy=remedy,
@@ -103,6 +106,23 @@ class Rules:
         return self.rule(
             id, f"The {label} is {kind}", find, f"The {label} is {{value}}, not {kind}.", remedy, field=field
         )
+
+    def tenths(self, id: int, field: str, label: str) -> Check:
+        """A percentage, which EIS stores with five digits, one of them after the point."""
+        number = self.number(id, field, label, example="95.0, with no percent sign")
+
+        def find(data: Dataset, context: Context) -> pl.DataFrame:
+            found, value = number.find(data, context), pl.col(field)
+            if context.profile == ORIGINAL:
+                return found
+            long = self.values(data, field).filter(value.is_finite(), (value.round(1) != value) | (value.abs() >= 1e4))
+            message = pl.format(f"The {label} is {{}}; EIS takes five digits, one after the point.", field)
+            return pl.concat([found, long.with_columns(message=message, remedy=pl.lit("Round it."))], how="diagonal")
+
+        description = (
+            f"The {label} is a number. Except under {ORIGINAL}, it has at most five digits, one after the point."
+        )
+        return attrs.evolve(number, find=find, description=description)
 
     def within(
         self,
@@ -157,13 +177,13 @@ class Rules:
         remedy: str,
         *,
         pattern: str = "",
-        retired: str = "",
+        retired: str = _RETIRED,
         advice: pl.Expr | None = None,
     ) -> Check:
         """A code from a list.
 
-        A code that does not match `pattern` is wrong however poor the list. Where `retired` gives a remedy, the code
-        must also be active in the inventory year. `advice` gives some rows a remedy of their own.
+        A code that does not match `pattern` is wrong however poor the list. Where `retired` gives a remedy, as by
+        default, the code must also be active in the inventory year. `advice` gives some rows a remedy of their own.
         """
 
         def find(data: Dataset, context: Context) -> pl.DataFrame:
@@ -173,7 +193,7 @@ class Rules:
             if found and advice is not None:
                 found = [found[0].with_columns(remedy=pl.coalesce(advice, "remedy"))]
             if retired and context.profile != ORIGINAL:
-                found.append(_retired(rows, field, label, codes, retired, data, context))
+                found.append(retired_codes(rows, field, label, codes, retired, data, context))
             return pl.concat(found, how="diagonal_relaxed") if found else NOTHING
 
         description = f"The {label} must be in the code list `{codes}`." + (
@@ -198,6 +218,23 @@ class Rules:
         return self.rule(id, f"The {label} is valid", find, message, remedy, field=field)
 
 
+def _with_fitting_remedy(find: Find, remedy: str) -> Find:
+    """Advice on MOVES is only for MOVES output, and examples from the road are not for nonpoint sources."""
+    plain = " ".join(sentence for sentence in re.split(r"(?<=\.) ", remedy) if "MOVES" not in sentence)
+    off_road = re.sub("|".join(_OFF_ROAD), lambda found: _OFF_ROAD[found[0]], plain)
+    if off_road == remedy:
+        return find
+
+    def found(data: Dataset, context: Context) -> pl.DataFrame:
+        rows = find(data, context)
+        if rows.is_empty() or origin(data) == "moves":
+            return rows
+        own = pl.lit(plain if context.profile in MOBILE else off_road)
+        return rows.with_columns(remedy=pl.coalesce("remedy", own) if "remedy" in rows.columns else own)
+
+    return found
+
+
 def _unknown(rows: pl.DataFrame, field: str, codes: str, pattern: str, data: Dataset, context: Context) -> pl.DataFrame:
     """Lowers the findings to warnings where the list cannot prove a code wrong."""
     about = code_list(context, "index").row(by_predicate=pl.col("list") == codes, named=True)
@@ -208,7 +245,7 @@ def _unknown(rows: pl.DataFrame, field: str, codes: str, pattern: str, data: Dat
     return rows.with_columns(level=pl.when(doubt).then(pl.lit("warning")), remedy=pl.when(doubt).then(pl.lit(remedy)))
 
 
-def _retired(
+def retired_codes(
     rows: pl.DataFrame, field: str, label: str, codes: str, remedy: str, data: Dataset, context: Context
 ) -> pl.DataFrame:
     """Without an inventory year, a retired code may still be right, and earns a warning."""

@@ -24,7 +24,7 @@ _folder = click.option(
 
 @click.group("codes")
 def command() -> None:
-    """List the code lists in force, or import newer ones."""
+    """Find a code, list the code lists in force, or import newer ones."""
 
 
 @command.command("import")
@@ -53,6 +53,21 @@ def _expanded(file: str) -> list[Path]:
     """Windows leaves wildcards to the program."""
     matches = [] if Path(file).exists() else sorted(glob.glob(file))  # noqa: PTH207
     return [Path(match) for match in matches or [file]]
+
+
+@command.command("search")
+@click.argument("words", metavar="TEXT", nargs=-1, required=True)
+@_folder
+@click.option("--list", "name", metavar="NAME", help="Search only this list, such as scc or pollutant.")
+@click.option("--all", "everything", is_flag=True, help="Show every match, and retired codes too.")
+def search(words: tuple[str, ...], folder: Path | None, name: str | None, everything: bool) -> None:
+    """Find the codes whose name or code has all these words. Exits 1 if there are none."""
+    from moves_etl_eis.codes.reference import Codes
+    from moves_etl_eis.codes.search import found_lines
+
+    if not (lines := found_lines(Codes(directory=folder), " ".join(words), name, everything=everything)):
+        raise click.ClickException(f"No code has {' '.join(words)!r} in its name. Try fewer or shorter words.")
+    click.echo("\n".join(lines))
 
 
 @command.command("list")

@@ -25,7 +25,8 @@ class Codes(Reference):
 
     Every built-in list has the columns `code`, `name`, `last_year`, `map_to` (what replaced the code) and `successor`
     (where that chain ends). The table `index` gives each list's `source` and `date`, whether it is `partial`, whether
-    it `ages` because EPA adds codes to it every year, and whether it was `imported`.
+    it `ages` because EPA adds codes to it every year, and whether it was `imported`. The table `names` has the
+    `list`, `code` and `name` of those built-in codes whose own list has no names.
     """
 
     name = "codes"
@@ -46,6 +47,8 @@ class Codes(Reference):
         if name == "jurisdiction":
             areas = [_area(code) for code in self.jurisdiction]
             return pl.DataFrame(areas, schema=["kind", "code"], orient="row") if areas else None
+        if name == "names":
+            return _names()
         files = self._files()
         if name == "index":
             return _index_with([store.read_label(path) for path in files.values()])
@@ -138,6 +141,11 @@ def _index_with(labels: list[store.Label]) -> pl.DataFrame:
 @cache
 def _index() -> pl.DataFrame:
     return store.parse((_FOLDER / "index.csv").read_bytes())
+
+
+@cache
+def _names() -> pl.DataFrame:
+    return pl.read_csv((_FOLDER / "names.csv").read_bytes(), skip_lines=1, infer_schema=False)
 
 
 @cache

@@ -18,7 +18,7 @@ from moves_etl import Context, Field, InputError, Source, Table, fingerprint, fo
 from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
 from moves_etl_movesdb.forms.column_types import typed_rows
-from moves_etl_movesdb.output_tables import KNOWN_COLUMNS, TABLE_NAMES, role_of
+from moves_etl_movesdb.output_tables import KEYS, KNOWN_COLUMNS, TABLE_NAMES, lacked, present, role_of
 from moves_etl_movesdb.runspec import is_runspec
 
 _ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}
@@ -276,3 +276,13 @@ def fingerprint_of(source: Source, every_table: bool) -> str:
     files = fingerprint(source.companions if path.is_dir() else [path, *source.companions])
     # Sources are known to share a movesrun by where it lies.
     return repr((files, [str(companion.resolve()) for companion in source.companions]))
+
+
+def nearest(source: Source) -> tuple[int, str] | None:
+    path = Path(source.location)
+    found = []
+    for table in (table for file in (_files(path) if path.is_dir() else [path]) for table in tables_in(file)):
+        held = len(present(KEYS["emissions"], table.columns)) - any(fold(c) == "scc" for c in table.columns)
+        lacks = " and ".join(lacked("emissions", table.columns))
+        found.append((held, f"MOVES's table movesoutput, but {table.label} lacks {lacks}."))
+    return max(found, default=None)

@@ -26,6 +26,7 @@ class CountyReader(Reader):
     """MOVES county inputs: databases in any form, or a workbook or a folder of CSV files to build them from."""
 
     name = "county"
+    unzips = True
     narrows: ClassVar[tuple[str, ...]] = ("moves",)
     county: str | None = option(None, "The five digits of the county, where a workbook names none or several.")
     year: int | None = option(None, "The year, where a workbook names none or several.")

@@ -106,3 +106,21 @@ def _logs(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
 def _projects(evidence: Evidence) -> dict[int, bool]:
     domains = {run_id: evidence.agreed("domain", run_id) for run_id in evidence.records}
     return {run_id: domain.upper() == "PROJECT" for run_id, domain in domains.items() if domain}
+
+
+def rates_held(source: Source) -> set[str]:
+    """The rate tables that have rows, as an Inventory run's have not, and then `movesoutput` if it has."""
+    held = set()
+    with suppress(InputError):  # reading it will say what is wrong
+        for database in databases_of([source]):
+            with tables_of(database, KNOWN_COLUMNS) as tables:
+                for table in tables:
+                    if (name := name_of(table.columns)) and _has_rows(table):
+                        held.add(name)
+                if held and any(role_of(table.columns) == "emissions" and _has_rows(table) for table in tables):
+                    held.add(TABLE_NAMES["emissions"])
+    return held
+
+
+def _has_rows(table: StoredTable) -> bool:
+    return any(block.height for block in table.rows(table.columns[:1]))

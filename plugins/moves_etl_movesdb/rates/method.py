@@ -13,7 +13,17 @@ from moves_etl_movesdb.rates.gaps import NO_GAPS, gaps_in
 from moves_etl_movesdb.rates.join import Match, match
 from moves_etl_movesdb.rates.library import Library
 from moves_etl_movesdb.rates.stand_ins import with_stand_ins
-from moves_etl_movesdb.rates.tables import DIMENSIONS, DISTANCE, HOUR, PROFILE, START, STARTS, VEHICLE, cell_of
+from moves_etl_movesdb.rates.tables import (
+    ALL_PROCESSES,
+    DIMENSIONS,
+    DISTANCE,
+    HOUR,
+    PROFILE,
+    START,
+    STARTS,
+    VEHICLE,
+    cell_of,
+)
 
 OFF_NETWORK = 1
 _RUNNING, _STARTING, _HOTELLING = (1, 9, 10, 15), (2, 16), (17, 90, 91, 93)
@@ -21,6 +31,14 @@ _EVAPORATING = (11, 13, 18, 19)
 _VENTING = 12
 _TIME = ("month", "day", "hour")
 _NO_ENGINE = (203, 204)  # hotelling on shore power or with everything off needs no rate
+# The activity that a table's rates take where they are not broken out by process.
+_KINDS = {
+    DISTANCE: ("distance", "idle"),
+    VEHICLE: ("population",),
+    PROFILE: ("population",),
+    START: ("starts",),
+    HOUR: (),
+}
 _OFF = pl.col("road_type").eq_missing(OFF_NETWORK)
 
 
@@ -35,7 +53,8 @@ class Use:
 
     def rates(self, library: Library) -> pl.DataFrame | None:
         rates = library.tables.get(self.table)
-        chosen = None if rates is None else rates.filter(self.where, pl.col("process").is_in(self.processes))
+        processes = [*self.processes, ALL_PROCESSES] if self.kind in _KINDS[self.table] else self.processes
+        chosen = None if rates is None else rates.filter(self.where, pl.col("process").is_in(processes))
         return chosen if chosen is not None and chosen.height else None
 
 
@@ -64,6 +83,7 @@ class Method:
     def apply(self) -> Iterator[tuple[str, pl.DataFrame]]:
         """Blocks of `emissions`, and for each kind of activity the cells that met a rate."""
         _refuse_unknown_processes(self.library)
+        _refuse_summed_processes(self.library, self.given)
         self._derive_starts()
         uses, served = uses_of(self.given), list[tuple[Use, pl.DataFrame]]()
         for kind, activity in self.given.items():
@@ -188,12 +208,26 @@ class Method:
 
 
 def _refuse_unknown_processes(library: Library) -> None:
-    known = (*_RUNNING, *_STARTING, *_HOTELLING, *_EVAPORATING, _VENTING)
+    known = (*_RUNNING, *_STARTING, *_HOTELLING, *_EVAPORATING, _VENTING, ALL_PROCESSES)
     for table, rates in library.tables.items():
         if table != STARTS and (odd := rates.filter(~pl.col("process").is_in(known), pl.col("rate") > 0)).height:
             raise InputError(
                 f"{table} has a rate for {cell_of(odd)}, and the method knows no activity for that process. "
                 "Export the table with the processID that MOVES wrote, or delete those rows."
+            )
+
+
+def _refuse_summed_processes(library: Library, given: Mapping[str, Activity]) -> None:
+    """A rate of all processes has those in it that another rate would add again."""
+    for table, rates in library.tables.items():
+        if table == STARTS or ALL_PROCESSES not in rates["process"]:
+            continue
+        if rates["process"].n_unique() > 1:
+            raise InputError(f"{table} has processID in one source and not in another. Export them alike.")
+        if table == VEHICLE and (kinds := sorted(given.keys() & {"starts", "hotelling"})):
+            raise InputError(
+                f"{table} has no processID, so its starts and hotelling cannot be taken out. "
+                f"Export it with that column, or leave out the table of {kinds[0]}."
             )
 
 
@@ -211,4 +245,6 @@ def _why(table: str, off: bool, processes: list[int], given: Mapping[str, Activi
 
 
 def _processes(ids: list[int]) -> str:
+    if ids == [ALL_PROCESSES]:
+        return "All processes together"
     return f"Process{'es' * (len(ids) > 1)} {', '.join(map(str, ids))}"

@@ -3,30 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import polars as pl
 
-from moves_etl import Context, InputError, Source
-from moves_etl_movesdb.rates.library import Library, databases_of, tables_of
+from moves_etl import Context, InputError
+from moves_etl_movesdb.rates.library import Library
 from moves_etl_movesdb.rates.method import OFF_NETWORK
-from moves_etl_movesdb.rates.tables import DISTANCE, KNOWN_COLUMNS, cell_of, name_of
+from moves_etl_movesdb.rates.tables import DISTANCE, cell_of
 
 _TIMES = ("year", "month", "day", "hour")
 _GROUPS = {"link": "link", "county_id": "county", "run_id": "run", "origin": "run"} | {
     name: name for name in ("source_type", "reg_class", "fuel_type", "model_year", "road_type")
 }
-
-
-def holds_rates(source: Source) -> bool:
-    """An Inventory run has the rate tables too, but empty."""
-    with suppress(InputError):  # reading it will say what is wrong
-        for database in databases_of([source]):
-            with tables_of(database, KNOWN_COLUMNS) as tables:
-                for table in (table for table in tables if name_of(table.columns) == DISTANCE):
-                    if any(block.height for block in table.rows(table.columns[:1])):
-                        return True
-    return False
 
 
 def one_mile(library: Library, label: str, context: Context) -> Iterator[tuple[str, pl.DataFrame]]:

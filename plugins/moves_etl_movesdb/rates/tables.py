@@ -12,6 +12,7 @@ from moves_etl_movesdb.database import StoredTable
 
 DISTANCE, VEHICLE, PROFILE = "rateperdistance", "ratepervehicle", "rateperprofile"
 START, HOUR, STARTS = "rateperstart", "rateperhour", "startspervehicle"
+ALL_PROCESSES = 0  # of a table that is not broken out by process
 NAMES = (DISTANCE, VEHICLE, PROFILE, START, HOUR, STARTS)
 _RATES = ("ratePerDistance", "ratePerVehicle", "ratePerStart", "ratePerHour", "startsPerVehicle")
 # What a rate may depend on, under our names and MOVES's.
@@ -68,6 +69,8 @@ def read_rates(table: StoredTable, name: str, projects: dict[int, bool]) -> pl.D
     wrong = rows.filter(~(pl.col("rate").is_finite() & (pl.col("rate") >= 0)).fill_null(True))
     if wrong.height:
         raise InputError(f"{table.label}: the rate of {cell_of(wrong)} is {wrong['rate'][0]}. Run MOVES again.")
+    if name not in (STARTS, HOUR) and not rows["process"].count():
+        rows = rows.with_columns(process=pl.lit(ALL_PROCESSES, pl.Int32))
     if name != STARTS and (rows["process"].has_nulls() or rows["pollutant_id"].has_nulls()):
         raise InputError(f"{table.label}: a rate has no processID or no pollutantID. Export the table with both.")
     rows = rows.drop_nulls("rate")  # which leaves its activity with no rate, and never with a zero

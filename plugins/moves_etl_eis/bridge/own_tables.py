@@ -1,0 +1,250 @@
+"""An inventory table as an agency keeps it: under the usual words, and perhaps with a column for each pollutant."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+
+import attrs
+import polars as pl
+
+from moves_etl import FIELDS, Context, Field, InputError, Table, fold
+from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, has_bridge_names, spellings
+from moves_etl_eis.quantities import measure_of
+from moves_etl_eis.words import AmbiguousError, code_of, unit_and_time
+
+_USUAL = {
+    "county": "fips fipscode countyfips countyfipscode fipscounty statecountyfips stcofips geoid countycode countyid",
+    "scc": "scccode",
+    "pollutant": "pollutantcd",
+    "emissions": "emission amount annual annualemissions",
+    "unit": "units uom emissionsuom emissionuom emissionsunit emissionsunits emissionunit emissionunits",
+    "period": "reportingperiod",
+    "year": "inventoryyear",
+    "activity": "throughput",
+    "activity_unit": "activityunits throughputunit throughputunits",
+}
+SYNONYMS = {word: field for field, words in _USUAL.items() for word in words.split()}
+_NEEDED = ("county", "scc", "pollutant", "emissions")
+_LABELS = ("state", "sector")  # beside the usual words these hold names, not MOVES's IDs
+_TRIBAL_STATE = "88"
+_UNIT_AFTER = re.compile(r"(?s)(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
+
+
+@attrs.frozen
+class Amounts:
+    """A column of emissions, with what its heading says of them."""
+
+    column: str
+    pollutant: str | None = None
+    unit: str | None = None
+    per: str | None = None
+    fault: str | None = None
+
+
+@attrs.frozen
+class OwnTable:
+    """The `fields` by column, its `amounts`, and the columns that only label a code."""
+
+    fields: Mapping[str, Field]
+    amounts: tuple[Amounts, ...]
+    labels: tuple[str, ...]
+    is_nei: bool
+
+    @property
+    def held(self) -> set[str]:
+        names = {field.name for field in self.fields.values()} | ({"emissions"} if self.amounts else set())
+        names |= {"pollutant"} if any(amounts.pollutant or amounts.fault for amounts in self.amounts) else set()
+        return names | ({"county"} if names.intersection(PLACES) else set())
+
+
+@cache
+def own_table(columns: tuple[str, ...]) -> OwnTable:
+    known, folded = spellings("Emissions"), list(map(fold, columns))
+    is_nei = "totalemissions" in folded and not {"pollutantcd", "fipscode"}.isdisjoint(folded)
+    fields = {column: known[word] for column, word in zip(columns, folded, strict=True) if word in known}
+    labels = []
+    for column, word in zip(columns, folded, strict=True):
+        taken = [other for other, field in fields.items() if field.name == SYNONYMS.get(word)]
+        if word in SYNONYMS and column not in fields and (not taken or list(map(fold, taken)) == ["county"]):
+            labels += [*taken, *(other for other in fields if fold(other) in _LABELS)]
+            fields[column] = FIELDS[SYNONYMS[word]]
+    labels += [c for c in columns if is_nei and (c not in fields or fold(c) in _LABELS)]
+    amounts = [_of_heading(c, is_total=True) for c, field in fields.items() if field.name == "emissions"]
+    fields = {c: field for c, field in fields.items() if field.name != "emissions" and c not in labels}
+    is_long = any(field.name == "pollutant" for field in fields.values())
+    others = [column for column in columns if column and column not in (*fields, *labels)]
+    headed = [found for column in others if (found := _of_heading(column, is_total=False))]
+    chosen = [*filter(None, amounts)] or [a for a in headed if is_long == (a.pollutant is None and a.fault is None)]
+    return OwnTable(fields, tuple(chosen), tuple(dict.fromkeys(labels)), is_nei)
+
+
+def _of_heading(column: str, *, is_total: bool) -> Amounts | None:
+    """Such as `NOx (tpy)`, `PM2.5`, `CO_tons` or `Annual emissions (lbs)`. None for a column of something else."""
+    cuts = [(column[: gap.start()], column[gap.end() :]) for gap in re.finditer(r"[\s_,]+", column)]
+    bracketed = [(found[1], found[2])] if (found := _UNIT_AFTER.fullmatch(column)) else []
+    for name, text in [(column, ""), *bracketed, *cuts, ("", column)]:
+        try:
+            unit, per = unit_and_time(text) if text else (None, None)
+            if text and (unit is None or measure_of(unit)[0] != "mass"):
+                continue
+            if (is_total and not text) or (
+                text and SYNONYMS.get(fold(name), fold(name)) in ("emissions", "totalemissions", "")
+            ):
+                return Amounts(column, None, unit, per or ("year" if fold(name).startswith("annual") else None))
+            if pollutant := code_of("pollutant", name):
+                return Amounts(column, pollutant, unit, per)
+        except AmbiguousError as error:
+            if name or text != column:
+                return Amounts(column, fault=str(error))
+        if text and (name, text) in bracketed:
+            return Amounts(column, fault=f"{name!r} is no pollutant. `moves-etl codes search TEXT` finds its code.")
+    return None
+
+
+def holds_emissions(table: Table) -> bool:
+    own = own_table(table.columns)
+    is_wide = all(field.name != "pollutant" for field in own.fields.values())
+    return (
+        own.held >= ({"county", "scc", "emissions"} if is_wide else {"pollutant", "emissions"})
+        and "pollutant" in own.held
+    )
+
+
+def is_own_table(table: Table) -> bool:
+    """Any but a table under the Bridge Tool's names, which is checked as it stands."""
+    own, strict = own_table(table.columns), {f.name for name, f in spellings("Emissions").items() if table.has(name)}
+    strict |= {"county"} if strict.intersection(PLACES) else set()
+    return not has_bridge_names(table) or bool(own.labels or (own.held & {*_NEEDED, "unit", "period"}) - strict)
+
+
+def nearest(table: Table) -> tuple[int, str]:
+    held = own_table(table.columns).held
+    lacking = [name for name in _NEEDED if name not in held]
+    return len(_NEEDED) - len(lacking), f"a table of emissions, but {table.label} lacks {' and '.join(lacking)}."
+
+
+def own_blocks(
+    table: Table, extra: Mapping[str, Field], unit: str | None, period: str | None, context: Context
+) -> Iterator[pl.DataFrame]:
+    """One row for each record, with EIS's codes. `unit` and `period` are for what the table leaves unsaid."""
+    own, taken = own_table(table.columns), dict[str, str]()
+    if not own.amounts:
+        raise InputError(f"{table.label}: there is no column TotalEmissions (or emissions). Add it.")
+    _refuse_unclear(table, own)
+    amounts = {a.column: Field(f"amount {at}", "number") for at, a in enumerate(own.amounts)}
+    for column, field in own.fields.items():
+        taken |= {f"the column {column}": field.name} if fold(column) not in spellings("Emissions") else {}
+    for a in own.amounts:
+        meaning = " ".join(
+            filter(None, [a.pollutant or "emissions", a.unit and f"in {a.unit}", a.per and f"a {a.per}"])
+        )
+        taken |= {f"the column {a.column}": meaning} if a.pollutant or a.unit or fold(a.column) in SYNONYMS else {}
+    period = period or ("A" if own.is_nei else None)
+    progress = partial(context.progress, table.label)
+    for block in table.blocks(
+        {**own.fields, **amounts, **extra}, keep_unparsed=True, percents=PERCENTS, progress=progress
+    ):
+        rows = pl.concat((_records(block, a, amounts[a.column], unit) for a in own.amounts), how="diagonal")
+        rows = rows.sort("line", maintain_order=True) if own.amounts[1:] else rows
+        yield (
+            _with_tribes(_coded(rows, period, table.label, taken))
+            if own.is_nei
+            else _coded(rows, period, table.label, taken)
+        )
+    if taken:
+        context.notice(f"{table.label}: read {', '.join(f'{word} as {code}' for word, code in taken.items())}.")
+
+
+def _refuse_unclear(table: Table, own: OwnTable) -> None:
+    seen: dict[tuple[str | None, str | None], str] = {}
+    for a in own.amounts:
+        if a.fault:
+            raise InputError(f"{table.label}, column {a.column!r}: {a.fault}")
+        if (other := seen.setdefault((a.pollutant, None), a.column)) is not a.column:
+            raise InputError(
+                f"{table.label}: the columns {other!r} and {a.column!r} both give {a.pollutant or 'emissions'}. "
+                "Delete or rename one of them."
+            )
+
+
+def _records(block: pl.DataFrame, amounts: Amounts, field: Field, unit: str | None) -> pl.DataFrame:
+    """In a pollutant's own column an empty cell is no record."""
+    names = {field.name: "emissions", field.unparsed: FIELDS["emissions"].unparsed}
+    rows = block.rename(names, strict=False).drop(pl.selectors.starts_with("amount "))
+    if amounts.pollutant:
+        given = pl.any_horizontal(pl.col(name).is_not_null() for name in names.values() if name in rows.columns)
+        rows = rows.filter(given).with_columns(pollutant=pl.lit(amounts.pollutant))
+    stated = {"heading unit": amounts.unit, "heading time": amounts.per, "given unit": unit}
+    return rows.with_columns(pl.lit(value, pl.String).alias(name) for name, value in stated.items())
+
+
+def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, str]) -> pl.DataFrame:
+    def meanings(column: str, read: Callable[[str], str | None]) -> pl.Expr:
+        """What is unknown stays as it is, for the checks to name."""
+        if column not in rows.columns:
+            return pl.lit(None, pl.String)
+        found = {}
+        for text in rows[column].drop_nulls().unique(maintain_order=True):
+            try:
+                found[text] = read(text)
+            except AmbiguousError as error:
+                raise InputError(f"{label}:{rows.filter(pl.col(column) == text)['line'][0]}: {error}") from None
+        return pl.col(column).replace_strict(found, default=None, return_dtype=pl.String)
+
+    def noted(read: Callable[[str], str | None]) -> Callable[[str], str]:
+        def code(text: str) -> str:
+            found = read(text) or text
+            taken.update({text: found} if found != text else {})
+            return found
+
+        return code
+
+    def refuse(wrong: pl.Expr, message: str) -> None:
+        if (found := rows.filter(wrong)).height:
+            raise InputError(f"{label}:{found['line'][0]}: {message}")
+
+    def mass(text: str) -> str | None:
+        return unit_and_time(text)[0]
+
+    def time(text: str) -> str | None:
+        return unit_and_time(text)[1]
+
+    columns = {name: meanings(name, noted(partial(code_of, name))) for name in ("pollutant", "period")}
+    columns |= {name: meanings(name, noted(mass)) for name in ("activity_unit",) if name in rows.columns}
+    given = {
+        "unit": meanings("unit", noted(mass)),
+        "given unit": meanings("given unit", lambda text: mass(text) or text),
+    }
+    has_period = "period" in rows.columns
+    rows = rows.with_columns(
+        **columns | given, time=pl.coalesce("heading time", meanings("unit", time), meanings("given unit", time))
+    )
+    refuse(pl.col("unit") != pl.col("heading unit"), "the unit in the row is not that in the heading. Correct one.")
+    yearly = pl.when(time="year").then(pl.lit("A"))
+    with suppress(AmbiguousError):
+        period = period and (code_of("period", period) or period)
+    rows = rows.with_columns(
+        unit=pl.coalesce("unit", "heading unit", "given unit"), period=pl.coalesce("period", yearly, pl.lit(period))
+    )
+    refuse((pl.col("time") == "year") & (pl.col("period") != "A"), "an amount for each year is not of this period.")
+    daily = pl.col("period").is_in(["O3D", "ASD", "SA"]).fill_null(False)
+    refuse((pl.col("time") == "day") & ~daily, "an amount for each day needs a day's period. Give O3D as its period.")
+    if not has_period and rows["period"].has_nulls():
+        raise InputError(
+            f"{label}: there is no column ReportingPeriodTypeCode (or period). Add it, write the unit as tpy or lb/yr, "
+            "or pass --set bridge.period=annual. For a whole year, the period is A."
+        )
+    return rows.drop("heading unit", "heading time", "given unit", "time")
+
+
+def _with_tribes(rows: pl.DataFrame) -> pl.DataFrame:
+    """EPA's downloads have a tribe in the place of a county, under the state 88."""
+    tribal = pl.col("county").str.starts_with(_TRIBAL_STATE)
+    own = ["tribe"] if "tribe" in rows.columns else []
+    return rows.with_columns(
+        tribe=pl.coalesce(*own, pl.when(tribal).then(pl.col("county").str.tail(3))),
+        county=pl.when(~tribal).then("county"),
+    )

@@ -1,0 +1,1 @@
+"""Calculates nonpoint emissions from activity, emission factors and controls."""

@@ -1,0 +1,92 @@
+"""The words that people write for pollutants, periods and units, and the EIS codes that they stand for."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from functools import cache
+
+from moves_etl import fold
+from moves_etl_eis.codes.reference import built_in
+
+
+class AmbiguousError(ValueError):
+    """A word that could be several codes. Its text asks for one of them."""
+
+
+_POLLUTANTS = {
+    "PM25-PRI": "pm25 pm25primary primarypm25 finepm", "PM10-PRI": "pm10 pm10primary primarypm10",
+    "PM25-FIL": "pm25filterable filterablepm25", "PM10-FIL": "pm10filterable filterablepm10",
+    "PM-CON": "pmcondensable condensablepm pmcondensible cpm", "NOX": "nitrogenoxides oxidesofnitrogen",
+    "VOC": "vocs volatileorganiccompounds", "SO2": "sulfurdioxide", "NH3": "ammonia", "7439921": "pb lead",
+    "7439976": "hg mercury", "CO2": "carbondioxide", "CH4": "methane", "N2O": "nitrousoxide",
+}  # fmt: skip
+_PERIODS = {
+    "A": "a annual annually year yearly annualtotal",
+    "O3D": "o3d ozoneday ozoneseasonday osd",
+    "5MN": "5mn ozoneseason",
+    "W": "w winter",
+} | {calendar.month_abbr[n].upper(): f"{calendar.month_abbr[n]} {calendar.month_name[n]}".lower() for n in range(1, 13)}
+_UNITS = {
+    "TON": "ton tons shortton shorttons uston ustons", "LB": "lb lbs pound pounds", "KG": "kg kilogram kilograms",
+    "G": "g gram grams", "MEGAGRAM": "tonne tonnes metricton metrictons megagram", "GAL": "gal gals gallon gallons",
+    "BBL": "bbl bbls barrel barrels", "FT3": "ft3 cf cuft cubicfeet cubicfoot", "FT3S": "scf", "BTU": "btu btus",
+    "THERM": "therm therms", "MILE": "mi mile miles vmt", "ACRE": "acre acres", "HR": "hr hrs hour hours",
+    "EACH": "each person persons people capita household households employee employees head animal animals",
+    "FT2": "ft2 sqft squarefeet", "KW-HR": "kwh", "MW-HR": "mwh", "HP-HR": "hphr", "E3FT3": "mcf", "E3FT3S": "mscf",
+    "E6FT3": "mmcf", "E6FT3S": "mmscf", "E6BTU": "mmbtu", "E6GAL": "mmgal", "E3GAL": "kgal",
+}  # fmt: skip
+_MULTIPLES = {"E3": r"1000|thousands?(?:of)?|103|1e3|e3", "E6": r"1000000|millions?(?:of)?|106|1e6|e6"}
+_CHOICES = {
+    "pollutant": {
+        **dict.fromkeys(("pm", "particulate", "particulates", "particulatematter", "tsp"), "PM10-PRI or PM25-PRI"),
+        **dict.fromkeys(("hc", "thc", "tog", "rog", "hydrocarbons"), "VOC, once it is converted to that"),
+        "sox": "SO2",
+    },
+    "unit": {
+        **dict.fromkeys(("mt", "t"), "TON for short tons, MEGAGRAM for metric tons, or E3TON for thousands"),
+        "mg": "MILLIGRM or MEGAGRAM",
+        "mgal": "E3GAL for thousands or E6GAL for millions",
+        "mbtu": "E6BTU for millions, with thousands converted",
+    },
+    "period": {"summer": "5MN for the ozone season or O3D for one of its days", "daily": "O3D for an ozone-season day"},
+}
+_RATE = re.compile(r"(?i)(.*?)\s*(?:/|[\s_]per[\s_])\s*(yr|year|y|day|d)\.?")
+_RATES = {"tpy": "ton/yr", "tpd": "ton/day"}
+
+
+@cache
+def _codes(kind: str) -> dict[str, list[str]]:
+    """By folded word. A code comes before a usual word, and that before an active code's name in EIS."""
+    listed, named = built_in(kind), dict[str, list[str]]()
+    for code, name, last_year in listed["code", "name", "last_year"].rows():
+        if name and not last_year and kind != "unit":
+            named.setdefault(fold(name), []).append(code)
+    usual = {"pollutant": _POLLUTANTS, "period": _PERIODS, "unit": _UNITS}[kind]
+    named |= {fold(code): [code] for code in listed["code"] if kind != "unit"}
+    return named | {word: [code] for code, words in usual.items() for word in words.split()}
+
+
+@cache
+def code_of(kind: str, text: str) -> str | None:
+    """The `pollutant`, `period` or `unit` that a text stands for, or None for an unknown one."""
+    word, listed = fold(text), built_in(kind)["code"]
+    if text in listed:
+        return text
+    if word in _CHOICES[kind]:
+        raise AmbiguousError(f"{text!r} could be more than one {kind}. Write {_CHOICES[kind][word]}.")
+    if len(codes := _codes(kind).get(word, [])) > 1:
+        raise AmbiguousError(f"{text!r} could be more than one {kind}. Write {' or '.join(codes)}.")
+    if codes or (codes := [code for code in [text.strip().upper()] if code in listed]):
+        return codes[0]
+    for prefix, words in _MULTIPLES.items() if kind == "unit" else ():
+        if (rest := re.fullmatch(f"(?:{words})(.+)", word)) and (base := _codes(kind).get(rest[1])):
+            return prefix + base[0] if prefix + base[0] in listed else None
+    return None
+
+
+def unit_and_time(text: str) -> tuple[str | None, str | None]:
+    """A unit such as `lbs/yr`, as its code and `year` or `day` if it says one."""
+    if rate := _RATE.fullmatch(_RATES.get(fold(text), text).strip()):
+        return code_of("unit", rate[1]), "day" if rate[2].lower().startswith("d") else "year"
+    return code_of("unit", text), None
