@@ -108,6 +108,16 @@ def records() -> None:
     compare("A million records from Parquet", convert(path), (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip"))
 
 
+def calculate() -> None:
+    """3,200 counties, 100 SCCs and 10 pollutants. The baseline is our own submission of the result, from Parquet."""
+    (folder := work_folder() / "calculate").mkdir(exist_ok=True)
+    synthetic.write_calculation(folder, 3200)
+    flags = ("--factors", folder / "factors.csv", "--year", "2023")
+    once((*PROGRAM, "convert", folder / "activity.csv", *flags, "-o", folder / "records.parquet"))
+    ours = (*convert(folder / "activity.csv"), *flags)
+    compare("3.2 million records, calculated", ours, convert(folder / "records.parquet"), repeats=1)
+
+
 def summary() -> None:
     """The baseline is our own submission from the same source."""
     with synthetic.server() as server:
@@ -126,6 +136,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    every = "myisam large county live dump csv records growth summary start"
+    every = "myisam large county live dump csv records growth calculate summary start"
     for name in sys.argv[1:] or every.split():
         globals()[name]()

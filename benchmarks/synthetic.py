@@ -179,3 +179,20 @@ def database(server: Server, name: str, ids: Sequence[int], layout: str, *, as_z
             server.sql(name, f"INSERT INTO {table} SELECT {chosen} FROM {pattern}.{table}")
         _finish(server, name, runs(layout, 1 if as_zones else len(ids)))
     return server.data / name
+
+
+def write_calculation(folder: Path, count: int) -> None:
+    """Each county's fuel use under 100 SCCs, and factors for ten pollutants."""
+    listed = pl.read_csv(ROOT / "plugins/moves_etl_eis/codes/lists/scc.csv", comment_prefix="#", infer_schema=False)
+    sccs = listed.filter(pl.col("last_year", "option_group").is_null().pipe(pl.all_horizontal), category="Nonpoint")
+    sccs = sccs.head(100).select(scc="code")
+    places = pl.DataFrame([(f"{id:05}", size_of(id)) for id in counties(count)], ["county", "size"], orient="row")
+    cells = places.join(sccs, how="cross", maintain_order="left_right")
+    amounts = cells["size"] * np.random.default_rng(1).uniform(50, 150, cells.height)
+    units = {"activity_unit": pl.lit("E3GAL"), "material": pl.lit("56")}
+    cells.select("county", "scc", activity=amounts.round(3), **units).write_csv(folder / "activity.csv")
+    pounds = {"NOX": 20, "CO": 5, "SO2": 0.2, "VOC": 0.7, "NH3": 1, "PM10-PRI": 2.4, "PM25-PRI": 2.1, "PM-CON": 1.3}
+    factors = pl.DataFrame(
+        [*pounds.items(), ("PM10-FIL", 1.1), ("PM25-FIL", 0.8)], ["pollutant", "factor"], orient="row"
+    )
+    sccs.join(factors, how="cross").with_columns(factor_unit=pl.lit("LB/E3GAL")).write_csv(folder / "factors.csv")

@@ -155,6 +155,18 @@ def emission_factors_results():
     assert factors[62, "PM25-PRI"] == approx(18 * (0.003 + 0.0015 + 0.0008), rel=1e-4)
 
 
+def nonpoint_results():
+    gas, oil = 12_000 / 2000, 500_000 * 42 / 1000 / 2000  # times a factor in pounds gives tons
+    shares = {"10001": (0.15, 0.2), "10003": (0.75, 0.5), "10005": (0.1, 0.3)}
+    expected = {}
+    for county, (of_gas, of_oil) in shares.items():
+        for pollutant, (from_gas, from_oil) in {"NOX": (90, 18), "CO": (40, 5)}.items():
+            expected[county, "2104006000", "A", pollutant] = gas * of_gas * from_gas
+            expected[county, "2104004000", "A", pollutant] = oil * of_oil * from_oil
+    assert support.submitted("nonpoint.zip") == approx(expected)
+    assert len(support.submitted("coatings.zip")) == 3
+
+
 def save_workbook(path, tables):
     book = openpyxl.Workbook(write_only=True)
     for name, rows in tables.items():
@@ -210,6 +222,7 @@ def plugins_results():
 INPUTS = {"nei": nei_inputs, "cdb": cdb_inputs}
 RESULTS = {"nei": nei_results, "cdb": cdb_results, "nightly": nightly_results, "plugins": plugins_results}
 RESULTS |= {
+    "nonpoint": nonpoint_results,
     "conformity": conformity_results,
     "greenhouse-gases": greenhouse_gases_results,
     "emission-factors": emission_factors_results,
@@ -223,6 +236,11 @@ def test_every_step_does_what_the_guide_says(guide, cli, monkeypatch, request):
     follow(guide, cli, monkeypatch)
     if guide in RESULTS:
         RESULTS[guide]()
+
+
+def test_the_nonpoint_guides_submission_is_valid_against_epas_schema(cli, monkeypatch, shared):
+    follow("nonpoint", cli, monkeypatch)
+    support.assert_valid("nonpoint.zip", shared)
 
 
 @pytest.mark.parametrize("name", ["nox_cap.py", "no_ammonia.py", "growth.py"])

@@ -26,7 +26,7 @@ def measure_of(unit: str) -> tuple[str, float]:
     if (tons := dict(built_in("unit")["code", "tons"].rows()).get(unit)) is not None:
         return "mass", tons
     multiple = re.fullmatch(r"E([1-9])([A-Z].*)", unit)
-    base, times = (multiple[2], 10 ** int(multiple[1])) if multiple else (unit, 1)
+    base, times = (multiple[2], 10.0 ** int(multiple[1])) if multiple else (unit, 1.0)
     return next(((kind, sizes[base] * times) for kind, sizes in _KINDS.items() if base in sizes), (base, times))
 
 
@@ -35,7 +35,7 @@ def ratio(rows: pl.DataFrame, unit: str, other: str) -> pl.Expr:
     measures = {code: measure_of(code) for name in (unit, other) for code in rows[name].drop_nulls().unique()}
 
     def fact(column: str, at: int, dtype: type[pl.DataType]) -> pl.Expr:
-        known = pl.Series([measure[at] for measure in measures.values()], dtype=dtype, strict=False)
+        known = pl.Series([measure[at] for measure in measures.values()], dtype=dtype)
         return pl.col(column).replace_strict(pl.Series(list(measures), dtype=pl.String), known, default=None)
 
     alike = fact(unit, 0, pl.String) == fact(other, 0, pl.String)

@@ -11,6 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, option
+from moves_etl_eis.bridge.attach import Attach
 from moves_etl_eis.categories import ASKED, category_of, split, survives_trimming, trim, with_default_method
 from moves_etl_eis.cers.document import write_document
 from moves_etl_eis.cers.omissions import omit
@@ -56,6 +57,7 @@ class EisWriter(Submitter):
             context.notice(f"The source says {' and '.join(others)}, and is taken as {self.category}, as you asked.")
         year, category = agreed_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
         ours = _is_ours(data, context)
+        is_asked = self.category or context.options(Attach).workbook
         data = attrs.evolve(data, tables={name: rows for name, rows in data.tables.items() if name != "activity"})
         if ours:
             data = trim(data, context)
@@ -70,7 +72,7 @@ class EisWriter(Submitter):
             header = header.with_columns(year=pl.lit(year, pl.Int64), category=pl.lit(name))
             if self.program_system_code:
                 header = header.with_columns(program_system_code=pl.lit(self.program_system_code))
-            part = attrs.evolve(part, meta={**part.meta, ASKED: True}) if self.category else part
+            part = attrs.evolve(part, meta={**part.meta, ASKED: True}) if is_asked else part
             yield Part(
                 part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
             )

@@ -61,7 +61,7 @@ def test_plugins_show_their_options(cli):
     [
         (["-o", "a.docx"], "the file extension does not say"),
         (["-o", "a.zip"], "--user-id"),
-        (["-o", "a.csv", "--periods", "yearly"], "one of annual"),
+        (["-o", "a.csv", "--periods", "yearly"], "Choose from annual"),
         (["-o", "a.csv", "--set", "period.leap_days=1"], "Did you mean 'periods'"),
         (["-o", "a.csv", "--by", "color"], "cannot total by"),
         (["-o", "a.csv", "--to", "cvs"], "Did you mean 'csv'"),

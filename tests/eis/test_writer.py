@@ -74,7 +74,8 @@ def test_a_table_is_trimmed_when_converted_but_validated_as_it_is(tmp_path, pars
 
 def test_a_submission_is_neither_split_nor_rounded_nor_trimmed(tmp_path, parse):
     header = {"origin": "submission", "category": "Nonpoint", "user_id": "jo", "submission_type": "Production"}
-    convert(inventory(header | {"emissions": 0.123456789012}, {"scc": TUG["scc"]}), tmp_path / "out.xml", user_id=None)
+    data = inventory(header | {"emissions": 0.123456789012}, {"scc": TUG["scc"]})
+    convert(data, tmp_path / "out.xml", user_id=None, category="Nonpoint")
     root = parse(tmp_path / "out.xml")
     assert texts(root, "TotalEmissions") == ["0.123456789012", "10"]
     assert texts(root, "UserIdentifier") + texts(root, "PropertyValue") == ["jo", "Production", "Nonpoint"]

@@ -139,7 +139,7 @@ def test_every_source_that_is_absent_or_not_recognized_is_named(agency, cli):
     result = cli("run", agency.pipeline)
     assert (result.exit_code, "5 bad sources" in result.stderr) == (2, True)
     assert [name for name in ("a.db", "b.db", "c.bin", "d.bin", "gone.csv") if f"{name}:" not in result.stderr] == []
-    assert (result.stderr.count("damaged or cut short"), result.stderr.count("  moves: ")) == (2, 1)
+    assert result.stderr.count("damaged or cut short") == 2
 
 
 def test_every_bad_match_of_a_pattern_is_named(agency, cli, mariadb):

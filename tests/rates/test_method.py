@@ -188,8 +188,8 @@ def test_rates_derived_from_an_inventory_give_it_back(tmp_path_factory, road, st
     for (cell, road_type, bin), (grams, distance) in road.items():
         keys = dict(zip(names[1:], cell[1:], strict=True))
         rates["rateperdistance"].append(per_mile(grams / distance, bin, road_type, county=cell[0], **keys))
-        row = miles(distance / 2, countyID=cell[0], roadTypeID=road_type, avgSpeedBinID=bin, **keys)
-        activity["distance"] += [row, row]
+        keys |= {"countyID": cell[0], "roadTypeID": road_type, "avgSpeedBinID": bin}
+        activity["distance"] += [miles(distance * share, **keys) for share in (0.25, 0.75)]
         due[str(cell[0]), *cell[1:], road_type] += grams
     for cell, (grams, count) in starts.items():
         keys = dict(zip(names[1:], cell[1:], strict=True))

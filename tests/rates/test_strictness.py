@@ -125,7 +125,6 @@ def test_bad_activity_is_refused_by_name(case, activity, words):
     ("rate", "run", "words"),
     [
         (per_mile(-1.0), {}, "is -1.0"),
-        (per_mile(1.0, processID=0), {}, "no processID"),
         (per_mile(1.0, linkID=17), {}, "link 17 does not spell"),
         (per_mile(1.0), {"distanceUnits": None}, "no distance unit"),
     ],

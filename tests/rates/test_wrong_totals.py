@@ -94,8 +94,9 @@ def test_a_database_of_rates_without_activity_says_what_to_pass(case, cli, maria
         assert cli("convert", rates, "--table", "all", "-o", target).exit_code == 0
     mariadb.sql(None, "FLUSH TABLES")
     for source in (file, mariadb.url(name), mariadb.data / name):
-        for result in (cli("convert", source, "-o", case.folder / "out.csv"), cli("inspect", source)):
-            assert (result.exit_code, "--activity" in result.stderr) == (2, True)
+        result = cli("convert", source, "-o", case.folder / "out.csv")
+        assert (result.exit_code, "--activity" in result.stderr) == (2, True)
+        assert "rateperdistance" in cli("inspect", source).stdout
 
 
 def test_the_summary_gives_many_miles_in_whole_numbers(case, cli):

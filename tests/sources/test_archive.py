@@ -27,7 +27,7 @@ def packed(*batches):
 @contextmanager
 def taken_in(*sources):
     labeled = [(str(number), source.lazily()) for number, source in enumerate(sources)]
-    held, empty = spool.spool_sources(labeled, REGISTRY, spool.Spool)
+    ((_, held),), empty = spool.spool_sources(labeled, REGISTRY, spool.Spool)
     with closing(held):
         yield SimpleNamespace(spool=held, empty=empty)
 
