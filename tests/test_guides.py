@@ -184,6 +184,9 @@ def cdb_inputs(request):
     ages = tables["sourcetypeagedistribution"].with_columns(pl.col("ageFraction") * 0.9)
     save_workbook("inputs.xlsx", tables)
     save_workbook("draft.xlsx", tables | {"sourcetypeagedistribution": ages})
+    rounded = tables["sourcetypeagedistribution"].with_columns(pl.col("ageFraction").round(3))
+    save_workbook("rounded.xlsx", tables | {"sourcetypeagedistribution": rounded})
+    save_workbook("moves4.xlsx", tables | clean.moves4())
     for name in ("QA_Report.xlsx", "Checklist.xlsx"):
         save_workbook(name, {"synthetic": pl.DataFrame({"database": list(CDBS)})})
     Path("Methods.pdf").write_text("Synthetic")

@@ -1,4 +1,4 @@
-"""`moves-etl diff`: reads two sources as inventories, and prints what differs."""
+"""`moves-etl diff`: reads two sources, and prints what differs."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ from moves_etl.errors import InputError, redact
 if TYPE_CHECKING:
     import polars as pl
 
+    from moves_etl.model.dataset import Dataset
     from moves_etl.model.difference import Difference
+    from moves_etl.model.shapes import Shape
     from moves_etl.pipeline.job import Job
     from moves_etl.pipeline.plan import Plan
     from moves_etl.pipeline.spool import Spool
 
-_SHOWN_CELLS = 20
+_SHOWN_CELLS, _SHOWN_PER_TABLE = 20, 5
 _KINDS = ("added", "removed", "changed")
 _AMOUNTS = ("old", "new", "change")
 _SHAPING = ("columns.", "moves.", "periods.", "scc.", "codes.directory")
@@ -45,10 +47,10 @@ def _source_flags(function: Callable[..., Any]) -> Callable[..., Any]:
 @set_flag
 @plugin_flags
 def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | None, **flags: Any) -> None:
-    """Compare the emissions of two inventories.
+    """Compare the emissions of two inventories, or the tables of two county databases.
 
-    OLD and NEW are each MOVES output, a submission, a table or a workbook. Exits 0 if they are equal, 1 if they
-    differ and 2 if they cannot be compared.
+    OLD and NEW are each MOVES output, a submission, a table, a workbook or an export folder; or both are county
+    inputs. Exits 0 if they are equal, 1 if they differ and 2 if they cannot be compared.
     """
     from moves_etl.model.difference import compare, values_of
 
@@ -56,7 +58,16 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
     places = {"old": old, "new": new}
     flags |= {"reader": None, "reports": ()}
-    rows = {side: _emissions(redact(place), job_of((place,), "convert", flags)) for side, place in places.items()}
+    read = {side: _read(redact(place), job_of((place,), "convert", flags)) for side, place in places.items()}
+    (shape, before), (other, after) = read.values()
+    if shape.name != other.name:
+        raise InputError(f"{redact(old)} gives {shape.name} data and {redact(new)} {other.name}. Name two of one kind.")
+    if shape.compare:
+        difference = shape.compare(before, after, tolerance)
+        sources = {side: {"source": redact(place)} for side, place in places.items()}
+        _show_tables(difference, sources if as_json else None, tolerance, limit)
+        raise click.exceptions.Exit(0 if difference.cells.is_empty() else 1)
+    rows = {"old": before["emissions"], "new": after["emissions"]}
     difference = compare(rows["old"], rows["new"], tolerance=tolerance)
     sides = {
         side: {"source": redact(place)} | {f"{key}s": values_of(rows[side], key) for key in ("year", "period")}
@@ -72,7 +83,7 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     raise click.exceptions.Exit(0 if equal else 1)
 
 
-def _emissions(label: str, job: Job) -> pl.DataFrame:
+def _read(label: str, job: Job) -> tuple[Shape, Dataset]:
     from moves_etl.pipeline.check import check
     from moves_etl.pipeline.flow import open_run
     from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
@@ -87,7 +98,7 @@ def _emissions(label: str, job: Job) -> pl.DataFrame:
             plan = _for_an_inventory(label, plan)
         flow = transform(plan, flow, run)
         check(plan, flow, run)
-        rows = None if run.gate.blocked else _gathered(label, flow.spool)
+        data = None if run.gate.blocked else flow.gathered() if flow.shape.compare else _emissions(label, flow.spool)
         report = finish(plan, (), run)
     report = tell_listeners(report, run)
     for notice in report.notices:
@@ -95,10 +106,10 @@ def _emissions(label: str, job: Job) -> pl.DataFrame:
     for result in report.checks:
         if result.blocks or result.status == "failed":
             click.echo(f"{label}: {describe(result)}", err=True)
-    if rows is None:
+    if data is None:
         blocking = ", ".join(result.id for result in report.checks if result.blocks)
         raise InputError(f"{label} is blocked by {blocking}, so nothing was compared. Fix that first.")
-    return rows
+    return flow.shape, data
 
 
 def _for_an_inventory(label: str, plan: Plan) -> Plan:
@@ -111,9 +122,10 @@ def _for_an_inventory(label: str, plan: Plan) -> Plan:
     return attrs.evolve(plan, transforms=steps, listed=[step for step in plan.listed if step in steps])
 
 
-def _gathered(label: str, spool: Spool) -> pl.DataFrame:
+def _emissions(label: str, spool: Spool) -> Dataset:
     import polars as pl
 
+    from moves_etl.model.dataset import Dataset
     from moves_etl.model.gather import stack
     from moves_etl.model.inventory import INVENTORY, refuse_unparsed
 
@@ -126,7 +138,33 @@ def _gathered(label: str, spool: Spool) -> pl.DataFrame:
         rows = batch.table("emissions", *shape.required, "year").drop(unused, strict=False)
         stated = batch.table("header", "year")["year"].drop_nulls().unique()
         frames.append(rows.with_columns(pl.col("year").fill_null(stated[0])) if len(stated) == 1 else rows)
-    return stack(frames)
+    return Dataset(spool.shape.name, {"emissions": stack(frames)})
+
+
+def _show_tables(difference: Difference, sides: Mapping[str, Any] | None, tolerance: float, limit: int | None) -> None:
+    """A shape's own comparison: as JSON if the `sides` are given."""
+    cells, totals = difference.cells, difference.totals
+    counts = {kind: int(totals[kind].sum()) for kind in _KINDS}
+    if sides:
+        head = {"format": 1, "equal": cells.is_empty(), "tolerance": tolerance, **sides, "notes": difference.notes}
+        body = {"totals": totals.to_dicts(), "cells": (cells.head(limit) if limit else cells).to_dicts()}
+        return echo_json(head | {"counts": {"compared": difference.compared, **counts}} | body)
+    found = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    rows = f"{difference.compared:,} rows"
+    lines = [f"Different: {found}, of {rows}." if cells.height else f"Equal: {rows}, within {tolerance:g}."]
+    lines += difference.notes
+    if cells.height:
+        # A table that differs in every row must not crowd out the others.
+        shown = cells.group_by("table", maintain_order=True).head(_SHOWN_PER_TABLE) if limit is None else cells
+        shown = shown.head(limit) if limit else shown
+        lines.append("\n" + _table(shown, [c.name for c in cells if c.null_count() < cells.height], ()))
+        if more := cells.height - shown.height:
+            lines.append(f"... and {more:,} more; --limit 0 lists all.")
+        lines.append(
+            "\n"
+            + _table(totals.filter(totals["table"].is_in(cells["table"].implode())), ["table"], ("compared", *_KINDS))
+        )
+    return click.echo("\n".join(lines))
 
 
 def _counts(difference: Difference) -> dict[str, int]:

@@ -60,6 +60,7 @@ FLAGS = (
     Flag("by", "COLUMN,...", "totals.by", "Write totals by these columns, such as county,road_type.", True),
     Flag("scc-scheme", "NAME", "scc.scheme", "nei (the default), moves, smoke or stage2."),
     Flag("profile", "NAME", "check.profile", "The profile of checks to enforce."),
+    Flag("moves-version", "N", "county.moves_version", "4 or 5: whose rules a county database must meet."),
     Flag("codes", "FOLDER", "codes.directory", "The folder of imported code lists."),
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
     Flag("activity", "SOURCE", "", "Multiply a Rates run by the miles, vehicles and so on in this source.", True),

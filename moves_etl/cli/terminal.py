@@ -96,8 +96,9 @@ def describe(result: CheckResult) -> str:
     lines += [f"  {placed(finding)}" for finding in shown]
     if (more := result.count - result.waived - len(shown)) > 0:
         further = len(listed) - len(shown)
-        where = f"; --report FILE lists {'them' if further == more else f'{further:,} of them'}" if further else ""
-        lines.append(f"  ... and {more:,} more{where}.")
+        lines.append(
+            f"  ... and {more:,} more; --report FILE{' --set check.max_findings=0' * (further < more)} lists them."
+        )
     lines += [f"  {result.note}"] if result.note else []
     return "\n".join(lines + [f"  To fix: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
 

@@ -19,8 +19,8 @@ _STATEMENT_ROWS = 1_000
 class SqlTable:
     """A MyISAM table. `columns` gives each one's declaration, such as `int(11) NOT NULL`.
 
-    Its `key` is primary unless it is `unique`, as one that may hold nulls must be. A `readable` table's statements
-    name its columns, and insert a thousand rows at a time.
+    Its `key` is primary unless it is `unique`, as one that may hold nulls must be. `indexes` has the columns of each
+    further index. A `readable` table's statements name its columns, and insert a thousand rows at a time.
     """
 
     SETTINGS: ClassVar[tuple[str, ...]] = ("SET NAMES utf8mb4", "SET SESSION sql_mode = 'STRICT_ALL_TABLES'")
@@ -30,6 +30,7 @@ class SqlTable:
     columns: Mapping[str, str]
     key: Sequence[str] = attrs.field(default=(), kw_only=True)
     unique: bool = attrs.field(default=False, kw_only=True)
+    indexes: Sequence[Sequence[str]] = attrs.field(default=(), kw_only=True)
     database: str | None = attrs.field(default=None, kw_only=True)
     readable: bool = attrs.field(default=False, kw_only=True)
 
@@ -44,6 +45,7 @@ class SqlTable:
     def create(self) -> str:
         lines = [f"{self.quote(column)} {declaration}" for column, declaration in self.columns.items()]
         lines += [f"{'UNIQUE' if self.unique else 'PRIMARY'} KEY ({self._listed(self.key)})"] if self.key else []
+        lines += [f"KEY ({self._listed(columns)})" for columns in self.indexes]
         body = ",\n  ".join(lines)
         return (
             f"CREATE TABLE {self.quote(self.database, self.name)} (\n  {body}\n) ENGINE=MyISAM DEFAULT CHARSET=utf8mb4"

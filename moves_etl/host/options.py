@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import attrs
 
 from moves_etl.errors import InputError, suggest
+from moves_etl.host.source import is_url
 from moves_etl.model.options import Options
 
 P = TypeVar("P", bound=Options)
@@ -120,8 +121,14 @@ def _without_none(kind: Any) -> Any:
     return kind
 
 
+def _is_place(kind: Any) -> bool:
+    return {Path, str} <= set(typing.get_args(kind)) and typing.get_origin(kind) in (types.UnionType, typing.Union)
+
+
 def _convert(value: Any, kind: Any, base: Path) -> Any:
     if kind is Any or (value is None and _without_none(kind) is not kind):
+        return value
+    if _is_place(kind) and isinstance(value, str) and is_url(value):
         return value
     kind = _without_none(kind)
     origin, members = typing.get_origin(kind), typing.get_args(kind)
@@ -152,6 +159,8 @@ def _items(value: Any) -> list[Any]:
 
 def type_name(kind: Any) -> str:
     """A type in words, for help and errors."""
+    if _is_place(kind):
+        return "a path or a URL"
     kind = _without_none(kind)
     origin, members = typing.get_origin(kind), typing.get_args(kind)
     if origin is Literal:

@@ -47,6 +47,7 @@ class Session:
     now: datetime = attrs.field(factory=_now)
     overrides: frozenset[str] = frozenset()
     masks: frozenset[tuple[str, str]] = frozenset()
+    lists_all: bool = False
     submits: bool = False
     source_count: int = 0
     cleanup: ExitStack = attrs.field(factory=ExitStack)

@@ -29,6 +29,7 @@ class JobState(Protocol):
     purpose: Purpose
     masks: frozenset[tuple[str, str]]
     submits: bool
+    lists_all: bool
     source_count: int
     summarizes: bool
     scenarios: tuple[str, ...]
@@ -78,6 +79,11 @@ class Context:
     def submits(self) -> bool:
         """Whether the job writes a submission, or asks if it could."""
         return self._session.submits
+
+    @property
+    def lists_all(self) -> bool:
+        """For a check that lets one finding stand for many: whether the user asked to see each."""
+        return self._session.lists_all
 
     @property
     def has_one_source(self) -> bool:

@@ -31,6 +31,9 @@ class Difference:
 
     In `cells`, null stands for no such cell. An amount that is missing or not finite is NaN, as is each total that
     holds it. It equals nothing, and comes first.
+
+    From a shape's own `compare`, `cells` has `kind` and any columns of text, and `totals` counts the rows of each
+    `table` that were `compared`, `added`, `removed` and `changed`.
     """
 
     cells: pl.DataFrame

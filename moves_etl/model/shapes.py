@@ -15,6 +15,7 @@ from moves_etl.model.frames import is_pandas, polars_frame
 
 if TYPE_CHECKING:
     from moves_etl.model.context import Context
+    from moves_etl.model.difference import Difference
 
 
 @attrs.frozen(kw_only=True)
@@ -42,6 +43,7 @@ class Shape:
     `describe` gives what `inspect` shows.
     `provenance` names a shared table of the model runs behind the data, which an export's manifest records.
     `batch_scale` makes batches that many times larger, for a shape whose many tables each have a fixed cost.
+    `compare` gives what `diff` shows of two datasets and a tolerance, for a shape that makes no inventory.
     `meta` describes each key of a dataset's `meta` that plugins of this shape may rely on.
     """
 
@@ -55,6 +57,7 @@ class Shape:
     provenance: str | None = None
     batch_scale: int = 1
     meta: Mapping[str, str] = attrs.field(factory=dict)
+    compare: Callable[[Dataset, Dataset, float], Difference] | None = None
 
     def is_shared(self, table: str) -> bool:
         return table in self.tables and self.tables[table].shared

@@ -61,6 +61,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.needs = frozenset().union(*map(needs_of, transforms), *(w.writer.needs() for w in writings))
     session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
+    session.lists_all = run.gate.options.max_findings <= 0
     session.summarizes = any(step.summarizes for step in transforms)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
     session.source_count = len(readings)

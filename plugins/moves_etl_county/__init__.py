@@ -1,4 +1,4 @@
-"""Checks of county input databases."""
+"""Checks and repairs county input databases."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Profile
+    from moves_etl import Check, Profile, Template, Transform
 
 
 @hookimpl
@@ -23,3 +23,17 @@ def register_profiles() -> Iterable[Profile]:
     from moves_etl_county.checks import PROFILES
 
     return PROFILES
+
+
+@hookimpl
+def register_transforms() -> Iterable[type[Transform]]:
+    from moves_etl_county.repair import Repair
+
+    return [Repair]
+
+
+@hookimpl
+def register_templates() -> Iterable[type[Template]]:
+    from moves_etl_county.template import CountyWorkbook
+
+    return [CountyWorkbook]

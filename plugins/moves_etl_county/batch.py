@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -15,6 +15,16 @@ Row = Mapping[str, Any]
 DATABASE = "database"
 PLACE = ("source", "line")
 _NONROAD_DIESELS = (23, 24)
+STORED = ("myisam", "server", "dump")
+"""The forms in which a database reaches EPA's tool with the tables and declarations that it has."""
+LIST_ALL = "--set check.max_findings=0 lists all"
+OLDEST_AGE, FIRST_MODEL_YEAR = {4: 30, 5: 40}, {4: 1960, 5: 1950}
+_RANGES = {
+    "hotellingactivitydistribution": "beginModelYearID",
+    "totalidlefraction": "minModelYearID",
+    "idlemodelyeargrouping": "minModelYearID",
+    "avft": "modelYearID",
+}
 
 
 class Breach(NamedTuple):
@@ -46,14 +56,39 @@ class Batch:
     def __init__(self, data: Dataset, context: Context) -> None:
         _require_places(data)
         self._tables, self._reference = data.tables, context.reference
-        about = data.table("databases", DATABASE, "county", "name", "year", "model", "form", "source")
+        about = data.table("databases", DATABASE, "county", "name", "year", "model", "form", "source", "moves_version")
         self.databases: dict[str, Row] = {row[DATABASE]: row for row in about.iter_rows(named=True)}
-        layout = data.table("layout", DATABASE, "table", "rows", "extra", "missing", "derived", "source")
+        layout = data.table("layout", DATABASE, "table", "rows", "extra", "missing", "derived", "source", "misdeclared")
         self.layout: dict[tuple[str, str], Row] = {(r[DATABASE], r["table"]): r for r in layout.iter_rows(named=True)}
         self._labels = pl.Enum(list(self.databases))
         self._rows: dict[tuple[str, str], pl.DataFrame] = {}
         self._filled: dict[str, set[str]] = {}
         self._ids: dict[str, list[int]] = {}
+
+    @cached_property
+    def moves4_signs(self) -> dict[str, str]:
+        """What gives a database MOVES4's shape. Its ages decide, and failing those its first model year."""
+        oldest = self.extreme("sourcetypeagedistribution", pl.max("ageID"))
+        firsts = [self.extreme(table, pl.min(column)) for table, column in _RANGES.items()]
+        signs = {}
+        for database in self.databases:
+            age, first = oldest.get(database, 0), min((years.get(database, 9999) for years in firsts), default=None)
+            if age == OLDEST_AGE[4]:
+                signs[database] = f"ages end at {age}"
+            elif age < OLDEST_AGE[4] and first == FIRST_MODEL_YEAR[4]:
+                signs[database] = f"model years begin in {first}"
+        return signs
+
+    def extreme(self, table: str, figure: pl.Expr) -> dict[str, int]:
+        return dict(self.rows(table).group_by(DATABASE).agg(figure).drop_nulls().rows()) if self.has(table) else {}
+
+    def version(self, database: str) -> int:
+        """The MOVES whose rules apply."""
+        return int(self.databases[database]["moves_version"] or (4 if database in self.moves4_signs else 5))
+
+    def of_database(self, rows: pl.DataFrame, values: Callable[[str], int | None]) -> pl.Series:
+        """For each row, a number that depends on its database."""
+        return pl.Series(list(map(values, self.databases)), dtype=pl.Int64).gather(rows[DATABASE].to_physical())
 
     def has(self, table: str) -> bool:
         return table in self._tables and not self._tables[table].is_empty()
@@ -75,8 +110,7 @@ class Batch:
         if table == "avgspeeddistribution":
             return rows.with_columns(hourID=pl.col("hourDayID") // 10, dayID=pl.col("hourDayID") % 10)
         if table in ("avft", "onroadretrofit"):
-            years = pl.Series([about["year"] for about in self.databases.values()], dtype=pl.Int64)
-            return rows.with_columns(analysisYear=years.gather(rows[DATABASE].to_physical()))
+            return rows.with_columns(analysisYear=self.of_database(rows, lambda name: self.databases[name]["year"]))
         if table in ("fuelsupply", "nrfuelsupply"):
             return self._with_fuel_types(rows)
         return rows
@@ -84,12 +118,13 @@ class Batch:
     def _with_fuel_types(self, supply: pl.DataFrame) -> pl.DataFrame:
         """A month with an unlisted formulation gets no fuel types, since none of its sums can be trusted."""
         if not self.has("fuelformulation"):
-            return supply.with_columns(fuelTypeID=pl.lit(None, pl.Int64))
+            return supply.with_columns(fuelTypeID=pl.lit(None, pl.Int64), ETOHVolume=pl.lit(None, pl.Float64))
         key, subtype, fuel = [DATABASE, "fuelFormulationID"], pl.col("fuelSubtypeID"), pl.col("fuelTypeID")
         kind = pl.when(subtype.is_in(_NONROAD_DIESELS)).then(subtype).otherwise(subtype // 10)
-        types = self.rows("fuelformulation").select(*key, fuelTypeID=kind).unique(key, keep="first")
+        types = self.rows("fuelformulation").select(*key, "ETOHVolume", fuelTypeID=kind).unique(key, keep="first")
         supply = supply.join(types, on=key, how="left", maintain_order="left")
-        return supply.with_columns(pl.when(fuel.is_not_null().all().over(DATABASE, "monthGroupID")).then(fuel))
+        is_known = fuel.is_not_null() | (pl.col("marketShare") == 0)
+        return supply.with_columns(pl.when(is_known.all().over(DATABASE, "monthGroupID")).then(fuel))
 
     def reference(self, table: str) -> pl.DataFrame:
         rows = self._reference("catalog", table)
@@ -117,7 +152,7 @@ def _require_places(data: Dataset) -> None:
 
 @cache
 def _own_ids() -> dict[str, list[int]]:
-    spans = {kind: [span.split("-") for span in ids.split()] for kind, ids in records("ids.csv")}
+    spans = {kind: [span.split("..") for span in ids.split()] for kind, ids in records("ids.csv")}
     return {kind: [id for ends in own for id in range(int(ends[0]), int(ends[-1]) + 1)] for kind, own in spans.items()}
 
 
@@ -134,8 +169,15 @@ def of(row: Row, names: Iterable[str]) -> str:
     return f" for {words}" if (words := keys(row, names)) else ""
 
 
+def more_like_it(count: int) -> str:
+    return f" There {'is' if count == 1 else 'are'} {count:,} more like it; {LIST_ALL}." if count else ""
+
+
 def breaches(fact: Fact, rows: pl.DataFrame, say: Callable[[Row], str], value: str | None = None) -> Iterator[Breach]:
-    """The first few of each database's offending rows, in words. Any column `nearness` puts the worst first."""
+    """The first few of each database's offending rows, in words.
+
+    Any column `nearness` puts the worst first, and any `remedy` replaces the check's.
+    """
     if rows.is_empty():
         return
     limit = fact.listed or rows.height
@@ -143,9 +185,9 @@ def breaches(fact: Fact, rows: pl.DataFrame, say: Callable[[Row], str], value: s
     rows = rows.with_columns(_rank=pl.int_range(1, pl.len() + 1).over(DATABASE), _all=pl.len().over(DATABASE))
     for row in rows.filter(pl.col("_rank") <= limit).iter_rows(named=True):
         more = row["_all"] - limit if row["_rank"] == limit else 0
-        text = f"{say(row)}." + (f" There are {more:,} more like it." if more else "")
+        text = f"{say(row)}." + (more_like_it(more))
         place = row["source"], row["line"]
-        yield Breach(row[DATABASE], text, row[value] if value else None, *place, stands_for=1 + more)
+        yield Breach(row[DATABASE], text, row[value] if value else None, *place, None, row.get("remedy"), 1 + more)
 
 
 def offending_groups(rows: pl.DataFrame, by: Iterable[str], wrong: pl.Expr, /, **figures: pl.Expr) -> pl.DataFrame:

@@ -26,10 +26,17 @@ _NAMES = {
     "onroad.1006": "At most one starts table has rows",
     "onroad.1611": "avgspeeddistribution: some time is spent in the slowest speed bin",
     "onroad.1807": "dayvmtfraction: a weekend day and a weekday differ in traffic",
+    "onroad.5103": "zoneroadtype: SHOAllocFactor is 1 for road types 2 to 5",
     "county.one-year": "A database has one year",
     "county.one-county": "A database has one county, in its own state",
     "county.negative": "No fraction, count or amount of activity is negative",
-    "county.idle-fraction": "Idle fractions are from 0 to 1",
+    "county.idle-fraction": "Idle fractions are from 0 to below 1",
+    "county.off-network": "Day and hour fractions off the network sum to 1, or are all 0",
+    "county.fuel-formulation": "Fuels have no MTBE, ETBE or TAME, and gasoline has its distillation points",
+    "county.fuel-supply": "The fuel supply has known formulations and years, and no gasoline past E15",
+    "county.hotelling-mode": "No electric truck idles, and no electric or CNG truck runs a diesel APU",
+    "county.im-test": "An I/M program's test applies to its pollutant and process",
+    "county.model-years": "Hotelling and idle ranges cover every model year",
     "county.swapped-days": "Weekends and weekdays are not swapped",
     "county.mileage": "Miles per vehicle are plausible",
     "county.unfilled": "The month, day and fuel usage fractions are given",
@@ -61,7 +68,7 @@ def _order(id: str) -> tuple[int, int]:
 def _check(id: str, own: Sequence[Fact], name: str, remedy: str) -> Check:
     first, family = own[0], id.partition(".")[0]
     several = first.rule in ("one-of", "at-most-one") or any(fact.table != first.table for fact in own)
-    both = any(fact.table == "databases" or fact.table.startswith("nr") for fact in own)
+    both = any(fact.table in ("databases", "fuelformulation") or fact.table.startswith("nr") for fact in own)
     return Check(
         id=id,
         name=_NAMES.get(id) or _name(first, name),
@@ -72,7 +79,7 @@ def _check(id: str, own: Sequence[Fact], name: str, remedy: str) -> Check:
         shape=SHAPE,
         options=Listing,
         table="databases" if several else first.table,
-        profiles=(NONROAD,) if family == "nonroad" else (ONROAD, NONROAD) if both else (ONROAD,),
+        profiles=(NONROAD,) if family == "nonroad" else (ONROAD, NONROAD) if both and family == "county" else (ONROAD,),
     )
 
 
@@ -98,6 +105,6 @@ def _listed(fact: Fact) -> int:
 def _find(own: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFrame:
     from moves_etl_county.rules import apply
 
-    if not context.options(Listing).every_row:
+    if not (context.lists_all or context.options(Listing).every_row):
         own = [fact._replace(listed=_listed(fact)) for fact in own]
     return apply(own, data, context)

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 
 class Fact(NamedTuple):
-    """One row of facts.csv. The rule says what `terms` are. `where` is an SQL condition that picks the rows."""
+    """One row of facts.csv. The rule says what `terms` are. `where` is an SQL condition that picks the rows.
+
+    `moves` is the one version of MOVES for which it holds, if it does not hold for all.
+    """
 
     checks: str
     level: str
@@ -16,6 +19,7 @@ class Fact(NamedTuple):
     column: str
     terms: str
     where: str
+    moves: str
     listed: int = 0
     """How many of a database's findings to list before the rest are only counted; 0 lists all."""
 
@@ -26,7 +30,8 @@ class Fact(NamedTuple):
 
 def records(file: str) -> list[list[str]]:
     """The rows of one of this package's data files, without the heading."""
-    return list(csv.reader(Path(__file__).with_name(file).read_text(encoding="utf-8").splitlines()[1:]))
+    lines = Path(__file__).with_name(file).read_text(encoding="utf-8").splitlines()
+    return list(csv.reader(line for line in lines if not line.startswith("#")))[1:]
 
 
 @cache

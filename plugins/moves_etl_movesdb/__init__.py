@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Reader, Reference, Shape, Template, Writer
+    from moves_etl import Check, Reader, Reference, Shape, Template, Transform, Writer
 
 MASKS = {"moves-output": ["hour"]}
 
@@ -20,6 +20,13 @@ def register_readers() -> list[type[Reader]]:
     from moves_etl_movesdb.reader import MovesReader
 
     return [MovesReader, RatesReader, CountyReader, TablesReader]
+
+
+@hookimpl
+def register_transforms() -> list[type[Transform]]:
+    from moves_etl_movesdb.inputs.upgrade import Upgrade
+
+    return [Upgrade]
 
 
 @hookimpl

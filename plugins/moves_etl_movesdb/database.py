@@ -9,6 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
+from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.output_tables import TABLE_NAMES, lacked, role_of
 from moves_etl_movesdb.rows import FrameRows
 from moves_etl_movesdb.sums import Grouping, sum_blocks
@@ -29,6 +30,10 @@ class StoredTable:
     @property
     def columns(self) -> Sequence[str]:
         raise NotImplementedError
+
+    def declared(self) -> tuple[Declared, ...]:
+        """Its columns' types and keys on MariaDB or MySQL. Nothing, where the form does not show them."""
+        return ()
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """One or more blocks of these columns, each in the type that the table gives it."""

@@ -44,11 +44,14 @@ def test_checks_are_listed_and_explained(cli):
 
 
 @pytest.mark.parametrize(
-    ("cap", "ending"), [(100, "; --report FILE lists them"), (4, "; --report FILE lists 1 of them"), (3, "")]
+    ("cap", "ending"), [(100, ""), (4, " --set check.max_findings=0"), (3, " --set check.max_findings=0")]
 )
-def test_the_summary_promises_no_more_findings_than_the_report_lists(cli, tmp_path, cap, ending):
+def test_the_summary_says_how_to_list_every_finding(cli, tmp_path, cap, ending):
     source = csv_folder(tmp_path, [emission(-1, pollutantID=id) for id in (2, 3, 5, 6, 31)])
-    assert f"... and 2 more{ending}.\n" in cli("validate", source, "--set", f"check.max_findings={cap}").stdout
+    assert (
+        f"... and 2 more; --report FILE{ending} lists them.\n"
+        in cli("validate", source, "--set", f"check.max_findings={cap}").stdout
+    )
 
 
 def test_plugins_show_their_options(cli):

@@ -13,7 +13,7 @@ AXES = {
     "hourDayID": [hour * 10 + day for hour in range(1, 25) for day in (2, 5)],
     "monthID": range(1, 13),
     "monthGroupID": range(1, 13),
-    "ageID": range(31),
+    "ageID": range(41),
     "avgSpeedBinID": range(1, 17),
 }
 VMT_TABLES = ("sourcetypeyearvmt", "sourcetypedayvmt", "hpmsvtypeyear", "hpmsvtypeday")
@@ -36,9 +36,24 @@ def share(weight, by):
     return weight / weight.sum().over(by.split())
 
 
+def avft(year):
+    """Every fuel that a source type can have, with all of the share on the first."""
+    fuels = {11: [1], 21: [1, 2, 5, 9], 31: [1, 2, 5, 9], 32: [1, 2, 5, 9], 62: [2, 3, 9]}
+    rows = [
+        (kind, model_year, fuel, 30 if fuel == 9 else 1, float(not place))
+        for kind in SOURCE_TYPES
+        for model_year in range(year - 40, year + 1)
+        for place, fuel in enumerate(fuels.get(kind, [1, 2, 3, 9]))
+    ]
+    return pl.DataFrame(
+        rows, ["sourceTypeID", "modelYearID", "fuelTypeID", "engTechID", "fuelEngFraction"], orient="row"
+    )
+
+
 def onroad(county=36109, year=2023):
     """The usual tables filled, and the optional ones present but empty."""
-    return {name: rows.clear() for name, rows in optional(county, year).items()} | usual(county, year)
+    empty = {name: rows.clear() for name, rows in optional(county, year).items()}
+    return empty | {"auditlog": grid(importerName="").clear()} | usual(county, year)
 
 
 def usual(county=36109, year=2023):
@@ -50,13 +65,11 @@ def usual(county=36109, year=2023):
         "year": grid(yearID=year, isBaseYear="Y", fuelYearID=year),
         "state": grid(stateID=state, stateName="SYNTHETIC", stateAbbr="SY", idleRegionID=101),
         "county": grid(countyID=county, stateID=state, countyName="Synthetic County", altitude="L").with_columns(
-            GPAFract=0.0, barometricPressure=29.0, countyTypeID=pl.lit(1, pl.Int64)
+            GPAFract=0.0, barometricPressure=29.0, countyTypeID=pl.lit(1, pl.Int64), msa=pl.lit("Non-MSA")
         ),
         "zone": grid(zoneID=zone, countyID=county, startAllocFactor=1.0, idleAllocFactor=1.0, SHPAllocFactor=1.0),
         "zoneroadtype": grid("roadTypeID", zoneID=zone, SHOAllocFactor=1.0),
-        "avft": grid(
-            "sourceTypeID", modelYearID=[*range(year - 30, year + 1)], fuelTypeID=1, engTechID=1, fuelEngFraction=1.0
-        ),
+        "avft": avft(year),
         "avgspeeddistribution": grid(
             "sourceTypeID roadTypeID hourDayID avgSpeedBinID",
             avgSpeedFraction=share(speed, "sourceTypeID roadTypeID hourDayID"),
@@ -70,7 +83,7 @@ def usual(county=36109, year=2023):
         ),
         "roadtypedistribution": grid("sourceTypeID roadTypeID", roadTypeVMTFraction=C("roadTypeID") / 14),
         "sourcetypeagedistribution": grid(
-            "sourceTypeID ageID", yearID=year, ageFraction=share(40 - C("ageID"), "sourceTypeID")
+            "sourceTypeID ageID", yearID=year, ageFraction=share(50 - C("ageID"), "sourceTypeID")
         ),
         "sourcetypeyear": grid(
             "sourceTypeID", yearID=year, salesGrowthFactor=0.0, sourceTypePopulation=1000.0, migrationrate=0.0
@@ -93,10 +106,10 @@ def optional(county=36109, year=2023):
     """Sound rows for each other onroad table. Some exclude each other, and EPA warns of those in OVERWRITTEN."""
     county = int(county)
     zone, vehicles = county * 10, 1000 * C("HPMSVtypeID").replace_strict(CLASS_SIZES)
-    first, last = [1960, 2001], lambda column: C(column).replace_strict({1960: 2000, 2001: 2060})
+    first, last = [1950, 2001], lambda column: C(column).replace_strict({1950: 2000, 2001: 2060})
     idle = {"minModelYearID": first, "maxModelYearID": last("minModelYearID"), "totalIdleFraction": 0.25}
     hotelling = {"beginModelYearID": first, "endModelYearID": last("beginModelYearID"), "opModeID": [200, 204]}
-    program = {"IMProgramID": C("begModelYearID") - 1959, "inspectFreq": 1, "testStandardsID": 51, "useIMyn": "Y"}
+    program = {"IMProgramID": C("begModelYearID") - 1949, "inspectFreq": 1, "testStandardsID": 51, "useIMyn": "Y"}
     program |= {"begModelYearID": first, "endModelYearID": last("begModelYearID"), "complianceFactor": 95.0}
     retrofit = {"retrofitYearID": year, "beginModelYearID": 1990, "endModelYearID": 1998, "cumFractionRetrofit": 0.5}
     place = {"stateID": county // 1000, "countyID": county, "yearID": year}
@@ -106,7 +119,7 @@ def optional(county=36109, year=2023):
         ),
         "emissionratebyage": grid(sourceBinID=10**18, polProcessID=301, opModeID=1, ageGroupID=3, meanBaseRate=0.5),
         "hotellingactivitydistribution": grid(zoneID=zone, fuelTypeID=2, **hotelling, opModeFraction=0.5),
-        "hotellingagefraction": grid("ageID", zoneID=zone, ageFraction=(C("ageID") + 1) / 496),
+        "hotellingagefraction": grid("ageID", zoneID=zone, ageFraction=(C("ageID") + 1) / 861),
         "hotellinghourfraction": grid(
             "dayID hourID", zoneID=zone, hourFraction=share(C("hourID") + C("dayID"), "dayID")
         ),
@@ -135,6 +148,17 @@ def optional(county=36109, year=2023):
     }
 
 
+def moves4(year=2023):
+    """The tables that differ in MOVES4's shape: ages to 30, and model years from 1960."""
+    ages = grid("sourceTypeID", ageID=[*range(31)], yearID=year, ageFraction=share(50 - C("ageID"), "sourceTypeID"))
+    hotelling = optional(year=year)["hotellingactivitydistribution"]
+    return {
+        "sourcetypeagedistribution": ages,
+        "avft": avft(year).filter(C("modelYearID") >= year - 30),
+        "hotellingactivitydistribution": hotelling.with_columns(C("beginModelYearID").replace(1950, 1960)),
+    }
+
+
 def nonroad(county=36109, year=2023):
     county = int(county)
     state, scc = county // 1000, "2260001010"
@@ -155,7 +179,7 @@ def nonroad(county=36109, year=2023):
 
 def optional_nonroad(county=36109, year=2023):
     """Sound rows for the nonroad tables that draw a warning, or that only MOVES's default database can confirm."""
-    population = grid(sourceTypeID=1, stateID=int(county) // 1000, population=50.0, NRBaseYearID=2000)
+    population = grid(sourceTypeID=1001, stateID=int(county) // 1000, population=50.0, NRBaseYearID=2000)
     return _fuels_and_weather(int(county) * 10, year, "nrfuelsupply") | {"nrbaseyearequippopulation": population}
 
 

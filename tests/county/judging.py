@@ -15,7 +15,7 @@ NAME = "c36109y2023_20240601"
 CHECKS = {check.id: check for check in catalog()}
 
 
-def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam"):
+def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam", version=None):
     place, frames, layout = {"database": name, "county": county}, {}, []
     for table, rows in tables.items():
         types = {
@@ -33,7 +33,8 @@ def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam"):
         rows = rows.with_columns(line=pl.int_range(1, pl.len() + 1), **{n: pl.lit(v) for n, v in given.items()})
         frames[table] = rows.drop(extra).cast(types)
     about = place | {"name": name, "year": 2023, "model": model, "form": form, "source": name}
-    frames |= {"databases": pl.DataFrame([about], schema=DATABASES), "layout": pl.DataFrame(layout, schema=LAYOUT)}
+    databases = pl.DataFrame([about], schema=DATABASES).with_columns(moves_version=pl.lit(version, pl.Int64))
+    frames |= {"databases": databases, "layout": pl.DataFrame(layout, schema=LAYOUT)}
     return Dataset("county-inputs", frames)
 
 

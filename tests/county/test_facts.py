@@ -24,12 +24,14 @@ INFO = {f"onroad.{n}" for n in (1002, 1003, 1004, 1005, 1007, 1008, 1009, *range
 WARNINGS = {
     "onroad": "1608-1611 1806-1807 1905 2001-2012 2015 2101-2104 2106 2406 2507-2508 2808-2809 3605 3804-3805 3906 "
     "4506 5001-5006 5008",
-    "nonroad": "2000-2012 5000 5006 10000 10100 10200 10300 10400 10500 10600 10700 10800",
+    "nonroad": "2000 5000 10000 10100 10200 10300 10400 10500 10600 10700 10800",
 }
 SOUND = clean.usual() | clean.optional() | clean.nonroad() | clean.optional_nonroad()
 # Values that break each condition, which cannot be guessed from its text.
 BREAKING = {"onroad.1102": 2020, "onroad.1405": 1, "onroad.1611": 0.0, "onroad.1807": 2 / 7, "onroad.2207": 2}
-BREAKING |= {"county.negative": -1.0}
+BREAKING |= {"county.negative": -1.0, "onroad.1502": 1955}
+# These need rows of their own, and test_verdicts.py has them.
+ELSEWHERE = ("avft-fuel", "fuel-formulation", "fuel-supply", "hotelling-mode", "im-test", "moves4", "off-network")
 
 
 def test_every_number_of_epas_is_a_check_or_only_informs():
@@ -37,7 +39,7 @@ def test_every_number_of_epas_is_a_check_or_only_informs():
     assert {id for id in CHECKS if not id.startswith("county.")} == EPA - INFO
 
 
-def test_levels_are_epas():
+def test_levels_are_those_of_epas_sql():
     warnings = {id for id in EPA - INFO if CHECKS[id].level == "warning"}
     spans = [(model, span.split("-")) for model in WARNINGS for span in WARNINGS[model].split()]
     assert warnings == {f"{model}.{n}" for model, ends in spans for n in range(int(ends[0]), int(ends[-1]) + 1)}
@@ -60,16 +62,16 @@ def spoilt(fact):
             bad = changed(rows, column, 98765)
         case "named":
             bad = changed(rows, column, rows[column][0] + 2)
-        case "range":
+        case "range" | "given-range":
             bad = changed(rows, column, float(names[1]) + 1)
         case "holds":
             value = BREAKING.get(fact.checks, "X" if rows[column].dtype == pl.String else 3000)
             bad = rows.with_columns(pl.lit(value).alias(column))
         case "single":
             bad = pl.concat([rows, rows.with_columns(C(column) + 1)])
-        case "sum":
+        case "sum" | "rounded-sum":
             share = column.split()[-1]
-            bad = changed(rows, share, rows[share][0] + 0.00002)
+            bad = changed(rows, share, rows[share][0] + (0.00002 if fact.rule == "sum" else 0.00006))
         case "flat":
             bad = rows.with_columns(pl.lit(0.25).alias(column))
         case "alike":
@@ -82,6 +84,10 @@ def spoilt(fact):
             bad = rows.filter(C(column) != 5)
         case "spans":
             bad = changed(rows, column, 2002, **{column: 2001})
+        case "covers":
+            bad = changed(rows, column, 1960, **{column: 1950})
+        case "driven-daily":
+            bad = changed(rows, column, 0.0, dayID=2)
         case "driven" | "mileage":
             bad = rows.with_columns(C(column) * (0 if fact.rule == "driven" else 365))
         case "columns":
@@ -106,20 +112,22 @@ def spoilt(fact):
 
 
 MUTATED = [(id, fact) for fact in facts() if fact.rule not in ("unchecked", "name") for id in fact.checks.split()]
+MUTATED = [(id, fact) for id, fact in MUTATED if id.removeprefix("county.") not in ELSEWHERE]
 
 
 @pytest.mark.parametrize(("id", "fact"), MUTATED, ids=[f"{id}-{fact.table}-{fact.rule}" for id, fact in MUTATED])
 def test_each_fact_passes_sound_tables_and_finds_its_fault(id, fact):
     def said(tables):
         own = f"{NAME}, {fact.table}:" if id == "county.unfilled" else NAME
-        return [message for message in messages(id, dataset(tables)) if message.startswith(own)]
+        data = dataset(tables, version=int(fact.moves or 5))
+        return [message for message in messages(id, data) if message.startswith(own)]
 
     sound, bad = spoilt(fact)
     assert not said(sound)
     assert said(bad)
 
 
-@pytest.mark.parametrize("id", ["nonroad.10001", "nonroad.10201"])
+@pytest.mark.parametrize("id", ["nonroad.10201"])
 def test_a_check_that_needs_the_default_database_says_so_only_if_its_table_has_rows(id):
     assert not messages(id, dataset(clean.nonroad()))
     with pytest.raises(NotChecked, match="default database"):

@@ -69,7 +69,7 @@ def test_cells_that_do_not_fit_their_columns():
     state = changed(CLEAN["state"], "stateAbbr", "N.Y.")
     programs = changed(OPTIONAL["imcoverage"], "testStandardsID", 32768)
     said = found(sourcetypeyearvmt=rows, state=state, imcoverage=programs)
-    assert said.keys() == {"onroad.4104", "onroad.1204", "onroad.3512"}
+    assert said.keys() == {"onroad.4104", "onroad.1204", "onroad.3512", "county.im-test"}
     assert said["onroad.4104"] == [
         'sourcetypeyearvmt: VMT is "n/a" for yearID 2023, sourceTypeID 11, which cannot be read as its type.'
     ]
@@ -100,18 +100,21 @@ def test_a_fault_in_a_whole_table_is_listed_ten_times_and_then_counted():
     said = found(avgspeeddistribution=CLEAN["avgspeeddistribution"].with_columns(C("avgSpeedFraction") / 2))
     assert list(said) == ["onroad.1602"]
     assert len(said["onroad.1602"]) == 10
-    assert said["onroad.1602"][-1].endswith(f"There are {13 * 4 * 48 - 10:,} more like it.")
+    assert said["onroad.1602"][-1].endswith(
+        f"There are {13 * 4 * 48 - 10:,} more like it; --set check.max_findings=0 lists all."
+    )
 
 
 def test_missing_rows_are_counted_and_the_first_is_named():
     rows = CLEAN["hourvmtfraction"].filter(C("sourceTypeID") != 54)
     first = "sourceTypeID 54, roadTypeID 2, dayID 2, hourID 1"
-    assert found(hourvmtfraction=rows) == {
-        "onroad.2806": [f"hourvmtfraction: there is no row for {first}, nor for 191 more of the 2,496 combinations."]
-    }
+    rest = "nor for 191 more of the 2,496 combinations; --set check.max_findings=0 lists all"
+    assert found(hourvmtfraction=rows) == {"onroad.2806": [f"hourvmtfraction: there is no row for {first}, {rest}."]}
 
 
-@pytest.mark.parametrize(("ages", "ids"), [(41, []), (36, ["onroad.3905"]), (30, ["onroad.3905"])])
+@pytest.mark.parametrize(
+    ("ages", "ids"), [(41, []), (31, ["county.moves4"]), (36, ["onroad.3905"]), (30, ["onroad.3905"])]
+)
 def test_ages_run_to_30_or_to_40(ages, ids):
     fraction = clean.share(C("ageID") + 1, "sourceTypeID")
     rows = clean.grid("sourceTypeID", ageID=[*range(ages)], yearID=2023, ageFraction=fraction)

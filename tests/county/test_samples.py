@@ -27,7 +27,8 @@ def test_utah_is_blocked_by_its_empty_tables(shared):
     report = moves_etl.validate(shared / "samples" / "utah-county-input")
     said = {id: check.headline for id, check in failed(report).items() if check.blocks}
     assert report.status == "blocked"
-    assert said.keys() == {"onroad.1001", "onroad.1606", "onroad.2806", "onroad.3806"}
+    assert said.keys() == {f"onroad.{number}" for number in (1001, 1606, 2204, 2205, 2806, 3806)}
+    assert "sourceBinFuelTypeID 4" in said["onroad.2204"]  # LPG, which the onroad model does not have
     assert all(table in said["onroad.1001"] for table in clean.VMT_TABLES)
     assert said["onroad.1606"].endswith("avgspeeddistribution: the table is empty.")
     assert said["onroad.3806"].endswith("roadtypedistribution: the table is empty.")
@@ -64,10 +65,11 @@ def test_each_finding_on_manhattan_is_borne_out_by_its_cells(shared):
         "onroad.2809": {profiles[key]["line"] for key in twins if any(profiles[*key, 2].values())},
         "onroad.3807": {min(line for line, row in roads if repeats[row[:2]] > 1)},
     }
-    found = failed(moves_etl.validate(path, options={"county-checks.every_row": True, "check.max_findings": 0}))
+    found = failed(moves_etl.validate(path, options={"check.max_findings": 0}))
     assert {id: {int(f.source.rpartition(":")[2]) for f in found[id].findings} for id in due} == due
-    # The workbook has sheets of fuels and weather, and none of fuel usage.
-    assert found.keys() - due.keys() == {"onroad.2015", "onroad.2106", "onroad.5008", "county.unfilled"}
+    # The workbook has sheets of fuels and weather, none of fuel usage, no electric buses or trucks, and ages to 30.
+    others = {"onroad.2015", "onroad.2106", "onroad.5008", "county.unfilled", "onroad.1507", "county.moves4"}
+    assert found.keys() - due.keys() == others
 
 
 @pytest.mark.parametrize(("build", "profile"), [(clean.usual, "county-onroad"), (clean.nonroad, "county-nonroad")])

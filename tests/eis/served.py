@@ -4,7 +4,7 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import Registry
-from moves_etl_movesdb import catalog
+from moves_etl_movesdb.inputs.statements import sql_table
 from tests import server as servers
 from tests.county import clean
 
@@ -15,11 +15,7 @@ def load(server, name, tables):
     server.new_database(name)
     with server.connect(name) as connection, connection.cursor() as cursor:
         for table, rows in tables.items():
-            columns = catalog.table(table).columns
-            parts = [f"`{column.name}` {column.sql}" for column in columns]
-            if key := ", ".join(f"`{column.name}`" for column in columns if column.key):
-                parts.append(f"PRIMARY KEY ({key})")
-            cursor.execute(f"CREATE TABLE `{table}` ({', '.join(parts)}) ENGINE=MyISAM")
+            cursor.execute(sql_table(table).create())
             named, marks = ", ".join(f"`{column}`" for column in rows.columns), ", ".join(["%s"] * rows.width)
             cursor.executemany(f"INSERT INTO `{table}` ({named}) VALUES ({marks})", rows.rows())
         cursor.execute("FLUSH TABLES")

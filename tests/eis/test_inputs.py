@@ -74,13 +74,30 @@ def test_the_package_holds_the_folders_the_documents_and_valid_xml(made, pack, d
     papers = {name: (tmp_path / name).read_bytes() for name in ("qa.csv", "checklist.xlsx", "Doña Ana.pdf")}
     assert files == files_of(made / TOMPKINS) | files_of(made / AUTAUGA) | papers
     assert properties == {"SubmissionType": "QA", "DataCategory": "Onroad", "NCDDataFile": "onroad_databases_2023.zip"}
-    assert [[field.text for field in place] for place in root.iter("{*}Location")] == [["01001"], ["36109"]]
+    assert [[field.text for field in place] for place in root.iter("{*}Location")] == [["01001"]]
+    assert root.findtext(".//{*}ModelVersion") == "MOVES5"
     assert (root.findtext(".//{*}EmissionsYear"), root.findtext(".//{*}AuthorName")) == ("2023", "A <&> B")
     assert f"qa.csv does not mention {AUTAUGA}." in said(result)
     (tmp_path / "bare.xml").write_bytes(etree.tostring(root))
     assert_valid(tmp_path / "bare.xml", shared, version)
     report = moves_etl.validate(tmp_path / "out.zip")
     assert (report.status, [check.id for check in report.checks if check.count]) == ("passed", [])
+
+
+@pytest.mark.parametrize(("year", "location"), [(2022, "09003"), (2023, "09110")])
+def test_the_one_location_is_a_county_that_eis_takes_that_year(pack, mariadb, tmp_path, year, location):
+    """EIS retired Connecticut's counties after 2022, for its planning regions. MOVES still has them."""
+    name = f"c09003y{year}_20240601"
+    assert pack(load(mariadb, name, clean.onroad(9003, year))).exit_code == 0
+    assert [place[0].text for place in opened(tmp_path / "out.zip")[0].iter("{*}Location")] == [location]
+    report = moves_etl.validate(tmp_path / "out.zip")
+    assert (report.status, [check.id for check in report.checks if check.count]) == ("passed", [])
+
+
+def test_a_repaired_database_is_not_packed_as_its_files_stand(pack, mariadb, tmp_path):
+    tables = clean.onroad()
+    del tables["auditlog"]
+    refused(pack(load(mariadb, "unlogged", tables), "--transform", "repair"), tmp_path, "Write it to MOVES's server")
 
 
 def test_a_zip_gives_the_same_bytes_as_its_folders(made, pack, tmp_path):

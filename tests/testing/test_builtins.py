@@ -51,6 +51,12 @@ def county_source(folder):
     return {"source": folder / "in.csv"}
 
 
+def county_inputs(folder):
+    ages = [f"{county},2025,11,{age},0.499" for county in (36001, 36109) for age in (0, 30)]
+    (folder / "in.csv").write_text("\n".join(["FIPS,yearID,sourceTypeID,ageID,ageFraction", *ages]))
+    return {"data": testing.run_reader(REGISTRY.get("readers", "county")(), folder / "in.csv")}
+
+
 def rates(folder):
     case = Case(folder)
     source = case.rates(rateperdistance=[per_mile(2.0), per_mile(1.0, 5)])
@@ -101,6 +107,7 @@ SAMPLES = {
         "crosswalk": with_table("crosswalk.table", "county,to_county,fraction", "36001,36109,0.5", "36001,36003,0.5"),
         "attach": workbook,
         "reductions": calculated,
+        **dict.fromkeys(("repair", "upgrade"), county_inputs),
         "summary": given(options={"summary.by": "county"}),
     },
     "writers": {
@@ -120,6 +127,7 @@ SAMPLES = {
     "references": {"codes": plain, "catalog": plain, "catalogue": plain, "species": plain},
     "templates": {
         **dict.fromkeys(("pipeline", "demo", "workbook", "nonpoint"), plain),
+        "county": given(options={"county.county": "36109", "county.year": 2023}),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
     },
     "listeners": {},

@@ -15,19 +15,22 @@ _OF_ROWS: dict[str, Rule] = {
     "listed": values.listed,
     "unchecked": values.unchecked,
     "range": values.in_range,
+    "given-range": values.in_range,
+    "fuels": values.fuels,
     "holds": values.holds,
     "single": values.single,
     "named": values.named,
-    "sum": fractions.sums_to_one,
+    **dict.fromkeys(fractions.SUMS, fractions.sums_to_one),
     "flat": fractions.flat,
     "alike": fractions.alike,
     "swapped": fractions.swapped,
     "complete": combinations.complete,
     "paired": combinations.paired,
     "spans": combinations.spans,
+    "covers": combinations.covers,
+    "driven-daily": activity.driven_daily,
     "driven": activity.driven,
     "mileage": activity.mileage,
-    "columns": columns.fit,
     "overwritten": tables.unexpected,
     "retired": tables.unexpected,
 }
@@ -39,6 +42,8 @@ _OF_DATABASES: dict[str, Rule] = {
     "name": tables.name,
     "tables": tables.present,
     "layout": columns.layout,
+    "moves4": tables.moves4,
+    "columns": columns.defined,
     "has": columns.has,
     "other-columns": columns.others_fit,
 }
@@ -56,6 +61,8 @@ def apply(facts: Sequence[Fact], data: Dataset, context: Context) -> pl.DataFram
         if fact.rule in _OF_ROWS and not batch.has(fact.table):
             continue
         for breach in (_OF_ROWS.get(fact.rule) or _OF_DATABASES[fact.rule])(fact, batch):
+            if fact.moves and batch.version(breach.database) != int(fact.moves):
+                continue
             about, table = batch.databases[breach.database], fact.table if breach.table is None else breach.table
             message = f"{breach.database.rpartition('/')[2]}{', ' if table else ''}{table}: {breach.text}"
             value = None if breach.value is None else show(breach.value)

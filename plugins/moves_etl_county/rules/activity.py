@@ -24,6 +24,19 @@ def driven(fact: Fact, batch: Batch) -> Iterable[Breach]:
     return breaches(fact, _fleets(fact, batch).filter((_MILES > 0) != (_VEHICLES > 0)), say, "miles")
 
 
+def driven_daily(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """The days without miles, of vehicles that have some in the year."""
+
+    def say(row: Row) -> str:
+        return f"{keys(row, [fact.terms, 'monthID', 'dayID'])} has no miles, and {row['vehicles']:,.7g} vehicles"
+
+    idle = batch.rows(fact.table, fact.where).filter(pl.col(fact.column) == 0)
+    if idle.is_empty() or not batch.has("sourcetypeyear"):
+        return ()
+    fleets = _fleets(fact, batch).filter(_MILES > 0, _VEHICLES > 0).drop(PLACE)
+    return breaches(fact, idle.join(fleets, on=[DATABASE, "yearID", fact.terms]), say, fact.column)
+
+
 def mileage(fact: Fact, batch: Batch) -> Iterable[Breach]:
     def say(row: Row) -> str:
         amounts = f"{row['miles']:,.0f} miles, {row['vehicles']:,.0f} vehicles"

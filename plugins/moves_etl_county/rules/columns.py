@@ -5,12 +5,37 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from moves_etl_county.batch import DATABASE, Batch, Breach, Column, Row, breaches, keys, of, offending_groups, show
+from moves_etl_county.batch import (
+    DATABASE,
+    STORED,
+    Batch,
+    Breach,
+    Column,
+    Row,
+    breaches,
+    keys,
+    of,
+    offending_groups,
+    show,
+)
 from moves_etl_county.facts import Fact, facts
 
 _BITS = {"tinyint": 8, "smallint": 16, "mediumint": 24, "int": 32}
 _LARGEST = {"float": 3.4028235e38, "double": 1.7976931348623157e308}
 _UNPARSED = "_unparsed"
+_REBUILD = "Alter the table, or build the database anew with: moves-etl convert SOURCE -o mysql://USER@HOST/NAME"
+_BLANKS = {"msa": "Fill in county.msa, which MOVES needs. A county in no metropolitan area has Non-MSA."}
+_EXACT = "Keep one row for each key. These rows are exact repeats, which --transform repair drops."
+
+
+def defined(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """The table's declaration, where EPA's tool would see it, and its rows. That skips an empty nonroad table."""
+    for database, about in batch.databases.items():
+        table = batch.layout.get((database, fact.table))
+        if table and about["form"] in STORED and (table["rows"] or about["model"] == "onroad"):
+            yield from (Breach(database, f"{fault}.", remedy=_REBUILD) for fault in table["misdeclared"] or ())
+    if batch.has(fact.table):
+        yield from fit(fact, batch)
 
 
 def fit(fact: Fact, batch: Batch) -> Iterator[Breach]:
@@ -32,15 +57,17 @@ def fit(fact: Fact, batch: Batch) -> Iterator[Breach]:
         yield from _cells(fact, batch, rows.filter(wrong), name, fault, [other for other in key if other != name])
     # Distinct hashes prove distinct keys, at a fraction of the cost of grouping.
     if key and rows.select(DATABASE, *key).hash_rows().n_unique() < rows.height:
-        yield from _repeats(fact, rows, key)
+        yield from _repeats(fact, rows, key, [column.name for column in columns])
 
 
-def _repeats(fact: Fact, rows: pl.DataFrame, key: list[str]) -> Iterator[Breach]:
+def _repeats(fact: Fact, rows: pl.DataFrame, key: list[str], columns: list[str]) -> Iterator[Breach]:
     def say(row: Row) -> str:
         return f"{row['rows']} rows have the key {keys(row, key)}; the last is row {show(row['last'])}"
 
-    repeats = offending_groups(rows, key, pl.col("rows") > 1, rows=pl.len(), last=pl.col("line").last())
-    return (breach._replace(remedy="Keep one row for each key.") for breach in breaches(fact, repeats, say))
+    exact = pl.struct(columns).n_unique() == 1
+    remedy = pl.when(exact).then(pl.lit(_EXACT)).otherwise(pl.lit("Keep one row for each key."))
+    repeats = offending_groups(rows, key, pl.col("rows") > 1, rows=pl.len(), last=pl.col("line").last(), remedy=remedy)
+    return breaches(fact, repeats, say)
 
 
 def _misfit(column: Column, values: pl.Series) -> pl.Expr | None:
@@ -67,7 +94,7 @@ def _cells(fact: Fact, batch: Batch, rows: pl.DataFrame, name: str, fault: str, 
             yield Breach(database, f"there is no column {name}.", remedy="Add the column.")
         blanks = rows.filter(~pl.col(DATABASE).is_in(lacking)) if lacking else rows
         for breach in breaches(fact, blanks, lambda row: f"{name} is blank{of(row, key)}"):
-            yield breach._replace(remedy="Fill in the cell. A blank is not taken for 0.")
+            yield breach._replace(remedy=_BLANKS.get(name, "Fill in the cell. A blank is not taken for 0."))
         return
     shown = name + _UNPARSED if fault == "unreadable" else name
     why = "which cannot be read as its type" if fault == "unreadable" else f"which a {fault} column cannot hold"
@@ -100,5 +127,5 @@ def layout(fact: Fact, batch: Batch) -> Iterator[Breach]:
     for (database, table), about in batch.layout.items():
         if about["extra"]:
             yield Breach(database, f"MOVES has no column {', '.join(about['extra'])} in this table.", table=table)
-        if about["missing"] and not about["derived"] and batch.databases[database]["form"] != "exports":
+        if about["missing"] and not about["derived"] and batch.databases[database]["form"] not in ("exports", "edited"):
             yield Breach(database, f"the layout lacks {', '.join(about['missing'])}.", table=table)

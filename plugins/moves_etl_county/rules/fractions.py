@@ -9,14 +9,26 @@ from moves_etl_county.facts import Fact
 
 # EPA's. A sum that is off by just this much fails some of its checks, and others by chance, so here it always fails.
 TOLERANCE = 1e-5
+ROUNDING = 0.01
+"""How far from 1 a sum may be and still be taken for a rounded one."""
+_TOTAL = pl.col("total")
+MISS = (_TOTAL - 1).abs().round(12)
+_MISSES_FOUR_DECIMALS = MISS >= 0.00005
+# When a group's total is wrong: for EPA's QA tool, and else for MOVES's importers, which round it to four decimals.
+SUMS = {
+    "sum": MISS >= TOLERANCE,
+    "rounded-sum": _MISSES_FOUR_DECIMALS,
+    "sum-or-zero": _MISSES_FOUR_DECIMALS & (_TOTAL > 0),
+    "sum-at-most": _MISSES_FOUR_DECIMALS & (_TOTAL > 1),
+}
+_RESCALE = "The fractions miss 1 by no more than rounding, so --transform repair rescales them."
 _WEEKEND, _WEEKDAY = 2, 5
 _CLEARLY_MORE = 1.1
 
 
 def sums_to_one(fact: Fact, batch: Batch) -> Iterable[Breach]:
-    share, total = sql(fact.column), pl.col("total")
-    miss = (total - 1).abs().round(12)
-    wrong = (miss >= TOLERANCE) & total.is_finite() & (pl.col("blanks") == 0)
+    share = sql(fact.column)
+    wrong = SUMS[fact.rule] & _TOTAL.is_finite() & (pl.col("blanks") == 0)
     rows = batch.rows(fact.table, fact.where)
     if ranged := "beginModelYearID" in rows.columns:
         years = pl.DataFrame({"modelYearID": batch.ids("modelYearID")})
@@ -26,7 +38,7 @@ def sums_to_one(fact: Fact, batch: Batch) -> Iterable[Breach]:
     if ranged and found.height:
         # The first year of a range speaks for the rest.
         found = found.unique([DATABASE, *PLACE, "total"], keep="first", maintain_order=True)
-    found = found.with_columns(nearness=-miss)
+    found = found.with_columns(nearness=-MISS, remedy=pl.when(MISS <= ROUNDING).then(pl.lit(_RESCALE)))
     return breaches(
         fact, found, lambda row: f"{fact.column} sums to {show(row['total'])}{of(row, fact.names)}, not 1", "total"
     )

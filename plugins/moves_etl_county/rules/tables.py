@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from datetime import date
 
-from moves_etl_county.batch import Batch, Breach
+from moves_etl_county.batch import STORED, Batch, Breach
 from moves_etl_county.facts import Fact, facts
 
 _MAY_BE_ABSENT = {"databases", "countyyear", "emissionratebyage", "hotellinghours"}
+_FUELS = ("avft", "fuelusagefraction")
 
 
 def filled(fact: Fact, batch: Batch) -> Iterator[Breach]:
@@ -16,7 +17,8 @@ def filled(fact: Fact, batch: Batch) -> Iterator[Breach]:
     for database in batch.databases:
         if database not in excused:
             state = "empty" if (database, fact.table) in batch.layout else "missing"
-            yield Breach(database, f"the table is {state}.", remedy=f"Fill {fact.table}.")
+            other = ", or pass --set county.defaults=SOURCE to take MOVES's default" * (fact.table in _FUELS)
+            yield Breach(database, f"the table is {state}.", remedy=f"Fill {fact.table}{other}.")
 
 
 def hollow(fact: Fact, batch: Batch) -> Iterator[Breach]:
@@ -47,18 +49,30 @@ def name(fact: Fact, batch: Batch) -> Iterator[Breach]:
 
 
 def _is_conventional(name: str) -> bool:
-    match = re.fullmatch(r"c\d{5}y\d{4}_(\d{8})", name)
+    match = re.fullmatch(r"c\d{5}y\d{4}_(?:nr_)?(\d{8})", name)
     try:
         return bool(match and date.fromisoformat(match[1]))
     except ValueError:
         return False
 
 
+def moves4(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    for database, sign in batch.moves4_signs.items():
+        if not batch.databases[database]["moves_version"]:
+            text = f"its {sign}, so it is checked as MOVES4's. MOVES5 and its QA tool will reject it."
+            yield Breach(database, text, table="")
+
+
+def absent(batch: Batch, database: str) -> list[str]:
+    """EPA's tool wants even the onroad tables that are not used."""
+    wanted = {"auditlog"} | {f.table for f in facts() if not f.table.startswith("nr")} - _MAY_BE_ABSENT
+    is_onroad = batch.databases[database]["model"] == "onroad"
+    return sorted(table for table in wanted if is_onroad and (database, table) not in batch.layout)
+
+
 def present(fact: Fact, batch: Batch) -> Iterator[Breach]:
-    """EPA's tool wants even the unused onroad tables. Only MyISAM folders reach it as they are."""
-    wanted = {f.table for f in facts() if not f.table.startswith("nr")} - _MAY_BE_ABSENT
-    wanted -= {f.table for f in facts() if f.rule == "filled"}
-    for database, about in batch.databases.items():
-        absent = sorted(table for table in wanted if (database, table) not in batch.layout)
-        if absent and about["model"] == "onroad" and about["form"] == "myisam":
-            yield Breach(database, f"these tables do not exist: {', '.join(absent)}.", table="")
+    """A table that must have rows has its own finding. Building a database makes the others."""
+    required = {f.table for f in facts() if f.rule == "filled" and f.level == "critical"}
+    for database in (database for database, about in batch.databases.items() if about["form"] in STORED):
+        if tables := [table for table in absent(batch, database) if table not in required]:
+            yield Breach(database, f"these tables do not exist: {', '.join(tables)}.", table="")

@@ -6,7 +6,21 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from moves_etl import NotChecked
-from moves_etl_county.batch import DATABASE, PLACE, Batch, Breach, Row, breaches, keys, of, offending_groups, show, sql
+from moves_etl_county.batch import (
+    DATABASE,
+    LIST_ALL,
+    OLDEST_AGE,
+    PLACE,
+    Batch,
+    Breach,
+    Row,
+    breaches,
+    keys,
+    of,
+    offending_groups,
+    show,
+    sql,
+)
 from moves_etl_county.facts import Fact
 
 _NAME = re.compile(r"c(?P<countyID>\d{5})y(?P<yearID>\d{4})(?!\d)", re.IGNORECASE)
@@ -15,22 +29,21 @@ _NAME = re.compile(r"c(?P<countyID>\d{5})y(?P<yearID>\d{4})(?!\d)", re.IGNORECAS
 def known(fact: Fact, batch: Batch) -> Iterable[Breach]:
     """`terms` is the kind of ID, where the column's name is not."""
     id, kind = pl.col(fact.column), fact.terms or fact.column
-    if kind == "polProcessID":
-        sound = (id // 100).is_in(batch.ids("pollutantID")) & (id % 100).is_in(batch.ids("processID"))
-    elif kind == "zoneID":
+    rows = batch.rows(fact.table, fact.where)
+    if kind == "zoneID":
         sound = (id // 10).is_in(batch.ids("countyID")) & (id % 10 == 0)
-    elif kind == "modelYearGroupID":
-        # 0 is every model year; a group is one year, or its first and last years written together.
-        years = batch.ids("modelYearID")
-        sound = id.is_in([0, *years]) | ((id // 10_000).is_in(years) & (id % 10_000).is_in(years))
+    elif kind == "countyOrStateID":
+        sound = id.is_in([*batch.ids("countyID"), *(state * 1000 for state in batch.ids("stateID"))])
+    elif kind == "ageID":
+        sound = id.is_between(0, batch.of_database(rows, lambda database: OLDEST_AGE[batch.version(database)]))
     else:
         sound = id.is_in(batch.ids(kind))
-    return _strangers(fact, batch.rows(fact.table, fact.where).filter(~sound), "is not one that MOVES knows")
+    return _strangers(fact, rows.filter(~sound), "is not one that MOVES knows")
 
 
 def listed(fact: Fact, batch: Batch) -> Iterable[Breach]:
     """`terms` is the database's own table that must list the ID."""
-    rows, key = batch.rows(fact.table), [DATABASE, fact.column]
+    rows, key = batch.rows(fact.table, fact.where), [DATABASE, fact.column]
     if fact.terms != "fuelformulation":
         # The other lists are required, so an empty one has its own finding.
         if not batch.has(fact.terms):
@@ -59,10 +72,22 @@ def unchecked(fact: Fact, batch: Batch) -> Iterable[Breach]:
 
 
 def in_range(fact: Fact, batch: Batch) -> Iterable[Breach]:
-    """`terms` are the least and the greatest value."""
+    """`terms` are the least and the greatest value. A blank is outside a `given-range`."""
     low, high = fact.names
     due = f"not {low}" if low == high else f"outside {low} to {high}"
-    return _outliers(fact, batch, pl.col(fact.column).is_between(float(low), float(high)), due)
+    inside = pl.col(fact.column).is_between(float(low), float(high))
+    return _outliers(fact, batch, inside.fill_null(fact.rule == "range"), due)
+
+
+def fuels(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """MOVES looks only at the model years that are on the road."""
+    kind = pl.col("sourceTypeID") * 10_000 + pl.col("fuelTypeID") * 100 + pl.col("engTechID")
+    oldest = batch.of_database(batch.rows(fact.table, fact.where), lambda name: OLDEST_AGE[batch.version(name)])
+    is_on_road = (pl.col("analysisYear") - pl.col("modelYearID")).is_between(0, oldest)
+    sound = (
+        kind.is_in(batch.ids("vehicleFuel")) | ~is_on_road | ~pl.col("sourceTypeID").is_in(batch.ids("sourceTypeID"))
+    )
+    return _outliers(fact, batch, sound, "and MOVES has no emission rates for that fuel and engine in that source type")
 
 
 def holds(fact: Fact, batch: Batch) -> Iterable[Breach]:
@@ -74,6 +99,15 @@ _PLAIN = {
     "abs(dayVMTFraction - dayID / 7.0) >= 0.00001": "so a weekend day has just the traffic of a weekday",
     "avgSpeedFraction <> 0": "so no time at all is spent below 2.5 mph",
     "stateID = floor(countyID / 1000.0)": "which is not that county's state",
+    "modelYearID >= 1960": "and MOVES4 knows no model year before 1960",
+    "abs(SHOAllocFactor - 1) < 0.00000003": "not exactly 1",
+    "totalIdleFraction >= 0 AND totalIdleFraction < 1": "not from 0 to below 1",
+    "opModeFraction = 0": "and a truck with that fuel has no such mode",
+    "ETOHVolume <= 15": "a gasoline with more than 15% ethanol",
+    "coalesce(e200, 0) > 0 OR coalesce(T50, 0) > 0": "a gasoline with neither e200 nor T50",
+    "coalesce(e300, 0) > 0 OR coalesce(T90, 0) > 0": "a gasoline with neither e300 nor T90",
+    "polProcessID IN (112, 113)": "an evaporative test, which applies to polProcessID 112 and 113 only",
+    "polProcessID IN (101, 102, 201, 202, 301, 302)": "an exhaust test, for the running and starts of THC, CO and NOx",
 }
 
 
@@ -82,7 +116,7 @@ def _outliers(fact: Fact, batch: Batch, sound: pl.Expr, fault: str) -> Iterable[
     if rows.is_empty():
         return ()
     if rows.schema[fact.column].is_float():
-        rows = rows.filter(pl.col(fact.column).is_finite())
+        rows = rows.filter(pl.col(fact.column).is_finite().fill_null(True))
     key = [column.name for column in batch.columns(fact.table) if column.key and column.name != fact.column]
     return breaches(
         fact, rows, lambda row: f"{fact.column} is {show(row[fact.column])}{of(row, key)}, {fault}", fact.column
@@ -94,7 +128,8 @@ def single(fact: Fact, batch: Batch) -> Iterable[Breach]:
     rows = offending_groups(batch.rows(fact.table), [], pl.col("ids").list.len() > 1, ids=ids)
 
     def say(row: Row) -> str:
-        shown = ", ".join(map(str, row["ids"][:5])) + (", ..." if row["ids"][5:] else "")
+        most = 5 if fact.listed else len(row["ids"])
+        shown = ", ".join(map(str, row["ids"][:most])) + f" and more; {LIST_ALL}" * bool(row["ids"][most:])
         return f"{fact.column} has {len(row['ids']):,} values ({shown}), not one"
 
     return breaches(fact, rows, say)

@@ -8,12 +8,13 @@ from datetime import date, datetime
 from pathlib import Path
 
 import attrs
+import polars as pl
 
 from moves_etl import Context, Dataset, InputError
 
 _NAMED = 8
 _OPENING = re.compile(r"c(\d{5})y(\d{4})", re.IGNORECASE | re.ASCII)
-_WHOLE = re.compile(r"c\d{5}y\d{4}_(\d{8})", re.IGNORECASE | re.ASCII)
+_WHOLE = re.compile(r"c\d{5}y\d{4}_(?:nr_)?(\d{8})", re.IGNORECASE | re.ASCII)
 
 
 @attrs.frozen
@@ -64,6 +65,11 @@ def require_myisam(databases: Sequence[CountyDatabase]) -> None:
     for database in databases:
         if database.form == "myisam" and database.path:
             continue
+        if database.form == "edited":
+            raise InputError(
+                f"{database.database} was repaired, upgraded or given defaults, and a package holds a database's files "
+                "as they are. Write it to MOVES's server first, with -o mysql://..., then name the new folder."
+            )
         remedy = (
             "Run FLUSH TABLES on the server, then name the database's folder"
             if database.form == "server"
@@ -108,3 +114,21 @@ def require_jurisdiction(databases: Sequence[CountyDatabase], context: Context) 
     ours = tuple(code for kind, code in areas.select("kind", "code").iter_rows() if kind in ("state", "county"))
     if outside := [database.database for database in databases if not str(database.county).startswith(ours)]:
         raise InputError(f"Outside the jurisdiction: {some(outside)}. Leave them out, or correct --jurisdiction.")
+
+
+def location_of(databases: Sequence[CountyDatabase], context: Context) -> str:
+    """The county of the XML's one Location, which may be any that EIS takes in the state for that year.
+
+    MOVES keeps counties that EIS has retired, such as all of Connecticut's.
+    """
+    own, year = sorted(str(database.county) for database in databases), databases[0].year
+    if (counties := context.reference("codes", "county")) is None:
+        return own[0]
+    active = sorted(counties.filter((pl.col("last_year") >= year).fill_null(True))["code"])
+    for code in (*(code for code in own if code in active), *(code for code in active if code[:2] == own[0][:2])):
+        if code not in own:
+            context.notice(f"EIS does not take county {own[0]} for {year}, so the XML's one Location is {code}.")
+        return str(code)
+    raise InputError(
+        f"EIS takes no county of the state of {own[0]} for {year}. Check the county, or import newer codes."
+    )

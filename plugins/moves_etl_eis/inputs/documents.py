@@ -13,7 +13,7 @@ from moves_etl_eis.inputs.databases import some
 
 _TITLES = {"qa_report": "the report of EPA's QA tool", "checklist": "EPA's checklist", "documentation": "documentation"}
 _MOST_SEARCHED = 64 << 20
-_NAME = re.compile(rb"c\d{5}y\d{4}_\d{8}")
+_NAME = re.compile(rb"c\d{5}y\d{4}_(?:nr_)?\d{8}")
 
 
 def documents_of(given: Mapping[str, Sequence[Path]], production: bool, context: Context) -> dict[str, Path]:

@@ -16,7 +16,14 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Output, Part, option
 from moves_etl_eis.cers.document import CLOSING, opening_of, zip_member
 from moves_etl_eis.cers.reader import CersReader
-from moves_etl_eis.inputs.databases import databases_in, package_names, require_jurisdiction, require_myisam, some
+from moves_etl_eis.inputs.databases import (
+    databases_in,
+    location_of,
+    package_names,
+    require_jurisdiction,
+    require_myisam,
+    some,
+)
 from moves_etl_eis.inputs.documents import documents_of, note_unreported
 from moves_etl_eis.inputs.folders import Folders, require_as_checked
 from moves_etl_eis.submitter import Submitter, refuse_invalid
@@ -50,19 +57,18 @@ class InputsWriter(Submitter):
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         if output.path.suffix.lower() != ".zip":
             raise InputError(f"{output.path.name}: the package is a zip. Give it a name that ends in .zip.")
-        databases, models = [], set[str]()
+        databases, models, versions = [], set[str](), set[str]()
         for batch in batches:
             databases += databases_in(batch)
             models.update(batch["databases"]["model"])
+            versions.update(_versions(batch))
         names, (model,) = package_names(databases, context), models
         require_jurisdiction(databases, context)
-        header = self._package_header(model, databases[0].year, context)
+        header = self._package_header(model, databases[0].year, versions, context)
         documents = self._documents(header["submission_type"] == "Production", context)
-        locations = "".join(
-            f" <Location><StateAndCountyFIPSCode>{database.county}</StateAndCountyFIPSCode></Location>\n"
-            for database in databases
-        )
-        xml = (opening_of(header, self.cers_version, context.now) + locations).encode() + CLOSING
+        county = location_of(databases, context)
+        location = f" <Location><StateAndCountyFIPSCode>{county}</StateAndCountyFIPSCode></Location>\n"
+        xml = (opening_of(header, self.cers_version, context.now) + location).encode() + CLOSING
         with TemporaryDirectory(dir=output.path.parent) as scratch:
             inner = Path(scratch, header["data_file"])
             _write_inner(inner, batches, names, documents, context)
@@ -74,12 +80,18 @@ class InputsWriter(Submitter):
         if xsd := context.options(CersReader).xsd:
             refuse_invalid(output.path, xsd, context)
 
-    def _package_header(self, model: str, year: int | None, context: Context) -> dict[str, Any]:
+    def _package_header(self, model: str, year: int | None, versions: set[str], context: Context) -> dict[str, Any]:
         if self.year not in (None, year):
             raise InputError(
                 f"The year {self.year} was asked for, but the databases are of {year}. Correct or leave out --year."
             )
+        if len(versions) > 1 and not self.model_version:
+            raise InputError(
+                f"The databases are for {' and '.join(sorted(versions))}, and a package names one model version. "
+                "Take the older ones to MOVES5 with --transform upgrade."
+            )
         stated = pl.DataFrame({"year": [year], "category": [model.capitalize()], "model_name": ["MOVES"]})
+        stated = stated.with_columns(model_version=pl.lit(self.model_version or max(versions)))
         header = self._header(Dataset("inventory", {"header": stated}), context)
         return header | {"data_file": f"{model}_databases_{year}.zip"}
 
@@ -94,6 +106,15 @@ class InputsWriter(Submitter):
         single = {"qa_report": self.qa_report, "checklist": self.checklist}
         given = {name: [path] if path else [] for name, path in single.items()}
         return documents_of(given | {"documentation": list(self.documentation)}, production, context)
+
+
+def _versions(data: Dataset) -> set[str]:
+    """The MOVES that each database is for: the one asked for, else MOVES4 where its ages end at 30."""
+    oldest = dict(
+        data.table("sourcetypeagedistribution", "database", "ageID").group_by("database").agg(pl.max("ageID")).rows()
+    )
+    asked = data.table("databases", "database", "moves_version")["database", "moves_version"].rows()
+    return {f"MOVES{version or (4 if oldest.get(database) == 30 else 5)}" for database, version in asked}
 
 
 def _by_model(data: Dataset) -> Iterator[tuple[str, Dataset]]:

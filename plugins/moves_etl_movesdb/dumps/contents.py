@@ -37,6 +37,7 @@ class Contents:
     path: Path
     version: tuple[int, int]
     types: dict[str, str] = attrs.field(factory=dict)
+    definition: bytes = b""  # what follows CREATE TABLE's bracket
     spans: list[Span] = attrs.field(factory=list)
     doubt: str = ""
     sealed: str = ""  # why it can take no further rows
@@ -86,10 +87,12 @@ class _Scan:
         elif found := grammar.CREATE.match(text):
             if not (types := grammar.declared_columns(text[found.end() :])):
                 raise self._needs_server(text)
-            self._emptied(found).types = types
+            table = self._emptied(found)
+            table.types, table.definition = types, text[found.end() :]
         elif found := grammar.EMPTY.match(text):
             table = self._emptied(found)
-            table.types = {} if text[:4].lower() == b"drop" else table.types
+            if text[:4].lower() == b"drop":
+                table.types, table.definition = {}, b""
         elif found := grammar.DROP_DATABASE.match(text):
             if any(table.spans for table in self.databases.get(name_of(found[1]), {}).values()):
                 raise self._error("a database is dropped after it got rows, as when dumps are joined. Keep them apart.")

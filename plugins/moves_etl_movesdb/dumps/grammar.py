@@ -2,6 +2,7 @@
 
 import re
 
+from moves_etl_movesdb.declarations import Declared, Index, with_keys
 from moves_etl_movesdb.dumps.statements import STRING
 
 _WORD = rb"(?:`(?:[^`]|``)++`|\"(?:[^\"]|\"\")++\"|[\w$]++)"
@@ -34,6 +35,11 @@ _VERSION_MARKS = re.compile(rb"/\*M?!\d*|\*/")
 _PIECE = _pattern(STRING, rb"""|`[^`]*`|"[^"]*"|/\*.*?\*/|--\s[^\n]*|[(),]|[^'`"(),/-]+|.""")
 _COLUMN = _pattern(rb"\s*(", _WORD, rb")\s+(.*)")
 _CONSTRAINT = _pattern(rb"\s*(primary|key|unique|index|constraint|fulltext|spatial|foreign|check|period\s+for)\b")
+_INDEX = _pattern(
+    rb"\s*(?:constraint\s+(?:" + _WORD + rb"\s+)??)?(?P<kind>primary|unique|key|index)\b",
+    rb"(?:`[^`]*+`|[^(`])*+\((?P<columns>.*)\)",
+)
+_TYPE = _pattern(rb"(\w+)(?:\s+precision)?\s*(\([^)]*\))?(\s*unsigned)?")
 _SELECT = _pattern(rb"select\b")
 
 
@@ -52,6 +58,35 @@ def names_in(words: bytes) -> list[str]:
 
 def declared_columns(body: bytes) -> dict[str, str]:
     """Each column's declaration, from what follows CREATE TABLE's bracket. Empty where a query gives them."""
+    columns = filter(None, (_COLUMN.match(text) for text in _items(body) if not _CONSTRAINT.match(text)))
+    return {name_of(column[1]): column[2].decode(errors="replace") for column in columns}
+
+
+def declarations(body: bytes) -> tuple[Declared, ...]:
+    """The types and keys that a server would make of the same text."""
+    columns, primary, indexes = [], [], []
+    for text in _items(body):
+        if _CONSTRAINT.match(text):
+            found = _INDEX.match(text)
+            names = names_in(re.sub(rb"(?i)\(\d+\)|\s(asc|desc)\b", b"", found["columns"])) if found else []
+            kind = (found["kind"] if found else b"").lower()
+        elif found := _COLUMN.match(text):
+            names, words = [name_of(found[1])], re.sub(STRING, b"", found[2]).lower()
+            sql = _TYPE.match(words)
+            shown = b"".join(re.sub(rb"\s", b"", part or b"") for part in sql.group(1, 2)) if sql else words
+            shown = shown.replace(b"integer", b"int") + b" unsigned" * bool(sql and sql[3])
+            columns.append(Declared(names[0], shown.decode(errors="replace"), not re.search(rb"not\s+null", words)))
+            kind = inline[0] if (inline := re.search(rb"\b(primary|unique)\b", words)) else b""
+        else:
+            continue
+        primary += names if kind == b"primary" else []
+        indexes += [Index(tuple(names), kind == b"unique")] if kind not in (b"primary", b"") else []
+    keyed = set(map(str.lower, primary))
+    columns = [column._replace(nullable=column.nullable and column.name.lower() not in keyed) for column in columns]
+    return with_keys(columns, [Index(tuple(primary), unique=True), *indexes])
+
+
+def _items(body: bytes) -> list[bytes]:
     items: list[list[bytes]] = [[]]
     depth, pieces = 0, iter(_PIECE.findall(body))
     for piece in pieces:
@@ -65,6 +100,5 @@ def declared_columns(body: bytes) -> dict[str, str]:
     texts = [b"".join(item) for item in items]
     options = b" ".join(piece for piece in pieces if piece[:1] not in b"'`")
     if _SELECT.search(options) or re.match(rb"(?i)\s*(like|select)\s", texts[0]):
-        return {}
-    columns = filter(None, (_COLUMN.match(text) for text in texts if not _CONSTRAINT.match(text)))
-    return {name_of(column[1]): column[2].decode(errors="replace") for column in columns}
+        return []
+    return texts

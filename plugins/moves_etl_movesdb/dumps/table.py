@@ -9,9 +9,10 @@ import polars as pl
 
 from moves_etl import InputError, TemporaryError
 from moves_etl_movesdb.database import Progress, StoredTable
+from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.dumps.contents import Contents, Span, version_of
 from moves_etl_movesdb.dumps.files import open_dump
-from moves_etl_movesdb.dumps.grammar import INSERT, names_in
+from moves_etl_movesdb.dumps.grammar import INSERT, declarations, names_in
 from moves_etl_movesdb.dumps.literals import Bits, Literal, UnreadableError, as_csv, rows_in
 from moves_etl_movesdb.sqltypes import decode_text, dtype_of
 
@@ -29,6 +30,9 @@ class DumpedTable(StoredTable):
     @property
     def columns(self) -> Sequence[str]:
         return list(self._contents.types)
+
+    def declared(self) -> tuple[Declared, ...]:
+        return declarations(self._contents.definition)
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         dtypes = {

@@ -11,8 +11,9 @@ from urllib.parse import quote, unquote
 
 import polars as pl
 
-from moves_etl import Context, Field, InputError, Source, connect, fingerprint
+from moves_etl import Context, Field, InputError, Source, SqlTable, connect, fingerprint
 from moves_etl_movesdb.database import Database, Progress, StoredTable, database_of, typed
+from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.forms.server_rows import server_rows
 from moves_etl_movesdb.forms.server_sums import holds_numbers, repeats_a_key, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
@@ -52,6 +53,16 @@ class ServerTable(StoredTable):
     @property
     def columns(self) -> Sequence[str]:
         return [column[0] for column in self._description]
+
+    def declared(self) -> tuple[Declared, ...]:
+        if self._connection.dialect.name not in ("mysql", "mariadb"):
+            return ()
+        query = f"SHOW COLUMNS FROM {SqlTable.quote(self.name)}"
+        rows = self._connection.exec_driver_sql(query, execution_options={"no_parameters": True})
+        return tuple(
+            Declared(name, sql.decode() if isinstance(sql, bytes) else sql, null == "YES", key)
+            for name, sql, null, key, *_ in rows
+        )
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         return server_rows(self._connection, self.name, columns)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
+from typing import Any
 
 import attrs
 import polars as pl
@@ -12,6 +13,7 @@ import polars as pl
 from moves_etl import Dataset, Field, fold
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, county_tables, fields_of
+from moves_etl_movesdb.inputs.statements import misdeclared
 
 EPA_NAME = re.compile(r"(?i)c(?P<county>\d{5})y(?P<year>\d{4})")
 _NULLS = ["", "NA", "N/A", "NULL", "\\N"]
@@ -27,6 +29,7 @@ class InputTable:
     rows: pl.DataFrame
     extra: Sequence[str] = ()
     derived: bool = False
+    misdeclared: Sequence[str] = ()
 
 
 Tables = Mapping[str, InputTable]
@@ -35,12 +38,13 @@ Tables = Mapping[str, InputTable]
 def read_stored(table: StoredTable) -> InputTable:
     known, extra, no_rows = _matched(table.name.lower(), tuple(table.columns))
     blocks = [block for block in table.rows(list(known) or extra[:1]) if block.height]
+    wrong = misdeclared(table.name.lower(), table.declared()) if known else ()
     if not blocks:
-        return InputTable(table.label, no_rows, extra)
+        return InputTable(table.label, no_rows, extra, misdeclared=wrong)
     rows = pl.concat(blocks, how="vertical_relaxed", rechunk=True) if blocks[1:] else blocks[0]
     columns = [column for name, field in known.items() for column in _typed(rows.get_column(name), field)]
     lines = rows.with_row_index("", 1).to_series().cast(pl.Int64).alias("line")
-    return InputTable(table.label, pl.DataFrame([*columns, lines]), extra)
+    return InputTable(table.label, pl.DataFrame([*columns, lines]), extra, misdeclared=wrong)
 
 
 @lru_cache(maxsize=512)
@@ -107,7 +111,8 @@ def as_dataset(tables: Tables, facts: Mapping[str, object]) -> Dataset:
     for name, table in sorted(tables.items()):
         fields, present = fields_of(name), table.rows.columns
         missing = [column for column in fields if column not in present]
-        layout.append((database, county, name, table.rows.height, table.extra, missing, table.derived, table.label))
+        about = table.rows.height, table.extra, missing, table.derived, table.label, table.misdeclared
+        layout.append((database, county, name, *about))
         if not fields:
             continue
         if not table.rows.height:
@@ -121,9 +126,27 @@ def as_dataset(tables: Tables, facts: Mapping[str, object]) -> Dataset:
             "line",
             *(field.unparsed for field in fields.values() if field.unparsed in present),
         )
-    frames["databases"] = pl.DataFrame([facts], DATABASES)
-    frames["layout"] = pl.DataFrame(layout, LAYOUT, orient="row")
+    frames["databases"] = pl.DataFrame([facts], {**DATABASES, "moves_version": pl.Int64})
+    frames["layout"] = pl.DataFrame(layout, {**LAYOUT, "misdeclared": pl.List(pl.String)}, orient="row")
     return Dataset(NAME, frames)
+
+
+def databases_of(data: Dataset) -> Iterator[tuple[Tables, dict[str, Any]]]:
+    """The reverse of `as_dataset`, for each database of a batch."""
+    layout = data.table("layout", *LAYOUT, "misdeclared")
+    for facts in data.table("databases", *DATABASES, "moves_version").iter_rows(named=True):
+        tables = {}
+        for about in layout.filter(database=facts["database"]).iter_rows(named=True):
+            rows = data.table(about["table"], *PLACE).filter(database=facts["database"])
+            rows = rows.drop("database", "county", "source", *about["missing"], strict=False)
+            described = about["extra"], about["derived"], about["misdeclared"] or ()
+            tables[about["table"]] = InputTable(about["source"], rows, *described)
+        yield tables, facts
+
+
+def edited(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """The facts of a database whose rows are no longer those of its source's files."""
+    return {**facts, "form": "edited", "path": None, "part": None}
 
 
 @cache

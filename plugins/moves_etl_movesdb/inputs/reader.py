@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Literal
 from urllib.parse import unquote, urlsplit
 
 import attrs
@@ -14,6 +14,7 @@ import attrs
 from moves_etl import Context, Dataset, InputError, Reader, Source, option
 from moves_etl_movesdb.forms import dump, exports, form_of, myisam, server
 from moves_etl_movesdb.inputs import contents, derived, sheets
+from moves_etl_movesdb.inputs.defaults import Defaults, fillable
 from moves_etl_movesdb.inputs.shape import county_tables
 from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 
@@ -30,8 +31,15 @@ class CountyReader(Reader):
     narrows: ClassVar[tuple[str, ...]] = ("moves",)
     county: str | None = option(None, "The five digits of the county, where a workbook names none or several.")
     year: int | None = option(None, "The year, where a workbook names none or several.")
+    moves_version: Literal[4, 5] | None = option(None, "The MOVES whose rules apply. By default the tables show it.")
+    defaults: Path | str | None = option(None, "Your copy of MOVES's default database, to fill empty tables from.")
+    default_tables: tuple[str, ...] = option((), "The tables to fill from `defaults`. By default those of fuels.")
 
     def __attrs_post_init__(self) -> None:
+        if self.default_tables and not self.defaults:
+            raise ValueError("default_tables needs MOVES's default database. Pass --set county.defaults=SOURCE.")
+        if unfit := [name for name in self.default_tables if name.lower() not in fillable()]:
+            raise ValueError(f"MOVES has no default {unfit[0]} for one county. Choose from {', '.join(fillable())}.")
         if self.county is not None and not re.fullmatch(r"[0-9]{4,5}", self.county):
             raise ValueError(f"county must be five digits, such as 36061, not {self.county!r}.")
 
@@ -76,6 +84,9 @@ class CountyReader(Reader):
 
     def fingerprint(self, source: Source, context: Context) -> str | None:
         mark: str | None = form_of(source).fingerprint_of(source, every_table=True)
+        if mark and self.defaults:
+            defaults = Defaults(self.defaults).fingerprint()
+            mark = defaults and mark + defaults
         return mark and repr((mark, _origin(source)))
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
@@ -91,7 +102,7 @@ class CountyReader(Reader):
         named = contents.EPA_NAME.match(origin["name"] or "")
         county = _sole(contents.counties_in(tables), named["county"] if named else self.county)
         year = _sole(contents.years_in(tables), named["year"] if named else self.year)
-        yield _dataset(tables, source.label, county, year, origin)
+        yield self._dataset(tables, _facts(tables, source.label, county, year, origin), context)
 
     def _built(self, source: Source, context: Context) -> Iterator[Dataset]:
         whole = sheets.read_sheets(source, context)
@@ -106,7 +117,13 @@ class CountyReader(Reader):
             tables = derived.with_ids(tables, county, year)
             if contents.model_of(tables, None) == "onroad":
                 tables = derived.with_places(tables, county, year, source.label, context)
-            yield _dataset(tables, label, county, year, _origin(source))
+            yield self._dataset(tables, _facts(tables, label, county, year, _origin(source)), context)
+
+    def _dataset(self, tables: contents.Tables, facts: dict[str, object], context: Context) -> Dataset:
+        if self.defaults:
+            given, tables = tables, Defaults(self.defaults, self.default_tables).filling(tables, facts, context)
+            facts = facts if tables == given else contents.edited(facts)
+        return contents.as_dataset(tables, facts | {"moves_version": self.moves_version})
 
 
 def _is_moves(table: str) -> bool:
@@ -145,8 +162,8 @@ def _origin(source: Source) -> dict[str, str | None]:
     return facts | {"source": source.label}
 
 
-def _dataset(
+def _facts(
     tables: contents.Tables, label: str, county: int | None, year: int | None, origin: dict[str, str | None]
-) -> Dataset:
+) -> dict[str, object]:
     facts = {"database": label, "county": None if county is None else f"{county:05}", "year": year}
-    return contents.as_dataset(tables, {**facts, "model": contents.model_of(tables, origin["name"]), **origin})
+    return {**facts, "model": contents.model_of(tables, origin["name"]), **origin}

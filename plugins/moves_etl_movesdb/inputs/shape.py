@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Field, Shape, TableShape
+from moves_etl import Context, Dataset, Difference, Field, Shape, TableShape
 from moves_etl_movesdb import catalog
 
 NAME = "county-inputs"
@@ -31,16 +31,21 @@ LAYOUT = pl.Schema(
 
 @attrs.frozen
 class Usage:
-    """The models whose database has a table even when it is empty, and the columns that must not be blank."""
+    """The models whose database has a table even when it is empty, the columns that must not be blank, and
+    whether MOVES's default rows can stand for a county's."""
 
     created: tuple[str, ...] = ()
     needs: tuple[str, ...] = ()
+    has_default: bool = False
 
 
 @cache
 def county_tables() -> Mapping[str, Usage]:
     lines = Path(__file__).with_name("tables.csv").read_text(encoding="utf-8").splitlines()
-    return {name: Usage(tuple(made.split()), tuple(needs.split())) for name, made, needs in csv.reader(lines[2:])}
+    return {
+        name: Usage(tuple(made.split()), tuple(needs.split()), bool(default))
+        for name, made, needs, default in csv.reader(lines[2:])
+    }
 
 
 @cache
@@ -71,11 +76,18 @@ def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]
     return {"databases": described}
 
 
+def _compare(old: Dataset, new: Dataset, tolerance: float) -> Difference:
+    from moves_etl_movesdb.inputs.difference import compare_inputs
+
+    return compare_inputs(old, new, tolerance)
+
+
 COUNTY_INPUTS = Shape(
     name=NAME,
     tables={table.name: TableShape(required=("database", "county")) for table in catalog.tables("input")}
     | {"databases": TableShape(required=tuple(DATABASES)), "layout": TableShape(required=tuple(LAYOUT))},
     content=("databases",),
     describe=_describe,
+    compare=_compare,
     batch_scale=4,
 )

@@ -47,7 +47,7 @@ class CountyDatabaseWriter(Writer):
         for row in _layout(data):
             if row["rows"] and row["missing"] and not row["derived"]:
                 context.notice(f"{row['source']} has no {', '.join(row['missing'])}: written as NULL.")
-        yield Part(data)
+        yield Part(_rebuilt(data))
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         server, given = split_url(output.url) if output.url else ("", None)
@@ -97,7 +97,7 @@ class CountyWorkbookWriter(Writer):
         for table, rows in _filled(data):
             refuse_unreadable(table, rows)
         _name_losses(data, context)
-        yield Part(data)
+        yield Part(_rebuilt(data))
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         from moves_etl import Workbook
@@ -115,6 +115,11 @@ class CountyWorkbookWriter(Writer):
         with Workbook(output.path) as book:
             for table in tables:
                 book.sheet(table, _evened(_sheet(batch, table, split=bool(counties)) for batch in batches))
+
+
+def _rebuilt(data: Dataset) -> Dataset:
+    """For the checks: how the source declared its tables, and which it lacked, is no fault of what is written."""
+    return data.replace(databases=data.table("databases", *DATABASES).with_columns(form=pl.lit("edited")))
 
 
 def _sheet(data: Dataset, table: str, *, split: bool) -> pl.DataFrame:

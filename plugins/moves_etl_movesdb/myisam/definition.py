@@ -1,10 +1,11 @@
-"""The .frm file: a table's columns. Its numbers are little-endian."""
+"""The .frm file: a table's columns and indexes. Its numbers are little-endian."""
 
 import struct
 from functools import lru_cache
 
 import attrs
 
+from moves_etl_movesdb.declarations import Declared, Index, with_keys
 from moves_etl_movesdb.myisam import Damage, Unsupported
 
 _MYISAM = 9
@@ -23,6 +24,8 @@ _CHARSETS = {
     "utf8": [33, 45, 46, 76, 83, *range(192, 216), *range(223, 248), *range(255, 324), 576, 577, 578, 608, 609, 610],
     "binary": [63],
 }
+_THREE_BYTE_UTF8 = {33, 76, 83, *range(192, 216), 223, 576, 577, 578}
+_KEY_SIZE, _KEY_PART_SIZE, _ALLOWS_REPEATS, _UNFIXED_SCALE = 8, 9, 1, 31
 
 
 @attrs.frozen(cache_hash=True)
@@ -38,6 +41,7 @@ class Column:
     precision: int
     scale: int
     labels: tuple[bytes, ...]
+    sql: str = ""
 
 
 def read_definition(raw: bytes) -> list[Column]:
@@ -85,6 +89,7 @@ def _columns(raw: bytes) -> list[Column]:
                 precision=length - (scale > 0) - bool(flags & _SIGNED),  # the length counts the point and the sign
                 scale=scale,
                 labels=lists[labeled - 1] if labeled else (),
+                sql=_sql(kind, length, scale, not flags & _SIGNED, charset_high << 8 | charset),
             )
         )
     return columns
@@ -98,3 +103,35 @@ def _charset(collation: int) -> str | None:
     if collation >= 2048:
         return "utf8" if collation < 2560 else None
     return next((name for name, ids in _CHARSETS.items() if collation % 1024 in ids), None)
+
+
+def _sql(kind: str | None, length: int, scale: int, unsigned: bool, collation: int) -> str:
+    """The type as a server shows it, for the kinds that MOVES uses."""
+    if kind in ("char", "varchar"):
+        narrow = collation < 2304 if collation >= 2048 else collation % 1024 in _THREE_BYTE_UTF8
+        return f"{kind}({length // (1 if _charset(collation) != 'utf8' else 3 if narrow else 4)})"
+    if kind in ("float", "double"):
+        return kind + f"({length},{scale})" * (scale != _UNFIXED_SCALE) + " unsigned" * unsigned
+    if kind and kind.endswith("int"):
+        return f"{kind}({length})" + " unsigned" * unsigned
+    return (kind or "another type").removeprefix("old ")
+
+
+def read_declared(raw: bytes) -> tuple[Declared, ...]:
+    columns = tuple(read_definition(raw))
+    start, size = struct.unpack_from("<H20xH", raw, 6)
+    try:
+        return _declared(columns, raw[start : start + size])
+    except (struct.error, IndexError):
+        raise Damage("its .frm file is cut short or damaged") from None
+
+
+@lru_cache(maxsize=256)
+def _declared(columns: tuple[Column, ...], keys: bytes) -> tuple[Declared, ...]:
+    indexes, at = [], 6
+    for _ in range(keys[1] << 7 | keys[0] & 0x7F if keys[0] & 0x80 else keys[0]):
+        flags, parts = struct.unpack_from("<H2xB", keys, at)
+        first, at = at + _KEY_SIZE, at + _KEY_SIZE + parts * _KEY_PART_SIZE
+        numbers = (struct.unpack_from("<H", keys, part)[0] & 0x3FFF for part in range(first, at, _KEY_PART_SIZE))
+        indexes.append(Index(tuple(columns[number - 1].name for number in numbers), not flags & _ALLOWS_REPEATS))
+    return with_keys([Declared(column.name, column.sql, column.nullable) for column in columns], indexes)

@@ -12,8 +12,9 @@ import polars as pl
 
 from moves_etl import Field, InputError, TemporaryError
 from moves_etl_movesdb.database import Progress, StoredTable, typed
+from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.myisam import Damage, Unsupported
-from moves_etl_movesdb.myisam.definition import Column, read_definition
+from moves_etl_movesdb.myisam.definition import Column, read_declared, read_definition
 from moves_etl_movesdb.myisam.dynamic import dynamic_blocks, unpack
 from moves_etl_movesdb.myisam.files import TableFile
 from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks, live_rows
@@ -46,14 +47,21 @@ class MyisamTable(StoredTable):
             ) from None
 
     @cached_property
+    def _frm(self) -> bytes:
+        if ".frm" not in self._files:
+            raise Unsupported("it has no .frm file: either that was lost, or MySQL 8 made the table and wrote none")
+        with self._files[".frm"].open() as file:
+            raw = file.read(_USUAL_DEFINITION)  # a read sets aside all the memory that it may need
+            return raw + (file.read(_MAX_DEFINITION) if len(raw) == _USUAL_DEFINITION else b"")
+
+    @cached_property
     def _definition(self) -> dict[str, Column]:
         with self._explained():
-            if ".frm" not in self._files:
-                raise Unsupported("it has no .frm file: either that was lost, or MySQL 8 made the table and wrote none")
-            with self._files[".frm"].open() as file:
-                raw = file.read(_USUAL_DEFINITION)  # a read sets aside all the memory that it may need
-                raw += file.read(_MAX_DEFINITION) if len(raw) == _USUAL_DEFINITION else b""
-                return {column.name: column for column in read_definition(raw)}
+            return {column.name: column for column in read_definition(self._frm)}
+
+    def declared(self) -> tuple[Declared, ...]:
+        with self._explained():
+            return read_declared(self._frm)
 
     @property
     def columns(self) -> Sequence[str]:
