@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from moves_etl.cli.job_command import job_command
     from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
+    from moves_etl.files.encodings import gunzipped
     from moves_etl.files.fingerprints import fingerprint
     from moves_etl.files.formulas import escape_formulas
     from moves_etl.files.open_tables import Table, open_tables, read_table
     from moves_etl.files.sql_script import SqlTable
     from moves_etl.files.sql_writer import replacing_tables, write_tables
-    from moves_etl.files.staging import Output
+    from moves_etl.files.staging import Output, staged_files
     from moves_etl.files.threads import map_in_threads
     from moves_etl.files.xlsx_writer import Workbook
     from moves_etl.host.hooks import hookimpl
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from moves_etl.model.masses import tons_per
     from moves_etl.model.merge import merge_cells, without_orphans
     from moves_etl.model.options import Options, option
+    from moves_etl.model.pollutants import pollutant_order
     from moves_etl.model.records import Record
     from moves_etl.model.report import BlockedError, CheckResult, Finding, Report, Written
     from moves_etl.model.sccs import scc_model
@@ -47,7 +49,9 @@ _HOMES = {
     "files.databases": "connect",
     "files.sql_writer": "replacing_tables write_tables",
     "files.xlsx_writer": "Workbook",
-    "files.staging": "Output",
+    "files.staging": "Output staged_files",
+    "files.encodings": "gunzipped",
+    "model.pollutants": "pollutant_order",
     "files.open_tables": "Table open_tables read_table",
     "files.formulas": "escape_formulas",
     "files.sql_script": "SqlTable",
@@ -120,6 +124,7 @@ __all__ = [
     "escape_formulas",
     "fingerprint",
     "fold",
+    "gunzipped",
     "hookimpl",
     "is_constant",
     "job_command",
@@ -128,12 +133,14 @@ __all__ = [
     "open_tables",
     "option",
     "per_batch",
+    "pollutant_order",
     "read",
     "read_table",
     "record_check",
     "replacing_tables",
     "run",
     "scc_model",
+    "staged_files",
     "tons_per",
     "validate",
     "without_orphans",

@@ -6,13 +6,13 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypedDict, Unpack
 
 import attrs
 import polars as pl
 
 from moves_etl.errors import InputError
+from moves_etl.files.folders import temporary_folder
 from moves_etl.host.plugins import Reader, Transform, Writer
 from moves_etl.host.registry import name_of
 from moves_etl.host.step import Step
@@ -23,13 +23,12 @@ from moves_etl.model.report import BlockedError, Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.job_file import load_job
 from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
 from moves_etl.pipeline.read import read as read_step
 from moves_etl.pipeline.run import run_job
 from moves_etl.pipeline.transform import transform
-from moves_etl.publish.run import run_pipeline
+from moves_etl.publish.run import run_file
 from moves_etl.sources.memory import dataset_step, frame_step
 
 Place = str | os.PathLike[str]
@@ -92,7 +91,7 @@ def validate(sources: Sources, **choices: Unpack[Choices]) -> Report:
 
 def run(pipeline: Place, *, force: bool = False) -> Report:
     """Run a pipeline file. Raises BlockedError where checks stop it. `force` publishes even if nothing has changed."""
-    return _passed(run_pipeline(load_job(Path(pipeline), force=force)))
+    return _passed(run_file(Path(pipeline), force=force))
 
 
 def _passed(report: Report) -> Report:
@@ -151,8 +150,8 @@ def _reads(given: Any, reader: Step) -> Iterator[tuple[Step, ...]]:
             elif isinstance(source, Dataset):
                 steps.append(dataset_step(source, f"dataset{suffix}", marked=bool(suffix)))
             elif _is_frame(source):
-                folder = cleanup.enter_context(TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True))
-                steps.append(frame_step(source, f"frame{suffix}", Path(folder), reader))
+                folder = cleanup.enter_context(temporary_folder())
+                steps.append(frame_step(source, f"frame{suffix}", folder, reader))
             else:
                 kind = type(source).__name__
                 raise TypeError(f"a source is a path, a URL, a Dataset, or a Polars or pandas frame, not {kind}")

@@ -11,8 +11,13 @@ INTERRUPTED, INTERRUPTION = 130, "The run was interrupted, by Ctrl-C or by its s
 # A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
 _URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)(?:\*{3}@|\S*@(?=[^\s@/]*/)|(?!\d+[/?]).*@|\S*@)")
 _QUERY_PASSWORD = re.compile(r"((?:password|passwd|pwd)(?:=|%3D))[^&;\s]*", re.IGNORECASE)
-_PASSING = {errno.ENOSPC, errno.EDQUOT, errno.EBUSY, errno.EFBIG}
-_WINDOWS_PASSING = {5, 32, 33, 112}  # denied (how a rename over an open file fails), shared, locked, disk full
+_FULL, _WINDOWS_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}, {39, 112}
+# Polars, lxml, SQLite and tempfile tell of a full disk only in words.
+_SAYS_FULL = re.compile(
+    r"No space left on device|not enough space on the disk|os error (27|28|112|122)\)|\bIO_(ENOSPC|EFBIG|WRITE)\b"
+    r"|database or disk is full|No usable temporary directory"
+)
+WINDOWS_IN_USE = {32, 33}
 
 
 def redact(text: str) -> str:
@@ -22,13 +27,18 @@ def redact(text: str) -> str:
     return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
 
 
+def printable(text: str) -> str:
+    """The text with any byte of a file's name that is not UTF-8 spelled out, since no table or report can hold it."""
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", text)
+
+
 class MovesEtlError(Exception):
     """The base of every error that moves-etl raises on purpose."""
 
     exit_code = 2
 
     def __init__(self, message: str) -> None:
-        super().__init__(redact(message))
+        super().__init__(printable(redact(message)))
 
 
 class InputError(MovesEtlError):
@@ -49,16 +59,43 @@ class ChangedError(TemporaryError):
     """A file changed while it was read."""
 
 
+class FrozenError(TemporaryError):
+    """A server has stopped answering. Waiting for it has used up the time for another try."""
+
+
 class BusyError(TemporaryError):
     """Another run holds the folder of exports."""
 
 
+def full_disk(error: BaseException, place: object = None) -> TemporaryError | None:
+    """The error to show if a full disk is behind this one, however a library has wrapped it."""
+    cause: BaseException | None = error
+    for _ in range(10):
+        if cause is None or isinstance(cause, MovesEtlError):
+            return cause if isinstance(cause, _FullError) else None
+        is_full = getattr(cause, "errno", None) in _FULL or getattr(cause, "winerror", None) in _WINDOWS_FULL
+        if is_full or _SAYS_FULL.search(str(cause)):
+            where = place or getattr(cause, "filename", None)
+            return _FullError(
+                f"{f'{where}: the' if where else 'The'} disk is full. Free some space, both where the outputs go and "
+                "in the folder for temporary files, and run again."
+            )
+        cause = cause.__cause__ or cause.__context__
+    return None
+
+
+class _FullError(TemporaryError):
+    pass
+
+
 def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     """What an operating-system error means for the user."""
+    if full := full_disk(error, place):
+        return full
     where = place or error.filename
     text = f"{where}: {error.strerror or error}" if where else str(error.strerror or error)
-    if error.errno in _PASSING or getattr(error, "winerror", None) in _WINDOWS_PASSING or "os error 28" in text:
-        return TemporaryError(f"{text}. Close any program that has the file open, or free some space, and run again.")
+    if error.errno == errno.EBUSY or getattr(error, "winerror", None) in WINDOWS_IN_USE:
+        return TemporaryError(f"{text}. Close any program that has the file open, and run again.")
     return InputError(f"{text}. Check the path and your permissions.")
 
 
@@ -68,7 +105,8 @@ def explained(error: Exception) -> MovesEtlError:
         return from_os_error(error)
     if isinstance(error, MovesEtlError):
         return error
-    return MovesEtlError(f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where.")
+    fault = f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where."
+    return full_disk(error) or MovesEtlError(fault)
 
 
 def type_of(value: object) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -58,7 +59,7 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
     places = {"old": old, "new": new}
     flags |= {"reader": None, "reports": ()}
-    read = {side: _read(redact(place), job_of((place,), "convert", flags)) for side, place in places.items()}
+    read = {side: _read(redact(place), _job(place, flags)) for side, place in places.items()}
     (shape, before), (other, after) = read.values()
     if shape.name != other.name:
         raise InputError(f"{redact(old)} gives {shape.name} data and {redact(new)} {other.name}. Name two of one kind.")
@@ -81,6 +82,20 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     else:
         click.echo("\n".join(_lines(difference, equal, tolerance, _SHOWN_CELLS if limit is None else limit)))
     raise click.exceptions.Exit(0 if equal else 1)
+
+
+def _job(place: str, flags: Mapping[str, Any]) -> Job:
+    """An export's folder stands for the inventory that it keeps, and a folder of exports for the latest."""
+    import attrs
+
+    from moves_etl.publish.snapshot import exported_inventory
+    from moves_etl.sources.finding import expand
+    from moves_etl.sources.memory import dataset_step
+
+    job, (source, *others) = job_of((place,), "convert", flags), expand(place, Path())
+    if others or source.path is None or (data := exported_inventory(source.path)) is None:
+        return job
+    return attrs.evolve(job, reads=(dataset_step(data, source.label),))
 
 
 def _read(label: str, job: Job) -> tuple[Shape, Dataset]:

@@ -7,6 +7,7 @@ import io
 import signal
 import sys
 import traceback
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from typing import Any
 import click
 
 from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, explained, redact
+from moves_etl.files.folders import as_temporary_files
 
-COMMANDS = ("convert", "validate", "inspect", "run", "diff", "init", "checks", "plugins")
+COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "init", "checks", "plugins")
 _PLUGIN_FLAGS = ("--plugin", "--disable-plugin")
 
 
@@ -44,7 +46,7 @@ def _lift_plugin_flags(ctx: click.Context, words: list[str]) -> list[str]:
         value, words = (words[0].partition("=")[2], words[1:]) if "=" in words[0] else (words[1], words[2:])
         ctx.meta.setdefault(flag, []).append(value)
         lifted += [flag, value]
-    return [words[0], *lifted, *words[1:]] if words and words[0] in COMMANDS else words
+    return [words[0], *lifted, *words[1:]] if words and words[0] in COMMANDS and words[0] != "exports" else words
 
 
 class Program(click.Group):
@@ -71,13 +73,14 @@ class Program(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:
-            click.echo("Interrupted. Nothing was written.", err=True)
+            done = "The outputs were written." if ctx.meta.get("written") else "Nothing was written."
+            click.echo(f"Interrupted. {done}", err=True)
             ctx.exit(INTERRUPTED)
         except Exception as error:
             if ctx.meta["debug"]:
                 click.echo(redact(traceback.format_exc()), err=True)
             known = explained(error)
-            if ctx.invoked_subcommand not in (None, *COMMANDS) and not isinstance(error, MovesEtlError | OSError):
+            if ctx.invoked_subcommand not in (None, *COMMANDS) and type(known) is MovesEtlError and known is not error:
                 culprit = f"The plugin command {ctx.invoked_subcommand!r}"
                 known = PluginError(f"{culprit} failed: {type(error).__name__}: {error}. --debug shows where.")
             click.echo(f"{click.style('Error:', fg='red', bold=True)} {known}", err=True)
@@ -105,6 +108,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that staged files are cleared away
     gc.set_threshold(100_000)  # the data lies outside Python's heap, and collecting costs a tenth of a short job
     try:
-        program(prog_name="moves-etl", windows_expand_args=False)
+        with ExitStack() as stack:
+            if not set(sys.argv[1:]) <= {"-h", "--help", "--version"}:
+                with suppress(OSError):  # most jobs need no temporary file
+                    stack.enter_context(as_temporary_files())
+            program(prog_name="moves-etl", windows_expand_args=False)
     finally:
         gc.freeze()

@@ -9,6 +9,8 @@ from moves_etl.cli.flags import FLAGS, run_flags, settings_of
 from moves_etl.cli.terminal import progress_bars, show
 
 if TYPE_CHECKING:
+    from moves_etl.model.context import Progress
+    from moves_etl.model.report import Report
     from moves_etl.pipeline.job import Job
 
 
@@ -33,14 +35,13 @@ class _Run(click.Command):
 @click.argument("pipeline", type=click.Path(path_type=Path), metavar="PIPELINE.toml")
 @click.option("--force", is_flag=True, help="Read every source and publish, even if nothing has changed.")
 @click.option("--log", "form", type=click.Choice(["plain", "json"]), help="Print a log in place of the summary.")
+@click.option("--dry-run", is_flag=True, help="Read, check and compare, but publish, write and send nothing.")
 @run_flags
 def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     """Run a pipeline file."""
-    from moves_etl.publish.run import run_pipeline
-
     if form is None:
         with progress_bars(flags["quiet"]) as progress:
-            report = run_pipeline(_job(pipeline, flags), progress)
+            report = _run(pipeline, flags, progress)
         return show(report, quiet=flags["quiet"])
     from moves_etl.cli.logs import log, log_failure, log_outcome, logging_as
     from moves_etl.errors import INTERRUPTED, INTERRUPTION, explained
@@ -48,7 +49,7 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     with logging_as(form, flags["quiet"]):
         log.info("%s", pipeline, extra={"event": "started"})
         try:
-            report = run_pipeline(_job(pipeline, flags))
+            report = _run(pipeline, flags, None)
         except KeyboardInterrupt:
             log_failure(INTERRUPTION, INTERRUPTED)
             raise click.exceptions.Exit(INTERRUPTED) from None
@@ -62,12 +63,22 @@ def command(pipeline: Path, form: str | None, **flags: Any) -> None:
     raise click.exceptions.Exit(int(bool(report.failures)))
 
 
-def _job(pipeline: Path, flags: dict[str, Any]) -> Job:
+def _run(pipeline: Path, flags: dict[str, Any], progress: Progress | None) -> Report:
     import attrs
 
     from moves_etl.pipeline.job_file import load_job
+    from moves_etl.publish.rehearsal import dry_run
+    from moves_etl.publish.run import run_file
 
-    job, settings = load_job(pipeline, force=flags["force"]), settings_of(flags)
+    if flags["dry_run"]:  # the file's own reports are last night's, and stay
+        return dry_run(with_flags(attrs.evolve(load_job(pipeline), reports=()), flags), progress)
+    return run_file(pipeline, lambda job: with_flags(job, flags), progress, force=flags["force"])
+
+
+def with_flags(job: Job, flags: dict[str, Any]) -> Job:
+    import attrs
+
+    settings = settings_of(flags)
     if "check.waive" in settings and "check.waive" in job.settings:
         filed = job.settings["check.waive"]
         settings["check.waive"] = [*(filed if isinstance(filed, list) else [filed]), *flags["waive"]]

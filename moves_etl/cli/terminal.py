@@ -45,6 +45,7 @@ def show(report: Report, *, quiet: bool, validating: bool = False, table: str | 
 
     A `table` is the job's result, in the place of its totals and files.
     """
+    click.get_current_context().meta["written"] = bool(report.outputs)
     _show(report, quiet, validating, table)
     if report.failures:
         raise click.exceptions.Exit(1)
@@ -74,6 +75,8 @@ def _show(report: Report, quiet: bool, validating: bool, table: str | None) -> N
     click.echo(_totals(report, only_own=report.shape == "summary"), nl=False)
     if not all(result.id.startswith("core.") for result in report.checks):
         click.echo(_counts(report))
+    if report.dry_run:
+        return click.secho("The dry run passed. Nothing was written.", fg="green", bold=True)
     done = "Valid." if validating else "\n".join(f"Wrote {output.path}" for output in report.outputs)
     return click.secho(done, fg="green", bold=True)
 

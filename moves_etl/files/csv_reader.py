@@ -29,6 +29,7 @@ from moves_etl.files.data_rows import (
     find_header,
     header_of,
     is_comment,
+    refuse_wide,
 )
 from moves_etl.files.encodings import MAX_LINE, as_utf8, chunks, pieces, too_long
 from moves_etl.files.formulas import unescape_formulas
@@ -39,6 +40,7 @@ from moves_etl.model.fields import Field, fold
 
 BLOCK_BYTES = 12 << 20
 _START_BYTES = 1 << 16
+_MOST_SKIPPED = 1_100_000  # a sheet's worth of empty rows
 _BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
 _SEPARATORS = ",\t;|"
 
@@ -51,6 +53,8 @@ def open_delimited(
     choices = []
     for separator in stated[1] if stated else _SEPARATORS:
         rows = _first_rows(start, separator, label)[bool(stated) :]
+        for number, cells in rows:
+            refuse_wide(cells[: len(cells) - _trailing_blanks(cells)], f"{label}:{number}")
         if rows:
             index, score = find_header(rows, known)
             width = len(rows[index][1])
@@ -68,6 +72,10 @@ def open_delimited(
     table = Delimited(path, label, name, header_of(cells), separator, header_end, Widths(len(cells), body))
     table._stray = stray
     return [table]
+
+
+def _trailing_blanks(cells: list[str]) -> int:
+    return next((count for count, cell in enumerate(reversed(cells)) if cell), len(cells))
 
 
 def _unnamed(path: Path, label: str, name: str, start: str, header: Sequence[str]) -> Table:
@@ -222,7 +230,7 @@ class Delimited(Table):
         literal: bool = False,
     ) -> Iterator[pl.DataFrame]:
         total = self._path.stat().st_size
-        line, rest = 1, b""
+        line, rest, kept = 1, b"", 0
         for row in self._widths.rows if self._width > self._widths.header else ():
             self._widths.refuse_shifted(row, layout)
         judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
@@ -239,20 +247,29 @@ class Delimited(Table):
             lines = pl.int_range(line, line + count, dtype=pl.Int64).alias("line")
             if frame is not None:
                 yield frame.with_columns(lines)
-                line += count
+                line, kept = line + count, kept + count
             elif text is not None:
-                yield layout.data_rows(text.with_columns(lines))
-                line += count
+                yield (text := layout.data_rows(text.with_columns(lines)))
+                line, kept = line + count, kept + text.height
+                self._refuse_padding(line, kept)
             else:
                 records = _Records(block.decode(), self._separator, self.label, line)
                 rows = (self._whole(row, layout) for row in records)
-                while (text := layout.frame(islice(rows, 20_000))).height:
+                while (text := layout.frame(islice(rows, layout.block_rows))).height:
                     text = layout.data_rows(text)
+                    self._refuse_padding(records.line, kept := kept + text.height)
                     yield self._as_written(text, block, line) if literal and text.height else text
                 line, rest = records.line, records.rest.encode()
             progress(done, total)
         if rest:
             raise _open_quote(self.label, line)
+
+    def _refuse_padding(self, line: int, rows: int) -> None:
+        if line > _MOST_SKIPPED + 100 * rows:
+            raise InputError(
+                f"{self.label}:{line}: the file has more blank or comment lines than the limit of {_MOST_SKIPPED:,}. "
+                "Delete them, or check that it is the right file."
+            )
 
     def _whole(self, row: Row, layout: Layout) -> Row:
         line, cells = row

@@ -14,6 +14,7 @@ from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
 
 HEADER_ROWS = 50
+MAX_COLUMNS = 4096  # a MariaDB table's limit
 REMARKS = frozenset({"comment", "comments", "note", "notes", "remark", "remarks", "description", "name"})
 TOTAL = r"(?i)^\W*(?:(?:grand|sub)[ -]?)?(?:totals?|sum)\W*$"
 _ERROR_VALUE = r"^#(?:N/A|[A-Z/0]+[!?]|#+)$"
@@ -66,6 +67,14 @@ def _numbers_in(cells: Sequence[str]) -> set[int]:
     return {at for at, cell in enumerate(cells) if re.fullmatch(_NUMBER, shown(cell))}
 
 
+def refuse_wide(columns: Sequence[str], place: str) -> None:
+    if len(columns) > MAX_COLUMNS:
+        raise InputError(
+            f"{place}: the table is {len(columns):,} columns wide, and the limit is {MAX_COLUMNS:,}. "
+            "Delete what stands to its right, or check that it is the right file."
+        )
+
+
 def header_of(cells: Sequence[str]) -> tuple[str, ...]:
     names = [shown(cell) for cell in cells]
     while names and not names[-1]:
@@ -88,6 +97,11 @@ class Layout:
     @property
     def positions(self) -> list[str]:
         return [str(position) for position in range(len(self.columns))]
+
+    @property
+    def block_rows(self) -> int:
+        """How many rows to hold as Python's lists at a time."""
+        return min(20_000, 2_000_000 // max(len(self.columns), 1))
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [position for position, field in self.fields.items() if field.kind in kinds]

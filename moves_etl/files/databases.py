@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import configparser
 import logging
+import math
 import os
 import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from moves_etl.errors import InputError, MovesEtlError, TemporaryError, redact
+from moves_etl.errors import FrozenError, InputError, MovesEtlError, TemporaryError, full_disk, redact
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Connection, Engine
 
 PASSWORD_VARIABLES = ("MOVES_ETL_PASSWORD", "MYSQL_PWD")
 OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
+SERVER_TIMEOUT = ContextVar("server_timeout", default=120.0)
+SILENCE = "no sign of life"
 # MySQL's codes for a server that is unreachable, busy, shutting down or out of space, and for a killed query.
 _PASSING = {1021, 1040, 1053, 1114, 1158, 1160, 1203, 1205, 1213, 1226, 1317, 1927, 2002, 2003, 2006, 2013}
 _REFUSED = {1044, 1045, 1130, 1142, 1698}
@@ -59,7 +63,7 @@ def sqlite_file(place: str | Path) -> Path | None:
 
 
 def _engine(place: str | Path, write: bool) -> Engine:
-    from sqlalchemy import NullPool, create_engine, make_url
+    from sqlalchemy import NullPool, create_engine, event, make_url
 
     if isinstance(place, Path):
         uri = f"{place.absolute().as_uri()}?mode={'rwc' if write else 'ro'}"
@@ -72,7 +76,13 @@ def _engine(place: str | Path, write: bool) -> Engine:
         return create_engine(url, poolclass=NullPool)
     # The mysql dialect serves both servers; the mariadb one refuses MySQL.
     url = _with_login(url if "+" in url.drivername else url.set(drivername="mysql+pymysql"))
-    return create_engine(url, poolclass=NullPool, connect_args={"connect_timeout": 10})
+    timeout = SERVER_TIMEOUT.get()
+    engine = create_engine(url, poolclass=NullPool, connect_args={"connect_timeout": min(10, math.ceil(timeout))})
+    if engine.driver == "pymysql":
+        from moves_etl.files.server_timeout import WatchedConnection
+
+        event.listen(engine, "do_connect", lambda dialect, record, _, settings: WatchedConnection(timeout, settings))
+    return engine
 
 
 def _with_login(url: URL) -> URL:
@@ -103,7 +113,14 @@ def _option_file() -> dict[str, str]:
 def _explain(error: BaseException, label: str) -> MovesEtlError:
     code = error.args[0] if error.args and isinstance(error.args[0], int) else None
     text = str(error.args[-1] if code else error).splitlines()[0].rstrip(".")
-    if code in _PASSING or text in ("database is locked", "database or disk is full"):
+    if silence := re.search(rf"{SILENCE} for \S+ seconds|TimeoutError", text):
+        return FrozenError(
+            f"{label}: the server gave {SILENCE if silence[0] == 'TimeoutError' else silence[0]}. Check that it is not "
+            "frozen, and try again. If it is only slow, raise run.server_timeout."
+        )
+    if code is None and (full := full_disk(error, label)):
+        return full
+    if code in _PASSING or text in ("database is locked", "disk I/O error"):
         return TemporaryError(
             f"{label}: the database is unreachable or busy ({text}). Check that it runs, and try again."
         )

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO, Any
 
 from moves_etl.errors import InputError
 
 MAX_LINE = 1 << 20
+# Real tables pack up to about 50 to 1, and deflate reaches 1,030 to 1.
+MOST_GROWTH, ANY_GROWTH_BYTES = 200, 4 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -19,10 +23,40 @@ _MARKS = {
 }
 
 
+def gunzipped(file: IO[bytes], label: object) -> IO[bytes]:
+    """A file from its start, unpacked if it is gzip. One that grows past the limit raises an InputError."""
+    is_packed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    return io.BufferedReader(_Unpacking(file, label), 1 << 16) if is_packed else file
+
+
+class _Unpacking(io.RawIOBase):
+    def __init__(self, packed: IO[bytes], label: object) -> None:
+        self._packed, self._label, self._file = packed, label, gzip.GzipFile(fileobj=packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.readinto(memoryview(buffer)[:MAX_LINE])
+        if self._file.tell() > max(ANY_GROWTH_BYTES, MOST_GROWTH * self._packed.tell()):
+            raise InputError(
+                f"{self._label}: it unpacks past the limit of {MOST_GROWTH} times its size. "
+                "If it is the right file, unpack it and name that."
+            )
+        return count
+
+
 def pieces(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
     """The content in pieces cut anywhere, each with how far into the file it ends. Only UTF-16 and 32 are decoded."""
     with path.open("rb") as raw:
-        file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        file = gunzipped(raw, label)
         try:
             piece = file.read(max(size, 4))
             encoding = _wide_encoding(piece[:4])

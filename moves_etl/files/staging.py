@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from moves_etl.errors import InputError, PluginError, from_os_error
+from moves_etl.files.folders import replace, working_folder
 
 _PREFIX = ".moves-etl-"
-_LOCK = "lock"
 
 
 class Output:
@@ -81,26 +80,12 @@ class Staging(ExitStack):
             raise InputError(f"{target} is named as an output twice. Give each output its own name.")
         if final.parent not in self._folders:
             try:
-                self._folders[final.parent] = self._open_folder(final.parent)
+                final.parent.mkdir(parents=True, exist_ok=True)
+                self._folders[final.parent] = self.enter_context(working_folder(final.parent, _PREFIX))
             except OSError as error:
                 raise from_os_error(error, target) from error
-        self._files[final] = self._folders[final.parent] / "new" / final.name
+        self._files[final] = self._folders[final.parent] / final.name
         return self._files[final]
-
-    def _open_folder(self, parent: Path) -> Path:
-        from filelock import FileLock
-
-        parent.mkdir(parents=True, exist_ok=True)
-        for left in parent.glob(f"{_PREFIX}*/new"):  # of a run that was killed, unless its lock is held
-            with suppress(OSError):
-                with FileLock(left.parent / _LOCK, timeout=0):
-                    pass
-                shutil.rmtree(left.parent)
-        folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
-        self.callback(shutil.rmtree, folder, ignore_errors=True)
-        self.enter_context(FileLock(folder / _LOCK))
-        (folder / "new").mkdir()
-        return folder
 
     def commit(self) -> None:
         moves = [pair for target, staged in self._files.items() if staged.exists() for pair in _files(staged, target)]
@@ -116,6 +101,14 @@ class Staging(ExitStack):
                 except OSError as error:
                     raise from_os_error(error, target) from error
             undo.pop_all()
+
+
+@contextmanager
+def staged_files() -> Iterator[Callable[[Path], Path]]:
+    """For a command that writes files: gives each target a temporary path, and at the end moves all or none."""
+    with Staging() as staging:
+        yield staging.reserve
+        staging.commit()
 
 
 def _has_content(path: Path) -> bool:
@@ -140,9 +133,9 @@ def _move(staged: Path, target: Path, undo: ExitStack, *, last: bool) -> None:
             older.hardlink_to(target)
         except OSError:
             shutil.copy2(target, older)
-    staged.replace(target)
+    replace(staged, target)
     if not last:
-        undo.callback(lambda: older.replace(target) if older else target.replace(staged))
+        undo.callback(lambda: replace(older, target) if older else replace(target, staged))
 
 
 def flush(path: Path) -> None:

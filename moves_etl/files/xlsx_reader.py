@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
@@ -12,7 +13,7 @@ from contextlib import closing, contextmanager
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import openpyxl
 import polars as pl
@@ -23,7 +24,8 @@ from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from moves_etl.errors import InputError
 from moves_etl.files.cell_parsing import BROKEN, NUMERIC, NumberFormat
-from moves_etl.files.data_rows import HEADER_ROWS, Layout, Row, data_above, filled, find_header, header_of
+from moves_etl.files.data_rows import HEADER_ROWS, MAX_COLUMNS, Layout, Row, data_above, filled, find_header, header_of
+from moves_etl.files.encodings import ANY_GROWTH_BYTES, MOST_GROWTH
 from moves_etl.files.table import Progress, Table
 from moves_etl.files.xlsx_writer import CHOICES, CREATOR, MAX_ROWS, notes, unescape
 from moves_etl.model.fields import Field
@@ -31,6 +33,8 @@ from moves_etl.model.fields import Field
 MAX_UNPACKED = 2 << 30
 MAX_SHARED = 256 << 20  # for the parts other than sheets, which are held in memory
 BLOCK_ROWS = 20_000
+_MOST_TAGS = 1_000_000  # from one row to the next; a full row has some 50,000
+_ROW_TAG = re.compile(rb"[<:]row[\s/>]")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, SyntaxError, LookupError, ValueError, TypeError, AttributeError)
 
 
@@ -59,7 +63,17 @@ def open_sheets(path: Path, label: str, known: Collection[str]) -> list[Table]:
 
 def _refuse_oversize(path: Path, label: str) -> None:
     with zipfile.ZipFile(path) as archive:
-        sizes = {member.filename: member.file_size for member in archive.infolist()}
+        members = archive.infolist()
+    sizes = {member.filename: member.file_size for member in members}
+    if any(
+        m.file_size > max(ANY_GROWTH_BYTES, MOST_GROWTH * m.compress_size)
+        for m in members
+        if m.filename.endswith(".xml")
+    ):
+        raise InputError(
+            f"{label}: a part of the workbook unpacks past the limit of {MOST_GROWTH} times its size. "
+            "If it is the right file, save it again from Excel, or as CSV."
+        )
     shared = sum(size for name, size in sizes.items() if name.endswith(".xml") and "worksheets/" not in name)
     if sum(sizes.values()) > MAX_UNPACKED or shared > MAX_SHARED:
         raise InputError(
@@ -68,10 +82,43 @@ def _refuse_oversize(path: Path, label: str) -> None:
         )
 
 
+class _TooWideError(Exception):
+    pass
+
+
+class _SheetXml(io.RawIOBase):
+    """A sheet's XML. A parser holds a whole row in memory, so this stops at one that no sheet can have."""
+
+    def __init__(self, xml: IO[bytes]) -> None:
+        self._xml, self._tags = xml, 0
+
+    def read(self, size: int = -1) -> bytes:
+        piece = self._xml.read(size)
+        self._tags = (0 if _ROW_TAG.search(piece) else self._tags) + piece.count(b"<")
+        if self._tags > _MOST_TAGS:
+            raise _TooWideError
+        return piece
+
+    def close(self) -> None:
+        self._xml.close()
+
+
 class _Worksheet(ReadOnlyWorksheet):
+    def _get_source(self) -> _SheetXml:
+        return _SheetXml(super()._get_source())  # type: ignore[misc]
+
+    def _get_row(self, row: list[dict[str, Any]], *bounds: Any) -> Any:
+        """openpyxl would fill the row out to its last cell, even if that is only styled and 16,000 columns away."""
+        while row and row[-1]["value"] is None and row[-1]["data_type"] not in ("s", "inlineStr"):
+            row.pop()
+        while row and row[-1]["column"] > MAX_COLUMNS:
+            if row.pop()["value"]:
+                raise _TooWideError
+        return super()._get_row(row, *bounds)  # type: ignore[misc]
+
     def _get_size(self) -> None:
         """openpyxl would parse the whole of every sheet that states no size, each time that the workbook is opened."""
-        with self._get_source() as xml:  # type: ignore[attr-defined]
+        with self._get_source() as xml:
             stated = b"dimension" in xml.read(4096)
         if stated:
             super()._get_size()  # type: ignore[misc]
@@ -98,6 +145,11 @@ def _opened(path: Path, label: str) -> Iterator[Any]:
                 reader.read()
             with closing(reader.wb) as book:
                 yield book
+    except _TooWideError:
+        raise InputError(
+            f"{label}: a row has cells past the limit of {MAX_COLUMNS:,} columns. "
+            "Delete what stands to the right of the table, or check that it is the right file."
+        ) from None
     except _DAMAGE as error:
         raise damaged(label) from error
 
@@ -122,6 +174,7 @@ def _rows(sheet: Any, uncached: Mapping[int, Mapping[int, str]], percents: Colle
                 if position < len(cells) and texts[position].startswith(NUMERIC) and _shows_percent(cells[position]):
                     texts[position] = f"{NUMERIC}{Decimal(texts[position][1:]) * 100}"
             for position, formula in uncached.get(line, {}).items():
+                texts += [""] * (position + 1 - len(texts))
                 texts[position] = f"{BROKEN}={formula}"
             if any(texts):
                 yield line, texts
@@ -162,6 +215,8 @@ def _uncached(sheet: Any) -> dict[int, dict[int, str]]:
                 column = openpyxl.utils.coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
                 formula, value = cell.findtext("{*}f"), cell.findtext("{*}v")
                 if formula is not None and not value and (value is None or cell.get("t") != "str"):
+                    if column > MAX_COLUMNS:
+                        raise _TooWideError
                     found.setdefault(line, {})[column - 1] = formula
             row.clear()
     return found
@@ -214,7 +269,7 @@ class Sheet(Table):
             sheet = book[self._title]
             stated, done = sheet.max_row or 0, 1
             rows = (row for row in _rows(sheet, _uncached(sheet), layout.percents) if row[0] > self._header)
-            while some := list(islice(rows, BLOCK_ROWS)):
+            while some := list(islice(rows, min(BLOCK_ROWS, layout.block_rows))):
                 yield layout.data_rows(layout.frame(some))
                 done = some[-1][0]
                 progress(done, max(stated, done + 1))

@@ -7,6 +7,7 @@ import os
 import types
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
@@ -110,9 +111,16 @@ def reconfigure(plugin: P, settings: Mapping[str, Any], own: Mapping[str, Any], 
 def _parse(value: Any, declared: Declaration, plugin: str, base: Path) -> Any:
     try:
         return _convert(value, declared.type, base)
-    except (ValueError, KeyError, TypeError):
-        shown = "the value given" if declared.secret else repr(value)
+    except (ValueError, KeyError, TypeError, OverflowError):
+        shown = "the value given" if declared.secret else _shown(value)
         raise InputError(f"{plugin}.{declared.name} must be {type_name(declared.type)}, not {shown}.") from None
+
+
+def _shown(value: Any) -> str:
+    """Python refuses to print a number of thousands of digits."""
+    with suppress(ValueError):
+        return f"{value!r:.200}"
+    return "a number of thousands of digits"
 
 
 def _without_none(kind: Any) -> Any:
@@ -146,7 +154,7 @@ def _convert(value: Any, kind: Any, base: Path) -> Any:
     if kind is Path:
         return base / Path(value).expanduser()
     converted = kind(str(value))
-    if kind is float and not math.isfinite(converted):
+    if (kind is float and not math.isfinite(converted)) or (kind is int and abs(converted) >= 1 << 63):
         raise ValueError
     return converted
 

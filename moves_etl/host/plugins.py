@@ -140,6 +140,14 @@ class Writer(Options):
         """Write one part to `output.path`. The batches come in county order and can be gone through again."""
         raise NotImplementedError
 
+    def describe_submission(self, data: Dataset | None) -> tuple[str | None, str | None] | None:
+        """If it writes a submission: its type, QA or Production, and its agency. `data` is None until it is read."""
+        return None
+
+    @classmethod
+    def promote_file(cls, source: Path, target: Path) -> None:
+        """If it writes a submission: make the Production form of a file that it wrote. Any other makes nothing."""
+
 
 class Reporter(Options):
     """Writes the report in one form."""

@@ -18,7 +18,16 @@ from typing import Any
 import attrs
 import pluggy
 
-from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError, from_os_error, redact, suggest
+from moves_etl.errors import (
+    InputError,
+    MovesEtlError,
+    PluginError,
+    TemporaryError,
+    from_os_error,
+    full_disk,
+    redact,
+    suggest,
+)
 from moves_etl.host import hooks
 from moves_etl.host.options import declarations
 from moves_etl.model.options import Options
@@ -47,7 +56,8 @@ def blame(culprit: str) -> Iterator[None]:
     except MovesEtlError:
         raise
     except OSError as error:
-        if not isinstance(error, ConnectionError | TimeoutError) and (error.filename or _is_local(error)):
+        is_remote = isinstance(error, ConnectionError | TimeoutError) or not (error.filename or _is_local(error))
+        if not is_remote or full_disk(error):
             raise from_os_error(error) from error
         reason = getattr(error, "reason", None) or error
         raise TemporaryError(
@@ -57,6 +67,8 @@ def blame(culprit: str) -> Iterator[None]:
         # A Polars panic is not an Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
+        if full := full_disk(error):
+            raise full from error
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
 

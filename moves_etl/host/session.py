@@ -59,6 +59,7 @@ class Session:
     notes: dict[str, list[pl.DataFrame]] = attrs.field(factory=dict)
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
+    promoted: tuple[Path, ...] = ()
     notices: dict[str, None] = attrs.field(factory=dict)
     refusals: list[str] = attrs.field(factory=list)
     configured: dict[type[Options], Any] = attrs.field(factory=dict)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl.errors import redact
+from moves_etl.errors import printable, redact
 
 
 def is_url(text: str) -> bool:
@@ -24,7 +24,9 @@ class Source:
     """
 
     location: str = attrs.field(repr=False)
-    label: str = attrs.field(default=attrs.Factory(lambda self: redact(self.location), takes_self=True))
+    label: str = attrs.field(
+        default=attrs.Factory(lambda self: redact(self.location), takes_self=True), converter=printable
+    )
     part: str = ""
     companions: tuple[Path, ...] = ()
     scenario: str | None = attrs.field(default=None, kw_only=True)

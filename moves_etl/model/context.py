@@ -39,6 +39,7 @@ class JobState(Protocol):
     now: datetime
     result: Iterable[Dataset]
     previous: Callable[[], pl.DataFrame | None]
+    promoted: tuple[Path, ...]
     progress: Progress | None
     notices: dict[str, None]
     refusals: list[str]
@@ -133,6 +134,11 @@ class Context:
         """The emissions of the last good export, where the job publishes and there is one: each row's keys,
         `pollutant`, `year`, `emissions` and `unit`."""
         return self._session.previous()
+
+    @property
+    def promoted(self) -> tuple[Path, ...]:
+        """The Production files of the export that was promoted last, where the job publishes and there is one."""
+        return self._session.promoted
 
     def may_mask(self, shape: str, column: str) -> bool:
         """Whether a reader may sum this column away and give a mask of its values, as the shape describes.

@@ -55,6 +55,17 @@ class Waiver:
 
 
 @attrs.frozen(kw_only=True)
+class EarlierWaiver:
+    """A waiver that is no longer in force, with the name of the `export` that needed it."""
+
+    id: str
+    reason: str
+    export: str
+    counties: tuple[str, ...] = ()
+    sccs: tuple[str, ...] = ()
+
+
+@attrs.frozen(kw_only=True)
 class CheckResult:
     """How one check ended. `count` is all its findings, listed or not, and `waived` those that a waiver covers."""
 
@@ -90,6 +101,7 @@ class Report:
     """How a job ended. `ledger` is that of the first writer, and `shape` that of the data as last checked.
 
     Where the job publishes, `export` names this run's folder and `previous_export` that of the last good one before.
+    `earlier_waivers` let an export through that this one was compared with, or one before that.
     """
 
     status: Status
@@ -104,6 +116,11 @@ class Report:
     export: str | None = None
     previous_export: str | None = None
     shape: str | None = None
+    submission_type: str | None = None
+    agency: str | None = None
+    pipeline: str | None = None
+    earlier_waivers: tuple[EarlierWaiver, ...] = ()
+    dry_run: bool = False
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(c.status for c in self.checks).items())

@@ -16,7 +16,7 @@ from moves_etl.model.inventory import parsed
 from moves_etl.model.ledger import Declared, Ledger, add_up, weigh_batch
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.flow import Flow, Run
-from moves_etl.pipeline.plan import Plan, Writing, extension_of
+from moves_etl.pipeline.plan import Plan, Writing, extension_of, note_submission
 from moves_etl.pipeline.spool import Spool
 
 
@@ -97,6 +97,7 @@ def _prepare(writing: Writing, flow: Flow, run: Run) -> Prepared:
                 # A profile's checks name each cell that could not be read. Without one, the first such cell stops us.
                 data = data if part.profile or run.gate.options.profile or writer.keeps_unparsed else parsed(data)
                 if part.name not in parts:
+                    note_submission(writing, data, run)
                     parts[part.name] = run.spool(flow.shape), part.profile
                 parts[part.name][0].add(_rounded(data, part.digits), shared_again=True)
     if not flow.shape.mass:  # a summary's ledger is that of the inventory which it was made from

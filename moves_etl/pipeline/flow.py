@@ -21,6 +21,7 @@ from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import Ledger
 from moves_etl.model.options import Options
+from moves_etl.model.report import EarlierWaiver
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.detail import own_columns, without
 from moves_etl.pipeline.job import Job
@@ -42,6 +43,8 @@ class Run:
     gate: Gate
     readings: list[Reading] = attrs.field(factory=list)
     batch_rows: int | None = None
+    submissions: dict[object, tuple[str | None, str | None]] = attrs.field(factory=dict)  # by output
+    earlier_waivers: list[EarlierWaiver] = attrs.field(factory=list)
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
 

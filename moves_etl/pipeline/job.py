@@ -11,6 +11,7 @@ from moves_etl.model.context import Purpose
 
 # What every export holds beside its outputs. The snapshot is what the next run is compared with.
 REPORTS, MANIFEST, SNAPSHOT = ("report.json", "report.html"), "manifest.json", ".inventory"
+PIPELINE = "pipeline.toml"
 
 
 @attrs.frozen(kw_only=True)
@@ -27,6 +28,7 @@ class Job:
     """`settings` are options by their full names, `PLUGIN.OPTION`. Relative paths start at `base`.
 
     `overrides` names the settings that the command line added to a pipeline file, and `files` is that file.
+    `text` is what the file held when it was read.
     A program may hand over `plugins` themselves, and the `step_plugins` that its steps hold.
     """
 
@@ -45,3 +47,5 @@ class Job:
     unattended: bool = False
     overrides: frozenset[str] = frozenset()
     files: tuple[Path, ...] = ()
+    text: str = attrs.field(default="", repr=False)
+    dry_run: bool = False

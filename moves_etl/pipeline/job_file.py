@@ -4,13 +4,14 @@ import codecs
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import attrs
 
-from moves_etl.errors import InputError, from_os_error, suggest
+from moves_etl.errors import InputError, MovesEtlError, from_os_error, suggest
 from moves_etl.host.source import is_url
 from moves_etl.host.step import Step
 from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish
@@ -29,20 +30,60 @@ _KEYS = (
     "options",
     "publish",
 )
-_KEEP = 30
+_KEEP, _DEEPEST, _MOST_TABLES = 30, 20, 1000
+_TOO_DEEP = f"the keys or values are nested too deeply: the limit is {_DEEPEST}. Is this the right file?"
+_TOO_LARGE = "a whole number is past TOML's limit of 19 digits. Correct it, or put it in quotes."
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 # Keys of [check] that belong with the gate, though other plugins own them.
 _CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
 
 def load_job(path: Path, *, force: bool = False) -> Job:
-    document = _parse(path)
+    text = _text(path)
     try:
-        return attrs.evolve(_job(_expand(document), path.parent, force), files=(path,))
+        return attrs.evolve(_job(_expand(parse(text)), path.parent, force), files=(path,), text=text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def salvage_job(path: Path) -> Job:
+    """Whatever parts of a pipeline file are sound: enough to report its fault, or to find its exports."""
+    document: dict[str, Any] = {}
+    with suppress(MovesEtlError):
+        document = _sound_parts(_text(path))
+    job = Job(reads=(), base=path.parent, unattended=True, files=(path,))
+    parts: dict[str, Callable[[], Any]] = {
+        "reads": lambda: tuple(_steps(document, "read", "source")),
+        "reports": lambda: _texts(_expand({"reports": document.get("reports", [])}), "reports"),
+        "plugin_files": lambda: _texts(document, "plugins"),
+        "disabled_plugins": lambda: _texts(document, "disable_plugins"),
+        "publish": lambda: _publish(_expand(_table(document, "publish")), force=False),
+    }
+    for name, part in parts.items():
+        with suppress(InputError):
+            job = attrs.evolve(job, **{name: part()})
+    settings = {}
+    for plugin, table in document["options"].items() if isinstance(document.get("options"), dict) else ():
+        for name, value in table.items() if isinstance(table, dict) else ():
+            with suppress(InputError):
+                settings[f"{plugin}.{name}"] = _expand(value)
+    return attrs.evolve(job, settings=settings)
+
+
+def _sound_parts(text: str) -> dict[str, Any]:
+    """The whole file, or else those of its tables that are valid by themselves."""
+    with suppress(InputError):
+        return parse(text)
+    document: dict[str, Any] = {"options": {}}
+    for part in re.split(r"(?m)^(?=[ \t]*\[)", text, maxsplit=_MOST_TABLES):
+        with suppress(InputError):
+            own = parse(part)
+            document["options"] |= _table(own, "options")
+            document = own | document
+    return document
+
+
+def _text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -51,23 +92,32 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: a pipeline file may have at most {MAX_BYTES >> 20} MB. Is this the right file?")
     try:
-        text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+        return raw.decode("cp1252", errors="replace")
+
+
+def parse(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):  # which the parser would take minutes over
+        raise InputError(_TOO_DEEP)
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: the values are nested too deeply. Is this the right file?") from None
+        raise InputError(_TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
         hint = (
             "Put a Windows path in 'single quotes', or write it with /." if "\\" in text else "Correct the TOML there."
         )
-        raise InputError(f"{path}: {error}. {hint}") from None
+        raise InputError(f"{error}. {hint}") from None
+    except ValueError:
+        raise InputError(_TOO_LARGE) from None
 
 
 def _expand(value: Any, depth: int = 0) -> Any:
-    if depth > 20:
-        raise InputError("the values are nested more than 20 deep. Is this the right file?")
+    if depth > _DEEPEST:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and abs(value) >= 1 << 63:
+        raise InputError(_TOO_LARGE)
     if isinstance(value, dict):
         return {key: _expand(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list):
@@ -111,6 +161,8 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
         publish=_publish(_table(document, "publish"), force) if "publish" in document else None,
         unattended=True,
     )
+    if "\0" in "".join([*job.reports, *job.plugin_files, *(step.place for step in (*job.reads, *job.writes))]):
+        raise InputError("a path holds the character \\u0000. Correct it.")
     if not job.reads or not job.writes:
         raise InputError("a pipeline needs a [[read]] with a source and a [[write]] with a path.")
     for step in job.writes if job.publish else ():
@@ -127,7 +179,7 @@ def _publish(table: Mapping[str, Any], force: bool) -> Publish:
         hint = "It belongs under [check]." if key == "expect" else suggest(key, ("directory", "keep"))
         raise InputError(f"[publish] has the unknown key {key!r}. {hint}")
     directory, keep = table.get("directory"), table.get("keep", _KEEP)
-    if not isinstance(directory, str) or not directory:
+    if not isinstance(directory, str) or not directory or "\0" in directory:
         raise InputError('[publish] needs its folder, such as directory = "exports".')
     if type(keep) is not int or keep < 1:
         raise InputError(f"keep under [publish] must be a whole number from 1 up, not {keep!r}.")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import Protocol
 
 import attrs
 
-from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, from_os_error
+from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, full_disk, printable
 from moves_etl.files.staging import Staging
 from moves_etl.host.registry import blame
 from moves_etl.model.context import Context
@@ -15,6 +16,14 @@ from moves_etl.model.report import Report, Written
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.sources.retry import log
+
+
+class Keeper(Protocol):
+    """What keeps a run's report in a folder of exports."""
+
+    def keep_failure(self, report: Report) -> Report: ...
+    def unlock(self) -> None: ...
+    def amend(self, report: Report) -> None: ...
 
 
 def finish(plan: Plan, outputs: Sequence[Written], run: Run) -> Report:
@@ -37,7 +46,16 @@ def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = Non
         notices=tuple(run.session.notices),
         error=error,
         shape=gate.shape,
+        submission_type=_each(kind for kind, _ in run.submissions.values()),
+        agency=_each(agency for _, agency in run.submissions.values()),
+        pipeline=printable(str(run.job.files[0])) if run.job.files else None,
+        earlier_waivers=tuple(run.earlier_waivers),
+        dry_run=run.job.dry_run,
     )
+
+
+def _each(values: Iterable[str | None]) -> str | None:
+    return " and ".join(dict.fromkeys(filter(None, values))) or None
 
 
 def stage_reports(report: Report, reporters: Reporting, staging: Staging, run: Run) -> None:
@@ -46,50 +64,60 @@ def stage_reports(report: Report, reporters: Reporting, staging: Staging, run: R
             reporter.write(report, staging.output(path).path, Context(run.session))
 
 
-def tell_listeners(report: Report, run: Run) -> Report:
-    session, errors = run.session, []
-    session.result = ()
+def tell_listeners(report: Report, run: Run, keeper: Keeper | None = None) -> Report:
+    """The job has ended, and nothing that happens here changes that. The reports gain each listener's failure."""
+    if run.job.dry_run:
+        return report
+    if keeper:
+        keeper.unlock()  # a listener may start the next job
+    session, errors = attrs.evolve(run.session, result=()), []
     for name, cls in session.registry.all("listeners").items():
+        culprit = f"The listener {name!r}"
         try:
-            with blame(f"The listener {name!r}"):
+            with blame(culprit):
                 session.options(cls).ended(report, Context(session))
-        except MovesEtlError as error:
-            errors.append(str(error))
-            log.error("%s", error, extra={"event": "listener"})
-    return attrs.evolve(report, notices=(*report.notices, *errors))
+        except (MovesEtlError, KeyboardInterrupt) as error:
+            reason = str(error) or "it was interrupted."
+            errors.append(reason if culprit in reason else f"{culprit} failed: {reason}")
+            log.error("%s", errors[-1], extra={"event": "listener"})
+    if not errors:
+        return report
+    report = attrs.evolve(report, notices=(*report.notices, *errors))
+    if keeper:
+        keeper.amend(report)
+    return leave_reports(report, run)
 
 
 @contextmanager
-def reporting_failure(run: Run, keep: Callable[[Report], Report] = lambda report: report) -> Iterator[None]:
-    """Close what the run opens. If it fails, leave reports that say so, or yesterday's would pass for today's.
+def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
+    """Close what the run opens. If it fails, leave reports that say so, or yesterday's would pass for today's."""
 
-    `keep` sees the report of a failure first, and may add to it.
-    """
-    failure = None
-    try:
-        with run.cleanup:
-            try:
-                with run.staging:
-                    yield
-            except BusyError as error:  # the reports are the other run's to write
-                failure = report_of(run, error=str(error))
-                raise
-            except Exception as error:
-                failure = _leave_reports(keep(report_of(run, error=str(explained(error)))), run)
-                if isinstance(error, OSError):
-                    raise from_os_error(error) from error
-                raise
-            except KeyboardInterrupt:
-                if run.job.unattended:  # a scheduler stops a run so, and nobody sees it
-                    failure = _leave_reports(keep(report_of(run, error=INTERRUPTION)), run)
-                raise
-    finally:
-        if failure:
-            tell_listeners(failure, run)
+    def tell(error: str) -> None:
+        report = report_of(run, error=error)
+        tell_listeners(leave_reports(keeper.keep_failure(report) if keeper else report, run), run, keeper)
+
+    with run.cleanup:
+        run.cleanup.callback(setattr, run.session, "result", ())
+        try:
+            with run.staging:
+                yield
+        except BusyError as error:  # the reports are the other run's to write
+            silent = attrs.evolve(run, job=attrs.evolve(run.job, reports=()))
+            tell_listeners(report_of(run, error=str(error)), silent)
+            raise
+        except Exception as error:
+            tell(str(known := explained(error)))
+            if known is not error and (isinstance(error, OSError) or full_disk(error)):
+                raise known from error
+            raise
+        except KeyboardInterrupt:
+            if run.job.unattended:  # a scheduler stops a run so, and nobody sees it
+                tell(INTERRUPTION)
+            raise
 
 
-def _leave_reports(report: Report, run: Run) -> Report:
-    """The error that ended the run is the one to show, so a further one here is passed over."""
+def leave_reports(report: Report, run: Run) -> Report:
+    """Write what can be written. The run's outcome is the thing to show, so an error here is passed over."""
     outputs = {(run.job.base / step.place).resolve() for step in run.job.writes}
     with suppress(MovesEtlError):
         for reporter, path in choose_reporters(run.job.reports, run):

@@ -10,12 +10,14 @@ import attrs
 
 from moves_etl.errors import InputError, PluginError
 from moves_etl.files.column_names import ColumnOptions, renaming
+from moves_etl.files.databases import SERVER_TIMEOUT
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.source import is_url
 from moves_etl.host.step import Step
+from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline.flow import Run
 from moves_etl.sources.finding import Reading, find_readings
 from moves_etl.sources.retry import UNATTENDED_RETRIES, RunOptions
@@ -52,12 +54,15 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.refuse_unknown_settings([GateOptions, RunOptions, ColumnOptions])
     options = session.options(RunOptions)
     run.cleanup.enter_context(renaming(session.options(ColumnOptions)))
+    run.cleanup.callback(SERVER_TIMEOUT.reset, SERVER_TIMEOUT.set(options.server_timeout))
     if options.retries is None:
         options = attrs.evolve(options, retries=UNATTENDED_RETRIES * job.unattended)
     if options.scheduler:  # the workers have other working folders
         session.base = session.base.absolute()
     run.gate.refuse_bad_names()
     transforms, writings = _choose_transforms(run), _choose_writers(run, folder or job.base)
+    for writing in writings:
+        note_submission(writing, None, run)
     session.needs = frozenset().union(*map(needs_of, transforms), *(w.writer.needs() for w in writings))
     session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
@@ -69,6 +74,13 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     for target in [*(path for _, path in reporters), *(w.place for w in writings if isinstance(w.place, Path))]:
         run.guard(target, None)
     return Plan(readings, transforms, transforms[: len(job.transforms)], writings, reporters, options)
+
+
+def note_submission(writing: Writing, data: Dataset | None, run: Run) -> None:
+    """For the report: from the writer's options at first, and from the data once that is known."""
+    with blame(f"The writer {writing.writer.name!r}"):
+        if described := writing.writer.describe_submission(data):
+            run.submissions[writing.place] = described
 
 
 def choose_reporters(paths: Iterable[str], run: Run) -> Reporting:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from itertools import accumulate, count, groupby
 from pathlib import Path
@@ -15,6 +14,7 @@ import polars as pl
 
 from moves_etl.errors import InputError
 from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, spill
+from moves_etl.files.folders import temporary_folder
 from moves_etl.files.threads import prefetch
 from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
@@ -45,7 +45,8 @@ class Spool:
         self._waiting_bytes = 0
         self._blocks: dict[str, list[Block]] = {}
         self._county_rows: Counter[str] = Counter()
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: Path | None = None
+        self._cleanup = ExitStack()
         self._has_lazy_blocks = False
 
     @property
@@ -82,7 +83,7 @@ class Spool:
             self._flush()
 
     def _spill_from_now(self) -> None:
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True)
+        self._folder = self._folder or self._cleanup.enter_context(temporary_folder())
 
     def add_block(self, name: str, block: Block) -> None:
         """Take rows that are in a file already, after a batch with their columns. The file must outlast the spool."""
@@ -112,7 +113,7 @@ class Spool:
             if self._folder is None:
                 self._hold(name, Block(frame.slice, spans))
             else:
-                path = Path(self._folder.name, f"{list(self._blocks).index(name)}-{len(blocks)}.parquet")
+                path = Path(self._folder, f"{list(self._blocks).index(name)}-{len(blocks)}.parquet")
                 self._hold(name, Block(spill(frame, path), spans))
         self._waiting, self._waiting_bytes = {}, 0
 
@@ -173,8 +174,7 @@ class Spool:
 
     def close(self) -> None:
         self._blocks, self._waiting = {}, {}
-        if self._folder:
-            self._folder.cleanup()
+        self._cleanup.close()
 
 
 def spool_sources(

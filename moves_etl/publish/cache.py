@@ -12,6 +12,7 @@ import attrs
 
 from moves_etl.errors import ChangedError, InputError, TemporaryError
 from moves_etl.files.fingerprints import fingerprint, sha256
+from moves_etl.files.folders import replace
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.context import Context
@@ -109,7 +110,8 @@ class Cache:
         steady = item.fingerprint is not None
         part = item.path.with_suffix(".part")
         part.write_bytes(archive)
-        item.path = part.replace(item.path if steady else item.path.with_suffix(".once"))
+        item.path = item.path if steady else item.path.with_suffix(".once")
+        replace(part, item.path)
         item.fingerprint = item.fingerprint if steady else f"read:{sha256(item.path)}"
 
     def sources(self) -> Iterator[SourceBatches]:

@@ -15,6 +15,7 @@ from moves_etl.errors import MovesEtlError, redact
 from moves_etl.files.column_names import ColumnOptions
 from moves_etl.files.fingerprints import fingerprint
 from moves_etl.host.options import configure, declarations
+from moves_etl.host.plugins import Listener
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
@@ -50,7 +51,7 @@ def cache_key_of(job: Job, session: Session, used: Iterable[Options], key: Calla
     registry, plugins, faults = session.registry, [*used], []
     options: dict[str, dict[str, Any]] = {}
     classes: list[type[Options]] = [GateOptions, ColumnOptions, *registry.option_classes()]
-    for cls in classes:
+    for cls in (cls for cls in classes if not issubclass(cls, Listener)):  # who is told changes no export
         try:
             plugins.append(plugin := configure(cls, session.settings, {}, session.base))
         except MovesEtlError:  # it is not in use, or stops the job later

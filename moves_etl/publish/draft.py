@@ -5,13 +5,11 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import attrs
-import polars as pl
 
 from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.files.fingerprints import sha256
@@ -19,15 +17,28 @@ from moves_etl.files.staging import Staging
 from moves_etl.host.source import is_url
 from moves_etl.model.report import Report, report_from
 from moves_etl.pipeline.flow import Flow, Run
-from moves_etl.pipeline.job import REPORTS, SNAPSHOT, Publish
+from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import stage_reports
 from moves_etl.pipeline.overwrite import option_paths
-from moves_etl.pipeline.plan import Plan, choose_reporters
+from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
+from moves_etl.publish.baseline import Baseline, changes
 from moves_etl.publish.cache import Cache
 from moves_etl.publish.cache_key import CacheKey, cache_key_of, describe, digest
-from moves_etl.publish.exports import LATEST, Export, Exports
-from moves_etl.publish.snapshot import activity_notice, emissions_of, is_inventory
-from moves_etl.sources.archive import BatchArchive, pack
+from moves_etl.publish.exports import Export, Exports, export_at
+from moves_etl.publish.pipeline_copy import settings_without_secrets, without_secrets
+from moves_etl.publish.snapshot import is_inventory
+from moves_etl.sources.archive import pack
+
+
+def refuse_own_exports(exports: Exports, plan: Plan, run: Run) -> None:
+    """An export that a wildcard or a folder takes in would be added to the next one."""
+    named = {exports.holding(run.job.base / step.place) for step in run.job.reads}
+    for source in (reading.source for reading in plan.readings):
+        if source.path and exports.holding(source.path / source.part) not in {None, *named}:
+            raise InputError(
+                f"{source.label} is an earlier export of this job, and would be counted again. "
+                "Move the directory of [publish] out of the sources' reach."
+            )
 
 
 class Draft:
@@ -35,41 +46,42 @@ class Draft:
 
     def __init__(self, run: Run, settings: Publish) -> None:
         self._run, self._session, self._settings = run, run.session, settings
-        self._exports = Exports(run.job.base / Path(settings.directory).expanduser())
+        self._exports, self._lock = Exports.of(run.job), run.cleanup.enter_context(ExitStack())
         self._name: str | None = None
-        self._last: Export | None = None
+        self._baseline: Baseline | None = None
         self._key: CacheKey | None = None
         self._cache: Cache | None = None
         self._steps: Sequence[Any] = ()
         self._runs: Sequence[Any] = ()
-        self._is_published = False
+        self._good: Report | None = None
+
+    @property
+    def _last(self) -> Export | None:
+        return self._baseline.last if self._baseline else None
 
     def open(self) -> Path:
-        """Lock the folder of exports until the run ends, and give the folder in which to write."""
+        """Lock the folder of exports, and give the folder in which to write."""
         try:
-            self._run.cleanup.enter_context(self._exports.locked())
-            self._last, self._name = self._exports.latest(), self._exports.next_name(self._session.now)
+            self._lock.enter_context(self._exports.locked())
+            self._baseline = Baseline(self._exports, self._run)
+            self._name = self._exports.next_name(self._session.now)
         except OSError as error:
             raise from_os_error(error, self._exports.folder) from None
-        self._session.previous = cache(self._previous_emissions)
         return self._exports.draft(self._name)
 
-    def _previous_emissions(self) -> pl.DataFrame | None:
-        snapshot = self._snapshot()
-        if snapshot and snapshot.is_whole():
-            return emissions_of(snapshot)
-        if snapshot or (not self._last and (self._exports.folder / LATEST).exists()):
-            state = "damaged" if snapshot else "gone or damaged"
-            self._session.notices[f"The last export is {state}, so this one is not compared with it."] = None
-        return None
+    def unlock(self) -> None:
+        self._lock.close()
 
-    def _snapshot(self) -> BatchArchive | None:
-        last = self._last
-        return BatchArchive(last.folder / SNAPSHOT) if last and SNAPSHOT in last.manifest["files"] else None
+    def published(self) -> Report | None:
+        """This run's report, if its export has become the latest."""
+        with suppress(OSError, MovesEtlError):
+            if self._good and (latest := self._exports.latest()) and latest.folder.name == self._name:
+                return self._good
+        return None
 
     def refresh_cache(self, plan: Plan) -> Cache:
         """Read the sources that are new, changed or in doubt, unless the last export stands as it is."""
-        self._refuse_own_exports(plan)
+        refuse_own_exports(self._exports, plan, self._run)
         plugins = [*plan.transforms, *(writing.writer for writing in plan.writings)]
         readers = {id(reading.reader): reading.reader for reading in plan.readings}.values()
         self._key = cache_key_of(self._run.job, self._session, [*readers, *plugins], self._exports.key)
@@ -79,20 +91,12 @@ class Draft:
             self._cache.refresh(everything=self._settings.force)
         return self._cache
 
-    def _refuse_own_exports(self, plan: Plan) -> None:
-        """An export that a wildcard or a folder takes in would be added to the next one."""
-        named = {self._exports.holding(self._run.job.base / step.place) for step in self._run.job.reads}
-        for source in (reading.source for reading in plan.readings):
-            if source.path and self._exports.holding(source.path / source.part) not in {None, *named}:
-                raise InputError(
-                    f"{source.label} is an earlier export of this job, and would be counted again. "
-                    "Move the directory of [publish] out of the sources' reach."
-                )
-
     def is_unchanged(self) -> bool:
         state, last = self._state(), self._last
         if self._settings.force or not state or not last or last.manifest.get("state") != state:
             return False
+        if self._baseline and self._baseline.promoted not in (None, last.folder.name, last.manifest.get("against")):
+            return False  # its report does not say what it would erase of the export that is now in EIS
         # Nothing says that a database still holds what was put there.
         loads_database = any(is_url(step.place) for step in self._run.job.writes)
         return not loads_database and not self._session.registry.broken() and last.is_whole
@@ -105,11 +109,11 @@ class Draft:
         return digest(attrs.asdict(self._key), self._steps, inputs, self._session.now.year)
 
     def repeat_last_report(self, plan: Plan) -> Report:
-        assert self._last
+        assert self._baseline and self._last
         last = report_from(json.loads((self._last.folder / REPORTS[0]).read_bytes()))
         now, folder = self._session.now.isoformat(), str(self._last.folder)
         report = attrs.evolve(last, status="unchanged", created=now, outputs=(), export=None, previous_export=folder)
-        self._session.result, self._session.previous = self._snapshot() or (), lambda: None
+        self._session.result, self._session.previous = self._baseline.snapshot or (), lambda: None
         self._remove_old_runs()  # a run that was killed may not have come to it
         stage_reports(report, plan.reporters, self._run.staging, self._run)
         self._run.staging.commit()
@@ -120,12 +124,9 @@ class Draft:
             if (table := part.shape.provenance) and part.spool.rows[table]:
                 self._runs = [*self._runs, *next(iter(part.spool))[table].to_dicts()]
 
-    def compare_activity(self) -> None:
-        result, snapshot = self._session.result, self._snapshot()
-        if not snapshot or not is_inventory(result) or (previous := self._session.previous()) is None:
-            return
-        if notice := activity_notice(snapshot, previous, result):
-            self._session.notices[notice] = None
+    def compare(self) -> None:
+        assert self._baseline
+        self._baseline.compare()
 
     def publish(self, plan: Plan, report: Report) -> Report:
         """Put the export in place, and then the report files that the job asks for outside it."""
@@ -147,7 +148,7 @@ class Draft:
 
     def keep_failure(self, report: Report) -> Report:
         report = attrs.evolve(report, previous_export=str(self._last.folder) if self._last else None)
-        if self._name and not self._is_published:
+        if self._name and not self.published():
             with suppress(OSError, MovesEtlError):  # the disk may be full, and the first error is the one to show
                 report, _ = self._keep(report)
         return report
@@ -168,21 +169,36 @@ class Draft:
         placed = [attrs.evolve(o, path=str(folder / inside[o.path])) if o.path in inside else o for o in report.outputs]
         previous = str(self._last.folder) if self._last else None
         report = attrs.evolve(report, export=str(folder), previous_export=previous, outputs=tuple(placed))
+        reporters, job = self._write_reports(report, draft), self._run.job
+        if job.text and not (draft / PIPELINE).exists():
+            (draft / PIPELINE).write_bytes(without_secrets(job.text, self._session.registry).encode())
+        if good and is_inventory(self._session.result):
+            pack(self._session.result, draft / SNAPSHOT, {})
+        self._good = report if good else None
+        self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
+        report = attrs.evolve(report, notices=(*report.notices, *self._remove_old_runs()))
+        return report, {reporter.name: folder / path.name for reporter, path in reporters}
+
+    def _write_reports(self, report: Report, folder: Path) -> Reporting:
         known = {extension for cls in self._session.registry.all("reporters").values() for extension in cls.endings}
-        paths = [str((draft / name).absolute()) for name in REPORTS if Path(name).suffix in known]
+        paths = [str((folder / name).absolute()) for name in REPORTS if Path(name).suffix in known]
         reporters = choose_reporters(paths, self._run)
         with Staging() as staging:
             stage_reports(report, reporters, staging, self._run)
             staging.commit()
-        if good and is_inventory(self._session.result):
-            pack(self._session.result, draft / SNAPSHOT, {})
-        self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
-        self._is_published = good
-        report = attrs.evolve(report, notices=(*report.notices, *self._remove_old_runs()))
-        return report, {reporter.name: folder / path.name for reporter, path in reporters}
+        return reporters
+
+    def amend(self, report: Report) -> None:
+        """Rewrite the reports of this run's folder, unless another run has begun or the disk is full."""
+        with suppress(OSError, MovesEtlError):
+            if report.export and (export := export_at(Path(report.export))):
+                with self._exports.locked():
+                    self._write_reports(report, draft := self._exports.draft(export.folder.name))
+                    self._exports.amend(export, draft)
 
     def _manifest(self, report: Report, outputs: list[dict[str, str]]) -> dict[str, Any]:
-        key = self._key
+        key, job, ledger = self._key, self._run.job, [attrs.asdict(line) for line in report.ledger]
+        overrides = {name: job.settings[name] for name in job.overrides}
         waivers = [{**attrs.asdict(w), "findings": check.waived} for check in report.checks for w in check.waivers]
         return {
             "status": report.status,
@@ -195,7 +211,11 @@ class Draft:
             "plugins": key.plugins if key else {},
             "references": key.references if key else {},
             "waivers": waivers,
-            "ledger": [attrs.asdict(line) for line in report.ledger],
+            "earlier_waivers": [attrs.asdict(waiver) for waiver in report.earlier_waivers],
+            "ledger": ledger,
+            "change": changes(ledger, self._last) if report.status != "failed" and ledger else None,
+            "against": self._baseline and self._baseline.promoted,
+            "command_line": settings_without_secrets(overrides, self._session.registry),
             "outputs": outputs,
         }
 

@@ -12,39 +12,64 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from time import sleep
 from typing import Any
 
 import attrs
 
 from moves_etl.errors import BusyError, InputError
 from moves_etl.files.fingerprints import sha256
+from moves_etl.files.folders import replace
 from moves_etl.files.staging import flush
 from moves_etl.host.source import is_url
-from moves_etl.pipeline.job import MANIFEST
+from moves_etl.pipeline.job import MANIFEST, Job
 
 FORMAT = 1
-LATEST = "latest.json"
+LATEST, PRODUCTION, PROMOTION = "latest.json", "production", "promotion.json"
 _NAME = re.compile(r"\d{8}T\d{6}Z-(\d{4,})(-blocked|-failed)?")
 _LITTER = {"thumbs.db", "desktop.ini", ".ds_store"}
 
 
 @attrs.frozen(slots=False)
 class Export:
-    """A run's folder and its manifest."""
+    """A run's folder and its manifest, or the folder of its Production files and the record of that promotion."""
 
     folder: Path
     manifest: Mapping[str, Any]
 
     @cached_property
     def is_whole(self) -> bool:
-        files = self.manifest["files"]
-        return all((self.folder / name).is_file() and sha256(self.folder / name) == files[name] for name in files)
+        return not self.altered(self.manifest["files"])
+
+    @property
+    def is_good(self) -> bool:
+        return self.manifest.get("status") == "passed"
+
+    def altered(self, names: Iterable[str]) -> list[str]:
+        """Those of its files that are gone, or are not as they were written."""
+        paths = {name: self.folder / name for name in names}
+        return [n for n, path in paths.items() if not path.is_file() or sha256(path) != self.manifest["files"].get(n)]
 
     def strangers(self) -> list[str]:
         """The files that someone else has put here."""
         ours = {*self.manifest["files"], MANIFEST}
         return [name for name in files_in(self.folder) if name not in ours and name.lower() not in _LITTER]
+
+
+def export_at(folder: Path, record: str = MANIFEST, *, renamed: bool = False) -> Export | None:
+    """A folder that someone has `renamed` or copied is no longer ours to prune, but can be read."""
+    manifest = _read(folder / record)
+    ours = manifest.get("producer") == "moves-etl" and (renamed or manifest.get("run") == folder.name)
+    return Export(folder, manifest) if ours and isinstance(manifest.get("files"), dict) else None
+
+
+def _seal(draft: Path, record: str, facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Record a draft's files, and force all to disk. Gives the keys that every record begins with."""
+    files = {name: sha256(draft / name) for name in files_in(draft)}
+    head = {"format": FORMAT, "producer": "moves-etl", "run": draft.name}
+    _write(draft / record, {**head, **facts, "files": files})
+    flush(draft)
+    _flush_folders(draft, *(path for path in draft.rglob("*") if path.is_dir()))
+    return head
 
 
 def files_in(folder: Path) -> list[str]:
@@ -54,6 +79,11 @@ def files_in(folder: Path) -> list[str]:
 @attrs.frozen
 class Exports:
     folder: Path
+
+    @classmethod
+    def of(cls, job: Job) -> Exports:
+        assert job.publish
+        return cls(job.base / Path(job.publish.directory).expanduser())
 
     @property
     def cache(self) -> Path:
@@ -75,7 +105,7 @@ class Exports:
         """The name of the run's folder that a path lies in."""
         path, top = path.resolve(), self.folder.resolve()
         name = path.relative_to(top).parts[0] if top in path.parents else ""
-        return name if _NAME.fullmatch(name) else None
+        return name if _NAME.fullmatch(name) or name == PRODUCTION else None
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -111,7 +141,8 @@ class Exports:
     def _remove(self, folder: Path) -> None:
         """Moved aside first, so that no kill leaves half an export under its name."""
         self._staging.mkdir(exist_ok=True)
-        _erase(folder.rename(self._staging / f"{folder.name}.old"))
+        replace(folder, aside := self._staging / f"{folder.name}.old")
+        _erase(aside)
 
     def _latest_name(self) -> str | None:
         path = self.folder / LATEST
@@ -124,12 +155,33 @@ class Exports:
 
     def latest(self) -> Export | None:
         name = self._latest_name()
-        return self._export(self.folder / name) if name else None
+        return export_at(self.folder / name) if name else None
 
-    def _export(self, folder: Path) -> Export | None:
-        manifest = _read(folder / MANIFEST)
-        ours = manifest.get("producer") == "moves-etl" and manifest.get("run") == folder.name
-        return Export(folder, manifest) if ours and isinstance(manifest.get("files"), dict) else None
+    def runs(self) -> list[Export]:
+        """Every run that is kept, the oldest first, but for one that a kill left before it became the latest."""
+        if not self.folder.is_dir():
+            return []
+        unfinished = {path.stem for path in self._staging.glob("*.pending")} - {self._latest_name()}
+        return [run for _, folder in self._numbered() if folder.name not in unfinished and (run := export_at(folder))]
+
+    def promotions(self) -> list[Export]:
+        """The promoted exports' Production files. The last are those that EIS is taken to hold."""
+        found = (export_at(folder, PROMOTION) for folder in (self.folder / PRODUCTION).glob("*"))
+        return sorted(filter(None, found), key=lambda promotion: int(promotion.manifest.get("number", 0)))
+
+    def keep_promotion(self, draft: Path, record: Mapping[str, Any]) -> Path:
+        """Put Production files in place, with their record, in one rename."""
+        _seal(draft, PROMOTION, record)
+        (self.folder / PRODUCTION).mkdir(exist_ok=True)
+        if (folder := self.folder / PRODUCTION / draft.name).exists():
+            # It is promoted anew. Each file that is there stays, or is replaced by one with the same content.
+            for name in sorted(files_in(draft), key=lambda name: name == PROMOTION):
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                replace(draft / name, folder / name)
+        else:
+            replace(draft, folder)
+        _flush_folders(folder, folder.parent, self.folder)
+        return folder
 
     def _numbered(self) -> list[tuple[int, Path]]:
         names = ((_NAME.fullmatch(path.name), path) for path in self.folder.iterdir())
@@ -145,36 +197,42 @@ class Exports:
 
     def keep(self, draft: Path, manifest: Mapping[str, Any], *, as_latest: bool) -> None:
         """Put a draft in place with its manifest."""
-        files = {name: sha256(draft / name) for name in files_in(draft)}
-        head = {"format": FORMAT, "producer": "moves-etl", "run": draft.name}
-        _write(draft / MANIFEST, {**head, **manifest, "files": files})
-        flush(draft)
-        _flush_folders(draft, *(path for path in draft.rglob("*") if path.is_dir()))
+        head = _seal(draft, MANIFEST, manifest)
         if as_latest:
             outputs = [f"{draft.name}/{output['path']}" for output in manifest["outputs"] if not is_url(output["path"])]
             _write(self._staging / LATEST, {**head, "created": manifest["created"], "outputs": outputs})
             (self._staging / f"{draft.name}.pending").touch()
             flush(self._staging / LATEST)
             _flush_folders(self._staging)
-        _move(draft, self.folder / draft.name)
+        replace(draft, self.folder / draft.name)
         _flush_folders(self.folder)
         if as_latest:
-            _move(self._staging / LATEST, self.folder / LATEST)
+            replace(self._staging / LATEST, self.folder / LATEST)
             (self._staging / f"{draft.name}.pending").unlink()
             _flush_folders(self.folder)
 
+    def amend(self, export: Export, draft: Path) -> None:
+        """Replace some of an export's reports with those in a draft, and then its manifest."""
+        files = {name: sha256(draft / name) for name in files_in(draft)}
+        _write(draft / MANIFEST, {**export.manifest, "files": export.manifest["files"] | files})
+        flush(draft)
+        for name in (*files, MANIFEST):
+            replace(draft / name, export.folder / name)
+
     def retain(self, count: int, inputs: Iterable[Path] | None) -> Iterator[str]:
-        """Keep the newest good exports, and as many of the other runs. Says what was due to go and stays."""
+        """Keep the newest good exports, as many other runs, and all promoted ones. Says what else has to stay."""
         latest, kept = self._latest_name(), {True: 0, False: 0}
         needed = {self.holding(path) for path in inputs or ()}
         for _, folder in reversed(self._numbered()):
             try:
-                export = self._export(folder)
+                export = export_at(folder)
             except (InputError, OSError):  # of a later release, or of another user
                 continue
             if export is None:
                 continue
-            good = export.manifest.get("status") == "passed"
+            good = export.is_good
+            if (self.folder / PRODUCTION / folder.name).exists():
+                continue
             kept[good] += 1
             if kept[good] <= count or folder.name == latest or (good and inputs is None):
                 continue
@@ -188,17 +246,6 @@ class Exports:
                 self._remove(folder)
             except OSError as error:
                 yield f"{folder} could not be removed ({error.strerror}). The next run tries again."
-
-
-def _move(path: Path, target: Path) -> None:
-    """Windows renames nothing that a virus scanner, or a program that watches latest.json, has open for a moment."""
-    for wait in (0.1, 0.4, 1.5, 3):
-        try:
-            path.replace(target)
-            return
-        except PermissionError:
-            sleep(wait)
-    path.replace(target)
 
 
 def _erase(folder: Path) -> None:

@@ -1,35 +1,76 @@
 """Runs a pipeline file. One that publishes leaves a new export, or the last one as it was."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import attrs
+
+from moves_etl.errors import MovesEtlError
 from moves_etl.model.context import Progress
 from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
-from moves_etl.pipeline.flow import open_run
+from moves_etl.pipeline.flow import Run, open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.outcome import report_of, reporting_failure, tell_listeners
+from moves_etl.pipeline.job_file import load_job, salvage_job
+from moves_etl.pipeline.outcome import leave_reports, report_of, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
 from moves_etl.pipeline.read import read
-from moves_etl.pipeline.run import run_job
+from moves_etl.pipeline.run import run_steps
 from moves_etl.pipeline.transform import transform
 from moves_etl.pipeline.write import write
 from moves_etl.publish.draft import Draft
 
+Adjust = Callable[[Job], Job]
+_LATE = "The run was interrupted after its export was published. The export is whole."
 
-def run_pipeline(job: Job, progress: Progress | None = None) -> Report:
-    if job.publish is None:
-        return run_job(job, progress)
-    run = open_run(job, progress)
-    draft = Draft(run, job.publish)
-    with reporting_failure(run, draft.keep_failure):
-        plan = make_plan(run, draft.open())
-        cache = draft.refresh_cache(plan)
-        if draft.is_unchanged():
-            report = draft.repeat_last_report(plan)
-        else:
-            flow = read(plan, run, cache.sources())
-            draft.note_runs(flow)
-            flow = transform(plan, flow, run)
-            checked = check(plan, flow, run)
-            outputs = write(checked, run)
-            draft.compare_activity()
-            report = draft.publish(plan, report_of(run, outputs))
-    return tell_listeners(report, run)
+
+def run_file(
+    path: Path, adjust: Adjust = lambda job: job, progress: Progress | None = None, *, force: bool = False
+) -> Report:
+    """`adjust` adds what the command line says."""
+    try:
+        run = open_run(adjust(load_job(path, force=force)), progress)
+    except MovesEtlError as error:
+        _report_early_failure(error, adjust(salvage_job(path)))
+        raise
+    if run.job.publish is None:
+        return run_steps(run)
+    draft = Draft(run, run.job.publish)
+    with reporting_failure(run, draft):
+        try:
+            report = _publish(draft, run)
+        except KeyboardInterrupt:
+            if (published := draft.published()) is None:
+                raise
+            report = leave_reports(attrs.evolve(published, notices=(*published.notices, _LATE)), run)
+        return tell_listeners(report, run, draft)
+
+
+def _publish(draft: Draft, run: Run) -> Report:
+    plan = make_plan(run, draft.open())
+    cache = draft.refresh_cache(plan)
+    if draft.is_unchanged():
+        return draft.repeat_last_report(plan)
+    flow = read(plan, run, cache.sources())
+    draft.note_runs(flow)
+    flow = transform(plan, flow, run)
+    checked = check(plan, flow, run)
+    outputs = write(checked, run)
+    draft.compare()
+    return draft.publish(plan, report_of(run, outputs))
+
+
+def _report_early_failure(error: MovesEtlError, job: Job) -> None:
+    """Nobody watches a nightly run, so even one that cannot start leaves its reports and tells its listeners."""
+    for attempt in (job, attrs.evolve(job, plugin_files=(), disabled_plugins=())):
+        try:
+            run = open_run(attempt)
+        except MovesEtlError:
+            continue
+        draft = Draft(run, job.publish) if job.publish else None
+        with suppress(MovesEtlError), reporting_failure(run, draft):
+            if draft:
+                draft.open()
+            raise error
+        return

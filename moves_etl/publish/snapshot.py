@@ -1,15 +1,37 @@
-"""What an export is compared with: the inventory that the last good one kept."""
+"""The inventory that an export keeps, to be compared with."""
 
 from collections.abc import Iterable
 from itertools import islice
+from pathlib import Path
 
 import polars as pl
 
+from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.difference import KEYS, compare
-from moves_etl.model.gather import stack
+from moves_etl.model.gather import gather, stack
+from moves_etl.model.inventory import INVENTORY
+from moves_etl.pipeline.job import SNAPSHOT
+from moves_etl.publish.exports import LATEST, PROMOTION, Exports, export_at
+from moves_etl.sources.archive import BatchArchive
 
 _NAMED = 8
+
+
+def exported_inventory(folder: Path) -> Dataset | None:
+    """The inventory of an export, of the one that was promoted to this folder, or of the latest in it."""
+    if not folder.is_dir():
+        return None
+    if export_at(folder, PROMOTION):
+        folder = folder.resolve().parents[1] / folder.resolve().name
+    export = export_at(folder, renamed=True) or (Exports(folder).latest() if (folder / LATEST).exists() else None)
+    if export is None:
+        return None
+    if not export.is_good or SNAPSHOT not in export.manifest["files"]:
+        raise InputError(f"{export.folder} holds no inventory. Name a good export of emissions, or one of its files.")
+    if export.altered([SNAPSHOT]):
+        raise InputError(f"{export.folder / SNAPSHOT} is gone or altered. Name one of the export's files instead.")
+    return gather(BatchArchive(export.folder / SNAPSHOT), INVENTORY)
 
 
 def emissions_of(batches: Iterable[Dataset]) -> pl.DataFrame:

@@ -148,11 +148,20 @@ def expand(place: str, base: Path) -> list[Source]:
         return [Source(place)]
     path = Path(place).expanduser()
     # Windows shells leave wildcards to the program.
-    names = [str(path)] if (base / path).exists() else sorted(glob.glob(str(path), root_dir=base))  # noqa: PTH207
+    names = [str(path)] if (base / path).exists() else sorted(glob.glob(_pattern(path, base), root_dir=base))  # noqa: PTH207
     if not names:
         problem = "nothing matches this pattern" if glob.escape(place) != place else "no such file or folder"
         raise InputError(f"{base / path}: {problem}. Check the path.")
     return [Source(str(base / name), Path(name).as_posix()) for name in names]
+
+
+def _pattern(path: Path, base: Path) -> str:
+    """A part that is the very name of a folder or a file, such as `[old]`, stands for that."""
+    pattern = Path(glob.escape(path.anchor))
+    for part in path.parts[bool(path.anchor) :]:
+        is_name = "[" in part and glob.glob(str(pattern / glob.escape(part)), root_dir=base)  # noqa: PTH207
+        pattern /= glob.escape(part) if is_name else part
+    return str(pattern)
 
 
 def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source) -> type[Reader]:

@@ -21,6 +21,7 @@ import attrs
 
 from moves_etl.errors import PluginError, TemporaryError
 from moves_etl.files.column_names import ColumnOptions, renaming
+from moves_etl.files.databases import SERVER_TIMEOUT
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import ReadWhole, Session
 from moves_etl.model.context import Purpose
@@ -65,6 +66,7 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
     session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
     session.summarizes = setup.summarizes
     session.configured.update(configured)
+    SERVER_TIMEOUT.set(options.server_timeout)
     with session.cleanup, renaming(session.options(ColumnOptions)):
         return archive_of(reading, session, options)
 

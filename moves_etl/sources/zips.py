@@ -6,14 +6,15 @@ import re
 import shutil
 import zipfile
 import zlib
-from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
+from pathlib import PurePosixPath
 
 from moves_etl.errors import InputError
+from moves_etl.files.encodings import MOST_GROWTH
+from moves_etl.files.folders import temporary_folder
 from moves_etl.host.session import Session
 from moves_etl.host.source import Source
 
-MOST_FILES, MOST_GROWTH, ANY_GROWTH_BYTES = 10_000, 200, 200 << 20
+MOST_FILES, ANY_GROWTH_BYTES = 10_000, 200 << 20
 _TABLE = re.compile(r"(?i)\.(csv|tsv|tab|txt|gz|parquet|pq|xlsx|xlsm)$")
 _NOT_TABLES = re.compile(r"(?i)\.frm$|^xl/workbook\.|^mimetype$")  # a database, or a workbook
 _LITTER = re.compile(r"(^|/)(\.[^./]|~\$|__MACOSX/)")
@@ -30,9 +31,7 @@ def unzipped(source: Source, session: Session) -> Source | None:
                 return None
             members = {name: item for name, item in members.items() if name[-1:] != "/" and not _LITTER.search(name)}
             _refuse_excess(source, members)
-            folder = Path(
-                session.cleanup.enter_context(TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True))
-            )
+            folder = session.cleanup.enter_context(temporary_folder())
             session.unzipped[folder] = source.path
             for name, item in members.items():
                 (path := folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -30,6 +30,23 @@ def held(paths: Iterable[Path], year: int | None, agency: str | None, context: C
     return rows
 
 
+def promoted(year: int | None, agency: str | None, context: Context) -> pl.DataFrame | None:
+    """The same, of a promoted export. A pipeline may write one submission twice, and move on to another year."""
+    found = []
+    for path in context.promoted:
+        try:
+            found.append(_records(path, year, agency, context))
+        except InputError as error:
+            reason = str(error).removeprefix("eis.submitted: ").partition(". ")[0]
+            context.notice(f"This submission is not compared with a promoted file: {reason}.")
+    if not found:
+        return None
+    context.notice(
+        f"Compared with the promoted {' and '.join(dict.fromkeys(rows['file'][0] for rows in found if rows.height))}."
+    )
+    return pl.concat(found).filter(pl.col("file") == pl.first("file").over("category", *PROCESS))
+
+
 def _files(path: Path) -> list[Path]:
     inside = sorted(path.iterdir()) if path.is_dir() else []
     files = [path] if path.is_file() else [file for file in inside if file.suffix.lower() in (".zip", ".xml")]

@@ -11,6 +11,7 @@ import attrs
 
 from moves_etl import Context, Dataset, InputError, Writer, option
 from moves_etl_eis.cers.container import find_xml
+from moves_etl_eis.cers.production import copy_as_production
 from moves_etl_eis.header import agreed, agreed_year, choose, flag, origin, stated
 
 _MOST_BREACHES = 10
@@ -36,6 +37,19 @@ class Submitter(Writer):
     year: int | None = option(None, "The inventory year, where the rows have none.")
     model_version: str | None = option(None, "The model's version, for Onroad and Nonroad.")
     comment: str | None = option(None, "A comment on the whole submission.")
+
+    def describe_submission(self, data: Dataset | None) -> tuple[str | None, str | None]:
+        def sole(field: str) -> Any:
+            return next(iter(stated(data, field)), None) if data else None
+
+        kind = self.submission_type or sole("submission_type") or "QA"
+        return "QA" if kind.upper() == "QA" else kind.capitalize(), self.program_system_code or sole(
+            "program_system_code"
+        )
+
+    @classmethod
+    def promote_file(cls, source: Path, target: Path) -> None:
+        copy_as_production(source, target)
 
     def _header(self, data: Dataset, context: Context) -> dict[str, Any]:
         given = {

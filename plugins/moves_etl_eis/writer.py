@@ -20,12 +20,12 @@ from moves_etl_eis.cers.split_files import Splitting, write_pieces
 from moves_etl_eis.components import TABLES, details
 from moves_etl_eis.header import CATEGORIES, agreed, agreed_year, choose, origin, stated
 from moves_etl_eis.resubmission import Resubmission, foresee
-from moves_etl_eis.submitted import PERIOD, held
+from moves_etl_eis.submitted import PERIOD, held, promoted
 from moves_etl_eis.submitter import Submitter, refuse_invalid
 
 _DIGITS = 8
 # Worked out once for a job's data and a writer, though each batch asks.
-_RESUBMISSIONS: WeakKeyDictionary[Iterable[Dataset], dict[EisWriter, Resubmission]] = WeakKeyDictionary()
+_RESUBMISSIONS: WeakKeyDictionary[Iterable[Dataset], dict[EisWriter, Resubmission | None]] = WeakKeyDictionary()
 
 
 @attrs.frozen(kw_only=True)
@@ -37,7 +37,9 @@ class EisWriter(Submitter):
 
     drop: tuple[str, ...] = option((), "Fields or tables to leave out, such as those that the version cannot hold.")
     submitted: tuple[Path, ...] = option(
-        (), "The files last sent to EIS, or their folder. The report says what this submission erases or leaves there."
+        (),
+        "The files last sent to EIS, or their folder; by default those of a promoted export. The report says what "
+        "this submission erases or leaves there.",
     )
     delete_stale: bool = option(False, "Write a deletion for each period of `submitted` that is no longer sent.")
     split_by_state: bool = option(False, "Write a file for each state, named NAME-36 by its FIPS code.")
@@ -50,8 +52,10 @@ class EisWriter(Submitter):
             raise ValueError("delete_stale needs CERS 2.0, as 1.2 has no deletions. Leave out --cers-version.")
 
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
-        if self.delete_stale and not self.submitted:
-            raise InputError("eis.delete_stale needs the files last sent to EIS. Pass --set eis.submitted=FILE.")
+        if self.delete_stale and not (self.submitted or context.promoted):
+            raise InputError(
+                "eis.delete_stale needs the files last sent to EIS. Pass --set eis.submitted=FILE, or promote one."
+            )
         data = omit(data, self.drop, context)
         if self.category and (others := [name for name in stated(data, "category") if name != self.category]):
             context.notice(f"The source says {' and '.join(others)}, and is taken as {self.category}, as you asked.")
@@ -66,8 +70,8 @@ class EisWriter(Submitter):
         for name, part in [(category, data)] if category else split(data, context):
             if ours and name == "Nonpoint":
                 part = with_default_method(part)
-            if self.submitted:
-                part = self._resubmission(data, year, context).added_to(part, name)
+            if (self.submitted or context.promoted) and (resubmission := self._resubmission(data, year, context)):
+                part = resubmission.added_to(part, name)
             header = part["header"] if part.table("header").height else pl.DataFrame({"origin": ["table"]})
             header = header.with_columns(year=pl.lit(year, pl.Int64), category=pl.lit(name))
             if self.program_system_code:
@@ -77,13 +81,14 @@ class EisWriter(Submitter):
                 part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
             )
 
-    def _resubmission(self, data: Dataset, year: int | None, context: Context) -> Resubmission:
+    def _resubmission(self, data: Dataset, year: int | None, context: Context) -> Resubmission | None:
         """A county that has gone is in no batch, so this looks through them all."""
         known = _RESUBMISSIONS.setdefault(context.result, {})
         if self not in known:
-            records = held(self.submitted, year, agreed(data, "program_system_code", self.program_system_code), context)
+            agency = agreed(data, "program_system_code", self.program_system_code)
+            records = held(self.submitted, year, agency, context) if self.submitted else promoted(year, agency, context)
             sent = (self._as_sent(batch, context) for batch in context.result)
-            known[self] = foresee(records, sent, self.delete_stale, context)
+            known[self] = None if records is None else foresee(records, sent, self.delete_stale, context)
         return known[self]
 
     def _as_sent(self, data: Dataset, context: Context) -> Dataset:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl import InputError
+from moves_etl import InputError, gunzipped
 from moves_etl_ff10.columns import FORMATS
 
 _START_LINES = 500
@@ -37,8 +37,9 @@ class Heading:
 
 def _directives(path: Path, most: int | None) -> Generator[tuple[int, str, str], None, None]:
     with path.open("rb") as raw:
-        file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-        wide = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        file = gunzipped(raw, path)
+        wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        file.seek(0)
         with io.TextIOWrapper(file, "utf-16" if wide else "utf-8", errors="replace") as text:
             for number, line in enumerate(islice(iter(lambda: text.readline(_LINE_LENGTH), ""), most), 1):
                 if bare := _BARE_FORMAT.match(line):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,16 +9,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
 
+from moves_etl import gunzipped
+
 _SIGNS = re.compile(rb"!|(?:^|[,\n])[ \t]*'")
 _PARTS = re.compile(rb"""("[^"]*")|(?<![^,])[ \t]*'([^']*)'[ \t]*(?=[,!\r\n]|$)|[ \t]*![^\r\n]*""")
 _NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xfe\xff")
 _BLOCK_BYTES = 1 << 22
 
 
-def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if is_packed else path.open("rb")
+        yield gunzipped(file, path)
 
 
 def _plain(found: re.Match[bytes]) -> bytes:

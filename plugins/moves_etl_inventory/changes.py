@@ -7,7 +7,7 @@ from collections.abc import Callable
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, Options, check, compare, option
+from moves_etl import Context, Dataset, NotApplicable, Options, check, compare, option, pollutant_order
 
 _PLACE = ["county", "tribe"]
 _TOTAL = [*_PLACE, "pollutant", "period"]
@@ -91,13 +91,13 @@ def percent(data: Dataset, context: Context) -> pl.DataFrame:
         beyond = change.abs() > before.abs() * (limit / 100 + 1e-12)  # the last bits of a sum decide nothing
         return change.is_nan() | (beyond & (change.abs() > limits.floor_tons))
 
-    rows = rows.filter(past(limits.warn_percent) | past(limits.block_percent))
+    rows = _named(rows.filter(past(limits.warn_percent) | past(limits.block_percent)), context)
     share = (100 * change / before.abs()).round(1)
     return rows.with_columns(
         level=pl.when(past(limits.block_percent)).then(pl.lit("critical")).otherwise(pl.lit("warning")),
         message=pl.format(
             "{} for period {} in {} went from {} to {} {}{}.",
-            *(pl.col(name).fill_null("(none)") for name in ("pollutant", "period", "where")),
+            *(pl.col(name).fill_null("(none)") for name in ("name", "period", "where")),
             _worded(before),
             _worded(after),
             pl.col("unit").fill_null("(no unit)"),
@@ -106,6 +106,16 @@ def percent(data: Dataset, context: Context) -> pl.DataFrame:
             .otherwise(pl.lit("")),
         ),
     )
+
+
+def _named(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """Criteria pollutants first, and each toxic with a `name` beside its number."""
+    codes = sorted(rows["pollutant"].drop_nulls().unique(), key=pollutant_order)
+    listed = context.reference("codes", "pollutant")
+    known = {} if listed is None else dict(listed["code", "name"].rows())
+    names = {code: f"{known[code]} ({code})" for code in codes if code.isdecimal() and known.get(code)}
+    rows = rows.sort(pl.col("pollutant").cast(pl.Enum(codes)), maintain_order=True)
+    return rows.with_columns(name=pl.col("pollutant").replace(names))
 
 
 def _worded(amount: pl.Expr) -> pl.Expr:
@@ -161,13 +171,13 @@ def scc(data: Dataset, context: Context) -> pl.DataFrame:
     "change.pollutant",
     "No pollutant has gone since the last export",
     level="warning",
-    message="Pollutant {pollutant} has gone from {where} since the last export.",
+    message="Pollutant {name} has gone from {where} since the last export.",
     remedy=_remedy("change.pollutant", "Check the pollutants of the RunSpec."),
     shrink=_distinct(*_PLACE, "pollutant"),
 )
 def pollutant(data: Dataset, context: Context) -> pl.DataFrame:
     """Each county still has the pollutants that it had in the last good export."""
-    return _gone("pollutant", data, context)
+    return _named(_gone("pollutant", data, context), context)
 
 
 @check(

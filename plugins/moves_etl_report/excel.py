@@ -12,6 +12,8 @@ from moves_etl_report.verdict import (
     by_county,
     cut_short,
     dated_period,
+    earlier_waivers,
+    identity,
     of_inputs,
     printable,
     verdict,
@@ -31,6 +33,8 @@ class ExcelReporter(Reporter):
 
         checks = worst_first(report)
         summary = [("Verdict", verdict(report)), *([("Error", report.error)] if report.error else [])]
+        summary += [("Job", identity(report))] if identity(report) else []
+        summary += [("Earlier waiver", words) for words in earlier_waivers(report)]
         for check in checks:
             if check.blocks or check.status in ("failed", "waived"):
                 kind = "Blocks" if check.blocks else "Warning" if check.status == "failed" else "Waived"

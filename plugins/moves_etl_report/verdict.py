@@ -21,6 +21,20 @@ def verdict(report: Report) -> str:
     return f"{opening}, with {warned} warning{'s' * (warned != 1)}" if warned else opening
 
 
+def identity(report: Report) -> str:
+    """Which submission this is, whose, and from which pipeline file."""
+    kind = report.submission_type and f"{report.submission_type} submission"
+    return " · ".join(filter(None, (kind, report.agency, report.pipeline and f"pipeline {report.pipeline}")))
+
+
+def earlier_waivers(report: Report) -> list[str]:
+    return [f"{w.id} was waived for {_scope(w)} in {w.export}: {w.reason}" for w in report.earlier_waivers]
+
+
+def _scope(waiver: Any) -> str:
+    return ", ".join([*waiver.counties, *waiver.sccs]) or "all rows"
+
+
 def worst_first(report: Report) -> list[Any]:
     return sorted(report.checks, key=lambda check: (not check.blocks, _ORDER.index(check.status)))
 
@@ -52,8 +66,7 @@ def cut_short(report: Report) -> str:
 
 def waiver_text(check: Any) -> str:
     """A check's waivers, and a level that the user set, in words."""
-    scopes = [", ".join([*waiver.counties, *waiver.sccs]) or "all rows" for waiver in check.waivers]
-    words = [f"Waived for {scope}: {waiver.reason}" for scope, waiver in zip(scopes, check.waivers, strict=True)]
+    words = [f"Waived for {_scope(waiver)}: {waiver.reason}" for waiver in check.waivers]
     return "; ".join(words + ["Level set by the user"] * check.level_set_by_user)
 
 

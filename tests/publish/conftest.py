@@ -1,6 +1,8 @@
 import hashlib
 import json
+import threading
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
@@ -47,7 +49,7 @@ class Agency:
         return support.csv_folder(self.folder / "runs" / str(county), *rows)
 
     def runs(self):
-        return sorted(path.name for path in self.exports.iterdir() if path.is_dir() and path.name != ".moves-etl")
+        return sorted(path.name for path in self.exports.iterdir() if path.is_dir() and path.name[0].isdigit())
 
     def latest(self):
         return self.exports / json.loads((self.exports / "latest.json").read_text())["run"]
@@ -72,3 +74,23 @@ def agency(tmp_path):
     made.model(36109, 100.0)
     made.model(36023, 50.0)
     return made
+
+
+@pytest.fixture
+def webhook():
+    """A server on loopback, whose `url` has a secret and whose `messages` are what it was sent."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.messages, server.status, server.url = [], 200, f"json://127.0.0.1:{server.server_port}/t0psecret"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()

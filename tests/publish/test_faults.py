@@ -1,6 +1,7 @@
 """Runs are killed, and lose their disk, at each step that changes a file."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,8 @@ import sys
 import pytest
 
 import moves_etl
+from moves_etl.publish.exports import Exports
+from tests import support
 
 OLD, NEW = {36109: 100.0, 36023: 50.0}, {36109: 101.0, 36023: 50.0}
 # One process imports everything and then forks a run for each step, which keeps so many runs quick.
@@ -39,7 +42,8 @@ def run(copy, step):
         resource.setrlimit(resource.RLIMIT_FSIZE, (step, step))
     else:
         sys.addaudithook(audit)
-    sys.argv = ["moves-etl", "run", str(copy / "pipeline.toml"), "--quiet"]
+    sys.argv = ["moves-etl", *(sys.argv[4:] or ["run", "--quiet"]), str(copy / "pipeline.toml")]
+    os.dup2(2, 1)
     main()
 
 for number in range(1, 1000):
@@ -54,7 +58,7 @@ for number in range(1, 1000):
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
 
 
-def tries(agency, fault, stride):
+def tries(agency, fault, stride, *command):
     """Copies of the agency, each after a run that met the fault one step later, with that run's exit code."""
     home = type(agency)(agency.folder / "home")
     shutil.copytree(agency.folder / "runs", home.folder / "runs")
@@ -62,7 +66,7 @@ def tries(agency, fault, stride):
     moves_etl.run(home.pipeline)
     home.model(36109, 101.0)
     done = subprocess.run(
-        [sys.executable, "-c", DRIVER, home.folder, fault, str(stride)], capture_output=True, text=True
+        [sys.executable, "-c", DRIVER, home.folder, fault, str(stride), *command], capture_output=True, text=True
     )
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
     return [(type(agency)(type(home.folder)(path)), code) for path, code in map(json.loads, done.stdout.splitlines())]
@@ -98,6 +102,55 @@ def test_the_latest_export_is_whole_when_the_disk_fills(agency, fault, stride, l
     for copy, _ in stopped:
         assert copy.published() in (OLD, NEW)
         assert_recovers(copy)
+
+
+def test_a_kill_during_promotion_leaves_all_of_it_or_none(agency, cli):
+    *killed, _ = tries(agency, "kill", 1, "exports", "promote")
+    whole = []
+    for copy, code in killed:
+        (entry,) = json.loads(cli("exports", "list", copy.pipeline, "--json").stdout)
+        files = sorted(path.name for path in copy.exports.glob("production/*/*"))
+        assert (code, files) == (-signal.SIGKILL, ["onroad.zip", "promotion.json"] if entry["promoted"] else [])
+        whole.append(bool(files))
+        promoted = cli("exports", "promote", copy.pipeline).stdout.strip()
+        assert sorted(support.submitted(type(copy.folder)(promoted)).values()) == [50, 100]
+    assert set(whole) == {False, True}
+
+
+def test_an_interrupt_after_the_export_is_published_reports_it_as_published(agency, cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    agency.configure(top='reports = ["last.json"]')
+    monkeypatch.setattr(Exports, "retain", interrupt)
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, "interrupted after its export was published" in result.output) == (0, True)
+    assert json.loads((agency.folder / "last.json").read_text())["status"] == "passed"
+    assert (agency.published(), len(agency.runs())) == (OLD, 1)
+
+
+@pytest.mark.parametrize("output", ["x.parquet", "x.xlsx", "x.sqlite", "x.csv"])
+def test_a_full_disk_is_exit_3_whatever_library_meets_it(agency, output):
+    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (90, 90))"
+    command = [sys.executable, "-B", "-c", f"{limited}; from moves_etl.cli.main import main; main()"]
+    done = subprocess.run(
+        [*command, "convert", "runs/*", "-o", output], cwd=agency.folder, capture_output=True, text=True
+    )
+    assert (done.returncode, "Traceback" in done.stderr, (agency.folder / output).exists()) == (3, False, False)
+
+
+def test_the_next_run_clears_the_temporary_files_of_a_killed_one(agency):
+    (temporary := agency.folder / "tmp").mkdir()
+    (temporary / "moves-etl-run-of-a-user").mkdir()
+    (agency.folder / "die.py").write_text("import os, tempfile\ntempfile.mkstemp()\nos.kill(os.getpid(), 9)")
+    command, environment = (
+        [sys.executable, "-m", "moves_etl", "run", agency.pipeline],
+        os.environ | {"TMPDIR": str(temporary)},
+    )
+    assert subprocess.run([*command, "--plugin", agency.folder / "die.py"], env=environment).returncode == -9
+    assert len(list(temporary.iterdir())) == 2
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    assert [path.name for path in temporary.iterdir()] == ["moves-etl-run-of-a-user"]
 
 
 HALT = """

@@ -130,7 +130,7 @@ SAMPLES = {
         "county": given(options={"county.county": "36109", "county.year": 2023}),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
     },
-    "listeners": {},
+    "listeners": {"notify": plain},
 }
 
 

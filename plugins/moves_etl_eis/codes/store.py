@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import datetime
 import json
-import os
-import tempfile
 from collections.abc import Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import attrs
 import polars as pl
 
-from moves_etl import InputError
+from moves_etl import InputError, staged_files
 
 FORMAT = 1
 ENDING = ".codes.csv"  # so that an export named pollutant.csv in the same folder is neither read nor replaced
@@ -87,31 +84,10 @@ def _damaged(path: Path) -> InputError:
 def write(folder: Path, lists: Sequence[tuple[Label, pl.DataFrame]]) -> None:
     """Put all the lists in place, or none."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".import-", dir=folder) as scratch, ExitStack() as undo:
-        moves = []
+    with staged_files() as staged:
         for label, rows in lists:
-            target, new, older = path_of(folder, label.list), Path(scratch, label.list), None
             flags = (pl.when(pl.col(flag)).then(pl.lit("y")).alias(flag) for flag in FLAGS if flag in rows.columns)
             first = json.dumps({"format": FORMAT} | attrs.asdict(label))
-            _save(new, f"# {first}\n{rows.with_columns(flags).write_csv()}".encode())
-            if target.exists():
-                _save(older := new.with_suffix(".older"), target.read_bytes())
-            moves.append((new, target, older))
-        for new, target, older in moves:
-            new.replace(target)
-            undo.callback(_put_back, target, older)
-        undo.pop_all()
-
-
-def _save(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _put_back(target: Path, older: Path | None) -> None:
-    if older:
-        older.replace(target)
-    else:
-        target.unlink()
+            staged(path_of(folder, label.list)).write_bytes(
+                f"# {first}\n{rows.with_columns(flags).write_csv()}".encode()
+            )

@@ -28,6 +28,7 @@ from moves_etl_eis.inputs.documents import documents_of, note_unreported
 from moves_etl_eis.inputs.folders import Folders, require_as_checked
 from moves_etl_eis.submitter import Submitter, refuse_invalid
 
+_DOCUMENTS = 3
 _NEVER_BLANK = {"databases": ("model",), "layout": ("table",)}
 
 
@@ -79,6 +80,21 @@ class InputsWriter(Submitter):
             note_unreported(self.qa_report, names.values(), context)
         if xsd := context.options(CersReader).xsd:
             refuse_invalid(output.path, xsd, context)
+
+    @classmethod
+    def promote_file(cls, source: Path, target: Path) -> None:
+        with (
+            zipfile.ZipFile(source) as package,
+            package.open(package.namelist()[-1]) as inner,
+            zipfile.ZipFile(inner) as packed,
+        ):
+            documents = [name for name in packed.namelist() if "/" not in name]
+        if len(documents) < _DOCUMENTS:
+            raise InputError(
+                f"{source} lacks the QA report, the checklist or the documentation, which Production needs. "
+                "Name them under [options.eis-inputs], and run the pipeline again."
+            )
+        super().promote_file(source, target)
 
     def _package_header(self, model: str, year: int | None, versions: set[str], context: Context) -> dict[str, Any]:
         if self.year not in (None, year):

@@ -9,11 +9,12 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
-from moves_etl import InputError
+from moves_etl import InputError, gunzipped
 
 _ENDINGS = (".sql", ".sql.gz", ".sql.zip")
+_MOST_GROWTH, _ANY_GROWTH_BYTES = 200, 4 << 20
 _SIGNS = re.compile(
     rb"^(-- (MariaDB dump|MySQL dump|HeidiSQL )|/\*M?!\d{5}|create\s+table\s[^\n(]+\("
     rb"|(insert|replace)\s+(ignore\s+)?into\s+\S+\s*(\(|values))",
@@ -29,8 +30,7 @@ def open_dump(path: Path) -> Iterator[Callable[[int], bytes]]:
             file: IO[bytes] = stack.enter_context(path.open("rb"))
             if _start(file) == b"PK":
                 file = stack.enter_context(_member(stack.enter_context(zipfile.ZipFile(file)), path))
-            if _start(file) == b"\x1f\x8b":
-                file = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file)))
+            file = gunzipped(file, path)
             encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(_start(file))
             text = stack.enter_context(io.TextIOWrapper(file, encoding, newline="")) if encoding else None
             yield (lambda size: text.read(size).encode()) if text else file.read
@@ -52,8 +52,13 @@ def _member(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
     names = list(filter(_is_named_so, archive.namelist()))
     if len(names) != 1:
         raise InputError(f"{path} holds {len(names)} dumps, and a zip may hold one. Unpack it, and name the folder.")
+    member = archive.getinfo(names[0])
+    if member.file_size > max(_ANY_GROWTH_BYTES, _MOST_GROWTH * member.compress_size):
+        raise InputError(
+            f"{path}: it unpacks past the limit of {_MOST_GROWTH} times its size. Unpack it, and name the dump."
+        )
     try:
-        return archive.open(names[0])
+        return archive.open(member)
     except RuntimeError:
         raise InputError(f"{path} has a password or an unknown compression. Unpack it, and name the dump.") from None
 

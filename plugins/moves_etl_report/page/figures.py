@@ -9,9 +9,9 @@ import attrs
 import polars as pl
 from markupsafe import Markup
 
-from moves_etl import Report
+from moves_etl import Report, pollutant_order
 from moves_etl_report.page import charts
-from moves_etl_report.page.names import MONTHS, OTHER, Names, group_of, period_order, pollutant_order
+from moves_etl_report.page.names import MONTHS, OTHER, Names, group_of, period_order
 from moves_etl_report.page.rates import Spread, spread_of
 from moves_etl_report.page.sums import ACCOUNT, Sums
 from moves_etl_report.verdict import dated_period

@@ -15,7 +15,6 @@ from moves_etl import Context, MovesEtlError
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 PERIODS = {"A": "Annual", "5MN": "Ozone season", "O3D": "Ozone-season day", "W": "Winter"}
 PERIODS |= {code: calendar.month_name[number] for number, code in enumerate(MONTHS, 1)}
-LEADING = ("NOX", "VOC", "PM25-PRI", "CO", "CO2", "PM10-PRI", "SO2", "NH3")
 OTHER = "Other or not stated"
 TRIBE = "Tribe "
 
@@ -30,6 +29,10 @@ class Names:
 
     def pollutant(self, code: str | None) -> str:
         return f"{self.pollutants[code]} ({code})" if code and code in self.pollutants else code or ""
+
+    def short(self, pollutant: str) -> str:
+        """A toxic's code is a CAS number, which few know by heart."""
+        return self.pollutants.get(pollutant, pollutant) if pollutant.isdecimal() else pollutant
 
 
 def names_from(context: Context) -> Names:
@@ -74,10 +77,6 @@ def period_name(period: str | None) -> str:
 def period_order(period: str) -> tuple[int, str]:
     code = period.partition(" ")[0]
     return list(PERIODS).index(code) if code in PERIODS else len(PERIODS), period
-
-
-def pollutant_order(code: str) -> tuple[int, bool, str]:
-    return LEADING.index(code) if code in LEADING else len(LEADING), code.isdecimal(), code
 
 
 def unit_name(unit: str | None) -> str:

@@ -7,11 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from moves_etl import Context, Report, Reporter
+from moves_etl import Context, Report, Reporter, pollutant_order
 from moves_etl_report.verdict import (
     by_county,
     cut_short,
     dated_period,
+    earlier_waivers,
+    identity,
     of_inputs,
     printable,
     verdict,
@@ -38,7 +40,7 @@ class PageReporter(Reporter):
 
         from moves_etl_report.page.changes import changes_of
         from moves_etl_report.page.figures import figures_of
-        from moves_etl_report.page.names import Names, names_from, period_order, pollutant_order
+        from moves_etl_report.page.names import Names, names_from, period_order
         from moves_etl_report.page.sums import sums_of
 
         faults = []
@@ -68,6 +70,8 @@ class PageReporter(Reporter):
         page = templates.get_template("page.html").render(
             values,
             verdict=verdict(report),
+            identity=identity(report),
+            earlier_waivers=earlier_waivers(report),
             checks=checks,
             of_inputs=of_inputs(report),
             counties=by_county(report) if of_inputs(report) else [],
@@ -93,6 +97,16 @@ def _listed(checks: list[Any]) -> list[tuple[Any, Any]]:
     return [(check, finding) for check in checks for finding in check.findings[:share]]
 
 
+def _with_code(text: str) -> str:
+    """Messages put a command or a name in backticks."""
+    from markupsafe import Markup
+
+    if "`" not in text:
+        return text
+    parts = enumerate(re.split(r"`([^`]+)`", text))
+    return Markup().join(Markup("<code>{}</code>").format(part) if number % 2 else part for number, part in parts)
+
+
 def _digest(text: str) -> str:
     return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
 
@@ -108,7 +122,7 @@ def _templates() -> "Environment":
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: "" if value is None else printable(value) if type(value) is str else value,
+        finalize=lambda value: "" if value is None else _with_code(printable(value)) if type(value) is str else value,
     )
     templates.filters.update(
         number=names.number,

@@ -1,0 +1,75 @@
+"""Messages, sent to a webhook and a mail server on loopback."""
+
+import email
+import email.policy
+import json
+import sys
+from types import SimpleNamespace
+
+import pytest
+from aiosmtpd.controller import Controller
+
+import moves_etl
+from tests.server import free_port
+
+
+def test_mail_goes_to_each_recipient(agency, monkeypatch):
+    mails = []
+
+    async def take(server, session, envelope):
+        mails.append((envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=email.policy.default)))
+        return "250 OK"
+
+    server = Controller(SimpleNamespace(handle_DATA=take), hostname="127.0.0.1", port=free_port())
+    server.start()
+    url = f"mailto://127.0.0.1:{server.port}?from=etl@example.org&to=a@example.org,b@example.org&format=text"
+    monkeypatch.setenv("MOVES_ETL_NOTIFY_URLS", url)
+    try:
+        moves_etl.run(agency.pipeline)
+    finally:
+        server.stop()
+    assert sorted(address for addresses, _ in mails for address in addresses) == ["a@example.org", "b@example.org"]
+    assert mails[0][1]["Subject"].startswith("pipeline.toml: Passed")
+    assert "NOX: 150 TON" in mails[0][1].get_content()
+
+
+def test_the_option_picks_the_outcomes_and_changes_no_export(agency, webhook):
+    moves_etl.run(agency.pipeline)
+    agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]\non = ["unchanged"]')
+    assert moves_etl.run(agency.pipeline).status == "unchanged"
+    assert moves_etl.run(agency.pipeline, force=True).status == "passed"
+    assert [message["title"].split(",")[0] for message in webhook.messages] == ["pipeline.toml: Unchanged"]
+
+
+@pytest.mark.parametrize(
+    ("more", "top", "words"),
+    [
+        ('[options.eis]\ncomment = "${NOT_SET}"', "", "NOT_SET is not set"),
+        ("[check]\nstrict = yes", "", "Correct the TOML"),
+        ("", "colour = 1", "unknown key 'colour'"),
+        ("", 'plugins = ["absent.py"]', "absent.py"),
+    ],
+)
+def test_a_failure_before_the_job_starts_is_reported_and_sent(agency, cli, webhook, more, top, words):
+    moves_etl.run(agency.pipeline)
+    agency.configure(f'{more}\n[options.notify]\nurls = ["{webhook.url}"]', f'reports = ["last.json"]\n{top}')
+    assert cli("run", agency.pipeline).exit_code == 2
+    (message,) = webhook.messages
+    assert (message["type"], words in message["message"]) == ("failure", True)
+    assert words in json.loads((agency.folder / "last.json").read_text())["error"]
+    assert (agency.runs()[-1][-11:], agency.published()) == ("0002-failed", {36109: 100, 36023: 50})
+
+
+@pytest.mark.parametrize("fault", ["refused", "not installed"])
+def test_a_listeners_failure_is_in_every_report_by_name(agency, cli, webhook, monkeypatch, fault):
+    webhook.status = 500
+    if fault == "not installed":
+        monkeypatch.setitem(sys.modules, "apprise", None)
+    agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]', 'reports = ["last.html"]')
+    result = cli("run", agency.pipeline)
+    assert (result.exit_code, agency.published()) == (0, {36109: 100, 36023: 50})
+    files = [agency.folder / "last.html", agency.latest() / "report.html", agency.latest() / "report.json"]
+    for text in (result.output, *(file.read_text(encoding="utf-8").replace("&#39;", "'") for file in files)):
+        assert "The listener 'notify' failed" in text and "t0psecret" not in text
+    assert "Totals by pollutant" in files[1].read_text(encoding="utf-8")
+    assert moves_etl.run(agency.pipeline).status == "unchanged"
