@@ -84,6 +84,14 @@ def full_disk(error: BaseException, place: object = None) -> TemporaryError | No
     return None
 
 
+def outside_cause(error: BaseException) -> MovesEtlError | None:
+    """The error to show if the cause is no fault of the code that met it."""
+    if isinstance(error, UnicodeEncodeError) and error.reason == "surrogates not allowed":
+        text = error.object[max(error.start - 80, 0) : error.end + 40]
+        return InputError(f"{text}: this name has a byte that is not UTF-8. Rename the file or folder.")
+    return full_disk(error)
+
+
 class _FullError(TemporaryError):
     pass
 
@@ -106,7 +114,7 @@ def explained(error: Exception) -> MovesEtlError:
     if isinstance(error, MovesEtlError):
         return error
     fault = f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where."
-    return full_disk(error) or MovesEtlError(fault)
+    return outside_cause(error) or MovesEtlError(fault)
 
 
 def type_of(value: object) -> str:

@@ -209,6 +209,7 @@ def nightly_results():
     old, new = (tons(pl.read_csv(folder / "onroad.csv"), pollutant="NOX") for folder in (first, accepted))
     assert new == approx(2 * old)
     assert Path("last-night.html").exists()
+    assert submission_type(Path("exports/production", accepted.name, "onroad.zip")) == "Production"
 
 
 def plugins_results():

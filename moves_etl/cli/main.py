@@ -62,6 +62,9 @@ class Program(click.Group):
         return found.get(cmd_name)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")  # a Windows pipe holds few characters
         ctx.meta["debug"] = "--debug" in args  # accepted anywhere, for plugins' commands too
         return super().parse_args(ctx, _lift_plugin_flags(ctx, [word for word in args if word != "--debug"]))
 
@@ -102,9 +105,6 @@ def program() -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a Windows pipe holds few characters
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that staged files are cleared away
     gc.set_threshold(100_000)  # the data lies outside Python's heap, and collecting costs a tenth of a short job
     try:

@@ -14,7 +14,7 @@ from moves_etl.errors import InputError
 
 MAX_LINE = 1 << 20
 # Real tables pack up to about 50 to 1, and deflate reaches 1,030 to 1.
-MOST_GROWTH, ANY_GROWTH_BYTES = 200, 4 << 20
+MOST_GROWTH, _ANY_GROWTH_BYTES = 200, 256 << 10
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -45,7 +45,7 @@ class _Unpacking(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count = self._file.readinto(memoryview(buffer)[:MAX_LINE])
-        if self._file.tell() > max(ANY_GROWTH_BYTES, MOST_GROWTH * self._packed.tell()):
+        if self._file.tell() > max(_ANY_GROWTH_BYTES, MOST_GROWTH * self._packed.tell()):
             raise InputError(
                 f"{self._label}: it unpacks past the limit of {MOST_GROWTH} times its size. "
                 "If it is the right file, unpack it and name that."

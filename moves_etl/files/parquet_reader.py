@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from moves_etl.errors import InputError
+from moves_etl.errors import InputError, printable
 from moves_etl.files.cell_parsing import NUMERIC, NumberFormat, shown
 from moves_etl.files.data_rows import Layout
 from moves_etl.files.table import Progress, Table
@@ -38,7 +38,10 @@ class Parquet(Table):
         super().__init__(label, name, tuple(map(shown, self._names)))
 
     def _scan(self) -> pl.LazyFrame:
-        return pl.scan_parquet(self._path.resolve(), glob=False, hive_partitioning=False)
+        path = self._path.resolve()  # Polars opens only names that are UTF-8
+        return pl.scan_parquet(
+            path if printable(str(path)) == str(path) else path.read_bytes(), glob=False, hive_partitioning=False
+        )
 
     def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         fields = {str(position): Field(name, "text") for position, name in enumerate(self.columns)}

@@ -25,7 +25,7 @@ from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 from moves_etl.errors import InputError
 from moves_etl.files.cell_parsing import BROKEN, NUMERIC, NumberFormat
 from moves_etl.files.data_rows import HEADER_ROWS, MAX_COLUMNS, Layout, Row, data_above, filled, find_header, header_of
-from moves_etl.files.encodings import ANY_GROWTH_BYTES, MOST_GROWTH
+from moves_etl.files.encodings import MOST_GROWTH
 from moves_etl.files.table import Progress, Table
 from moves_etl.files.xlsx_writer import CHOICES, CREATOR, MAX_ROWS, notes, unescape
 from moves_etl.model.fields import Field
@@ -65,11 +65,7 @@ def _refuse_oversize(path: Path, label: str) -> None:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     sizes = {member.filename: member.file_size for member in members}
-    if any(
-        m.file_size > max(ANY_GROWTH_BYTES, MOST_GROWTH * m.compress_size)
-        for m in members
-        if m.filename.endswith(".xml")
-    ):
+    if any(map(_grows_too_much, members)):
         raise InputError(
             f"{label}: a part of the workbook unpacks past the limit of {MOST_GROWTH} times its size. "
             "If it is the right file, save it again from Excel, or as CSV."
@@ -80,6 +76,12 @@ def _refuse_oversize(path: Path, label: str) -> None:
             f"{label}: the workbook unpacks to more than the limit of {MAX_UNPACKED >> 20} MB, or of "
             f"{MAX_SHARED >> 20} MB outside its sheets. Save the table as CSV."
         )
+
+
+def _grows_too_much(member: zipfile.ZipInfo) -> bool:
+    """A workbook's styles may be megabytes of the same few lines, and a sheet's cells never are."""
+    free = (4 if "worksheets/" in member.filename else 32) << 20
+    return member.filename.endswith(".xml") and member.file_size > max(free, MOST_GROWTH * member.compress_size)
 
 
 class _TooWideError(Exception):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import types
 import typing
 from collections.abc import Mapping
@@ -153,6 +154,8 @@ def _convert(value: Any, kind: Any, base: Path) -> Any:
         raise TypeError
     if kind is Path:
         return base / Path(value).expanduser()
+    if re.search(r"(?<!\d)\d{1000}", str(value)):  # Python makes no number of so many digits
+        raise ValueError
     converted = kind(str(value))
     if (kind is float and not math.isfinite(converted)) or (kind is int and abs(converted) >= 1 << 63):
         raise ValueError

@@ -25,6 +25,7 @@ from moves_etl.errors import (
     TemporaryError,
     from_os_error,
     full_disk,
+    outside_cause,
     redact,
     suggest,
 )
@@ -67,8 +68,8 @@ def blame(culprit: str) -> Iterator[None]:
         # A Polars panic is not an Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
-        if full := full_disk(error):
-            raise full from error
+        if known := outside_cause(error):
+            raise known from error
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
 

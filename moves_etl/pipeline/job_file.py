@@ -47,11 +47,16 @@ def load_job(path: Path, *, force: bool = False) -> Job:
 
 
 def salvage_job(path: Path) -> Job:
-    """Whatever parts of a pipeline file are sound: enough to report its fault, or to find its exports."""
+    """Whatever parts of a pipeline file are sound: enough to report its fault, or to find its exports.
+
+    The job has its `text` only if nothing but a variable is amiss.
+    """
     document: dict[str, Any] = {}
-    with suppress(MovesEtlError):
-        document = _sound_parts(_text(path))
     job = Job(reads=(), base=path.parent, unattended=True, files=(path,))
+    with suppress(MovesEtlError):
+        document = _sound_parts(text := _text(path))
+        _job(_expand(parse(text), variables=False), path.parent, force=False)
+        job = attrs.evolve(job, text=text)
     parts: dict[str, Callable[[], Any]] = {
         "reads": lambda: tuple(_steps(document, "read", "source")),
         "reports": lambda: _texts(_expand({"reports": document.get("reports", [])}), "reports"),
@@ -113,16 +118,16 @@ def parse(text: str) -> dict[str, Any]:
         raise InputError(_TOO_LARGE) from None
 
 
-def _expand(value: Any, depth: int = 0) -> Any:
+def _expand(value: Any, depth: int = 0, *, variables: bool = True) -> Any:
     if depth > _DEEPEST:
         raise InputError(_TOO_DEEP)
     if isinstance(value, int) and abs(value) >= 1 << 63:
         raise InputError(_TOO_LARGE)
     if isinstance(value, dict):
-        return {key: _expand(item, depth + 1) for key, item in value.items()}
+        return {key: _expand(item, depth + 1, variables=variables) for key, item in value.items()}
     if isinstance(value, list):
-        return [_expand(item, depth + 1) for item in value]
-    return re.sub(r"\$(\$?)\{(\w+)\}", _variable, value) if isinstance(value, str) else value
+        return [_expand(item, depth + 1, variables=variables) for item in value]
+    return re.sub(r"\$(\$?)\{(\w+)\}", _variable, value) if variables and isinstance(value, str) else value
 
 
 def _variable(match: re.Match[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import attrs
 
-from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, full_disk, printable
+from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, outside_cause, printable
 from moves_etl.files.staging import Staging
 from moves_etl.host.registry import blame
 from moves_etl.model.context import Context
@@ -107,7 +107,7 @@ def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
             raise
         except Exception as error:
             tell(str(known := explained(error)))
-            if known is not error and (isinstance(error, OSError) or full_disk(error)):
+            if known is not error and (isinstance(error, OSError) or outside_cause(error)):
                 raise known from error
             raise
         except KeyboardInterrupt:

@@ -20,6 +20,7 @@ from moves_etl.pipeline.run import run_steps
 from moves_etl.pipeline.transform import transform
 from moves_etl.pipeline.write import write
 from moves_etl.publish.draft import Draft
+from moves_etl.publish.exports import Exports
 
 Adjust = Callable[[Job], Job]
 _LATE = "The run was interrupted after its export was published. The export is whole."
@@ -68,7 +69,8 @@ def _report_early_failure(error: MovesEtlError, job: Job) -> None:
             run = open_run(attempt)
         except MovesEtlError:
             continue
-        draft = Draft(run, job.publish) if job.publish else None
+        # A file that is wrong, and has never run, may name the wrong folder too.
+        draft = Draft(run, job.publish) if job.publish and (job.text or Exports.of(job).folder.is_dir()) else None
         with suppress(MovesEtlError), reporting_failure(run, draft):
             if draft:
                 draft.open()

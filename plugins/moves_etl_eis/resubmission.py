@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import attrs
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, InputError, NotApplicable, tons_per
+from moves_etl import Check, Context, Dataset, InputError, NotApplicable, pollutant_order, tons_per
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT
 from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS
 
@@ -97,13 +97,21 @@ def _summarize(unsent: pl.DataFrame, context: Context) -> None:
     for verb, fates in verbs.items():
         if (rows := unsent.filter(pl.col("fate").is_in(fates))).height:
             totals = rows.group_by("pollutant", "period").agg(tons=_total()).sort("pollutant", "period")
-            totals = totals.sort(pl.col("period") != "A", -pl.col("tons"), nulls_last=True, maintain_order=True)
+            totals = totals.sort(
+                pl.col("period") != "A", _is_minor(totals), -pl.col("tons"), nulls_last=True, maintain_order=True
+            )
             masses = totals.select(_listed(pl.format("{} in period {}", _mass(), pl.col("period").fill_null("?"))))
             records, places = rows.height, rows.n_unique(LOCATION)
             context.notice(
                 f"This submission {verb} {records:,} record{'s' * (records > 1)} of {places:,} "
                 f"location{'s' * (places > 1)}: {masses.item()}."
             )
+
+
+def _is_minor(rows: pl.DataFrame) -> pl.Expr:
+    """Whether a pollutant is no criteria pollutant. By tons alone, CO2 would lead every list."""
+    codes = rows["pollutant"].drop_nulls().unique()
+    return pl.col("pollutant").is_in([code for code in codes if pollutant_order(code) >= pollutant_order("CO2")])
 
 
 def _total() -> pl.Expr:
@@ -127,7 +135,9 @@ def _check(id: str, name: str, description: str, remedy: str, messages: Mapping[
         if _FINDINGS not in data.meta:
             raise NotApplicable
         rows: pl.DataFrame = data.meta[_FINDINGS].filter(pl.col("fate").is_in(list(messages)))
-        rows = rows.sort("tons", descending=True, nulls_last=True, maintain_order=True).with_columns(mass=_mass())
+        rows = rows.sort(_is_minor(rows), -pl.col("tons"), nulls_last=True, maintain_order=True).with_columns(
+            mass=_mass()
+        )
         periods = rows.group_by("category", *_MATCH, "fate", maintain_order=True).agg(lost=_listed(pl.col("mass")))
         return periods.with_columns(
             words=pl.col("fate").replace(dict(messages)), place=pl.coalesce("county", "tribe", "country")

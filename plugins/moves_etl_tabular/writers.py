@@ -89,12 +89,13 @@ class ParquetWriter(_FileWriter):
 
     def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
         # Polars cannot append to a Parquet file, but it streams many into one.
-        with tempfile.TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as folder:
+        beside = path.parent if str(path).isprintable() else None  # Polars opens only names that are UTF-8
+        with tempfile.TemporaryDirectory(dir=beside, ignore_cleanup_errors=True) as folder, path.open("wb") as file:
             parts = []
             for number, frame in enumerate(frames):
                 parts.append(Path(folder, f"{number}.parquet"))
                 frame.write_parquet(parts[-1], compression="lz4")
-            pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(path, row_group_size=250_000)
+            pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(file, row_group_size=250_000)
 
 
 @attrs.frozen

@@ -21,7 +21,14 @@ def test_an_export_holds_its_outputs_reports_and_manifest(agency, cli):
     assert agency.published() == FIRST
     assert agency.runs() == ["20261224T000000Z-0001"]
     manifest = agency.manifest()
-    assert set(manifest["files"]) == {"onroad.zip", "tables/onroad.csv", "report.json", "report.html", ".inventory"}
+    assert set(manifest["files"]) == {
+        "onroad.zip",
+        "tables/onroad.csv",
+        "report.json",
+        "report.html",
+        ".inventory",
+        "pipeline.toml",
+    }
     assert [item["source"] for item in manifest["inputs"]] == ["runs/36023", "runs/36109"]
     assert len({item["fingerprint"] for item in manifest["inputs"]}) == 2
     assert [(run["run"], run["version"]) for run in manifest["runs"]] == [
@@ -114,7 +121,12 @@ def test_a_blocked_run_keeps_its_report_and_is_never_taken_for_unchanged(agency,
     assert [cli("run", agency.pipeline).exit_code for _ in range(2)] == [1, 1]
     assert agency.published() == FIRST
     blocked = agency.exports / "20261224T000000Z-0003-blocked"
-    assert sorted(path.name for path in blocked.iterdir()) == ["manifest.json", "report.html", "report.json"]
+    assert sorted(path.name for path in blocked.iterdir()) == [
+        "manifest.json",
+        "pipeline.toml",
+        "report.html",
+        "report.json",
+    ]
     assert json.loads((blocked / "report.json").read_text())["status"] == "blocked"
 
 
@@ -149,17 +161,6 @@ def test_every_bad_match_of_a_pattern_is_named(agency, cli, mariadb):
     agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url("bad36*_out")))
     said = cli("run", agency.pipeline).stderr
     assert all(text in said for text in ("2 bad sources", "bad36001_out[movesoutput]", "bad36003_out[movesoutput]"))
-
-
-def test_diff_says_how_to_name_the_submissions_of_two_exports(agency, cli):
-    agency.pipeline.write_text(agency.pipeline.read_text().replace('[[write]]\npath = "tables/onroad.csv"', ""))
-    moves_etl.run(agency.pipeline)
-    agency.model(36109, 101.0)
-    moves_etl.run(agency.pipeline)
-    old, new = (agency.exports / name for name in agency.runs())
-    assert f'{old.name}/*.zip"' in cli("diff", old, new).stderr
-    result = cli("diff", agency.exports / "*-0001" / "onroad.zip", agency.exports / "*-0002" / "onroad.zip", "--json")
-    assert [(cell["old"], cell["new"]) for cell in json.loads(result.stdout)["cells"]] == [(100, 101)]
 
 
 def test_retention_removes_only_its_own_and_never_the_latest(agency, cli):

@@ -64,6 +64,8 @@ def some(names: Sequence[str]) -> str:
 def require_myisam(databases: Sequence[CountyDatabase]) -> None:
     for database in databases:
         if database.form == "myisam" and database.path:
+            if not database.root.exists():
+                raise InputError(f"{database.database} has moved, or its path is not UTF-8. Copy it to another folder.")
             continue
         if database.form == "edited":
             raise InputError(

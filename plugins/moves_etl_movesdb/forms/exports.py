@@ -268,7 +268,7 @@ def open_database(source: Source) -> Iterator[Database]:
         for table in sorted(tables_in(path), key=lambda table: "decoded" in fold(table.name)):
             tables.setdefault(role_of(table.columns) or "emissions", table)
     log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
-    yield Database(tables, runspecs, str(log.resolve()) if log else None)
+    yield Database(tables, runspecs, Source(str(log.resolve())).label if log else None)
 
 
 def fingerprint_of(source: Source, every_table: bool) -> str:

@@ -159,7 +159,8 @@ def _origin(source: Source) -> dict[str, str | None]:
         facts |= {"form": "sqlite", "name": path.stem}
     elif form is server:
         facts |= {"form": "server", "name": unquote(urlsplit(source.label).path.lstrip("/"))}
-    return facts | {"source": source.label}
+    # A table holds only UTF-8, which a label always is.
+    return {name: fact and Source("", fact).label for name, fact in facts.items()} | {"source": source.label}
 
 
 def _facts(

@@ -30,6 +30,9 @@ class Names:
     def pollutant(self, code: str | None) -> str:
         return f"{self.pollutants[code]} ({code})" if code and code in self.pollutants else code or ""
 
+    def spelled_out(self, message: str) -> str:
+        return re.sub(r"(?<=tons of )\d+\b", lambda code: self.pollutant(code[0]), message)
+
     def short(self, pollutant: str) -> str:
         """A toxic's code is a CAS number, which few know by heart."""
         return self.pollutants.get(pollutant, pollutant) if pollutant.isdecimal() else pollutant

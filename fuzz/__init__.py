@@ -1,0 +1,1 @@
+"""Fuzzes the parsers: python -m fuzz TARGET FOLDER SECONDS"""
