@@ -18,6 +18,7 @@ _SAYS_FULL = re.compile(
     r"|database or disk is full|No usable temporary directory"
 )
 WINDOWS_IN_USE = {32, 33}
+SILENCE = "no sign of life"
 
 
 def redact(text: str) -> str:

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from moves_etl.errors import FrozenError, InputError, MovesEtlError, TemporaryError, full_disk, redact
+from moves_etl.errors import SILENCE, FrozenError, InputError, MovesEtlError, TemporaryError, full_disk, redact
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Connection, Engine
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 PASSWORD_VARIABLES = ("MOVES_ETL_PASSWORD", "MYSQL_PWD")
 OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
 SERVER_TIMEOUT = ContextVar("server_timeout", default=120.0)
-SILENCE = "no sign of life"
 # MySQL's codes for a server that is unreachable, busy, shutting down or out of space, and for a killed query.
 _PASSING = {1021, 1040, 1053, 1114, 1158, 1160, 1203, 1205, 1213, 1226, 1317, 1927, 2002, 2003, 2006, 2013}
 _REFUSED = {1044, 1045, 1130, 1142, 1698}

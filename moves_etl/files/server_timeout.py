@@ -10,7 +10,7 @@ from typing import Any
 
 import pymysql
 
-from moves_etl.files.databases import SILENCE
+from moves_etl.errors import SILENCE
 
 _BUFFER_BYTES = 1 << 16
 _LOST = {2003, 2006, 2013}

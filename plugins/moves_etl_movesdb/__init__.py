@@ -38,11 +38,14 @@ def register_writers() -> list[type[Writer]]:
 
 @hookimpl
 def register_shapes() -> list[Shape]:
+    import attrs
+
     from moves_etl_movesdb.describing import DESCRIPTION
+    from moves_etl_movesdb.inputs.difference import compare_inputs
     from moves_etl_movesdb.inputs.shape import COUNTY_INPUTS
     from moves_etl_movesdb.shape import MOVES_OUTPUT
 
-    return [MOVES_OUTPUT, COUNTY_INPUTS, DESCRIPTION]
+    return [MOVES_OUTPUT, attrs.evolve(COUNTY_INPUTS, compare=compare_inputs), DESCRIPTION]
 
 
 @hookimpl

@@ -86,6 +86,7 @@ def test_the_unit_and_the_period_may_be_said_in_many_places(text, options):
         ("FIPS,SCC,NOx (tpy),CO2 (MT)\n36109,2104006000,5,5", "MEGAGRAM for metric tons"),
         ("FIPS,SCC,Period,Pollutant,Emissions,Units\n36109,2104006000,A,PM,5,tons", "table.csv:2: 'PM' could be"),
         ("FIPS,SCC,NOx (tpy),Benzen (lb/yr)\n36109,2104006000,5,5", "'Benzen' is no pollutant"),
+        ("FIPS,SCC,NOx (tpy),Benzen \uff08lb/yr\uff09\n36109,2104006000,5,5", "'Benzen' is no pollutant"),
         ("FIPS,SCC,NOx (tpy),NOX (lb/yr)\n36109,2104006000,5,5", "both give NOX"),
         ("FIPS,SCC,NOx (tons)\n36109,2104006000,5", "bridge.period=annual"),
         ("FIPS,SCC,Period,NOx (tons/day)\n36109,2104006000,Annual,5", "needs a day's period"),

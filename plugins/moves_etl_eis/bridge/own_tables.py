@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -84,7 +85,9 @@ def own_table(columns: tuple[str, ...]) -> OwnTable:
 def _of_heading(column: str, *, is_total: bool) -> Amounts | None:
     """Such as `NOx (tpy)`, `PM2.5`, `CO_tons` or `Annual emissions (lbs)`. None for a column of something else."""
     cuts = [(column[: gap.start()], column[gap.end() :]) for gap in re.finditer(r"[\s_,]+", column)]
-    bracketed = [(found[1], found[2])] if (found := _UNIT_AFTER.fullmatch(column)) else []
+    bracketed = (
+        [(found[1], found[2])] if (found := _UNIT_AFTER.fullmatch(unicodedata.normalize("NFKC", column))) else []
+    )
     for name, text in [(column, ""), *bracketed, *cuts, ("", column)]:
         try:
             unit, per = unit_and_time(text) if text else (None, None)

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Difference, Field, Shape, TableShape
+from moves_etl import Context, Dataset, Field, Shape, TableShape
 from moves_etl_movesdb import catalog
 
 NAME = "county-inputs"
@@ -76,18 +76,11 @@ def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]
     return {"databases": described}
 
 
-def _compare(old: Dataset, new: Dataset, tolerance: float) -> Difference:
-    from moves_etl_movesdb.inputs.difference import compare_inputs
-
-    return compare_inputs(old, new, tolerance)
-
-
 COUNTY_INPUTS = Shape(
     name=NAME,
     tables={table.name: TableShape(required=("database", "county")) for table in catalog.tables("input")}
     | {"databases": TableShape(required=tuple(DATABASES)), "layout": TableShape(required=tuple(LAYOUT))},
     content=("databases",),
     describe=_describe,
-    compare=_compare,
     batch_scale=4,
 )
