@@ -9,7 +9,10 @@ from collections.abc import Iterable
 
 INTERRUPTED, INTERRUPTION = 130, "The run was interrupted, by Ctrl-C or by its scheduler. Run it again."
 # A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
-_URL_PASSWORD = re.compile(r"(://[^:/@\s]*:)(?:\*{3}@|\S*@(?=[^\s@/]*/)|(?!\d+[/?]).*@|\S*@)")
+_URL_PASSWORD = re.compile(
+    r"((?:://|\b(?:mysql|mariadb|postgresql)(?:\+\w+)?:[/\\]{0,3})[^:/@\s]*:)"  # also with its slashes mistyped
+    r"(?:\*{3}@|\S*@(?=[^\s@/]*/)|(?!\d+[/?]).*@|\S*@)"
+)
 _QUERY_PASSWORD = re.compile(r"((?:password|passwd|pwd)(?:=|%3D))[^&;\s]*", re.IGNORECASE)
 _FULL, _WINDOWS_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}, {39, 112}
 # Polars, lxml, SQLite and tempfile tell of a full disk only in words.
@@ -23,7 +26,7 @@ SILENCE = "no sign of life"
 
 def redact(text: str) -> str:
     """The text with the passwords of its URLs hidden."""
-    if "://" not in text and "=" not in text and "%" not in text:
+    if "@" not in text and "=" not in text and "%" not in text:
         return text
     return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
 

@@ -1,6 +1,6 @@
 import pytest
 
-from moves_etl import InputError
+from moves_etl import InputError, connect
 
 
 @pytest.mark.parametrize("password", ["plain", "two words", "p@ss word", "a/b#c:d", "12/34", "a@b@c"])
@@ -19,3 +19,15 @@ def test_no_part_of_a_password_is_shown(password, place):
 )
 def test_the_rest_of_a_message_stays(message):
     assert str(InputError(message)) == message
+
+
+@pytest.mark.parametrize("start", ["mysql:/", "mysql:", "mariadb+pymysql:\\\\", "/folder/mysql:/"])
+def test_a_password_is_hidden_in_a_url_with_mistyped_slashes(start):
+    assert str(InputError(f"{start}me:t0psecret@localhost/db: away.")) == f"{start}me:***@localhost/db: away."
+
+
+@pytest.mark.parametrize("password", ["a@127.0.0.1:1/secret", "a@127.0.0.1:1?secret", "a@secret"])
+def test_no_part_of_a_password_is_taken_for_the_host(password):
+    with pytest.raises(InputError, match="Write that as %40") as error, connect(f"mysql://me:{password}@127.0.0.1:1/x"):
+        pass
+    assert "secret" not in str(error.value)

@@ -57,7 +57,7 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
 
     if not 0 <= tolerance < 1:
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
-    places = {"old": old, "new": new}
+    places, limit = {"old": old, "new": new}, limit and min(limit, 1 << 31)
     flags |= {"reader": None, "reports": ()}
     read = {side: _read(redact(place), _job(place, flags)) for side, place in places.items()}
     (shape, before), (other, after) = read.values()

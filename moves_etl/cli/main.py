@@ -87,6 +87,8 @@ class Program(click.Group):
                 culprit = f"The plugin command {ctx.invoked_subcommand!r}"
                 known = PluginError(f"{culprit} failed: {type(error).__name__}: {error}. --debug shows where.")
             click.echo(f"{click.style('Error:', fg='red', bold=True)} {known}", err=True)
+            for note in getattr(known, "__notes__", ()):
+                click.echo(f"Note: {redact(note)}", err=True)
             ctx.exit(known.exit_code)
 
 

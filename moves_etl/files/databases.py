@@ -68,9 +68,12 @@ def _engine(place: str | Path, write: bool) -> Engine:
         uri = f"{place.absolute().as_uri()}?mode={'rwc' if write else 'ro'}"
         uri = uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)  # a network share
         return create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, uri=True), poolclass=NullPool)
+    if re.match(r"[\w+]+://[^:/]*:[^@]*@[^@]*@", place):  # the rest of the password would be taken for the host
+        raise InputError(
+            f"{redact(place)}: this is not a database URL, as its password holds an @. Write that as %40, or put the "
+            f"password in {PASSWORD_VARIABLES[0]}."
+        )
     url = make_url(place)
-    if "@" in (url.host or ""):
-        raise ValueError  # an @ in the password, whose rest must not be shown as a host
     if url.get_backend_name() not in ("mysql", "mariadb"):
         return create_engine(url, poolclass=NullPool)
     # The mysql dialect serves both servers; the mariadb one refuses MySQL.

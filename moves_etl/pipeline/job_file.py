@@ -33,9 +33,9 @@ _KEYS = (
 _KEEP, _DEEPEST, _MOST_TABLES = 30, 20, 1000
 _TOO_DEEP = f"the keys or values are nested too deeply: the limit is {_DEEPEST}. Is this the right file?"
 _TOO_LARGE = "a whole number is past TOML's limit of 19 digits. Correct it, or put it in quotes."
-_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){21}""")
 # Keys of [check] that belong with the gate, though other plugins own them.
-_CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
+CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
 
 
 def load_job(path: Path, *, force: bool = False) -> Job:
@@ -71,8 +71,15 @@ def salvage_job(path: Path) -> Job:
     for plugin, table in document["options"].items() if isinstance(document.get("options"), dict) else ():
         for name, value in table.items() if isinstance(table, dict) else ():
             with suppress(InputError):
-                settings[f"{plugin}.{name}"] = _expand(value)
+                settings[f"{plugin}.{name}"] = list(_sound_items(value)) if isinstance(value, list) else _expand(value)
     return attrs.evolve(job, settings=settings)
+
+
+def _sound_items(items: list[Any]) -> Iterable[Any]:
+    """One address with an unset variable must not silence the others."""
+    for item in items:
+        with suppress(InputError):
+            yield _expand(item)
 
 
 def _sound_parts(text: str) -> dict[str, Any]:
@@ -153,7 +160,7 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
         for plugin in _table(document, "options")
         for name, value in _table(document["options"], plugin).items()
     }
-    settings |= {_CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _table(document, "check").items()}
+    settings |= {CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _table(document, "check").items()}
     job = Job(
         reads=tuple(_steps(document, "read", "source")),
         transforms=tuple(_steps(document, "transform", None)),

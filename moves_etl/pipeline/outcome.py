@@ -17,6 +17,8 @@ from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.sources.retry import log
 
+LISTENER = "The listener"  # the notice of a listener's failure begins so
+
 
 class Keeper(Protocol):
     """What keeps a run's report in a folder of exports."""
@@ -72,7 +74,7 @@ def tell_listeners(report: Report, run: Run, keeper: Keeper | None = None) -> Re
         keeper.unlock()  # a listener may start the next job
     session, errors = attrs.evolve(run.session, result=()), []
     for name, cls in session.registry.all("listeners").items():
-        culprit = f"The listener {name!r}"
+        culprit = f"{LISTENER} {name!r}"
         try:
             with blame(culprit):
                 session.options(cls).ended(report, Context(session))
@@ -92,9 +94,9 @@ def tell_listeners(report: Report, run: Run, keeper: Keeper | None = None) -> Re
 def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
     """Close what the run opens. If it fails, leave reports that say so, or yesterday's would pass for today's."""
 
-    def tell(error: str) -> None:
+    def tell(error: str) -> Report:
         report = report_of(run, error=error)
-        tell_listeners(leave_reports(keeper.keep_failure(report) if keeper else report, run), run, keeper)
+        return tell_listeners(leave_reports(keeper.keep_failure(report) if keeper else report, run), run, keeper)
 
     with run.cleanup:
         run.cleanup.callback(setattr, run.session, "result", ())
@@ -106,7 +108,9 @@ def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
             tell_listeners(report_of(run, error=str(error)), silent)
             raise
         except Exception as error:
-            tell(str(known := explained(error)))
+            for notice in tell(str(known := explained(error))).notices:
+                if notice.startswith(LISTENER):
+                    known.add_note(notice)
             if known is not error and (isinstance(error, OSError) or outside_cause(error)):
                 raise known from error
             raise

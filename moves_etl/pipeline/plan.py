@@ -24,6 +24,7 @@ from moves_etl.sources.retry import UNATTENDED_RETRIES, RunOptions
 from moves_etl.validation.waivers import GateOptions
 
 Reporting = Sequence[tuple[Reporter, Path]]
+CORE_OPTIONS = (GateOptions, RunOptions, ColumnOptions)
 
 
 @attrs.frozen
@@ -51,7 +52,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     """The outputs go into `folder`, if one is given, and else where the job names them."""
     job, session = run.job, run.session
     reporters = choose_reporters(job.reports, run)
-    session.refuse_unknown_settings([GateOptions, RunOptions, ColumnOptions])
+    session.refuse_unknown_settings(CORE_OPTIONS)
     options = session.options(RunOptions)
     run.cleanup.enter_context(renaming(session.options(ColumnOptions)))
     run.cleanup.callback(SERVER_TIMEOUT.reset, SERVER_TIMEOUT.set(options.server_timeout))

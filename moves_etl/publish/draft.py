@@ -18,7 +18,7 @@ from moves_etl.host.source import is_url
 from moves_etl.model.report import Report, report_from
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
-from moves_etl.pipeline.outcome import stage_reports
+from moves_etl.pipeline.outcome import LISTENER, stage_reports
 from moves_etl.pipeline.overwrite import option_paths
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.publish.baseline import Baseline, changes
@@ -111,6 +111,7 @@ class Draft:
     def repeat_last_report(self, plan: Plan) -> Report:
         assert self._baseline and self._last
         last = report_from(json.loads((self._last.folder / REPORTS[0]).read_bytes()))
+        last = attrs.evolve(last, notices=tuple(notice for notice in last.notices if not notice.startswith(LISTENER)))
         now, folder = self._session.now.isoformat(), str(self._last.folder)
         report = attrs.evolve(last, status="unchanged", created=now, outputs=(), export=None, previous_export=folder)
         self._session.result, self._session.previous = self._baseline.snapshot or (), lambda: None

@@ -49,6 +49,9 @@ def validate_plan(job: Job, reports: tuple[str, ...]) -> Report:
         for cls in (cls for kind in ("listeners", "references") for cls in session.registry.all(kind).values()):
             session.options(cls)
         used = [*(reading.reader for reading in plan.readings), *plan.transforms, *(w.writer for w in plan.writings)]
+        used += [session.options(check.options) for check in session.registry.all("checks").values() if check.options]
+        named = {setting.rpartition(".")[0] for setting in job.settings}
+        used += [session.options(cls) for name, cls in session.registry.all("readers").items() if name in named]
         for plugin in {id(plugin): plugin for plugin in used}.values():
             if absent := [path for path in paths_in(plugin) if not path.exists()]:
                 raise InputError(

@@ -12,7 +12,7 @@ from moves_etl.model.difference import KEYS, compare
 from moves_etl.model.gather import gather, stack
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.pipeline.job import SNAPSHOT
-from moves_etl.publish.exports import LATEST, PROMOTION, Exports, export_at
+from moves_etl.publish.exports import LATEST, PRODUCTION, PROMOTION, Exports, export_at
 from moves_etl.sources.archive import BatchArchive
 
 _NAMED = 8
@@ -22,6 +22,8 @@ def exported_inventory(folder: Path) -> Dataset | None:
     """The inventory of an export, of the one that was promoted to this folder, or of the latest in it."""
     if not folder.is_dir():
         return None
+    if folder.resolve().name == PRODUCTION and (promotions := Exports(folder.resolve().parent).promotions()):
+        folder = promotions[-1].folder
     if export_at(folder, PROMOTION):
         folder = folder.resolve().parents[1] / folder.resolve().name
     export = export_at(folder, renamed=True) or (Exports(folder).latest() if (folder / LATEST).exists() else None)

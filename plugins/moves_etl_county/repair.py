@@ -19,6 +19,7 @@ from moves_etl_county.rules.tables import absent
 _ROW = "_row"
 _RANGE = ["beginModelYearID", "endModelYearID"]
 _NAMED = 5
+_ROAD_SHARES = "onroad.5103"  # EPA asks that each is 1, which with one zone is a sum of one row
 
 
 @attrs.frozen(kw_only=True)
@@ -39,7 +40,9 @@ class Repair(Transform):
             work.drop_repeats(table)
         for fact in (fact for fact in facts() if fact.rule in SUMS and work.batch.has(fact.table)):
             work.add_zeros(fact)
-            work.rescale(fact)
+            work.rescale(fact, SUMS[fact.rule])
+        for fact in (fact for fact in facts() if fact.checks == _ROAD_SHARES and work.batch.has(fact.table)):
+            work.rescale(fact._replace(terms="roadTypeID"), MISS >= 3e-8)
         return work.finished()
 
 
@@ -151,9 +154,9 @@ class _Work:
         added = added.select(name for name in rows.columns if name in added.columns)
         self._replace(fact.table, pl.concat([rows, added], how="diagonal").sort(DATABASE, maintain_order=True))
 
-    def rescale(self, fact: Fact) -> None:
+    def rescale(self, fact: Fact, misses: pl.Expr) -> None:
         rows, by = self._groups(fact)
-        wrong = rows.filter(SUMS[fact.rule] & pl.col("total").is_finite())
+        wrong = rows.filter(misses & pl.col("total").is_finite())
         if wrong.is_empty():
             return
         is_safe = pl.col("is_plain") & (self.tolerance >= MISS)

@@ -86,6 +86,10 @@ def test_routine_is_the_unstated_operating_type_and_an_upset_is_not():
     assert sorted(compare(frame({}), frame({"operating_type": "U"})).cells["kind"]) == ["added", "removed"]
 
 
+def test_a_huge_limit_lists_all(diff):
+    assert "1 changed" in diff([{}], [{"emissions": 11}], "--limit", "9" * 20).stdout
+
+
 def test_an_empty_side_and_a_bad_tolerance():
     assert compare(pl.DataFrame(), frame({})).cells["kind"].to_list() == ["added"]
     with pytest.raises(InputError, match="fraction"):

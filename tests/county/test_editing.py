@@ -123,6 +123,19 @@ def test_an_upgrade_leaves_moves5_inputs_alone(tmp_path):
     assert any("MOVES5's already" in notice for notice in data.meta["report"].notices)
 
 
+def test_without_ages_the_model_years_show_moves5_inputs(tmp_path):
+    tables = {name: rows for name, rows in clean.usual().items() if name != AGES}
+    data = moves_etl.read(saved(tables, tmp_path / "in"), transforms=["upgrade"])
+    assert data["avft"].height == clean.avft(2023).height
+
+
+def test_default_ages_do_not_make_inputs_moves5s(defaults, tmp_path):
+    tables = {name: rows for name, rows in (clean.usual() | clean.moves4()).items() if name != AGES}
+    options = {"county.defaults": defaults, "county.default_tables": f"{AGES},avft"}
+    data = moves_etl.read(saved(tables, tmp_path / "in"), transforms=["upgrade"], options=options)
+    assert data["avft"]["modelYearID"].min() == 1983  # the default's
+
+
 def test_the_template_has_every_key_row_and_is_valid_once_filled_in(cli, tmp_path):
     assert "--set county.county=" in cli("init", tmp_path, "--template", "county").output
     assert (
@@ -161,6 +174,18 @@ def test_diff_pairs_rows_by_key_whatever_their_order_and_year(cli, tmp_path):
         ["changed", "sourcetypeyear", "sourceTypeID 21", "sourceTypePopulation", "1000.0", "1200.0"],
     ]
     assert "Different: 0 added, 1 removed, 2 changed" in cli("diff", tmp_path / "old", tmp_path / "new").stdout
+
+
+def test_diff_shows_a_year_that_was_not_rolled_forward(cli, tmp_path):
+    old, new = ({name: clean.usual(year=year)[name] for name in ("sourcetypeyear", "year")} for year in (2020, 2023))
+    new["sourcetypeyear"] = changed(new["sourcetypeyear"], "yearID", 2020, sourceTypeID=21)
+    new["year"] = changed(new["year"], "fuelYearID", 2019)
+    result = cli("diff", saved(old, tmp_path / "old"), saved(new, tmp_path / "new"), "--json")
+    assert [[cell[name] for name in ("kind", "key", "old", "new")] for cell in json.loads(result.stdout)["cells"]] == [
+        ["removed", "sourceTypeID 21", None, None],
+        ["added", "yearID 2020, sourceTypeID 21", None, None],
+        ["changed", "", "its own", "2019"],
+    ]
 
 
 def test_a_database_equals_its_own_workbook(cli, altered, tmp_path):

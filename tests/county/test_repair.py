@@ -49,6 +49,13 @@ def test_a_real_fault_is_named_and_left(tmp_path, shares, why):
     assert said.startswith("Not repaired, in.csv, row 2") and why in said
 
 
+def test_a_zones_share_of_a_road_type_is_1(tmp_path):
+    values, said = repaired(
+        tmp_path, "zoneID,roadTypeID,SHOAllocFactor\n361090,2,0.9999999\n361090,3,0.5\n361090,4,1\n"
+    )
+    assert (values, [words.split()[0] for words in said]) == ([1, 0.5, 1], ["Repaired", "Not"])
+
+
 def test_the_tolerance_is_an_option(tmp_path):
     assert sum(repaired(tmp_path, roads(0.1, 0.2, 0.3, 0.36), **{"repair.tolerance": 0.05})[0]) == approx(1)
 

@@ -102,6 +102,8 @@ def test_a_dry_run_finds_what_only_writing_would(agency, cli):
         ('[[read]]\nsource = "absent"', "no such file"),
         ('[[transform]]\nplugin = "adjust"\ntable = "absent.csv"', "absent.csv does not exist"),
         ('[[transform]]\nplugin = "period"', "Did you mean 'periods'"),
+        ('[options.change]\nblock_percent = "x"', "must be a number"),
+        ('[options.cers]\nxsd = "absent.xsd"', "absent.xsd does not exist"),
         ('[options.notify]\nurls = "nothing://t0psecret"', "does not understand URL number 1"),
     ],
 )
@@ -121,7 +123,7 @@ def test_the_released_exports_are_listed_compared_and_promoted(agency, cli):
     assert moves_etl.validate(promoted).submission_type == "Production"
     agency.model(36109, 101.0)
     assert any("Compared with the promoted" in notice for notice in moves_etl.run(agency.pipeline).notices)
-    for folder in (old["folder"], promoted.parent, agency.exports / "*-0001"):
+    for folder in (old["folder"], promoted.parent, promoted.parents[1], agency.exports / "*-0001"):
         result = cli("diff", folder, agency.exports, "--json")
         assert [(cell["old"], cell["new"]) for cell in json.loads(result.stdout)["cells"]] == [(100, 101)]
 
@@ -181,6 +183,25 @@ def test_the_kept_pipeline_file_has_no_secret(agency, text, kept):
     moves_etl.run(agency.pipeline)
     copy = (agency.latest() / "pipeline.toml").read_text()
     assert (tomllib.loads(copy)["options"]["eis-inputs"]["comment"], "t0psecret" in copy) == (kept, False)
+
+
+@pytest.mark.parametrize(
+    ("more", "flags"),
+    [
+        ('[options.notify]\nurl = ["slack://t0psecret"]', ()),
+        ('[options.notfy]\nurls = ["slack://t0psecret"]', ()),
+        ('[check]\nurls = ["slack://t0psecret"]', ()),
+        ('[[read]]\nsource = "runs/36109"\npassword = "t0psecret"', ()),
+        ('[[read]]\nsource = "mysql:/me:t0psecret@127.0.0.1:1/db"', ()),
+        ("", ("--set", "notify.url=slack://t0psecret")),
+    ],
+)
+def test_a_mistyped_secret_is_not_kept(agency, cli, more, flags):
+    agency.configure(more)
+    result = cli("run", agency.pipeline, *flags)
+    kept = {file.name: file.read_bytes() for file in (agency.exports / agency.runs()[0]).iterdir()}
+    assert (result.exit_code, "pipeline.toml" in kept) == (2, True)
+    assert b"t0psecret" not in b"".join([*kept.values(), result.output.encode()])
 
 
 def test_the_page_names_the_job_and_toxics_and_shows_no_backtick(agency):

@@ -73,3 +73,22 @@ def test_a_listeners_failure_is_in_every_report_by_name(agency, cli, webhook, mo
         assert "The listener 'notify' failed" in text and "t0psecret" not in text
     assert "Totals by pollutant" in files[1].read_text(encoding="utf-8")
     assert moves_etl.run(agency.pipeline).status == "unchanged"
+
+
+def test_last_nights_failure_of_a_listener_is_not_repeated(agency, webhook):
+    webhook.status = 500
+    agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]')
+    nights = [moves_etl.run(agency.pipeline) for _ in range(2)]
+    assert [any("listener" in notice for notice in night.notices) for night in nights] == [True, False]
+
+
+def test_an_address_with_an_unset_variable_does_not_silence_the_others(agency, cli, webhook):
+    agency.configure(f'[options.notify]\nurls = ["${{NOT_SET}}", "{webhook.url}"]')
+    assert cli("run", agency.pipeline).exit_code == 2
+    assert ["NOT_SET is not set" in message["message"] for message in webhook.messages] == [True]
+
+
+def test_a_failed_run_prints_that_nobody_was_told(agency, cli, webhook):
+    webhook.status = 500
+    agency.configure(f'[[read]]\nsource = "absent"\n[options.notify]\nurls = ["{webhook.url}"]')
+    assert "Note: The listener 'notify' failed" in cli("run", agency.pipeline).stderr

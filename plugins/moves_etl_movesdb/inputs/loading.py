@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import chain
+from urllib.parse import unquote
 
 import attrs
 import polars as pl
@@ -16,13 +17,8 @@ from moves_etl_movesdb.inputs.statements import create_database, sql_table
 
 def split_url(url: str) -> tuple[str, str | None]:
     """The server's URL, and the name of the database."""
-    from sqlalchemy import make_url
-    from sqlalchemy.exc import ArgumentError
-
-    if re.match(r"(mysql|mariadb)\b", url):
-        with suppress(ArgumentError, ValueError):
-            parsed = make_url(url)
-            return parsed.set(database="").render_as_string(hide_password=False), parsed.database or None
+    if found := re.fullmatch(r"((?:mysql|mariadb)(?:\+\w+)?://(?:.*@)?[^/?]*)/?([^?]*)(.*)", url):
+        return f"{found[1]}/{found[3]}", unquote(found[2]) or None
     raise InputError(
         "MOVES reads county databases from MariaDB or MySQL only. Write to mysql://USER@HOST:3306/DATABASE or to a "
         ".sql file; to copy the tables to another kind of database, pass --table all."

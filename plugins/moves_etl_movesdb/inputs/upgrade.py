@@ -47,17 +47,17 @@ class Upgrade(Transform):
 
 def _upgraded(tables: Tables, facts: Mapping[str, Any], context: Context) -> Dataset:
     label, filled = facts["database"], {name: table for name, table in tables.items() if table.rows.height}
-    ages = filled[_AGES].rows if _AGES in filled else pl.DataFrame()
-    if "ageID" in ages.columns and (ages["ageID"] > _OLD_LIMIT).any():
-        context.notice(f"{label} has ages past {_OLD_LIMIT}, so it is MOVES5's already, and is not upgraded.")
+    own = {name: table for name, table in filled.items() if not table.derived}
+    if sign := _sign_of_moves5(own, facts["year"]):
+        context.notice(f"{label} has {sign}, so it is MOVES5's already, and is not upgraded.")
         return as_dataset(tables, facts)
     reader = context.options(CountyReader)
     defaults = Defaults(reader.defaults, reader.default_tables) if reader.defaults else None
     new = dict(tables)
-    for name, rows, words in _changes({name: table for name, table in filled.items() if not table.derived}):
+    for name, rows, words in _changes(own):
         new[name] = attrs.evolve(tables[name], rows=rows)
         context.notice(f"{tables[name].label}: {words}.")
-    if _AGES in filled and not filled[_AGES].derived:
+    if _AGES in own:
         new[_AGES] = _with_long_haul(new[_AGES], defaults, context)
     emptied = [name for name in filled if new[name].rows.is_empty()]
     if defaults:
@@ -67,9 +67,21 @@ def _upgraded(tables: Tables, facts: Mapping[str, Any], context: Context) -> Dat
         context.notice(f"{label}: only MOVES5's defaults or you can supply {', '.join(fuels)}. {how}, or fill them in.")
     if by_age := [name for name in emptied if name in _BY_AGE and new[name].rows.is_empty()]:
         context.notice(f"{label}: only you can supply {', '.join(by_age)}, for ages to 40. Else MOVES5 uses its own.")
-    if "imcoverage" in filled and not filled["imcoverage"].derived:
+    if "imcoverage" in own:
         context.notice(f"{label}: if imcoverage came from MOVES4's defaults, replace it with MOVES5's.")
     return as_dataset(new, edited(facts) | {"moves_version": 5})
+
+
+def _sign_of_moves5(tables: Tables, year: int | None) -> str | None:
+    """Its ages decide, and failing those its first model year."""
+    if _AGES in tables and "ageID" in tables[_AGES].rows.columns:
+        return f"ages past {_OLD_LIMIT}" if (tables[_AGES].rows["ageID"] > _OLD_LIMIT).any() else None
+    for name, first in (_FIRST_YEARS | {"avft": "modelYearID"}).items():
+        rows = tables[name].rows if name in tables else pl.DataFrame()
+        earliest = rows.select(pl.min(first)).item() if first in rows.columns else None
+        if earliest not in (None, 1960) and earliest in (1950, year and year - _NEW_LIMIT):
+            return f"model years from {earliest} in {name}"
+    return None
 
 
 def _changes(tables: Tables) -> Iterator[tuple[str, pl.DataFrame, str]]:
