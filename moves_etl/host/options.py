@@ -146,7 +146,7 @@ def _convert(value: Any, kind: Any, base: Path) -> Any:
     if origin in (tuple, list):
         return origin(_convert(item, members[0], base) for item in _items(value))
     if origin in (Mapping, dict):
-        pairs = value.items() if isinstance(value, Mapping) else (item.split("=", 1) for item in _items(value))
+        pairs = value.items() if isinstance(value, Mapping) else (str(item).split("=", 1) for item in _items(value))
         return {str(key).strip(): _convert(item, members[1], base) for key, item in pairs}
     if kind is bool:
         return _TRUTHS[str(value).strip().casefold()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import getpass
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,15 @@ from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.job_file import load_job, salvage_job
 from moves_etl.publish.baseline import changes
 from moves_etl.publish.exports import Export, Exports, files_in
+
+_PARTS: dict[str, Any] = {"previous": str | None, "command_line": dict, "waivers": list, "earlier_waivers": list}
+_ACCOUNT = {"pollutant": str, "period": str, "year": int | None, "unit": str}
+_MEMBERS: dict[str, dict[str, Any]] = {
+    "totals": _ACCOUNT,
+    "change": _ACCOUNT | {"percent": float | None},
+    "waivers": {"id": str, "reason": object},
+    "earlier_waivers": {"id": str, "reason": object, "export": str},
+}
 
 
 def publishing_job(pipeline: Path) -> Job:
@@ -43,7 +53,7 @@ def history(exports: Exports) -> list[dict[str, Any]]:
 def _readable(export: Export) -> Iterator[None]:
     try:
         yield
-    except (KeyError, TypeError, AttributeError, ValueError):
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError):
         raise InputError(f"{export.folder}: its manifest is damaged. Restore it, or move the folder away.") from None
 
 
@@ -51,9 +61,9 @@ def _entry(run: Export, runs: Mapping[str, Export], promotion: Export | None) ->
     manifest, record = run.manifest, promotion.manifest if promotion else {}
     ledger = sorted(manifest["ledger"], key=lambda line: (line["period"] != "A", pollutant_order(line["pollutant"])))
     before = runs.get(manifest["previous"]) if ledger and manifest["status"] != "failed" else None
-    return {
+    entry = {
         "run": run.folder.name,
-        "created": str(manifest["created"]),
+        "created": manifest["created"],
         "status": str(manifest["status"]),
         "folder": str(run.folder),
         "outputs": [str(output["path"]) for output in manifest["outputs"]],
@@ -72,6 +82,17 @@ def _entry(run: Export, runs: Mapping[str, Export], promotion: Export | None) ->
         "promoted_by": record.get("by"),
         "production": [str(promotion.folder / name) for name in record["files"]] if promotion else [],
     }
+    _refuse_damage(entry)
+    return entry
+
+
+def _refuse_damage(entry: Mapping[str, Any]) -> None:
+    """Raise if a part is not of the type that those who show it count on."""
+    datetime.fromisoformat(entry["created"]).timestamp()
+    parts = [(_PARTS, entry)]
+    parts += [(types, item) for key, types in _MEMBERS.items() for item in entry[key] or ()]
+    if not all(isinstance(item[name], kind) for types, item in parts for name, kind in types.items()):
+        raise TypeError
 
 
 def find_run(exports: Exports, wanted: str | None) -> Export:
