@@ -94,7 +94,7 @@ def _read_database(path: Path) -> None:
 @cache
 def _workbook() -> dict[str, bytes]:
     book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in (list(_FIELDS), [36109, "2104008100", 2023, 1.5, "2023-01-31", "A"], ["#N/A", True, None, 0.5]):
+    for row in (list(_FIELDS), [36109, "2104008100", 2023, 1.5, "2023-01-31", "A"], ["n/a", True, None, 0.5]):
         book.active.append(row)
     book.save(saved)
     with zipfile.ZipFile(saved) as archive:

@@ -108,7 +108,9 @@ def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     text = f"{where}: {error.strerror or error}" if where else str(error.strerror or error)
     if error.errno == errno.EBUSY or getattr(error, "winerror", None) in WINDOWS_IN_USE:
         return TemporaryError(f"{text}. Close any program that has the file open, and run again.")
-    return InputError(f"{text}. Check the path and your permissions.")
+    # Windows denies access to a file that is open in some programs, too.
+    more = " Close any program that has the file open." * (getattr(error, "winerror", None) == 5)
+    return InputError(f"{text}. Check the path and your permissions.{more}")
 
 
 def explained(error: Exception) -> MovesEtlError:

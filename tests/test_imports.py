@@ -11,7 +11,7 @@ import moves_etl
 ROOT = Path(__file__).parents[1]
 PACKAGES = [ROOT / "moves_etl", *sorted((ROOT / "plugins").glob("moves_etl_*"))]
 LIBRARIES = {"attrs", "click", "filelock", "lxml", "numpy", "openpyxl", "pluggy", "polars", "rich", "sqlalchemy"}
-LIBRARIES |= {"distributed", "jinja2", "markupsafe"}
+LIBRARIES |= {"apprise", "distributed", "jinja2", "markupsafe", "pymysql", "tomli_w"}
 
 
 def breaches(package, code):

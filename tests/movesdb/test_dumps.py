@@ -319,9 +319,9 @@ def test_joined_dumps_and_rows_after_a_trigger_are_refused(mariadb, output, tmp_
 
 
 def test_a_statement_past_the_limit_is_refused(tmp_path):
-    content = gzip.compress(b"INSERT INTO t (a) VALUES ('" + b"x" * (40 << 20) + b"');\n", 1)
-    with pytest.raises(InputError, match=r"d\.sql\.gz:1: a statement may have at most 32 MB"):
-        nox(saved(tmp_path / "d.sql.gz", content))
+    content = b"INSERT INTO t (a) VALUES ('" + b"x" * (40 << 20) + b"');\n"
+    with pytest.raises(InputError, match=r"d\.sql:1: a statement may have at most 32 MB"):
+        nox(saved(tmp_path / "d.sql", content))
 
 
 def test_a_dump_that_changes_while_it_is_read_is_refused(tmp_path):

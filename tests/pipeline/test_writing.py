@@ -77,7 +77,8 @@ def test_each_output_that_is_named_is_written(cli, tmp_path, older):
     assert (list(submitted(older).values()), pl.read_csv(table)["emissions"].to_list()) == ([7], [7])
 
 
-def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("winerror", "code"), [(32, 3), (5, 2)])
+def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, monkeypatch, winerror, code):
     rows = days() + days(MOVESRunID=2, **NONROAD)
     source = csv_folder(tmp_path / "db", rows, runs=[run(1, "Day"), run(2, "Day", models="nonroad")])
     for name in ("a-nonroad.zip", "a-onroad.zip"):
@@ -87,13 +88,13 @@ def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, mon
     def in_use(self, target):
         if target.name == "a-onroad.zip":
             error = PermissionError(13, "Access is denied")
-            error.winerror = 5
+            error.winerror = winerror
             raise error
         return replace(self, target)
 
     monkeypatch.setattr(Path, "replace", in_use)
     result = cli("convert", source, "-o", tmp_path / "a.zip", *IDENTITY)
-    assert (result.exit_code, "Close any program" in result.stderr) == (3, True)
+    assert (result.exit_code, "Close any program" in result.stderr) == (code, True)
     assert contents(tmp_path) == {name: name for name in ("a-nonroad.zip", "a-onroad.zip")}
 
 

@@ -98,7 +98,7 @@ def read(kind: Kind, table: Table, year: int | None, context: Context) -> pl.Dat
     absent = (name for name in kind.optional if name not in rows.columns)
     rows = rows.with_columns(pl.lit(None, FIELDS[name].dtype).alias(name) for name in absent)
     for name in kind.required:
-        zero = ", with 0 for none" * (FIELDS[name].kind == "number")
+        zero = ", with 0 for none" * (rows[name].dtype == pl.Float64)
         refuse(rows, pl.col(name).is_null(), f"{name} is empty. Fill it in{zero}, or delete the row.")
     for name in (column.name for column in rows if column.dtype == pl.Float64):
         refuse(rows, ~pl.col(name).is_finite() | (pl.col(name) < 0), f"{name} is {{{name}}}. Give a number from 0 up.")

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Dataset, Field, fold
+from moves_etl import Dataset, Field, InputError, fold
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, county_tables, fields_of
 from moves_etl_movesdb.inputs.statements import misdeclared
@@ -134,12 +134,14 @@ def as_dataset(tables: Tables, facts: Mapping[str, object]) -> Dataset:
 def databases_of(data: Dataset) -> Iterator[tuple[Tables, dict[str, Any]]]:
     """The reverse of `as_dataset`, for each database of a batch."""
     layout = data.table("layout", *LAYOUT, "misdeclared")
+    if layout["table"].has_nulls() or data.table("databases", "database")["database"].has_nulls():
+        raise InputError("A table or a database of the county inputs has no name. Correct the plugin that made it.")
     for facts in data.table("databases", *DATABASES, "moves_version").iter_rows(named=True):
         tables = {}
         for about in layout.filter(database=facts["database"]).iter_rows(named=True):
             rows = data.table(about["table"], *PLACE).filter(database=facts["database"])
-            rows = rows.drop("database", "county", "source", *about["missing"], strict=False)
-            described = about["extra"], about["derived"], about["misdeclared"] or ()
+            rows = rows.drop("database", "county", "source", *about["missing"] or (), strict=False)
+            described = about["extra"] or (), about["derived"], about["misdeclared"] or ()
             tables[about["table"]] = InputTable(about["source"], rows, *described)
         yield tables, facts
 
