@@ -34,6 +34,12 @@ def calculated(**tables):
     return moves_etl.read("activity.csv", options=options(**tables))
 
 
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.xlsx"])
+def test_a_calculated_table_is_read_back_as_an_inventory(name):
+    moves_etl.convert("activity.csv", name, options=options())
+    assert moves_etl.read(name)["emissions"]["pollutant", "emissions", "factor"].rows() == [("NOX", approx(10), 20)]
+
+
 def test_the_templates_example_becomes_a_valid_submission(cli, shared):
     assert "532 tons of NOx and 258 of CO" in cli("init", "mine", "--template", "nonpoint").stdout
     flags = "-o", "out.zip", "--year", "2023", "--user-id", "demo", "--program-system-code", "DEDNR", "--strict"

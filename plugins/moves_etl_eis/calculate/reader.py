@@ -22,6 +22,7 @@ _EPA_FACTOR = "8"
 _WITH_CONTROLS = {"8": "28", "9": "29", "10": "30", "11": "31", "12": "32", "13": "33", "4": "24"}  # EIS's methods
 _PROCESS = ["county", "scc"]
 _PLACE = ["source", "line"]
+_RESULTS = Kind("emissions", ("emissions",), ())
 
 
 @attrs.frozen(kw_only=True)
@@ -45,13 +46,12 @@ class CalculateReader(Reader):
 
     def claims(self, source: Source) -> bool:
         with suppress(InputError, OSError):
-            found = tables.tables_in(source.path, source.label) if source.path else []
+            found = _without_emissions(source)
             return all(any(not kind.lacked(table) for table in found) for kind in (ACTIVITY, FACTORS))
         return False
 
     def nearest(self, source: Source) -> tuple[int, str] | None:
-        found = tables.tables_in(source.path, source.label) if source.path else []
-        if any(not ACTIVITY.lacked(table) for table in found):
+        if any(not ACTIVITY.lacked(table) for table in _without_emissions(source)):
             return len(ACTIVITY.required) + 1, "a table of activity, but lacks its factors. Pass --factors FILE."
         return None
 
@@ -106,6 +106,12 @@ class CalculateReader(Reader):
             repeated = ~pl.struct(kind.key).is_first_distinct()
             refuse(rows, repeated, f"another table of {kind.name} has this row too. Name that of point sources Point.")
         return rows.with_row_index("row")
+
+
+def _without_emissions(source: Source) -> list[Table]:
+    """A table that has emissions is an inventory, though it may give their activity and factors too."""
+    found = tables.tables_in(source.path, source.label) if source.path else []
+    return [table for table in found if _RESULTS.lacked(table)]
 
 
 def _the_table(path: Path, kind: Kind) -> Table:

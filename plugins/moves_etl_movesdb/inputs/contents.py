@@ -122,7 +122,7 @@ def as_dataset(tables: Tables, facts: Mapping[str, object]) -> Dataset:
             *(pl.lit(None, field.dtype).alias(key) if key in missing else key for key, field in fields.items()),
             pl.lit(database, pl.String).alias("database"),
             pl.lit(county, pl.String).alias("county"),
-            pl.lit(table.label).alias("source"),
+            pl.lit(table.label, pl.String).alias("source"),
             "line",
             *(field.unparsed for field in fields.values() if field.unparsed in present),
         )
