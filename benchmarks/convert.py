@@ -1,6 +1,6 @@
 """From each form of source to a checked zip, against a baseline: python -m benchmarks.convert [NAME...]
 
-The inputs take 20 GB, and are kept for the next run.
+The inputs take 40 GB, and are kept for the next run.
 """
 
 import sys

@@ -10,7 +10,7 @@ from tests.county import clean
 from tests.eis.served import load
 from tests.server import Server, running
 
-COUNT, TARGET = 254, 30
+COUNT = 254
 _WHOLE = "whole.txt"
 
 
@@ -52,7 +52,7 @@ def main(repeats: int = 3) -> None:
     if many < few * (COUNT - 1):
         sys.exit(f"The checks examined {many:,} rows of {COUNT} databases and {few:,} of one: some were passed over.")
     ratio = all.seconds / one.seconds
-    print(f"| {COUNT} county databases | {all} | {one} for one | {ratio:.1f} times (target: at most {TARGET}) |")
+    print(f"| {COUNT} county databases | {all} | {one} for one | {ratio:.1f} times |")
 
 
 if __name__ == "__main__":
