@@ -3,6 +3,7 @@
 The inputs take 40 GB, and are kept for the next run.
 """
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def large() -> None:
     with synthetic.server() as server:
         for layout in ("day", "hour"):
             warm(folder := _database(server, layout, 10))
-            compare(f"MyISAM folder, {layout}, ten times the rows", convert(folder), query(server, folder.name), 1)
+            compare(f"MyISAM folder, {layout}, ten times the rows", convert(folder), query(server, folder.name))
 
 
 def county() -> None:
@@ -131,11 +132,19 @@ def growth() -> None:
     print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
 
 
+def demo() -> None:
+    """The baseline only imports the libraries that the job uses."""
+    shutil.rmtree(folder := work_folder() / "demo", ignore_errors=True)
+    once((*PROGRAM, "init", folder, "--demo"))
+    imports = (sys.executable, "-c", "import click, numpy, polars, sqlalchemy")
+    compare("The demo", (*PROGRAM, "run", folder / "pipeline.toml"), imports, repeats=11)
+
+
 def start() -> None:
     compare("`moves-etl --help`", (*PROGRAM, "--help"), (sys.executable, "-c", "import polars"), repeats=11)
 
 
 if __name__ == "__main__":
-    every = "myisam large county live dump csv records growth calculate summary start"
+    every = "myisam large county live dump csv records growth calculate summary demo start"
     for name in sys.argv[1:] or every.split():
         globals()[name]()

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from moves_etl.model.dataset import Dataset
     from moves_etl.model.difference import Difference, compare
     from moves_etl.model.fields import FIELDS, Field, fold
+    from moves_etl.model.grouping import group_rows
     from moves_etl.model.inventory import INVENTORY
     from moves_etl.model.ledger import LedgerLine
     from moves_etl.model.masses import tons_per
@@ -57,6 +58,7 @@ _HOMES = {
     "files.sql_script": "SqlTable",
     "files.threads": "map_in_threads",
     "model.batches": "is_constant per_batch",
+    "model.grouping": "group_rows",
     "model.sccs": "scc_model",
     "model.context": "Context",
     "host.hooks": "hookimpl",
@@ -124,6 +126,7 @@ __all__ = [
     "escape_formulas",
     "fingerprint",
     "fold",
+    "group_rows",
     "gunzipped",
     "hookimpl",
     "is_constant",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import io
+import os
 import signal
 import sys
 import traceback
@@ -108,7 +109,8 @@ def program() -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that staged files are cleared away
-    gc.set_threshold(100_000)  # the data lies outside Python's heap, and collecting costs a tenth of a short job
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's idle threads would spin, and nothing here uses them
+    gc.set_threshold(400_000)  # the data lies outside Python's heap, and collecting costs a tenth of a short job
     try:
         with ExitStack() as stack:
             if not set(sys.argv[1:]) <= {"-h", "--help", "--version"}:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 
 import attrs
@@ -10,8 +11,11 @@ import polars as pl
 
 from moves_etl.model.batches import is_constant
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.gather import stack
 
 NOWHERE = ""  # stands for the null county, which sorts first
+_LARGE_ROWS = 20_000
+Spans = dict[str, tuple[int, int]]
 Fetch = Callable[[int, int], pl.DataFrame]  # the rows from a start, of a length
 Restore = Callable[[pl.DataFrame], pl.DataFrame]
 
@@ -21,7 +25,7 @@ class Block:
     """`spans` has each county's first row, and the one past its last."""
 
     fetch: Fetch
-    spans: dict[str, tuple[int, int]]
+    spans: Spans
 
     @property
     def height(self) -> int:
@@ -41,21 +45,62 @@ class LazyBatch:
     blocks: dict[str, Block] = attrs.field(factory=dict)
 
 
-def without_constants(rows: pl.DataFrame) -> pl.DataFrame:
-    """Without the columns that hold one value throughout, as half of MOVES's do. One stays, to count the rows."""
-    varying = [c.name for c in rows.get_columns() if c.dtype not in (pl.Int64, pl.String) or not is_constant(c)]
-    return rows[varying or rows.columns[:1]]
+def cut(frames: Iterable[pl.DataFrame], key: str | None) -> Iterator[tuple[pl.DataFrame, Spans]]:
+    """The rows of each block. Small frames are joined. A large county stands alone, so more columns are constant."""
+    for frame in _joined(frames):
+        if key is None or key not in frame.columns:
+            yield frame, {NOWHERE: (0, frame.height)}
+            continue
+        frame, start = sorted_by(frame, key), 0
+        texts = frame[key].cast(pl.String).fill_null(NOWHERE)
+        counts = [(texts[0], len(texts))] if texts[0] == texts[-1] else texts.rle().struct.unnest()[:, ::-1].rows()
+        for _, neighbors in groupby(counts, lambda count: count[1] >= _LARGE_ROWS and count):
+            spans, end = {}, 0
+            for county, rows in neighbors:
+                spans[county], end = (end, end + rows), end + rows
+            yield frame.slice(start, end), spans
+            start += end
 
 
-def constant_restorer(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
-    """What gives such rows their other columns again. Only the first row of `whole` is read, and none is held."""
-    order = whole.columns
-    constants = [pl.lit(c[0], c.dtype).alias(c.name) for c in whole.get_columns() if c.name not in kept]
-    return lambda thin: thin.with_columns(constants)[order]
+def _joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    for is_large, alike in groupby(frames, lambda frame: frame.height >= _LARGE_ROWS):
+        neighbors = list(alike)
+        yield from neighbors if is_large else [stack(neighbors)]
+
+
+def sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:
+    """Sorted as text and otherwise in the order of arrival, which keeps sums the same from run to run."""
+    if key not in frame.columns:
+        return frame
+    texts = frame[key].cast(pl.String)
+    return frame if texts.is_sorted() and not texts.has_nulls() else frame.sort(pl.lit(texts), maintain_order=True)
+
+
+def thinned(rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns that hold one value, as half of MOVES's do, and with integers in their narrowest type.
+
+    One column always stays, to count the rows.
+    """
+    columns = rows.get_columns()
+    varying = [c for c in columns if c.dtype not in (pl.Int64, pl.String) or c.is_empty() or not is_constant(c)]
+    return narrowed(varying or columns[:1])
+
+
+def narrowed(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    return pl.DataFrame([column.shrink_dtype() if column.dtype == pl.Int64 else column for column in columns])
+
+
+def restorer(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
+    """What undoes `thinned`. Only the first row of `whole` is read, and none is held."""
+    columns = [
+        pl.col(c.name).cast(c.dtype) if c.name in kept else pl.lit(c[0], c.dtype).alias(c.name)
+        for c in whole.get_columns()
+    ]
+    return lambda thin: thin.select(columns)
 
 
 def spill(rows: pl.DataFrame, path: Path) -> Fetch:
-    thin = without_constants(rows)
-    thin.write_parquet(path, compression="lz4", statistics=False, row_group_size=50_000)
-    widen = constant_restorer(rows, thin.columns)
-    return lambda start, length: widen(pl.scan_parquet(path, glob=False).slice(start, length).collect())
+    thin = thinned(rows)
+    thin.write_ipc(path, compression="lz4", record_batch_size=50_000)
+    widen = restorer(rows, thin.columns)
+    return lambda start, length: widen(pl.scan_ipc(path, glob=False).slice(start, length).collect())

@@ -83,6 +83,8 @@ def parse(
     text: pl.Series, field: Field, number_format: NumberFormat, *, exact: bool = False
 ) -> tuple[pl.Series, pl.Series]:
     """A column's values, and the text of the cells that have none because they are unreadable."""
+    if text.null_count() == len(text):
+        return text.cast(field.dtype), text
     if field.kind == "text":
         return _prose(text, number_format, exact=exact)
     if field.kind in ("code", "date"):

@@ -1,7 +1,7 @@
-"""Delimited text. Each block takes the quickest of three ways that is sure to read it rightly.
+"""Delimited text. Each block takes the quickest way that is sure to read it rightly.
 
-Polars reads a block of regular lines straight into types, or failing that into text. Python's csv module reads the
-rest: blocks with empty lines, ragged rows, or separators and line breaks inside quotes.
+Polars reads a block of regular lines straight into types, from a sample of them where it can, or failing that into
+text. Python's csv module reads the rest: blocks with empty lines, ragged rows, or separators and line breaks in quotes.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from pathlib import Path
 import polars as pl
 
 from moves_etl.errors import InputError
+from moves_etl.files.blocks import narrowed
 from moves_etl.files.cell_parsing import NULLS, PADDING, NumberFormat
 from moves_etl.files.data_rows import (
     HEADER_ROWS,
@@ -34,11 +35,14 @@ from moves_etl.files.data_rows import (
 from moves_etl.files.encodings import MAX_LINE, as_utf8, chunks, pieces, too_long
 from moves_etl.files.formulas import unescape_formulas
 from moves_etl.files.table import Progress, Table
-from moves_etl.files.threads import prefetch
+from moves_etl.files.threads import map_in_threads
 from moves_etl.files.widths import Widths
 from moves_etl.model.fields import Field, fold
 
-BLOCK_BYTES = 12 << 20
+BLOCK_BYTES = 8 << 20
+_COLUMN_BYTES = 350_000  # of a block, so that a narrow table's has no more rows
+_TEXT_BYTES = 5 << 20  # cells take far more room as text, so a larger block of them is cut
+SAMPLED_BYTES = 1 << 20  # a smaller block is parsed whole
 _START_BYTES = 1 << 16
 _MOST_SKIPPED = 1_100_000  # a sheet's worth of empty rows
 _BINARY = re.compile(rb"[^\r\n]*[\x00-\x08]|(?s:.{0,1024})[\x01-\x08]\x00")
@@ -188,7 +192,7 @@ class Delimited(Table):
             return
         fields = {name: Field(f"column {number}", "text") for number, name in enumerate(self.columns, 1)}
         layout, nothing = self._layout(fields), pl.DataFrame(schema=dict.fromkeys(self.columns, pl.String))
-        frames = self._frames(layout, None, BLOCK_BYTES // 3, progress or (lambda done, total: None), literal=True)
+        frames = self._frames(layout, None, BLOCK_BYTES // 2, progress or (lambda done, total: None), literal=True)
         for text in chain([next(frames, None)], frames):
             cells = nothing if text is None else dict(zip(self.columns, text.drop("line"), strict=True))
             yield pl.DataFrame({name: unescape_formulas(cells[name].replace("\\N", None)) for name in self.columns})
@@ -218,7 +222,8 @@ class Delimited(Table):
         return self._frames(layout, None, min(BLOCK_BYTES, 1 << 18), lambda done, total: None)
 
     def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
-        return self._frames(layout, number_format, BLOCK_BYTES, progress)
+        size = min(BLOCK_BYTES, self._width * _COLUMN_BYTES)
+        return self._frames(layout, number_format, 2 * size if layout.narrow else size, progress)
 
     def _frames(
         self,
@@ -230,19 +235,22 @@ class Delimited(Table):
         literal: bool = False,
     ) -> Iterator[pl.DataFrame]:
         total = self._path.stat().st_size
-        line, rest, kept = 1, b"", 0
+        line, rest, kept = self._header_end + 1, b"", 0
         for row in self._widths.rows if self._width > self._widths.header else ():
             self._widths.refuse_shifted(row, layout)
-        judged = ((chunk, done, self._regular_lines(chunk)) for chunk, done in chunks(self._path, self.label, size))
-        for chunk, done, count in prefetch(judged) if total > 2 * size and number_format else judged:
+
+        def judge(piece: tuple[bytes, int]) -> list[tuple[bytes, int, int, pl.DataFrame | None]]:
+            count, frame = self._judged(piece[0], layout, number_format)
+            if frame is not None or len(piece[0]) <= _TEXT_BYTES:
+                return [(*piece, count, frame)]
+            return [(part, piece[1], self._regular_lines(part), None) for part in _parts(piece[0])]
+
+        content = self._below_header(chunks(self._path, self.label, size))
+        judged = map_in_threads(judge, content, buffersize=3) if number_format else map(judge, content)
+        for chunk, done, count, frame in chain.from_iterable(judged):
             block, rest = rest + chunk, b""
-            if line <= self._header_end:
-                ends = [end.end() for end in islice(re.finditer(rb"\r\n?|\n", block), self._header_end - line + 1)]
-                block, line = block[ends[-1] :], line + len(ends)
-            if not block:
-                continue
-            count = count if block is chunk else self._regular_lines(block)
-            frame = self._as_types(block, count, layout, number_format) if count and number_format else None
+            if block is not chunk:
+                count, frame = self._judged(block, layout, number_format)
             text = self._as_text(block, count, layout) if count and frame is None else None
             lines = pl.int_range(line, line + count, dtype=pl.Int64).alias("line")
             if frame is not None:
@@ -263,6 +271,37 @@ class Delimited(Table):
             progress(done, total)
         if rest:
             raise _open_quote(self.label, line)
+
+    def _below_header(self, content: Iterator[tuple[bytes, int]]) -> Iterator[tuple[bytes, int]]:
+        above = self._header_end
+        for chunk, done in content:
+            ends = [end.end() for end in islice(re.finditer(rb"\r\n?|\n", chunk), above)]
+            chunk, above = chunk[ends[-1] :] if ends else chunk, above - len(ends)
+            if chunk:
+                yield chunk, done
+
+    def _judged(
+        self, block: bytes, layout: Layout, number_format: NumberFormat | None
+    ) -> tuple[int, pl.DataFrame | None]:
+        """How many regular lines a block has, and its wanted columns in their types, if they can be had so."""
+        if not number_format or not layout.of_kind("integer", "number"):
+            return self._regular_lines(block), None
+        spare = [str(position) for position in range(len(self.columns), self._width)]
+        wanted = dict.fromkeys(["0", *spare], pl.String()) | {p: field.dtype for p, field in layout.fields.items()}
+
+        def parse(lines: bytes) -> pl.DataFrame | None:
+            return self._as_types(lines, self._regular_lines(lines), layout, wanted)
+
+        amounts, frame = [int(position) for position in layout.of_kind("number")], None
+        if len(block) > SAMPLED_BYTES:
+            from moves_etl.files.csv_samples import read_from_sample  # a short job is spared NumPy
+
+            frame = read_from_sample(block, self._separator, self._width, amounts, parse)
+        count = self._regular_lines(block) if frame is None else frame.height
+        frame = self._as_types(block, count, layout, wanted) if frame is None else frame
+        if frame is None or any(frame[p].null_count() < count for p in spare) or not _are_data(frame, layout):
+            return count, None
+        return count, None if amounts and b"." in block and number_format.doubts_points else frame
 
     def _refuse_padding(self, line: int, rows: int) -> None:
         if line > _MOST_SKIPPED + 100 * rows:
@@ -315,30 +354,39 @@ class Delimited(Table):
             return None
         return text.select(layout.positions)
 
-    def _as_types(self, block: bytes, count: int, layout: Layout, number_format: NumberFormat) -> pl.DataFrame | None:
-        """The wanted columns, if no row can be a comment, a header, empty or a total."""
-        if not layout.of_kind("integer", "number"):
-            return None
-        spare = [str(position) for position in range(len(self.columns), self._width)]
-        wanted = dict.fromkeys(["0", *spare], pl.String()) | {p: field.dtype for p, field in layout.fields.items()}
+    def _as_types(
+        self, block: bytes, count: int, layout: Layout, wanted: dict[str, pl.DataType]
+    ) -> pl.DataFrame | None:
         present = cache(lambda letter: letter.encode() in block)
         nulls = [null for null in NULLS if present(null[0]) and present(null[-1])]
-        frame = self._polars(block, count, wanted, nulls or None)
-        if frame is None or frame["0"].has_nulls() or any(frame[p].null_count() < count for p in spare):
-            return None
-        if frame["0"].dtype == pl.String and frame["0"].str.contains(r"(?i)^\s*(#|$)|total|sum").any():
-            return None
-        keys = layout.of_kind("integer", "code", "date", "text")
-        if keys and "0" not in layout.of_kind("integer"):
-            blank = [pl.col(p).is_null() if wanted[p] != pl.String else _blank(p) for p in keys]
-            if frame.select(pl.all_horizontal(blank).any()).item():
-                return None
-        if layout.of_kind("number") and b"." in block and number_format.doubts_points:
-            return None
-        if nulls and (prose := {p: wanted[p] for p in layout.of_kind("text") if frame[p].has_nulls()}):
+        frame = self._polars(block, count, wanted, nulls or None) if count else None
+        if (
+            frame is not None
+            and nulls
+            and (prose := {p: wanted[p] for p in layout.of_kind("text") if frame[p].has_nulls()})
+        ):
             text = self._polars(block, count, prose)
-            return None if text is None else frame.with_columns(text)
-        return frame
+            frame = None if text is None else frame.with_columns(text)
+        return narrowed(frame) if frame is not None and layout.narrow else frame
+
+
+def _parts(block: bytes) -> Iterator[bytes]:
+    start = 0
+    while start < len(block):
+        end = block.find(b"\n", start + _TEXT_BYTES) + 1 or len(block)
+        yield block[start:end]
+        start = end
+
+
+def _are_data(frame: pl.DataFrame, layout: Layout) -> bool:
+    """Whether no row can be a comment, a header, empty or a total."""
+    first, keys = frame["0"], layout.of_kind("integer", "code", "date", "text")
+    if first.has_nulls() or (first.dtype == pl.String and first.str.contains(r"(?i)^\s*(#|$)|total|sum").any()):
+        return False
+    if not keys or "0" in layout.of_kind("integer"):
+        return True
+    blank = [_blank(p) if frame[p].dtype == pl.String else pl.col(p).is_null() for p in keys]
+    return not frame.select(pl.all_horizontal(blank).any()).item()
 
 
 def _blank(position: str) -> pl.Expr:

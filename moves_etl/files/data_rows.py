@@ -93,6 +93,8 @@ class Layout:
     """Whether a row may leave all its keys empty, as a rule in a user's table may."""
     percents: Collection[int] = ()
     """The positions of the columns that count in percent."""
+    narrow: bool = False
+    """Whether whole numbers may come in fewer than 64 bits."""
 
     @property
     def positions(self) -> list[str]:

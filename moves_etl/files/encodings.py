@@ -64,13 +64,22 @@ def pieces(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
             piece = piece.removeprefix(codecs.BOM_UTF8)
             while piece:
                 yield decoder.decode(piece).encode() if decoder else piece, raw.tell()
-                piece = file.read(size)
+                piece = file.read(size + (_to_line_end(raw, size) if file is raw and not decoder else 0))
             if decoder:
                 decoder.decode(b"", final=True)
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
             raise InputError(
                 f"{label}: the file is damaged or cut short ({error}). Copy or export it again."
             ) from error
+
+
+def _to_line_end(file: IO[bytes], offset: int) -> int:
+    """The bytes from there to the end of a short line. A piece that ends with one need not be copied."""
+    start = file.tell()
+    file.seek(start + offset)
+    rest = file.read(1024).find(b"\n") + 1
+    file.seek(start)
+    return rest
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -87,7 +96,7 @@ def chunks(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
     for piece, done in pieces(path, label, size):
         # A CR at the very end may be half of a CRLF.
         if end := piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1:
-            yield as_utf8(b"".join((rest, memoryview(piece)[:end]))), done
+            yield as_utf8(b"".join((rest, memoryview(piece)[:end])) if rest or end < len(piece) else piece), done
             rest = piece[end:]
         else:
             rest += piece

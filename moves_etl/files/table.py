@@ -57,15 +57,17 @@ class Table:
         keep_unparsed: bool = False,
         percents: Collection[str] = (),
         progress: Progress | None = None,
+        narrow: bool = False,
     ) -> Iterator[pl.DataFrame]:
         """One or more frames of bounded size, with the fields that are present and each row's `line`.
 
         An unreadable cell is an error. With `keep_unparsed` it is null, and its text is in the column `field.unparsed`.
-        In the fields named in `percents`, a sheet's cell that is shown as 50% gives 50.
+        In the fields named in `percents`, a sheet's cell that is shown as 50% gives 50. With `narrow`, an integer
+        field may come in fewer than 64 bits, which differ from block to block. That is quicker for a large CSV file.
         """
         layout = self._layout(fields)
         positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
-        return self._blocks(attrs.evolve(layout, percents=positions), keep_unparsed, progress)
+        return self._blocks(attrs.evolve(layout, percents=positions, narrow=narrow), keep_unparsed, progress)
 
     def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """One or more frames of every column under its own name, for a copy.

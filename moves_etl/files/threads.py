@@ -1,14 +1,17 @@
 """Keeps a second core busy. Polars and the file system work without Python's lock."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from itertools import chain, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_MANY = 20
 
 
 def prefetch(items: Iterator[Item]) -> Iterator[Item]:
@@ -20,18 +23,32 @@ def prefetch(items: Iterator[Item]) -> Iterator[Item]:
             yield item
 
 
-def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The results in order, worked out two at a time, so that few items are in memory. One needs no thread."""
+def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], *, buffersize: int = 2) -> Iterator[Result]:
+    """The results in order, worked out two at a time. At most `buffersize` items are held, and one needs no thread."""
     rest = iter(items)
     first = deque(islice(rest, 2))
     if len(first) < 2:
         yield from map(work, first)
         return
+    count = 0
     with ThreadPoolExecutor(2) as pool:
         pending: deque[Future[Result]] = deque()
         for item in chain((first.popleft() for _ in range(2)), rest):
+            count += 1
             pending.append(pool.submit(copy_context().run, work, item))
             del item
-            if len(pending) == 2:
+            if len(pending) >= buffersize:
                 yield pending.popleft().result()
-        yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    if count > _MANY:
+        _trim_heap()
+
+
+def _trim_heap() -> None:
+    """Linux's C library keeps what NumPy freed in the threads, and Polars, with a heap of its own, cannot use it."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):  # musl has no such call
+            ctypes.CDLL(None).malloc_trim(0)

@@ -47,6 +47,7 @@ class Package:
     disabled: bool = False
     module: str | None = None
     masks: Mapping[str, Iterable[str]] = attrs.field(factory=dict)
+    reusable: Mapping[str, Iterable[str]] = attrs.field(factory=dict)
 
 
 @contextmanager
@@ -109,7 +110,7 @@ class Registry:
             wanted = getattr(module, "API_VERSION", hooks.API_VERSION)
             if wanted != hooks.API_VERSION:
                 raise PluginError(f"it is written for plugin API {wanted}; this moves-etl has API {hooks.API_VERSION}")
-            package.masks = getattr(module, "MASKS", {})
+            package.masks, package.reusable = getattr(module, "MASKS", {}), getattr(module, "REUSABLE", {})
             self._manager.register(module, package.name)
             used = [caller.name for caller in self._manager.get_hookcallers(module) or ()]
             known = [f"register_{kind}" for kind in KINDS]

@@ -31,4 +31,4 @@ def is_constant(values: pl.Series) -> bool:
     """Whether a column with at least one row has one value, or null, throughout. Most that do not are seen at once."""
     if values.has_nulls():
         return values.null_count() == len(values)
-    return bool(values[0] == values[-1] and (values == values[0]).all())
+    return bool(values[0] == values[-1] and (values.flags["SORTED_ASC"] or (values == values[0]).all()))

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Literal, cast
@@ -49,4 +50,9 @@ def dtype_of(column: str) -> pl.DataType:
 
 def fold(name: str) -> str:
     """A column's name without its case, spaces and punctuation, for matching."""
+    return _folded(name) if len(name) < 100 else _folded.__wrapped__(name)
+
+
+@lru_cache(maxsize=4096)
+def _folded(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import attrs
 import polars as pl
 
@@ -17,6 +19,7 @@ from moves_etl.model.ledger import Declared, Ledger, add_up, weigh_batch
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, Writing, extension_of, note_submission
+from moves_etl.pipeline.reuse import reused_outcomes
 from moves_etl.pipeline.spool import Spool
 
 
@@ -56,7 +59,8 @@ def passes_shape_checks(flow: Flow, run: Run) -> bool:
     """Run the checks that hold for all data of the flow's shape."""
     gate = run.gate
     gate.ledger = flow.ledger
-    gate.check_shape(flow.whole_cells(run.session), flow.shape)
+    reuse = partial(reused_outcomes, run.results, flow.shape) if run.results else None
+    gate.check_shape(flow.whole_cells(run.session), flow.shape, reuse)
     if not gate.blocked and not flow.spool.has_content:
         gate.require("core.empty", ["The transforms left no rows. The ledger says what was dropped, and why."])
     return not gate.blocked

@@ -28,14 +28,16 @@ from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.overwrite import refuse_overwriting
 from moves_etl.pipeline.spool import Spool, spool_sources
 from moves_etl.sources.finding import Reading, batches_of, find_readings
+from moves_etl.sources.results import Results
 from moves_etl.validation.gate import Gate
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Run:
     """One run of a job. The session collects its notices, the gate its findings, and `readings` its sources.
 
     `staging` holds the files that it has written until they are moved into place, and `cleanup` all else to close.
+    A job that publishes has the `results` of its earlier runs.
     """
 
     job: Job
@@ -47,6 +49,7 @@ class Run:
     earlier_waivers: list[EarlierWaiver] = attrs.field(factory=list)
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
+    results: Results | None = None
 
     @property
     def guard(self) -> Callable[[Path, Path | None], None]:

@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import accumulate, count, groupby
+from itertools import count, groupby
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from moves_etl.errors import InputError
-from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, spill
+from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, cut, sorted_by, spill
 from moves_etl.files.folders import temporary_folder
 from moves_etl.files.threads import prefetch
 from moves_etl.host.registry import Registry
@@ -23,19 +23,17 @@ from moves_etl.model.shapes import TABLES, Shape
 from moves_etl.sources.reading import SourceBatches
 
 MEMORY_BUDGET = 24 << 20
-_BUDGETS_AS_READ = 7  # the rows as read are gone through most often, so more of them stay in memory
 BATCH_ROWS = 150_000
 
 
 class Spool:
     """Batches go in with any split. They come out in county order, as often as asked, all with the same columns.
 
-    Past the memory budget the rows wait in Parquet files. Tables of a shape without a schema are not regrouped.
+    Past the memory budget the rows wait in Arrow files. Tables of a shape without a schema are not regrouped.
     """
 
     def __init__(self, shape: Shape, batch_rows: int | None = None, key: str = "county") -> None:
         self.shape, self._key = shape, key
-        self.budgets = 1
         self.rows: Counter[str] = Counter()
         self._batch_rows = batch_rows or BATCH_ROWS * shape.batch_scale
         self._meta: dict[str, Any] = {}
@@ -78,7 +76,7 @@ class Spool:
                 self.rows[name] += frame.height
                 self._waiting.setdefault(name, []).append(frame)
                 self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
-        if self._waiting_bytes > MEMORY_BUDGET * max(self.shape.batch_scale, 1 if self._folder else self.budgets):
+        if self._waiting_bytes > MEMORY_BUDGET * self.shape.batch_scale:
             self._spill_from_now()
             self._flush()
 
@@ -101,20 +99,10 @@ class Spool:
 
     def _flush(self) -> None:
         for name, frames in self._waiting.items():
-            frame = stack(frames)
             blocks = self._blocks.setdefault(name, [])
-            counts = [(NOWHERE, frame.height)]
-            if self.shape.tables and self._key in frame.columns:
-                frame = _sorted_by(frame, self._key)
-                stretches = frame[self._key].cast(pl.String).fill_null(NOWHERE).rle()
-                counts = stretches.struct.unnest()[:, ::-1].rows()
-            ends = accumulate(rows for _, rows in counts)
-            spans = {county: (end - rows, end) for (county, rows), end in zip(counts, ends, strict=True)}
-            if self._folder is None:
-                self._hold(name, Block(frame.slice, spans))
-            else:
-                path = Path(self._folder, f"{list(self._blocks).index(name)}-{len(blocks)}.parquet")
-                self._hold(name, Block(spill(frame, path), spans))
+            for frame, spans in cut(frames, self._key if self.shape.tables else None):
+                path = self._folder and self._folder / f"{list(self._blocks).index(name)}-{len(blocks)}.arrow"
+                self._hold(name, Block(spill(frame, path) if path else frame.slice, spans))
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:
@@ -148,7 +136,7 @@ class Spool:
         for number in range(max(numbers.values(), default=0) + 1):
             apart = shares.pop((number, "emissions"), []) if can_split and number in large else []
             tables = {
-                name: _sorted_by(stack([empty, *(take() for take in shares[number, name])]), self._key)
+                name: sorted_by(stack([empty, *(take() for take in shares[number, name])]), self._key)
                 for name, empty in self._empty.items()
             }
             for part in self._parts(apart, column) if apart and column else [{}]:
@@ -201,7 +189,6 @@ def spool_sources(
                 )
             if key not in spools:
                 spools[key], first = open_spool(registry.get("shapes", batch.rest.shape)), label
-                spools[key].budgets = 1 if len(spools) > 1 else _BUDGETS_AS_READ
             spools[key].add(batch.rest)
             for name, block in batch.blocks.items():
                 spools[key].add_block(name, block)
@@ -209,11 +196,3 @@ def spool_sources(
         if not is_copy and sum(spool.content_rows for spool in spools.values()) == before:
             empty.append(label)
     return [(scenario, spool) for (scenario, _), spool in spools.items()], empty
-
-
-def _sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:
-    """Sorted as text and otherwise in the order of arrival, which keeps sums the same from run to run."""
-    if key not in frame.columns:
-        return frame
-    texts = frame[key].cast(pl.String)
-    return frame if texts.is_sorted() and not texts.has_nulls() else frame.sort(pl.lit(texts), maintain_order=True)

@@ -26,6 +26,7 @@ from moves_etl.pipeline.check import passes_shape_checks
 from moves_etl.pipeline.detail import restored, without
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, needs_of
+from moves_etl.pipeline.reuse import reusing
 from moves_etl.pipeline.scenarios import joined, side_by_side
 from moves_etl.validation.step_checks import slips
 
@@ -175,7 +176,7 @@ def _apply(task: _Task, flow: Flow, run: Run) -> Flow:
         views: Iterable[_View] = (_view(task, session, batch) for batch, _ in batches)
         if task.step.gathers():
             views = [_gathered(task, views, session, declared)]
-        for made in map_in_threads(partial(_make, task, session), views):
+        for made in map_in_threads(partial(_make, task, run), enumerate(views)):
             session.adopt(made.session)
             declared.adopt(made.declared)
             before.append(made.mass_before)
@@ -228,7 +229,9 @@ class _Made:
     slips: list[tuple[Check, pl.DataFrame]]
 
 
-def _make(task: _Task, session: Session, view: _View) -> _Made:
+def _make(task: _Task, run: Run, numbered: tuple[int, _View]) -> _Made:
+    session, (number, view) = run.session, numbered
+
     def call(batch: Dataset, own: Session, declared: Declared) -> Dataset:
         made = task.step.apply(parsed(batch), Context(own, task.takes, declared, batch=batch))
         return conform(made, task.gives, task.culprit)
@@ -239,7 +242,8 @@ def _make(task: _Task, session: Session, view: _View) -> _Made:
         return None
 
     own, declared = session.forked(), Declared()
-    data = call(view.shown, own, declared)
+    apply = reusing(run.results, task.step, task.takes, task.gives, call) if run.results and number else call
+    data = apply(view.shown, own, declared)
     found = list(slips(task.step.name, view.shown, data, declared, task.takes))
     if task.hidden:
         data = restored(data, view.shown, view.detailed, task.takes, trace)

@@ -17,10 +17,10 @@ from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.context import Context
 from moves_etl.publish.cache_key import CacheKey, describe, digest
-from moves_etl.sources.archive import BatchArchive, Pending
+from moves_etl.sources.archive import BatchArchive, Pending, unpacked
 from moves_etl.sources.error_list import ErrorList
 from moves_etl.sources.finding import Reading
-from moves_etl.sources.reading import SourceBatches, attempted, unpacked, with_progress
+from moves_etl.sources.reading import SourceBatches, attempted, with_progress
 from moves_etl.sources.retry import RunOptions
 from moves_etl.sources.workers import archive_of
 

@@ -28,6 +28,7 @@ from moves_etl.publish.exports import Export, Exports, export_at
 from moves_etl.publish.pipeline_copy import settings_without_secrets, without_secrets
 from moves_etl.publish.snapshot import is_inventory
 from moves_etl.sources.archive import pack
+from moves_etl.sources.results import Results
 
 
 def refuse_own_exports(exports: Exports, plan: Plan, run: Run) -> None:
@@ -90,6 +91,15 @@ class Draft:
         if not self.is_unchanged():
             self._cache.refresh(everything=self._settings.force)
         return self._cache
+
+    def results(self) -> Results | None:
+        """What earlier runs made of each batch, unless the reference tables are in doubt."""
+        if not self._key or not self._key.certain:
+            return None
+        session, key = self._session, self._key
+        outlook = sorted(session.needs), session.submits, session.lists_all, session.summarizes, session.scenarios
+        job = digest(key.for_reading(), self._steps, outlook, session.now.year)
+        return Results(self._exports.results, job, self._settings.force)
 
     def is_unchanged(self) -> bool:
         state, last = self._state(), self._last

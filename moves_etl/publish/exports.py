@@ -90,6 +90,10 @@ class Exports:
         return self.folder / ".moves-etl" / "cache"
 
     @property
+    def results(self) -> Path:
+        return self.folder / ".moves-etl" / "results"
+
+    @property
     def _staging(self) -> Path:
         return self.folder / ".moves-etl" / "staging"
 

@@ -55,8 +55,11 @@ def _publish(draft: Draft, run: Run) -> Report:
         return draft.repeat_last_report(plan)
     flow = read(plan, run, cache.sources())
     draft.note_runs(flow)
+    run.results = draft.results()
     flow = transform(plan, flow, run)
     checked = check(plan, flow, run)
+    if run.results and not flow.stopped:
+        run.results.remove_unused()
     outputs = write(checked, run)
     draft.compare()
     return draft.publish(plan, report_of(run, outputs))

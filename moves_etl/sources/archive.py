@@ -16,7 +16,8 @@ from typing import IO, Any, Literal
 import polars as pl
 
 from moves_etl.errors import PluginError
-from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, Restore, constant_restorer, without_constants
+from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, Restore, restorer, thinned
+from moves_etl.host.session import Session
 from moves_etl.model.dataset import Dataset
 
 FORMAT = 1
@@ -37,7 +38,7 @@ def pack(
             for place, (name, rows) in enumerate(batch.tables.items()):
                 stream = f"{number}-{place}"
                 if thin and rows.height >= LARGE_ROWS:
-                    varying = without_constants(rows)
+                    varying = thinned(rows)
                     listed[-1].setdefault("thinned", {})[name] = {"rows": rows.height, "columns": varying.columns}
                     _put(archive, stream, varying, "lz4")
                     _put(archive, stream + _FIRST, rows.head(1), "lz4")
@@ -87,7 +88,7 @@ class BatchArchive:
                         tables[name] = _table(archive, stream)
                         continue
                     first = _table(archive, stream + _FIRST)
-                    widen = constant_restorer(first, facts["columns"])
+                    widen = restorer(first, facts["columns"])
                     if lazy and "county" in first.columns and "county" not in facts["columns"]:
                         spans = {first["county"][0] or NOWHERE: (0, facts["rows"])}
                         tables[name], blocks[name] = first.clear(), Block(partial(self._fetch, stream, widen), spans)
@@ -98,6 +99,14 @@ class BatchArchive:
     def _fetch(self, stream: str, widen: Restore, start: int, length: int) -> pl.DataFrame:
         with self._open() as archive:
             return widen(_table(archive, stream).slice(start, length))
+
+
+def unpacked(archive: BatchArchive, session: Session) -> BatchArchive:
+    """The archive, with its reader's remarks passed on."""
+    index = archive.index()
+    session.notices.update(dict.fromkeys(index["notices"]))
+    session.refusals += index["refusals"]
+    return archive
 
 
 def _put(archive: zipfile.ZipFile, stream: str, rows: pl.DataFrame, compression: Literal["lz4", "zstd"]) -> None:

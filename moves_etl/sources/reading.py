@@ -9,7 +9,7 @@ from moves_etl.files.blocks import LazyBatch
 from moves_etl.host.session import Session
 from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
-from moves_etl.sources.archive import BatchArchive, Pending
+from moves_etl.sources.archive import BatchArchive, Pending, unpacked
 from moves_etl.sources.error_list import ErrorList
 from moves_etl.sources.finding import Reading, batches_of
 from moves_etl.sources.retry import RunOptions, log
@@ -49,11 +49,3 @@ def attempted(reading: Reading, errors: ErrorList) -> Iterator[None]:
     with errors.noted(label):
         yield
         log.info("Read %s", label, extra={"event": "read", "source": label})
-
-
-def unpacked(archive: BatchArchive, session: Session) -> BatchArchive:
-    """The archive, with its reader's remarks passed on."""
-    index = archive.index()
-    session.notices.update(dict.fromkeys(index["notices"]))
-    session.refusals += index["refusals"]
-    return archive

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from math import isclose
 
@@ -27,6 +27,8 @@ from moves_etl.validation.tally import Tally
 from moves_etl.validation.waivers import GateOptions
 
 Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
+Judge = Callable[[Sequence[Check], Dataset, Session], dict[str, Outcome]]
+Reuse = Callable[[Judge, Sequence[Check], Dataset, Session], dict[str, Outcome]]
 # The gate's own conditions, with their remedies. No waiver lifts them.
 CONDITIONS = {
     "core.plugins": ("Every plugin loaded", "It may have held checks. Fix it, or name it in --disable-plugin."),
@@ -115,11 +117,11 @@ class Gate:
         if (level := self.options.levels.get(check.id, check.level)) != "off":
             self._count(self._tally(check.id, level), level, data, data.table("emissions").height, rows)
 
-    def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
-        """Run the checks that hold for all data of a shape."""
+    def check_shape(self, batches: Iterable[Dataset], shape: Shape, reuse: Reuse | None = None) -> None:
+        """Run the checks that hold for all data of a shape. After the first batch, `reuse` may know their outcomes."""
         self.shape = shape.name
         general = {c.id: c.level for c in self._checks.values() if c.shape == shape.name and not c.profiles}
-        self._run(general, batches, shape, None)
+        self._run(general, batches, shape, None, reuse)
 
     def check_part(self, batches: Iterable[Dataset], shape: Shape, demanded: str | None) -> None:
         """Enforce the writer's profile and the user's. The user's takes the place only of one of its own family."""
@@ -160,7 +162,12 @@ class Gate:
         return {id: level for id, level in levels.items() if id in self._checks and self._checks[id].profiles}
 
     def _run(
-        self, levels: Mapping[str, Setting], batches: Iterable[Dataset], shape: Shape, profile: str | None
+        self,
+        levels: Mapping[str, Setting],
+        batches: Iterable[Dataset],
+        shape: Shape,
+        profile: str | None,
+        reuse: Reuse | None = None,
     ) -> None:
         chosen = {id: self.options.levels.get(id, level) for id, level in levels.items()}
         active = [(self._tally(id, level), level) for id, level in chosen.items() if level != "off"]
@@ -169,16 +176,18 @@ class Gate:
         kept: dict[str, list[Dataset]] = {}
         examined: Counter[str] = Counter()
 
-        def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
-            (number, batch), session, outcomes = numbered, self._session.forked(), []
+        def judge(checks: Sequence[Check], batch: Dataset, session: Session) -> dict[str, Outcome]:
             context = Context(session, shape, profile=profile)
-            for tally, level in active:
-                check = tally.check
-                fresh = number == 0 or not shape.is_shared(check.table)
-                rows = batch[check.table].height if fresh and check.table in batch else 0
-                if check.gathers or fresh:
-                    outcomes.append((tally, level, rows, self._call(check, batch, context, shrink=check.gathers)))
-            return batch, session, outcomes
+            return {check.id: self._call(check, batch, context, shrink=check.gathers) for check in checks}
+
+        def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
+            (number, batch), session = numbered, self._session.forked()
+            fresh = {tally.check.table for tally, _ in active if number == 0 or not shape.is_shared(tally.check.table)}
+            due = [(tally, level) for tally, level in active if tally.check.gathers or tally.check.table in fresh]
+            checks = [tally.check for tally, _ in due]
+            outcomes = reuse(judge, checks, batch, session) if reuse and number else judge(checks, batch, session)
+            rows = {name: batch[name].height for name in fresh if name in batch}
+            return batch, session, [(t, level, rows.get(t.check.table, 0), outcomes[t.check.id]) for t, level in due]
 
         for batch, session, outcomes in map_in_threads(judged, enumerate(batches)):
             self._session.adopt(session)

@@ -68,9 +68,14 @@ def _codes(kind: str) -> dict[str, list[str]]:
 
 
 @cache
+def _listed(kind: str) -> frozenset[str]:
+    return frozenset(built_in(kind)["code"])
+
+
+@cache
 def code_of(kind: str, text: str) -> str | None:
     """The `pollutant`, `period` or `unit` that a text stands for, or None for an unknown one."""
-    word, listed = fold(text), built_in(kind)["code"]
+    word, listed = fold(text), _listed(kind)
     if text in listed:
         return text
     if word in _CHOICES[kind]:

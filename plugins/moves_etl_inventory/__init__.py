@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from moves_etl import Check, Reference, Shape, Transform
 
 MASKS = {"moves-output": ["hour"]}
+REUSABLE = {"moves-output": ["time_step"]}
 
 
 @hookimpl

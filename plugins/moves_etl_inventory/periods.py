@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Transform, option, tons_per
+from moves_etl import Context, Dataset, InputError, Transform, group_rows, option, tons_per
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import (
     MONTH_CODES,
@@ -21,7 +21,7 @@ from moves_etl_inventory.calendar import (
     read_month_map,
 )
 from moves_etl_inventory.chosen_periods import PARTIAL, ChosenPeriods
-from moves_etl_inventory.grouping import grouped, sum_by
+from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import IS_STOCK, IS_TIMED, count_once, usable_activity
 from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
@@ -161,7 +161,7 @@ def _mean_stocks(rows: pl.DataFrame, calendar: Calendar, kept_times: Collection[
     slots = sum_by(weighted(rows, calendar).drop_nulls("weight"), "quantity", {"run", *counts})
     keys = [name for name in slots.columns if name in kept_times or name not in {"quantity", "weight", *_TIME}]
     mean = (pl.col("quantity") * pl.col("weight")).sum() / pl.sum("weight")
-    return grouped(slots, keys, mean)
+    return group_rows(slots, keys, mean)
 
 
 def _note_months(emissions: pl.DataFrame, runs: pl.DataFrame, calendar: Calendar, context: Context) -> None:
@@ -170,7 +170,7 @@ def _note_months(emissions: pl.DataFrame, runs: pl.DataFrame, calendar: Calendar
         return
     keys = ["run", "county", "pollutant_id", "time_step", "year", "month", "day"]
     months = tuple(Period(code, (month,)) for month, code in zip(MONTHS, MONTH_CODES, strict=True))
-    rows = weighted(grouped(emissions, keys, pl.sum("quantity")), attrs.evolve(calendar, periods=months))
+    rows = weighted(group_rows(emissions, keys, pl.sum("quantity")), attrs.evolve(calendar, periods=months))
     tons = pl.col("quantity") * pl.col("weight") * tons_per()
     rows = _with_unit(rows, runs).filter(species.use() == "report").with_columns(pollutant=species.code())
     by_month = rows.group_by("county", "year", "pollutant", "period", maintain_order=True).agg(emissions=tons.sum())

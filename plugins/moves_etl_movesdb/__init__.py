@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from moves_etl import Check, Reader, Reference, Shape, Template, Transform, Writer
 
 MASKS = {"moves-output": ["hour"]}
+REUSABLE: dict[str, list[str]] = {"moves-output": []}
 
 
 @hookimpl

@@ -5,9 +5,8 @@ from functools import partial
 
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked, check
+from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked, check, group_rows
 from moves_etl_movesdb.messages import PARTIAL, is_error, whole_messages
-from moves_etl_movesdb.packing import distinct
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
@@ -123,6 +122,8 @@ def unit_columns(data: Dataset, context: Context) -> pl.DataFrame:
 def distance_unit(data: Dataset, context: Context) -> pl.DataFrame:
     """A unit is never guessed."""
     unknown = data["runs"].filter(pl.col("distance_unit").is_null())
+    if unknown.is_empty():
+        return unknown
     distances = data.table("activity", "run", "county", "activity_id").filter(activity_id=1)
     return distances.select("run", "county").unique(maintain_order=True).join(unknown, on="run", how="semi")
 
@@ -159,7 +160,7 @@ def _distinct(*columns: str, where: pl.Expr | None = None) -> Callable[[Dataset,
     def shrink(data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "run", "model", "month", "day", "hour", *columns)
         rows = (rows if where is None else rows.filter(where))[["run", *columns]]
-        return data.replace(emissions=distinct(rows, rows.columns), activity=rows.clear())
+        return data.replace(emissions=group_rows(rows, rows.columns), activity=rows.clear())
 
     return shrink
 
@@ -228,13 +229,14 @@ def _several(rows: pl.DataFrame, column: str) -> pl.DataFrame:
     return found if found.height > 1 else found.clear()
 
 
-def _quantities(data: Dataset, which: pl.Expr, value: pl.Expr) -> pl.DataFrame:
+def _quantities(data: Dataset, column: str, is_odd: Callable[[pl.Series], pl.Series], value: pl.Expr) -> pl.DataFrame:
     found = []
     for table, id, word in (("emissions", "pollutant_id", "pollutant"), ("activity", "activity_id", "activity type")):
-        rows = data.table(table, "run", "county", id, "nulls", "non_finite", "minimum").filter(which)
-        groups = rows.group_by("run", "county", id, maintain_order=True).agg(value=value)
-        found.append(groups.select("run", "county", "value", what=pl.format(word + " {}", id)))
-    return pl.concat(found, how="vertical_relaxed")
+        rows = data.table(table, "run", "county", id, column)
+        if (odd := is_odd(rows[column])).any():
+            groups = rows.filter(odd).group_by("run", "county", id, maintain_order=True).agg(value=value)
+            found.append(groups.select("run", "county", "value", what=pl.format(word + " {}", id)))
+    return pl.concat(found, how="vertical_relaxed") if found else pl.DataFrame()
 
 
 @row_check(
@@ -246,7 +248,7 @@ def _quantities(data: Dataset, which: pl.Expr, value: pl.Expr) -> pl.DataFrame:
 )
 def null_quantity(data: Dataset, context: Context) -> pl.DataFrame:
     """A NULL is counted and left out. It never becomes a zero."""
-    return _quantities(data, pl.col("nulls") > 0, pl.sum("nulls"))
+    return _quantities(data, "nulls", lambda count: count > 0, pl.sum("nulls"))
 
 
 @row_check(
@@ -257,7 +259,7 @@ def null_quantity(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def negative(data: Dataset, context: Context) -> pl.DataFrame:
     """Looks at each row, since a sum can hide a negative one."""
-    return _quantities(data, pl.col("minimum") < 0, pl.min("minimum"))
+    return _quantities(data, "minimum", lambda least: least < 0, pl.min("minimum"))
 
 
 @row_check(
@@ -268,7 +270,7 @@ def negative(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def non_finite(data: Dataset, context: Context) -> pl.DataFrame:
     """NaN and infinity are not amounts."""
-    return _quantities(data, pl.col("non_finite") > 0, pl.sum("non_finite"))
+    return _quantities(data, "non_finite", lambda count: count > 0, pl.sum("non_finite"))
 
 
 @row_check(

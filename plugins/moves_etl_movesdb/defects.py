@@ -8,8 +8,7 @@ from collections.abc import Collection
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check
-from moves_etl_movesdb.packing import distinct
+from moves_etl import Context, Dataset, NotApplicable, check, group_rows
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 _DOMAIN = pl.col("domain").str.to_lowercase()
@@ -52,7 +51,7 @@ _FACTS = ("run", "version", "domain", "aggregated_by", "county_count", "year_cou
 
 def _kinds(data: Dataset, context: Context) -> Dataset:
     columns = ["run", "model", "pollutant_id", "process", "source_type"]
-    kinds = distinct(data.table("emissions", *columns), columns).filter(model="onroad")
+    kinds = group_rows(data.table("emissions", *columns), columns).filter(model="onroad")
     return Dataset(data.shape, {"emissions": kinds, "runs": data["runs"]})
 
 

@@ -31,28 +31,27 @@ def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_
         cells = cells.with_columns(cleaned)
     if cells["iteration"].has_nulls():
         cells = cells.with_columns(pl.col("iteration").fill_null(1))
-    masks = [HOUR_MASK] if HOUR_MASK in cells.columns else []
-    onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
-    nonroad = (pl.col("road_type") == NONROAD_ROAD) | scc.is_not_null() | pl.col("sector").is_not_null()
-    return cells.select(
-        "run_id",
+    if cells["minimum"].has_nulls():  # no value is no zero
+        cells = cells.with_columns(pl.when(pl.col("minimum").is_not_null()).then("quantity"))
+    states = _spelled(cells["county_id"], lambda id: f"{id // 1000:02}")
+    if cells["county_id"].has_nulls():
+        states = pl.coalesce(states, _spelled(cells["state_id"], "{:02}".format))
+    cells = cells.with_columns(
         run=_spelled(cells["run_id"], lambda id: f"{label}:{id}"),
         county=_spelled(cells["county_id"], lambda id: f"{id:05}" if id % 1000 else None),  # else it is a state's
-        state=pl.coalesce(
-            _spelled(cells["county_id"], lambda id: f"{id // 1000:02}"), _spelled(cells["state_id"], "{:02}".format)
-        ),
-        model=pl.when(onroad)
-        .then(pl.lit("onroad"))
-        .when(nonroad | pl.col("run_id").is_in(nonroad_runs))
-        .then(pl.lit("nonroad"))
-        .otherwise(pl.lit("onroad")),
-        **{
-            name: pl.col(name)
-            for name in (*names, *STATISTICS, *masks)
-            if name not in ("run_id", "county_id", "state_id")
-        }
-        | {"quantity": pl.when(pl.col("minimum").is_not_null()).then("quantity")},  # no value is no zero
+        state=states,
+        model=_model(nonroad_runs) if cells["source_type"].has_nulls() else pl.lit("onroad"),
     )
+    masks = [HOUR_MASK] if HOUR_MASK in cells.columns else []
+    own = [name for name in (*names, *STATISTICS, *masks) if name not in ("run_id", "county_id", "state_id")]
+    return cells[["run_id", "run", "county", "state", "model", *own]]
+
+
+def _model(nonroad_runs: list[int]) -> pl.Expr:
+    onroad = pl.col("source_type").is_not_null() | (pl.col("road_type") < NONROAD_ROAD)
+    nonroad = (pl.col("road_type") == NONROAD_ROAD) | pl.col("scc").is_not_null() | pl.col("sector").is_not_null()
+    nonroad |= pl.col("run_id").is_in(nonroad_runs)
+    return pl.when(~onroad.fill_null(False) & nonroad).then(pl.lit("nonroad")).otherwise(pl.lit("onroad"))
 
 
 def _has_zero(ids: pl.Series) -> bool:

@@ -11,16 +11,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from moves_etl import is_constant
+
 Lane = tuple[NDArray[Any], int]
 """Unsigned numbers that order the rows as one column does, and how many bits they take."""
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 
 
 def pack(lanes: Iterable[Lane], height: int) -> NDArray[np.uint64]:
     """The lanes side by side, the first in the highest bits. What will not fit is replaced by its rank."""
-    return _packed(lanes, height)[0]
-
-
-def _packed(lanes: Iterable[Lane], height: int) -> Lane:
     packed, used = None, 0
     for values, width in lanes:
         if packed is not None and used + width > 64:
@@ -33,7 +32,7 @@ def _packed(lanes: Iterable[Lane], height: int) -> Lane:
             packed <<= np.uint64(width)
             packed |= values
         used += width
-    return np.zeros(height, np.uint64) if packed is None else packed, used
+    return np.zeros(height, np.uint64) if packed is None else packed
 
 
 @attrs.frozen(eq=False)
@@ -57,19 +56,22 @@ class Packed:
         return self.widths, [(self.values & np.uint64(mask), mask.bit_length())] if mask else []
 
 
-def groups_of(lanes: Iterable[Lane], height: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The rows' numbers group by group, each in order, and where each group starts among them."""
-    (keys, used), bits = _packed(lanes, height), np.uint64(height.bit_length())
-    if used + bits > 64:
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
-    else:  # sorting values is several times faster than sorting their places
-        keys <<= bits
-        keys |= np.arange(height, dtype=np.uint64)
-        keys.sort()
-        order = (keys & np.uint64((1 << int(bits)) - 1)).view(np.int64)
-        keys >>= bits
-    return order, np.flatnonzero(np.concatenate([[True][:height], keys[1:] != keys[:-1]]))
+def groups_of(keys: NDArray[np.uint64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first row of each group, in order, and the number of each row's group.
+
+    A hash table takes a few passes whatever the rows' order. Only the keys that lose their slot are sorted.
+    """
+    bits, rows = len(keys).bit_length() + 1, np.arange(len(keys))
+    slots = (keys * _SCATTER >> np.uint64(64 - bits)).view(np.int64)
+    holders = np.full(1 << bits, len(keys))
+    np.minimum.at(holders, slots, rows)
+    leaders = holders.take(slots)
+    displaced = np.flatnonzero(keys.take(leaders) != keys)
+    _, first, group = np.unique(keys[displaced], return_index=True, return_inverse=True)
+    leaders[displaced] = displaced[first][group]
+    firsts = np.flatnonzero(leaders == rows)
+    rows[firsts] = np.arange(len(firsts))
+    return firsts, rows.take(leaders)
 
 
 def _ranked(values: NDArray[Any]) -> Lane:
@@ -79,7 +81,7 @@ def _ranked(values: NDArray[Any]) -> Lane:
 
 def value_lanes(values: pl.Series) -> list[Lane]:
     """No lane for a column of one value. Null counts as 0, since both mean "not broken out"."""
-    if values.null_count() == len(values):
+    if values.is_empty() or is_constant(values):
         return []
     if not values.dtype.is_integer():
         texts = values.cast(pl.String).fill_null("")
@@ -88,14 +90,7 @@ def value_lanes(values: pl.Series) -> list[Lane]:
     least, most = numbers.min(), numbers.max()
     if least == most:
         return []
-    return [
-        (
-            (numbers - least).view(np.uint64)
-            if numbers.dtype == np.int64
-            else numbers.astype(np.uint64) - least.astype(np.uint64),
-            (int(most) - int(least)).bit_length(),
-        )
-    ]
+    return [((numbers - least).view(f"u{numbers.itemsize}"), (int(most) - int(least)).bit_length())]
 
 
 def null_lanes(values: pl.Series) -> list[Lane]:
@@ -103,19 +98,7 @@ def null_lanes(values: pl.Series) -> list[Lane]:
     return [(values.is_null().to_numpy(), 1)] if 0 < values.null_count() < len(values) else []
 
 
-def merged(rows: pl.DataFrame, keys: Sequence[str], sums: Sequence[pl.Expr]) -> pl.DataFrame:
-    """The keys of each group, in order of appearance, and its sums."""
-    lanes = (lane for key in keys for lane in (*value_lanes(rows[key]), *null_lanes(rows[key])))
-    numbers = pl.Series("first", np.arange(rows.height, dtype=np.uint32))
-    keyed = rows.hstack([numbers, pl.Series("packed", pack(lanes, rows.height))])
-    _, first, *summed = keyed.group_by("packed", maintain_order=True).agg(pl.first("first"), *sums).get_columns()
-    return pl.DataFrame([*(rows[key].gather(first) for key in keys), *summed])
-
-
-def distinct(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """The combinations of some columns, in order of appearance."""
-    lanes = [lane for key in keys for lane in (*value_lanes(rows[key]), *null_lanes(rows[key]))]
-    if not lanes:
-        return pl.DataFrame([rows[key].head(1) for key in keys])
-    order, starts = groups_of(lanes, rows.height)
-    return pl.DataFrame([rows[key].gather(np.sort(order[starts])) for key in keys])
+def distinct_values(values: pl.Series) -> list[Any]:
+    """Without null. Most columns of a small database have one."""
+    held = [values[0]] if len(values) and is_constant(values) else values.unique().to_list()
+    return [value for value in held if value is not None]

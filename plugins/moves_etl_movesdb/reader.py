@@ -20,6 +20,7 @@ from moves_etl_movesdb.describing import Described, described, is_only_described
 from moves_etl_movesdb.forms import FORMS, exports, form_of
 from moves_etl_movesdb.latest import Held, replacements
 from moves_etl_movesdb.messages import whole_messages
+from moves_etl_movesdb.packing import distinct_values
 from moves_etl_movesdb.rates.library import rates_held
 from moves_etl_movesdb.rates.tables import DISTANCE
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
@@ -115,7 +116,7 @@ class MovesReader(Reader):
                 replaced = replacements(evidence, found.rows(chosen or seen), len(seen), held.coverages, context)
                 blocks = held.without(replaced)
             for role, cells in blocks:
-                yield Dataset(MOVES_OUTPUT.name, {role: cells.drop("run_id")})
+                yield Dataset(MOVES_OUTPUT.name, {role: cells[[name for name in cells.columns if name != "run_id"]]})
             if not found.filled:
                 _refuse_rates(database, source)
         seen = found.filled | set(evidence.records)
@@ -147,8 +148,8 @@ class MovesReader(Reader):
                 if cells["year"].has_nulls():
                     year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
                     cells = cells.with_columns(pl.col("year").fill_null(year))
-                found.filled.update(cells["run_id"].unique())
-                found.years.update(cells["year"].unique().drop_nulls())
+                found.filled.update(distinct_values(cells["run_id"]))
+                found.years.update(distinct_values(cells["year"]))
                 if chosen or self.year is not None or self.iteration is not None:
                     cells = cells.filter(self._wanted(chosen))
                 found.kept.update({id: rows * (role == "emissions") for id, rows in _rows_by_run(cells).items()})

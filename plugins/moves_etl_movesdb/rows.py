@@ -62,7 +62,8 @@ class FrameRows:
         return FrameRows(self.frame[pl.Series(numbers, dtype=pl.UInt32)])
 
     def followed_by(self, others: Sequence[FrameRows]) -> FrameRows:
-        return FrameRows(pl.concat([rows.frame for rows in (self, *others)], rechunk=True))
+        return FrameRows(pl.concat([rows.frame for rows in (self, *others)], how="vertical_relaxed", rechunk=True))
 
     def columns(self, names: Sequence[str]) -> list[pl.Series]:
-        return [self.frame[name] for name in names]
+        columns = (self.frame[name] for name in names)
+        return [values.cast(pl.Int64) if values.dtype.is_integer() else values for values in columns]

@@ -9,12 +9,12 @@ from functools import partial
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, fold
+from moves_etl import FIELDS, Context, Field, InputError, fold, group_rows
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
 from moves_etl_movesdb.output_rows import to_cells
-from moves_etl_movesdb.packing import distinct
+from moves_etl_movesdb.packing import distinct_values
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
 
@@ -60,7 +60,9 @@ def scan_cells(
                 raise InputError(f"{table.label}: a row has no {column}. Remove any totals row, or export it again.")
         scan.rows += int(sums["rows"].sum())
         _note_shown(scan, sums, units, evidence)
-        nonroad = [id for id in sums["run_id"].unique() if (evidence.agreed("models", id) or "").lower() == "nonroad"]
+        nonroad = [
+            id for id in distinct_values(sums["run_id"]) if (evidence.agreed("models", id) or "").lower() == "nonroad"
+        ]
         yield to_cells(sums, keys, evidence.label, nonroad)
     if not uniqueness.is_proved():
         scan.duplicates = None if uniqueness.skipped else find_duplicates(table, uniqueness.key, quantity)
@@ -73,7 +75,7 @@ def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evid
     places = [
         name for name in (("county_id", "year") if scan.role == "emissions" else ("activity_id",)) if name in sums
     ]
-    for row in distinct(sums, ["run_id", *places, *(field.name for field in units.values())]).iter_rows(named=True):
+    for row in group_rows(sums, ["run_id", *places, *(field.name for field in units.values())]).iter_rows(named=True):
         shown = evidence.shown.setdefault(row["run_id"], Shown())
         shown.counties.update([county] if (county := row.get("county_id")) and county % 1000 else [])
         shown.years.update([year] if (year := row.get("year")) else [])

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import Context, Dataset, Shape, TableShape
+from moves_etl import Context, Dataset, Shape, TableShape, group_rows
 from moves_etl_movesdb.runs import SCHEMA
 from moves_etl_movesdb.sums import HOUR_MASK, STATISTICS
 
@@ -53,8 +53,8 @@ def _source_mass(data: Dataset, context: Context) -> pl.DataFrame:
     """The amounts as MOVES wrote them, unweighted, in each run's unit."""
     runs, species = data["runs"], context.reference("species", "pollutants")
     amount = pl.col("quantity")
-    groups = data["emissions"].group_by("run", "year", "pollutant_id", maintain_order=True)
-    rows = groups.agg(emissions=amount.filter(amount.is_finite()).sum())
+    total = (amount if data["emissions"]["quantity"].is_finite().all() else amount.filter(amount.is_finite())).sum()
+    rows = group_rows(data["emissions"], ["run", "year", "pollutant_id"], total.alias("emissions"))
     ids = pl.col("pollutant_id")
     pollutant, is_mass = pl.format("MOVES-{}", ids), pl.lit(True)
     if species is not None:

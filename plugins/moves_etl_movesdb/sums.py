@@ -1,6 +1,7 @@
 """Sums the rows of a table block by block, keeping what a sum would hide."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -9,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from moves_etl import map_in_threads
-from moves_etl_movesdb.packing import Packed, groups_of
+from moves_etl_movesdb.packing import Packed, groups_of, pack
 from moves_etl_movesdb.rows import FrameRows, Rows
 from moves_etl_movesdb.uniqueness import Uniqueness, range_ends
 
@@ -17,7 +18,10 @@ STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
 HOUR_MASK = "hour_mask"
 Statistics = dict[str, NDArray[Any]]  # by row or by group; a count or a mask that is 0 throughout may be absent
 Groups = tuple[Rows, Statistics]  # a row of each group, and the group's statistics
+Block = Rows | Callable[[], Rows]  # or the call that reads them
 _JOINED = {"minimum": np.fmin, HOUR_MASK: np.bitwise_or}  # the others add up
+_BUFFERED = 4  # blocks, so that the threads have work while their sums are merged and passed on
+_FEW_STRETCHES = 200
 _HELD_ROWS = 100_000
 _MOST_ROWS = 300_000
 
@@ -30,17 +34,19 @@ class Grouping:
     masks_hours: bool = False
 
 
-def sum_blocks(blocks: Iterable[Rows], grouping: Grouping, uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
+def sum_blocks(blocks: Iterable[Block], grouping: Grouping, uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
     """The keys and STATISTICS. A key may come more than once. `uniqueness` is told what the rows' order shows."""
 
-    def scan(rows: Rows) -> tuple[Groups, Rows | None]:
+    def scan(block: Block) -> tuple[Groups, Rows | None] | None:
+        if not len(rows := block() if callable(block) else block):
+            return None
         key, hours = Packed.of(rows.value_lanes, uniqueness.names, len(rows)), _hours(rows, grouping)
         ends = range_ends(key.values)
         groups = _grouped(rows, _of_each_row(rows, hours), grouping, hours, key)
         return groups, None if ends is None else rows.take(ends)
 
     def scanned() -> Iterator[Groups]:
-        for groups, ends in map_in_threads(scan, filter(len, blocks)):
+        for groups, ends in filter(None, map_in_threads(scan, blocks, buffersize=_BUFFERED)):
             uniqueness.add(ends)
             yield groups
 
@@ -86,16 +92,22 @@ def _grouped(
     if hours is not None and not hours.all():  # a null, a 0 or an hour that does not exist stays apart, for the checks
         own = [*rows.value_lanes("hour"), *rows.null_lanes("hour")]
         lanes += [(hours == 0, 1), *((values * (hours == 0), bits) for values, bits in own)]
-    order, starts = groups_of(lanes, len(rows))
-    if len(starts) == len(rows):
+    firsts, groups = groups_of(pack(lanes, len(rows)))
+    if len(firsts) == len(rows):
         return rows, {"rows": np.ones(len(rows), np.int64), **given}
-    first = order[starts]
-    ordered = {id(values): values for values in given.values()}
-    ordered = {key: values.take(order) for key, values in ordered.items()}
-    sums = {name: _JOINED.get(name, np.add).reduceat(ordered[id(values)], starts) for name, values in given.items()}
-    sums.setdefault("rows", np.diff(starts, append=len(rows)))
-    appearance = first.argsort()
-    return rows.take(first[appearance]), {name: values[appearance] for name, values in sums.items()}
+    sums = {name: _joined(name, values, firsts, groups) for name, values in given.items()}
+    return rows.take(firsts), sums if "rows" in sums else sums | {"rows": np.bincount(groups)}
+
+
+def _joined(name: str, values: NDArray[Any], firsts: NDArray[np.intp], groups: NDArray[np.intp]) -> NDArray[Any]:
+    """A statistic of each group, from that of its rows."""
+    joined = values[firsts] if name == "minimum" else np.zeros(len(firsts), values.dtype)
+    if name == HOUR_MASK and len(starts := np.flatnonzero(values[1:] != values[:-1]) + 1) < _FEW_STRETCHES:
+        for start, end in pairwise([0, *starts, len(values)]):  # three times as fast as bitwise_or.at
+            joined[groups[start:end]] |= values[start]
+    else:
+        _JOINED.get(name, np.add).at(joined, groups, values)
+    return joined
 
 
 def _merged_while_shrinking(parts: Iterable[Groups], grouping: Grouping) -> Iterator[Groups]:
@@ -109,8 +121,10 @@ def _merged_while_shrinking(parts: Iterable[Groups], grouping: Grouping) -> Iter
             limit = height + _HELD_ROWS
             # Sorted rows repeat a key only across the ends of blocks, which is not worth holding them for.
             if height > (_MOST_ROWS if count - height > _HELD_ROWS * 0.75 else _HELD_ROWS // 4):
-                limit = _HELD_ROWS
-                yield held.pop()
+                # The last block's groups may go on in the next, and a day in two parts slows the check of its hours.
+                done = height - len(part[0]) if len(part[0]) < _HELD_ROWS // 4 else height
+                yield _some(held[0], np.arange(done))
+                held, limit = [_some(held[0], np.arange(done, height))] if done < height else [], _HELD_ROWS
     if held:
         yield _merged(held, grouping)
 
@@ -122,6 +136,11 @@ def _merged(parts: Sequence[Groups], grouping: Grouping) -> Groups:
     rows, names = first.followed_by(others), dict.fromkeys(name for _, found in parts for name in found)
     joined = {name: np.concatenate([_or_zeros(found, name) for _, found in parts]) for name in names}
     return _grouped(rows, joined, grouping, _hours(rows, grouping))
+
+
+def _some(groups: Groups, numbers: NDArray[np.intp]) -> Groups:
+    rows, found = groups
+    return rows.take(numbers), {name: values[numbers] for name, values in found.items()}
 
 
 def _or_zeros(found: Statistics, name: str) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, is_constant
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, group_rows
 from moves_etl_summary.columns import TIMES, UNCOUNTED, with_derived
 from moves_etl_summary.wording import PARTIAL, some
 
@@ -94,9 +94,7 @@ def _submitted_miles(data: Dataset) -> pl.DataFrame:
 
 
 def _summed(rows: pl.DataFrame, keys: Sequence[str], *amounts: str) -> pl.DataFrame:
-    varying = [key for key in keys if rows.is_empty() or not is_constant(rows[key])] or keys[:1]
-    alike = [pl.first(key) for key in keys if key not in varying]
-    return rows.group_by(varying, maintain_order=True).agg(*alike, *map(pl.sum, amounts))[[*keys, *amounts]]
+    return group_rows(rows, keys, *map(pl.sum, amounts))
 
 
 def _repeats(data: Dataset) -> pl.DataFrame:

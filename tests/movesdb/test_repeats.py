@@ -13,7 +13,7 @@ from moves_etl import Field
 from moves_etl.files import csv_reader
 from moves_etl_movesdb import scan
 from moves_etl_movesdb.myisam import fixed
-from moves_etl_movesdb.packing import merged, pack, value_lanes
+from moves_etl_movesdb.packing import pack, value_lanes
 from moves_etl_movesdb.rows import FrameRows
 from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
@@ -27,12 +27,11 @@ WIDE = st.sampled_from([None, 1, 2, 2**40, 2**62, -5])
 
 
 @given(st.lists(st.tuples(WIDE, WIDE, WIDE, st.sampled_from([None, "a", "b"])), min_size=1, max_size=30))
-def test_packed_keys_sort_and_group_as_their_columns_do(rows):
+def test_packed_keys_sort_as_their_columns_do(rows):
     frame = pl.DataFrame(rows, {"a": pl.Int64, "b": pl.Int64, "c": pl.Int64, "d": pl.String}, orient="row")
     packed = pack((lane for column in frame for lane in value_lanes(column)), frame.height)
     plain = [(a or 0, b or 0, c or 0, d or "") for a, b, c, d in rows]
     assert [plain[at] for at in np.argsort(packed)] == sorted(plain)
-    assert merged(frame, frame.columns, []).rows() == list(dict.fromkeys(rows))
 
 
 @given(st.lists(st.lists(st.integers(0, 60), min_size=1, max_size=8), max_size=5), st.booleans())

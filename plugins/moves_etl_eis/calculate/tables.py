@@ -60,13 +60,15 @@ CONTROLS = Kind(
     "controls", ("scc", "pollutant", "control_measure", "efficiency"), (*PERCENTS[1:], "county"), FACTORS.key
 )
 KINDS = (ACTIVITY, FACTORS, POINT, SHARES, CONTROLS)
+_SERVER_FILES = (".frm", ".myd", ".myi", ".opt")  # not worth opening in each of a thousand databases
 _KNOWN = [name for kind in KINDS for name in (*kind.required, *kind.optional)] + list(SYNONYMS)
 
 
 def tables_in(path: Path, label: str) -> list[Table]:
     if not path.is_dir():
         return open_tables(path, _KNOWN, label=label)
-    files = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
+    files = sorted(file for file in path.iterdir() if file.suffix.lower() not in _SERVER_FILES and file.is_file())
+    files = [file for file in files if not file.name.startswith((".", "~$"))]
     return [table for file in files for table in open_tables(file, _KNOWN, label=f"{label}/{file.name}")]
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable
+from moves_etl import Context, Dataset, NotApplicable, group_rows
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK
@@ -28,7 +28,7 @@ def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
     rows = rows.select(
         *coverage.COUNTY, "run", on_road=pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("quantity") > 0)
     )
-    runs = rows.group_by(*coverage.COUNTY, "run", maintain_order=True).agg(pl.any("on_road")).filter(model="onroad")
+    runs = group_rows(rows, [*coverage.COUNTY, "run"], pl.col("on_road").any()).filter(model="onroad")
     counties = runs.group_by("county", "year", maintain_order=True).agg(pl.any("on_road"), runs=pl.col("run").head(5))
     return counties.filter(~pl.col("on_road"))
 

@@ -31,9 +31,14 @@ def ids_in(unit: str, mask: int) -> list[int]:
     return [id for id in IDS[unit] if mask & bit(unit, id)]
 
 
+def _listed(runs: pl.DataFrame, column: str) -> list[tuple[str, list[int]]]:
+    is_stated = column in runs.columns and runs[column].null_count() < runs.height
+    return runs.select("run", column).drop_nulls().rows() if is_stated else []
+
+
 def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
     """What each row's run covered, for rows in which it was summed away."""
-    listed = runs.select("run", f"{unit}s").drop_nulls().rows() if f"{unit}s" in runs.columns else []
+    listed = _listed(runs, f"{unit}s")
     masks = {run: sum(bit(unit, id) for id in ids) or SOME for run, ids in listed}
     ran = (
         pl.col("run").replace_strict(masks, default=full(unit), return_dtype=pl.Int64) if masks else pl.lit(full(unit))
@@ -56,8 +61,7 @@ def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
 
 def with_roads(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     """With `roads`, the mask of those that a row may be of: its own, else those that its run is known to have."""
-    listed = runs.select("run", "roads").drop_nulls().rows() if "roads" in runs.columns else []
-    masks = {run: sum(1 << id for id in ids if 0 < id < 10) for run, ids in listed if ids}
+    masks = {run: sum(1 << id for id in ids if 0 < id < 10) for run, ids in _listed(runs, "roads") if ids}
     ran = (
         pl.col("run").replace_strict(masks, default=_ALL_ROADS, return_dtype=pl.Int64) if masks else pl.lit(_ALL_ROADS)
     )
@@ -90,7 +94,7 @@ def times_of(data: Dataset) -> pl.DataFrame:
     times = distinct(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, *columns)
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
     activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
-    times = pl.concat([times, activity.select(columns).unique(maintain_order=True)], how="vertical_relaxed")
+    times = pl.concat([times, distinct(activity, *columns)], how="vertical_relaxed")
     return with_step(with_masks(times, data["runs"]), data["runs"])
 
 

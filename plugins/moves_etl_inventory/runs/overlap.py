@@ -17,7 +17,7 @@ _ALL_PROCESSES = (1 << 30) - 1
 def shared_by_runs(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of the counties that have more than one run."""
     runs = distinct(rows, "county", "model", "run")
-    shared = runs.filter(pl.len().over("county", "model") > 1)
+    shared = runs.filter(pl.len().over("county", "model") > 1) if runs.height > 1 else runs.clear()
     return rows.join(shared, on=runs.columns, how="semi", nulls_equal=True) if shared.height else rows.clear()
 
 

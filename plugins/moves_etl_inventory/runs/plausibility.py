@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, tons_per
-from moves_etl_inventory.grouping import distinct, grouped
+from moves_etl import Context, Dataset, NotApplicable, group_rows, tons_per
+from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import BRAKE, OFF_NETWORK, RUNNING, START, TIRE
 from moves_etl_inventory.runs.shared_activity import DISTANCE
@@ -40,7 +40,7 @@ def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
     miles = activity_of(data).filter(activity_id=DISTANCE, model="onroad")
     if miles.is_empty():
         raise NotApplicable
-    miles = grouped(miles, key, pl.max("quantity"))
+    miles = group_rows(miles, key, pl.max("quantity"))
     known = miles.filter(~pl.col("source_type").has_nulls().over(coverage.COUNTY))
     emitting = kinds_of(data).filter(_DRIVEN, pl.col("quantity") > 0, _not_at_project_scale(data))
     emitting = (
@@ -88,7 +88,7 @@ def uneven_rows(data: Dataset, context: Context) -> pl.DataFrame:
     if data.table("emissions").is_empty():
         raise NotApplicable
     rows = data["emissions"].filter(_GRIDDED, _not_at_project_scale(data), model="onroad")
-    counts = grouped(rows, [*_RUN, *_TIME, *_KIND, "pollutant_id"], pl.sum("rows"))
+    counts = group_rows(rows, [*_RUN, *_TIME, *_KIND, "pollutant_id"], pl.sum("rows"))
     found = [_short_times(counts), _short_twins(counts), _lost_miles(rows, data)]
     place = pl.concat_str(
         (pl.format(f"{name.removesuffix('_type')} {{}}", name) for name in ("road_type", *_TIME)),

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from moves_etl import Dataset
+from moves_etl import Dataset, group_rows
 
 OFF_NETWORK, ON_ROADS = 1, frozenset({2, 3, 4, 5})
 RUNNING, START, BRAKE, TIRE = 1, 2, 9, 10
@@ -98,7 +98,7 @@ def _roads(selected: set[int], *, warned: bool) -> set[int]:
 
 
 def _runs_in(data: Dataset) -> list[str]:
-    return data.table("emissions", "run")["run"].unique().to_list()
+    return group_rows(data.table("emissions", "run"), ["run"])["run"].to_list()
 
 
 def _rows(data: Dataset, table: str, *columns: str) -> list[tuple[Any, ...]]:

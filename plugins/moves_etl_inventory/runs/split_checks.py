@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, per_batch
+from moves_etl import Context, Dataset, group_rows, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import Calendar
 from moves_etl_inventory.grouping import distinct
@@ -107,7 +107,9 @@ def uneven_split(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.DataFrame:
-    rows = shared_by_runs(kinds_of(data)).join(known_gaps, on=coverage.COUNTY, how="anti", nulls_equal=True)
+    rows = shared_by_runs(kinds_of(data))
+    if rows.height:
+        rows = rows.join(known_gaps, on=coverage.COUNTY, how="anti", nulls_equal=True)
     if rows.is_empty():
         return rows
     held = [*coverage.COUNTY, "pollutant_id", "running", "kind"]
@@ -140,11 +142,19 @@ def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.D
     return found.sort("county", "kind", "id")
 
 
+@per_batch
+def _driven_and_emitting(data: Dataset) -> tuple[pl.DataFrame, pl.DataFrame]:
+    key = (*coverage.COUNTY, "source_type", "road_type")
+    driven = activity_of(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
+    return distinct(driven, *key), distinct(kinds_of(data), *key)
+
+
+@per_batch
 def _distances(data: Dataset, *columns: str) -> pl.DataFrame:
     """What has miles and no emissions rows at all."""
-    key = [*coverage.COUNTY, *columns]
-    driven = activity_of(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
-    return driven.select(key).unique().join(kinds_of(data), on=key, how="anti", nulls_equal=True).sort(key)
+    key, (driven, emitting) = [*coverage.COUNTY, *columns], _driven_and_emitting(data)
+    lost = driven.join(emitting, on=key, how="anti", nulls_equal=True)[key]
+    return lost.unique().sort(key) if lost.height else lost
 
 
 @moves_check(
@@ -176,8 +186,8 @@ def lost_vehicles(data: Dataset, context: Context) -> pl.DataFrame:
         .drop_nulls("source_type")
         .join(blind, on=coverage.COUNTY, how="anti", nulls_equal=True)
     )
-    exhaust = rows.filter(pl.col("process").is_in([1, 2])).group_by(*coverage.COUNTY, "source_type", "pollutant_id")
-    started = exhaust.agg(running=(pl.col("process") == 1).any()).drop_nulls("source_type")
+    exhaust, kind = rows.filter(pl.col("process").is_in([1, 2])), [*coverage.COUNTY, "source_type", "pollutant_id"]
+    started = group_rows(exhaust, kind, (pl.min("process") == 1).alias("running")).drop_nulls("source_type")
     started = started.filter(~pl.col("running") & pl.col("running").any().over(*coverage.COUNTY, "pollutant_id"))
     found = [
         lost.select("county", "source_type", has=pl.lit(has), lacks=pl.lit(lacks)).unique()
@@ -202,7 +212,7 @@ def source_types(data: Dataset, context: Context) -> pl.DataFrame:
     """Without its long-haul trucks a county can lose a fifth of its NOx."""
     calendar_of(data, context)
     columns = [*coverage.COUNTY, "pollutant_id", "source_type"]
-    rows = kinds_of(data).select(columns).unique().filter(species.use() == "report", model="onroad")
+    rows = distinct(kinds_of(data), *columns).filter(species.use() == "report", model="onroad")
     held = (
         rows.group_by(columns[:-1])
         .agg("source_type")

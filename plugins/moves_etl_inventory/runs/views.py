@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from moves_etl import Dataset, per_batch
+from moves_etl import Dataset, group_rows, per_batch
 from moves_etl_inventory import species
-from moves_etl_inventory.grouping import distinct, grouped
+from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import usable_activity
 
@@ -17,7 +17,7 @@ activity_of = per_batch(usable_activity)
 @per_batch
 def kinds_of(data: Dataset) -> pl.DataFrame:
     """The emissions without their time: one row for each run, county, pollutant, process and vehicle."""
-    return grouped(data.table("emissions", *_KIND, "quantity"), _KIND, pl.max("quantity"))
+    return group_rows(data.table("emissions", *_KIND, "quantity"), _KIND, pl.max("quantity"))
 
 
 @per_batch

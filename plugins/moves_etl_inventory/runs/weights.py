@@ -46,9 +46,9 @@ def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def unused(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The rows that have no weight in any period."""
-    table = _weights(rows, calendar)
+    table = _weights(slots := distinct(rows, *_SLOT), calendar)
     slot = table.columns[:-2]
-    idle = distinct(rows, *slot).join(table.drop_nulls("weight"), on=slot, how="anti", nulls_equal=True)
+    idle = slots[slot].join(table.drop_nulls("weight"), on=slot, how="anti", nulls_equal=True)
     return rows.join(idle, on=slot, how="semi", nulls_equal=True) if idle.height else rows.clear()
 
 
@@ -64,7 +64,8 @@ def _weights(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     slots = distinct(rows, *_SLOT)
     weights = [
         (*slot, period.code, weight)
-        for slot in slots.drop_nulls("time_step").iter_rows()
+        for slot in slots.iter_rows()
+        if slot[0] is not None
         for period in calendar.periods
         if (weight := calendar.weight(period, *slot)) != 0
     ]

@@ -56,8 +56,14 @@ class ExportedTable(StoredTable):
             yield block[list(columns)]
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        return self._blocks(fields, progress, narrow=False)
+
+    def narrow_blocks(self, fields: Mapping[str, Field], progress: Progress) -> Iterator[pl.DataFrame]:
+        return self._blocks(fields, progress, narrow=True)
+
+    def _blocks(self, fields: Mapping[str, Field], progress: Progress | None, narrow: bool) -> Iterator[pl.DataFrame]:
         for part in self._parts:
-            for block in part.blocks(fields, progress=progress):
+            for block in part.blocks(fields, progress=progress, narrow=narrow):
                 yield pl.DataFrame(column for column in block if column.name != "line")  # drop() would copy
 
 

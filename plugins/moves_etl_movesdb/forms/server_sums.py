@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from threading import Thread
@@ -138,13 +139,20 @@ class _Sums:
             yield block.filter(pl.col("rows") > 0).with_columns(pl.col("quantity").fill_null(0), **known)
 
 
-def repeats_a_key(connection: Connection, name: str, key: Iterable[str]) -> bool:
-    from sqlalchemy import column, func, literal_column, select, table
+def repeats_a_key(connection: Connection, name: str, key: Mapping[str, Field]) -> bool:
+    from sqlalchemy import column, distinct, func, literal_column, select, table
 
-    groups: list[Any] = [
-        func.coalesce(column(part), literal_column("''" if part.upper() == "SCC" else "0")) for part in key
-    ]
-    query = select(func.count()).select_from(table(name)).group_by(*groups).having(func.count() > 1).limit(1)
+    groups: dict[str, Any] = {
+        part: func.coalesce(column(part), literal_column("0" if field.kind == "integer" else "''"))
+        for part, field in key.items()
+    }
+    ids = [groups[part] for part, field in key.items() if field.kind == "integer"]
+    if is_mysql(connection):
+        # Rows that differ in one number made of their IDs have different keys, which is quicker to see than by a sort.
+        number: Any = sum(id * literal_column(f"{math.exp(at / 7):.17e}") for at, id in enumerate(ids))
+        if connection.execute(select(func.count(distinct(number)) == func.count()).select_from(table(name))).scalar():
+            return False
+    query = select(func.count()).select_from(table(name)).group_by(*groups.values()).having(func.count() > 1).limit(1)
     return connection.execute(query.prefix_with("SQL_BIG_RESULT", dialect="mysql")).first() is not None
 
 

@@ -1,6 +1,5 @@
 """Rows of fixed length, as a NumPy matrix of bytes."""
 
-from collections.abc import Iterator
 from io import BufferedIOBase
 from typing import IO, cast
 
@@ -16,15 +15,17 @@ BLOCK_BYTES = 8 << 20
 LIVE = 1  # the bit of the first byte that a deleted row lacks
 
 
-def fixed_blocks(file: IO[bytes], header: Header) -> Iterator[Bytes]:
-    """All the rows, live or deleted."""
-    step = max(BLOCK_BYTES // header.row_size, 1) * header.row_size
-    for start in range(0, header.data_size, step):
-        size = min(step, header.data_size - start)
-        rows = np.empty((size // header.row_size, header.row_size), np.uint8)
-        if cast(BufferedIOBase, file).readinto(rows.data.cast("B")) != size:
-            raise Damage("its .MYD file is cut short")
-        yield rows
+def block_starts(header: Header) -> range:
+    return range(0, header.data_size, max(BLOCK_BYTES // header.row_size, 1) * header.row_size)
+
+
+def read_block(file: IO[bytes], header: Header, start: int) -> Bytes:
+    """The rows of a block, live or deleted, from a file that stands at its start."""
+    size = min(block_starts(header).step, header.data_size - start)
+    rows = np.empty((size // header.row_size, header.row_size), np.uint8)
+    if cast(BufferedIOBase, file).readinto(rows.data.cast("B")) != size:
+        raise Damage("its .MYD file is cut short")
+    return rows
 
 
 def live_rows(rows: Bytes) -> Bytes:

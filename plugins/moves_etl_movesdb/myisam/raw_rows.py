@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import attrs
@@ -39,24 +39,28 @@ class RowFormat:
     decode: Callable[[Bytes, str], pl.Series]
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.define(eq=False)
 class RawRows:
     rows: Bytes
     format: RowFormat
+    _known_varying: bytes = b""  # cached_property would hold one lock for all threads
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    @cached_property
+    @property
     def _varying(self) -> bytes:
         """The bits of a row that are not the same in all the rows."""
+        if self._known_varying:
+            return self._known_varying
         whole, size = len(self) // _SIDE_BY_SIDE * _SIDE_BY_SIDE, self.rows.shape[1]
         words = self.rows[:whole].reshape(-1, size * _SIDE_BY_SIDE).view(np.uint64)
         any_set, all_set = (
             operation.reduce(np.vstack([operation.reduce(words).view(np.uint8).reshape(-1, size), self.rows[whole:]]))
             for operation in (np.bitwise_or, np.bitwise_and)
         )
-        return bytes(any_set ^ all_set)
+        self._known_varying = bytes(any_set ^ all_set)
+        return self._known_varying
 
     def live(self) -> RawRows:
         """Without the deleted rows."""

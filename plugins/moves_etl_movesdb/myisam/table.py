@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,11 @@ from moves_etl_movesdb.myisam import Damage, Unsupported
 from moves_etl_movesdb.myisam.definition import Column, read_declared, read_definition
 from moves_etl_movesdb.myisam.dynamic import dynamic_blocks, unpack
 from moves_etl_movesdb.myisam.files import TableFile
-from moves_etl_movesdb.myisam.fixed import Bytes, Cells, cells_of, fixed_blocks, live_rows
+from moves_etl_movesdb.myisam.fixed import Bytes, Cells, block_starts, cells_of, live_rows, read_block
 from moves_etl_movesdb.myisam.header import VARCHAR, Header, Slot, read_header
 from moves_etl_movesdb.myisam.raw_rows import RawRows, RowFormat, can_be_key
 from moves_etl_movesdb.myisam.values import column_dtype, decode
-from moves_etl_movesdb.sums import Grouping, sum_blocks
+from moves_etl_movesdb.sums import Block, Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 _USUAL_DEFINITION, _MAX_DEFINITION = 16 << 10, 8 << 20
@@ -127,7 +127,8 @@ class MyisamTable(StoredTable):
         """Blocks of rows, as their format gives them."""
         count = 0
         with self._files[".myd"].open() as file:
-            for rows in dynamic_blocks(file, header) if header.dynamic else fixed_blocks(file, header):
+            fixed = (read_block(file, header, start) for start in block_starts(header))
+            for rows in dynamic_blocks(file, header) if header.dynamic else fixed:
                 yield rows
                 count += len(rows)
                 if progress:
@@ -181,12 +182,27 @@ class MyisamTable(StoredTable):
             if format is None:
                 yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
                 return
-            blocks = (RawRows(rows, format).live() for rows in self._stored(header, progress))
+            blocks = self._raw_blocks(header, format, progress)
             count = 0
             for sums in sum_blocks(blocks, Grouping([field.name for field in keys.values()], masks_hours), uniqueness):
                 count += int(sums["rows"].sum())
                 yield sums
             _require_count(count, header)
+
+    def _raw_blocks(self, header: Header, format: RowFormat, progress: Progress) -> Iterator[Block]:
+        """Outside a zip, each block is left for the thread that sums it to read into its own core's cache."""
+
+        def read(start: int) -> RawRows:
+            with self._files[".myd"].open() as file:
+                file.seek(start)
+                return RawRows(read_block(file, header, start), format).live()
+
+        if self._files[".myd"].member is not None:
+            yield from (RawRows(rows, format).live() for rows in self._stored(header, progress))
+            return
+        for start in block_starts(header):
+            yield partial(read, start)
+            progress(start, header.data_size)
 
     def _row_format(self, header: Header, keys: Mapping[str, Field], quantity: str) -> RowFormat | None:
         """None where a column is of another type than MOVES gives it."""

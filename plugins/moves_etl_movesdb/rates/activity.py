@@ -7,10 +7,9 @@ from collections.abc import Collection, Iterator, Sequence
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, fold, map_in_threads
+from moves_etl import Context, Field, InputError, fold, group_rows, map_in_threads
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.packing import merged
 from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
 
 # The spellings of each kind's quantity, the first of them ours.
@@ -185,7 +184,7 @@ def _cells(block: pl.DataFrame) -> pl.DataFrame:
 
 def _summed(cells: pl.DataFrame) -> pl.DataFrame:
     keys = [column for column in cells.columns if column in DIMENSIONS]
-    return merged(cells, keys, [pl.sum(column) for column in cells.columns if column not in keys])
+    return group_rows(cells, keys, *(pl.sum(column) for column in cells.columns if column not in keys))
 
 
 def _interpolated(cells: pl.DataFrame, speeds: pl.Series) -> pl.DataFrame:
