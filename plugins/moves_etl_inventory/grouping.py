@@ -1,4 +1,4 @@
-"""Sums and distinct rows, in order of appearance."""
+"""Sums rows in order of appearance, and finds the keys that tell them apart."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,10 +10,6 @@ from moves_etl import group_rows, is_constant
 def varying(rows: pl.DataFrame, keys: Sequence[str]) -> list[str]:
     """The keys without those that hold one value, which would slow a join. At least one stays."""
     return [key for key in keys if rows.is_empty() or not is_constant(rows[key])] or list(keys[:1])
-
-
-def distinct(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
-    return group_rows(rows, columns)
 
 
 def sum_by(rows: pl.DataFrame, value: str, without: Collection[str] = ()) -> pl.DataFrame:

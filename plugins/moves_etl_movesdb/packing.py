@@ -96,9 +96,3 @@ def value_lanes(values: pl.Series) -> list[Lane]:
 def null_lanes(values: pl.Series) -> list[Lane]:
     """What tells null from 0, where a column has both nulls and values."""
     return [(values.is_null().to_numpy(), 1)] if 0 < values.null_count() < len(values) else []
-
-
-def distinct_values(values: pl.Series) -> list[Any]:
-    """Without null. Most columns of a small database have one."""
-    held = [values[0]] if len(values) and is_constant(values) else values.unique().to_list()
-    return [value for value in held if value is not None]

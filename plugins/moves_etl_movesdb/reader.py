@@ -13,14 +13,13 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Field, InputError, Reader, Source, is_constant, option
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, group_rows, is_constant, option
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.describing import Described, described, is_only_described
 from moves_etl_movesdb.forms import FORMS, exports, form_of
 from moves_etl_movesdb.latest import Held, replacements
 from moves_etl_movesdb.messages import whole_messages
-from moves_etl_movesdb.packing import distinct_values
 from moves_etl_movesdb.rates.library import rates_held
 from moves_etl_movesdb.rates.tables import DISTANCE
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
@@ -148,8 +147,9 @@ class MovesReader(Reader):
                 if cells["year"].has_nulls():
                     year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
                     cells = cells.with_columns(pl.col("year").fill_null(year))
-                found.filled.update(distinct_values(cells["run_id"]))
-                found.years.update(distinct_values(cells["year"]))
+                held = group_rows(cells, ["run_id", "year"])
+                found.filled.update(held["run_id"])
+                found.years.update(held["year"].drop_nulls())
                 if chosen or self.year is not None or self.iteration is not None:
                     cells = cells.filter(self._wanted(chosen))
                 found.kept.update({id: rows * (role == "emissions") for id, rows in _rows_by_run(cells).items()})

@@ -14,7 +14,6 @@ from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
 from moves_etl_movesdb.output_rows import to_cells
-from moves_etl_movesdb.packing import distinct_values
 from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
 from moves_etl_movesdb.uniqueness import Uniqueness
 
@@ -60,9 +59,8 @@ def scan_cells(
                 raise InputError(f"{table.label}: a row has no {column}. Remove any totals row, or export it again.")
         scan.rows += int(sums["rows"].sum())
         _note_shown(scan, sums, units, evidence)
-        nonroad = [
-            id for id in distinct_values(sums["run_id"]) if (evidence.agreed("models", id) or "").lower() == "nonroad"
-        ]
+        runs = group_rows(sums, ["run_id"])["run_id"]
+        nonroad = [id for id in runs if (evidence.agreed("models", id) or "").lower() == "nonroad"]
         yield to_cells(sums, keys, evidence.label, nonroad)
     if not uniqueness.is_proved():
         scan.duplicates = None if uniqueness.skipped else find_duplicates(table, uniqueness.key, quantity)

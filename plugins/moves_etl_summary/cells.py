@@ -53,8 +53,8 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
     untimed = (pl.col("measure") == "population") & (pl.col("month").fill_null(0) == 0)
     activity = activity.with_columns(pl.when(~untimed).then(time) for time in TIMES)
     tables = {
-        "emissions": _summed(rows, [*keys, "source", "pollutant", "unit"], "emissions", "credit"),
-        "activity": _summed(activity, [*flows, "measure"], "quantity"),
+        "emissions": group_rows(rows, [*keys, "source", "pollutant", "unit"], pl.sum("emissions"), pl.sum("credit")),
+        "activity": group_rows(activity, [*flows, "measure"], pl.sum("quantity")),
         "header": data.table("header", "model_version"),
         "repeats": _repeats(data),
     }
@@ -91,10 +91,6 @@ def _submitted_miles(data: Dataset) -> pl.DataFrame:
     cell = [name for name in ("scenario", "source", "county", "tribe", "scc", "year", "period") if name in rows.columns]
     miles = pl.col("activity") * pl.col("activity_unit").replace_strict(_MILES, default=None, return_dtype=pl.Float64)
     return rows.unique(cell, keep="first", maintain_order=True).select(*cell, measure=pl.lit("miles"), quantity=miles)
-
-
-def _summed(rows: pl.DataFrame, keys: Sequence[str], *amounts: str) -> pl.DataFrame:
-    return group_rows(rows, keys, *map(pl.sum, amounts))
 
 
 def _repeats(data: Dataset) -> pl.DataFrame:

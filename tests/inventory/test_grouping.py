@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from moves_etl import group_rows
 from moves_etl.model import grouping
-from moves_etl_inventory.grouping import distinct, sum_by
+from moves_etl_inventory.grouping import sum_by
 
 SCHEMA = {"county": pl.String, "year": pl.Int64, "process": pl.Int64, "quantity": pl.Float64}
 ROWS = st.lists(
@@ -30,7 +30,7 @@ def test_sums_come_in_order_of_appearance_and_no_value_is_no_zero(rows):
 
 @given(ROWS)
 def test_distinct_keeps_the_first_of_each_combination(rows):
-    found = distinct(pl.DataFrame(rows, SCHEMA, orient="row"), "county", "year", "process")
+    found = group_rows(pl.DataFrame(rows, SCHEMA, orient="row"), ["county", "year", "process"])
     assert found.rows() == list(dict.fromkeys(row[:3] for row in rows))
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from moves_etl import Dataset
+from moves_etl import Dataset, group_rows
 from moves_etl_inventory.calendar import MONTHS, WEEKDAY, WEEKEND
-from moves_etl_inventory.grouping import distinct, varying
+from moves_etl_inventory.grouping import varying
 
 IDS = {"month": MONTHS, "day": (WEEKEND, WEEKDAY), "hour": tuple(range(1, 25))}
 MASKS = ("months", "days", "hours")
@@ -91,10 +91,10 @@ def times_of(data: Dataset) -> pl.DataFrame:
     """The distinct times of each run, county, pollutant and process."""
     columns = (*COUNTY, "run", "pollutant_id", "process", *IDS, "hour_mask")
     rows = data.table("emissions", *columns, "quantity")
-    times = distinct(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, *columns)
+    times = group_rows(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, columns)
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
     activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
-    times = pl.concat([times, distinct(activity, *columns)], how="vertical_relaxed")
+    times = pl.concat([times, group_rows(activity, columns)], how="vertical_relaxed")
     return with_step(with_masks(times, data["runs"]), data["runs"])
 
 

@@ -4,8 +4,7 @@ from itertools import combinations_with_replacement
 
 import polars as pl
 
-from moves_etl import Dataset
-from moves_etl_inventory.grouping import distinct
+from moves_etl import Dataset, group_rows
 from moves_etl_inventory.runs import coverage
 
 _EXACT = ("state", "county", "model", "pollutant_id")
@@ -16,7 +15,7 @@ _ALL_PROCESSES = (1 << 30) - 1
 
 def shared_by_runs(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of the counties that have more than one run."""
-    runs = distinct(rows, "county", "model", "run")
+    runs = group_rows(rows, ["county", "model", "run"])
     shared = runs.filter(pl.len().over("county", "model") > 1) if runs.height > 1 else runs.clear()
     return rows.join(shared, on=runs.columns, how="semi", nulls_equal=True) if shared.height else rows.clear()
 

@@ -3,7 +3,6 @@
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, group_rows, tons_per
-from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import BRAKE, OFF_NETWORK, RUNNING, START, TIRE
 from moves_etl_inventory.runs.shared_activity import DISTANCE
@@ -44,7 +43,7 @@ def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
     known = miles.filter(~pl.col("source_type").has_nulls().over(coverage.COUNTY))
     emitting = kinds_of(data).filter(_DRIVEN, pl.col("quantity") > 0, _not_at_project_scale(data))
     emitting = (
-        distinct(emitting, *key).drop_nulls("source_type").join(known, coverage.COUNTY, how="semi", nulls_equal=True)
+        group_rows(emitting, key).drop_nulls("source_type").join(known, coverage.COUNTY, how="semi", nulls_equal=True)
     )
     return emitting.join(known.filter(pl.col("quantity") > 0), key, how="anti", nulls_equal=True).sort(key)
 

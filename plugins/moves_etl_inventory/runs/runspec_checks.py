@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, NotApplicable, per_batch
+from moves_etl import Context, Dataset, InputError, NotApplicable, group_rows, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.filter import Filter
-from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.periods import Periods
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import OFF_NETWORK, ON_ROADS, RUNNING, WEAR, Selection, selections_of
@@ -105,7 +104,7 @@ def _names(pollutants: Iterable[int]) -> str:
 
 def _counties(data: Dataset, context: Context) -> Dataset:
     tables = {name: data[name] for name in ("runs", "run_selections") if name in data}
-    return Dataset(data.shape, {**tables, "emissions": distinct(kinds_of(data), *coverage.COUNTY, "run")})
+    return Dataset(data.shape, {**tables, "emissions": group_rows(kinds_of(data), [*coverage.COUNTY, "run"])})
 
 
 @moves_check(

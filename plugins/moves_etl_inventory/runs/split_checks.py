@@ -5,7 +5,6 @@ import polars as pl
 from moves_etl import Context, Dataset, group_rows, per_batch
 from moves_etl_inventory import species
 from moves_etl_inventory.calendar import Calendar
-from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.overlap import overlaps, shared_by_runs
 from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, count_once
@@ -58,7 +57,7 @@ def repeated_activity(data: Dataset, context: Context) -> pl.DataFrame:
 @per_batch
 def _processes(data: Dataset) -> pl.DataFrame:
     """The reported pollutants of each county, each with its main processes, or null where they are not known."""
-    times = distinct(coverage.by_process(times_of(data), data), *coverage.COUNTY, "pollutant_id", "process")
+    times = group_rows(coverage.by_process(times_of(data), data), [*coverage.COUNTY, "pollutant_id", "process"])
     main = pl.col("process").replace_strict(_MAIN, default=None).drop_nulls().unique().sort()
     held = times.filter(species.use() == "report").group_by(*coverage.COUNTY, "pollutant_id")
     return held.agg(main=main, known=~pl.col("process").has_nulls()).sort(*coverage.COUNTY, "pollutant_id")
@@ -146,7 +145,7 @@ def _uneven(data: Dataset, calendar: Calendar, known_gaps: pl.DataFrame) -> pl.D
 def _driven_and_emitting(data: Dataset) -> tuple[pl.DataFrame, pl.DataFrame]:
     key = (*coverage.COUNTY, "source_type", "road_type")
     driven = activity_of(data).filter(pl.col("activity_id") == DISTANCE, pl.col("quantity") > 0)
-    return distinct(driven, *key), distinct(kinds_of(data), *key)
+    return group_rows(driven, key), group_rows(kinds_of(data), key)
 
 
 @per_batch
@@ -212,7 +211,7 @@ def source_types(data: Dataset, context: Context) -> pl.DataFrame:
     """Without its long-haul trucks a county can lose a fifth of its NOx."""
     calendar_of(data, context)
     columns = [*coverage.COUNTY, "pollutant_id", "source_type"]
-    rows = distinct(kinds_of(data), *columns).filter(species.use() == "report", model="onroad")
+    rows = group_rows(kinds_of(data), columns).filter(species.use() == "report", model="onroad")
     held = (
         rows.group_by(columns[:-1])
         .agg("source_type")

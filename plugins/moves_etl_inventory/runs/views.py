@@ -4,7 +4,6 @@ import polars as pl
 
 from moves_etl import Dataset, group_rows, per_batch
 from moves_etl_inventory import species
-from moves_etl_inventory.grouping import distinct
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import usable_activity
 
@@ -23,7 +22,7 @@ def kinds_of(data: Dataset) -> pl.DataFrame:
 @per_batch
 def pollutants_of(data: Dataset) -> pl.DataFrame:
     """Each county's pollutants, as IDs and as `codes`."""
-    ids = distinct(times_of(data), *coverage.COUNTY, "pollutant_id").filter(
+    ids = group_rows(times_of(data), [*coverage.COUNTY, "pollutant_id"]).filter(
         pl.col("pollutant_id") != coverage.THROUGHPUT
     )
     return ids.group_by(coverage.COUNTY).agg("pollutant_id", codes=species.code()).sort(coverage.COUNTY)

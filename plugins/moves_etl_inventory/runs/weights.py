@@ -3,9 +3,9 @@
 import attrs
 import polars as pl
 
-from moves_etl import Dataset
+from moves_etl import Dataset, group_rows
 from moves_etl_inventory.calendar import MONTHS, Calendar
-from moves_etl_inventory.grouping import distinct, varying
+from moves_etl_inventory.grouping import varying
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.selections import RUNNING
 
@@ -18,7 +18,7 @@ def by_calendar(data: Dataset, calendar: Calendar) -> list[tuple[Dataset, Calend
         return [(data, calendar)]
     months = pl.col("month").filter(pl.col("month").is_in(MONTHS)).unique().sort()
     ran = (
-        distinct(data["emissions"], *coverage.COUNTY, "month")
+        group_rows(data["emissions"], [*coverage.COUNTY, "month"])
         .group_by(coverage.COUNTY, maintain_order=True)
         .agg(months)
     )
@@ -46,7 +46,7 @@ def weighted(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def unused(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The rows that have no weight in any period."""
-    table = _weights(slots := distinct(rows, *_SLOT), calendar)
+    table = _weights(slots := group_rows(rows, _SLOT), calendar)
     slot = table.columns[:-2]
     idle = slots[slot].join(table.drop_nulls("weight"), on=slot, how="anti", nulls_equal=True)
     return rows.join(idle, on=slot, how="semi", nulls_equal=True) if idle.height else rows.clear()
@@ -61,7 +61,7 @@ def unweighable(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
 
 def _weights(rows: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The columns that tell the rows' times apart, then `period` and `weight`."""
-    slots = distinct(rows, *_SLOT)
+    slots = group_rows(rows, _SLOT)
     weights = [
         (*slot, period.code, weight)
         for slot in slots.iter_rows()
