@@ -81,6 +81,10 @@ class Transform(Options):
         """Whether `apply` must see all counties at once."""
         return False
 
+    def tests(self) -> Iterable[str]:
+        """The codes of the pollutants on whose totals it gives a verdict, or `*` for any. Those must be whole."""
+        return ()
+
     def for_inventories(self) -> Transform | None:
         """In a summary of several kinds of source: the step that stands in for this one where a source is an
         inventory already."""

@@ -49,6 +49,7 @@ class Session:
     masks: frozenset[tuple[str, str]] = frozenset()
     lists_all: bool = False
     submits: bool = False
+    tested: frozenset[str] = frozenset()
     source_count: int = 0
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     unzipped: dict[Path, Path] = attrs.field(factory=dict)  # each temporary folder's zip

@@ -41,6 +41,7 @@ class Check:
     `remedy`, lower its `level` to `warning`, and say how many findings it `stands_for`. `table` is what the check
     examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
     each batch first cut down by `shrink`. Without `blocks`, a critical finding gives exit 1 and all is still written.
+    A check of no profile sees its shape after the transforms or, with `as_read`, only as a reader gave it.
     """
 
     id: str
@@ -58,6 +59,7 @@ class Check:
     shrink: Callable[[Dataset, Context], Dataset] | None = None
     options: type[Options] | None = None
     blocks: bool = True
+    as_read: bool = False
 
 
 def check(
@@ -75,6 +77,7 @@ def check(
     shrink: Callable[[Dataset, Context], Dataset] | None = None,
     options: type[Options] | None = None,
     blocks: bool = True,
+    as_read: bool = False,
 ) -> Callable[[Find], Check]:
     """Make a Check of a function. The function's docstring explains the check to users."""
 
@@ -95,6 +98,7 @@ def check(
             shrink=shrink,
             options=options,
             blocks=blocks,
+            as_read=as_read,
         )
 
     return define

@@ -29,6 +29,7 @@ class JobState(Protocol):
     purpose: Purpose
     masks: frozenset[tuple[str, str]]
     submits: bool
+    tested: frozenset[str]
     lists_all: bool
     source_count: int
     summarizes: bool
@@ -80,6 +81,10 @@ class Context:
     def submits(self) -> bool:
         """Whether the job writes a submission, or asks if it could."""
         return self._session.submits
+
+    def claims_whole(self, pollutant: str) -> bool:
+        """Whether the job submits this pollutant or gives a verdict on it. No label can then make a part true."""
+        return self._session.submits or not self._session.tested.isdisjoint({pollutant, "*"})
 
     @property
     def lists_all(self) -> bool:

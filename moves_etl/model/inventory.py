@@ -94,7 +94,7 @@ INVENTORY = Shape(
             _PERIOD,
             "pollutant emissions unit factor factor_numerator factor_denominator factor_formula factor_text method "
             "factor_reference algorithm algorithm_comment accuracy de_minimis comment "
-            "co2e co2e_unit co2e_factor co2e_source",
+            "co2e co2e_unit co2e_factor co2e_source scope fleet",
             "county scc period pollutant emissions unit",
         ),
         "activity": _table(_PERIOD, "measure quantity", "county scc period measure quantity"),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from moves_etl.domain.labels import LABELS, joined_labels
 from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
@@ -77,9 +78,11 @@ def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, contex
     if table == "emissions":
         _require_amounts(rows)
         rows, cell = _in_one_unit(rows, cell), [*cell, "unit"]
-    others = [column for column in rows.columns if column not in (*cell, amount)]
+    labels = [column for column in LABELS if column in rows.columns]
+    others = [column for column in rows.columns if column not in (*cell, amount, *labels)]
     groups = rows.group_by(cell, maintain_order=True).agg(
         pl.when(~pl.col(amount).has_nulls()).then(pl.sum(amount)),
+        *map(joined_labels, labels),
         *(pl.first(column) for column in others),
         *((pl.col(column).n_unique() > 1).alias(f"mixed {column}") for column in others),
     )

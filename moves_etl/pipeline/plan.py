@@ -67,6 +67,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.needs = frozenset().union(*map(needs_of, transforms), *(w.writer.needs() for w in writings))
     session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
     session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
+    session.tested = frozenset().union(*map(_tested_by, transforms))
     session.lists_all = run.gate.options.max_findings <= 0
     session.summarizes = any(step.summarizes for step in transforms)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
@@ -126,6 +127,11 @@ def needs_of(transform: Transform) -> frozenset[str]:
         if isinstance(needs := transform.needs(), str):
             raise PluginError(f"{culprit} gives its needs as text, not as a list. Did you mean [{needs!r}]?")
         return frozenset(needs)
+
+
+def _tested_by(transform: Transform) -> frozenset[str]:
+    with blame(f"The transform {transform.name!r}"):
+        return frozenset(transform.tests())
 
 
 def _masks(transforms: Sequence[Transform], writers: Sequence[Writer], session: Session) -> Iterator[tuple[str, str]]:

@@ -34,6 +34,8 @@ from moves_etl.validation.step_checks import slips
 def transform(plan: Plan, flow: Flow, run: Run) -> Flow:
     if flow.stopped:
         return flow
+    for source in (flow, *flow.others):
+        run.gate.check_as_read(source.spool, source.shape)
     if run.session.summarizes:
         flow = _summarized(plan, flow, run)
     else:

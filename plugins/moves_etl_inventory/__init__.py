@@ -46,18 +46,12 @@ def register_references() -> list[type[Reference]]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import changes, duplicates, expect, totals
-    from moves_etl_inventory.runs import content_checks, plausibility, runspec_checks, split_checks, time_checks
+    from moves_etl_inventory import changes, duplicates, expect, partial, totals
+    from moves_etl_inventory.runs import content_checks, plausibility, split_checks, time_checks
+    from moves_etl_inventory.wholeness.checks import CHECKS as WHOLENESS
 
-    modules = (
-        time_checks,
-        split_checks,
-        content_checks,
-        runspec_checks,
-        plausibility,
-        duplicates,
-        totals,
-        expect,
-        changes,
-    )
-    return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
+    def checks_in(*modules: object) -> list[Check]:
+        return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
+
+    of_runs = [*checks_in(time_checks, split_checks), *WHOLENESS, *checks_in(content_checks, plausibility)]
+    return of_runs + checks_in(duplicates, partial, totals, expect, changes)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from moves_etl import Context, InputError
+from moves_etl.domain.wording import some
 from moves_etl_inventory import species
 
 _LISTS = ("state", "county", "tribe", "scc", "pollutant", "period")
-_NAMED = 10
 # What a list that lags behind EIS's cannot rule out: nonpoint and mobile SCCs start with 2.
 _PLAUSIBLE = {"scc": r"^2[0-9]{9}$", "tribe": r"^[0-9]{3}$"}
 _OURS = {
@@ -52,7 +52,3 @@ def idle_rules(rules: pl.DataFrame, used: pl.DataFrame, keys: Sequence[str]) -> 
     codes = [" ".join(filter(None, row)) or "any" for row in idle.select(keys).unique(maintain_order=True).iter_rows()]
     place = f"{idle['source'][0]}:{idle['line'][0]}"
     return f"{place}: {idle.height} row(s), from this one on, match no emissions: {some(codes)}."
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED:,} more" if names[_NAMED:] else "")

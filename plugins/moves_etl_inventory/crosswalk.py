@@ -19,7 +19,8 @@ from moves_etl import (
     read_table,
     without_orphans,
 )
-from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes, some
+from moves_etl.domain.wording import some
+from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes
 from moves_etl_inventory.components import components
 from moves_etl_inventory.duplicates import first_repeat
 from moves_etl_inventory.rules import match, number_rules
@@ -34,6 +35,7 @@ _FIELDS = (
     | {"area": Field("to_area"), **dict.fromkeys(("fraction", "share"), Field("fraction", "number"))}
 )
 TOLERANCE = 1e-4
+AREA_COUNTIES = "crosswalk.area-counties"
 
 
 @attrs.frozen(kw_only=True)
@@ -63,6 +65,7 @@ class Crosswalk(Transform):
             context.notice(f"{self.table}: no row of the crosswalk matches any emissions.")
         if idle := idle_rules(rules, matched, keys):
             context.notice(idle)
+        data = _with_unfilled_areas(data, rules, before)
         if matched.is_empty():
             return data
         if repeat := first_repeat(before):
@@ -99,6 +102,21 @@ def _read(path: Path) -> tuple[pl.DataFrame, list[str]]:
             f"{row['total']:g}, not 1. An empty fraction is 1, and a row with no target is the share that stays."
         )
     return rules.with_columns(pl.col("fraction") / pl.col("total")).filter(pl.col("fraction") > 0), keys
+
+
+def _with_unfilled_areas(data: Dataset, rules: pl.DataFrame, emissions: pl.DataFrame) -> Dataset:
+    """With a problem for each county of an area that has no emissions."""
+    if not {"county", "to_area"} <= set(rules.columns):
+        return data
+    named = rules.drop_nulls(["county", "to_area"]).filter(~pl.col("county").str.contains("[*?]"))
+    unfilled = named.join(emissions, "county", how="anti", maintain_order="left")
+    message = pl.format("The area {} has no emissions of its county {}.", "to_area", "county")
+    problems = unfilled.select("source", "line", "county", check=pl.lit(AREA_COUNTIES), message=message)
+    return (
+        data.replace(problems=pl.concat([data.table("problems"), problems], how="diagonal"))
+        if unfilled.height
+        else data
+    )
 
 
 def _moved(data: Dataset, name: str, rules: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

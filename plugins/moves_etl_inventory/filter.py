@@ -6,8 +6,12 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, scc_model, without_orphans
+from moves_etl.domain.labels import with_label
+from moves_etl.domain.wording import in_words, some
 from moves_etl_inventory.components import components, with_state
+from moves_etl_inventory.scc import is_refueling
 
+FILTERED = "filtered by"
 _OFF_ROAD = pl.col("scc").str.starts_with("22") & scc_model(pl.col("scc")).ne_missing("onroad")
 
 
@@ -61,7 +65,25 @@ class Filter(Transform):
                 if name == "emissions":
                     removed = rows.filter(matches == self.exclude)
         context.drop(removed, f"filtered out by {', '.join(chosen)}")
+        tables["emissions"] = self._labeled(tables["emissions"], removed, context)
         return without_orphans(data.replace(**tables), removed)
+
+    def _labeled(self, kept: pl.DataFrame, removed: pl.DataFrame, context: Context) -> pl.DataFrame:
+        """With a `scope` on what is left of an SCC or, in a summary, of a county's vehicles. Refueling stands apart."""
+        if not (context.summarizes or context.submits):
+            return kept
+        is_vehicle = scc_model(pl.col("scc")).eq_missing("onroad") & context.summarizes
+        total = pl.when(is_vehicle).then(pl.lit("onroad")).otherwise("scc")
+        cell = [name for name in ("county", "year", "period", "pollutant") if name in kept.columns]
+        cut = removed.filter(pl.col("emissions") > 0, ~is_refueling(pl.col("scc"))).select(*cell, total=total).unique()
+        label = f"{FILTERED} {in_words(name.replace('_', ' ') for name in self.needs())}"
+        rows = kept.with_columns(total=pl.when(~is_refueling(pl.col("scc")) | context.summarizes).then(total))
+        rows = rows.join(
+            cut.with_columns(label=pl.lit(label)), [*cell, "total"], how="left", nulls_equal=True, maintain_order="left"
+        )
+        if not rows["label"].count():
+            return kept
+        return with_label(rows, "scope", pl.col("label")).drop("total", "label")
 
     def _refuse_unknowable(self, emissions: pl.DataFrame) -> None:
         # Mobile sources off the road have no source type, and no filter by one can mean them.
@@ -80,7 +102,11 @@ class Filter(Transform):
         for given in map(str, getattr(self, column)):
             pattern = given.zfill(FIELDS[column].digits) if given.isdecimal() else given.upper()
             found = [value for value in distinct if fnmatchcase(str(value).upper(), pattern)]
-            if not found:
-                context.notice(f"filter.{column}: {given} matches no emissions.")
+            # Each scenario is filtered by itself, and may lack what is dropped from another.
+            if not found and not (self.exclude and context.scenarios):
+                raise InputError(
+                    f"filter.{column}: {given} matches no emissions. Correct it, or take it out. "
+                    f"The sources have {some(map(str, sorted(distinct)))}."
+                )
             values += found
         return values

@@ -26,6 +26,7 @@ from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.shared_activity import IS_STOCK, IS_TIMED, count_once, usable_activity
 from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
+from moves_etl_inventory.wholeness.scope import with_labels
 
 AS_RUN = "AS-RUN"
 _TIME = {"time_step", *coverage.IDS}
@@ -116,6 +117,7 @@ class Periods(Transform):
             emissions, activity = _weighted(emissions, activity, calendar, kept_times)
             away |= _TIME - kept_times
         emissions = _with_unit(sum_by(emissions, "quantity", away - {"run"}), runs)
+        emissions = with_labels(emissions, data, context)
         emissions, activity = (sum_by(rows, "quantity", away) for rows in (emissions, activity))
         emissions = (emissions if kept_times else _with_idle_months(emissions)).drop_nulls("quantity")
         return (

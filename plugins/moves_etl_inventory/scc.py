@@ -6,23 +6,27 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
+from moves_etl.domain.vehicles import GASOLINE
 from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.shape import MOVES_TOTALS
 
 REFUELING = (18, 19)
 EVAPORATION = (11, 12, 13, 20, 21, 22, 23, 24, 30, 31, 32)
-GASOLINE = 1
 VEHICLE = ("fuel_type", "source_type", "road_type")
 _TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELING, "B": (9,), "T": (10,)}
-_SMOKE = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELING}
-_STAGE_TWO = "25010601"
+SMOKE_GROUPS = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELING}
+STAGE_TWO = "25010601"
 _STAGE_TWO_ENDS = {"total": ("00", "00"), "uncontrolled": ("01", "03"), "controlled": ("02", "03")}
 _DETAIL = {*VEHICLE, "process", "sector"}
 
 
+def is_refueling(scc: pl.Expr) -> pl.Expr:
+    return (scc.str.contains(r"^220\d000062$") | scc.str.starts_with(STAGE_TWO)).fill_null(False)
+
+
 def vehicles_of(scc: str) -> tuple[int | None, ...] | None:
     """The fuel, source type and road that an onroad SCC stands for, None meaning all. None for any other SCC."""
-    if scc.startswith(_STAGE_TWO):
+    if scc.startswith(STAGE_TWO):
         return GASOLINE, None, None
     if len(scc) == 10 and scc.startswith("220") and scc.isdecimal():
         return tuple(int(scc[at : at + 2]) or None for at in (2, 4, 6))
@@ -47,12 +51,12 @@ class Scc(Transform):
             return None
         if self.scheme in ("nei", "stage2") and process in REFUELING:
             if self.scheme == "stage2" and fuel == GASOLINE:
-                return _STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELING.index(process)]
+                return STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELING.index(process)]
             return f"22{fuel:02}000062"
         if source is None:
             return None
         if self.scheme == "smoke":
-            process = next((group for group, members in _SMOKE.items() if process in members), process)
+            process = next((group for group, members in SMOKE_GROUPS.items() if process in members), process)
         ending = "0080" if self.scheme in ("nei", "stage2") else f"{road or 0:02}{process or 0:02}"
         return f"22{fuel:02}{source:02}{ending}"
 

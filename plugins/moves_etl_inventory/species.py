@@ -23,6 +23,17 @@ def reported() -> dict[int, str]:
     return dict(species().filter(use="report")["pollutant_id", "code"].iter_rows())
 
 
+@cache
+def _titles() -> dict[int, str]:
+    is_own_code = (pl.len().over("code") == 1) & ~pl.col("code").str.contains(r"^\d")
+    return dict(species().select("pollutant_id", pl.coalesce(pl.when(is_own_code).then("code"), "name")).iter_rows())
+
+
+def title(id: int) -> str | None:
+    """For a message: NOX, but Benzene and PM10 Brakewear."""
+    return _titles().get(id)
+
+
 class Species(Reference):
     """MOVES's pollutants. The table `pollutants` has `pollutant_id`, its EIS `code`, `name`, `use` and `is_mass`."""
 
@@ -50,7 +61,3 @@ def use() -> pl.Expr:
 def code() -> pl.Expr:
     """The EIS code, or MOVES-ID for a pollutant that has none."""
     return pl.coalesce(_lookup("code"), pl.format("MOVES-{}", "pollutant_id"))
-
-
-def name() -> pl.Expr:
-    return _lookup("name")

@@ -3,9 +3,8 @@
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, NotApplicable, Transform, check, fold, merge_cells, option
+from moves_etl import Context, Dataset, InputError, Transform, fold, merge_cells, option
 from moves_etl_inventory.components import with_state
-from moves_etl_inventory.duplicates import first_repeat
 from moves_etl_inventory.shape import APART
 
 _COLUMNS = (
@@ -50,8 +49,6 @@ class Totals(Transform):
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", "county", "period", "pollutant", "emissions", "unit")
-        if repeat := first_repeat(rows):
-            context.notice(f"{repeat}. Such rows are added up: make sure that neither is a copy.")
         rows = with_state(rows) if "state" in self.needs() else rows
         years = data.table("header", "year")["year"].drop_nulls().unique()
         if "year" not in rows.columns and years.len():
@@ -82,28 +79,5 @@ class Totals(Transform):
                     "Select it under Output Emissions Detail in MOVES."
                 )
         cell = list(dict.fromkeys([*self.needs(), *(c for c in APART if c in rows.columns), "period", "pollutant"]))
-        return merge_cells(Dataset("inventory", {"emissions": rows.select(*cell, "emissions", "unit")}), context, cell)[
-            "emissions"
-        ]
-
-
-def _county_years(data: Dataset, context: Context) -> Dataset:
-    rows = data.table("emissions", "county", "year")["county", "year"]
-    return Dataset(data.shape, {"emissions": (rows if context.options(Totals).gathers() else rows.clear()).unique()})
-
-
-@check(
-    "totals.uneven-years",
-    "Totals over counties have the same counties in every year",
-    message="County {county} has emissions in {held} and none in {year}, so their totals cannot be compared.",
-    remedy="Add its run for that year, filter the county out, or add county to --by.",
-    shrink=_county_years,
-)
-def uneven_years(data: Dataset, context: Context) -> pl.DataFrame:
-    """A total over counties that lacks one in some year looks like a fall in emissions."""
-    rows = data["emissions"].drop_nulls()
-    if rows["year"].n_unique() < 2:
-        raise NotApplicable
-    counties = rows.group_by("county").agg(held=pl.col("year").sort())
-    due = counties.join(rows.select(pl.col("year").unique()), how="cross")
-    return due.join(rows, ["county", "year"], how="anti").sort("county", "year")
+        rows = rows.select(*cell, "emissions", "unit", *{"scope"}.intersection(rows.columns))
+        return merge_cells(Dataset("inventory", {"emissions": rows}), context, cell)["emissions"]

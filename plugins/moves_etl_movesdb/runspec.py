@@ -32,8 +32,9 @@ _TIMES_SUMMED = {"year": ("monthID", "dayID", "hourID"), "month": ("dayID", "hou
 class RunSpec:
     """`facts` are named as movesrun's. A time list is None where there is none, and empty where unclear.
 
-    `selected` has the IDs chosen of `county`, `state`, `road_type` and `fuel_type`. `summed_away` names the columns
-    that the output is known not to be broken out by, and `unaggregated` says that its keys may repeat.
+    `selected` has the IDs chosen of `county`, `state`, `road_type`, `fuel_type`, `month`, `day`, `hour` and `vehicle`,
+    which is the source type times 100 plus the fuel. `summed_away` names the columns that the output is known not to
+    be broken out by, and `unaggregated` says that its keys may repeat.
     """
 
     path: Path
@@ -99,7 +100,8 @@ def read_runspec(path: Path) -> RunSpec:
             "state": _ids(root, ".//geographicselection[@type='STATE']", "key"),
             "road_type": _ids(root, "roadtypes/roadtype", "roadtypeid"),
             "fuel_type": _ids(root, "*/*[@fueltypeid]", "fueltypeid"),
-        }
+            "vehicle": _vehicle_ids(root),
+        } | {name.removesuffix("s"): set(ids or ()) for name, ids in times.items()}
         if any(abs(id) >= 1 << 31 for ids in (years, *processes, *selected.values()) for id in ids):
             raise ValueError("it is too large")
     except ValueError as error:
@@ -117,6 +119,11 @@ def read_runspec(path: Path) -> RunSpec:
 
 def _ids(root: _Element, path: str, attribute: str) -> set[int]:
     return {int(element.get(attribute, "")) for element in root.iterfind(path)}
+
+
+def _vehicle_ids(root: _Element) -> set[int]:
+    vehicles = root.iterfind("*/onroadvehicleselection[@sourcetypeid][@fueltypeid]")
+    return {int(vehicle.get("sourcetypeid", "")) * 100 + int(vehicle.get("fueltypeid", "")) for vehicle in vehicles}
 
 
 def _summed_away(root: _Element, facts: dict[str, str | None]) -> set[str]:

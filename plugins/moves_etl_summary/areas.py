@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, read_table
-from moves_etl_summary.wording import some
+from moves_etl.domain.wording import some
 
 _FIELDS = {
     **dict.fromkeys(("county", "countyID", "FIPS"), FIELDS["county"]),

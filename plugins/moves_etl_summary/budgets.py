@@ -10,8 +10,9 @@ from typing import Any
 import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, fold, read_table
-from moves_etl_summary.measures import PER_TON, Measure
-from moves_etl_summary.wording import PARTIAL, is_a_day, period_words, some
+from moves_etl.domain.wording import some
+from moves_etl_summary.measures import CRITERIA, PER_TON, Measure, own_measure
+from moves_etl_summary.wording import PARTIAL, is_a_day, period_words
 
 _FIELDS = {name: FIELDS[name] for name in ("area", "year", "period")} | {
     "pollutant": Field("pollutant", "text"),
@@ -49,18 +50,30 @@ def read_budgets(path: Path) -> pl.DataFrame:
     return pl.DataFrame(budgets, schema_overrides=dict.fromkeys(("area", "period", "per"), pl.String))
 
 
+def tested_pollutants(path: Path) -> set[str]:
+    """The codes that have a budget, with `*` for a name that only the data can tell."""
+    codes = (own_measure(word) or word.strip().upper() for word in read_budgets(path)["pollutant"])
+    return {code if code in CRITERIA else "*" for code in codes}
+
+
 def applied(
-    budgets: pl.DataFrame, cells: pl.DataFrame, measure_of: Callable[[str], Measure], context: Context
+    budgets: pl.DataFrame,
+    cells: pl.DataFrame,
+    areas: Sequence[str],
+    measure_of: Callable[[str], Measure],
+    context: Context,
 ) -> pl.DataFrame:
-    """For each `area`, `year`, `period` and `measure` that has one: its `budget`, and the `budget_year` of that."""
-    areas = cells["area"].drop_nulls().unique().sort().to_list() if "area" in cells.columns else []
+    """For each `area`, `year`, `period` and `measure` that has one: its `budget`, with its `budget_year` and `place`.
+
+    A budget that should be tested, and that no year of the emissions takes, has no `year`.
+    """
     if not areas and budgets["area"].n_unique() > 1:
         raise InputError(
             f"{budgets['source'][0]} has budgets for several areas. Give their counties with --areas FILE."
         )
     if cells["year"].has_nulls():
         raise InputError("A budget needs the year of the emissions, which a source does not state. Pass --year.")
-    due: dict[tuple[str | None, str, str], dict[int, float]] = {}
+    due: dict[tuple[str | None, str, str], dict[int, tuple[float, str]]] = {}
     for row in budgets.iter_rows(named=True):
         measure = measure_of(row["pollutant"])
         if not measure.is_mass:
@@ -68,21 +81,28 @@ def applied(
         years = due.setdefault((_area(row, areas), _period(row, cells), measure.code), {})
         if row["year"] in years:
             raise InputError(f"{row['place']}: {measure.title} has a budget for {row['year']} already. Delete one row.")
-        years[row["year"]] = row["tons"] * PER_TON[measure.unit]
+        years[row["year"]] = row["tons"] * PER_TON[measure.unit], row["place"]
     if idle := [area for area in areas if all(area != key[0] for key in due)]:
         context.notice(f"{budgets['source'][0]} has no budget for the area {some(idle)}.")
-    found = []
+    found: list[tuple[Any, ...]] = []
+    analysis_years = cells["year"].unique().sort().to_list()
     for (area, period, code), years in due.items():
-        own = cells.filter(area=area) if area else cells
-        for year in own["year"].unique().sort():
-            if (earlier := max((own for own in years if own <= year), default=None)) is None:
+        taken = {year: max((own for own in years if own <= year), default=None) for year in analysis_years}
+        for year, earlier in taken.items():
+            if earlier is None:
                 context.notice(f"{year} comes before the first budget{f' of {area}' * bool(area)}, so it has none.")
             else:
-                found.append((area, year, period, code, years[earlier], earlier))
-    if not found:
+                found.append((area, year, period, code, earlier, *years[earlier]))
+        passed_over = [
+            own for own in years if analysis_years[0] < own < analysis_years[-1] and own not in taken.values()
+        ]
+        untaken = passed_over if any(taken.values()) else [min(years)]
+        found += [(area, None, period, code, own, *years[own]) for own in untaken]
+    if all(year is None for _, year, *_ in found):
         raise InputError(f"{budgets['source'][0]}: no budget is of the sources' years or earlier. Correct its years.")
-    schema = {"area": pl.String, "year": pl.Int64, "period": pl.String, "measure": pl.String, "budget": pl.Float64}
-    return pl.DataFrame(found, schema | {"budget_year": pl.Int64}, orient="row").drop([] if areas else ["area"])
+    schema = {"area": pl.String, "year": pl.Int64, "period": pl.String, "measure": pl.String, "budget_year": pl.Int64}
+    rows = pl.DataFrame(found, schema | {"budget": pl.Float64, "place": pl.String}, orient="row")
+    return rows if areas else rows.drop("area")
 
 
 def _area(row: dict[str, Any], areas: Sequence[str]) -> str | None:

@@ -7,13 +7,18 @@ from collections.abc import Sequence
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, group_rows
+from moves_etl.domain.labels import LABELS
+from moves_etl.domain.parts import parts_of
+from moves_etl.domain.wording import some
 from moves_etl_summary.columns import TIMES, UNCOUNTED, with_derived
-from moves_etl_summary.wording import PARTIAL, some
+from moves_etl_summary.wording import PARTIAL
 
 PLACE = ("scenario", "year", "period", "state", "county", "category")
 _APART = ("iteration", "time_step", *TIMES)
 _ALMOST_ZERO = 1e-29  # what `adjust` leaves in place of a factor of 0
 _MILES = {"MILE": 1.0, "E3MILE": 1e3, "E6MILE": 1e6}
+_VEHICLE_SCC = r"^220\d[1-6]\d{5}$"  # of one source type, which a refueling SCC is not
+_ROUNDING = 1e-5
 _TYPES = {"scenario": pl.String(), "category": pl.String(), "vehicle_class": pl.Int64(), "equipment_type": pl.Int64()}
 _SELECT = "Select it under Output Emissions Detail in MOVES, and summarize that output."
 _REMEDIES = {
@@ -34,7 +39,8 @@ _MODELS = {
 def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
     """`emissions` by `pollutant` and `unit`, with the `credit` that is part of them, and `activity` by `measure`."""
     keys = list(dict.fromkeys([*PLACE, *_APART, *columns]))
-    rows = _prepared(data, data.table("emissions", "source", "line", "scc", "pollutant", "emissions", "unit"), keys)
+    rows = data.table("emissions", "source", "line", "scc", "pollutant", "emissions", "unit", *LABELS)
+    rows = _prepared(data, rows, keys)
     if (wrong := rows.filter(~pl.col("emissions").is_finite().fill_null(False))).height:
         row = wrong.row(0, named=True)
         raise InputError(
@@ -52,11 +58,14 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
     activity = _prepared(data, activity.drop(UNCOUNTED, strict=False), flows)
     untimed = (pl.col("measure") == "population") & (pl.col("month").fill_null(0) == 0)
     activity = activity.with_columns(pl.when(~untimed).then(time) for time in TIMES)
+    activity = pl.concat([activity, _unknown_miles(rows, activity, flows)], how="diagonal")
+    quantity = pl.when(~pl.col("quantity").has_nulls()).then(pl.sum("quantity"))
+    cell = [*keys, "source", "pollutant", "unit", *LABELS]
     tables = {
-        "emissions": group_rows(rows, [*keys, "source", "pollutant", "unit"], pl.sum("emissions"), pl.sum("credit")),
-        "activity": group_rows(activity, [*flows, "measure"], pl.sum("quantity")),
+        "emissions": group_rows(rows, cell, pl.sum("emissions"), pl.sum("credit")),
+        "activity": group_rows(activity, [*flows, "measure"], quantity),
         "header": data.table("header", "model_version"),
-        "repeats": _repeats(data),
+        "parts": parts_of(rows),
     }
     return Dataset(data.shape, tables, data.meta)
 
@@ -80,33 +89,43 @@ def _prepared(data: Dataset, rows: pl.DataFrame, keys: Sequence[str]) -> pl.Data
 
 
 def _submitted_miles(data: Dataset) -> pl.DataFrame:
-    """An inventory has its miles with each SCC and emissions type. A refueling SCC repeats those of its fuel."""
+    """An inventory repeats a vehicle's miles with each of its processes. Where the repeats differ, they are unknown."""
     rows = data.table("periods", "source", "county", "scc", "period", "activity", "activity_unit")
     rows = rows.filter(
         pl.col("source").is_not_null(),
-        pl.col("scc").str.contains(r"^220\d[1-6]\d0080$"),
+        pl.col("scc").str.contains(_VEHICLE_SCC),
         pl.col("activity_unit").is_in(list(_MILES)),
         pl.col("activity").is_not_null(),
     )
-    cell = [name for name in ("scenario", "source", "county", "tribe", "scc", "year", "period") if name in rows.columns]
+    values = {*INVENTORY.tables["periods"].fields, *UNCOUNTED, "line", "scc"}
+    cell = [name for name in rows.columns if name not in values and not name.endswith(("_copy", "_unparsed"))]
     miles = pl.col("activity") * pl.col("activity_unit").replace_strict(_MILES, default=None, return_dtype=pl.Float64)
-    return rows.unique(cell, keep="first", maintain_order=True).select(*cell, measure=pl.lit("miles"), quantity=miles)
+    agreed = pl.when(miles.max() - miles.min() <= _ROUNDING * miles.max()).then(miles.first())
+    groups = rows.group_by(*cell, vehicle_and_road=pl.col("scc").str.head(8), maintain_order=True)
+    return groups.agg(pl.first("scc"), measure=pl.lit("miles"), quantity=agreed).drop("vehicle_and_road")
 
 
-def _repeats(data: Dataset) -> pl.DataFrame:
-    """The records that one source gives twice. MOVES's own rows have no source, and have been checked."""
-    rows = data.table("emissions", "source", "line", "county", "pollutant").drop_nulls("source")
-    values = {*INVENTORY.tables["emissions"].fields, "line", "adjust_factor"} - {"pollutant"}
-    cell = [name for name in rows.columns if name not in values]
-    rows = rows.filter(~pl.struct(cell).is_first_distinct()) if rows.height else rows
-    return rows["source", "line", "county", "pollutant"]
+def _unknown_miles(emissions: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """A row with no quantity for each vehicle that emits and has no miles, where others of its county have them."""
+    vehicle = pl.col("scc").str.head(6).alias("vehicle")
+    miles = group_rows(activity.filter(measure="miles"), [*PLACE, "scc"]).with_columns(vehicle)
+    known = miles.filter(~pl.col("scc").has_nulls().over(PLACE))
+    emitting = group_rows(emissions.filter(pl.col("emissions") > 0), list(dict.fromkeys([*keys, "scc"])))
+    emitting = emitting.filter(pl.col("scc").str.contains(_VEHICLE_SCC)).with_columns(vehicle)
+    lacking = emitting.join(known, PLACE, how="semi", nulls_equal=True)
+    lacking = lacking.join(known, [*PLACE, "vehicle"], how="anti", nulls_equal=True, maintain_order="left")
+    return lacking.select(*keys, measure=pl.lit("miles"), quantity=pl.lit(None, pl.Float64))
 
 
-def with_one_year(emissions: pl.DataFrame, activity: pl.DataFrame, *, apart: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
+def with_one_year(data: Dataset, *, apart: bool) -> Dataset:
     """A source that states no year has that of its scenario. Several years must be kept `apart`."""
-    years = emissions.group_by("scenario", maintain_order=True).agg(
-        held=pl.col("year").drop_nulls().unique().sort(),
-        undated=pl.col("source").filter(pl.col("year").is_null()).first(),
+    years = (
+        data["emissions"]
+        .group_by("scenario", maintain_order=True)
+        .agg(
+            held=pl.col("year").drop_nulls().unique().sort(),
+            undated=pl.col("source").filter(pl.col("year").is_null()).first(),
+        )
     )
     for _, held, undated in years.filter(pl.col("held").list.len() > 1).rows():
         if undated:
@@ -119,13 +138,14 @@ def with_one_year(emissions: pl.DataFrame, activity: pl.DataFrame, *, apart: boo
                 "Add year to --by, or choose one with --year."
             )
     sole = years.select("scenario", sole=pl.col("held").list.first())
-    emissions, activity = (
-        rows.join(sole, "scenario", how="left", nulls_equal=True, maintain_order="left")
+    tables = {
+        name: data[name]
+        .join(sole, "scenario", how="left", nulls_equal=True, maintain_order="left")
         .with_columns(pl.col("year").fill_null(pl.col("sole")))
         .drop("sole")
-        for rows in (emissions, activity)
-    )
-    return emissions, activity
+        for name in ("emissions", "activity", "parts")
+    }
+    return data.replace(**tables)
 
 
 def keys_of(emissions: pl.DataFrame, asked: Sequence[str], context: Context) -> tuple[list[str], list[str]]:

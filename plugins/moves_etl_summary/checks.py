@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, check
-from moves_etl_summary.measures import places_of
-from moves_etl_summary.wording import period_words, some, unit_words
+from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
+from moves_etl.domain.parts import missing_parts
+from moves_etl.domain.wording import some
+from moves_etl_summary.measures import Measure
+from moves_etl_summary.wording import PARTIAL, period_words, unit_words
 
-Problem = tuple[str, str, str]  # the check, the level and the message
 _ROUNDING = 1e-9
 
 
+class Problem(NamedTuple):
+    check: str
+    message: str
+    county: str | None = None
+
+
 def problems(found: Sequence[Problem]) -> pl.DataFrame:
-    return pl.DataFrame(found, dict.fromkeys(("check", "level", "message"), pl.String), orient="row")
+    return pl.DataFrame(list(map(tuple, found)), dict.fromkeys(Problem._fields, pl.String), orient="row")
 
 
 def _listed(id: str, name: str, description: str, remedy: str) -> Check:
@@ -26,39 +34,56 @@ def _listed(id: str, name: str, description: str, remedy: str) -> Check:
     return Check(id=id, name=name, find=find, description=description, remedy=remedy, shape="summary", table="summary")
 
 
-def repeated(repeats: pl.DataFrame, cells: pl.DataFrame) -> Iterator[Problem]:
-    for source, line, _, pollutant in repeats.head(100).rows():
-        yield "summary.repeated", "critical", f"{source}:{line} gives {pollutant} again for one place, SCC and period."
-    onroad, cell = cells.filter(category="onroad"), ["scenario", "year", "period", "county", "pollutant"]
-    of_moves = onroad.filter(pl.col("source").is_null())
-    both = onroad.drop_nulls("source").join(of_moves, cell, how="semi", nulls_equal=True, maintain_order="left")
-    for source in both["source"].unique(maintain_order=True):
-        where = places_of(both.filter(source=source))
-        yield "summary.repeated", "critical", f"Both {source} and the MOVES output hold {where}."
+def uneven(parts: pl.DataFrame, cells: pl.DataFrame, pollutants: Collection[str]) -> list[Problem]:
+    """What a year or a scenario lacks of the others. Only the pollutants that the table is made of count."""
+    parts = parts.filter(pl.col("pollutant").is_in(list(pollutants)).fill_null(True))
+    whole_periods = parts.with_columns(pl.col("period").str.strip_suffix(PARTIAL)).unique()
+    found = [Problem("summary.uneven", part.message, part.county) for part in missing_parts(whole_periods)]
+    return found or list(_uneven_labels(cells.filter(pl.col("pollutant").is_in(list(pollutants)))))
 
 
-def uneven(cells: pl.DataFrame, keys: Sequence[str], *, compares: bool) -> Iterator[Problem]:
-    """A total that lacks a county or a category in one year or scenario looks like a fall in emissions."""
-    group = ["period", *(key for key in ("area", "state", "county", "category") if key in keys)]
-    member = [name for name in ("county", "category") if name not in group]
-    held = cells.select("scenario", "year", *group, *member).unique(maintain_order=True)
-    for among, level in ((["scenario"], "critical"), ([], "critical" if compares else "warning")):
-        sides = held.select("scenario", "year", *group).unique(maintain_order=True)
-        members = held.select(*among, *group, *member).unique(maintain_order=True)
-        due = sides.join(members, [*among, *group], nulls_equal=True, maintain_order="left_right")
-        lacking = due.join(held, held.columns, how="anti", nulls_equal=True, maintain_order="left")
-        for (year,), own in lacking.group_by("year", maintain_order=True):
-            others = "years" if among else "scenarios"
-            yield "summary.uneven", level, f"{year or 'The table'} lacks {places_of(own)}, which other {others} have."
-        if lacking.height:
-            return
+def _uneven_labels(cells: pl.DataFrame) -> Iterator[Problem]:
+    """MOVES runs of which one has processes, roads or vehicles that another has not."""
+    key = ["county", "category", "pollutant"]
+    sides = cells.filter(pl.col("source").is_null()).group_by("scenario", "year", *key).agg(map(joined_labels, LABELS))
+    sides = sides.with_columns(label=pl.concat_str(LABELS, separator=SEPARATOR, ignore_nulls=True))
+    narrow = sides.filter(pl.n_unique("label").over(key) > 1, pl.col("label") != "").sort("scenario", "year", *key)
+    for row in narrow.unique(["scenario", "year", "county"], keep="first", maintain_order=True).iter_rows(named=True):
+        side = ", ".join(str(name) for name in (row["scenario"], row["year"]) if name)
+        message = f"{side} has {row['pollutant']} of county {row['county']} {row['label']}, unlike the others."
+        yield Problem("summary.uneven", message, row["county"])
 
 
-def unfilled_areas(areas: pl.DataFrame, cells: pl.DataFrame, budgeted: Sequence[str]) -> Iterator[Problem]:
-    lacking = areas.filter(pl.col("fraction") > 0).join(cells, "county", how="anti", maintain_order="left")
-    for area, counties in lacking.group_by("area", maintain_order=True).agg("county").rows():
-        level = "critical" if area in budgeted else "warning"
-        yield "summary.area-counties", level, f"The area {area} has no emissions of its county {some(counties)}."
+def unfilled_areas(areas: pl.DataFrame, cells: pl.DataFrame, pollutants: Collection[str]) -> Iterator[Problem]:
+    """A county of an area that has no emissions, or lacks a mobile category or pollutant that the others have."""
+    members = areas.filter(pl.col("fraction") > 0)["area", "county"].drop_nulls("county")
+    for area, county in members.join(cells, "county", how="anti", maintain_order="left").rows():
+        yield Problem("summary.area-counties", f"The area {area} has no emissions of its county {county}.", county)
+    mobile = cells.filter(pl.col("category") != "nonpoint", pl.col("pollutant").is_in(list(pollutants)))
+    held = mobile.select("county", "category", "pollutant").unique().join(members, "county")
+    due = members.join(cells, "county", how="semi").join(held.drop("county").unique(), "area", nulls_equal=True)
+    lacking = due.join(held, held.columns, how="anti", nulls_equal=True).sort(due.columns)
+    for area, county, category, codes in lacking.group_by(due.columns[:3], maintain_order=True).agg("pollutant").rows():
+        others = f"the area {area}" if area else "the budget's area"
+        message = f"County {county} has no {category} {some(codes)}, which the other counties of {others} have."
+        yield Problem("summary.area-counties", message, county)
+
+
+def untested(budgets: pl.DataFrame, lines: pl.DataFrame, measures: Sequence[Measure]) -> Iterator[Problem]:
+    """The budgets that were due, each with its `year` or with none, and that no line of the table has."""
+    tested = lines.filter(pl.col("budget").is_not_null(), pl.col("value").is_not_null())
+    on = [name for name in ("area", "year", "period", "measure") if name in budgets.columns]
+    titles = {measure.code: measure.title for measure in measures}
+    idle = budgets.join(tested, on, how="anti", maintain_order="left")
+    for row in idle.unique("place", keep="first", maintain_order=True).iter_rows(named=True):
+        area = f" of the area {row['area']}" if row.get("area") else ""
+        cause = (
+            f"there is no {titles[row['measure']]}{area} in {row['year']}"
+            if row["year"]
+            else "no analysis year takes it"
+        )
+        what = f"the {titles[row['measure']]} budget{area} for {row['budget_year']}"
+        yield Problem("summary.untested", f"{row['place']}: nothing was tested against {what}, as {cause}.")
 
 
 @check(
@@ -96,22 +121,22 @@ def _excess(line: dict[str, Any], title: str) -> str:
 CHECKS = [
     budget,
     _listed(
-        "summary.repeated",
-        "No emissions are counted twice",
-        "One inventory has a record twice, or an inventory has a county's onroad emissions that MOVES output has too.",
-        "Leave one out. If each is a part of the total, --waive summary.repeated adds them.",
-    ),
-    _listed(
         "summary.uneven",
-        "Years and scenarios cover the same counties and categories",
-        "A total that lacks a county or a category looks like a fall in emissions. Among scenarios it blocks only "
-        "with a baseline.",
-        "Add the missing source, filter it out of the others, or add county and category to --by.",
+        "Years and scenarios cover the same counties, sectors and pollutants",
+        "A year or scenario that lacks a part of the others looks like a fall in emissions, under any columns.",
+        "Add the missing source, or filter that part out of the others.",
     ),
     _listed(
         "summary.area-counties",
         "Every county of an area has emissions",
-        "An area that lacks a county has too low a total. It blocks where the area has a budget, and warns elsewhere.",
+        "Each county of an area has emissions, and the onroad and nonroad pollutants that its other counties have.",
         "Add the county's run, or take it out of the areas.",
+    ),
+    _listed(
+        "summary.untested",
+        "Every budget was tested",
+        "A budget is tested unless a later one has replaced it before the first analysis year, or it is for a year "
+        "after the last and an earlier one was tested in its place.",
+        "Add the run that it is for, or take it out of the budgets.",
     ),
 ]

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from moves_etl import Context, InputError, tons_per
+from moves_etl import InputError, tons_per
+from moves_etl.domain.labels import with_label
 
 ENERGY, FUEL_BURNED = "MOVES-91", "MOVES-99"
 _KJ_PER_MMBTU = 1_055_055.9  # as MOVES converts
@@ -17,7 +18,7 @@ _USUAL_SUBTYPES = {1: 12, 2: 21, 5: 51}
 _GRAMS_PER_TON = 907_184.74
 
 
-def gallons(rows: pl.DataFrame, context: Context) -> tuple[pl.DataFrame, str]:
+def gallons(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     """The cells of liquid fuels with their `amount`, and a sentence on the method."""
     rows = rows.filter((pl.col("pollutant") == FUEL_BURNED) == (pl.col("category") == "nonroad"))
     if rows["fuel_type"].has_nulls():
@@ -31,7 +32,7 @@ def gallons(rows: pl.DataFrame, context: Context) -> tuple[pl.DataFrame, str]:
     fuel, unit = pl.col("fuel_type"), pl.col("unit")
     liquid = rows.filter(fuel.is_in(list(_GRAMS_PER_GALLON)))
     if liquid.height < rows.height:
-        context.notice("Gallons leave out natural gas, propane and electricity. The measure energy has them.")
+        liquid = with_label(liquid, "scope", "without natural gas, propane and electricity")
     content = fact(pl.coalesce("fuel_subtype", fact(fuel, _USUAL_SUBTYPES)), _KJ_PER_GRAM)
     kilojoules = unit.replace_strict(MMBTU_PER, default=None, return_dtype=pl.Float64) * _KJ_PER_MMBTU
     grams = pl.coalesce(tons_per(unit.str.strip_prefix("FUEL-")) * _GRAMS_PER_TON, kilojoules / content)

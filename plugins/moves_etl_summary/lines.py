@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 import polars as pl
 
+from moves_etl.domain.labels import LABELS, joined_labels
 from moves_etl_summary.columns import TIMES, UNCOUNTED
 from moves_etl_summary.measures import Measure
 
@@ -64,7 +65,9 @@ def _values(measure: Measure, keys: Sequence[str], fallbacks: Fallbacks) -> pl.D
     rows = measure.rows.with_columns(
         pl.lit(None).alias(name) for name in (*keys, "credit") if name not in measure.rows.columns
     )
-    found = _total(rows, keys, "value", pl.col("credit").cast(pl.Float64).sum()).with_columns(unit=pl.lit(measure.unit))
+    labels = [joined_labels(name) for name in LABELS if name in rows.columns and rows[name].count()]
+    found = _total(rows, keys, "value", pl.col("credit").cast(pl.Float64).sum(), *labels)
+    found = found.with_columns(unit=pl.lit(measure.unit))
     if measure.per is None:
         return found
     shared = [key for key in keys if key not in UNCOUNTED]
@@ -117,8 +120,8 @@ def with_change(lines: pl.DataFrame, keys: Keys, baseline: str, summed: Sequence
 
 def with_budgets(lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
     """With `budget` and `margin` on the lines that are a whole area's total."""
-    on = [name for name in budgets.columns if not name.startswith("budget")]
-    lines = lines.join(budgets, on, how="left", maintain_order="left")
+    on = [name for name in ("area", "year", "period", "measure") if name in budgets.columns]
+    lines = lines.join(budgets.drop("place"), on, how="left", maintain_order="left")
     whole = (pl.col("level") == 0) & (pl.col("is_total") == pl.col("is_total").any())
     lines = lines.with_columns(pl.when(whole).then(name) for name in ("budget", "budget_year"))
     return lines.with_columns(margin=pl.col("budget") - pl.col("value"))

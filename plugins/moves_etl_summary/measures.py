@@ -10,15 +10,17 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, InputError, fold, tons_per
+from moves_etl.domain.labels import SEPARATOR, joined_labels, with_label
+from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl.domain.wording import some
 from moves_etl_summary.cells import PLACE
 from moves_etl_summary.columns import UNCOUNTED
 from moves_etl_summary.fuels import ENERGY, FUEL_BURNED, MMBTU_PER, gallons
-from moves_etl_summary.wording import some
 
 PER_TON = {"ton": 1.0, "tonne": 0.90718474, "kg": 907.18474, "lb": 2000.0, "g": 907_184.74}
 CRITERIA = ("CO", "NOX", "VOC", "SO2", "NH3", "PM10-PRI", "PM25-PRI", "7439921")
 _CO2E = "MOVES-98"
-_OFF_NETWORK = 1
+_GREENHOUSE_GASES = ("CO2", "CH4", "N2O", "SF6", "NF3", "HFC", "PFC")
 _HOTELLING = ("extended-idle-hours", "auxiliary-power-hours", "shore-power-hours", "engine-off-hours")
 _ALIASES = {
     "pm25": "PM25-PRI", "pm10": "PM10-PRI", "miles": "vmt", "distance": "vmt", "averagespeed": "speed",
@@ -73,10 +75,31 @@ class Measure:
     per: pl.DataFrame | None = None
     is_mass: bool = False
 
+    @property
+    def full_title(self) -> str:
+        """With what part of the pollutant it is, such as `PM2.5, exhaust only`."""
+        return ", ".join([self.title, *label_phrases(self.rows, "scope")])
+
+
+def label_phrases(rows: pl.DataFrame, column: str) -> list[str]:
+    """Each phrase of the rows' labels, with the places that it holds for if those are not all."""
+    if column not in rows.columns or not rows[column].count():
+        return []
+    places = rows.select("scenario", "category", "county", pl.col(column).str.split(SEPARATOR)).unique()
+    every_place = places.drop(column).n_unique()
+    return [
+        str(phrase) if own.drop(column).n_unique() == every_place else f"{phrase} for {places_of(own.sort('*'))}"
+        for (phrase,), own in places.explode(column)
+        .drop_nulls(column)
+        .sort(column)
+        .group_by(column, maintain_order=True)
+    ]
+
 
 @attrs.frozen(eq=False, slots=False)
 class Measures:
-    """Makes measures of a summary's cells. `notes` collects what a reader of the table must know of the method."""
+    """Makes measures of a summary's cells. `notes` collects what a reader of the table must know of the method,
+    and `used` the pollutants that the measures are made of."""
 
     emissions: pl.DataFrame
     activity: pl.DataFrame
@@ -84,6 +107,7 @@ class Measures:
     gwp: Mapping[str, float]
     context: Context
     notes: list[str] = attrs.field(factory=list)
+    used: set[str] = attrs.field(factory=set)
 
     @cached_property
     def _held(self) -> set[str]:
@@ -99,14 +123,15 @@ class Measures:
         if name in ACTIVITIES:
             return self.counted(name)
         if name == "speed":
-            on_roads = pl.col("road_type").ne_missing(_OFF_NETWORK) & (pl.col("category") == "onroad")
+            on_roads = pl.col("road_type").ne_missing(OFF_NETWORK) & (pl.col("category") == "onroad")
             miles, hours = (self.counted(name).rows.filter(on_roads) for name in ("vmt", "hours"))
             idling = "" if hours["road_type"].count() else " The hours include idling off the roads."
             self.notes.append(f"Speed is VMT over operating hours on the roads.{idling}")
             return Measure("speed", "Average speed", "mile/hour", miles, hours)
         if name == "gallons":
             rows = self._of_codes([ENERGY, FUEL_BURNED], "gallons: they need Total Energy Consumption, or nonroad BSFC")
-            rows, note = gallons(rows, self.context)
+            self.used.update(rows["pollutant"].unique())
+            rows, note = gallons(self._with_absent_sources(rows, "fuel"))
             self.notes.append(note)
             return Measure("gallons", "Fuel", "gallon", rows)
         if name == "CO2E":
@@ -129,6 +154,9 @@ class Measures:
                 self.context.notice(f"There is no {name} for {places_of(lacking)}, so the cells with it are empty.")
             unknown = lacking.select(rows.drop("amount").columns).unique(maintain_order=True)
             rows = pl.concat([rows, unknown], how="diagonal")
+        if self.emissions["fleet"].count():
+            fleets = self.emissions.group_by(PLACE).agg(joined_labels("fleet"))
+            rows = rows.join(fleets, PLACE, how="left", nulls_equal=True, maintain_order="left")
         return Measure(name, _TITLES.get(name, name.replace("-", " ").capitalize()), kind.unit, rows)
 
     def traffic(self) -> pl.DataFrame:
@@ -146,20 +174,42 @@ class Measures:
         gases = {"CO2": 1.0} | {self._code(gas): potential for gas, potential in self.gwp.items()}
         if not self.gwp:
             own = self.emissions.filter(pl.col("pollutant").is_in([_CO2E, "CO2E"]))
-            gassy = self.emissions.filter(pl.col("pollutant").is_in(["CO2", "CH4", "N2O"]))
+            gassy = self.emissions.filter(pl.col("pollutant").is_in(list(self._greenhouse_gases)))
             if (lacking := gassy.join(own, PLACE, how="anti", nulls_equal=True)).height or own.is_empty():
                 raise InputError(
                     f"MOVES's own CO2 equivalent (pollutant 98) is not in {places_of(lacking) or 'the sources'}. "
                     "Give your warming potentials, as in --gwp CH4=28,N2O=265, or select CO2 Equivalent in MOVES."
                 )
+            if (
+                others := sorted(self._greenhouse_gases - set(_GREENHOUSE_GASES[:3]))
+                if "CO2E" not in self._held
+                else []
+            ):
+                raise InputError(
+                    f"MOVES's own CO2 equivalent leaves out {some(map(self._title, others))}, which the sources have. "
+                    "Give your warming potentials for all gases with --gwp."
+                )
             self.notes.append("CO2e is MOVES's own CO2 equivalent, with the warming potentials of its version.")
             return self._in_unit("CO2E", "CO2e", own)
-        if unweighted := sorted(self._held & {"CH4", "N2O"} - gases.keys()):
-            raise InputError(f"--gwp has no potential for {unweighted[0]}. Add it; {unweighted[0]}=0 leaves it out.")
+        if unweighted := sorted(self._greenhouse_gases - gases.keys()):
+            raise InputError(
+                f"--gwp has no potential for {some(map(self._title, unweighted))}, which the sources have. "
+                f"Add it, as in {unweighted[0]}=N; {unweighted[0]}=0 leaves it out."
+            )
         parts = {code: self._pollutant(code).rows for code, potential in gases.items() if potential or code == "CO2"}
         weighted = [rows.with_columns(pl.col("amount", "credit") * gases[code]) for code, rows in parts.items()]
         self.notes.append("CO2e is " + " + ".join(f"{gases[code]:g} x {code}" for code in parts) + ".")
-        return Measure("CO2E", "CO2e", self.unit, pl.concat(weighted), is_mass=True)
+        rows = pl.concat(weighted)
+        if left_out := sorted(self._greenhouse_gases - parts.keys()):
+            rows = with_label(rows, "scope", f"without {some(map(self._title, left_out))}")
+        return Measure("CO2E", "CO2e", self.unit, rows, is_mass=True)
+
+    @cached_property
+    def _greenhouse_gases(self) -> set[str]:
+        """Those that the sources have."""
+        listed = self.context.reference("codes", "pollutant")
+        known = [] if listed is None else listed.filter(pl.col("kind").str.contains("GHG"))["code"].to_list()
+        return self._held & {*known, *_GREENHOUSE_GASES}
 
     def _pollutant(self, word: str) -> Measure:
         code = self._code(word)
@@ -170,9 +220,16 @@ class Measures:
             raise InputError(
                 f"The sources have no {self._title(code)}. They have {some(map(self._title, sorted(self._held)), 30)}."
             )
-        if (lacking := self.emissions.join(rows, PLACE, how="anti", nulls_equal=True)).height:
-            self.context.notice(f"There is no {self._title(code)} in {places_of(lacking)}.")
-        return self._in_unit(code, self._title(code), rows)
+        return self._in_unit(code, self._title(code), self._with_absent_sources(rows, self._title(code)))
+
+    def _with_absent_sources(self, rows: pl.DataFrame, title: str) -> pl.DataFrame:
+        """Vehicles and equipment that lack a pollutant were not modeled for it. Nonpoint sources may not emit it."""
+        lacking = self.emissions.join(rows, PLACE, how="anti", nulls_equal=True)
+        if (nonpoint := lacking.filter(category="nonpoint")).height:
+            self.context.notice(f"There is no {title} in {places_of(nonpoint)}.")
+        if (mobile := lacking.filter(pl.col("category") != "nonpoint")).height:
+            return with_label(rows, "scope", f"without the {title} of {places_of(mobile).replace(SEPARATOR, ' and ')}")
+        return rows
 
     def _of_codes(self, codes: Sequence[str], what: str) -> pl.DataFrame:
         if (rows := self.emissions.filter(pl.col("pollutant").is_in(codes))).is_empty():
@@ -180,6 +237,7 @@ class Measures:
         return rows
 
     def _in_unit(self, code: str, title: str, rows: pl.DataFrame) -> Measure:
+        self.used.update(rows["pollutant"].unique())
         unit = pl.col("unit")
         scales = {
             self.unit: tons_per(unit.str.strip_prefix("FUEL-")) * PER_TON[self.unit],
@@ -269,5 +327,5 @@ def per_activity(measure: Measure, activity: Measure, context: Context) -> Measu
             "Add category to --by, or leave them out."
         )
     rows = rows.with_columns(pl.when("has_activity").then("amount")).drop("has_activity")
-    per = known.join(measure.rows, PLACE, how="semi", nulls_equal=True).drop(UNCOUNTED, strict=False)
+    per = activity.rows.join(measure.rows, PLACE, how="semi", nulls_equal=True).drop(UNCOUNTED, strict=False)
     return attrs.evolve(measure, unit=f"{measure.unit}/{activity.unit}", rows=rows, per=per)

@@ -13,12 +13,12 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl_summary import checks
 from moves_etl_summary.areas import in_areas, overlap, read_areas
-from moves_etl_summary.budgets import applied, read_budgets
+from moves_etl_summary.budgets import applied, read_budgets, tested_pollutants
 from moves_etl_summary.cells import cells_of, keys_of, with_one_year
 from moves_etl_summary.columns import ALWAYS, NAMED, column_named, names_of, needed_for
 from moves_etl_summary.flat import flat_table
 from moves_etl_summary.lines import Fallbacks, Keys, lines_of, with_budgets, with_change
-from moves_etl_summary.measures import ACTIVITIES, PER, Measure, Measures, own_measure, per_activity
+from moves_etl_summary.measures import ACTIVITIES, PER, Measure, Measures, label_phrases, own_measure, per_activity
 from moves_etl_summary.shape import SUMMARY
 from moves_etl_summary.wording import period_order
 
@@ -77,6 +77,9 @@ class Summary(Transform):
     def needs(self) -> list[str]:
         return ["model", "adjust_factor", *needed_for(self._columns), *self._detail]
 
+    def tests(self) -> set[str]:
+        return tested_pollutants(self.budget) if self.budget else set()
+
     def gives(self, shape: str) -> str:
         return SUMMARY.name
 
@@ -89,8 +92,8 @@ class Summary(Transform):
     def apply(self, data: Dataset, context: Context) -> Dataset:
         is_rates = bool(data.meta.get(_RATES))
         self._refuse_idle(is_rates, context)
-        emissions, activity = with_one_year(data["emissions"], data["activity"], apart="year" in self._columns)
-        found, areas = list(checks.repeated(data["repeats"], emissions)), None
+        data = with_one_year(data, apart="year" in self._columns)
+        emissions, activity, areas = data["emissions"], data["activity"], None
         if self.areas:
             areas = read_areas(self.areas, set(emissions["county"].drop_nulls()), context)
             emissions, activity = (
@@ -114,11 +117,13 @@ class Summary(Transform):
         lines = lines_of(measures, keys, fallbacks, with_totals=not is_rates)
         if self.baseline:
             lines = with_change(lines, keys, self.baseline, [m.code for m in measures if m.per is None])
-        held_to = pl.DataFrame() if budgets is None else applied(budgets, emissions, named, context)
-        lines = with_budgets(lines, held_to) if self.budget else lines
-        found += checks.uneven(emissions, keys.all, compares=bool(self.baseline))
-        if areas is not None:
-            found += checks.unfilled_areas(areas, emissions, held_to["area"].to_list() if self.budget else [])
+        areas = _areas_of(emissions, is_tested=bool(self.budget)) if areas is None else areas
+        found = checks.uneven(data["parts"], emissions, maker.used)
+        found += checks.unfilled_areas(areas, emissions, maker.used)
+        if budgets is not None:
+            held_to = applied(budgets, emissions, areas["area"].drop_nulls().unique().sort().to_list(), named, context)
+            lines = with_budgets(lines, held_to)
+            found += checks.untested(held_to, lines, measures)
 
         lines = _in_order(lines, keys, measures, context)
         lines = lines.with_columns(names_of(lines[column], context) for column in keys.all if column in NAMED)
@@ -129,9 +134,10 @@ class Summary(Transform):
             "title": self.title,
             "per": self.per,
             "baseline": self.baseline,
-            "measures": {measure.code: measure.title for measure in measures},
+            "measures": {measure.code: measure.full_title for measure in measures},
             "versions": data["header"]["model_version"].drop_nulls().unique().sort().to_list(),
             "notes": maker.notes,
+            "fleet": label_phrases(emissions, "fleet"),
             "is_rates": is_rates,
             "from_moves": emissions["source"].has_nulls(),
             "emits": bool(_emitted(measures)),
@@ -179,6 +185,15 @@ class Summary(Transform):
             context.notice(f"{empty:,} of {ratios.height:,} values are empty: there is no activity to divide by.{hint}")
         if "budget" in cells.columns and not cells["budget"].count():
             context.notice("Budgets are for whole areas. They are beside the totals of a report, and in no flat table.")
+
+
+def _areas_of(emissions: pl.DataFrame, *, is_tested: bool) -> pl.DataFrame:
+    """With no table of areas: those that the emissions name or, for a budget, all their counties as one."""
+    if "area" not in emissions.columns:
+        emissions = (emissions if is_tested else emissions.clear()).with_columns(area=pl.lit(None, pl.String))
+    else:
+        emissions = emissions.drop_nulls("area")
+    return emissions.select("area", "county", fraction=1.0).unique(maintain_order=True)
 
 
 def _emitted(measures: Sequence[Measure]) -> list[Measure]:

@@ -2,17 +2,11 @@
 
 import calendar
 import re
-from collections.abc import Iterable
 
 MONTHS = {name.upper(): calendar.month_name[number] for number, name in enumerate(calendar.month_abbr) if name}
 _PERIODS = {"A": "Annual", "5MN": "Ozone season", "O3D": "Ozone-season day", "W": "Winter", "AS-RUN": "As run"} | MONTHS
 _UNITS = {"ton": "short tons", "tonne": "metric tons", "mile/hour": "mph", "hp-hr": "hp-hr", "MMBtu": "MMBtu"}
 PARTIAL = "-PARTIAL"
-
-
-def some(names: Iterable[str], most: int = 10) -> str:
-    listed = list(names)
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if listed[most:] else "")
 
 
 def period_words(code: str) -> str:

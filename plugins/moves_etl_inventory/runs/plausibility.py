@@ -1,24 +1,30 @@
-"""Warnings of rows that no good run gives: emissions without miles, an absurd rate, or a hole in the grid of rows."""
+"""Checks of amounts that no good run gives: emissions without miles, or grams per mile that no vehicle has."""
+
+from collections.abc import Mapping
 
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, group_rows, tons_per
+from moves_etl.domain.vehicles import ELECTRICITY, OFF_NETWORK, SOURCE_TYPES
+from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.selections import BRAKE, OFF_NETWORK, RUNNING, START, TIRE
-from moves_etl_inventory.runs.shared_activity import DISTANCE
+from moves_etl_inventory.runs.shared_activity import DISTANCE, MILES_PER_KM
 from moves_etl_inventory.runs.time_checks import moves_check
 from moves_etl_inventory.runs.views import activity_of, kinds_of
-from moves_etl_inventory.shape import MOVES_TOTALS
+from moves_etl_inventory.wholeness.cells import cells_of
+from moves_etl_inventory.wholeness.finding import holes_of
+from moves_etl_inventory.wholeness.selections import DRIVING, RUNNING
 
-# Model-labeled: well outside the fleets of 1990 to 2060, from motorcycles alone to heavy trucks alone.
-GRAMS_PER_MILE = {"CO2": (50, 5000), "CO": (0.01, 300), "NOX": (0.001, 60), "VOC": (0.001, 60), "PM25-PRI": (1e-4, 6)}
-_ELECTRIC = "2209"
-_CO, _NOX = 2, 3
-_RUN, _TIME, _KIND = (*coverage.COUNTY, "run"), ("month", "day"), ("process", "road_type")
-_GRIDDED = pl.col("process").fill_null(RUNNING).is_in([RUNNING, START, BRAKE, TIRE])
-_DRIVEN = pl.col("road_type").ne_missing(OFF_NETWORK) & pl.col("process").fill_null(RUNNING).is_in(
-    [RUNNING, BRAKE, TIRE]
-)
+# Model-labeled, by pollutant ID: well outside the fleets of 1990 to 2060, from motorcycles alone to heavy trucks alone.
+GRAMS_PER_MILE = {90: (50, 5000), 2: (0.01, 300), 3: (0.001, 60), 87: (0.001, 60), 110: (1e-5, 6)}
+# Model-labeled: the CO2 of each source type that burns fuel, from a free highway to a congested city.
+CO2_PER_MILE = {11: (230, 650), 21: (210, 620), 31: (250, 800), 32: (250, 900), 43: (650, 2400), 52: (500, 2000)}
+CO2_PER_MILE |= {53: (480, 2000), 54: (550, 2000)} | dict.fromkeys((41, 42, 51, 61, 62), (900, 3000))
+_LAST_PRESENT_YEAR, _FUTURE_SHARE = 2025, 2 / 3  # later fleets may emit this share of the least
+_MOST_MILES = 0.8
+_CO2 = 90
+_RUN = [*coverage.COUNTY, "run"]
+_DRIVEN = pl.col("road_type").ne_missing(OFF_NETWORK) & pl.col("process").fill_null(RUNNING).is_in(DRIVING)
 
 
 def _not_at_project_scale(data: Dataset) -> pl.Expr:
@@ -45,90 +51,80 @@ def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
     emitting = (
         group_rows(emitting, key).drop_nulls("source_type").join(known, coverage.COUNTY, how="semi", nulls_equal=True)
     )
-    return emitting.join(known.filter(pl.col("quantity") > 0), key, how="anti", nulls_equal=True).sort(key)
+    return emitting.join(known.filter(quantity=0), key, how="semi", nulls_equal=True).sort(key)
 
 
 @moves_check(
     "moves.grams-per-mile",
-    "Grams per mile are those of some fleet",
-    level="warning",
-    shape=MOVES_TOTALS.name,
-    message="{pollutant} comes to {value:.3g} grams per mile, where any fleet gives {low} to {high}.",
+    "Grams per mile are those of real vehicles",
     remedy="Check the mass and distance units, and that the emissions and the activity are of the same runs.",
 )
 def grams_per_mile(data: Dataset, context: Context) -> pl.DataFrame:
-    """A wrong unit shows at once in CO2. Electric vehicles' miles are left out, except for particulates."""
-    key = ["county", "year", "period"]
-    miles = data["activity"].filter(activity_id=DISTANCE, model="onroad", unit="MILE")
-    if miles.is_empty():
+    """A wrong unit shows in CO2, even kilograms taken as pounds, as each source type has its own range. Electric
+    vehicles and Project scale are left out."""
+    rates = _rates(data)
+    holed = [hole.place[0] for hole in holes_of(data, context) if hole.level == "critical" and hole.place[0]]
+    rates = rates.filter(~pl.col("county").is_in(holed).fill_null(False))  # lost rows are the cause there
+    found = pl.concat([_outside_any_fleet(rates), _outside_source_types(rates)])
+    return found.unique(["county", "run"], keep="first", maintain_order=True)
+
+
+def _rates(data: Dataset) -> pl.DataFrame:
+    """The `grams` and `miles` of each run, source type and pollutant. Starts and idling do not go by the mile."""
+    cells, keys = cells_of(data), [*_RUN, "source_type"]
+    burning = pl.col("fuel_type").ne_missing(ELECTRICITY) & (pl.col("model") == "onroad") & _not_at_project_scale(data)
+    if (miles := cells.activity.filter(burning)).is_empty():
         raise NotApplicable
-    burning = pl.col("quantity").filter(~pl.col("scc").str.starts_with(_ELECTRIC).fill_null(False))
-    miles = miles.group_by(key).agg(all=pl.sum("quantity"), burning=burning.sum())
-    rows = data["emissions"].filter(pl.col("pollutant").is_in(list(GRAMS_PER_MILE)), model="onroad")
-    grams = rows.group_by(*key, "pollutant").agg(grams=(pl.col("emissions") * tons_per() / tons_per(pl.lit("G"))).sum())
-    low, high = (
-        pl.col("pollutant").replace_strict({p: float(b[at]) for p, b in GRAMS_PER_MILE.items()}) for at in (0, 1)
+    rows = cells.emissions.filter(pl.col("pollutant_id").is_in(list(GRAMS_PER_MILE)), _DRIVEN, burning)
+    coarse = pl.concat(side.filter(pl.col("source_type").is_null())["run"] for side in (rows, miles)).implode()
+    rows, miles = (
+        side.with_columns(pl.when(~pl.col("run").is_in(coarse)).then("source_type")) for side in (rows, miles)
     )
-    rate = pl.col("grams") / pl.when(pollutant="PM25-PRI").then("all").otherwise("burning")
-    rates = grams.join(miles, key, nulls_equal=True).with_columns(value=rate, low=low, high=high)
-    odd = rates.filter(pl.col("value").is_finite(), ~pl.col("value").is_between("low", "high"))
-    return odd.sort(*key, "pollutant").unique(["county", "year", "pollutant"], keep="first", maintain_order=True)
-
-
-@moves_check(
-    "moves.uneven-rows",
-    "Each pollutant, and the miles, have rows for the same vehicles throughout",
-    level="warning",
-    remedy="Rows were lost or added. Export the table again, with no filter and no limit.",
-)
-def uneven_rows(data: Dataset, context: Context) -> pl.DataFrame:
-    """On the roads, MOVES writes a row for each vehicle at each time, even of zero: of CO as of NOx, and of miles. A
-    cut that ends inside a pollutant, or inside the activity, leaves a hole in that grid."""
-    if data.table("emissions").is_empty():
-        raise NotApplicable
-    rows = data["emissions"].filter(_GRIDDED, _not_at_project_scale(data), model="onroad")
-    counts = group_rows(rows, [*_RUN, *_TIME, *_KIND, "pollutant_id"], pl.sum("rows"))
-    found = [_short_times(counts), _short_twins(counts), _lost_miles(rows, data)]
-    place = pl.concat_str(
-        (pl.format(f"{name.removesuffix('_type')} {{}}", name) for name in ("road_type", *_TIME)),
-        separator=", ",
-        ignore_nulls=True,
-    )
-    message = pl.format("Run {} has {}", "run", "fault") + pl.format(" ({}).", place.replace("", None)).fill_null(".")
-    return pl.concat(
-        holes.unique(["county", "run"], keep="first", maintain_order=True).select("county", message=message)
-        for holes in found
+    rows = group_rows(rows, [*keys, "pollutant_id"], pl.sum("quantity"))
+    miles = group_rows(miles, keys, pl.sum("quantity").alias("miles"), pl.col("fuel_type").has_nulls().alias("mixed"))
+    runs = data.table("runs", "units_from")["run", "mass_unit", "distance_unit", "units_from"]
+    rows = rows.join(miles.filter(pl.col("miles") > 0), keys, nulls_equal=True).join(runs, "run")
+    return rows.drop_nulls("distance_unit").with_columns(
+        grams=pl.col("quantity") * tons_per("mass_unit") / tons_per(pl.lit("G")),
+        miles=pl.col("miles") * pl.when(distance_unit="KM").then(MILES_PER_KM).otherwise(1.0),
     )
 
 
-def _short_times(counts: pl.DataFrame) -> pl.DataFrame:
-    """A month with other fuels, or fewer hours, changes every pollutant alike."""
-    rows = counts.filter(_DRIVEN).with_columns(usual=pl.max("rows").over(*_RUN, *_KIND, "pollutant_id"))
-    short = pl.col("rows") < pl.col("usual")
-    fault = pl.format("{} rows of pollutant {} where other times have {}", "rows", "pollutant_id", "usual")
-    return rows.filter(short & ~short.all().over(*_RUN, *_TIME)).with_columns(fault=fault)
+def _limits(column: str, ranges: Mapping[int, tuple[float, float]]) -> dict[str, pl.Expr]:
+    return {
+        name: pl.col(column).replace_strict({id: float(own[at]) for id, own in ranges.items()}, default=None)
+        for at, name in enumerate(("low", "high"))
+    }
 
 
-def _short_twins(counts: pl.DataFrame) -> pl.DataFrame:
-    """CO and NOx, in the processes that both have."""
-    cell, pair = [*_RUN, *_TIME, *_KIND], {"CO": _CO, "NOx": _NOX}
-    groups = counts.filter(pl.col("pollutant_id").is_in(list(pair.values()))).group_by(cell, maintain_order=True)
-    both = groups.agg(**{name: pl.col("rows").filter(pollutant_id=id).sum() for name, id in pair.items()})
-    shared = pl.all_horizontal(pl.max(name).over(*_RUN, "process") > 0 for name in pair)
-    fault = pl.format("{} rows of CO and {} of NOx", *pair)
-    return both.filter(shared, pl.col("CO") != pl.col("NOx")).with_columns(fault=fault)
+def _outside_any_fleet(rates: pl.DataFrame) -> pl.DataFrame:
+    fleets = rates.group_by(*_RUN, "pollutant_id").agg(rate=pl.sum("grams") / pl.sum("miles"))
+    fleets = fleets.with_columns(**_limits("pollutant_id", GRAMS_PER_MILE))
+    odd = fleets.filter(~pl.col("rate").is_between("low", "high")).sort(*_RUN, pl.col("pollutant_id") != _CO2, "rate")
+    odd = odd.with_columns(shown=pl.col("rate").round_sig_figs(3))
+    messages = [
+        f"Run {row['run']} has {row['shown']:,.12g} grams of {species.title(row['pollutant_id'])} per mile, where any "
+        f"fleet has {row['low']:g} to {row['high']:,g}."
+        for row in odd.iter_rows(named=True)
+    ]
+    return odd.select("county", "run", message=pl.Series(messages, dtype=pl.String))
 
 
-def _lost_miles(emissions: pl.DataFrame, data: Dataset) -> pl.DataFrame:
-    """Vehicles that emit CO or NOx at a time and on a road for which their run has no row of miles."""
-    runs = data.table("runs", "has_miles").filter(pl.col("has_miles").cast(pl.Boolean))["run"]
-    rows = emissions.filter(pl.col("pollutant_id").is_in([_CO, _NOX]))
-    rows = rows.filter(_DRIVEN, pl.col("quantity") > 0, pl.col("run").is_in(runs.implode()))
-    detail = [*_TIME, "road_type", "source_type", "fuel_type"]
-    miles = data.table("activity", *_RUN, *detail, "activity_id").filter(activity_id=DISTANCE)
-    for name in (name for name in detail if miles[name].has_nulls() or rows[name].has_nulls()):
-        coarse = pl.concat([side[name].is_null() for side in (rows, miles)])
-        summed = pl.concat([rows["run"], miles["run"]]).filter(coarse).unique().implode()
-        rows, miles = (side.with_columns(pl.when(~pl.col("run").is_in(summed)).then(name)) for side in (rows, miles))
-    lost = rows.join(miles, [*_RUN, *detail], how="anti", nulls_equal=True, maintain_order="left")
-    return lost.with_columns(fault=pl.lit("emissions of vehicles that have no row of miles"))
+def _outside_source_types(rates: pl.DataFrame) -> pl.DataFrame:
+    """A wrong unit moves every source type the same way. MOVES writes movesrun itself, so that takes more to doubt."""
+    rows = rates.filter(pl.col("source_type").is_in(list(CO2_PER_MILE)), pollutant_id=_CO2)
+    rows = rows.with_columns(**_limits("source_type", CO2_PER_MILE), rate=pl.col("grams") / pl.col("miles"))
+    # Where fuels are not broken out, the miles of a later year may be mostly electric.
+    future = pl.when("mixed").then(0.0).otherwise(_FUTURE_SHARE)
+    rows = rows.with_columns(pl.col("low") * pl.when(pl.col("year") > _LAST_PRESENT_YEAR).then(future).otherwise(1.0))
+    rows = rows.with_columns(side=(pl.col("rate") > pl.col("high")).cast(pl.Int8) - (pl.col("rate") < pl.col("low")))
+    share = pl.sum("miles").over(*_RUN, "side") / pl.sum("miles").over(_RUN)
+    is_unanimous = (pl.n_unique("side").over(_RUN) == 1) & (pl.len().over(_RUN) > 1)
+    is_wrong = pl.when(units_from="movesrun").then(is_unanimous).otherwise(share >= _MOST_MILES)
+    odd = rows.filter(pl.col("side") != 0, is_wrong).sort(*_RUN, -pl.col("miles"))
+    messages = [
+        f"Run {row['run']} has {row['rate']:,.0f} grams of CO2 per mile for {SOURCE_TYPES[row['source_type']]}, which "
+        f"have {row['low']:,.0f} to {row['high']:,.0f}. Its mass unit is {row['mass_unit']} by {row['units_from']}."
+        for row in odd.iter_rows(named=True)
+    ]
+    return odd.select("county", "run", message=pl.Series(messages, dtype=pl.String))

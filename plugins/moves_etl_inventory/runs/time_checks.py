@@ -18,11 +18,21 @@ moves_check = partial(check, shape=MOVES_OUTPUT)
 _AS_RUN = "or pass --periods as-run for a table of what did run"
 
 
+def is_as_run(data: Dataset, context: Context) -> bool:
+    return context.options(Periods).fitted(data).as_run
+
+
+def spans_year(data: Dataset, context: Context) -> bool:
+    """Whether the job makes a year's total."""
+    if is_as_run(data, context):
+        return (data["runs"]["time_step"] == "Year").any()
+    return context.options(Periods).calendar.spans_year
+
+
 def calendar_of(data: Dataset, context: Context) -> Calendar:
-    periods = context.options(Periods).fitted(data)
-    if periods.as_run:
+    if is_as_run(data, context):
         raise NotApplicable
-    return periods.calendar
+    return context.options(Periods).calendar
 
 
 def parts_of(data: Dataset, context: Context) -> list[tuple[Dataset, Calendar]]:

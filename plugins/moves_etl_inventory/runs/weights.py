@@ -7,7 +7,7 @@ from moves_etl import Dataset, group_rows
 from moves_etl_inventory.calendar import MONTHS, Calendar
 from moves_etl_inventory.grouping import varying
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.selections import RUNNING
+from moves_etl_inventory.wholeness.selections import RUNNING
 
 _SLOT = ("time_step", "year", "month", "day")
 

@@ -8,9 +8,10 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset
+from moves_etl.domain.wording import some
 from moves_etl_summary.columns import title_of
 from moves_etl_summary.forms.grid import label_of, shown_keys
-from moves_etl_summary.wording import is_a_day, some
+from moves_etl_summary.wording import is_a_day
 
 _WEIGHTS = "Typical days in MOVES output are weighted by the days of each month, 5/7 weekdays and 2/7 weekend days."
 
@@ -40,6 +41,7 @@ def words_of(data: Dataset, context: Context) -> Words:
     first, shown = lines.row(0, named=True), (*shown_keys(data), layout["across"])
     constants = [label_of(first, key) for key in reversed(layout["fixed"]) if key not in shown]
     years = [] if "year" in shown else [" and ".join(map(str, layout["years"]))]
+    fleet = [phrase[0].upper() + phrase[1:] for phrase in layout["fleet"]]
     notes = [("Sources", some(report.sources, 12)), ("MOVES version", ", ".join(layout["versions"]))]
     notes += [("Method", " ".join([*_method(data), *layout["notes"]]))]
     steps = (entry for line in report.ledger for entry in (*line.changes, *line.dropped) if entry.step)
@@ -54,7 +56,7 @@ def words_of(data: Dataset, context: Context) -> Words:
     verdict = f"Over budget in {over} of {tests} tests." if over else f"Within budget in {tests} of {tests} tests."
     return Words(
         layout["title"] or title,
-        " · ".join(filter(None, [*constants, *years])),
+        " · ".join(filter(None, [*constants, *years, *fleet])),
         verdict if tests else "",
         bool(over),
         [(name, printable(text)) for name, text in notes if text],

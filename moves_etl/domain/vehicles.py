@@ -1,0 +1,28 @@
+"""MOVES's vehicles, fuels, roads and nonroad sectors, in the words that messages and labels use."""
+
+import polars as pl
+
+GASOLINE, DIESEL, ETHANOL, ELECTRICITY = 1, 2, 5, 9
+OFF_NETWORK, ON_ROADS = 1, frozenset({2, 3, 4, 5})
+SOURCE_TYPES = {
+    11: "motorcycles", 21: "passenger cars", 31: "passenger trucks", 32: "light commercial trucks", 41: "other buses",
+    42: "transit buses", 43: "school buses", 51: "refuse trucks", 52: "single-unit short-haul trucks",
+    53: "single-unit long-haul trucks", 54: "motor homes", 61: "combination short-haul trucks",
+    62: "combination long-haul trucks",
+}  # fmt: skip
+FUELS = {1: "gasoline", 2: "diesel", 3: "CNG", 4: "LPG", 5: "E85", 9: "electricity", 23: "diesel", 24: "marine diesel"}
+ROADS = {
+    1: "off-network", 2: "rural restricted", 3: "rural unrestricted", 4: "urban restricted", 5: "urban unrestricted",
+}  # fmt: skip
+SECTORS = {
+    1: "recreational", 2: "construction", 3: "industrial", 4: "lawn and garden", 5: "agricultural", 6: "commercial",
+    7: "logging", 8: "airport support", 9: "underground mining", 10: "oil field", 11: "pleasure craft",
+    12: "railroad support",
+}  # fmt: skip
+_SECTOR_PREFIXES = {"2282": 11, "2285": 12}
+
+
+def sector_of(scc: pl.Expr) -> pl.Expr:
+    """The sector that a nonroad SCC spells."""
+    own_prefix = scc.str.head(4).replace_strict(_SECTOR_PREFIXES, default=None, return_dtype=pl.Int64)
+    return pl.coalesce(own_prefix, scc.str.slice(4, 3).cast(pl.Int64, strict=False))
