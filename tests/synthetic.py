@@ -70,7 +70,7 @@ class Run:
     def record(self):
         return support.run(period=self.step, mass=self.unit, runSpecFileName="C:\\runs\\run.mrs")
 
-    def runspec(self, more="", pairs=None):
+    def runspec(self, more="", pairs=None, vehicles=VEHICLES):
         def each(form, ids):
             return "".join(form.format(*id) if isinstance(id, tuple) else form.format(id) for id in ids)
 
@@ -80,7 +80,7 @@ class Run:
 <geographicselections>{each('<geographicselection type="COUNTY" key="{}"/>', self.counties)}</geographicselections>
 <timespan><year key="{self.year}"/>{each('<month id="{}"/>', range(1, 13))}<day id="2"/><day id="5"/>
 <beginhour id="1"/><endhour id="24"/><aggregateBy key="Hour"/></timespan>
-<onroadvehicleselections>{each('<onroadvehicleselection fueltypeid="{}" sourcetypeid="{}"/>', VEHICLES)}
+<onroadvehicleselections>{each('<onroadvehicleselection fueltypeid="{}" sourcetypeid="{}"/>', vehicles)}
 </onroadvehicleselections><roadtypes>{each('<roadtype roadtypeid="{}"/>', self.roads)}</roadtypes>
 <pollutantprocessassociations>{each('<pollutantprocessassociation pollutantkey="{}" processkey="{}"/>', pairs)}
 </pollutantprocessassociations><outputtimestep value="{_STEP_NAMES[self.step]}"/>

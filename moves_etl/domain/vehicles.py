@@ -11,6 +11,8 @@ SOURCE_TYPES = {
     62: "combination long-haul trucks",
 }  # fmt: skip
 FUELS = {1: "gasoline", 2: "diesel", 3: "CNG", 4: "LPG", 5: "E85", 9: "electricity", 23: "diesel", 24: "marine diesel"}
+# The fuel that a source type has in any real fleet. Buses, refuse trucks and motor homes may have gone over to another.
+MAIN_FUELS = {11: GASOLINE, 21: GASOLINE, 31: GASOLINE, 32: GASOLINE, 52: DIESEL, 53: DIESEL, 61: DIESEL, 62: DIESEL}
 ROADS = {
     1: "off-network", 2: "rural restricted", 3: "rural unrestricted", 4: "urban restricted", 5: "urban unrestricted",
 }  # fmt: skip

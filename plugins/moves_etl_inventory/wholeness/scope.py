@@ -10,7 +10,17 @@ import polars as pl
 
 from moves_etl import Context, Dataset, group_rows
 from moves_etl.domain.labels import SEPARATOR
-from moves_etl.domain.vehicles import DIESEL, FUELS, GASOLINE, OFF_NETWORK, ON_ROADS, ROADS, SECTORS, SOURCE_TYPES
+from moves_etl.domain.vehicles import (
+    DIESEL,
+    FUELS,
+    GASOLINE,
+    MAIN_FUELS,
+    OFF_NETWORK,
+    ON_ROADS,
+    ROADS,
+    SECTORS,
+    SOURCE_TYPES,
+)
 from moves_etl.domain.wording import in_words
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.scc import EVAPORATION, REFUELING
@@ -167,7 +177,16 @@ def _lacking_fuels(held: Contents) -> Iterator[Lack]:
         ran = ran.union(*(chosen.fuels or {GASOLINE, DIESEL} for chosen in held.selections.values()))
     for fuel, ids in ((GASOLINE, {GASOLINE}), (DIESEL, _DIESELS)):
         if ran.isdisjoint(ids):
-            yield Lack("moves.selected-fuels", "fuel_type", [fuel], FUELS[fuel], f"without {FUELS[fuel]}", in_scc=False)
+            # A run of cars alone lacks its trucks, and their diesel is no second cause.
+            is_own_cause = any(MAIN_FUELS.get(kind or 0, fuel) == fuel for kind in held.source_types)
+            yield Lack(
+                "moves.selected-fuels" if is_own_cause else "",
+                "fuel_type",
+                [fuel],
+                FUELS[fuel],
+                f"without {FUELS[fuel]}",
+                in_scc=False,
+            )
 
 
 def _lacking_sectors(held: Contents) -> Iterator[Lack]:

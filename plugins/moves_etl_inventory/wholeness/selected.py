@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, group_rows
-from moves_etl.domain.vehicles import DIESEL, GASOLINE, OFF_NETWORK, ON_ROADS
+from moves_etl.domain.vehicles import DIESEL, GASOLINE, MAIN_FUELS, OFF_NETWORK, ON_ROADS
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.runs.views import kinds_of, times_of
@@ -16,8 +16,6 @@ from moves_etl_inventory.wholeness.contents import Contents
 from moves_etl_inventory.wholeness.holes import Hole, Place, explains, is_kept, name_ids, name_place
 from moves_etl_inventory.wholeness.selections import WEAR, Selection, selections_of
 
-# The fuel that a source type has in any real fleet. Buses, refuse trucks and motor homes may have gone over to another.
-_MAIN_FUELS = {11: GASOLINE, 21: GASOLINE, 31: GASOLINE, 32: GASOLINE, 52: DIESEL, 53: DIESEL, 61: DIESEL, 62: DIESEL}
 _ALL_FUELS_RAN = 3  # a run with so many was not limited to some fuels
 
 
@@ -74,7 +72,7 @@ def _absent_vehicles(held: Contents, context: Context) -> Iterator[Hole]:
     selected = {vehicle for chosen in held.selections.values() for vehicle in chosen.vehicles}
     witness = "its RunSpec selects" if selected else "any real fleet has"
     if not selected and len(held.fuels) >= _ALL_FUELS_RAN:
-        selected = {vehicle for vehicle in _MAIN_FUELS.items() if vehicle[0] in held.source_types}
+        selected = {vehicle for vehicle in MAIN_FUELS.items() if vehicle[0] in held.source_types}
     due = {
         (source_type, fuel)
         for source_type, fuel in selected
@@ -88,13 +86,13 @@ def _absent_vehicles(held: Contents, context: Context) -> Iterator[Hole]:
         message = f"{name_place(held.place)} has no rows of {named}, which {witness}."
         return Hole(check, held.place, message, {column: frozenset(ids) for column, ids in lacks.items()})
 
-    main = due & _MAIN_FUELS.items()
+    main = due & MAIN_FUELS.items()
     fuels = set() if None in held.fuels else {fuel for _, fuel in main if fuel not in held.fuels}
     if fuels:
         yield hole("moves.selected-fuels", fuel_type=fuels)
     if None in held.source_types:
         return
-    due = {(kind, fuel) for kind, fuel in due if fuel not in fuels and _MAIN_FUELS.get(kind) not in fuels}
+    due = {(kind, fuel) for kind, fuel in due if fuel not in fuels and MAIN_FUELS.get(kind) not in fuels}
     if source_types := {kind for kind, _ in due if kind not in held.source_types}:
         yield hole("moves.lost-vehicles", source_type=source_types)
     for fuel in () if None in held.fuels else (GASOLINE, DIESEL):
