@@ -13,6 +13,7 @@ from moves_etl.errors import InputError, from_os_error
 from moves_etl.host.plugins import Writer
 from moves_etl.host.registry import blame
 from moves_etl.host.source import is_url
+from moves_etl.model.context import Context
 from moves_etl.model.pollutants import pollutant_order
 from moves_etl.pipeline.flow import open_run
 from moves_etl.pipeline.job import Job
@@ -120,6 +121,8 @@ def promote(job: Job, wanted: str | None, by: str | None) -> tuple[Export, list[
                 return current, [f"{name} was promoted already, and is left as it is."]
             with _readable(export):
                 _make_production(export, draft := exports.draft(name), job)
+                if current and current.folder.name not in (name, export.manifest.get("against")):
+                    _check_against(current, export, draft, job)
             earlier = next((promotion.manifest for promotion in promotions if promotion.folder.name == name), None)
             record = {
                 "number": int(current.manifest["number"]) + 1 if current else 1,
@@ -155,6 +158,18 @@ def _make_production(export: Export, draft: Path, job: Job) -> None:
             writers[writer].promote_file(export.folder / name, draft / name)
     if not files_in(draft):
         raise InputError(f"{export.folder.name} holds no submission. Add a [[write]] of a .zip file, and run again.")
+
+
+def _check_against(current: Export, export: Export, draft: Path, job: Job) -> None:
+    """The export's own checks did not see the files that are promoted now, so its writers look at those."""
+    run = open_run(job)
+    run.session.promoted = tuple(current.folder / name for name in current.manifest["files"])
+    outputs = [out for out in export.manifest["outputs"] if not is_url(out["path"]) and (draft / out["path"]).is_file()]
+    with run.cleanup:
+        for writer in dict.fromkeys(out["writer"] for out in outputs):
+            files = [draft / out["path"] for out in outputs if out["writer"] == writer]
+            with blame(f"The writer {writer!r}"):
+                run.session.registry.get("writers", writer).check_promotion(files, Context(run.session))
 
 
 def _cautions(export: Export, current: Export | None, exports: Exports) -> Iterator[str]:

@@ -39,6 +39,7 @@ _NAMES = {
     "county.model-years": "Hotelling and idle ranges cover every model year",
     "county.swapped-days": "Weekends and weekdays are not swapped",
     "county.mileage": "Miles per vehicle are plausible",
+    "county.fleet-mileage": "The whole fleet's miles per vehicle are possible",
     "county.unfilled": "The month, day and fuel usage fractions are given",
 }
 

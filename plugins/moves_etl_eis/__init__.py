@@ -22,11 +22,12 @@ def register_references() -> Iterable[type[Reference]]:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
-    from moves_etl_eis.calculate.shape import no_factor
+    from moves_etl_eis.calculate import shape
     from moves_etl_eis.checks import catalog
+    from moves_etl_eis.checks.consistency import PACKAGE_AGENCY
     from moves_etl_eis.resubmission import CHECKS
 
-    return [*catalog(), *CHECKS, no_factor]
+    return [*catalog(), *CHECKS, PACKAGE_AGENCY, *shape.CHECKS]
 
 
 @hookimpl

@@ -15,7 +15,6 @@ from moves_etl_eis.header import CATEGORIES, origin, years
 _EQUIPMENT = (scc_model(pl.col("scc")) == "nonroad") & ~pl.col("scc").str.starts_with("228")  # not boats or rail
 _AIRPORT = (_EQUIPMENT & pl.col("scc").str.ends_with("008005")).fill_null(False)
 MINING_TRUCKS, _POINT_SINCE = "2270002051", 2025  # Point in EPA's list of SCCs since 2025-06-13
-ASKED = "eis.category asked"  # in a part's meta, where the user chose its category
 OIL_FIELD = (_EQUIPMENT & pl.col("scc").str.ends_with("010010")).fill_null(False)
 SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
 _EPA_FACTOR = "8"

@@ -8,6 +8,7 @@ from moves_etl import Dataset, InputError, per_batch
 from moves_etl_eis.components import TABLES, filled
 
 CATEGORIES = ("Nonpoint", "Onroad", "Nonroad")
+PACKAGE_HEADER = "eis.package header"  # in the meta of county databases, which have no table for it
 _FLAGGED = ("user_id", "program_system_code", "author", "organization", "submission_type", "category")
 _SETTINGS = {"model_version": "eis.model_version", "submittal_comment": "eis.comment"}
 
@@ -44,6 +45,10 @@ def choose(data: Dataset, field: str, given: str | None, choices: tuple[str, ...
         if choice.casefold() == value.casefold():
             return choice
     raise InputError(f"The source gives {field} as {value!r}. Use one of {', '.join(choices)}, or pass {flag(field)}.")
+
+
+def is_production(data: Dataset) -> bool:
+    return any(kind.casefold() == "production" for kind in stated(data, "submission_type"))
 
 
 def origin(data: Dataset) -> str:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import attrs
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, InputError, NotApplicable, pollutant_order, tons_per
+from moves_etl_eis.checks.rules import Level
+from moves_etl_eis.codes.general_sccs import general_pairs
+from moves_etl_eis.header import agreed, agreed_year
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT
-from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS
+from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS, promoted, records_of
 
 _FINDINGS = "eis.resubmission"  # the key in a part's metadata under which the writer hands them to the checks
 _NAMED_POLLUTANTS = 6
@@ -17,6 +21,11 @@ _FAR, _SLIGHT_TONS = 2, 0.1
 _MATCH = [*PROCESS, "period", "operation"]
 _OPERATION = pl.col("operating_type").fill_null("R").alias("operation")
 _COUNTY = pl.col("county").fill_null("")
+_ERASURES = {
+    "erased": "is sent again with fewer pollutants, which erases",
+    "period": "is left out of an SCC that is sent again, which may erase",
+    "displaced": "is replaced by a general or detailed SCC with fewer records, which erases",
+}
 
 
 @attrs.frozen(eq=False)
@@ -54,7 +63,7 @@ def foresee(held: pl.DataFrame, sent: Iterable[Dataset], delete: bool, context: 
         counties = set(pl.concat([rows.select(_COUNTY), deletions.select(_COUNTY)])["county"].unique())
         seen |= counties
         own = held.filter(_COUNTY.is_in(counties))
-        unsent += [_unsent(own, rows, deletions, delete), _far_from(own, rows)]
+        unsent += [_unsent(own, rows, deletions, delete, context), _far_from(own, rows)]
     gone = held.filter(~_COUNTY.is_in(seen)).with_columns(fate=pl.lit("deleted" if delete else "left"))
     result = pl.concat([*unsent, gone], how="diagonal").sort("category", *PERIOD, "pollutant")
     foreign = result.filter((pl.col("fate") == "deleted") & ~pl.col("category").is_in(list(first)))
@@ -67,19 +76,51 @@ def foresee(held: pl.DataFrame, sent: Iterable[Dataset], delete: bool, context: 
     return Resubmission(result, first)
 
 
-def _unsent(held: pl.DataFrame, rows: pl.DataFrame, deletions: pl.DataFrame, delete: bool) -> pl.DataFrame:
+def refuse_erasing(files: Sequence[Path], context: Context) -> None:
+    """Stop the promotion of files that were not compared with those now promoted, if they would erase a record."""
+    for path in files:
+        data = context.open(path)
+        in_eis = promoted(agreed_year(data, None), agreed(data, "program_system_code"), context)
+        if in_eis is None:
+            continue
+        sent = records_of(data, path, context).with_columns(_OPERATION)
+        deletions = data.table("deletions", *PERIOD).with_columns(_OPERATION, category=pl.lit(agreed(data, "category")))
+        unsent = _unsent(in_eis.with_columns(_OPERATION), sent, deletions, False, context)
+        if (erased := unsent.filter(pl.col("fate").is_in(list(_ERASURES)))).height:
+            raise InputError(
+                f"{path.name} was checked before another export was promoted, and would erase from EIS "
+                f"{_described(erased)}. Run the pipeline again, and promote the new export. If the loss is meant, "
+                "waive eis.erased in that run."
+            )
+
+
+def _unsent(
+    held: pl.DataFrame, rows: pl.DataFrame, deletions: pl.DataFrame, delete: bool, context: Context
+) -> pl.DataFrame:
     def having(records: pl.DataFrame, other: pl.DataFrame, key: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
         on = ["category", *key]
         return records.join(other, on, "semi", nulls_equal=True), records.join(other, on, "anti", nulls_equal=True)
 
     _, absent = having(held, rows, [*_MATCH, "pollutant"])
-    replaced, absent = having(absent, rows, _MATCH)
+    erased, absent = having(absent, rows, _MATCH)
     _, absent = having(absent, deletions, _MATCH)  # the source deletes these itself
     periods, processes = having(absent, rows, PROCESS)
-    fates = {"erased": [replaced], "deleted": [periods, processes]}
-    if not delete:
-        fates = {"erased": [replaced], "period": [periods], "left": [processes]}
+    successors = _under_replaced_sccs(rows, processes["scc"], context)
+    gone, processes = having(processes, successors, [*LOCATION, "scc"])
+    replaced, displaced = having(gone, successors, [*LOCATION, "scc", "period", "operation", "pollutant"])
+    fates = {"erased": [erased], "replaced": [replaced], "displaced": [displaced]}
+    fates |= {"deleted": [periods, processes]} if delete else {"period": [periods], "left": [processes]}
     return pl.concat(frame.with_columns(fate=pl.lit(fate)) for fate, frames in fates.items() for frame in frames)
+
+
+def _under_replaced_sccs(rows: pl.DataFrame, held_sccs: pl.Series, context: Context) -> pl.DataFrame:
+    """The rows that are sent, under each SCC that theirs replaces.
+
+    EIS deletes a general SCC when detailed ones arrive, and the reverse (EPA's 2009 plan, section 8).
+    """
+    pairs = general_pairs(pl.concat([rows["scc"], held_sccs]), context)
+    both_ways = pl.concat([pairs.select(scc="general", old="detailed"), pairs.select(scc="detailed", old="general")])
+    return rows.join(both_ways, "scc").with_columns(scc="old")
 
 
 def _far_from(held: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
@@ -91,21 +132,27 @@ def _far_from(held: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _summarize(unsent: pl.DataFrame, context: Context) -> None:
-    if (unsent["fate"] == "far").all():
+    if unsent["fate"].is_in(["far", "replaced"]).all():
         context.notice("This submission replaces every record of the last one. It erases and leaves behind nothing.")
-    verbs = {"erases from EIS": ["erased", "period"], "leaves behind in EIS": ["left"], "deletes": ["deleted"]}
+    verbs = {
+        "erases from EIS": list(_ERASURES),
+        "replaces, by sending a general SCC for detailed ones or the reverse,": ["replaced"],
+        "leaves behind in EIS": ["left"],
+        "deletes": ["deleted"],
+    }
     for verb, fates in verbs.items():
         if (rows := unsent.filter(pl.col("fate").is_in(fates))).height:
-            totals = rows.group_by("pollutant", "period").agg(tons=_total()).sort("pollutant", "period")
-            totals = totals.sort(
-                pl.col("period") != "A", _is_minor(totals), -pl.col("tons"), nulls_last=True, maintain_order=True
-            )
-            masses = totals.select(_listed(pl.format("{} in period {}", _mass(), pl.col("period").fill_null("?"))))
-            records, places = rows.height, rows.n_unique(LOCATION)
-            context.notice(
-                f"This submission {verb} {records:,} record{'s' * (records > 1)} of {places:,} "
-                f"location{'s' * (places > 1)}: {masses.item()}."
-            )
+            context.notice(f"This submission {verb} {_described(rows)}.")
+
+
+def _described(rows: pl.DataFrame) -> str:
+    totals = rows.group_by("pollutant", "period").agg(tons=_total()).sort("pollutant", "period")
+    totals = totals.sort(
+        pl.col("period") != "A", _is_minor(totals), -pl.col("tons"), nulls_last=True, maintain_order=True
+    )
+    masses = totals.select(_listed(pl.format("{} in period {}", _mass(), pl.col("period").fill_null("?"))))
+    records, places = rows.height, rows.n_unique(LOCATION)
+    return f"{records:,} record{'s' * (records > 1)} of {places:,} location{'s' * (places > 1)}: {masses.item()}"
 
 
 def _is_minor(rows: pl.DataFrame) -> pl.Expr:
@@ -130,7 +177,9 @@ def _listed(texts: pl.Expr) -> pl.Expr:
     return pl.concat_str(texts.head(_NAMED_POLLUTANTS).str.join(", "), rest)
 
 
-def _check(id: str, name: str, description: str, remedy: str, messages: Mapping[str, str]) -> Check:
+def _check(
+    id: str, name: str, description: str, remedy: str, messages: Mapping[str, str], level: Level = "warning"
+) -> Check:
     def find(data: Dataset, context: Context) -> pl.DataFrame:
         if _FINDINGS not in data.meta:
             raise NotApplicable
@@ -147,7 +196,7 @@ def _check(id: str, name: str, description: str, remedy: str, messages: Mapping[
         id=id,
         name=name,
         find=find,
-        level="warning",
+        level=level,
         message="{category} SCC {scc} of {place}, period {period}, {words}: {lost}.",
         description=description,
         remedy=remedy,
@@ -181,17 +230,17 @@ CHECKS = [
     _check(
         "eis.erased",
         "A resubmission erases nothing",
-        "With eis.submitted: a county and SCC that is sent again has all the pollutants and periods that it had.",
-        "Put back what is left out, unless you mean to erase it. eis.delete_stale makes sure that a period goes.",
-        {
-            "erased": "is sent again with fewer pollutants, which erases",
-            "period": "is left out of an SCC that is sent again, which may erase",
-        },
+        "With eis.submitted or a promoted export: a county and SCC that is sent again, or replaced by a general or "
+        "detailed SCC, has all the pollutants and periods that it had.",
+        "Put back what is left out. If you mean to erase it, --waive eis.erased, or for a whole period "
+        "--set eis.delete_stale=true.",
+        _ERASURES,
+        "critical",
     ),
     _check(
         "eis.left-behind",
         "A resubmission leaves nothing behind",
-        "With eis.submitted: each county and SCC of the last submission is sent again, or deleted.",
+        "With eis.submitted: each county and SCC of the last submission is sent again, replaced or deleted.",
         "If it no longer holds, delete it with --set eis.delete_stale=true.",
         {"left": "is no longer sent, so EIS keeps"},
     ),

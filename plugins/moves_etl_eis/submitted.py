@@ -7,13 +7,17 @@ from pathlib import Path
 
 import polars as pl
 
-from moves_etl import Context, InputError, tons_per
+from moves_etl import Context, Dataset, InputError, tons_per
 from moves_etl_eis.categories import category_of
 from moves_etl_eis.header import CATEGORIES, stated, years
 
 LOCATION = ["county", "tribe", "country", "tract", "block", "shape"]
 PROCESS = [*LOCATION, "scc", "emissions_type"]
 PERIOD = [*PROCESS, "period", "operating_type"]
+
+
+class _UnrelatedError(InputError):
+    """A file is no submission, or one that EIS keeps apart from this one."""
 
 
 def held(paths: Iterable[Path], year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
@@ -36,15 +40,23 @@ def promoted(year: int | None, agency: str | None, context: Context) -> pl.DataF
     for path in context.promoted:
         try:
             found.append(_records(path, year, agency, context))
+        except _UnrelatedError as error:
+            context.notice(f"This submission replaces nothing of a promoted file: {_reason(error)}.")
         except InputError as error:
-            reason = str(error).removeprefix("eis.submitted: ").partition(". ")[0]
-            context.notice(f"This submission is not compared with a promoted file: {reason}.")
+            raise InputError(
+                f"What this submission would erase from EIS cannot be told: {_reason(error)}. "
+                "Restore the promoted file, or name the files last sent with eis.submitted."
+            ) from error
     if not found:
         return None
     context.notice(
         f"Compared with the promoted {' and '.join(dict.fromkeys(rows['file'][0] for rows in found if rows.height))}."
     )
     return pl.concat(found).filter(pl.col("file") == pl.first("file").over("category", *PROCESS))
+
+
+def _reason(error: InputError) -> str:
+    return str(error).removeprefix("eis.submitted: ").partition(". ")[0].rstrip(".")
 
 
 def _files(path: Path) -> list[Path]:
@@ -59,21 +71,29 @@ def _files(path: Path) -> list[Path]:
 def _records(path: Path, year: int | None, agency: str | None, context: Context) -> pl.DataFrame:
     data = context.open(path)
     if data.shape != "inventory" or stated(data, "origin") != ["submission"]:
-        raise InputError(f"eis.submitted: {path} is not a submission. Name the zip or XML file that was sent to EIS.")
+        raise _UnrelatedError(
+            f"eis.submitted: {path} is not a submission. Name the zip or XML file that was sent to EIS."
+        )
     if data.table("problems").height:
         raise InputError(
             f"eis.submitted: {path} is malformed, so what EIS took from it is in doubt: "
             f"{data['problems']['message'][0]} `moves-etl validate` lists all its faults."
         )
     if year is not None and years(data) != [year]:
-        raise InputError(
+        raise _UnrelatedError(
             f"eis.submitted: {path} is of {' and '.join(map(str, years(data))) or 'no year'}, and this submission is "
             f"of {year}. EIS keeps each year apart. Name the file last sent for {year}, or leave the option out."
         )
     if agency and (others := [code for code in stated(data, "program_system_code") if code != agency]):
-        raise InputError(f"eis.submitted: {path} was sent by {others[0]}, not {agency}. Name your agency's own file.")
+        raise _UnrelatedError(
+            f"eis.submitted: {path} was sent by {others[0]}, not {agency}. Name your agency's own file."
+        )
     if stated(data, "submission_type") == ["QA"]:
         context.notice(f"{path.name} is marked QA, of which EIS stores nothing. It is taken as if it had been stored.")
+    return records_of(data, path, context)
+
+
+def records_of(data: Dataset, path: Path, context: Context) -> pl.DataFrame:
     category = next((name for name in stated(data, "category") if name in CATEGORIES), None)
     rows = data.table("emissions", *PERIOD, "pollutant", "emissions", "unit")
     rows = rows.with_columns(

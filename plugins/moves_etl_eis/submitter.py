@@ -11,7 +11,7 @@ import attrs
 
 from moves_etl import Context, Dataset, InputError, Writer, option
 from moves_etl_eis.cers.container import find_xml
-from moves_etl_eis.cers.production import copy_as_production
+from moves_etl_eis.cers.production import copy_as_production, doubts_in
 from moves_etl_eis.header import agreed, agreed_year, choose, flag, origin, stated
 
 _MOST_BREACHES = 10
@@ -51,6 +51,11 @@ class Submitter(Writer):
     def promote_file(cls, source: Path, target: Path) -> None:
         copy_as_production(source, target)
 
+    def _checked_options(self) -> dict[str, str]:
+        """The header fields that the user gave, and that the checks must see."""
+        given = {"program_system_code": self.program_system_code, "submission_type": self.submission_type}
+        return {field: value for field, value in given.items() if value}
+
     def _header(self, data: Dataset, context: Context) -> dict[str, Any]:
         given = {
             "user_id": self.user_id,
@@ -71,6 +76,7 @@ class Submitter(Writer):
         header["author"] = header["author"] or header["user_id"]
         header["organization"] = header["organization"] or header["program_system_code"]
         header["submission_type"] = choose(data, "submission_type", self.submission_type, ("QA", "Production")) or "QA"
+        header["doubts"] = doubts_in(context.report) if header["submission_type"] == "QA" else []
         return header | self._model(data, header["category"], context)
 
     def _model(self, data: Dataset, category: str, context: Context) -> dict[str, Any]:

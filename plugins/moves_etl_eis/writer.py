@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import ClassVar, Literal
 from weakref import WeakKeyDictionary
@@ -11,15 +11,14 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, option
-from moves_etl_eis.bridge.attach import Attach
-from moves_etl_eis.categories import ASKED, category_of, split, survives_trimming, trim, with_default_method
+from moves_etl_eis.categories import category_of, split, survives_trimming, trim, with_default_method
 from moves_etl_eis.cers.document import write_document
 from moves_etl_eis.cers.omissions import omit
 from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.cers.split_files import Splitting, write_pieces
 from moves_etl_eis.components import TABLES, details
 from moves_etl_eis.header import CATEGORIES, agreed, agreed_year, choose, origin, stated
-from moves_etl_eis.resubmission import Resubmission, foresee
+from moves_etl_eis.resubmission import Resubmission, foresee, refuse_erasing
 from moves_etl_eis.submitted import PERIOD, held, promoted
 from moves_etl_eis.submitter import Submitter, refuse_invalid
 
@@ -61,7 +60,6 @@ class EisWriter(Submitter):
             context.notice(f"The source says {' and '.join(others)}, and is taken as {self.category}, as you asked.")
         year, category = agreed_year(data, self.year), choose(data, "category", self.category, CATEGORIES)
         ours = _is_ours(data, context)
-        is_asked = self.category or context.options(Attach).workbook
         data = attrs.evolve(data, tables={name: rows for name, rows in data.tables.items() if name != "activity"})
         if ours:
             data = trim(data, context)
@@ -74,12 +72,14 @@ class EisWriter(Submitter):
                 part = resubmission.added_to(part, name)
             header = part["header"] if part.table("header").height else pl.DataFrame({"origin": ["table"]})
             header = header.with_columns(year=pl.lit(year, pl.Int64), category=pl.lit(name))
-            if self.program_system_code:
-                header = header.with_columns(program_system_code=pl.lit(self.program_system_code))
-            part = attrs.evolve(part, meta={**part.meta, ASKED: True}) if is_asked else part
+            header = header.with_columns(**{field: pl.lit(value) for field, value in self._checked_options().items()})
             yield Part(
                 part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
             )
+
+    @classmethod
+    def check_promotion(cls, files: Sequence[Path], context: Context) -> None:
+        refuse_erasing(files, context)
 
     def _resubmission(self, data: Dataset, year: int | None, context: Context) -> Resubmission | None:
         """A county that has gone is in no batch, so this looks through them all."""

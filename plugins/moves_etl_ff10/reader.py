@@ -19,7 +19,7 @@ from moves_etl_ff10.smoke_syntax import as_csv
 
 _REQUIRED = ("region_cd", "scc", "poll", "ann_value")
 _CODES = ("country_cd", "census_tract_cd", "shape_id", "scc", "emis_type", "poll", "calc_method")
-_UNREAD = ("ann_pct_red", "control_ids", "control_measures", "reg_codes")
+_REMARKS = ("ann_pct_red", "control_ids", "control_measures", "reg_codes")
 _FIELDS = {
     field.name: field
     for field in (
@@ -27,7 +27,7 @@ _FIELDS = {
         Field("tribal_code", "code", digits=3),
         *(Field(name, "code") for name in _CODES),
         *(Field(name, "number") for name in ("ann_value", *MONTH_VALUES)),
-        *(Field(name, "text") for name in ("comment", *_UNREAD)),
+        *(Field(name, "text") for name in ("comment", *_REMARKS)),
     )
 }
 _SLICE_ROWS = 50_000  # each may become thirteen
@@ -86,9 +86,11 @@ class Ff10Reader(Reader):
         for block in table.blocks(_FIELDS, progress=partial(context.progress, label)):
             absent = {name: pl.lit(None, field.dtype) for name, field in _FIELDS.items() if name not in block.columns}
             block = block.with_columns(**absent, source=pl.lit(label), year=pl.lit(heading.year, pl.Int64))
-            for column in _UNREAD:
+            for column in _REMARKS:
                 if block[column].count():
-                    context.notice(f"{label}: {column} is not read. The emissions are taken as they stand.")
+                    context.notice(
+                        f"{label}: {column} is taken for a remark. As in SMOKE, the totals are after controls."
+                    )
             for rows in block.iter_slices(_SLICE_ROWS):
                 rows = with_pollutant(with_place(rows, heading.country, self.country, context), context)
                 yield Dataset("inventory", {"emissions": by_period(rows, self.values), "header": header})

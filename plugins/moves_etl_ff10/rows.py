@@ -74,7 +74,7 @@ def with_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     mode = pl.col("mode").replace_strict(_MODES, default=None, return_dtype=pl.String)
     unknown = pl.col("mode").is_not_null() & mode.is_null()
     for prefix in rows.filter(unknown)["mode"].unique().sort():
-        context.notice(f"{rows['source'][0]}: the mode {prefix}__ has no emissions type in EIS, and is left off.")
+        context.notice(f"{rows['source'][0]}: the mode {prefix}__ has no emissions type in EIS, so its rows get none.")
     _refuse(rows, mode != pl.col("emis_type"), "{poll!r} contradicts the emis_type {emis_type!r}. Correct one.")
     return rows.with_columns(emissions_type=pl.coalesce(mode, "emis_type"), method="calc_method")
 
@@ -86,6 +86,11 @@ def by_period(rows: pl.DataFrame, values: str) -> pl.DataFrame:
     for column in ("ann_value", *MONTH_VALUES):
         wrong = (pl.col(column) < 0) | ~pl.col(column).is_finite()
         _refuse(rows, wrong, f"{column} is {{{column}}}, which is not an amount of emissions. Correct it.")
+    _refuse(
+        rows,
+        pl.col("ann_pct_red").cast(pl.Float64, strict=False) > 100,
+        "ann_pct_red is {ann_pct_red}, which is no percentage. Check for a thousands comma in ann_value.",
+    )
     annual, total, count = pl.col("ann_value"), pl.col("total"), pl.col("count")
     months = pl.col(MONTH_VALUES)
     rows = rows.with_columns(total=pl.sum_horizontal(months), count=pl.sum_horizontal(months.is_not_null()))

@@ -15,6 +15,7 @@ _ACTIVITY = {"miles": "VMT", "population": "VPOP"} | dict.fromkeys(_HOTELLING[:2
 # How the SCCs end in EPA's own activity files. That of miles is their road type.
 _SCC_ENDS = {"population": "0100", "extended-idle-hours": "0153", "auxiliary-power-hours": "0191"}
 _WEAR = {"PM25-PRI": "PM2_5", "PM10-PRI": "PM10"}  # as SMOKE's inventory table knows them from brakes and tires
+_NOT_MASSES = "^(K?J|MMBTU|ENERGY|MOL|FUEL-.*)$"  # the units that MOVES's energy, species and fuel are given
 _IS_YEAR, _IS_MONTH = pl.col("period") == "A", pl.col("period").is_in(MONTHS)
 
 
@@ -37,6 +38,8 @@ def _refuse_unfit(rows: pl.DataFrame, amount: str) -> None:
 def fitted(data: Dataset, context: Context) -> pl.DataFrame:
     """The emissions that a flat file can hold, in short tons. The rest is entered in the ledger."""
     rows = data.table("emissions", *_KEY, "year", "pollutant", "emissions", "unit", "method", "comment")
+    is_other_amount = pl.col("unit").str.contains(_NOT_MASSES).fill_null(False)
+    _refuse(rows, tons_per().is_null() & ~is_other_amount, "has the unit {unit}. State it in TON, LB, KG or G.")
     rows = _without(rows, tons_per().is_null(), "amounts that are not a mass", context)
     rows = _without(rows, pl.col("operating_type") != "R", "operating types other than routine", context)
     _refuse(rows, pl.col("pollutant").is_null(), "has no pollutant. Give it one.")
@@ -122,7 +125,7 @@ def activity_rows(data: Dataset, context: Context) -> pl.DataFrame:
     rows = rows.filter(pl.col("activity_type").is_not_null(), _IS_YEAR | _IS_MONTH)
     _refuse_unfit(rows, "quantity")
     if len(absent := [name for name in _HOTELLING[:2] if name not in rows["measure"]]) == 1:
-        context.notice(f"HOTELLING lacks what the runs do not give: {absent[0]}.")
+        context.notice(f"The runs give no {absent[0]}, so HOTELLING has no rows under that SCC.")
     if rows.filter(measure="miles")["road_type"].has_nulls():
         context.notice("VMT is not broken out by road type, as SMOKE needs it. Select Road Type in MOVES.")
     road = pl.when(measure="miles").then(pl.format("0{}00", "road_type"))

@@ -1,6 +1,7 @@
-"""Checks that an inventory holds the counties that its maker expects."""
+"""Checks that an inventory, or a set of county databases, holds the counties that its maker expects."""
 
 import re
+from collections.abc import Callable
 
 import attrs
 import polars as pl
@@ -16,15 +17,16 @@ _FIRST_YEARS = {
     **dict.fromkeys((f"091{region}0" for region in range(1, 10)), 2023),
 }
 _PORTABLE = "777"  # each state's code for facilities that move, which is not a place
+_CONNECTICUT, _LAST_OF_ITS_COUNTIES = "09", 2022  # MOVES still has them, and not the regions that replaced them
 _MODELS = ("onroad", "nonroad")
 
 
 @attrs.frozen(kw_only=True)
 class Expect(Options):
-    """The counties that an inventory must hold."""
+    """The counties that an inventory, or a set of county databases, must hold."""
 
     name = "expect"
-    areas: tuple[str, ...] = option((), "Counties (36109) and whole states (36 or NY) that must have emissions.")
+    areas: tuple[str, ...] = option((), "Counties (36109) and whole states (36 or NY) that must be there.")
 
     def __attrs_post_init__(self) -> None:
         for area in self.areas:
@@ -32,6 +34,9 @@ class Expect(Options):
                 raise ValueError(
                     f"{area!r} is not a county or state. Write a county as 36109, and a state as 36 or NY."
                 )
+
+
+Expected = Callable[[int | None, Context], dict[str, str]]
 
 
 def _held(data: Dataset, context: Context) -> Dataset:
@@ -78,19 +83,21 @@ def _expected(year: int | None, context: Context) -> dict[str, str]:
     return {code: names[code] for code in sorted(expected)}
 
 
-def _by_year(data: Dataset, context: Context) -> list[tuple[str, dict[str, str], dict[str, set[str | None]]]]:
+def _by_year(
+    rows: pl.DataFrame, context: Context, expected_in: Expected = _expected
+) -> list[tuple[str, dict[str, str], dict[str, set[str | None]]]]:
     """For each year: the words that name it, the counties expected, and the models of those that are held."""
     if not context.options(Expect).areas:
         raise NotApplicable
     # MOVES may know a renamed county by its old code.
     renamed = [row for row in _codes(context, "county").select("code", "successor").rows() if row[1] in _FIRST_YEARS]
-    rows, found = data.table("emissions", "county", "year", "model"), []
+    found = []
     for year in rows["year"].unique().sort().to_list() or [None]:
         held: dict[str, set[str | None]] = {}
         for county, model in rows.filter(pl.col("year").eq_missing(year)).select("county", "model").rows():
             held.setdefault(county, set()).add(model)
         held = {new: held[old] for old, new in renamed if old in held} | held
-        found.append((f" for {year}" if year else "", _expected(year, context), held))
+        found.append((f" for {year}" if year else "", expected_in(year, context), held))
     return found
 
 
@@ -111,7 +118,7 @@ def counties(data: Dataset, context: Context) -> pl.DataFrame:
     return _findings(
         [
             (county, f"County {county} ({name}) is expected, and has no emissions{when}.")
-            for when, expected, held in _by_year(data, context)
+            for when, expected, held in _by_year(data.table("emissions", "county", "year", "model"), context)
             for county, name in expected.items()
             if county not in held
         ]
@@ -129,11 +136,39 @@ def models(data: Dataset, context: Context) -> pl.DataFrame:
     """Where one expected county has onroad or nonroad SCCs, all must. Otherwise a county's nonroad run would hide the
     loss of its onroad run."""
     rows = []
-    for when, expected, held in _by_year(data, context):
+    for when, expected, held in _by_year(data.table("emissions", "county", "year", "model"), context):
         present = [county for county in expected if county in held]
         for model in _MODELS:
             lacking = [county for county in present if model not in held[county]]
             if len(lacking) < len(present):
                 words = f"has no {model} emissions{when}, which other expected counties have"
                 rows += [(county, f"County {county} ({expected[county]}) {words}.") for county in lacking]
+    return _findings(rows)
+
+
+def _expected_in_moves(year: int | None, context: Context) -> dict[str, str]:
+    earlier = _expected(min(year or _LAST_OF_ITS_COUNTIES, _LAST_OF_ITS_COUNTIES), context)
+    others = {code: name for code, name in _expected(year, context).items() if code[:2] != _CONNECTICUT}
+    return {code: name for code, name in earlier.items() if code[:2] == _CONNECTICUT} | others
+
+
+@check(
+    "expect.databases",
+    "Every expected county has its county database",
+    remedy="Add its database to the sources, take it out of expect, or --waive expect.databases.",
+    shape="county-inputs",
+    table="databases",
+    shrink=lambda data, _: Dataset(data.shape, {"databases": data["databases"].select("county", "year", "model")}),
+    options=Expect,
+)
+def databases(data: Dataset, context: Context) -> pl.DataFrame:
+    """Each county in `expect` must have a database of each model, onroad or nonroad, that any of them has."""
+    rows = []
+    for when, expected, held in _by_year(data["databases"], context, _expected_in_moves):
+        due = [model for model in _MODELS if any(model in held.get(county, ()) for county in expected)]
+        for county, name in expected.items():
+            lacking = [model for model in due if model not in held.get(county, ())]
+            if lacking or county not in held:
+                kind = " or ".join(lacking) or "county"
+                rows.append((county, f"County {county} ({name}) is expected, and has no {kind} database{when}."))
     return _findings(rows)

@@ -88,8 +88,8 @@ def spoilt(fact):
             bad = changed(rows, column, 1960, **{column: 1950})
         case "driven-daily":
             bad = changed(rows, column, 0.0, dayID=2)
-        case "driven" | "mileage":
-            bad = rows.with_columns(C(column) * (0 if fact.rule == "driven" else 365))
+        case "driven" | "mileage" | "fleet-mileage":
+            bad = rows.with_columns(C(column) * {"driven": 0, "mileage": 20, "fleet-mileage": 1 / 365}[fact.rule])
         case "columns":
             bad = pl.concat([rows, rows[:1]])
         case "filled" | "hollow":

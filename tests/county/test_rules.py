@@ -164,6 +164,12 @@ def test_miles_without_vehicles():
     }
 
 
+def test_miles_in_thousands_are_one_critical_finding_and_no_warning_for_each_type():
+    said = found(sourcetypeyearvmt=CLEAN["sourcetypeyearvmt"].with_columns(C("VMT") / 1000))
+    assert list(said) == ["county.fleet-mileage"]
+    assert "the whole fleet drives 10 miles a year per vehicle" in said["county.fleet-mileage"][0]
+
+
 def test_daily_miles_are_weighted_to_a_year_and_classes_pool_their_vehicles():
     rows = changed(OPTIONAL["hpmsvtypeday"], "VMT", 3e6, HPMSVtypeID=25)
     (message,) = messages("county.mileage", dataset(CLEAN | {"hpmsvtypeday": rows}))

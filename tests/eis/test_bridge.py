@@ -81,8 +81,9 @@ def test_xml_to_workbook_to_xml_loses_nothing(version, place, data, parse, tmp_p
     header |= {"submission_type": "Production", "header_comment": "NA", "creation_date": "2018-02-03"}
     write(data.draw(inventories(version)), tmp_path / "a.xml", version, **header)
     book = place()
-    moves_etl.convert(tmp_path / "a.xml", book, writer="bridge")
-    back = moves_etl.read(book)
+    options = {"check.waive": "eis.negative,eis.amount"}  # the amounts are random
+    moves_etl.convert(tmp_path / "a.xml", book, writer="bridge", options=options)
+    back = moves_etl.read(book, options=options)
     stated = {column.name: column.drop_nulls()[0] for column in back["header"] if column.null_count() < len(column)}
     write(back, tmp_path / "b.xml", version, **stated)  # past the gate, as the codes are random
     assert etree.tostring(parse(tmp_path / "b.xml", version)) == etree.tostring(parse(tmp_path / "a.xml", version))

@@ -58,6 +58,26 @@ def test_what_is_not_read_is_named(cli, tmp_path):
     assert "[Notes]" in said
 
 
+@pytest.mark.parametrize(("column", "meant"), [("N0x", "NOX"), ("S02", "SO2"), ("Tribal Cod", "tribe")])
+def test_a_misspelled_column_that_could_change_a_total_stops_the_job(column, meant, tmp_path):
+    rows = [["FIPS", "SCC", "CO (tpy)", column], [36109, 2104006000, 40, 90]]
+    with pytest.raises(InputError, match=f"Did you mean {meant}"):
+        moves_etl.read(book(tmp_path / "a.xlsx", Heating=rows))
+
+
+def test_remarks_and_lookup_sheets_do_not_stop_the_job(tmp_path):
+    rows = [["No.", "FIPS", "SCC", "CO (tpy)", "CO basis", "Hours"], [1, 36109, 2104006000, 40, "survey", 8]]
+    others = {"Codes": [["SCC", "Name"], [2104006000, "Gas"]], "Sums": [["FIPS", "CO (tpy)"], [36109, 40]]}
+    assert totals(moves_etl.read(book(tmp_path / "a.xlsx", Heating=rows, **others)), "pollutant") == {"CO": 40}
+
+
+def test_a_sheet_of_emissions_that_lacks_its_county_stops_the_job(tmp_path):
+    coatings = [["FIPS", "SCC", "VOC (tpy)"], [36109, 2401001000, 200]]
+    degreasing = [["Cnty", "SCC", "VOC (tpy)"], [36109, 2415000000, 70]]
+    with pytest.raises(InputError, match=r"\[Degreasing\] has emissions by SCC, but no column county.*'Cnty'"):
+        moves_etl.read(book(tmp_path / "a.xlsx", Coatings=coatings, Degreasing=degreasing))
+
+
 def test_a_child_joins_its_one_parent(tmp_path):
     periods = [[*P, "EmissionOperatingTypeCode"], [9011, CARS, "A", "R"]]
     locations = [[K[0], "CensusTractIdentifier"], [9011, "690300"], [9013, "1"], [9013, "2"]]
@@ -170,15 +190,16 @@ def test_attach_refuses_an_unreadable_county_rather_than_take_it_for_all(attach)
         attach(Regulation=[[*K, "RegulatoryCode"], ["#N/A", CARS, "R1"]])
 
 
-def test_attached_controls_reach_the_submission(cli, shared, tmp_path):
+def test_attached_controls_block_an_onroad_file_and_reach_it_when_waived(cli, shared, tmp_path):
     path = book(
         tmp_path / "c.xlsx",
         ControlApproach=[[*K, "ControlApproachDescription"], [None, CARS, "Inspections"]],
-        ControlMeasure=[[*K, "ControlMeasureCode"], [None, CARS, 19]],
+        ControlMeasure=[[*K, "ControlMeasureCode"], [None, CARS, 205]],
         ControlPollutant=[[*K, "PollutantCode", "PercentControlMeasureReductionEfficiency"], [None, CARS, "NOX", 12.5]],
     )
     words = shared / "samples" / "tompkins-2022", "-o", tmp_path / "a.xml", "--set", f"attach.workbook={path}"
-    result = cli("convert", *words, *IDENTITY)
+    assert "nothing was written: eis.component." in cli("convert", *words, *IDENTITY).stderr
+    result = cli("convert", *words, *IDENTITY, "--waive", "eis.component")
     assert result.exit_code == 0, result.output
     support.assert_valid(tmp_path / "a.xml", shared)
     (control,) = support.submission(tmp_path / "a.xml").iter("{*}ProcessControlApproach")

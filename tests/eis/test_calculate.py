@@ -30,8 +30,8 @@ def options(**tables):
     }
 
 
-def calculated(**tables):
-    return moves_etl.read("activity.csv", options=options(**tables))
+def calculated(waive=(), **tables):
+    return moves_etl.read("activity.csv", options=options(**tables) | {"check.waive": list(waive)})
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.xlsx"])
@@ -74,9 +74,57 @@ def test_each_subtraction_and_reduction_is_in_the_ledger():
 
 
 def test_point_sources_never_leave_less_than_zero():
-    data = calculated(point=[f",10001,{OIL},2000,E3GAL"])
+    data = calculated(["calculate.point-exceeds"], point=[f",10001,{OIL},2000,E3GAL"])
     assert (data["emissions"]["emissions"].item(), data["periods"]["activity"].item()) == (0, 0)
-    assert "leaves zero" in " ".join(data.meta["report"].notices)
+
+
+STATE, WEIGHTS = [f"DE,,{OIL},1000,E3GAL,56"], ["10001,1,", "10003,3,", "10005,0,"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "id", "words"),
+    [
+        ({"point": [f",10001,{OIL},2000,E3GAL"]}, "point-exceeds", "2000.0 of the 1000.0 E3GAL"),
+        ({"point": [f",10003,{OIL},100,E3GAL"]}, "unmatched", f"SCC {OIL} in 10003"),
+        ({"controls": [f"{GAS},NOX,205,50,,,"]}, "unmatched", f"NOX of SCC {GAS}"),
+        ({"activity": STATE, "shares": [*WEIGHTS, f"10001,9,{GAS}"]}, "unmatched", f"SCC {GAS}"),
+        ({"activity": STATE, "shares": WEIGHTS[:2]}, "no-weight", "10005 (Sussex)"),
+    ],
+)
+def test_a_row_that_would_leave_a_total_wrong_blocks_until_it_is_waived(tables, id, words):
+    with pytest.raises(moves_etl.BlockedError) as caught:
+        calculated(**tables)
+    (failure,) = caught.value.report.failures
+    assert (failure.id, words in failure.headline) == (f"calculate.{id}", True)
+    assert "problems" not in calculated([failure.id], **tables)
+
+
+def test_a_weight_of_zero_and_a_spare_factor_do_not_block():
+    data = calculated(activity=STATE, shares=WEIGHTS, factors=[*USUAL["factors"], f"{GAS},NOX,90,LB/E6FT3,"])
+    assert support.totals(data, "county") == approx({"10001": 2.5, "10003": 7.5, "10005": 0})
+
+
+def test_weights_may_be_of_connecticuts_former_counties():
+    data = calculated(activity=[f"CT,,{OIL},800,E3GAL,56"], shares=[f"09{n:03},1," for n in range(1, 16, 2)])
+    assert list(support.totals(data, "county").values()) == approx([1] * 8)
+
+
+@pytest.mark.parametrize(("column", "words"), [("RP", "'RP' is unknown"), ("County Name", "FIPS codes")])
+def test_a_column_that_would_narrow_a_control_is_not_passed_over(column, words):
+    given = options(controls=[])
+    Path("controls.csv").write_text(f"scc,pollutant,control_measure,efficiency,{column}\n{OIL},NOX,205,90,50\n")
+    with pytest.raises(moves_etl.InputError, match=words):
+        moves_etl.read("activity.csv", options=given)
+
+
+def test_a_table_of_controls_that_lacks_a_column_is_not_taken_for_remarks():
+    options()
+    Path("job").mkdir()
+    for name in USUAL:
+        Path(f"{name}.csv").rename(f"job/{name}.csv")
+    Path("job/rules.csv").write_text(f"scc,pollutant,efficiency\n{OIL},NOX,90\n")
+    with pytest.raises(moves_etl.InputError, match="no column control_measure"):
+        moves_etl.read("job")
 
 
 def test_an_scc_with_weights_of_its_own_takes_only_those():

@@ -10,6 +10,7 @@ import pytest
 from lxml import etree, html
 
 import moves_etl
+from moves_etl_eis.inputs.writer import InputsWriter
 from tests.county import clean
 from tests.eis.served import load
 from tests.support import IDENTITY, assert_valid
@@ -219,3 +220,33 @@ def test_the_reports_say_which_counties_need_work(made, cli, tmp_path):
     assert "SCC" not in next(book["Findings"].values)
     (row,) = html.parse(str(tmp_path / "r.html")).xpath("//*[@id='by-county']//tbody/tr")
     assert [cell.text_content().strip() for cell in row] == ["Autauga, AL (01001)", blocking, ""]
+
+
+def test_a_package_from_an_unknown_agency_is_for_qa_only(made, documents, cli, tmp_path):
+    words = "convert", made / TOMPKINS, "-o", tmp_path / "out.zip", "--user-id", "a", "--program-system-code", "NYDEX"
+    result = cli(*words, *documents, "--submission-type", "Production")
+    assert (result.exit_code, "Did you mean NYDEC?" in result.stderr) == (1, True), result.output
+    assert "Warning eis.package-agency" in cli(*words, *documents).stderr
+    with pytest.raises(moves_etl.InputError, match="for QA only"):
+        InputsWriter.promote_file(tmp_path / "out.zip", tmp_path / "production.zip")
+
+
+def test_a_package_that_lacks_an_expected_county_is_not_written(made, pack, tmp_path):
+    words = made / TOMPKINS, made / AUTAUGA, "--set"
+    result = pack(*words, "expect.areas=36109,1001,36107")
+    assert "County 36107 (Tioga, NY) is expected, and has no onroad database for 2023" in said(result)
+    assert (result.exit_code, (tmp_path / "out.zip").exists()) == (1, False)
+    assert pack(*words, "expect.areas=36109,1001").exit_code == 0
+    assert pack(*words, "expect.areas=36109,36107", "--waive", "expect.databases@36107").exit_code == 0
+
+
+def test_a_nonroad_database_does_not_stand_for_an_onroad_one(made, pack):
+    result = pack(made / TOMPKINS, made / NONROAD, "--set", "expect.areas=36109,36001")
+    assert "36001 (Albany, NY) is expected, and has no onroad database" in said(result)
+
+
+def test_connecticuts_expected_databases_are_those_of_the_counties_that_moves_has(made):
+    report = moves_etl.validate(made / TOMPKINS, options={"expect.areas": "CT"})
+    assert [finding.county for finding in report.check("expect.databases").findings] == [
+        f"09{number:03}" for number in range(1, 16, 2)
+    ]

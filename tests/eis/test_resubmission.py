@@ -7,7 +7,11 @@ from tests.support import submitted
 
 CAR = {"origin": "moves", "model_name": "MOVES", "model_version": "MOVES5.0.0", "year": 2022, "scc": "2201210080"}
 DIESEL, DIGGER = CAR | {"scc": "2202210080", "emissions": 3}, CAR | {"scc": "2270002036"}
-CO, OZONE, ALBANY = CAR | {"pollutant": "CO", "emissions": 7}, CAR | {"period": "O3D"}, CAR | {"county": "36001"}
+CO, OZONE, ALBANY = (
+    CAR | {"pollutant": "CO", "emissions": 7},
+    CAR | {"period": "O3D", "emissions": 0.03},
+    CAR | {"county": "36001"},
+)
 
 
 @pytest.fixture
@@ -39,10 +43,10 @@ def deletions(root):
 
 def test_the_report_says_what_is_erased_and_what_stays(resubmit, tmp_path, parse):
     tioga = CAR | {"county": "36107"}
-    report = resubmit([CAR, CO, OZONE, DIESEL, ALBANY, tioga], [CAR, tioga])
+    report = resubmit([CAR, CO, OZONE, DIESEL, ALBANY, tioga], [CAR, tioga], waive=["eis.erased"])
     assert found(report, "eis.erased") == [
         ("36109", "2201210080", "A", "7 tons of CO."),
-        ("36109", "2201210080", "O3D", "10 tons of NOX."),
+        ("36109", "2201210080", "O3D", "0.03 tons of NOX."),
     ]
     assert found(report, "eis.left-behind") == [
         ("36001", "2201210080", "A", "10 tons of NOX."),
@@ -54,9 +58,39 @@ def test_the_report_says_what_is_erased_and_what_stays(resubmit, tmp_path, parse
     assert deletions(parse(tmp_path / "new.zip")) == []
 
 
+@pytest.mark.parametrize(("lost", "words"), [(CO, "7 tons of CO"), (OZONE, "0.03 tons of NOX")])
+def test_a_resubmission_that_erases_is_not_written(lost, words, resubmit, tmp_path):
+    with pytest.raises(BlockedError, match=f"eis.erased: .*{words}"):
+        resubmit([CAR, lost], [CAR])
+    assert not (tmp_path / "new.zip").exists()
+
+
+PAINT = {"pollutant": "VOC", "year": 2022}
+GENERAL, DETAILED = [PAINT | {"scc": "2401001000"}], [PAINT | {"scc": scc} for scc in ("2401001001", "2401001050")]
+
+
+@pytest.mark.parametrize("delete_stale", [False, True])
+@pytest.mark.parametrize(("old", "new", "tons"), [(GENERAL, DETAILED, 10), (DETAILED, GENERAL, 20)])
+def test_general_and_detailed_sccs_replace_each_other(old, new, tons, delete_stale, resubmit, tmp_path, parse):
+    report = resubmit(old, new, delete_stale=delete_stale)
+    assert [report.check(f"eis.{id}").count for id in ("erased", "left-behind", "deleted")] == [0, 0, 0]
+    assert any("general SCC" in notice and f"{tons} tons of VOC" in notice for notice in report.notices)
+    assert deletions(parse(tmp_path / "new.zip")) == []
+
+
+def test_a_pollutant_that_only_the_replaced_scc_had_is_erased(resubmit):
+    with pytest.raises(BlockedError, match=r"eis\.erased: .*2401001000.*2 tons of 108883"):
+        resubmit([*GENERAL, GENERAL[0] | {"pollutant": "108883", "emissions": 2}], DETAILED)
+
+
+def test_a_general_scc_stays_in_a_county_that_gets_no_detailed_one(resubmit):
+    report = resubmit([*GENERAL, GENERAL[0] | {"county": "36107"}], DETAILED)
+    assert found(report, "eis.left-behind") == [("36107", "2401001000", "A", "10 tons of VOC.")]
+
+
 def test_deletions_are_written_once_each_in_their_own_category(resubmit, tmp_path, parse):
     old = [CAR, CO, OZONE, DIESEL, ALBANY, ALBANY | {"pollutant": "CO"}, DIGGER, DIGGER | {"county": "36123"}]
-    report = resubmit(old, [CAR, CAR | {"county": "36107"}, DIGGER], delete_stale=True)
+    report = resubmit(old, [CAR, CAR | {"county": "36107"}, DIGGER], delete_stale=True, waive=["eis.erased"])
     assert deletions(parse(tmp_path / "new-onroad.zip")) == [
         ("36001", "2201210080", "A"),
         ("36109", "2201210080", "O3D"),

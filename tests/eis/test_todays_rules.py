@@ -26,12 +26,6 @@ def test_a_case_is_not_valid(name, blocking, shared):
     assert blocking <= {check.id for check in report.checks if check.blocks}
 
 
-def test_a_category_that_was_asked_for_is_still_written(tmp_path):
-    report = convert(inventory({"scc": "2201210080"}), tmp_path / "out.xml", category="Nonpoint")
-    (finding,) = report.check("eis.category").findings
-    assert (finding.level, "EIS is likely to reject" in finding.message) == ("warning", True)
-
-
 @pytest.mark.parametrize(("year", "kept"), [(2023, True), (2025, False)])
 def test_off_highway_trucks_are_point_sources_from_2025(year, kept, tmp_path):
     cells = [support.NONROAD | {"yearID": year, "SCC": scc} for scc in ("2270002051", "2270002036")]

@@ -39,12 +39,14 @@ def test_each_category_gets_a_file_with_its_own_locations(tmp_path, parse):
 
 
 @pytest.mark.parametrize("choice", [{"category": "nonpoint"}, {"writer": "eis-nonpoint"}])
-def test_nonpoint_on_request_has_a_method_no_model_and_a_warning(choice, tmp_path, parse):
-    report = convert(inventory(CAR), tmp_path / "out.zip", **choice)
+def test_nonpoint_on_request_blocks_an_onroad_scc_and_has_a_method_and_no_model(choice, tmp_path, parse):
+    with pytest.raises(BlockedError, match=r"eis\.category: The SCC 2201210080 is Onroad"):
+        convert(inventory(CAR), tmp_path / "out.zip", **choice)
+    report = convert(inventory(CAR | {"scc": "2501060100", "year": 2011}), tmp_path / "out.zip", **choice)
     root = parse(tmp_path / "out.zip")
     assert texts(root, "PropertyValue") + texts(root, "EmissionCalculationMethodCode") == ["QA", "Nonpoint", "8"]
     assert texts(root, "Model") == []
-    assert [check.id for check in report.checks if check.status == "failed"] == ["eis.category"]
+    assert [check.id for check in report.checks if check.status == "failed"] == []
 
 
 def test_what_eis_does_not_take_from_moves_is_dropped_and_accounted_for(tmp_path, parse):
@@ -75,7 +77,7 @@ def test_a_table_is_trimmed_when_converted_but_validated_as_it_is(tmp_path, pars
 def test_a_submission_is_neither_split_nor_rounded_nor_trimmed(tmp_path, parse):
     header = {"origin": "submission", "category": "Nonpoint", "user_id": "jo", "submission_type": "Production"}
     data = inventory(header | {"emissions": 0.123456789012}, {"scc": TUG["scc"]})
-    convert(data, tmp_path / "out.xml", user_id=None, category="Nonpoint")
+    convert(data, tmp_path / "out.xml", user_id=None, category="Nonpoint", waive=["eis.category"])
     root = parse(tmp_path / "out.xml")
     assert texts(root, "TotalEmissions") == ["0.123456789012", "10"]
     assert texts(root, "UserIdentifier") + texts(root, "PropertyValue") == ["jo", "Production", "Nonpoint"]

@@ -298,7 +298,7 @@ def test_xsd_on_a_table_is_reported_as_not_checked(save, shared):
 
 
 def test_the_category_flag_wins_over_the_header(save, cli):
-    assert "Checks (onroad)" in cli("validate", save(DOCUMENT), "--category", "Onroad").stdout
+    assert "this file is Onroad" in cli("validate", save(DOCUMENT), "--category", "Onroad").stdout
 
 
 @pytest.mark.parametrize(

@@ -246,3 +246,21 @@ def test_a_compressed_file_of_miles_from_kilometers(cli, tmp_path):
 def test_a_row_never_overrules_a_foreign_heading(flat):
     with pytest.raises(moves_etl.InputError, match="the row says US"):
         inventory(flat(row(), top=TOP.replace("=US", "=MEXICO")))
+
+
+def test_a_mass_in_a_unit_that_cannot_be_converted_is_not_left_out(tmp_path):
+    source = tmp_path / "in.csv"
+    source.write_text(
+        "county,scc,year,period,pollutant,emissions,unit\n"
+        "36109,2104006000,2022,A,NOX,5,TON\n36107,2104006000,2022,A,NOX,7,MEGAGRAM\n"
+    )
+    with pytest.raises(moves_etl.InputError, match=r"36107.* has the unit MEGAGRAM"):
+        moves_etl.convert(source, tmp_path / "out.csv", writer="ff10")
+
+
+def test_a_thousands_comma_that_shifts_a_total_into_the_reduction_is_refused(tmp_path):
+    (tmp_path / "in.csv").write_text(
+        "#FF10_NONPOINT\n#COUNTRY US\nUS,36109,,,,2401001000,,VOC,2,500.5" + "," * 35 + "\n"
+    )
+    with pytest.raises(moves_etl.InputError, match="thousands comma"):
+        moves_etl.read(tmp_path / "in.csv")

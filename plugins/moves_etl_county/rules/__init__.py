@@ -31,6 +31,7 @@ _OF_ROWS: dict[str, Rule] = {
     "driven-daily": activity.driven_daily,
     "driven": activity.driven,
     "mileage": activity.mileage,
+    "fleet-mileage": activity.fleet_mileage,
     "overwritten": tables.unexpected,
     "retired": tables.unexpected,
 }

@@ -10,6 +10,7 @@ from moves_etl_county.facts import Fact
 _DAYS = dict(enumerate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), 1))
 # Miles a year. Wide, since a county's roads also carry vehicles from elsewhere; a day taken for a year falls outside.
 _FEWEST, _MOST_IF_LIGHT, _MOST_IF_HEAVY = 200, 60_000, 300_000
+_MOST_OF_FLEET = 1_000_000  # a county of few vehicles may have a busy highway; a year taken for a day is still more
 _FIRST_HEAVY = 40
 _MILES, _VEHICLES = pl.col("miles"), pl.col("vehicles")
 
@@ -47,7 +48,24 @@ def mileage(fact: Fact, batch: Batch) -> Iterable[Breach]:
         return ()
     most = pl.when(pl.col(fact.terms) < _FIRST_HEAVY).then(_MOST_IF_LIGHT).otherwise(_MOST_IF_HEAVY)
     fleets = _fleets(fact, batch).filter(_MILES > 0, _VEHICLES > 0).with_columns(each=_MILES / _VEHICLES, most=most)
+    fleets = fleets.join(_impossible_fleets(fact, batch), on=[DATABASE, "yearID"], how="anti", maintain_order="left")
     return breaches(fact, fleets.filter(~pl.col("each").is_between(_FEWEST, pl.col("most"))), say, "each")
+
+
+def fleet_mileage(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    def say(row: Row) -> str:
+        amounts = f"{row['miles']:,.0f} miles, {row['vehicles']:,.0f} vehicles"
+        bounds = f"outside {_FEWEST} to {_MOST_OF_FLEET:,}"
+        return f"the whole fleet drives {row['each']:,.0f} miles a year per vehicle ({amounts}), {bounds}"
+
+    return breaches(fact, _impossible_fleets(fact, batch), say, "each") if batch.has("sourcetypeyear") else ()
+
+
+def _impossible_fleets(fact: Fact, batch: Batch) -> pl.DataFrame:
+    """The years in which all vehicle types together drive what no county's do."""
+    types = _fleets(fact, batch).filter(_MILES > 0, _VEHICLES > 0)
+    fleets = types.group_by(DATABASE, "yearID").agg(pl.col(PLACE).first(), _MILES.sum(), _VEHICLES.sum())
+    return fleets.with_columns(each=_MILES / _VEHICLES).filter(~pl.col("each").is_between(_FEWEST, _MOST_OF_FLEET))
 
 
 def _fleets(fact: Fact, batch: Batch) -> pl.DataFrame:

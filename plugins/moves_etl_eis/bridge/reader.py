@@ -26,6 +26,7 @@ from moves_etl import (
     option,
 )
 from moves_etl_eis.bridge import sheet_columns
+from moves_etl_eis.bridge.near_misses import refuse_misspelled, refuse_unplaced_amounts
 from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
 from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys
 from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, headings, spellings
@@ -201,7 +202,8 @@ def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
     sheets: dict[str, list[Table]] = {}
     for table in _tables(source):
         if (sheet := sheet_of(table)) is None:
-            context.notice(f"{table.label} is not read: no table of the staging workbook has its name or its columns.")
+            refuse_unplaced_amounts(table)
+            context.notice(f"{table.label} is no table of the staging workbook, and is taken for remarks.")
             continue
         parts = sheets.setdefault(sheet, [])
         if parts and not _goes_on(parts[-1], table, sheet):
@@ -248,11 +250,10 @@ def _by_scenario(source: Source) -> list[Source]:
 def _completed(rows: pl.DataFrame, sheet: str, table: Table, known: Collection[str], context: Context) -> pl.DataFrame:
     shape = INVENTORY.tables[SHEETS[sheet]]
     _refuse_absent(sheet, table, rows.columns)
-    if unknown := [repr(name) if name else "one without a name" for name in table.columns if fold(name) not in known]:
-        context.notice(
-            f"{table.label}: not read, as {sheet} has no such column: {', '.join(dict.fromkeys(unknown))}. "
-            "Correct the name if it is misspelled."
-        )
+    if unknown := [name for name in table.columns if fold(name) not in known]:
+        refuse_misspelled(table, unknown, sheet)
+        names = dict.fromkeys(repr(name) if name else "one without a name" for name in unknown)
+        context.notice(f"{table.label}: taken for remarks, as {sheet} has no such column: {', '.join(names)}.")
     for field in DETAILS if shape.key else ():  # no check looks at these
         refuse_unread(rows, field, table.label, table.letters(spellings(sheet)).get(field))
     due = [name for name in (*shape.required, *(PLACES if shape.key else ())) if name not in rows.columns]

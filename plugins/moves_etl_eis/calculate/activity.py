@@ -5,12 +5,14 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, InputError
+from moves_etl_eis.calculate.shape import NO_WEIGHT, POINT_EXCEEDS, UNMATCHED, problems
 from moves_etl_eis.calculate.tables import refuse
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.quantities import ratio
 
 _NAMED = 8
 _IS_STATE = pl.col("county").is_null()
+_CELL = pl.format("SCC {} in {}", "scc", pl.coalesce("county", "state"))
 
 
 def some(names: list[str]) -> str:
@@ -19,23 +21,24 @@ def some(names: list[str]) -> str:
 
 def by_county(
     activity: pl.DataFrame, point: pl.DataFrame | None, shares: pl.DataFrame | None, context: Context
-) -> pl.DataFrame:
-    """With the `gross` activity, and the `activity` that is left of it."""
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """The rows with their `gross` activity and the `activity` that is left of it, and the problems on the way."""
     both = _IS_STATE & (pl.len().over("state", "scc") > 1)
     refuse(activity, both, "SCC {scc} has activity for the state and for its counties too. Keep one or the other.")
     activity = activity.with_columns(gross="activity")
-    activity = activity if point is None else _less_point(activity, point, context)
+    activity, faults = (activity, []) if point is None else _less_point(activity, point)
     states = activity.filter(_IS_STATE)
     if shares is None:
         refuse(states, _IS_STATE, "a state's activity needs its counties' shares. Pass --set calculate.shares=FILE.")
-        return activity
+        return activity, faults
     if states.is_empty():
-        context.notice(f"{shares['source'][0]} has no effect: no activity is a whole state's.")
-        return activity
-    return pl.concat([activity.filter(~_IS_STATE), _shared_out(states, shares, context)], how="diagonal")
+        context.notice(f"All the activity is by county, so none is shared out by {shares['source'][0]}.")
+        return activity, faults
+    shared, of_shares = _shared_out(states, shares, context)
+    return pl.concat([activity.filter(~_IS_STATE), shared], how="diagonal"), [*faults, *of_shares]
 
 
-def _less_point(activity: pl.DataFrame, point: pl.DataFrame, context: Context) -> pl.DataFrame:
+def _less_point(activity: pl.DataFrame, point: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """A county's point sources come off its own activity, or else off its state's."""
     targets = activity.select("state", "scc", "county", target="row", unit="activity_unit")
     whole = point.join(targets.filter(_IS_STATE).drop("county"), ["state", "scc"], maintain_order="left")
@@ -46,24 +49,25 @@ def _less_point(activity: pl.DataFrame, point: pl.DataFrame, context: Context) -
     refuse(
         unplaced, _IS_STATE, "the activity of SCC {scc} is by county, and this is a whole state's. Give its counties."
     )
-    if idle.height:
-        cells = idle.select(pl.format("{} in {}", "scc", pl.coalesce("county", "state"))).to_series()
-        context.notice(f"{point['source'][0]}: there is no activity to subtract from for {some(cells.to_list())}.")
     matched = matched.with_columns(amount=pl.col("activity") * ratio(matched, "activity_unit", "unit"))
     refuse(
         matched, pl.col("amount").is_null(), "{activity_unit} cannot be subtracted from {unit}. Convert one of them."
     )
     sums = matched.group_by(row="target").agg(pl.sum("amount"))
     rows = activity.join(sums, "row", how="left", maintain_order="left")
-    if (over := rows.filter(pl.col("amount") > pl.col("gross") * (1 + 1e-9))).height:
-        cells = over.select(pl.format("{} in {}", "scc", pl.coalesce("county", "state"))).to_series()
-        context.notice(
-            f"Point sources report more than all the activity of {some(cells.to_list())}, which leaves zero."
-        )
-    return rows.with_columns(activity=(pl.col("gross") - pl.col("amount").fill_null(0)).clip(0)).drop("amount")
+    over = rows.filter(pl.col("amount") > pl.col("gross") * (1 + 1e-9))
+    amounts = (pl.col(name).round_sig_figs(8) for name in ("amount", "gross"))
+    excess = pl.format("Point sources report {} of the {} {} of {}.", *amounts, "activity_unit", _CELL)
+    unplaced_words = pl.format("There is no activity of {} to subtract this point source from.", _CELL)
+    faults = [problems(UNMATCHED, idle.filter(pl.col("activity") > 0), unplaced_words)]
+    faults.append(problems(POINT_EXCEEDS, over, excess))
+    net = (pl.col("gross") - pl.col("amount").fill_null(0)).clip(0)
+    return rows.with_columns(activity=net).drop("amount"), faults
 
 
-def _shared_out(states: pl.DataFrame, shares: pl.DataFrame, context: Context) -> pl.DataFrame:
+def _shared_out(
+    states: pl.DataFrame, shares: pl.DataFrame, context: Context
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """An SCC that has weights of its own in a state takes only those."""
     label, cell, weights = shares["source"][0], ["state", "scc"], shares["state", "scc", "county", "weight"]
     states, own = states.drop("county"), weights.drop_nulls("scc")
@@ -80,16 +84,24 @@ def _shared_out(states: pl.DataFrame, shares: pl.DataFrame, context: Context) ->
         raise InputError(
             f"{label} has no weights above 0 for SCC {lost['scc'][0]} in state {lost['state'][0]}. Add them."
         )
-    if (idle := own.join(states, cell, how="anti")).height:
-        context.notice(f"{label}: no state's activity is of SCC {some(idle['scc'].unique().sort().to_list())}.")
-    active = code_list(context, "county").filter(
-        pl.col("last_year").is_null(), ~pl.col("code").str.contains("(000|777)$")
-    )
-    absent = active.filter(
-        pl.col("code").str.head(2).is_in(states["state"].implode()), ~pl.col("code").is_in(rows["county"].implode())
-    )
-    if absent.height:
-        context.notice(
-            f"{label} has no weight for county {some(absent['code'].to_list())}, so the others get all the state's."
-        )
-    return rows.with_columns(pl.col("gross", "activity") * pl.col("weight") / pl.col("total")).drop("weight", "total")
+    # Weights of a mistyped SCC leave the right one to the general weights.
+    with_general_weights = states.join(own, cell, how="anti")
+    idle = shares.drop_nulls("scc").join(states, cell, how="anti", maintain_order="left")
+    idle = idle.join(with_general_weights, "state", how="semi", maintain_order="left")
+    idle_words = pl.format("No activity of state {} is of SCC {}, which has weights of its own.", "state", "scc")
+    absent_words = pl.format("County {} ({}) has no weight, so the others would get its share.", "county", "name")
+    faults = [
+        problems(UNMATCHED, idle.unique(cell, keep="first", maintain_order=True), idle_words),
+        problems(NO_WEIGHT, _without_weight(rows, context).with_columns(source=pl.lit(label)), absent_words),
+    ]
+    shared = pl.col("gross", "activity") * pl.col("weight") / pl.col("total")
+    return rows.with_columns(shared).drop("weight", "total"), faults
+
+
+def _without_weight(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """The counties of the shared states that have no row. Weights may be of a state's counties before a change."""
+    counties = code_list(context, "county").select("name", "last_year", county="code", state=pl.col("code").str.head(2))
+    retired = counties.drop_nulls("last_year").join(rows, "county", how="semi")
+    active = counties.filter(pl.col("last_year").is_null(), ~pl.col("county").str.contains("(000|777)$"))
+    due = active.join(rows, "state", how="semi").join(retired, "state", how="anti")
+    return due.join(rows, "county", how="anti").sort("county")

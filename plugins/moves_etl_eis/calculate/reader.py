@@ -12,7 +12,7 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Reader, Source, Table, fingerprint, option
 from moves_etl_eis.calculate import tables
 from moves_etl_eis.calculate.activity import by_county, some
-from moves_etl_eis.calculate.shape import CALCULATION
+from moves_etl_eis.calculate.shape import CALCULATION, UNMATCHED, problems
 from moves_etl_eis.calculate.tables import ACTIVITY, CONTROLS, FACTORS, PERCENTS, POINT, SHARES, Kind, refuse
 from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.quantities import ratio
@@ -66,17 +66,21 @@ class CalculateReader(Reader):
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         given = self._given(source, context)
-        activity = by_county(given[ACTIVITY.name], given.get(POINT.name), given.get(SHARES.name), context)
+        activity, faults = by_county(given[ACTIVITY.name], given.get(POINT.name), given.get(SHARES.name), context)
         factors, controls = given[FACTORS.name], given.get(CONTROLS.name)
         if controls is not None:
-            controls = _usable(controls, factors, context)
+            controls = _usable(controls)
+            idle = controls.join(factors, ["scc", "pollutant"], how="anti", maintain_order="left")
+            words = pl.format("There is no factor for {} of SCC {} to apply this control to.", "pollutant", "scc")
+            faults.append(problems(UNMATCHED, idle, words))
         year = self.year or next(iter(activity["year"].drop_nulls()), None)
         activity = activity.sort(_PROCESS).with_columns(period=pl.lit("A"), year=pl.lit(year, pl.Int64))
         _name_idle(factors, activity, context)
         step = max(1, _BLOCK_RECORDS // factors["pollutant"].n_unique())
         for block in activity.iter_slices(step):
             yield _calculated(block, factors, controls, context)
-        yield Dataset(CALCULATION.name, {"header": pl.DataFrame({"origin": ["table"], "year": [year]})})
+        shared = {"header": pl.DataFrame({"origin": ["table"], "year": [year]})}
+        yield Dataset(CALCULATION.name, shared | ({"problems": pl.concat(faults, how="diagonal")} if faults else {}))
 
     def _given(self, source: Source, context: Context) -> dict[str, pl.DataFrame]:
         """Each table, from its option or else from among the source's."""
@@ -87,11 +91,12 @@ class CalculateReader(Reader):
             if kind := tables.kind_of(table) or (ACTIVITY if len(held) == 1 else None):
                 found.setdefault(kind.name, []).append(table)
             else:
-                context.notice(f"{table.label} is not read: it is none of the tables of a calculation.")
+                tables.refuse_near_miss(table)
+                context.notice(f"{table.label} is none of the tables of a calculation, and is taken for remarks.")
         for kind in tables.KINDS[1:]:
             if path := getattr(self, kind.name):
                 for table in found.get(kind.name, ()):
-                    context.notice(f"{table.label} is not read: {path.name} takes its place.")
+                    context.notice(f"{path.name} takes the place of {table.label}.")
                 found[kind.name] = [_the_table(path, kind)]
         given = {kind.name: self._read(kind, found[kind.name], context) for kind in tables.KINDS if kind.name in found}
         given = {name: rows for name, rows in given.items() if rows.height}
@@ -126,7 +131,7 @@ def _the_table(path: Path, kind: Kind) -> Table:
     return fitting[0]
 
 
-def _usable(controls: pl.DataFrame, factors: pl.DataFrame, context: Context) -> pl.DataFrame:
+def _usable(controls: pl.DataFrame) -> pl.DataFrame:
     for name in PERCENTS:
         value = pl.col(name)
         refuse(
@@ -134,10 +139,6 @@ def _usable(controls: pl.DataFrame, factors: pl.DataFrame, context: Context) -> 
             (value > 100) | value.is_between(0, 1, "none"),
             f"{name} is {{{name}}}. Write a percentage: 90, not 0.9.",
         )
-    idle = controls.join(factors, ["scc", "pollutant"], how="anti", maintain_order="left")
-    if idle.height:
-        cells = idle.select(pl.format("{} of {}", "pollutant", "scc")).to_series().to_list()
-        context.notice(f"{idle['source'][0]}:{idle['line'][0]}: there is no factor to control for {some(cells)}.")
     return controls.with_columns(pl.col(PERCENTS).fill_null(100.0))
 
 

@@ -1,9 +1,9 @@
-"""A calculation before its reductions, its check, and the transform that makes an inventory of it."""
+"""A calculation before its reductions, its checks, and the transform that makes an inventory of it."""
 
 import attrs
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset, Shape, Transform, check
+from moves_etl import INVENTORY, Check, Context, Dataset, Shape, Transform, check
 
 CALCULATION = Shape(
     name="calculation",
@@ -12,6 +12,13 @@ CALCULATION = Shape(
     route=("reductions",),
     mass=INVENTORY.mass,
 )
+UNMATCHED, POINT_EXCEEDS, NO_WEIGHT = "calculate.unmatched", "calculate.point-exceeds", "calculate.no-weight"
+
+
+def problems(id: str, rows: pl.DataFrame, message: pl.Expr) -> pl.DataFrame:
+    """Rows of a user's table as findings of a check, for the table `problems`."""
+    place = (name for name in ("county", "scc", "source", "line") if name in rows.columns)
+    return rows.with_columns(check=pl.lit(id), message=message).select("check", "message", *place)
 
 
 @attrs.frozen
@@ -39,7 +46,8 @@ class Reductions(Transform):
             rows, ["county", "scc"], how="semi", maintain_order="left"
         )  # the rest was waived
         tables = {"emissions": rows.drop("net", "kept"), "periods": periods}
-        return Dataset(INVENTORY.name, {**data.tables, **tables}, data.meta)
+        others = {name: table for name, table in data.tables.items() if name != "problems"}
+        return Dataset(INVENTORY.name, others | tables, data.meta)
 
 
 @check(
@@ -54,3 +62,36 @@ def no_factor(data: Dataset, context: Context) -> pl.DataFrame:
     """Activity that no factor applies to would leave the inventory too low, with no sign of it."""
     periods, emissions = (data.table(name, "county", "scc") for name in ("periods", "emissions"))
     return periods.join(emissions, ["county", "scc"], how="anti", maintain_order="left")
+
+
+def _reported(id: str, name: str, description: str, remedy: str) -> Check:
+    def find(data: Dataset, context: Context) -> pl.DataFrame:
+        return data.table("problems", "check", "message").filter(check=pl.lit(id))
+
+    return Check(
+        id=id, name=name, find=find, description=description, remedy=remedy, shape=CALCULATION.name, table="header"
+    )
+
+
+CHECKS = [
+    no_factor,
+    _reported(
+        UNMATCHED,
+        "Every control, point source and weight applies",
+        "A row with a mistyped code applies to nothing, and leaves another total without its control, its "
+        "subtraction or its own weights.",
+        f"Correct the row's codes, or delete it. If the table covers more than this job, --waive {UNMATCHED}.",
+    ),
+    _reported(
+        POINT_EXCEEDS,
+        "Point sources are at most the activity",
+        "Point sources are a part of the activity. Where they are more, one of the two is wrong.",
+        f"Check both amounts and their units. To report zero there, --waive {POINT_EXCEEDS}.",
+    ),
+    _reported(
+        NO_WEIGHT,
+        "Every county of a shared state has a weight",
+        "The share of a county that the weights lack would go to the other counties.",
+        "Add its weight, or 0 if it gets none.",
+    ),
+]

@@ -80,6 +80,16 @@ def kind_of(table: Table) -> Kind | None:
     return next((kind for kind in KINDS if not kind.lacked(table)), None)
 
 
+def refuse_near_miss(table: Table) -> None:
+    """Stop at a table that has a kind's amounts, and lacks one of its other columns."""
+    for kind, amount in ((ACTIVITY, "activity"), (FACTORS, "factor"), (CONTROLS, "efficiency")):
+        if len(lacked := kind.lacked(table)) == 1 and lacked != [amount]:
+            raise InputError(
+                f"{table.label} looks like a table of {kind.name}, but has no column {lacked[0]}. "
+                f"Add it, pass --columns YOURS={lacked[0]}, or remove the table."
+            )
+
+
 def refuse(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
     """Stop at the first wrong row. The message may name its columns in braces."""
     if (found := rows.filter(wrong)).height:
@@ -122,8 +132,16 @@ def _name_unread(table: Table, kind: Kind, fields: Mapping[str, Field], context:
         if close or (fold(column) in ("state", "year", "period") and kind is not SHARES):
             remedy = f"Did you mean {close[0]!r}? Rename it" if close else f"A table of {kind.name} has none. Remove it"
             raise InputError(f"{table.label}: the column {column!r} is unknown. {remedy}.")
+    names = [column for column in table.columns if fold(column) == "countyname"]
+    if names and "county" in absent and kind in (FACTORS, CONTROLS):
+        raise InputError(f"{table.label}: {names[0]!r} names counties. Add a column county with their FIPS codes.")
+    if unread and kind is CONTROLS:  # any further percentage would change the reduction
+        raise InputError(
+            f"{table.label}: the column {unread[0]!r} is unknown. A table of controls has "
+            f"{', '.join((*kind.required, *kind.optional))} and comment. Rename it, or remove it."
+        )
     if unread:
-        context.notice(f"{table.label}: not read, as {kind.name} has no such column: {', '.join(unread)}.")
+        context.notice(f"{table.label}: taken for remarks, as {kind.name} has no such column: {', '.join(unread)}.")
     if usual := [f"{column} as {field.name}" for column, field in fields.items() if fold(column) != fold(field.name)]:
         context.notice(f"{table.label}: read the column {', '.join(usual)}.")
 

@@ -20,6 +20,7 @@ from moves_etl_eis.cers.version_limits import NOT_XML, refuse_field, refuse_unfi
 from moves_etl_eis.header import agreed_year
 
 CLOSING = b"</CERS>\n</hdr:Payload>\n</hdr:Document>\n"
+QA_ONLY = "For QA only, because of the checks: "  # opens a comment that keeps the file from being promoted
 ZIP_LEVEL = 1
 _TAG_BYTES = 160  # more than the two tags of any element, with a number between them
 _ESCAPED_BYTES = 5
@@ -103,6 +104,7 @@ def opening_of(header: Mapping[str, Any], version: str, now: datetime) -> str:
         properties[DATA_FILE] = data_file
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
+        *([f"<!-- {QA_ONLY}{' '.join(header['doubts'])} -->"] if header.get("doubts") else []),
         f'<hdr:Document xmlns:hdr="{HEADER_NAMESPACE}" id="EIS-{header["category"]}-{now:%Y%m%dT%H%M%S}">',
         "<hdr:Header>",
         *(f" {_element(f'hdr:{name}', value)}" for name, value in exchange.items() if value is not None),

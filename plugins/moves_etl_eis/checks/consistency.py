@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import difflib
+
 import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
-from moves_etl_eis.checks.rules import NOTHING, Rules
+from moves_etl_eis.checks.rules import IMPORT, NOTHING, Rules, level_of_doubt
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import CHILDREN, details, disagreements, keys, rows_of
-from moves_etl_eis.header import stated, years
+from moves_etl_eis.header import PACKAGE_HEADER, stated, years
 from moves_etl_eis.profiles import LATER
 
 record = Rules("emissions", LATER)
@@ -39,7 +41,8 @@ def _disagreeing(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _only_years(data: Dataset, context: Context) -> Dataset:
-    return Dataset(data.shape, {"emissions": pl.DataFrame({"year": years(data)}, schema={"year": pl.Int64})})
+    header = data.table("header", "submission_type").select("submission_type")
+    return Dataset(data.shape, {"emissions": pl.DataFrame({"year": years(data)}, {"year": pl.Int64}), "header": header})
 
 
 def _several_years(data: Dataset, context: Context) -> pl.DataFrame:
@@ -48,37 +51,66 @@ def _several_years(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _unknown_agency(data: Dataset, context: Context) -> pl.DataFrame:
-    """EIS rejects a file from an agency that it does not know. The list here is old, so this only warns."""
+    """EIS rejects a file from an agency that it does not know. The built-in list is old, so until EIS's own is
+    imported this only warns in a QA file."""
     if not stated(data, "program_system_code"):
         raise NotApplicable
     known = code_list(context, "program_system")["code"]
-    return data["header"].filter(~pl.col("program_system_code").is_in(known.implode())).unique("program_system_code")
+    rows = data["header"].filter(~pl.col("program_system_code").is_in(known.implode())).unique("program_system_code")
+    is_partial = code_list(context, "index").filter(list="program_system")["partial"].item()
+    hints = [_nearest_agency(code, known) for code in rows["program_system_code"]]
+    level = level_of_doubt(data) if is_partial else "critical"
+    return rows.with_columns(hint=pl.Series(hints, dtype=pl.String), level=pl.lit(level))
+
+
+def _nearest_agency(code: str, known: pl.Series) -> str:
+    nearest = difflib.get_close_matches(code.upper(), known.to_list(), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def _unknown_agency_of_package(data: Dataset, context: Context) -> pl.DataFrame:
+    """The same as eis.agency, for a package of county databases."""
+    if PACKAGE_HEADER not in data.meta:
+        raise NotApplicable
+    return _unknown_agency(Dataset("inventory", {"header": data.meta[PACKAGE_HEADER]}), context)
 
 
 def _closed_year(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS opens a year for submissions only once it has ended, and began with 2008. A year that has not begun, or is
-    before any that EIS holds, is critical. This year, and the others before 2008, warn."""
+    before any that EIS holds, is critical. This year, and the others before 2008, only warn in a QA file."""
     today, year = max(context.now.year, _THIS_RELEASE), pl.col("year")
     rows = pl.DataFrame({"year": years(data)}, {"year": pl.Int64}).filter(~year.is_between(_FIRST_YEAR, today - 1))
-    return rows.with_columns(level=pl.when(year.is_between(_FIRST_HELD, today)).then(pl.lit("warning")))
+    return rows.with_columns(level=pl.when(year.is_between(_FIRST_HELD, today)).then(pl.lit(level_of_doubt(data))))
 
 
+_AGENCY = Rules("header", LATER).rule(
+    "eis.agency",
+    "The agency's code is known",
+    _unknown_agency,
+    "The program system code {value} is not in the list of agencies.{hint}",
+    "Check it with `moves-etl codes search NAME`. If it is right, a Production file needs it confirmed: "
+    f"load EIS's current list with {IMPORT}, or waive this check.",
+    field="program_system_code",
+)
+PACKAGE_AGENCY = attrs.evolve(
+    _AGENCY,
+    id="eis.package-agency",
+    find=_unknown_agency_of_package,
+    description=_unknown_agency_of_package.__doc__ or "",
+    shape="county-inputs",
+    table="databases",
+    profiles=("county-onroad", "county-nonroad"),
+    gathers=True,
+    shrink=lambda data, _: Dataset(data.shape, {}, data.meta),
+)
 CHECKS = [
-    Rules("header", LATER).rule(
-        "eis.agency",
-        "The agency's code is known",
-        _unknown_agency,
-        "The program system code {value} is not in the list here. EIS rejects a code that it does not know.",
-        "Check it with `moves-etl codes search NAME`. If it is right, import EIS's list with `moves-etl codes import`.",
-        field="program_system_code",
-        level="warning",
-    ),
+    _AGENCY,
     attrs.evolve(
         record.rule(
             "eis.open-year",
             "The year can be open for submissions",
             _closed_year,
-            "EIS cannot be open for the inventory year {year}.",
+            "EIS opens a year only once it has ended, and none before 2008. This one is {year}.",
             "Correct the year. For a projection, write a table, or --waive eis.open-year.",
         ),
         gathers=True,

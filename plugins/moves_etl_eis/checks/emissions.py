@@ -85,7 +85,6 @@ CHECKS = [
         473, "emissions", "emissions total", "Give the total, 0 if nothing was emitted, or remove the record."
     ),
     record.number(569, "emissions", "emissions total"),
-    record.only(LATER).within("eis.negative", "emissions", "emissions total", 0),
     _outlier(474, "critical", "critical"),
     _outlier(475, "moderate", "warning"),
     record.present(479, "unit", "total's unit", _UNIT),

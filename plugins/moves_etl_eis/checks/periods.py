@@ -14,19 +14,22 @@ from moves_etl_eis.header import origin
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT, NONPOINT, ORIGINAL
 
 period, record = Rules("periods"), Rules("emissions")
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _PERIOD = pl.col("period")
-_ROUTINE = pl.col("operating_type").fill_null("R") == "R"
+ROUTINE = pl.col("operating_type").fill_null("R") == "R"
 _ADD_ACTIVITY = "In MOVES, select Distance Traveled under General Output, and export movesactivityoutput too."
 _SUMMER_DAYS = 300
 _ICI_COMBUSTION = "^210[23]"  # the NEI plans of 2020 and 2023 require its activity
-_SEASONS = ["5MN", "W", "O3D", "ASD", "SA"]
-_ROUNDING, _ROUNDED_TONS = 1.01, 0.01
 
 
 def _without(data: Dataset, context: Context, field: str) -> pl.DataFrame:
-    """The periods that lack a part of their activity. That is critical only where the SCC requires activity."""
-    rows = rows_of(data, "periods", field)
+    """The periods that lack a part of their activity. That is critical only where the SCC requires activity.
+
+    A period with no activity at all is one fault, for 563. The list of 2008 names each part that it lacks.
+    """
+    rows = rows_of(data, "periods", field, "activity")
+    if field != "activity" and context.profile != ORIGINAL:
+        rows = rows.filter(given(rows, "activity"))
     required = look_up(context, "scc", "needs_activity") | pl.col("scc").str.contains(_ICI_COMBUSTION)
     required = required.fill_null(False) | (context.profile == ORIGINAL)
     return rows.filter(~given(rows, field)).with_columns(level=pl.when(~required).then(pl.lit("warning")))
@@ -48,18 +51,18 @@ def _activity_present(id: int, field: str, label: str, example: str) -> Check:
         field=field,
         description=f"A reporting period needs its {label}, except in Nonroad. This is critical under nonpoint-2008 "
         "and for the SCCs that EPA marks as requiring activity, with those of industrial and commercial combustion. "
-        "It is a warning elsewhere.",
+        "It is a warning elsewhere. Except under nonpoint-2008, a period with no activity is named by 563 alone.",
     )
 
 
 def _incomplete(data: Dataset, context: Context) -> pl.DataFrame:
-    """A reporting period needs emissions and, except in Nonroad, activity. Missing activity has the level of 563."""
+    """A reporting period needs emissions and activity. Except under nonpoint-2008, 563 alone names missing activity."""
     key = keys(data, "periods")
     empty = rows_of(data, "periods").join(
         rows_of(data, "emissions"), key, how="anti", nulls_equal=True, maintain_order="left"
     )
     found = [empty.with_columns(lacking=pl.lit("emissions"), remedy=pl.lit("Add its emissions, or remove it."))]
-    if context.profile != "nonroad":
+    if context.profile == ORIGINAL:
         idle = _without(data, context, "activity").join(empty, key, how="anti", nulls_equal=True, maintain_order="left")
         remedy = _ADD_ACTIVITY if origin(data) == "moves" else None
         found.append(idle.with_columns(lacking=pl.lit("activity"), remedy=pl.lit(remedy, pl.String)))
@@ -68,13 +71,13 @@ def _incomplete(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _missing_months(data: Dataset, context: Context) -> pl.DataFrame:
     """A process that reports any month must report all twelve. Except under nonpoint-2008, so must each pollutant."""
-    months, key = rows_of(data, "periods").filter(_PERIOD.is_in(_MONTHS)), keys(data, "processes", copies=False)
+    months, key = rows_of(data, "periods").filter(_PERIOD.is_in(MONTHS)), keys(data, "processes", copies=False)
     if months.is_empty():
         raise NotApplicable
     short = _short_of_months(months, key)
     if context.profile == ORIGINAL:
         return short
-    records = rows_of(data, "emissions", "pollutant").filter(_PERIOD.is_in(_MONTHS)).drop_nulls("pollutant")
+    records = rows_of(data, "emissions", "pollutant").filter(_PERIOD.is_in(MONTHS)).drop_nulls("pollutant")
     each = _short_of_months(records, [*key, "pollutant"]).join(
         short, key, how="anti", nulls_equal=True, maintain_order="left"
     )
@@ -83,11 +86,11 @@ def _missing_months(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _short_of_months(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    absent = [pl.when(~pl.col("months").list.contains(month)).then(pl.lit(month)) for month in _MONTHS]
+    absent = [pl.when(~pl.col("months").list.contains(month)).then(pl.lit(month)) for month in MONTHS]
     return (
         rows.group_by(key, maintain_order=True)
         .agg(pl.col(*PLACE).first(), months=_PERIOD.unique())
-        .filter(pl.col("months").list.len() < len(_MONTHS))
+        .filter(pl.col("months").list.len() < len(MONTHS))
         .with_columns(missing=pl.concat_str(absent, separator=", ", ignore_nulls=True))
     )
 
@@ -95,7 +98,7 @@ def _short_of_months(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 def _not_one_annual(data: Dataset, context: Context) -> pl.DataFrame:
     """Each pollutant of a process needs exactly one annual record of routine emissions. A blank type is routine."""
     rows = rows_of(data, "emissions", "pollutant", "operating_type").drop_nulls("pollutant")
-    rows, key = rows.with_columns(annual=(_PERIOD == "A") & _ROUTINE), keys(data, "processes", copies=False)
+    rows, key = rows.with_columns(annual=(_PERIOD == "A") & ROUTINE), keys(data, "processes", copies=False)
     if rows["annual"].fill_null(False).all() and rows.select(*key, "pollutant").hash_rows().n_unique() == rows.height:
         return pl.DataFrame()
     return (
@@ -145,26 +148,13 @@ def _high_summer_day(data: Dataset, context: Context) -> pl.DataFrame:
     if "O3D" not in rows["period"]:
         raise NotApplicable
     key = [*keys(data, "processes", copies=False), "pollutant"]
-    days, years = (weighed(rows.filter(code == _PERIOD, _ROUTINE), context) for code in ("O3D", "A"))
+    days, years = (weighed(rows.filter(code == _PERIOD, ROUTINE), context) for code in ("O3D", "A"))
     if years.is_empty():
         return NOTHING
     annual = years.group_by(key).agg(annual=pl.col("tons").max())
     return days.join(annual, key, nulls_equal=True, maintain_order="left").filter(
         exceeds(pl.col("tons"), pl.col("annual") / _SUMMER_DAYS)
     )
-
-
-def _parts_above_year(data: Dataset, context: Context) -> pl.DataFrame:
-    """The months together, and each season or day, cannot exceed the year by more than 1% and 0.01 tons."""
-    rows = rows_of(data, "emissions", "pollutant", "emissions", "unit", "operating_type")
-    if (parts := rows.filter(_PERIOD.is_in([*_MONTHS, *_SEASONS]))).is_empty():
-        raise NotApplicable
-    key = [*keys(data, "processes", copies=False), "pollutant"]
-    annual = weighed(rows.filter(_PERIOD == "A", _ROUTINE), context).group_by(key).agg(annual=pl.max("tons"))
-    part = pl.when(_PERIOD.is_in(_MONTHS)).then(pl.lit("its months")).otherwise("period " + _PERIOD)
-    sums = weighed(parts.filter(_ROUTINE), context).group_by(*key, part=part, maintain_order=True)
-    both = sums.agg(pl.col(*PLACE).first(), pl.sum("tons")).join(annual, key, nulls_equal=True, maintain_order="left")
-    return both.filter(pl.col("tons") > pl.col("annual") * _ROUNDING + _ROUNDED_TONS)
 
 
 def _repeated_period(data: Dataset, context: Context) -> pl.DataFrame:
@@ -179,14 +169,6 @@ CHECKS = [
         _repeated_period,
         "The period {period} is repeated in one process.",
         "Put all its emissions in one reporting period.",
-    ),
-    record.only(LATER).rule(
-        "eis.above-year",
-        "Months and seasons are at most the year",
-        _parts_above_year,
-        "{pollutant} is {tons} tons in {part}, and {annual} in the whole year.",
-        "Check the totals and their units. Each period holds its own total, not a yearly rate.",
-        field="emissions",
     ),
     period.only(LATER).present(1569, "period", "reporting period", "Give its code, such as A for annual."),
     period.code(

@@ -7,14 +7,12 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, NotApplicable, per_batch
 from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import Rules
-from moves_etl_eis.codes.reference import code_list, look_up
 from moves_etl_eis.components import keys, rows_of
 from moves_etl_eis.profiles import LATER, ORIGINAL
 
 record = Rules("emissions")
 _POLLUTANT = pl.col("pollutant")
 SIZES = (("PM10-PRI", "PM25-PRI"), ("PM10-FIL", "PM25-FIL"))
-_ROUNDING = 1e-7  # of totals with eight digits
 
 
 @per_batch
@@ -98,29 +96,6 @@ def _parts_make_primary(id: int, size: str) -> Check:
     )
 
 
-def _total_beside_parts(data: Dataset, context: Context) -> pl.DataFrame:
-    """Some codes, such as total chromium or total PAH, stand for a group. With its members, they count mass twice."""
-    rows, key = rows_of(data, "emissions", "pollutant"), keys(data, "periods")
-    groups = code_list(context, "pollutant")["part_of"].drop_nulls().unique()
-    totals = rows.filter(_POLLUTANT.is_in(groups.implode()))
-    if totals.is_empty():
-        return totals
-    parts = rows.select(*key, part="pollutant", pollutant=look_up(context, "pollutant", "part_of")).drop_nulls(
-        "pollutant"
-    )
-    parts = parts.group_by(*key, "pollutant").agg(parts=pl.col("part").sort())
-    return totals.join(parts, [*key, "pollutant"], nulls_equal=True, maintain_order="left")
-
-
-def _toxics_above_voc(data: Dataset, context: Context) -> pl.DataFrame:
-    """Benzene, formaldehyde and the other common organic toxics are part of VOC, so their sum cannot be more."""
-    rows, key = record.values(data, "emissions", "pollutant", "unit"), keys(data, "periods")
-    organic = code_list(context, "pollutant").filter("in_voc")["code"]
-    toxics = weighed(rows.filter(_POLLUTANT.is_in(organic.implode())), context).group_by(key).agg(toxics=pl.sum("tons"))
-    voc = weighed(rows.filter(_POLLUTANT == "VOC"), context).join(toxics, key, nulls_equal=True, maintain_order="left")
-    return voc.filter(pl.col("toxics") > pl.col("tons") * (1 + _ROUNDING))
-
-
 CHECKS = [
     _fine_within_coarse(832, *SIZES[0]),
     _fine_within_coarse(835, *SIZES[1]),
@@ -144,22 +119,4 @@ CHECKS = [
     ),
     _parts_make_primary(2361, "PM10"),
     _parts_make_primary(2362, "PM25"),
-    record.only(LATER).rule(
-        "eis.group-total",
-        "No total stands beside its own parts",
-        _total_beside_parts,
-        "The pollutant {pollutant} is a total that includes {parts}, which this period also reports.",
-        "Report the total or its parts, not both.",
-        field="pollutant",
-        level="warning",
-    ),
-    record.only(LATER).rule(
-        "eis.toxics",
-        "Organic toxics add up to at most VOC",
-        _toxics_above_voc,
-        "The toxics that are part of VOC add up to {toxics} tons, and VOC is {tons}.",
-        "Check their units (toxics are often in LB), and that VOC covers the same processes.",
-        field="emissions",
-        level="warning",
-    ),
 ]

@@ -5,69 +5,37 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
-from moves_etl_eis.categories import ASKED, MINING_TRUCKS, OIL_FIELD, airport
+from moves_etl_eis.categories import MINING_TRUCKS, OIL_FIELD, airport, category_of
 from moves_etl_eis.checks.rules import Rules
 from moves_etl_eis.codes.reference import look_up
-from moves_etl_eis.components import PLACE, keys, rows_of
+from moves_etl_eis.components import rows_of
 from moves_etl_eis.header import origin, stated
 from moves_etl_eis.profiles import LATER, MOBILE
 
 process = Rules("processes")
 _CROSSWALK = "--set crosswalk.table=FILE"
-_NONPOINT_PARTS = {
-    "controls": "a control approach",
-    "regulations": "a regulation",
-    "operating_details": "operating details",
-    "parameters": "a supplemental parameter",
-}
+# MOVES's and SMOKE's onroad codes have the road and the process where EIS's have 0080, or 0062 for refueling.
+_OTHER_SCHEME = pl.col("scc").str.contains("^220[1-9][0-9]{6}$") & ~pl.col("scc").str.contains("(0080|000062)$")
 
 
-def _foreign(rows: pl.DataFrame, data: Dataset, context: Context) -> pl.DataFrame:
-    """Rows that are another category's, in a file of this `category`. If the user asked for it, they only warn."""
-    rows = rows.with_columns(category=pl.lit(next(iter(stated(data, "category")), str(context.profile).title())))
-    return rows.with_columns(level=pl.lit("warning")) if data.meta.get(ASKED) else rows
+def file_category(data: Dataset, context: Context) -> str:
+    return str(next(iter(stated(data, "category")), str(context.profile).title()))
 
 
 def _other_category(data: Dataset, context: Context) -> pl.DataFrame:
-    """EIS gives each SCC to one data category, and a file holds one category. Where you chose the category, this
-    only warns."""
+    """EIS gives each SCC to one data category, and a file holds one category. An SCC that the list lacks goes by its
+    first digits."""
+    by_digits = pl.when(pl.col("scc").str.contains("^[0-9]{10}$")).then(category_of(data, context))
     home = pl.when(airport(data)).then(pl.lit("Point")).otherwise(look_up(context, "scc", "category"))
-    return _foreign(rows_of(data, "processes").with_columns(home=home), data, context).filter(
-        pl.col("home") != pl.col("category")
+    rows = rows_of(data, "processes").with_columns(
+        home=pl.coalesce(home, by_digits), category=pl.lit(file_category(data, context))
     )
-
-
-def _other_parts(data: Dataset, context: Context) -> pl.DataFrame:
-    """Onroad and Nonroad have no episodes, controls, regulations, operating details or supplemental parameters.
-    Where you chose the category, this only warns."""
-    found = [rows_of(data, "periods").filter(period="E").with_columns(part=pl.lit("an episodic period"))]
-    for table, words in _NONPOINT_PARTS.items():
-        found.append(rows_of(data, table).select("county", "scc", *PLACE, part=pl.lit(words)))
-    return _foreign(pl.concat(found, how="diagonal_relaxed"), data, context)
+    return rows.filter(pl.col("home") != pl.col("category"))
 
 
 def _repeated_scc(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS keeps one process for an SCC in a location, so a second block replaces the first or is rejected."""
     return rows_of(data, "processes", "process_copy").drop_nulls("process_copy")
-
-
-def _general_beside_detailed(data: Dataset, context: Context) -> pl.DataFrame:
-    """Some sources can be reported under one general SCC or under detailed ones. Both together count them twice."""
-    key = [*keys(data, "locations", copies=False), "group"]
-    emitting = rows_of(data, "processes").join(
-        rows_of(data, "periods"), keys(data, "processes"), how="semi", nulls_equal=True, maintain_order="left"
-    )
-    rows = emitting.with_columns(
-        group=look_up(context, "scc", "option_group"), level_set=look_up(context, "scc", "option_set")
-    ).drop_nulls("group")
-    # In EPA's option sets, A stands for all the sets that begin with B, and B1A for those that begin with B1B.
-    general = rows.filter(pl.col("level_set").str.ends_with("A"))
-    detailed = rows.select(*key, detailed="scc", detailed_set="level_set")
-    return (
-        general.join(detailed, key, nulls_equal=True, maintain_order="left_right")
-        .filter(pl.col("detailed_set").str.starts_with(pl.col("level_set").str.head(-1) + "B"))
-        .unique([*key, "scc"], keep="first", maintain_order=True)
-    )
 
 
 def _oil_field(data: Dataset, context: Context) -> pl.DataFrame:
@@ -82,7 +50,7 @@ def _airport(data: Dataset, context: Context) -> pl.DataFrame:
     rows = data.table("emissions", "county", "scc").select("county", "scc")
     rows = rows.filter(airport(data) | (pl.col("scc") == MINING_TRUCKS)).unique(maintain_order=True)
     said = f"EPA made the SCC {MINING_TRUCKS}, off-highway trucks, a Point one in 2025"
-    early = pl.lit(f"{said}. It is kept for this earlier year, and EIS may reject it.")
+    early = pl.lit(f"{said}. It is kept as Nonroad for this earlier year.")
     late = pl.lit(f"{said}: tables keep it, and an EIS submission leaves it out.")
     trucks = pl.when(scc=pl.lit(MINING_TRUCKS))
     return rows.with_columns(
@@ -107,6 +75,12 @@ CHECKS = [
         "Give a ten-digit SCC from EPA's list; those of eight digits are for Point sources.",
         pattern="^[0-9]{10}$",
         retired=f"Use the code that replaced it: pass --transform successors, or map it with {_CROSSWALK}.",
+        advice=pl.when(_OTHER_SCHEME).then(
+            pl.lit(
+                "This is an onroad code by road type and process, a scheme that EIS does not have. "
+                f"Leave out --scc-scheme, or map it to a code that ends in 0080 with {_CROSSWALK}."
+            )
+        ),
     ),
     process.only(MOBILE).present(613, "emissions_type", "emissions type", "Give X, E, R, B or T."),
     process.only(LATER).code(614, "emissions_type", "emissions type", "emissions_type", "Give X, E, R, B or T."),
@@ -115,16 +89,9 @@ CHECKS = [
         "eis.category",
         "The SCC belongs to the file's category",
         _other_category,
-        "The SCC {scc} is {home} in EIS, and this file is {category}. EIS is likely to reject these records.",
+        "The SCC {scc} is {home} in EIS, and this file is {category}, so EIS would reject its records.",
         f"Give each category a file of its own, as leaving out --category does, or map the SCC with {_CROSSWALK}.",
         field="scc",
-    ),
-    process.only(MOBILE).rule(
-        "eis.component",
-        "A mobile file has only mobile components",
-        _other_parts,
-        "The process has {part}, which is not for {category} data. EIS is likely to reject these records.",
-        "Remove it. --set eis.drop=controls and the like leaves out a whole table.",
     ),
     process.only(LATER).rule(
         "eis.repeated-scc",
@@ -135,17 +102,8 @@ CHECKS = [
         field="scc",
     ),
     process.only(LATER).rule(
-        "eis.general-scc",
-        "No general SCC stands beside its detailed ones",
-        _general_beside_detailed,
-        "The SCC {scc} already covers {detailed}, which this location also reports.",
-        "Report the general SCC or the detailed ones, not both.",
-        field="scc",
-        level="warning",
-    ),
-    process.only(LATER).rule(
         "eis.oil-field",
-        "Oil-field equipment is not counted twice",
+        "Oil-field equipment is left to oil and gas",
         _oil_field,
         "The SCC {scc} is oil-field equipment, which EPA counts under oil and gas.",
         "Keep it only if your oil and gas inventory leaves these engines out.",

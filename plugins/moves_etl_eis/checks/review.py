@@ -1,4 +1,4 @@
-"""What EPA's review looks for once EIS has taken a nonpoint file: impossible totals, gaps and outliers."""
+"""What EPA's review looks for once EIS has taken a nonpoint file: gaps and outliers."""
 
 from __future__ import annotations
 
@@ -8,50 +8,14 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, NotApplicable, per_batch
 from moves_etl_eis.checks.masses import weighed
 from moves_etl_eis.checks.rules import Find, Rules
-from moves_etl_eis.codes.reference import look_up
-from moves_etl_eis.components import keys, rows_of
+from moves_etl_eis.components import rows_of
 from moves_etl_eis.profiles import LATER_NONPOINT
-from moves_etl_eis.quantities import measure_of, ratio
+from moves_etl_eis.quantities import measure_of
 
 record = Rules("emissions", LATER_NONPOINT)
-_ROUNDING = 0.05  # a factor may have two digits
-_BEFORE_CONTROLS = ["24", "28", "29", "30", "31", "32", "33"]  # the methods whose factor is then reduced
 _MOST = 0.8
 _FEWEST_COUNTIES, _TIMES_THE_NEXT, _TIMES_THE_RATE = 5, 25, 10
 _CELL = ("state", "scc", "pollutant")
-
-
-def _not_the_product(data: Dataset, context: Context) -> pl.DataFrame:
-    """Where a record has a factor, its total is the activity times that, with or without the process's controls,
-    within 5%. A factor with a formula, or in units of another kind, is not judged."""
-    columns = ("emissions", "unit", "pollutant", "method", "factor_numerator", "factor_denominator", "factor_formula")
-    rows = record.values(data, "factor", *columns).filter(pl.col("factor") > 0, pl.col("factor_formula").is_null())
-    key = keys(data, "periods")
-    activity = rows_of(data, "periods", "activity", "activity_unit").select(*key, "activity", "activity_unit")
-    rows = weighed(rows, context).join(activity, key, nulls_equal=True, maintain_order="left")
-    tons_each = pl.col("factor") * look_up(context, "unit", "tons", "factor_numerator")
-    rows = rows.with_columns(
-        product=pl.col("activity") * ratio(rows, "activity_unit", "factor_denominator") * tons_each
-    )
-    tons, product = pl.col("tons"), pl.col("product")
-    rows = rows.filter(product.is_finite(), (tons - product).abs() > _ROUNDING * product)
-    process = [*keys(data, "controls"), "pollutant"]
-    rows = rows.join(_kept_shares(data), process, how="left", nulls_equal=True, maintain_order="left")
-    controlled = (tons - product * pl.col("kept")).abs() <= _ROUNDING * product * pl.col("kept") + 1e-9 * product
-    unstated = pl.col("kept").is_null() & pl.col("method").is_in(_BEFORE_CONTROLS) & (tons < product)
-    return rows.filter(~(controlled | unstated).fill_null(False))
-
-
-def _kept_shares(data: Dataset) -> pl.DataFrame:
-    key, parts = keys(data, "controls"), ("capture_efficiency", "effectiveness", "penetration")
-    approaches = rows_of(data, "controls", *parts).select(*key, *parts)
-    rows = rows_of(data, "control_pollutants", "pollutant", "reduction_efficiency").join(
-        approaches, key, nulls_equal=True
-    )
-    removed = pl.col("reduction_efficiency") / 100
-    for part in parts:
-        removed *= pl.col(part).fill_null(100) / 100
-    return rows.group_by(*key, "pollutant").agg(kept=(1 - removed).min())
 
 
 @per_batch
@@ -129,15 +93,6 @@ def _of_counties(id: str, name: str, find: Find, message: str, remedy: str) -> C
 
 
 CHECKS = [
-    record.rule(
-        "eis.product",
-        "A total is its activity times its factor",
-        _not_the_product,
-        "{pollutant} is {tons} tons, but its activity times its factor is {product:.8g} tons.",
-        "Check the three numbers and their units. If a control explains it, report the control.",
-        field="emissions",
-        level="warning",
-    ),
     _of_counties(
         "eis.missing-county",
         "No county lacks an SCC that the others have",

@@ -12,7 +12,7 @@ import polars as pl
 from moves_etl import FIELDS, Check, Context, Dataset, NotApplicable, NotChecked
 from moves_etl_eis.codes.reference import code_list, look_up
 from moves_etl_eis.components import filled, rows_of
-from moves_etl_eis.header import origin, years
+from moves_etl_eis.header import is_production, origin, years
 from moves_etl_eis.profiles import EVERYWHERE, MOBILE, ORIGINAL
 
 Find = Callable[[Dataset, Context], pl.DataFrame]
@@ -183,7 +183,8 @@ class Rules:
         """A code from a list.
 
         A code that does not match `pattern` is wrong however poor the list. Where `retired` gives a remedy, as by
-        default, the code must also be active in the inventory year. `advice` gives some rows a remedy of their own.
+        default, the code must also be active in the inventory year. A code for which `advice` gives a remedy is
+        known to be wrong.
         """
 
         def find(data: Dataset, context: Context) -> pl.DataFrame:
@@ -191,7 +192,8 @@ class Rules:
             unknown = rows.filter(~pl.col(field).is_in(known["code"].implode()))
             found = [_unknown(unknown, field, codes, pattern, data, context)] if unknown.height else []
             if found and advice is not None:
-                found = [found[0].with_columns(remedy=pl.coalesce(advice, "remedy"))]
+                level = pl.when(advice.is_null()).then("level")
+                found = [found[0].with_columns(remedy=pl.coalesce(advice, "remedy"), level=level)]
             if retired and context.profile != ORIGINAL:
                 found.append(retired_codes(rows, field, label, codes, retired, data, context))
             return pl.concat(found, how="diagonal_relaxed") if found else NOTHING
@@ -218,6 +220,12 @@ class Rules:
         return self.rule(id, f"The {label} is valid", find, message, remedy, field=field)
 
 
+def general_rule(id: str, name: str, find: Find, message: str, remedy: str, *, field: str) -> Check:
+    """A check of every inventory. It blocks the staging workbook too, where a user may want to repair the fault."""
+    remedy += f" To repair it in a staging workbook, write that with --waive {id}."
+    return Rules("emissions", ()).rule(id, name, find, message, remedy, field=field)
+
+
 def _with_fitting_remedy(find: Find, remedy: str) -> Find:
     """Advice on MOVES is only for MOVES output, and examples from the road are not for nonpoint sources."""
     plain = " ".join(sentence for sentence in re.split(r"(?<=\.) ", remedy) if "MOVES" not in sentence)
@@ -236,13 +244,22 @@ def _with_fitting_remedy(find: Find, remedy: str) -> Find:
 
 
 def _unknown(rows: pl.DataFrame, field: str, codes: str, pattern: str, data: Dataset, context: Context) -> pl.DataFrame:
-    """Lowers the findings to warnings where the list cannot prove a code wrong."""
+    """Where the list cannot prove a code wrong, the finding only warns in a QA file."""
     about = code_list(context, "index").row(by_predicate=pl.col("list") == codes, named=True)
     stale = about["ages"] and not any(year <= int(about["date"][:4]) for year in years(data)[-1:])
     doubt = pl.col(field).str.contains(pattern) & ((about["partial"] or stale) and context.profile != ORIGINAL)
     weakness = "is partial" if about["partial"] else f"dates from {about['date']}"
-    remedy = f"The list here {weakness}, so the code may be right. Load EIS's current list with {IMPORT}."
-    return rows.with_columns(level=pl.when(doubt).then(pl.lit("warning")), remedy=pl.when(doubt).then(pl.lit(remedy)))
+    remedy = (
+        f"The list here {weakness}, so the code may be right. A Production file needs it confirmed: "
+        f"load EIS's current list with {IMPORT}, or waive this check."
+    )
+    level = pl.when(doubt).then(pl.lit(level_of_doubt(data)))
+    return rows.with_columns(level=level, remedy=pl.when(doubt).then(pl.lit(remedy)))
+
+
+def level_of_doubt(data: Dataset) -> Level:
+    """What only EIS can judge may be tried in a QA file. Such a check must be among `DOUBTS` in cers/production.py."""
+    return "critical" if is_production(data) else "warning"
 
 
 def retired_codes(

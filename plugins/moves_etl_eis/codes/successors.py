@@ -122,6 +122,11 @@ def _without_doubtful_activity(tables: dict[str, pl.DataFrame], context: Context
     )
     shared = (pl.col("sccs") > 1) & pl.col("scc").is_in(mobile.implode())
     tables = dict(tables)
+    if "factor" in tables.get("emissions", pl.DataFrame()).columns:
+        # A factor holds for the joined activity only where each part of that has one record of the pollutant.
+        rows = tables["emissions"].join(periods, _PERIOD, how="left", nulls_equal=True, maintain_order="left")
+        is_whole = pl.col(_ROW).n_unique().over([*_PERIOD, "pollutant"]) == pl.col("parts")
+        tables["emissions"] = rows.with_columns(pl.when(is_whole).then("factor")).select(tables["emissions"].columns)
     for name in ("periods", "activity"):
         if name not in tables or (amount := _AMOUNTS[name]) not in tables[name].columns:
             continue

@@ -16,6 +16,7 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Output, Part, option
 from moves_etl_eis.cers.document import CLOSING, opening_of, zip_member
 from moves_etl_eis.cers.reader import CersReader
+from moves_etl_eis.header import PACKAGE_HEADER
 from moves_etl_eis.inputs.databases import (
     databases_in,
     location_of,
@@ -53,6 +54,8 @@ class InputsWriter(Submitter):
             if context.purpose == "convert":
                 require_myisam(databases_in(part))
                 part = _renamed(part, context)
+            if stated := self._checked_options():
+                part = attrs.evolve(part, meta={**part.meta, PACKAGE_HEADER: pl.DataFrame([stated])})
             yield Part(part, name=model, profile=f"county-{model}")
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
