@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from moves_etl.cli.flags import FLAGS, echo_json, job_of, json_flag, plugin_flags, set_flag
-from moves_etl.cli.terminal import describe, progress_bars, tabulate
+from moves_etl.cli.terminal import describe, progress_bars, tabulate, with_findings
 from moves_etl.errors import InputError, redact
 
 if TYPE_CHECKING:
@@ -118,9 +118,8 @@ def _read(label: str, job: Job) -> tuple[Shape, Dataset]:
     report = tell_listeners(report, run)
     for notice in report.notices:
         click.echo(f"Note ({label}): {notice}", err=True)
-    for result in report.checks:
-        if result.blocks or result.status == "failed":
-            click.echo(f"{label}: {describe(result)}", err=True)
+    for text in describe(with_findings(report)):
+        click.echo(f"{label}: {text}", err=True)
     if data is None:
         blocking = ", ".join(result.id for result in report.checks if result.blocks)
         raise InputError(f"{label} is blocked by {blocking}, so nothing was compared. Fix that first.")

@@ -65,14 +65,15 @@ def show_run(pipeline: Path, run: str | None, as_json: bool) -> None:
 @_pipeline
 @_run
 @click.option("--by", metavar="NAME", help="Who promotes it; by default your login name.")
-def promote_run(pipeline: Path, run: str | None, by: str | None) -> None:
+@click.option("--waive", multiple=True, metavar="ID=REASON", help="Let it erase what was promoted before.")
+def promote_run(pipeline: Path, run: str | None, by: str | None, waive: tuple[str, ...]) -> None:
     """Make the Production file of a good export, and print its path.
 
     RUN is the export's name or number; by default the latest. It is never pruned, and later runs are compared with it.
     """
     from moves_etl.publish.history import promote, publishing_job
 
-    promotion, notes = promote(publishing_job(pipeline), run, by)
+    promotion, notes = promote(publishing_job(pipeline), run, by, waive)
     click.get_current_context().meta["written"] = True
     for note in notes:
         click.echo(f"Note: {note}", err=True)

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from moves_etl.cli.flags import echo_json, job_flags, job_of, json_flag, source_flag
-from moves_etl.cli.terminal import describe, progress_bars
+from moves_etl.cli.terminal import describe, progress_bars, with_findings
 
 SHOWN_ITEMS = 30
 
@@ -25,9 +25,8 @@ def command(sources: tuple[str, ...], as_json: bool, **flags: Any) -> None:
         return
     click.echo("\n".join(_lines({"sources": list(inspection.report.sources), **inspection.contents})))
     click.echo()
-    for result in sorted(inspection.report.checks, key=lambda result: result.blocks):
-        if result.blocks or result.status == "failed":
-            click.echo(describe(result))
+    for text in describe(with_findings(inspection.report)):
+        click.echo(text)
     for refusal in inspection.refusals:
         click.secho(refusal, fg="red")
     verdict = "can become a submission." if inspection.ready else "cannot become a submission as it is."

@@ -57,8 +57,9 @@ def log_outcome(report: Report) -> None:
     for notice in report.notices:
         log.info("%s", notice, extra={"event": "notice"})
     for check in report.checks:
-        if check.blocks or check.status in ("failed", "waived"):
-            level = logging.ERROR if check.blocks else logging.WARNING
+        if check.blocks or check.status in ("failed", "waived", "not-checked"):
+            lesser = logging.INFO if check.status == "not-checked" else logging.WARNING
+            level = logging.ERROR if check in report.failures else lesser
             facts = {"event": "check", "check": check.id, "status": check.status, "count": check.count}
             first = placed(check.findings[0]) if check.findings else check.note
             log.log(level, "%s %s (%d): %s", check.id, check.status, check.count, first, extra=facts)

@@ -53,14 +53,16 @@ def show(report: Report, *, quiet: bool, validating: bool = False, table: str | 
 
 def _show(report: Report, quiet: bool, validating: bool, table: str | None) -> None:
     blocking = report.failures
-    others = [r for r in report.checks if r not in blocking and r.status in ("failed", "waived")]
+    is_brief = quiet or report.status == "unchanged"
     if not quiet:
         for notice in report.notices:
             click.echo(f"Note: {notice}", err=True)
+    # The line of counts names what was not checked. Beside a printed table, the reason is given too.
+    unchecked = [r for r in report.checks if table and r.status == "not-checked" and r not in blocking]
+    for text in describe(blocking if is_brief else [*unchecked, *with_findings(report)]):
+        click.echo(text, err=not validating)
     if report.status == "unchanged":
         return None if quiet else click.echo(f"Status unchanged: {report.previous_export} is still the latest export.")
-    for result in blocking if quiet else [*others, *blocking]:
-        click.echo(describe(result), err=not validating)
     if report.status == "blocked":
         verdict = "Not valid" if validating else "Blocked, and nothing was written"
         click.secho(f"{verdict}: {', '.join(r.id for r in blocking)}.", fg="red", bold=True, err=not validating)
@@ -69,16 +71,28 @@ def _show(report: Report, quiet: bool, validating: bool, table: str | None) -> N
         return None
     if table is not None:
         click.echo("" if quiet else _totals(report, only_own=True), nl=False, err=True)
-        return click.echo(table, nl=False)
+        click.echo(table, nl=False)
+        if any(result.status in ("waived", "not-checked") for result in report.checks):
+            click.echo(_counts(report), err=True)  # even if quiet, or the table would pass for fully checked
+        return None
     if quiet:
         return None
     click.echo(_totals(report, only_own=report.shape == "summary"), nl=False)
     if not all(result.id.startswith("core.") for result in report.checks):
         click.echo(_counts(report))
+    color = "red" if blocking else "green"
     if report.dry_run:
-        return click.secho("The dry run passed. Nothing was written.", fg="green", bold=True)
+        outcome = f"failed {', '.join(result.id for result in blocking)}" if blocking else "passed"
+        return click.secho(f"The dry run {outcome}. Nothing was written.", fg=color, bold=True)
     done = "Valid." if validating else "\n".join(f"Wrote {output.path}" for output in report.outputs)
-    return click.secho(done, fg="green", bold=True)
+    return click.secho(done, fg=color, bold=True)
+
+
+def with_findings(report: Report) -> list[CheckResult]:
+    """The checks that found something or were waived, with those that fail the job last."""
+    failures = report.failures
+    others = [r for r in report.checks if r not in failures and r.status in ("failed", "waived")]
+    return [*others, *failures]
 
 
 def placed(finding: Finding) -> str:
@@ -88,22 +102,53 @@ def placed(finding: Finding) -> str:
     return finding.message + (f" [{place}]" if place else "")
 
 
-def describe(result: CheckResult) -> str:
-    kind = {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
-    count = f" ({result.count:,} findings)" if result.count > 1 else ""
-    lines = [click.style(f"{kind} {result.id}{count}", fg="red" if result.blocks or kind == "Critical" else "yellow")]
-    if result.status == "waived":
-        return "\n".join(lines + [f"  Reason: {waiver.reason}" for waiver in result.waivers])
-    listed = [finding for finding in result.findings if finding.waived is None]
+def describe(results: Sequence[CheckResult]) -> Iterator[str]:
+    """The checks in words. Those that end alike, in the same remedy or reason, stand together and give it once."""
+    groups: dict[object, list[CheckResult]] = {}
+    for result in results:
+        groups.setdefault((_kind(result), result.blocks, _ending(result) or result.id), []).append(result)
+    for group in groups.values():
+        by_findings: dict[tuple[str, ...], list[CheckResult]] = {}
+        for result in group:
+            by_findings.setdefault(_findings(result), []).append(result)
+        lines = [line for findings, alike in by_findings.items() for line in (_heading(alike), *findings)]
+        yield "\n  ".join(["\n".join(lines), *_ending(group[0])])
+
+
+def _kind(result: CheckResult) -> str:
+    return {"failed": result.level, "not-checked": "not checked"}.get(result.status, result.status).capitalize()
+
+
+def _heading(results: Sequence[CheckResult]) -> str:
+    kind = _kind(results[0])
+    ids = ", ".join(r.id + (f" ({r.count:,} findings)" if r.count > 1 else "") for r in results)
+    return click.style(f"{kind} {ids}", fg="red" if results[0].blocks or kind == "Critical" else "yellow")
+
+
+def _unwaived(result: CheckResult) -> list[Finding]:
+    return [finding for finding in result.findings if finding.waived is None]
+
+
+def _findings(result: CheckResult) -> tuple[str, ...]:
+    listed = _unwaived(result)
     shown = listed[:SHOWN_FINDINGS]
-    lines += [f"  {placed(finding)}" for finding in shown]
+    lines = [f"  {placed(finding)}" for finding in shown]
     if (more := result.count - result.waived - len(shown)) > 0:
         further = len(listed) - len(shown)
         lines.append(
             f"  ... and {more:,} more; --report FILE{' --set check.max_findings=0' * (further < more)} lists them."
         )
-    lines += [f"  {result.note}"] if result.note else []
-    return "\n".join(lines + [f"  To fix: {text}" for text in dict.fromkeys(f.remedy for f in shown) if text])
+    return tuple(lines)
+
+
+def _ending(result: CheckResult) -> tuple[str, ...]:
+    reasons = [waiver.reason for waiver in result.waivers]
+    if result.status == "waived":
+        return tuple(f"Reason: {reason}" for reason in reasons)
+    lines = [f"{result.waived:,} waived: {'; '.join(reasons)}"] if result.waived else []
+    lines += [result.note] if result.note else []
+    remedies = dict.fromkeys(finding.remedy for finding in _unwaived(result)[:SHOWN_FINDINGS] if finding.remedy)
+    return (*lines, *(f"To fix: {remedy}" for remedy in remedies))
 
 
 def _totals(report: Report, *, only_own: bool) -> str:
@@ -141,10 +186,13 @@ def _counts(report: Report) -> str:
         "waived": "waived",
         "not-checked": "not checked",
     }
-    counts = ", ".join(f"{statuses.count(status)} {word}" for status, word in words.items() if status in statuses)
-    unchecked = [result.id for result in report.checks if result.status == "not-checked"]
+    counts = []
+    for status, word in words.items():
+        if ids := [result.id for result, own in zip(report.checks, statuses, strict=True) if own == status]:
+            named = "" if word in ("passed", "warned") else f" ({', '.join(ids)})"
+            counts.append(f"{len(ids)} {word}{named}")
     profiles = f" ({', '.join(report.profiles)})" if report.profiles else ""
-    return f"Checks{profiles}: {counts}" + (f" ({', '.join(unchecked)})." if unchecked else ".")
+    return f"Checks{profiles}: {', '.join(counts)}."
 
 
 def tabulate(rows: Sequence[Sequence[str]], right: int | None = None) -> str:

@@ -2,33 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+import attrs
 import polars as pl
 
+from moves_etl.model.context import Context
+from moves_etl.model.dataset import Dataset
 from moves_etl.model.difference import compare
+from moves_etl.model.inventory import INVENTORY, TOTALS
 from moves_etl.model.report import EarlierWaiver
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.job import SNAPSHOT
-from moves_etl.publish.exports import LATEST, Export, Exports
-from moves_etl.publish.snapshot import activity_notice, emissions_of, is_inventory
+from moves_etl.publish.exports import PRODUCTION, Export, Exports
+from moves_etl.publish.snapshot import Contents, RecordingGate, contents_of, whole_snapshot
+from moves_etl.publish.totals import activity_notice, activity_totals, comparable_totals, ledger_totals, places_in
 from moves_etl.sources.archive import BatchArchive
+
+_PERCENT, _POLLUTANT, _PERIOD = "change.percent", "change.pollutant", "change.period"
 
 
 class Baseline:
-    """Making one gives it to the run's checks and writers."""
+    """Making one gives it to the run's checks and writers. `losses` says, by check, what cannot be compared with."""
 
     def __init__(self, exports: Exports, run: Run) -> None:
         self._exports, self._run, self._session = exports, run, run.session
         self.last = exports.latest()
         self.promotion = next(reversed(exports.promotions()), None)
-        self._session.previous = cache(self._previous_emissions)
-        if self.promotion and self.promotion.is_whole:
-            self._session.promoted = tuple(self.promotion.folder / name for name in self.promotion.manifest["files"])
+        self.losses: dict[str, str] = {}
+        if loss := self._lost_export():
+            self.losses["change.baseline"] = f"{loss}, so this run's totals cannot be compared with the last export's."
+        if loss := self._lost_promotion():
+            self.losses["change.promoted"] = f"{loss}, so what this run would erase from EIS is not known."
         elif self.promotion:
-            self._notice(f"The files in {self.promotion.folder} are gone or altered, so nothing is compared with them.")
+            self._session.promoted = tuple(self.promotion.folder / name for name in self.promotion.manifest["files"])
+        run.gate = self._gate = RecordingGate(run.session)
+        self._session.previous = self._previous_emissions
+
+    def _lost_export(self) -> str | None:
+        if self.last is None:
+            return self._exports.lost_latest()
+        if self.snapshot and whole_snapshot(self.last) is None:
+            return f"{self.last.folder / SNAPSHOT} is gone or damaged"
+        return None
+
+    def _lost_promotion(self) -> str | None:
+        folder = self._exports.folder / PRODUCTION
+        if unrecorded := self._exports.unrecorded_promotion():
+            return f"The record of the promotion in {unrecorded} is gone or damaged"
+        if self.promotion and not self.promotion.is_whole:
+            return f"The files in {self.promotion.folder} are gone or altered"
+        if self.last and (name := self.last.manifest.get("against")) and not (folder / str(name)).is_dir():
+            return f"{folder / str(name)}, which was promoted, is gone"
+        return None
 
     @property
     def snapshot(self) -> BatchArchive | None:
@@ -36,33 +64,82 @@ class Baseline:
         return BatchArchive(last.folder / SNAPSHOT) if last and SNAPSHOT in last.manifest["files"] else None
 
     @property
+    def new_snapshot(self) -> Iterable[Dataset]:
+        return self._gate.snapshot
+
+    @property
     def promoted(self) -> str | None:
         return self.promotion.folder.name if self.promotion else None
 
-    def _notice(self, words: str) -> None:
-        self._session.notices[words] = None
+    @cached_property
+    def _old(self) -> Contents:
+        return contents_of(self.snapshot if self.snapshot and "change.baseline" not in self.losses else ())
 
     def _previous_emissions(self) -> pl.DataFrame | None:
-        if (snapshot := self.snapshot) and snapshot.is_whole():
-            return emissions_of(snapshot)
-        if snapshot or (not self.last and (self._exports.folder / LATEST).exists()):
-            state = "damaged" if snapshot else "gone or damaged"
-            self._notice(f"The last export is {state}, so this one is not compared with it.")
-        return None
+        return self._old.emissions.get(self._session.scenario)
 
-    def compare(self) -> None:
-        """Add to the report what no check says."""
-        in_force = {(waiver.id, waiver.reason) for waiver in self._run.gate.options.waivers()}
+    def check(self) -> None:
+        """Once the inventories have been checked, add to the report what those checks could not see."""
+        in_force = {(waiver.id, waiver.reason) for waiver in self._gate.options.waivers()}
         self._run.earlier_waivers[:] = [w for w in self._waivers() if (w.id, w.reason) not in in_force]
-        result, snapshot = self._session.result, self.snapshot
-        if not snapshot or not is_inventory(result) or (previous := self._session.previous()) is None:
+        losses = dict(self.losses)
+        if self.last and self._session.result and self.new_snapshot:
+            new = contents_of(self.new_snapshot)
+            self._check_other_totals(new)
+            self._note_differences(new)
+            if lost := [name or "(unnamed)" for name in self._old.emissions if name not in new.emissions]:
+                losses["change.scenario"] = (
+                    f"The last export had the scenario {' and '.join(lost)}, and this one has not."
+                )
+        if self._gate.saw_inventory:
+            problems = pl.DataFrame(list(losses.items()), ["check", "message"], orient="row")
+            for id in losses:
+                self._record(id, Dataset(INVENTORY.name, {"problems": problems}))
+
+    def _check_other_totals(self, new: Contents) -> None:
+        """They follow from the emissions, so a change that has blocked or was accepted there is not reported again."""
+        results = [result for result in self._gate.results() if result.id.startswith("change.")]
+        if self._gate.blocked or any(r.waived or (r.level_set_by_user and r.count) for r in results):
             return
-        if notice := activity_notice(snapshot, previous, result):
-            self._notice(notice)
-        if self._run.job.dry_run and self.last:
-            difference = compare(previous, emissions_of(result))
-            counts = f"{difference.cells.height:,} of {difference.compared:,}"
-            self._notice(f"{counts} records differ from the last good export, {self.last.folder.name}.")
+        assert self.last
+        if not self.snapshot:  # releases that kept none for a summary or for totals
+            written = ledger_totals(map(attrs.asdict, self._gate.ledger_lines()))
+            self._compare(ledger_totals(self.last.manifest["ledger"]), written, _PERCENT, _POLLUTANT, _PERIOD)
+        for scenario in new.activity:
+            if scenario in self._old.activity:
+                sides = activity_totals(self._old.activity[scenario], new.activity[scenario])
+                self._compare(*sides, _PERCENT, scenario=scenario)
+        if self._old.totals is not None and new.totals is not None:
+            self._compare(*comparable_totals(self._old.totals, new.totals), _PERCENT, _POLLUTANT)
+
+    def _compare(self, old: pl.DataFrame, new: pl.DataFrame, *ids: str, scenario: str | None = None) -> None:
+        for id in ids if old.height and not self._gate.blocked else ():
+            self._record(id, Dataset(TOTALS.name, {"emissions": new}), old, scenario)
+
+    def _record(
+        self, id: str, data: Dataset, previous: pl.DataFrame | None = None, scenario: str | None = None
+    ) -> None:
+        """Run one check on data that the gate does not see. If the check has warned, it adds only what blocks."""
+        if (check := self._session.registry.all("checks").get(id)) is None:
+            return
+        context = Context(attrs.evolve(self._session, previous=lambda: previous, scenario=scenario))
+        rows = check.find(check.shrink(data, context) if check.shrink else data, context)
+        has_warned = any(result.id == id and result.count for result in self._gate.results())
+        self._gate.record(check, rows.filter(level="critical") if has_warned else rows, data)
+
+    def _note_differences(self, new: Contents) -> None:
+        assert self.last
+        old, notices, differing, compared = self._old, self._session.notices, 0, 0
+        for scenario in (name for name in new.emissions if name in old.emissions):
+            places = places_in(old.emissions[scenario]) & places_in(new.emissions[scenario])
+            if notice := activity_notice(old.activity[scenario], new.activity[scenario], places):
+                notices[notice] = None
+            if self._run.job.dry_run:
+                difference = compare(old.emissions[scenario], new.emissions[scenario])
+                differing, compared = differing + difference.cells.height, compared + difference.compared
+        if compared:
+            name = self.last.folder.name
+            notices[f"{differing:,} of {compared:,} records differ from the last good export, {name}."] = None
 
     def _waivers(self) -> Iterator[EarlierWaiver]:
         """Those that the last export needed or rested on. A release that did not hand them on left them in theirs."""

@@ -15,6 +15,7 @@ from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.files.fingerprints import sha256
 from moves_etl.files.staging import Staging
 from moves_etl.host.source import is_url
+from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.report import Report, report_from
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
@@ -26,7 +27,6 @@ from moves_etl.publish.cache import Cache
 from moves_etl.publish.cache_key import CacheKey, cache_key_of, describe, digest
 from moves_etl.publish.exports import Export, Exports, export_at
 from moves_etl.publish.pipeline_copy import settings_without_secrets, without_secrets
-from moves_etl.publish.snapshot import is_inventory
 from moves_etl.sources.archive import pack
 from moves_etl.sources.results import Results
 
@@ -65,6 +65,8 @@ class Draft:
         try:
             self._lock.enter_context(self._exports.locked())
             self._baseline = Baseline(self._exports, self._run)
+            if "change.baseline" in self._baseline.losses:
+                self._exports.mark_published()  # the runs that show it may be pruned
             self._name = self._exports.next_name(self._session.now)
         except OSError as error:
             raise from_os_error(error, self._exports.folder) from None
@@ -105,6 +107,8 @@ class Draft:
         state, last = self._state(), self._last
         if self._settings.force or not state or not last or last.manifest.get("state") != state:
             return False
+        if self._baseline and self._baseline.losses:
+            return False
         if self._baseline and self._baseline.promoted not in (None, last.folder.name, last.manifest.get("against")):
             return False  # its report does not say what it would erase of the export that is now in EIS
         # Nothing says that a database still holds what was put there.
@@ -124,7 +128,9 @@ class Draft:
         last = attrs.evolve(last, notices=tuple(notice for notice in last.notices if not notice.startswith(LISTENER)))
         now, folder = self._session.now.isoformat(), str(self._last.folder)
         report = attrs.evolve(last, status="unchanged", created=now, outputs=(), export=None, previous_export=folder)
-        self._session.result, self._session.previous = self._baseline.snapshot or (), lambda: None
+        is_inventory = last.shape in (None, INVENTORY.name)  # else the snapshot is not what was written
+        self._session.result = self._baseline.snapshot if is_inventory and self._baseline.snapshot else ()
+        self._session.previous = lambda: None
         self._remove_old_runs()  # a run that was killed may not have come to it
         stage_reports(report, plan.reporters, self._run.staging, self._run)
         self._run.staging.commit()
@@ -135,9 +141,9 @@ class Draft:
             if (table := part.shape.provenance) and part.spool.rows[table]:
                 self._runs = [*self._runs, *next(iter(part.spool))[table].to_dicts()]
 
-    def compare(self) -> None:
+    def check_against_last(self) -> None:
         assert self._baseline
-        self._baseline.compare()
+        self._baseline.check()
 
     def publish(self, plan: Plan, report: Report) -> Report:
         """Put the export in place, and then the report files that the job asks for outside it."""
@@ -183,8 +189,8 @@ class Draft:
         reporters, job = self._write_reports(report, draft), self._run.job
         if job.text and not (draft / PIPELINE).exists():
             (draft / PIPELINE).write_bytes(without_secrets(job.text, self._session.registry).encode())
-        if good and is_inventory(self._session.result):
-            pack(self._session.result, draft / SNAPSHOT, {})
+        if good and self._baseline and self._baseline.new_snapshot:
+            pack(self._baseline.new_snapshot, draft / SNAPSHOT, {})
         self._good = report if good else None
         self._exports.keep(draft, self._manifest(report, outputs), as_latest=good)
         report = attrs.evolve(report, notices=(*report.notices, *self._remove_old_runs()))
@@ -231,7 +237,8 @@ class Draft:
         }
 
     def _remove_old_runs(self) -> list[str]:
-        """One that failed before it knew its inputs leaves the good ones alone."""
+        """One that failed before it knew its inputs leaves the good ones alone. So does a loss that they may mend."""
         sources = [reading.source.path for reading in self._run.readings if reading.source.path]
         inputs = [*sources, *option_paths(self._run.job, self._session)]
-        return list(self._exports.retain(self._settings.keep, inputs if self._key else None))
+        may_prune_good = self._key and not (self._baseline and self._baseline.losses)
+        return list(self._exports.retain(self._settings.keep, inputs if may_prune_good else None))

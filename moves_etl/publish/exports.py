@@ -26,6 +26,7 @@ from moves_etl.pipeline.job import MANIFEST, Job
 FORMAT = 1
 LATEST, PRODUCTION, PROMOTION = "latest.json", "production", "promotion.json"
 _NAME = re.compile(r"\d{8}T\d{6}Z-(\d{4,})(-blocked|-failed)?")
+_LEDGER_LINE: dict[str, Any] = {"pollutant": str, "period": str, "unit": str, "written": int | float}
 _LITTER = {"thumbs.db", "desktop.ini", ".ds_store"}
 
 
@@ -43,6 +44,16 @@ class Export:
     @property
     def is_good(self) -> bool:
         return self.manifest.get("status") == "passed"
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether its manifest has what the next run takes from it."""
+        try:
+            ledger = self.manifest["ledger"]
+            is_typed = all(isinstance(line[key], kind) for line in ledger for key, kind in _LEDGER_LINE.items())
+        except (KeyError, TypeError):
+            return False
+        return is_typed and "previous" in self.manifest
 
     def altered(self, names: Iterable[str]) -> list[str]:
         """Those of its files that are gone, or are not as they were written."""
@@ -96,6 +107,10 @@ class Exports:
     @property
     def _staging(self) -> Path:
         return self.folder / ".moves-etl" / "staging"
+
+    @property
+    def _published(self) -> Path:
+        return self.folder / ".moves-etl" / "published"
 
     def key(self) -> bytes:
         """Random bytes that only this user can read, and that no export holds."""
@@ -153,13 +168,44 @@ class Exports:
         if not path.exists():
             return None
         name = _read(path).get("run")
-        if not isinstance(name, str) or not _NAME.fullmatch(name):
+        if isinstance(name, str) and _NAME.fullmatch(name):
+            return name
+        if not self._numbered() and not self._published.exists():
             raise InputError(f"{path} is damaged, or not ours. Delete it, or publish to another directory.")
-        return name
+        return None
 
     def latest(self) -> Export | None:
+        """The last good export, unless there has been none or it is lost."""
         name = self._latest_name()
-        return export_at(self.folder / name) if name else None
+        export = export_at(self.folder / name) if name else None
+        return export if export and export.is_good and export.is_readable else None
+
+    def lost_latest(self) -> str | None:
+        """Where there is no latest export: what is lost, or None if the folder has never had a good one."""
+        path = self.folder / LATEST
+        if name := self._latest_name():
+            if not (self.folder / name).is_dir():
+                return f"{self.folder / name}, which {LATEST} names, is gone"
+            return f"{self.folder / name / MANIFEST} is gone or damaged, or is not that of a good export"
+        if path.exists():
+            return f"{path} is damaged"
+        return f"{path} is gone, though the folder has had a good export" if self._has_published() else None
+
+    def _has_published(self) -> bool:
+        if not self.folder.is_dir():
+            return False
+        unfinished = {path.stem for path in self._staging.glob("*.pending")}
+        names = {folder.name for _, folder in self._numbered()} - unfinished
+        return (
+            self._published.exists()
+            or any(not name.endswith(("-blocked", "-failed")) for name in names)
+            or any(run.manifest.get("previous") for run in self.runs())
+            or bool(self.promotions())
+        )
+
+    def mark_published(self) -> None:
+        """Leave a sign of a good export that outlasts the export, so that its loss is not taken for a first night."""
+        self._published.touch()
 
     def runs(self) -> list[Export]:
         """Every run that is kept, the oldest first, but for one that a kill left before it became the latest."""
@@ -172,6 +218,13 @@ class Exports:
         """The promoted exports' Production files. The last are those that EIS is taken to hold."""
         found = (export_at(folder, PROMOTION) for folder in (self.folder / PRODUCTION).glob("*"))
         return sorted(filter(None, found), key=lambda promotion: int(promotion.manifest.get("number", 0)))
+
+    def unrecorded_promotion(self) -> Path | None:
+        """A folder of Production files that has lost its record, and is of a later export than the last promoted."""
+        folders = [folder for _, folder in self._numbered(PRODUCTION)]
+        for promotion in self.promotions()[-1:]:
+            folders = folders[folders.index(promotion.folder) :] if promotion.folder in folders else folders
+        return next((folder for folder in reversed(folders) if not export_at(folder, PROMOTION)), None)
 
     def keep_promotion(self, draft: Path, record: Mapping[str, Any]) -> Path:
         """Put Production files in place, with their record, in one rename."""
@@ -187,8 +240,8 @@ class Exports:
         _flush_folders(folder, folder.parent, self.folder)
         return folder
 
-    def _numbered(self) -> list[tuple[int, Path]]:
-        names = ((_NAME.fullmatch(path.name), path) for path in self.folder.iterdir())
+    def _numbered(self, inside: str = "") -> list[tuple[int, Path]]:
+        names = ((_NAME.fullmatch(path.name), path) for path in (self.folder / inside).glob("*"))
         return sorted((int(name[1]), path) for name, path in names if name)
 
     def next_name(self, now: datetime) -> str:
@@ -213,6 +266,7 @@ class Exports:
         if as_latest:
             replace(self._staging / LATEST, self.folder / LATEST)
             (self._staging / f"{draft.name}.pending").unlink()
+            self.mark_published()
             _flush_folders(self.folder)
 
     def amend(self, export: Export, draft: Path) -> None:

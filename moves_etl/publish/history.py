@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import getpass
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -13,14 +13,17 @@ from moves_etl.errors import InputError, from_os_error
 from moves_etl.host.plugins import Writer
 from moves_etl.host.registry import blame
 from moves_etl.host.source import is_url
-from moves_etl.model.context import Context
 from moves_etl.model.pollutants import pollutant_order
+from moves_etl.model.report import BlockedError, CheckResult, Finding, Report
 from moves_etl.pipeline.flow import open_run
-from moves_etl.pipeline.job import Job
+from moves_etl.pipeline.job import SNAPSHOT, Job
 from moves_etl.pipeline.job_file import load_job, salvage_job
 from moves_etl.publish.baseline import changes
-from moves_etl.publish.exports import Export, Exports, files_in
+from moves_etl.publish.exports import Export, Exports, export_at, files_in
+from moves_etl.publish.snapshot import contents_of, whole_snapshot
+from moves_etl.validation.waivers import GateOptions
 
+_ERASES = "change.promoted"
 _PARTS: dict[str, Any] = {"previous": str | None, "command_line": dict, "waivers": list, "earlier_waivers": list}
 _ACCOUNT = {"pollutant": str, "period": str, "year": int | None, "unit": str}
 _MEMBERS: dict[str, dict[str, Any]] = {
@@ -100,6 +103,8 @@ def find_run(exports: Exports, wanted: str | None) -> Export:
     """A run by its name, its number or its folder; by default the latest good export."""
     if wanted in (None, "latest"):
         if (latest := exports.latest()) is None:
+            if loss := exports.lost_latest():
+                raise InputError(f"{loss}. Restore it, or name the run. `moves-etl exports list` gives those kept.")
             raise InputError(f"{exports.folder} holds no good export yet. Run the pipeline first.")
         return latest
     name = Path(str(wanted)).name
@@ -109,9 +114,11 @@ def find_run(exports: Exports, wanted: str | None) -> Export:
     raise InputError(f"{exports.folder} holds no run {wanted}. `moves-etl exports list` gives those that are kept.")
 
 
-def promote(job: Job, wanted: str | None, by: str | None) -> tuple[Export, list[str]]:
+def promote(job: Job, wanted: str | None, by: str | None, waive: Sequence[str] = ()) -> tuple[Export, list[str]]:
     """The Production files of an export, and what the user should know of them."""
-    exports = Exports.of(job)
+    exports, waivers = Exports.of(job), GateOptions(waive=waive).waivers()
+    if any(waiver.id != _ERASES or waiver.counties or waiver.sccs for waiver in waivers):
+        raise InputError(f"A promotion has one check. To waive it, pass --waive {_ERASES}=REASON.")
     find_run(exports, wanted)  # before the lock makes a folder
     try:
         with exports.locked():
@@ -121,15 +128,19 @@ def promote(job: Job, wanted: str | None, by: str | None) -> tuple[Export, list[
                 return current, [f"{name} was promoted already, and is left as it is."]
             with _readable(export):
                 _make_production(export, draft := exports.draft(name), job)
-                if current and current.folder.name not in (name, export.manifest.get("against")):
-                    _check_against(current, export, draft, job)
+            now = open_run(job).session.now.isoformat()
+            erasure = _erasure(export, current, exports) if current else None
+            if erasure and not waivers:
+                raise _blocked(erasure, now)
             earlier = next((promotion.manifest for promotion in promotions if promotion.folder.name == name), None)
             record = {
                 "number": int(current.manifest["number"]) + 1 if current else 1,
-                "promoted": open_run(job).session.now.isoformat(),
+                "promoted": now,
                 "by": by or _user(),
                 "earlier": [*earlier["earlier"], {key: earlier[key] for key in ("promoted", "by")}] if earlier else [],
             }
+            if erasure:
+                record["waived"] = {"id": _ERASES, "reason": waivers[0].reason, "finding": erasure}
             exports.keep_promotion(draft, record)
             return exports.promotions()[-1], list(_cautions(export, current, exports))
     except OSError as error:
@@ -160,25 +171,48 @@ def _make_production(export: Export, draft: Path, job: Job) -> None:
         raise InputError(f"{export.folder.name} holds no submission. Add a [[write]] of a .zip file, and run again.")
 
 
-def _check_against(current: Export, export: Export, draft: Path, job: Job) -> None:
-    """The export's own checks did not see the files that are promoted now, so its writers look at those."""
-    run = open_run(job)
-    run.session.promoted = tuple(current.folder / name for name in current.manifest["files"])
-    outputs = [out for out in export.manifest["outputs"] if not is_url(out["path"]) and (draft / out["path"]).is_file()]
-    with run.cleanup:
-        for writer in dict.fromkeys(out["writer"] for out in outputs):
-            files = [draft / out["path"] for out in outputs if out["writer"] == writer]
-            with blame(f"The writer {writer!r}"):
-                run.session.registry.get("writers", writer).check_promotion(files, Context(run.session))
+def _erasure(export: Export, current: Export, exports: Exports) -> str | None:
+    """What an export would erase of the promoted one, if its own run has not held it to that one."""
+    name = current.folder.name
+    if name in (export.folder.name, export.manifest.get("against")):
+        return None
+    snapshots = [run and whole_snapshot(run) for run in (export_at(exports.folder / name), export)]
+    sides = [contents_of(snapshot).emissions[None] for snapshot in snapshots if snapshot]
+    if len(sides) < 2:
+        return f"What {export.folder.name} would erase of {name} is not known: a {SNAPSHOT} is gone or damaged."
+    old, new = sides
+    key = ["county", "tribe", "scc", "period", *(["year"] if old["year"].count() and new["year"].count() else [])]
+    replaced = old.join(new, key, how="semi", nulls_equal=True)
+    erased = replaced.join(new, [*key, "pollutant"], how="anti", nulls_equal=True)
+    if erased.is_empty():
+        return None
+    pollutants = ", ".join(sorted(erased["pollutant"].unique(), key=pollutant_order))
+    return f"{export.folder.name} would erase from EIS {erased.height:,} of the records of {name}: {pollutants}."
+
+
+def _blocked(erasure: str, now: str) -> BlockedError:
+    message = f"{erasure} Promote a newer export or, if that is meant, pass --waive {_ERASES}=REASON."
+    result = CheckResult(
+        id=_ERASES,
+        name="A promotion erases nothing",
+        level="critical",
+        status="failed",
+        blocks=True,
+        count=1,
+        findings=(Finding(message=message),),
+    )
+    return BlockedError(Report(status="blocked", created=now, checks=(result,)))
 
 
 def _cautions(export: Export, current: Export | None, exports: Exports) -> Iterator[str]:
     name = export.folder.name
     if (latest := exports.latest()) and latest.folder.name != name:
         yield f"{name} is not the latest export, which is {latest.folder.name}."
+    if not (newest := exports.runs()[-1]).is_good:
+        yield f"The newest run, {newest.folder.name}, made no export."
     if current and current.folder.name not in (name, export.manifest.get("against")):
         yield (
-            f"Its report does not say what it erases of {current.folder.name}, which was promoted before. "
+            f"Its report does not say how it differs from {current.folder.name}, which was promoted before. "
             "`moves-etl diff` of the two folders lists that."
         )
 

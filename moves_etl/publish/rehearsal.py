@@ -31,9 +31,10 @@ def dry_run(job: Job, progress: Progress | None = None) -> Report:
         plan = _planned(run)
         plan = attrs.evolve(plan, writings=list(_diverted(plan, run)))
         flow = transform(plan, read(plan, run), run)
-        write(check(plan, flow, run), run)
+        checked = check(plan, flow, run)
         if baseline:
-            baseline.compare()
+            baseline.check()
+        write([] if run.gate.blocked else checked, run)
         last = str(baseline.last.folder) if baseline and baseline.last else None
         return _reported(attrs.evolve(report_of(run), previous_export=last), plan, run)
 

@@ -60,8 +60,8 @@ def _publish(draft: Draft, run: Run) -> Report:
     checked = check(plan, flow, run)
     if run.results and not flow.stopped:
         run.results.remove_unused()
-    outputs = write(checked, run)
-    draft.compare()
+    draft.check_against_last()
+    outputs = write([] if run.gate.blocked else checked, run)
     return draft.publish(plan, report_of(run, outputs))
 
 

@@ -14,6 +14,7 @@ from moves_etl_report.verdict import (
     dated_period,
     earlier_waivers,
     identity,
+    kind_of,
     of_inputs,
     printable,
     verdict,
@@ -36,10 +37,10 @@ class ExcelReporter(Reporter):
         summary += [("Job", identity(report))] if identity(report) else []
         summary += [("Earlier waiver", words) for words in earlier_waivers(report)]
         for check in checks:
-            if check.blocks or check.status in ("failed", "waived"):
-                kind = "Blocks" if check.blocks else "Warning" if check.status == "failed" else "Waived"
+            if kind := kind_of(check, report):
                 listed = f", {len(check.findings):,} listed" if len(check.findings) < check.count else ""
-                summary.append((f"{kind}: {check.id}", f"{check.count:,} found{listed}. {check.headline}"))
+                found = f"{check.count:,} found{listed}. " if check.count else ""
+                summary.append((f"{kind}: {check.id}", found + check.headline))
         summary += [("Source", source) for source in report.sources]
         summary += [("Output", output.path) for output in report.outputs]
         summary += [("Profile", name) for name in report.profiles] + [("Note", text) for text in report.notices]

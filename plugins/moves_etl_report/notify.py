@@ -10,7 +10,7 @@ from typing import Any, Literal
 import attrs
 
 from moves_etl import Context, InputError, Listener, Report, TemporaryError, option, pollutant_order
-from moves_etl_report.verdict import earlier_waivers, identity, printable, verdict, worst_first
+from moves_etl_report.verdict import earlier_waivers, identity, kind_of, printable, verdict, worst_first
 
 Outcome = Literal["passed", "blocked", "failed", "unchanged"]
 _MOST_CHECKS, _MOST_TOTALS, _MOST_NOTES = 8, 4, 6
@@ -53,7 +53,8 @@ class Notify(Listener):
         kinds = {"blocked": NotifyType.FAILURE, "failed": NotifyType.FAILURE, "passed": NotifyType.SUCCESS}
         title = f"{PurePath(report.pipeline).name if report.pipeline else 'moves-etl'}: {verdict(report)}"
         body = "\n".join(printable(line).replace("`", "") for line in _lines(report))
-        message = {"title": title, "notify_type": kinds.get(report.status, NotifyType.INFO)}
+        kind = NotifyType.FAILURE if report.failures else kinds.get(report.status, NotifyType.INFO)
+        message = {"title": title, "notify_type": kind}
         unsent = [
             f"URL number {number} ({service.service_name})"
             for number, service in enumerate(self._services(), 1)
@@ -69,13 +70,16 @@ def _lines(report: Report) -> Iterator[str]:
     for check in faults[:_MOST_CHECKS] if report.status != "unchanged" else ():
         first = next((finding for finding in check.findings if not finding.waived), None)
         count = f" ({check.count:,} findings)" if check.count > 1 else ""
-        kind = "Blocked by" if check.blocks else "Warning"
+        kind = "Blocked by" if check.blocks else kind_of(check, report)
         yield f"\n{kind} {check.id}{count}: {first.message if first else check.note}"
         if first and first.remedy:
             yield f"To fix: {first.remedy}"
     if faults[_MOST_CHECKS:]:
         yield f"\nThe report has {len(faults) - _MOST_CHECKS} more checks with findings."
     yield ""
+    for kind in ("Waived", "Not checked"):
+        if ids := [check.id for check in report.checks if kind_of(check, report) == kind]:
+            yield f"{kind}: {', '.join(ids)}."
     if report.status == "passed":
         annual = [line for line in report.ledger if line.written and line.period == "A"]
         for line in sorted(annual, key=lambda line: pollutant_order(line.pollutant))[:_MOST_TOTALS]:

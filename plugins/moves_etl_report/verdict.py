@@ -17,8 +17,18 @@ def verdict(report: Report) -> str:
         return "Failed: the job stopped at an error"
     if report.status == "blocked":
         return f"Blocked by {blocking} check{'s' * (blocking != 1)}"
+    if failures := report.failures:  # a budget that is exceeded stops no writer
+        opening = "Unchanged, and still fails" if report.status == "unchanged" else "Fails"
+        return f"{opening} {', '.join(check.id for check in failures)}"
     opening = "Unchanged" if report.status == "unchanged" else "Passed"
     return f"{opening}, with {warned} warning{'s' * (warned != 1)}" if warned else opening
+
+
+def kind_of(check: Any, report: Report) -> str | None:
+    """What a check that did not simply pass comes to."""
+    if check in report.failures:
+        return "Blocks" if check.blocks else "Fails"
+    return {"failed": "Warning", "waived": "Waived", "not-checked": "Not checked"}.get(check.status)
 
 
 def identity(report: Report) -> str:
@@ -36,7 +46,9 @@ def _scope(waiver: Any) -> str:
 
 
 def worst_first(report: Report) -> list[Any]:
-    return sorted(report.checks, key=lambda check: (not check.blocks, _ORDER.index(check.status)))
+    return sorted(
+        report.checks, key=lambda check: (not check.blocks, check not in report.failures, _ORDER.index(check.status))
+    )
 
 
 def of_inputs(report: Report) -> bool:

@@ -28,7 +28,7 @@ def everything(folder):
 
 
 def test_a_week(agency, cli, webhook, monkeypatch):
-    agency.configure(f'[options.change]\nblock_percent = 25\n[options.notify]\nurls = ["{webhook.url}"]', keep=2)
+    agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]', keep=2)
     days = iter(range(1798070400, 1799000000, 86400))
 
     def night(*flags):
@@ -49,10 +49,10 @@ def test_a_week(agency, cli, webhook, monkeypatch):
     shutil.rmtree(agency.folder / "runs" / "36023")
     assert night().exit_code == 1
     title, message = webhook.messages[-1]["title"], webhook.messages[-1]["message"]
-    assert title == "pipeline.toml: Blocked by 2 checks"
+    assert title == "pipeline.toml: Blocked by 1 check"
     assert "county 36023" in message and "To fix: Put its source back" in message and "`" not in message
 
-    result = night("--waive", "change.county,change.percent=Now sent by the tribe")
+    result = night("--waive", "change.county=Now sent by the tribe")
     assert "leaves behind in EIS 1 record of 1 location: 50 tons of NOX" in result.output
     for tons in (104.0, 105.0, 106.0):
         agency.model(36109, tons)
@@ -205,7 +205,7 @@ def test_a_mistyped_secret_is_not_kept(agency, cli, more, flags):
 
 
 def test_the_page_names_the_job_and_toxics_and_shows_no_backtick(agency):
-    for tons in (1.0, 2.0):
+    for tons in (1.0, 1.2):
         for county in (36109, 36023):
             rows = [support.emission(tons * scale, countyID=county, pollutantID=id) for id, scale in ((20, 9), (31, 1))]
             support.csv_folder(agency.folder / "runs" / str(county), rows, [support.miles(countyID=county)])

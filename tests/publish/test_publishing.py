@@ -84,7 +84,6 @@ CHANGES = {
     "a package beside a plugin": lambda agency, patch: (agency.folder / "ours" / "__init__.py").write_text("A = 1\n"),
     "a code list": lambda agency, patch: shutil.copy(STORED / "codes-1" / "tract.codes.csv", agency.folder / "codes"),
     "a damaged output": lambda agency, patch: (agency.latest() / "onroad.zip").write_bytes(b"PK"),
-    "a deleted export": lambda agency, patch: shutil.rmtree(agency.latest()),
 }
 
 

@@ -35,6 +35,7 @@ def model(agency, county, tons=1.0, more=(), **run):
 def weighted(agency, monkeypatch):
     """Each county is a batch. Gives the call that runs the export and names the counties that it weighted."""
     monkeypatch.setattr(spool, "BATCH_ROWS", 1)
+    monkeypatch.setenv("MOVES_ETL_CHANGE_BLOCK", "false")  # large changes show best what was worked on again
     for county in COUNTIES:
         model(agency, county)
     seen, apply = [], Periods.apply

@@ -142,17 +142,11 @@ def test_yesterdays_report_does_not_outlive_a_failure(agency, cli, monkeypatch, 
     agency.configure(top='reports = ["last.json"]')
     moves_etl.run(agency.pipeline)
     if fault == "latest.json":
-        (agency.exports / fault).write_text("{")
+        (agency.exports / fault).write_text('{"producer": "moves-etl", "format": 2}')
     else:
         monkeypatch.setattr(draft, "cache_key_of", lambda *_: 1 / 0)
     assert cli("run", agency.pipeline, "--log", "plain").exit_code > 1
     assert json.loads((agency.folder / "last.json").read_text())["status"] == "failed"
-
-
-def test_a_lost_export_is_said_to_be_left_out_of_the_comparison(agency):
-    moves_etl.run(agency.pipeline)
-    shutil.rmtree(agency.latest())
-    assert any("not compared" in notice for notice in moves_etl.run(agency.pipeline).notices)
 
 
 def test_latest_lists_an_output_that_is_a_folder(tmp_path):
@@ -196,6 +190,9 @@ def test_miles_that_change_alone_are_not_passed_over(agency):
     agency.model(36001, 5.0)
     assert said() == []
     support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(3e6)])
+    with pytest.raises(moves_etl.BlockedError, match=r"Activity for period A in all counties went from 3 to 5 E6MILE"):
+        said()
+    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(1.05e6)])
     (agency.folder / "runs" / "36023" / "movesactivityoutput.csv").unlink()
     assert said() == ["Activity, such as VMT, differs from the last good export in 36023, 36109."]
     page = (agency.latest() / "report.html").read_text(encoding="utf-8")

@@ -73,6 +73,7 @@ class PageReporter(Reporter):
             identity=identity(report),
             earlier_waivers=earlier_waivers(report),
             checks=checks,
+            failures=report.failures,
             of_inputs=of_inputs(report),
             counties=by_county(report) if of_inputs(report) else [],
             cut_short=cut_short(report),
