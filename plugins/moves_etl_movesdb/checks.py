@@ -5,14 +5,18 @@ from functools import partial
 
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked, check, group_rows
+from moves_etl import Check, Context, Dataset, NotApplicable, check, group_rows
+from moves_etl_movesdb import catalog
 from moves_etl_movesdb.messages import PARTIAL, is_error, whole_messages
+from moves_etl_movesdb.output_tables import SATURATED
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
 row_check = partial(check, shape=MOVES_OUTPUT.name)
 run_check = partial(row_check, table="runs")
 _SMALL_IDS = ("year", "iteration", "pollutant_id", "activity_id", "process", "source_type", "fuel_type", "road_type")
-_LARGEST = dict.fromkeys((*_SMALL_IDS, "sector", "model_year", "reg_class"), 65535) | {"quantity": 3.4e38}
+_LARGEST = dict.fromkeys((*_SMALL_IDS, "sector", "model_year", "reg_class"), 65535) | {"quantity": SATURATED}
+_KINDS = (("emissions", "pollutant_id", "pollutantID"), ("activity", "activity_id", "activityTypeID"))
+_RETROFITS, _ENGINE_AVERAGES = (10, 11), (9, 12)  # activity types of nonroad output
 _RERUN = "Run it again in MOVES, and leave this run out with --runs."
 
 
@@ -89,13 +93,12 @@ def rates(data: Dataset, context: Context) -> pl.DataFrame:
 @run_check(
     "moves.unit-conflict",
     "Units are stated one way",
-    level="warning",
-    message="Run {run}: {conflict}. The first is used.",
-    remedy="Check that the RunSpec and the flags belong to this source.",
+    message="Run {run}: {conflict}.",
+    remedy="Drop the flag, or take away the RunSpec, that is not of this run. "
+    "If the first that is named is right, --waive moves.unit-conflict uses it.",
 )
 def unit_conflict(data: Dataset, context: Context) -> pl.DataFrame:
-    """A table's own columns come before movesrun, that before a RunSpec, and a RunSpec before a flag. This shows where
-    they disagree."""
+    """Where a table's own columns, movesrun, the RunSpec and the flags disagree, any of them could be the true one."""
     return data["runs"].filter(pl.col("conflict").is_not_null())
 
 
@@ -114,18 +117,19 @@ def unit_columns(data: Dataset, context: Context) -> pl.DataFrame:
 @row_check(
     "moves.distance-unit",
     "Distances have a unit",
-    level="warning",
     table="activity",
     message="Run {run} states no distance unit, so its miles are left out.",
     remedy="Pass --distance-unit mi or km.",
 )
 def distance_unit(data: Dataset, context: Context) -> pl.DataFrame:
-    """A unit is never guessed."""
+    """A unit is never guessed. It blocks where other runs have miles, whose sum would pass for all of them."""
     unknown = data["runs"].filter(pl.col("distance_unit").is_null())
     if unknown.is_empty():
         return unknown
     distances = data.table("activity", "run", "county", "activity_id").filter(activity_id=1)
-    return distances.select("run", "county").unique(maintain_order=True).join(unknown, on="run", how="semi")
+    is_partial = data.table("runs", "has_miles").drop_nulls("distance_unit")["has_miles"].any()
+    found = distances.select("run", "county").unique(maintain_order=True).join(unknown, on="run", how="semi")
+    return found.with_columns(level=pl.lit("critical" if is_partial else "warning"))
 
 
 @run_check(
@@ -231,24 +235,34 @@ def _several(rows: pl.DataFrame, column: str) -> pl.DataFrame:
 
 def _quantities(data: Dataset, column: str, is_odd: Callable[[pl.Series], pl.Series], value: pl.Expr) -> pl.DataFrame:
     found = []
-    for table, id, word in (("emissions", "pollutant_id", "pollutant"), ("activity", "activity_id", "activity type")):
+    for table, id, column_of_ids in _KINDS:
         rows = data.table(table, "run", "county", id, column)
         if (odd := is_odd(rows[column])).any():
             groups = rows.filter(odd).group_by("run", "county", id, maintain_order=True).agg(value=value)
-            found.append(groups.select("run", "county", "value", what=pl.format(word + " {}", id)))
+            unnamed = pl.format(column_of_ids + " {}", id)
+            what = pl.col(id).replace_strict(dict(catalog.names(column_of_ids)), default=unnamed)
+            activity_id = pl.col(id) if table == "activity" else pl.lit(None, pl.Int64)
+            found.append(groups.select("run", "county", "value", what=what, activity_id=activity_id))
     return pl.concat(found, how="vertical_relaxed") if found else pl.DataFrame()
 
 
 @row_check(
     "moves.null-quantity",
     "Every row has a quantity",
-    level="warning",
-    message="Run {run} has {value} row(s) of {what} with no quantity. They add nothing to the totals.",
-    remedy="Look for a gap in the run's inputs, such as fuels or temperatures.",
+    message="Run {run} has {value} row(s) of {what} with no quantity.",
+    remedy="Look for a gap in the run's inputs, such as fuels or temperatures, or export the table again. "
+    "To leave such rows out, --waive moves.null-quantity.",
 )
 def null_quantity(data: Dataset, context: Context) -> pl.DataFrame:
-    """A NULL is counted and left out. It never becomes a zero."""
-    return _quantities(data, "nulls", lambda count: count > 0, pl.sum("nulls"))
+    """A NULL amount or rate never becomes a zero. It only warns in a type of activity that the job has no use for."""
+    found = _quantities(data, "nulls", lambda count: count > 0, pl.sum("nulls"))
+    if found.is_empty():
+        return found
+    is_unused = pl.col("activity_id").is_in(_RETROFITS if context.summarizes else _RETROFITS + _ENGINE_AVERAGES)
+    return found.with_columns(
+        level=pl.when(is_unused).then(pl.lit("warning")),
+        remedy=pl.when(is_unused).then(pl.lit("No number of this job depends on it.")),
+    )
 
 
 @row_check(
@@ -276,7 +290,6 @@ def non_finite(data: Dataset, context: Context) -> pl.DataFrame:
 @row_check(
     "moves.saturated",
     "No number is the largest that its column holds",
-    level="warning",
     message="Run {run} has {column} {value}, which is what a server stores of any number too large for the column.",
     remedy="Find the input or the import that gave the number, and run or export again.",
 )
@@ -302,10 +315,9 @@ def saturated(data: Dataset, context: Context) -> pl.DataFrame:
 )
 def repeated_rows(data: Dataset, context: Context) -> pl.DataFrame:
     """MOVES writes each key once in a run, in emissions and in activity. A key that comes twice was pasted or loaded
-    twice, or belongs to another scenario. Where the table lacks a key column, copies draw a warning."""
-    if (found := _faults(data, "repeated")).is_empty() and (doubts := _faults(data, "unproved")).height:
-        raise NotChecked(" ".join(doubts["message"].unique(maintain_order=True).head(3)))
-    return found
+    twice, or belongs to another scenario. Where the table lacks a key column, or the run skipped its final
+    aggregation, only you can say that the rows are parts. The activity for a Rates run is held to the same rule."""
+    return _faults(data, "repeated")
 
 
 @run_check(
@@ -319,10 +331,49 @@ def cut_export(data: Dataset, context: Context) -> pl.DataFrame:
     return _faults(data, "cut")
 
 
+@run_check(
+    "moves.filtered-export",
+    "No export was made with a filter",
+    remedy="Dump or export the whole tables, and choose with --runs, --year or the filter transform. "
+    "If the rows left out are no part of this inventory, --waive moves.filtered-export.",
+)
+def filtered_export(data: Dataset, context: Context) -> pl.DataFrame:
+    """A dump records the WHERE clause or the limit that it was made with, and so does a view."""
+    return _faults(data, "filtered")
+
+
+@run_check(
+    "moves.unread-part",
+    "No part of the data lies unread",
+    remedy="If it is a part, give it the header of the others and join it to them, or name it as a source too. "
+    "If it is a copy or belongs to other work, move it away or --waive moves.unread-part.",
+)
+def unread_part(data: Dataset, context: Context) -> pl.DataFrame:
+    """A file, sheet, subfolder or table in the source has the columns of a table that is read, or is a row of numbers
+    with no header. What EPA's scripts made, and the inventories and reports of moves-etl, do not count."""
+    return _faults(data, "unread")
+
+
+@run_check(
+    "moves.runspec-mismatch",
+    "The RunSpecs are those of the runs",
+    remedy="Give each run the RunSpec that MOVES ran, and add the output of any run that is missing. "
+    "To go without this RunSpec, --waive moves.runspec-mismatch.",
+)
+def runspec_mismatch(data: Dataset, context: Context) -> pl.DataFrame:
+    """Either a RunSpec that you named describes no run, or a run has rows both of counties or years that its RunSpec
+    selects and of others. Another county's or year's RunSpec that merely lies beside the rows is no fault."""
+    named = _faults(data, "named runspec")
+    is_used = pl.col("message").is_null().any()
+    # A scenario is checked by itself, and the other RunSpecs may be those of other scenarios.
+    unused = named.filter(~(is_used if context.scenarios else is_used.over("runspec")))
+    return pl.concat([_faults(data, "runspec"), unused.unique("runspec", keep="first", maintain_order=True)])
+
+
 def _faults(data: Dataset, kind: str) -> pl.DataFrame:
     if "table_faults" not in data:
         raise NotApplicable
-    return data["table_faults"].filter(kind=kind)
+    return data.table("table_faults", "runspec").filter(kind=kind).unique(maintain_order=True)
 
 
 CHECKS = [item for item in list(globals().values()) if isinstance(item, Check)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import attrs
@@ -10,7 +11,7 @@ import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, fold
 from moves_etl_movesdb.declarations import Declared
-from moves_etl_movesdb.output_tables import TABLE_NAMES, lacked, role_of
+from moves_etl_movesdb.output_tables import QUANTITY, TABLE_NAMES, is_moves_table, lacked, role_of
 from moves_etl_movesdb.rows import FrameRows
 from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
@@ -26,6 +27,7 @@ class StoredTable:
     name: str
     label: str
     is_export = False
+    is_view = False
 
     @property
     def columns(self) -> Sequence[str]:
@@ -35,9 +37,20 @@ class StoredTable:
         """Its columns' types and keys on MariaDB or MySQL. Nothing, where the form does not show them."""
         return ()
 
+    def selection(self, rows: int) -> str | None:
+        """How a table of so many rows was filtered, if the form says so, such as "was dumped with WHERE hourID = 8"."""
+        return None
+
+    def whole(self, rows: int) -> tuple[StoredTable, int]:
+        """The stored table and its size, where this one, of so many rows, is a share of it."""
+        return self, rows
+
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """One or more blocks of these columns, each in the type that the table gives it."""
         raise NotImplementedError
+
+    def has_rows(self) -> bool:
+        return any(block.height for block in self.rows(self.columns[:1]))
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """The columns that `fields` names, by their fields' names and types."""
@@ -74,13 +87,14 @@ class Database:
     """The tables that a conversion reads, by role, and the RunSpecs found beside them.
 
     `log` is the file of a movesrun table that other sources may share. `renamed` are the roles whose tables a database
-    has under other names than MOVES's.
+    has under other names than MOVES's. `others` are the tables that have no role.
     """
 
     tables: Mapping[str, StoredTable]
     runspecs: Sequence[Path] = ()
     log: str | None = None
     renamed: Sequence[str] = ()
+    others: Sequence[StoredTable] = ()
 
     @property
     def stand_in(self) -> str | None:
@@ -92,7 +106,8 @@ class Database:
 def database_of(tables: Sequence[StoredTable], label: str, runspecs: Sequence[Path]) -> Database:
     chosen = _by_role(tables, label)
     renamed = [role for role, name in TABLE_NAMES.items() if role in chosen and fold(chosen[role].name) != name]
-    return Database(chosen, runspecs, renamed=renamed)
+    others = [table for table in tables if table not in chosen.values()]
+    return Database(chosen, runspecs, renamed=renamed, others=others)
 
 
 def _by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
@@ -117,11 +132,19 @@ def _by_role(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable
     return chosen
 
 
-def consulted(names: Sequence[str], every_table: bool) -> Sequence[str]:
-    """The tables that reading may look at. Where there is a movesoutput, MOVES's names alone count."""
+def consulted(names: Sequence[str], columns_of: Callable[[str], Sequence[str]], every_table: bool) -> Sequence[str]:
+    """The tables that reading may look at. Beside a movesoutput, those with MOVES's names or with its amounts."""
     if every_table or TABLE_NAMES["emissions"] not in map(fold, names):
         return names
-    return [name for name in names if fold(name) in TABLE_NAMES.values()]
+    alike = {name for name in names if not is_moves_table(name) and role_of(columns_of(name)) in QUANTITY}
+    return [name for name in names if fold(name) in TABLE_NAMES.values() or name in alike]
+
+
+def readable_columns(table: StoredTable) -> Sequence[str]:
+    """No columns for a table that cannot be opened, as one that the job does not need may be anything."""
+    with suppress(InputError):
+        return table.columns
+    return ()
 
 
 def typed(values: pl.Series, field: Field, label: str) -> pl.Series:

@@ -67,7 +67,6 @@ def _rates(source: Source) -> Iterator[dict[str, Any]]:
             flags={},
             has_rates=True,
             log="",
-            runspecs_named=False,
         )
 
     for name, rates in read_library(databases_of([source]), evidence, lambda rates, _: rates).tables.items():

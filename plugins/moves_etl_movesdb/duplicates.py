@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import attrs
@@ -15,10 +13,10 @@ from numpy.typing import NDArray
 
 from moves_etl import FIELDS, Field, fold
 from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.hashes import hash_keys, open_hashes
 from moves_etl_movesdb.output_tables import BLANK_SCCS
 
 _PLACE = ("run_id", "iteration", "year", "county_id")
-_BUCKET_STARTS = np.arange(64, dtype=np.uint64) << np.uint64(58)
 # What differs between copies without telling them apart: MOVES's other amounts, and the row numbers of R or pandas.
 _NO_LABEL = re.compile(r"(emissionquant|activity)(mean|sigma)|x1?|1|index|id|row|unnamed\d+|indexlevel\d+|")
 
@@ -45,10 +43,14 @@ def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str)
 
     def hashed(more: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
         for block in table.blocks({**fields, **more}):
-            keys = block.select(pl.col(f.name).fill_null(0 if f.kind == "integer" else "") for f in key.values())
-            yield block.with_columns(key=keys.hash_rows(), row=keys.with_columns(block["quantity"]).hash_rows())
+            block = block.filter(pl.col("quantity").is_finite())  # any other row adds nothing, and has its own check
+            yield block.with_columns(key=hash_keys(block, names), row=hash_keys(block, [*names, "quantity"]))
 
-    keys, rows = _repeated_hashes(hashed({}))
+    with open_hashes() as of_keys, open_hashes() as of_rows:
+        for block in hashed({}):
+            of_keys.add(block["key"])
+            of_rows.add(block.filter(pl.col("quantity") != 0)["row"])
+        keys, rows = of_keys.repeated(), of_rows.repeated()
     if not len(keys):
         return []
     further = [name for name in table.columns if name not in fields and not _NO_LABEL.fullmatch(fold(name))]
@@ -56,7 +58,7 @@ def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str)
     place = [name for name in _PLACE if name in names]
     found = []
     for counts, examples in _by_place(hashed(labels), _among(keys), _among(rows), place):
-        if examples.select(names).fill_null(0).is_duplicated().any():  # else two keys have one hash
+        if not names or examples[names].fill_null(0).fill_null("").is_duplicated().any():  # else two keys have one hash
             first = examples.row(0, named=True)
             values = {name: examples[field.name].unique(maintain_order=True) for name, field in labels.items()}
             found.append(
@@ -83,8 +85,7 @@ def find_coarse_copies(table: StoredTable, key: Mapping[str, Field], mixed: Sequ
             pattern = pl.concat_str(
                 (pl.when(b.is_in(BLANK_SCCS)).then(b).otherwise(pl.lit("?")) for b in spelled), separator="|"
             )
-            keys = block.select(pl.col(f.name).fill_null(0 if f.kind == "integer" else "") for f in rest.values())
-            yield block.with_columns(key=keys.hash_rows(), row=pattern.hash())
+            yield block.with_columns(key=hash_keys(block, [field.name for field in rest.values()]), row=pattern.hash())
 
     pairs = pl.concat(block.select("key", "row").unique() for block in hashed()).unique()["key"]
     twice = np.unique(pairs.filter(pairs.is_duplicated()).to_numpy())
@@ -100,24 +101,6 @@ def find_coarse_copies(table: StoredTable, key: Mapping[str, Field], mixed: Sequ
         )
         for counts, rows in (_by_place(hashed(), _among(twice), _among(twice[:0]), place) if len(twice) else ())
     ]
-
-
-def _repeated_hashes(blocks: Iterable[pl.DataFrame]) -> list[NDArray[np.uint64]]:
-    """Of `key` and of `row`, in order. The hashes wait on disk in buckets, so that memory holds one at a time."""
-    with TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
-        buckets = {name: [Path(folder, f"{name}{at}") for at in range(len(_BUCKET_STARTS))] for name in ("key", "row")}
-        for block in blocks:
-            for name, paths in buckets.items():
-                hashes = np.sort((block if name == "key" else block.filter(pl.col("quantity") != 0))[name].to_numpy())
-                for path, part in zip(paths, np.split(hashes, hashes.searchsorted(_BUCKET_STARTS[1:])), strict=True):
-                    with path.open("ab") as file:
-                        file.write(part.tobytes())
-        return [np.concatenate(list(map(_repeated_in, paths))) for paths in buckets.values()]
-
-
-def _repeated_in(bucket: Path) -> NDArray[np.uint64]:
-    hashes = np.sort(np.frombuffer(bucket.read_bytes() if bucket.exists() else b"", np.uint64))
-    return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
 
 
 def _among(hashes: NDArray[np.uint64]) -> Callable[[pl.Series], pl.Series]:

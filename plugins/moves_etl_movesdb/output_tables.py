@@ -1,5 +1,6 @@
 """The MOVES output tables that a conversion reads: how each is known, and what its columns become."""
 
+import re
 from collections.abc import Iterable, Mapping
 
 from moves_etl import FIELDS, Field, fold
@@ -50,6 +51,7 @@ SORT_ORDER = {
     for role, keys in KEYS.items()
 }
 BLANK_SCCS = ("", "0", "NOTHING")  # like NULL, they mean that SCC was not broken out
+SATURATED = 3.4e38  # what a FLOAT column holds of any larger number
 QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}
 RUN_COLUMNS = {
     "MOVESRunID": RUN_ID,
@@ -90,6 +92,24 @@ _SIGNS = (
     *(("rates", ("pollutantID", f"ratePer{unit}")) for unit in ("Distance", "Vehicle", "Start", "Hour")),
 )
 KNOWN_COLUMNS = (*KEYS["emissions"], *DETAIL, *RUN_COLUMNS, *(column for _, signs in _SIGNS for column in signs))
+# The tables of an output database, with those that MOVES leaves of its own work when it is asked to keep them.
+_MOVES_TABLES = re.compile(
+    "moves(output|activityoutput|run|error|eventlog|tablesused|workersused)|baserate(output|units)|bundletracking"
+    "|rateper(distance|hour|profile|start|vehicle)|startspervehicle|translate.*"
+    "|temporary.*import|finalagg(before|after).*|unitconvert.*"
+)
+# What EPA's post-processing scripts make of the output.
+_SCRIPT_OUTPUTS = re.compile(
+    ".*(decoded|emissionrates|emissionfactorsper|inventoryby|populationby|gramsper(hour|veh)|cal3qhc).*"
+)
+
+
+def is_moves_table(name: str) -> bool:
+    return _MOVES_TABLES.fullmatch(fold(name)) is not None
+
+
+def is_script_output(name: str) -> bool:
+    return _SCRIPT_OUTPUTS.fullmatch(fold(name)) is not None
 
 
 def role_of(columns: Iterable[str]) -> str | None:

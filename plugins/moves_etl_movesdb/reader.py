@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import groupby, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,12 +23,14 @@ from moves_etl_movesdb.messages import whole_messages
 from moves_etl_movesdb.rates.library import rates_held
 from moves_etl_movesdb.rates.tables import DISTANCE
 from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
-from moves_etl_movesdb.runspec import read_runspec
+from moves_etl_movesdb.runspec import RunSpec, read_runspec
+from moves_etl_movesdb.runspec_faults import runspec_faults
 from moves_etl_movesdb.scan import Scan, scan_cells
 from moves_etl_movesdb.scenarios import of_scenario, split_by_scenario
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
-from moves_etl_movesdb.table_faults import table_faults
+from moves_etl_movesdb.table_faults import fault_table, scan_faults, unread_faults
+from moves_etl_movesdb.unread import PartlyRead, unread_tables, with_unread
 
 
 @attrs.frozen
@@ -60,8 +62,10 @@ class MovesReader(Reader):
     runs: tuple[str, ...] = option((), "The runs to read, as ID, latest, SOURCE:ID or SOURCE:latest. By default all.")
     year: int | None = option(None, "The year to read, or the year of rows that have none.")
     iteration: int | None = option(None, "The iteration to read, of an uncertainty run.")
-    server_check_rows: int = option(
-        1_000_000, "The largest table in which a live server searches for repeated rows, which takes a sort."
+    server_check_rows: int | None = option(
+        None,
+        "The largest table that a live server may search for repeated rows. A larger one that needs the search blocks. "
+        "By default there is no limit.",
     )
 
     def claims(self, source: Source) -> bool:
@@ -81,6 +85,7 @@ class MovesReader(Reader):
         forms = groupby(sorted(sources, key=lambda source: FORMS.index(form_of(source))), form_of)
         arranged = [source for form, group in forms for source in form.arrange(list(group), context)]
         refuse_unknown_sources(self.runs, arranged)
+        arranged = with_unread(sources, arranged, context)
         return [own for source in arranged for own in split_by_scenario(source)] if context.summarizes else arranged
 
     def _flags(self) -> dict[str, str | None]:
@@ -88,7 +93,7 @@ class MovesReader(Reader):
 
     def fingerprint(self, source: Source, context: Context) -> str | None:
         mark: str | None = form_of(source).fingerprint_of(source, every_table=False)
-        return mark
+        return mark and mark + "".join(_unread_files(source))
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         if isinstance(source, Described):
@@ -104,6 +109,8 @@ class MovesReader(Reader):
                 context.notice(
                     f"{database.tables[role].label} is read as {output_tables.TABLE_NAMES[role]}, by its columns."
                 )
+            read_tables = [table for role, table in database.tables.items() if role in output_tables.QUANTITY]
+            unread = [*_unread_files(source), *unread_tables(database.others, read_tables)]
             if source.scenario is not None:
                 database, own = of_scenario(database, source.scenario)
                 chosen = chosen & own or chosen or own
@@ -129,7 +136,8 @@ class MovesReader(Reader):
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
         tables = describe_runs(evidence, rows, len(seen), replaced, context)
         runspecs = {id: evidence.runspecs_of(id, len(seen), len(rows)) for id in rows}
-        tables["table_faults"] = table_faults(source.label, found.scans, runspecs, self.year, self.iteration)
+        faults = scan_faults(source.label, found.scans, runspecs, self.year, self.iteration)
+        tables["table_faults"] = fault_table([*faults, *unread_faults(unread), *runspec_faults(evidence, rows, seen)])
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
 
     def _blocks(
@@ -167,12 +175,23 @@ class MovesReader(Reader):
             label=source.label,
             records=by_id,
             errors=whole_messages((error["run_id"], error["message"]) for error in errors),
-            runspecs=[read_runspec(path) for path in self.runspec or database.runspecs],
+            runspecs=self._runspecs(database.runspecs),
             flags=self._flags(),
             has_rates="rates" in database.tables,
             log=database.log or source.label,
-            runspecs_named=bool(self.runspec),
+            named_runspecs=self.runspec,
         )
+
+    def _runspecs(self, beside: Sequence[Path]) -> list[RunSpec]:
+        """Those beside the rows serve a run that no named one fits. Naming one gets past a damaged one beside them."""
+        if not self.runspec:
+            return list(map(read_runspec, beside))
+        runspecs = list(map(read_runspec, self.runspec))
+        for path in beside:
+            if not any(map(path.samefile, self.runspec)):
+                with suppress(InputError):
+                    runspecs.append(read_runspec(path))
+        return runspecs
 
     def _sole_year(self, evidence: Evidence, emitted: set[int], run_ids: pl.Series) -> pl.Expr:
         years = set(emitted) or {y for id in run_ids.unique() for spec in evidence.fitting(id) for y in spec.years}
@@ -197,6 +216,10 @@ class MovesReader(Reader):
             raise InputError(f"{source.label} holds {held}, not {self.year}. Correct --year, or leave this source out.")
 
 
+def _unread_files(source: Source) -> tuple[str, ...]:
+    return source.unread if isinstance(source, PartlyRead) else ()
+
+
 def _runs_are_apart(evidence: Evidence) -> bool:
     """Whether, by their emissions, each run has counties or years of its own."""
     places = [set(product(shown.counties, shown.years)) for shown in evidence.shown.values()]
@@ -214,9 +237,7 @@ def _refuse_rates(database: Database, source: Source) -> None:
     """For a database with no emissions. An Inventory run has the rate tables too, but empty."""
     rates = database.tables.get("rates")
     scales = (record.get("scale") or "" for record in _records(database.tables.get("runs"), output_tables.RUN_COLUMNS))
-    if any(scale.lower().startswith(("rates", "meso")) for scale in scales) or (
-        rates and any(block.height for block in rates.rows(rates.columns[:1]))
-    ):
+    if any(scale.lower().startswith(("rates", "meso")) for scale in scales) or (rates and rates.has_rows()):
         raise InputError(f"{source.label} holds rates, not emissions. Multiply them by your own miles with --activity.")
 
 

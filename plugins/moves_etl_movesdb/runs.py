@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -82,7 +83,10 @@ class Shown:
 
 @attrs.frozen
 class Evidence:
-    """What is known of one source's runs. `shown` fills as the rows are read."""
+    """What is known of one source's runs. `shown` fills as the rows are read.
+
+    `runspecs` are those that the user named and those beside the rows. Rates are hourly whatever their run says.
+    """
 
     label: str
     records: Mapping[int, Mapping[str, Any]]
@@ -91,7 +95,8 @@ class Evidence:
     flags: Mapping[str, str | None]
     has_rates: bool
     log: str
-    runspecs_named: bool
+    named_runspecs: Sequence[Path] = ()
+    is_hourly: bool = False
     stand_in: str | None = None
     shown: dict[int, Shown] = attrs.field(factory=dict)
 
@@ -100,21 +105,53 @@ class Evidence:
         shown = self.shown.get(run_id, Shown())
         return {spec.path: why for spec in self.runspecs if (why := spec.misfit(shown.counties, shown.years))}
 
+    def _overlapping(self, run_id: int) -> list[RunSpec]:
+        """The RunSpecs that select some of the run's counties and some of its years."""
+        shown = self.shown.get(run_id, Shown())
+        return [
+            spec
+            for spec in self.runspecs
+            if not (shown.counties and all(spec.misfit([county], ()) for county in shown.counties))
+            and not (shown.years and all(spec.misfit((), [year]) for year in shown.years))
+        ]
+
     def fitting(self, run_id: int) -> list[RunSpec]:
+        """The RunSpecs that select all that the run has. Those that the user named come before the others."""
         misfits = self.misfits(run_id)
-        return [spec for spec in self.runspecs if spec.path not in misfits]
+        fitting = [spec for spec in self.runspecs if spec.path not in misfits] or self._joined(run_id)
+        return [spec for spec in fitting if spec.path in self.named_runspecs] or fitting
+
+    def _joined(self, run_id: int) -> list[RunSpec]:
+        """Tables of several databases, pasted together, have one run ID. Their RunSpecs fit if they are alike."""
+        specs, shown = self._overlapping(run_id), self.shown.get(run_id, Shown())
+        places = product([[county] for county in shown.counties] or [[]], [[year] for year in shown.years] or [[]])
+        is_covered = all(any(not spec.misfit(*place) for spec in specs) for place in places)
+        is_alike = all(spec.facts[fact] == specs[0].facts[fact] for spec in specs for fact in _SPELLINGS)
+        return specs if is_covered and is_alike else []
 
     def runspecs_of(self, run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
         """The RunSpecs that may be this run's. Only a single one proves anything about it."""
+        return self._matched(self.fitting(run_id), run_id, run_count, chosen_count)
+
+    def exceeded(self, run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
+        """For a run that has no RunSpec: those that would be its own, if it had no further counties or years."""
+        if self.runspecs_of(run_id, run_count, chosen_count):
+            return []
+        misfits = self.misfits(run_id)
+        partial = [spec for spec in self._overlapping(run_id) if spec.path in misfits]
+        return self._matched(partial, run_id, run_count, chosen_count)
+
+    def _matched(self, fitting: list[RunSpec], run_id: int, run_count: int, chosen_count: int) -> list[RunSpec]:
         names = {id: PureWindowsPath(r.get("runspec_name") or "").stem.casefold() for id, r in self.records.items()}
-        name, fitting = names.get(run_id), self.fitting(run_id)
-        sole = fitting[0] if fitting and self.runspecs_named and len(self.runspecs) == 1 else None
+        name = names.get(run_id)
+        sole = next((spec for spec in fitting if [spec.path] == list(self.named_runspecs)), None)
         if sole and (chosen_count == 1 or sole.path.stem.casefold() not in names.values()):
             return [sole]
         if named := [spec for spec in fitting if spec.path.stem.casefold() == name]:
             # A RunSpec that was edited and run again describes only its last run.
             return [] if any(id > run_id and other == name for id, other in names.items()) else named
-        return [] if name and (run_count > 1 or len(self.runspecs) > 1) else fitting
+        # A file may have been renamed. It is taken for the run's if neither has a rival.
+        return [] if name and (run_count > 1 or len(fitting) > 1) else fitting
 
     def agreed(self, fact: str, run_id: int) -> str | None:
         """A fact from movesrun, or one on which all the RunSpecs agree."""
@@ -131,7 +168,8 @@ def describe_runs(
     for run_id, count in sorted(rows.items()):
         specs = evidence.runspecs_of(run_id, run_count, len(rows))
         unused = _why_unused(evidence, run_id) if evidence.runspecs and not specs else ""
-        if unused:
+        # A RunSpec that was named, or that selects a part of the run, is left to moves.runspec-mismatch.
+        if unused and not evidence.named_runspecs and not evidence.exceeded(run_id, run_count, len(rows)):
             context.notice(unused)
         run = _facts(evidence, run_id, specs) | times_of(evidence, run_id, specs) | {"rows": count}
         run["stand_in"] = evidence.stand_in
@@ -158,7 +196,7 @@ def describe_runs(
 def _why_unused(evidence: Evidence, run_id: int) -> str:
     reasons = list(evidence.misfits(run_id).values())[:3]
     reasons += ["none has the name that movesrun gives"] if evidence.fitting(run_id) else []
-    return f"No RunSpec is used for run {evidence.label}:{run_id}: {'; '.join(reasons)}."
+    return f"No RunSpec describes run {evidence.label}:{run_id}: {'; '.join(reasons)}."
 
 
 def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[str, Any]:
@@ -169,10 +207,13 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
         stated = {spec.facts[fact] for spec in specs}
         sayings = {_OWN_COLUMNS: shown.units.get(fact), "movesrun": record.get(fact)}
         sayings |= {specs[0].path.name: stated.pop()} if len(stated) == 1 else {}
-        if fact == "time_step" and not any(sayings.values()):  # timeUnits need not be the output period
-            sayings[_OWN_COLUMNS] = shown.units.get("time_unit")
         if fact in _SPELLINGS:
+            is_stated = any(sayings.values())
             sayings["the command"] = evidence.flags.get(fact)
+            if fact == "time_step" and not is_stated:  # timeUnits need not be the output period
+                sayings["the column timeUnits"] = shown.units.get("time_unit")
+            if fact == "time_step" and evidence.is_hourly:
+                sayings = {"the rates": "Hour"}
             sayings = {who: canonical(fact, text, f"{evidence.label}, {who}") for who, text in sayings.items()}
         said = [(who, text) for who, text in sayings.items() if text]
         facts[fact] = said[0][1] if said else None
@@ -180,6 +221,11 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
             altered = said[0][0] == _OWN_COLUMNS and len({text for who, text in said if who != "the command"}) > 1
             words = f"its {_FLAGS[fact][0]} is " + ", but ".join(f"{text} by {who}" for who, text in said)
             conflicts["column_conflict" if altered else "conflict"].append(words)
+        elif fact in _SPELLINGS and said and len(stated) > 1 and all(stated) and not evidence.is_hourly:
+            options = {canonical(fact, text, evidence.label) or "" for text in stated}
+            if facts[fact] not in options:
+                words = f"{facts[fact]} by {said[0][0]}, but {' or '.join(sorted(options))} by the RunSpecs"
+                conflicts["conflict"].append(f"its {_FLAGS[fact][0]} is {words}")
         if fact == "mass_unit" and said:
             facts["units_from"] = said[0][0]
     expected, retrieved = record.get("expected_files"), record.get("retrieved_files")

@@ -24,7 +24,7 @@ _MOLES = ("mol", "mole", "moles")
 
 @attrs.define
 class Scan:
-    """Filled in as the table is read. `duplicates` is None where a server was not asked to look for them."""
+    """Filled in as the table is read. `duplicates` is None where the user's limit kept a server from the search."""
 
     table: StoredTable
     role: str
@@ -33,7 +33,7 @@ class Scan:
 
 
 def scan_cells(
-    scan: Scan, evidence: Evidence, server_rows: int, masks_hours: bool, context: Context
+    scan: Scan, evidence: Evidence, server_rows: int | None, masks_hours: bool, context: Context
 ) -> Iterator[pl.DataFrame]:
     table, role = scan.table, scan.role
     keys = output_tables.KEYS[role] | {
@@ -62,11 +62,17 @@ def scan_cells(
         runs = group_rows(sums, ["run_id"])["run_id"]
         nonroad = [id for id in runs if (evidence.agreed("models", id) or "").lower() == "nonroad"]
         yield to_cells(sums, keys, evidence.label, nonroad)
-    if not uniqueness.is_proved():
-        scan.duplicates = None if uniqueness.skipped else find_duplicates(table, uniqueness.key, quantity)
-    if not scan.duplicates and (mixed := uniqueness.mixed_columns()):
-        scan.duplicates = find_coarse_copies(table, uniqueness.key, mixed)
+    scan.duplicates = None if uniqueness.skipped else _search(table, uniqueness, quantity)
     context.progress(task, 1, 1)
+
+
+def _search(table: StoredTable, uniqueness: Uniqueness, quantity: str) -> list[Duplicates]:
+    """The table is read again only for what its first reading left in doubt."""
+    repeats = [] if uniqueness.is_proved() else find_duplicates(table, uniqueness.key, quantity)
+    mixed = uniqueness.mixed_columns()
+    coarse_copies = find_coarse_copies(table, uniqueness.key, mixed) if mixed else []
+    places = [repeat.place for repeat in repeats]
+    return [*repeats, *(copy for copy in coarse_copies if copy.place not in places)]
 
 
 def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evidence: Evidence) -> None:

@@ -54,13 +54,18 @@ def of_scenario(database: Database, name: str) -> tuple[Database, set[int]]:
 
 class _Rows(StoredTable):
     def __init__(self, table: StoredTable, scenario: str) -> None:
-        self._table, self._scenario = table, scenario
-        self.name, self.label, self.is_export = table.name, table.label, table.is_export
+        self._table, self._scenario, self._stored_rows = table, scenario, 0
+        self.name, self.label = table.name, table.label
 
     @property
     def columns(self) -> Sequence[str]:
         return [column for column in self._table.columns if column not in _column_of(self._table)]
 
+    def whole(self, rows: int) -> tuple[StoredTable, int]:
+        return self._table, self._stored_rows
+
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        self._stored_rows = 0
         for block in self._table.blocks({**fields, **_column_of(self._table)}, progress):
+            self._stored_rows += block.height
             yield block.filter(scenario=self._scenario).drop("scenario")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from moves_etl import map_in_threads
 from moves_etl_movesdb.packing import Packed, groups_of, pack
 from moves_etl_movesdb.rows import FrameRows, Rows
-from moves_etl_movesdb.uniqueness import Uniqueness, range_ends
+from moves_etl_movesdb.uniqueness import Uniqueness, blank_samples, is_partly_blank, range_ends
 
 STATISTICS = ("quantity", "rows", "nulls", "non_finite", "minimum")
 HOUR_MASK = "hour_mask"
@@ -37,17 +37,21 @@ class Grouping:
 def sum_blocks(blocks: Iterable[Block], grouping: Grouping, uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
     """The keys and STATISTICS. A key may come more than once. `uniqueness` is told what the rows' order shows."""
 
-    def scan(block: Block) -> tuple[Groups, Rows | None] | None:
+    details = [name for name in uniqueness.names if name not in grouping.keys and name != "scc"]
+
+    def scan(block: Block) -> tuple[Groups, Rows | None, Rows] | None:
         if not len(rows := block() if callable(block) else block):
             return None
         key, hours = Packed.of(rows.value_lanes, uniqueness.names, len(rows)), _hours(rows, grouping)
         ends = range_ends(key.values)
         groups = _grouped(rows, _of_each_row(rows, hours), grouping, hours, key)
-        return groups, None if ends is None else rows.take(ends)
+        # One row of each group shows all blanks but those of the columns that are summed away.
+        shown = rows if any(is_partly_blank(rows, name) for name in details) else groups[0]
+        return groups, None if ends is None else rows.take(ends), blank_samples(shown, uniqueness.names)
 
     def scanned() -> Iterator[Groups]:
-        for groups, ends in filter(None, map_in_threads(scan, blocks, buffersize=_BUFFERED)):
-            uniqueness.add(ends)
+        for groups, ends, samples in filter(None, map_in_threads(scan, blocks, buffersize=_BUFFERED)):
+            uniqueness.add(ends, samples)
             yield groups
 
     return (_frame(groups, grouping) for groups in _merged_while_shrinking(scanned(), grouping))

@@ -22,6 +22,8 @@ CO = emission(pollutantID=2, MOVESRunID=2)
         ("moves.no-county", {"emissions": [emission(countyID=None)]}),
         ("moves.years", {"emissions": [emission(), emission(yearID=2023)]}),
         ("moves.iterations", {"emissions": [emission(), emission(iterationID=2)]}),
+        ("moves.null-quantity", {"emissions": [emission(), emission(None)]}),
+        ("moves.null-quantity", {"activity": [miles(None)]}),
         ("moves.negative", {"activity": [miles(-1)]}),
         ("moves.non-finite", {"emissions": [emission(), emission("NaN"), emission("inf")]}),
     ],
@@ -61,16 +63,33 @@ def test_choosing_leaves_the_faults_of_the_rest_behind(tmp_path):
 
 @pytest.mark.parametrize("form", ["csv", "sqlite", "server"])
 def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
-    rows = [emission(5), emission(-3), emission(None), emission(None, pollutantID=2)]
+    rows = [
+        emission(5, modelYearID=2020),
+        emission(-3, modelYearID=2021),
+        emission(None, modelYearID=2019),
+        emission(None, pollutantID=2),
+    ]
     if form == "server":
         server = request.getfixturevalue("mariadb")
         source = server.url(support.server_database(server, rows))
     else:
         source = {"csv": csv_folder, "sqlite": support.sqlite_file}[form](tmp_path / "db", rows)
-    assert blocked(source)["moves.negative"].findings[0].value == "-3"
-    data = inventory(source, check__waive="moves.negative")
+    found = blocked(source)
+    assert found["moves.negative"].findings[0].value == "-3"
+    assert [finding.value for finding in found["moves.null-quantity"].findings] == ["1", "1"]
+    data = inventory(source, check__waive="moves.negative,moves.null-quantity")
     assert totals(data, "pollutant") == {"NOX": 2}  # and no zero for CO
-    assert [finding.value for finding in warnings(data)["moves.null-quantity"].findings] == ["1", "1"]
+
+
+def test_a_null_in_activity_that_reaches_no_output_only_warns(tmp_path):
+    retrofitted = miles(None, activityTypeID=10, **support.NONROAD)
+    data = inventory(csv_folder(tmp_path, [emission(5, **support.NONROAD)], [retrofitted]))
+    assert (totals(data, "pollutant"), "moves.null-quantity" in warnings(data)) == ({"NOX": 5}, True)
+
+
+def test_miles_without_a_unit_block_beside_miles_with_one(tmp_path):
+    rows = [[make(), make(MOVESRunID=2, sourceTypeID=31)] for make in (emission, miles)]
+    assert "moves.distance-unit" in blocked(csv_folder(tmp_path, *rows, [run(1), run(2, distanceUnits=None)]))
 
 
 def altered(path, *changes):

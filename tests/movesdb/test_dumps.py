@@ -216,10 +216,33 @@ def test_rows_without_their_table_need_column_names(mariadb, output, tmp_path):
         nox(saved(tmp_path / "b.sql", dumped(mariadb, "--no-create-info", output)))
 
 
-@pytest.mark.parametrize(("flag", "notice"), [("--compact", "cannot show"), ("--where=1 limit 1", "with 1 limit 1")])
-def test_a_dump_that_may_lack_rows_says_so(cli, mariadb, output, tmp_path, flag, notice):
-    result = cli("convert", saved(tmp_path / "d.sql", dumped(mariadb, flag, output)), "-o", tmp_path / "out.csv")
-    assert notice in " ".join(result.stderr.split())
+def test_a_dump_with_no_closing_lines_says_so(cli, mariadb, output, tmp_path):
+    path = saved(tmp_path / "d.sql", dumped(mariadb, "--compact", output))
+    assert "cannot show" in " ".join(cli("convert", path, "-o", tmp_path / "out.csv").stderr.split())
+
+
+@pytest.mark.parametrize(
+    ("where", "words", "tons"),
+    [("sourceTypeID=21", "WHERE sourceTypeID=21", 1.5), ("1 limit 1", "LIMIT 1", 1.5), ("1 limit 1, 9", "1, 9", 25)],
+)
+def test_a_dump_that_was_filtered_blocks(mariadb, output, tmp_path, where, words, tons):
+    path = saved(tmp_path / "d.sql", dumped(mariadb, f"--where={where}", output, "movesoutput"))
+    units = {"moves__mass_unit": "ton", "moves__time_period": "Year"}
+    assert words in support.blocked(path, **units)["moves.filtered-export"].headline
+    data = support.inventory(path, check__waive="moves.filtered-export", **units)
+    assert support.totals(data, "pollutant") == {"NOX": tons}
+
+
+@pytest.mark.parametrize("where", ["1=1", "true LIMIT 500"])
+def test_a_clause_that_left_nothing_out_is_no_filter(mariadb, output, tmp_path, where):
+    assert nox(saved(tmp_path / "d.sql", dumped(mariadb, f"--where={where}", output))) == 26.5
+
+
+def test_the_query_above_an_exported_result_is_read(tmp_path):
+    query = "/*\n-- Query: SELECT * FROM movesoutput\nwhere monthID = 7\nLIMIT 0, 1000\n\n-- Date: 2026-01-01\n*/\n"
+    rows = "INSERT INTO `movesoutput` (`yearID`,`countyID`,`pollutantID`,`emissionQuant`) VALUES (2022,36109,3,1);\n"
+    found = support.blocked(saved(tmp_path / "d.sql", query + rows), moves__mass_unit="g", moves__time_period="Year")
+    assert "WHERE monthID = 7, so" in found["moves.filtered-export"].headline
 
 
 def test_several_databases_are_each_read(mariadb, output, awkward, tmp_path):

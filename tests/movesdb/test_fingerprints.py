@@ -79,7 +79,7 @@ def _dump(path, rows, runs):
 )
 def test_a_runspec_added_or_edited_beside_a_file_is_noticed(publish, tmp_path, name, make):
     make(tmp_path / name, [emission(4000.0)], runs=[])
-    flags = 'plugin = "moves"\nmass_unit = "ton"\ntime_period = "Year"'
+    flags = 'plugin = "moves"\nmass_unit = "ton"\ntime_period = "Year"\n[check.waive]\n"moves.unit-conflict" = "Known"'
     assert publish(name, flags) == ([name], [4000])
     (tmp_path / "notes.xml").write_text("<notes/>")
     assert publish(name, flags) is None

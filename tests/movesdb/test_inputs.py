@@ -104,6 +104,13 @@ def test_an_unknown_county_gets_no_made_up_values(cli, tmp_path):
     )
 
 
+def test_a_sheet_with_a_tables_name_and_other_columns_is_refused(cli, tmp_path):
+    (tmp_path / "sourcetypeyear.csv").write_text(POPULATION)
+    (tmp_path / "startsperday.csv").write_text("day,vehicle,starts\n5,21,1000\n")
+    result = cli("convert", tmp_path, "-o", tmp_path / "x.sql", *COUNTY)
+    assert (result.exit_code, "startsperday.csv is named for a table" in words(result)) == (2, True)
+
+
 def test_lookup_sheets_are_named_and_left(cli, tmp_path):
     book = openpyxl.Workbook()
     sheets = {"x": POPULATION, "County": "countyID,countyName\n36061,New York", "Zone": "zoneID,countyID\n1,2"}

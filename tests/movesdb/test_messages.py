@@ -74,11 +74,13 @@ def test_a_published_defect_is_named_only_where_the_run_can_have_met_it(tmp_path
     source = csv_folder(tmp_path, rows, runs=[run(masterVersion=version, **record)])
     found = moves_etl.validate(source, options={"moves.year": 2022}).check("moves.version-defect").findings
     assert [f"report {report} " in finding.message for finding in found] == [True] * bool(report)
+    assert [finding.level == "critical" for finding in found] == [report in (23, 42)] * bool(report)
 
 
 @pytest.mark.parametrize("row", [{"emissionQuant": 3.40282e38}, {"sourceTypeID": 65535}, {"pollutantID": 65535}])
-def test_a_saturated_number_warns(tmp_path, row):
-    assert moves_etl.validate(csv_folder(tmp_path, [emission(**row)])).check("moves.saturated").count == 1
+def test_a_saturated_number_blocks(tmp_path, row):
+    result = moves_etl.validate(csv_folder(tmp_path, [emission(**row)])).check("moves.saturated")
+    assert (result.count, result.blocks) == (1, True)
 
 
 def test_a_tables_own_unit_that_differs_from_movesrun_blocks_and_is_used_if_waived(tmp_path):

@@ -13,7 +13,7 @@ from moves_etl_movesdb.forms import myisam
 from moves_etl_movesdb.myisam import files
 from tests.movesdb.test_myisam import read, table_in
 from tests.server import program
-from tests.support import csv_folder, emission, inventory, run, runspec, server_database, totals
+from tests.support import blocked, csv_folder, emission, inventory, run, runspec, server_database, totals
 
 TOMPKINS, ERIE = {"36109": 7.0}, {"36029": 5.0}
 
@@ -93,13 +93,19 @@ def test_an_input_database_is_no_output(data):
         counties(data / "county_in")
 
 
-def test_exports_and_a_backup_inside_a_database_are_named_and_not_added(data, cli, tmp_path):
+@pytest.mark.parametrize("pack", [Path, zipped])
+def test_exports_and_a_backup_inside_a_database_block_and_are_never_added(data, pack):
     csv_folder(data / "tompkins", [emission(100.0)])
     shutil.copytree(data / "erie", data / "tompkins" / "old")
-    assert counties(data / "tompkins") == TOMPKINS
-    output = said(cli, tmp_path, data / "tompkins")
-    assert "tompkins/old" in output
-    assert "movesoutput.csv" in output
+    source = pack(data / "tompkins")
+    export, backup = blocked(source)["moves.unread-part"].findings
+    assert ("/movesoutput.csv looks" in export.message, "/old looks" in backup.message) == (True, True)
+    assert totals(inventory(source, check__waive="moves.unread-part"), "county") == TOMPKINS
+
+
+def test_the_zip_that_a_database_came_in_is_no_further_part(data):
+    shutil.move(zipped(data / "erie"), data / "erie" / "download.zip")
+    assert counties(data / "erie") == ERIE
 
 
 def test_exports_stay_exports_beside_an_input_database_and_are_unclear_beside_an_output(data, tmp_path):

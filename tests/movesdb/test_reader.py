@@ -39,10 +39,12 @@ def test_units_come_from_movesrun_then_the_runspec_then_flags(tmp_path):
     assert nox(folder, **flags) == 2000
     assert nox(folder, moves__runspec=runspec(tmp_path / "named.mrs", mass="Grams")) == approx(2000 / 907184.74)
     runspec(folder / "beside.xml", mass="Pounds")
-    assert nox(folder, **flags) == 1
+    assert nox(folder) == 1
+    assert "LB by beside.xml, but TON by the command" in blocked(folder, **flags)["moves.unit-conflict"].headline
+    assert nox(folder, check__waive="moves.unit-conflict", **flags) == 1
     write_csv(folder / "movesrun.csv", [run(mass="kg")])
-    assert nox(folder) == approx(2.2046226)
-    assert "KG by movesrun, but LB by beside.xml" in warnings(inventory(folder))["moves.unit-conflict"].headline
+    assert "KG by movesrun, but LB by beside.xml" in blocked(folder)["moves.unit-conflict"].headline
+    assert nox(folder, check__waive="moves.unit-conflict") == approx(2.2046226)
 
 
 def test_runspecs_that_differ_prove_no_unit(tmp_path):
@@ -51,6 +53,8 @@ def test_runspecs_that_differ_prove_no_unit(tmp_path):
         runspec(tmp_path / f"{name}.mrs", mass=mass)
     with pytest.raises(InputError, match=r"a\.mrs, b\.mrs differ"):
         nox(tmp_path)
+    assert nox(tmp_path, moves__mass_unit="lb") == 1 / 2000
+    assert "but G or LB by the RunSpecs" in blocked(tmp_path, moves__mass_unit="kg")["moves.unit-conflict"].headline
 
 
 def test_miles_without_a_unit_are_left_out(tmp_path):
@@ -100,11 +104,11 @@ def test_an_empty_table_among_several_sources_blocks(tmp_path):
 
 
 def test_a_sqlite_table_that_was_loaded_from_text(tmp_path):
-    rows = [
-        {name: "NA" if value is None else str(value) for name, value in emission(q).items()} for q in (1.5, 2, None)
-    ]
-    data = inventory(f"sqlite:///{sqlite_file(tmp_path / 'a.db', rows)}")
-    assert (totals(data, "scc"), warnings(data)["moves.null-quantity"].count) == ({"2201210080": 3.5}, 1)
+    rows = [emission(amount, modelYearID=year) for year, amount in enumerate((1.5, 2, None), 2020)]
+    rows = [{name: "NA" if value is None else str(value) for name, value in row.items()} for row in rows]
+    source = f"sqlite:///{sqlite_file(tmp_path / 'a.db', rows)}"
+    assert blocked(source)["moves.null-quantity"].count == 1
+    assert totals(inventory(source, check__waive="moves.null-quantity"), "scc") == {"2201210080": 3.5}
     with pytest.raises(InputError, match=r"movesoutput\]: column emissionQuant holds '1,5'"):
         nox(sqlite_file(tmp_path / "b.db", [emission(1), emission("1,5")]))
 

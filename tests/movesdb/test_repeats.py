@@ -1,6 +1,7 @@
 """A key that comes twice in a run is found, in any order of rows and wherever the blocks divide."""
 
 import random
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -11,14 +12,15 @@ from hypothesis import strategies as st
 import moves_etl
 from moves_etl import Field
 from moves_etl.files import csv_reader
-from moves_etl_movesdb import scan
+from moves_etl_movesdb import hashes, scan
+from moves_etl_movesdb.forms import server, server_keys, server_plan
 from moves_etl_movesdb.myisam import fixed
 from moves_etl_movesdb.packing import pack, value_lanes
 from moves_etl_movesdb.rows import FrameRows
 from moves_etl_movesdb.sums import Grouping, sum_blocks
 from moves_etl_movesdb.uniqueness import Uniqueness
 from tests import support
-from tests.support import blocked, inventory, totals, warnings
+from tests.support import blocked, inventory, totals
 from tests.synthetic import Run
 
 RUN = Run(step="Day", counties=(36109, 36023))
@@ -92,34 +94,110 @@ def test_a_repeat_in_a_run_or_year_that_is_left_out_blocks_nothing(tmp_path):
     assert inventory(Run().folder(tmp_path / "runs", good + bad, runspec=""), moves__runs="1")["emissions"].height
 
 
-def test_keys_repeat_rightly_without_the_final_aggregation(tmp_path):
+def test_without_the_final_aggregation_only_a_repeat_blocks(tmp_path):
     runspec = Run().runspec('<donotperformfinalaggregation selected="true"/>')
-    data = inventory(Run().folder(tmp_path, Run().emissions() * 2, runspec=runspec))
-    assert data.meta["report"].check(CHECK).status == "not-checked"
+    assert inventory(Run().folder(tmp_path, runspec=runspec)).meta["report"].check(CHECK).status == "passed"
+    source = Run().folder(tmp_path, Run().emissions() * 2, runspec=runspec)
+    assert "run.mrs skips the final aggregation" in blocked(source)[CHECK].headline
 
 
 def without_model_year(rows):
     return [{name: value for name, value in row.items() if name != "modelYearID"} for row in rows]
 
 
-def test_a_table_that_lacks_a_key_column_cannot_be_proved(tmp_path):
-    rows = without_model_year(Run().emissions() + Run(seed=1).emissions())
-    result = inventory(Run().folder(tmp_path, rows)).meta["report"].check(CHECK)
-    assert (result.status, "has no modelYearID" in result.note) == ("not-checked", True)
+@pytest.mark.parametrize("other", [Run(), Run(seed=1)], ids=["equal amounts", "other amounts"])
+def test_repeats_in_a_table_that_lacks_a_key_column_block_until_the_user_says(tmp_path, other):
+    source = Run().folder(tmp_path, without_model_year(Run().emissions() + other.emissions()))
+    assert "The table lacks modelYearID" in blocked(source)[CHECK].headline
+    both = {key: tons + other.tons()[key] for key, tons in Run().tons().items()}
+    assert totals(inventory(source, check__waive=CHECK), "county", "pollutant") == pytest.approx(both)
 
 
-def test_exact_copies_in_such_a_table_warn_and_its_runspec_can_make_them_block(tmp_path):
-    rows = without_model_year(Run().emissions() * 2)
-    assert "repeat an amount too" in warnings(inventory(Run().folder(tmp_path, rows)))[CHECK].headline
+def test_a_table_that_was_summed_by_fewer_columns_passes(tmp_path):
+    data = inventory(Run().folder(tmp_path, without_model_year(Run().emissions())))
+    assert totals(data, "county", "pollutant") == pytest.approx(Run().tons())
+
+
+def test_a_column_that_the_run_did_not_break_out_explains_no_repeat(tmp_path):
     summed = '<outputemissionsbreakdownselection><modelyear selected="false"/></outputemissionsbreakdownselection>'
-    assert CHECK in blocked(Run().folder(tmp_path, rows, runspec=Run().runspec(summed)))
+    source = Run().folder(tmp_path, without_model_year(Run().emissions() * 2), runspec=Run().runspec(summed))
+    assert "lacks" not in blocked(source)[CHECK].headline
 
 
-def test_a_server_says_when_a_table_is_too_large_to_search(mariadb):
-    source = mariadb.url(support.server_database(mariadb, Run().emissions() * 2, runs=[Run().record()]))
-    assert CHECK in blocked(source)
-    result = inventory(source, moves__server_check_rows=10).meta["report"].check(CHECK)
-    assert (result.status, "moves.server_check_rows" in result.note) == ("not-checked", True)
+def in_detail(**columns):
+    """The synthetic run, with each amount shared equally among all combinations of these columns' values."""
+    details = [dict(zip(columns, values, strict=True)) for values in product(*columns.values())]
+    return [
+        row | detail | {"emissionQuant": row["emissionQuant"] / len(details)}
+        for row in Run().emissions()
+        for detail in details
+    ]
+
+
+@pytest.fixture
+def on_server(mariadb, monkeypatch):
+    """Keeps rows on a server, which is asked as it would be for a large table."""
+    for module in (server_plan, server_keys):
+        monkeypatch.setattr(module, "SAMPLE_ROWS", 20)
+    monkeypatch.setattr(server_keys, "_HASHED_GROUPS", 50)
+    monkeypatch.setattr(hashes, "_HELD_HASHES", 50)
+    return lambda rows: mariadb.url(support.server_database(mariadb, rows, runs=[Run().record()]))
+
+
+DETAILS = [
+    {},
+    {"modelYearID": (2019, 2020, 2021)},
+    {"modelYearID": (2020, 2021), "regClassID": (20, 30)},
+    {"linkID": (1, 65, 129)},  # these share a bit
+]
+
+
+@pytest.mark.parametrize("detail", DETAILS, ids=str)
+def test_a_server_proves_a_whole_table_without_sending_its_rows(on_server, monkeypatch, detail):
+    monkeypatch.setattr(scan, "find_duplicates", lambda *_: pytest.fail("the rows were fetched"))
+    monkeypatch.setattr(scan, "find_coarse_copies", lambda *_: pytest.fail("the rows were fetched"))
+    data = inventory(on_server(in_detail(**detail)))
+    assert totals(data, "county", "pollutant") == pytest.approx(Run().tons(), rel=1e-6)
+
+
+def test_output_by_model_year_is_proved_by_the_query_that_sums_it(on_server, monkeypatch):
+    monkeypatch.setattr(server, "search_keys", lambda *_: pytest.fail("the server was asked again"))
+    assert inventory(on_server(in_detail(**DETAILS[1]))).meta["report"].check(CHECK).status == "passed"
+
+
+@pytest.mark.parametrize("detail", DETAILS, ids=str)
+@pytest.mark.parametrize("change", [{}, {"sectorID": 0}, {"SCC": ""}, {"fuelTypeID": None}], ids=str)
+def test_one_row_too_many_on_a_server_blocks(on_server, detail, change):
+    rows = in_detail(**detail)
+    assert CHECK in blocked(on_server([*rows, rows[50] | change]))
+
+
+@pytest.mark.parametrize("blank", [None, 0])
+@pytest.mark.parametrize("form", ["server", "sqlite", "files"])
+def test_one_subtotal_in_the_middle_of_the_rows_blocks(on_server, tmp_path, form, blank):
+    rows = in_detail(modelYearID=(2021, 2020))
+    rows.insert(70, rows[69] | {"modelYearID": blank})
+    keep = {"server": on_server, "sqlite": lambda rows: support.sqlite_file(tmp_path / "out.db", rows)}
+    source = keep[form](rows) if form in keep else Run().folder(tmp_path, rows)
+    assert "Only some of its rows have modelYearID" in blocked(source)[CHECK].headline
+
+
+def test_a_table_over_the_users_limit_has_not_passed(on_server):
+    source = on_server(in_detail(**DETAILS[2]))
+    assert "over moves.server_check_rows" in blocked(source, moves__server_check_rows=10)[CHECK].headline
+    data = inventory(source, moves__server_check_rows=10, check__waive=CHECK)
+    assert totals(data, "county", "pollutant") == pytest.approx(Run().tons(), rel=1e-6)
+
+
+def test_a_repeat_in_a_run_that_is_left_out_hides_no_subtotal(tmp_path):
+    rows = in_detail(modelYearID=(2021, 2020, None)) + [row | {"MOVESRunID": 2} for row in Run().emissions()] * 2
+    assert CHECK in blocked(Run().folder(tmp_path, rows, runspec=""), moves__runs="1")
+
+
+def test_a_cut_shows_in_a_table_of_several_scenarios(cli, tmp_path):
+    rows = [support.emission(linkID=link, scenario=name) for name in "ab" for link in range(1, 501)]
+    result = cli("summary", support.csv_folder(tmp_path, rows))
+    assert (result.exit_code, "moves.cut-export" in result.stderr) == (1, True)
 
 
 @pytest.mark.parametrize("count", [999, 1000, 50_000, 65_535, 100_000, 1_048_575])

@@ -62,7 +62,6 @@ def test_a_case_worked_by_hand_gives_the_same_whichever_table_serves(case, more)
     notices = "\n".join(data.meta["report"].notices)
     assert ("Process 2: rateperstart times" in notices) == ("starts" in more)
     assert ("Processes 90, 91: rateperhour times" in notices) == ("hotelling" in more)
-    assert "left out" not in notices
     lines = support.ledger(data)
     assert [(lines[name, "GIVEN"].read, lines[name, "GIVEN"].written) for name in ("distance", "population")] == [
         (3000, 3000),
@@ -76,16 +75,14 @@ def test_starts_come_from_startspervehicle_where_only_rateperstart_has_them(case
     assert case.grams("process") == approx(BY_HAND)
 
 
-def test_processes_without_activity_are_named(case):
+def test_processes_without_activity_block_once_for_each_table_that_is_lacking(case):
     case.rates(**ALL_TABLES)
     case.activity(distance=ACTIVITY["distance"])
-    data = case.read()
-    assert support.totals(data, "process") == approx({1: 1100, 11: 40})
-    assert [notice for notice in data.meta["report"].notices if "left out" in notice] == [
-        "Process 1 of rateperdistance off-network: left out, for lack of a table of idle.",
-        "Processes 2, 11, 90, 91 of ratepervehicle off-network: left out, for lack of a table of population.",
-        "Process 12 of rateperprofile off-network: left out, for lack of a table of population.",
-    ]
+    idle, population, *others = (finding.message for finding in case.findings("rates.unused"))
+    assert all(words in idle for words in ("Running Exhaust off-network", "no table of idle hours"))
+    assert all(words in population for words in ("Start Exhaust", "ratepervehicle", "no table of population"))
+    assert not others
+    assert case.grams("process", check__waive="rates.unused") == approx({1: 1100, 11: 40})
 
 
 def test_every_form_of_source_gives_the_same(case, mariadb, cli):
@@ -189,7 +186,7 @@ def test_rates_derived_from_an_inventory_give_it_back(tmp_path_factory, road, st
         keys = dict(zip(names[1:], cell[1:], strict=True))
         rates["rateperdistance"].append(per_mile(grams / distance, bin, road_type, county=cell[0], **keys))
         keys |= {"countyID": cell[0], "roadTypeID": road_type, "avgSpeedBinID": bin}
-        activity["distance"] += [miles(distance * share, **keys) for share in (0.25, 0.75)]
+        activity["distance"] += [miles(distance * n / 4, linkID=n, **keys) for n in (1, 3)]
         due[str(cell[0]), *cell[1:], road_type] += grams
     for cell, (grams, count) in starts.items():
         keys = dict(zip(names[1:], cell[1:], strict=True))

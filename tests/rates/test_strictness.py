@@ -29,14 +29,13 @@ def test_activity_with_no_rate_blocks_with_its_cells_and_share(case):
         {"distance": [miles(1, countyID=36001)]},
         {"distance": [miles(1), miles(1, sourceTypeID=None)]},
         {"distance": [miles(1), miles(1, roadTypeID=1, avgSpeedBinID=0)]},  # those rates are per hour
-        {"distance": [miles(1), miles(1, hourID=9)]},  # its rate is NULL
         {"distance": [miles(1, avgSpeedBinID=..., averageSpeed=16)]},
         {"distance": [miles(1)], "population": [CARS | {"population": 1}]},
         {"distance": [miles(1)], "starts": [WHEN | {"starts": 1}]},
     ],
 )
 def test_nothing_becomes_a_zero_in_silence(case, activity):
-    case.rates(rateperdistance=[per_mile(2.0), per_mile(9.0, 0, road=1), per_mile(None, hourID=9)])
+    case.rates(rateperdistance=[per_mile(2.0), per_mile(9.0, 0, road=1)])
     case.activity(**activity)
     assert len(case.findings("rates.missing")) == 1
 
@@ -106,6 +105,7 @@ def test_databases_of_different_counties_share_one_activity_table_and_a_copy_is_
     [
         ({"distance": [miles(1), miles(None)]}, "row 2 under the header: its distance is empty"),
         ({"distance": [miles(1), miles(-1)]}, "row 2 under the header: its distance must be"),
+        ({"distance": [miles(3.40282e38)]}, "row 1 under the header: its distance is the largest"),
         ({"distance": [miles("many")]}, "distance.csv:2: 'many'"),
         ({"distance": [miles(1, avgSpeedBinID=..., averageSpeed=0)]}, "its speed must be"),
         ({"distance": [miles(1, averageSpeed=15)]}, "both a speed and a speed bin"),
@@ -125,6 +125,7 @@ def test_bad_activity_is_refused_by_name(case, activity, words):
     ("rate", "run", "words"),
     [
         (per_mile(-1.0), {}, "is -1.0"),
+        (per_mile(3.40282e38), {}, "is 3.40282e+38"),
         (per_mile(1.0, linkID=17), {}, "link 17 does not spell"),
         (per_mile(1.0), {"distanceUnits": None}, "no distance unit"),
     ],
@@ -171,8 +172,105 @@ def test_a_published_export_notices_new_activity(case):
     assert json.loads(json.dumps(report.to_dict()))["ledger"][0]["written"] == approx(22 / support.GRAMS["ton"])
 
 
-def test_an_activity_table_pasted_twice_is_refused(case):
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [miles(10), miles(10)],
+        [miles(15), miles(5)],
+        [miles(10, linkID="A1"), miles(10, linkID="A1")],
+        [miles(10, avgSpeedBinID=..., averageSpeed=15, street="Elm")] * 2,
+        [{"": number} | miles(10) for number in (1, 2)],  # as R numbers the rows
+    ],
+)
+def test_activity_that_nothing_tells_apart_blocks(case, rows):
     case.rates(rateperdistance=[per_mile(2.0)])
-    case.activity(distance=[miles(amount) for amount in range(1, 11)] * 2)
-    with pytest.raises(moves_etl.InputError, match="10 rows have the keys and the distance of an earlier row"):
-        case.read()
+    case.activity(distance=rows)
+    (finding,) = case.findings("moves.repeated-rows")
+    assert "distance.csv: 2 rows share their key" in finding.message
+    assert case.grams("process", check__waive="moves.repeated-rows") == approx({1: 40})
+
+
+@pytest.mark.parametrize("column", ["linkID", "street", "id"])
+def test_equal_activity_on_two_links_is_added(case, column):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(10, **{column: name}) for name in ("A1", "A2")])
+    assert case.grams("process") == approx({1: 40})
+
+
+def test_a_repeat_in_another_years_activity_blocks_nothing(case):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(10, yearID=year) for year in (2022, 2030, 2030)])
+    assert case.grams("process", moves__year=2022) == approx({1: 20})
+
+
+def test_a_rate_table_pasted_twice_is_refused(case):
+    case.rates(ratepervehicle=[per_vehicle(2.0)] * 2)
+    case.activity(population=[CARS | {"population": 5}])
+    assert "ratepervehicle has 2 rates" in case.refusal()
+
+
+def test_a_null_rate_blocks_only_where_there_is_activity(case):
+    case.rates(ratepervehicle=[per_vehicle(2.0), per_vehicle(None, hourID=9), per_vehicle(None, sourceTypeID=31)])
+    case.activity(population=[CARS | {"population": 5}, CARS | {"sourceTypeID": 31, "population": 0}])
+    (finding,) = case.findings("moves.null-quantity")
+    assert finding.value == "1"
+    assert case.grams("process", check__waive="moves.null-quantity") == approx({2: 10})
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [({"fuelTypeID": 2}, "Passenger Car on Diesel Fuel"), ({"road": 4}, "Urban Restricted Access")],
+)
+def test_a_vehicle_or_a_road_with_rates_and_no_activity_blocks_until_it_has_a_zero(case, other, words):
+    case.rates(rateperdistance=[per_mile(2.0), per_mile(3.0, **other)])
+    case.activity(distance=[miles(10)])
+    (finding,) = case.findings("rates.unused")
+    assert f"no row for {words}" in finding.message
+    case.activity(
+        distance=[miles(10), miles(0, fuelTypeID=other.get("fuelTypeID", 1), roadTypeID=other.get("road", 5))]
+    )
+    assert case.grams("process") == approx({1: 20})
+
+
+def test_rates_of_other_speeds_hours_and_counties_and_rates_of_zero_may_go_unused(case):
+    rates = [per_mile(2.0), per_mile(3.0, 9), per_mile(3.0, hourID=9), per_mile(3.0, county=36001, fuelTypeID=2)]
+    case.rates(rateperdistance=[*rates, per_mile(0.0, fuelTypeID=9)], ratepervehicle=[per_vehicle(0.0)])
+    case.activity(distance=[miles(10)])
+    assert case.grams("process") == approx({1: 20})
+
+
+def test_starts_do_not_displace_the_rates_of_a_pollutant_that_rateperstart_lacks(case):
+    per_start = [per_vehicle(2.0, column="ratePerStart")]
+    per_vehicles = [per_vehicle(0.5), per_vehicle(0.5, pollutantID=2), per_vehicle(0.1, 11)]
+    case.rates(ratepervehicle=per_vehicles, rateperstart=per_start)
+    case.activity(population=[CARS | {"population": 5}], starts=[WHEN | {"starts": 1}])
+    (finding,) = case.findings("rates.unused")
+    assert "Start Exhaust in ratepervehicle" in finding.message
+
+
+@pytest.mark.parametrize("folder", ["rates", "activity"])
+def test_a_part_of_the_rates_or_the_activity_with_no_header_blocks(case, folder):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(10)])
+    (case.folder / folder / "part2.csv").write_text("36109,7,5,9,21,1,5,4,10\n")
+    (finding,) = case.findings("moves.unread-part")
+    assert "part2.csv" in finding.message
+
+
+def test_activity_whose_amounts_have_an_unknown_name_blocks(case):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(10)], ramps=[WHEN | {"vehicle_miles": 5}], notes=[{"author": "me", "year": 2022}])
+    (finding,) = case.findings("moves.unread-part")
+    assert "ramps.csv" in finding.message
+
+
+def test_activity_that_ends_at_a_row_limit_blocks(case):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(1, linkID=link) for link in range(1, 1001)])
+    assert "exactly 1,000 rows" in case.findings("moves.cut-export")[0].message
+
+
+def test_a_column_that_may_name_other_vehicles_than_the_rates_have_is_refused(case):
+    case.rates(rateperdistance=[per_mile(2.0)])
+    case.activity(distance=[miles(10, sourceTypeID=..., sourceType=name) for name in ("car", "truck")])
+    assert "column sourceType and no sourceTypeID" in case.refusal()

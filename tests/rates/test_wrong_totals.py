@@ -20,7 +20,7 @@ def test_miles_that_are_repeated_by_another_column_are_not_added(case, column, v
     case.activity(distance=[miles(10, **{column: values[0]}, street=street) for street in ("Elm", "Oak")])
     data = case.read()
     assert support.totals(data, "process") == approx({1: 40})
-    assert any(f"{column}, street not read" in notice for notice in data.meta["report"].notices)
+    assert any(f"differ only in {column}, street are added" in notice for notice in data.meta["report"].notices)
 
 
 def test_a_name_beside_its_id_is_harmless(case):

@@ -16,7 +16,8 @@ from moves_etl_movesdb.dumps.statements import Statement, statements
 
 _SPAN_BYTES = 2 << 20
 _HEADING = re.compile(rb"^-- Host: .* Database: ([^\r\n]+)", re.MULTILINE)
-_WHERE = re.compile(rb"^-- WHERE: +([^\r\n]+)", re.MULTILINE)
+# What mysqldump --where writes, and what MySQL Workbench writes above an exported result.
+_QUERY = re.compile(rb"^-- (WHERE: [^\r\n]+)|^-- Query: (.*?)^-- Date:", re.MULTILINE | re.DOTALL)
 
 
 @attrs.define
@@ -32,14 +33,15 @@ class Span:
 
 @attrs.define
 class Contents:
-    """A table's declared columns, and where its rows stand. `doubt` says why they may not be all of its rows."""
+    """A table's declared columns, and where its rows stand. `query` is as much as the dump tells of what chose them."""
 
     path: Path
     version: tuple[int, int]
     types: dict[str, str] = attrs.field(factory=dict)
     definition: bytes = b""  # what follows CREATE TABLE's bracket
     spans: list[Span] = attrs.field(factory=list)
-    doubt: str = ""
+    query: str = ""
+    has_closing_lines: bool = True
     sealed: str = ""  # why it can take no further rows
 
 
@@ -72,7 +74,7 @@ class _Scan:
     charset: str = "utf8"
     recoded: bool = False
     opened: bool = False
-    condition: str = ""
+    query: str = ""
     span: Span | None = None
     line: int = 0
 
@@ -120,8 +122,8 @@ class _Scan:
         self.recoded |= lead.startswith(codecs.BOM_UTF8)
         if found := _HEADING.search(lead):
             self.database = found[1].decode(errors="replace").strip()
-        if found := _WHERE.search(lead):
-            self.condition = found[1].decode(errors="replace")
+        if found := _QUERY.search(lead):
+            self.query = (found[1] or found[2]).decode(errors="replace").replace("WHERE:", "WHERE", 1)
 
     def _set_charset(self, name: str) -> None:
         if name != "latin1" and not name.startswith("utf8"):
@@ -131,7 +133,7 @@ class _Scan:
     def _mark(self, opening: bool) -> None:
         if opening and self.opened:
             raise self._error("a dump begins before the last has ended, so that one is cut short. Dump it again.")
-        self.opened, self.condition = opening, ""
+        self.opened, self.query = opening, ""
         for table in (table for tables in self.databases.values() for table in tables.values() if table.spans):
             table.sealed = "from a second dump in the same file. Keep the dumps apart."
 
@@ -153,10 +155,7 @@ class _Scan:
         if not table.types and not found["columns"]:
             raise self._error(f"nothing names the columns of {name}. Dump it without --no-create-info.")
         table.types = table.types or dict.fromkeys(grammar.names_in(found["columns"]), "")
-        if self.condition:
-            table.doubt = f"it was dumped with --where, and holds only the rows with {self.condition}"
-        elif not self.opened:
-            table.doubt = "it has no closing lines, as with --compact, so a cut between two statements cannot show"
+        table.query, table.has_closing_lines = self.query or table.query, self.opened
         self.span = Span(found[0], statement.offset, statement.offset + len(statement.text), self.line, self.charset)
         table.spans.append(self.span)
 

@@ -14,6 +14,7 @@ from moves_etl_movesdb.dumps.contents import Contents, Span, version_of
 from moves_etl_movesdb.dumps.files import open_dump
 from moves_etl_movesdb.dumps.grammar import INSERT, declarations, names_in
 from moves_etl_movesdb.dumps.literals import Bits, Literal, UnreadableError, as_csv, rows_in
+from moves_etl_movesdb.queries import selection_in
 from moves_etl_movesdb.sqltypes import decode_text, dtype_of
 
 _BLOCK_ROWS = 20_000
@@ -33,6 +34,9 @@ class DumpedTable(StoredTable):
 
     def declared(self) -> tuple[Declared, ...]:
         return declarations(self._contents.definition)
+
+    def selection(self, rows: int) -> str | None:
+        return selection_in(self._contents.query, rows, "was dumped")
 
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         dtypes = {

@@ -84,8 +84,11 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
                 f"{source.label} has no movesoutput table. Dump the output database of a MOVES run; where each table "
                 "has a file of its own, name their folder."
             )
-        for doubt in sorted({table.doubt for found in outputs for table in held[found.part].values()} - {""}):
-            context.notice(f"{source.label}: {doubt}.")
+        if not all(table.has_closing_lines for found in outputs for table in held[found.part].values()):
+            context.notice(
+                f"{source.label}: it has no closing lines, as with --compact, so a cut between two statements "
+                "cannot show."
+            )
         arranged += outputs
     return arranged
 

@@ -18,10 +18,20 @@ from moves_etl import Context, Field, InputError, Source, Table, fingerprint, fo
 from moves_etl import open_tables as open_file
 from moves_etl_movesdb.database import Database, Progress, StoredTable
 from moves_etl_movesdb.forms.column_types import typed_rows
-from moves_etl_movesdb.output_tables import KEYS, KNOWN_COLUMNS, TABLE_NAMES, lacked, present, role_of
+from moves_etl_movesdb.hashes import hash_keys
+from moves_etl_movesdb.output_tables import (
+    KEYS,
+    KNOWN_COLUMNS,
+    TABLE_NAMES,
+    is_script_output,
+    lacked,
+    present,
+    role_of,
+)
 from moves_etl_movesdb.runspec import is_runspec
 
-_ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}
+ENDINGS = {".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm"}
+_PLACE = ("MOVESRunID", "yearID", "countyID", "roadTypeID", "sectorID", "pollutantID", "activityTypeID")
 _ROLE_WORDS = re.compile(
     "decoded(nonroad)?|moves(activity)?(output|run|error)?|runspec|activity|emissions?|output|errors?|csv"
 )
@@ -81,8 +91,12 @@ class _Found:
         return _ROLE_WORDS.sub("", fold(self.path.stem))
 
     @property
-    def is_decoded(self) -> bool:
-        return self.role in TABLE_NAMES and "decoded" in fold(self.name)
+    def is_derived(self) -> bool:
+        return self.role in TABLE_NAMES and is_script_output(self.name)
+
+    @property
+    def table(self) -> ExportedTable:
+        return next(table for table in tables_in(self.path) if table.name == self.name)
 
     @property
     def prefixed(self) -> bool:
@@ -132,7 +146,7 @@ def databases(source: Source) -> list[Source]:
     path = Path(source.location)
     if not path.is_dir():
         return [source]
-    files = tuple(file for file in _files(path) if file.suffix.lower() in _ENDINGS)
+    files = tuple(file for file in _files(path) if file.suffix.lower() in ENDINGS)
     if not files:
         _refuse_sqlite(path, source.label)
     return [attrs.evolve(source, companions=files)]
@@ -162,32 +176,53 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
         if not path.is_dir():
             loose |= dict.fromkeys(_require(_found_in(path), source.label), source.label)
             continue
-        held = [item for file in _files(path) for item in _found_in(file)]
-        found = _without_decoded(held, context)
+        found = _without_copies([item for file in _files(path) for item in _found_in(file)], context)
         if not any(item.role == "emissions" for item in found):
             _refuse_sqlite(path, source.label)
-        used = {item.path for item in held}
-        if unused := [file.name for file in _files(path) if file.suffix.lower() in _ENDINGS and file not in used]:
-            context.notice(
-                f"{source.label}: not read, as no MOVES output table has their columns: {', '.join(unused)}."
-            )
         alone = sum(item.role == "emissions" for item in found) == 1
         labels = {item: source.label if alone else f"{source.label}/{item.path.name}" for item in found}
-        arranged += _pair(labels, (), source.label)
+        arranged += _pair(labels, (), source.label, is_folder=True)
     if loose:
-        loose = {item: loose[item] for item in _without_decoded(list(loose), context)}
+        loose = {item: loose[item] for item in _without_copies(list(loose), context)}
         beside = [item for folder in dict.fromkeys(item.path.parent for item in loose) for item in _beside(folder)]
         arranged += _pair(loose, [item for item in beside if item not in loose], next(iter(loose.values())))
     return arranged
 
 
-def _without_decoded(found: list[_Found], context: Context) -> list[_Found]:
-    """EPA's scripts copy the output tables with names beside the IDs. The copy counts only where it is alone."""
-    originals = {(item.path.parent, item.role, item.mark) for item in found if not item.is_decoded}
-    copies = [item for item in found if item.is_decoded and (item.path.parent, item.role, item.mark) in originals]
-    for copy in copies:
-        context.notice(f"{copy.name} is passed over, as a decoded copy of the {TABLE_NAMES[copy.role]} beside it.")
-    return [item for item in found if item not in copies]
+def _without_copies(found: list[_Found], context: Context) -> list[_Found]:
+    """EPA's scripts copy or sum the output tables. What they made counts only where its original is not beside it."""
+    kept = []
+    for item in found:
+        alike = (
+            [other for other in found if (other.path.parent, other.role) == (item.path.parent, item.role)]
+            if item.is_derived
+            else []
+        )
+        if original := next((other for other in alike if not other.is_derived and _is_copy(item, other)), None):
+            kind = "decoded copy" if "decoded" in fold(item.name) else "summary"
+            context.notice(f"{item.name} is passed over, as a {kind} of the {TABLE_NAMES[original.role]} beside it.")
+        else:
+            kept.append(item)
+    return kept
+
+
+def _is_copy(copy: _Found, original: _Found) -> bool:
+    """Whether the original has the runs, places and pollutants with which the copy begins."""
+    if "decoded" in fold(copy.name) and copy.mark != original.mark:
+        return False
+    if copy.role not in KEYS:
+        return True
+    tables = copy.table, original.table
+    shared = {column: field for column, field in KEYS[copy.role].items() if column in _PLACE}
+    for table in tables:
+        shared = {column: field for column, field in shared.items() if present({column: field}, table.columns)}
+    copied, originals = (map(hash_keys, table.blocks(present(shared, table.columns))) for table in tables)
+    unmatched = set(next(copied).unique())
+    for hashes in originals:
+        unmatched -= set(hashes.unique())
+        if not unmatched:
+            return True
+    return False
 
 
 def _require(found: list[_Found], label: str) -> list[_Found]:
@@ -202,12 +237,12 @@ def _require(found: list[_Found], label: str) -> list[_Found]:
 def _beside(folder: Path) -> Iterator[_Found]:
     for path in _files(folder):
         workbook = path.suffix.lower().startswith(".xls")
-        if path.suffix.lower() in {*_ENDINGS, ".mrs", ".xml"} and (not workbook or "moves" in path.name.lower()):
+        if path.suffix.lower() in {*ENDINGS, ".mrs", ".xml"} and (not workbook or "moves" in path.name.lower()):
             with suppress(InputError, OSError):  # a file that the user did not name may be anything
                 yield from _found_in(path)
 
 
-def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str) -> list[Source]:
+def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str, is_folder: bool = False) -> list[Source]:
     outputs = [item for item in named if item.role == "emissions"]
     if not outputs and any(item.role == "rates" for item in named):
         raise InputError(f"{label} holds rates, not emissions. Multiply them by your own miles with --activity.")
@@ -241,7 +276,9 @@ def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str) -> 
         sheet = f"[{output.name}]" if sum(other.path == output.path for other in outputs) > 1 else ""
         paths = tuple(dict.fromkeys(item.path for item in companions))
         sources.append(Source(str(output.path), named[output] + sheet, output.name, paths))
-    if left := [item.path for item in named if item.role in TABLE_NAMES and item not in {*used, *outputs}]:
+    # In the folder of one export, a further table of activity is a part of it, which `unread` reports.
+    roles = TABLE_NAMES.keys() - ({"activity"} if is_folder and len(outputs) == 1 else set())
+    if left := [item.path for item in named if item.role in roles and item not in {*used, *outputs}]:
         raise InputError(
             f"{left[0]}: cannot tell which emissions table this belongs to. Put the files of each database in a folder "
             "of their own, or give their names one prefix."
@@ -258,8 +295,9 @@ def _one(fitting: Sequence[_Found], output: _Found) -> list[_Found]:
             return narrowed
     if len(fitting) > 1:
         raise InputError(
-            f"{output.path}: {' and '.join(item.path.name for item in fitting)} could each be its "
-            f"{TABLE_NAMES[fitting[0].role]}. Keep one, or give the files of each database one prefix."
+            f"{output.path}: {' and '.join(item.table.label for item in fitting)} could each be its "
+            f"{TABLE_NAMES[fitting[0].role]}. If they are parts of one table, join them. Otherwise keep one, or give "
+            "the files of each database one prefix."
         )
     return list(fitting)
 
@@ -271,7 +309,7 @@ def open_database(source: Source) -> Iterator[Database]:
         "emissions": next(table for table in tables_in(Path(source.location)) if table.name == source.part)
     }
     for path in source.companions:
-        for table in sorted(tables_in(path), key=lambda table: "decoded" in fold(table.name)):
+        for table in sorted(tables_in(path), key=lambda table: is_script_output(table.name)):
             tables.setdefault(role_of(table.columns) or "emissions", table)
     log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
     yield Database(tables, runspecs, Source(str(log.resolve())).label if log else None)

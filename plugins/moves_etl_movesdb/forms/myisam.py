@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 import attrs
 
 from moves_etl import Context, InputError, Source, fingerprint
-from moves_etl_movesdb.database import Database, StoredTable, consulted, database_of
-from moves_etl_movesdb.forms.exports import tables_in
+from moves_etl_movesdb.database import Database, StoredTable, consulted, database_of, readable_columns
+from moves_etl_movesdb.forms.exports import ENDINGS, tables_in
 from moves_etl_movesdb.myisam import Damage
 from moves_etl_movesdb.myisam.files import Folder, TableFile, folder_at, folders_in
 from moves_etl_movesdb.myisam.table import MyisamTable
@@ -22,7 +22,6 @@ from moves_etl_movesdb.runspec import MAX_BYTES, is_runspec, read_runspec, runsp
 
 _GLANCE = 3
 _NAMED = 8
-_EXPORTS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".parquet", ".pq", ".xlsx", ".xlsm")
 _SERVER_DATABASES = ("mysql", "sys", "performance_schema")
 # What a pattern such as data/* matches besides the databases.
 _SERVER_FILES = re.compile(
@@ -83,7 +82,7 @@ def _is_output(folder: Folder) -> bool:
 
 
 def _exported_emissions(path: Path) -> str | None:
-    for name in folder_at(path, ".").ending_in(*_EXPORTS) if path.is_dir() else ():
+    for name in folder_at(path, ".").ending_in(*ENDINGS) if path.is_dir() else ():
         with suppress(InputError):  # a file that the user did not name may be anything
             if any(role_of(table.columns) == "emissions" for table in tables_in(path / name)):
                 return name
@@ -110,53 +109,48 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
     inputs: list[str] = []
     for source in sources:
         if not _is_server_file(Path(source.location)):
-            arranged += _outputs(source, inputs, context)
+            arranged += _outputs(source, inputs)
     if not arranged:
         raise InputError(
-            f"{_some(inputs or [source.label for source in sources])} has no movesoutput table. "
+            f"{some_of(inputs or [source.label for source in sources])} has no movesoutput table. "
             "Name the output database of a MOVES run."
         )
     if inputs:
-        context.notice(f"Passed over, as they hold no MOVES output: {_some(inputs)}.")
+        context.notice(f"Passed over, as they hold no MOVES output: {some_of(inputs)}.")
     if unclosed := [source.label for source in arranged if _left_open(source)]:
         context.notice(
-            f"A server had not closed movesoutput in {_some(unclosed)}. It is read if its counts agree. "
+            f"A server had not closed movesoutput in {some_of(unclosed)}. It is read if its counts agree. "
             "Make sure that MOVES had finished; FLUSH TABLES on the server closes it."
         )
     return arranged
 
 
-def _outputs(source: Source, inputs: list[str], context: Context) -> list[Source]:
-    """The output databases of a source. The labels of its other databases are added to `inputs`."""
+def _outputs(source: Source, inputs: list[str]) -> list[Source]:
+    """The output databases of a source. The labels of its other databases are added to `inputs`.
+
+    One that lies inside another is not among them: it may be a backup, and `unread` reports it.
+    """
     path = Path(source.location)
     outputs: dict[str, Source] = {}
-    inner, unread = [], []
     for folder in folders_in(path):
         part = _part_of(source, folder)
         if _is_servers(folder):
             continue
-        unread += [f"{part.label}/{name}" for name in folder.ending_in(*_EXPORTS, ".zip", ".7z", ".sql")]
         if not _is_output(folder):
             inputs += [part.label] if folder.is_database else []
-        elif any(str(parent) in outputs for parent in PurePosixPath(folder.part).parents):
-            inner.append(part.label)
-        else:
+        elif not any(str(parent) in outputs for parent in PurePosixPath(folder.part).parents):
             outputs[folder.part] = part
     if outputs and "." not in outputs and (export := _exported_emissions(path)):
         raise InputError(
             f"{source.label} holds both the export {export} and the database {next(iter(outputs))}, which may be the "
             "same run. Name the files or the database folders that you mean."
         )
-    if inner:
-        context.notice(f"Passed over, as they lie inside another output database: {_some(inner)}.")
-    if unread and outputs:
-        context.notice(f"Not read, as only MyISAM tables are taken from {source.label}: {_some(unread)}.")
     if len(outputs) == 1 and path.is_dir():
         return [attrs.evolve(part, companions=tuple(runspecs_in(path))) for part in outputs.values()]
     return list(outputs.values())
 
 
-def _some(labels: Sequence[str]) -> str:
+def some_of(labels: Sequence[str]) -> str:
     return ", ".join(labels[:_NAMED]) + (f" and {len(labels) - _NAMED:,} more" if len(labels) > _NAMED else "")
 
 
@@ -181,7 +175,8 @@ def open_database(source: Source) -> Iterator[Database]:
 def fingerprint_of(source: Source, every_table: bool) -> str:
     """A zip's directory has a checksum of each member, so that one database in it can change without the others."""
     tables = folder_at(Path(source.location), source.part or ".").tables()
-    files = [file for name in consulted(list(tables), every_table) for file in tables[name].values()]
+    names = consulted(list(tables), lambda name: readable_columns(MyisamTable(name, tables[name], "")), every_table)
+    files = [file for name in names for file in tables[name].values()]
     members = [(file.member.filename, file.member.file_size, file.member.CRC) for file in files if file.member]
     with ExitStack() as stack:
         runspecs = [] if every_table else stack.enter_context(_runspecs(source))

@@ -14,11 +14,14 @@ import polars as pl
 from moves_etl import Context, Field, InputError, Source, SqlTable, connect, fingerprint
 from moves_etl_movesdb.database import Database, Progress, StoredTable, database_of, typed
 from moves_etl_movesdb.declarations import Declared
+from moves_etl_movesdb.forms.server_keys import search_keys
+from moves_etl_movesdb.forms.server_plan import is_mysql
 from moves_etl_movesdb.forms.server_rows import server_rows
-from moves_etl_movesdb.forms.server_sums import holds_numbers, repeats_a_key, server_sums
+from moves_etl_movesdb.forms.server_sums import DISTINCT_ROWS, holds_numbers, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
+from moves_etl_movesdb.hashes import hash_keys, open_hashes
+from moves_etl_movesdb.queries import selection_in
 from moves_etl_movesdb.runspec import runspecs_in
-from moves_etl_movesdb.sums import HOUR_MASK
 from moves_etl_movesdb.uniqueness import Uniqueness
 
 if TYPE_CHECKING:
@@ -31,9 +34,9 @@ _SERVERS_OWN = {"information_schema", "mysql", "performance_schema", "sys"}
 
 
 class ServerTable(StoredTable):
-    def __init__(self, connection: Connection, name: str, database: str) -> None:
+    def __init__(self, connection: Connection, name: str, database: str, is_view: bool = False) -> None:
         self._connection = connection
-        self.name = name
+        self.name, self.is_view = name, is_view
         self.label = f"{database}[{name}]"
         self.is_export = connection.dialect.name == "sqlite"
 
@@ -55,7 +58,7 @@ class ServerTable(StoredTable):
         return [column[0] for column in self._description]
 
     def declared(self) -> tuple[Declared, ...]:
-        if self._connection.dialect.name not in ("mysql", "mariadb"):
+        if not is_mysql(self._connection):
             return ()
         query = f"SHOW COLUMNS FROM {SqlTable.quote(self.name)}"
         rows = self._connection.exec_driver_sql(query, execution_options={"no_parameters": True})
@@ -64,8 +67,22 @@ class ServerTable(StoredTable):
             for name, sql, null, key, *_ in rows
         )
 
+    def selection(self, rows: int) -> str | None:
+        from sqlalchemy import inspect
+        from sqlalchemy.exc import SQLAlchemyError
+
+        if self.is_view:
+            with suppress(SQLAlchemyError):  # reading a view's definition takes a privilege of its own
+                return selection_in(inspect(self._connection).get_view_definition(self.name), rows, "is a view")
+        return None
+
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         return server_rows(self._connection, self.name, columns)
+
+    def has_rows(self) -> bool:
+        from sqlalchemy import literal_column
+
+        return self._connection.execute(self._select(literal_column("1")).limit(1)).first() is not None
 
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         from sqlalchemy import column
@@ -85,15 +102,23 @@ class ServerTable(StoredTable):
         if not holds_numbers(self._connection, self.name, quantity):
             yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
             return
-        rows = groups = 0
-        for sums in server_sums(self._connection, self.name, self.label, keys, quantity, masks_hours):
-            rows += int(sums["rows"].sum())
-            groups += int(sums[HOUR_MASK].bitwise_count_ones().sum()) if HOUR_MASK in sums.columns else sums.height
-            yield sums
-        if rows == groups and keys.keys() <= uniqueness.key.keys():  # no two rows are of one group
+        details = [column for column in uniqueness.key if column not in keys]
+        names = [field.name for column, field in keys.items() if column in uniqueness.key]
+        rows = distinct_rows = 0
+        with open_hashes() as groups:
+            for sums in server_sums(self._connection, self.name, self.label, keys, details, quantity, masks_hours):
+                rows += int(sums["rows"].sum())
+                distinct_rows += int(sums[DISTINCT_ROWS].sum())
+                groups.add(_hash_groups(sums, names, masks_hours))
+                uniqueness.note_blanks(sums)
+                yield sums.drop(DISTINCT_ROWS)
+            is_proved = rows == distinct_rows and not len(groups.repeated())
+        if is_proved and not uniqueness.mixed_columns():
             return
-        uniqueness.skipped = self._connection.dialect.name != "sqlite" and rows > uniqueness.server_rows
-        uniqueness.in_doubt = not uniqueness.skipped and repeats_a_key(self._connection, self.name, uniqueness.key)
+        limit = uniqueness.server_rows
+        uniqueness.skipped = self._connection.dialect.name != "sqlite" and limit is not None and rows > limit
+        if not uniqueness.skipped:
+            search_keys(self._connection, self.name, self.label, uniqueness, rows)
 
     def _fetch(self, query: Select[Any], fields: Sequence[tuple[str, Field]]) -> Iterator[pl.DataFrame]:
         with self._connection.execute(query, execution_options={"stream_results": True}) as result:
@@ -102,6 +127,14 @@ class ServerTable(StoredTable):
                     typed(pl.Series(name, values, strict=False), field, self.label)
                     for (name, field), values in zip(fields, zip(*rows, strict=True), strict=True)
                 )
+
+
+def _hash_groups(sums: pl.DataFrame, names: Sequence[str], masks_hours: bool) -> pl.Series:
+    """Equal for groups that may share a key, such as those which a server keeps apart for a NULL and a 0."""
+    keys = sums[list(names)]
+    if masks_hours and "hour" in names:
+        keys = keys.with_columns(hour=pl.col("hour").is_between(1, 24).fill_null(False))
+    return hash_keys(keys)
 
 
 def holds(source: Source) -> bool:
@@ -164,8 +197,8 @@ def open_tables(source: Source) -> Iterator[Sequence[StoredTable]]:
         if source.path is None and not connection.engine.url.database:
             raise InputError(f"{source.label}: the URL names no database. End it with /NAME.")
         inspector = inspect(connection)
-        names = [*inspector.get_table_names(), *inspector.get_view_names()]
-        yield [ServerTable(connection, name, source.label) for name in names]
+        views = [ServerTable(connection, name, source.label, is_view=True) for name in inspector.get_view_names()]
+        yield [*(ServerTable(connection, name, source.label) for name in inspector.get_table_names()), *views]
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
@@ -13,17 +12,15 @@ import polars as pl
 
 from moves_etl import FIELDS, Field, InputError, TemporaryError
 from moves_etl_movesdb.database import typed
-from moves_etl_movesdb.forms.server_plan import Query, is_mysql, queries
+from moves_etl_movesdb.forms.server_plan import HASH_SETTINGS, Query, count_values, is_mysql, queries
 from moves_etl_movesdb.sums import HOUR_MASK
 
 if TYPE_CHECKING:
     from sqlalchemy import ColumnClause, Connection, CursorResult, Select
 
+DISTINCT_ROWS = "distinct_rows"
 _FETCH = 50_000
 _SEPARATOR, _END = "\x1f", "\x1e"
-# A hash table of groups is several times faster than a sort, until it spills to disk: then it is fifteen times slower.
-_HASH_BYTES = 512 << 20
-_SETTINGS = f"SET tmp_table_size = {_HASH_BYTES}, max_heap_table_size = {_HASH_BYTES}, group_concat_max_len = 1 << 30"
 _LINE_BYTES = 1500  # ten times the most that a group takes as text
 
 
@@ -40,13 +37,19 @@ def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
 
 
 def server_sums(
-    connection: Connection, name: str, label: str, keys: Mapping[str, Field], quantity: str, masks_hours: bool
+    connection: Connection,
+    name: str,
+    label: str,
+    keys: Mapping[str, Field],
+    details: Sequence[str],
+    quantity: str,
+    masks_hours: bool,
 ) -> Iterator[pl.DataFrame]:
-    """The keys and STATISTICS. A key may come more than once."""
+    """The keys and STATISTICS, and as DISTINCT_ROWS how many rows are sure to differ. A key may come more than once."""
     from sqlalchemy import func, select, table
 
     left = connection.execute(select(func.count()).select_from(table(name))).scalar_one()
-    for together in queries(connection, name, keys, quantity, masks_hours, left):
+    for together in queries(connection, name, keys, details, quantity, masks_hours, left):
         for sums in _side_by_side(connection, [_Sums(name, label, keys, quantity, query) for query in together]):
             left -= int(sums["rows"].sum())
             yield sums
@@ -86,6 +89,7 @@ class _Sums:
         self._name, self._label, self._keys, self._quantity, self._query = name, label, keys, quantity, query
         self._grouped = {key: field for key, field in keys.items() if key not in query.fixed and key != query.hour}
         self._totals = ["quantity", "rows", "minimum", *["nulls"] * query.has_nulls, *[HOUR_MASK] * bool(query.hour)]
+        self._totals += [DISTINCT_ROWS] if query.detail else []
 
     def sent(self, connection: Connection) -> CursorResult[Any]:
         from sqlalchemy import column, func, literal_column, select, table
@@ -99,6 +103,8 @@ class _Sums:
             "minimum": func.min(value),
             "nulls": func.count() - func.count(value),
             HOUR_MASK: func.bit_or(bit) if is_mysql(connection) else func.sum(bit.distinct()),
+            # A row that leaves the detail blank may be the total of the others, so it sets no bit.
+            DISTINCT_ROWS: count_values(func.nullif(column(self._query.detail or "none"), literal_column("0"))),
         }
         statement = select(*groups, *(totals[name] for name in self._totals)).select_from(table(self._name))
         statement = statement.where(*self._query.where).group_by(*groups)
@@ -114,7 +120,7 @@ class _Sums:
         line = func.concat_ws(_SEPARATOR, *texts, _END).label("line")
         if self._query.groups is None:
             return statement.with_only_columns(line).prefix_with("SQL_BIG_RESULT")
-        connection.exec_driver_sql(_SETTINGS)
+        connection.exec_driver_sql(HASH_SETTINGS)
         packet = connection.exec_driver_sql("SELECT LEAST(@@max_allowed_packet, 16 << 20)").scalar_one()
         places: list[Any] = [column(key) for key, field in self._grouped.items() if field.name == "county_id"]
         lines = statement.with_only_columns(line, *places).order_by(null()).subquery()
@@ -124,12 +130,15 @@ class _Sums:
 
     def fetched(self, result: CursorResult[Any]) -> Iterator[pl.DataFrame]:
         query, keys = self._query, self._keys
-        fields = [*self._grouped.items(), *((self._quantity, FIELDS[name]) for name in self._totals)]
+        totals = (Field(name, "integer") if name == DISTINCT_ROWS else FIELDS[name] for name in self._totals)
+        fields = [*self._grouped.items(), *((self._quantity, field) for field in totals)]
         known = {keys[key].name: pl.lit(value, keys[key].dtype) for key, value in query.fixed.items()}
         known |= {name: pl.lit(0, pl.Int64) for name in ("nulls", "non_finite") if name not in self._totals}
+        known[DISTINCT_ROWS] = pl.col(DISTINCT_ROWS).clip(1) if query.detail else pl.lit(1, pl.Int64)
         if query.hour:  # the server set bit 1 for hour 1
             mask = pl.col(HOUR_MASK)
             known |= {HOUR_MASK: mask // 2, "hour": mask.bitwise_trailing_zeros().cast(pl.Int64)}
+            known[DISTINCT_ROWS] = mask.bitwise_count_ones().cast(pl.Int64)
         as_text = is_mysql(result.connection)
         for columns in _split(result, len(fields), self._label) if as_text else _transposed(result):
             block = pl.DataFrame(
@@ -137,23 +146,6 @@ class _Sums:
                 for (name, field), values in zip(fields, columns, strict=True)
             )
             yield block.filter(pl.col("rows") > 0).with_columns(pl.col("quantity").fill_null(0), **known)
-
-
-def repeats_a_key(connection: Connection, name: str, key: Mapping[str, Field]) -> bool:
-    from sqlalchemy import column, distinct, func, literal_column, select, table
-
-    groups: dict[str, Any] = {
-        part: func.coalesce(column(part), literal_column("0" if field.kind == "integer" else "''"))
-        for part, field in key.items()
-    }
-    ids = [groups[part] for part, field in key.items() if field.kind == "integer"]
-    if is_mysql(connection):
-        # Rows that differ in one number made of their IDs have different keys, which is quicker to see than by a sort.
-        number: Any = sum(id * literal_column(f"{math.exp(at / 7):.17e}") for at, id in enumerate(ids))
-        if connection.execute(select(func.count(distinct(number)) == func.count()).select_from(table(name))).scalar():
-            return False
-    query = select(func.count()).select_from(table(name)).group_by(*groups.values()).having(func.count() > 1).limit(1)
-    return connection.execute(query.prefix_with("SQL_BIG_RESULT", dialect="mysql")).first() is not None
 
 
 def _transposed(result: CursorResult[Any]) -> Iterator[list[pl.Series]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any
 
 from moves_etl_movesdb.database import consulted
@@ -53,7 +53,11 @@ def _server_that_keeps_times(connection: Connection) -> str | None:
 def _sound_tables(connection: Connection, every_table: bool) -> list[Row[Any]]:
     """The tables that are read, or none if any of them is in doubt."""
     held = connection.exec_driver_sql(_TABLES).all()
-    names = consulted([table.name for table in held], every_table)
+    columns: dict[str, list[str]] = defaultdict(list)
+    for name, column, *_ in connection.exec_driver_sql(_COLUMNS):
+        columns[name].append(column)
+    views = {table.name for table in held if table.kind == "VIEW"}  # these hold no rows of their own
+    names = consulted([table.name for table in held], lambda name: () if name in views else columns[name], every_table)
     tables = [table for table in held if table.name in names]
     stamps = Counter(table.stamp for table in held)
     sound = all(

@@ -69,6 +69,12 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
     unknown = []
     for parts in sheets_in(source):
         sheet, fitting = parts[0], tables_fitting(parts[0])
+        title = fold(sheet.name)
+        if not fitting and title in county_tables() and title not in _LOOKUPS_TOO and _has_values(sheet):
+            columns = ", ".join(column.name for column in columns_of(title))
+            raise InputError(
+                f"{sheet.label} is named for a table, and lacks its columns. Give it the header {columns}."
+            )
         if not fitting:
             unknown.append(sheet.name)
         elif fitting[1:]:
@@ -86,8 +92,16 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
             "column names, such as yearID, sourceTypeID and sourceTypePopulation."
         )
     if unknown:
-        context.notice(f"{source.label}: not read, as no county input table has their columns: {', '.join(unknown)}.")
+        context.notice(
+            f"{source.label}: these are no inputs, as no county input table has their columns: {', '.join(unknown)}."
+        )
     return {name: _read(name, parts) for name, parts in chosen.items()}
+
+
+def _has_values(sheet: Table) -> bool:
+    """Whether it is more than an empty sheet or a list of IDs, such as MOVES's templates have."""
+    is_list = all(column.lower().endswith(("id", "name", "desc")) for column in sheet.columns)
+    return not is_list and any(rows.height for rows in sheet.rows())
 
 
 def _read(name: str, parts: Sequence[Table]) -> InputTable:

@@ -20,7 +20,7 @@ import attrs
 from moves_etl import InputError
 from moves_etl_movesdb.myisam import Damage
 
-_TABLE_ENDINGS = (".frm", ".myd", ".myi", ".ibd", ".mad", ".mai")
+TABLE_ENDINGS = (".frm", ".myd", ".myi", ".ibd", ".mad", ".mai")
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _ENCRYPTED = 1
@@ -89,16 +89,16 @@ class Folder:
 
     @property
     def is_database(self) -> bool:
-        return "db.opt" in self.names or any(name.lower().endswith(_TABLE_ENDINGS) for name in self.names)
+        return "db.opt" in self.names or any(name.lower().endswith(TABLE_ENDINGS) for name in self.names)
 
     @property
     def table_names(self) -> set[str]:
-        return set(map(_table_name, self.ending_in(*_TABLE_ENDINGS)))
+        return set(map(_table_name, self.ending_in(*TABLE_ENDINGS)))
 
     def tables(self) -> dict[str, dict[str, TableFile]]:
         """Each table's files, by file extension."""
         tables: dict[str, dict[str, TableFile]] = {}
-        for name in self.ending_in(*_TABLE_ENDINGS):
+        for name in self.ending_in(*TABLE_ENDINGS):
             files = tables.setdefault(_table_name(name), {})
             if name[-4:].lower() in files and "#" not in name:
                 raise InputError(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import attrs
 import polars as pl
@@ -10,7 +11,10 @@ import polars as pl
 from moves_etl import Context, Field, InputError, fold, group_rows, map_in_threads
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
+from moves_etl_movesdb.duplicates import find_duplicates
+from moves_etl_movesdb.hashes import Hashes, hash_keys, open_hashes
 from moves_etl_movesdb.rates.tables import DIMENSIONS, IDS, cell_of
+from moves_etl_movesdb.table_faults import Fault, repeat_fault, shortfalls
 
 # The spellings of each kind's quantity, the first of them ours.
 QUANTITIES = {
@@ -26,23 +30,29 @@ _KEYS = IDS | {"county": IDS["countyID"], "FIPS": IDS["countyID"], "hourDayID": 
 _SPEEDS = dict.fromkeys(("averageSpeed", "avgSpeed", "linkAvgSpeed", "speed"), _SPEED)
 KNOWN_COLUMNS = (*_KEYS, *_SPEEDS, *(name for names in QUANTITIES.values() for name in names))
 # Columns by which a table repeats its activity, or which a user may have meant as keys.
-_REPEATERS = ("pollutant", "process", "scenario", "MOVESScenario", "run", "MOVESRun", "iteration", "activityType")
+_SCENARIOS = ("scenario", "MOVESScenario", "alternative", "case")
+_REPEATERS = (*_SCENARIOS, "pollutant", "process", "run", "MOVESRun", "iteration", "activityType")
 _NEAR_KEYS = ("year", "month", "day", "dayType", "date", "season", "hour")
 _APART = {fold(name + end) for name in (*_REPEATERS, *_NEAR_KEYS) for end in ("", "ID", "Name")}
 _UNIT_COLUMNS = ("unit", "units", "distanceunit", "distanceunits")
-_FEW_ROWS = 10
+_ROW_NUMBERS = re.compile(r"x1?|1|index|row|unnamed\d+|indexlevel\d+|")  # as R and pandas write them, folded
 _HELD_ROWS = 600_000
 SLOWEST, FASTEST = 2.5, 75.0  # the speeds of bins 1 and 16; bin n between them stands for 5 (n - 1) mph
 
 
 @attrs.frozen(eq=False)
 class Activity:
-    """Cells with their `quantity`, and the part of the table's total that each was `given` as."""
+    """Cells with their `quantity`, and the part of the table's total that each was `given` as.
+
+    `others` are the columns that are no keys.
+    """
 
     kind: str
     label: str
     cells: pl.DataFrame
     read: float
+    others: Sequence[str] = ()
+    faults: Sequence[Fault] = ()
 
     def has(self, column: str) -> bool:
         return column in self.cells.columns
@@ -56,7 +66,7 @@ def kind_of(table: StoredTable) -> str | None:
     return table.name.lower() if table.name.lower() in kinds else next(iter(kinds), None)
 
 
-def read_activity(table: StoredTable, kind: str, links: bool, context: Context) -> Activity | None:
+def read_activity(table: StoredTable, kind: str, links: bool, year: int | None, context: Context) -> Activity | None:
     """None for a table with no quantity at all, such as a sheet of the template that was left as it came."""
     wanted = _KEYS | dict.fromkeys(QUANTITIES[kind], Field("quantity", "number"))
     wanted |= _SPEEDS if kind == "distance" else {}
@@ -66,22 +76,25 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
         raise InputError(f"{table.label}: the columns {' and '.join(twice)} say the same thing. Keep one.")
     if {"speed", "speed_bin"} <= set(names):
         raise InputError(f"{table.label} has both a speed and a speed bin. Keep the one that the rates are to follow.")
-    if others := [column for column in table.columns if column not in fields]:
+    others = [column for column in table.columns if column not in fields and not _ROW_NUMBERS.fullmatch(fold(column))]
+    if others:
         _refuse_unlike_rows(table, kind, others, names)
-        context.notice(f"{table.label}: {', '.join(others)} not read, so rows with the same keys are added up.")
-    fields = {column: field for column, field in fields.items() if links or field.name != "link"}
-    # Two links may well have the same miles, so only a table by keys alone can show a row to be a copy.
-    tally = _Tally(table.label, kind, hashes=None if others or {"link", "speed"} & set(names) else [])
-    blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
-    sums: list[pl.DataFrame] = []
-    for part in map_in_threads(lambda block: _summed(_cells(block)), blocks):
-        sums.append(part)
-        if sum(frame.height for frame in sums[1:]) > max(sums[0].height, _HELD_ROWS):
-            sums = [_summed(pl.concat(sums, rechunk=True))]
+        context.notice(f"{table.label}: rows that differ only in {', '.join(others)} are added up.")
+    # These only tell rows apart, so they may hold any text.
+    labels = [*others, *(column for column, field in fields.items() if field.name == "link" and not links)]
+    fields |= {column: Field(f"name {number}", "text") for number, column in enumerate(labels)}
+    with open_hashes() as hashes:
+        tally = _Tally(table.label, kind, hashes)
+        blocks = tally.checked(table.blocks(fields, lambda done, total: context.progress(table.label, done, total)))
+        sums: list[pl.DataFrame] = []
+        for part in map_in_threads(lambda block: _summed(_cells(block)), blocks):
+            sums.append(part)
+            if sum(frame.height for frame in sums[1:]) > max(sums[0].height, _HELD_ROWS):
+                sums = [_summed(pl.concat(sums, rechunk=True))]
+        has_repeats = len(hashes.repeated()) > 0
     if tally.blank == tally.rows:
         return None
-    if tally.hashes:
-        _judge_copies(pl.concat(tally.hashes), tally, context)
+    faults = [*shortfalls([(table, tally.rows)]), *(_repeats(table, fields, year) if has_repeats else ())]
     if tally.clamped:
         context.notice(
             f"{table.label}: {tally.clamped:,.6g} miles are slower than {SLOWEST} or faster than {FASTEST:g} mph, "
@@ -96,21 +109,24 @@ def read_activity(table: StoredTable, kind: str, links: bool, context: Context) 
                 f"{table.label} has several values of {DIMENSIONS[key]}, so a vehicle may count more than once. "
                 "Give each vehicle once, without that column."
             )
-    return Activity(kind, table.label, cells.select(*held, "quantity", given="quantity"), tally.total)
+    return Activity(kind, table.label, cells.select(*held, "quantity", given="quantity"), tally.total, others, faults)
 
 
-def _judge_copies(hashes: pl.Series, tally: _Tally, context: Context) -> None:
-    """A few equal rows may be links that are alike. Where every row has its copy, the table was pasted twice."""
-    counts = hashes.unique_counts()
-    found = f"{tally.label}: {len(hashes) - len(counts):,} rows have the keys and the {tally.kind} of an earlier row"
-    if len(counts) >= _FEW_ROWS and (counts > 1).all():
-        raise InputError(f"{found}. Delete the copies, or add a column, such as linkID, that tells them apart.")
-    if len(hashes) > len(counts):
-        context.notice(f"{found}, and are added to it. Check that they are not copies.")
+def _repeats(table: StoredTable, fields: Mapping[str, Field], year: int | None) -> Iterator[Fault]:
+    """Rows that nothing tells apart may be two links, or one row pasted twice."""
+    key = {column: field for column, field in fields.items() if field.name != "quantity"}
+    (quantity,) = fields.keys() - key.keys()
+    remedy = (
+        "Delete the copies, or add a column, such as linkID, that tells the rows apart. "
+        "If they are parts of one total, --waive moves.repeated-rows adds them."
+    )
+    for found in find_duplicates(table, key, quantity):
+        if year is None or found.place.get("year") in (year, 0, None):
+            yield repeat_fault(table.label, found) | {"remedy": remedy}
 
 
 def _refuse_unlike_rows(table: StoredTable, kind: str, others: Sequence[str], keys: Collection[str]) -> None:
-    """Refuse a column that is not read, where it shows that the rows must not be added, or are not in miles."""
+    """Refuse a column that is no key, where it shows that the rows must not be added, or are not in miles."""
     given = {*keys, *(("hour", "day") if "hour_day" in keys else ())}
     # A monthName beside monthID says nothing more.
     apart = [c for c in others if fold(c) in _APART and not any(fold(c).startswith(key) for key in given)]
@@ -135,11 +151,11 @@ def _refuse_unlike_rows(table: StoredTable, kind: str, others: Sequence[str], ke
 class _Tally:
     label: str
     kind: str
+    hashes: Hashes
     rows: int = 0
     blank: int = 0
     total: float = 0.0
     clamped: float = 0.0
-    hashes: list[pl.Series] | None = None
 
     def checked(self, blocks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         first_blank = 0
@@ -148,6 +164,7 @@ class _Tally:
             if quantity.has_nulls() and not self.blank:
                 first_blank = self.rows + quantity.is_null().arg_true()[0] + 1
             self._refuse(~quantity.is_finite() | (quantity < 0), f"its {self.kind} must be a number from 0 up")
+            self._refuse(quantity >= output_tables.SATURATED, f"its {self.kind} is the largest that a FLOAT can hold")
             if "speed" in block.columns:
                 speed = block["speed"]
                 unknown = ~(speed.is_finite() & (speed > 0)).fill_null(False)
@@ -160,8 +177,7 @@ class _Tally:
                     f"{self.label}, row {first_blank:,} under the header: its {self.kind} is empty. "
                     "Fill it in, with 0 for none, or delete the row."
                 )
-            if self.hashes is not None:
-                self.hashes.append(block.filter(quantity != 0).hash_rows())
+            self.hashes.add(hash_keys(block, [name for name in block.columns if name != "quantity"]))
             yield from block.iter_slices(_HELD_ROWS)
 
     def _refuse(self, wrong: pl.Series, rule: str) -> None:

@@ -1,4 +1,4 @@
-"""Checks that all activity has met its rates."""
+"""Checks that all activity has met its rates, and all rates their activity."""
 
 import polars as pl
 
@@ -36,5 +36,11 @@ CHECKS = [
         "Starts or hotelling hours replace the per-vehicle rates of their processes everywhere. "
         "A population or idle hours, if given, are due wherever there are miles.",
         "Add rows for these cells, with 0 where there is none, or leave the table out.",
+    ),
+    _gaps(
+        "unused",
+        "All rates have their activity",
+        "Without their activity, the emissions of a process, a vehicle or a road type are missing from the totals.",
+        "Add that activity, with 0 where there is none. For totals without it, --waive rates.unused.",
     ),
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,27 +12,48 @@ import polars as pl
 from moves_etl import Context, InputError, Source, fold
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.forms import exports, form_of
 from moves_etl_movesdb.rates import activity, spreading, stand_ins
 from moves_etl_movesdb.rates.activity import Activity
 from moves_etl_movesdb.rates.library import databases_of, tables_of
 from moves_etl_movesdb.rates.tables import IDS, name_of
+from moves_etl_movesdb.table_faults import Fault, unread_faults
+from moves_etl_movesdb.unread import Subject, unread_files
 
 _KNOWN = (*activity.KNOWN_COLUMNS, *stand_ins.COLUMNS, *(column for column, _ in spreading.FRACTIONS.values()))
+_AMOUNTS = {fold(name) for names in activity.QUANTITIES.values() for name in names}
+
+
+def _has_keys(columns: Sequence[str]) -> bool:
+    """Whether a table that is none of MOVES's output may be activity whose amounts have an unknown name."""
+    is_output = name_of(columns) or output_tables.role_of(columns)
+    return len(output_tables.present(IDS, columns)) > 1 and not is_output and not _serves_activity(columns)
+
+
+def _serves_activity(columns: Sequence[str]) -> bool:
+    return spreading.unit_of(columns) is not None or stand_ins.holds_stand_ins(columns)
+
+
+def _is_activity(columns: Sequence[str]) -> bool:
+    return bool(output_tables.present(IDS, columns)) and not _AMOUNTS.isdisjoint(map(fold, columns))
+
+
+_ACTIVITY = Subject(re.compile("distance|vmt|population|starts(?!per)|hotelling|idle"), _KNOWN, _is_activity, _has_keys)
 
 
 def read_given(
     places: Sequence[str], county_inputs: Sequence[Path], links: bool, year: int | None, context: Context
-) -> tuple[dict[str, Activity], pl.DataFrame]:
-    """Each kind of activity, with the miles spread over the hours, and the stand-ins."""
+) -> tuple[dict[str, Activity], pl.DataFrame, list[Fault]]:
+    """Each kind of activity, with the miles spread over the hours, the stand-ins, and the faults of the tables."""
     given: dict[str, Activity] = {}
     fractions: dict[str, list[pl.DataFrame]] = {}
     standing: dict[str, pl.DataFrame] = {}
+    sources, databases = list[Source](), list[Source]()
     for place in dict.fromkeys([*places, *map(str, county_inputs)]):
         source = Source(place)
         if source.path and not source.path.exists():
             raise InputError(f"{place}: no such file or folder of activity. Check the path.")
         for database in databases_of([source]):
+            databases.append(database)
             with tables_of(database, _KNOWN) as tables:
                 units = {table: unit for table in tables if (unit := spreading.unit_of(table.columns))}
                 for table, unit in units.items():
@@ -39,15 +61,12 @@ def read_given(
                 # A county input database has miles and populations of its own, which are not what was meant.
                 if place not in places or (units and _county(tables)):
                     continue
+                sources += [source] if source not in sources else []
                 for table in (table for table in tables if table not in units):
                     if stand_ins.holds_stand_ins(table.columns):
                         standing[table.label] = stand_ins.read_stand_ins(table)
                     elif kind := activity.kind_of(table):
-                        _add(given, activity.read_activity(table, kind, links, context))
-                    elif form_of(database) is exports and not (
-                        name_of(table.columns) or output_tables.role_of(table.columns)
-                    ):
-                        context.notice(f"{table.label} is not read: no table of activity has its columns.")
+                        _add(given, activity.read_activity(table, kind, links, year, context))
     if not given:
         columns = ", ".join(names[0] for names in activity.QUANTITIES.values())
         raise InputError(
@@ -59,7 +78,9 @@ def read_given(
     if "distance" in given:
         held = {unit: rows for unit, frames in fractions.items() if (rows := pl.concat(frames)).height}
         given["distance"] = spreading.spread(given["distance"], held, context)
-    return given, next(iter(standing.values()), stand_ins.NONE)
+    unread = unread_files(sources, databases, _ACTIVITY)
+    faults = [*(fault for found in given.values() for fault in found.faults), *unread_faults(unread)]
+    return given, next(iter(standing.values()), stand_ins.NONE), faults
 
 
 def _add(given: dict[str, Activity], found: Activity | None) -> None:

@@ -44,11 +44,14 @@ class Match:
         rates = self.rates.select("key", "origin", "run_id", "scenario", "pollutant_id", "process", "rate")
         most = rates["key"].value_counts()["count"].max() or 1
         assert isinstance(most, int)
+        has_nulls = rates["rate"].has_nulls()
         # The pairs of one cell stay together, so that two rates for it cannot pass in two blocks.
         block = (pl.int_range(pl.len()) // max(_PRODUCT_ROWS // most, 1)).first().over("cell")
         for pairs in self.pairs.with_columns(block=block).partition_by("block", include_key=False):
             rows = pairs.join(rates, on="key", maintain_order="left_right")
             self._refuse_overlap(rows, run_of)
+            # A NULL rate gives a NULL amount, for the checks to count, unless there is no activity to apply it to.
+            rows = rows.filter(pl.col("rate").is_not_null() | pl.col("quantity").ne_missing(0)) if has_nulls else rows
             yield rows.with_columns(pl.col("quantity") * pl.col("rate")).drop("key", "scenario", "rate")
 
     def _refuse_overlap(self, rows: pl.DataFrame, run_of: Callable[[int, int], str]) -> None:

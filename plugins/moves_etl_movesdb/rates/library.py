@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,13 +10,22 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import InputError, Source
+from moves_etl import InputError, Source, fold
 from moves_etl_movesdb.database import Database, StoredTable
 from moves_etl_movesdb.forms import exports, form_of
 from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 from moves_etl_movesdb.rates.tables import KNOWN_COLUMNS, NAMES, name_of, read_rates
-from moves_etl_movesdb.runs import Evidence
+from moves_etl_movesdb.runs import Evidence, Shown
 from moves_etl_movesdb.runspec import runspecs_in
+from moves_etl_movesdb.table_faults import Fault, shortfalls, unread_faults
+from moves_etl_movesdb.unread import Subject, unread_tables
+
+RATE_TABLES = Subject(
+    re.compile("|".join(NAMES)),
+    KNOWN_COLUMNS,
+    lambda columns: name_of(columns) is not None,
+    lambda columns: {"movesscenarioid", "pollutantid"} <= set(map(fold, columns)) and role_of(columns) is None,
+)
 
 
 @attrs.frozen
@@ -24,6 +34,7 @@ class Library:
 
     tables: dict[str, pl.DataFrame]
     evidence: list[Evidence]
+    faults: list[Fault]
 
     def run_of(self, origin: int, run_id: int) -> str:
         return f"{self.evidence[origin].label}:{run_id}"
@@ -74,22 +85,37 @@ def read_library(
     choose: Callable[[pl.DataFrame, Source], pl.DataFrame],
 ) -> Library:
     held: dict[str, list[pl.DataFrame]] = {}
-    evidence = []
+    evidence, faults = [], list[Fault]()
     for origin, database in enumerate(databases):
         with tables_of(database, KNOWN_COLUMNS) as tables:
             named = [table for table in tables if table.name.lower() in (*NAMES, *TABLE_NAMES.values())]
             if form_of(database) is not exports and any(table.name.lower() in NAMES for table in named):
+                others = [table for table in tables if table not in named]
+                faults += unread_faults(unread_tables(others, [t for t in named if t.name.lower() in NAMES]))
                 tables = named
             logs = _logs(tables, database.label)
             logs = _logs(list(_logs_beside(database)), database.label) | logs
             folder = folder_of(database)
             evidence.append(evidence_of(Database(logs, runspecs_in(folder) if folder else ()), database))
+            sizes = []
             for table in tables:
                 if name := name_of(table.columns):
-                    rates = choose(read_rates(table, name, _projects(evidence[-1])), database)
+                    rates = read_rates(table, name, _projects(evidence[-1]))
+                    sizes.append((table, rates.height))
+                    _note_places(rates, evidence[-1])
+                    rates = choose(rates, database)
                     held.setdefault(name, []).append(rates.with_columns(origin=pl.lit(origin, pl.Int32)))
+            faults += shortfalls(sizes)
     joined = {name: pl.concat(frames) for name in NAMES if (frames := held.get(name))}
-    return Library({name: rates for name, rates in joined.items() if rates.height}, evidence)
+    return Library({name: rates for name, rates in joined.items() if rates.height}, evidence, faults)
+
+
+def _note_places(rates: pl.DataFrame, evidence: Evidence) -> None:
+    """The counties and years by which a RunSpec is known to be a run's."""
+    for run_id, county, year in rates["run_id", "county_id", "year"].unique().iter_rows():
+        shown = evidence.shown.setdefault(run_id, Shown())
+        shown.counties.update([county] if county and county % 1000 else [])
+        shown.years.update([year] if year else [])
 
 
 def _logs(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:
@@ -115,12 +141,8 @@ def rates_held(source: Source) -> set[str]:
         for database in databases_of([source]):
             with tables_of(database, KNOWN_COLUMNS) as tables:
                 for table in tables:
-                    if (name := name_of(table.columns)) and _has_rows(table):
+                    if (name := name_of(table.columns)) and table.has_rows():
                         held.add(name)
-                if held and any(role_of(table.columns) == "emissions" and _has_rows(table) for table in tables):
+                if held and any(role_of(table.columns) == "emissions" and table.has_rows() for table in tables):
                     held.add(TABLE_NAMES["emissions"])
     return held
-
-
-def _has_rows(table: StoredTable) -> bool:
-    return any(block.height for block in table.rows(table.columns[:1]))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, InputError
+from moves_etl import Context, InputError, fold
 from moves_etl_movesdb.rates.activity import UNITS, Activity, refuse_subtotals, require
 from moves_etl_movesdb.rates.gaps import NO_GAPS, gaps_in
 from moves_etl_movesdb.rates.join import Match, match
@@ -18,15 +19,17 @@ from moves_etl_movesdb.rates.tables import (
     DIMENSIONS,
     DISTANCE,
     HOUR,
+    OFF_NETWORK,
     PROFILE,
     START,
+    STARTING,
     STARTS,
     VEHICLE,
     cell_of,
 )
+from moves_etl_movesdb.rates.unused import unused_processes, unused_vehicles
 
-OFF_NETWORK = 1
-_RUNNING, _STARTING, _HOTELLING = (1, 9, 10, 15), (2, 16), (17, 90, 91, 93)
+_RUNNING, _HOTELLING = (1, 9, 10, 15), (17, 90, 91, 93)
 _EVAPORATING = (11, 13, 18, 19)
 _VENTING = 12
 _TIME = ("month", "day", "hour")
@@ -60,13 +63,13 @@ class Use:
 
 def uses_of(given: Mapping[str, Activity]) -> list[Use]:
     """Starts and hotelling take their own tables where their activity is given, and the per-vehicle rates if not."""
-    per_vehicle = _EVAPORATING + _STARTING * ("starts" not in given) + _HOTELLING * ("hotelling" not in given)
+    per_vehicle = _EVAPORATING + STARTING * ("starts" not in given) + _HOTELLING * ("hotelling" not in given)
     return [
         Use(DISTANCE, "distance", (*_RUNNING, *_EVAPORATING, _VENTING), ~_OFF),
         Use(DISTANCE, "idle", _RUNNING, _OFF),
         Use(VEHICLE, "population", per_vehicle),
         Use(PROFILE, "population", (_VENTING,)),
-        Use(START, "starts", _STARTING),
+        Use(START, "starts", STARTING),
         Use(HOUR, "hotelling", _HOTELLING),
     ]
 
@@ -85,19 +88,24 @@ class Method:
         _refuse_unknown_processes(self.library)
         _refuse_summed_processes(self.library, self.given)
         self._derive_starts()
-        uses, served = uses_of(self.given), list[tuple[Use, pl.DataFrame]]()
+        uses, served = uses_of(self.given), list[tuple[str, pl.DataFrame]]()
         for kind, activity in self.given.items():
             cells, matches = self._cells(activity), []
             for use in (use for use in uses if use.kind == kind):
                 if (rates := use.rates(self.library)) is not None:
                     matches.append(match(cells, activity.label, rates, use.table, _TIME * (kind == "population")))
-                    served.append((use, rates))
+                    served.append((use.table, rates))
+                    processes = sorted(rates["process"].unique())
+                    self.context.notice(f"{_processes(processes)}: {use.table} times {activity.label}.")
                     for rows in matches[-1].products(self.library.run_of):
                         yield "emissions", _placed(rows, kind)
+            # The other tables are held to the first by their own checks.
+            if matches and kind == next(iter(self.given)):
+                self.gaps.append(unused_vehicles(activity, matches[0]))
             yield kind, _placed(self._account(activity, cells, matches), kind)
         self._find_lost_vehicles()
         self._find_lone_miles()
-        self._tell(served)
+        self.gaps.append(unused_processes(self.library.tables, served, self.given))
 
     def _cells(self, activity: Activity) -> pl.DataFrame:
         if activity.kind == "hotelling":
@@ -117,7 +125,7 @@ class Method:
         """Where only rateperstart has the start processes, the starts are startspervehicle times the population."""
         tables = self.library.tables
         wanted = "population" in self.given and "starts" not in self.given and {START, STARTS} <= set(tables)
-        if not wanted or Use(VEHICLE, "population", _STARTING).rates(self.library) is not None:
+        if not wanted or Use(VEHICLE, "population", STARTING).rates(self.library) is not None:
             return
         population = self.given["population"]
         found = match(self._cells(population), population.label, tables[STARTS], STARTS, _TIME)
@@ -141,6 +149,7 @@ class Method:
         own = {"year", "road_type", "speed_bin", "mode", *(_TIME if activity.kind == "population" else ())}
         taken = [name for name in DIMENSIONS if name in met.columns and name not in {*own, *cells.columns}]
         if taken := [DIMENSIONS[name] for name in taken if met[name].count()]:
+            _refuse_near_keys(activity, taken)
             self.context.notice(f"{activity.label} has no {', '.join(taken)}, and takes the only one that has rates.")
         unmet = cells.join(met, on="cell", how="anti", maintain_order="left")
         if activity.kind == "hotelling":
@@ -164,7 +173,7 @@ class Method:
     def _find_lost_vehicles(self) -> None:
         """Starts or hotelling hours replace the per-vehicle rates everywhere, so they must be given everywhere."""
         population = self.given.get("population")
-        for kind, processes in (("starts", _STARTING), ("hotelling", _HOTELLING)):
+        for kind, processes in (("starts", STARTING), ("hotelling", _HOTELLING)):
             rates = Use(VEHICLE, kind, processes, pl.col("rate") > 0).rates(self.library)
             if population is None or kind not in self.given or rates is None:
                 continue
@@ -188,27 +197,19 @@ class Method:
                 lone = miles.cells.drop_nulls(key).join(own.cells, on=key, how="anti") if key else miles.cells.clear()
                 self.gaps.append(gaps_in("partial", miles, lone.sort(pl.all()), pl.lit(f"no row in {own.label}")))
 
-    def _tell(self, served: list[tuple[Use, pl.DataFrame]]) -> None:
-        done = set()
-        for use, rates in served:
-            processes = sorted(rates["process"].unique())
-            done |= {(process, use.kind != "distance") for process in processes}
-            self.context.notice(f"{_processes(processes)}: {use.table} times {self.given[use.kind].label}.")
-        for table, rates in self.library.tables.items():
-            if table == STARTS:
-                continue
-            held = rates.select("process", off=_OFF if table == DISTANCE else pl.lit(True)).unique().sort("process")
-            for off in (False, True):
-                left = [process for process, where in held.rows() if where == off and (process, off) not in done]
-                done |= {(process, off) for process in left}
-                if left:
-                    self.context.notice(
-                        f"{_processes(left)} of {table}{' off-network' * off}: {_why(table, off, left, self.given)}"
-                    )
+
+def _refuse_near_keys(activity: Activity, keys: Sequence[str]) -> None:
+    """A column such as sourceType may say that the rows are not all of the one source type that has rates."""
+    for key, column in product(keys, activity.others):
+        if fold(column).startswith(fold(key).removesuffix("id")):
+            raise InputError(
+                f"{activity.label} has the column {column} and no {key}, and there are rates for only one {key}. "
+                f"Give MOVES's IDs as {key}, or delete the column."
+            )
 
 
 def _refuse_unknown_processes(library: Library) -> None:
-    known = (*_RUNNING, *_STARTING, *_HOTELLING, *_EVAPORATING, _VENTING, ALL_PROCESSES)
+    known = (*_RUNNING, *STARTING, *_HOTELLING, *_EVAPORATING, _VENTING, ALL_PROCESSES)
     for table, rates in library.tables.items():
         if table != STARTS and (odd := rates.filter(~pl.col("process").is_in(known), pl.col("rate") > 0)).height:
             raise InputError(
@@ -235,13 +236,6 @@ def _placed(rows: pl.DataFrame, kind: str) -> pl.DataFrame:
     """All but miles are off-network. What has no hour, in the activity or in its rates, is a whole day's."""
     rows = rows if kind == "distance" else rows.with_columns(road_type=OFF_NETWORK)
     return rows.with_columns(pl.col("hour").fill_null(0)) if kind != "population" and "hour" in rows.columns else rows
-
-
-def _why(table: str, off: bool, processes: list[int], given: Mapping[str, Activity]) -> str:
-    kind = {DISTANCE: "idle" if off else "distance", START: "starts", HOUR: "hotelling"}.get(table, "population")
-    if kind not in given:
-        return f"left out, for lack of a table of {kind}."
-    return "left out, since the method takes these from another table, which has no rates for them."
 
 
 def _processes(ids: list[int]) -> str:

@@ -8,8 +8,7 @@ import polars as pl
 
 from moves_etl import Context, InputError
 from moves_etl_movesdb.rates.library import Library
-from moves_etl_movesdb.rates.method import OFF_NETWORK
-from moves_etl_movesdb.rates.tables import DISTANCE, cell_of
+from moves_etl_movesdb.rates.tables import DISTANCE, OFF_NETWORK, cell_of
 
 _TIMES = ("year", "month", "day", "hour")
 _GROUPS = {"link": "link", "county_id": "county", "run_id": "run", "origin": "run"} | {

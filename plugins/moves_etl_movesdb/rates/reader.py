@@ -14,16 +14,19 @@ from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.forms import exports, form_of
 from moves_etl_movesdb.output_rows import to_cells
 from moves_etl_movesdb.rates.given import read_given
-from moves_etl_movesdb.rates.library import Library, databases_of, folder_of, read_library
-from moves_etl_movesdb.rates.method import OFF_NETWORK, Method
+from moves_etl_movesdb.rates.library import RATE_TABLES, Library, databases_of, folder_of, read_library
+from moves_etl_movesdb.rates.method import Method
 from moves_etl_movesdb.rates.per_mile import one_mile
-from moves_etl_movesdb.rates.tables import DISTANCE
+from moves_etl_movesdb.rates.tables import DISTANCE, OFF_NETWORK
 from moves_etl_movesdb.reader import MovesReader
 from moves_etl_movesdb.runs import describe_runs
 from moves_etl_movesdb.runspec import runspecs_in
+from moves_etl_movesdb.runspec_faults import runspec_faults
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT, RATES
 from moves_etl_movesdb.sums import sum_frame
+from moves_etl_movesdb.table_faults import fault_table, unread_faults
+from moves_etl_movesdb.unread import PartlyRead, unread_files
 
 KM_PER_MILE = 1.609344
 _ACTIVITY_IDS = {"distance": 1, "idle": 4, "population": 6, "starts": 7}
@@ -31,7 +34,7 @@ _HOTELLING_IDS = {200: 3, 201: 13, 203: 14, 204: 15}
 
 
 @attrs.frozen
-class _Databases(Source):
+class _Databases(PartlyRead):
     """All the rates are one source, since a row of activity may find its rate in any of them."""
 
     databases: tuple[Source, ...] = ()
@@ -70,7 +73,8 @@ class RatesReader(MovesReader):
             )
         label = sources[0].label + (f" and {len(sources) - 1} more" if sources[1:] else "")
         files = tuple(path for source in sources[1:] if (path := source.path))
-        return [_Databases(sources[0].location, label, companions=files, databases=tuple(databases))]
+        unread = unread_files(sources, databases, RATE_TABLES)
+        return [_Databases(sources[0].location, label, companions=files, unread=unread, databases=tuple(databases))]
 
     def fingerprint(self, source: Source, context: Context) -> str | None:
         """The files of activity count as options do. A URL's tables, and what lies beside an export, stay in doubt."""
@@ -79,19 +83,21 @@ class RatesReader(MovesReader):
             return None
         marks = [form_of(database).fingerprint_of(database, every_table=True) for database in source.databases]
         folders = filter(None, map(folder_of, source.databases))
-        return None if None in marks else str((marks, fingerprint(p for f in folders for p in runspecs_in(f))))
+        runspecs = fingerprint(path for folder in folders for path in runspecs_in(folder))
+        return None if None in marks else str((marks, runspecs, source.unread))
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         assert isinstance(source, _Databases)
         library = self.library(source.databases, source.label)
         runs = self._runs(library, context)
+        library.faults.extend(unread_faults(source.unread))
         _in_miles(library, runs)
         if not self._has_activity:
             yield from _per_mile(library, runs, source.label, context)
             return
         links = "link" in context.needs or any(rates["link"].count() for rates in library.tables.values())
         places = [*map(str, self.activity), *self.activity_urls]
-        given, stand_ins = read_given(places, self.fractions, links, self.year, context)
+        given, stand_ins, faults = read_given(places, self.fractions, links, self.year, context)
         method, counts = Method(library, given, stand_ins, context), Counter[str]()
         activity = []
         for kind, rows in method.apply():
@@ -119,6 +125,7 @@ class RatesReader(MovesReader):
         tables = {
             "runs": used.with_columns(rows=rows_made, distance_unit=pl.lit("MILE")),
             "errors": _errors(library, set(used["run"])),
+            "table_faults": fault_table([*library.faults, *faults]),
             "rate_gaps": pl.concat(method.gaps),
             "ledger": pl.DataFrame(method.ledger).cast(dict.fromkeys(("read", "written", "dropped"), pl.Float64)),
         }
@@ -162,11 +169,14 @@ class RatesReader(MovesReader):
         described = []
         for origin, evidence in enumerate(library.evidence):
             own = dict.fromkeys(ids.filter(origin=origin)["run_id"], 1)
-            hourly = attrs.evolve(evidence, flags={**evidence.flags, "time_step": "Hour"})
-            described.append(describe_runs(hourly, own, len({*own, *evidence.records}), {}, context)["runs"])
+            all_ids = {*own, *evidence.records, *evidence.shown}
+            described.append(
+                describe_runs(attrs.evolve(evidence, is_hourly=True), own, len(all_ids), {}, context)["runs"]
+            )
+            library.faults.extend(runspec_faults(evidence, own, all_ids))
         # The rows say which times they are for, whatever the run covered.
         times = dict.fromkeys(("months", "days", "hours", "roads"), pl.lit(None, pl.List(pl.Int64)))
-        return pl.concat(described).with_columns(time_step=pl.lit("Hour"), scale=pl.lit("Applied rates"), **times)
+        return pl.concat(described).with_columns(scale=pl.lit("Applied rates"), **times)
 
 
 def _per_mile(library: Library, runs: pl.DataFrame, label: str, context: Context) -> Iterator[Dataset]:
@@ -175,6 +185,7 @@ def _per_mile(library: Library, runs: pl.DataFrame, label: str, context: Context
             cells = _cells(part, role, library.evidence[part["origin"][0]].label, context)
             yield Dataset(MOVES_OUTPUT.name, {role: cells})
     tables = {"runs": runs.with_columns(distance_unit=pl.lit("MILE")), "errors": _errors(library, set(runs["run"]))}
+    tables["table_faults"] = fault_table(library.faults)
     yield Dataset(MOVES_OUTPUT.name, tables, {RATES: True})
 
 

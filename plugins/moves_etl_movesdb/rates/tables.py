@@ -13,6 +13,8 @@ from moves_etl_movesdb.database import StoredTable
 DISTANCE, VEHICLE, PROFILE = "rateperdistance", "ratepervehicle", "rateperprofile"
 START, HOUR, STARTS = "rateperstart", "rateperhour", "startspervehicle"
 ALL_PROCESSES = 0  # of a table that is not broken out by process
+OFF_NETWORK = 1
+STARTING = (2, 16)  # the processes of a start
 NAMES = (DISTANCE, VEHICLE, PROFILE, START, HOUR, STARTS)
 _RATES = ("ratePerDistance", "ratePerVehicle", "ratePerStart", "ratePerHour", "startsPerVehicle")
 # What a rate may depend on, under our names and MOVES's.
@@ -58,7 +60,7 @@ def name_of(columns: Iterable[str]) -> str | None:
 
 
 def read_rates(table: StoredTable, name: str, projects: dict[int, bool]) -> pl.DataFrame:
-    """`run_id`, `scenario`, the DIMENSIONS, `pollutant_id`, `process` and `rate`.
+    """`run_id`, `scenario`, the DIMENSIONS, `pollutant_id`, `process` and `rate`, which may be null.
 
     `projects` says of each run that states its scale whether its link IDs are the user's own.
     """
@@ -66,14 +68,13 @@ def read_rates(table: StoredTable, name: str, projects: dict[int, bool]) -> pl.D
     fields = {c: f for c, f in output_tables.present(_COLUMNS | rate, table.columns).items() if f.name != "mode"}
     blocks = [_narrowed(block, table.label) for block in table.blocks(fields)]
     rows = pl.concat(blocks or [_narrowed(pl.DataFrame(schema={"rate": pl.Float64}), table.label)], rechunk=True)
-    wrong = rows.filter(~(pl.col("rate").is_finite() & (pl.col("rate") >= 0)).fill_null(True))
+    wrong = rows.filter(~pl.col("rate").is_between(0, output_tables.SATURATED, "left").fill_null(True))
     if wrong.height:
         raise InputError(f"{table.label}: the rate of {cell_of(wrong)} is {wrong['rate'][0]}. Run MOVES again.")
     if name not in (STARTS, HOUR) and not rows["process"].count():
         rows = rows.with_columns(process=pl.lit(ALL_PROCESSES, pl.Int32))
     if name != STARTS and (rows["process"].has_nulls() or rows["pollutant_id"].has_nulls()):
         raise InputError(f"{table.label}: a rate has no processID or no pollutantID. Export the table with both.")
-    rows = rows.drop_nulls("rate")  # which leaves its activity with no rate, and never with a zero
     county = pl.coalesce("county_id", pl.col("zone") // 10, pl.col("profile") // 100_000)
     month = pl.coalesce("month", (pl.col("profile") // 100 % 100).replace(0, None))
     mode = pl.col("process").replace_strict(_MODES, default=None) if name == HOUR else pl.lit(None)

@@ -1,0 +1,161 @@
+"""A part of an export that lies unread blocks, and what usually lies beside an export does not."""
+
+import shutil
+import sqlite3
+import zipfile
+from contextlib import closing
+
+import openpyxl
+import pytest
+from pytest import approx
+
+from tests import support
+from tests.support import blocked, inventory, totals, write_csv
+from tests.synthetic import Run
+
+CHECK = "moves.unread-part"
+OTHER = Run(counties=(36023,))
+
+
+def headless(path, rows):
+    path.write_text(write_csv(path, rows).read_text().partition("\n")[2])
+
+
+def renamed(path, rows):
+    path.write_text(write_csv(path, rows).read_text().replace("emissionQuant", "grams"))
+
+
+def packed(path, rows):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.write(write_csv(path.parent.parent / "movesoutput.csv", rows[1:]), "movesoutput.csv")
+
+
+def assert_whole(source):
+    assert totals(inventory(source), "county", "pollutant") == approx(Run().tons(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("movesoutput_part2.csv", headless),
+        ("xab", headless),
+        ("movesoutput (1).csv", renamed),
+        ("more/second/rest.csv", write_csv),
+        ("rest.zip", packed),
+        ("rest.db", support.sqlite_file),
+        ("movesoutput_2.7z", lambda path, rows: path.write_bytes(b"7z\xbc\xaf\x27\x1c\x00\x04")),
+        ("movesactivityoutput_part2.csv", lambda path, rows: write_csv(path, OTHER.activity())),
+    ],
+)
+def test_a_part_in_the_folder_blocks(tmp_path, name, write):
+    folder = Run().folder(tmp_path / "db")
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    write(folder / name, OTHER.emissions())
+    (finding,) = blocked(folder)[CHECK].findings
+    assert f"db/{name} looks like a part" in finding.message
+    assert totals(inventory(folder, check__waive=CHECK), "county", "pollutant") == approx(Run().tons())
+
+
+@pytest.mark.parametrize("name", ["movesoutput_part2.csv", "movesoutput (1).csv"])
+def test_a_numbered_part_beside_a_named_file_blocks_until_it_is_named_too(tmp_path, name):
+    first, second = write_csv(tmp_path / "movesoutput.csv", Run().emissions()), tmp_path / name
+    write_csv(second, OTHER.emissions())
+    units = {"moves__mass_unit": "g", "moves__time_period": "Year"}
+    assert name in blocked(first, **units)[CHECK].headline
+    assert totals(inventory([first, second], **units), "county", "pollutant") == approx(Run().tons() | OTHER.tons())
+
+
+def test_another_export_beside_a_named_file_is_the_users_choice(tmp_path):
+    write_csv(Run().folder(tmp_path) / "movesoutput_36023.csv", OTHER.emissions())
+    assert_whole(tmp_path / "movesoutput.csv")
+
+
+def test_a_second_sheet_with_no_header_blocks(tmp_path):
+    book, rows = openpyxl.Workbook(), Run().emissions()
+    book.active.append(list(rows[0]))
+    for sheet, part in ((book.active, rows), (book.create_sheet("rest"), OTHER.emissions())):
+        for row in part:
+            sheet.append(list(row.values()))
+    book.save(tmp_path / "out.xlsx")
+    found = blocked(tmp_path / "out.xlsx", moves__mass_unit="g", moves__time_period="Year")
+    assert "out.xlsx[rest]" in found[CHECK].headline
+
+
+def test_our_outputs_and_epas_and_the_users_notes_are_no_parts(cli, tmp_path):
+    folder, rows = Run().folder(tmp_path / "db"), Run().emissions()
+    shutil.move(shutil.make_archive(tmp_path / "download", "zip", folder), folder)
+    write_csv(folder / "DecodedMOVESOutput.csv", [row | {"pollutantName": "Name"} for row in rows])
+    write_csv(folder / "EmissionRates.csv", [row | {"emissionRate": 1} for row in rows])
+    write_csv(folder / "population.csv", [{"yearID": 2022, "sourceTypeID": 21, "sourceTypePopulation": 5}])
+    (folder / "notes.txt").write_text("Exported on Monday\n")
+    for ending in ("csv", "xlsx", "parquet", "sqlite", "sql"):
+        words = "-o", folder / f"movesoutput_totals.{ending}", "--report", folder / "movesoutput.html"
+        assert cli("convert", folder, *words).exit_code == 0
+    with zipfile.ZipFile(folder / "movesoutput.zip", "w") as submission:
+        submission.writestr("movesoutput.xml", "<Document/>")
+    assert_whole(folder)
+
+
+def test_a_decoded_table_of_other_rows_is_read(tmp_path):
+    nonroad = support.emission(907184.74, pollutantID=31, **support.NONROAD)
+    write_csv(Run().folder(tmp_path, runspec="") / "DecodedNonroadOutput.csv", [nonroad])
+    assert totals(inventory(tmp_path), "pollutant")["SO2"] == approx(1)
+
+
+@pytest.fixture(params=["server", "myisam", "sqlite"])
+def database_after(request, mariadb, tmp_path):
+    def make(*statements):
+        if request.param == "sqlite":
+            path = support.sqlite_file(tmp_path / "out.db", Run().emissions(), Run().activity(), [Run().record()])
+            with closing(sqlite3.connect(path)) as connection:
+                connection.executescript(";".join(statements))
+            return path
+        name = support.server_database(mariadb, Run().emissions(), Run().activity(), [Run().record()])
+        mariadb.sql(name, *statements, "FLUSH TABLES")
+        return mariadb.url(name) if request.param == "server" else mariadb.data / name
+
+    return make
+
+
+@pytest.mark.parametrize("table", ["movesoutput", "movesactivityoutput"])
+def test_a_table_with_the_outputs_columns_blocks(database_after, table):
+    source = database_after(f"CREATE TABLE trucks AS SELECT * FROM {table} WHERE sourceTypeID = 62")
+    assert "[trucks] looks like a part" in blocked(source)[CHECK].headline
+
+
+def test_decoded_summed_and_empty_tables_and_views_are_no_parts(database_after):
+    assert_whole(
+        database_after(
+            "CREATE TABLE decodedmovesoutput AS SELECT * FROM movesoutput",
+            "CREATE TABLE sums AS SELECT pollutantID, SUM(emissionQuant) AS emissionQuant FROM movesoutput GROUP BY 1",
+            "CREATE TABLE movesoutput_2 AS SELECT * FROM movesoutput WHERE 0",
+            "CREATE VIEW cars AS SELECT * FROM movesoutput WHERE sourceTypeID = 21",
+        )
+    )
+
+
+def test_a_view_in_the_place_of_movesoutput_blocks_if_it_filters(mariadb):
+    name = support.server_database(mariadb, Run().emissions(), runs=[Run().record()])
+    mariadb.sql(name, "RENAME TABLE movesoutput TO kept", "CREATE VIEW movesoutput AS SELECT * FROM kept")
+    assert_whole(mariadb.url(name))
+    mariadb.sql(name, "CREATE OR REPLACE VIEW movesoutput AS SELECT * FROM kept WHERE sourceTypeID = 21")
+    assert "is a view with WHERE" in blocked(mariadb.url(name))["moves.filtered-export"].headline
+
+
+@pytest.mark.parametrize("form", ["files", "myisam"])
+def test_a_part_that_appears_overnight_is_noticed(cli, mariadb, tmp_path, form):
+    name = support.server_database(mariadb, Run().emissions(), runs=[Run().record()])
+    mariadb.sql(name, "FLUSH TABLES")
+    source = Run().folder(tmp_path / "db") if form == "files" else mariadb.data / name
+    job = tmp_path / "job.toml"
+    job.write_text(
+        f'version = 1\n[[read]]\nsource = "{source.as_posix()}"\n[[write]]\npath = "out.csv"\n'
+        '[publish]\ndirectory = "exports"\n'
+    )
+    assert cli("run", job).exit_code == 0
+    if form == "files":
+        headless(source / "part2.csv", OTHER.emissions())
+    else:
+        mariadb.sql(name, "CREATE TABLE more AS SELECT * FROM movesoutput", "FLUSH TABLES")
+    result = cli("run", job)
+    assert (result.exit_code, CHECK in result.stderr) == (1, True)
