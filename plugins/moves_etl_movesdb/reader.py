@@ -29,7 +29,7 @@ from moves_etl_movesdb.scan import Scan, scan_cells
 from moves_etl_movesdb.scenarios import of_scenario, split_by_scenario
 from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
-from moves_etl_movesdb.table_faults import fault_table, scan_faults, unread_faults
+from moves_etl_movesdb.table_faults import fault_table, repeat_faults, shortfalls, unread_faults, with_source
 from moves_etl_movesdb.unread import PartlyRead, unread_tables, with_unread
 
 
@@ -125,6 +125,7 @@ class MovesReader(Reader):
                 yield Dataset(MOVES_OUTPUT.name, {role: cells[[name for name in cells.columns if name != "run_id"]]})
             if not found.filled:
                 _refuse_rates(database, source)
+            cuts = list(shortfalls(scan.table.whole(scan.rows) for scan in found.scans))
         seen = found.filled | set(evidence.records)
         self._refuse_absent(chosen, seen, found.years, source)
         rows = {id: count for id, count in found.rows(chosen or seen).items() if id not in replaced}
@@ -136,7 +137,7 @@ class MovesReader(Reader):
         schema = dict.fromkeys(("run", "source", "message"), pl.String)
         tables = describe_runs(evidence, rows, len(seen), replaced, context)
         runspecs = {id: evidence.runspecs_of(id, len(seen), len(rows)) for id in rows}
-        faults = scan_faults(source.label, found.scans, runspecs, self.year, self.iteration)
+        faults = with_source(source.label, [*cuts, *repeat_faults(found.scans, runspecs, self.year, self.iteration)])
         tables["table_faults"] = fault_table([*faults, *unread_faults(unread), *runspec_faults(evidence, rows, seen)])
         yield Dataset(MOVES_OUTPUT.name, {**tables, "errors": pl.DataFrame(errors, schema, orient="row")})
 

@@ -31,15 +31,14 @@ def fault_table(faults: Iterable[Fault]) -> pl.DataFrame:
     return pl.DataFrame(list(faults), _SCHEMA)
 
 
-def scan_faults(
-    source: str,
+def repeat_faults(
     scans: Sequence[Scan],
     runspecs: Mapping[int, Sequence[RunSpec]],
     year: int | None,
     iteration: int | None,
 ) -> list[Fault]:
     """`runspecs` has each run that counts. Repeats in other runs, years and iterations are no fault of this job."""
-    faults = list(shortfalls(scan.table.whole(scan.rows) for scan in scans))
+    faults: list[Fault] = []
     for scan in scans:
         if scan.duplicates is None:
             faults.append(_unsearched(scan))
@@ -48,8 +47,14 @@ def scan_faults(
             chosen = ((year, found.place.get("year")), (iteration, found.place.get("iteration")))
             if specs is not None and all(None in pair or pair[0] == pair[1] for pair in chosen):
                 faults.append(_explained_repeat(scan, found, specs[0] if len(specs) == 1 else None))
+    return faults
+
+
+def with_source(source: str, faults: Iterable[Fault]) -> list[Fault]:
+    """An exported table's label has only its file's name, which the tables of other sources may have too."""
     return [
-        fault | {"message": f"{source}: " * (source not in fault["message"]) + fault["message"]} for fault in faults
+        fault if source in fault["message"] else fault | {"message": f"{source}: {fault['message']}"}
+        for fault in faults
     ]
 
 

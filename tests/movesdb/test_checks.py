@@ -82,8 +82,8 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
 
 
 def test_a_null_in_activity_that_reaches_no_output_only_warns(tmp_path):
-    retrofitted = miles(None, activityTypeID=10, **support.NONROAD)
-    data = inventory(csv_folder(tmp_path, [emission(5, **support.NONROAD)], [retrofitted]))
+    retrofitted = miles(None, activityTypeID=10)
+    data = inventory(csv_folder(tmp_path, [emission(5)], [retrofitted]))
     assert (totals(data, "pollutant"), "moves.null-quantity" in warnings(data)) == ({"NOX": 5}, True)
 
 

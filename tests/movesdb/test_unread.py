@@ -97,9 +97,8 @@ def test_our_outputs_and_epas_and_the_users_notes_are_no_parts(cli, tmp_path):
 
 
 def test_a_decoded_table_of_other_rows_is_read(tmp_path):
-    nonroad = support.emission(907184.74, pollutantID=31, **support.NONROAD)
-    write_csv(Run().folder(tmp_path, runspec="") / "DecodedNonroadOutput.csv", [nonroad])
-    assert totals(inventory(tmp_path), "pollutant")["SO2"] == approx(1)
+    write_csv(Run().folder(tmp_path, runspec="") / "DecodedMOVESOutput.csv", OTHER.emissions())
+    assert totals(inventory(tmp_path), "county", "pollutant") == approx(Run().tons() | OTHER.tons())
 
 
 @pytest.fixture(params=["server", "myisam", "sqlite"])

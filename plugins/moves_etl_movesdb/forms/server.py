@@ -17,7 +17,7 @@ from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.forms.server_keys import search_keys
 from moves_etl_movesdb.forms.server_plan import is_mysql
 from moves_etl_movesdb.forms.server_rows import server_rows
-from moves_etl_movesdb.forms.server_sums import DISTINCT_ROWS, holds_numbers, server_sums
+from moves_etl_movesdb.forms.server_sums import DISTINCT_ROWS, fetch_ids, holds_numbers, server_sums
 from moves_etl_movesdb.forms.server_times import server_fingerprint
 from moves_etl_movesdb.hashes import hash_keys, open_hashes
 from moves_etl_movesdb.queries import selection_in
@@ -69,10 +69,10 @@ class ServerTable(StoredTable):
 
     def selection(self, rows: int) -> str | None:
         from sqlalchemy import inspect
-        from sqlalchemy.exc import SQLAlchemyError
+        from sqlalchemy.exc import DBAPIError, NoSuchTableError
 
         if self.is_view:
-            with suppress(SQLAlchemyError):  # reading a view's definition takes a privilege of its own
+            with suppress(DBAPIError, NoSuchTableError):  # reading a view's definition takes a privilege of its own
                 return selection_in(inspect(self._connection).get_view_definition(self.name), rows, "is a view")
         return None
 
@@ -87,6 +87,9 @@ class ServerTable(StoredTable):
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         from sqlalchemy import column
 
+        is_plain = all(field.kind in ("integer", "number") or field.name == "scc" for field in fields.values())
+        if is_plain and is_mysql(self._connection):
+            return fetch_ids(self._connection, self.name, self.label, fields)
         return self._fetch(self._select(*map(column, fields)), list(fields.items()))
 
     def sums(

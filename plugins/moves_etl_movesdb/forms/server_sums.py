@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from threading import Thread
@@ -116,8 +116,7 @@ class _Sums:
         """The driver parses each value in Python, so a group comes as one line, and many lines as one value."""
         from sqlalchemy import column, func, literal_column, null, select
 
-        texts = (func.ifnull(func.concat(part), "") for part in statement.selected_columns)
-        line = func.concat_ws(_SEPARATOR, *texts, _END).label("line")
+        line = _as_line(statement.selected_columns)
         if self._query.groups is None:
             return statement.with_only_columns(line).prefix_with("SQL_BIG_RESULT")
         connection.exec_driver_sql(HASH_SETTINGS)
@@ -146,6 +145,25 @@ class _Sums:
                 for (name, field), values in zip(fields, columns, strict=True)
             )
             yield block.filter(pl.col("rows") > 0).with_columns(pl.col("quantity").fill_null(0), **known)
+
+
+def fetch_ids(connection: Connection, name: str, label: str, fields: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
+    """From MySQL, all the rows of columns of numbers or SCCs. As lines of text they come several times faster."""
+    from sqlalchemy import column, select, table
+
+    query = select(_as_line(map(column, fields))).select_from(table(name))
+    with connection.execute(query, execution_options={"stream_results": True}) as result:
+        for columns in _split(result, len(fields), label):
+            yield pl.DataFrame(
+                typed(values.alias(part), field, label)
+                for (part, field), values in zip(fields.items(), columns, strict=True)
+            )
+
+
+def _as_line(values: Iterable[Any]) -> Any:
+    from sqlalchemy import func
+
+    return func.concat_ws(_SEPARATOR, *(func.ifnull(func.concat(value), "") for value in values), _END).label("line")
 
 
 def _transposed(result: CursorResult[Any]) -> Iterator[list[pl.Series]]:
