@@ -152,10 +152,6 @@ class Writer(Options):
     def promote_file(cls, source: Path, target: Path) -> None:
         """If it writes a submission: make the Production form of a file that it wrote. Any other makes nothing."""
 
-    @classmethod
-    def check_promotion(cls, files: Sequence[Path], context: Context) -> None:
-        """Raise an InputError if these Production files, never compared with `context.promoted`, must not follow it."""
-
 
 class Reporter(Options):
     """Writes the report in one form."""

@@ -181,9 +181,9 @@ def _erasure(export: Export, current: Export, exports: Exports) -> str | None:
     if len(sides) < 2:
         return f"What {export.folder.name} would erase of {name} is not known: a {SNAPSHOT} is gone or damaged."
     old, new = sides
-    key = ["county", "tribe", "scc", "period", *(["year"] if old["year"].count() and new["year"].count() else [])]
+    key = ["county", "tribe", "scc", *(["year"] if old["year"].count() and new["year"].count() else [])]
     replaced = old.join(new, key, how="semi", nulls_equal=True)
-    erased = replaced.join(new, [*key, "pollutant"], how="anti", nulls_equal=True)
+    erased = replaced.join(new, [*key, "period", "pollutant"], how="anti", nulls_equal=True)
     if erased.is_empty():
         return None
     pollutants = ", ".join(sorted(erased["pollutant"].unique(), key=pollutant_order))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 import attrs
 import polars as pl
@@ -11,9 +10,8 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, InputError, NotApplicable, pollutant_order, tons_per
 from moves_etl_eis.checks.rules import Level
 from moves_etl_eis.codes.general_sccs import general_pairs
-from moves_etl_eis.header import agreed, agreed_year
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT
-from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS, promoted, records_of
+from moves_etl_eis.submitted import LOCATION, PERIOD, PROCESS
 
 _FINDINGS = "eis.resubmission"  # the key in a part's metadata under which the writer hands them to the checks
 _NAMED_POLLUTANTS = 6
@@ -74,24 +72,6 @@ def foresee(held: pl.DataFrame, sent: Iterable[Dataset], delete: bool, context: 
         )
     _summarize(result, context)
     return Resubmission(result, first)
-
-
-def refuse_erasing(files: Sequence[Path], context: Context) -> None:
-    """Stop the promotion of files that were not compared with those now promoted, if they would erase a record."""
-    for path in files:
-        data = context.open(path)
-        in_eis = promoted(agreed_year(data, None), agreed(data, "program_system_code"), context)
-        if in_eis is None:
-            continue
-        sent = records_of(data, path, context).with_columns(_OPERATION)
-        deletions = data.table("deletions", *PERIOD).with_columns(_OPERATION, category=pl.lit(agreed(data, "category")))
-        unsent = _unsent(in_eis.with_columns(_OPERATION), sent, deletions, False, context)
-        if (erased := unsent.filter(pl.col("fate").is_in(list(_ERASURES)))).height:
-            raise InputError(
-                f"{path.name} was checked before another export was promoted, and would erase from EIS "
-                f"{_described(erased)}. Run the pipeline again, and promote the new export. If the loss is meant, "
-                "waive eis.erased in that run."
-            )
 
 
 def _unsent(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, tons_per
+from moves_etl import Context, InputError, tons_per
 from moves_etl_eis.categories import category_of
 from moves_etl_eis.header import CATEGORIES, stated, years
 
@@ -90,10 +90,6 @@ def _records(path: Path, year: int | None, agency: str | None, context: Context)
         )
     if stated(data, "submission_type") == ["QA"]:
         context.notice(f"{path.name} is marked QA, of which EIS stores nothing. It is taken as if it had been stored.")
-    return records_of(data, path, context)
-
-
-def records_of(data: Dataset, path: Path, context: Context) -> pl.DataFrame:
     category = next((name for name in stated(data, "category") if name in CATEGORIES), None)
     rows = data.table("emissions", *PERIOD, "pollutant", "emissions", "unit")
     rows = rows.with_columns(

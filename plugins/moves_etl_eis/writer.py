@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import ClassVar, Literal
 from weakref import WeakKeyDictionary
@@ -18,7 +18,7 @@ from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.cers.split_files import Splitting, write_pieces
 from moves_etl_eis.components import TABLES, details
 from moves_etl_eis.header import CATEGORIES, agreed, agreed_year, choose, origin, stated
-from moves_etl_eis.resubmission import Resubmission, foresee, refuse_erasing
+from moves_etl_eis.resubmission import Resubmission, foresee
 from moves_etl_eis.submitted import PERIOD, held, promoted
 from moves_etl_eis.submitter import Submitter, refuse_invalid
 
@@ -76,10 +76,6 @@ class EisWriter(Submitter):
             yield Part(
                 part.replace(header=header), name=name.lower(), profile=name.lower(), digits=_DIGITS if ours else None
             )
-
-    @classmethod
-    def check_promotion(cls, files: Sequence[Path], context: Context) -> None:
-        refuse_erasing(files, context)
 
     def _resubmission(self, data: Dataset, year: int | None, context: Context) -> Resubmission | None:
         """A county that has gone is in no batch, so this looks through them all."""
