@@ -68,6 +68,8 @@ class Transform(Options):
     summarizes: ClassVar[bool] = False
     """Whether it ends the inventory in a table of results. Its job may then have scenarios, and sources of several
     shapes: each is made an inventory by itself, and this transform gets them all, with a `scenario` column."""
+    only_selects: ClassVar[bool] = False
+    """Whether it only keeps or drops rows, as a filter does. The rows that it drops are then not checked."""
 
     def gives(self, shape: str) -> str:
         """The shape of the result."""

@@ -41,7 +41,7 @@ class Check:
     `remedy`, lower its `level` to `warning`, and say how many findings it `stands_for`. `table` is what the check
     examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
     each batch first cut down by `shrink`. Without `blocks`, a critical finding gives exit 1 and all is still written.
-    A check of no profile sees its shape after the transforms or, with `as_read`, only as a reader gave it.
+    A check of no profile sees its shape after the transforms and, with `as_read`, before any that may add rows up.
     """
 
     id: str

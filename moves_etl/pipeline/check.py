@@ -66,6 +66,14 @@ def passes_shape_checks(flow: Flow, run: Run) -> bool:
     return not gate.blocked
 
 
+def passes_checks_as_read(flow: Flow, run: Run) -> bool:
+    """Run the checks that must see the rows before they are added up. False if one of those blocks."""
+    was_blocked = run.gate.blocked
+    run.gate.ledger = flow.ledger
+    run.gate.check_as_read(flow.spool, flow.shape)
+    return was_blocked or not run.gate.blocked
+
+
 def _validating_writers(shape: str, session: Session) -> list[Writing]:
     """The writer whose demands `validate` enforces on a shape."""
     classes = [cls for cls in session.registry.all("writers").values() if cls.validates and shape in cls.takes]

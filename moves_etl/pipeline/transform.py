@@ -22,7 +22,7 @@ from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY, parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
 from moves_etl.model.shapes import Shape, as_polars, conform
-from moves_etl.pipeline.check import passes_shape_checks
+from moves_etl.pipeline.check import passes_checks_as_read, passes_shape_checks
 from moves_etl.pipeline.detail import restored, without
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, needs_of
@@ -34,8 +34,6 @@ from moves_etl.validation.step_checks import slips
 def transform(plan: Plan, flow: Flow, run: Run) -> Flow:
     if flow.stopped:
         return flow
-    for source in (flow, *flow.others):
-        run.gate.check_as_read(source.spool, source.shape)
     if run.session.summarizes:
         flow = _summarized(plan, flow, run)
     else:
@@ -46,10 +44,15 @@ def transform(plan: Plan, flow: Flow, run: Run) -> Flow:
 
 
 def _through(steps: Sequence[Transform], later: Sequence[Transform], flow: Flow, run: Run) -> Flow:
+    checked_as_read = set[str]()
     for number, step in enumerate(steps, 1):
-        leaves_shape = step.gives(flow.shape.name) != flow.shape.name
-        if leaves_shape and not passes_shape_checks(flow, run):
-            return attrs.evolve(flow, stopped=True)
+        if step.gives(flow.shape.name) != flow.shape.name:
+            if not passes_shape_checks(flow, run):
+                return attrs.evolve(flow, stopped=True)
+        elif not step.only_selects and flow.shape.name not in checked_as_read:
+            checked_as_read.add(flow.shape.name)
+            if not passes_checks_as_read(flow, run):
+                return attrs.evolve(flow, stopped=True)
         flow = _apply(_task(step, [*steps[number:], *later], flow, run.session), flow, run)
     return flow
 

@@ -100,7 +100,7 @@ class Draft:
             return None
         session, key = self._session, self._key
         outlook = sorted(session.needs), session.submits, session.lists_all, session.summarizes, session.scenarios
-        job = digest(key.for_reading(), self._steps, outlook, session.now.year)
+        job = digest(key.for_reading(), self._steps, outlook, sorted(session.tested), session.now.year)
         return Results(self._exports.results, job, self._settings.force)
 
     def is_unchanged(self) -> bool:

@@ -120,15 +120,15 @@ class Gate:
     def check_shape(self, batches: Iterable[Dataset], shape: Shape, reuse: Reuse | None = None) -> None:
         """Run the checks that hold for all data of a shape. After the first batch, `reuse` may know their outcomes."""
         self.shape = shape.name
-        self._run(self._general(shape, as_read=False), batches, shape, None, reuse)
+        self._run({check.id: check.level for check in self._general(shape)}, batches, shape, None, reuse)
 
     def check_as_read(self, batches: Iterable[Dataset], shape: Shape) -> None:
-        """Run the checks of a source whose faults a transform could sum away or drop."""
-        self._run(self._general(shape, as_read=True), batches, shape, None)
+        """Run the checks of faults that a transform could sum away."""
+        self.shape = shape.name
+        self._run({check.id: check.level for check in self._general(shape) if check.as_read}, batches, shape, None)
 
-    def _general(self, shape: Shape, *, as_read: bool) -> dict[str, Setting]:
-        checks = (check for check in self._checks.values() if check.shape == shape.name and not check.profiles)
-        return {check.id: check.level for check in checks if check.as_read == as_read}
+    def _general(self, shape: Shape) -> list[Check]:
+        return [check for check in self._checks.values() if check.shape == shape.name and not check.profiles]
 
     def check_part(self, batches: Iterable[Dataset], shape: Shape, demanded: str | None) -> None:
         """Enforce the writer's profile and the user's. The user's takes the place only of one of its own family."""

@@ -89,28 +89,39 @@ def repeated_in_summary(data: Dataset, context: Context) -> pl.DataFrame:
 
 @check(
     "inventory.overlap",
-    "No two sources, and no two SCCs, hold the same emissions",
+    "No two sources hold the same emissions",
     message="{first} has {pollutant} for the same place, process and period.",
     remedy="Adding them would double the total. Leave a source out. If each holds a part of it, add them with "
     "--transform totals, or --waive inventory.overlap.",
 )
 def overlap(data: Dataset, context: Context) -> pl.DataFrame:
     """A copy of a file, or a workbook beside the submission made from it, repeats its emissions. A year, an emissions
-    type or a further detail that one source does not give stands for all its values. The SCCs of EIS, MOVES, SMOKE
-    and MOBILE6, Stage II's and the NEI's merged nonroad ones are different codes for the same vehicles."""
+    type or a further detail that one source does not give stands for all its values."""
+    rows = _records_with_sources(data)
+    if rows["source"].n_unique() < 2:
+        raise NotApplicable
+    cells = _shared_cells(rows)
+    first = cells.with_columns(rows["source"]).select(first=pl.first("source").over(cells.columns))
+    return rows.hstack(first).filter(pl.col("source") != pl.col("first"))
+
+
+def _records_with_sources(data: Dataset) -> pl.DataFrame:
     rows = _records(data)
     if rows["source"].null_count() == rows.height:
         raise NotApplicable
-    rows = rows.with_columns(pl.col("source").fill_null(_MOVES))
-    found = [_in_two_schemes(rows)]
-    if rows["source"].n_unique() > 1:
-        cells = _shared_cells(rows)
-        first = cells.with_columns(rows["source"]).select(first=pl.first("source").over(cells.columns))
-        found.append(rows.hstack(first).filter(pl.col("source") != pl.col("first")))
-    return pl.concat(found, how="diagonal")
+    return rows.with_columns(pl.col("source").fill_null(_MOVES))
 
 
-def _in_two_schemes(rows: pl.DataFrame) -> pl.DataFrame:
+@check(
+    "inventory.two-schemes",
+    "No vehicles stand under the SCCs of two schemes",
+    remedy="Adding them would double the total. Leave one of them out.",
+    as_read=True,
+)
+def two_schemes(data: Dataset, context: Context) -> pl.DataFrame:
+    """The SCCs of EIS, MOVES, SMOKE and MOBILE6, Stage II's and the NEI's merged nonroad ones are different codes for
+    the same vehicles."""
+    rows = _records_with_sources(data)
     sccs = rows["scc"].unique().drop_nulls().to_list()
     onroad, nonroad = list(overlapping_onroad(sccs)), list(overlapping_nonroad(sccs))
     if not onroad and not nonroad:

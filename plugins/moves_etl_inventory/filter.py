@@ -20,6 +20,7 @@ class Filter(Transform):
     """Keeps the rows that meet every condition given, or drops them. Codes may hold * and ?."""
 
     name = "filter"
+    only_selects = True
     county: tuple[str, ...] = option((), "County codes.")
     state: tuple[str, ...] = option((), "State FIPS codes.")
     scc: tuple[str, ...] = option((), "SCCs, such as 2202*.")

@@ -81,3 +81,19 @@ def test_an_inventory_from_moves_that_a_program_has_edited_is_checked_too(shared
     data = moves_etl.read(shared / "samples/tompkins-2022")
     edited = data.replace(emissions=data["emissions"].with_columns(pl.col("emissions") - 1))
     assert list(blocked(edited)) == ["eis.negative"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "id"),
+    [
+        ([row(9), row(-3, scc="2401005000")], "eis.negative"),
+        ([row(9), row("", scc="2401005000")], "eis.amount"),
+        ([row(9), row(4, scc="2401001001")], "eis.general-scc"),
+    ],
+)
+def test_a_crosswalk_that_adds_rows_hides_nothing_and_a_filter_may_drop_the_fault(rows, id, tmp_path):
+    (path := tmp_path / "in.csv").write_text("\n".join([HEADING, *rows, ""]))
+    (table := tmp_path / "map.csv").write_text(f"scc,to_scc\n{rows[1].split(',')[1]},2401001000\n")
+    assert list(blocked(path, crosswalk__table=table)) == [id]
+    kept = moves_etl.read(path, transforms=["filter"], options={"crosswalk.table": table, "filter.scc": "2401001000"})
+    assert kept["emissions"]["emissions"].to_list() == [9]

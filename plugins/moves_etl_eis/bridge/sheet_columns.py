@@ -92,6 +92,8 @@ def spellings(sheet: str) -> Mapping[str, Field]:
         names["datacategory"] = "category"
     else:
         names |= {fold(field): field for field in DETAILS} | {"emissionsyear": "year"}
+    if table == "emissions":
+        names["scope"] = "scope"  # so that what was written as a part is not read back as the whole
     return {name: FIELDS[field] for name, field in names.items()}
 
 

@@ -223,7 +223,7 @@ class Rules:
 def general_rule(id: str, name: str, find: Find, message: str, remedy: str, *, field: str) -> Check:
     """A check of every inventory. It blocks the staging workbook too, where a user may want to repair the fault."""
     remedy += f" To repair it in a staging workbook, write that with --waive {id}."
-    return Rules("emissions", ()).rule(id, name, find, message, remedy, field=field)
+    return attrs.evolve(Rules("emissions", ()).rule(id, name, find, message, remedy, field=field), as_read=True)
 
 
 def _with_fitting_remedy(find: Find, remedy: str) -> Find:
