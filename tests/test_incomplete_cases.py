@@ -131,7 +131,7 @@ def test_detailed_sccs_replace_the_general_one(enter, cli):
 def test_a_large_table_that_was_loaded_twice_blocks_on_a_server(enter, cli, mariadb):
     ((_, _, *flags),) = enter("doubled-on-server")
     client = [server.program("mariadb"), "--no-defaults", "-h", "127.0.0.1", "-P", str(mariadb.port), "-u", "root"]
-    with open("big.sql", "rb") as script:
+    with Path("big.sql").open("rb") as script:
         subprocess.run(client, stdin=script, check=True)
     assert_blocked(cli("convert", mariadb.url("big"), *flags), "moves.repeated-rows", "rows share their key")
     mariadb.sql(None, "DROP DATABASE big")

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.wording import some
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.difference import compare, values_of
 from moves_etl.model.gather import stack
@@ -23,7 +24,6 @@ _TOTAL = pl.Schema(
     }
 )
 _WHOLE = "the whole table"
-_NAMED = 8
 
 
 def table_totals(batches: Iterable[Dataset]) -> pl.DataFrame:
@@ -86,8 +86,7 @@ def activity_notice(old: pl.DataFrame, new: pl.DataFrame, places: set[str]) -> s
     moved = sorted(places_in(cells) & places)
     if not moved:
         return None
-    more = f" and {len(moved) - _NAMED:,} more" if len(moved) > _NAMED else ""
-    return f"Activity, such as VMT, differs from the last good export in {', '.join(moved[:_NAMED])}{more}."
+    return f"Activity, such as VMT, differs from the last good export in {some(moved)}."
 
 
 def places_in(rows: pl.DataFrame) -> set[str]:

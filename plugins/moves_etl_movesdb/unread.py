@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 import attrs
 
 from moves_etl import Context, InputError, Source, fold
+from moves_etl.domain.wording import some
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.database import StoredTable, readable_columns
 from moves_etl_movesdb.dumps.contents import contents_of
@@ -149,7 +150,7 @@ class _Search:
                 elif folder.part == "." and self._is_unrelated(root / name):
                     unrelated.append(name)
         if unrelated and notice:
-            notice(f"{source.label}: these hold no MOVES output: {myisam.some_of(sorted(unrelated))}.")
+            notice(f"{source.label}: these hold no MOVES output: {some(sorted(unrelated))}.")
 
     def beside(self, source: Source) -> Iterator[str]:
         """A file that is named by itself leaves out its own unread sheets, and the files that continue its name."""

@@ -10,13 +10,8 @@ from moves_etl_eis.calculate.tables import refuse
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.quantities import ratio
 
-_NAMED = 8
 _IS_STATE = pl.col("county").is_null()
 _CELL = pl.format("SCC {} in {}", "scc", pl.coalesce("county", "state"))
-
-
-def some(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED:,} more" if names[_NAMED:] else "")
 
 
 def by_county(

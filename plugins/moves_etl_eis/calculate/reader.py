@@ -10,8 +10,9 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, Table, fingerprint, option
+from moves_etl.domain.wording import some
 from moves_etl_eis.calculate import tables
-from moves_etl_eis.calculate.activity import by_county, some
+from moves_etl_eis.calculate.activity import by_county
 from moves_etl_eis.calculate.shape import CALCULATION, UNMATCHED, problems
 from moves_etl_eis.calculate.tables import ACTIVITY, CONTROLS, FACTORS, PERCENTS, POINT, SHARES, Kind, refuse
 from moves_etl_eis.codes.reference import look_up

@@ -11,8 +11,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError
+from moves_etl.domain.wording import some
 
-_NAMED = 8
 _OPENING = re.compile(r"c(\d{5})y(\d{4})", re.IGNORECASE | re.ASCII)
 _WHOLE = re.compile(r"c\d{5}y\d{4}_(?:nr_)?(\d{8})", re.IGNORECASE | re.ASCII)
 
@@ -55,10 +55,6 @@ def _is_date(digits: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")
 
 
 def require_myisam(databases: Sequence[CountyDatabase]) -> None:

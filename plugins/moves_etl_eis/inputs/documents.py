@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from moves_etl import Context, InputError
-from moves_etl_eis.inputs.databases import some
+from moves_etl.domain.wording import some
 
 _TITLES = {"qa_report": "the report of EPA's QA tool", "checklist": "EPA's checklist", "documentation": "documentation"}
 _MOST_SEARCHED = 64 << 20

@@ -17,7 +17,8 @@ from typing import IO
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError
-from moves_etl_eis.inputs.databases import CountyDatabase, databases_in, some
+from moves_etl.domain.wording import some
+from moves_etl_eis.inputs.databases import CountyDatabase, databases_in
 
 # A server spells any other character of a table's name with @, so these names are safe on every system.
 _OWN_FILE = re.compile(r"db\.opt|[\w@$-]+\.(frm|myd|myi|sdi|trg|trn)", re.IGNORECASE)

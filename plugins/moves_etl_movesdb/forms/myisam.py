@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 import attrs
 
 from moves_etl import Context, InputError, Source, fingerprint
+from moves_etl.domain.wording import some
 from moves_etl_movesdb.database import Database, StoredTable, consulted, database_of, readable_columns
 from moves_etl_movesdb.forms.exports import ENDINGS, tables_in
 from moves_etl_movesdb.myisam import Damage
@@ -21,7 +22,6 @@ from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 from moves_etl_movesdb.runspec import MAX_BYTES, is_runspec, read_runspec, runspecs_in
 
 _GLANCE = 3
-_NAMED = 8
 _SERVER_DATABASES = ("mysql", "sys", "performance_schema")
 # What a pattern such as data/* matches besides the databases.
 _SERVER_FILES = re.compile(
@@ -112,14 +112,14 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
             arranged += _outputs(source, inputs)
     if not arranged:
         raise InputError(
-            f"{some_of(inputs or [source.label for source in sources])} has no movesoutput table. "
+            f"{some(inputs or [source.label for source in sources])} has no movesoutput table. "
             "Name the output database of a MOVES run."
         )
     if inputs:
-        context.notice(f"Passed over, as they hold no MOVES output: {some_of(inputs)}.")
+        context.notice(f"Passed over, as they hold no MOVES output: {some(inputs)}.")
     if unclosed := [source.label for source in arranged if _left_open(source)]:
         context.notice(
-            f"A server had not closed movesoutput in {some_of(unclosed)}. It is read if its counts agree. "
+            f"A server had not closed movesoutput in {some(unclosed)}. It is read if its counts agree. "
             "Make sure that MOVES had finished; FLUSH TABLES on the server closes it."
         )
     return arranged
@@ -148,10 +148,6 @@ def _outputs(source: Source, inputs: list[str]) -> list[Source]:
     if len(outputs) == 1 and path.is_dir():
         return [attrs.evolve(part, companions=tuple(runspecs_in(path))) for part in outputs.values()]
     return list(outputs.values())
-
-
-def some_of(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:_NAMED]) + (f" and {len(labels) - _NAMED:,} more" if len(labels) > _NAMED else "")
 
 
 def _left_open(source: Source) -> bool:

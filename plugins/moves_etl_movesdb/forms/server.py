@@ -12,6 +12,7 @@ from urllib.parse import quote, unquote
 import polars as pl
 
 from moves_etl import Context, Field, InputError, Source, SqlTable, connect, fingerprint
+from moves_etl.domain.wording import some
 from moves_etl_movesdb.database import Database, Progress, StoredTable, database_of, typed
 from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.forms.server_keys import search_keys
@@ -162,7 +163,7 @@ def databases(source: Source) -> list[Source]:
     # A server on Windows puts the names of its databases in lower case.
     names = [name for name in held if re.fullmatch(pattern, name, re.IGNORECASE)]
     if not names:
-        seen = ", ".join(held[:10]) + (f" and {len(held) - 10} more" if held[10:] else "")
+        seen = some(held)
         raise InputError(f"{source.label}: no database matches. Correct the pattern; this user sees {seen or 'none'}.")
     return [Source(url["server"] + quote(name, safe="") + url["options"]) for name in names]
 

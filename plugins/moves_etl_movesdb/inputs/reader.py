@@ -12,6 +12,7 @@ from urllib.parse import unquote, urlsplit
 import attrs
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, option
+from moves_etl.domain.wording import some
 from moves_etl_movesdb.forms import dump, exports, form_of, myisam, server
 from moves_etl_movesdb.inputs import contents, derived, sheets
 from moves_etl_movesdb.inputs.defaults import Defaults, fillable
@@ -19,7 +20,6 @@ from moves_etl_movesdb.inputs.shape import county_tables
 from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 
 _MOST_TABLES = 150  # MOVES's default database has more, with every county in them
-_NAMED = 8
 
 
 @attrs.frozen(kw_only=True)
@@ -72,7 +72,7 @@ class CountyReader(Reader):
                         continue
             arranged.append(database)
         others = others if arranged else others or [source.label for source in sources]
-        listed = ", ".join(others[:_NAMED]) + (f" and {len(others) - _NAMED:,} more" if others[_NAMED:] else "")
+        listed = some(others)
         if not arranged:
             raise InputError(
                 f"{listed} has no movesoutput table, and is not a county database. "

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import polars as pl
 
+from moves_etl.domain.wording import some
 from moves_etl_movesdb import catalog
-from moves_etl_movesdb.forms.myisam import some_of
 from moves_etl_movesdb.rates.activity import Activity
 from moves_etl_movesdb.rates.gaps import NO_GAPS
 from moves_etl_movesdb.rates.join import Match
@@ -96,14 +96,14 @@ def unused_vehicles(activity: Activity, found: Match) -> pl.DataFrame:
     for county, kinds_lacking in sorted(lacking.items(), key=lambda item: item[0] or 0):
         if kinds_lacking:
             message = (
-                f"{activity.label} has no row for {some_of(sorted(kinds_lacking))}, for which {found.table} has rates."
+                f"{activity.label} has no row for {some(sorted(kinds_lacking))}, for which {found.table} has rates."
             )
             gaps.append((f"{county:05}" if county else None, message))
     return _gaps(gaps)
 
 
 def _listed(column: str, ids: Collection[int]) -> str:
-    return some_of([catalog.names(column).get(id, f"{column} {id}") for id in sorted(ids)])
+    return some([catalog.names(column).get(id, f"{column} {id}") for id in sorted(ids)])
 
 
 def _gaps(found: Sequence[tuple[str | None, str]]) -> pl.DataFrame:
