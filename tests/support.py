@@ -19,6 +19,7 @@ IDENTITY = ("--user-id", "demo", "--program-system-code", "NYDEC")
 _CELL = {"MOVESRunID": 1, "iterationID": 1, "yearID": 2022, "monthID": None, "dayID": None, "hourID": None}
 _CELL |= {"stateID": 36, "countyID": 36109, "sourceTypeID": 21, "fuelTypeID": 1, "modelYearID": None, "roadTypeID": 5}
 _CELL |= {"SCC": None}
+WHOLE = {"processID": None, "roadTypeID": None}  # such a row holds the starts too, so it may be submitted
 NONROAD = {"sourceTypeID": None, "roadTypeID": 100, "SCC": "2265004010"}
 
 

@@ -105,9 +105,8 @@ def test_a_runspec_of_another_county_is_not_used(cases):
 def test_units_in_a_tables_own_columns(cases):
     source = cases / "units-in-columns"
     assert nox(source) == approx(402.34363)
-    data = inventory(source, moves__mass_unit="g")
-    assert totals(data, "pollutant")["NOX"] == approx(402.34363)
-    assert "KG by the table's own column, but G by the command" in warnings(data)["moves.unit-conflict"].headline
+    found = blocked(source, moves__mass_unit="g")["moves.unit-conflict"]
+    assert "KG by the table's own column, but G by the command" in found.headline
 
 
 def test_emissions_without_miles(cases):
@@ -188,7 +187,7 @@ def test_a_flat_file_row_with_a_thousands_separator(cases, tmp_path, others, fir
 
 def test_no_real_sample_draws_a_new_block_or_a_doubt_of_its_rows(shared):
     runs = [path for path in (shared / "samples" / "short-runs").iterdir() if path.name != "process-apu"]
-    doubts = {"repeated-rows", "cut-export", "selected-county", "selected-pollutant", "selected-fuels", "uneven-rows"}
+    doubts = {"repeated-rows", "cut-export", "selected-county", "selected-pollutant", "uneven-rows"}
     doubts |= {"saturated", "grams-per-mile", "emissions-without-miles", "version-defect", "unit-columns"}
     for source in [*runs, shared / "samples" / "tompkins-2022"]:
         options = {"periods.periods": "as-run", "check.waive": "moves.no-county", "pollutants.include": "1,91"}

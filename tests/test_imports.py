@@ -27,13 +27,13 @@ def breaches(package, code):
             continue
         for name in names:
             top, _, rest = name.partition(".")
-            public = top == "moves_etl" and rest in ("", *moves_etl.__all__)
+            public = top == "moves_etl" and (rest in ("", *moves_etl.__all__) or rest.startswith("domain."))
             if not (public or top in (package, *LIBRARIES, *sys.stdlib_module_names)):
                 yield name
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
-def test_a_package_imports_only_itself_the_public_api_and_the_libraries(package):
+def test_a_package_imports_only_itself_the_public_api_the_domain_and_the_libraries(package):
     found = {path: list(breaches(package.name, path.read_text(encoding="utf-8"))) for path in package.rglob("*.py")}
     assert {path: names for path, names in found.items() if names} == {}
 

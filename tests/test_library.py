@@ -15,7 +15,7 @@ from pytest import approx
 import moves_etl
 from moves_etl import BlockedError, Dataset, InputError, PluginError, RecordTransform, Transform, option
 from moves_etl.testing import inventory
-from tests.support import csv_folder, emission
+from tests.support import WHOLE, csv_folder, emission
 
 WHO = {"eis.user_id": "me", "eis.program_system_code": "NYDEC"}
 FLAT = {
@@ -47,7 +47,7 @@ class Scale(Transform):
 
 def test_a_dataset_gives_the_submission_of_its_source(tmp_path, monkeypatch):
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "1800000000")
-    source = csv_folder(tmp_path / "db", [emission(), emission(sourceTypeID=31)])
+    source = csv_folder(tmp_path / "db", [emission(**WHOLE), emission(sourceTypeID=31, **WHOLE)])
     data = moves_etl.read(source)
     through_pandas = data.replace(**{name: rows.to_pandas() for name, rows in data.tables.items()})
     made = []

@@ -19,10 +19,9 @@ def samples(shared):
     return shared / "samples"
 
 
-@pytest.mark.parametrize(("flags", "category"), [((), "Onroad"), (("--category", "nonpoint"), "Nonpoint")])
-def test_tompkins_becomes_a_valid_submission(cli, shared, samples, tmp_path, flags, category):
+def test_tompkins_becomes_a_valid_submission(cli, shared, samples, tmp_path):
     out = tmp_path / "tompkins.zip"
-    assert cli("convert", samples / "tompkins-2022", "-o", out, *IDENTITY, *flags).exit_code == 0
+    assert cli("convert", samples / "tompkins-2022", "-o", out, *IDENTITY).exit_code == 0
     support.assert_valid(out, shared)
     records, root = submitted(out), submission(out)
     for pollutant, total in TOMPKINS.items():
@@ -33,7 +32,7 @@ def test_tompkins_becomes_a_valid_submission(cli, shared, samples, tmp_path, fla
     assert sum(float(e.text) for e in root.iter("{*}CalculationParameterValue")) == approx(683.179206, rel=1e-6)
     cars = next(e for e in root.iter("{*}LocationEmissionsProcess") if e[0].text == "2201210080")
     assert float(cars.findtext(".//{*}CalculationParameterValue")) == approx(180.360196, rel=1e-6)
-    assert category in [element.text for element in root.iter("{*}PropertyValue")]
+    assert "Onroad" in [element.text for element in root.iter("{*}PropertyValue")]
 
 
 def test_every_form_gives_the_same_submission(cli, samples, mariadb, tmp_path):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.support import IDENTITY, assert_valid, csv_folder, emission, submitted
+from tests.support import IDENTITY, WHOLE, assert_valid, csv_folder, emission, submitted
 
 
 def test_the_demo_runs_with_no_warning(cli, shared, tmp_path):
@@ -72,13 +72,14 @@ def test_plugins_show_their_options(cli):
 )
 def test_bad_options_exit_2(cli, tmp_path, monkeypatch, words, message):
     monkeypatch.chdir(tmp_path)
-    result = cli("convert", csv_folder(tmp_path / "db", [emission()]), *words)
+    result = cli("convert", csv_folder(tmp_path / "db", [emission(**WHOLE)]), *words)
     assert (result.exit_code, result.stdout, os.listdir()) == (2, "", ["db"])  # noqa: PTH208
     assert message in result.stderr
 
 
 def test_quiet_prints_nothing_when_all_is_well(cli, tmp_path):
-    result = cli("convert", csv_folder(tmp_path / "db", [emission()]), "-o", tmp_path / "a.zip", *IDENTITY, "--quiet")
+    source = csv_folder(tmp_path / "db", [emission(**WHOLE)])
+    result = cli("convert", source, "-o", tmp_path / "a.zip", *IDENTITY, "--quiet")
     assert (result.exit_code, result.output) == (0, "")
 
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from moves_etl import InputError, compare
-from tests.support import IDENTITY, csv_folder, days, emission, miles, run, write_csv
+from tests.support import IDENTITY, WHOLE, csv_folder, days, emission, miles, run, write_csv
 
 CELL = {"county": "36109", "scc": "2201210080", "period": "A", "pollutant": "NOX", "emissions": 10.0, "unit": "TON"}
 
@@ -69,7 +69,9 @@ def test_an_unknown_amount_is_neither_zero_nor_equal_to_itself(unknown):
 
 
 def test_an_empty_amount_gives_json_without_nan(diff):
-    (cell,) = json.loads(diff([{"emissions": 0}], [{"emissions": ""}], "--json").stdout)["cells"]
+    (cell,) = json.loads(diff([{"emissions": 0}], [{"emissions": ""}], "--json", "--waive", "eis.amount").stdout)[
+        "cells"
+    ]
     assert (cell["kind"], cell["new"], cell["unknown"]) == ("changed", None, True)
 
 
@@ -106,7 +108,7 @@ def test_other_years_and_periods_are_said(diff):
 
 @pytest.mark.parametrize("output", ["a.zip", "a.csv", "a.parquet", "a.xlsx"])
 def test_moves_output_equals_what_was_made_from_it(cli, tmp_path, output):
-    source = csv_folder(tmp_path / "run", days(1 / 3), days(make=miles), [run(period="Day")])
+    source = csv_folder(tmp_path / "run", days(1 / 3, **WHOLE), days(make=miles), [run(period="Day")])
     periods = ("--periods", "annual,monthly")
     assert cli("convert", source, "-o", tmp_path / output, *IDENTITY, *periods).exit_code == 0
     result = cli("diff", source, tmp_path / output, *periods)

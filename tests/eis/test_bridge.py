@@ -59,7 +59,7 @@ def inventories(draw, version):
                 kinds = {"number": st.floats(-1e30, 1e30).map(lambda x: x + 0.0), "text": st.sampled_from(AWKWARD)}
                 row[item.field] = draw(FORMS.get(item.form, kinds.get(FIELDS[item.field].kind, st.sampled_from(CODES))))
         if own := {"locations": "county", "processes": "scc", "periods": "period"}.get(table):
-            row[own] = f"0900{number}"
+            row[own] = f"0900{number + 1}"
         tables.setdefault(table, []).append(row)
         key = {field: row[field] for field in INVENTORY.tables[table].key if field in row}
         for item in held:

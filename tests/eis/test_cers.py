@@ -105,7 +105,7 @@ def test_records_are_sorted_within_their_process_however_they_came(tmp_path, par
 def test_every_field_of_the_inventory_has_an_element():
     for table in TABLES:
         inherited = {key for parent in CHILDREN if table in CHILDREN[parent] for key in INVENTORY.tables[parent].key}
-        own = {*INVENTORY.tables[table].key, *INVENTORY.tables[table].fields} - inherited
+        own = {*INVENTORY.tables[table].key, *INVENTORY.tables[table].fields} - inherited - {"scope", "fleet"}
         assert {item.field for item in elements(table)} - {""} == {name for name in own if not name.endswith("_copy")}
         assert {item.child for item in elements(table)} - {""} == set(CHILDREN.get(table, ()))
 

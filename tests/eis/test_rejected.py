@@ -135,6 +135,6 @@ def test_an_export_that_was_checked_before_a_promotion_is_held_to_it(publish, cl
     publish("VOC", "NH3", "CO")
     assert cli("exports", "promote", tmp_path / "job.toml", "2").exit_code == 0
     result = cli("exports", "promote", tmp_path / "job.toml", "1")
-    assert (result.exit_code, "10 tons of NH3" in result.stderr) == (2, True), result.output
+    assert (result.exit_code, "-0002: NH3" in result.stderr) == (1, True), result.output
     assert cli("exports", "promote", tmp_path / "job.toml", "3").exit_code == 0
     assert promoted(cli, tmp_path) == [False, True, True]

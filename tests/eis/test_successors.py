@@ -102,7 +102,8 @@ def test_a_missing_total_is_no_zero(replace):
 
 
 def test_repeated_rows_are_never_added_up(replace):
-    assert replace({}, {}, {"scc": OLD})["emissions"].height == 3
+    with pytest.raises(moves_etl.BlockedError, match=r"inventory\.repeated"):
+        replace({}, {}, {"scc": OLD})
     with pytest.raises(InputError, match="given twice"):
         replace({"scc": OLD}, {"scc": OLD}, {"scc": NEW})
 

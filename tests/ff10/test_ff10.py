@@ -8,7 +8,7 @@ import pytest
 
 import moves_etl
 from tests import support
-from tests.support import DAYS, IDENTITY, emission, inventory, miles, submitted, totals
+from tests.support import DAYS, IDENTITY, WHOLE, emission, inventory, miles, submitted, totals
 
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 NAMES = "country_cd,region_cd,tribal_code,census_tract_cd,shape_id,scc,emis_type,poll,ann_value" + ",x" * 11
@@ -43,9 +43,9 @@ def to_ff10(cli, tmp_path):
 
 @pytest.fixture
 def daily(tmp_path):
-    """A ton of NOx and 100 miles on every day of the year."""
-    activity = support.days(100.0, make=miles)
-    return support.csv_folder(tmp_path / "run", support.days(1.0), activity, [support.run(period="Day")])
+    """A ton of NOx and a million miles on every day of the year."""
+    activity = support.days(make=miles)
+    return support.csv_folder(tmp_path / "run", support.days(1.0, **WHOLE), activity, [support.run(period="Day")])
 
 
 @pytest.mark.parametrize(
@@ -213,7 +213,7 @@ def test_each_category_has_its_file_in_short_tons(to_ff10, tmp_path):
 def test_activity(daily, to_ff10, tmp_path):
     amounts = {1: 900.0, 6: 40.0, 3: 1.0, 13: 2.0, 14: 4.0, 15: 8.0, 7: 99.0}
     activity = [miles(amount, activityTypeID=id) for id, amount in amounts.items()]
-    source = support.csv_folder(tmp_path / "year", [emission()], activity)
+    source = support.csv_folder(tmp_path / "year", [emission(1e-3)], activity)
     assert to_ff10(source, "--set", "ff10.activity=true").exit_code == 0
     top, rows = written(tmp_path / "out-activity.csv")
     assert top[0] == "#FORMAT=FF10_ACTIVITY"
@@ -225,7 +225,7 @@ def test_activity(daily, to_ff10, tmp_path):
     }
     assert to_ff10(daily, "--set", "ff10.activity=true", "--periods", "monthly").exit_code == 0
     (cells,) = written(tmp_path / "out-activity.csv")[1]
-    assert list(map(float, [cells[9], *cells[13:25]])) == [36500, *(100 * days for days in DAYS.values())]
+    assert list(map(float, [cells[9], *cells[13:25]])) == [365e6, *(1e6 * days for days in DAYS.values())]
 
 
 def test_activity_that_is_absent_is_an_error(flat, to_ff10):
@@ -234,7 +234,7 @@ def test_activity_that_is_absent_is_an_error(flat, to_ff10):
 
 def test_a_compressed_file_of_miles_from_kilometers(cli, tmp_path):
     runs = [support.run(distanceUnits="km"), support.run(2, "Day", models="nonroad")]
-    emissions = [emission(), *support.days(MOVESRunID=2, **support.NONROAD)]
+    emissions = [emission(1e-3), *support.days(MOVESRunID=2, **support.NONROAD)]
     source = support.csv_folder(tmp_path / "km", emissions, [miles(1609.344)], runs)
     result = cli("convert", source, "-o", tmp_path / "o.gz", "--to", "ff10", "--set", "ff10.activity=true")
     assert result.exit_code == 0, result.stderr

@@ -89,10 +89,12 @@ def source(tmp_path):
     rows = [
         emission(tons / 2, countyID=county, pollutantID=pollutant, roadTypeID=road, modelYearID=year)
         for county in (36109, 36023)
-        for pollutant, road, tons in ((3, 4, 30), (3, 5, 70), (2, 5, 5))
+        for pollutant, road, tons in ((3, 4, 30), (3, 5, 70), (2, 4, 2), (2, 5, 3))
         for year in (2010, 2020)
     ]
-    return csv_folder(tmp_path / "db", rows, [miles(countyID=c, roadTypeID=r) for c in (36109, 36023) for r in (4, 5)])
+    return csv_folder(
+        tmp_path / "db", rows, [miles(1e7, countyID=c, roadTypeID=r) for c in (36109, 36023) for r in (4, 5)]
+    )
 
 
 @pytest.fixture
@@ -168,7 +170,8 @@ def test_a_credit_is_taken_once_whatever_other_steps_keep(source, plugin, order,
 
 
 def test_mass_that_a_plugin_moves_keeps_its_own_detail(tmp_path, plugin):
-    source = csv_folder(tmp_path / "db", [emission(3.0, countyID=36001, roadTypeID=4), emission(7.0, roadTypeID=5)])
+    rows = [emission(3.0, countyID=36001, roadTypeID=4), emission(0.0, countyID=36001, roadTypeID=5)]
+    source = csv_folder(tmp_path / "db", [*rows, emission(0.0, roadTypeID=4), emission(7.0, roadTypeID=5)])
     choices = {"plugins": plugin(transform(MOVE)), "transforms": ["step"], "options": {"totals.by": "county,road_type"}}
     assert totals(moves_etl.read(source, **choices), "county", "road_type") == approx(
         {("36001", 4): 3, ("36001", 5): 7}
@@ -180,7 +183,7 @@ def test_a_plugin_on_moves_output_sees_no_detail_of_another_step(source, plugin)
     choices = {"plugins": plugin(transform(after, "moves-output")), "transforms": ["step"]}
     for by in ("county", "model_year"):
         data = moves_etl.read(source, options={"totals.by": by}, **choices)
-        assert totals(data, "pollutant") == approx({"NOX": 196, "CO": 8})
+        assert totals(data, "pollutant") == approx({"NOX": 196, "CO": 6})
 
 
 @pytest.mark.parametrize("by", [(), ("county",), ("road_type", "model_year")])

@@ -53,11 +53,33 @@ def test_parts_are_added_on_request(pair):
     assert inventory(pair({}, {"emissions": 4}), ["totals"])["emissions"]["emissions"].to_list() == [7]
 
 
-def test_a_planning_table_tells_of_a_row_that_one_source_repeats(tmp_path):
-    for rows, told in (([ROW, ROW], True), ([ROW, ROW | {"scc": "2104008200"}], False)):
-        data = inventory(write_csv(tmp_path / "a.csv", rows), totals__by="county")
-        assert totals(data, "county") == {"36109": 6}
-        assert any("a.csv:3 both give CO" in notice for notice in data.meta["report"].notices) == told
+@pytest.mark.parametrize("options", [{}, {"totals__by": "county"}, {"totals__by": "scc"}])
+def test_a_row_that_one_source_repeats_blocks_under_any_columns(tmp_path, options):
+    source = write_csv(tmp_path / "a.csv", [ROW, ROW])
+    assert "of line 2" in blocked(source, **options)["inventory.repeated"].headline
+    write_csv(source, [ROW, ROW | {"scc": "2104008200"}])
+    assert totals(inventory(source, **options), "pollutant") == {"CO": 6}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_double"),
+    [
+        ("2201210080", "2201210501", True),
+        ("2201210080", "2201210572", True),
+        ("2201210080", "2201001110", True),
+        ("2201000062", "2501060100", True),
+        ("2201210080", "2201310501", False),
+        ("2201210080", "2201000062", False),
+    ],
+)
+def test_the_same_vehicles_under_two_schemes_block_even_where_a_crosswalk_joins_them(pair, first, second, is_double):
+    sources = pair({"scc": first}, {"scc": second})
+    walk = write_csv(sources[0].with_name("walk.csv"), [{"scc": second, "to_scc": first}])
+    for options in ({}, {"totals__by": "county"}, {"crosswalk__table": walk, "crosswalk__own_codes": True}):
+        if is_double:
+            assert list(blocked(sources, **options)) == ["inventory.two-schemes"]
+        else:
+            assert totals(inventory(sources, **options), "pollutant") == {"CO": 6}
 
 
 def test_a_submission_overlaps_the_table_that_it_was_made_from(cli, tmp_path):

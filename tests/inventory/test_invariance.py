@@ -21,7 +21,7 @@ def hourly_year(seed):
     rng = random.Random(seed)
     times = list(product(DAYS, (2, 5), range(1, 25), SOURCES))
     tons = {(*time, *kind): rng.random() for time in times for kind in product(POLLUTANTS, PROCESSES)}
-    return tons, {time: 1e4 * rng.random() for time in times}
+    return tons, {time: 1e6 * rng.random() for time in times}
 
 
 def days_of(month, day):

@@ -9,6 +9,7 @@ from moves_etl import InputError
 from tests.support import (
     IDENTITY,
     NONROAD,
+    WHOLE,
     csv_folder,
     days,
     emission,
@@ -58,6 +59,7 @@ def test_toxics_in_pounds(tmp_path):
     assert ledger(data)["71432", "A"].written == 2
 
 
+NO_TRUCKS = {"check__waive": "moves.lost-vehicles"}
 PROCESSES = {1: 1, 2: 2, 9: 4, 18: 8, 19: 16}
 
 
@@ -73,7 +75,7 @@ PROCESSES = {1: 1, 2: 2, 9: 4, 18: 8, 19: 16}
 )
 def test_scc_schemes(tmp_path, options, expected):
     rows = [emission(tons, processID=process) for process, tons in PROCESSES.items()]
-    data = inventory(csv_folder(tmp_path, rows, [miles(3e6), miles(4e6, sourceTypeID=31)]), **options)
+    data = inventory(csv_folder(tmp_path, rows, [miles(3e6), miles(4e6, sourceTypeID=31)]), **options | NO_TRUCKS)
     assert totals(data, "scc") == expected
     all_gasoline = {scc: 7 if scc[4:6] != "21" else 3 for scc in expected}
     assert totals(data, "scc", table="periods", value="activity") == all_gasoline
@@ -105,14 +107,14 @@ def test_ids_come_from_the_scc_and_activity_ignores_its_process(tmp_path):
 
 
 def test_without_a_fuel_tables_have_no_scc_and_eis_blocks(cli, tmp_path):
-    folder = csv_folder(tmp_path / "db", [emission(fuelTypeID=0, SCC="NOTHING")])
+    folder = csv_folder(tmp_path / "db", [emission(fuelTypeID=0, SCC="NOTHING", **WHOLE)])
     assert totals(inventory(folder), "scc") == {None: 1}
     result = cli("convert", folder, "-o", tmp_path / "a.zip", *IDENTITY)
     assert (result.exit_code, "Fuel Type" in result.stderr) == (1, True)
 
 
 def test_onroad_and_nonroad_become_two_submissions(cli, tmp_path):
-    rows = days(countyID=9011) + [
+    rows = days(countyID=9011, **WHOLE) + [
         r for scc in ("2265004010", "2265008005") for r in days(2, MOVESRunID=2, **NONROAD | {"SCC": scc})
     ]
     folder = csv_folder(tmp_path / "db", rows, runs=[run(1, "Day"), run(2, "Day", models="nonroad")])

@@ -78,7 +78,6 @@ def test_a_month_map_weights_by_the_calendar_months_days(tmp_path, step):
     ("step", "rows", "check", "words"),
     [
         ("Day", days(months=range(1, 12)), "moves.missing-months", "lacks Dec; it has Jan to Nov"),
-        ("Day", days(months=[1]) + days(None), "moves.missing-months", "lacks Feb to Dec"),
         ("Day", days(kinds=[5]), "moves.missing-days", "weekend days in Jan to Dec"),
         ("Hour", [row for hour in range(1, 5) for row in days(hourID=hour)], "moves.missing-hours", "hours 5 to 24"),
         ("Day", days() + days(months=[7], pollutantID=2), "moves.missing-months", "pollutant 2"),
@@ -100,7 +99,7 @@ def test_a_gap_in_a_minor_process_is_the_users_to_waive(tmp_path):
 
 
 def test_miles_of_some_months_are_not_the_years(tmp_path):
-    folder = csv_folder(tmp_path, days(), days(months=[1], make=miles), [run(period="Day")])
+    folder = csv_folder(tmp_path, days(1e-6), days(months=[1], make=miles), [run(period="Day")])
     assert "activity" in blocked(folder)["moves.missing-months"].headline
     assert inventory(folder, check__waive="moves.missing-months")["periods"].is_empty()
 

@@ -6,6 +6,7 @@ from pytest import approx
 from moves_etl import InputError
 from tests.support import (
     IDENTITY,
+    WHOLE,
     csv_folder,
     days,
     emission,
@@ -25,6 +26,9 @@ TRUCK = {"sourceTypeID": 62, "fuelTypeID": 2, "roadTypeID": 4}
 @pytest.fixture
 def source(tmp_path):
     kinds = [(1, {}), (2, TRUCK), (4, {"pollutantID": 87}), (8, {"pollutantID": 87, "processID": 18})]
+    zeros = [TRUCK | {"pollutantID": 87}, {"pollutantID": 87, "processID": 12}]
+    zeros += [kind | {"pollutantID": id, "processID": 2} for kind in ({}, TRUCK) for id in (3, 87)]
+    kinds += [(0, kind) for kind in zeros]
     counties = {9011: 1, 9013: 10}
     rows = [
         emission(tons * size, countyID=id, yearID=2023, **kind) for id, size in counties.items() for tons, kind in kinds
@@ -155,7 +159,7 @@ def test_an_annual_subtraction_takes_its_share_of_each_month(tmp_path, table):
 def test_constants_reach_the_submission(cli, tmp_path):
     sets = {"method": "2", "comment": "a, b & <c>", "location_comment": "Lake", "activity_year": "2021"}
     words = [word for name, value in sets.items() for word in ("--set", f"constants.{name}={value}")]
-    folder = csv_folder(tmp_path / "db", [emission()], [miles()])
+    folder = csv_folder(tmp_path / "db", [emission(**WHOLE)], [miles()])
     assert cli("convert", folder, "-o", tmp_path / "c.xml", *IDENTITY, *words).exit_code == 0
     names = "EmissionCalculationMethodCode", "EmissionsComment", "LocationComment", "CalculationDataYear"
     assert [submission(tmp_path / "c.xml").findtext(f".//{{*}}{name}") for name in names] == list(sets.values())
@@ -166,6 +170,7 @@ def test_totals_by_columns(source, by):
     data = inventory(source, totals__by=by)
     assert data["emissions"].sort("road_type", "pollutant").rows() == [
         ("09", 4, 2023, "A", "NOX", 22, "TON"),
+        ("09", 4, 2023, "A", "VOC", 0, "TON"),
         ("09", 5, 2023, "A", "NOX", 11, "TON"),
         ("09", 5, 2023, "A", "VOC", 132, "TON"),
     ]

@@ -3,6 +3,8 @@
 import pytest
 from pytest import approx
 
+import moves_etl
+from tests import fleet
 from tests.support import (
     NONROAD,
     blocked,
@@ -38,8 +40,9 @@ def test_an_overlap_across_databases_is_settled_by_source(tmp_path):
     assert totals(inventory([old, new], moves__runs="old:2"), "county") == approx({"36023": 4, "36109": 365})
 
 
-def test_repeated_keys_in_one_run_are_summed(tmp_path):
-    assert totals(inventory(csv_folder(tmp_path, [emission(1), emission(2)])), "pollutant") == {"NOX": 3}
+def test_repeated_keys_in_one_run_are_summed_only_under_a_waiver(tmp_path):
+    assert list(blocked(csv_folder(tmp_path, [emission(1), emission(2)]))) == ["moves.repeated-rows"]
+    assert totals(inventory(tmp_path, check__waive="moves.repeated-rows"), "pollutant") == {"NOX": 3}
 
 
 @pytest.mark.parametrize(("second", "apart"), [(2, True), (1, False)])
@@ -62,7 +65,7 @@ def test_repeated_miles_count_once_and_must_agree(tmp_path):
     assert list(blocked(other)) == ["moves.repeated-activity"]
 
 
-@pytest.mark.parametrize(("lost", "words"), [(2, "all of CO"), (1, "start exhaust of NOx")])
+@pytest.mark.parametrize(("lost", "words"), [(2, "all of CO"), (1, "start exhaust of NOX")])
 def test_a_county_that_lacks_what_the_others_have(tmp_path, lost, words):
     whole = [{}, {"processID": 2}, {"pollutantID": 2}]
     rows = [emission(**kind) for kind in whole] + [emission(countyID=36023, **k) for k in whole if k is not whole[lost]]
@@ -90,11 +93,10 @@ def test_a_lost_half_year_of_one_kind_of_vehicle(tmp_path, usual, other, words):
 
 def test_miles_show_what_the_emissions_lost(tmp_path):
     assert list(blocked(csv_folder(tmp_path, [emission()], [miles(), miles(countyID=36023)]))) == ["moves.lost-county"]
-    rows = [emission(), emission(sourceTypeID=31, processID=2)]
-    found = warnings(inventory(csv_folder(tmp_path, rows, [miles(), miles(sourceTypeID=62)])))["moves.lost-vehicles"]
+    found = blocked(csv_folder(tmp_path, [emission()], [miles(), miles(3e6, sourceTypeID=62)]))["moves.lost-vehicles"]
     assert [finding.message for finding in found.findings] == [
-        "Source type 31 has start exhaust, and no running exhaust.",
-        "Source type 62 has miles, and no emissions.",
+        "County 36109, onroad, 2022, has no emissions for gasoline, source type 62 (combination long-haul trucks), "
+        "with about 75% of the VMT."
     ]
 
 
@@ -122,7 +124,11 @@ KINDS = [(p, 1) for p in (2, 3, 30, 31, 87, 100, 110)] + [
     (107, 10),
     (117, 10),
 ]
-COMPLETE = [emission(sourceTypeID=s, pollutantID=a, processID=b) for s in ALL_TYPES for a, b in KINDS]
+COMPLETE = [
+    emission(sourceTypeID=kind, fuelTypeID=2 if kind > 50 else 1, pollutantID=pollutant, processID=process)
+    for kind in ALL_TYPES
+    for pollutant, process in KINDS
+]
 
 
 @pytest.mark.parametrize(
@@ -132,8 +138,8 @@ COMPLETE = [emission(sourceTypeID=s, pollutantID=a, processID=b) for s in ALL_TY
         ("moves.source-types", {"sourceTypeID": 62}, "source type 62"),
         ("moves.processes", {"processID": 12}, "VOC without evaporation"),
         ("moves.criteria-pollutants", {"pollutantID": 30}, "no NH3"),
-        ("moves.brake-and-tire", {"processID": 9}, "106, 116"),
-        ("moves.brake-and-tire", {"pollutantID": 110}, "110"),
+        ("moves.brake-and-tire", {"processID": 9}, "PM10-PRI, PM25-PRI without brake wear"),
+        ("moves.brake-and-tire", {"pollutantID": 110}, "PM25-PRI without exhaust"),
     ],
 )
 def test_warnings_of_what_a_run_lacks(tmp_path, check, without, words):
@@ -143,10 +149,15 @@ def test_warnings_of_what_a_run_lacks(tmp_path, check, without, words):
     assert not check or words in found[check].headline
 
 
-def test_nox_without_pm_warns_and_invents_nothing(tmp_path):
-    data = inventory(csv_folder(tmp_path, [*COMPLETE, emission(fuelTypeID=3)]))
-    assert [finding.scc for finding in warnings(data)["moves.no-particulates"].findings] == ["2203210080"]
-    assert data["emissions"].filter(scc="2203210080")["pollutant"].to_list() == ["NOX"]
+def test_nox_without_pm_blocks_a_submission_and_invents_nothing(tmp_path):
+    """MOVES4 gives long-haul trucks that burn CNG every pollutant but exhaust PM."""
+    cng = [row | {"fuelTypeID": 3} for row in COMPLETE if row["sourceTypeID"] == 62]
+    source = csv_folder(tmp_path / "db", [*COMPLETE, *fleet.without(cng, pollutantID=(100, 110))])
+    data = inventory(source)
+    assert [finding.scc for finding in warnings(data)["moves.no-particulates"].findings] == ["2203620080"]
+    assert data["emissions"].filter(scc="2203620080", pollutant="PM25-PRI")["emissions"].to_list() == [2]
+    with pytest.raises(moves_etl.BlockedError, match=r"moves\.no-particulates"):
+        moves_etl.convert(source, tmp_path / "out.zip")
 
 
 def test_an_unknown_pollutant_is_named_with_its_mass(tmp_path):

@@ -6,14 +6,11 @@ import pytest
 from pytest import approx
 
 import moves_etl
+from tests.fleet import without
 from tests.support import blocked, inventory, totals, warnings
 from tests.synthetic import Run
 
 RUN = Run(step="Day")
-
-
-def without(rows, **values):
-    return [row for row in rows if any(row.get(name) != value for name, value in values.items())]
 
 
 @pytest.mark.parametrize(
@@ -25,13 +22,13 @@ def without(rows, **values):
         ({"countyID": 36023}, "moves.selected-county"),
     ],
 )
-def test_what_is_selected_and_absent_blocks_a_year_or_a_submission_and_warns_elsewhere(tmp_path, lost, check):
+def test_what_is_selected_and_absent_blocks_under_any_period(tmp_path, lost, check):
     run = RUN.but(counties=(36109, 36023))
     source = run.folder(tmp_path / "db", without(run.emissions(), **lost), without(run.activity(), **lost))
     assert check in blocked(source)
     assert check in blocked(source, periods__periods="monthly")
-    assert check in warnings(inventory(source, periods__periods="ozone-day"))
-    assert check in warnings(inventory(source, periods__periods="as-run"))
+    assert check in blocked(source, periods__periods="ozone-day")
+    assert check in blocked(source, periods__periods="as-run")
     with pytest.raises(moves_etl.BlockedError, match=check):
         moves_etl.convert(source, tmp_path / "out.zip", options={"periods.periods": "ozone-day"})
 
@@ -82,9 +79,9 @@ def test_a_pollutant_blocks_only_where_a_good_run_is_sure_to_have_it(tmp_path, m
 def test_a_runspec_without_diesel_warns(tmp_path):
     runspec = Run().runspec().replace('fueltypeid="2"', 'fueltypeid="1"')
     assert "moves.selected-fuels" not in warnings(inventory(Run().folder(tmp_path, runspec=runspec)))
-    rows = without(Run().emissions(), fuelTypeID=2)
-    found = warnings(inventory(Run().folder(tmp_path, rows, runspec=runspec)))["moves.selected-fuels"]
-    assert found.headline == "County 36109, onroad, 2022, was run without diesel."
+    rows = ([row | {"fuelTypeID": 1} for row in rows] for rows in (Run().emissions(), Run().activity()))
+    found = warnings(inventory(Run().folder(tmp_path, *rows, runspec=runspec)))["moves.selected-fuels"]
+    assert found.headline == "County 36109, onroad, 2022, has no diesel."
 
 
 def test_each_run_takes_the_runspec_of_its_own_county_and_year(tmp_path):
@@ -94,18 +91,18 @@ def test_each_run_takes_the_runspec_of_its_own_county_and_year(tmp_path):
     assert totals(inventory(source), "county", "pollutant") == approx(Run(unit="kg").tons())
 
 
-@pytest.mark.parametrize(("unit", "warns"), [("g", False), ("kg", True)])
-def test_a_wrong_unit_shows_in_grams_per_mile(tmp_path, unit, warns):
+@pytest.mark.parametrize(("unit", "blocks"), [("g", False), ("kg", True)])
+def test_a_wrong_unit_shows_in_grams_per_mile(tmp_path, unit, blocks):
     source = Run().folder(tmp_path, runspec="", runs=[Run(unit=unit).record()])
-    assert ("moves.grams-per-mile" in warnings(inventory(source))) == warns
+    assert moves_etl.validate(source).check("moves.grams-per-mile").blocks == blocks
 
 
 @pytest.mark.parametrize("table", ["emissions", "activity"])
 @pytest.mark.parametrize("lost", [0, 1, 3])
 def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
     rows = getattr(RUN, table)()
-    found = warnings(inventory(RUN.folder(tmp_path, **{table: rows[: len(rows) - lost]})))
-    assert ("moves.uneven-rows" in found) == bool(lost)
+    report = moves_etl.validate(RUN.folder(tmp_path, **{table: rows[: len(rows) - lost]}))
+    assert report.check("moves.uneven-rows").blocks == bool(lost)
 
 
 def test_what_the_jobs_filter_drops_is_not_missed(tmp_path):
@@ -123,6 +120,6 @@ def test_movess_warning_of_roads_outranks_a_runspec_that_lists_them_all(tmp_path
     assert "moves.missing-roads" in blocked(Run().folder(tmp_path, rows, [], errors=errors))
 
 
-def test_a_selected_fuel_with_no_rows_warns(tmp_path):
-    found = warnings(inventory(Run().folder(tmp_path, without(Run().emissions(), fuelTypeID=2))))
+def test_a_selected_fuel_with_no_rows_blocks(tmp_path):
+    found = blocked(Run().folder(tmp_path, without(Run().emissions(), fuelTypeID=2)))
     assert "no rows of diesel" in found["moves.selected-fuels"].headline

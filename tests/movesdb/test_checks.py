@@ -24,7 +24,7 @@ CO = emission(pollutantID=2, MOVESRunID=2)
         ("moves.iterations", {"emissions": [emission(), emission(iterationID=2)]}),
         ("moves.null-quantity", {"emissions": [emission(), emission(None)]}),
         ("moves.null-quantity", {"activity": [miles(None)]}),
-        ("moves.negative", {"activity": [miles(-1)]}),
+        ("moves.negative", {"activity": [miles(-1, modelYearID=2020), miles(modelYearID=2021)]}),
         ("moves.non-finite", {"emissions": [emission(), emission("NaN"), emission("inf")]}),
     ],
 )
@@ -67,7 +67,7 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
         emission(5, modelYearID=2020),
         emission(-3, modelYearID=2021),
         emission(None, modelYearID=2019),
-        emission(None, pollutantID=2),
+        *(emission(None, pollutantID=2, modelYearID=year) for year in (2019, 2020, 2021)),
     ]
     if form == "server":
         server = request.getfixturevalue("mariadb")
@@ -76,7 +76,7 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
         source = {"csv": csv_folder, "sqlite": support.sqlite_file}[form](tmp_path / "db", rows)
     found = blocked(source)
     assert found["moves.negative"].findings[0].value == "-3"
-    assert [finding.value for finding in found["moves.null-quantity"].findings] == ["1", "1"]
+    assert [finding.value for finding in found["moves.null-quantity"].findings] == ["3", "1"]
     data = inventory(source, check__waive="moves.negative,moves.null-quantity")
     assert totals(data, "pollutant") == {"NOX": 2}  # and no zero for CO
 

@@ -246,7 +246,7 @@ def test_the_query_above_an_exported_result_is_read(tmp_path):
 
 
 def test_several_databases_are_each_read(mariadb, output, awkward, tmp_path):
-    other = support.server_database(mariadb, [emission(4, countyID=36023)])
+    other = support.server_database(mariadb, [emission(2, countyID=36023, sourceTypeID=id) for id in (21, 31)])
     path = saved(tmp_path / "d.sql", dumped(mariadb, "--databases", output, awkward, other))
     assert totals(inventory(path), "county") == {"36109": 26.5, "36023": 4}
 

@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from tests import support
-from tests.support import emission
+from tests.support import WHOLE, emission
 
 COUNTIES = {"a": 36001, "b": 36003}
 
@@ -24,7 +24,7 @@ def publish(cli, tmp_path):
         job, exports = tmp_path / "job.toml", tmp_path / "exports"
         job.write_text(
             f'version = 1\n[[read]]\nsource = "{source}"\n{reading}\n[[write]]\npath = "out.csv"\n'
-            '[publish]\ndirectory = "exports"\n'
+            '[publish]\ndirectory = "exports"\n[options.change]\nblock = false\n'
         )
         before = _latest(exports)
         result = cli("run", job)
@@ -168,7 +168,8 @@ def test_copied_tables_are_read_again_only_where_they_changed(publish, tmp_path)
 @pytest.mark.parametrize("ending", ["xml", "csv"])
 def test_an_inventory_is_read_again_only_where_it_changed(publish, cli, tmp_path, ending):
     for name, county in COUNTIES.items():
-        runs = support.csv_folder(tmp_path / name, [emission(2.125, countyID=county)], [support.miles(countyID=county)])
+        rows = [emission(2.125, countyID=county, **WHOLE)], [support.miles(countyID=county)]
+        runs = support.csv_folder(tmp_path / name, *rows)
         assert cli("convert", runs, "-o", tmp_path / f"{name}.{ending}", *support.IDENTITY).exit_code == 0
     assert publish(f"?.{ending}") == ([f"a.{ending}", f"b.{ending}"], [2.125, 2.125])
     assert publish(f"?.{ending}") is None

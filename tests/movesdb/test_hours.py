@@ -46,7 +46,8 @@ def test_rows_unlike_the_first_ones_count_too(source):
     later = hourly(MOVESRunID=2, stateID=34, countyID=34001)
     later += hourly(MOVESRunID=3, countyID=36001, SCC="2201210501")[:-1]
     later += [later[-1] | {"sourceTypeID": None, "emissionQuant": 1.0, "SCC": "2201310501"}]
-    totals = support.totals(support.inventory(source(hourly() + later)), "county")
+    data = support.inventory(source(hourly() + later), check__waive="moves.uneven-rows,moves.missing-part")
+    totals = support.totals(data, "county")
     assert totals == pytest.approx(dict.fromkeys(("36109", "34001", "36001"), 600 * 365))
 
 

@@ -24,7 +24,7 @@ def stock(mariadb, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stock") / "data"
     names = {
         "tompkins": server_database(mariadb, [emission(3.0), emission(4.0, sourceTypeID=31)]),
-        "erie": server_database(mariadb, [emission(5.0, countyID=36029)]),
+        "erie": server_database(mariadb, [emission(2.5, countyID=36029, sourceTypeID=id) for id in (21, 31)]),
         "county_in": mariadb.new_database(),
         "empty": mariadb.new_database(),
     }

@@ -63,14 +63,14 @@ def test_miles_without_a_unit_are_left_out(tmp_path):
 
 
 def test_a_list_of_files_is_paired_by_name(tmp_path):
-    for name, county, mass, distance in (("a", 36023, "lb", 1e6), ("b", 36109, "ton", 2e6)):
+    for name, county, mass, distance in (("a", 36023, "lb", 1e8), ("b", 36109, "ton", 2e8)):
         write_csv(tmp_path / f"{name}_movesoutput.csv", [emission(2000, countyID=county)])
         write_csv(tmp_path / f"{name}_movesactivityoutput.csv", [miles(distance, countyID=county)])
         write_csv(tmp_path / f"{name}_movesrun.csv", [run(mass=mass)])
     for sources in (tmp_path, tmp_path / "*.csv", tmp_path / "*output.csv"):
         data = inventory(sources)
         assert totals(data, "county") == {"36023": 1, "36109": 2000}
-        assert totals(data, "county", table="periods", value="activity") == {"36023": 1, "36109": 2}
+        assert totals(data, "county", table="periods", value="activity") == {"36023": 100, "36109": 200}
 
 
 def test_a_copy_of_an_export_is_never_added_to_it(tmp_path):

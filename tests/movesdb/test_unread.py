@@ -97,7 +97,7 @@ def test_our_outputs_and_epas_and_the_users_notes_are_no_parts(cli, tmp_path):
 
 
 def test_a_decoded_table_of_other_rows_is_read(tmp_path):
-    write_csv(Run().folder(tmp_path, runspec="") / "DecodedMOVESOutput.csv", OTHER.emissions())
+    write_csv(Run().folder(tmp_path, activity=[], runspec="") / "DecodedMOVESOutput.csv", OTHER.emissions())
     assert totals(inventory(tmp_path), "county", "pollutant") == approx(Run().tons() | OTHER.tons())
 
 

@@ -8,14 +8,14 @@ import pytest
 
 import moves_etl
 from moves_etl import FIELDS
-from tests.support import IDENTITY, blocked, csv_folder, emission, inventory, submitted, totals, write_csv
+from tests.support import IDENTITY, WHOLE, blocked, csv_folder, emission, inventory, submitted, totals, write_csv
 
 ROW = {"county": "36109", "scc": "2201210080", "period": "A", "pollutant": "NOX", "emissions": 1, "unit": "TON"}
 
 
 @pytest.fixture
 def source(tmp_path):
-    return csv_folder(tmp_path / "db", [emission(countyID=id) for id in (36109, 36023, 36001)])
+    return csv_folder(tmp_path / "db", [emission(countyID=id, **WHOLE) for id in (36109, 36023, 36001)])
 
 
 def notices(data):
@@ -47,7 +47,9 @@ def test_a_crosswalk_may_be_allowed_codes_of_its_own(source, tmp_path):
 
 def test_idle_rows_and_counties_in_no_area_are_named(source, tmp_path):
     table = write_csv(tmp_path / "areas.csv", [{"county": id, "area": "Lakes"} for id in ("36109", "36011", "36099")])
-    said = notices(inventory(source, crosswalk__table=table, totals__by="area"))
+    options = {"crosswalk__table": table, "totals__by": "area"}
+    assert blocked(source, **options)["crosswalk.area-counties"].count == 2
+    said = notices(inventory(source, check__waive="crosswalk.area-counties", **options))
     assert "areas.csv:3: 2 row(s), from this one on, match no emissions: 36011, 36099." in said
     assert "county 36001, 36023 are in no area" in said
 
@@ -58,17 +60,18 @@ def years(tmp_path):
     return csv_folder(tmp_path / "years", [emission(tons, countyID=id, yearID=year) for id, year, tons in cells])
 
 
-def test_totals_over_counties_block_where_a_year_lacks_one(years):
-    assert (
-        "36023 has emissions in 2022 and none in 2030"
-        in blocked(years, totals__by="year")["totals.uneven-years"].headline
-    )
+@pytest.mark.parametrize("by", ["year", "year,county"])
+def test_totals_block_where_a_year_lacks_a_county(years, by):
+    found = blocked(years, totals__by=by)["totals.uneven-years"]
+    assert "2030 has no onroad emissions of county 36023" in found.headline
     assert totals(inventory(years, totals__by="year", filter__county="36109"), "year") == {2022: 10, 2030: 4}
 
 
 def test_no_summary_adds_years_together(years, cli, tmp_path):
     reports = [word for ending in ("json", "html", "xlsx") for word in ("--report", tmp_path / f"report.{ending}")]
-    shown = cli("convert", years, "-o", tmp_path / "out.csv", "--by", "year,county", *reports).stdout
+    shown = cli(
+        "convert", years, "-o", tmp_path / "out.csv", "--by", "year,county", "--waive", "totals.uneven-years", *reports
+    ).stdout
     assert [line.split()[:5] for line in shown.splitlines() if line.startswith("NOX")] == [
         ["NOX", "A", "2022", "TON", "15"],
         ["NOX", "A", "2030", "TON", "4"],

@@ -1,7 +1,7 @@
 import pytest
 
 import moves_etl
-from tests.support import csv_folder, emission, submission, submitted
+from tests.support import WHOLE, csv_folder, emission, submission, submitted
 
 PIPELINE = """version = 1
 [[read]]
@@ -25,7 +25,8 @@ program_system_code = "NYDEC"
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_paths_start_at_the_file_and_transforms_keep_their_order(tmp_path, monkeypatch, encoding):
     for county in (36023, 36109):
-        csv_folder(tmp_path / "runs" / str(county), [emission(6, countyID=county), emission(-1, countyID=county)])
+        rows = [emission(tons, countyID=county, modelYearID=2010 + tons, **WHOLE) for tons in (6, -1)]
+        csv_folder(tmp_path / "runs" / str(county), rows)
     (tmp_path / "double.csv").write_text("county,factor\n36109,2\n")
     (tmp_path / "less.csv").write_text("county,pollutant,subtract,unit\n36109,NOX,1,TON\n")
     (tmp_path / "p.toml").write_text(PIPELINE, encoding=encoding, newline="\r\n")

@@ -50,7 +50,10 @@ def test_a_spilled_table_keeps_its_values_and_types(monkeypatch):
 
 
 def test_spilling_and_small_batches_change_no_result(monkeypatch, tmp_path):
-    rows = [emission(0.1 * n, countyID=36001 + 2 * (n % 5), pollutantID=2 + n % 2) for n in range(60)]
+    rows = [
+        emission(0.1 * n, countyID=36001 + 2 * (n % 5), pollutantID=2 + n % 2, modelYearID=2000 + n // 10)
+        for n in range(60)
+    ]
     sources = [csv_folder(tmp_path / str(type), [r | {"sourceTypeID": type} for r in rows]) for type in (21, 31)]
     for options in ({}, {"totals__by": "state"}):
         whole = inventory(sources, **options)
@@ -75,7 +78,9 @@ def test_a_large_county_comes_month_by_month_with_its_other_tables_once():
 
 def test_totals_as_run_are_the_same_month_by_month(tmp_path, monkeypatch):
     rows = [row for year in (2020, 2021) for row in support.days(year - 2019.0, modelYearID=year)]
-    source = support.csv_folder(tmp_path / "out", rows, support.days(make=support.miles), [support.run(period="Day")])
+    source = support.csv_folder(
+        tmp_path / "out", rows, support.days(1e7, make=support.miles), [support.run(period="Day")]
+    )
     monkeypatch.setattr(spool, "BATCH_ROWS", 4)
     data = support.inventory(source, periods__periods="as-run", totals__by="model_year")
     expected = {(y, month, day): y - 2019 for y in (2020, 2021) for month in support.DAYS for day in (2, 5)}

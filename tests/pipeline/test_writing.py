@@ -12,7 +12,7 @@ import pytest
 from openpyxl import load_workbook
 
 import moves_etl
-from tests.support import IDENTITY, NONROAD, csv_folder, days, emission, run, submitted
+from tests.support import IDENTITY, NONROAD, WHOLE, csv_folder, days, emission, run, submitted
 
 SLOW = """
 import pathlib, time, moves_etl
@@ -51,7 +51,7 @@ def test_a_blocked_job_leaves_the_older_file(cli, tmp_path, older, row):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_an_interrupted_job_leaves_the_older_file(cli, tmp_path, older, name):
-    source = csv_folder(tmp_path / "db", [emission()])
+    source = csv_folder(tmp_path / "db", [emission(**WHOLE)])
     (tmp_path / "slow.py").write_text(SLOW)
     words = ["convert", source, "-o", older, "--to", "slow", "--plugin", tmp_path / "slow.py"]
     with subprocess.Popen(
@@ -72,14 +72,14 @@ def test_an_interrupted_job_leaves_the_older_file(cli, tmp_path, older, name):
 
 
 def test_each_output_that_is_named_is_written(cli, tmp_path, older):
-    source, table = csv_folder(tmp_path / "db", [emission(7)]), older.with_name("a.csv")
+    source, table = csv_folder(tmp_path / "db", [emission(7, **WHOLE)]), older.with_name("a.csv")
     assert cli("convert", source, "-o", older, "-o", table, "-o", table, *IDENTITY).exit_code == 0
     assert (list(submitted(older).values()), pl.read_csv(table)["emissions"].to_list()) == ([7], [7])
 
 
 @pytest.mark.parametrize(("winerror", "code"), [(32, 3), (5, 2)])
 def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, monkeypatch, winerror, code):
-    rows = days() + days(MOVESRunID=2, **NONROAD)
+    rows = days(**WHOLE) + days(MOVESRunID=2, **NONROAD)
     source = csv_folder(tmp_path / "db", rows, runs=[run(1, "Day"), run(2, "Day", models="nonroad")])
     for name in ("a-nonroad.zip", "a-onroad.zip"):
         (tmp_path / name).write_text(name)
@@ -116,7 +116,7 @@ def test_a_failure_replaces_an_older_report(cli, tmp_path):
 
 
 def test_tables_hold_what_went_in(cli, tmp_path):
-    source = csv_folder(tmp_path / "db", [emission(0.1, countyID=9011), emission(0.2, countyID=9011)])
+    source = csv_folder(tmp_path / "db", [emission(0.1, countyID=9011), emission(0.2, countyID=9011, processID=2)])
     for ending in ("csv", "parquet", "xlsx"):
         assert cli("convert", source, "-o", tmp_path / f"a.{ending}").exit_code == 0
     columns = ["county", "scc", "period", "pollutant", "emissions", "unit"]

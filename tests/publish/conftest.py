@@ -45,7 +45,7 @@ class Agency:
         self.pipeline.write_text(PIPELINE.format(more=more, top=top, keep=keep))
 
     def model(self, county, tons):
-        rows = [support.emission(tons, countyID=county)], [support.miles(countyID=county)]
+        rows = [support.emission(tons, countyID=county, **support.WHOLE)], [support.miles(1e8, countyID=county)]
         return support.csv_folder(self.folder / "runs" / str(county), *rows)
 
     def runs(self):

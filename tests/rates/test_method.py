@@ -114,7 +114,9 @@ def test_units_follow_each_run(case):
     rates = [per_mile(1.0), per_mile(2.0, 0, road=1), per_mile(1.0, MOVESRunID=2, pollutantID=2)]
     case.rates(runs, rateperdistance=rates)
     case.activity(distance=[miles(10)], idle=[WHEN | {"idleHours": 1}])
-    assert case.grams("pollutant") == approx({"NOX": 16093.44 + 2000, "CO": 4535.9237})
+    assert case.grams("pollutant", check__waive="moves.grams-per-mile") == approx(
+        {"NOX": 16093.44 + 2000, "CO": 4535.9237}
+    )
 
 
 def test_a_dimension_that_is_zero_holds_for_every_value(case):
@@ -155,6 +157,7 @@ def test_a_years_miles_are_spread_and_become_a_submission(case, cli, shared):
         support.write_csv(inputs / f"{name}.csv", rows)
     case.activity(distance=[miles(3e6, monthID=..., dayID=..., hourID=...)])
     words = "convert", case.folder / "rates", "--activity", case.folder / "activity", *support.IDENTITY
+    words += ("--waive", "moves.processes=The rates are of running exhaust")
     refused = cli(*words, "-o", case.folder / "out.zip")
     assert (refused.exit_code, "no column monthID and no dayID and no hourID" in refused.stderr) == (2, True)
     result = cli(*words, "--set", f"rates.fractions={inputs}", "-o", case.folder / "out.zip")
@@ -196,7 +199,7 @@ def test_rates_derived_from_an_inventory_give_it_back(tmp_path_factory, road, st
     case.rates(**rates)
     case.activity(**activity)
     keys = "county", "month", "day", "hour", "source_type", "fuel_type", "model_year", "road_type"
-    assert case.grams(*keys, check__waive="moves.missing-part") == approx(due, rel=1e-9)
+    assert case.grams(*keys, check__waive="moves.missing-part,moves.grams-per-mile") == approx(due, rel=1e-9)
 
 
 def test_the_real_rates_per_vehicle(case, shared):

@@ -18,7 +18,7 @@ def opened(tmp_path_factory):
         pytest.skip("Chromium is not installed (Debian: apt-get install chromium)")
     folder = tmp_path_factory.mktemp("page")
     rows = [emission(1200 if c == 36109 else 900, countyID=c, pollutantID=p) for c in COUNTIES for p in (2, 3)]
-    activity = [miles(countyID=county) for county in COUNTIES]
+    activity = [miles(1e8, countyID=county) for county in COUNTIES]
     source = csv_folder(folder / "db", rows, activity, errors=[(1, f"Warning: {HOSTILE}")])
     moves_etl.convert(source, folder / "a.csv", reports=folder / "r.html")
     with playwright.sync_playwright() as driver:
@@ -59,7 +59,7 @@ def test_findings_are_searched_by_name_and_by_check(page):
 def test_a_pollutant_is_chosen_and_its_outlier_marked(page):
     page.select_option("select", "Carbon Monoxide (CO)")
     assert page.inner_text(".panel:visible").startswith("Carbon Monoxide (CO), Annual: 5,700.00 short tons")
-    assert page.locator(".panel:visible circle").all_text_contents() == ["Tompkins, NY (36109): 1,089"]
+    assert page.locator(".panel:visible circle").all_text_contents() == ["Tompkins, NY (36109): 10.89"]
 
 
 def test_amounts_sort_as_numbers(page):

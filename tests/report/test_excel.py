@@ -1,10 +1,10 @@
 from openpyxl import load_workbook
 
-from tests.support import IDENTITY, csv_folder, emission
+from tests.support import IDENTITY, WHOLE, csv_folder, emission
 
 
 def test_a_blocked_job_gets_a_summary_and_a_row_for_each_finding(cli, tmp_path):
-    rows = [emission(countyID=county) for county in (36997, 36999)]
+    rows = [emission(countyID=county, **WHOLE) for county in (36997, 36999)]
     source = csv_folder(tmp_path / "db", rows, errors=[(1, "Warning: =1+1 \x07")])
     words = ["--report", tmp_path / "r.xlsx", "--waive", "23@36997==New county", *IDENTITY]
     assert cli("convert", source, "-o", tmp_path / "a.zip", *words).exit_code == 1

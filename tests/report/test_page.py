@@ -89,7 +89,8 @@ def test_miles_count_once_in_grams_per_mile(convert, words):
 
 def test_a_county_with_miles_for_only_some_vehicles_gets_no_rate(convert):
     emissions = [emission(countyID=c, sourceTypeID=s) for c in (36109, 36023) for s in (21, 31)]
-    page = convert(emissions, [miles(GRAMS["ton"]), miles(GRAMS["ton"], sourceTypeID=31), miles(countyID=36023)])
+    activity = [miles(GRAMS["ton"]), miles(GRAMS["ton"], sourceTypeID=31), miles(countyID=36023)]
+    page = convert(emissions, activity, "--waive", "moves.uneven-rows")
     assert texts(page, "//figure[@class='rates']/p") == [
         "Tompkins, NY (36109): 1.000 g/mile",
         "Left out for lack of miles: 1 county.",
@@ -106,7 +107,15 @@ def test_the_outlier_rule():
 def test_what_the_writer_left_out_is_said(convert):
     mowers, airport = NONROAD, NONROAD | {"SCC": "2265008005"}
     emissions = [*days(1, **mowers), *days(2, **airport), *days(1, pollutantID=31, **airport)]
-    page = convert(emissions, (), *IDENTITY, output="a.zip", runs=[run(period="Day", models="nonroad")])
+    page = convert(
+        emissions,
+        (),
+        *IDENTITY,
+        "--waive",
+        "moves.uneven-rows",
+        output="a.zip",
+        runs=[run(period="Day", models="nonroad")],
+    )
     assert rows(page, "totals") == [["Nitrogen Oxides (NOX)", "1,095.00", "365.000", "short tons"]]
     assert texts(page, "//div[@class='tiles']//strong") == ["365.0"]
     assert "1 total that the writer left out" in texts(page, "//section[@id='totals']")[0]

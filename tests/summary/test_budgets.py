@@ -5,7 +5,7 @@ import pytest
 from lxml import html
 from pytest import approx
 
-from tests.support import csv_folder, emission
+from tests.support import WHOLE, csv_folder, emission
 
 TONS = {2020: 12.0, 2025: 10.0, 2030: 8.0, 2040: 7.0}
 
@@ -17,7 +17,8 @@ def table(name, *lines):
 
 @pytest.fixture
 def years(summary):
-    rows = [emission(tons, yearID=year, countyID=county) for year, tons in TONS.items() for county in (36001, 36109)]
+    whole = WHOLE | {"sourceTypeID": None, "fuelTypeID": None}
+    rows = [emission(tons, yearID=year, countyID=id, **whole) for year, tons in TONS.items() for id in (36001, 36109)]
     return csv_folder(Path("out"), rows)
 
 
@@ -41,13 +42,13 @@ def test_each_year_takes_the_latest_budget_that_is_not_later(summary, years):
 
 
 def test_an_excess_fails_whatever_the_columns_and_under_strict(summary, years):
-    flags = years, *budgets("All,2040,NOX,13.9,ton"), "--waive", "moves.source-types"
+    flags = years, *budgets("All,2040,NOX,13.9,ton"), "--strict"
     assert summary(*flags, "--by", "county", exit_code=1).height == 8
     assert summary(*flags, "--across", "county", exit_code=1).height == 4
     assert "summary.budget" in summary.said
 
 
-@pytest.mark.parametrize("by", [(), ("--by", "source_type")])
+@pytest.mark.parametrize("by", [(), ("--by", "state")])
 @pytest.mark.parametrize(("credit", "net"), [(2, 12), (99, 0)])
 def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit, net):
     credits = table("credits.csv", "year,pollutant,subtract,unit", f"2040,NOX,{credit},TON")
@@ -87,7 +88,7 @@ def test_bad_areas_stop_it(summary, years, rows, words):
 
 def test_an_area_that_lacks_a_county_cannot_pass(summary, years):
     flags = years, "--by", "year", *areas("36109,North,", "36023,North,")
-    summary(*flags)
+    summary(*flags, exit_code=1)
     assert "no emissions of its county 36023" in summary.said
     assert "county 36001 is in no area" in summary.said
     assert summary(*flags, *budgets("North,2020,NOX,99,ton"), exit_code=1) is None

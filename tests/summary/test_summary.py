@@ -72,8 +72,8 @@ def test_subtotals_equal_their_parts_and_totals_equal_converts(two_counties, by)
 def test_codes_have_their_names(summary):
     table = summary(moves("out", [emission(2.0)]), "--by", "countyID,sourceTypeID,vehicle-class,year", "--unit", "lb")
     names = ["county", "county_name", "source_type", "source_type_name", "vehicle_class", "vehicle_class_name", "year"]
-    assert table.columns == [*names, "period", "measure", "value", "unit"]
-    assert table.rows() == [
+    assert table.columns == [*names, "period", "measure", "value", "unit", "scope"]
+    assert table.drop("scope").rows() == [
         ("36109", "Tompkins", 21, "Passenger Car", 25, "Light Duty Vehicles", 2022, "A", "NOX", 4000, "lb")
     ]
 
@@ -104,7 +104,7 @@ def test_output_beside_the_inventory_made_of_it_blocks(summary, cli):
 
 def test_a_record_given_twice_blocks(summary):
     summary(write_csv("heating.csv", [HEATING | {"emissions": 1}] * 2), exit_code=1)
-    assert "heating.csv:3 gives NOX again" in summary.said
+    assert "NOX is given again for the place, SCC and period of line 2" in summary.said
 
 
 def test_years_are_never_added(summary):
@@ -117,7 +117,7 @@ def test_years_are_never_added(summary):
 def test_a_year_that_lacks_a_county_blocks(summary):
     rows = [emission(yearID=2022), emission(yearID=2022, countyID=36001), emission(yearID=2030)]
     summary(moves("out", rows), "--by", "year", exit_code=1)
-    assert "2030 lacks the onroad sources of 36001" in summary.said
+    assert "2030 has no onroad emissions of county 36001" in summary.said
 
 
 @pytest.mark.parametrize(
@@ -177,8 +177,8 @@ def test_activity_counts_once(summary):
     activity += [
         miles(hours, activityTypeID=id, roadTypeID=1) for id, hours in ((3, 1.0), (13, 2.0), (15, 4.0), (7, 30.0))
     ]
-    nox = moves("nox", [emission(processID=process) for process in (1, 15)], activity, distanceUnits="km")
-    co = moves("co", [emission(pollutantID=2)], activity, distanceUnits="km")
+    nox = moves("nox", [emission(1e-4, processID=process) for process in (1, 15)], activity, distanceUnits="km")
+    co = moves("co", [emission(1e-4, pollutantID=2)], activity, distanceUnits="km")
     found = values(summary(nox, co, "--measures", "vmt,speed,hours,hotelling,starts"), "measure")
     assert found == approx({"vmt": 100, "speed": 25, "hours": 13, "hotelling": 7, "starts": 30})
 
@@ -216,6 +216,7 @@ def test_an_average_day_of_yearly_output(summary):
 
 def test_a_factor_is_a_sum_over_a_sum(summary):
     rows = [emission(10.0), emission(5.0, processID=2, roadTypeID=1), emission(90.0, sourceTypeID=62)]
+    rows.append(emission(0.0, sourceTypeID=62, processID=2, roadTypeID=1))
     source = moves("out", rows, [miles(100.0), miles(10.0, sourceTypeID=62)], mass="g")
     assert summary(source, "--per", "mile")["value", "unit"].rows() == [(approx(105 / 110), "g/mile")]
     assert values(summary(source, "--per", "mile", "--by", "process"), "process") == approx({1: 100 / 110, 2: 5 / 110})
@@ -257,7 +258,7 @@ def test_scenarios_are_kept_apart(summary, shared):
     )
     names = "--scenario", f"a={source}:1", "--scenario", f"b={source}:2"
     table = summary(*names, *units, "--periods", "as-run", "--measures", "CO", "--baseline", "a")
-    assert table.columns[-7:] == ["scenario", "period", "measure", "value", "unit", "change", "percent"]
+    assert table.columns[-8:] == ["scenario", "period", "measure", "value", "unit", "change", "percent", "scope"]
     assert values(table, "scenario") == approx({"a": 28223.332, "b": 28628.445})
     assert table["change", "percent"].row(1) == approx((405.113, 1.43538), rel=1e-5)
 

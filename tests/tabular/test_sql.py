@@ -7,7 +7,7 @@ import pytest
 
 import moves_etl
 from tests.files.test_sql_writer import contents
-from tests.support import csv_folder, emission, inventory, totals
+from tests.support import WHOLE, csv_folder, emission, inventory, totals
 
 
 @pytest.fixture(params=["file", "sqlite", "server"])
@@ -22,7 +22,7 @@ def target(request, tmp_path):
 
 @pytest.fixture
 def source(tmp_path):
-    return csv_folder(tmp_path / "db", [emission(1.5, countyID=9011, stateID=9), emission(2.25)])
+    return csv_folder(tmp_path / "db", [emission(1.5, countyID=9011, stateID=9, **WHOLE), emission(2.25, **WHOLE)])
 
 
 def test_an_inventory_reads_back(cli, source, target):

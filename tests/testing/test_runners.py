@@ -69,7 +69,8 @@ def test_a_database_converts_and_is_never_overwritten(tmp_path, cli):
     assert found == [("09001", 2), ("36109", 3)]
     with pytest.raises(FileExistsError):
         testing.moves_database(path)
-    assert cli("convert", testing.moves_database(tmp_path / "b.db"), "-o", tmp_path / "b.zip", *IDENTITY).exit_code == 0
+    whole = testing.moves_database(tmp_path / "b.db", [{"processID": None, "roadTypeID": None}])
+    assert cli("convert", whole, "-o", tmp_path / "b.zip", *IDENTITY).exit_code == 0
 
 
 def test_a_check_gets_its_options_and_profile():
@@ -116,7 +117,7 @@ def test_a_shape_that_is_not_installed_is_lent():
 def test_a_writer_meets_its_gate(tmp_path):
     writer = Registry().get("writers", "eis")(user_id="demo", program_system_code="NYDEC")
     with pytest.raises(moves_etl.BlockedError):
-        testing.run_writer(writer, {"emissions": -1}, tmp_path / "out.xml")
+        testing.run_writer(writer, {"county": "36999"}, tmp_path / "out.xml")
     assert list(tmp_path.iterdir()) == []
     (output,) = testing.run_writer(writer, {"emissions": 2.5}, tmp_path / "out.xml").outputs
     assert totals(testing.run_reader(Registry().get("readers", "cers")(), output.path), "county") == {"36109": 2.5}

@@ -21,6 +21,7 @@ from moves_etl_inventory.wholeness.selections import CO, DRIVING, MAY_BE_EMPTY, 
 _OF_ALL_FUELS = (1, 2, 3, 5, 6, 20, 24, 25, 26, 27, 30, 31, 79, 87, 90, 91, 98, 100, 110, *WEAR)
 _SAME_DETAIL = (1, 2, 3, 30, 31, 87, 90, 91, 100, 110, *WEAR)
 _TWINS = (CO, NOX)  # these have the same rows even for electric vehicles
+_FLEET_ACTIVITY = (1, 6, 7)  # miles, population and starts
 _PLACE, _RUN = list(coverage.COUNTY), [*coverage.COUNTY, "run"]
 _LEAST_CELLS, _LEAST_FILLED = 8, 2 / 3  # a smaller or emptier table is a selection from the grid, and shows no pattern
 _PROCESS = pl.col("process").fill_null(RUNNING)
@@ -34,6 +35,7 @@ def due_emissions(data: Dataset) -> pl.DataFrame:
     emissions, witnessed = cells_of(data).emissions, _witnessed_cells(data)
     # Starts, idling and parking are off the network, and due of whatever drives anywhere. They may rest for an hour.
     parked = group_rows(witnessed.drop_nulls("road_type"), [*_PLACE, *VEHICLE, *TIME])
+    parked = parked.join(_absent_fleets(data), [*_PLACE, "source_type", "fuel_type"], how="anti", nulls_equal=True)
     parked = parked.with_columns(road_type=pl.lit(OFF_NETWORK, pl.Int64), hours=pl.lit(SOME_HOUR, pl.Int64))
     cells = pl.concat([witnessed, parked], how="diagonal").with_columns(off=_OFF)
     series = _series(emissions)
@@ -46,6 +48,13 @@ def due_emissions(data: Dataset) -> pl.DataFrame:
     due = due.filter(_BURNS | pl.col("pollutant_id").is_in(WEAR)).drop("off")
     due = due.with_columns(hours=pl.when(_PROCESS.is_in(DRIVING)).then("hours").otherwise(SOME_HOUR))
     return with_lost_hours(due.unique([*_PLACE, *SERIES, *CELL]), emissions, [*_PLACE, *SERIES])
+
+
+def _absent_fleets(data: Dataset) -> pl.DataFrame:
+    """The vehicles whose miles, population or starts are all zero in a county. Those need no rows off the network."""
+    keys = [*_PLACE, "source_type", "fuel_type", "activity_id"]
+    rows = data.table("activity", *keys, "quantity").filter(pl.col("activity_id").is_in(_FLEET_ACTIVITY))
+    return group_rows(rows, keys, pl.max("quantity")).filter(quantity=0)
 
 
 def _witnessed_cells(data: Dataset) -> pl.DataFrame:

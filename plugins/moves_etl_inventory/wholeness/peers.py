@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from moves_etl import Context, Dataset
-from moves_etl.domain.vehicles import DIESEL, GASOLINE
+from moves_etl.domain.vehicles import DIESEL, GASOLINE, ON_ROADS
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.wholeness.contents import Contents, contents_of
@@ -19,6 +19,7 @@ from moves_etl_inventory.wholeness.scope import MAIN_PROCESSES
 # A county may have no hotelling. Each of the others is known by the first of its IDs.
 _PROCESSES = {ids[0]: name for name, ids in MAIN_PROCESSES.items() if name != "extended idle"}
 _ACROSS_YEARS = ("process", "road_type", "fuel_type")  # the inventory's own check compares the rest between years
+_KINDS_OF_ROAD = ({2, 3}, {4, 5}, {2, 4})  # a county may have no rural, no urban or no restricted roads
 _ANY = 0  # for a column in which a place lacks nothing, or nothing that its peers could show
 _SCHEMA = {"county": pl.String, "year": pl.Int64, "model": pl.String, "column": pl.String}
 _SCHEMA |= {"pollutant_id": pl.Int64, "id": pl.Int64, "is_held": pl.Boolean}
@@ -59,6 +60,8 @@ def _excused_parts(held: Contents, holes: Sequence[Hole]) -> Iterator[Part]:
     for column, ids in (("source_type", held.source_types), ("road_type", held.all_roads), ("fuel_type", held.fuels)):
         if None in ids or held.has_runspec or held.is_project or held.is_off_network:
             yield column, None, _ANY
+    if (absent_roads := ON_ROADS - held.all_roads) in _KINDS_OF_ROAD:
+        yield from (("road_type", None, id) for id in absent_roads)
     for hole in holes:
         for column, lacking in hole.lacks.items() if hole.place == held.place else ():
             if column in ("pollutant_id", "source_type", "road_type", "fuel_type"):

@@ -176,7 +176,11 @@ class RatesReader(MovesReader):
             library.faults.extend(runspec_faults(evidence, own, all_ids))
         # The rows say which times they are for, whatever the run covered.
         times = dict.fromkeys(("months", "days", "hours", "roads"), pl.lit(None, pl.List(pl.Int64)))
-        return pl.concat(described).with_columns(scale=pl.lit("Applied rates"), **times)
+        # Only at Project scale do rates keep their links.
+        on_links = pl.concat(rates.drop_nulls("link")["origin", "run_id"].unique() for rates in library.tables.values())
+        is_project = pl.col("run").is_in([library.run_of(*ids) for ids in on_links.rows()])
+        domain = pl.coalesce("domain", pl.when(is_project).then(pl.lit("PROJECT")))
+        return pl.concat(described).with_columns(scale=pl.lit("Applied rates"), domain=domain, **times)
 
 
 def _per_mile(library: Library, runs: pl.DataFrame, label: str, context: Context) -> Iterator[Dataset]:
