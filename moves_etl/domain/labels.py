@@ -4,6 +4,7 @@ import polars as pl
 
 LABELS = ("scope", "fleet")
 SEPARATOR = "; "
+IN_COMMENT = "Not the whole: "  # where a format has no column for the scope, it ends the comment, after this
 
 
 def joined_labels(column: str) -> pl.Expr:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, InputError
+from moves_etl.domain.labels import IN_COMMENT
 from moves_etl_ff10.columns import COUNTRIES, MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
 
 _COUNTRY_CODES = {name: code for code, name in COUNTRIES.items()}
@@ -106,7 +107,9 @@ def by_period(rows: pl.DataFrame, values: str) -> pl.DataFrame:
         monthly & ~agree(annual, total),
         f"ann_value is {{ann_value:g}}, but the months add up to {{total:g}}. {remedy}, or ff10.values=annual.",
     )
-    kept = [column for column in (*_KEPT, "comment") if rows[column].count() or column == "county"]
+    comment, labeled = pl.col("comment"), f" ?{IN_COMMENT}(.+)$"
+    rows = rows.with_columns(comment.str.replace(labeled, "").replace("", None), scope=comment.str.extract(labeled))
+    kept = [column for column in (*_KEPT, "comment", "scope") if rows[column].count() or column == "county"]
     kept += ["source", "line"]
     years = rows.select(*kept, period=pl.lit("A"), emissions=annual.fill_null(total))
     rows = rows.filter(monthly)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset, InputError, tons_per
+from moves_etl.domain.labels import IN_COMMENT
 from moves_etl_ff10.columns import MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
 
 PLACE = ("country", "county", "tribe", "tract", "shape", "scc")
@@ -37,7 +38,11 @@ def _refuse_unfit(rows: pl.DataFrame, amount: str) -> None:
 
 def fitted(data: Dataset, context: Context) -> pl.DataFrame:
     """The emissions that a flat file can hold, in short tons. The rest is entered in the ledger."""
-    rows = data.table("emissions", *_KEY, "year", "pollutant", "emissions", "unit", "method", "comment")
+    rows = data.table("emissions", *_KEY, "year", "pollutant", "emissions", "unit", "method", "comment", "scope")
+    comment = pl.concat_str("comment", IN_COMMENT + pl.col("scope"), separator=" ", ignore_nulls=True)
+    rows = rows.with_columns(comment=pl.when(pl.col("scope").is_null()).then("comment").otherwise(comment)).drop(
+        "scope"
+    )
     is_other_amount = pl.col("unit").str.contains(_NOT_MASSES).fill_null(False)
     _refuse(rows, tons_per().is_null() & ~is_other_amount, "has the unit {unit}. State it in TON, LB, KG or G.")
     rows = _without(rows, tons_per().is_null(), "amounts that are not a mass", context)

@@ -71,8 +71,6 @@ class Filter(Transform):
 
     def _labeled(self, kept: pl.DataFrame, removed: pl.DataFrame, context: Context) -> pl.DataFrame:
         """With a `scope` on what is left of an SCC or, in a summary, of a county's vehicles. Refueling stands apart."""
-        if not (context.summarizes or context.submits):
-            return kept
         is_vehicle = scc_model(pl.col("scc")).eq_missing("onroad") & context.summarizes
         total = pl.when(is_vehicle).then(pl.lit("onroad")).otherwise("scc")
         cell = [name for name in ("county", "year", "period", "pollutant") if name in kept.columns]

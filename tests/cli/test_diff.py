@@ -108,7 +108,7 @@ def test_other_years_and_periods_are_said(diff):
 
 @pytest.mark.parametrize("output", ["a.zip", "a.csv", "a.parquet", "a.xlsx"])
 def test_moves_output_equals_what_was_made_from_it(cli, tmp_path, output):
-    source = csv_folder(tmp_path / "run", days(1 / 3, **WHOLE), days(make=miles), [run(period="Day")])
+    source = csv_folder(tmp_path / "run", days(1 / 3, **WHOLE), days(1e6, make=miles), [run(period="Day")])
     periods = ("--periods", "annual,monthly")
     assert cli("convert", source, "-o", tmp_path / output, *IDENTITY, *periods).exit_code == 0
     result = cli("diff", source, tmp_path / output, *periods)

@@ -44,7 +44,7 @@ def to_ff10(cli, tmp_path):
 @pytest.fixture
 def daily(tmp_path):
     """A ton of NOx and a million miles on every day of the year."""
-    activity = support.days(make=miles)
+    activity = support.days(1e6, make=miles)
     return support.csv_folder(tmp_path / "run", support.days(1.0, **WHOLE), activity, [support.run(period="Day")])
 
 

@@ -76,7 +76,7 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
         source = {"csv": csv_folder, "sqlite": support.sqlite_file}[form](tmp_path / "db", rows)
     found = blocked(source)
     assert found["moves.negative"].findings[0].value == "-3"
-    assert [finding.value for finding in found["moves.null-quantity"].findings] == ["3", "1"]
+    assert sorted(finding.value for finding in found["moves.null-quantity"].findings) == ["1", "3"]
     data = inventory(source, check__waive="moves.negative,moves.null-quantity")
     assert totals(data, "pollutant") == {"NOX": 2}  # and no zero for CO
 

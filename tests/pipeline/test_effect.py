@@ -98,7 +98,7 @@ def test_year_filters_and_fills_a_flat_table(cli, tmp_path):
 
 def test_by_a_column_that_the_run_did_not_break_out(source):
     assert "--by model_year: emissions that are not broken out" in notices(inventory(source, totals__by="model_year"))
-    assert notices(inventory(source, totals__by="road_type")) == ""
+    assert notices(inventory(source, totals__by="fuel_type")) == ""
 
 
 @pytest.mark.parametrize(

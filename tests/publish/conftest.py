@@ -48,6 +48,10 @@ class Agency:
         rows = [support.emission(tons, countyID=county, **support.WHOLE)], [support.miles(1e8, countyID=county)]
         return support.csv_folder(self.folder / "runs" / str(county), *rows)
 
+    def remove_miles(self):
+        for path in self.folder.glob("runs/*/movesactivityoutput.csv"):
+            path.unlink()
+
     def runs(self):
         return sorted(path.name for path in self.exports.iterdir() if path.is_dir() and path.name[0].isdigit())
 

@@ -76,7 +76,7 @@ def assert_recovers(copy):
     moves_etl.run(copy.pipeline)
     assert copy.published() == NEW
     assert [name for name in copy.runs() if not name.endswith("-failed")] == [copy.latest().name]
-    assert sorted(path.name for path in (copy.exports / ".moves-etl").iterdir()) in (["cache"], ["cache", "lock"])
+    assert {path.name for path in (copy.exports / ".moves-etl").iterdir()} - {"lock"} == {"cache", "published"}
     assert len(list((copy.exports / ".moves-etl" / "cache").iterdir())) == 2
 
 

@@ -122,6 +122,7 @@ def test_the_released_exports_are_listed_compared_and_promoted(agency, cli):
     promoted = Path(cli("exports", "promote", agency.pipeline).stdout.strip())
     assert moves_etl.validate(promoted).submission_type == "Production"
     agency.model(36109, 101.0)
+    agency.remove_miles()  # the stored export has others
     assert any("Compared with the promoted" in notice for notice in moves_etl.run(agency.pipeline).notices)
     for folder in (old["folder"], promoted.parent, promoted.parents[1], agency.exports / "*-0001"):
         result = cli("diff", folder, agency.exports, "--json")

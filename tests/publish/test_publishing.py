@@ -236,7 +236,7 @@ def test_a_listener_learns_each_outcome_and_changes_none_and_its_secret_is_not_k
 
 
 def test_a_servers_password_is_not_kept(agency, cli, mariadb):
-    name = support.server_database(mariadb, [support.emission(7.0)], [support.miles()])
+    name = support.server_database(mariadb, [support.emission(7.0, **support.WHOLE)], [support.miles()])
     mariadb.sql(None, f"GRANT SELECT ON {name}.* TO nightly@localhost IDENTIFIED BY 'hunter2'")
     agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url(name, "nightly:hunter2")))
     result = cli("run", agency.pipeline, "--log", "json")
@@ -285,6 +285,7 @@ def test_exports_of_format_1_are_compared_with_and_retained(agency):
         moves_etl.run(agency.pipeline)
     assert agency.published() == FIRST
     agency.model(36023, 50.5)
+    agency.remove_miles()  # the stored export has others
     moves_etl.run(agency.pipeline)
     assert [name[17:] for name in agency.runs()] == ["0002-blocked", "0003"]
 
@@ -299,14 +300,15 @@ def test_exports_of_a_later_format_are_left_alone(agency, cli):
 
 
 def test_a_checks_line_in_the_log_names_the_county(agency, cli):
-    miles = [support.miles(countyID=county) for county in (36109, 36001)]
+    miles = [support.miles(1e8, countyID=county) for county in (36109, 36001)]
     support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", miles)
     lines = cli("run", agency.pipeline, "--log", "plain").stderr.splitlines()
-    assert [line[-7:] for line in lines if "moves.lost-county" in line] == ["[36001]"]
+    assert ["County 36001" in line for line in lines if "moves.lost-county" in line] == [True]
 
 
 def test_a_flag_that_a_remedy_names_leads_to_its_place_in_the_pipeline_file(agency, cli):
-    rows, runs = [support.emission(7.0), support.emission(9.0, MOVESRunID=2)], [support.run(1), support.run(2)]
+    rows = [support.emission(7.0, **support.WHOLE), support.emission(9.0, MOVESRunID=2, **support.WHOLE)]
+    runs = [support.run(1), support.run(2)]
     support.csv_folder(agency.folder / "runs" / "36109", rows, runs=runs)
     assert "--runs" in cli("run", agency.pipeline).stderr
     assert "`runs = ...` under [options.moves]" in cli("run", agency.pipeline, "--runs", "1").stderr

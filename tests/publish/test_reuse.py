@@ -27,7 +27,10 @@ def register_checks():
 
 
 def model(agency, county, tons=1.0, more=(), **run):
-    rows = [*support.days(tons, countyID=county), *more], support.days(make=support.miles, countyID=county)
+    rows = (
+        [*support.days(tons, countyID=county, **support.WHOLE), *more],
+        support.days(1e5, make=support.miles, countyID=county),
+    )
     support.csv_folder(agency.folder / "runs" / str(county), *rows, [support.run(**{"period": "Day"} | run)])
 
 
@@ -64,9 +67,9 @@ def findings(agency, id):
 
 
 def test_a_county_that_was_run_again_is_the_only_one_worked_on_besides_the_first(agency, weighted):
-    model(agency, 36023, more=support.days(None, countyID=36023, sourceTypeID=31))
-    model(agency, 36109, more=support.days(1.0, countyID=36109, pollutantID=91))
-    agency.configure('[check]\nwaive = { "moves.missing-part" = "Energy for one county" }')
+    model(agency, 36023, more=support.days(None, countyID=36023, sourceTypeID=31, **support.WHOLE))
+    model(agency, 36109, more=support.days(1.0, countyID=36109, pollutantID=91, **support.WHOLE))
+    agency.configure('[check]\nwaive = ["moves.missing-part", "moves.null-quantity"]')
     assert weighted() == list(COUNTIES)
     model(agency, 36029, 2.0, runSpecFileName="again.mrs", masterVersion="MOVES5.0.1")
     assert weighted() == [36001, 36029]

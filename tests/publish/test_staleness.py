@@ -189,10 +189,12 @@ def test_miles_that_change_alone_are_not_passed_over(agency):
     agency.model(36109, 101.0)
     agency.model(36001, 5.0)
     assert said() == []
-    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(3e6)])
-    with pytest.raises(moves_etl.BlockedError, match=r"Activity for period A in all counties went from 3 to 5 E6MILE"):
+    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(3e8)])
+    with pytest.raises(
+        moves_etl.BlockedError, match=r"Activity for period A in all counties went from 300 to 500 E6MILE"
+    ):
         said()
-    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(1.05e6)])
+    support.write_csv(agency.folder / "runs" / "36109" / "movesactivityoutput.csv", [support.miles(1.05e8)])
     (agency.folder / "runs" / "36023" / "movesactivityoutput.csv").unlink()
     assert said() == ["Activity, such as VMT, differs from the last good export in 36023, 36109."]
     page = (agency.latest() / "report.html").read_text(encoding="utf-8")

@@ -42,7 +42,10 @@ def register_readers():
 @pytest.fixture
 def frail(agency):
     for number, county in enumerate((36001, 36003, 36005, 36007)):
-        rows = [support.emission(0.1 * (number + n), countyID=county, modelYearID=2000 + n) for n in range(20)]
+        rows = [
+            support.emission(0.1 * (number + n), countyID=county, modelYearID=2000 + n, **support.WHOLE)
+            for n in range(20)
+        ]
         support.csv_folder(agency.folder / "runs" / str(county), rows, [support.miles(countyID=county)])
     (agency.folder / "frail.py").write_text(READER)
     agency.configure("[options.run]\nretry_seconds = 0.01", 'plugins = ["frail.py"]')
@@ -147,7 +150,7 @@ def test_a_passing_fault_is_retried_with_longer_waits_and_doubles_nothing(frail,
 
 
 def test_a_server_that_comes_back_is_read(agency, tmp_path, monkeypatch, mariadb):
-    name = support.server_database(mariadb, [support.emission(7.0)], [support.miles()])
+    name = support.server_database(mariadb, [support.emission(7.0, **support.WHOLE)], [support.miles()])
     mariadb.sql(
         None, "CREATE USER busy@localhost", f"GRANT SELECT ON {name}.* TO busy@localhost WITH MAX_USER_CONNECTIONS 1"
     )

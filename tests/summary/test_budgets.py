@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import openpyxl
+import polars as pl
 import pytest
 from lxml import html
 from pytest import approx
@@ -101,6 +102,8 @@ def test_areas_that_overlap_have_no_total(cli, years):
 
 
 def test_the_three_forms_of_a_report(cli, years):
+    rows = pl.read_csv(years / "movesoutput.csv")
+    rows.with_columns(sourceTypeID=21).write_csv(years / "movesoutput.csv")
     name = "=<b>North</b>"
     flags = (
         years,

@@ -279,13 +279,13 @@ def test_a_stacked_table_names_its_scenarios(summary, kind):
 
 
 def test_a_cell_that_one_side_lacks_is_zero_there(summary):
-    moves("old", [emission(4.0), emission(1.0, fuelTypeID=2)])
+    moves("old", [emission(4.0), emission(1.0, fuelTypeID=5)])
     moves("new", [emission(3.0, yearID=2030), emission(0.5, fuelTypeID=3, yearID=2030)])
     table = summary("--scenario", "old=old", "--scenario", "new=new", "--baseline", "old", "--by", "year,fuel_type")
     assert table.filter(scenario="new")["fuel_type", "change", "percent"].rows() == [
         (1, -1, -25),
-        (2, -1, -100),
         (3, 0.5, None),
+        (5, -1, -100),
     ]
 
 

@@ -14,6 +14,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, option
+from moves_etl.domain.wording import some
 from moves_etl_eis.cers.document import CLOSING, opening_of, zip_member
 from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.header import PACKAGE_HEADER
@@ -23,7 +24,6 @@ from moves_etl_eis.inputs.databases import (
     package_names,
     require_jurisdiction,
     require_myisam,
-    some,
 )
 from moves_etl_eis.inputs.documents import documents_of, note_unreported
 from moves_etl_eis.inputs.folders import Folders, require_as_checked

@@ -20,7 +20,8 @@ GRAMS_PER_MILE = {90: (50, 5000), 2: (0.01, 300), 3: (0.001, 60), 87: (0.001, 60
 # Model-labeled: the CO2 of each source type that burns fuel, from a free highway to a congested city.
 CO2_PER_MILE = {11: (230, 650), 21: (210, 620), 31: (250, 800), 32: (250, 900), 43: (650, 2400), 52: (500, 2000)}
 CO2_PER_MILE |= {53: (480, 2000), 54: (550, 2000)} | dict.fromkeys((41, 42, 51, 61, 62), (900, 3000))
-_LAST_PRESENT_YEAR, _FUTURE_SHARE = 2025, 2 / 3  # later fleets may emit this share of the least
+_LAST_PRESENT_YEAR = 2025
+_CLEANEST_SHARE, _FUTURE_CO2_SHARE = 0.2, 2 / 3  # later fleets may emit this share of the least in each table
 _MOST_MILES = 0.8
 _CO2 = 90
 _RUN = [*coverage.COUNTY, "run"]
@@ -97,9 +98,15 @@ def _limits(column: str, ranges: Mapping[int, tuple[float, float]]) -> dict[str,
     }
 
 
+def _lowered(share: float) -> pl.Expr:
+    """The `low` of a later year. Where fuels are not broken out, its miles may be nearly all electric."""
+    future = pl.when("mixed").then(0.0).otherwise(share)
+    return pl.col("low") * pl.when(pl.col("year") > _LAST_PRESENT_YEAR).then(future).otherwise(1.0)
+
+
 def _outside_any_fleet(rates: pl.DataFrame) -> pl.DataFrame:
-    fleets = rates.group_by(*_RUN, "pollutant_id").agg(rate=pl.sum("grams") / pl.sum("miles"))
-    fleets = fleets.with_columns(**_limits("pollutant_id", GRAMS_PER_MILE))
+    fleets = rates.group_by(*_RUN, "pollutant_id").agg(pl.any("mixed"), rate=pl.sum("grams") / pl.sum("miles"))
+    fleets = fleets.with_columns(**_limits("pollutant_id", GRAMS_PER_MILE)).with_columns(_lowered(_CLEANEST_SHARE))
     odd = fleets.filter(~pl.col("rate").is_between("low", "high")).sort(*_RUN, pl.col("pollutant_id") != _CO2, "rate")
     odd = odd.with_columns(shown=pl.col("rate").round_sig_figs(3))
     messages = [
@@ -114,9 +121,7 @@ def _outside_source_types(rates: pl.DataFrame) -> pl.DataFrame:
     """A wrong unit moves every source type the same way. MOVES writes movesrun itself, so that takes more to doubt."""
     rows = rates.filter(pl.col("source_type").is_in(list(CO2_PER_MILE)), pollutant_id=_CO2)
     rows = rows.with_columns(**_limits("source_type", CO2_PER_MILE), rate=pl.col("grams") / pl.col("miles"))
-    # Where fuels are not broken out, the miles of a later year may be mostly electric.
-    future = pl.when("mixed").then(0.0).otherwise(_FUTURE_SHARE)
-    rows = rows.with_columns(pl.col("low") * pl.when(pl.col("year") > _LAST_PRESENT_YEAR).then(future).otherwise(1.0))
+    rows = rows.with_columns(_lowered(_FUTURE_CO2_SHARE))
     rows = rows.with_columns(side=(pl.col("rate") > pl.col("high")).cast(pl.Int8) - (pl.col("rate") < pl.col("low")))
     share = pl.sum("miles").over(*_RUN, "side") / pl.sum("miles").over(_RUN)
     is_unanimous = (pl.n_unique("side").over(_RUN) == 1) & (pl.len().over(_RUN) > 1)

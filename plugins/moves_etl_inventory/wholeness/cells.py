@@ -18,6 +18,7 @@ TIME = ("month", "day")
 CELL = (*VEHICLE, "road_type", *TIME)
 SERIES = ("pollutant_id", "process")
 SOME_HOUR = 1 << 30  # in every mask of hours, and the whole mask where they are not broken out
+IS_COUNTED = pl.col("activity_id") == pl.when(model="onroad").then(DISTANCE).otherwise(SOURCE_HOURS)
 _RUN = (*coverage.COUNTY, "run")
 
 
@@ -35,8 +36,7 @@ class Cells:
 @per_batch
 def cells_of(data: Dataset) -> Cells:
     columns = (*_RUN, *CELL, "hour", "hour_mask", "quantity")
-    counted = pl.col("activity_id") == pl.when(model="onroad").then(DISTANCE).otherwise(SOURCE_HOURS)
-    activity = _by_day(data.table("activity", *columns, "activity_id").filter(counted), [])
+    activity = _by_day(data.table("activity", *columns, "activity_id").filter(IS_COUNTED), [])
     emissions = _by_day(data.table("emissions", *columns, *SERIES), SERIES)
     kinds, moving = kinds_of(data), [*_RUN, *VEHICLE, "road_type"]
     moved = group_rows(activity.with_columns(slots_of(activity)), moving, SLOTS, pl.sum("quantity"))

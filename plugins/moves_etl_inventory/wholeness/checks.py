@@ -61,7 +61,7 @@ def _findings(held: Contents, lacks: Sequence[Lack], context: Context, *, yearly
         pollutants = [codes[id] for id in ([lack.pollutant] if lack.pollutant else held.processes) if id in codes]
         is_claimed = any(map(context.claims_whole, pollutants)) and (lack.in_scc or context.summarizes)
         is_claimed &= held.is_onroad or context.submits  # a motor vehicle budget is not for equipment
-        blocks = is_claimed or (lack.column == "road_type" and yearly)
+        blocks = is_claimed or (lack.column == "road_type" and yearly and held.lacks_roads)
         grouped[lack.check, blocks][lack.name].update(pollutants if lack.pollutant else ())
     for (check, blocks), absent in grouped.items():
         names: dict[str, list[str]] = defaultdict(list)

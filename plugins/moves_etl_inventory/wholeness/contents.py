@@ -57,6 +57,11 @@ class Contents:
         return any(chosen.processes or chosen.roads or chosen.fuels for chosen in self.selections.values())
 
     @property
+    def lacks_roads(self) -> bool:
+        """Whether a RunSpec, or MOVES's own warning, says that some run left out a road type."""
+        return any(chosen.lacks_roads for chosen in self.selections.values())
+
+    @property
     def burns(self) -> bool:
         return self.fuels != {ELECTRICITY}
 

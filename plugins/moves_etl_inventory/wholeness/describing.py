@@ -33,12 +33,14 @@ class Block:
 def describe_lost(due: pl.DataFrame, series: Sequence[str]) -> list[Block]:
     """The blocks of one county's cells, the largest first. A cell that is `explained` needs none."""
     found: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
+    fewest_columns: dict[frozenset[Any], tuple[str, ...]] = {}
     for columns, row in _lost_groups(due, series):
         # A fuel that one source type has, or the reverse, is named by both.
         sole = [name for name in VEHICLE if name not in columns and len(row[f"all {name}"]) == 1] if columns else []
         ids = {name: row[name] for name in columns} | {name: row[f"all {name}"][0] for name in sole}
         hours = () if row["lost"] & SOME_HOUR else coverage.ids_in("hour", row["lost"])
-        found[columns, tuple(ids.items()), tuple(hours)].append(row)
+        named = frozenset(ids.items())
+        found[fewest_columns.setdefault(named, columns), named, tuple(hours)].append(row)
     merged: dict[tuple[Any, ...], list[tuple[dict[str, Any], float]]] = defaultdict(list)
     for (columns, ids, hours), rows in found.items():
         own_series = frozenset(tuple(row[name] for name in series) for row in rows)

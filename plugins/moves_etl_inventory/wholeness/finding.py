@@ -196,6 +196,6 @@ def _lost_details(data: Dataset, explained: set[Place], context: Context) -> Ite
             message = (
                 f"{name_place(place)} lacks {row['lost']:,} row(s) of some model years or classes. Run {row['run']} "
                 f"has {row['rows']:,} of {name_ids('pollutant_id', [row['pollutant_id']])} for {named or 'its fleet'}, "
-                f"where other pollutants have {row['usual']:,}."
+                f"where other pollutants or the activity have {row['usual']:,}."
             )
             yield Hole("moves.uneven-rows", place, message)

@@ -12,9 +12,18 @@ from moves_etl import Dataset, group_rows
 from moves_etl.domain.vehicles import DIESEL, ELECTRICITY, GASOLINE, OFF_NETWORK
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.views import kinds_of
+from moves_etl_inventory.runs.views import SLOTS, kinds_of, slots_of
 from moves_etl_inventory.scc import EVAPORATION, REFUELING
-from moves_etl_inventory.wholeness.cells import CELL, SERIES, SOME_HOUR, TIME, VEHICLE, cells_of, with_lost_hours
+from moves_etl_inventory.wholeness.cells import (
+    CELL,
+    IS_COUNTED,
+    SERIES,
+    SOME_HOUR,
+    TIME,
+    VEHICLE,
+    cells_of,
+    with_lost_hours,
+)
 from moves_etl_inventory.wholeness.selections import CO, DRIVING, MAY_BE_EMPTY, NOX, RUNNING, START, VOC, WEAR
 
 # Every vehicle that burns fuel has these: hydrocarbons, criteria pollutants, greenhouse gases, energy, the main toxics.
@@ -34,7 +43,9 @@ def due_emissions(data: Dataset) -> pl.DataFrame:
     """Each cell that each pollutant and process should have, with its `activity` and the hours that are `lost`."""
     emissions, witnessed = cells_of(data).emissions, _witnessed_cells(data)
     # Starts, idling and parking are off the network, and due of whatever drives anywhere. They may rest for an hour.
+    gridded = group_rows(kinds_of(data).filter(_is_gridded(data)), _PLACE)
     parked = group_rows(witnessed.drop_nulls("road_type"), [*_PLACE, *VEHICLE, *TIME])
+    parked = parked.join(gridded, _PLACE, how="semi", nulls_equal=True)
     parked = parked.join(_absent_fleets(data), [*_PLACE, "source_type", "fuel_type"], how="anti", nulls_equal=True)
     parked = parked.with_columns(road_type=pl.lit(OFF_NETWORK, pl.Int64), hours=pl.lit(SOME_HOUR, pl.Int64))
     cells = pl.concat([witnessed, parked], how="diagonal").with_columns(off=_OFF)
@@ -135,4 +146,17 @@ def short_of_rows(data: Dataset) -> pl.DataFrame:
     # Rows that have no process and no road hold idling and hotelling too, which wear does not.
     family = pl.when(_PROCESS == START).then(0).when(pl.col("road_type").is_null() & pollutant.is_in(WEAR)).then(1)
     usual = pl.max("rows").over(*_RUN, *VEHICLE, "road_type", "slots", family.otherwise(2))
-    return rows.with_columns(usual=usual).filter(pl.col("rows") < pl.col("usual"))
+    rows = rows.join(_active_rows(data), [*_RUN, *VEHICLE, "road_type", "slots"], how="left", nulls_equal=True)
+    # With far fewer rows than the activity, the emissions were summed over a detail when they were exported.
+    has_its_detail = pollutant.is_in(_TWINS) & (_PROCESS == RUNNING) & (2 * pl.col("rows") >= pl.col("active"))
+    rows = rows.with_columns(usual=pl.max_horizontal(usual, pl.when(has_its_detail).then("active")))
+    return rows.filter(pl.col("rows") < pl.col("usual")).sort(*_RUN, *SERIES, *VEHICLE, "road_type")
+
+
+def _active_rows(data: Dataset) -> pl.DataFrame:
+    """How many of MOVES's rows of miles, or of nonroad's hours, a vehicle has on a road, where none of them is zero."""
+    keys = [*_RUN, *VEHICLE, "road_type"]
+    rows = data.table("activity", *keys, *TIME, "activity_id", "rows", "minimum").filter(IS_COUNTED)
+    rows = group_rows(rows.with_columns(slots_of(rows)), keys, SLOTS, pl.sum("rows").alias("active"), pl.min("minimum"))
+    is_usual_fuel = pl.col("fuel_type").is_in([GASOLINE, DIESEL])
+    return rows.filter(pl.col("minimum") > 0, is_usual_fuel).drop("minimum")

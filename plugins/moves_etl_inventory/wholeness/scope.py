@@ -38,6 +38,7 @@ MAIN_PROCESSES = {
 }
 _WEAR_OF = {100: (106, 107), 110: (116, 117)}
 _HYDROCARBONS = (1, 79, 80, 86, VOC)
+_ROADS_OF_AN_AREA = ((2, 3), (4, 5))  # rural and urban: restricted, and unrestricted
 _IDLE_HOURS = 3
 _IN_EVERY_COUNTY = frozenset({2, 3, 4, 6})  # of the nonroad sectors
 _DIESELS = frozenset({DIESEL, 23, 24})
@@ -141,7 +142,8 @@ def _selected(held: Contents, pollutant: int, idles: bool | None) -> list[str]:
 
 
 def _lacking_roads(held: Contents) -> Iterator[Lack]:
-    """A RunSpec, or MOVES's own warning, shows that roads were left out. Without one, the county may have none."""
+    """A RunSpec, or MOVES's own warning, shows that roads were left out, and so do freeways with no other roads.
+    Otherwise the county may have none."""
     ran = held.all_roads & ON_ROADS
     for run, chosen in held.selections.items():
         if any(None in roads for (_, own), roads in held.roads.items() if own == run):
@@ -154,7 +156,7 @@ def _lacking_roads(held: Contents) -> Iterator[Lack]:
         name = "road type " + ", ".join(f"{road} ({ROADS[road]})" for road in absent)
         present = [ROADS[road] for road in sorted(ON_ROADS & ran)]
         label = f"{in_words(present)} roads only" if present else "off-network only"
-        is_known = any(chosen.lacks_roads for chosen in held.selections.values())
+        is_known = held.lacks_roads or any(freeways in ran and rest not in ran for freeways, rest in _ROADS_OF_AN_AREA)
         yield Lack("moves.missing-roads" if is_known else "", "road_type", absent, name, label, in_scc=is_known)
 
 
@@ -214,7 +216,10 @@ def with_labels(rows: pl.DataFrame, data: Dataset, context: Context) -> pl.DataF
     table = pl.DataFrame(labeled, {**rows[keys].schema, "scope": pl.String, "fleet": pl.String}, orient="row")
     if not (used := [name for name in ("scope", "fleet") if table[name].count()]):
         return rows
-    return rows.join(table[*keys, *used], keys, how="left", nulls_equal=True, maintain_order="left")
+    rows = rows.join(table[*keys, *used], keys, how="left", nulls_equal=True, maintain_order="left")
+    if "scope" in used and "process" in rows.columns and not context.summarizes:  # refueling has SCCs of its own
+        rows = rows.with_columns(pl.when(~pl.col("process").is_in(REFUELING).fill_null(False)).then("scope"))
+    return rows
 
 
 def _labels(lacks: Sequence[Lack], pollutant: int, *, summarizes: bool) -> tuple[list[str], list[str]]:
