@@ -1,4 +1,6 @@
 import os
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -41,6 +43,21 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference folder ../shared, with EPA's schemas and the real samples, is absent")
     return folder
+
+
+@pytest.fixture
+def enter(shared, tmp_path, monkeypatch):
+    """Go into a copy of a folder of ../shared/cases, and give the words of the commands in its case.txt."""
+
+    def commands_of(name):
+        shutil.copytree(shared / "cases" / name, tmp_path, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        for folder in (tmp_path, *filter(Path.is_dir, tmp_path.rglob("*"))):
+            folder.chmod(0o700)
+        monkeypatch.chdir(tmp_path)
+        lines = Path("case.txt").read_text().splitlines()
+        return [shlex.split(line)[2:] for line in lines if line.startswith("$ moves-etl ")]
+
+    return commands_of
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """The cases of ../shared/cases/incomplete, each run by the commands in its case.txt, and held to its right answer."""
 
-import shlex
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -44,17 +42,8 @@ OTHERS = {"co2e-without-a-gas", "doubled-on-server", "flat-vmt-by-road", "genera
 
 
 @pytest.fixture
-def enter(shared, tmp_path, monkeypatch):
-    """Go into a copy of a case, and give the words of its commands."""
-
-    def commands_of(name):
-        shutil.copytree(shared / "cases/incomplete" / name, tmp_path, copy_function=shutil.copyfile, dirs_exist_ok=True)
-        tmp_path.chmod(0o700)
-        monkeypatch.chdir(tmp_path)
-        lines = Path("case.txt").read_text().splitlines()
-        return [shlex.split(line)[2:] for line in lines if line.startswith("$ moves-etl ")]
-
-    return commands_of
+def enter(enter):
+    return lambda name: enter(f"incomplete/{name}")
 
 
 def assert_blocked(result, check, words):
