@@ -77,7 +77,10 @@ def repeated_in_summary(data: Dataset, context: Context) -> pl.DataFrame:
     """An inventory has a record twice, or has onroad emissions of a county whose MOVES output has no SCCs."""
     if not context.summarizes:
         raise NotApplicable
-    rows, cell = _records(data), ["county", "period", "pollutant", *{"year"}.intersection(data["emissions"].columns)]
+    rows, cell = (
+        _records(data),
+        ["county", "period", "pollutant", *{"year"}.intersection(data.table("emissions").columns)],
+    )
     uncoded = rows.filter(pl.col("source").is_null(), pl.col("scc").is_null())
     both = rows.filter(pl.col("source").is_not_null(), pl.col("scc").str.starts_with("22")).join(
         uncoded, cell, how="semi"
@@ -145,8 +148,15 @@ def two_schemes(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _state_records(data: Dataset, context: Context) -> Dataset:
-    rows = group_rows(data.table("emissions", "county", "year", "scc"), ["county", "year", "scc"])
+    key = ["source", "state", "county", "tribe", "year", "scc"]
+    rows = group_rows(data.table("emissions", *key), key)
+    # MOVES's totals of a state or of the nation have no county. Unless they name their state, they may hold any.
+    is_unplaced = pl.all_horizontal(pl.col("source", "county", "tribe").is_null())
+    rows = rows.with_columns(
+        county=pl.when(is_unplaced).then(pl.col("state").fill_null("00") + "000").otherwise("county")
+    )
     kinds = rows.select("year", "scc", state=pl.col("county").str.head(2), county=pl.when(_STATE_TOTAL).then("county"))
+    kinds = pl.concat([kinds, kinds.filter(pl.col("county").is_null()).with_columns(state=pl.lit("00"))])
     return Dataset(data.shape, {"emissions": kinds.drop_nulls("state").unique()})
 
 
@@ -163,10 +173,11 @@ def state_total(data: Dataset, context: Context) -> pl.DataFrame:
     both = rows.drop_nulls("county").join(rows.filter(pl.col("county").is_null()), cell, how="semi", nulls_equal=True)
     states = both.group_by("county").agg(pl.col("scc").drop_nulls().unique().sort()).sort("county")
     messages = [
-        f"County {county} is a whole state, and that state's counties have SCC {some(sccs, 5)} too."
+        f"{'A run with no counties' if county == '00000' else f'County {county}'} is a whole state or more, and its "
+        f"counties have {f'SCC {some(sccs, 5)}' if sccs else 'emissions'} too."
         for county, sccs in states.rows()
     ]
-    return states.select("county", message=pl.Series(messages, dtype=pl.String))
+    return states.select(pl.col("county").replace("00000", None), message=pl.Series(messages, dtype=pl.String))
 
 
 def first_repeat(rows: pl.DataFrame) -> str | None:

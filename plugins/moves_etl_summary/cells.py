@@ -18,6 +18,7 @@ _APART = ("iteration", "time_step", *TIMES)
 _ALMOST_ZERO = 1e-29  # what `adjust` leaves in place of a factor of 0
 _MILES = {"MILE": 1.0, "E3MILE": 1e3, "E6MILE": 1e6}
 _VEHICLE_SCC = r"^220\d[1-6]\d{5}$"  # of one source type, which a refueling SCC is not
+_OF_EVERY_VEHICLE = ("miles", "population", "starts", "operating-hours", "source-hours")
 _ROUNDING = 1e-5
 _TYPES = {"scenario": pl.String(), "category": pl.String(), "vehicle_class": pl.Int64(), "equipment_type": pl.Int64()}
 _SELECT = "Select it under Output Emissions Detail in MOVES, and summarize that output."
@@ -58,7 +59,7 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
     activity = _prepared(data, activity.drop(UNCOUNTED, strict=False), flows)
     untimed = (pl.col("measure") == "population") & (pl.col("month").fill_null(0) == 0)
     activity = activity.with_columns(pl.when(~untimed).then(time) for time in TIMES)
-    activity = pl.concat([activity, _unknown_miles(rows, activity, flows)], how="diagonal")
+    activity = pl.concat([activity, _unknown_activity(rows, activity, flows)], how="diagonal")
     quantity = pl.when(~pl.col("quantity").has_nulls()).then(pl.sum("quantity"))
     cell = [*keys, "source", "pollutant", "unit", *LABELS]
     tables = {
@@ -105,16 +106,26 @@ def _submitted_miles(data: Dataset) -> pl.DataFrame:
     return groups.agg(pl.first("scc"), measure=pl.lit("miles"), quantity=agreed).drop("vehicle_and_road")
 
 
-def _unknown_miles(emissions: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """A row with no quantity for each vehicle that emits and has no miles, where others of its county have them."""
-    vehicle = pl.col("scc").str.head(6).alias("vehicle")
-    miles = group_rows(activity.filter(measure="miles"), [*PLACE, "scc"]).with_columns(vehicle)
-    known = miles.filter(~pl.col("scc").has_nulls().over(PLACE))
+def _unknown_activity(emissions: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """A row with no quantity for each vehicle that emits and lacks an activity which others of its county have.
+
+    Where roads are kept, so is there for each road on which it has miles and no hours.
+    """
+    scc, is_onroad = pl.col("scc"), pl.col("category") == "onroad"
+    vehicle = pl.when(is_onroad).then(scc.str.head(6)).otherwise(scc).alias("vehicle")
+    counted = activity.filter(pl.col("measure").is_in(_OF_EVERY_VEHICLE))
+    known = group_rows(counted, [*PLACE, "measure", "scc"]).filter(~scc.has_nulls().over(*PLACE, "measure"))
     emitting = group_rows(emissions.filter(pl.col("emissions") > 0), list(dict.fromkeys([*keys, "scc"])))
-    emitting = emitting.filter(pl.col("scc").str.contains(_VEHICLE_SCC)).with_columns(vehicle)
-    lacking = emitting.join(known, PLACE, how="semi", nulls_equal=True)
-    lacking = lacking.join(known, [*PLACE, "vehicle"], how="anti", nulls_equal=True, maintain_order="left")
-    return lacking.select(*keys, measure=pl.lit("miles"), quantity=pl.lit(None, pl.Float64))
+    emitting = emitting.filter(~is_onroad | scc.str.contains(_VEHICLE_SCC)).with_columns(vehicle)
+    due = emitting.join(known[*PLACE, "measure"].unique(), PLACE, nulls_equal=True, maintain_order="left")
+    on = [*PLACE, "measure", "vehicle"]
+    lacking = [due.join(known.with_columns(vehicle), on, how="anti", nulls_equal=True, maintain_order="left")]
+    if "road_type" in keys:
+        hours = counted.filter(measure="operating-hours").with_columns(vehicle)
+        driven = counted.filter(pl.col("quantity") > 0, measure="miles").with_columns(vehicle)
+        driven = driven.with_columns(measure=pl.lit("operating-hours")).join(hours, on, how="semi", nulls_equal=True)
+        lacking.append(driven.join(hours, [*on, "road_type"], how="anti", nulls_equal=True, maintain_order="left"))
+    return pl.concat(rows.select(*keys, "measure", quantity=pl.lit(None, pl.Float64)) for rows in lacking)
 
 
 def with_one_year(data: Dataset, *, apart: bool) -> Dataset:

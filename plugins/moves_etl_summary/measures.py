@@ -147,6 +147,10 @@ class Measures:
                 kind.box
             )
             self.context.notice(f"The sources have no {name}, so its cells are empty.{box}")
+        if (in_part := rows.filter(pl.col("amount").is_null())).height:
+            self.context.notice(
+                f"Some vehicles in {places_of(in_part)} have no {name}, so the cells with it are empty."
+            )
         emitting = self.emissions.filter(pl.col("category").is_in(list(kind.parts)))
         lacking = emitting.join(rows, PLACE, how="anti", nulls_equal=True) if kind.is_due or not rows.height else None
         if lacking is not None and lacking.height:

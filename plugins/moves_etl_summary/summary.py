@@ -92,6 +92,8 @@ class Summary(Transform):
     def apply(self, data: Dataset, context: Context) -> Dataset:
         is_rates = bool(data.meta.get(_RATES))
         self._refuse_idle(is_rates, context)
+        if data.table("emissions").is_empty() and data.table("activity").is_empty():
+            raise InputError("The sources have no emissions to summarize. Check that they are the right files.")
         data = with_one_year(data, apart="year" in self._columns)
         emissions, activity, areas = data["emissions"], data["activity"], None
         if self.areas:

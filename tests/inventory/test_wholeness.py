@@ -171,3 +171,91 @@ def test_tompkins_without_its_diesel_blocks_and_without_its_activity_warns_once(
     support.csv_folder(source, rows, runs=[])
     report = moves_etl.convert(source, tmp_path / "out.zip", options=WHO | options)
     assert [check.id for check in report.checks if check.status == "failed" and check.id.isdecimal()] == ["563"]
+
+
+@pytest.mark.parametrize(
+    ("zeroed", "blocks"),
+    [
+        ({"pollutantID": 3, "fuelTypeID": 2}, True),
+        ({"sourceTypeID": 62}, True),
+        ({"pollutantID": 116}, True),
+        ({"pollutantID": 2, "roadTypeID": 4}, True),
+        ({"pollutantID": 116, "roadTypeID": 2}, False),  # on a free highway nobody need brake
+    ],
+)
+def test_zeros_are_no_emissions_of_a_vehicle_that_drives(tmp_path, zeroed, blocks):
+    run = Fleet()
+    rows = [row if without([row], **zeroed) else row | {"emissionQuant": 0} for row in run.emissions()]
+    assert moves_etl.validate(run.folder(tmp_path, rows)).check("moves.lost-vehicles").blocks == blocks
+
+
+def test_particulates_without_the_off_network_rows_that_others_have_are_a_part(tmp_path):
+    run = Fleet(by_process=False)
+    source = run.folder(tmp_path / "db", without(run.emissions(), pollutantID=110, roadTypeID=1), runspec="")
+    assert blocks_of_submission(source, tmp_path) == ["moves.processes"]
+
+
+def test_equipment_that_works_on_weekends_works_on_weekdays_too(tmp_path):
+    diggers = support.NONROAD | {"SCC": "2270002036", "fuelTypeID": 23}
+    rows = [*support.days(**diggers), *support.days(months=[6, 7], **support.NONROAD)]
+    runs = [support.run(period="Day", models="nonroad")]
+    assert totals(inventory(support.csv_folder(tmp_path, rows, runs=runs)), "scc")["2265004010"] == approx(61)
+    support.csv_folder(tmp_path, without(rows, SCC="2265004010", dayID=5), runs=runs)
+    assert "SCC 2265004010, weekdays" in blocked(tmp_path)["moves.uneven-rows"].headline
+
+
+def test_a_run_of_a_state_beside_one_of_its_counties_blocks_a_summary(cli, tmp_path):
+    state = support.csv_folder(tmp_path / "state", [support.emission(9, countyID=36000)])
+    county = support.csv_folder(tmp_path / "county", [support.emission(4)])
+    assert cli("summary", state).exit_code == 0
+    assert "nothing was written: inventory.state-total" in cli("summary", state, county).stderr
+
+
+@pytest.fixture
+def flat(shared):
+    """Tompkins as a flat inventory, and again as its neighbor."""
+    rows = inventory(shared / "samples" / "tompkins-2022")["emissions"]
+    rows = rows["county", "scc", "year", "period", "pollutant", "emissions", "unit"]
+    return pl.concat([rows, rows.with_columns(county=pl.lit("36023"))])
+
+
+DIESEL, NEIGHBOR, NOX = pl.col("scc").str.starts_with("2202"), pl.col("county") == "36023", pl.col("pollutant") == "NOX"
+
+
+@pytest.mark.parametrize(
+    ("lost", "words"),
+    [
+        (DIESEL & NOX, "has no NOX for SCC 220221*"),
+        (NEIGHBOR & NOX, "County 36023 has no NOX"),
+        (NEIGHBOR & DIESEL, "County 36023 has no diesel single-unit short-haul trucks"),
+    ],
+)
+def test_a_flat_inventory_is_held_to_its_other_rows(flat, lost, words):
+    for options in ({}, {"totals__by": "state"}):
+        assert words in blocked(flat.filter(~lost), **options)["inventory.holes"].headline
+
+
+def test_a_flat_inventory_without_diesel_is_a_table_and_no_submission(flat, tmp_path):
+    assert blocks_of_submission(flat, tmp_path) == []
+    assert inventory(flat.filter(~DIESEL))["emissions"].height
+    assert blocks_of_submission(flat.filter(~DIESEL), tmp_path) == ["inventory.holes"]
+
+
+def test_a_summary_of_a_day_lacks_no_scc_that_has_only_its_year(cli, flat, tmp_path):
+    days = flat.with_columns(pl.col("emissions") / 365, period=pl.lit("O3D"))
+    pl.concat([flat, days.filter(pl.col("scc") != "2202620080")]).write_csv(tmp_path / "in.csv")
+    assert cli("summary", tmp_path / "in.csv").exit_code == 0
+    result = cli("summary", tmp_path / "in.csv", "--periods", "ozone-day")
+    assert (result.exit_code, "SCC 2202620080" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("lost", "measure"),
+    [({"activityTypeID": 7, "sourceTypeID": 21}, "starts"), ({"activityTypeID": 4, "roadTypeID": 5}, "speed")],
+)
+def test_a_measure_whose_activity_lacks_a_vehicle_or_a_road_is_unknown(cli, shared, tmp_path, lost, measure):
+    sample = shared / "samples" / "tompkins-2022"
+    emissions, activity = (support.sample_rows(sample / f"moves{name}output.csv") for name in ("", "activity"))
+    source = support.csv_folder(tmp_path / "db", emissions, without(activity, **lost))
+    result = cli("summary", source, "--measures", measure, "-o", tmp_path / "o.csv")
+    assert (pl.read_csv(tmp_path / "o.csv")["value"].to_list(), "Some vehicles" in result.stderr) == ([None], True)

@@ -232,6 +232,17 @@ def test_a_vehicle_or_a_road_with_rates_and_no_activity_blocks_until_it_has_a_ze
     assert case.grams("process") == approx({1: 20})
 
 
+@pytest.mark.parametrize(("lost", "blocks"), [(0, False), (3, True), (20, False)])
+def test_a_nearly_full_table_of_miles_has_no_holes(case, lost, blocks):
+    cells = [{"hourID": hour, "sourceTypeID": kind} for kind in (21, 31) for hour in range(1, 25)]
+    case.rates(rateperdistance=[per_mile(2.0, **cell) for cell in cells])
+    case.activity(distance=[miles(10, **cell) for cell in cells[: len(cells) - lost]])
+    if blocks:
+        assert "no row for 3 of its cells" in case.findings("rates.unused")[0].message
+    else:
+        assert case.grams("process") == approx({1: 20 * (48 - lost)})
+
+
 def test_rates_of_other_speeds_hours_and_counties_and_rates_of_zero_may_go_unused(case):
     rates = [per_mile(2.0), per_mile(3.0, 9), per_mile(3.0, hourID=9), per_mile(3.0, county=36001, fuelTypeID=2)]
     case.rates(rateperdistance=[*rates, per_mile(0.0, fuelTypeID=9)], ratepervehicle=[per_vehicle(0.0)])

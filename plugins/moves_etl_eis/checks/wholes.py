@@ -19,6 +19,7 @@ from moves_etl_eis.header import origin
 _DAYS, _SEASONS = ["O3D", "ASD"], ["5MN", "W", "SA"]
 _ALL_MONTHS = "its months"
 _FEWEST_DAYS = 10  # on which a seasonal source emits its year
+_FIRES = r"^28(1[01]0(0[01]|1[45]|2|3)|015)"  # wild, prescribed, agricultural and structure fires
 _ABOVE_YEAR, _BELOW_YEAR = 1.01, 0.95
 _TOXICS_ROUNDING, _TOXICS_FAR_ABOVE = 1 + 1e-7, 1.2
 _PERIOD, _POLLUTANT, _TONS, _ROUNDING = (pl.col(name) for name in ("period", "pollutant", "tons", "rounding"))
@@ -43,10 +44,12 @@ def _parts_of_year(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _above_year(data: Dataset, context: Context) -> pl.DataFrame:
     """The months together, and each season, cannot exceed the year by more than 1% and their rounding. A typical day
-    cannot exceed a tenth of the year, which leaves room for a source with a season of ten days."""
+    cannot exceed a tenth of the year, which leaves room for a source with a season of ten days. Only a fire's
+    day may equal its year."""
     part, annual, annual_rounding = pl.col("part"), pl.col("annual"), pl.col("annual_rounding")
     is_day = part.is_in(_DAYS)
-    most_in_day = pl.max_horizontal(annual, annual_rounding) / _FEWEST_DAYS * _ABOVE_YEAR
+    fewest_days = pl.when(pl.col("scc").str.contains(_FIRES)).then(1).otherwise(_FEWEST_DAYS)
+    most_in_day = pl.max_horizontal(annual, annual_rounding) / fewest_days * _ABOVE_YEAR
     most = pl.when(is_day).then(most_in_day).otherwise(annual * _ABOVE_YEAR + annual_rounding + _ROUNDING)
     when = (
         pl.when(is_day)

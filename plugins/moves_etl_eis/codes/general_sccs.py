@@ -10,7 +10,7 @@ from moves_etl import Context, scc_model
 from moves_etl_eis.codes.reference import code_list
 
 # A bare "Total" is not enough: EPA itself reports lamp breakage under 2861000000 and under 2861000010.
-_TOTAL = re.compile(r"; Total: (All|Boilers)[^;]*$")
+_TOTAL = re.compile(r"; Total: (All|Boilers|Woodstoves)[^;]*$")
 _OIL_AND_GAS = "2310"  # its totals stand for whatever has no code of its own
 _SOLVENTS = "24"
 _PAIR = {"general": pl.String, "detailed": pl.String}

@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.wholeness.cells import CELL, SOME_HOUR, VEHICLE
+from moves_etl_inventory.wholeness.cells import CELL, SOME_HOUR, TIME, VEHICLE
 from moves_etl_inventory.wholeness.holes import name_ids
 
 _MOST_BLOCKS = 2_000  # of a table with rows lost at random, these are examples enough
@@ -52,7 +52,7 @@ def describe_lost(due: pl.DataFrame, series: Sequence[str]) -> list[Block]:
 
 def _lost_groups(due: pl.DataFrame, series: Sequence[str]) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
     """Groups whose cells are all lost, by the fewest columns that will do."""
-    known = [column for column in CELL if due[column].count()]
+    known = [column for column in (*VEHICLE, *TIME, "road_type") if due[column].count()]
     is_lost, count = pl.col("lost") != 0, 0
     for columns in (own for size in range(len(known) + 1) for own in combinations(known, size)):
         keys = [*series, *columns] or ["county"]

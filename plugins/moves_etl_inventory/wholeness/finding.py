@@ -19,6 +19,7 @@ from moves_etl_inventory.wholeness.describing import Block, describe_lost
 from moves_etl_inventory.wholeness.holes import Hole, Place, explains, is_kept, job_filter, name_ids, name_place
 from moves_etl_inventory.wholeness.particulates import PM_SPECIES, vehicles_without_pm
 from moves_etl_inventory.wholeness.selected import absent_times, selected_holes
+from moves_etl_inventory.wholeness.zeros import zeroed_emissions
 
 _MOST_BLOCKS = 5  # named for one county
 _FILTERED = ("county", "model", "pollutant_id", "process", "source_type", "fuel_type", "road_type")
@@ -35,6 +36,7 @@ def holes_of(data: Dataset, context: Context) -> list[Hole]:
     holes = [_with_size(hole, data) for hole in holes]
     holes += _lost_counties(data, context)
     holes += _lost_particulates(data, holes, context)
+    holes += _zeroed(data, context)
     failed = {held.place for held in places if held.is_off_network and not as_run}  # moves.off-network-only says so
     for place, due in _places_with_losses(grid.due_emissions(data), holes, gaps, context):
         holes += () if place in failed else _lost_emissions(place, due, data, holes)
@@ -95,6 +97,18 @@ def _lost_particulates(data: Dataset, known: Sequence[Hole], context: Context) -
             blocks = not own.may_be_whole or any(context.claims_whole(species.reported()[id]) for id in absent)
             level = "critical" if blocks else "warning"
             holes.append(Hole("moves.no-particulates", own.place, message, lacks, level, own.scc))
+    return holes
+
+
+def _zeroed(data: Dataset, context: Context) -> list[Hole]:
+    holes = []
+    for own in _kept(zeroed_emissions(data), context).partition_by(coverage.COUNTY):
+        place: Place = own.select(coverage.COUNTY).row(0)
+        ids = {name: frozenset(own[name].drop_nulls()) for name in ("fuel_type", "source_type", "road_type")}
+        named = ", ".join(name_ids(name, values) for name, values in ids.items() if values)
+        pollutants = name_ids("pollutant_id", own["pollutant_id"].unique())
+        message = f"{name_place(place)} has only zeros of {pollutants} for vehicles that drive, among {named}."
+        holes.append(Hole("moves.lost-vehicles", place, message))
     return holes
 
 

@@ -30,6 +30,7 @@ from moves_etl_inventory.wholeness.selections import CO, DRIVING, MAY_BE_EMPTY, 
 _OF_ALL_FUELS = (1, 2, 3, 5, 6, 20, 24, 25, 26, 27, 30, 31, 79, 87, 90, 91, 98, 100, 110, *WEAR)
 _SAME_DETAIL = (1, 2, 3, 30, 31, 87, 90, 91, 100, 110, *WEAR)
 _TWINS = (CO, NOX)  # these have the same rows even for electric vehicles
+_ONE_CLASS = (11, 21)  # these have as many rows in an export that was summed over regulatory classes
 _FLEET_ACTIVITY = (1, 6, 7)  # miles, population and starts
 _PLACE, _RUN = list(coverage.COUNTY), [*coverage.COUNTY, "run"]
 _LEAST_CELLS, _LEAST_FILLED = 8, 2 / 3  # a smaller or emptier table is a selection from the grid, and shows no pattern
@@ -75,7 +76,7 @@ def _witnessed_cells(data: Dataset) -> pl.DataFrame:
     emitting = driven.filter(pl.col("quantity") > 0).select(*keys, "hours")
     resting = cells.activity.filter(quantity=0)
     patterned = _patterned_cells(driven, data).join(resting, keys, how="anti", nulls_equal=True)
-    witnesses = pl.concat([moving, emitting, patterned], how="diagonal")
+    witnesses = pl.concat([moving, emitting, patterned, _nonroad_days(emitting)], how="diagonal")
     return group_rows(witnesses, keys, pl.col("hours").bitwise_or(), pl.max("activity"))
 
 
@@ -90,6 +91,14 @@ def _patterned_cells(driven: pl.DataFrame, data: Dataset) -> pl.DataFrame:
     cells = cells.join(rows.group_by(_RUN).len("filled"), _RUN, nulls_equal=True)
     cells = cells.filter(size >= _LEAST_CELLS, pl.col("filled") > _LEAST_FILLED * size)
     return cells.select(*_PLACE, *CELL, hours=pl.lit(SOME_HOUR, pl.Int64))
+
+
+def _nonroad_days(emitting: pl.DataFrame) -> pl.DataFrame:
+    """Equipment may rest for a season. In a month in which it works, it does so on each of the county's day types."""
+    rows = emitting.filter(model="nonroad").drop_nulls("day")
+    days = group_rows(rows, [*_PLACE, "month", "day"])
+    cells = rows.drop("day", "hours").unique().join(days, [*_PLACE, "month"], nulls_equal=True)
+    return cells.with_columns(hours=pl.lit(SOME_HOUR, pl.Int64))
 
 
 def _is_gridded(data: Dataset) -> pl.Expr:
@@ -148,15 +157,16 @@ def short_of_rows(data: Dataset) -> pl.DataFrame:
     usual = pl.max("rows").over(*_RUN, *VEHICLE, "road_type", "slots", family.otherwise(2))
     rows = rows.join(_active_rows(data), [*_RUN, *VEHICLE, "road_type", "slots"], how="left", nulls_equal=True)
     # With far fewer rows than the activity, the emissions were summed over a detail when they were exported.
-    has_its_detail = pollutant.is_in(_TWINS) & (_PROCESS == RUNNING) & (2 * pl.col("rows") >= pl.col("active"))
+    has_its_detail = pollutant.is_in(_TWINS) & (_PROCESS == RUNNING) & (2 * pl.col("rows") > pl.col("active"))
     rows = rows.with_columns(usual=pl.max_horizontal(usual, pl.when(has_its_detail).then("active")))
     return rows.filter(pl.col("rows") < pl.col("usual")).sort(*_RUN, *SERIES, *VEHICLE, "road_type")
 
 
 def _active_rows(data: Dataset) -> pl.DataFrame:
-    """How many of MOVES's rows of miles, or of nonroad's hours, a vehicle has on a road, where none of them is zero."""
+    """How many of MOVES's rows of miles a car or a motorcycle has on a road, where none of them is zero."""
     keys = [*_RUN, *VEHICLE, "road_type"]
     rows = data.table("activity", *keys, *TIME, "activity_id", "rows", "minimum").filter(IS_COUNTED)
     rows = group_rows(rows.with_columns(slots_of(rows)), keys, SLOTS, pl.sum("rows").alias("active"), pl.min("minimum"))
-    is_usual_fuel = pl.col("fuel_type").is_in([GASOLINE, DIESEL])
-    return rows.filter(pl.col("minimum") > 0, is_usual_fuel).drop("minimum")
+    return rows.filter(pl.col("minimum") > 0, pl.col("source_type").is_in(_ONE_CLASS), fuel_type=GASOLINE).drop(
+        "minimum"
+    )

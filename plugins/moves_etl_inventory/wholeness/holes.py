@@ -53,6 +53,8 @@ def is_kept(column: str, value: object, context: Context) -> bool:
     """What the job's own filter drops is not missed."""
     if (chosen := job_filter(context)) is None:
         return True
+    if column == "sector":
+        return not chosen.scc
     if column == "pollutant_id":
         column, value = "pollutant", species.reported().get(value, f"MOVES-{value}")  # type: ignore[call-overload]
     return chosen.keeps(column, value)

@@ -14,7 +14,7 @@ from moves_etl_inventory.runs import coverage
 from moves_etl_inventory.wholeness.contents import Contents, contents_of
 from moves_etl_inventory.wholeness.finding import holes_of
 from moves_etl_inventory.wholeness.holes import Hole, Place, explains, is_kept, name_ids, name_place
-from moves_etl_inventory.wholeness.scope import MAIN_PROCESSES
+from moves_etl_inventory.wholeness.scope import IN_EVERY_COUNTY, MAIN_PROCESSES
 
 # A county may have no hotelling. Each of the others is known by the first of its IDs.
 _PROCESSES = {ids[0]: name for name, ids in MAIN_PROCESSES.items() if name != "extended idle"}
@@ -46,6 +46,8 @@ def _held_parts(held: Contents) -> Iterator[Part]:
         fuels = held.fuels & {GASOLINE, DIESEL}
         for column, ids in (("source_type", held.source_types), ("road_type", held.all_roads), ("fuel_type", fuels)):
             yield from ((column, None, id) for id in ids if id is not None)
+    else:
+        yield from (("sector", None, id) for id in IN_EVERY_COUNTY if id in held.sectors)
 
 
 def _excused_parts(held: Contents, holes: Sequence[Hole]) -> Iterator[Part]:
@@ -60,6 +62,8 @@ def _excused_parts(held: Contents, holes: Sequence[Hole]) -> Iterator[Part]:
     for column, ids in (("source_type", held.source_types), ("road_type", held.all_roads), ("fuel_type", held.fuels)):
         if None in ids or held.has_runspec or held.is_project or held.is_off_network:
             yield column, None, _ANY
+    if None in held.sectors:
+        yield "sector", None, _ANY
     if (absent_roads := ON_ROADS - held.all_roads) in _KINDS_OF_ROAD:
         yield from (("road_type", None, id) for id in absent_roads)
     for hole in holes:

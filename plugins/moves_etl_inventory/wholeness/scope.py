@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import attrs
 import polars as pl
@@ -40,8 +40,8 @@ _WEAR_OF = {100: (106, 107), 110: (116, 117)}
 _HYDROCARBONS = (1, 79, 80, 86, VOC)
 _ROADS_OF_AN_AREA = ((2, 3), (4, 5))  # rural and urban: restricted, and unrestricted
 _IDLE_HOURS = 3
-_IN_EVERY_COUNTY = frozenset({2, 3, 4, 6})  # of the nonroad sectors
-_DIESELS = frozenset({DIESEL, 23, 24})
+IN_EVERY_COUNTY = frozenset({2, 3, 4, 6})  # of the nonroad sectors
+_DIESELS, _MARINE_DIESEL, _PLEASURE_CRAFT = frozenset({DIESEL, 23}), 24, 11
 
 
 @attrs.frozen
@@ -102,13 +102,12 @@ def _ran(held: Contents, pollutant: int) -> Ids:
 
 def _lacking_processes(held: Contents, idles: bool | None) -> Iterator[Lack]:
     ran = {pollutant: _ran(held, pollutant) for pollutant in held.processes.keys() - WEAR} if held.burns else {}
-    has_starts = any(not processes.isdisjoint({START, None}) for processes in ran.values())
     for pollutant, processes in ran.items():
         if None in processes:
             continue
         present = [name for name, ids in MAIN_PROCESSES.items() if not processes.isdisjoint(ids)]
         due = ["running exhaust"]
-        if held.is_onroad and (pollutant in (CO, NOX, VOC) or (pollutant in STARTING and not has_starts)):
+        if held.is_onroad and _needs_starts(held, pollutant, ran):
             due.append("start exhaust")
         if pollutant in _HYDROCARBONS and held.evaporates:
             due.append("evaporation")
@@ -124,6 +123,16 @@ def _lacking_processes(held: Contents, idles: bool | None) -> Iterator[Lack]:
                 yield Lack(
                     "moves.selected-process", "process", MAIN_PROCESSES[name], name, f"without {name}", pollutant
                 )
+
+
+def _needs_starts(held: Contents, pollutant: int, ran: Mapping[int, Ids]) -> bool:
+    """Starts are a small part of PM and CO2, and some runs select them only for the others."""
+    with_starts = {id for id, processes in ran.items() if not processes.isdisjoint({START, None})}
+    if pollutant in (CO, NOX, VOC) or (pollutant in STARTING and not with_starts):
+        return True
+    if pollutant in _WEAR_OF and not with_starts.isdisjoint(_WEAR_OF):
+        return True
+    return pollutant in STARTING and None in held.processes[pollutant] and not held.has_runspec
 
 
 def _selected(held: Contents, pollutant: int, idles: bool | None) -> list[str]:
@@ -177,7 +186,8 @@ def _lacking_fuels(held: Contents) -> Iterator[Lack]:
     ran = held.fuels
     if None in ran:
         ran = ran.union(*(chosen.fuels or {GASOLINE, DIESEL} for chosen in held.selections.values()))
-    for fuel, ids in ((GASOLINE, {GASOLINE}), (DIESEL, _DIESELS)):
+    diesels = _DIESELS | {_MARINE_DIESEL} if held.sectors == {_PLEASURE_CRAFT} else _DIESELS
+    for fuel, ids in ((GASOLINE, {GASOLINE}), (DIESEL, diesels)):
         if ran.isdisjoint(ids):
             # A run of cars alone lacks its trucks, and their diesel is no second cause.
             is_own_cause = any(MAIN_FUELS.get(kind or 0, fuel) == fuel for kind in held.source_types)
@@ -193,7 +203,7 @@ def _lacking_fuels(held: Contents) -> Iterator[Lack]:
 
 def _lacking_sectors(held: Contents) -> Iterator[Lack]:
     present = [name for id, name in SECTORS.items() if id in held.sectors]
-    if present and None not in held.sectors and (absent := _IN_EVERY_COUNTY - held.sectors):
+    if present and None not in held.sectors and (absent := IN_EVERY_COUNTY - held.sectors):
         yield Lack("", "sector", absent, "", f"{in_words(present)} equipment only", in_scc=False)
 
 

@@ -27,7 +27,7 @@ from moves_etl_movesdb.rates.tables import (
     VEHICLE,
     cell_of,
 )
-from moves_etl_movesdb.rates.unused import unused_processes, unused_vehicles
+from moves_etl_movesdb.rates.unused import unused_cells, unused_processes, unused_vehicles
 
 _RUNNING, _HOTELLING = (1, 9, 10, 15), (17, 90, 91, 93)
 _EVAPORATING = (11, 13, 18, 19)
@@ -102,6 +102,8 @@ class Method:
             # The other tables are held to the first by their own checks.
             if matches and kind == next(iter(self.given)):
                 self.gaps.append(unused_vehicles(activity, matches[0]))
+            if matches and kind == "distance":
+                self.gaps.append(unused_cells(activity, matches[0]))
             yield kind, _placed(self._account(activity, cells, matches), kind)
         self._find_lost_vehicles()
         self._find_lone_miles()

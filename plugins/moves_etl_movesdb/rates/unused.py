@@ -21,11 +21,14 @@ from moves_etl_movesdb.rates.tables import (
     STARTING,
     STARTS,
     VEHICLE,
+    cell_of,
 )
 
 _ACTIVITY = {START: "starts", HOUR: "hotelling"}
 _TABLE_WORDS = {"distance": "VMT", "idle": "idle hours", "hotelling": "hotelling hours"}
 _PLACE, _VEHICLE = ("county_id", "year"), ("source_type", "fuel_type")
+_TIME = ("month", "day", "hour")
+_LEAST_CELLS, _LEAST_FILLED = 8, 2 / 3
 _Rate = tuple[str, bool, int, int]  # its table, whether it is off-network, its pollutant and its process
 
 
@@ -99,6 +102,25 @@ def unused_vehicles(activity: Activity, found: Match) -> pl.DataFrame:
                 f"{activity.label} has no row for {some(sorted(kinds_lacking))}, for which {found.table} has rates."
             )
             gaps.append((f"{county:05}" if county else None, message))
+    return _gaps(gaps)
+
+
+def unused_cells(activity: Activity, found: Match) -> pl.DataFrame:
+    """The holes in a table of miles that has most of its vehicles on most of its roads in most of its hours.
+
+    An emptier table is a selection, as one made of a travel model's links may be.
+    """
+    rates = found.rates.filter(pl.col("link").is_null(), pl.col("rate") > 0)
+    is_met = pl.col("key").is_in(found.pairs["key"].unique().implode())
+    cells = rates.group_by(*_PLACE, *_VEHICLE, "road_type", *_TIME).agg(met=is_met.any())
+    for columns in (_VEHICLE, ("road_type",), _TIME):
+        cells = cells.filter(pl.col("met").any().over(*_PLACE, *columns))
+    is_grid = (pl.len().over(_PLACE) >= _LEAST_CELLS) & (pl.col("met").mean().over(_PLACE) > _LEAST_FILLED)
+    gaps = []
+    for lost in cells.filter(is_grid, ~pl.col("met")).sort(pl.all()).partition_by(_PLACE):
+        county, example = lost["county_id"][0], cell_of(lost.drop("met"))
+        message = f"{activity.label} has no row for {lost.height:,} of its cells that have rates, such as {example}."
+        gaps.append((f"{county:05}" if county else None, message))
     return _gaps(gaps)
 
 
