@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from moves_etl.files.encodings import gunzipped
     from moves_etl.files.fingerprints import fingerprint
     from moves_etl.files.formulas import escape_formulas
-    from moves_etl.files.open_tables import Table, open_tables, read_table
+    from moves_etl.files.open_tables import Table, open_tables
     from moves_etl.files.sql_script import SqlTable
     from moves_etl.files.sql_writer import replacing_tables, write_tables
     from moves_etl.files.staging import Output, staged_files
@@ -42,6 +42,9 @@ if TYPE_CHECKING:
     from moves_etl.model.report import BlockedError, CheckResult, Finding, Report, Written
     from moves_etl.model.sccs import scc_model
     from moves_etl.model.shapes import Shape, TableShape
+    from moves_etl.tables.declaration import Column, DeclaredTable
+    from moves_etl.tables.reader import read_table
+    from moves_etl.tables.rules import match_rules
 
 _HOMES = {
     "api": "convert read run validate",
@@ -53,7 +56,10 @@ _HOMES = {
     "files.staging": "Output staged_files",
     "files.encodings": "gunzipped",
     "model.pollutants": "pollutant_order",
-    "files.open_tables": "Table open_tables read_table",
+    "files.open_tables": "Table open_tables",
+    "tables.declaration": "Column DeclaredTable",
+    "tables.reader": "read_table",
+    "tables.rules": "match_rules",
     "files.formulas": "escape_formulas",
     "files.sql_script": "SqlTable",
     "files.threads": "map_in_threads",
@@ -86,8 +92,10 @@ __all__ = [
     "BlockedError",
     "Check",
     "CheckResult",
+    "Column",
     "Context",
     "Dataset",
+    "DeclaredTable",
     "Difference",
     "Field",
     "Finding",
@@ -132,6 +140,7 @@ __all__ = [
     "is_constant",
     "job_command",
     "map_in_threads",
+    "match_rules",
     "merge_cells",
     "open_tables",
     "option",

@@ -27,7 +27,9 @@ def breaches(package, code):
             continue
         for name in names:
             top, _, rest = name.partition(".")
-            public = top == "moves_etl" and (rest in ("", *moves_etl.__all__) or rest.startswith("domain."))
+            public = top == "moves_etl" and (
+                rest in ("", *moves_etl.__all__) or rest.startswith(("domain.", "tables."))
+            )
             if not (public or top in (package, *LIBRARIES, *sys.stdlib_module_names)):
                 yield name
 

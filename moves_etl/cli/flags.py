@@ -44,7 +44,7 @@ FLAGS = (
     Flag(
         "year",
         "YEAR",
-        "moves.year eis.year ff10.year bridge.year county.year calculate.year",
+        "moves.year eis.year ff10.year bridge.year cers.year county.year calculate.year",
         "The year to read, and that of rows with none.",
     ),
     Flag(
@@ -65,7 +65,7 @@ FLAGS = (
     Flag("jurisdiction", "CODE,...", "codes.jurisdiction", "The states, counties or tribes you report for.", True),
     Flag("activity", "SOURCE", "", "Multiply a Rates run by the miles, vehicles and so on in this source.", True),
     Flag("factors", "FILE", "calculate.factors", "Multiply the source's activity by these emission factors."),
-    Flag("columns", "YOURS=OURS,...", "columns.names", "Read your columns as ours: Cnty=county,Tons=emissions.", True),
+    Flag("columns", "YOURS=OURS,...", "columns.names", "Read your columns as ours: Cnty=county,Old=remark.", True),
     Flag("table", "NAME,...", "tables.names", "Copy these tables as they are, with no checks; or all.", True),
 )
 

@@ -14,6 +14,7 @@ from moves_etl.files.formulas import unescape_formulas
 from moves_etl.model.fields import Field
 
 NULLS = ("\\N", "NULL", "null", "Null", "NA", "N/A", "n/a")
+MAX_VALUE = 255  # characters in a code, a name, a number or a heading
 PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\ufeff\x1a\0"
 
 # A sheet or a Parquet file knows more than a cell's text. These prefixes carry that; XML allows neither character.
@@ -45,8 +46,16 @@ class NumberFormat:
     """How a file writes decimals and nulls. Each is looked up from the file's start, and only if a cell needs it."""
 
     def __init__(
-        self, texts: Callable[[], Iterable[pl.DataFrame]], numeric: list[str], prose: list[str], *, continental: bool
+        self,
+        texts: Callable[[], Iterable[pl.DataFrame]],
+        numeric: list[str],
+        prose: list[str],
+        *,
+        continental: bool,
+        american: bool = False,
     ) -> None:
+        """In a file that is `american`, 12,000 is twelve thousand unless another number has a decimal comma."""
+        self._american = american
         self._texts, self._numeric, self._prose, self._continental = texts, numeric, prose, continental
 
     @property
@@ -67,7 +76,7 @@ class NumberFormat:
             telling = marked.filter(point != comma)
             if telling.height:
                 return "." if telling.head(1).select(point).item() else ","
-        return None
+        return "." if self._american else None
 
     @cached_property
     def nulls(self) -> list[str]:
@@ -99,6 +108,8 @@ def parse(
 
 def fix_for(text: str, field: Field) -> str:
     """What to do about an unreadable cell."""
+    if len(text) > MAX_VALUE:
+        return f"It is longer than the limit of {MAX_VALUE} characters. Shorten it."
     if text.startswith(("#", "=")):
         return "Fix the formula and save the file from Excel, or put the value in its place."
     if field.kind in ("integer", "number") and any(re.fullmatch(form, text) for form in _WRITTEN.values()):
@@ -132,7 +143,7 @@ def _each(text: pl.Series, field: Field, read: Callable[[str], object]) -> tuple
         bare = cell.strip(PADDING)
         if wrapped := re.fullmatch(r'="(.*)"|\'(.*)', bare):
             bare = (wrapped[1] or wrapped[2] or "").strip(PADDING)
-        if bare.startswith(BROKEN):
+        if bare.startswith(BROKEN) or len(bare) > MAX_VALUE:
             unreadable[cell] = shown(cell)
         elif bare and bare not in NULLS:
             try:

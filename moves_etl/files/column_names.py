@@ -11,13 +11,16 @@ import attrs
 from moves_etl.model.fields import fold
 from moves_etl.model.options import Options, option
 
+REMARK = "remark"  # the name by which a user says that a column is not to be read
+REPLACED = "(replaced)"
+
 
 @attrs.frozen(kw_only=True)
 class ColumnOptions(Options):
     """What the columns of the user's tables are called."""
 
     name = "columns"
-    names: Mapping[str, str] = option({}, "Your names of columns and ours, as Cnty=county,Amount=emissions.")
+    names: Mapping[str, str] = option({}, "Your names of columns and ours, as Cnty=county,Amount=emissions,Old=remark.")
 
 
 @attrs.frozen
@@ -31,8 +34,8 @@ class Renaming:
         """A column that has one of our names already gives way to the user's choice for it."""
         mapped = self.names.keys() & map(fold, columns)
         self.used.update(mapped)
-        taken = {fold(self.names[name]) for name in mapped}
-        return tuple(self.names.get(fold(c)) or (f"{c} (replaced)" if fold(c) in taken else c) for c in columns)
+        taken = {fold(self.names[name]) for name in mapped} - {REMARK}
+        return tuple(self.names.get(fold(c)) or (f"{c} {REPLACED}" if fold(c) in taken else c) for c in columns)
 
 
 RENAMING: ContextVar[Renaming | None] = ContextVar("renaming", default=None)

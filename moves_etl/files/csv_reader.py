@@ -182,7 +182,7 @@ class Delimited(Table):
     ) -> None:
         super().__init__(label, name, columns)
         self._path, self._separator, self._header_end = path, separator, header_end
-        self._continental = separator == ";"
+        self._continental, self._has_commas = separator == ";", separator == ","
         self._widths, self._width = widths, max(widths.usual, len(columns))
         self._content = bytes(set(range(256)) - set(f'{separator}"\r\n\0'.encode()))
 

@@ -95,6 +95,8 @@ class Layout:
     """The positions of the columns that count in percent."""
     narrow: bool = False
     """Whether whole numbers may come in fewer than 64 bits."""
+    is_typed: bool = False
+    """Whether a person keeps the table, and may write thousands with commas."""
 
     @property
     def positions(self) -> list[str]:

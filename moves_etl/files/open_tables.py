@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import re
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import polars as pl
-
-from moves_etl.errors import InputError, from_os_error, redact, suggest
+from moves_etl.errors import InputError, from_os_error, redact
 from moves_etl.files.column_names import RENAMING, Renaming
 from moves_etl.files.csv_reader import open_delimited
-from moves_etl.files.data_rows import REMARKS, totals_error
 from moves_etl.files.parquet_reader import Parquet
 from moves_etl.files.table import Table
-from moves_etl.model.fields import Field, fold
-from moves_etl.model.places import name_place
+from moves_etl.model.fields import fold
 
-__all__ = ["Table", "open_tables", "read_table"]
+__all__ = ["Table", "open_tables"]
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_INDEX = r"|x1?|1|index|unnamed\d+|indexlevel\d+"  # what R and pandas call a column of row numbers, folded
 
 
 def open_tables(
@@ -80,63 +74,3 @@ def _open_zip(path: Path, label: str, known: set[str]) -> list[Table]:
     from moves_etl.files.xlsx_reader import open_sheets
 
     return open_sheets(path, label, known)
-
-
-def read_table(path: Path, fields: Mapping[str, Field], required: Iterable[str] = ()) -> pl.DataFrame:
-    """A user's small table, such as a crosswalk, with each row's `source` and `line`.
-
-    `required` names the fields that every row must fill. A column that is not in `fields` is an error, since a
-    misspelled key would widen a rule.
-    """
-    required = list(required)
-    table = _the_table(path, fields, required)
-    spellings = set(map(fold, fields))
-    for column in table.columns:
-        if fold(column) not in spellings | REMARKS and not re.fullmatch(_INDEX, fold(column)):
-            raise InputError(f"{table.label}: the column {column!r} is unknown. {suggest(column.lower(), fields)}")
-    if missing := _missing(table, fields, required):
-        raise InputError(
-            f"{table.label}: there is no column {missing[0]!r}. The header must have {', '.join(required)}; "
-            f"it has {', '.join(filter(None, table.columns))}."
-        )
-    layout = table._layout(fields, wildcards=True)
-    rows = pl.concat(table._blocks(layout, False, None))
-    if rows.is_empty():
-        raise InputError(f"{table.label}: the table has no rows. Fill it in, or leave it out.")
-    _refuse_sum(rows, table.label)
-    for name in required:
-        if (empty := rows.filter(pl.col(name).is_null())).height:
-            place = name_place(table.label, empty["line"][0], table.letters(fields).get(name))
-            raise InputError(f"{place}: {name} is empty. Fill it in, or delete the row.")
-    return rows.select(pl.exclude("source", "line"), pl.lit(table.label).alias("source"), "line")
-
-
-def _missing(table: Table, fields: Mapping[str, Field], required: list[str]) -> list[str]:
-    present = {field.name for spelling, field in fields.items() if table.has(spelling)}
-    return [name for name in required if name not in present]
-
-
-def _the_table(path: Path, fields: Mapping[str, Field], required: list[str]) -> Table:
-    tables = open_tables(path, fields)
-    if not tables:
-        raise InputError(f"{path.name}: the file is empty or holds no table. Give a CSV, Parquet or .xlsx file.")
-    fitting = [table for table in tables if any(map(table.has, fields)) and not _missing(table, fields, required)]
-    if len(fitting) > 1:
-        names = ", ".join(table.label for table in fitting)
-        raise InputError(f"{path.name}: several sheets could be the table ({names}). Keep only one in the file.")
-    return fitting[0] if fitting else max(tables, key=lambda table: sum(map(table.has, fields)))
-
-
-def _refuse_sum(rows: pl.DataFrame, label: str) -> None:
-    """A rule may leave all its keys empty, but a last row that does so and adds up the others is a total."""
-    *above, last = rows.drop("line").iter_rows(named=True)
-    given = [name for name, value in last.items() if value is not None]
-    if (
-        len(above) > 1
-        and 0 < len(given) < len(last)
-        and all(
-            rows.schema[name] == pl.Float64 and math.isclose(last[name], sum(row[name] or 0 for row in above))
-            for name in given
-        )
-    ):
-        raise totals_error(label, rows["line"][-1])

@@ -30,6 +30,7 @@ class Table:
     """The columns that one of our workbooks notes as text, in which NULL and 007 are only what they say."""
     _exact = False
     _continental = False
+    _has_commas = False  # between its cells, as Excel writes them only where the decimal mark is a point
     _path: Path | None = None
     _stray: int | None = None  # the line of a row of data above the header
 
@@ -102,7 +103,10 @@ class Table:
 
     def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
         numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")
-        number_format = NumberFormat(partial(self._texts, layout), numeric, prose, continental=self._continental)
+        american = layout.is_typed and self._has_commas
+        number_format = NumberFormat(
+            partial(self._texts, layout), numeric, prose, continental=self._continental, american=american
+        )
         if self._stray:
             raise InputError(
                 f"{name_place(self.label, self._stray)}: this looks like a row of data, but stands above the header. "

@@ -65,10 +65,7 @@ def _summarized(plan: Plan, flow: Flow, run: Run) -> Flow:
     joint = [step for step in plan.transforms if step.takes == (INVENTORY.name,) and step is not summary]
     own = [step for step in plan.transforms if all(step is not other for other in (summary, *after, *joint))]
     stand_ins = [step.for_inventories() or step for step in own]
-    routes = [
-        _to_inventory(stand_ins if part.source is INVENTORY else own, plan.listed, part.source, session)
-        for part in flows
-    ]
+    routes = [_to_inventory(own, stand_ins, plan.listed, part.source, session) for part in flows]
     for step, stand_in in zip(own, stand_ins, strict=True):
         if all(other is not step and other is not stand_in for route in routes for other in route):
             raise InputError(
@@ -93,13 +90,19 @@ def _summarized(plan: Plan, flow: Flow, run: Run) -> Flow:
 
 
 def _to_inventory(
-    chosen: Sequence[Transform], listed: Sequence[Transform], shape: Shape, session: Session
+    chosen: Sequence[Transform],
+    stand_ins: Sequence[Transform],
+    listed: Sequence[Transform],
+    shape: Shape,
+    session: Session,
 ) -> list[Transform]:
     """The steps that make an inventory of a shape, without the last sum, which would lose the summary's detail."""
     shapes = _shapes(_in_order((), 0, shape, session), shape.name)
     if INVENTORY.name not in shapes:
         raise InputError(f"A summary is made of emissions, and one of its sources holds {shape.name} data.")
-    fitting = [step for step in chosen if not set(step.takes).isdisjoint(shapes)]
+    pairs = zip(chosen, stand_ins, strict=True)
+    candidates = [stand_in if set(step.takes).isdisjoint(shapes) else step for step, stand_in in pairs]
+    fitting = [step for step in candidates if not set(step.takes).isdisjoint(shapes)]
     steps = _in_order(fitting, sum(any(step is other for other in listed) for step in fitting), shape, session)
     return [
         step

@@ -69,8 +69,8 @@ def years(data: Dataset) -> list[int]:
 
 
 def agreed_year(data: Dataset, given: int | None) -> int | None:
-    """The inventory year. An option may replace a header's year, but never relabels rows that have their own."""
-    found: list[int] = years(data) if given is None else row_years(data)
+    """The inventory year. An option fills in what the data does not say, and relabels nothing."""
+    found: list[int] = years(data)
     if len(found) > 1:
         raise InputError(
             f"A submission holds one year, and the sources hold {' and '.join(map(str, found))}. "
@@ -78,6 +78,6 @@ def agreed_year(data: Dataset, given: int | None) -> int | None:
         )
     if given is not None and found and found != [given]:
         raise InputError(
-            f"The year {given} was asked for, but the rows are of {found[0]}. Correct or leave out --year."
+            f"The year {given} was asked for, but the source is of {found[0]}. Correct or leave out --year."
         )
     return found[0] if found else given

@@ -8,6 +8,7 @@ import polars as pl
 from moves_etl_eis.codes.reference import built_in
 
 _GALLONS_PER_FT3, _GALLONS_PER_LITER = 1728 / 231, 1 / 3.785411784
+_GAS, _LIQUID = r"^(E[1-9])?(FT3S?|SCF)$", r"^(E[1-9])?(GAL|BBL|L|KL)$"
 # Each unit's size in the first of its kind. A standard cubic foot is taken for a cubic foot, as fuel statistics do.
 _KINDS = {
     "volume": {"GAL": 1, "BBL": 42, "L": _GALLONS_PER_LITER, "YD3": 27 * _GALLONS_PER_FT3}
@@ -31,7 +32,10 @@ def measure_of(unit: str) -> tuple[str, float]:
 
 
 def ratio(rows: pl.DataFrame, unit: str, other: str) -> pl.Expr:
-    """How many of the `other` column's unit make one of the `unit` column's. Null where they are of two kinds."""
+    """How many of the `other` column's unit make one of the `unit` column's. Null where they are of two kinds.
+
+    Cubic feet of gas are no volume of a liquid. Cubic meters and yards may be either.
+    """
     measures = {code: measure_of(code) for name in (unit, other) for code in rows[name].drop_nulls().unique()}
 
     def fact(column: str, at: int, dtype: type[pl.DataType]) -> pl.Expr:
@@ -39,4 +43,6 @@ def ratio(rows: pl.DataFrame, unit: str, other: str) -> pl.Expr:
         return pl.col(column).replace_strict(pl.Series(list(measures), dtype=pl.String), known, default=None)
 
     alike = fact(unit, 0, pl.String) == fact(other, 0, pl.String)
+    for gas, liquid in ((unit, other), (other, unit)):
+        alike &= ~(pl.col(gas).str.contains(_GAS) & pl.col(liquid).str.contains(_LIQUID))
     return pl.when(alike).then(fact(unit, 1, pl.Float64) / fact(other, 1, pl.Float64))

@@ -2,40 +2,17 @@
 
 from __future__ import annotations
 
-import calendar
 import re
 from functools import cache
 
 from moves_etl import fold
-from moves_etl_eis.codes.reference import built_in
+from moves_etl_eis.codes.reference import built_in, usual_words
 
 
 class AmbiguousError(ValueError):
     """A word that could be several codes. Its text asks for one of them."""
 
 
-_POLLUTANTS = {
-    "PM25-PRI": "pm25 pm25primary primarypm25 finepm", "PM10-PRI": "pm10 pm10primary primarypm10",
-    "PM25-FIL": "pm25filterable filterablepm25", "PM10-FIL": "pm10filterable filterablepm10",
-    "PM-CON": "pmcondensable condensablepm pmcondensible cpm", "NOX": "nitrogenoxides oxidesofnitrogen",
-    "VOC": "vocs volatileorganiccompounds", "SO2": "sulfurdioxide", "NH3": "ammonia", "7439921": "pb lead",
-    "7439976": "hg mercury", "CO2": "carbondioxide", "CH4": "methane", "N2O": "nitrousoxide",
-}  # fmt: skip
-_PERIODS = {
-    "A": "a annual annually year yearly annualtotal",
-    "O3D": "o3d ozoneday ozoneseasonday osd",
-    "5MN": "5mn ozoneseason",
-    "W": "w winter",
-} | {calendar.month_abbr[n].upper(): f"{calendar.month_abbr[n]} {calendar.month_name[n]}".lower() for n in range(1, 13)}
-_UNITS = {
-    "TON": "ton tons shortton shorttons uston ustons", "LB": "lb lbs pound pounds", "KG": "kg kilogram kilograms",
-    "G": "g gram grams", "MEGAGRAM": "tonne tonnes metricton metrictons megagram", "GAL": "gal gals gallon gallons",
-    "BBL": "bbl bbls barrel barrels", "FT3": "ft3 cf cuft cubicfeet cubicfoot", "FT3S": "scf", "BTU": "btu btus",
-    "THERM": "therm therms", "MILE": "mi mile miles vmt", "ACRE": "acre acres", "HR": "hr hrs hour hours",
-    "EACH": "each person persons people capita household households employee employees head animal animals",
-    "FT2": "ft2 sqft squarefeet", "KW-HR": "kwh", "MW-HR": "mwh", "HP-HR": "hphr", "E3FT3": "mcf", "E3FT3S": "mscf",
-    "E6FT3": "mmcf", "E6FT3S": "mmscf", "E6BTU": "mmbtu", "E6GAL": "mmgal", "E3GAL": "kgal",
-}  # fmt: skip
 _MULTIPLES = {"E3": r"1000|thousands?(?:of)?|103|1e3|e3", "E6": r"1000000|millions?(?:of)?|106|1e6|e6"}
 _CHOICES = {
     "pollutant": {
@@ -62,9 +39,8 @@ def _codes(kind: str) -> dict[str, list[str]]:
     for code, name, last_year in listed["code", "name", "last_year"].rows():
         if name and not last_year and kind != "unit":
             named.setdefault(fold(name), []).append(code)
-    usual = {"pollutant": _POLLUTANTS, "period": _PERIODS, "unit": _UNITS}[kind]
     named |= {fold(code): [code] for code in listed["code"] if kind != "unit"}
-    return named | {word: [code] for code, words in usual.items() for word in words.split()}
+    return named | {word: [code] for word, code in usual_words().filter(list=kind)["word", "code"].rows()}
 
 
 @cache

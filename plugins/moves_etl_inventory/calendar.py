@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
+import polars as pl
 
-from moves_etl import Field, InputError, read_table
+from moves_etl import Column, DeclaredTable, InputError, read_table
 
 MONTHS = tuple(range(1, 13))
 MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -111,28 +112,35 @@ class Calendar:
         return (day in period.days) * days / length / (day if step == "WkPrt" else 1)
 
 
+def _month(text: str) -> str:
+    if text.isdecimal() and int(text) in MONTHS:
+        return str(int(text))
+    if text[:3].upper() in MONTH_CODES:
+        return str(MONTH_CODES.index(text[:3].upper()) + 1)
+    raise ValueError(f"{text!r} is not a month. Write 1 to 12, or the month's name.")
+
+
+MONTH_MAP = DeclaredTable(
+    "months",
+    [
+        Column("month", "code", aliases=["monthID", "calendar month"], required=True, parse=_month),
+        Column(
+            "modeled_month",
+            aliases=["modelled_month", "modeled", "modelled", "model month"],
+            required=True,
+            parse=_month,
+        ),
+    ],
+    key=["month"],
+    rules=True,
+)
+
+
 def read_month_map(path: Path) -> dict[int, int]:
-    month, modeled = Field("month", "code"), Field("modeled_month", "code")
-    fields = dict.fromkeys(("month", "monthID", "calendar month"), month)
-    fields |= dict.fromkeys(("modeled_month", "modelled_month", "modeled", "modelled", "model month"), modeled)
-    stands_for: dict[int, int] = {}
-    for row in read_table(path, fields, ("month", "modeled_month")).iter_rows(named=True):
-        place = f"{row['source']}:{row['line']}"
-        number = _month(row["month"], place)
-        if number in stands_for:
-            raise InputError(f"{place}: month {number} is listed twice. Give each calendar month one row.")
-        stands_for[number] = _month(row["modeled_month"], place)
+    stands_for = dict(read_table(path, MONTH_MAP).select(pl.col("month", "modeled_month").cast(pl.Int64)).rows())
     if absent := [month for month in MONTHS if month not in stands_for]:
         raise InputError(f"{path}: no row for {name_months(absent)}. Give each of the twelve calendar months a row.")
     return stands_for
-
-
-def _month(text: str, place: str) -> int:
-    if text.isdecimal() and int(text) in MONTHS:
-        return int(text)
-    if text[:3].upper() in MONTH_CODES:
-        return MONTH_CODES.index(text[:3].upper()) + 1
-    raise InputError(f"{place}: {text!r} is not a month. Write 1 to 12, or the month's name.")
 
 
 def spans(numbers: Sequence[int], names: Sequence[str] = ()) -> str:

@@ -1,41 +1,58 @@
 """Crosswalk: moves emissions to other counties, tribes, areas, SCCs or pollutants by the user's table."""
 
+from functools import partial
 from itertools import combinations
 from pathlib import Path
+from typing import Literal
 
 import attrs
 import polars as pl
 
 from moves_etl import (
-    FIELDS,
     INVENTORY,
+    Column,
     Context,
     Dataset,
-    Field,
+    DeclaredTable,
     InputError,
     Transform,
+    match_rules,
     merge_cells,
     option,
     read_table,
     without_orphans,
 )
 from moves_etl.domain.wording import some
-from moves_etl_inventory.codes import idle_rules, refuse_unknown_codes
+from moves_etl.tables.rows import refuse
+from moves_etl.tables.rules import describe_unmatched, number_rules
+from moves_etl_inventory.codes import known_codes, own_code
 from moves_etl_inventory.components import components
 from moves_etl_inventory.duplicates import first_repeat
-from moves_etl_inventory.rules import match, number_rules
 from moves_etl_inventory.scc import vehicles_of
 
 _KEYS = ("county", "scc", "pollutant")
 _TARGETS = (*_KEYS, "tribe", "tract", "block", "shape", "area")
 _AMOUNTS = {"emissions": "emissions", "periods": "activity", "activity": "quantity"}
-_FIELDS = (
-    {prefix + key: FIELDS[key] for key in _KEYS for prefix in ("", "from_")}
-    | {f"to_{name}": attrs.evolve(FIELDS[name], name=f"to_{name}") for name in _TARGETS}
-    | {"area": Field("to_area"), **dict.fromkeys(("fraction", "share"), Field("fraction", "number"))}
-)
+_LISTED = (*_KEYS, "tribe")
 TOLERANCE = 1e-4
 AREA_COUNTIES = "crosswalk.area-counties"
+
+
+def _declared(*, own_codes: bool) -> DeclaredTable:
+    def coded(name: str, kind: str, *aliases: str) -> Column:
+        if kind not in _LISTED:
+            return Column(name, aliases=aliases)
+        if own_codes:
+            return Column(name, aliases=aliases, codes=kind, parse=str.upper)
+        return Column(name, aliases=aliases, codes=kind, parse=partial(own_code, kind) if kind == "pollutant" else None)
+
+    keys = [coded(key, key, f"from_{key}") for key in _KEYS]
+    targets = [coded(f"to_{name}", name, *(["area"] if name == "area" else [])) for name in _TARGETS]
+    fraction = Column("fraction", "number", aliases=["share"], scale="fraction")
+    return DeclaredTable("crosswalks", [*keys, *targets, fraction], key=[c.name for c in (*keys, *targets)], rules=True)
+
+
+CROSSWALK = _declared(own_codes=False)
 
 
 @attrs.frozen(kw_only=True)
@@ -50,6 +67,7 @@ class Crosswalk(Transform):
     name = "crosswalk"
     table: Path | None = option(None, "A CSV file or a workbook.")
     own_codes: bool = option(False, "Allow codes that EIS does not list, such as a name for a sum of pollutants.")
+    unmatched: Literal["refuse", "ignore"] = option("refuse", "What to do with a row that matches no emissions.")
 
     def gathers(self) -> bool:
         return True
@@ -57,15 +75,15 @@ class Crosswalk(Transform):
     def apply(self, data: Dataset, context: Context) -> Dataset:
         if self.table is None:
             raise InputError("crosswalk needs its table: pass --set crosswalk.table=FILE.")
-        rules, keys = _read(self.table)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
-        if not self.own_codes:
-            refuse_unknown_codes(rules, before, "For codes of your own, pass --set crosswalk.own_codes=true.", context)
-        if (matched := match(rules, before, keys)).is_empty():
-            context.notice(f"{self.table}: no row of the crosswalk matches any emissions.")
-        if idle := idle_rules(rules, matched, keys):
+        declared = _declared(own_codes=self.own_codes)
+        rules, keys = _rules(read_table(self.table, declared, context=context, known=known_codes(before)))
+        matched = match_rules(rules, before[keys].unique(), CROSSWALK, keys).drop_nulls("rule")
+        data, others = _with_unfilled_areas(data, rules, before)
+        if idle := describe_unmatched(others, matched, keys):
+            if self.unmatched == "refuse":
+                raise InputError(f"{idle} Correct their codes, or pass --set crosswalk.unmatched=ignore.")
             context.notice(idle)
-        data = _with_unfilled_areas(data, rules, before)
         if matched.is_empty():
             return data
         if repeat := first_repeat(before):
@@ -82,19 +100,19 @@ class Crosswalk(Transform):
         return merge_cells(without_orphans(data.replace(**tables), before), context, {*context.needs, "area"})
 
 
-def _read(path: Path) -> tuple[pl.DataFrame, list[str]]:
-    table = read_table(path, _FIELDS)
+def _rules(table: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """The rows with the columns that they fill, and the keys among those."""
+    path, fraction = table["source"][0], pl.col("fraction").fill_null(1.0)
+    table = table.with_columns(fraction).select(
+        column.name for column in table if column.count() or column.name == "fraction"
+    )
     keys = [key for key in _KEYS if key in table.columns]
-    if not keys or not any(column.startswith("to_") for column in table.columns):
+    if not keys or not (targets := [column for column in table.columns if column.startswith("to_")]):
         raise InputError(
             f"{path}: a crosswalk needs a column county, scc or pollutant, and a target such as to_county."
         )
-    fraction = pl.col("fraction").fill_null(1.0) if "fraction" in table.columns else pl.lit(1.0)
-    rules = number_rules(table.with_columns(fraction=fraction), keys).with_columns(
-        total=pl.sum("fraction").over("rule")
-    )
-    if (wrong := rules.filter(~pl.col("fraction").is_between(0, 1))).height:
-        raise InputError(f"{path}:{wrong['line'][0]}: the fraction {wrong['fraction'][0]:g} must be from 0 to 1.")
+    refuse(table, pl.any_horizontal(pl.col(targets).str.contains("[*?]")), "a target takes no * or ?. Write its code.")
+    rules = number_rules(table, keys).with_columns(total=pl.sum("fraction").over("rule"))
     if (wrong := rules.filter((pl.col("total") - 1).abs() > TOLERANCE)).height:
         row = wrong.row(0, named=True)
         raise InputError(
@@ -104,19 +122,17 @@ def _read(path: Path) -> tuple[pl.DataFrame, list[str]]:
     return rules.with_columns(pl.col("fraction") / pl.col("total")).filter(pl.col("fraction") > 0), keys
 
 
-def _with_unfilled_areas(data: Dataset, rules: pl.DataFrame, emissions: pl.DataFrame) -> Dataset:
-    """With a problem for each county of an area that has no emissions."""
+def _with_unfilled_areas(data: Dataset, rules: pl.DataFrame, emissions: pl.DataFrame) -> tuple[Dataset, pl.DataFrame]:
+    """The data with a problem for each county of an area that has no emissions, and the rules of other counties."""
     if not {"county", "to_area"} <= set(rules.columns):
-        return data
+        return data, rules
     named = rules.drop_nulls(["county", "to_area"]).filter(~pl.col("county").str.contains("[*?]"))
-    unfilled = named.join(emissions, "county", how="anti", maintain_order="left")
+    if (unfilled := named.join(emissions, "county", how="anti", maintain_order="left")).is_empty():
+        return data, rules
     message = pl.format("The area {} has no emissions of its county {}.", "to_area", "county")
     problems = unfilled.select("source", "line", "county", check=pl.lit(AREA_COUNTIES), message=message)
-    return (
-        data.replace(problems=pl.concat([data.table("problems"), problems], how="diagonal"))
-        if unfilled.height
-        else data
-    )
+    data = data.replace(problems=pl.concat([data.table("problems"), problems], how="diagonal"))
+    return data, rules.join(unfilled, "rule", how="anti", maintain_order="left")
 
 
 def _moved(data: Dataset, name: str, rules: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -129,7 +145,7 @@ def _moved(data: Dataset, name: str, rules: pl.DataFrame, keys: list[str]) -> pl
         return data[name]
     rows = data.table(name, "county", *own, *targets)
     shares = rules.select("rule", "fraction", *(f"to_{target}" for target in targets))
-    rows = rows.join(match(rules, rows, own), on=own, how="left", nulls_equal=True, maintain_order="left")
+    rows = match_rules(rules, rows, CROSSWALK, own)
     rows = rows.join(shares, on="rule", how="left", maintain_order="left_right")
     rows = rows.with_columns(pl.coalesce(f"to_{target}", target).alias(target) for target in targets)
     if "tribe" in targets:  # a location is a county or a tribe, never both

@@ -9,7 +9,8 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Field, InputError, fold
+from moves_etl import FIELDS, Field, InputError, Table, fold
+from moves_etl.tables.frames import FrameTable
 from moves_etl_movesdb.declarations import Declared
 from moves_etl_movesdb.output_tables import QUANTITY, TABLE_NAMES, is_moves_table, lacked, role_of
 from moves_etl_movesdb.rows import FrameRows
@@ -48,6 +49,10 @@ class StoredTable:
     def rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         """One or more blocks of these columns, each in the type that the table gives it."""
         raise NotImplementedError
+
+    def as_typed(self) -> Sequence[Table]:
+        """A small table, for the reader of the tables that users type."""
+        return [FrameTable(pl.concat(self.rows(self.columns)), self.label, self.name)]
 
     def has_rows(self) -> bool:
         return any(block.height for block in self.rows(self.columns[:1]))

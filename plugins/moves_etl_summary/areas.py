@@ -4,37 +4,26 @@ from pathlib import Path
 
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, read_table
+from moves_etl import Column, Context, DeclaredTable, InputError, read_table
 from moves_etl.domain.wording import some
 
-_FIELDS = {
-    **dict.fromkeys(("county", "countyID", "FIPS"), FIELDS["county"]),
-    "area": FIELDS["area"],
-    **dict.fromkeys(("fraction", "share"), Field("fraction", "number")),
-}
+AREAS = DeclaredTable(
+    "areas",
+    [
+        Column("county", required=True, codes="county"),
+        Column("area", "code", aliases=["area name"], required=True),
+        Column("fraction", "number", aliases=["share"], scale="fraction"),
+    ],
+    key=("county", "area"),
+    rules=True,
+)
 _TOLERANCE = 1e-9
 
 
 def read_areas(path: Path, counties: set[str], context: Context) -> pl.DataFrame:
     """`county`, `area` and `fraction`. A code must be EIS's, or among the sources' `counties`."""
-    rows = read_table(path, _FIELDS, ("county", "area"))
-    rows = rows.with_columns(fraction=pl.col("fraction").fill_null(1.0) if "fraction" in rows.columns else 1.0)
-    listed = context.reference("codes", "county")
-    faults = {
-        "the fraction must be from 0 to 1, as 0.25 for a quarter": ~pl.col("fraction").is_between(0, 1),
-        "county {county} is in the area {area} already. Delete one row": ~pl.struct(
-            "county", "area"
-        ).is_first_distinct(),
-        "the area {area} is spelled otherwise above. Write it one way": pl.col("area")
-        != pl.first("area").over(pl.col("area").str.to_lowercase()),
-    }
-    if listed is not None:
-        known = [*listed["code"], *counties]
-        faults["there is no county {county}. Write its five-digit FIPS code"] = ~pl.col("county").is_in(known)
-    for message, fault in faults.items():
-        if (wrong := rows.filter(fault)).height:
-            row = wrong.row(0, named=True)
-            raise InputError(f"{row['source']}:{row['line']}: {message.format_map(row)}.")
+    rows = read_table(path, AREAS, context=context, known={"county": counties})
+    rows = rows.with_columns(pl.col("fraction").fill_null(1.0))
     if not counties.intersection(rows["county"]):
         raise InputError(f"{path.name} has none of the sources' counties, {some(sorted(counties))}. Add them to it.")
     if outside := sorted(counties.difference(rows["county"])):

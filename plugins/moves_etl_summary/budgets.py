@@ -9,16 +9,12 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, fold, read_table
+from moves_etl import Column, Context, DeclaredTable, InputError, fold, read_table
 from moves_etl.domain.wording import some
+from moves_etl.tables.codes import evened
 from moves_etl_summary.measures import CRITERIA, PER_TON, Measure, own_measure
 from moves_etl_summary.wording import PARTIAL, is_a_day, period_words
 
-_FIELDS = {name: FIELDS[name] for name in ("area", "year", "period")} | {
-    "pollutant": Field("pollutant", "text"),
-    "budget": Field("budget", "number"),
-    **dict.fromkeys(("unit", "units"), Field("unit", "text")),
-}
 _MASSES = {
     "ton": "ton tons shortton shorttons uston ustons",
     "tonne": "tonne tonnes metricton metrictons",
@@ -26,28 +22,41 @@ _MASSES = {
     "lb": "lb lbs pound pounds",
     "g": "g gram grams",
 }
-_UNIT = re.compile(r"(.*?)(?:(?:/|\bper\b).*?(day|year|yr))?")
+_PER = re.compile(r"/|\bper\b")
 _SHORT = {"tpd": "ton/day", "tpy": "ton/year"}
 
 
-def read_budgets(path: Path) -> pl.DataFrame:
+def _unit(text: str) -> str:
+    """The mass and, if it says one, `/day` or `/year`."""
+    name, *per = _PER.split(_SHORT.get(fold(text), text.lower()), maxsplit=1)
+    mass = next((mass for mass, words in _MASSES.items() if fold(name) in words.split()), None)
+    time = re.search(r"(day|year|yr)$", per[0].strip()) if per else None
+    if mass is None or (per and not time):
+        raise ValueError(f"{text!r} is no unit of a budget. Write ton/day, ton/year, kg/day or the like.")
+    return f"{mass}/{time[1].replace('yr', 'year')}" if time else mass
+
+
+BUDGETS = DeclaredTable(
+    "budgets",
+    [
+        Column("area", "code", aliases=["area name"]),
+        Column("year", aliases=["budget year"], required=True),
+        Column("pollutant", required=True),
+        Column("budget", "number", aliases=["MVEB"], required=True, scale="amount", unit="unit"),
+        Column("unit", aliases=["units"], required=True, parse=_unit),
+        Column("period"),
+    ],
+    key=("area", "year", "pollutant", "period", "unit"),
+    rules=True,
+)
+
+
+def read_budgets(path: Path, context: Context | None = None) -> pl.DataFrame:
     """With the amount in `tons`, and `per` as day or year where the unit says."""
-    rows = read_table(path, _FIELDS, ("year", "pollutant", "budget", "unit"))
-    rows = rows.with_columns(pl.lit(None, pl.String).alias(n) for n in ("area", "period") if n not in rows.columns)
-    budgets = []
-    for row in rows.iter_rows(named=True):
-        place, text = f"{row['source']}:{row['line']}", row["unit"].strip().lower()
-        found = _UNIT.fullmatch(_SHORT.get(text, text))
-        mass = next((mass for mass, words in _MASSES.items() if found and fold(found[1]) in words.split()), None)
-        if not found or mass is None:
-            raise InputError(
-                f"{place}: {row['unit']!r} is no unit of a budget. Write ton/day, ton/year, kg/day or the like."
-            )
-        if not 0 <= row["budget"] < float("inf"):
-            raise InputError(f"{place}: the budget must be a number from 0 up.")
-        per = found[2] and found[2].replace("yr", "year")
-        budgets.append(row | {"place": place, "tons": row["budget"] / PER_TON[mass], "per": per})
-    return pl.DataFrame(budgets, schema_overrides=dict.fromkeys(("area", "period", "per"), pl.String))
+    rows = read_table(path, BUDGETS, context=context)
+    mass, per = (pl.col("unit").str.split("/").list.get(at, null_on_oob=True) for at in (0, 1))
+    tons = pl.col("budget") / mass.replace_strict(PER_TON, return_dtype=pl.Float64)
+    return rows.with_columns(place=pl.format("{}:{}", "source", "line"), tons=tons, per=per)
 
 
 def tested_pollutants(path: Path) -> set[str]:
@@ -107,7 +116,7 @@ def applied(
 
 def _area(row: dict[str, Any], areas: Sequence[str]) -> str | None:
     """With no areas, the sources are the budget's one area."""
-    fitting = [area for area in areas if area.casefold() == (row["area"] or area).casefold()]
+    fitting = [area for area in areas if evened(area).casefold() == evened(row["area"] or area).casefold()]
     if areas and len(fitting) != 1:
         problem = f"there are no emissions of an area {row['area']!r}" if row["area"] else "the area is empty"
         raise InputError(f"{row['place']}: {problem}. Choose from {some(areas)}, or add its counties and their runs.")

@@ -108,7 +108,7 @@ class Summary(Transform):
         keys = Keys([column for column in columns if column in fixed], nested, self._across)
 
         maker = Measures(emissions, activity, self.unit or ("g" if self.per else "ton"), self.gwp, context)
-        named, budgets = cache(maker.named), read_budgets(self.budget) if self.budget else None
+        named, budgets = cache(maker.named), read_budgets(self.budget, context) if self.budget else None
         budgeted = [] if budgets is None else budgets["pollutant"].to_list()
         words = self.measures or budgeted or maker.defaults(with_miles=not self.per, with_co2e=bool(self.gwp))
         measures = list({measure.code: measure for measure in map(named, [*words, *budgeted])}.values())

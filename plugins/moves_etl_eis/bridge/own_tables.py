@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from itertools import pairwise
 
 import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, Table, fold
-from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, has_bridge_names, spellings
+from moves_etl.tables.codes import CodeList, Counties, translate
+from moves_etl.tables.headings import MAX_HEADING, USUAL_HEADINGS, split_unit
+from moves_etl.tables.reader import blocks_without_remarks
+from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, declared, has_bridge_names, spellings
 from moves_etl_eis.quantities import measure_of
 from moves_etl_eis.words import AmbiguousError, code_of, unit_and_time
 
 _USUAL = {
-    "county": "fips fipscode countyfips countyfipscode fipscounty statecountyfips stcofips geoid countycode countyid",
-    "scc": "scccode",
-    "pollutant": "pollutantcd",
+    **{name: USUAL_HEADINGS[name] for name in ("county", "scc", "pollutant", "year")},
+    "tribe": "tribalname tribename",
     "emissions": "emission amount annual annualemissions",
     "unit": "units uom emissionsuom emissionuom emissionsunit emissionsunits emissionunit emissionunits",
     "period": "reportingperiod",
-    "year": "inventoryyear",
     "activity": "throughput",
     "activity_unit": "activityunits throughputunit throughputunits",
 }
@@ -31,7 +31,7 @@ SYNONYMS = {word: field for field, words in _USUAL.items() for word in words.spl
 _NEEDED = ("county", "scc", "pollutant", "emissions")
 _LABELS = ("state", "sector")  # beside the usual words these hold names, not MOVES's IDs
 _TRIBAL_STATE = "88"
-_UNIT_AFTER = re.compile(r"(?s)(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
+_NAME = "[A-Za-z]{3}"  # which no code of a county, tribe or material has
 
 
 @attrs.frozen
@@ -64,7 +64,7 @@ class OwnTable:
 @cache
 def own_table(columns: tuple[str, ...]) -> OwnTable:
     known, folded = spellings("Emissions"), list(map(fold, columns))
-    is_nei = "totalemissions" in folded and not {"pollutantcd", "fipscode"}.isdisjoint(folded)
+    is_nei = "totalemissions" in folded and not {"pollutantcd", "fipscode", "tribalname"}.isdisjoint(folded)
     fields = {column: known[word] for column, word in zip(columns, folded, strict=True) if word in known}
     labels = []
     for column, word in zip(columns, folded, strict=True):
@@ -72,6 +72,7 @@ def own_table(columns: tuple[str, ...]) -> OwnTable:
         if word in SYNONYMS and column not in fields and (not taken or list(map(fold, taken)) == ["county"]):
             labels += [*taken, *(other for other in fields if fold(other) in _LABELS)]
             fields[column] = FIELDS[SYNONYMS[word]]
+    fields |= _by_position(columns, fields)
     labels += [c for c in columns if is_nei and (c not in fields or fold(c) in _LABELS)]
     amounts = [_of_heading(c, is_total=True) for c, field in fields.items() if field.name == "emissions"]
     fields = {c: field for c, field in fields.items() if field.name != "emissions" and c not in labels}
@@ -82,13 +83,22 @@ def own_table(columns: tuple[str, ...]) -> OwnTable:
     return OwnTable(fields, tuple(chosen), tuple(dict.fromkeys(labels)), is_nei)
 
 
+def _by_position(columns: Sequence[str], fields: Mapping[str, Field]) -> dict[str, Field]:
+    """Names of counties where there are no codes, and the `Units` that follow `Throughput`."""
+    held = {field.name for field in fields.values()}
+    found = {column: FIELDS["county"] for column in columns if fold(column) == "countyname" and "county" not in held}
+    for before, column in pairwise(columns):
+        is_of_activity = before in fields and fields[before].name == "activity" and "activity_unit" not in held
+        if is_of_activity and fold(column) in ("unit", "units", "uom"):
+            found[column] = FIELDS["activity_unit"]
+    return found
+
+
 def _of_heading(column: str, *, is_total: bool) -> Amounts | None:
     """Such as `NOx (tpy)`, `PM2.5`, `CO_tons` or `Annual emissions (lbs)`. None for a column of something else."""
-    cuts = [(column[: gap.start()], column[gap.end() :]) for gap in re.finditer(r"[\s_,]+", column)]
-    bracketed = (
-        [(found[1], found[2])] if (found := _UNIT_AFTER.fullmatch(unicodedata.normalize("NFKC", column))) else []
-    )
-    for name, text in [(column, ""), *bracketed, *cuts, ("", column)]:
+    if len(column) > MAX_HEADING:
+        return None
+    for name, text in [(column, ""), *split_unit(column), ("", column)]:
         try:
             unit, per = unit_and_time(text) if text else (None, None)
             if text and (unit is None or measure_of(unit)[0] != "mass"):
@@ -102,8 +112,6 @@ def _of_heading(column: str, *, is_total: bool) -> Amounts | None:
         except AmbiguousError as error:
             if name or text != column:
                 return Amounts(column, fault=str(error))
-        if text and (name, text) in bracketed:
-            return Amounts(column, fault=f"{name!r} is no pollutant. `moves-etl codes search TEXT` finds its code.")
     return None
 
 
@@ -146,16 +154,18 @@ def own_blocks(
         )
         taken |= {f"the column {a.column}": meaning} if a.pollutant or a.unit or fold(a.column) in SYNONYMS else {}
     period = period or ("A" if own.is_nei else None)
-    progress = partial(context.progress, table.label)
-    for block in table.blocks(
-        {**own.fields, **amounts, **extra}, keep_unparsed=True, percents=PERCENTS, progress=progress
-    ):
+    fields, used_units = {**own.fields, **amounts, **extra}, set[str]()
+    for block in blocks_without_remarks(table, declared("Emissions"), fields, context, own.labels, percents=PERCENTS):
+        block = _with_tribes(block) if own.is_nei and "county" in block.columns else block
+        block = _with_named_codes(block, table.label, context)
         rows = pl.concat((_records(block, a, amounts[a.column], unit) for a in own.amounts), how="diagonal")
-        rows = rows.sort("line", maintain_order=True) if own.amounts[1:] else rows
-        yield (
-            _with_tribes(_coded(rows, period, table.label, taken))
-            if own.is_nei
-            else _coded(rows, period, table.label, taken)
+        rows = _coded(rows.sort("line", maintain_order=True) if own.amounts[1:] else rows, period, table.label, taken)
+        used_units.update(rows["unit"].unique().drop_nulls() if unit else ())
+        yield rows
+    if unit and used_units and context.has_one_source and (unit_and_time(unit)[0] or unit) not in used_units:
+        raise InputError(
+            f"{table.label} gives its amounts in {' and '.join(sorted(used_units))}, and --mass-unit says {unit}. "
+            "That flag is for amounts with no unit: leave it out. --set units.mass=UNIT converts."
         )
     if taken:
         context.notice(f"{table.label}: read {', '.join(f'{word} as {code}' for word, code in taken.items())}.")
@@ -243,11 +253,28 @@ def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, 
     return rows.drop("heading unit", "heading time", "given unit", "time")
 
 
+def _with_named_codes(rows: pl.DataFrame, label: str, context: Context) -> pl.DataFrame:
+    """With codes for the names of counties, tribes and materials. A wrong code stays, for the checks to name."""
+    for name in ("county", "tribe", "material"):
+        if name not in rows.columns or not (distinct := rows[name].unique().drop_nulls()).str.contains(_NAME).any():
+            continue
+        named = rows.with_columns(pl.when(pl.col(name).str.contains(_NAME)).then(name))
+        if name == "county":
+            columns = [name, "state"] if "state" in rows.columns else [name]
+            codes = translate(named, columns, partial(Counties(context).code_of, others=distinct), label, context)
+            rows = rows.drop("state", strict=False)
+        else:
+            codes = translate(named, [name], CodeList(name, context).code_of, label, context)
+        rows = rows.with_columns(codes.fill_null(rows[name]).alias(name))
+    return rows
+
+
 def _with_tribes(rows: pl.DataFrame) -> pl.DataFrame:
-    """EPA's downloads have a tribe in the place of a county, under the state 88."""
+    """EPA's downloads have a tribe in the place of a county, under the state 88, and perhaps its name too."""
     tribal = pl.col("county").str.starts_with(_TRIBAL_STATE)
-    own = ["tribe"] if "tribe" in rows.columns else []
+    own = pl.col("tribe") if "tribe" in rows.columns else pl.lit(None, pl.String)
+    code = pl.when(~own.str.contains(_NAME)).then(own)
     return rows.with_columns(
-        tribe=pl.coalesce(*own, pl.when(tribal).then(pl.col("county").str.tail(3))),
+        tribe=pl.coalesce(code, pl.when(tribal).then(pl.col("county").str.tail(3)), own),
         county=pl.when(~tribal).then("county"),
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import attrs
@@ -25,11 +24,13 @@ from moves_etl import (
     open_tables,
     option,
 )
+from moves_etl.tables.reader import blocks_without_remarks
+from moves_etl.tables.remarks import account_for_sheet
+from moves_etl.tables.rows import IS_STATE, refuse_state_beside_counties, refuse_stray_years
 from moves_etl_eis.bridge import sheet_columns
-from moves_etl_eis.bridge.near_misses import refuse_misspelled, refuse_unplaced_amounts
 from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
 from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys
-from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, headings, spellings
+from moves_etl_eis.bridge.sheet_columns import DETAILS, PERCENTS, PLACES, SHEETS, declared, headings, spellings
 from moves_etl_eis.components import filled
 
 _LAST_ROW = 1_048_576
@@ -101,7 +102,7 @@ class BridgeReader(Reader):
         parents: dict[str, list[pl.DataFrame]] = {}
         flat = "Emissions" in sheets and is_own_table(sheets["Emissions"][0])
         for sheet, parts in sheets.items():
-            blocks = (rows for table in parts for rows in self._blocks(sheet, table, source, context) if rows.height)
+            blocks = (rows for table in parts for rows in self._blocks(sheet, table, source, context))
             for rows in (
                 _of_year(blocks, self.year, flat, source.label) if self.year and sheet == "Emissions" else blocks
             ):
@@ -132,33 +133,43 @@ class BridgeReader(Reader):
         yield Dataset(INVENTORY.name, tables)
 
     def _blocks(self, sheet: str, table: Table, source: Source, context: Context) -> Iterator[pl.DataFrame]:
+        is_own, has_states = sheet == "Emissions" and is_own_table(table), False
+        for rows in self._typed_blocks(sheet, table, source, context):
+            has_states |= is_own and "county" in rows.columns and rows.select(IS_STATE.any()).item()
+            yield rows
+        if has_states:  # which is rare, so the table is read again for it
+            key = ["county", "scc", "year", "period", "pollutant"]
+            blocks = (
+                rows.drop_nulls("county").select(pl.selectors.by_name(*key, "source", "line", require_all=False))
+                for rows in self._typed_blocks(sheet, table, source, context)
+            )
+            refuse_state_beside_counties(pl.concat(blocks, how="diagonal"), key)
+
+    def _typed_blocks(self, sheet: str, table: Table, source: Source, context: Context) -> Iterator[pl.DataFrame]:
         extra = _SCENARIO if source.scenario else {}
         if sheet == "Emissions" and is_own_table(table):
-            own = own_table(table.columns)
-            known = {*map(fold, (*own.fields, *own.labels, *(amounts.column for amounts in own.amounts))), *extra}
             blocks = own_blocks(table, extra, self.mass_unit, self.period, context)
         else:
-            known, progress = {*spellings(sheet), *extra}, partial(context.progress, table.label)
-            blocks = table.blocks(
-                {**spellings(sheet), **extra}, keep_unparsed=True, percents=PERCENTS, progress=progress
-            )
+            fields = {**spellings(sheet), **extra}
+            blocks = blocks_without_remarks(table, declared(sheet), fields, context, percents=PERCENTS)
         for rows in blocks:
             rows = rows.filter(scenario=source.scenario).drop("scenario") if "scenario" in rows.columns else rows
-            yield _completed(rows, sheet, table, known, context) if rows.height else rows
+            yield from [_completed(rows, sheet, table)] if rows.height else []
 
 
 def _of_year(blocks: Iterator[pl.DataFrame], year: int, fill: bool, label: str) -> Iterator[pl.DataFrame]:
     """A staging workbook states its year once, in its header, so only a flat table's rows are filled."""
-    seen, kept = set[int](), 0
+    cells = []
     for rows in blocks:
         if "year" in rows.columns:
-            seen.update(rows["year"].drop_nulls().unique())
+            cell = pl.struct("county", "scc", "pollutant").hash()
+            cells.append(rows.select("source", "line", pl.col("year").fill_null(year), cell=cell))
             rows = rows.filter(pl.col("year").fill_null(year) == year)
-        kept += rows.height
         if rows.height:
             yield rows.with_columns(year=pl.lit(year, pl.Int64)) if fill else rows
-    if seen and not kept:
-        _refuse_other_year(label, seen, year)
+    if cells and (others := (every := pl.concat(cells)).filter(pl.col("year") != year)).height:
+        _refuse_other_year(label, every["year"].unique().to_list(), year)
+        refuse_stray_years(every.filter(year=year), others, year, ["cell"])
 
 
 def _refuse_other_year(label: str, years: Collection[int], year: int) -> None:
@@ -202,8 +213,7 @@ def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
     sheets: dict[str, list[Table]] = {}
     for table in _tables(source):
         if (sheet := sheet_of(table)) is None:
-            refuse_unplaced_amounts(table)
-            context.notice(f"{table.label} is no table of the staging workbook, and is taken for remarks.")
+            account_for_sheet(table, [declared("Emissions")], context)
             continue
         parts = sheets.setdefault(sheet, [])
         if parts and not _goes_on(parts[-1], table, sheet):
@@ -247,13 +257,9 @@ def _by_scenario(source: Source) -> list[Source]:
     return [attrs.evolve(source, scenario=name) for name in names] or [source]
 
 
-def _completed(rows: pl.DataFrame, sheet: str, table: Table, known: Collection[str], context: Context) -> pl.DataFrame:
+def _completed(rows: pl.DataFrame, sheet: str, table: Table) -> pl.DataFrame:
     shape = INVENTORY.tables[SHEETS[sheet]]
     _refuse_absent(sheet, table, rows.columns)
-    if unknown := [name for name in table.columns if fold(name) not in known]:
-        refuse_misspelled(table, unknown, sheet)
-        names = dict.fromkeys(repr(name) if name else "one without a name" for name in unknown)
-        context.notice(f"{table.label}: taken for remarks, as {sheet} has no such column: {', '.join(names)}.")
     for field in DETAILS if shape.key else ():  # no check looks at these
         refuse_unread(rows, field, table.label, table.letters(spellings(sheet)).get(field))
     due = [name for name in (*shape.required, *(PLACES if shape.key else ())) if name not in rows.columns]

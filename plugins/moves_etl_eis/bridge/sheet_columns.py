@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from functools import cache
+from functools import cache, partial
 
-from moves_etl import FIELDS, INVENTORY, Field, Table, fold
+from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table, fold
 from moves_etl_eis.cers.element_map import elements
 from moves_etl_eis.components import CHILDREN, TABLES
+from moves_etl_eis.words import code_of
 
 # Each sheet, and the inventory's table that it fills. Parents come before their children.
 SHEETS = {
@@ -95,6 +96,26 @@ def spellings(sheet: str) -> Mapping[str, Field]:
     if table == "emissions":
         names["scope"] = "scope"  # so that what was written as a part is not read back as the whole
     return {name: FIELDS[field] for name, field in names.items()}
+
+
+@cache
+def declared(sheet: str) -> DeclaredTable:
+    """All that a sheet can hold. EIS's checks judge its rows, so it declares no key and no codes."""
+    fields = {field.name: field for field in spellings(sheet).values()}
+    needed = ("county", "scc", "pollutant", "emissions") if sheet == "Emissions" else ()
+    columns = [
+        Column(
+            name,
+            field.kind,
+            aliases=[heading for heading, own in spellings(sheet).items() if own is field],
+            required=name in needed,
+            parse=partial(code_of, name) if name == "pollutant" else None,
+            across="emissions" if name == "pollutant" and needed else None,
+            unit="unit" if name == "emissions" else None,
+        )
+        for name, field in sorted(fields.items(), key=lambda item: item[0] not in needed)
+    ]
+    return DeclaredTable(SHEETS[sheet].replace("_", " "), columns)
 
 
 @cache

@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, InputError
+from moves_etl.tables.rows import refuse
 from moves_etl_eis.calculate.shape import NO_WEIGHT, POINT_EXCEEDS, UNMATCHED, problems
-from moves_etl_eis.calculate.tables import refuse
 from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.quantities import ratio
 
@@ -18,8 +18,6 @@ def by_county(
     activity: pl.DataFrame, point: pl.DataFrame | None, shares: pl.DataFrame | None, context: Context
 ) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """The rows with their `gross` activity and the `activity` that is left of it, and the problems on the way."""
-    both = _IS_STATE & (pl.len().over("state", "scc") > 1)
-    refuse(activity, both, "SCC {scc} has activity for the state and for its counties too. Keep one or the other.")
     activity = activity.with_columns(gross="activity")
     activity, faults = (activity, []) if point is None else _less_point(activity, point)
     states = activity.filter(_IS_STATE)
@@ -27,8 +25,8 @@ def by_county(
         refuse(states, _IS_STATE, "a state's activity needs its counties' shares. Pass --set calculate.shares=FILE.")
         return activity, faults
     if states.is_empty():
-        context.notice(f"All the activity is by county, so none is shared out by {shares['source'][0]}.")
-        return activity, faults
+        words = pl.lit("All the activity is by county, so these weights share out nothing.")
+        return activity, [*faults, problems(UNMATCHED, shares.head(1).drop("county", "scc"), words)]
     shared, of_shares = _shared_out(states, shares, context)
     return pl.concat([activity.filter(~_IS_STATE), shared], how="diagonal"), [*faults, *of_shares]
 

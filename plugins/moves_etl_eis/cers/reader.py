@@ -23,6 +23,7 @@ class CersReader(Reader):
     name = "cers"
 
     xsd: Path | None = option(None, "Your copy of EPA's schema, for XML that is read or written: a file or a folder.")
+    year: int | None = option(None, "The year that the submission must be of.")
 
     def claims(self, source: Source) -> bool:
         return source.path is not None and source.path.is_file() and holds_cers(source.path)
@@ -61,6 +62,10 @@ class CersReader(Reader):
         values = walk.exchange.values | {"origin": "submission", "source": file.label}
         header = walk.rows.table([walk.cers]) if walk.cers else pl.DataFrame({"line": [1]})
         header = header.with_columns(pl.lit(text, pl.String).alias(field) for field, text in values.items())
+        if self.year and "year" in header.columns and header["year"][0] not in (None, self.year):
+            raise InputError(
+                f"{file.label} holds {header['year'][0]}, not {self.year}. Correct --year, or leave this source out."
+            )
         tables = walk.rows.take() | {"header": header, "problems": problems.table()}
         yield Dataset("inventory", tables, {"xml": True})
 

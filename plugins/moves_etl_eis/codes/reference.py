@@ -26,7 +26,8 @@ class Codes(Reference):
     Every built-in list has the columns `code`, `name`, `last_year`, `map_to` (what replaced the code) and `successor`
     (where that chain ends). The table `index` gives each list's `source` and `date`, whether it is `partial`, whether
     it `ages` because EPA adds codes to it every year, and whether it was `imported`. The table `names` has the
-    `list`, `code` and `name` of those built-in codes whose own list has no names.
+    `list`, `code` and `name` of those built-in codes whose own list has no names, and `words` the `list`, `code`
+    and usual `word` of some.
     """
 
     name = "codes"
@@ -49,6 +50,8 @@ class Codes(Reference):
             return pl.DataFrame(areas, schema=["kind", "code"], orient="row") if areas else None
         if name == "names":
             return _names()
+        if name == "words":
+            return usual_words()
         files = self._files()
         if name == "index":
             return _index_with([store.read_label(path) for path in files.values()])
@@ -146,6 +149,12 @@ def _index() -> pl.DataFrame:
 @cache
 def _names() -> pl.DataFrame:
     return pl.read_csv((_FOLDER / "names.csv").read_bytes(), skip_lines=1, infer_schema=False)
+
+
+@cache
+def usual_words() -> pl.DataFrame:
+    rows = pl.read_csv((_FOLDER / "words.csv").read_bytes(), infer_schema=False)
+    return rows.select("list", "code", word=pl.col("words").str.split(" ")).explode("word", empty_as_null=True)
 
 
 @cache

@@ -68,6 +68,9 @@ class ExportedTable(StoredTable):
     def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         return self._blocks(fields, progress, narrow=False)
 
+    def as_typed(self) -> Sequence[Table]:
+        return self._parts
+
     def narrow_blocks(self, fields: Mapping[str, Field], progress: Progress) -> Iterator[pl.DataFrame]:
         return self._blocks(fields, progress, narrow=True)
 

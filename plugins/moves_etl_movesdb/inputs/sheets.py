@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError, Source, Table, fold, open_tables
+from moves_etl import Column, Context, DeclaredTable, Field, InputError, Source, Table, fold, open_tables
+from moves_etl.tables.reader import blocks_without_remarks
 from moves_etl_movesdb.inputs.contents import InputTable, Tables, counties_in
 from moves_etl_movesdb.inputs.shape import columns_of, county_tables, fields_of
 
@@ -20,6 +23,7 @@ _COUNTY = Field("county_column", "integer")
 _COUNTY_HEADERS = ("fip", "fips", "fipscode", "countyfips", "countyfip", "countycode", "geoid", "countyid", "county")
 _LOOKUPS_TOO = ("county", "state", "zone", "year")  # MOVES's templates list their IDs in sheets of these names
 _LAST_COUNTY = 99_999
+_MISSPELLED = 0.85
 
 
 @cache
@@ -76,6 +80,7 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
                 f"{sheet.label} is named for a table, and lacks its columns. Give it the header {columns}."
             )
         if not fitting:
+            _refuse_misspelled(sheet)
             unknown.append(sheet.name)
         elif fitting[1:]:
             raise InputError(
@@ -95,7 +100,20 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
         context.notice(
             f"{source.label}: these are no inputs, as no county input table has their columns: {', '.join(unknown)}."
         )
-    return {name: _read(name, parts) for name, parts in chosen.items()}
+    return {name: _read(name, parts, context) for name, parts in chosen.items()}
+
+
+def _refuse_misspelled(sheet: Table) -> None:
+    """Stop at a sheet that would be an input if one of its headings were spelled otherwise."""
+    known = {fold(column): column for column in _known_columns()}
+    for heading in (heading for heading in sheet.columns if fold(heading) not in known):
+        for near in difflib.get_close_matches(fold(heading), known, 3, _MISSPELLED):
+            present = {*map(fold, sheet.columns), near}
+            if any(_score(name, present, named=False) for name in county_tables()) and _has_values(sheet):
+                raise InputError(
+                    f"{sheet.label}: the column {heading!r} is unknown. Did you mean {known[near]!r}? "
+                    "Rename it, or remove the table if it is no input."
+                )
 
 
 def _has_values(sheet: Table) -> bool:
@@ -104,13 +122,24 @@ def _has_values(sheet: Table) -> bool:
     return not is_list and any(rows.height for rows in sheet.rows())
 
 
-def _read(name: str, parts: Sequence[Table]) -> InputTable:
+@cache
+def _declared(name: str) -> DeclaredTable:
+    """The checks of county databases judge its rows, so it declares no key and no codes."""
+    needed = {column.name for column in columns_of(name) if column.key and column.name not in DETERMINED}
+    needed |= set(county_tables()[name].needs) - set(DETERMINED) if name in county_tables() else set()
+    return DeclaredTable(name, [Column(c, field.kind, required=c in needed) for c, field in fields_of(name).items()])
+
+
+def _read(name: str, parts: Sequence[Table], context: Context) -> InputTable:
     sheet = parts[0]
     fields = {fold(column): field for column, field in fields_of(name).items()}
     marks = [header for header in _COUNTY_HEADERS if sheet.has(header) and header not in fields]
-    marks = marks[:-1] if marks[1:] and marks[-1] == "county" else marks  # beside a code, it holds the name
+    names = [marks.pop()] if marks[1:] and marks[-1] == "county" else []  # beside a code, it holds the name
     fields |= dict.fromkeys(marks, _COUNTY)
-    rows = pl.concat([part.read(fields, keep_unparsed=True) for part in parts], how="diagonal")
+    present = {field.name for heading, field in fields.items() if sheet.has(heading)}
+    key = [column for column in (_COUNTY.name, *(c.name for c in columns_of(name) if c.key)) if column in present]
+    blocks = (blocks_without_remarks(part, _declared(name), fields, context, names, key=key) for part in parts)
+    rows = pl.concat(chain.from_iterable(blocks), how="diagonal")
     if marks:
         code = pl.col(_COUNTY.name)
         if (wrong := rows.filter(~code.is_between(1001, _LAST_COUNTY).fill_null(False))).height:

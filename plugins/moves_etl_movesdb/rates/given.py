@@ -64,7 +64,7 @@ def read_given(
                 sources += [source] if source not in sources else []
                 for table in (table for table in tables if table not in units):
                     if stand_ins.holds_stand_ins(table.columns):
-                        standing[table.label] = stand_ins.read_stand_ins(table)
+                        standing[table.label] = stand_ins.read_stand_ins(table, context)
                     elif kind := activity.kind_of(table):
                         _add(given, activity.read_activity(table, kind, links, year, context))
     if not given:
@@ -80,7 +80,9 @@ def read_given(
         given["distance"] = spreading.spread(given["distance"], held, context)
     unread = unread_files(sources, databases, _ACTIVITY)
     faults = [*(fault for found in given.values() for fault in found.faults), *unread_faults(unread)]
-    return given, next(iter(standing.values()), stand_ins.NONE), faults
+    standing_for = next(iter(standing.values()), stand_ins.NONE)
+    stand_ins.refuse_unmatched(standing_for, given.values())
+    return given, standing_for, faults
 
 
 def _add(given: dict[str, Activity], found: Activity | None) -> None:

@@ -6,35 +6,59 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from moves_etl import Field, InputError, fold
-from moves_etl_movesdb import output_tables
+from moves_etl import Column, Context, DeclaredTable, fold
+from moves_etl.tables.reader import read_declared
+from moves_etl.tables.rows import refuse
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.rates.activity import Activity
-from moves_etl_movesdb.rates.tables import IDS, cell_of
 
 _KEYS = ("county_id", "month")
-COLUMNS = {
-    "countyID": IDS["countyID"],
-    "monthID": IDS["monthID"],
-    "rateCountyID": Field("rate_county_id", "integer"),
-    "rateMonthID": Field("rate_month", "integer"),
-}
-NONE = pl.DataFrame(schema={field.name: pl.Int64 for field in COLUMNS.values()})
+_NAMES = {"countyID": "county_id", "monthID": "month", "rateCountyID": "rate_county_id", "rateMonthID": "rate_month"}
+COLUMNS = tuple(_NAMES)
+NONE = pl.DataFrame(schema=dict.fromkeys((*_NAMES.values(), "line"), pl.Int64) | {"source": pl.String})
+
+
+def _month(text: str) -> str:
+    if not text.isdecimal() or not 1 <= int(text) <= 12:
+        raise ValueError(f"{text!r} is not a month. Write 1 to 12.")
+    return str(int(text))
+
+
+STAND_INS = DeclaredTable(
+    "stand-ins",
+    [
+        Column("countyID", aliases=["county", "FIPS"], codes="county"),
+        Column("monthID", aliases=["month"], parse=_month),
+        Column("rateCountyID", codes="county"),
+        Column("rateMonthID", parse=_month),
+    ],
+    key=COLUMNS,
+    rules=True,
+)
 
 
 def holds_stand_ins(columns: Iterable[str]) -> bool:
     return not {"ratecountyid", "ratemonthid"}.isdisjoint(map(fold, columns))
 
 
-def read_stand_ins(table: StoredTable) -> pl.DataFrame:
-    rows = pl.concat([NONE, *table.blocks(output_tables.present(COLUMNS, table.columns))], how="diagonal")
-    for key in _KEYS:
-        said = rows.drop_nulls(f"rate_{key}")
-        if (twice := said.filter(said.select(_KEYS).is_duplicated())).height:
-            raise InputError(f"{table.label}: {cell_of(twice)} is given two stand-ins. Keep one.")
-        if said[key].has_nulls():
-            raise InputError(f"{table.label}: a row names a stand-in, and not what it stands for. Fill that in.")
-    return rows
+def read_stand_ins(table: StoredTable, context: Context) -> pl.DataFrame:
+    rows = read_declared(table.as_typed(), STAND_INS, context)
+    for key, target in zip(COLUMNS[:2], COLUMNS[2:], strict=True):
+        said = rows.drop_nulls(target)
+        refuse(said, ~pl.struct(COLUMNS[:2]).is_first_distinct(), "an earlier row gives this a stand-in too. Keep one.")
+        refuse(said, pl.col(key).is_null(), "the row names a stand-in, and not what it stands for. Fill that in.")
+    return rows.with_columns(pl.col(COLUMNS).cast(pl.Int64)).rename(_NAMES)
+
+
+def refuse_unmatched(stand_ins: pl.DataFrame, given: Iterable[Activity]) -> None:
+    """Stop at a row for a county that no activity has. Its own county would take other rates, or none."""
+    cells = [activity.cells for activity in given if activity.has("county_id")]
+    if counties := {county for own in cells for county in own["county_id"].drop_nulls().unique()}:
+        refuse(
+            stand_ins,
+            ~pl.col("county_id").is_in(counties),
+            "there is no activity of county {county_id:05}, so its stand-in is for nothing. Correct it, or delete it.",
+        )
 
 
 def with_stand_ins(activity: Activity, stand_ins: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,273 @@
+"""Reads a declared table from a file, so that all of it is used or stops the job."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import attrs
+import polars as pl
+
+from moves_etl.domain.wording import some
+from moves_etl.errors import InputError
+from moves_etl.files.cell_parsing import fix_for
+from moves_etl.files.open_tables import open_tables
+from moves_etl.files.table import Progress, Table
+from moves_etl.model.context import Context
+from moves_etl.model.fields import Field, fold
+from moves_etl.model.places import name_place
+from moves_etl.tables import rows as checks
+from moves_etl.tables.codes import Counties, evened, read_codes
+from moves_etl.tables.declaration import Column, DeclaredTable, field_of, required_names
+from moves_etl.tables.headings import COUNTY_NAME, Heading, find_headings, known_headings, lacking_columns
+from moves_etl.tables.remarks import (
+    account_for_sheet,
+    counts_rows,
+    is_note,
+    refuse_lacking,
+    refuse_unless_remarks,
+    remark_fields,
+)
+
+Known = Mapping[str, Collection[str]]
+_STATE_HEADINGS = ("state", "st", "statename", "statefips", "statecode", "stateabbr")
+_PERCENT_CELL = r"^\s*([0-9]*[.,]?[0-9]+)\s*%$"
+
+
+def read_table(
+    path: Path,
+    fields: DeclaredTable | Mapping[str, Field],
+    required: Iterable[str] = (),
+    *,
+    context: Context | None = None,
+    year: int | None = None,
+    known: Mapping[str, Collection[str]] | None = None,
+) -> pl.DataFrame:
+    """A table that a user typed, with each row's `source` and `line`. All of it is used, or it stops the job.
+
+    A `DeclaredTable` gives all its columns, with EIS's codes. Those need the `context`, and codes that are `known` from
+    the job's data, by the name of their list, count too. `year` is the job's, for a table of one year.
+    For a table with no key and no codes, give its `fields` by heading and the names of those `required`; it gives the
+    columns that the file has.
+    """
+    declared = fields if isinstance(fields, DeclaredTable) else _declared(fields, set(required))
+    table = find_table(open_tables(path, known_headings(declared)), declared, path.name, context)
+    rows = read_declared([table], declared, context, year=year, known=known)
+    if rows.is_empty():
+        raise InputError(f"{table.label}: the table has no rows. Fill it in, or leave it out.")
+    if isinstance(fields, DeclaredTable):
+        return rows
+    return rows.select(*(heading.column.name for heading in _headings(table, declared)), "source", "line")
+
+
+def _declared(fields: Mapping[str, Field], required: Collection[str]) -> DeclaredTable:
+    columns = [
+        Column(
+            field.name,
+            field.kind,
+            aliases=[heading for heading, own in fields.items() if own.name == field.name],
+            required=field.name in required,
+        )
+        for field in {field.name: field for field in fields.values()}.values()
+    ]
+    return DeclaredTable("this kind", columns, rules=True)
+
+
+def fits(table: Table, declared: DeclaredTable) -> bool:
+    headings = find_headings(declared, table.columns)
+    return bool(headings) and not lacking_columns(declared, headings)
+
+
+def find_table(tables: Sequence[Table], declared: DeclaredTable, label: str, context: Context | None) -> Table:
+    """The one sheet of a file that is this table. Its name decides between those that fit."""
+    if not tables:
+        raise InputError(f"{label}: the file is empty or holds no table. Give a CSV, Parquet or .xlsx file.")
+    fitting = [table for table in tables if fits(table, declared)]
+    if not fitting:
+        return max(tables, key=lambda table: len(find_headings(declared, table.columns)))
+    if fitting[1:]:
+        names = ", ".join(table.label for table in fitting)
+        raise InputError(f"{label}: several sheets could be the table ({names}). Keep only one in the file.")
+    for table in tables:
+        if table not in fitting:
+            account_for_sheet(table, [declared], context)
+    return fitting[0]
+
+
+def read_declared(
+    tables: Sequence[Table],
+    declared: DeclaredTable,
+    context: Context | None,
+    *,
+    year: int | None = None,
+    known: Known | None = None,
+) -> pl.DataFrame:
+    """The rows of some files or sheets that are all of one table."""
+    parts = [_read_part(table, declared, context, year, known or {}) for table in tables]
+    rows = pl.concat((rows for rows, _ in parts), how="diagonal")
+    if not declared.has_parts:
+        for own, others in parts:
+            checks.refuse_told_apart(own, [name for name in declared.key if own[name].count()], others)
+    checks.refuse_repeats(rows, declared)
+    if declared.key and not declared.rules and not declared.has_parts:
+        checks.refuse_state_beside_counties(rows, declared.key)
+    return rows.select(*(column.name for column in declared.columns), "source", "line")
+
+
+def blocks_without_remarks(
+    table: Table,
+    declared: DeclaredTable,
+    fields: Mapping[str, Field],
+    context: Context,
+    labels: Collection[str] = (),
+    *,
+    percents: Collection[str] = (),
+    key: Sequence[str] = (),
+) -> Iterator[pl.DataFrame]:
+    """A table of any size whose rows are left to the checks, with the `fields` that its headings were taken for.
+
+    Every other column must be a remark, or among the `labels`. None may tell apart the rows of one `key`.
+    """
+    others = remark_fields(table, [*fields, *labels])
+    read = {heading: field for heading, field in others.items() if key or not is_note(heading)}
+    progress = partial(context.progress, table.label)
+    for rows in _typed_blocks(table, {**fields, **read}, percents=percents, progress=progress):
+        refuse_unless_remarks(rows, read, declared, table.label, context)
+        telling = {heading: field for heading, field in read.items() if not counts_rows(heading, rows[field.name])}
+        checks.refuse_told_apart(rows.with_columns(source=pl.lit(table.label)), key, telling)
+        yield rows.drop((name for field in read.values() for name in (field.name, field.unparsed)), strict=False)
+
+
+def _typed_blocks(
+    table: Table,
+    fields: Mapping[str, Field],
+    *,
+    rules: bool = False,
+    percents: Collection[str] = (),
+    progress: Progress | None = None,
+) -> Iterator[pl.DataFrame]:
+    """A typed table of any size, with no row of totals. The text of an unreadable cell is in `field.unparsed`."""
+    layout = table._layout(fields, wildcards=rules)
+    positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
+    for rows in table._blocks(attrs.evolve(layout, percents=positions, is_typed=True), True, progress):
+        checks.refuse_long_text(rows, table.label)
+        checks.refuse_total_labels(rows, ("county", "scc"), table.label)
+        yield rows
+
+
+def _headings(table: Table, declared: DeclaredTable) -> list[Heading]:
+    """In the file's order. Without a list of counties, their names are a column like any other."""
+    has_list = any(column.codes == "county" for column in declared.columns)
+    found = [h for h in find_headings(declared, table.columns) if has_list or h.column is not COUNTY_NAME]
+    return sorted(found, key=lambda heading: table.columns.index(heading.text))
+
+
+def _read_part(
+    table: Table, declared: DeclaredTable, context: Context | None, year: int | None, known: Known
+) -> tuple[pl.DataFrame, dict[str, Field]]:
+    """The rows with their undeclared columns too, and those by heading."""
+    refuse_lacking(table, declared)
+    headings, label = _headings(table, declared), table.label
+    fields = {heading.text: heading.field for heading in headings}
+    others = remark_fields(table, fields)
+    percents = [h.field.name for h in headings if h.column.scale == "percent" or h.is_percent]
+    blocks = _typed_blocks(table, fields | others, rules=declared.rules, percents=percents)
+    rows = pl.concat(blocks, how="diagonal")
+    if declared.rules and rows.height:
+        checks.refuse_sum(rows, label)
+    rows = rows.with_columns(source=pl.lit(label))
+    for heading in headings:
+        rows = _with_values(rows, heading, table)
+    rows = _with_heading_units(_unpivoted(rows, headings, declared), headings)
+    if COUNTY_NAME.name in rows.columns:
+        rows = rows.with_columns(county=pl.coalesce(*{"county"}.intersection(rows.columns), COUNTY_NAME.name))
+    refuse_unless_remarks(rows, others, declared, label, context)
+    if context and (renamed := [h for h in headings if fold(h.text) != fold(h.column.name) and not h.code]):
+        context.notice(f"{label}: read the column {some(f'{h.text} as {h.column.name}' for h in renamed)}.")
+    rows = _with_codes(rows, declared, others, context, known)
+    for name in required_names(declared):
+        if (empty := rows.filter(pl.col(name).is_null())).height:
+            place = name_place(label, empty["line"][0], table.letters(fields).get(name))
+            zero = ", with 0 for none" if rows.schema[name] == pl.Float64 else ""
+            raise InputError(f"{place}: {name} is empty. Fill it in{zero}, or delete the row.")
+    if declared.one_year and rows.height:
+        rows = checks.of_year(rows, year, declared.key)
+    return rows.drop(field.name for heading, field in others.items() if counts_rows(heading, rows[field.name])), others
+
+
+def _with_values(rows: pl.DataFrame, heading: Heading, table: Table) -> pl.DataFrame:
+    """With the percent signs of a column read, and none of its cells unreadable or out of its scale."""
+    field, scale = heading.field, heading.column.scale
+    value, is_signed = pl.col(field.name), pl.lit(heading.is_percent)
+    if field.unparsed in rows.columns and scale in ("percent", "fraction"):
+        percent = pl.col(field.unparsed).str.extract(_PERCENT_CELL).str.replace(",", ".").cast(pl.Float64)
+        rows = rows.with_columns(
+            value.fill_null(percent), pl.when(percent.is_null()).then(field.unparsed), signed=percent
+        )
+        is_signed |= pl.col("signed").is_not_null()
+    if field.unparsed in rows.columns and (wrong := rows.drop_nulls(field.unparsed)).height:
+        text = wrong[field.unparsed][0]
+        place = name_place(table.label, wrong["line"][0], table.letters({heading.text: field}).get(field.name))
+        raise InputError(f"{place}: {text[:80]!r} cannot be read as {field.name}. {fix_for(text, field)}")
+    if scale == "fraction":
+        rows = rows.with_columns(pl.when(is_signed).then(value / 100).otherwise(value))
+    if scale:
+        checks.refuse_out_of_scale(rows, attrs.evolve(heading.column, name=field.name), is_signed)
+    return rows.drop(field.unparsed, "signed", strict=False)
+
+
+def _unpivoted(rows: pl.DataFrame, headings: Sequence[Heading], declared: DeclaredTable) -> pl.DataFrame:
+    """One row for each filled cell of the columns that are headed by a code, such as a pollutant."""
+    if not (across := [heading for heading in headings if heading.code]):
+        return rows
+    coded = next(column.name for column in declared.columns if column.across)
+    parts = []
+    for heading in across:
+        own = rows.drop_nulls(heading.field.name).with_columns(
+            pl.col(heading.field.name).alias(heading.column.name), pl.lit(heading.code).alias(coded)
+        )
+        parts.append(_with_heading_units(own, [attrs.evolve(heading, code=None)]))
+    return pl.concat(parts, how="diagonal").drop(h.field.name for h in across).sort("line", maintain_order=True)
+
+
+def _with_heading_units(rows: pl.DataFrame, headings: Sequence[Heading]) -> pl.DataFrame:
+    for heading in headings:
+        if heading.unit and (name := heading.column.unit) and not heading.code:
+            if name in rows.columns and (units := rows[name].drop_nulls().unique(maintain_order=True)).len():
+                differs = pl.col(name).is_in([unit for unit in units if fold(unit) != fold(heading.unit)])
+                checks.refuse(rows, differs, "the unit in the row is not that in the heading. Correct one.")
+            rows = rows.with_columns(pl.lit(heading.unit).alias(name))
+    return rows
+
+
+def _with_codes(
+    rows: pl.DataFrame, declared: DeclaredTable, others: Mapping[str, Field], context: Context | None, known: Known
+) -> pl.DataFrame:
+    """With every declared column. A column of states that is only a remark still says where a county's name is."""
+    absent = [column for column in declared.columns if column.name not in rows.columns]
+    states = [field.name for heading, field in others.items() if fold(heading) in _STATE_HEADINGS]
+    if states and "state" not in rows.columns:
+        rows = rows.with_columns(state=states[0])
+    for column in sorted(declared.columns, key=lambda column: column.name == "county"):
+        if column not in absent and (column.kind == "code" or column.parse) and rows.height:
+            label = rows["source"][0]
+            rows = rows.with_columns(read_codes(rows, column, label, context, known, wildcards=declared.rules))
+    if COUNTY_NAME.name in rows.columns:
+        _refuse_other_names(rows, context)
+    return rows.with_columns(
+        pl.lit(None, field_of(column).dtype).alias(column.name) for column in absent if column.name not in rows.columns
+    ).drop(COUNTY_NAME.name, strict=False)
+
+
+def _refuse_other_names(rows: pl.DataFrame, context: Context | None) -> None:
+    """Stop at a code that stands beside the name of another county of its state."""
+    counties, key = Counties(context), ["county", COUNTY_NAME.name]
+    for source, line, code, name in (
+        rows.drop_nulls(key).unique(key, maintain_order=True)["source", "line", *key].rows()
+    ):
+        named = [
+            other for other in counties.named(evened(name)) + counties.named(f"{name} city") if other[:2] == code[:2]
+        ]
+        if named and code not in named:
+            raise InputError(f"{source}:{line}: {name} is county {named[0]}, not {code}. Correct one of them.")
