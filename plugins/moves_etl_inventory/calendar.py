@@ -65,8 +65,8 @@ def _span(text: str, period: str) -> tuple[str, Sequence[int]]:
     if text in _SEASONS:
         return text, _SEASONS[text]
     try:
-        first, last = (_month(end, "") for end in (text.split("-", 1) * 2)[:2])
-    except InputError:
+        first, last = (int(_month(end)) for end in (text.split("-", 1) * 2)[:2])
+    except ValueError:
         raise ValueError(f"{period!r} names no months. Write them as jul, 6-8, dec-feb, jan+jul or winter.") from None
     months = [(first + step - 1) % 12 + 1 for step in range((last - first) % 12 + 1)]
     return "-".join(dict.fromkeys(MONTH_CODES[end - 1] for end in (first, last))), months

@@ -260,7 +260,7 @@ def _with_named_codes(rows: pl.DataFrame, label: str, context: Context) -> pl.Da
             continue
         named = rows.with_columns(pl.when(pl.col(name).str.contains(_NAME)).then(name))
         if name == "county":
-            columns = [name, "state"] if "state" in rows.columns else [name]
+            columns = ["county", "state"] if "state" in rows.columns else ["county"]
             codes = translate(named, columns, partial(Counties(context).code_of, others=distinct), label, context)
             rows = rows.drop("state", strict=False)
         else:
