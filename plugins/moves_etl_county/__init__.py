@@ -20,9 +20,9 @@ def register_checks() -> Iterable[Check]:
 
 @hookimpl
 def register_profiles() -> Iterable[Profile]:
-    from moves_etl_county.checks import PROFILES
+    from moves_etl_county.checks import profiles
 
-    return PROFILES
+    return profiles()
 
 
 @hookimpl

@@ -36,6 +36,7 @@ class Breach(NamedTuple):
     table: str | None = None
     remedy: str | None = None
     stands_for: int = 1
+    level: str | None = None
 
 
 class Column(NamedTuple):
@@ -176,18 +177,19 @@ def more_like_it(count: int) -> str:
 def breaches(fact: Fact, rows: pl.DataFrame, say: Callable[[Row], str], value: str | None = None) -> Iterator[Breach]:
     """The first few of each database's offending rows, in words.
 
-    Any column `nearness` puts the worst first, and any `remedy` replaces the check's.
+    Any column `nearness` puts the worst first, and any `remedy` or `level` replaces the check's.
     """
     if rows.is_empty():
         return
     limit = fact.listed or rows.height
-    rows = rows.sort(DATABASE, pl.col("^nearness$"), *PLACE, maintain_order=True)
+    rows = rows.sort(DATABASE, pl.col("^level$"), pl.col("^nearness$"), *PLACE, maintain_order=True)
     rows = rows.with_columns(_rank=pl.int_range(1, pl.len() + 1).over(DATABASE), _all=pl.len().over(DATABASE))
     for row in rows.filter(pl.col("_rank") <= limit).iter_rows(named=True):
         more = row["_all"] - limit if row["_rank"] == limit else 0
         text = f"{say(row)}." + (more_like_it(more))
         place = row["source"], row["line"]
-        yield Breach(row[DATABASE], text, row[value] if value else None, *place, None, row.get("remedy"), 1 + more)
+        verdict = row.get("remedy"), 1 + more, row.get("level")
+        yield Breach(row[DATABASE], text, row[value] if value else None, *place, None, *verdict)
 
 
 def offending_groups(rows: pl.DataFrame, by: Iterable[str], wrong: pl.Expr, /, **figures: pl.Expr) -> pl.DataFrame:

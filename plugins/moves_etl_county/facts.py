@@ -22,6 +22,8 @@ class Fact(NamedTuple):
     moves: str
     listed: int = 0
     """How many of a database's findings to list before the rest are only counted; 0 lists all."""
+    building: bool = False
+    """Whether the database is being built, and so may lack tables, or rows that its run does not need."""
 
     @property
     def names(self) -> list[str]:
@@ -36,4 +38,4 @@ def records(file: str) -> list[list[str]]:
 
 @cache
 def facts() -> tuple[Fact, ...]:
-    return tuple(Fact._make([*row, 0]) for row in records("facts.csv"))
+    return tuple(Fact._make([*row, 0, False]) for row in records("facts.csv"))

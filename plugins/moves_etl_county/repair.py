@@ -74,12 +74,15 @@ class _Work:
         if not key or not rows.select(DATABASE, *key).is_duplicated().any():
             return
         cells = [name for name in rows.columns if name not in PLACE]
-        marked = rows.with_columns(first=pl.first("line").over(cells), is_first=pl.struct(cells).is_first_distinct())
+        # Rows that lack a part of their key, as under a merged cell, may be equal only for want of it.
+        has_key = pl.all_horizontal(pl.col(key).is_not_null())
+        is_first = pl.struct(cells).is_first_distinct() | ~has_key
+        marked = rows.with_columns(first=pl.first("line").over(cells), is_first=is_first)
         for row in marked.filter(~pl.col("is_first")).iter_rows(named=True):
             self._changed(row, f"dropped, as it is an exact repeat of row {row['first']}")
         rows = rows.filter(marked["is_first"])
         rivals = rows.with_columns(first=pl.first("line").over(DATABASE, *key))
-        rivals = rivals.filter(~pl.struct(DATABASE, *key).is_first_distinct())
+        rivals = rivals.filter(~pl.struct(DATABASE, *key).is_first_distinct(), has_key)
         self._left(
             [
                 (row, f"row {row['first']} has {keys(row, key)} too, with other values")

@@ -28,6 +28,7 @@ _SHEETS = {
     "avft": "fuelEngFraction",
     "fuelusagefraction": "usageFraction",
 }
+_OFF_NETWORK_IN_MOVES4 = ("dayvmtfraction", "hourvmtfraction")
 _USAGE = {"sourceBinFuelTypeID": [1, 2, 3, 5, 5, 9], "fuelSupplyFuelTypeID": [1, 2, 3, 1, 5, 9]}
 
 
@@ -63,6 +64,8 @@ def _sheets(batch: Batch, county: int, year: int, version: int) -> Iterator[tupl
     for table, value in _SHEETS.items():
         rows = combinations(axes[table], batch, version, year) if table in axes else pl.DataFrame(_USAGE)
         rows = rows.join(vehicle_fuels(batch), ["sourceTypeID", "fuelTypeID"]) if table == "avft" else rows
+        if version == 4 and table in _OFF_NETWORK_IN_MOVES4:
+            rows = pl.concat([rows, rows.filter(roadTypeID=2).with_columns(roadTypeID=pl.lit(1, pl.Int64))])
         key = [column.name for column in batch.columns(table) if column.key]
         rows = rows.with_columns(**known).select(key).sort(key)
         yield table, rows.with_columns(pl.lit(None, pl.Float64).alias(value))

@@ -109,6 +109,7 @@ def optional(county=36109, year=2023):
     first, last = [1950, 2001], lambda column: C(column).replace_strict({1950: 2000, 2001: 2060})
     idle = {"minModelYearID": first, "maxModelYearID": last("minModelYearID"), "totalIdleFraction": 0.25}
     hotelling = {"beginModelYearID": first, "endModelYearID": last("beginModelYearID"), "opModeID": [200, 204]}
+    modes = pl.when(fuelTypeID=9).then(C("opModeID") == 204).otherwise(0.5)
     program = {"IMProgramID": C("begModelYearID") - 1949, "inspectFreq": 1, "testStandardsID": 51, "useIMyn": "Y"}
     program |= {"begModelYearID": first, "endModelYearID": last("begModelYearID"), "complianceFactor": 95.0}
     retrofit = {"retrofitYearID": year, "beginModelYearID": 1990, "endModelYearID": 1998, "cumFractionRetrofit": 0.5}
@@ -118,7 +119,7 @@ def optional(county=36109, year=2023):
             countyID=county, yearID=year, refuelingVaporProgramAdjust=0.5, refuelingSpillProgramAdjust=0.5
         ),
         "emissionratebyage": grid(sourceBinID=10**18, polProcessID=301, opModeID=1, ageGroupID=3, meanBaseRate=0.5),
-        "hotellingactivitydistribution": grid(zoneID=zone, fuelTypeID=2, **hotelling, opModeFraction=0.5),
+        "hotellingactivitydistribution": grid(zoneID=zone, fuelTypeID=[2, 3, 9], **hotelling, opModeFraction=modes),
         "hotellingagefraction": grid("ageID", zoneID=zone, ageFraction=(C("ageID") + 1) / 861),
         "hotellinghourfraction": grid(
             "dayID hourID", zoneID=zone, hourFraction=share(C("hourID") + C("dayID"), "dayID")
@@ -152,7 +153,12 @@ def moves4(year=2023):
     """The tables that differ in MOVES4's shape: ages to 30, and model years from 1960."""
     ages = grid("sourceTypeID", ageID=[*range(31)], yearID=year, ageFraction=share(50 - C("ageID"), "sourceTypeID"))
     hotelling = optional(year=year)["hotellingactivitydistribution"]
+    times = {name: usual(year=year)[name] for name in ("dayvmtfraction", "hourvmtfraction")}
     return {
+        **{
+            n: pl.concat([rows, rows.filter(roadTypeID=2).with_columns(C("roadTypeID") - 1)])
+            for n, rows in times.items()
+        },
         "sourcetypeagedistribution": ages,
         "avft": avft(year).filter(C("modelYearID") >= year - 30),
         "hotellingactivitydistribution": hotelling.with_columns(C("beginModelYearID").replace(1950, 1960)),
@@ -187,8 +193,12 @@ def _fuels_and_weather(zone, year, supply):
     gasoline = {"RVP": 9.0, "sulfurLevel": 10.0, "ETOHVolume": 10.0, "MTBEVolume": 0.0, "ETBEVolume": 0.0}
     gasoline |= {"TAMEVolume": 0.0, "aromaticContent": 20.0, "olefinContent": 8.0, "benzeneContent": 0.5}
     gasoline |= {"e200": 50.0, "e300": 85.0, "T50": 200.0, "T90": 320.0}
+    others = grid(fuelSubtypeID=[20, 30, 51, 90], fuelFormulationID=C("fuelSubtypeID"), sulfurLevel=5.0)
+    fuels = grid(fuelFormulationID=9001, fuelSubtypeID=12, **gasoline, volToWtPercentOxy=0.0, PAHContent=0.0)
+    fuels = pl.concat([fuels, others], how="diagonal")
+    ids = fuels["fuelFormulationID"].to_list()
     return {
-        "fuelformulation": grid(fuelFormulationID=9001, fuelSubtypeID=12, **gasoline),
-        supply: grid("monthGroupID", fuelRegionID=100000000, fuelYearID=year, fuelFormulationID=9001, marketShare=1.0),
+        "fuelformulation": fuels,
+        supply: grid("monthGroupID", fuelRegionID=100000000, fuelYearID=year, fuelFormulationID=ids, marketShare=1.0),
         "zonemonthhour": grid("monthID hourID", zoneID=zone, temperature=60.0, relHumidity=50.0),
     }

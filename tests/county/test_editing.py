@@ -27,19 +27,23 @@ def defaults(tmp_path):
     """A synthetic default database with two counties, in different fuel regions, and two years."""
     years = (2022, 2023)
     sample = clean.avft(2023).join(pl.DataFrame({"regClassID": [20, 30]}), how="cross")
-    fuels = clean.optional()["fuelformulation"]
+    fuels = clean.optional()["fuelformulation"].with_row_index()
+    regions = [361091, 360231, 361092]
     places = {"regionID": C("countyID") * 10 + C("regionCodeID"), "countyID": [36109, 36023], "regionCodeID": [1, 2]}
     tables = {
         "samplevehiclepopulation": sample.with_columns(stmyFraction=C("fuelEngFraction") / 2, sourceTypeModelYearID=1),
         "regioncounty": clean.grid(**places, fuelYearID=[*years]),
-        "fuelformulation": pl.concat([fuels.with_columns(fuelFormulationID=id) for id in (361091, 360231, 361092)]),
+        "fuelformulation": pl.concat(fuels.with_columns(fuelFormulationID=id * 10 + C("index")) for id in regions).drop(
+            "index"
+        ),
         "fuelsupply": clean.grid(
             "monthGroupID",
-            fuelRegionID=[361091, 360231, 361092],
+            fuelRegionID=regions,
+            index=[*range(5)],
             fuelYearID=[*years],
-            fuelFormulationID=C("fuelRegionID"),
+            fuelFormulationID=C("fuelRegionID") * 10 + C("index"),
             marketShare=1.0,
-        ),
+        ).drop("index"),
         "fuelusagefraction": pl.concat(clean.usual(c, y)["fuelusagefraction"] for c in (36109, 36023) for y in years),
         "zonemonthhour": clean.grid(
             "monthID hourID", zoneID=[361090, 360230], temperature=C("zoneID") % 100, relHumidity=5
@@ -60,7 +64,7 @@ def test_defaults_fill_the_fuel_tables_with_the_countys_rows_and_the_report_says
     data = moves_etl.read(source, options=options)
     assert data["avft"].select(clean.avft(2023).columns).rows() == clean.avft(2023).rows()
     assert data["fuelsupply"]["fuelRegionID", "fuelYearID"].unique().rows() == [(361091, 2023)]
-    assert data["fuelformulation"]["fuelFormulationID"].to_list() == [361091]
+    assert data["fuelformulation"]["fuelFormulationID"].to_list() == [*range(3610910, 3610915)]
     assert "zonemonthhour" not in data
     report = moves_etl.validate(source, options=options)
     named = {notice.split(": ")[1].split()[0] for notice in report.notices if "is MOVES's default" in notice}

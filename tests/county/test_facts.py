@@ -32,6 +32,9 @@ BREAKING = {"onroad.1102": 2020, "onroad.1405": 1, "onroad.1611": 0.0, "onroad.1
 BREAKING |= {"county.negative": -1.0, "onroad.1502": 1955}
 # These need rows of their own, and test_verdicts.py has them.
 ELSEWHERE = ("avft-fuel", "fuel-formulation", "fuel-supply", "hotelling-mode", "im-test", "moves4", "off-network")
+# And test_importers.py has these.
+ELSEWHERE += ("idle-tables", "idle-region", "weather", "selectable", "hotelling-fuels", "off-network-miles", "diesel")
+ELSEWHERE += ("needed-to-run",)
 
 
 def test_every_number_of_epas_is_a_check_or_only_informs():
@@ -94,6 +97,8 @@ def spoilt(fact):
             bad = pl.concat([rows, rows[:1]])
         case "filled" | "hollow":
             bad = rows.clear()
+        case "needs":
+            return sound | {name: SOUND[name] for name in names}, sound
         case "has":
             bad = rows.drop("T50")
         case "overwritten":

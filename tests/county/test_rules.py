@@ -113,7 +113,8 @@ def test_missing_rows_are_counted_and_the_first_is_named():
 
 
 @pytest.mark.parametrize(
-    ("ages", "ids"), [(41, []), (31, ["county.moves4"]), (36, ["onroad.3905"]), (30, ["onroad.3905"])]
+    ("ages", "ids"),
+    [(41, []), (31, ["county.selectable", "county.moves4"]), (36, ["onroad.3905"]), (30, ["onroad.3905"])],
 )
 def test_ages_run_to_30_or_to_40(ages, ids):
     fraction = clean.share(C("ageID") + 1, "sourceTypeID")
@@ -133,16 +134,17 @@ def test_another_year_in_one_table_is_one_finding():
 )
 def test_model_year_ranges(begin, words):
     rows = changed(OPTIONAL["idlemodelyeargrouping"], "minModelYearID", begin, minModelYearID=2001, sourceTypeID=21)
-    assert found(idlemodelyeargrouping=rows) == {
+    adjustments = {name: OPTIONAL[name] for name in ("idlemonthadjust", "idledayadjust")}
+    assert found(idlemodelyeargrouping=rows, **adjustments) == {
         "onroad.3203": [f"idlemodelyeargrouping: model years {words} for sourceTypeID 21."]
     }
 
 
 def test_hotelling_modes_sum_by_model_year_though_their_ranges_differ():
-    rows = OPTIONAL["hotellingactivitydistribution"].filter(C("opModeID") == 200)
+    rows = OPTIONAL["hotellingactivitydistribution"].filter((C("opModeID") == 200) | (C("fuelTypeID") != 2))
     whole = rows[:1].with_columns(endModelYearID=2060, opModeID=204).cast(rows.schema)
     assert found(hotellingactivitydistribution=pl.concat([rows, whole])) == {}
-    rows = changed(rows, "opModeFraction", 0.25, beginModelYearID=2001)
+    rows = changed(rows, "opModeFraction", 0.25, beginModelYearID=2001, fuelTypeID=2)
     words = "opModeFraction sums to 0.75 for zoneID 361090, fuelTypeID 2, modelYearID 2001, not 1."
     assert found(hotellingactivitydistribution=pl.concat([rows, whole])) == {
         "onroad.2302": [f"hotellingactivitydistribution: {words}"]

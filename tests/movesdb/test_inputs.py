@@ -155,9 +155,8 @@ def test_a_row_that_moves_cannot_hold_is_an_error(cli, tmp_path, row, message):
 
 def test_a_script_loads_with_its_text_intact_and_reads_back(cli, mariadb, tmp_path):
     name = "Doña 100% \\'); DROP x; --"
-    source = folder(
-        tmp_path, a=POPULATION, b=f"countyID,stateID,countyName,altitude,countyTypeID,msa\n35013,35,{name},H,1,x\n"
-    )
+    header = "countyID,stateID,countyName,altitude,GPAFract,barometricPressure,countyTypeID,msa"
+    source = folder(tmp_path, a=POPULATION, b=f"{header}\n35013,35,{name},H,0,26,1,x\n")
     script, database = tmp_path / "x.sql", mariadb.new_database()
     assert cli("convert", source, "-o", script).exit_code == 0
     assert run_script(mariadb, script, database).returncode == 0

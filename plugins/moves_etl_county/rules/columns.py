@@ -122,6 +122,12 @@ def has(fact: Fact, batch: Batch) -> Iterator[Breach]:
             yield Breach(database, f"there is no column {' or '.join(absent)}.")
 
 
+def declares(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """Columns that a sheet may leave out, since building adds them."""
+    stored = (breach for breach in has(fact, batch) if batch.databases[breach.database]["form"] in STORED)
+    return (breach._replace(remedy=_REBUILD) for breach in stored)
+
+
 def layout(fact: Fact, batch: Batch) -> Iterator[Breach]:
     """A sheet may leave out optional columns, as MOVES's own templates do."""
     for (database, table), about in batch.layout.items():

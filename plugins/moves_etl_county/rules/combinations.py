@@ -21,7 +21,7 @@ from moves_etl_county.facts import Fact, facts
 
 _ROADS = (2, 3, 4, 5)
 _LAST_MODEL_YEAR = 2060
-_UPGRADE = "These are MOVES4's ages and model years. Add --transform upgrade, or pass --moves-version 4."
+_UPGRADE = "These are MOVES4's ages and model years. Pass --moves-version 4, and for MOVES5 --transform upgrade too."
 _ZEROS = "Add the missing rows. Where the rest of their group sums to 1 they are 0, and --transform repair adds them."
 
 
@@ -31,10 +31,27 @@ def complete(fact: Fact, batch: Batch) -> Iterator[Breach]:
     for database, absent, due in missing(fact, batch):
         is_older = database in batch.moves4_signs and batch.version(database) == 5
         remedy = _UPGRADE if is_older and {"ageID", "modelYearID"} & {*fact.names} else _ZEROS if has_sum else None
+        level = None
+        if fact.building:
+            holes = _holes(fact, batch.rows(fact.table).filter(pl.col(DATABASE) == database), absent)
+            absent, level = (holes, None) if holes.height else (absent, "warning")
         more = absent.height - 1 if fact.listed else 0
         others = f", nor for {more:,} more of the {due:,} combinations; {LIST_ALL}" if more else ""
         for row in absent.head(absent.height - more).iter_rows(named=True):
-            yield Breach(database, f"there is no row for {keys(row, fact.names)}{others}.", remedy=remedy)
+            yield Breach(database, f"there is no row for {keys(row, fact.names)}{others}.", remedy=remedy, level=level)
+
+
+def _holes(fact: Fact, given: pl.DataFrame, absent: pl.DataFrame) -> pl.DataFrame:
+    """The absent rows that neither a narrower run nor a fraction of 0 explains.
+
+    A table for a narrower run lacks an ID altogether. Within a group of fractions, the sum tells what is missing.
+    """
+    sums = [other.names for other in facts() if other.table == fact.table and other.rule == "sum"]
+    by = [name for name in fact.names if not sums or name in sums[0]]
+    if not by:
+        return absent.clear()
+    within = absent.filter(pl.col(name).is_in(given[name].unique().implode()) for name in by)
+    return within.join(given.select(by), by, how="anti", maintain_order="left")
 
 
 def missing(fact: Fact, batch: Batch) -> Iterator[tuple[str, pl.DataFrame, int]]:

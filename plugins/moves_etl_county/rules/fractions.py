@@ -23,6 +23,13 @@ SUMS = {
 }
 _RESCALE = "The fractions miss 1 by no more than rounding, so --transform repair rescales them."
 _WEEKEND, _WEEKDAY = 2, 5
+_HOURS = 24
+# Where a group may be all 0: the table and share that say whether it has activity, and its ID beside the source type.
+_ACTIVITY = {
+    "dayvmtfraction": ("roadtypedistribution", "roadTypeVMTFraction", "roadTypeID"),
+    "hourvmtfraction": ("roadtypedistribution", "roadTypeVMTFraction", "roadTypeID"),
+    "avft": ("sourcetypeagedistribution", "ageFraction", "yearID - ageID AS modelYearID"),
+}
 _CLEARLY_MORE = 1.1
 
 
@@ -34,14 +41,29 @@ def sums_to_one(fact: Fact, batch: Batch) -> Iterable[Breach]:
         years = pl.DataFrame({"modelYearID": batch.ids("modelYearID")})
         rows = rows.join(years, how="cross", maintain_order="left_right")
         rows = rows.filter(pl.col("modelYearID").is_between("beginModelYearID", "endModelYearID"))
-    found = offending_groups(rows, fact.names, wrong, total=share.sum(), blanks=share.null_count())
+    found = offending_groups(rows, fact.names, wrong, total=share.sum(), blanks=share.null_count(), rows=pl.len())
     if ranged and found.height:
         # The first year of a range speaks for the rest.
         found = found.unique([DATABASE, *PLACE, "total"], keep="first", maintain_order=True)
+    if fact.building and found.height:
+        is_harmless = _harmless(fact, batch, found)
+        found = found.with_columns(level=pl.when(is_harmless).then(pl.lit("warning")).otherwise(pl.lit(fact.level)))
     found = found.with_columns(nearness=-MISS, remedy=pl.when(MISS <= ROUNDING).then(pl.lit(_RESCALE)))
     return breaches(
         fact, found, lambda row: f"{fact.column} sums to {show(row['total'])}{of(row, fact.names)}, not 1", "total"
     )
+
+
+def _harmless(fact: Fact, batch: Batch, groups: pl.DataFrame) -> pl.Expr:
+    """The short sums that MOVES accepts, and by which nothing is lost."""
+    if fact.table == "startshourfraction":  # it may hold only the hours of the run
+        return (pl.col("rows") < _HOURS) & (_TOTAL < 1)
+    if fact.table not in _ACTIVITY or not batch.has(_ACTIVITY[fact.table][0]):
+        return pl.lit(False)
+    table, share, id = _ACTIVITY[fact.table]
+    active = batch.rows(table, f"{share} <> 0").select(DATABASE, "sourceTypeID", sql(id)).unique()
+    marked = groups.join(active.with_columns(is_active=True), active.columns, how="left", maintain_order="left")
+    return (_TOTAL == 0) & pl.col(DATABASE).is_in(list(batch.filled(table))) & marked["is_active"].is_null()
 
 
 def flat(fact: Fact, batch: Batch) -> Iterable[Breach]:

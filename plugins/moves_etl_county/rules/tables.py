@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 
-from moves_etl_county.batch import STORED, Batch, Breach
+from moves_etl_county.batch import DATABASE, STORED, Batch, Breach
 from moves_etl_county.facts import Fact, facts
 
 _MAY_BE_ABSENT = {"databases", "countyyear", "emissionratebyage", "hotellinghours"}
@@ -19,6 +19,21 @@ def filled(fact: Fact, batch: Batch) -> Iterator[Breach]:
             state = "empty" if (database, fact.table) in batch.layout else "missing"
             other = ", or pass --set county.defaults=SOURCE to take MOVES's default" * (fact.table in _FUELS)
             yield Breach(database, f"the table is {state}.", remedy=f"Fill {fact.table}{other}.")
+
+
+def needs(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """`terms` are tables that must have rows where this one has."""
+    for table in fact.names:
+        for database in sorted(batch.filled(fact.table) - batch.filled(table)):
+            yield Breach(database, f"it has rows, and so needs {table}, which has none.", remedy=f"Fill {table}.")
+
+
+def filled_or_flagged(fact: Fact, batch: Batch) -> Iterator[Breach]:
+    """The County Data Manager notes in the audit log that a county has no I/M program."""
+    flags = "importerName = 'I/M Programs Flag' AND briefDescription = 'No data needed'"
+    flagged = set(batch.rows("auditlog", flags)[DATABASE]) if batch.has("auditlog") else set()
+    remedy = f"Fill {fact.table}, or check No I/M Program in MOVES's County Data Manager."
+    return (breach._replace(remedy=remedy) for breach in filled(fact, batch) if breach.database not in flagged)
 
 
 def hollow(fact: Fact, batch: Batch) -> Iterator[Breach]:
@@ -39,7 +54,8 @@ def one_of(fact: Fact, batch: Batch) -> Iterator[Breach]:
         if len(used) > 1:
             yield Breach(database, f"{' and '.join(used)} each have rows, and only one may.", len(used), table="")
         elif not used and fact.rule == "one-of":
-            yield Breach(database, f"{', '.join(fact.names)} are all empty, and one must have rows.", 0, table="")
+            text = f"{', '.join(fact.names)} are all empty, and one must have rows."
+            yield Breach(database, text, 0, table="", level="warning" if fact.building else None)
 
 
 def name(fact: Fact, batch: Batch) -> Iterator[Breach]:

@@ -44,17 +44,33 @@ def known(fact: Fact, batch: Batch) -> Iterable[Breach]:
 def listed(fact: Fact, batch: Batch) -> Iterable[Breach]:
     """`terms` is the database's own table that must list the ID."""
     rows, key = batch.rows(fact.table, fact.where), [DATABASE, fact.column]
-    if fact.terms != "fuelformulation":
-        # The other lists are required, so an empty one has its own finding.
+    if fact.terms != "fuelformulation" or fact.building:
+        # Another empty list has its own finding, or may be empty.
         if not batch.has(fact.terms):
             return ()
         if not batch.filled(fact.table) <= batch.filled(fact.terms):
             rows = rows.filter(pl.col(DATABASE).is_in(list(batch.filled(fact.terms))))
     if batch.has(fact.terms):
         # Check 1102 has a year's fuel year be that year.
-        own = pl.col("yearID" if fact.column == "fuelYearID" else fact.column).alias(fact.column)
+        own = pl.col("yearID" if fact.terms == "year" else fact.column).alias(fact.column)
         rows = rows.join(batch.rows(fact.terms).select(DATABASE, own), on=key, how="anti", maintain_order="left")
     return _strangers(fact, rows, f"is not in the {fact.terms} table")
+
+
+def local(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """Some row has the county's own value of the column, which the table `terms` gives."""
+    if not (batch.has("county") and batch.has(fact.terms)):
+        return ()
+    places = batch.rows("county").select(DATABASE, "stateID")
+    own = batch.rows(fact.terms).join(places, [DATABASE, "stateID"]).select(DATABASE, own=fact.column)
+    rows = batch.rows(fact.table).join(own, DATABASE, maintain_order="left")
+    is_own = pl.col(fact.column) == pl.col("own")
+    found = offending_groups(rows, ["own"], ~pl.col("is_used"), is_used=is_own.fill_null(True).any())
+
+    def say(row: Row) -> str:
+        return f"no row has {fact.column} {row['own']}, which the {fact.terms} table gives, so MOVES uses none of them"
+
+    return breaches(fact, found, say)
 
 
 def _strangers(fact: Fact, rows: pl.DataFrame, fault: str) -> Iterable[Breach]:
@@ -103,12 +119,23 @@ _PLAIN = {
     "abs(SHOAllocFactor - 1) < 0.00000003": "not exactly 1",
     "totalIdleFraction >= 0 AND totalIdleFraction < 1": "not from 0 to below 1",
     "opModeFraction = 0": "and a truck with that fuel has no such mode",
+    "roadTypeVMTFraction < 0.00001": "and MOVES gives miles off the network no speed, so they are lost",
     "ETOHVolume <= 15": "a gasoline with more than 15% ethanol",
     "coalesce(e200, 0) > 0 OR coalesce(T50, 0) > 0": "a gasoline with neither e200 nor T50",
     "coalesce(e300, 0) > 0 OR coalesce(T90, 0) > 0": "a gasoline with neither e300 nor T90",
     "polProcessID IN (112, 113)": "an evaporative test, which applies to polProcessID 112 and 113 only",
     "polProcessID IN (101, 102, 201, 202, 301, 302)": "an exhaust test, for the running and starts of THC, CO and NOx",
 }
+
+
+def unused(fact: Fact, batch: Batch) -> Iterable[Breach]:
+    """`terms` are columns that MOVES does not read in the rows picked."""
+
+    def say(row: Row) -> str:
+        given = [name for name in fact.names if (row[name] or 0) > 0]
+        return f"{keys(row, [fact.column])} has {keys(row, given)}, which MOVES does not use for that fuel"
+
+    return breaches(fact, batch.rows(fact.table, fact.where).filter(pl.any_horizontal(pl.col(fact.names) > 0)), say)
 
 
 def _outliers(fact: Fact, batch: Batch, sound: pl.Expr, fault: str) -> Iterable[Breach]:

@@ -12,7 +12,7 @@ import polars as pl
 
 from moves_etl import Dataset, Field, InputError, fold
 from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, county_tables, fields_of
+from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, columns_of, county_tables, fields_of
 from moves_etl_movesdb.inputs.statements import misdeclared
 
 EPA_NAME = re.compile(r"(?i)c(?P<county>\d{5})y(?P<year>\d{4})")
@@ -44,7 +44,32 @@ def read_stored(table: StoredTable) -> InputTable:
     rows = pl.concat(blocks, how="vertical_relaxed", rechunk=True) if blocks[1:] else blocks[0]
     columns = [column for name, field in known.items() for column in _typed(rows.get_column(name), field)]
     lines = rows.with_row_index("", 1).to_series().cast(pl.Int64).alias("line")
-    return InputTable(table.label, pl.DataFrame([*columns, lines]), extra, misdeclared=wrong)
+    read = InputTable(table.label, pl.DataFrame([*columns, lines]), extra, misdeclared=wrong)
+    if may_hide_differences(table.name.lower(), read):
+        # One pass for both kinds of column, since a server promises no order of rows.
+        whole = pl.concat(table.rows([*known, *extra]), how="vertical_relaxed")
+        typed = [column for name, field in known.items() for column in _typed(whole.get_column(name), field)]
+        refuse_hidden_differences(attrs.evolve(read, rows=pl.DataFrame([*typed, lines])), whole[extra])
+    return read
+
+
+def may_hide_differences(name: str, table: InputTable) -> bool:
+    """Whether rows are equal as they were read, in a table that has a key and columns that were not read."""
+    has_key = any(column.key for column in columns_of(name))
+    return bool(table.extra) and has_key and table.rows.width > 1 and table.rows.drop("line").is_duplicated().any()
+
+
+def refuse_hidden_differences(table: InputTable, unread: pl.DataFrame) -> None:
+    """Rows that only an `unread` column tells apart would pass for repeats, here and in all that is written."""
+    cells = [name for name in table.rows.columns if name != "line"]
+    for column in unread:
+        rows = table.rows.with_columns(unread=column)
+        rows = rows.with_columns(first=pl.first("line").over(cells), first_unread=pl.first("unread").over(cells))
+        if (other := rows.filter(pl.col("unread").ne_missing(pl.col("first_unread")))).height:
+            raise InputError(
+                f"{table.label}: rows {other['first'][0]} and {other['line'][0]} differ only in {column.name}, which "
+                "MOVES does not have. Combine them into one row for each key, or rename the column if it is a key."
+            )
 
 
 @lru_cache(maxsize=512)

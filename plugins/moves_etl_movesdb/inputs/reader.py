@@ -10,8 +10,9 @@ from typing import ClassVar, Literal
 from urllib.parse import unquote, urlsplit
 
 import attrs
+import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Reader, Source, option
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
 from moves_etl.domain.wording import some
 from moves_etl_movesdb.forms import dump, exports, form_of, myisam, server
 from moves_etl_movesdb.inputs import contents, derived, sheets
@@ -31,7 +32,7 @@ class CountyReader(Reader):
     narrows: ClassVar[tuple[str, ...]] = ("moves",)
     county: str | None = option(None, "The five digits of the county, where a workbook names none or several.")
     year: int | None = option(None, "The year, where a workbook names none or several.")
-    moves_version: Literal[4, 5] | None = option(None, "The MOVES whose rules apply. By default the tables show it.")
+    moves_version: Literal[4, 5] | None = option(None, "The MOVES that they are for. By default the tables show it.")
     defaults: Path | str | None = option(None, "Your copy of MOVES's default database, to fill empty tables from.")
     default_tables: tuple[str, ...] = option((), "The tables to fill from `defaults`. By default those of fuels.")
 
@@ -106,6 +107,9 @@ class CountyReader(Reader):
 
     def _built(self, source: Source, context: Context) -> Iterator[Dataset]:
         whole = sheets.read_sheets(source, context)
+        for name, table in whole.items():
+            if contents.may_hide_differences(name, table):
+                contents.refuse_hidden_differences(table, _unread_cells(source, table))
         parts = list(sheets.by_county(whole, int(self.county) if self.county else None, source.label, context))
         for county, tables in parts:
             label = f"{source.label}/{county:05}" if parts[1:] else source.label
@@ -124,6 +128,14 @@ class CountyReader(Reader):
             given, tables = tables, Defaults(self.defaults, self.default_tables).filling(tables, facts, context)
             facts = facts if tables == given else contents.edited(facts)
         return contents.as_dataset(tables, facts | {"moves_version": self.moves_version})
+
+
+def _unread_cells(source: Source, table: contents.InputTable) -> pl.DataFrame:
+    """For each of a sheet's rows, the columns that MOVES does not have."""
+    sheet = next(parts[0] for parts in sheets.sheets_in(source) if parts[0].label == table.label)
+    fields = {column: Field(f"column {number}", "text") for number, column in enumerate(table.extra)}
+    cells = table.rows.select("line").join(sheet.read(fields), "line", how="left", maintain_order="left")
+    return pl.DataFrame({column: cells[field.name] for column, field in fields.items() if field.name in cells})
 
 
 def _is_moves(table: str) -> bool:

@@ -9,24 +9,19 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform
+from moves_etl.domain.wording import some
 from moves_etl_movesdb.inputs.contents import InputTable, Tables, as_dataset, databases_of, edited
 from moves_etl_movesdb.inputs.defaults import Defaults
 from moves_etl_movesdb.inputs.fitting import refuse_unfit
 from moves_etl_movesdb.inputs.reader import CountyReader
 from moves_etl_movesdb.inputs.shape import NAME
+from moves_etl_movesdb.inputs.versions import FIRST_YEARS, NEW_LIMIT, OLD_LIMIT, signs_of_moves5, tell_version
 
 _AGES = "sourcetypeagedistribution"
 _AGE, _TYPE = pl.col("ageID"), pl.col("sourceTypeID")
-_OLD_LIMIT, _NEW_LIMIT = 30, 40
 # The oldest age of each source type in EPA's national analysis.
 _OLDEST = {11: 52, 21: 62, 31: 57, 32: 55, 41: 51, 42: 51, 43: 34, 51: 35, 52: 56, 53: 56, 54: 44, 61: 43, 62: 39}
 _LONG_HAUL = [53, 62]
-_FIRST_YEARS = {
-    "hotellingactivitydistribution": "beginModelYearID",
-    "idlemodelyeargrouping": "minModelYearID",
-    "totalidlefraction": "minModelYearID",
-    "imcoverage": "begModelYearID",
-}
 _FUELS = ("avft", "fuelformulation", "fuelsupply", "fuelusagefraction", "nrfuelsupply")
 _BY_AGE = ("hotellingagefraction", "starts", "startsageadjustment")
 
@@ -48,13 +43,25 @@ class Upgrade(Transform):
 def _upgraded(tables: Tables, facts: Mapping[str, Any], context: Context) -> Dataset:
     label, filled = facts["database"], {name: table for name, table in tables.items() if table.rows.height}
     own = {name: table for name, table in filled.items() if not table.derived}
-    if sign := _sign_of_moves5(own, facts["year"]):
-        context.notice(f"{label} has {sign}, so it is MOVES5's already, and is not upgraded.")
+    version, evidence = tell_version(own, facts)
+    if version == 5:
+        context.notice(f"{label} is MOVES5's already, and is not upgraded: {evidence}.")
+        return as_dataset(tables, facts)
+    for name, sign in signs_of_moves5(own).items():
+        context.notice(f"{own.pop(name).label} is MOVES5's already, and is kept: {sign}.")
+    changes = list(_changes(own))
+    if version is None and changes:
+        raise InputError(
+            f"{label} does not show whether it is MOVES4's or MOVES5's: {evidence}. Upgrading would empty or change "
+            f"{some(name for name, _, _ in changes)}. Pass --moves-version 4 to upgrade it, or 5 to leave it as it is."
+        )
+    if version is None:
+        context.notice(f"{label} has no table that differs between MOVES4 and MOVES5, and is left as it is.")
         return as_dataset(tables, facts)
     reader = context.options(CountyReader)
     defaults = Defaults(reader.defaults, reader.default_tables) if reader.defaults else None
     new = dict(tables)
-    for name, rows, words in _changes(own):
+    for name, rows, words in changes:
         new[name] = attrs.evolve(tables[name], rows=rows)
         context.notice(f"{tables[name].label}: {words}.")
     if _AGES in own:
@@ -72,33 +79,21 @@ def _upgraded(tables: Tables, facts: Mapping[str, Any], context: Context) -> Dat
     return as_dataset(new, edited(facts) | {"moves_version": 5})
 
 
-def _sign_of_moves5(tables: Tables, year: int | None) -> str | None:
-    """Its ages decide, and failing those its first model year."""
-    if _AGES in tables and "ageID" in tables[_AGES].rows.columns:
-        return f"ages past {_OLD_LIMIT}" if (tables[_AGES].rows["ageID"] > _OLD_LIMIT).any() else None
-    for name, first in (_FIRST_YEARS | {"avft": "modelYearID"}).items():
-        rows = tables[name].rows if name in tables else pl.DataFrame()
-        earliest = rows.select(pl.min(first)).item() if first in rows.columns else None
-        if earliest not in (None, 1960) and earliest in (1950, year and year - _NEW_LIMIT):
-            return f"model years from {earliest} in {name}"
-    return None
-
-
 def _changes(tables: Tables) -> Iterator[tuple[str, pl.DataFrame, str]]:
     for name, table in sorted(tables.items()):
         rows = table.rows
         if name in (*_FUELS, *_BY_AGE):
             yield name, rows.clear(), f"its {rows.height:,} rows are left out, as MOVES5 cannot use those of MOVES4"
         elif name == _AGES:
-            yield name, _spread(table), f"age {_OLD_LIMIT} is spread over the ages to {_NEW_LIMIT}"
-        elif name == "startsopmodedistribution" and _has(rows, "ageID", _OLD_LIMIT) and not _has(rows, "ageID", 31):
-            older = pl.DataFrame({"ageID": range(_OLD_LIMIT + 1, _NEW_LIMIT + 1)})
-            copies = rows.filter(ageID=_OLD_LIMIT).drop("ageID").join(older, how="cross", maintain_order="left_right")
-            yield name, pl.concat([rows, copies], how="diagonal"), f"the ages to {_NEW_LIMIT} take age {_OLD_LIMIT}'s"
+            yield name, _spread(table), f"age {OLD_LIMIT} is spread over the ages to {NEW_LIMIT}"
+        elif name == "startsopmodedistribution" and _has(rows, "ageID", OLD_LIMIT) and not _has(rows, "ageID", 31):
+            older = pl.DataFrame({"ageID": range(OLD_LIMIT + 1, NEW_LIMIT + 1)})
+            copies = rows.filter(ageID=OLD_LIMIT).drop("ageID").join(older, how="cross", maintain_order="left_right")
+            yield name, pl.concat([rows, copies], how="diagonal"), f"the ages to {NEW_LIMIT} take age {OLD_LIMIT}'s"
         elif name in ("dayvmtfraction", "hourvmtfraction") and _has(rows, "roadTypeID", 1):
             kept = rows.filter(pl.col("roadTypeID").ne_missing(1))
             yield name, kept, "road type 1 is left out, as MOVES5 does not need it"
-        elif (first := _FIRST_YEARS.get(name)) and _has(rows, first, 1960):
+        elif (first := FIRST_YEARS.get(name)) and _has(rows, first, 1960):
             yield name, rows.with_columns(pl.col(first).replace(1960, 1950)), "ranges from 1960 now begin in 1950"
 
 
@@ -117,18 +112,18 @@ def _spread(table: InputTable) -> pl.DataFrame:
             f"{table.label}, row {unknown['line'][0]}: MOVES has no source type {unknown['sourceTypeID'][0]}, so its "
             "ages cannot be upgraded. Correct it."
         )
-    span = _TYPE.replace_strict(_OLDEST) + 1 - _OLD_LIMIT
-    weight = (span - (_AGE - _OLD_LIMIT)).clip(0) / (span * (span + 1) / 2)
-    ages = pl.DataFrame({"ageID": range(_OLD_LIMIT, max(_OLDEST.values()) + 1)})
+    span = _TYPE.replace_strict(_OLDEST) + 1 - OLD_LIMIT
+    weight = (span - (_AGE - OLD_LIMIT)).clip(0) / (span * (span + 1) / 2)
+    ages = pl.DataFrame({"ageID": range(OLD_LIMIT, max(_OLDEST.values()) + 1)})
     spread = (
-        rows.filter(ageID=_OLD_LIMIT)
+        rows.filter(ageID=OLD_LIMIT)
         .drop("ageID")
         .join(ages, how="cross", maintain_order="left_right")
-        .with_columns(pl.col("ageFraction") * weight, _AGE.clip(upper_bound=_NEW_LIMIT))
+        .with_columns(pl.col("ageFraction") * weight, _AGE.clip(upper_bound=NEW_LIMIT))
         .group_by(pl.exclude("ageFraction"), maintain_order=True)
         .sum()
     )
-    return pl.concat([rows.filter(_AGE < _OLD_LIMIT), spread], how="diagonal").sort(_TYPE, "yearID", _AGE)
+    return pl.concat([rows.filter(_AGE < OLD_LIMIT), spread], how="diagonal").sort(_TYPE, "yearID", _AGE)
 
 
 def _with_long_haul(table: InputTable, defaults: Defaults | None, context: Context) -> InputTable:
@@ -142,9 +137,9 @@ def _with_long_haul(table: InputTable, defaults: Defaults | None, context: Conte
     source = defaults.table(_AGES)
     years = table.rows["yearID"].unique().to_list()
     theirs = source.rows.filter(_TYPE.is_in(_LONG_HAUL), pl.col("yearID").is_in(years))
-    if theirs.filter(ageID=_NEW_LIMIT).height < len(_LONG_HAUL) * len(years):
+    if theirs.filter(ageID=NEW_LIMIT).height < len(_LONG_HAUL) * len(years):
         raise InputError(
-            f"{source.label} has no ages to {_NEW_LIMIT} for source types {kinds} in {years[0]}. "
+            f"{source.label} has no ages to {NEW_LIMIT} for source types {kinds} in {years[0]}. "
             "Name MOVES5's default database in county.defaults."
         )
     context.notice(f"{table.label}: source types {kinds} have MOVES5's default ages, from {source.label}.")

@@ -47,7 +47,7 @@ class CountyDatabaseWriter(Writer):
         for row in _layout(data):
             if row["rows"] and row["missing"] and not row["derived"]:
                 context.notice(f"{row['source']} has no {', '.join(row['missing'])}: written as NULL.")
-        yield Part(_rebuilt(data))
+        yield Part(_rebuilt(data), profile="county-build")
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         server, given = split_url(output.url) if output.url else ("", None)
