@@ -187,9 +187,8 @@ def breaches(fact: Fact, rows: pl.DataFrame, say: Callable[[Row], str], value: s
     for row in rows.filter(pl.col("_rank") <= limit).iter_rows(named=True):
         more = row["_all"] - limit if row["_rank"] == limit else 0
         text = f"{say(row)}." + (more_like_it(more))
-        place = row["source"], row["line"]
-        verdict = row.get("remedy"), 1 + more, row.get("level")
-        yield Breach(row[DATABASE], text, row[value] if value else None, *place, None, *verdict)
+        breach = Breach(row[DATABASE], text, row[value] if value else None, row["source"], row["line"])
+        yield breach._replace(remedy=row.get("remedy"), stands_for=1 + more, level=row.get("level"))
 
 
 def offending_groups(rows: pl.DataFrame, by: Iterable[str], wrong: pl.Expr, /, **figures: pl.Expr) -> pl.DataFrame:

@@ -26,6 +26,14 @@ def test_the_case_of_two_fleets_names_their_column(enter, cli):
     assert (result.exit_code, "Fleet" in result.output, Path("o.xlsx").exists()) == (2, True, False)
 
 
+@pytest.mark.parametrize("header", ["", "Notes"])
+def test_any_column_of_a_sheet_may_tell_its_rows_apart(tmp_path, header):
+    text = f"{header},yearID,sourceTypeID,sourceTypePopulation\nprivate,2023,21,5\nprivate,2023,21,5\n"
+    assert repaired(tmp_path, text)[0] == [5]
+    with pytest.raises(InputError, match=header or "no name"):
+        repaired(tmp_path, text + "city,2023,21,5\n")
+
+
 @pytest.fixture(params=["sqlite", "dump", "server", "myisam"])
 def stored(request, tmp_path):
     """Makes a database in one form, whose third row is the first but for its fleet."""

@@ -124,7 +124,7 @@ def test_the_version_picks_the_rules_and_an_inferred_moves4_is_warned_of():
     assert "MOVES5 and its QA tool will reject it" in said["county.moves4"][0]
     assert findings(dataset(tables, version=4)) == {}
     assert set(findings(dataset(tables, version=5))) == {"onroad.1507", "onroad.3905", "county.model-years"}
-    assert set(findings(dataset(clean.onroad(), version=4))) == {"onroad.3901"}
+    assert set(findings(dataset(clean.onroad(), version=4))) == {"onroad.3901", "county.selectable"}
 
 
 @pytest.mark.parametrize(("share", "versions"), [(0.0, []), (0.2, [5]), (0.6, [4, 5])])
