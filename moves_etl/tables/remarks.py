@@ -152,7 +152,7 @@ def _objection(
 ) -> str | None:
     """Why a column is no remark. `rows` are those that fill it."""
     about = _SUBJECTS.get(subject or "", Subject(""))
-    labeled = [name for name in about.labeled if name in rows.columns]
+    labeled = [name for name in rows.columns if name.removesuffix("ID") in about.labeled]
     is_label = bool(labeled) and rows.select(pl.any_horizontal(pl.col(labeled).is_not_null()).all()).item()
     if 2 * values.str.contains(_NUMBER).sum() > len(values):
         is_code = is_label and not _CODE_WORDS.isdisjoint(_words(heading))

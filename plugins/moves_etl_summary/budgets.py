@@ -65,6 +65,18 @@ def tested_pollutants(path: Path) -> set[str]:
     return {code if code in CRITERIA else "*" for code in codes}
 
 
+def budgeted_measures(budgets: pl.DataFrame, measure_of: Callable[[str], Measure]) -> list[str]:
+    """The word for each budget's pollutant, once it is known to name one of the sources'."""
+    for place, word in budgets["place", "pollutant"].rows():
+        try:
+            is_mass = measure_of(word).is_mass
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        if not is_mass:
+            raise InputError(f"{place}: a budget is for a pollutant, and {word} is not one.")
+    return budgets["pollutant"].to_list()
+
+
 def applied(
     budgets: pl.DataFrame,
     cells: pl.DataFrame,
@@ -85,8 +97,6 @@ def applied(
     due: dict[tuple[str | None, str, str], dict[int, tuple[float, str]]] = {}
     for row in budgets.iter_rows(named=True):
         measure = measure_of(row["pollutant"])
-        if not measure.is_mass:
-            raise InputError(f"{row['place']}: a budget is for a pollutant, and {row['pollutant']} is not one.")
         years = due.setdefault((_area(row, areas), _period(row, cells), measure.code), {})
         if row["year"] in years:
             raise InputError(f"{row['place']}: {measure.title} has a budget for {row['year']} already. Delete one row.")

@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl_summary import checks
 from moves_etl_summary.areas import in_areas, overlap, read_areas
-from moves_etl_summary.budgets import applied, read_budgets, tested_pollutants
+from moves_etl_summary.budgets import applied, budgeted_measures, read_budgets, tested_pollutants
 from moves_etl_summary.cells import cells_of, keys_of, with_one_year
 from moves_etl_summary.columns import ALWAYS, NAMED, column_named, names_of, needed_for
 from moves_etl_summary.flat import flat_table
@@ -109,7 +109,7 @@ class Summary(Transform):
 
         maker = Measures(emissions, activity, self.unit or ("g" if self.per else "ton"), self.gwp, context)
         named, budgets = cache(maker.named), read_budgets(self.budget, context) if self.budget else None
-        budgeted = [] if budgets is None else budgets["pollutant"].to_list()
+        budgeted = [] if budgets is None else budgeted_measures(budgets, named)
         words = self.measures or budgeted or maker.defaults(with_miles=not self.per, with_co2e=bool(self.gwp))
         measures = list({measure.code: measure for measure in map(named, [*words, *budgeted])}.values())
         if self.gwp and all(measure.code != "CO2E" for measure in measures):

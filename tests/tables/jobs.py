@@ -1,7 +1,8 @@
 """A small synthetic job for each declared table, with the answer that it gives when the table is clean."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+import openpyxl
 import polars as pl
 
 from tests import support
@@ -90,12 +91,11 @@ class Job:
     file: str
     by: str = "county"
     value: str = "emissions"
-    amounts: tuple = field(default=())
 
     def result(self, path):
-        if path.is_dir():
-            rows = pl.read_csv(path / "sourcetypeyear.csv")
-            return dict(rows["sourceTypeID", "sourceTypePopulation"].rows())
+        if path.suffix == ".xlsx":
+            header, *rows = openpyxl.load_workbook(path)["sourcetypeyear"].values
+            return {row[header.index("sourceTypeID")]: row[header.index("sourceTypePopulation")] for row in rows}
         rows = pl.read_parquet(path).rename({"measure": "pollutant"}, strict=False).filter(pollutant="NOX")
         return dict(rows.drop_nulls(self.by).group_by(self.by).agg(pl.sum(self.value)).rows())
 
@@ -119,7 +119,7 @@ JOBS = {
         "miles/stand-ins.csv",
     ),
     "county inputs": Job(
-        "convert inputs --from county --set county.county=36109 --to county-workbook",
+        "convert inputs --from county --set county.county=36109 --transform repair",
         {21: 1000, 31: 600},
         "inputs/pop.csv",
     ),

@@ -29,7 +29,7 @@ def misspelled_column(rows, chance):
 
 def narrowing_column(rows, chance):
     """It holds for one row, so that it cannot be a label of the others."""
-    choices = [("Season", "summer"), ("Road type", 5), ("Share of it", 0.5), ("Model year", 2010)]
+    choices = [("Season", "summer"), ("Road class", 5), ("Share of it", 0.5), ("Built after", 2010)]
     if "county" not in rows[0] and "scc" in rows[0]:
         choices += [("County Name", "Sussex"), ("Applies to", "Sussex")] * ("state" not in rows[0])
     heading, value = chance.choice(
@@ -72,7 +72,7 @@ def run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def outcome(name, rows):
-        job, output = JOBS[name], tmp_path / ("out" if name == "county inputs" else "out.parquet")
+        job, output = JOBS[name], tmp_path / ("out.xlsx" if name == "county inputs" else "out.parquet")
         save(tmp_path / job.file, rows)
         result = cli(*job.words.split(), "-o", output)
         return result, None if result.exit_code else job.result(output)

@@ -11,6 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Dataset, Field, InputError, fold
+from moves_etl.tables.rows import refuse_told_apart
 from moves_etl_movesdb.database import StoredTable
 from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT, NAME, PLACE, columns_of, county_tables, fields_of
 from moves_etl_movesdb.inputs.statements import misdeclared
@@ -44,33 +45,16 @@ def read_stored(table: StoredTable) -> InputTable:
     rows = pl.concat(blocks, how="vertical_relaxed", rechunk=True) if blocks[1:] else blocks[0]
     columns = [column for name, field in known.items() for column in _typed(rows.get_column(name), field)]
     lines = rows.with_row_index("", 1).to_series().cast(pl.Int64).alias("line")
-    read = InputTable(table.label, pl.DataFrame([*columns, lines]), extra, misdeclared=wrong)
-    if extra and has_repeats(table.name.lower(), read):
+    read = pl.DataFrame([*columns, lines])
+    key = [column.name for column in columns_of(table.name.lower()) if column.key and column.name in read.columns]
+    if extra and key and read.select(pl.struct(key).is_duplicated().any()).item():
         # One pass for both kinds of column, since a server promises no order of rows.
         whole = pl.concat(table.rows([*known, *extra]), how="vertical_relaxed")
         typed = [column for name, field in known.items() for column in _typed(whole.get_column(name), field)]
-        refuse_hidden_differences(attrs.evolve(read, rows=pl.DataFrame([*typed, lines])), whole[extra].get_columns())
-    return read
-
-
-def has_repeats(name: str, table: InputTable) -> bool:
-    """Whether rows are equal as they were read, in a table that has a key."""
-    has_key = any(column.key for column in columns_of(name))
-    return has_key and table.rows.width > 1 and table.rows.drop("line").is_duplicated().any()
-
-
-def refuse_hidden_differences(table: InputTable, unread: Iterable[pl.Series]) -> None:
-    """Rows that only an `unread` column tells apart would pass for repeats, here and in all that is written."""
-    cells = [name for name in table.rows.columns if name != "line"]
-    for column in unread:
-        name = column.name or "a column with no name"
-        rows = table.rows.with_columns(unread=column)
-        rows = rows.with_columns(first=pl.first("line").over(cells), first_unread=pl.first("unread").over(cells))
-        if (other := rows.filter(pl.col("unread").ne_missing(pl.col("first_unread")))).height:
-            raise InputError(
-                f"{table.label}: rows {other['first'][0]} and {other['line'][0]} differ only in {name}, which "
-                "MOVES does not have. Combine them into one row for each key, or rename the column if it is a key."
-            )
+        others = {name: Field(f"remark {number}") for number, name in enumerate(extra)}
+        unread = [whole[name].alias(field.name) for name, field in others.items()]
+        refuse_told_apart(pl.DataFrame([*typed, *unread, lines]).with_columns(source=pl.lit(table.label)), key, others)
+    return InputTable(table.label, read, extra, misdeclared=wrong)
 
 
 @lru_cache(maxsize=512)

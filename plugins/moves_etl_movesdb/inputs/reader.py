@@ -10,14 +10,13 @@ from typing import ClassVar, Literal
 from urllib.parse import unquote, urlsplit
 
 import attrs
-import polars as pl
 
-from moves_etl import Context, Dataset, Field, InputError, Reader, Source, fold, option
+from moves_etl import Context, Dataset, InputError, Reader, Source, option
 from moves_etl.domain.wording import some
 from moves_etl_movesdb.forms import dump, exports, form_of, myisam, server
 from moves_etl_movesdb.inputs import contents, derived, sheets
 from moves_etl_movesdb.inputs.defaults import Defaults, fillable
-from moves_etl_movesdb.inputs.shape import county_tables, fields_of
+from moves_etl_movesdb.inputs.shape import county_tables
 from moves_etl_movesdb.output_tables import TABLE_NAMES, role_of
 
 _MOST_TABLES = 150  # MOVES's default database has more, with every county in them
@@ -107,9 +106,6 @@ class CountyReader(Reader):
 
     def _built(self, source: Source, context: Context) -> Iterator[Dataset]:
         whole = sheets.read_sheets(source, context)
-        for name, table in whole.items():
-            if contents.has_repeats(name, table):
-                contents.refuse_hidden_differences(table, _unread_columns(source, name, table))
         parts = list(sheets.by_county(whole, int(self.county) if self.county else None, source.label, context))
         for county, tables in parts:
             label = f"{source.label}/{county:05}" if parts[1:] else source.label
@@ -128,17 +124,6 @@ class CountyReader(Reader):
             given, tables = tables, Defaults(self.defaults, self.default_tables).filling(tables, facts, context)
             facts = facts if tables == given else contents.edited(facts)
         return contents.as_dataset(tables, facts | {"moves_version": self.moves_version})
-
-
-def _unread_columns(source: Source, name: str, table: contents.InputTable) -> list[pl.Series]:
-    """For each of a sheet's rows, the columns that MOVES does not have."""
-    sheet = next(parts[0] for parts in sheets.sheets_in(source) if parts[0].label == table.label)
-    known = set(map(fold, fields_of(name)))
-    fields = {c: Field(f"column {n}", "text") for n, c in enumerate(sheet.columns, 1) if fold(c) not in known}
-    if not fields:
-        return []
-    cells = table.rows.select("line").join(sheet.read(fields), "line", how="left", maintain_order="left")
-    return [cells[field.name].alias(column) for column, field in fields.items()]
 
 
 def _is_moves(table: str) -> bool:

@@ -172,10 +172,10 @@ def by_county(tables: Tables, chosen: int | None, label: str, context: Context) 
     owners = {name: _owner(name, table.rows.columns) for name, table in tables.items()}
     for name, owner in owners.items():
         kept = {county // owner[1] for county in counties} if owner else ()
-        if owner and (strays := tables[name].rows.filter(~owner[0].is_in(kept))).height:
-            context.notice(
-                f"{tables[name].label}: {strays.height:,} rows, from row {strays['line'][0]} on, are left out, as "
-                "they are for counties that no FIPS column names."
+        if owner and chosen is None and (strays := tables[name].rows.filter(~owner[0].is_in(kept))).height:
+            raise InputError(
+                f"{tables[name].label}: {strays.height:,} rows, from row {strays['line'][0]} on, are for counties that "
+                "no FIPS column names. Correct their IDs or delete them, or choose a county with county.county."
             )
     for county in counties if chosen is None else [chosen]:
         yield county, {name: _rows_of(county, table, owners[name]) for name, table in tables.items()}
