@@ -120,7 +120,7 @@ def refuse_unparsed(data: Dataset) -> None:
                 row = frame.filter(pl.col(column).is_not_null()).row(0, named=True)
                 field = column.removesuffix(UNPARSED)
                 raise InputError(
-                    f"{place_of(row, field, data)}: {row[column]!r} cannot be read as {field}. "
+                    f"{place_of(row, field, data)}: {row[column][:80]!r} cannot be read as {field}. "
                     "Correct the cell; `moves-etl validate` lists all such cells."
                 )
 

@@ -109,10 +109,12 @@ def _headings_across(declared: DeclaredTable, found: Sequence[Heading], texts: S
     for coded in declared.columns:
         if not coded.across or not coded.parse or held & {coded.name, coded.across}:
             continue
+        unit_column = columns.get(columns[coded.across].unit or "")
+        parse_unit = unit_column and unit_column.parse
         for text in texts:
             for name, unit in ((text, None), *split_unit(text)):
                 with suppress(ValueError):
-                    is_unit = unit is None or re.search(r"/|\bper\b", unit) or text.endswith((")", "]"))
+                    is_unit = unit is None or (parse_unit and parse_unit(unit))
                     if is_unit and fold(name) not in FIELDS and (code := coded.parse(name)):
                         yield Heading(text, columns[coded.across], unit=unit, code=code)
                         break

@@ -102,9 +102,16 @@ def read_declared(
     *,
     year: int | None = None,
     known: Known | None = None,
+    skipped: Mapping[str, Collection[str]] | None = None,
 ) -> pl.DataFrame:
-    """The rows of some files or sheets that are all of one table."""
-    parts = [_read_part(table, declared, context, year, known or {}) for table in tables]
+    """The rows of some files or sheets that are all of one table.
+
+    Where a sheet holds a second table too, the headings of that one are `skipped`, by the sheet's label.
+    """
+    parts = [
+        _read_part(table, declared, context, year, known or {}, (skipped or {}).get(table.label, ()))
+        for table in tables
+    ]
     rows = pl.concat((rows for rows, _ in parts), how="diagonal")
     if not declared.has_parts:
         for own, others in parts:
@@ -164,13 +171,18 @@ def _headings(table: Table, declared: DeclaredTable) -> list[Heading]:
 
 
 def _read_part(
-    table: Table, declared: DeclaredTable, context: Context | None, year: int | None, known: Known
+    table: Table,
+    declared: DeclaredTable,
+    context: Context | None,
+    year: int | None,
+    known: Known,
+    skipped: Collection[str],
 ) -> tuple[pl.DataFrame, dict[str, Field]]:
     """The rows with their undeclared columns too, and those by heading."""
     refuse_lacking(table, declared)
-    headings, label = _headings(table, declared), table.label
+    headings, label = [h for h in _headings(table, declared) if h.text not in skipped], table.label
     fields = {heading.text: heading.field for heading in headings}
-    others = remark_fields(table, fields)
+    others = remark_fields(table, [*fields, *skipped])
     percents = [h.field.name for h in headings if h.column.scale == "percent" or h.is_percent]
     blocks = _typed_blocks(table, fields | others, rules=declared.rules, percents=percents)
     rows = pl.concat(blocks, how="diagonal")

@@ -76,7 +76,7 @@ FILES = {
 _CALCULATE = "convert activity.csv --year 2023 --factors factors.csv" + "".join(
     f" --set calculate.{name}={name}.csv" for name in ("point", "shares", "controls")
 )
-# Of the 10,000 E6FT3 that are left, Kent has 20% and loses 50% x 40% of it. New Castle loses 80% of its half of the oil.
+# Of the 10,000 E6FT3 left, Kent has 20% and loses 50% x 40% of it. New Castle loses 80% of its half of the oil.
 _CALCULATED = {"10001": 100 * 0.8 + 10, "10003": 250 + 25 * 0.2, "10005": 150 + 15}
 _PLAIN = "convert inventory.csv --year 2023"
 _SUMMARY = "summary inventory.csv --year 2023 --areas areas.csv --budget budgets.csv"

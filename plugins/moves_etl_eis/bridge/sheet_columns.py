@@ -8,7 +8,7 @@ from functools import cache, partial
 from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table, fold
 from moves_etl_eis.cers.element_map import elements
 from moves_etl_eis.components import CHILDREN, TABLES
-from moves_etl_eis.words import code_of
+from moves_etl_eis.words import code_of, unit_and_time
 
 # Each sheet, and the inventory's table that it fills. Parents come before their children.
 SHEETS = {
@@ -109,7 +109,7 @@ def declared(sheet: str) -> DeclaredTable:
             field.kind,
             aliases=[heading for heading, own in spellings(sheet).items() if own is field],
             required=name in needed,
-            parse=partial(code_of, name) if name == "pollutant" else None,
+            parse={"pollutant": partial(code_of, name), "unit": lambda text: unit_and_time(text)[0]}.get(name),
             across="emissions" if name == "pollutant" and needed else None,
             unit="unit" if name == "emissions" else None,
         )

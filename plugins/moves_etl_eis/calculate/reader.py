@@ -52,7 +52,9 @@ class CalculateReader(Reader):
     def claims(self, source: Source) -> bool:
         with suppress(InputError, OSError):
             found = _without_emissions(source)
-            return all(any(fits(table, kind) for table in found) for kind in (ACTIVITY, FACTORS))
+            others = [table for table in found if not fits(table, ACTIVITY)]
+            has_factors = any(fits(table, FACTORS) for table in others) or any(map(tables.factor_headings, found))
+            return len(others) < len(found) and has_factors
         return False
 
     def nearest(self, source: Source) -> tuple[int, str] | None:
@@ -90,7 +92,10 @@ class CalculateReader(Reader):
         found, given = self._found(source, context), dict[str, pl.DataFrame]()
         year, counties = self.year, set[str]()
         for kind in (kind for kind in KINDS if kind.name in found):
-            rows = read_declared(found[kind.name], kind, context, year=self.year, known={"county": counties})
+            of_other = tables.activity_headings if kind is FACTORS else tables.factor_headings
+            skipped = {table.label: of_other(table) for table in found[kind.name]}
+            known = {"county": counties}
+            rows = read_declared(found[kind.name], kind, context, year=self.year, known=known, skipped=skipped)
             year = year or next(iter(rows["year"].drop_nulls()), None)
             refuse(
                 rows,
@@ -113,6 +118,8 @@ class CalculateReader(Reader):
         for table in held:
             if kind := tables.kind_of(table) or (ACTIVITY if len(held) == 1 else None):
                 found.setdefault(kind.name, []).append(table)
+                if kind is ACTIVITY and tables.factor_headings(table):
+                    found.setdefault(FACTORS.name, []).append(table)
             else:
                 account_for_sheet(table, KINDS, context)
         for kind in KINDS[1:]:

@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Column, DeclaredTable, Table, fold, open_tables
-from moves_etl.tables.headings import known_headings
+from moves_etl.tables.headings import COUNTY_NAME, find_headings, known_headings
 from moves_etl.tables.reader import fits
 from moves_etl.tables.rows import IS_STATE, refuse
 from moves_etl_eis.quantities import measure_of
@@ -122,6 +122,21 @@ def kind_of(table: Table) -> DeclaredTable | None:
     if named and (named[0] in fitting or not fitting):
         return named[0]
     return fitting[0] if fitting else None
+
+
+def factor_headings(table: Table) -> list[str]:
+    """Those that can only be of factors, which a table of activity may have beside it, such as `NOx (lb/MMCF)`."""
+    headings = find_headings(FACTORS, table.columns)
+    if not fits(table, ACTIVITY) or not fits(table, FACTORS) or any(h.code and not h.unit for h in headings):
+        return []
+    of_activity = {heading.text for heading in find_headings(ACTIVITY, table.columns)}
+    return [heading.text for heading in headings if heading.text not in of_activity]
+
+
+def activity_headings(table: Table) -> list[str]:
+    """In a table that has the factors too: those that are of the activity alone."""
+    headings = find_headings(ACTIVITY, table.columns) if factor_headings(table) else []
+    return [heading.text for heading in headings if heading.column.name not in (*_CELL, "year", COUNTY_NAME.name)]
 
 
 def with_states(rows: pl.DataFrame, kind: DeclaredTable) -> pl.DataFrame:
