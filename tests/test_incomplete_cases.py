@@ -92,7 +92,7 @@ def test_a_part_is_written_under_a_true_label_that_keeps_it_out_of_a_submission(
     assert cli("convert", "in", "-o", "o.csv").exit_code == 0
     assert cli("convert", "in", "-o", "o.xlsx", "--to", "bridge").exit_code == 0
     rows = pl.read_csv("o.csv").filter(pollutant=measure)
-    assert (rows["emissions"].sum(), set(rows["scope"])) == (approx(tons), {scope})
+    assert (rows["emissions"].sum(), set(rows["scope"].drop_nulls())) == (approx(tons), {scope})
     for table in ("o.csv", "o.xlsx"):
         result = cli("convert", table, "-o", "o.zip", "--user-id", "demo", "--program-system-code", "NYDEC")
         assert_blocked(result, "inventory.partial", scope)

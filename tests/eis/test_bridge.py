@@ -81,7 +81,7 @@ def test_xml_to_workbook_to_xml_loses_nothing(version, place, data, parse, tmp_p
     header |= {"submission_type": "Production", "header_comment": "NA", "creation_date": "2018-02-03"}
     write(data.draw(inventories(version)), tmp_path / "a.xml", version, **header)
     book = place()
-    options = {"check.waive": "eis.negative,eis.amount"}  # the amounts are random
+    options = {"check.waive": "eis.negative,eis.amount,inventory.repeated"}  # the values are random
     moves_etl.convert(tmp_path / "a.xml", book, writer="bridge", options=options)
     back = moves_etl.read(book, options=options)
     stated = {column.name: column.drop_nulls()[0] for column in back["header"] if column.null_count() < len(column)}

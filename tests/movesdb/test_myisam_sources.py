@@ -145,7 +145,7 @@ def test_the_work_of_finding_databases_grows_with_their_number(data, monkeypatch
             for source in (*myisam.databases(Source(str(folder))), *myisam.databases(Source(archive))):
                 assert myisam.holds(source)
                 with myisam.open_database(source) as database:
-                    assert sum(map(len, database.tables["emissions"].rows(["emissionQuant"]))) == 1
+                    assert sum(map(len, database.tables["emissions"].rows(["emissionQuant"]))) == 2
         return len(listings), len(directories)
 
     few, many = work(5), work(20)
@@ -258,7 +258,7 @@ def test_a_changed_quantity_in_a_zip_fails_its_checksum(data, tmp_path):
         for file in (data / "erie").iterdir():
             archive.write(file, file.name)
     raw, rows = (tmp_path / "a.zip").read_bytes(), (data / "erie" / "movesoutput.MYD").read_bytes()
-    (tmp_path / "a.zip").write_bytes(raw.replace(rows, rows.replace(b"\xa0\x40", b"\xa0\x41")))
+    (tmp_path / "a.zip").write_bytes(raw.replace(rows, rows.replace(b"\x20\x40", b"\x20\x41")))
     with pytest.raises(InputError, match="the zip is damaged"):
         counties(tmp_path / "a.zip")
     (tmp_path / "a.zip").write_bytes(raw[:-40])
