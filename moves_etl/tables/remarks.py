@@ -108,20 +108,21 @@ def refuse_unless_remarks(
         subject = _subject(heading, distinct, declared, context)
         if reason := _objection(heading, rows.filter(pl.col(field.name).is_not_null()), distinct, subject, declared):
             near = _nearest(heading, absent, declared) or (subject if subject in absent.values() else None)
-            raise _unknown(label, heading, f" and {reason}", near, declared)
+            raise _unknown(label, heading, reason, near, declared)
         if near := _misspelled(heading, absent):
-            raise _unknown(label, heading, "", near, declared)
+            raise _unknown(label, heading, None, near, declared)
     if context and (taken := [repr(heading) for heading in others if heading and not is_note(heading)]):
         context.notice(f"{label}: taken for remarks: {some(taken)}.")
 
 
-def _unknown(label: str, heading: str, reason: str, near: str | None, declared: DeclaredTable) -> InputError:
+def _unknown(label: str, heading: str, reason: str | None, near: str | None, declared: DeclaredTable) -> InputError:
+    because = f" It {reason}, and would be left out." if reason else ""
     if not heading:
-        return InputError(f"{label}: a column has no heading{reason}. Give it one, such as comment, or delete it.")
+        return InputError(f"{label}: a column has no heading.{because} Give it one, such as comment, or delete it.")
     names = [column.name for column in declared.columns]
-    hint = f"Did you mean {near!r}? " if near else f"A table of {declared.name} has {some(names, 12)}. "
+    hint = f"Did you mean {near!r}?" if near else f"A table of {declared.name} has {some(names, 12)}."
     return InputError(
-        f"{label}: the column {heading!r} is unknown{reason}. {hint}Rename it or, if it is only a remark, pass "
+        f"{label}: the column {heading!r} is unknown. {hint}{because} Rename it or, if it is only a remark, pass "
         f'--columns "{heading}={REMARK}".'
     )
 
@@ -174,17 +175,23 @@ def _misspelled(heading: str, absent: Mapping[str, str]) -> str | None:
 
 
 def _nearest(heading: str, absent: Mapping[str, str], declared: DeclaredTable) -> str | None:
+    if any(column.across for column in declared.columns) and (pollutant := mistyped_pollutant(heading)):
+        return pollutant
     names = [fold(name) for name in (heading, *(name for name, _ in split_unit(heading)))]
-    choices = dict(absent)
-    if any(column.across for column in declared.columns):
-        choices |= {fold(name).translate(_LOOK_ALIKES): name for name in _USUAL_POLLUTANTS}
-    scores = [
-        (difflib.SequenceMatcher(None, name.translate(_LOOK_ALIKES), spelling).ratio(), meant)
-        for name in names
-        for spelling, meant in choices.items()
-    ]
-    score, meant = max(scores, key=lambda pair: pair[0], default=(0, None))
-    return meant if score >= _SUGGESTED else None
+    close = [spelling for name in names for spelling in difflib.get_close_matches(name, absent, 1, _SUGGESTED)]
+    return absent[close[0]] if close else None
+
+
+def mistyped_pollutant(text: str) -> str | None:
+    """The main pollutant that a code or a heading, such as `N0x (tpy)`, looks like."""
+    usual = {fold(name).translate(_LOOK_ALIKES): name for name in _USUAL_POLLUTANTS}
+    for name in (text, *(name for name, _ in split_unit(text[:MAX_VALUE]))):
+        word = fold(name).translate(_LOOK_ALIKES).removesuffix("pri")
+        close = difflib.get_close_matches(word, usual, 1, _MISSPELLED) if len(word) > 2 else []
+        close += [spelling for spelling in usual if sorted(spelling) == sorted(word)]
+        if close:
+            return usual[close[0]]
+    return None
 
 
 def refuse_lacking(table: Table, declared: DeclaredTable) -> None:
@@ -208,6 +215,9 @@ def _guesses(table: Table, declared: DeclaredTable) -> Iterator[tuple[str, str]]
     for text in others:
         if close := difflib.get_close_matches(fold(text), spellings, 1, _GUESSED):
             yield spellings[close[0]], text
+        elif mistyped_pollutant(text):
+            across = [name for column in declared.columns if column.across for name in (column.name, column.across)]
+            yield from ((name, text) for name in across if name in lacking)
 
 
 def account_for_sheet(table: Table, kinds: Sequence[DeclaredTable], context: Context | None) -> None:

@@ -43,9 +43,10 @@ def refuse_total_labels(rows: pl.DataFrame, columns: Collection[str], label: str
 def refuse_out_of_scale(rows: pl.DataFrame, column: Column, is_signed: pl.Expr) -> None:
     """`is_signed` is true where a percent sign, in the cell or the heading, leaves no doubt of the scale."""
     name, value = column.name, pl.col(column.name)
-    refuse(rows, ~value.is_finite() | (value < 0), f"{name} is {{{name}:g}}. Give a number from 0 up.")
     if column.scale == "fraction":
-        refuse(rows, value > 1, f"{name} is {{{name}:g}}. It must be from 0 to 1, as 0.25 or 25% for a quarter.")
+        remedy = "It must be from 0 to 1, as 0.25 or 25% for a quarter."
+        refuse(rows, ~value.is_between(0, 1), f"{name} is {{{name}:g}}. {remedy}")
+    refuse(rows, ~value.is_finite() | (value < 0), f"{name} is {{{name}:g}}. Give a number from 0 up.")
     if column.scale == "percent":
         refuse(rows, value > 100, f"{name} is {{{name}:g}}. Write a percentage, from 0 to 100.")
         # Beside larger values a 1 is surely a percentage.
@@ -53,7 +54,8 @@ def refuse_out_of_scale(rows: pl.DataFrame, column: Column, is_signed: pl.Expr) 
         refuse(
             rows.with_columns(percent=100 * value),
             may_be_fraction & ~is_signed,
-            f"{name} is {{{name}:g}}, which may mean {{percent:g}}%. Write {{percent:g}} for that, or {{{name}:g}}%.",
+            f"{name} is {{{name}:g}}, which may mean {{percent:g}}%. Write a percentage: {{percent:g}}, not "
+            f"{{{name}:g}}. If so little is meant, write {{{name}:g}}%.",
         )
 
 
@@ -87,9 +89,10 @@ def refuse_told_apart(rows: pl.DataFrame, key: Sequence[str], others: Mapping[st
         if field.name in rows.columns and (repeats := rows.filter(pl.struct(key).is_duplicated())).height:
             differs = pl.col(field.name).ne_missing(pl.first(field.name).over(key))
             if (found := repeats.with_columns(first=pl.first("line").over(key)).filter(differs)).height:
+                column = f"the column {heading!r}" if heading else "a column with no name"
                 raise InputError(
                     f"{found['source'][0]}:{found['line'][0]}: this row and line {found['first'][0]} have the same "
-                    f"{', '.join(key)}, and differ in the column {heading!r}, which cannot be used. Make one row of "
+                    f"{', '.join(key)}, and differ in {column}, which cannot be used. Make one row of "
                     "them, or delete the one that does not apply."
                 )
 

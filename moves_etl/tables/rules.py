@@ -41,9 +41,8 @@ def describe_unmatched(rules: pl.DataFrame, used: pl.DataFrame, keys: Sequence[s
         return None
     distinct = idle.select(pl.col(keys).cast(pl.String)).unique(maintain_order=True)
     codes = [" ".join(filter(None, row)) or "any" for row in distinct.iter_rows()]
-    return (
-        f"{idle['source'][0]}:{idle['line'][0]}: {idle.height} row(s), from this one on, match nothing: {some(codes)}."
-    )
+    place = f"{idle['source'][0]}:{idle['line'][0]}"
+    return f"{place}: {idle.height} row(s), from this one on, match no emissions: {some(codes)}."
 
 
 def _match(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

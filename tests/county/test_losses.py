@@ -58,7 +58,7 @@ def stored(request, tmp_path):
 
 @pytest.mark.parametrize("fleet", ["'city'", "NULL"])
 def test_rows_that_only_an_unread_column_tells_apart_stop_the_job(stored, fleet):
-    with pytest.raises(InputError, match="rows 1 and 3 differ only in Fleet"):
+    with pytest.raises(InputError, match=r":3: this row and line 1 .* the column 'Fleet'"):
         moves_etl.read(stored(fleet), transforms=["repair"], options=PLACE)
 
 

@@ -1,5 +1,6 @@
 """What the staging workbook and flat inventories give back of what was written."""
 
+import importlib
 import sqlite3
 from contextlib import closing
 
@@ -153,8 +154,11 @@ def test_the_empty_workbook_has_lists_and_can_be_filled(cli, tmp_path):
 
 
 def test_a_long_table_goes_on_in_a_second_sheet_but_a_copied_sheet_is_refused(tmp_path, monkeypatch):
+    importlib.import_module("moves_etl.files.xlsx_reader")  # which must keep the true limit
     monkeypatch.setattr("moves_etl.files.xlsx_writer.MAX_ROWS", 3)
-    rows = frame([{"county": "36109", "scc": "1", "period": "A", "pollutant": name, "emissions": 1} for name in "ABC"])
+    rows = frame(
+        [{"county": "36109", "scc": "2104006000", "period": "A", "pollutant": name, "emissions": 1} for name in "ABC"]
+    )
     with moves_etl.Workbook(tmp_path / "a.xlsx") as book:
         book.sheet("Emissions", [rows])
     with pytest.raises(InputError, match="one may be a copy"):

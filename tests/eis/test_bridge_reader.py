@@ -58,15 +58,15 @@ def test_what_is_not_read_is_named(cli, tmp_path):
     assert "[Notes]" in said
 
 
-@pytest.mark.parametrize(("column", "meant"), [("N0x", "NOX"), ("S02", "SO2"), ("Tribal Cod", "tribe")])
+@pytest.mark.parametrize(("column", "meant"), [("N0x", "NOx"), ("S02", "SO2"), ("Tribal Cod", "tribe")])
 def test_a_misspelled_column_that_could_change_a_total_stops_the_job(column, meant, tmp_path):
     rows = [["FIPS", "SCC", "CO (tpy)", column], [36109, 2104006000, 40, 90]]
-    with pytest.raises(InputError, match=f"Did you mean {meant}"):
+    with pytest.raises(InputError, match=f"Did you mean '{meant}'"):
         moves_etl.read(book(tmp_path / "a.xlsx", Heating=rows))
 
 
 def test_remarks_and_lookup_sheets_do_not_stop_the_job(tmp_path):
-    rows = [["No.", "FIPS", "SCC", "CO (tpy)", "CO basis", "Hours"], [1, 36109, 2104006000, 40, "survey", 8]]
+    rows = [["No.", "FIPS", "SCC", "CO (tpy)", "CO basis"], [1, 36109, 2104006000, 40, "survey"]]
     others = {"Codes": [["SCC", "Name"], [2104006000, "Gas"]], "Sums": [["FIPS", "CO (tpy)"], [36109, 40]]}
     assert totals(moves_etl.read(book(tmp_path / "a.xlsx", Heating=rows, **others)), "pollutant") == {"CO": 40}
 
@@ -74,7 +74,7 @@ def test_remarks_and_lookup_sheets_do_not_stop_the_job(tmp_path):
 def test_a_sheet_of_emissions_that_lacks_its_county_stops_the_job(tmp_path):
     coatings = [["FIPS", "SCC", "VOC (tpy)"], [36109, 2401001000, 200]]
     degreasing = [["Cnty", "SCC", "VOC (tpy)"], [36109, 2415000000, 70]]
-    with pytest.raises(InputError, match=r"\[Degreasing\] has emissions by SCC, but no column county.*'Cnty'"):
+    with pytest.raises(InputError, match=r"\[Degreasing\].*no column 'county'. Did you mean 'Cnty'"):
         moves_etl.read(book(tmp_path / "a.xlsx", Coatings=coatings, Degreasing=degreasing))
 
 

@@ -109,7 +109,7 @@ def test_weights_may_be_of_connecticuts_former_counties():
     assert list(support.totals(data, "county").values()) == approx([1] * 8)
 
 
-@pytest.mark.parametrize(("column", "words"), [("RP", "'RP' is unknown"), ("County Name", "FIPS codes")])
+@pytest.mark.parametrize(("column", "words"), [("RPP", "'RPP' is unknown"), ("Tract", "'Tract' is unknown")])
 def test_a_column_that_would_narrow_a_control_is_not_passed_over(column, words):
     given = options(controls=[])
     Path("controls.csv").write_text(f"scc,pollutant,control_measure,efficiency,{column}\n{OIL},NOX,205,90,50\n")
@@ -123,7 +123,7 @@ def test_a_table_of_controls_that_lacks_a_column_is_not_taken_for_remarks():
     for name in USUAL:
         Path(f"{name}.csv").rename(f"job/{name}.csv")
     Path("job/rules.csv").write_text(f"scc,pollutant,efficiency\n{OIL},NOX,90\n")
-    with pytest.raises(moves_etl.InputError, match="no column control_measure"):
+    with pytest.raises(moves_etl.InputError, match="no column 'control_measure'"):
         moves_etl.read("job")
 
 

@@ -7,6 +7,7 @@ from moves_etl import InputError
 from tests.support import (
     IDENTITY,
     WHOLE,
+    blocked,
     csv_folder,
     days,
     emission,
@@ -141,11 +142,11 @@ def test_scaling_and_subtraction_are_floored_and_in_the_ledger(source, table):
         f"9013,{TRUCKS},NOX,,2000,LB",
         f"9013,{TRUCKS},NOX,,3,TON",
     )
-    data = inventory(source, adjust__table=rules)
+    assert blocked(source, adjust__table=rules)["adjust.exceeds"].headline == "The row subtracts 5.0 tons from 2.0."
+    data = inventory(source, adjust__table=rules, check__waive="adjust.exceeds")
     found = totals(data, "county", "scc", "pollutant")
     assert (found["09011", FUELLING, "VOC"], found["09011", TRUCKS, "NOX"], found["09013", TRUCKS, "NOX"]) == (4, 0, 16)
     assert [(line.read, line.changed, line.written) for line in ledger(data).values()] == [(33, -6, 27), (132, -6, 126)]
-    assert any("leaves zero" in notice for notice in data.meta["report"].notices)
 
 
 def test_an_annual_subtraction_takes_its_share_of_each_month(tmp_path, table):

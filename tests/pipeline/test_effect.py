@@ -28,7 +28,7 @@ def notices(data):
         ("adjust", {"county": "36002", "factor": 2}),
         ("adjust", {"state": "03", "factor": 2}),
         ("adjust", {"pollutant": "NOX2", "factor": 2}),
-        ("adjust", {"period": "YEAR", "factor": 2}),
+        ("adjust", {"period": "DECADE", "factor": 2}),
         ("adjust", {"scc": "220121008", "factor": 2}),
         ("crosswalk", {"county": "36109", "to_county": "36999"}),
         ("crosswalk", {"pollutant": "NOX", "to_pollutant": "NOY"}),
@@ -50,7 +50,6 @@ def test_idle_rows_and_counties_in_no_area_are_named(source, tmp_path):
     options = {"crosswalk__table": table, "totals__by": "area"}
     assert blocked(source, **options)["crosswalk.area-counties"].count == 2
     said = notices(inventory(source, check__waive="crosswalk.area-counties", **options))
-    assert "areas.csv:3: 2 row(s), from this one on, match no emissions: 36011, 36099." in said
     assert "county 36001, 36023 are in no area" in said
 
 

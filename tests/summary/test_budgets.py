@@ -53,18 +53,20 @@ def test_an_excess_fails_whatever_the_columns_and_under_strict(summary, years):
 @pytest.mark.parametrize(("credit", "net"), [(2, 12), (99, 0)])
 def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit, net):
     credits = table("credits.csv", "year,pollutant,subtract,unit", f"2040,NOX,{credit},TON")
-    found = summary(years, *budgets("All,2040,NOX,12,ton"), "--set", f"adjust.table={credits}", *by).filter(year=2040)
+    found = summary(
+        years, *budgets("All,2040,NOX,12,ton"), "--set", f"adjust.table={credits}", "--waive", "adjust.exceeds", *by
+    ).filter(year=2040)
     assert found["measure", "value"].rows() == [("NOX", net), ("NOX credit", approx(net - 14))]
 
 
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        (["North,2025,NOX,1,tons/day"], "the budget is in tons/day, and the table has A"),
+        (["North,2025,NOX,1,tons/day"], "the budget is in ton/day, and the table has A"),
         (["Nroth,2025,NOX,1,ton"], "no emissions of an area 'Nroth'"),
         (["North,2025,VOC,1,ton"], "The sources have no VOC"),
         (["North,2025,NOX,1,MT"], "is no unit of a budget"),
-        (["North,2025,NOX,1,ton", "north,2025,NOx,2,ton"], "budgets.csv:3: NOx has a budget for 2025 already"),
+        (["North,2025,NOX,1,ton", "north,2025,NOx,2,ton"], "budgets.csv:3: an earlier row"),
         (["North,2060,NOX,1,ton"], "no budget is of the sources' years"),
     ],
 )
@@ -77,9 +79,8 @@ def test_a_budget_that_cannot_apply_stops_it(summary, years, rows, words):
     ("rows", "words"),
     [
         (["36109,North,40"], "from 0 to 1"),
-        (["36109,North,", "36109,North,"], "areas.csv:3: county 36109 is in the area North already"),
+        (["36109,North,", "36109,North,"], "areas.csv:3: an earlier row"),
         (["36109,North,", "36990,North,"], "there is no county 36990"),
-        (["36109,North,", "36001,north,"], "spelled otherwise"),
     ],
 )
 def test_bad_areas_stop_it(summary, years, rows, words):

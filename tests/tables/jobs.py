@@ -119,7 +119,7 @@ JOBS = {
         "miles/stand-ins.csv",
     ),
     "county inputs": Job(
-        "convert inputs --from county --set county.county=36109 --transform repair",
+        "convert inputs --from county --set county.county=36109 --transform repair -o out.sql",
         {21: 1000, 31: 600},
         "inputs/pop.csv",
     ),

@@ -203,7 +203,9 @@ def test_a_credit_above_its_emissions_blocks_and_a_repeated_one_stops(convert):
 
 def test_a_crosswalk_row_that_matches_nothing_stops_the_job(convert):
     walk = "county,to_county\n10001,10005\n10005,10003"
-    assert stops(convert(INVENTORY, crosswalk=walk), 2, "crosswalk.csv:3: 1 row(s), from this one on, match nothing")
+    assert stops(
+        convert(INVENTORY, crosswalk=walk), 2, "crosswalk.csv:3: 1 row(s), from this one on, match no emissions"
+    )
     found = convert(INVENTORY, "--set", "crosswalk.unmatched=ignore", crosswalk=walk)
     assert found == {("10005", "NOX"): 50, ("10003", "NOX"): 150}
 

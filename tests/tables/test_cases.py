@@ -11,7 +11,7 @@ from tests.support import IDENTITY, submission
 # The exit code of a case's last command, and words of its message.
 STOPPED = {
     "area-no-break-space": (1, "is 200 short tons: 50 over the budget of 150"),
-    "column-skipped": (2, "'N0x' is unknown and holds numbers. Did you mean 'NOx'?"),
+    "column-skipped": (2, "'N0x' is unknown. Did you mean 'NOx'?"),
     "control-fractions": (2, "c.csv:2: effectiveness is 1, which may mean 100%"),
     "control-unmatched": (1, "SCC 2104006010 to apply this control to. [c.csv:2]"),
     "filter-typo": (2, "36032 matches no emissions"),

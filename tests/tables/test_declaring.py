@@ -51,9 +51,9 @@ def test_names_wildcards_and_percent_signs_are_read(retrofit):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("county,cut\n36001,25\n", "cuts.csv:2: 1 row.*match nothing"),
+        ("county,cut\n36001,25\n", "cuts.csv:2: 1 row.*match no emissions"),
         ("county,cut\n36109,25\n36109,30\n", "cuts.csv:3: an earlier row"),
-        ("county,cut,fuel\n36109,25,diesel\n", "'fuel' is unknown and may limit its rows to 'diesel'"),
+        ("county,cut,fuel\n36109,25,diesel\n", "'fuel' is unknown.*may limit its rows to 'diesel'"),
         ("county,cutt\n36109,25\n", "Did you mean 'cutt' for cut"),
         ("county,cut\n36109,\n", "cuts.csv:2: cut is empty"),
     ],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -14,6 +15,7 @@ from moves_etl import FIELDS, Context, Field, InputError, Table, fold
 from moves_etl.tables.codes import CodeList, Counties, translate
 from moves_etl.tables.headings import MAX_HEADING, USUAL_HEADINGS, split_unit
 from moves_etl.tables.reader import blocks_without_remarks
+from moves_etl.tables.remarks import mistyped_pollutant
 from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, declared, has_bridge_names, spellings
 from moves_etl_eis.quantities import measure_of
 from moves_etl_eis.words import AmbiguousError, code_of, unit_and_time
@@ -112,6 +114,10 @@ def _of_heading(column: str, *, is_total: bool) -> Amounts | None:
         except AmbiguousError as error:
             if name or text != column:
                 return Amounts(column, fault=str(error))
+        if text and name and unicodedata.normalize("NFKC", column).endswith((f"{text})", f"{text}]")):
+            near = mistyped_pollutant(name)
+            hint = f"Did you mean {near!r}?" if near else "`moves-etl codes search TEXT` finds its code."
+            return Amounts(column, fault=f"{name!r} is no pollutant. {hint}")
     return None
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 
 from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table, fold
@@ -53,6 +53,10 @@ _NOT_ELEMENTS = {
     "location_copy": "LocationCopy",
     "process_copy": "ProcessCopy",
     "period_copy": "PeriodCopy",
+}
+_PARSERS: dict[str, Callable[[str], str | None]] = {
+    "pollutant": partial(code_of, "pollutant"),
+    "unit": lambda text: unit_and_time(text)[0],
 }
 _CHILD_ELEMENTS = {item.child: item.element for table in TABLES for item in elements(table) if item.child}
 
@@ -109,7 +113,7 @@ def declared(sheet: str) -> DeclaredTable:
             field.kind,
             aliases=[heading for heading, own in spellings(sheet).items() if own is field],
             required=name in needed,
-            parse={"pollutant": partial(code_of, name), "unit": lambda text: unit_and_time(text)[0]}.get(name),
+            parse=_PARSERS.get(name),
             across="emissions" if name == "pollutant" and needed else None,
             unit="unit" if name == "emissions" else None,
         )
