@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from moves_etl.cli.job_command import job_command
     from moves_etl.errors import InputError, MovesEtlError, PluginError, TemporaryError
     from moves_etl.files.databases import connect
-    from moves_etl.files.encodings import gunzipped
+    from moves_etl.files.encodings import gunzipped, read_utf8
     from moves_etl.files.fingerprints import fingerprint
     from moves_etl.files.formulas import escape_formulas
     from moves_etl.files.open_tables import Table, open_tables, read_table
@@ -51,7 +51,7 @@ _HOMES = {
     "files.sql_writer": "replacing_tables write_tables",
     "files.xlsx_writer": "Workbook",
     "files.staging": "Output staged_files",
-    "files.encodings": "gunzipped",
+    "files.encodings": "gunzipped read_utf8",
     "model.pollutants": "pollutant_order",
     "files.open_tables": "Table open_tables read_table",
     "files.formulas": "escape_formulas",
@@ -139,6 +139,7 @@ __all__ = [
     "pollutant_order",
     "read",
     "read_table",
+    "read_utf8",
     "record_check",
     "replacing_tables",
     "run",

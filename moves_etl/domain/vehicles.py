@@ -21,10 +21,24 @@ SECTORS = {
     7: "logging", 8: "airport support", 9: "underground mining", 10: "oil field", 11: "pleasure craft",
     12: "railroad support",
 }  # fmt: skip
-_SECTOR_PREFIXES = {"2282": 11, "2285": 12}
+# How nonroad SCCs begin, the NEI's merged ones too. On land, the three digits after the engine's are the sector.
+_LAND_ENGINES = {"2260": GASOLINE, "2265": GASOLINE, "2267": 4, "2268": 3, "2270": 23}
+_PLEASURE_CRAFT = {"2282005": GASOLINE, "2282010": GASOLINE, "2282020": 24}
+_RAILROAD_SUPPORT = {"2285002015": 23, "2285004015": GASOLINE, "2285006015": 4}  # the other 2285 are locomotives
+_SECTOR_PREFIXES = {f"{engine}{sector:03}": sector for engine in _LAND_ENGINES for sector in range(1, 11)}
+_SECTOR_PREFIXES |= {"2282": 11} | dict.fromkeys(_RAILROAD_SUPPORT, 12)
 
 
 def sector_of(scc: pl.Expr) -> pl.Expr:
-    """The sector that a nonroad SCC spells."""
-    own_prefix = scc.str.head(4).replace_strict(_SECTOR_PREFIXES, default=None, return_dtype=pl.Int64)
-    return pl.coalesce(own_prefix, scc.str.slice(4, 3).cast(pl.Int64, strict=False))
+    """The sector that a nonroad SCC spells. Null for any other SCC."""
+    return _look_up_prefix(scc, _SECTOR_PREFIXES)
+
+
+def nonroad_fuel_of(scc: pl.Expr) -> pl.Expr:
+    """The fuel type that a nonroad SCC spells. Null for any other SCC."""
+    return _look_up_prefix(scc, _LAND_ENGINES | _PLEASURE_CRAFT | _RAILROAD_SUPPORT)
+
+
+def _look_up_prefix(scc: pl.Expr, ids: dict[str, int]) -> pl.Expr:
+    lengths = sorted({len(prefix) for prefix in ids})
+    return pl.coalesce(scc.str.head(n).replace_strict(ids, default=None, return_dtype=pl.Int64) for n in lengths)

@@ -106,6 +106,11 @@ def chunks(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
         yield as_utf8(rest) + b"\n", done
 
 
+def read_utf8(path: Path, label: str) -> Iterator[bytes]:
+    """A text file, plain or gzip and in any encoding that a table may have, as chunks of whole lines in UTF-8."""
+    return (chunk for chunk, _ in chunks(path, label, MAX_LINE // 2))
+
+
 def too_long(place: str) -> InputError:
     return InputError(f"{place}: a row is longer than the limit of 1 MB. Check that the file is a table.")
 

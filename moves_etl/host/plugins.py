@@ -87,6 +87,10 @@ class Transform(Options):
         """The codes of the pollutants on whose totals it gives a verdict, or `*` for any. Those must be whole."""
         return ()
 
+    def uses_emissions(self) -> bool:
+        """Where the transform summarizes: False if it reports only activity, so that a source may have no emissions."""
+        return True
+
     def for_inventories(self) -> Transform | None:
         """In a summary of several kinds of source: the step that stands in for this one where a source is an
         inventory already."""

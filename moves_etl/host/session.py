@@ -54,6 +54,7 @@ class Session:
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     unzipped: dict[Path, Path] = attrs.field(factory=dict)  # each temporary folder's zip
     summarizes: bool = False
+    uses_emissions: bool = True
     scenarios: tuple[str, ...] = ()
     scenario: str | None = None
     report: Callable[[], Report] | None = None
@@ -93,7 +94,8 @@ class Session:
     def open(self, place: str, reader: str | None) -> Dataset:
         if self.read_whole is None:
             raise PluginError("A further source can be opened only while a job runs.")
-        return self.read_whole(place, reader, attrs.evolve(self, masks=frozenset(), source_count=0, summarizes=False))
+        plain = attrs.evolve(self, masks=frozenset(), source_count=0, summarizes=False, uses_emissions=True)
+        return self.read_whole(place, reader, plain)
 
     def forked(self) -> Session:
         """The same session with remarks of its own, for work that runs out of turn."""

@@ -33,6 +33,7 @@ class JobState(Protocol):
     lists_all: bool
     source_count: int
     summarizes: bool
+    uses_emissions: bool
     scenarios: tuple[str, ...]
     scenario: str | None
     report: Callable[[], Report] | None
@@ -100,6 +101,11 @@ class Context:
     def summarizes(self) -> bool:
         """Whether the job ends in a summary. That wants every pollutant and all activity, and no advice about EIS."""
         return self._session.summarizes
+
+    @property
+    def uses_emissions(self) -> bool:
+        """False where the job ends in a summary of activity alone, so that a source may have no emissions."""
+        return self._session.uses_emissions
 
     @property
     def scenarios(self) -> tuple[str, ...]:

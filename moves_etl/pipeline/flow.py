@@ -57,7 +57,7 @@ class Run:
         return partial(refuse_overwriting, self.job, self.session, self.readings)
 
     def spool(self, shape: Shape) -> Spool:
-        spool = Spool(shape, self.batch_rows)
+        spool = Spool(shape, self.batch_rows, counts_activity=not self.session.uses_emissions)
         self.cleanup.callback(spool.close)
         return spool
 

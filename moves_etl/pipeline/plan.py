@@ -70,6 +70,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.tested = frozenset().union(*map(_tested_by, transforms))
     session.lists_all = run.gate.options.max_findings <= 0
     session.summarizes = any(step.summarizes for step in transforms)
+    session.uses_emissions = not any(step.summarizes and not step.uses_emissions() for step in transforms)
     readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
     session.source_count = len(readings)
     session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))

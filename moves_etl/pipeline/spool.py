@@ -32,8 +32,11 @@ class Spool:
     Past the memory budget the rows wait in Arrow files. Tables of a shape without a schema are not regrouped.
     """
 
-    def __init__(self, shape: Shape, batch_rows: int | None = None, key: str = "county") -> None:
+    def __init__(
+        self, shape: Shape, batch_rows: int | None = None, key: str = "county", *, counts_activity: bool = False
+    ) -> None:
         self.shape, self._key = shape, key
+        self._content = {*shape.content, "activity"} if counts_activity and shape.content else shape.content
         self.rows: Counter[str] = Counter()
         self._batch_rows = batch_rows or BATCH_ROWS * shape.batch_scale
         self._meta: dict[str, Any] = {}
@@ -54,7 +57,7 @@ class Spool:
 
     @property
     def content_rows(self) -> int:
-        return sum(self.rows[name] for name in self.shape.content or self.rows)
+        return sum(self.rows[name] for name in self._content or self.rows)
 
     @property
     def has_content(self) -> bool:

@@ -52,7 +52,8 @@ class Cache:
         described = {
             id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
         }
-        wanted = sorted(session.needs), sorted(session.masks), session.summarizes, len(readings) == 1
+        use = session.summarizes, session.uses_emissions
+        wanted = sorted(session.needs), sorted(session.masks), use, len(readings) == 1
         self._common = key.for_reading(), wanted, session.now.year
         self.inputs = []
         for reading in readings:

@@ -47,6 +47,7 @@ class Setup:
     masks: frozenset[tuple[str, str]]
     now: datetime
     summarizes: bool
+    uses_emissions: bool
 
 
 def archive_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
@@ -64,7 +65,7 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
         reading, configured = pickle.loads(order)  # only now are the classes of plugin files known
     session = Session(registry, setup.settings, setup.base, setup.purpose, None, setup.read_whole)
     session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
-    session.summarizes = setup.summarizes
+    session.summarizes, session.uses_emissions = setup.summarizes, setup.uses_emissions
     session.configured.update(configured)
     SERVER_TIMEOUT.set(options.server_timeout)
     with session.cleanup, renaming(session.options(ColumnOptions)):
@@ -103,6 +104,7 @@ def archives_of(readings: Sequence[Reading], session: Session, options: RunOptio
         session.masks,
         session.now,
         session.summarizes,
+        session.uses_emissions,
     )
     if options.scheduler:
         from moves_etl.sources.dask_cluster import cluster

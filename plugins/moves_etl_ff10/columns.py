@@ -17,6 +17,8 @@ ACTIVITY_COLUMNS = (
 
 FORMATS = ("FF10_ONROAD", "FF10_NONROAD", "FF10_NONPOINT")
 COUNTRIES = {"US": "US", "CA": "CANADA", "MX": "MEXICO"}
+COUNTRY_CODES = {name: code for code, name in COUNTRIES.items()}
+COUNTRY_CODES |= {"USA": "US", "UNITED STATES": "US", "CAN": "CA", "MEX": "MX"}
 TRIBAL_STATE = "88"
 MODES = {"EXH": "X", "EVP": "E", "RFL": "R", "BRK": "B", "TIR": "T"}
 

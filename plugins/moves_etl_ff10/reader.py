@@ -27,7 +27,7 @@ _FIELDS = {
         Field("tribal_code", "code", digits=3),
         *(Field(name, "code") for name in _CODES),
         *(Field(name, "number") for name in ("ann_value", *MONTH_VALUES)),
-        *(Field(name, "text") for name in ("comment", *_REMARKS)),
+        *(Field(name, "text") for name in ("comment", "jan_pctred", "dec_pctred", *_REMARKS)),
     )
 }
 _SLICE_ROWS = 50_000  # each may become thirteen
@@ -35,7 +35,7 @@ _SLICE_ROWS = 50_000  # each may become thirteen
 
 @attrs.frozen(kw_only=True)
 class Ff10Reader(Reader):
-    """A SMOKE flat file: FF10_ONROAD, FF10_NONROAD or FF10_NONPOINT, plain or gzipped."""
+    """A SMOKE flat file: FF10_ONROAD, FF10_NONROAD, FF10_NONPOINT or the like, plain or gzipped."""
 
     name = "ff10"
     unzips = True
@@ -70,7 +70,7 @@ class Ff10Reader(Reader):
         if source.path is None or not source.path.is_file():
             raise InputError(f"{label} is not a file. Name the flat files themselves, such as folder/*.csv.")
         heading = read_heading(source.path, label)
-        with as_csv(source.path) as path:
+        with as_csv(source.path, label) as path:
             yield from self._rows(_table(path, label), heading, label, context)
 
     def _rows(self, table: Table, heading: Heading, label: str, context: Context) -> Iterator[Dataset]:
@@ -103,6 +103,10 @@ def _table(path: Path, label: str) -> Table:
     (table,) = tables
     if table.has("facility_id"):
         raise InputError(f"{label} is an FF10_POINT file, of facilities. Give an onroad, nonroad or nonpoint one.")
+    if table.columns and table.columns[0].startswith("#"):
+        # A comment may name some columns, or describe another file. SMOKE goes by position.
+        (unnamed,) = open_tables(path, (), label=label, header=EMISSION_COLUMNS)
+        table = unnamed if unnamed.has(*_REQUIRED) else table
     # A lost month would pass for an empty one.
     due = (*_REQUIRED, *(MONTH_VALUES if any(map(table.has, MONTH_VALUES)) else ()))
     if missing := [column for column in due if not table.has(column)]:

@@ -6,11 +6,13 @@ import polars as pl
 
 from moves_etl import Context, InputError
 from moves_etl.domain.labels import IN_COMMENT
-from moves_etl_ff10.columns import COUNTRIES, MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
+from moves_etl_ff10.columns import COUNTRY_CODES, MODES, MONTH_VALUES, MONTHS, TRIBAL_STATE, agree
 
-_COUNTRY_CODES = {name: code for code, name in COUNTRIES.items()}
-_COUNTRY_CODES |= {"USA": "US", "UNITED STATES": "US", "CAN": "CA", "MEX": "MX"}
 _POLLUTANTS = {"PM2_5": "PM25-PRI", "PM10": "PM10-PRI"}
+# SMOKE-MOVES ends a mass in _INV, to tell it from the species in moles. Source: its pollutant_mapping*.csv.
+_MASS_SUFFIX = "_INV$"
+_POLLUTANTS |= {"PM25_INV": "PM25-PRI", "PM2_5_INV": "PM25-PRI", "PM10_INV": "PM10-PRI"}
+_POLLUTANTS |= {"BENZENE_INV": "71432", "ETHYLB_INV": "100414", "HEXANE_INV": "110543", "STYRENE_INV": "100425"}
 # Extended idling and auxiliary power are exhaust, and permeation is evaporation.
 _MODES = MODES | {"EXT": "X", "APU": "X", "EPM": "E"}
 _KEPT = ("county", "tribe", "country", "tract", "shape", "scc", "emissions_type", "year", "pollutant", "method")
@@ -26,7 +28,7 @@ def _refuse(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
 def with_place(rows: pl.DataFrame, stated: str | None, chosen: str | None, context: Context) -> pl.DataFrame:
     """A county, a tribe, or a foreign region such as CA35001, which can never be taken for a US county."""
     own, above = (
-        name.str.to_uppercase().replace(_COUNTRY_CODES) for name in (pl.col("country_cd"), pl.lit(stated, pl.String))
+        name.str.to_uppercase().replace(COUNTRY_CODES) for name in (pl.col("country_cd"), pl.lit(stated, pl.String))
     )
     remedy = "Correct the file, or pass --set ff10.country=US (or CA or MX)."
     if chosen is None:
@@ -69,7 +71,7 @@ def with_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     name = pl.col("poll").str.to_uppercase()
     rows = rows.with_columns(
         mode=name.str.extract("^(.*?)__"),
-        pollutant=name.str.replace("^.*?__", "").replace(_POLLUTANTS),
+        pollutant=name.str.replace("^.*?__", "").replace(_POLLUTANTS).str.replace(_MASS_SUFFIX, ""),
         emis_type=pl.col("emis_type").str.to_uppercase().replace(_MODES),
     )
     mode = pl.col("mode").replace_strict(_MODES, default=None, return_dtype=pl.String)
@@ -80,6 +82,26 @@ def with_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     return rows.with_columns(emissions_type=pl.coalesce(mode, "emis_type"), method="calc_method")
 
 
+def _refuse_shifted(rows: pl.DataFrame) -> None:
+    """A thousands comma moves the later cells on by one. As most are empty, the row may be no longer than others."""
+    annual, reduction = pl.col("ann_value"), pl.col("ann_pct_red").str.strip_chars()
+    is_split = annual.is_between(1, 999) & (annual % 1 == 0) & reduction.str.contains(r"^\d{3}(\.\d*)?$")
+    remedy = "Write numbers without commas."
+    _refuse(rows, is_split, f"{{ann_value:g}},{{ann_pct_red}} has a thousands comma, which shifts the row. {remedy}")
+    _refuse(
+        rows,
+        reduction.cast(pl.Float64, strict=False) > 100,
+        "ann_pct_red is {ann_pct_red}, which is no percentage. Check for a thousands comma in ann_value.",
+    )
+    has_overflow = pl.col("jan_pctred").is_not_null() & pl.col("dec_pctred").is_null()
+    is_confirmed = agree(annual, pl.col("total")).fill_null(False)
+    _refuse(
+        rows,
+        has_overflow & (pl.col("total") > 0) & ~is_confirmed,
+        f"the months run on into jan_pctred, which is {{jan_pctred}}, as after a thousands comma. {remedy}",
+    )
+
+
 def by_period(rows: pl.DataFrame, values: str) -> pl.DataFrame:
     """A record for each row's year, and for each of its months."""
     if values == "annual":
@@ -87,14 +109,10 @@ def by_period(rows: pl.DataFrame, values: str) -> pl.DataFrame:
     for column in ("ann_value", *MONTH_VALUES):
         wrong = (pl.col(column) < 0) | ~pl.col(column).is_finite()
         _refuse(rows, wrong, f"{column} is {{{column}}}, which is not an amount of emissions. Correct it.")
-    _refuse(
-        rows,
-        pl.col("ann_pct_red").cast(pl.Float64, strict=False) > 100,
-        "ann_pct_red is {ann_pct_red}, which is no percentage. Check for a thousands comma in ann_value.",
-    )
     annual, total, count = pl.col("ann_value"), pl.col("total"), pl.col("count")
     months = pl.col(MONTH_VALUES)
     rows = rows.with_columns(total=pl.sum_horizontal(months), count=pl.sum_horizontal(months.is_not_null()))
+    _refuse_shifted(rows)
     # As in SMOKE, months that are all zero beside an annual value only fill the columns.
     monthly = (count > 0) & ((total > 0) | (annual.fill_null(0) == 0))
     _refuse(rows, annual.is_null() & ~monthly, "ann_value is empty. Fill it in, or delete the row.")

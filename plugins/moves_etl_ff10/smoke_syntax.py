@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO
 
-from moves_etl import gunzipped
+from moves_etl import Source, read_utf8
 
-_SIGNS = re.compile(rb"!|(?:^|[,\n])[ \t]*'")
+_SIGNS = re.compile(rb"!|(?:^|[,\r\n])[ \t]*'")
 _PARTS = re.compile(rb"""("[^"]*")|(?<![^,])[ \t]*'([^']*)'[ \t]*(?=[,!\r\n]|$)|[ \t]*![^\r\n]*""")
-_NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xfe\xff")
-_BLOCK_BYTES = 1 << 22
+_NOT_TEXT = (b"PK\x03\x04", b"PAR1")
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
-    with path.open("rb") as file:
-        yield gunzipped(file, path)
+def read_text(path: Path, label: str) -> Generator[bytes, None, None]:
+    """Chunks of whole lines in UTF-8. A workbook or a Parquet file has none."""
+    if not Source(str(path)).head(4).startswith(_NOT_TEXT):
+        yield from read_utf8(path, label)
 
 
 def _plain(found: re.Match[bytes]) -> bytes:
@@ -28,19 +26,16 @@ def _plain(found: re.Match[bytes]) -> bytes:
 
 
 @contextmanager
-def as_csv(path: Path) -> Iterator[Path]:
+def as_csv(path: Path, label: str) -> Iterator[Path]:
     """The file itself, or a copy with the same lines."""
-    with _opened(path) as file:
-        is_text = not (start := file.read(4)).startswith(_NOT_TEXT)
-        blocks = iter(lambda: file.read(_BLOCK_BYTES) + file.readline(_BLOCK_BYTES), b"")
-        needed = is_text and bool(
-            _SIGNS.search(start) or any((b"!" in b or b"'" in b) and _SIGNS.search(b) for b in blocks)
-        )
-    if not needed:
+    with closing(read_text(path, label)) as chunks:
+        is_needed = any((b"!" in chunk or b"'" in chunk) and _SIGNS.search(chunk) for chunk in chunks)
+    if not is_needed:
         yield path
         return
     with TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
-        with _opened(path) as file, (copy := Path(folder, "flat.csv")).open("wb") as plain:
-            for line in iter(lambda: file.readline(_BLOCK_BYTES), b""):
-                plain.write(_PARTS.sub(_plain, line) if b"!" in line or b"'" in line else line)
+        with (copy := Path(folder, "flat.csv")).open("wb") as plain:
+            for chunk in read_text(path, label):
+                lines = chunk.splitlines(keepends=True)
+                plain.writelines(_PARTS.sub(_plain, line) if b"!" in line or b"'" in line else line for line in lines)
         yield copy

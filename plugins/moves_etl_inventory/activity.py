@@ -4,6 +4,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
+from moves_etl.domain.vehicles import nonroad_fuel_of
 from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs.shared_activity import DISTANCE, MEASURES, SOURCE_HOURS
 from moves_etl_inventory.scc import VEHICLE, vehicles_of
@@ -11,7 +12,6 @@ from moves_etl_inventory.shape import MOVES_TOTALS
 
 # EIS material codes of MOVES's fuels. 23 and 24 are nonroad and marine diesel.
 _MATERIALS = {1: "127", 2: "44", 3: "209", 4: "178", 5: "79", 9: "828", 23: "44", 24: "44"}
-_NONROAD_FUELS = {"2260": 1, "2265": 1, "2267": 4, "2268": 3, "2270": 2}
 
 
 @attrs.frozen(kw_only=True)
@@ -47,7 +47,7 @@ class Activity(Transform):
 def _throughput(activity: pl.DataFrame, emissions: pl.DataFrame) -> pl.DataFrame:
     miles = _miles_by_scc(activity.filter(model="onroad", activity_id=DISTANCE).drop("scc"), emissions["scc"])
     hours = activity.filter(model="nonroad", activity_id=SOURCE_HOURS)
-    fuel = pl.coalesce("fuel_type", pl.col("scc").str.head(4).replace_strict(_NONROAD_FUELS, default=None))
+    fuel = pl.coalesce("fuel_type", nonroad_fuel_of(pl.col("scc")))
     onroad = pl.col("model") == "onroad"
     rows = pl.concat([miles, hours], how="diagonal").with_columns(
         activity=pl.col("quantity") / pl.when(onroad).then(1e6).otherwise(1.0),

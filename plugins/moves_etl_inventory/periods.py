@@ -23,7 +23,7 @@ from moves_etl_inventory.calendar import (
 from moves_etl_inventory.chosen_periods import PARTIAL, ChosenPeriods
 from moves_etl_inventory.grouping import sum_by
 from moves_etl_inventory.runs import coverage
-from moves_etl_inventory.runs.shared_activity import IS_STOCK, IS_TIMED, count_once, usable_activity
+from moves_etl_inventory.runs.shared_activity import DISTANCE, IS_STOCK, IS_TIMED, count_once, usable_activity
 from moves_etl_inventory.runs.weights import by_calendar, unfilled, unused, weighted
 from moves_etl_inventory.shape import MOVES_OUTPUT, MOVES_TOTALS
 from moves_etl_inventory.wholeness.scope import with_labels
@@ -104,7 +104,7 @@ class Periods(Transform):
                 "With a month map, a month's rows stand for several. Use --periods monthly, not --by month."
             )
         away = {"rows", "nulls", "non_finite", "minimum", "hour_mask", "weight"} | ({"run", "state"} - context.needs)
-        if emissions["iteration"].n_unique() == 1:
+        if (emissions if emissions.height else activity)["iteration"].n_unique() == 1:
             away.add("iteration")
         if self.as_run:
             emissions, activity = (rows.with_columns(period=pl.lit(AS_RUN)) for rows in (emissions, activity))
@@ -118,6 +118,7 @@ class Periods(Transform):
             away |= _TIME - kept_times
         emissions = _with_unit(sum_by(emissions, "quantity", away - {"run"}), runs)
         emissions = with_labels(emissions, data, context)
+        activity = activity if context.uses_emissions else _with_fleets(activity, data, context)
         emissions, activity = (sum_by(rows, "quantity", away) for rows in (emissions, activity))
         emissions = (emissions if kept_times else _with_idle_months(emissions)).drop_nulls("quantity")
         return (
@@ -155,6 +156,20 @@ def _weighted(
     if (timed := activity.filter(IS_STOCK, IS_TIMED)).height:
         stocks.append(_mean_stocks(timed, calendar, kept_times))
     return emissions, pl.concat([flows, *stocks], how="diagonal")
+
+
+def _with_fleets(activity: pl.DataFrame, data: Dataset, context: Context) -> pl.DataFrame:
+    """With the `fleet` label of each county that has no emissions to carry it."""
+    rows = coverage.activity_alone(data)
+    # Starts and population are off the network, and say nothing of the roads that ran.
+    is_miles = pl.col("activity_id") == DISTANCE
+    rows = rows.filter(is_miles | ~is_miles.any().over(coverage.COUNTY)).with_columns(
+        pl.when(is_miles).then("road_type"), pollutant_id=pl.lit(coverage.THROUGHPUT), process=pl.lit(None, pl.Int64)
+    )
+    if "fleet" not in (rows := with_labels(rows, data, context)).columns:
+        return activity
+    fleets = group_rows(rows, [*coverage.COUNTY, "fleet"])
+    return activity.join(fleets, coverage.COUNTY, how="left", nulls_equal=True, maintain_order="left")
 
 
 def _mean_stocks(rows: pl.DataFrame, calendar: Calendar, kept_times: Collection[str]) -> pl.DataFrame:

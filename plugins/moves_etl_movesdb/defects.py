@@ -1,59 +1,76 @@
-"""Finds a defect that EPA has published for the version of MOVES that made a run, where the run can have met it.
+"""Finds a defect that EPA has published for the version of MOVES that made a run, where the run can have met it."""
 
-Each is a report in the issue tracker of USEPA/EPA_MOVES_Model. The versions are those between it and its fix.
-"""
-
-from collections.abc import Collection
-
-import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check, group_rows
+from moves_etl.domain.vehicles import nonroad_fuel_of
+from moves_etl_movesdb.published_defects import DEFECTS, Defect
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 
-_DOMAIN = pl.col("domain").str.to_lowercase()
-_DEFAULT_SCALE = _DOMAIN.str.contains("^(default|national)")
-_AGGREGATED_BY = pl.col("aggregated_by").str.to_lowercase()
-_HOTELLING = (17, 90, 91)
+_FACTS = {
+    **dict.fromkeys(("run", "version", "domain", "aggregated_by"), pl.String()),
+    **dict.fromkeys(("county_count", "year_count"), pl.Int64()),
+    **dict.fromkeys(("on_linux", "has_link_zero"), pl.Boolean()),
+    **dict.fromkeys(("months", "days"), pl.List(pl.Int64())),
+}
+_VEHICLE = ("source_type", "fuel_type", "road_type", "scc")
+_KIND = ("run", "model", "state", "county", "year", "pollutant_id", "process", *_VEHICLE)
+_DISTANCE = 1
+# A type of activity is as wrong as the emissions of this process: running, hotelling or starts.
+_PROCESS_OF_ACTIVITY = {_DISTANCE: 1, 4: 1, 3: 90, 13: 91, 14: 93, 15: 90, 7: 2}
 
 
-def _may_hold(column: str, ids: Collection[int]) -> pl.Expr:
-    """A column that is not broken out may hold any ID."""
-    return (pl.col(column).is_in(ids) | pl.col(column).is_null()).any().over("run")
+def _is_affected(defect: Defect) -> pl.Expr:
+    return pl.col("version").str.contains(rf"(?i)^MOVES ?(?:{defect.versions})") & defect.only_runs
 
 
-@attrs.frozen(eq=False)
-class _Defect:
-    report: int
-    versions: str
-    met_by: pl.Expr
-    effect: str
-    is_certain: bool = False  # else it depends on what the output does not show
+def _kinds_of(data: Dataset) -> pl.DataFrame:
+    """The rows that the defects' conditions are on. The activity serves where a batch has no emissions."""
+    rows = data.table("emissions", *_KIND, "month", "day", "quantity")
+    activity = data.table("activity", *_KIND, "month", "day", "activity_id", "quantity")
+    if rows.is_empty():
+        process = pl.col("activity_id").replace_strict(_PROCESS_OF_ACTIVITY, default=None, return_dtype=pl.Int64)
+        rows = activity.with_columns(process=process).drop_nulls("process")
+    times = (
+        group_rows(rows, ["run", "month", "day"])
+        .group_by("run")
+        .agg(
+            month_count=pl.col("month").replace(0, None).drop_nulls().n_unique(),
+            day_count=pl.col("day").replace(0, None).drop_nulls().n_unique(),
+        )
+    )
+    fleet = ["run", "source_type"]
+    miles = group_rows(activity.filter(activity_id=_DISTANCE), fleet, pl.max("quantity").alias("miles"))
+    kinds = group_rows(rows, _KIND, pl.max("quantity")).join(times, "run").join(miles, fleet, how="left")
+    return kinds.with_columns(
+        fuel_type=pl.coalesce("fuel_type", nonroad_fuel_of(pl.col("scc"))),
+        emits=pl.col("quantity") > 0,
+    )
 
 
-_HOTELS = _may_hold("process", _HOTELLING) & _may_hold("source_type", [62])
-_DEFECTS = (
-    _Defect(23, r"3\.0\.[01]", _DEFAULT_SCALE & (pl.col("county_count") > 1) & _HOTELS,
-            "gives every county of a Default scale run the first county's hotelling", is_certain=True),
-    _Defect(37, r"3\.0\.[0-2]", (_DOMAIN == "project") & _may_hold("pollutant_id", [106, 116]),
-            "can overstate brake wear several times at Project scale, in runs of five or more source types"),
-    _Defect(42, r"3\.0\.[0-2]", _DEFAULT_SCALE & (pl.col("year_count") > 1),
-            "loses hotelling and spillage in all but the last year of a Default scale run", is_certain=True),
-    _Defect(54, r"3\.\d", (_AGGREGATED_BY == "year") & _HOTELS,
-            "makes hotelling 12 times too high under annual pre-aggregation, where hotelling inputs are given without "
-            "hotellingMonthAdjust"),
-    _Defect(60, r"3\.\d|4\.0\.0", (_DOMAIN == "single") & (_AGGREGATED_BY != "hour") & ~_may_hold("source_type", [21]),
-            "weights time wrongly in a pre-aggregated County scale run without passenger cars", is_certain=True),
-    _Defect(81, r"4\.0\.[01]|5\.0\.0", pl.col("on_linux") & _may_hold("process", [91, 93]) & _HOTELS,
-            "miscalculates auxiliary and shore power when it runs on Linux"),
-)  # fmt: skip
-_FACTS = ("run", "version", "domain", "aggregated_by", "county_count", "year_count", "on_linux")
-
-
-def _kinds(data: Dataset, context: Context) -> Dataset:
-    columns = ["run", "model", "pollutant_id", "process", "source_type"]
-    kinds = group_rows(data.table("emissions", *columns), columns).filter(model="onroad")
-    return Dataset(data.shape, {"emissions": kinds, "runs": data["runs"]})
+def _find_defects(data: Dataset, context: Context) -> Dataset:
+    """The defects that each run of a batch can have met."""
+    runs = data.table("runs", *_FACTS).select(*_FACTS).cast(_FACTS).drop_nulls("version")  # type: ignore[arg-type]
+    possible = [defect for defect in DEFECTS if runs.select(_is_affected(defect).any()).item()]
+    if not possible:
+        return Dataset(data.shape, {"runs": data["runs"]})
+    # A run's `months` and `days` are null unless a RunSpec or MOVES's own warning says that some were left out.
+    rows = (
+        _kinds_of(data)
+        .join(runs, "run")
+        .with_columns(
+            lacks_months=pl.col("months").is_not_null() | pl.col("month_count").is_between(1, 11),
+            has_both_days=pl.col("days").is_null() & (pl.col("day_count") != 1),
+        )
+    )
+    found = pl.concat(
+        rows.with_columns(is_certain=defect.is_certain)
+        .filter(_is_affected(defect), defect.met_by, model=defect.model)
+        .select("run", "version", "is_certain", reference=pl.lit(defect.reference), effect=pl.lit(defect.effect))
+        .unique()
+        for defect in possible
+    )
+    return Dataset(data.shape, {"runs": data["runs"], "emissions": found})
 
 
 @check(
@@ -61,25 +78,17 @@ def _kinds(data: Dataset, context: Context) -> Dataset:
     "No published defect of MOVES bears on the runs",
     shape=MOVES_OUTPUT.name,
     table="runs",
-    message="Run {run} was made by {version}, which {effect} (report {report} in USEPA/EPA_MOVES_Model).",
+    message="Run {run} was made by {version}, which {effect} ({reference} in USEPA/EPA_MOVES_Model).",
     remedy="Read the report. If it applies, run again in the current version of MOVES. "
     "If not, --waive moves.version-defect.",
-    shrink=_kinds,
+    shrink=_find_defects,
 )
 def version_defect(data: Dataset, context: Context) -> pl.DataFrame:
     """Some versions of MOVES give wrong totals for some kinds of run, and log nothing. It blocks where such a run is
     sure to be wrong, and warns where that depends on inputs which the output does not show."""
-    types = {"county_count": pl.Int64, "year_count": pl.Int64, "on_linux": pl.Boolean}
-    runs = data.table("runs", *_FACTS).select(_FACTS).cast(types).drop_nulls("version")  # type: ignore[arg-type]
-    if runs.is_empty():
+    if not data.table("runs", "version")["version"].count():
         raise NotApplicable
-    rows, versions = data["emissions"].join(runs, on="run", maintain_order="left"), runs["version"]
-    found = [
-        rows.filter(pl.col("version").str.contains(pattern), defect.met_by)
-        .select("run", "version", effect=pl.lit(defect.effect), report=defect.report)
-        .with_columns(level=pl.lit("critical" if defect.is_certain else "warning"))
-        .unique(maintain_order=True)
-        for defect in _DEFECTS
-        if versions.str.contains(pattern := rf"(?i)^MOVES ?(?:{defect.versions})").any()
-    ]
-    return pl.concat(found) if found else pl.DataFrame()
+    if (found := data.table("emissions")).is_empty():
+        return found
+    level = pl.when(pl.col("is_certain").any()).then(pl.lit("critical")).otherwise(pl.lit("warning"))
+    return found.group_by("run", "version", "reference", "effect").agg(level=level).sort("level", "run", "effect")

@@ -73,13 +73,21 @@ def find_duplicates(table: StoredTable, key: Mapping[str, Field], quantity: str)
     return found
 
 
-def find_coarse_copies(table: StoredTable, key: Mapping[str, Field], mixed: Sequence[str]) -> list[Duplicates]:
-    """Rows that leave one of the `mixed` columns blank, beside rows that fill it and have the same key otherwise."""
+def find_coarse_copies(
+    table: StoredTable, key: Mapping[str, Field], mixed: Sequence[str], project_runs: Sequence[int]
+) -> list[Duplicates]:
+    """Rows that leave one of the `mixed` columns blank, beside rows that fill it and have the same key otherwise.
+
+    In a project, link 0 is a link like any other.
+    """
     rest = {column: field for column, field in key.items() if field.name not in mixed}
     place = [name for name in _PLACE if name in [field.name for field in rest.values()]]
 
     def hashed() -> Iterator[pl.DataFrame]:
         for block in table.blocks(key):
+            if "link" in mixed:
+                in_project = (pl.col("run_id") if "run_id" in block.columns else pl.lit(1)).is_in(project_runs)
+                block = block.with_columns(link=pl.when(in_project, link=0).then(-1).otherwise("link"))
             blanks = (pl.col(name).cast(pl.String).fill_null("") for name in mixed)
             spelled = [b.replace("0", "") if name != "scc" else b for name, b in zip(mixed, blanks, strict=True)]
             pattern = pl.concat_str(

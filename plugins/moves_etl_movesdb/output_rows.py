@@ -1,6 +1,6 @@
 """Turns summed MOVES rows into the columns of the `moves-output` shape. No unit, weight or mapping is applied."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
@@ -15,15 +15,18 @@ _SCC_DIGITS = {"fuel_type": 2, "source_type": 4, "road_type": 6, "process": 8}
 _KEPT_ZEROS = {"run_id", "month", "day", "hour", "pollutant_id", "activity_id", "scc"}
 
 
-def to_cells(sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_runs: list[int]) -> pl.DataFrame:
-    """`keys` are all that the shape has; those that the table lacks become null."""
+def to_cells(
+    sums: pl.DataFrame, keys: Mapping[str, Field], label: str, nonroad_runs: list[int], project_runs: Sequence[int] = ()
+) -> pl.DataFrame:
+    """`keys` are all that the shape has; those that the table lacks become null. A project may number a link 0."""
     names = [field.name for field in keys.values()]
     scc = pl.col("scc")
     absent = [pl.lit(None, field.dtype).alias(field.name) for field in keys.values() if field.name not in sums.columns]
     cells = sums.with_columns(absent) if absent else sums
     # Each expression has a fixed cost, which thousands of small databases feel, so only those with work to do are run.
     zeroed = [name for name in names if name not in _KEPT_ZEROS and _has_zero(cells[name])]
-    cleaned = [pl.when(pl.col(name) != 0).then(name) for name in zeroed]
+    in_project = pl.col("run_id").is_in(project_runs)
+    cleaned = [pl.when((pl.col(name) != 0) | (in_project if name == "link" else False)).then(name) for name in zeroed]
     if cells["scc"].null_count() < cells.height:
         cells = cells.with_columns(*cleaned, scc=pl.when(~scc.is_in(BLANK_SCCS)).then(scc))
         cells = _decode_onroad_sccs(cells, names)

@@ -83,6 +83,7 @@ TABLE_NAMES = {
     "runs": "movesrun",
     "errors": "moveserror",
 }
+ACTIVITY_HINT = " A summary can take the activity alone, as with --measures vmt,population."
 _SIGNS = (
     ("emissions", ("pollutantID", "emissionQuant")),
     ("activity", ("activityTypeID", "activity")),

@@ -102,9 +102,12 @@ class MovesReader(Reader):
         chosen, latest = chosen_runs(self.runs, source)
         found, replaced = _Found(), dict[int, int]()
         with form_of(source).open_database(source) as database, ExitStack() as stack:
-            if "emissions" not in database.tables:
+            if database.tables.keys().isdisjoint(["emissions"] if context.uses_emissions else output_tables.QUANTITY):
                 _refuse_rates(database, source)
-                raise InputError(f"{source.label} has no movesoutput table. Name the output database of a MOVES run.")
+                hint = output_tables.ACTIVITY_HINT if "activity" in database.tables else ""
+                raise InputError(
+                    f"{source.label} has no movesoutput table. Name the output database of a MOVES run.{hint}"
+                )
             for role in database.renamed:
                 context.notice(
                     f"{database.tables[role].label} is read as {output_tables.TABLE_NAMES[role]}, by its columns."
@@ -148,20 +151,25 @@ class MovesReader(Reader):
         for role in ("emissions", "activity"):
             if role not in database.tables:
                 continue
-            found.scans.append(scan := Scan(database.tables[role], role))
+            is_alone = role == "activity" and not found.filled and not context.uses_emissions
+            found.scans.append(scan := Scan(database.tables[role], role, is_alone))
             # Activity that several runs may repeat is matched hour by hour, as are runs that may replace each other.
             masks_hours = not latest and context.may_mask(MOVES_OUTPUT.name, "hour")
             masks_hours &= role == "emissions" or (context.has_one_source and _runs_are_apart(evidence))
             for cells in scan_cells(scan, evidence, self.server_check_rows, masks_hours, context):
                 if cells["year"].has_nulls():
-                    year = self._sole_year(evidence, found.years if role == "activity" else set(), cells["run_id"])
+                    emitted = found.years if role == "activity" and not is_alone else set()
+                    year = self._sole_year(evidence, emitted, cells["run_id"])
                     cells = cells.with_columns(pl.col("year").fill_null(year))
                 held = group_rows(cells, ["run_id", "year"])
                 found.filled.update(held["run_id"])
                 found.years.update(held["year"].drop_nulls())
                 if chosen or self.year is not None or self.iteration is not None:
                     cells = cells.filter(self._wanted(chosen))
-                found.kept.update({id: rows * (role == "emissions") for id, rows in _rows_by_run(cells).items()})
+                is_counted = role == "emissions" or is_alone
+                found.kept.update({id: rows * is_counted for id, rows in _rows_by_run(cells).items()})
+                if is_alone:
+                    yield "emissions", _no_emissions(cells)
                 yield role, cells
 
     def _evidence(self, database: Database, source: Source) -> Evidence:
@@ -219,6 +227,11 @@ class MovesReader(Reader):
 
 def _unread_files(source: Source) -> tuple[str, ...]:
     return source.unread if isinstance(source, PartlyRead) else ()
+
+
+def _no_emissions(activity: pl.DataFrame) -> pl.DataFrame:
+    """An empty table with the columns that the emissions beside this activity would have."""
+    return activity.clear().rename({"activity_id": "pollutant_id"}).with_columns(process=pl.col("pollutant_id"))
 
 
 def _runs_are_apart(evidence: Evidence) -> bool:

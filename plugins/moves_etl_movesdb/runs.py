@@ -40,12 +40,13 @@ _FLAGS = {
 }
 _FULL = {"months": 12, "days": 2, "hours": 24}
 _ON_ROADS = {2, 3, 4, 5}
+_PROJECT = "project"
 _OWN_COLUMNS = "the table's own column"
 SCHEMA = pl.Schema(
     dict.fromkeys(("run", "source", *_SPELLINGS, "scale", "domain", "models", "version", "aggregated_by"), pl.String())
     | dict.fromkeys(("units_from", "conflict", "column_conflict", "started", "log", "stand_in", "runspec"), pl.String())
     | dict.fromkeys(("run_id", "rows", "expected_files", "retrieved_files", "county_count", "year_count"), pl.Int64())
-    | dict.fromkeys(("finished", "on_linux", "has_miles"), pl.Boolean())
+    | dict.fromkeys(("finished", "on_linux", "has_miles", "has_link_zero"), pl.Boolean())
     | dict.fromkeys((*_FULL, "roads", "replaces"), pl.List(pl.Int64()))
 )
 _PROCESSES = pl.Schema({"run": pl.String(), "pollutant_id": pl.Int64(), "process": pl.Int64()})
@@ -79,6 +80,8 @@ class Shown:
     years: set[int] = attrs.field(factory=set)
     units: dict[str, str] = attrs.field(factory=dict)
     has_miles: bool = False
+    has_link_zero: bool = False
+    is_activity_alone: bool = False
 
 
 @attrs.frozen
@@ -159,6 +162,16 @@ class Evidence:
         value: str | None = self.records.get(run_id, {}).get(fact) or (stated.pop() if len(stated) == 1 else None)
         return value
 
+    @property
+    def may_have_projects(self) -> bool:
+        """Known before any row is read."""
+        described = [*self.records.values(), *(spec.facts for spec in self.runspecs)]
+        return any(fold(facts.get("domain") or "") == _PROJECT for facts in described)
+
+    def project_runs(self) -> list[int]:
+        """Of the runs whose rows have been seen, those at Project scale."""
+        return [id for id in self.shown if fold(self.agreed("domain", id) or "") == _PROJECT]
+
 
 def describe_runs(
     evidence: Evidence, rows: Mapping[int, int], run_count: int, replaced: Mapping[int, int], context: Context
@@ -174,7 +187,8 @@ def describe_runs(
         run = _facts(evidence, run_id, specs) | times_of(evidence, run_id, specs) | {"rows": count}
         run["stand_in"] = evidence.stand_in
         run["replaces"] = sorted(old for old, new in replaced.items() if new == run_id) or None
-        if absent := [fact for fact in ("mass_unit", "time_step") if count and not run[fact]]:
+        due = ("time_step",) if evidence.shown.get(run_id, Shown()).is_activity_alone else ("mass_unit", "time_step")
+        if absent := [fact for fact in due if count and not run[fact]]:
             several = f"The RunSpecs {', '.join(spec.path.name for spec in specs)} differ. " if len(specs) > 1 else ""
             several += f"{unused} " if unused else ""
             context.refuse(
@@ -235,6 +249,7 @@ def _facts(evidence: Evidence, run_id: int, specs: Sequence[RunSpec]) -> dict[st
         "runspec": specs[0].path.name if len(specs) == 1 else None,
         "county_count": len(shown.counties),
         "has_miles": shown.has_miles,
+        "has_link_zero": shown.has_link_zero,
         "year_count": len(shown.years),
         "on_linux": name.startswith("/") if (name := record.get("runspec_name")) else None,
         "started": record.get("started"),

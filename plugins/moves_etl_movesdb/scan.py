@@ -24,10 +24,14 @@ _MOLES = ("mol", "mole", "moles")
 
 @attrs.define
 class Scan:
-    """Filled in as the table is read. `duplicates` is None where the user's limit kept a server from the search."""
+    """Filled in as the table is read. `duplicates` is None where the user's limit kept a server from the search.
+
+    A table that `is_alone` is of activity, in a source that has no emissions.
+    """
 
     table: StoredTable
     role: str
+    is_alone: bool = False
     rows: int = 0
     duplicates: Sequence[Duplicates] | None = ()
 
@@ -39,8 +43,9 @@ def scan_cells(
     keys = output_tables.KEYS[role] | {
         name: field for name, field in output_tables.DETAIL.items() if field.name in context.needs
     }
+    links = {"linkID": FIELDS["link"]} if evidence.may_have_projects else {}  # to see link 0, whatever is kept
     held, units = (
-        output_tables.present(keys, table.columns),
+        output_tables.present(keys | links, table.columns),
         output_tables.present(output_tables.UNIT_COLUMNS, table.columns),
     )
     (quantity,) = output_tables.present({output_tables.QUANTITY[role]: Field("quantity")}, table.columns)
@@ -61,28 +66,32 @@ def scan_cells(
         _note_shown(scan, sums, units, evidence)
         runs = group_rows(sums, ["run_id"])["run_id"]
         nonroad = [id for id in runs if (evidence.agreed("models", id) or "").lower() == "nonroad"]
-        yield to_cells(sums, keys, evidence.label, nonroad)
-    scan.duplicates = None if uniqueness.skipped else _search(table, uniqueness, quantity)
+        projects = evidence.project_runs() if links else []
+        if projects and "link" in sums.columns:
+            for id in sums.filter(pl.col("run_id").is_in(projects), link=0)["run_id"].unique():
+                evidence.shown[id].has_link_zero = True
+        yield to_cells(sums, keys, evidence.label, nonroad, projects)
+    scan.duplicates = None if uniqueness.skipped else _search(table, uniqueness, quantity, evidence)
     context.progress(task, 1, 1)
 
 
-def _search(table: StoredTable, uniqueness: Uniqueness, quantity: str) -> list[Duplicates]:
+def _search(table: StoredTable, uniqueness: Uniqueness, quantity: str, evidence: Evidence) -> list[Duplicates]:
     """The table is read again only for what its first reading left in doubt."""
     repeats = [] if uniqueness.is_proved() else find_duplicates(table, uniqueness.key, quantity)
     mixed = uniqueness.mixed_columns()
-    coarse_copies = find_coarse_copies(table, uniqueness.key, mixed) if mixed else []
+    coarse_copies = find_coarse_copies(table, uniqueness.key, mixed, evidence.project_runs()) if mixed else []
     places = [repeat.place for repeat in repeats]
     return [*repeats, *(copy for copy in coarse_copies if copy.place not in places)]
 
 
 def _note_shown(scan: Scan, sums: pl.DataFrame, units: Mapping[str, Field], evidence: Evidence) -> None:
-    places = [
-        name for name in (("county_id", "year") if scan.role == "emissions" else ("activity_id",)) if name in sums
-    ]
+    noted = ("county_id", "year", "activity_id") if scan.role == "emissions" or scan.is_alone else ("activity_id",)
+    places = [name for name in noted if name in sums]
     for row in group_rows(sums, ["run_id", *places, *(field.name for field in units.values())]).iter_rows(named=True):
         shown = evidence.shown.setdefault(row["run_id"], Shown())
         shown.counties.update([county] if (county := row.get("county_id")) and county % 1000 else [])
         shown.years.update([year] if (year := row.get("year")) else [])
+        shown.is_activity_alone = scan.is_alone
         shown.has_miles |= row.get("activity_id") == _DISTANCE
         for column, field in units.items():
             if row[field.name]:

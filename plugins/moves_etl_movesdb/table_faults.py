@@ -103,6 +103,8 @@ def _unsearched(scan: Scan) -> Fault:
 def _explained_repeat(scan: Scan, found: Duplicates, runspec: RunSpec | None) -> Fault:
     """Where keys may repeat rightly, that cannot be told from a double, so the user must say which it is."""
     fault = repeat_fault(scan.table.label, found)
+    if list(found.blank) == ["linkID"]:
+        fault["message"] += " Link 0 is a link only where movesrun or the RunSpec says that the run is a project."
     if found.blank:
         return fault
     if runspec and runspec.unaggregated:

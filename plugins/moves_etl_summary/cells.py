@@ -36,7 +36,7 @@ _MODELS = {
 }
 
 
-def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
+def cells_of(data: Dataset, columns: Sequence[str], *, uses_emissions: bool) -> Dataset:
     """`emissions` by `pollutant` and `unit`, with the `credit` that is part of them, and `activity` by `measure`."""
     keys = list(dict.fromkeys([*PLACE, *_APART, *columns]))
     rows = data.table("emissions", "source", "line", "scc", "pollutant", "emissions", "unit", *LABELS)
@@ -58,6 +58,7 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
     activity = _prepared(data, activity.drop(UNCOUNTED, strict=False), flows)
     untimed = (pl.col("measure") == "population") & (pl.col("month").fill_null(0) == 0)
     activity = activity.with_columns(pl.when(~untimed).then(time) for time in TIMES)
+    rows = rows if uses_emissions else pl.concat([rows, _cells_of_activity(activity, rows)], how="diagonal_relaxed")
     activity = pl.concat([activity, _unknown_miles(rows, activity, flows)], how="diagonal")
     quantity = pl.when(~pl.col("quantity").has_nulls()).then(pl.sum("quantity"))
     cell = [*keys, "source", "pollutant", "unit", *LABELS]
@@ -68,6 +69,12 @@ def cells_of(data: Dataset, columns: Sequence[str]) -> Dataset:
         "parts": parts_of(rows),
     }
     return Dataset(data.shape, tables, data.meta)
+
+
+def _cells_of_activity(activity: pl.DataFrame, emissions: pl.DataFrame) -> pl.DataFrame:
+    """Cells of no pollutant for the places that have only activity, as a table is laid out by its emissions' cells."""
+    alone = activity.join(group_rows(emissions, PLACE), PLACE, how="anti", nulls_equal=True, maintain_order="left")
+    return alone.select(name for name in alone.columns if name in emissions.columns)
 
 
 def _prepared(data: Dataset, rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, fold, scc_model
+from moves_etl.domain.vehicles import nonroad_fuel_of, sector_of
 
 TIMES = ("month", "day", "hour")
 UNCOUNTED = ("process", "pollutant_id", "emissions_type")  # these split emissions, and not their activity
@@ -68,9 +69,6 @@ def with_derived(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
     def digits(at: int) -> pl.Expr:
         return pl.when(scc.str.contains(_ONROAD_SCC)).then(scc.str.slice(at, 2).cast(pl.Int64, strict=False))
 
-    def looked_up(column: str) -> pl.Expr:
-        return scc.replace_strict(equipment["scc"], equipment[column], default=None, return_dtype=pl.Int64)
-
     def own(column: str, *others: pl.Expr) -> pl.Expr:
         return pl.coalesce(*[column] * (column in rows.columns), *others)
 
@@ -80,9 +78,11 @@ def with_derived(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
         "category": own("model", scc_model(scc), pl.lit("nonpoint")),
         "source_type": source_type,
         "vehicle_class": source_type.replace_strict(_HPMS, default=None, return_dtype=pl.Int64),
-        "fuel_type": own("fuel_type", digits(2).replace(0, None), looked_up("fuel_type")),
-        "sector": own("sector", looked_up("sector")),
-        "equipment_type": looked_up("equipment_type"),
+        "fuel_type": own("fuel_type", digits(2).replace(0, None), nonroad_fuel_of(scc)),
+        "sector": own("sector", sector_of(scc)),
+        "equipment_type": scc.replace_strict(
+            equipment["scc"], equipment["equipment_type"], default=None, return_dtype=pl.Int64
+        ),
     }
     return rows.with_columns(**{name: value for name, value in derived.items() if name in wanted})
 

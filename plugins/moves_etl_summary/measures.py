@@ -165,6 +165,13 @@ class Measures:
         spelled = (pl.col("link") // 100 == county) | (pl.col("link") // 10_000 == county)
         return self._activity_rows("population").filter(~spelled.fill_null(False), pl.col("link").is_not_null())
 
+    def with_off_network_miles(self) -> Measures:
+        """MOVES writes no distance for a project's off-network link. Where that is the only link, its miles are 0."""
+        on_roads = self.emissions.filter(pl.col("road_type").ne_missing(OFF_NETWORK))
+        parked = self.traffic().filter(road_type=OFF_NETWORK).join(on_roads, PLACE, how="anti", nulls_equal=True)
+        zeros = parked.drop("amount").with_columns(measure=pl.lit("miles"), quantity=0.0)
+        return attrs.evolve(self, activity=pl.concat([self.activity, zeros], how="diagonal"))
+
     def _activity_rows(self, name: str) -> pl.DataFrame:
         parts = ACTIVITIES[name].parts.items()
         wanted = ((pl.col("category") == category) & pl.col("measure").is_in(own) for category, own in parts)

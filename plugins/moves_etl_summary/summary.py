@@ -24,6 +24,7 @@ from moves_etl_summary.wording import period_order
 
 _RATES = "rates per mile"  # a key in the meta of moves-output
 _ENGINE = ("model_year", "eng_tech", "hp", "fuel_subtype")
+_OF_ACTIVITY = (*ACTIVITIES, "speed")
 _DETAIL = {"speed": ("road_type",), "gallons": ("fuel_type", "fuel_subtype"), "hp-hours": _ENGINE}
 
 
@@ -72,7 +73,16 @@ class Summary(Transform):
         """The further columns that the measures are worked out from."""
         names = [*map(own_measure, self.measures), PER.get(self.per or "")]
         by_id = self.budget or any(own_measure(word) is None for word in self.measures)
-        return [column for name in names for column in _DETAIL.get(name or "", ())] + ["pollutant_id"] * bool(by_id)
+        detail = [column for name in names for column in _DETAIL.get(name or "", ())] + ["pollutant_id"] * bool(by_id)
+        return [*detail, "road_type"] if self._is_per_link_mile else detail
+
+    @property
+    def _is_per_link_mile(self) -> bool:
+        return self.per == "mile" and "link" in self._columns
+
+    def uses_emissions(self) -> bool:
+        is_activity = [own_measure(word) in _OF_ACTIVITY for word in self.measures]
+        return bool(self.budget or self.per or not is_activity or not all(is_activity))
 
     def needs(self) -> list[str]:
         return ["model", "adjust_factor", *needed_for(self._columns), *self._detail]
@@ -87,7 +97,8 @@ class Summary(Transform):
         return True
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
-        return cells_of(data, [*self._columns, *(column for column in self._detail if column not in _ENGINE[:3])])
+        columns = [*self._columns, *(column for column in self._detail if column not in _ENGINE[:3])]
+        return cells_of(data, columns, uses_emissions=self.uses_emissions())
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         is_rates = bool(data.meta.get(_RATES))
@@ -106,6 +117,7 @@ class Summary(Transform):
         keys = Keys([column for column in columns if column in fixed], nested, self._across)
 
         maker = Measures(emissions, activity, self.unit or ("g" if self.per else "ton"), self.gwp, context)
+        maker = maker.with_off_network_miles() if self._is_per_link_mile else maker
         named, budgets = cache(maker.named), read_budgets(self.budget) if self.budget else None
         budgeted = [] if budgets is None else budgets["pollutant"].to_list()
         words = self.measures or budgeted or maker.defaults(with_miles=not self.per, with_co2e=bool(self.gwp))
@@ -173,7 +185,7 @@ class Summary(Transform):
             raise InputError(f"--per {self.per} divides pollutants by activity. Name only pollutants in --measures.")
         activity = maker.counted(PER[self.per])
         factors = [per_activity(m, activity, context) if m in emitted else m for m in measures]
-        traffic = maker.traffic() if self.per == "mile" and "link" in self._columns else None
+        traffic = maker.traffic() if self._is_per_link_mile else None
         return factors, Fallbacks(traffic, self.off_network_miles)
 
     def _name_empty_cells(self, cells: pl.DataFrame, measures: Sequence[Measure], context: Context) -> None:
@@ -197,7 +209,7 @@ def _areas_of(emissions: pl.DataFrame, *, is_tested: bool) -> pl.DataFrame:
 
 
 def _emitted(measures: Sequence[Measure]) -> list[Measure]:
-    return [measure for measure in measures if measure.code not in (*ACTIVITIES, "speed")]
+    return [measure for measure in measures if measure.code not in _OF_ACTIVITY]
 
 
 def _in_order(lines: pl.DataFrame, keys: Keys, measures: Sequence[Measure], context: Context) -> pl.DataFrame:

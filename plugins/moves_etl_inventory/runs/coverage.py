@@ -14,6 +14,7 @@ SOME = 1 << 30  # only some ran, and nothing says which
 _ALL_ROADS = (1 << 10) - 1
 COUNTY = ("county", "year", "model")
 THROUGHPUT = -1  # stands in the place of a pollutant for the activity that goes to EIS
+_FLOWS = (1, 2, 3, 4, 5, 7, 13, 14, 15)  # the types of activity that add up over time
 _NO_GAPS = pl.DataFrame(
     schema={"month": pl.Int64, "day": pl.Int64, "runs": pl.List(pl.String), "lacks": pl.String, "held": pl.Int64}
 )
@@ -87,13 +88,27 @@ def meet(mask: str) -> pl.Expr:
     return ((left & right) != 0) | (((left | right) & SOME) != 0)
 
 
+def activity_alone(data: Dataset, *columns: str) -> pl.DataFrame:
+    """The activity of the counties that have no emissions, with these columns."""
+    rows = data.table("activity", *COUNTY, *columns)
+    emitting = group_rows(data.table("emissions", *COUNTY), COUNTY) if rows.height else rows
+    places = group_rows(rows, COUNTY).join(emitting, COUNTY, how="anti", nulls_equal=True)
+    return rows.join(places, COUNTY, how="semi", nulls_equal=True) if places.height else rows.clear()
+
+
 def times_of(data: Dataset) -> pl.DataFrame:
-    """The distinct times of each run, county, pollutant and process."""
+    """The distinct times of each run, county, pollutant and process.
+
+    Where no emissions vouch for the times, each type of activity has its own, and stands in the place of the process.
+    """
     columns = (*COUNTY, "run", "pollutant_id", "process", *IDS, "hour_mask")
     rows = data.table("emissions", *columns, "quantity")
     times = group_rows(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, columns)
     counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
     activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
+    if (alone := activity_alone(data, *columns, "activity_id").filter(pl.col("activity_id").is_in(_FLOWS))).height:
+        others = activity.join(alone, COUNTY, how="anti", nulls_equal=True)
+        activity = pl.concat([others, alone.with_columns(pollutant_id=THROUGHPUT, process="activity_id")])
     times = pl.concat([times, group_rows(activity, columns)], how="vertical_relaxed")
     return with_step(with_masks(times, data["runs"]), data["runs"])
 

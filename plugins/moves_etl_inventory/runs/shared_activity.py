@@ -11,6 +11,7 @@ from moves_etl_inventory.runs.weights import weighted
 DISTANCE, SOURCE_HOURS, POPULATION = 1, 2, 6
 HORSEPOWER, LOAD_FACTOR, HORSEPOWER_HOURS = 9, 12, -2  # the last is ours
 _ENGINE = {"model_year", "eng_tech", "hp", "fuel_subtype"}
+_SPLITTING_VERSION = r"(?i)^MOVES ?3\.0\.0"  # report 7 in USEPA/EPA_MOVES_Model
 MILES_PER_KM = 1 / 1.609344
 TOLERANCE = 1e-5  # an export holds six digits
 # Activity that adds up over time, and the onroad population. Averages such as horsepower add up over nothing.
@@ -42,7 +43,7 @@ def usable_activity(data: Dataset, summary_needs: frozenset[str] | None = None) 
     rows = data.table("activity", "run", *_KIND, *_OPEN, "quantity")
     rows = _with_link_times(rows, projects) if len(projects) else rows
     if summary_needs and summary_needs >= _ENGINE:
-        rows = pl.concat([rows, _horsepower_hours(rows)], how="diagonal")
+        rows = pl.concat([rows, _horsepower_hours(rows, data.table("runs", "version"))], how="diagonal")
     unit = pl.col("run").replace_strict(data["runs"]["run"], data["runs"]["distance_unit"], default=None)
     rows = coverage.with_step(rows, data["runs"]).with_columns(unit=pl.when(activity_id=DISTANCE).then(unit))
     return rows.filter(
@@ -64,18 +65,50 @@ def _with_link_times(rows: pl.DataFrame, projects: pl.Series) -> pl.DataFrame:
     )
 
 
-def _horsepower_hours(rows: pl.DataFrame) -> pl.DataFrame:
+def _horsepower_hours(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     """Hours, horsepower and load factor are multiplied row by row, since the last two are averages."""
     keys = [name for name in rows.columns if name not in ("activity_id", "quantity", "rows", "nulls", "non_finite")]
     keys.remove("minimum")
-    product = rows.filter(activity_id=SOURCE_HOURS, model="nonroad")
-    for id in (HORSEPOWER, LOAD_FACTOR):
+    engines = rows.filter(activity_id=SOURCE_HOURS, model="nonroad")
+    for name, id in (("horsepower", HORSEPOWER), ("load", LOAD_FACTOR)):
         means = rows.filter(activity_id=id).group_by(keys).agg(mean=pl.sum("quantity"), count=pl.sum("rows"))
-        product = product.join(means, keys, how="left", nulls_equal=True, maintain_order="left")
-        factor = pl.when(count=1).then("mean").when(quantity=0).then(0)
-        product = product.with_columns(pl.col("quantity") * factor).drop("mean", "count")
+        engines = engines.join(means, keys, how="left", nulls_equal=True, maintain_order="left")
+        engines = engines.with_columns(pl.when(count=1).then("mean").alias(name)).drop("mean", "count")
+    if engines["fuel_subtype"].count():
+        engines = _rejoin_subtypes(engines, [key for key in keys if key != "fuel_subtype"], runs)
+    work = pl.when(quantity=0).then(0.0).otherwise(pl.col("quantity") * pl.col("horsepower") * pl.col("load"))
+    product = engines.with_columns(quantity=work).drop("horsepower", "load")
     whole = ~pl.col("quantity").has_nulls().over(coverage.COUNTY)  # a part of the hours would give too high a factor
     return product.filter(whole).with_columns(activity_id=pl.lit(HORSEPOWER_HOURS, pl.Int64))
+
+
+def _rejoin_subtypes(engines: pl.DataFrame, engine: list[str], runs: pl.DataFrame) -> pl.DataFrame:
+    """MOVES 3.0.0 shares an engine's horsepower and load factor out among fuel subtypes, as it does the hours.
+
+    Later versions repeat them. The rows show which was done, unless the subtypes have equal shares. Then the version
+    does, or else the averages are unknown.
+    """
+
+    def is_even(values: pl.Expr) -> pl.Expr:
+        return (values.max() - values.min() <= 10 * TOLERANCE * values.max()).over(engine).fill_null(True)
+
+    hours, horsepower = pl.col("quantity"), pl.col("horsepower")
+    version = pl.col("run").replace_strict(runs["run"], runs["version"], default=None, return_dtype=pl.String)
+    engines = engines.with_columns(
+        may_be_split=(pl.len().over(engine) > 1) & is_even(pl.when(hours > 0).then(horsepower / hours)),
+        may_be_whole=is_even(horsepower),
+    )
+    shows_split, shows_whole = pl.col("may_be_split") & ~pl.col("may_be_whole"), ~pl.col("may_be_split")
+    is_overloaded = pl.sum("load").over(engine) > 1 + TOLERANCE
+    is_split = (
+        pl.when(shows_split | shows_whole | is_overloaded)
+        .then(shows_split)
+        .otherwise(version.str.contains(_SPLITTING_VERSION))
+    )
+    averages = (
+        pl.when(is_split).then(pl.sum(name).over(engine)).when(~is_split).then(name) for name in ("horsepower", "load")
+    )
+    return engines.with_columns(averages).drop("may_be_split", "may_be_whole")
 
 
 def count_once(rows: pl.DataFrame, runs: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

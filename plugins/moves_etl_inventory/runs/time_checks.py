@@ -71,8 +71,8 @@ def _gap_message(row: Mapping[str, Any], unit: str) -> str:
         gap = f"hours {spans(coverage.ids_in(unit, ~row['held']))} in {name_months(row['month'])}"
     pollutants = [id for id in row["pollutant_id"] if id != coverage.THROUGHPUT]
     what = [f"pollutant {spans(pollutants)}"] if pollutants else []
-    what += [f"process {spans(row['process'])}"] if row["process"] else []
-    what += ["activity"] if coverage.THROUGHPUT in row["pollutant_id"] else []
+    what += [f"{'process' if pollutants else 'activity type'} {spans(row['process'])}"] if row["process"] else []
+    what += ["activity"] if coverage.THROUGHPUT in row["pollutant_id"] and (pollutants or not what) else []
     runs = ", ".join(row["runs"][:5]) + (" and more" if len(row["runs"]) > 5 else "")
     return f"County {row['county'] or '(none)'}, {row['model']}, lacks {gap} ({'; '.join(what)}; run {runs})."
 

@@ -14,14 +14,14 @@ _SLOT = ("time_step", "year", "month", "day")
 
 def by_calendar(data: Dataset, calendar: Calendar) -> list[tuple[Dataset, Calendar]]:
     """The batch in parts, each with a month map for just the months that its counties and models lack."""
-    if not calendar.month_map or data["emissions"].is_empty():
+    if not calendar.month_map:
+        return [(data, calendar)]
+    keys = [*coverage.COUNTY, "month"]
+    times = pl.concat(group_rows(rows, keys) for rows in (data["emissions"], coverage.activity_alone(data, "month")))
+    if times.is_empty():
         return [(data, calendar)]
     months = pl.col("month").filter(pl.col("month").is_in(MONTHS)).unique().sort()
-    ran = (
-        group_rows(data["emissions"], [*coverage.COUNTY, "month"])
-        .group_by(coverage.COUNTY, maintain_order=True)
-        .agg(months)
-    )
+    ran = times.group_by(coverage.COUNTY, maintain_order=True).agg(months)
     # Yearly output lacks no month, but a map that can serve no run of the job is a mistake.
     serves = (data["runs"]["time_step"] != "Year").any()
     parts = []
@@ -91,6 +91,7 @@ def unfilled(data: Dataset, calendar: Calendar) -> pl.DataFrame:
         slots = [(period.code, *slot) for period in calendar.periods for slot in calendar.slots(period)]
         periods = pl.DataFrame(slots, ["period", "month", "day"], orient="row")
         whole = coverage.gaps(times, (*coverage.COUNTY, "pollutant_id"), [(month, day) for _, month, day in slots])
-        found += [f.join(periods, on=["month", "day"]).select(columns) for f in (whole, gaps.filter(process=RUNNING))]
+        main = gaps.filter((pl.col("process") == RUNNING) | (pl.col("pollutant_id") == coverage.THROUGHPUT))
+        found += [own.join(periods, on=["month", "day"]).select(columns) for own in (whole, main)]
     activity_only = (pl.col("pollutant_id") == coverage.THROUGHPUT).all()
     return pl.concat(found).group_by(*coverage.COUNTY, "period").agg(activity_only=activity_only)

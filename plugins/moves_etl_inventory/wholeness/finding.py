@@ -33,13 +33,13 @@ def holes_of(data: Dataset, context: Context) -> list[Hole]:
     with_gaps = set(gaps.select(coverage.COUNTY).rows())
     holes += absent_times(data, [held for held in places if held.place not in with_gaps])
     holes = [_with_size(hole, data) for hole in holes]
-    holes += _lost_counties(data, context)
+    holes += _lost_counties(data, context) if context.uses_emissions else ()
     holes += _lost_particulates(data, holes, context)
     failed = {held.place for held in places if held.is_off_network and not as_run}  # moves.off-network-only says so
     for place, due in _places_with_losses(grid.due_emissions(data), holes, gaps, context):
         holes += () if place in failed else _lost_emissions(place, due, data, holes)
     for place, due in _places_with_losses(grid.due_miles(data), holes, gaps, context):
-        holes += _lost_miles(place, due)
+        holes += _lost_miles(place, due, emits=any(held.place == place for held in places))
     blocked = {hole.place for hole in holes if hole.level == "critical"}
     return holes + list(_lost_details(data, blocked | with_gaps, context))
 
@@ -166,12 +166,13 @@ def _lost_emissions(place: Place, due: pl.DataFrame, data: Dataset, known: Seque
     return holes
 
 
-def _lost_miles(place: Place, due: pl.DataFrame) -> list[Hole]:
+def _lost_miles(place: Place, due: pl.DataFrame, *, emits: bool) -> list[Hole]:
+    witness = "emissions" if emits else "other miles"
     return [
         Hole(
             "moves.uneven-rows",
             place,
-            f"{name_place(place)} has emissions and no row of VMT for {block.name or 'any vehicle'}.{more}",
+            f"{name_place(place)} has {witness} and no row of VMT for {block.name or 'any vehicle'}.{more}",
         )
         for block, more in _first(describe_lost(due.with_columns(activity=0.0), ()))
     ]

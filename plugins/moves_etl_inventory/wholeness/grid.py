@@ -128,6 +128,9 @@ def due_miles(data: Dataset) -> pl.DataFrame:
     runs = data.table("runs", "has_miles").filter(pl.col("has_miles").cast(pl.Boolean))["run"]
     emitting = cells.emissions.filter(_DRIVEN, pl.col("quantity") > 0, pl.col("run").is_in(runs.implode()))
     emitting = group_rows(emitting.filter(_is_gridded(data)), [*_RUN, *CELL], pl.col("hours").bitwise_or())
+    if (places := idle_places(data)).height:  # with no emissions, the pattern of the miles is the only witness
+        alone = cells.activity.join(places, _PLACE, how="semi", nulls_equal=True).filter(~_OFF)
+        emitting = pl.concat([emitting, _patterned_cells(alone, data)], how="diagonal")
     return with_lost_hours(emitting, cells.activity, _PLACE)
 
 

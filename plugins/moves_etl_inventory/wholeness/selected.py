@@ -147,7 +147,9 @@ def absent_times(data: Dataset, places: Sequence[Contents]) -> Iterator[Hole]:
 def counties_of(data: Dataset, context: Context) -> Dataset:
     """A batch cut down to what `absent_counties` needs."""
     tables = {name: data[name] for name in ("runs", "run_selections") if name in data}
-    return Dataset(data.shape, {**tables, "emissions": group_rows(kinds_of(data), [*coverage.COUNTY, "run"])})
+    witnesses = [kinds_of(data)] if context.uses_emissions else [kinds_of(data), coverage.activity_alone(data, "run")]
+    places = pl.concat(group_rows(rows, [*coverage.COUNTY, "run"]) for rows in witnesses)
+    return Dataset(data.shape, {**tables, "emissions": places})
 
 
 def absent_counties(data: Dataset, context: Context) -> list[Hole]:

@@ -12,7 +12,7 @@ from moves_etl_movesdb.dumps.contents import Contents, contents_of
 from moves_etl_movesdb.dumps.files import dumps_in, is_dump
 from moves_etl_movesdb.dumps.table import DumpedTable
 from moves_etl_movesdb.forms import exports
-from moves_etl_movesdb.output_tables import role_of
+from moves_etl_movesdb.output_tables import QUANTITY, role_of
 from moves_etl_movesdb.runspec import runspecs_in
 
 
@@ -78,7 +78,12 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
         if _has_exports(source):
             raise InputError(f"{source.label} holds both a dump and exported tables. Name the files to read.")
         held = _contents(source)
-        outputs = [found for found in databases(source) if _emissions(held[found.part])]
+        roles = ["emissions"] if context.uses_emissions else list(QUANTITY)
+        outputs = [
+            found
+            for found in databases(source)
+            if any(role_of(table.types) in roles for table in held[found.part].values())
+        ]
         if not outputs:
             raise InputError(
                 f"{source.label} has no movesoutput table. Dump the output database of a MOVES run; where each table "

@@ -6,7 +6,7 @@ Each emissions table is a source of its own, so that a copy of one shows up as a
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -20,6 +20,7 @@ from moves_etl_movesdb.database import Database, Progress, StoredTable
 from moves_etl_movesdb.forms.column_types import typed_rows
 from moves_etl_movesdb.hashes import hash_keys
 from moves_etl_movesdb.output_tables import (
+    ACTIVITY_HINT,
     KEYS,
     KNOWN_COLUMNS,
     TABLE_NAMES,
@@ -179,14 +180,21 @@ def arrange(sources: Sequence[Source], context: Context) -> Sequence[Source]:
         found = _without_copies([item for file in _files(path) for item in _found_in(file)], context)
         if not any(item.role == "emissions" for item in found):
             _refuse_sqlite(path, source.label)
-        alone = sum(item.role == "emissions" for item in found) == 1
+        main_role = _main_role(found, context)
+        alone = sum(item.role == main_role for item in found) == 1
         labels = {item: source.label if alone else f"{source.label}/{item.path.name}" for item in found}
-        arranged += _pair(labels, (), source.label, is_folder=True)
+        arranged += _pair(labels, (), source.label, main_role, is_folder=True)
     if loose:
         loose = {item: loose[item] for item in _without_copies(list(loose), context)}
         beside = [item for folder in dict.fromkeys(item.path.parent for item in loose) for item in _beside(folder)]
-        arranged += _pair(loose, [item for item in beside if item not in loose], next(iter(loose.values())))
+        unnamed = [item for item in beside if item not in loose]
+        arranged += _pair(loose, unnamed, next(iter(loose.values())), _main_role(loose, context))
     return arranged
+
+
+def _main_role(found: Iterable[_Found], context: Context) -> str:
+    """The role of the tables that each make a source."""
+    return "emissions" if context.uses_emissions or any(item.role == "emissions" for item in found) else "activity"
 
 
 def _without_copies(found: list[_Found], context: Context) -> list[_Found]:
@@ -242,19 +250,23 @@ def _beside(folder: Path) -> Iterator[_Found]:
                 yield from _found_in(path)
 
 
-def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str, is_folder: bool = False) -> list[Source]:
-    outputs = [item for item in named if item.role == "emissions"]
+def _pair(
+    named: Mapping[_Found, str], beside: Sequence[_Found], label: str, main_role: str, is_folder: bool = False
+) -> list[Source]:
+    outputs = [item for item in named if item.role == main_role]
     if not outputs and any(item.role == "rates" for item in named):
         raise InputError(f"{label} holds rates, not emissions. Multiply them by your own miles with --activity.")
     if not outputs:
+        hint = ACTIVITY_HINT if any(item.role == "activity" for item in named) else ""
         raise InputError(
-            f"{label}: movesoutput is missing. Export it too, with its header row, and name it or its folder."
+            f"{label}: {TABLE_NAMES[main_role]} is missing. Export it too, with its header row, and name it or its "
+            f"folder.{hint}"
         )
-    owned = {(item.path.parent, item.mark) for item in (*named, *beside) if item.role == "emissions"}
+    owned = {(item.path.parent, item.mark) for item in (*named, *beside) if item.role in ("emissions", main_role)}
     marks = {(output.path.parent, output.mark) for output in outputs}
     # erie_movesrun.csv says nothing of tompkins_movesoutput.csv, unless the user names them together.
     unnamed = [i for i in beside if i.role != "activity" and (not i.prefixed or (i.path.parent, i.mark) in marks)]
-    others = [item for item in (*named, *unnamed) if item.role != "emissions"]
+    others = [item for item in (*named, *unnamed) if item.role not in ("emissions", main_role)]
 
     @cache
     def candidates(role: str, folder: Path, mark: str | None) -> list[_Found]:
@@ -266,7 +278,7 @@ def _pair(named: Mapping[_Found, str], beside: Sequence[_Found], label: str, is_
         companions: list[_Found] = []
         for role in ("runs", "errors", "activity", "rates", "runspec"):
             own = candidates(role, output.path.parent, output.mark)
-            sole = [item for item in named if item.role == role] if len(outputs) == 1 else []
+            sole = [item for item in named if item.role == role != main_role] if len(outputs) == 1 else []
             fitting = own if len(sole) > 1 and role != "runspec" else sole or own
             fitting = fitting or sole or candidates(role, output.path.parent, None)
             companions += _one(fitting, output) if role in TABLE_NAMES else fitting
@@ -305,12 +317,12 @@ def _one(fitting: Sequence[_Found], output: _Found) -> list[_Found]:
 @contextmanager
 def open_database(source: Source) -> Iterator[Database]:
     runspecs = [path for path in source.companions if is_runspec(path)]
-    tables: dict[str, StoredTable] = {
-        "emissions": next(table for table in tables_in(Path(source.location)) if table.name == source.part)
-    }
+    main = next(table for table in tables_in(Path(source.location)) if table.name == source.part)
+    tables: dict[str, StoredTable] = {role_of(main.columns) or "emissions": main}
     for path in source.companions:
         for table in sorted(tables_in(path), key=lambda table: is_script_output(table.name)):
-            tables.setdefault(role_of(table.columns) or "emissions", table)
+            if (role := role_of(table.columns)) and role != "emissions":
+                tables.setdefault(role, table)
     log = next((path for path in source.companions if "runs" in {item.role for item in _found_in(path)}), None)
     yield Database(tables, runspecs, Source(str(log.resolve())).label if log else None)
 
