@@ -97,7 +97,7 @@ INVENTORY = Shape(
             "co2e co2e_unit co2e_factor co2e_source scope fleet",
             "county scc period pollutant emissions unit",
         ),
-        "activity": _table(_PERIOD, "measure quantity", "county scc period measure quantity"),
+        "activity": _table(_PERIOD, "measure quantity fleet", "county scc period measure quantity"),
         # What a reader found wrong with a file's structure, and the column letter of each field in a sheet.
         "problems": _table((), "check message", "check message", shared=True),
         "cells": _table((), "field letter", "source field letter", shared=True),

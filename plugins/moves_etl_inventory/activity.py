@@ -31,7 +31,7 @@ class Activity(Transform):
         if self.include:
             away = {*VEHICLE, "sector", "model"} - context.needs
             activity = data["activity"].drop("unit")
-            periods = _throughput(activity, emissions)
+            periods = _throughput(activity.drop("fleet", strict=False), emissions)
             if periods.is_empty() and activity.filter(activity_id=DISTANCE).height and emissions["scc"].count():
                 context.notice(
                     "The miles are left out: the activity is not broken out by the SCCs' fuels and source types."

@@ -264,3 +264,73 @@ def test_a_thousands_comma_that_shifts_a_total_into_the_reduction_is_refused(tmp
     )
     with pytest.raises(moves_etl.InputError, match="thousands comma"):
         moves_etl.read(tmp_path / "in.csv")
+
+
+@pytest.mark.parametrize("annual", ["1,000", "1,034.5", "12,100", "7,050.25", "1,234,567"])
+def test_a_thousands_comma_is_refused_though_the_row_is_no_longer_than_the_others(flat, annual):
+    shifted = row(annual=annual).removesuffix("," * annual.count(",") + "\n") + "\n"
+    with pytest.raises(moves_etl.InputError, match=r"in.csv:5: .*thousands comma"):
+        inventory(flat(row("CO"), shifted, top=TOP))
+
+
+@pytest.mark.parametrize(("annual", "values"), [("", "both"), (1245, "monthly")])
+def test_a_thousands_comma_in_a_month_is_refused(flat, annual, values):
+    with pytest.raises(moves_etl.InputError, match=r"in.csv:4: .*thousands comma"):
+        inventory(flat(row(annual=annual, months=[1, "234", *[1] * 11]), top=TOP), ff10__values=values)
+
+
+@pytest.mark.parametrize(("annual", "reduction"), [(12, "34.5"), (0, "100"), (1.5, "100")])
+def test_a_true_reduction_is_no_thousands_comma(flat, annual, reduction):
+    controlled = row(annual=f"{annual},{reduction}").removesuffix(",\n") + "\n"
+    assert totals(inventory(flat(controlled, top=TOP)), "pollutant") == {"VOC": annual}
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["#FORMAT=FF10_AREA", "#FORMAT FF10_MOBILE", "#FORMAT=FF10", "#FF10", "#FF10 NONPOINT", "# format ff10_nonroad"],
+)
+def test_any_annual_format_is_read_as_in_smokes_getformt(flat, line):
+    assert totals(inventory(flat(row(), top=f"{line}\n#YEAR 2022\n")), "year") == {2022: 12}
+
+
+@pytest.mark.parametrize("name", ["FF10_DAILY_NONPOINT", "FF10_HOURLY_POINT", "FF10_ACTIVITY", "FF10 POINT"])
+def test_a_format_with_other_columns_is_refused(flat, name):
+    with pytest.raises(moves_etl.InputError, match=f"in.csv:1: this is an {name} file"):
+        inventory(flat(row(), top=f"#FORMAT={name}\n"))
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "# Year 2017",
+        "# Year 2020 values were grown by 3%",
+        "#Year 2020 values were grown by 3%",
+        "# YEAR=2017 in the first draft",
+        "# Format follows the SMOKE manual",
+        "# FF10_POINT",
+        "#FF10_POINT sources are in another file",
+        "# Country totals are left out",
+        "# Country: Canada",
+        "#DESC from the columns, region_cd, scc, poll, ann_value",
+        "# scc,poll,ann_value",
+        f"#DESC,{NAMES}",
+    ],
+)
+@pytest.mark.parametrize("names", ["", NAMES + "\n"])
+def test_a_comment_that_looks_like_a_heading_changes_nothing(flat, comment, names):
+    data = inventory(flat(row(), row("CO", 3), top=f"{TOP}{comment}\n{names}"))
+    assert totals(data, "county", "year", "pollutant") == {("09011", 2022, "VOC"): 12, ("09011", 2022, "CO"): 3}
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_the_heading_and_smokes_syntax_are_read_in_any_encoding(tmp_path, encoding, ending):
+    text = TOP + row("'VOC'", comment="Doña Ana ! checked")
+    (tmp_path / "in.csv").write_bytes(text.replace("\n", ending).encode(encoding))
+    assert totals(inventory(tmp_path / "in.csv"), "year", "pollutant", "comment") == {(2022, "VOC", "Doña Ana"): 12}
+
+
+def test_smoke_moves_names_of_masses_become_codes(flat):
+    """The names are those of pollutant_mapping*.csv in CEMPD/SMOKE-MOVES."""
+    codes = {"EXH__CO_INV": "CO", "N2O_INV": "N2O", "RFL__VOC_INV": "VOC", "BENZENE_INV": "71432", "TOG_INV": "TOG"}
+    assert set(totals(inventory(flat(*map(row, codes))), "pollutant")) == set(codes.values())

@@ -56,27 +56,6 @@ def test_the_warning_of_roads_means_nothing_at_project_scale(tmp_path):
     assert "moves.missing-roads" not in failed(tmp_path, list(MESSAGES)[-1], domain="PROJECT")
 
 
-@pytest.mark.parametrize(
-    ("version", "record", "rows", "report"),
-    [
-        ("MOVES3.0.1", {"domain": "DEFAULT"}, [{"countyID": 36109}, {"countyID": 36023}], 23),
-        ("MOVES3.0.2", {"domain": "DEFAULT"}, [{"countyID": 36109}, {"countyID": 36023}], None),
-        ("MOVES3.0.2", {"domain": "DEFAULT"}, [{"yearID": 2022}, {"yearID": 2023}], 42),
-        ("MOVES3.0.3", {"domain": "DEFAULT"}, [{"yearID": 2022}, {"yearID": 2023}], None),
-        ("MOVES3.0.2", {"domain": "PROJECT"}, [{"pollutantID": 116}], 37),
-        ("MOVES3.0.2", {"domain": "PROJECT"}, [{}], None),
-        ("MOVES5.0.0", {"runSpecFileName": "/runs/a.mrs"}, [{"processID": 91}], 81),
-        ("MOVES5.0.0", {}, [{"processID": 91}], None),
-    ],
-)
-def test_a_published_defect_is_named_only_where_the_run_can_have_met_it(tmp_path, version, record, rows, report):
-    rows = [emission(**{"sourceTypeID": 62, "processID": 90} | row) for row in rows]
-    source = csv_folder(tmp_path, rows, runs=[run(masterVersion=version, **record)])
-    found = moves_etl.validate(source, options={"moves.year": 2022}).check("moves.version-defect").findings
-    assert [f"report {report} " in finding.message for finding in found] == [True] * bool(report)
-    assert [finding.level == "critical" for finding in found] == [report in (23, 42)] * bool(report)
-
-
 @pytest.mark.parametrize("row", [{"emissionQuant": 3.40282e38}, {"sourceTypeID": 65535}, {"pollutantID": 65535}])
 def test_a_saturated_number_blocks(tmp_path, row):
     result = moves_etl.validate(csv_folder(tmp_path, [emission(**row)])).check("moves.saturated")

@@ -42,7 +42,7 @@ def usable_activity(data: Dataset, summary_needs: frozenset[str] | None = None) 
     projects = data.table("runs", "run", "domain").filter(pl.col("domain").str.to_uppercase() == "PROJECT")["run"]
     rows = data.table("activity", "run", *_KIND, *_OPEN, "quantity")
     rows = _with_link_times(rows, projects) if len(projects) else rows
-    if summary_needs and summary_needs >= _ENGINE:
+    if summary_needs and summary_needs >= _ENGINE and rows.height:
         rows = pl.concat([rows, _horsepower_hours(rows, data.table("runs", "version"))], how="diagonal")
     unit = pl.col("run").replace_strict(data["runs"]["run"], data["runs"]["distance_unit"], default=None)
     rows = coverage.with_step(rows, data["runs"]).with_columns(unit=pl.when(activity_id=DISTANCE).then(unit))
@@ -67,8 +67,8 @@ def _with_link_times(rows: pl.DataFrame, projects: pl.Series) -> pl.DataFrame:
 
 def _horsepower_hours(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     """Hours, horsepower and load factor are multiplied row by row, since the last two are averages."""
-    keys = [name for name in rows.columns if name not in ("activity_id", "quantity", "rows", "nulls", "non_finite")]
-    keys.remove("minimum")
+    values = ("activity_id", "quantity", "rows", "nulls", "non_finite", "minimum")
+    keys = [name for name in rows.columns if name not in values]
     engines = rows.filter(activity_id=SOURCE_HOURS, model="nonroad")
     for name, id in (("horsepower", HORSEPOWER), ("load", LOAD_FACTOR)):
         means = rows.filter(activity_id=id).group_by(keys).agg(mean=pl.sum("quantity"), count=pl.sum("rows"))

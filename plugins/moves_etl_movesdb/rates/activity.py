@@ -101,7 +101,8 @@ def read_activity(table: StoredTable, kind: str, links: bool, year: int | None, 
             "and take the rates of the nearest bin."
         )
     cells = _in_both_bins(_summed(pl.concat(sums, rechunk=True)))
-    cells = cells.with_columns(pl.exclude("quantity").replace(0, None))
+    kept_zeros = ["link"] if "link" in cells.columns and (cells["link"] != 0).any() else []  # a project's link 0
+    cells = cells.with_columns(pl.exclude("quantity", *kept_zeros).replace(0, None))
     held = [key for key in DIMENSIONS if key in cells.columns and cells[key].count()]
     for key in ("road_type", "speed_bin") if kind == "population" else ():
         if key in held and cells[key].n_unique() > 1:

@@ -111,11 +111,13 @@ def read_library(
 
 
 def _note_places(rates: pl.DataFrame, evidence: Evidence) -> None:
-    """The counties and years by which a RunSpec is known to be a run's."""
+    """The counties and years by which a RunSpec is known to be a run's, and which runs have a link 0."""
     for run_id, county, year in rates["run_id", "county_id", "year"].unique().iter_rows():
         shown = evidence.shown.setdefault(run_id, Shown())
         shown.counties.update([county] if county and county % 1000 else [])
         shown.years.update([year] if year else [])
+    for run_id in rates.filter(link=0)["run_id"].unique():
+        evidence.shown[run_id].has_link_zero = True
 
 
 def _logs(tables: Sequence[StoredTable], label: str) -> dict[str, StoredTable]:

@@ -214,7 +214,9 @@ def _cells(rows: pl.DataFrame, role: str, label: str, context: Context) -> pl.Da
     }
     held = [field.name for field in keys.values() if field.name in rows.columns]
     block = rows.select(pl.col(held).cast(pl.Int64), "quantity")
-    return to_cells(sum_frame(block, held), keys, label, []).drop("run_id")
+    sums = sum_frame(block, held)
+    # Any link that the rates still have is a project's.
+    return to_cells(sums, keys, label, [], sums["run_id"].unique().to_list()).drop("run_id")
 
 
 def _errors(library: Library, runs: set[str]) -> pl.DataFrame:

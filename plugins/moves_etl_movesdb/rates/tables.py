@@ -89,7 +89,7 @@ def _narrowed(block: pl.DataFrame, label: str) -> pl.DataFrame:
     scc = pl.when(pl.col("scc").str.contains(r"^220\d{7}$")).then("scc")
     numbers = {}
     for name in (field.name for field in _COLUMNS.values() if field.kind == "integer"):
-        value = pl.col(name).replace(0, None)
+        value = pl.col(name) if name == "link" else pl.col(name).replace(0, None)
         if name in _SCC_DIGITS:
             value = pl.coalesce(value, scc.str.slice(_SCC_DIGITS[name], 2).cast(pl.Int64).replace(0, None))
         numbers[name] = value if name in ("link", "profile") else value.cast(pl.Int32)
@@ -101,8 +101,13 @@ def _narrowed(block: pl.DataFrame, label: str) -> pl.DataFrame:
 
 
 def _links_decoded(rows: pl.DataFrame, projects: dict[int, bool], label: str) -> pl.DataFrame:
-    """Outside project scale a link ID only spells its zone, road type and speed bin, and is let go."""
+    """Outside project scale a link ID only spells its zone, road type and speed bin, and is let go.
+
+    A link 0 is one of a project's where the run has others, and else means that links are not broken out.
+    """
     link = pl.col("link")
+    if (rows["link"] == 0).any():
+        rows = rows.with_columns(pl.when((link != 0).any().over("run_id")).then(link))
     short = pl.when(link >= _LONG_LINK).then(link // 100).otherwise(link)
     spelled = {
         "county_id": short // 100,
@@ -117,16 +122,19 @@ def _links_decoded(rows: pl.DataFrame, projects: dict[int, bool], label: str) ->
         *((pl.col(name) == value).fill_null(True) for name, value in spelled.items()),
     )
     coded = []
-    for run_id, all_fit in rows.drop_nulls("link").group_by("run_id").agg(fits.all()).iter_rows():
+    for run_id, all_fit in rows.filter(link != 0).group_by("run_id").agg(fits.all()).iter_rows():
         if projects.get(run_id) is False and not all_fit:
-            odd = rows.filter(~fits, run_id=run_id)["link"][0]
+            odd = rows.filter(~fits, link != 0, run_id=run_id)["link"][0]
             raise InputError(
                 f"{label}: link {odd} does not spell its county, road type and speed bin, as at this scale it must. "
                 "Export the table again, with the IDs as MOVES wrote them."
             )
         coded += [run_id] if all_fit and not projects.get(run_id) else []
     decodes = pl.col("run_id").is_in(coded)
-    filled = {name: pl.coalesce(name, pl.when(decodes).then(value)).cast(pl.Int32) for name, value in spelled.items()}
+    filled = {
+        name: pl.coalesce(name, pl.when(decodes, link != 0).then(value)).cast(pl.Int32)
+        for name, value in spelled.items()
+    }
     return rows.with_columns(**filled, link=pl.when(~decodes).then("link"))
 
 
