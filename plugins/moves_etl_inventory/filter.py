@@ -54,8 +54,10 @@ class Filter(Transform):
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         emissions = with_state(data.table("emissions", "county", *self.needs()))
-        self._refuse_unknowable(emissions)
-        chosen = {column: self._values(column, emissions[column], context) for column in self.needs()}
+        is_activity_alone = emissions.is_empty() and not context.uses_emissions
+        held = with_state(data.table("activity", "county", *self.needs())) if is_activity_alone else emissions
+        self._refuse_unknowable(held)
+        chosen = {column: self._values(column, held[column], context) for column in self.needs()}
         tables = {}
         for name in components(data):
             rows = with_state(data.table(name, "county"))

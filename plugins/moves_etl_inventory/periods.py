@@ -160,7 +160,8 @@ def _weighted(
 
 def _with_fleets(activity: pl.DataFrame, data: Dataset, context: Context) -> pl.DataFrame:
     """With the `fleet` label of each county that has no emissions to carry it."""
-    rows = coverage.activity_alone(data)
+    if (rows := coverage.activity_alone(data)).is_empty():
+        return activity
     # Starts and population are off the network, and say nothing of the roads that ran.
     is_miles = pl.col("activity_id") == DISTANCE
     rows = rows.filter(is_miles | ~is_miles.any().over(coverage.COUNTY)).with_columns(

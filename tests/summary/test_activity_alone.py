@@ -89,6 +89,13 @@ def test_a_real_nonroad_run_gives_the_same_with_its_emissions_and_without(summar
     assert "logging equipment only" in summary("out", *flags)["scope"][0]
 
 
-def test_horsepower_hours_of_a_run_without_activity_are_empty(summary, tmp_path):
-    summary(csv_folder(tmp_path / "out", [emission()]), "--measures", "NOX,hp-hours")
+@pytest.mark.parametrize("measures", ["NOX,vmt,hp-hours", "vmt,hp-hours"])
+def test_a_run_without_activity_says_that_it_has_none(summary, tmp_path, measures):
+    summary(csv_folder(tmp_path / "out", [emission()]), "--measures", measures)
     assert "no hp-hours" in summary.said
+
+
+@pytest.mark.parametrize(("setting", "expected"), [("source_type=31", 2), ("county=36109", 3), ("state=36", 7)])
+def test_a_filter_chooses_among_the_activity(summary, tmp_path, setting, expected):
+    source = csv_folder(tmp_path / "out", [], [miles(1.0), miles(2.0, sourceTypeID=31), miles(4.0, countyID=36023)])
+    assert summary(source, *VMT, "--set", f"filter.{setting}")["value"].to_list() == [expected]
