@@ -19,7 +19,7 @@ _COMMON = {
     "Running jobs": "convert validate read run Dataset Report CheckResult Finding LedgerLine Written BlockedError "
     "InputError TemporaryError PluginError MovesEtlError",
     "Writing a plugin": "hookimpl record_check RecordTransform Record check NotChecked NotApplicable Profile Transform "
-    "Reader Source Writer Output Listener Context Options option read_table Field",
+    "Reader Source Writer Output Listener Context Options option read_table DeclaredTable Column match_rules Field",
 }
 
 

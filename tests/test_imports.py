@@ -28,7 +28,7 @@ def breaches(package, code):
         for name in names:
             top, _, rest = name.partition(".")
             public = top == "moves_etl" and (
-                rest in ("", *moves_etl.__all__) or rest.startswith(("domain.", "tables."))
+                rest in ("", *moves_etl.__all__) or rest.startswith(("domain.", "tables.", "files.encodings."))
             )
             if not (public or top in (package, *LIBRARIES, *sys.stdlib_module_names)):
                 yield name

@@ -19,14 +19,15 @@ class Column:
     """A column of a declared table. Its `kind` is by default that of the field with its name, or else `code`.
 
     `aliases` are its other headings. Every row must fill a `required` column. A code must be in the list that `codes`
-    names, such as `county` or `pollutant`, by its code or its name. `parse` gives the code of any other text, or raises
-    a ValueError that says what to write. A number has a `scale`: an `amount` from 0 up, a `percent` or a `fraction`.
-    A unit in a heading, as in `Throughput (MMCF)`, goes to the column that `unit` names. With `across`, each of this
-    column's codes may instead be the heading of a column that holds the amounts of the one named.
+    names, such as `county` or `pollutant`, by its code or its name, and one of `digits` gets back its leading zeros.
+    `parse` gives the code of any other text, or raises a ValueError that says what to write. A number has a `scale`: an
+    `amount` from 0 up, a `percent` or a `fraction`. A unit in a heading, as in `Throughput (MMCF)`, goes to the column
+    that `unit` names. With `across`, each code that `parse` knows may head a column of the amounts of the one named.
     """
 
     name: str
     kind: Kind = attrs.field(default=attrs.Factory(_usual_kind, takes_self=True))
+    digits: int = attrs.field(default=0, kw_only=True)
     aliases: Sequence[str] = attrs.field(default=(), kw_only=True)
     required: bool = attrs.field(default=False, kw_only=True)
     codes: str | None = attrs.field(default=None, kw_only=True)
@@ -66,7 +67,9 @@ class DeclaredTable:
 def field_of(column: Column) -> Field:
     """With the digits of the field that it holds, so that `to_county` gets its leading zero back as `county` does."""
     usual = FIELDS.get(column.name) or FIELDS.get(column.codes or "")
-    return Field(column.name, column.kind, digits=usual.digits if usual and column.kind == "code" else 0)
+    return Field(
+        column.name, column.kind, digits=column.digits or (usual.digits if usual and column.kind == "code" else 0)
+    )
 
 
 def required_names(declared: DeclaredTable) -> list[str]:

@@ -42,7 +42,7 @@ def read_table(
     *,
     context: Context | None = None,
     year: int | None = None,
-    known: Mapping[str, Collection[str]] | None = None,
+    known: Mapping[str, Iterable[str]] | None = None,
 ) -> pl.DataFrame:
     """A table that a user typed, with each row's `source` and `line`. All of it is used, or it stops the job.
 
@@ -53,7 +53,8 @@ def read_table(
     """
     declared = fields if isinstance(fields, DeclaredTable) else _declared(fields, set(required))
     table = find_table(open_tables(path, known_headings(declared)), declared, path.name, context)
-    rows = read_declared([table], declared, context, year=year, known=known)
+    codes = {name: set(filter(None, own)) for name, own in (known or {}).items()}
+    rows = read_declared([table], declared, context, year=year, known=codes)
     if rows.is_empty():
         raise InputError(f"{table.label}: the table has no rows. Fill it in, or leave it out.")
     if isinstance(fields, DeclaredTable):
@@ -66,6 +67,7 @@ def _declared(fields: Mapping[str, Field], required: Collection[str]) -> Declare
         Column(
             field.name,
             field.kind,
+            digits=field.digits,
             aliases=[heading for heading, own in fields.items() if own.name == field.name],
             required=field.name in required,
         )
