@@ -18,15 +18,15 @@ from moves_etl.model.fields import Field, fold
 from moves_etl.model.places import name_place
 from moves_etl.tables import rows as checks
 from moves_etl.tables.declaration import Column, DeclaredTable, required_names
-from moves_etl.tables.headings import COUNTY_NAME, Heading, find_headings, known_headings, lacking_columns
+from moves_etl.tables.headings import COUNTY_NAME, Heading, find_headings, known_headings
 from moves_etl.tables.remarks import (
-    account_for_sheet,
-    counts_rows,
-    is_note,
     refuse_lacking,
     refuse_unless_remarks,
     remark_fields,
 )
+from moves_etl.tables.sheets import find_table
+from moves_etl.tables.subjects import counts_rows, is_note
+from moves_etl.tables.totals import refuse_last_sum, refuse_sums_of_parts, refuse_total_labels
 from moves_etl.tables.values import Known, unpivoted, with_codes, with_heading_units, with_values
 
 
@@ -71,27 +71,6 @@ def _declared(fields: Mapping[str, Field], required: Collection[str]) -> Declare
     return DeclaredTable("this kind", columns, rules=True)
 
 
-def fits(table: Table, declared: DeclaredTable) -> bool:
-    headings = find_headings(declared, table.columns)
-    return bool(headings) and not lacking_columns(declared, headings)
-
-
-def find_table(tables: Sequence[Table], declared: DeclaredTable, label: str, context: Context | None) -> Table:
-    """The one sheet of a file that has this table's columns, or else the nearest. Other sheets must be remarks."""
-    if not tables:
-        raise InputError(f"{label}: the file is empty or holds no table. Give a CSV, Parquet or .xlsx file.")
-    fitting = [table for table in tables if fits(table, declared)]
-    if not fitting:
-        return max(tables, key=lambda table: len(find_headings(declared, table.columns)))
-    if fitting[1:]:
-        names = ", ".join(table.label for table in fitting)
-        raise InputError(f"{label}: several sheets could be the table ({names}). Keep only one in the file.")
-    for table in tables:
-        if table not in fitting:
-            account_for_sheet(table, [declared], context)
-    return fitting[0]
-
-
 def read_declared(
     tables: Sequence[Table],
     declared: DeclaredTable,
@@ -110,8 +89,10 @@ def read_declared(
         for table in tables
     ]
     rows = pl.concat((rows for rows, _ in parts), how="diagonal")
-    if not declared.has_parts:
-        for own, others in parts:
+    for own, others in parts:
+        if declared.has_parts:
+            refuse_sums_of_parts(own, declared, others)
+        else:
             checks.refuse_told_apart(own, [name for name in declared.key if own[name].count()], others)
     checks.refuse_repeats(rows, declared)
     if declared.key and not declared.rules and not declared.has_parts:
@@ -156,7 +137,7 @@ def _typed_blocks(
     positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
     for rows in table._blocks(attrs.evolve(layout, percents=positions, is_typed=True), True, progress):
         checks.refuse_long_text(rows, table.label)
-        checks.refuse_total_labels(rows, ("county", "scc"), table.label)
+        refuse_total_labels(rows, ("county", COUNTY_NAME.name, "scc"), table.label, rules=rules)
         yield rows
 
 
@@ -184,14 +165,15 @@ def _read_part(
     blocks = _typed_blocks(table, fields | others, rules=declared.rules, percents=percents)
     rows = pl.concat(blocks, how="diagonal")
     if declared.rules and rows.height:
-        checks.refuse_sum(rows, label)
+        refuse_last_sum(rows, label)
     rows = rows.with_columns(source=pl.lit(label))
     for heading in headings:
         rows = with_values(rows, heading, table)
     rows = with_heading_units(unpivoted(rows, headings, declared), headings)
     if COUNTY_NAME.name in rows.columns:
         rows = rows.with_columns(county=pl.coalesce(*{"county"}.intersection(rows.columns), COUNTY_NAME.name))
-    refuse_unless_remarks(rows, others, declared, label, context)
+    checks.refuse_impossible_years(rows)
+    refuse_unless_remarks(rows, others, declared, label, context, {code[:2] for code in known.get("county", ())})
     if context and (renamed := [h for h in headings if fold(h.text) != fold(h.column.name) and not h.code]):
         context.notice(f"{label}: read the column {some(f'{h.text} as {h.column.name}' for h in renamed)}.")
     rows = with_codes(rows, declared, others, context, known)

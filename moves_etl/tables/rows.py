@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from moves_etl.errors import InputError
-from moves_etl.files.data_rows import totals_error
 from moves_etl.model.fields import Field
-from moves_etl.tables.codes import TOTAL_LABEL
 from moves_etl.tables.declaration import Column, DeclaredTable
 
 MAX_TEXT = 32_767  # characters in a cell, as in Excel
+_YEARS = 1900, 2100
 IS_STATE = pl.col("county").str.ends_with("000")  # how EPA writes a state in a county's place
 
 
@@ -29,15 +27,6 @@ def refuse_long_text(rows: pl.DataFrame, label: str) -> None:
         if (column.str.len_bytes() > MAX_TEXT).any() and (is_long := column.str.len_chars() > MAX_TEXT).any():
             line = rows["line"].filter(is_long)[0]
             raise InputError(f"{label}:{line}: a cell is longer than the limit of {MAX_TEXT:,} characters. Shorten it.")
-
-
-def refuse_total_labels(rows: pl.DataFrame, columns: Collection[str], label: str) -> None:
-    """Stop at a row that has a word such as Total in the place of one of these codes."""
-    for name in columns:
-        if name in rows.columns and rows.schema[name] == pl.String:
-            distinct = rows[name].unique()
-            if len(labels := distinct.filter(distinct.str.contains(TOTAL_LABEL))):
-                raise totals_error(label, rows.filter(pl.col(name).is_in(labels.implode()))["line"][0])
 
 
 def refuse_out_of_scale(rows: pl.DataFrame, column: Column, is_signed: pl.Expr) -> None:
@@ -57,6 +46,11 @@ def refuse_out_of_scale(rows: pl.DataFrame, column: Column, is_signed: pl.Expr) 
             f"{name} is {{{name}:g}}, which may mean {{percent:g}}%. Write a percentage: {{percent:g}}, not "
             f"{{{name}:g}}. If so little is meant, write {{{name}:g}}%.",
         )
+
+
+def refuse_impossible_years(rows: pl.DataFrame) -> None:
+    if rows.schema.get("year") == pl.Int64:
+        refuse(rows, ~pl.col("year").is_between(*_YEARS), "{year} is no year. Write it with its four digits.")
 
 
 def of_year(rows: pl.DataFrame, year: int | None, key: Sequence[str]) -> pl.DataFrame:
@@ -105,6 +99,8 @@ def refuse_repeats(rows: pl.DataFrame, declared: DeclaredTable) -> None:
     if declared.has_parts:
         key, shown = [name for name in rows.columns if name not in ("source", "line")], "values in every column"
         remedy = "Delete one or, if both are meant, tell them apart in a column such as name."
+        texts = [name for name in key if rows.schema[name] == pl.String]
+        rows = rows.with_columns(pl.col(texts).str.to_lowercase().str.replace_all(r"\s", ""))
     first = pl.format("{}:{}", pl.first("source").over(key), pl.first("line").over(key))
     if not rows.select(pl.struct(key).is_first_distinct().all()).item():
         repeated = ~pl.struct(key).is_first_distinct()
@@ -124,14 +120,3 @@ def refuse_state_beside_counties(rows: pl.DataFrame, key: Sequence[str]) -> None
         "this row is for the whole state, and other rows are for its counties too, so it would be counted twice. "
         "Keep one or the other.",
     )
-
-
-def refuse_sum(rows: pl.DataFrame, label: str) -> None:
-    """A rule may leave all its keys empty, but a last row that does so and adds up the others is a total."""
-    last = rows.drop("line").row(-1, named=True)
-    given = [name for name, value in last.items() if value is not None]
-    are_sums = (
-        rows.schema[name] == pl.Float64 and math.isclose(last[name], float(rows[name].head(-1).sum())) for name in given
-    )
-    if rows.height > 2 and 0 < len(given) < len(last) and all(are_sums):
-        raise totals_error(label, rows["line"][-1])

@@ -63,7 +63,7 @@ def _match(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str]) -> pl.
         found.append((cells.join(rows, on=given) if given else cells.join(rows, how="cross")).select(*keys, "rule"))
     matched = pl.concat(found)
     if (twice := matched.filter(pl.len().over(keys) > 1).sort(*keys, "rule")).height:
-        cell = ", ".join(f"{key} {twice[key][0]}" for key in keys)
+        cell = ", ".join(f"{key} {twice[key][0]}" for key in keys if twice[key][0] is not None)
         raise InputError(
             f"{rules['source'][0]}: lines {twice['rule'][0]} and {twice['rule'][1]} both apply to {cell}. "
             "Make them apply to different cells, or put them in two tables, one after the other."

@@ -46,7 +46,7 @@ def register_references() -> list[type[Reference]]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import adjust, changes, duplicates, expect, partial, totals, unknown_codes
+    from moves_etl_inventory import adjust, changes, duplicates, expect, partial, subtotals, totals, unknown_codes
     from moves_etl_inventory.runs import content_checks, plausibility, split_checks, time_checks
     from moves_etl_inventory.wholeness import inventories
     from moves_etl_inventory.wholeness.checks import CHECKS as WHOLENESS
@@ -55,4 +55,6 @@ def register_checks() -> list[Check]:
         return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
 
     of_runs = [*checks_in(time_checks, split_checks), *WHOLENESS, *checks_in(content_checks, plausibility)]
-    return of_runs + checks_in(duplicates, inventories, partial, unknown_codes, adjust, totals, expect, changes)
+    return of_runs + checks_in(
+        duplicates, subtotals, inventories, partial, unknown_codes, adjust, totals, expect, changes
+    )

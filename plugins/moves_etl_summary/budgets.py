@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -23,6 +24,7 @@ _MASSES = {
     "g": "g gram grams",
 }
 _PER = re.compile(r"/|\bper\b")
+_MISSPELLED = 0.88
 _SHORT = {"tpd": "ton/day", "tpy": "ton/year"}
 
 
@@ -48,6 +50,7 @@ BUDGETS = DeclaredTable(
     ],
     key=("area", "year", "pollutant", "period", "unit"),
     rules=True,
+    remarks=("date",),
 )
 
 
@@ -102,6 +105,7 @@ def applied(
             raise InputError(f"{row['place']}: {measure.title} has a budget for {row['year']} already. Delete one row.")
         years[row["year"]] = row["tons"] * PER_TON[measure.unit], row["place"]
     if idle := [area for area in areas if all(area != key[0] for key in due)]:
+        _refuse_misspelled(idle, [area for area in areas if area not in idle], budgets["source"][0])
         context.notice(f"{budgets['source'][0]} has no budget for the area {some(idle)}.")
     found: list[tuple[Any, ...]] = []
     analysis_years = cells["year"].unique().sort().to_list()
@@ -122,6 +126,17 @@ def applied(
     schema = {"area": pl.String, "year": pl.Int64, "period": pl.String, "measure": pl.String, "budget_year": pl.Int64}
     rows = pl.DataFrame(found, schema | {"budget": pl.Float64, "place": pl.String}, orient="row")
     return rows if areas else rows.drop("area")
+
+
+def _refuse_misspelled(idle: Sequence[str], tested: Sequence[str], label: str) -> None:
+    """A county under a misspelling of its area would be left out of that area's test."""
+    for area in idle:
+        alike = [other for other in tested if re.findall(r"\d", other) == re.findall(r"\d", area)]
+        if near := difflib.get_close_matches(area, alike, 1, _MISSPELLED):
+            raise InputError(
+                f"{label} has no budget for the area {area!r}. Did you mean {near[0]!r}? Correct the table of areas, "
+                "or give the area a name that differs more."
+            )
 
 
 def _area(row: dict[str, Any], areas: Sequence[str]) -> str | None:

@@ -13,7 +13,7 @@ import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, Table, fold
 from moves_etl.tables.codes import CodeList, Counties, translate
-from moves_etl.tables.headings import MAX_HEADING, USUAL_HEADINGS, split_unit
+from moves_etl.tables.headings import COUNTY_NAME, MAX_HEADING, USUAL_HEADINGS, split_unit
 from moves_etl.tables.reader import blocks_without_remarks
 from moves_etl.tables.remarks import mistyped_pollutant
 from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, declared, has_bridge_names, spellings
@@ -32,6 +32,7 @@ _USUAL = {
 SYNONYMS = {word: field for field, words in _USUAL.items() for word in words.split()}
 _NEEDED = ("county", "scc", "pollutant", "emissions")
 _LABELS = ("state", "sector")  # beside the usual words these hold names, not MOVES's IDs
+_OF_THE_SCC = ("sector", "source_type", "fuel_type", "road_type", "process")
 _TRIBAL_STATE = "88"
 _NAME = "[A-Za-z]{3}"  # which no code of a county, tribe or material has
 
@@ -74,7 +75,7 @@ def own_table(columns: tuple[str, ...]) -> OwnTable:
         if word in SYNONYMS and column not in fields and (not taken or list(map(fold, taken)) == ["county"]):
             labels += [*taken, *(other for other in fields if fold(other) in _LABELS)]
             fields[column] = FIELDS[SYNONYMS[word]]
-    fields |= _by_position(columns, fields)
+    fields |= _by_position(columns, {c: f for c, f in fields.items() if c not in labels})
     labels += [c for c in columns if is_nei and (c not in fields or fold(c) in _LABELS)]
     amounts = [_of_heading(c, is_total=True) for c, field in fields.items() if field.name == "emissions"]
     fields = {c: field for c, field in fields.items() if field.name != "emissions" and c not in labels}
@@ -86,9 +87,10 @@ def own_table(columns: tuple[str, ...]) -> OwnTable:
 
 
 def _by_position(columns: Sequence[str], fields: Mapping[str, Field]) -> dict[str, Field]:
-    """Names of counties where there are no codes, and the `Units` that follow `Throughput`."""
+    """Names of counties where there are no codes, codes of states, and the `Units` that follow `Throughput`."""
     held = {field.name for field in fields.values()}
     found = {column: FIELDS["county"] for column in columns if fold(column) == "countyname" and "county" not in held}
+    found |= {column: FIELDS["state"] for column in columns if fold(column) == "statefips" and "state" not in held}
     for before, column in pairwise(columns):
         is_of_activity = before in fields and fields[before].name == "activity" and "activity_unit" not in held
         if is_of_activity and fold(column) in ("unit", "units", "uom"):
@@ -159,15 +161,26 @@ def own_blocks(
             filter(None, [a.pollutant or "emissions", a.unit and f"in {a.unit}", a.per and f"a {a.per}"])
         )
         taken |= {f"the column {a.column}": meaning} if a.pollutant or a.unit or fold(a.column) in SYNONYMS else {}
+    given_period = period and _period_code(period)
     period = period or ("A" if own.is_nei else None)
-    fields, used_units = {**own.fields, **amounts, **extra}, set[str]()
+    # Names beside the codes of counties are read only to see whether a row is a total.
+    names = [c for c in table.columns if fold(c) in ("county", "countyname") and c not in own.fields and not own.is_nei]
+    fields = {**own.fields, **amounts, **extra, **dict.fromkeys(names[:1], Field(COUNTY_NAME.name, "text"))}
+    used_units, used_periods = set[str](), set[str]()
     for block in blocks_without_remarks(table, declared("Emissions"), fields, context, own.labels, percents=PERCENTS):
         block = _with_tribes(block) if own.is_nei and "county" in block.columns else block
-        block = _with_named_codes(block, table.label, context)
+        block = _without_labels(block.drop(COUNTY_NAME.name, strict=False))
         rows = pl.concat((_records(block, a, amounts[a.column], unit) for a in own.amounts), how="diagonal")
-        rows = _coded(rows.sort("line", maintain_order=True) if own.amounts[1:] else rows, period, table.label, taken)
+        rows = rows.sort("line", maintain_order=True) if own.amounts[1:] else rows
+        rows = _coded(_with_states(_with_named_codes(rows, table.label, context)), period, table.label, taken)
         used_units.update(rows["unit"].unique().drop_nulls() if unit else ())
+        used_periods.update(rows["period"].unique().drop_nulls() if given_period else ())
         yield rows
+    if given_period and used_periods and context.has_one_source and given_period not in used_periods:
+        raise InputError(
+            f"{table.label} gives its amounts for the period {' and '.join(sorted(used_periods))}, and bridge.period "
+            f"says {period}. That option is for amounts with no period: leave it out."
+        )
     if unit and used_units and context.has_one_source and (unit_and_time(unit)[0] or unit) not in used_units:
         raise InputError(
             f"{table.label} gives its amounts in {' and '.join(sorted(used_units))}, and --mass-unit says {unit}. "
@@ -243,8 +256,7 @@ def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, 
     )
     refuse(pl.col("unit") != pl.col("heading unit"), "the unit in the row is not that in the heading. Correct one.")
     yearly = pl.when(time="year").then(pl.lit("A"))
-    with suppress(AmbiguousError):
-        period = period and (code_of("period", period) or period)
+    period = period and _period_code(period)
     rows = rows.with_columns(
         unit=pl.coalesce("unit", "heading unit", "given unit"), period=pl.coalesce("period", yearly, pl.lit(period))
     )
@@ -257,6 +269,27 @@ def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, 
             "or pass --set bridge.period=annual. For a whole year, the period is A."
         )
     return rows.drop("heading unit", "heading time", "given unit", "time")
+
+
+def _period_code(text: str) -> str:
+    with suppress(AmbiguousError):
+        return code_of("period", text) or text
+    return text
+
+
+def _without_labels(rows: pl.DataFrame) -> pl.DataFrame:
+    """A column such as `Sector` that has words, and none of MOVES's IDs, only describes the SCC."""
+    fields = [FIELDS[name] for name in _OF_THE_SCC if FIELDS[name].unparsed in rows.columns and "scc" in rows.columns]
+    return rows.drop(name for field in fields if not rows[field.name].count() for name in (field.name, field.unparsed))
+
+
+def _with_states(rows: pl.DataFrame) -> pl.DataFrame:
+    """A county's own three digits may stand beside the two of its state."""
+    if not {"state", "county"} <= set(rows.columns):
+        return rows
+    is_split = pl.col("county").str.starts_with("00") & pl.col("state").is_not_null()
+    whole = pl.when(is_split).then(pl.col("state") + pl.col("county").str.tail(3)).otherwise("county")
+    return rows.with_columns(county=whole)
 
 
 def _with_named_codes(rows: pl.DataFrame, label: str, context: Context) -> pl.DataFrame:

@@ -25,8 +25,8 @@ from moves_etl import (
     option,
 )
 from moves_etl.tables.reader import blocks_without_remarks
-from moves_etl.tables.remarks import account_for_sheet
 from moves_etl.tables.rows import IS_STATE, refuse_state_beside_counties, refuse_stray_years
+from moves_etl.tables.sheets import account_for_sheet, is_sheet_of_notes
 from moves_etl_eis.bridge import sheet_columns
 from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
 from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys
@@ -212,7 +212,7 @@ def _sheets(source: Source, context: Context) -> dict[str, list[Table]]:
     """Each sheet's table, with those that hold what passed Excel's row limit."""
     sheets: dict[str, list[Table]] = {}
     for table in _tables(source):
-        if (sheet := sheet_of(table)) is None:
+        if (sheet := sheet_of(table)) is None or (is_sheet_of_notes(table) and not _is_ours(table)):
             account_for_sheet(table, [declared("Emissions")], context)
             continue
         parts = sheets.setdefault(sheet, [])

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, DeclaredTable, InputError, Reader, Source, Table, fingerprint, option
-from moves_etl.tables.reader import fits, read_declared
-from moves_etl.tables.remarks import account_for_sheet
+from moves_etl import Context, Dataset, InputError, Reader, Source, Table, fingerprint, option
+from moves_etl.tables.reader import read_declared
 from moves_etl.tables.rows import refuse
+from moves_etl.tables.sheets import account_for_sheet, fits
 from moves_etl_eis.calculate import tables
 from moves_etl_eis.calculate.activity import by_county
 from moves_etl_eis.calculate.controls import PERCENTS, applied_controls, control_tables
@@ -105,6 +105,8 @@ class CalculateReader(Reader):
             rows = tables.with_states(rows, kind).with_row_index("row")
             counties.update(rows.select(pl.coalesce("county", pl.col("state") + "000")).to_series().drop_nulls())
             given |= {kind.name: rows} if rows.height else {}
+            if rows.is_empty() and kind in (POINT, SHARES, CONTROLS) and getattr(self, kind.name):
+                raise InputError(f"{found[kind.name][0].label}: the table has no rows. Fill it in, or leave it out.")
         for kind, remedy in ((ACTIVITY, "Name it as the source"), (FACTORS, "Pass --factors FILE")):
             if kind.name not in given:
                 raise InputError(f"{source.label}: there is no table of {kind.name} with any rows. {remedy}.")
@@ -122,12 +124,25 @@ class CalculateReader(Reader):
                     found.setdefault(FACTORS.name, []).append(table)
             else:
                 account_for_sheet(table, KINDS, context)
-        for kind in KINDS[1:]:
-            if path := getattr(self, kind.name):
-                for table in found.get(kind.name, ()):
-                    context.notice(f"{path.name} takes the place of {table.label}.")
-                found[kind.name] = _tables_of(path, kind, context)
+        paths = {kind.name: path for kind in KINDS[1:] if (path := getattr(self, kind.name))}
+        beside = {name: _tables_by_kind(path, name, context) for name, path in paths.items()}
+        for name, own in beside.items():
+            if not paths[name].samefile(source.location):
+                for table in found.get(name, ()):
+                    context.notice(f"{paths[name].name} takes the place of {table.label}.")
+                _add_further_sheets(found, own, paths.keys() | {ACTIVITY.name})
+            found[name] = own[name]
         return found
+
+
+def _add_further_sheets(found: dict[str, list[Table]], own: dict[str, list[Table]], named: Collection[str]) -> None:
+    """The workbook of factors may hold the controls too. They count, unless an option names another file for them."""
+    for name, sheets in own.items():
+        if name not in named and (first := found.setdefault(name, sheets))[0].label != sheets[0].label:
+            raise InputError(
+                f"{first[0].label} and {sheets[0].label} are both tables of {name}. "
+                f"Keep one, or choose with --set calculate.{name}=FILE."
+            )
 
 
 def _without_emissions(source: Source) -> list[Table]:
@@ -136,19 +151,22 @@ def _without_emissions(source: Source) -> list[Table]:
     return [table for table in found if not any(map(table.has, _RESULTS))]
 
 
-def _tables_of(path: Path, kind: DeclaredTable, context: Context) -> list[Table]:
-    """The sheets of one kind in the file that an option names. Those of the other kinds may have their own options."""
+def _tables_by_kind(path: Path, name: str, context: Context) -> dict[str, list[Table]]:
+    """The sheets of the file that the option for one table names."""
     if not path.exists():
-        raise InputError(f"{path}: no such file. Check the path of the {kind.name}.")
+        raise InputError(f"{path}: no such file. Check the path of the {name}.")
     held = tables.tables_in(path, path.name)
     if len(held) == 1:
-        return held
+        return {name: held}
+    found: dict[str, list[Table]] = {}
     for table in held:
-        if tables.kind_of(table) is None:
-            account_for_sheet(table, [kind], context)
-    if not (fitting := [table for table in held if tables.kind_of(table) is kind]):
-        raise InputError(f"{path.name} has no table of {kind.name}. Give one, in a sheet of that name.")
-    return fitting
+        if kind := tables.kind_of(table):
+            found.setdefault(kind.name, []).append(table)
+        else:
+            account_for_sheet(table, KINDS, context)
+    if name not in found:
+        raise InputError(f"{path.name} has no table of {name}. Give one, in a sheet of that name.")
+    return found
 
 
 def _calculated(

@@ -10,8 +10,8 @@ import polars as pl
 
 from moves_etl import Column, DeclaredTable, Table, fold, open_tables
 from moves_etl.tables.headings import COUNTY_NAME, find_headings, known_headings
-from moves_etl.tables.reader import fits
 from moves_etl.tables.rows import IS_STATE, refuse
+from moves_etl.tables.sheets import fits
 from moves_etl_eis.quantities import measure_of
 from moves_etl_eis.words import code_of, unit_and_time
 
@@ -74,6 +74,7 @@ FACTORS = DeclaredTable(
     key=(*_CELL, "pollutant"),
     rules=True,
     one_year=True,
+    remarks=("date", "section", "rating"),
 )
 SHARES = DeclaredTable(
     "shares",

@@ -13,6 +13,7 @@ import polars as pl
 
 from moves_etl import Column, Context, DeclaredTable, Field, InputError, Source, Table, fold, open_tables
 from moves_etl.tables.reader import blocks_without_remarks
+from moves_etl.tables.sheets import IF_A_REMARK, has_amounts, is_sheet_of_notes
 from moves_etl_movesdb.inputs.contents import InputTable, Tables, counties_in
 from moves_etl_movesdb.inputs.shape import columns_of, county_tables, fields_of
 
@@ -81,6 +82,7 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
             )
         if not fitting:
             _refuse_misspelled(sheet)
+            _refuse_unnamed_amounts(sheet)
             unknown.append(sheet.name)
         elif fitting[1:]:
             raise InputError(
@@ -114,6 +116,21 @@ def _refuse_misspelled(sheet: Table) -> None:
                     f"{sheet.label}: the column {heading!r} is unknown. Did you mean {known[near]!r}? "
                     "Rename it, or remove the table if it is no input."
                 )
+
+
+def _refuse_unnamed_amounts(sheet: Table) -> None:
+    """Stop at a sheet that has an input's keys, and amounts under a heading of its own, such as `Annual VMT`."""
+    known = set(map(fold, _known_columns()))
+    held = [heading for heading in sheet.columns if fold(heading) in known]
+    keyed = [
+        name for name in county_tables() if {fold(c.name) for c in columns_of(name) if c.key} == set(map(fold, held))
+    ]
+    if held[1:] and keyed and not is_sheet_of_notes(sheet) and has_amounts(sheet, held):
+        headers = "; ".join(f"{name} has {', '.join(fields_of(name))}" for name in keyed)
+        raise InputError(
+            f"{sheet.label} has amounts by {' and '.join(held)}, but is no county input. Give it the header of its "
+            f"table ({headers}). {IF_A_REMARK}"
+        )
 
 
 def _has_values(sheet: Table) -> bool:
