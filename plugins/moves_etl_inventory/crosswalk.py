@@ -29,6 +29,7 @@ from moves_etl_inventory.codes import known_codes, own_code
 from moves_etl_inventory.components import components
 from moves_etl_inventory.duplicates import first_repeat
 from moves_etl_inventory.scc import vehicles_of
+from moves_etl_inventory.wholeness.holes import is_kept
 
 _KEYS = ("county", "scc", "pollutant")
 _TARGETS = (*_KEYS, "tribe", "tract", "block", "shape", "area")
@@ -80,7 +81,7 @@ class Crosswalk(Transform):
         rules, keys = _rules(read_table(self.table, declared, context=context, known=known_codes(before)))
         matched = match_rules(rules, before[keys].unique(), CROSSWALK, keys).drop_nulls("rule")
         data, others = _with_unfilled_areas(data, rules, before)
-        if idle := describe_unmatched(others, matched, keys):
+        if idle := describe_unmatched(_not_filtered_out(others, before[keys], context), matched, keys):
             if self.unmatched == "refuse":
                 raise InputError(f"{idle} Correct their codes, or pass --set crosswalk.unmatched=ignore.")
             context.notice(idle)
@@ -98,6 +99,15 @@ class Crosswalk(Transform):
         if "to_pollutant" in rules.columns:
             context.change(before, tables["emissions"], f"moved to another pollutant by {self.table.name}")
         return merge_cells(without_orphans(data.replace(**tables), before), context, {*context.needs, "area"})
+
+
+def _not_filtered_out(rules: pl.DataFrame, cells: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """A row for what an earlier filter of the job dropped has nothing left to match, and is no mistake."""
+    for held in cells:
+        if all(is_kept(held.name, code, context) for code in held.drop_nulls().unique()):
+            dropped = [code for code in rules[held.name].drop_nulls().unique() if not is_kept(held.name, code, context)]
+            rules = rules.filter(~pl.col(held.name).is_in(dropped).fill_null(False))
+    return rules
 
 
 def _rules(table: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:

@@ -149,13 +149,14 @@ def two_schemes(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _state_records(data: Dataset, context: Context) -> Dataset:
     key = ["source", "state", "county", "tribe", "year", "scc"]
-    rows = group_rows(data.table("emissions", *key), key)
+    rows = group_rows(data.table("emissions", *key, "line"), key, pl.min("line"))
     # MOVES's totals of a state or of the nation have no county. Unless they name their state, they may hold any.
     is_unplaced = pl.all_horizontal(pl.col("source", "county", "tribe").is_null())
     rows = rows.with_columns(
         county=pl.when(is_unplaced).then(pl.col("state").fill_null("00") + "000").otherwise("county")
     )
-    kinds = rows.select("year", "scc", state=pl.col("county").str.head(2), county=pl.when(_STATE_TOTAL).then("county"))
+    of_states = (pl.when(_STATE_TOTAL).then(name) for name in ("county", "source", "line"))
+    kinds = rows.select("year", "scc", *of_states, state=pl.col("county").str.head(2))
     kinds = pl.concat([kinds, kinds.filter(pl.col("county").is_null()).with_columns(state=pl.lit("00"))])
     return Dataset(data.shape, {"emissions": kinds.drop_nulls("state").unique()})
 
@@ -171,13 +172,17 @@ def state_total(data: Dataset, context: Context) -> pl.DataFrame:
     """The county code 36000 stands for the whole of state 36."""
     rows, cell = data["emissions"], ["state", "year", "scc"]
     both = rows.drop_nulls("county").join(rows.filter(pl.col("county").is_null()), cell, how="semi", nulls_equal=True)
-    states = both.group_by("county").agg(pl.col("scc").drop_nulls().unique().sort()).sort("county")
+    first = pl.first("source", "line")
+    states = both.sort("source", "line").group_by("county").agg(pl.col("scc").drop_nulls().unique().sort(), first)
+    states = states.sort("county")
     messages = [
         f"{'A run with no counties' if county == '00000' else f'County {county}'} is a whole state or more, and its "
         f"counties have {f'SCC {some(sccs, 5)}' if sccs else 'emissions'} too."
-        for county, sccs in states.rows()
+        for county, sccs in states["county", "scc"].rows()
     ]
-    return states.select(pl.col("county").replace("00000", None), message=pl.Series(messages, dtype=pl.String))
+    return states.drop("scc").with_columns(
+        pl.col("county").replace("00000", None), message=pl.Series(messages, dtype=pl.String)
+    )
 
 
 def first_repeat(rows: pl.DataFrame) -> str | None:

@@ -31,7 +31,9 @@ def defaults(tmp_path):
     regions = [361091, 360231, 361092]
     places = {"regionID": C("countyID") * 10 + C("regionCodeID"), "countyID": [36109, 36023], "regionCodeID": [1, 2]}
     tables = {
-        "samplevehiclepopulation": sample.with_columns(stmyFraction=C("fuelEngFraction") / 2, sourceTypeModelYearID=1),
+        "samplevehiclepopulation": sample.with_columns(
+            stmyFraction=C("fuelEngFraction") / 2, sourceTypeModelYearID=C("sourceTypeID") * 10000 + C("modelYearID")
+        ),
         "regioncounty": clean.grid(**places, fuelYearID=[*years]),
         "fuelformulation": pl.concat(fuels.with_columns(fuelFormulationID=id * 10 + C("index")) for id in regions).drop(
             "index"

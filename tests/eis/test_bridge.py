@@ -93,7 +93,7 @@ def test_xml_to_workbook_to_xml_loses_nothing(version, place, data, parse, tmp_p
 @pytest.mark.parametrize("name", PLACES[:3])
 def test_awkward_text_stays_text(name, tmp_path):
     texts = [*AWKWARD, "\tx\n", " =1", "-5", "a\rb", *([] if name == "folder" else ["a\x07b", ' "q" '])]
-    rows = [{"pollutant": f"P{number}", "comment": text} for number, text in enumerate(texts)]
+    rows = [{"pollutant": f"X{number}", "comment": text} for number, text in enumerate(texts)]
     convert(inventory(*rows), tmp_path / name, writer="bridge")
     assert moves_etl.read(tmp_path / name)["emissions"]["comment"].to_list() == texts
 

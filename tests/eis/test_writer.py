@@ -107,7 +107,7 @@ def test_a_detail_column_is_noticed_and_never_summed(tmp_path):
     [
         ([{}], {"user_id": None, "program_system_code": None}, "--user-id and --program-system-code"),
         ([{"year": ""}], {}, "--year"),
-        ([{}], {"year": 2020}, "2020 was asked for, but the rows are of 2017"),
+        ([{}], {"year": 2020}, "2020 was asked for, but the source is of 2017"),
         ([{}, {"county": "36107", "year": 2018}], {}, "2017 and 2018"),
         ([{"author": "A"}, {"county": "36107", "author": "B"}], {}, "'A' and 'B'.*--author"),
         ([{"category": "Point"}], {}, "category as 'Point'"),

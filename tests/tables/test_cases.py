@@ -21,7 +21,7 @@ STOPPED = {
     "point-twice": (2, "p.csv:3: an earlier row, p.csv:2,"),
     "share-lacks-county": (1, "County 10003 (New Castle) has no weight"),
     "sheet-skipped": (2, "in.xlsx[Degreasing]: there is no column 'county'. Did you mean 'Cnty'"),
-    "state-total-row": (2, "w.csv:4: this row is for the whole state"),
+    "state-total-row": (2, "w.csv:4: this looks like a row of totals"),
     "total-row": (2, "w.csv:4: this looks like a row of totals"),
     "year-relabels": (2, "holds 2023, not 2022"),
 }

@@ -25,7 +25,7 @@ from moves_etl import (
     option,
 )
 from moves_etl.tables.reader import blocks_without_remarks
-from moves_etl.tables.rows import IS_STATE, refuse_state_beside_counties, refuse_stray_years
+from moves_etl.tables.rows import refuse_stray_years
 from moves_etl.tables.sheets import account_for_sheet, is_sheet_of_notes
 from moves_etl_eis.bridge import sheet_columns
 from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
@@ -133,19 +133,6 @@ class BridgeReader(Reader):
         yield Dataset(INVENTORY.name, tables)
 
     def _blocks(self, sheet: str, table: Table, source: Source, context: Context) -> Iterator[pl.DataFrame]:
-        is_own, has_states = sheet == "Emissions" and is_own_table(table), False
-        for rows in self._typed_blocks(sheet, table, source, context):
-            has_states |= is_own and "county" in rows.columns and rows.select(IS_STATE.any()).item()
-            yield rows
-        if has_states:  # which is rare, so the table is read again for it
-            key = ["county", "scc", "year", "period", "pollutant"]
-            blocks = (
-                rows.drop_nulls("county").select(pl.selectors.by_name(*key, "source", "line", require_all=False))
-                for rows in self._typed_blocks(sheet, table, source, context)
-            )
-            refuse_state_beside_counties(pl.concat(blocks, how="diagonal"), key)
-
-    def _typed_blocks(self, sheet: str, table: Table, source: Source, context: Context) -> Iterator[pl.DataFrame]:
         extra = _SCENARIO if source.scenario else {}
         if sheet == "Emissions" and is_own_table(table):
             blocks = own_blocks(table, extra, self.mass_unit, self.period, context)

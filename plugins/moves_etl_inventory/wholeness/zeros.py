@@ -38,4 +38,8 @@ def zeroed_emissions(data: Dataset) -> pl.DataFrame:
     is_wear = pl.col("pollutant_id").is_in(WEAR)
     on_all_roads = pl.sum("quantity").over(*_VEHICLE, "pollutant_id")
     zeros = rows.filter(pl.when(is_wear).then(on_all_roads).otherwise("quantity") == 0)
+    if zeros.height:  # NULL amounts also add up to zero, and have a check of their own
+        key = [*_VEHICLE, "road_type", "pollutant_id"]
+        empty = data.table("emissions", *key, "quantity").filter(pl.col("quantity").is_null())
+        zeros = zeros.join(empty, key, how="anti", nulls_equal=True)
     return zeros.join(driving, [*_VEHICLE, "road_type"], how="semi", nulls_equal=True).sort(pl.all())
