@@ -1,5 +1,7 @@
 """Finds a defect that EPA has published for the version of MOVES that made a run, where the run can have met it."""
 
+from itertools import compress
+
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check, group_rows
@@ -51,7 +53,8 @@ def _kinds_of(data: Dataset) -> pl.DataFrame:
 def _find_defects(data: Dataset, context: Context) -> Dataset:
     """The defects that each run of a batch can have met."""
     runs = data.table("runs", *_FACTS).select(*_FACTS).cast(_FACTS).drop_nulls("version")  # type: ignore[arg-type]
-    possible = [defect for defect in DEFECTS if runs.select(_is_affected(defect).any()).item()]
+    affected = runs.select(_is_affected(defect).any().alias(str(at)) for at, defect in enumerate(DEFECTS)).row(0)
+    possible = list(compress(DEFECTS, affected))
     if not possible:
         return Dataset(data.shape, {"runs": data["runs"]})
     # A run's `months` and `days` are null unless a RunSpec or MOVES's own warning says that some were left out.

@@ -60,4 +60,5 @@ def hash_keys(rows: pl.DataFrame, names: Sequence[str] | None = None) -> pl.Seri
 
 def _repeated_in(hashes: NDArray[np.uint64]) -> NDArray[np.uint64]:
     hashes = np.sort(hashes)
-    return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+    repeats = hashes[1:][hashes[1:] == hashes[:-1]]
+    return np.unique(repeats) if repeats.size else repeats

@@ -46,8 +46,9 @@ def sum_blocks(blocks: Iterable[Block], grouping: Grouping, uniqueness: Uniquene
         ends = range_ends(key.values)
         groups = _grouped(rows, _of_each_row(rows, hours), grouping, hours, key)
         # One row of each group shows all blanks but those of the columns that are summed away.
-        shown = rows if any(is_partly_blank(rows, name) for name in details) else groups[0]
-        return groups, None if ends is None else rows.take(ends), blank_samples(shown, uniqueness.names)
+        varying = [name for name in uniqueness.names if key.widths.get(name) != 0]
+        shown = rows if any(is_partly_blank(rows, name) for name in varying if name in details) else groups[0]
+        return groups, None if ends is None else rows.take(ends), blank_samples(shown, varying)
 
     def scanned() -> Iterator[Groups]:
         for groups, ends, samples in filter(None, map_in_threads(scan, blocks, buffersize=_BUFFERED)):

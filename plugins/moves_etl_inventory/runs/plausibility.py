@@ -46,6 +46,8 @@ def emissions_without_miles(data: Dataset, context: Context) -> pl.DataFrame:
     miles = activity_of(data).filter(activity_id=DISTANCE, model="onroad")
     if miles.is_empty():
         raise NotApplicable
+    if not (miles["quantity"] == 0).any():
+        return miles.clear()
     miles = group_rows(miles, key, pl.max("quantity"))
     known = miles.filter(~pl.col("source_type").has_nulls().over(coverage.COUNTY))
     emitting = kinds_of(data).filter(_DRIVEN, pl.col("quantity") > 0, _not_at_project_scale(data))

@@ -114,7 +114,7 @@ def _zeroed(data: Dataset, context: Context) -> list[Hole]:
 
 def _kept(rows: pl.DataFrame, context: Context, but: str = "") -> pl.DataFrame:
     """The rows that the job's filter may keep."""
-    if job_filter(context) is None:
+    if rows.is_empty() or job_filter(context) is None:
         return rows
     for column in (column for column in _FILTERED if column in rows.columns and column != but):
         dropped = [value for value in rows[column].drop_nulls().unique() if not is_kept(column, value, context)]
@@ -126,6 +126,8 @@ def _places_with_losses(
     due: pl.DataFrame, known: Sequence[Hole], gaps: pl.DataFrame, context: Context
 ) -> list[tuple[Place, pl.DataFrame]]:
     """The due cells of each county that has lost some, with those `explained` that another finding names."""
+    if not (due["lost"] != 0).any():
+        return []
     results = []
     for place in _kept(due.filter(_IS_LOST), context).select(coverage.COUNTY).unique().sort(coverage.COUNTY).rows():
         cells = _kept(_of_place(due, place), context)
@@ -200,7 +202,8 @@ def _first(blocks: Sequence[Block]) -> Iterator[tuple[Block, str]]:
 
 
 def _lost_details(data: Dataset, explained: set[Place], context: Context) -> Iterator[Hole]:
-    short = _kept(grid.short_of_rows(data), context)
+    if (short := _kept(grid.short_of_rows(data), context)).is_empty():
+        return
     lost = (pl.col("usual") - pl.col("rows")).sum()
     for row in (
         short.group_by(coverage.COUNTY, maintain_order=True).agg(pl.all().first(), lost=lost).iter_rows(named=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from moves_etl import Dataset, group_rows
+from moves_etl import Dataset, group_rows, per_batch
 from moves_etl.domain.vehicles import DIESEL, ELECTRICITY, GASOLINE, OFF_NETWORK
 from moves_etl_inventory import species
 from moves_etl_inventory.runs import coverage
@@ -65,7 +65,10 @@ def due_emissions(data: Dataset) -> pl.DataFrame:
 def _absent_fleets(data: Dataset) -> pl.DataFrame:
     """The vehicles whose miles, population or starts are all zero in a county. Those need no rows off the network."""
     keys = [*_PLACE, "source_type", "fuel_type", "activity_id"]
-    rows = data.table("activity", *keys, "quantity").filter(pl.col("activity_id").is_in(_FLEET_ACTIVITY))
+    rows = data.table("activity", *keys, "quantity")
+    if not (rows["quantity"] == 0).any():
+        return rows.clear()
+    rows = rows.filter(pl.col("activity_id").is_in(_FLEET_ACTIVITY))
     return group_rows(rows, keys, pl.max("quantity")).filter(quantity=0)
 
 
@@ -95,12 +98,14 @@ def _patterned_cells(driven: pl.DataFrame, data: Dataset) -> pl.DataFrame:
 
 def _nonroad_days(emitting: pl.DataFrame) -> pl.DataFrame:
     """Equipment may rest for a season. In a month in which it works, it does so on each of the county's day types."""
-    rows = emitting.filter(model="nonroad").drop_nulls("day")
+    if (rows := emitting.filter(model="nonroad").drop_nulls("day")).is_empty():
+        return rows
     days = group_rows(rows, [*_PLACE, "month", "day"])
     cells = rows.drop("day", "hours").unique().join(days, [*_PLACE, "month"], nulls_equal=True)
     return cells.with_columns(hours=pl.lit(SOME_HOUR, pl.Int64))
 
 
+@per_batch
 def _is_gridded(data: Dataset) -> pl.Expr:
     """The links of a project, and the activity that rates are multiplied by, are whatever their user made them."""
     runs = data.table("runs", "domain", "scale")

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from moves_etl import Dataset, group_rows
+from moves_etl import Dataset, group_rows, per_batch
 from moves_etl.domain.vehicles import DIESEL, ELECTRICITY, ETHANOL, GASOLINE, OFF_NETWORK, ON_ROADS
 
 RUNNING, START, BRAKE, TIRE, EXTENDED_IDLE = 1, 2, 9, 10, 90
@@ -137,6 +137,7 @@ def _roads(selected: set[int], *, warned: bool) -> set[int]:
     return set() if warned and selected >= every else selected & every
 
 
+@per_batch
 def _runs_in(data: Dataset) -> list[str]:
     return group_rows(data.table("emissions", "run"), ["run"])["run"].to_list()
 

@@ -19,6 +19,8 @@ _VEHICLE = [*_PLACE, "source_type", "fuel_type"]
 def zeroed_emissions(data: Dataset) -> pl.DataFrame:
     """The `pollutant_id`s that are all zero for a vehicle that drives: exhaust on a road, or wear on all roads."""
     cells = cells_of(data)
+    if not (cells.emissions["quantity"] == 0).any():
+        return cells.emissions.clear()
     rows = cells.emissions.filter(
         pl.col("pollutant_id").is_in([*_EXHAUST, *WEAR]),
         pl.col("process").fill_null(RUNNING).is_in(DRIVING),

@@ -13,9 +13,7 @@ from moves_etl import Context, Dataset, InputError, Source, fingerprint, option
 from moves_etl_movesdb import output_tables
 from moves_etl_movesdb.forms import exports, form_of
 from moves_etl_movesdb.output_rows import to_cells
-from moves_etl_movesdb.rates.given import read_given
 from moves_etl_movesdb.rates.library import RATE_TABLES, Library, databases_of, folder_of, read_library
-from moves_etl_movesdb.rates.method import Method
 from moves_etl_movesdb.rates.per_mile import one_mile
 from moves_etl_movesdb.rates.tables import DISTANCE, OFF_NETWORK
 from moves_etl_movesdb.reader import MovesReader
@@ -87,6 +85,9 @@ class RatesReader(MovesReader):
         return None if None in marks else str((marks, runspecs, source.unread))
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
+        from moves_etl_movesdb.rates.given import read_given
+        from moves_etl_movesdb.rates.method import Method
+
         assert isinstance(source, _Databases)
         library = self.library(source.databases, source.label)
         runs = self._runs(library, context)

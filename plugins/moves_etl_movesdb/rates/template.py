@@ -8,10 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, InputError, Source, Template, option
-from moves_etl_movesdb.rates import stand_ins
-from moves_etl_movesdb.rates.activity import QUANTITIES
 from moves_etl_movesdb.rates.library import databases_of
-from moves_etl_movesdb.rates.method import uses_of
 from moves_etl_movesdb.rates.reader import RatesReader
 from moves_etl_movesdb.rates.tables import DIMENSIONS, STARTS
 
@@ -27,6 +24,9 @@ class ActivityTemplate(Template):
 
     def write(self, folder: Path, context: Context) -> str:
         from moves_etl import Workbook
+        from moves_etl_movesdb.rates import stand_ins
+        from moves_etl_movesdb.rates.activity import QUANTITIES
+        from moves_etl_movesdb.rates.method import uses_of
 
         if not self.rates or ((path := Source(self.rates).path) and not path.exists()):
             raise InputError("The workbook is made for one Rates run. Name its output: --set activity.rates=SOURCE.")
