@@ -62,5 +62,11 @@ def lxml_tree(source: str, target: str) -> None:
         etree.ElementTree(root).write(file, encoding="UTF-8", xml_declaration=True)
 
 
+def polars_copy(source: str, target: str) -> None:
+    import polars as pl
+
+    pl.read_csv(source, schema_overrides={"county": pl.String, "scc": pl.String}).write_parquet(target)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

@@ -119,6 +119,16 @@ def calculate() -> None:
     compare("3.2 million records, calculated", ours, convert(folder / "records.parquet"), repeats=1)
 
 
+def typed() -> None:
+    """A million rows of an inventory in CSV. The baseline reads and writes them with Polars, and checks nothing."""
+    path, target = work_folder() / "typed.csv", work_folder() / "typed.parquet"
+    columns = ["county", "scc", "year", "period", "pollutant", "emissions", "unit"]
+    pl.read_parquet(_inventory(1_000_000, "annual"), columns=columns).write_csv(path)
+    compare(
+        "A million rows of CSV", (*PROGRAM, "convert", path, "-o", target), (*BASELINE, "polars_copy", path, target)
+    )
+
+
 def summary() -> None:
     """The baseline is our own submission from the same source."""
     with synthetic.server() as server:
@@ -145,6 +155,6 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    every = "myisam large county live dump csv records growth calculate summary demo start"
+    every = "myisam large county live dump csv records typed growth calculate summary demo start"
     for name in sys.argv[1:] or every.split():
         globals()[name]()

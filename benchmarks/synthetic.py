@@ -182,10 +182,10 @@ def database(server: Server, name: str, ids: Sequence[int], layout: str, *, as_z
 
 
 def write_calculation(folder: Path, count: int) -> None:
-    """Each county's fuel use under 100 SCCs, and factors for ten pollutants."""
+    """Each county's fuel use under 100 SCCs, of which none covers another, and factors for ten pollutants."""
     listed = pl.read_csv(ROOT / "plugins/moves_etl_eis/codes/lists/scc.csv", comment_prefix="#", infer_schema=False)
     sccs = listed.filter(pl.col("last_year", "option_group").is_null().pipe(pl.all_horizontal), category="Nonpoint")
-    sccs = sccs.head(100).select(scc="code")
+    sccs = sccs.filter(pl.col("code").str.head(7).is_last_distinct()).head(100).select(scc="code")
     places = pl.DataFrame([(f"{id:05}", size_of(id)) for id in counties(count)], ["county", "size"], orient="row")
     cells = places.join(sccs, how="cross", maintain_order="left_right")
     amounts = cells["size"] * np.random.default_rng(1).uniform(50, 150, cells.height)

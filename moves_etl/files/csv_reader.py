@@ -381,12 +381,16 @@ def _parts(block: bytes) -> Iterator[bytes]:
 def _are_data(frame: pl.DataFrame, layout: Layout) -> bool:
     """Whether no row can be a comment, a header, empty or a total."""
     first, keys = frame["0"], layout.of_kind("integer", "code", "date", "text")
-    if first.has_nulls() or (first.dtype == pl.String and first.str.contains(r"(?i)^\s*(#|$)|total|sum").any()):
+    if first.has_nulls() or (first.dtype == pl.String and _may_be_no_data(first)):
         return False
     if not keys or "0" in layout.of_kind("integer"):
         return True
     blank = [_blank(p) if frame[p].dtype == pl.String else pl.col(p).is_null() for p in keys]
-    return not frame.select(pl.all_horizontal(blank).any()).item()
+    return not (frame.select(blank[0].any()).item() and frame.select(pl.all_horizontal(blank).any()).item())
+
+
+def _may_be_no_data(first: pl.Series) -> bool:
+    return first.unique().str.contains(r"(?i)^\s*(#|$)|total|sum").any()
 
 
 def _blank(position: str) -> pl.Expr:

@@ -45,7 +45,8 @@ class LedgerLine:
 def in_tons(rows: pl.DataFrame) -> Masses:
     """Totals of what a shape's `mass` gives. What is not a mass, such as energy, stays in its own unit."""
     amount, keys = pl.col("emissions"), ["pollutant", "period", "unit", *{"year"}.intersection(rows.columns)]
-    summed = rows.group_by(keys, maintain_order=True).agg(amount.filter(amount.is_finite()).sum())
+    usable = amount if rows["emissions"].is_finite().all() else amount.filter(amount.is_finite())
+    summed = rows.group_by(keys, maintain_order=True).agg(usable.sum())
     masses: Masses = defaultdict(float)
     for pollutant, period, unit, *year, total, tons in summed.with_columns(tons=tons_per()).iter_rows():
         account = pollutant or "", period or "", "TON" if tons else unit or "", sum(filter(None, year))

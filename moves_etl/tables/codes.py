@@ -174,7 +174,7 @@ def translate(
 ) -> pl.Series:
     """The code of each row's text in the first of these columns. `read` is called once for each distinct row."""
     name, found, read_as = columns[0], list[str | None](), dict[str, str]()
-    distinct = rows.drop_nulls(name).unique(columns, keep="first", maintain_order=True)
+    distinct = rows["line", *columns].unique(columns, keep="first", maintain_order=True).drop_nulls(name)
     for line, text, *others in distinct["line", *columns].rows():
         try:
             found.append(code := read(evened(text), *others))
@@ -186,6 +186,8 @@ def translate(
             read_as[text] = code
     if context and read_as:
         context.notice(f"{label}: read {some(f'{text} as {code}' for text, code in read_as.items())}.")
+    if found == distinct[name].to_list():
+        return rows[name]
     codes = distinct.select(columns).with_columns(code=pl.Series(found, dtype=pl.String))
     return rows.select(columns).join(codes, columns, how="left", nulls_equal=True, maintain_order="left")["code"]
 

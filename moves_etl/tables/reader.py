@@ -135,8 +135,9 @@ def _typed_blocks(
     """A typed table of any size, with no row of totals. The text of an unreadable cell is in `field.unparsed`."""
     layout = table._layout(fields, wildcards=rules)
     positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
+    texts = [field.name for field in fields.values() if field.kind == "text"]  # other cells have a far lower limit
     for rows in table._blocks(attrs.evolve(layout, percents=positions, is_typed=True), True, progress):
-        checks.refuse_long_text(rows, table.label)
+        checks.refuse_long_text(rows, texts, table.label)
         refuse_total_labels(rows, ("county", COUNTY_NAME.name, "scc"), table.label, rules=rules)
         yield rows
 

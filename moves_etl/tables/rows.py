@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
@@ -22,8 +22,8 @@ def refuse(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
         raise InputError(f"{row['source']}:{row['line']}: {message.format_map(row)}")
 
 
-def refuse_long_text(rows: pl.DataFrame, label: str) -> None:
-    for column in rows.select(pl.selectors.string()):
+def refuse_long_text(rows: pl.DataFrame, texts: Collection[str], label: str) -> None:
+    for column in (rows[name] for name in rows.columns if name in texts):
         if (column.str.len_bytes() > MAX_TEXT).any() and (is_long := column.str.len_chars() > MAX_TEXT).any():
             line = rows["line"].filter(is_long)[0]
             raise InputError(f"{label}:{line}: a cell is longer than the limit of {MAX_TEXT:,} characters. Shorten it.")
@@ -69,7 +69,7 @@ def of_year(rows: pl.DataFrame, year: int | None, key: Sequence[str]) -> pl.Data
 def refuse_stray_years(kept: pl.DataFrame, others: pl.DataFrame, year: int, key: Sequence[str]) -> None:
     """Rows of a year that shares no key with the chosen one are no alternative to its rows, but would be lost."""
     if key := [name for name in key if name in kept.columns and name != "year"]:
-        alike = others.join(kept, key, how="semi", nulls_equal=True)
+        alike = others["year", *key].join(kept[key], key, how="semi", nulls_equal=True)
         refuse(
             others,
             ~pl.col("year").is_in(alike["year"].unique().implode()),
@@ -102,14 +102,14 @@ def refuse_repeats(rows: pl.DataFrame, declared: DeclaredTable) -> None:
         texts = [name for name in key if rows.schema[name] == pl.String]
         rows = rows.with_columns(pl.col(texts).str.to_lowercase().str.replace_all(r"\s", ""))
     first = pl.format("{}:{}", pl.first("source").over(key), pl.first("line").over(key))
-    if not rows.select(pl.struct(key).is_first_distinct().all()).item():
+    if rows[key].hash_rows().n_unique() < rows.height:
         repeated = ~pl.struct(key).is_first_distinct()
         refuse(rows.with_columns(first=first), repeated, f"an earlier row, {{first}}, has the same {shown}. {remedy}")
 
 
 def refuse_state_beside_counties(rows: pl.DataFrame, key: Sequence[str]) -> None:
     """A state's row, with an empty county or one such as 10000, is the total of its counties' rows."""
-    if "county" not in rows.columns:
+    if "county" not in rows.columns or not rows.select(IS_STATE.fill_null(True).any()).item():
         return
     state = pl.coalesce(pl.col("county").str.head(2), *(["state"] if "state" in rows.columns else []))
     rows = rows.with_columns(state=state, is_state=IS_STATE.fill_null(True)).drop_nulls("state")

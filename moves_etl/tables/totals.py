@@ -25,11 +25,15 @@ _ROUNDING = 0.002
 def refuse_total_labels(rows: pl.DataFrame, columns: Collection[str], label: str, *, rules: bool = False) -> None:
     """Stop at a row that has a word such as Total in the place of one of these codes."""
     for name in columns:
-        if name in rows.columns and rows.schema[name] == pl.String:
+        if name in rows.columns and rows.schema[name] == pl.String and not _start_with_digits(rows[name]):
             distinct = rows[name].unique()
             if len(labels := distinct.filter(distinct.str.contains(TOTAL_LABEL))):
                 error = totals_error(label, rows.filter(pl.col(name).is_in(labels.implode()))["line"][0])
                 raise InputError(f"{error} A rule that is for all leaves the {name} empty.") if rules else error
+
+
+def _start_with_digits(codes: pl.Series) -> bool:
+    return all(str(code)[:1].isdecimal() for code in (codes.min(), codes.max()))
 
 
 def refuse_last_sum(rows: pl.DataFrame, label: str) -> None:

@@ -149,7 +149,7 @@ def two_schemes(data: Dataset, context: Context) -> pl.DataFrame:
 
 def _state_records(data: Dataset, context: Context) -> Dataset:
     key = ["source", "state", "county", "tribe", "year", "scc"]
-    rows = group_rows(data.table("emissions", *key, "line"), key, pl.min("line"))
+    rows = data.table("emissions", *key, "line")
     # MOVES's totals of a state or of the nation have no county. Unless they name their state, they may hold any.
     is_unplaced = pl.all_horizontal(pl.col("source", "county", "tribe").is_null())
     rows = rows.with_columns(
@@ -157,6 +157,7 @@ def _state_records(data: Dataset, context: Context) -> Dataset:
     )
     of_states = (pl.when(_STATE_TOTAL).then(name) for name in ("county", "source", "line"))
     kinds = rows.select("year", "scc", *of_states, state=pl.col("county").str.head(2))
+    kinds = group_rows(kinds, ["year", "scc", "county", "source", "state"], pl.min("line"))
     kinds = pl.concat([kinds, kinds.filter(pl.col("county").is_null()).with_columns(state=pl.lit("00"))])
     return Dataset(data.shape, {"emissions": kinds.drop_nulls("state").unique()})
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check
+from moves_etl import Context, Dataset, NotApplicable, check, group_rows
 from moves_etl.tables.codes import CodeList
 
 _PORTABLE = "777"  # EIS's county for sources that move about a state
@@ -13,10 +13,11 @@ _ROUNDING = 0.002
 def _state_sums(data: Dataset, context: Context) -> Dataset:
     """The sums of each state's counties, with its county 777 apart. MOVES's rows have no source."""
     rows = data.table("emissions", *_CELL, "line", "county", "scc", "emissions")
-    rows = rows.filter(pl.col("source").is_not_null(), pl.col("emissions") > 0)
-    county = pl.col("county")
-    sums = rows.group_by(*_CELL, "scc", state=county.str.head(2), is_portable=county.str.ends_with(_PORTABLE))
-    return Dataset(data.shape, {"emissions": sums.agg(pl.sum("emissions"), pl.min("line"), parts=pl.len())})
+    county, is_positive = pl.col("county"), pl.col("emissions") > 0
+    rows = rows.drop_nulls("source").with_columns(state=county.str.head(2), is_portable=county.str.ends_with(_PORTABLE))
+    totals = pl.sum("emissions"), pl.min("line"), pl.len().alias("parts")
+    sums = group_rows(rows, [*_CELL, "scc", "state", "is_portable"], *totals)
+    return Dataset(data.shape, {"emissions": sums.filter(is_positive)})
 
 
 @check(
@@ -52,9 +53,12 @@ def subtotal(data: Dataset, context: Context) -> pl.DataFrame:
         raise NotApplicable
     held, listed = rows["scc"].unique().drop_nulls().sort().to_list(), CodeList("scc", context).codes
     stems = {code: stem for code in held if len(code) == 10 and (stem := _stem(code))}
-    pairs = [(code, part) for code, stem in stems.items() for part in held if part != code and part.startswith(stem)]
+    pairs = [(code, part) for code, stem in stems.items() for part in held if part.startswith(stem) and part != code]
+    if not pairs:
+        return rows.clear()
     groups = pl.DataFrame(pairs, dict.fromkeys(("scc", "part"), pl.String), orient="row")
-    rows, key = rows.filter(pl.col("emissions") > 0), [*_CELL, "county", "scc"]
+    key = [*_CELL, "county", "scc"]
+    rows = rows.filter(pl.col("emissions") > 0, pl.col("scc").is_in({code for pair in pairs for code in pair}))
     parts = rows.rename({"scc": "part"}).join(groups, "part")
     sums = parts.group_by(key).agg(pl.min("part"), parts=pl.sum("emissions"), count=pl.n_unique("part"))
     both = rows.filter(pl.col("scc").is_in(groups["scc"].implode())).join(sums, key, nulls_equal=True)

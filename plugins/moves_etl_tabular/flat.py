@@ -98,13 +98,20 @@ def _sides(batch: Dataset) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
         periods = periods.with_columns(year)
     key = [column for column in periods.columns if column in rows.columns and column not in _PERIODS.fields]
     periods = periods.select(*key, *_PERIODS.fields).filter(pl.any_horizontal(pl.col(_PERIODS.fields).is_not_null()))
-    return rows.with_columns(year), periods.unique(), key
+    return rows.with_columns(year), periods.unique() if _has_repeats(periods, key) else periods, key
+
+
+def _has_repeats(rows: pl.DataFrame, key: list[str]) -> bool:
+    return rows[key].hash_rows().n_unique() < rows.height
 
 
 def _with_periods(batch: Dataset) -> pl.DataFrame:
     rows, periods, key = _sides(batch)
-    # Of two different periods under one key, neither is known to be the row's own.
-    joined = rows.join(periods.unique(key, keep="none"), on=key, how="left", nulls_equal=True, suffix=" of period")
+    if periods.is_empty():
+        return pl.concat([rows, periods.drop(*key, *rows.columns, strict=False)], how="diagonal")
+    if _has_repeats(periods, key):  # of two different periods under one key, neither is known to be the row's own
+        periods = periods.unique(key, keep="none")
+    joined = rows.join(periods, on=key, how="left", nulls_equal=True, suffix=" of period")
     both = [column for column in _PERIODS.fields if column in rows.columns]
     filled = joined.with_columns(pl.coalesce(column, f"{column} of period") for column in both)
     return filled.drop(f"{column} of period" for column in both)
@@ -119,7 +126,7 @@ def _left_out(batch: Dataset) -> Iterator[str]:
         elif name not in _NOT_COMPONENTS and table.height:
             yield name
     rows, periods, key = _sides(batch)
-    if periods.join(rows, on=key, how="anti", nulls_equal=True).height:
+    if periods.height and periods.join(rows, on=key, how="anti", nulls_equal=True).height:
         yield "the activity of periods without emissions"
-    if periods.select(key).is_duplicated().any():
+    if _has_repeats(periods, key) and periods.select(key).is_duplicated().any():
         yield "the activity of periods that have several"

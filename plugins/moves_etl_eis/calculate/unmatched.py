@@ -14,7 +14,10 @@ from moves_etl_eis.calculate.shape import UNMATCHED, problems
 def _without_activity(rules: pl.DataFrame, activity: pl.DataFrame) -> pl.DataFrame:
     has_county, has_state = pl.col("county").is_not_null(), pl.col("state").is_not_null()
     by_place = ((has_county, PROCESS), (~has_county & has_state, ["state", "scc"]), (~has_state, ["scc"]))
-    return pl.concat(rules.filter(own).join(activity, on, how="anti") for own, on in by_place).sort("row")
+    parts = [(rules.filter(own), on) for own, on in by_place]
+    return pl.concat(own.join(activity[on].unique(), on, how="anti") if own.height else own for own, on in parts).sort(
+        "row"
+    )
 
 
 def unmatched_controls(
@@ -38,7 +41,7 @@ def mistyped_factors(factors: pl.DataFrame, activity: pl.DataFrame, context: Con
         named = some(cells.to_series().unique().sort())
         context.notice(f"{factors['source'][0]}: there is no activity for the factors of SCC {named}.")
     pollutants = {scc: set(codes) for scc, codes in factors.group_by("scc").agg("pollutant").rows()}
-    used = sorted(set(activity["scc"]) & pollutants.keys())
+    used = sorted(set(activity["scc"].unique()) & pollutants.keys())
     meant = {
         scc: other
         for scc in pollutants.keys() - set(used)

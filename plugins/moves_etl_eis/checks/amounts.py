@@ -84,6 +84,8 @@ def _not_the_product(data: Dataset, context: Context) -> pl.DataFrame:
     least = product * pl.col("kept") * (1 - _FACTOR_ROUNDING) - pl.col("rounding")
     most = product * (1 + _FACTOR_ROUNDING) + pl.col("rounding")
     # Rows that disagree about a period's activity are for eis.conflict, if one of them fits.
+    if rows.select(tons.is_between(least, most).all()).item():
+        return rows.clear()
     fits = tons.is_between(least, most).any().over("record")
     return rows.filter(tons.is_not_null(), ~fits).unique("record", keep="first", maintain_order=True)
 

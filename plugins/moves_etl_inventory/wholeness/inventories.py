@@ -75,7 +75,7 @@ def _absent_pollutants(vehicles: pl.DataFrame, context: Context) -> Iterator[tup
 
 def _absent_vehicles(vehicles: pl.DataFrame, context: Context) -> Iterator[tuple[str, str]]:
     fleets = vehicles.group_by("county", "year", "period").agg("vehicle").sort("county", "year", "period")
-    anywhere, is_claimed = set(vehicles["vehicle"]), any(map(context.claims_whole, _BITS))
+    anywhere, is_claimed = set(vehicles["vehicle"].unique()), any(map(context.claims_whole, _BITS))
     for county, _, _, held in fleets.filter(pl.col("vehicle").list.len() >= _LEAST_VEHICLES).rows():
         fuels = {int(vehicle[3]) for vehicle in held} - {ELECTRICITY}
         absent = [vehicle for vehicle in _IN_EVERY_COUNTY if vehicle in anywhere and vehicle not in held]
