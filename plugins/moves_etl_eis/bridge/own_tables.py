@@ -219,11 +219,15 @@ def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, 
         if column not in rows.columns:
             return pl.lit(None, pl.String)
         found = {}
-        for text in rows[column].drop_nulls().unique(maintain_order=True):
+        for text in rows[column].unique(maintain_order=True).drop_nulls():
             try:
                 found[text] = read(text)
             except AmbiguousError as error:
                 raise InputError(f"{label}:{rows.filter(pl.col(column) == text)['line'][0]}: {error}") from None
+        if all(text == code for text, code in found.items()):
+            return pl.col(column)
+        if not any(found.values()):
+            return pl.lit(None, pl.String)
         return pl.col(column).replace_strict(found, default=None, return_dtype=pl.String)
 
     def noted(read: Callable[[str], str | None]) -> Callable[[str], str]:
