@@ -13,6 +13,7 @@ from benchmarks.measure import PROGRAM, compare, work_folder
 COUNTIES = synthetic.counties(8, "48")
 SOURCE_TYPES = sorted({kind for kind, _ in synthetic.VEHICLES})
 POLLUTANTS = (2, 3, 87, 90, 110)
+CO2_PER_MILE = {11: 350, 21: 300, 31: 400, 32: 450}  # grams, which heavier vehicles have 1,200 of
 LINKS = 32_100  # times 24 hours and 13 source types
 
 
@@ -24,10 +25,12 @@ def synthesize(folder: Path) -> None:
     )
     names = ["county", "hourID", "sourceTypeID", "roadTypeID", "avgSpeedBinID", "pollutantID"]
     cells = list(product(COUNTIES, range(1, 25), SOURCE_TYPES, range(2, 6), range(1, 17), POLLUTANTS))
+    rate = pl.lit(pl.Series(chance.uniform(0.01, 5, len(cells))))
+    co2 = pl.col("sourceTypeID").replace_strict(CO2_PER_MILE, default=1200) * (1 + rate / 20)
     pl.DataFrame(cells, names, orient="row").with_columns(
         **{"MOVESRunID": 1, "yearID": synthetic.YEAR, "monthID": 7, "dayID": 5, "processID": 1},
         linkID=(pl.col("county") * 100 + pl.col("roadTypeID")) * 100 + pl.col("avgSpeedBinID"),
-        ratePerDistance=chance.uniform(0.01, 5, len(cells)).round(5),
+        ratePerDistance=pl.when(pollutantID=90).then(co2).otherwise(rate).round(5),
     ).drop("county").write_csv(folder / "rates/rateperdistance.csv")
     places = {"countyID": chance.choice(COUNTIES, LINKS), "roadTypeID": chance.integers(2, 6, LINKS)}
     hours = pl.DataFrame({"linkID": range(1, LINKS + 1), **places}).join(
