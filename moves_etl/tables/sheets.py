@@ -16,7 +16,9 @@ from moves_etl.tables.headings import COUNTY_NAME, find_headings, lacking_column
 from moves_etl.tables.remarks import guessed_columns, mistyped_pollutant, refuse_lacking, remark_fields
 from moves_etl.tables.subjects import holds_amounts, is_code, is_note
 
-_OF_NOTES = re.compile("note|readme|about|comment|remark|summary|total|pivot|instruction|result|check|contact|^qa")
+_OF_NOTES = re.compile(
+    "note|readme|about|comment|remark|instruction|contact|summary|^sums?$|^by|total|pivot|result|check|^qa"
+)
 _OF_OTHER_OPTIONS = re.compile("area|budget|credit|adjust|crosswalk|month")  # one workbook may serve several
 _MOST_EXAMINED = 200  # rows of a sheet
 IF_A_REMARK = "If the sheet is no input, put Notes in its name."
