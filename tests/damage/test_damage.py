@@ -77,7 +77,7 @@ def outcome(cli, job, source, folder):
             tons[county, pollutant] += amount
         return dict(tons), set()
     rows = pl.read_parquet(out).rename({"measure": "pollutant", "value": "emissions"}, strict=False).to_dicts()
-    for row in rows:
+    for row in (row for row in rows if row.get("year") != 2030):  # a joined file of that year has lines of its own
         tons[row["county"], row["pollutant"]] += row["emissions"] or float("nan")
     return dict(tons), {row.get("scope") for row in rows}
 
@@ -88,6 +88,12 @@ def expected(run, job, has_activity):
     if job == "summary" and has_activity:
         tons |= {(str(county), "vmt"): run.but(counties=(county,)).miles() for county in run.counties}
     return tons
+
+
+def shows_fewer(found, right):
+    """Whether it lacks whole columns, and has every number of the others."""
+    shown = {pollutant for _, pollutant in found}
+    return bool(found) and found == approx({key: right[key] for key in right if key[1] in shown}, rel=1e-5)
 
 
 @pytest.mark.parametrize("share", range(SHARES))
@@ -126,6 +132,8 @@ def test_no_damage_is_silent(cli, mariadb, tmp_path, share):
             end = "right"
         elif job in ("table", "summary") and result[1] - usual_labels(run, job, *witnesses):
             end = "labeled"
+        elif job == "summary" and not files.runspec and shows_fewer(result[0], right(run, job, witnesses[0])):
+            end = "right, of fewer pollutants"
         else:
             end = "silent" if files.has_evidence else "silent, with no evidence"
         if seed % 11 == 0:

@@ -259,3 +259,8 @@ def test_a_measure_whose_activity_lacks_a_vehicle_or_a_road_is_unknown(cli, shar
     source = support.csv_folder(tmp_path / "db", emissions, without(activity, **lost))
     result = cli("summary", source, "--measures", measure, "-o", tmp_path / "o.csv")
     assert (pl.read_csv(tmp_path / "o.csv")["value"].to_list(), "Some vehicles" in result.stderr) == ([None], True)
+
+
+def test_evaporation_on_the_roads_is_due_while_parked_too(tmp_path):
+    rows = without(FLEET.emissions(), processID=12, roadTypeID=1)
+    assert list(blocked(FLEET.folder(tmp_path, rows, runspec=""))) == ["moves.lost-vehicles"]

@@ -133,7 +133,10 @@ def _series(emissions: pl.DataFrame) -> pl.DataFrame:
     )
     rows = rows.with_columns(reach=reach)
     on_roads = rows.filter(_PROCESS.is_in(DRIVING), "off", reach="all").with_columns(off=False)
-    return pl.concat([rows, on_roads])
+    # Gasoline that evaporates on the roads does so all the more while parked, if that was run at all.
+    parked = rows.filter(_PROCESS.is_in(EVAPORATION), ~pl.col("off"), pollutant_id=VOC, fuel_type=GASOLINE)
+    parked = parked.join(rows.filter("off", pollutant_id=VOC), _PLACE, how="semi", nulls_equal=True)
+    return pl.concat([rows, on_roads, parked.with_columns(off=True)])
 
 
 def due_miles(data: Dataset) -> pl.DataFrame:
