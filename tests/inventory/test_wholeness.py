@@ -263,4 +263,4 @@ def test_a_measure_whose_activity_lacks_a_vehicle_or_a_road_is_unknown(cli, shar
 
 def test_evaporation_on_the_roads_is_due_while_parked_too(tmp_path):
     rows = without(FLEET.emissions(), processID=12, roadTypeID=1)
-    assert list(blocked(FLEET.folder(tmp_path, rows, runspec=""))) == ["moves.uneven-rows"]
+    assert list(blocked(FLEET.folder(tmp_path, rows))) == ["moves.uneven-rows"]

@@ -50,7 +50,7 @@ def due_emissions(data: Dataset) -> pl.DataFrame:
     parked = parked.join(_absent_fleets(data), [*_PLACE, "source_type", "fuel_type"], how="anti", nulls_equal=True)
     parked = parked.with_columns(road_type=pl.lit(OFF_NETWORK, pl.Int64), hours=pl.lit(SOME_HOUR, pl.Int64))
     cells = pl.concat([witnessed, parked], how="diagonal").with_columns(off=_OFF)
-    series = _series(emissions)
+    series = _with_parked_evaporation(_series(emissions), data)
     due = pl.concat(
         cells.join(
             series.filter(reach=reach)[*_PLACE, *SERIES, "off", *on].unique(), [*_PLACE, "off", *on], nulls_equal=True
@@ -133,10 +133,17 @@ def _series(emissions: pl.DataFrame) -> pl.DataFrame:
     )
     rows = rows.with_columns(reach=reach)
     on_roads = rows.filter(_PROCESS.is_in(DRIVING), "off", reach="all").with_columns(off=False)
-    # Gasoline that evaporates on the roads does so all the more while parked, if that was run at all.
-    parked = rows.filter(_PROCESS.is_in(EVAPORATION), ~pl.col("off"), pollutant_id=VOC, fuel_type=GASOLINE)
-    parked = parked.join(rows.filter("off", pollutant_id=VOC), _PLACE, how="semi", nulls_equal=True)
-    return pl.concat([rows, on_roads, parked.with_columns(off=True)])
+    return pl.concat([rows, on_roads])
+
+
+def _with_parked_evaporation(series: pl.DataFrame, data: Dataset) -> pl.DataFrame:
+    """Gasoline that evaporates on the roads does so while parked too. That is due where a RunSpec selects it."""
+    if (selected := data.table("run_processes", *SERIES)).is_empty():
+        return series
+    rows = series.filter(_PROCESS.is_in(EVAPORATION), ~pl.col("off"), pollutant_id=VOC, fuel_type=GASOLINE)
+    rows = rows.join(selected, SERIES, how="semi")
+    rows = rows.join(series.filter("off", pollutant_id=VOC), _PLACE, how="semi", nulls_equal=True)
+    return pl.concat([series, rows.with_columns(off=True)])
 
 
 def due_miles(data: Dataset) -> pl.DataFrame:
