@@ -162,7 +162,7 @@ def own_blocks(
         )
         taken |= {f"the column {a.column}": meaning} if a.pollutant or a.unit or fold(a.column) in SYNONYMS else {}
     given_period = period and _period_code(period)
-    period = period or ("A" if own.is_nei else None)
+    usual_period = given_period or ("A" if own.is_nei else None)
     # Names beside the codes of counties are read only to see whether a row is a total.
     names = [c for c in table.columns if fold(c) in ("county", "countyname") and c not in own.fields and not own.is_nei]
     fields = {**own.fields, **amounts, **extra, **dict.fromkeys(names[:1], Field(COUNTY_NAME.name, "text"))}
@@ -172,7 +172,7 @@ def own_blocks(
         block = _without_labels(block.drop(COUNTY_NAME.name, strict=False))
         rows = pl.concat((_records(block, a, amounts[a.column], unit) for a in own.amounts), how="diagonal")
         rows = rows.sort("line", maintain_order=True) if own.amounts[1:] else rows
-        rows = _coded(_with_states(_with_named_codes(rows, table.label, context)), period, table.label, taken)
+        rows = _coded(_with_states(_with_named_codes(rows, table.label, context)), usual_period, table.label, taken)
         used_units.update(rows["unit"].unique().drop_nulls() if unit else ())
         used_periods.update(rows["period"].unique().drop_nulls() if given_period else ())
         yield rows
@@ -260,7 +260,6 @@ def _coded(rows: pl.DataFrame, period: str | None, label: str, taken: dict[str, 
     )
     refuse(pl.col("unit") != pl.col("heading unit"), "the unit in the row is not that in the heading. Correct one.")
     yearly = pl.when(time="year").then(pl.lit("A"))
-    period = period and _period_code(period)
     rows = rows.with_columns(
         unit=pl.coalesce("unit", "heading unit", "given unit"), period=pl.coalesce("period", yearly, pl.lit(period))
     )
