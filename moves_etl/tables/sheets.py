@@ -17,7 +17,7 @@ from moves_etl.tables.remarks import guessed_columns, mistyped_pollutant, refuse
 from moves_etl.tables.subjects import holds_amounts, is_code, is_note
 
 _OF_NOTES = re.compile(
-    "note|readme|about|comment|remark|instruction|contact|summary|^sums?$|^by|total|pivot|result|check|^qa"
+    "note|readme|about|comment|remark|instruction|contact|summary|^sums?$|total|pivot|result|check|^qa"
 )
 _OF_OTHER_OPTIONS = re.compile("area|budget|credit|adjust|crosswalk|month")  # one workbook may serve several
 _MOST_EXAMINED = 200  # rows of a sheet

@@ -178,6 +178,7 @@ def test_the_other_sheets_of_the_factors_count(convert):
     [
         ("Oil", "County,NOx (tpy),VOC (tpy)\n10001,5,1", 2),
         ("Oil", f"SCC,Kent,Sussex\n{OIL},5,1", 2),
+        ("Byproducts", f"SCC,Kent,Sussex\n{OIL},5,1", 2),
         ("Oil notes", f"SCC,Kent,Sussex\n{OIL},5,1", 0),
         ("Codes", f"SCC,Description\n{OIL},Oil", 0),
         ("Census", "County,Population\n10001,180000", 0),
