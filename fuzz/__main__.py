@@ -36,7 +36,7 @@ def main(name: str, place: str, seconds: str) -> None:
         from moves_etl.host.registry import Registry
 
         Registry().option_classes()
-        import moves_etl.files.xlsx_reader  # noqa: F401
+        import moves_etl.tables.xlsx.reader  # noqa: F401
     target, seeds = TARGETS[name]
     corpus, faults, scratch = (Path(place, name, part) for part in ("corpus", "faults", "scratch"))
     for folder in (corpus, faults, scratch):

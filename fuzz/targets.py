@@ -15,16 +15,16 @@ from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.pipeline.job_file import load_job, salvage_job
+from moves_etl.pipeline.sources.finding import batches_of, find_readings
+from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.history import history
 from moves_etl.publish.pipeline_copy import without_secrets
-from moves_etl.sources.finding import batches_of, find_readings
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.tables.dumps.contents import _scan
+from moves_etl.tables.moves.forms import form_of
+from moves_etl.tables.moves.runspec import read_runspec
 from moves_etl_eis.codes.importing import import_lists
 from moves_etl_eis.codes.reference import Codes
-from moves_etl_movesdb.dumps.contents import _scan
-from moves_etl_movesdb.forms import form_of
-from moves_etl_movesdb.runspec import read_runspec
 
 ROOT = Path(__file__).parents[1]
 SAMPLES, STORED = ROOT.parent / "shared" / "samples", ROOT / "fixtures" / "stored"
@@ -88,7 +88,7 @@ def _read_database(path: Path) -> None:
         with form.open_tables(database) as tables:
             for table in tables:
                 table.declared()
-                list(table.rows(table.columns))
+                list(table.typed_rows(table.columns))
 
 
 @cache

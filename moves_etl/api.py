@@ -12,11 +12,10 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError
-from moves_etl.files.folders import temporary_folder
+from moves_etl.host.context import Purpose
 from moves_etl.host.plugins import Reader, Transform, Writer
 from moves_etl.host.registry import name_of
 from moves_etl.host.step import Step
-from moves_etl.model.context import Purpose
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.frames import is_pandas
 from moves_etl.model.report import BlockedError, Report
@@ -27,9 +26,10 @@ from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
 from moves_etl.pipeline.read import read as read_step
 from moves_etl.pipeline.run import run_job
+from moves_etl.pipeline.sources.memory import dataset_step, frame_step
 from moves_etl.pipeline.transform import transform
 from moves_etl.publish.run import run_file
-from moves_etl.sources.memory import dataset_step, frame_step
+from moves_etl.tables.files.folders import temporary_folder
 
 Place = str | os.PathLike[str]
 Data = Place | Dataset | pl.DataFrame | pl.LazyFrame  # or a pandas DataFrame

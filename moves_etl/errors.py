@@ -7,6 +7,8 @@ import errno
 import re
 from collections.abc import Iterable
 
+from moves_etl.domain.wording import printable
+
 INTERRUPTED, INTERRUPTION = 130, "The run was interrupted, by Ctrl-C or by its scheduler. Run it again."
 # A password may hold spaces and @, so it reaches to the @ before a host and its path, else to the line's last.
 _URL_PASSWORD = re.compile(
@@ -29,11 +31,6 @@ def redact(text: str) -> str:
     if "@" not in text and "=" not in text and "%" not in text:
         return text
     return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
-
-
-def printable(text: str) -> str:
-    """The text with any byte of a file's name that is not UTF-8 spelled out, since no table or report can hold it."""
-    return text if text.isascii() else re.sub("[\ud800-\udfff]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", text)
 
 
 class MovesEtlError(Exception):

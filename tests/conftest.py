@@ -1,11 +1,13 @@
 import os
 import shlex
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from lxml import etree
 
 from tests import server
 
@@ -73,3 +75,23 @@ def mariadb():
         pytest.skip("MariaDB is not installed (Debian: apt-get install mariadb-server)")
     with server.running() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def parse(shared):
+    """Gives a submission's root, once it has proved valid against EPA's schema and in that version's namespace."""
+    schemas = {v: etree.XMLSchema(file=str(shared / "eis" / "xsd" / f"submission_v{v}.xsd")) for v in ("2.0", "1.2")}
+
+    def read(path, version="2.0"):
+        if path.suffix == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                assert archive.namelist() == [f"{path.stem}.xml"]
+                root = etree.fromstring(archive.read(f"{path.stem}.xml"))
+        else:
+            root = etree.fromstring(path.read_bytes())
+        schemas[version].assertValid(root)
+        assert root.tag == "{http://www.exchangenetwork.net/schema/header/2}Document"
+        assert [child.tag for child in root[1]] == [f"{{http://www.exchangenetwork.net/schema/cer/{version[0]}}}CERS"]
+        return root
+
+    return read

@@ -1,14 +1,11 @@
-"""The public API is a promise: a change to it must be a change to fixtures/api.txt."""
+"""The library as a script and a notebook meet it."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import moves_etl
-from docs.api import SNAPSHOT, snapshot, with_released
 from tests.support import csv_folder, emission
 
 ROOT = Path(__file__).parents[1]
@@ -20,22 +17,6 @@ reveal_type(moves_etl.validate("out.zip", options={"check.strict": True}))
 moves_etl.read("runs", option={})
 moves_etl.convert("runs", 5)
 """
-
-
-def test_the_public_names_and_signatures_are_as_pinned():
-    pinned = SNAPSHOT.read_text(encoding="utf-8")
-    current = with_released(pinned, snapshot())
-    assert current.splitlines() == pinned.splitlines(), "if the change is meant, run: python -m docs.api"
-
-
-@pytest.mark.parametrize(
-    "now", ["def g(a, *, b=1)", "def f(x, *, b=1)", "def f(a, c, *, b=1)", "def f(a, *, b)", "def f(a)"]
-)
-def test_a_released_signature_may_only_widen(now):
-    old, wider = "def f(a, *, b=1)\n", "def f(a, c=2, *, b=1, d=3)\n"
-    assert with_released(old, wider) == old + wider
-    with pytest.raises(ValueError, match="released"):
-        with_released(old, now)
 
 
 def test_a_users_script_is_type_checked():

@@ -1,6 +1,7 @@
 import pytest
 
-from moves_etl import InputError, connect
+from moves_etl import InputError
+from moves_etl.tables.sql.connection import connect
 
 
 @pytest.mark.parametrize("password", ["plain", "two words", "p@ss word", "a/b#c:d", "12/34", "a@b@c"])

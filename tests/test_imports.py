@@ -11,7 +11,8 @@ import moves_etl
 ROOT = Path(__file__).parents[1]
 PACKAGES = [ROOT / "moves_etl", *sorted((ROOT / "plugins").glob("moves_etl_*"))]
 LIBRARIES = {"attrs", "click", "filelock", "lxml", "numpy", "openpyxl", "pluggy", "polars", "rich", "sqlalchemy"}
-LIBRARIES |= {"apprise", "distributed", "jinja2", "markupsafe", "pymysql", "tomli_w"}
+LIBRARIES |= {"apprise", "charset_normalizer", "distributed", "jinja2", "lazy_loader", "markupsafe"}
+LIBRARIES |= {"pymysql", "tomli_w"}
 
 
 def breaches(package, code):
@@ -28,7 +29,7 @@ def breaches(package, code):
         for name in names:
             top, _, rest = name.partition(".")
             public = top == "moves_etl" and (
-                rest in ("", *moves_etl.__all__) or rest.startswith(("domain.", "tables.", "files.encodings."))
+                rest in ("", *moves_etl.__all__) or rest.startswith(("domain.", "tables."))
             )
             if not (public or top in (package, *LIBRARIES, *sys.stdlib_module_names)):
                 yield name
@@ -45,7 +46,7 @@ def test_a_package_imports_only_itself_the_public_api_the_domain_and_the_librari
     [
         ("moves_etl", "import moves_etl_eis"),
         ("moves_etl_eis", "from moves_etl_tabular import flat"),
-        ("moves_etl_eis", "from moves_etl.model.fields import FIELDS"),
+        ("moves_etl_eis", "from moves_etl.model.dataset import Dataset"),
         ("moves_etl_eis", "from moves_etl import model"),
         ("moves_etl_eis", "context._session"),
         ("moves_etl_eis", "import pandas"),

@@ -14,6 +14,7 @@ from pytest import approx
 
 import moves_etl
 from moves_etl import BlockedError, Dataset, InputError, PluginError, RecordTransform, Transform, option
+from moves_etl.domain.sccs import scc_model
 from moves_etl.testing import inventory
 from tests.support import WHOLE, csv_folder, emission
 
@@ -180,14 +181,17 @@ def test_a_plugins_print_stays_out_of_json(tmp_path, command):
 
 
 @pytest.mark.parametrize("id", ["moves.refueling", "moves.refuelling"])
-def test_a_check_answers_to_both_spellings(tmp_path, id):
-    source = csv_folder(tmp_path / "db", [emission()])
-    report = moves_etl.read(source, options={"check.levels": {id: "critical"}, "check.waive": id}).meta["report"]
-    assert (report.check(id).id, report.check(id).level) == ("moves.refuelling", "critical")
+def test_a_stored_pipeline_may_name_a_check_by_its_old_id(tmp_path, id):
+    csv_folder(tmp_path / "db", [emission(processID=None)])
+    steps = '[[read]]\nsource = "db"\n[[write]]\npath = "out.csv"'
+    check = f'[check]\nwaive = ["{id}=Known"]\nlevels = {{ "{id}" = "critical" }}'
+    (tmp_path / "job.toml").write_text(f"version = 1\n{steps}\n{check}\n")
+    result = moves_etl.run(tmp_path / "job.toml").check("moves.refueling")
+    assert (result.level, result.status, result.waivers[0].reason) == ("critical", "waived", "Known")
 
 
 def test_sccs_belong_to_one_model_or_none():
     # From NONROAD's list of equipment: 2285002015 is railway maintenance, and 2285002006 a line-haul locomotive.
     due = {"2201210080": "onroad", "2270002003": "nonroad", "2282005010": "nonroad", "2285002015": "nonroad"}
     due |= dict.fromkeys(["2285002006", "2275020000", "2280002100", "2501060100"])
-    assert dict(pl.DataFrame({"scc": list(due)}).with_columns(model=moves_etl.scc_model(pl.col("scc"))).rows()) == due
+    assert dict(pl.DataFrame({"scc": list(due)}).with_columns(model=scc_model(pl.col("scc"))).rows()) == due

@@ -20,8 +20,7 @@ def command(
     """List the checks, or explain one."""
     from moves_etl.errors import InputError, suggest
     from moves_etl.host.registry import Registry
-    from moves_etl.model.check import released_id
-    from moves_etl.validation.listing import list_checks
+    from moves_etl.pipeline.validation.listing import list_checks
 
     registry = Registry(map(Path, plugins), disabled)
     for package in registry.broken():
@@ -29,7 +28,7 @@ def command(
     entries = list_checks(registry, profile)
     if id is not None:
         ids = [entry["id"] for entry in entries]
-        entries = [entry for entry in entries if entry["id"] == released_id(id)]
+        entries = [entry for entry in entries if entry["id"] == id]
         if not entries:
             where = f" in the profile {profile}" if profile else ""
             hint = suggest(id, ids, "`moves-etl checks` lists them.")

@@ -53,7 +53,7 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     OLD and NEW are each MOVES output, a submission, a table, a workbook or an export folder; or both are county
     inputs. Exits 0 if they are equal, 1 if they differ and 2 if they cannot be compared.
     """
-    from moves_etl.model.difference import compare, values_of
+    from moves_etl.model.compare import compare, values_of
 
     if not 0 <= tolerance < 1:
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
@@ -88,9 +88,9 @@ def _job(place: str, flags: Mapping[str, Any]) -> Job:
     """An export's folder stands for the inventory that it keeps, and a folder of exports for the latest."""
     import attrs
 
+    from moves_etl.pipeline.sources.finding import expand
+    from moves_etl.pipeline.sources.memory import dataset_step
     from moves_etl.publish.snapshot import exported_inventory
-    from moves_etl.sources.finding import expand
-    from moves_etl.sources.memory import dataset_step
 
     job, (source, *others) = job_of((place,), "convert", flags), expand(place, Path())
     if others or source.path is None or (data := exported_inventory(source.path)) is None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 if TYPE_CHECKING:
-    from moves_etl.model.context import Purpose
+    from moves_etl.host.context import Purpose
     from moves_etl.pipeline.job import Job
 
 

@@ -18,10 +18,10 @@ def command(
     """Start a folder with a pipeline file."""
     from tempfile import TemporaryDirectory
 
-    from moves_etl.files.staging import Staging
+    from moves_etl.host.context import Context
     from moves_etl.host.registry import Registry, blame
     from moves_etl.host.session import Session
-    from moves_etl.model.context import Context
+    from moves_etl.tables.files.staging import Staging
 
     session = Session(Registry(map(Path, plugins), disabled), settings_of({"sets": sets}))
     session.refuse_unknown_settings([])

@@ -6,13 +6,13 @@ from typing import Any
 
 import attrs
 
-from moves_etl.files.column_names import ColumnOptions
+from moves_etl.domain.options import Options
 from moves_etl.host.options import Declaration, declarations, type_name
 from moves_etl.host.registry import CONFIGURABLE, Registry
-from moves_etl.model.options import Options
-from moves_etl.sources.retry import RunOptions
-from moves_etl.validation.declarations import bad_names
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.pipeline.sources.retry import RunOptions
+from moves_etl.pipeline.validation.declarations import bad_names
+from moves_etl.pipeline.validation.waivers import GateOptions
+from moves_etl.tables.column_names import ColumnOptions
 
 
 def list_plugins(registry: Registry) -> list[dict[str, Any]]:

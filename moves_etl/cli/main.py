@@ -16,7 +16,7 @@ from typing import Any
 import click
 
 from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, explained, redact
-from moves_etl.files.folders import as_temporary_files
+from moves_etl.tables.files.folders import as_temporary_files
 
 COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "init", "checks", "plugins")
 _PLUGIN_FLAGS = ("--plugin", "--disable-plugin")

@@ -9,7 +9,7 @@ from moves_etl.cli.flags import FLAGS, run_flags, settings_of
 from moves_etl.cli.terminal import progress_bars, show
 
 if TYPE_CHECKING:
-    from moves_etl.model.context import Progress
+    from moves_etl.host.context import Progress
     from moves_etl.model.report import Report
     from moves_etl.pipeline.job import Job
 

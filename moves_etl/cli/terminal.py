@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from moves_etl.model.context import Progress
+    from moves_etl.host.context import Progress
     from moves_etl.model.report import CheckResult, Finding, Report
 
 SHOWN_FINDINGS = 3

@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl.domain.vehicles import SECTORS, SOURCE_TYPES, sector_of
+from moves_etl.domain.sccs import sector_of
+from moves_etl.domain.vehicles import SECTORS, SOURCE_TYPES
 from moves_etl.domain.wording import some
 
 CRITERIA = ("CO", "NOX", "VOC", "SO2", "NH3", "PM10-PRI", "PM25-PRI")

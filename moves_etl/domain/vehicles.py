@@ -1,9 +1,8 @@
-"""MOVES's vehicles, fuels, roads and nonroad sectors, in the words that messages and labels use."""
-
-import polars as pl
+"""MOVES's vehicles, fuels, roads, processes and nonroad sectors, in the words that messages and labels use."""
 
 GASOLINE, DIESEL, ETHANOL, ELECTRICITY = 1, 2, 5, 9
 OFF_NETWORK, ON_ROADS = 1, frozenset({2, 3, 4, 5})
+NONROAD_ROAD = 100  # the road type of nonroad output
 SOURCE_TYPES = {
     11: "motorcycles", 21: "passenger cars", 31: "passenger trucks", 32: "light commercial trucks", 41: "other buses",
     42: "transit buses", 43: "school buses", 51: "refuse trucks", 52: "single-unit short-haul trucks",
@@ -21,24 +20,10 @@ SECTORS = {
     7: "logging", 8: "airport support", 9: "underground mining", 10: "oil field", 11: "pleasure craft",
     12: "railroad support",
 }  # fmt: skip
-# How nonroad SCCs begin, the NEI's merged ones too. On land, the three digits after the engine's are the sector.
-_LAND_ENGINES = {"2260": GASOLINE, "2265": GASOLINE, "2267": 4, "2268": 3, "2270": 23}
-_PLEASURE_CRAFT = {"2282005": GASOLINE, "2282010": GASOLINE, "2282020": 24}
-_RAILROAD_SUPPORT = {"2285002015": 23, "2285004015": GASOLINE, "2285006015": 4}  # the other 2285 are locomotives
-_SECTOR_PREFIXES = {f"{engine}{sector:03}": sector for engine in _LAND_ENGINES for sector in range(1, 11)}
-_SECTOR_PREFIXES |= {"2282": 11} | dict.fromkeys(_RAILROAD_SUPPORT, 12)
-
-
-def sector_of(scc: pl.Expr) -> pl.Expr:
-    """The sector that a nonroad SCC spells. Null for any other SCC."""
-    return _look_up_prefix(scc, _SECTOR_PREFIXES)
-
-
-def nonroad_fuel_of(scc: pl.Expr) -> pl.Expr:
-    """The fuel type that a nonroad SCC spells. Null for any other SCC."""
-    return _look_up_prefix(scc, _LAND_ENGINES | _PLEASURE_CRAFT | _RAILROAD_SUPPORT)
-
-
-def _look_up_prefix(scc: pl.Expr, ids: dict[str, int]) -> pl.Expr:
-    lengths = sorted({len(prefix) for prefix in ids})
-    return pl.coalesce(scc.str.head(n).replace_strict(ids, default=None, return_dtype=pl.Int64) for n in lengths)
+PROCESSES = {
+    1: "running exhaust", 2: "start exhaust", 9: "brake wear", 10: "tire wear", 11: "permeation", 12: "vapor venting",
+    13: "fuel leaks", 15: "crankcase running", 16: "crankcase start", 17: "crankcase extended idle",
+    18: "refueling displacement", 19: "refueling spillage", 90: "extended idle", 91: "other hotelling",
+}  # fmt: skip
+REFUELING = (18, 19)
+EVAPORATION = (11, 12, 13, 20, 21, 22, 23, 24, 30, 31, 32)

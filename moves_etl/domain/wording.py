@@ -1,6 +1,30 @@
-"""How messages word lists."""
+"""How messages word lists, counts and places."""
 
+import re
 from collections.abc import Iterable
+
+_STRAY_BYTE = re.compile(r"[\ud800-\udfff]")  # how Python holds a byte of a file's name that is not UTF-8
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Text that a terminal, a cell and a page can hold: stray bytes and control characters are spelled out."""
+    if text.isprintable():
+        return text
+    text = _STRAY_BYTE.sub(lambda match: f"%{ord(match[0]) & 0xFF:02X}", text)
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def count_of(count: int, singular: str, plural: str = "") -> str:
+    """`1 county`, or `1,200 counties`."""
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def name_place(source: str, line: int | None, letter: str | None = None) -> str:
+    """`file.xml:88`, or `book.xlsx[Emissions]!C12` for a cell."""
+    if line is None:
+        return source
+    return f"{source}!{letter}{line}" if letter else f"{source}:{line}"
 
 
 def some(names: Iterable[str], most: int = 10) -> str:

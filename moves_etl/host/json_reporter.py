@@ -6,8 +6,8 @@ from pathlib import Path
 
 import attrs
 
+from moves_etl.host.context import Context
 from moves_etl.host.plugins import Reporter
-from moves_etl.model.context import Context
 from moves_etl.model.report import Finding, Report
 
 _NO_FINDINGS = '\n   "findings": ['  # no text holds a bare line break

@@ -15,9 +15,9 @@ from weakref import WeakKeyDictionary
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, suggest
-from moves_etl.host.source import is_url
-from moves_etl.model.options import Options
+from moves_etl.tables.source import is_url
 
 P = TypeVar("P", bound=Options)
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}

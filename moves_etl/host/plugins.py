@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 
-from moves_etl.model.options import Options
+from moves_etl.domain.options import Options
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from moves_etl.files.staging import Output
-    from moves_etl.host.source import Source
-    from moves_etl.model.context import Context
+    from moves_etl.host.context import Context
     from moves_etl.model.dataset import Dataset
     from moves_etl.model.report import Report
+    from moves_etl.tables.files.staging import Output
+    from moves_etl.tables.source import Source
 
 
 class Reader(Options):

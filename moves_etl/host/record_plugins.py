@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, ClassVar
 import attrs
 import polars as pl
 
+from moves_etl.domain.fields import dtype_of
 from moves_etl.errors import InputError
 from moves_etl.host.plugins import Transform
 from moves_etl.model.check import Check, Level
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import dtype_of
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE, weigh
 from moves_etl.model.merge import merge_cells, without_orphans
 from moves_etl.model.records import COLUMNS, DETAIL, Record, columns_in, records_of
 
 if TYPE_CHECKING:
-    from moves_etl.model.context import Context
+    from moves_etl.host.context import Context
 
 Judge = Callable[[Record], str | None]
 _ACTIVE = ("county", "tribe", "scc", "emissions_type", "year", "period")  # what activity is kept by

@@ -18,6 +18,7 @@ from typing import Any
 import attrs
 import pluggy
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import (
     InputError,
     MovesEtlError,
@@ -31,7 +32,6 @@ from moves_etl.errors import (
 )
 from moves_etl.host import hooks
 from moves_etl.host.options import declarations
-from moves_etl.model.options import Options
 
 CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates", "listeners")
 KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
@@ -194,7 +194,7 @@ class Registry:
 
 @cache
 def _code_digest(module: str) -> str:
-    from moves_etl.files.fingerprints import fingerprint
+    from moves_etl.tables.files.fingerprints import fingerprint
 
     top = sys.modules[module.partition(".")[0]]
     return fingerprint(map(Path, getattr(top, "__path__", None) or [top.__file__ or ""]))[:12]

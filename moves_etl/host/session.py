@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, PluginError, redact, suggest
+from moves_etl.host.context import Progress, Purpose
 from moves_etl.host.options import configure, declarations, names_of, reconfigure
 from moves_etl.host.registry import Registry, blame
-from moves_etl.model.context import Progress, Purpose
-from moves_etl.model.options import Options
 
 if TYPE_CHECKING:
     import polars as pl
@@ -75,7 +75,10 @@ class Session:
                 instance = reconfigure(made, self.settings, own or {}, self.base)
             else:
                 instance = configure(cls, self.settings, own or {}, self.base)
-        self.configured.setdefault(cls, instance)
+        # Plugins that cannot import each other reach one through the options class whose name it has.
+        for parent in cls.__mro__:
+            if issubclass(parent, Options) and getattr(parent, "name", None) == cls.name:
+                self.configured.setdefault(parent, instance)
         return instance
 
     def options(self, cls: type[P]) -> P:

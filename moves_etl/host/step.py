@@ -5,8 +5,8 @@ from typing import Any
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.host.registry import Registry
-from moves_etl.model.options import Options
 
 
 @attrs.frozen(kw_only=True)

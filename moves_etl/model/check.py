@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `moves-etl --help` starts without Polars
     import polars as pl
 
-    from moves_etl.model.context import Context
+    from moves_etl.domain.options import Options
     from moves_etl.model.dataset import Dataset
-    from moves_etl.model.options import Options
 
-    Find = Callable[[Dataset, Context], pl.DataFrame]
+    Find = Callable[[Dataset, Any], pl.DataFrame]  # of a batch and the Context, which lies a layer above
 
 Level = Literal["critical", "warning"]
 Setting = Literal["critical", "warning", "off"]
-
-
-def released_id(id: str) -> str:
-    """A check's ID as reports give it. One that was released in British spelling answers to the US one too."""
-    return id.replace("moves.refueling", "moves.refuelling")
 
 
 class NotChecked(Exception):
@@ -56,7 +50,7 @@ class Check:
     field: str | None = None
     profiles: tuple[str, ...] = ()
     gathers: bool = False
-    shrink: Callable[[Dataset, Context], Dataset] | None = None
+    shrink: Callable[[Dataset, Any], Dataset] | None = None
     options: type[Options] | None = None
     blocks: bool = True
     as_read: bool = False
@@ -74,7 +68,7 @@ def check(
     field: str | None = None,
     profiles: Iterable[str] = (),
     gathers: bool = False,
-    shrink: Callable[[Dataset, Context], Dataset] | None = None,
+    shrink: Callable[[Dataset, Any], Dataset] | None = None,
     options: type[Options] | None = None,
     blocks: bool = True,
     as_read: bool = False,

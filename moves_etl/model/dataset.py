@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import polars as pl
 
+from moves_etl.domain.fields import dtype_of
 from moves_etl.model.display import dataset_html
-from moves_etl.model.fields import dtype_of
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -1,23 +1,7 @@
-"""Compares the emissions of two inventories, cell by cell."""
-
-from __future__ import annotations
-
-from collections.abc import Iterator
+"""What differs between two datasets."""
 
 import attrs
 import polars as pl
-
-from moves_etl.errors import InputError
-from moves_etl.model.fields import FIELDS, dtype_of
-from moves_etl.model.inventory import INVENTORY
-from moves_etl.model.masses import tons_per
-
-_USUAL = ("county", "tribe", "scc", "emissions_type", "period", "pollutant")
-_RARE = ("country", "tract", "block", "shape", "operating_type", "start_date", "end_date")
-KEYS = (*_USUAL, *_RARE)
-# An absent value of these means something. Any other key that one side lacks is only detail that it does not give.
-_NEVER_SUMMED = ("county", "tribe", "country", "scc", "period", "pollutant", "operating_type")
-_NO_KEYS = {*INVENTORY.tables["emissions"].key, *INVENTORY.tables["emissions"].fields, "year", "state", "line", "rows"}
 
 
 @attrs.frozen(eq=False)
@@ -40,89 +24,3 @@ class Difference:
     totals: pl.DataFrame
     compared: int
     notes: tuple[str, ...] = ()
-
-
-def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) -> Difference:
-    """Compare two `emissions` tables. Amounts are equal where they differ by at most `tolerance` of the larger."""
-    if not 0 <= tolerance < 1:
-        raise InputError(f"The tolerance is a fraction from 0 to below 1, such as 0.01 for 1%, not {tolerance:g}.")
-    old, new = _routine_unstated(old), _routine_unstated(new)
-    keys, summed_over = _keys(old, new)
-    sides = _amounts(old, keys, summed_over, "old"), _amounts(new, keys, summed_over, "new")
-    both = sides[0].join(sides[1], [*keys, "unit"], how="full", nulls_equal=True, coalesce=True).sort(*keys, "unit")
-    change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
-    allowed = tolerance * pl.max_horizontal(pl.col("old").abs(), pl.col("new").abs())
-    kind = (
-        pl.when(pl.col("old").is_null())
-        .then(pl.lit("added"))
-        .when(pl.col("new").is_null())
-        .then(pl.lit("removed"))
-        .when(change.is_nan() | (change.abs() > allowed))
-        .then(pl.lit("changed"))
-    )
-    cells = both.with_columns(change=change, kind=kind).drop_nulls("kind")
-    cells = cells.sort(pl.col("change").abs(), descending=True, maintain_order=True)
-    account = ["pollutant", "period", "unit", *{"year"}.intersection(keys)]
-    totals = both.group_by(account).agg(pl.sum("old", "new"))
-    percent = pl.when(pl.col("old") != 0).then(100 * change / pl.col("old").abs())
-    totals = totals.with_columns(change=change, percent=percent).sort(account)
-    return Difference(cells, totals, both.height, tuple(_notes(old, new, summed_over, cells)))
-
-
-def values_of(rows: pl.DataFrame, column: str) -> list[object]:
-    """The different values of a column that may be absent, in order."""
-    return rows[column].drop_nulls().unique().sort().to_list() if column in rows.columns else []
-
-
-def _filled(rows: pl.DataFrame, column: str) -> bool:
-    return column in rows.columns and rows[column].null_count() < rows.height
-
-
-def _routine_unstated(rows: pl.DataFrame) -> pl.DataFrame:
-    """No operating type means routine, so the two must meet in one cell."""
-    if not _filled(rows, "operating_type"):
-        return rows
-    return rows.with_columns(pl.when(pl.col("operating_type") != "R").then("operating_type"))
-
-
-def _keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
-    """The key columns of the result, and the columns to sum over because only one side fills them."""
-    columns = dict.fromkeys([*old.columns, *new.columns])
-    details = [c for c in columns if c in FIELDS and FIELDS[c].kind in ("code", "integer") and c not in _NO_KEYS]
-    years = ["year"] if max(len(values_of(rows, "year")) for rows in (old, new)) > 1 else []
-    used = [key for key in (*KEYS, *details, *years) if _filled(old, key) or _filled(new, key)]
-    lopsided = [key for key in used if any(rows.height and not _filled(rows, key) for rows in (old, new))]
-    summed_over = [key for key in lopsided if key not in _NEVER_SUMMED]
-    usual = [key for key in _USUAL if key in columns or key in ("period", "pollutant")]
-    return usual + [key for key in used if key not in (*usual, *summed_over)], summed_over
-
-
-def _amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
-    def column(key: str) -> pl.Expr:
-        given = key in rows.columns and key not in summed_over
-        return (pl.col(key) if given else pl.lit(None)).cast(dtype_of(key)).alias(key)
-
-    tons = tons_per(column("unit"))
-    amount = column("emissions") * tons.fill_null(1.0)
-    rows = rows.with_columns(
-        *map(column, keys),
-        pl.when(amount.is_finite()).then(amount).otherwise(float("nan")).alias(name),
-        unit=pl.when(tons.is_not_null()).then(pl.lit("TON")).otherwise(column("unit")),
-    ).select(*keys, "unit", name)
-    if rows.is_empty() or rows.n_unique([*keys, "unit"]) == rows.height:
-        return rows
-    return rows.group_by(*keys, "unit").agg(pl.col(name).sort().sum())  # the same bits in any order of rows
-
-
-def _notes(old: pl.DataFrame, new: pl.DataFrame, summed_over: list[str], cells: pl.DataFrame) -> Iterator[str]:
-    before, after = (" and ".join(map(str, values_of(rows, "year"))) for rows in (old, new))
-    if before and after and before != after:
-        yield f"The years differ: the old inventory is of {before}, and the new one of {after}."
-    for name, rows, other in (("old", old, new), ("new", new, old)):
-        shared = values_of(other, "period")
-        if own := [str(period) for period in values_of(rows, "period") if period not in shared]:
-            yield f"Only the {name} inventory has the period{'s' * (len(own) > 1)} {', '.join(own)}."
-        if detail := [key for key in summed_over if _filled(rows, key)]:
-            yield f"Only the {name} inventory gives {', '.join(detail)}, so its amounts are summed over that."
-    if unknown := cells["change"].is_nan().sum():
-        yield f"Cells with an amount that is missing or no finite number, and so equals nothing: {unknown:,}."

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.fields import FIELDS
 from moves_etl.errors import PluginError
-from moves_etl.model.fields import FIELDS
 
 
 def is_pandas(value: object) -> bool:

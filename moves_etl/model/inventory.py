@@ -7,18 +7,15 @@ where it has something to add.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.fields import UNPARSED
 from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import UNPARSED
 from moves_etl.model.places import place_of
 from moves_etl.model.shapes import Shape, TableShape
-
-if TYPE_CHECKING:
-    from moves_etl.model.context import Context
 
 _LOCATION = ("county", "tribe", "country", "tract", "block", "shape", "location_copy")
 _PROCESS = (*_LOCATION, "scc", "emissions_type", "process_copy")
@@ -33,7 +30,7 @@ def _mass(rows: pl.DataFrame) -> pl.DataFrame:
     return rows[["pollutant", "period", "unit", "emissions", *{"year"}.intersection(rows.columns)]]
 
 
-def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]:
+def _describe(batches: Iterable[Dataset], context: object) -> Mapping[str, Any]:
     labels = {"county": "counties", "scc": "sccs", "period": "periods", "pollutant": "pollutants"}
     seen: dict[str, set[str]] = {column: set() for column in labels}
     records = 0

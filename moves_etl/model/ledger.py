@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 import attrs
 import polars as pl
 
+from moves_etl.domain.units import tons_per
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.masses import tons_per
 from moves_etl.model.shapes import Shape
 
 TOLERANCE = 1e-9

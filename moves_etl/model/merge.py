@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import polars as pl
 
+from moves_etl.domain.dimensions import NEVER_SUMMED
 from moves_etl.domain.labels import LABELS, joined_labels
+from moves_etl.domain.units import tons_per
 from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
-from moves_etl.model.masses import tons_per
 from moves_etl.model.shapes import TableShape
+from moves_etl.tables.job import JobContext
 
-if TYPE_CHECKING:
-    from moves_etl.model.context import Context
-
-APART = ("year", "iteration", "time_step", "month", "day", "hour")
 _AMOUNTS = {"emissions": ("emissions", "pollutant"), "activity": ("quantity", "measure"), "periods": ("activity",)}
 _PLACE = ("source", "line")
 _NO_KEYS = {*_PLACE, "emissions", "quantity", "activity", "rows", "nulls", "non_finite", "minimum"}
@@ -54,7 +51,7 @@ def _in_one_unit(rows: pl.DataFrame, cell: Collection[str]) -> pl.DataFrame:
     )
 
 
-def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> Dataset:
+def merge_cells(data: Dataset, context: JobContext, keep: Collection[str] = ()) -> Dataset:
     """The inventory with one row for each cell. Columns that are not part of it are summed away, but for `keep`.
 
     Years, iterations and unweighted times always stay apart. A field in which the added rows differ is left empty.
@@ -63,7 +60,7 @@ def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> 
     for name in [name for name in data.tables if not INVENTORY.is_shared(name)]:
         rows, shape = data[name], INVENTORY.tables[name]
         amount, *names = _AMOUNTS.get(name, ("",))
-        cell = [column for column in rows.columns if column in (*shape.key, *APART, *keep, *names)]
+        cell = [column for column in rows.columns if column in (*shape.key, *NEVER_SUMMED, *keep, *names)]
         rows = rows.select(column for column in rows.columns if column in (*cell, *shape.fields, *_PLACE))
         if amount in rows.columns:
             tables[name] = _summed(rows, name, cell, amount, context)
@@ -72,7 +69,7 @@ def merge_cells(data: Dataset, context: Context, keep: Collection[str] = ()) -> 
     return data.replace(**tables)
 
 
-def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, context: Context) -> pl.DataFrame:
+def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, context: JobContext) -> pl.DataFrame:
     if not rows.select(cell).is_duplicated().any():
         return rows
     if table == "emissions":

@@ -3,15 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from moves_etl.model.batches import per_batch
+from moves_etl.domain.wording import name_place
 from moves_etl.model.dataset import Dataset
-
-
-def name_place(source: str, line: int | None, letter: str | None = None) -> str:
-    """`file.xml:88`, or `book.xlsx[Emissions]!C12` for a cell."""
-    if line is None:
-        return source
-    return f"{source}!{letter}{line}" if letter else f"{source}:{line}"
+from moves_etl.tables.batches import per_batch
 
 
 def place_of(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | None:

@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import polars as pl
 
-from moves_etl.model.masses import TONS
+from moves_etl.domain.dimensions import DIMENSION_NAMES
+from moves_etl.domain.units import TONS
 
 
-@attrs.frozen(kw_only=True)
+def _add_dimensions(cls: type, fields: list[attrs.Attribute[Any]]) -> list[attrs.Attribute[Any]]:
+    """A dimension that the class does not spell out for type checkers is a field all the same."""
+    declared = {field.name for field in fields}
+    return fields + [fields[-1].evolve(name=name, alias=name) for name in DIMENSION_NAMES if name not in declared]
+
+
+@attrs.frozen(kw_only=True, field_transformer=_add_dimensions)
 class Record:
     """One pollutant of one process in one period. Any field is None where the source left it empty.
 

@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import MovesEtlError
-from moves_etl.model.check import Level, released_id
+from moves_etl.model.check import Level
 from moves_etl.model.display import report_html
 from moves_etl.model.ledger import LedgerLine
 
@@ -142,7 +142,7 @@ class Report:
 
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
-        return {result.id: result for result in self.checks}[released_id(id)]
+        return {result.id: result for result in self.checks}[id]
 
     def to_dict(self) -> Mapping[str, Any]:
         """The report as the JSON file holds it."""

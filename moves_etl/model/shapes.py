@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import polars as pl
 
+from moves_etl.domain.fields import FIELDS
 from moves_etl.errors import PluginError, type_of
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import FIELDS
+from moves_etl.model.difference import Difference
 from moves_etl.model.frames import is_pandas, polars_frame
-
-if TYPE_CHECKING:
-    from moves_etl.model.context import Context
-    from moves_etl.model.difference import Difference
 
 
 @attrs.frozen(kw_only=True)
@@ -52,8 +49,8 @@ class Shape:
     content: tuple[str, ...] = ()
     route: tuple[str, ...] = ()
     mass: Callable[[pl.DataFrame], pl.DataFrame] | None = None
-    describe: Callable[[Iterable[Dataset], Context], Mapping[str, Any]] | None = None
-    source_mass: Callable[[Dataset, Context], pl.DataFrame] | None = None
+    describe: Callable[[Iterable[Dataset], Any], Mapping[str, Any]] | None = None
+    source_mass: Callable[[Dataset, Any], pl.DataFrame] | None = None
     provenance: str | None = None
     batch_scale: int = 1
     meta: Mapping[str, str] = attrs.field(factory=dict)

@@ -8,11 +8,10 @@ import attrs
 import polars as pl
 
 from moves_etl.errors import InputError, PluginError
-from moves_etl.files.column_names import RENAMING
+from moves_etl.host.context import Context
 from moves_etl.host.plugins import Part
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import parsed
 from moves_etl.model.ledger import Declared, Ledger, add_up, weigh_batch
@@ -21,6 +20,7 @@ from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, Writing, extension_of, note_submission
 from moves_etl.pipeline.reuse import reused_outcomes
 from moves_etl.pipeline.spool import Spool
+from moves_etl.tables.column_names import RENAMING
 
 
 @attrs.frozen(eq=False)

@@ -10,11 +10,12 @@ from collections.abc import Callable, Collection
 
 import polars as pl
 
-from moves_etl.model.context import Context
+from moves_etl.domain.dimensions import NEVER_SUMMED
+from moves_etl.host.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE
-from moves_etl.model.merge import APART, amount_of, cell_of, merge_cells
+from moves_etl.model.merge import amount_of, cell_of, merge_cells
 from moves_etl.model.shapes import Shape
 
 _COUNTS = ("rows", "nulls", "non_finite")
@@ -23,7 +24,7 @@ _SHARE = "share of the cell"
 
 def own_columns(shape: Shape) -> frozenset[str]:
     """The columns that data of a shape has, or may have, without any step asking for them."""
-    return frozenset((*APART, "adjust_factor")).union(
+    return frozenset((*NEVER_SUMMED, "adjust_factor")).union(
         *((*t.key, *t.fields, *t.required) for t in shape.tables.values() if not t.shared)
     )
 

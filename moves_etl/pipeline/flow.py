@@ -10,26 +10,26 @@ from pathlib import Path
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError
-from moves_etl.files.staging import Staging
+from moves_etl.host.context import Context, Progress
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
-from moves_etl.model.context import Context, Progress
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import Ledger
-from moves_etl.model.options import Options
 from moves_etl.model.report import EarlierWaiver
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.detail import own_columns, without
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.overwrite import refuse_overwriting
+from moves_etl.pipeline.sources.finding import Reading, batches_of, find_readings
+from moves_etl.pipeline.sources.results import Results
 from moves_etl.pipeline.spool import Spool, spool_sources
-from moves_etl.sources.finding import Reading, batches_of, find_readings
-from moves_etl.sources.results import Results
-from moves_etl.validation.gate import Gate
+from moves_etl.pipeline.validation.gate import Gate
+from moves_etl.tables.files.staging import Staging
 
 
 @attrs.define(eq=False)

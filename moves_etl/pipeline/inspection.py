@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError
+from moves_etl.host.context import Context, Progress
 from moves_etl.host.registry import blame
-from moves_etl.model.context import Context, Progress
 from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Flow, Run, open_run

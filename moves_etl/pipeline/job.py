@@ -6,8 +6,8 @@ from typing import Any
 
 import attrs
 
+from moves_etl.host.context import Purpose
 from moves_etl.host.step import Step
-from moves_etl.model.context import Purpose
 
 # What every export holds beside its outputs. The snapshot is what the next run is compared with.
 REPORTS, MANIFEST, SNAPSHOT = ("report.json", "report.html"), "manifest.json", ".inventory"

@@ -12,9 +12,9 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, MovesEtlError, from_os_error, suggest
-from moves_etl.host.source import is_url
 from moves_etl.host.step import Step
 from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish
+from moves_etl.tables.source import is_url
 
 VERSION = 1
 MAX_BYTES = 4 << 20
@@ -146,6 +146,15 @@ def _variable(match: re.Match[str]) -> str:
     return os.environ[name]
 
 
+def _rename_checks(value: Any) -> Any:
+    """Files of version 1 may name a check by its British spelling."""
+    if isinstance(value, dict):
+        return {_rename_checks(key): _rename_checks(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_rename_checks(item) for item in value]
+    return value.replace("moves.refuelling", "moves.refueling") if isinstance(value, str) else value
+
+
 def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
     version = document.get("version")
     if type(version) is not int:
@@ -161,6 +170,7 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
         for name, value in _table(document["options"], plugin).items()
     }
     settings |= {CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _table(document, "check").items()}
+    settings |= {name: _rename_checks(settings[name]) for name in ("check.waive", "check.levels") if name in settings}
     job = Job(
         reads=tuple(_steps(document, "read", "source")),
         transforms=tuple(_steps(document, "transform", None)),

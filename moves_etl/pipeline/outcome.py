@@ -8,14 +8,15 @@ from typing import Protocol
 
 import attrs
 
-from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, outside_cause, printable
-from moves_etl.files.staging import Staging
+from moves_etl.domain.wording import printable
+from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, outside_cause
+from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
-from moves_etl.model.context import Context
 from moves_etl.model.report import Report, Written
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
-from moves_etl.sources.retry import log
+from moves_etl.pipeline.sources.retry import log
+from moves_etl.tables.files.staging import Staging
 
 LISTENER = "The listener"  # the notice of a listener's failure begins so
 

@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, MovesEtlError
-from moves_etl.files.open_tables import open_tables
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.host.source import Source
-from moves_etl.model.options import Options
 from moves_etl.pipeline.job import Job
-from moves_etl.sources.finding import Reading, expand
+from moves_etl.pipeline.sources.finding import Reading, expand
+from moves_etl.tables.open_tables import open_tables
+from moves_etl.tables.source import Source
 
 _SIGNATURE = 5  # so many bytes at a file's start tell a zip, a database and a report from each other
 

@@ -9,19 +9,19 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, PluginError
-from moves_etl.files.column_names import ColumnOptions, renaming
-from moves_etl.files.databases import SERVER_TIMEOUT
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.host.source import is_url
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline.flow import Run
-from moves_etl.sources.finding import Reading, find_readings
-from moves_etl.sources.retry import UNATTENDED_RETRIES, RunOptions
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.pipeline.sources.finding import Reading, find_readings
+from moves_etl.pipeline.sources.retry import UNATTENDED_RETRIES, RunOptions
+from moves_etl.pipeline.validation.waivers import GateOptions
+from moves_etl.tables.column_names import ColumnOptions, renaming
+from moves_etl.tables.source import is_url
+from moves_etl.tables.sql.connection import SERVER_TIMEOUT
 
 Reporting = Sequence[tuple[Reporter, Path]]
 CORE_OPTIONS = (GateOptions, RunOptions, ColumnOptions)

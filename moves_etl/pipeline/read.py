@@ -10,8 +10,8 @@ from moves_etl.model.ledger import Ledger, add_up, counted_lines, weigh_batch
 from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan
+from moves_etl.pipeline.sources.reading import SourceBatches, read_sources
 from moves_etl.pipeline.spool import Spool, spool_sources
-from moves_etl.sources.reading import SourceBatches, read_sources
 
 
 def read(plan: Plan, run: Run, cached: Iterable[SourceBatches] | None = None) -> Flow:

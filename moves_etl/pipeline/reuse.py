@@ -17,8 +17,8 @@ from moves_etl.model.check import Check, NotApplicable, NotChecked
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import Declared
 from moves_etl.model.shapes import Shape
-from moves_etl.sources.results import Results
-from moves_etl.validation.gate import Judge, Outcome
+from moves_etl.pipeline.sources.results import Results
+from moves_etl.pipeline.validation.gate import Judge, Outcome
 
 Apply = Callable[[Dataset, Session, Declared], Dataset]
 

@@ -1,6 +1,6 @@
 """Runs a job. Each of its five steps is in the module of the same name."""
 
-from moves_etl.model.context import Progress
+from moves_etl.host.context import Progress
 from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, open_run

@@ -13,14 +13,14 @@ from typing import Any
 import polars as pl
 
 from moves_etl.errors import InputError
-from moves_etl.files.blocks import NOWHERE, Block, LazyBatch, cut, sorted_by, spill
-from moves_etl.files.folders import temporary_folder
-from moves_etl.files.threads import prefetch
 from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 from moves_etl.model.shapes import TABLES, Shape
-from moves_etl.sources.reading import SourceBatches
+from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, cut, sorted_by, spill
+from moves_etl.pipeline.sources.reading import SourceBatches
+from moves_etl.tables.files.folders import temporary_folder
+from moves_etl.tables.threads import prefetch
 
 MEMORY_BUDGET = 24 << 20
 BATCH_ROWS = 150_000

@@ -9,15 +9,14 @@ from functools import partial
 import attrs
 import polars as pl
 
+from moves_etl.domain.fields import FIELDS
 from moves_etl.errors import InputError, MovesEtlError, PluginError, suggest
-from moves_etl.files.threads import map_in_threads
+from moves_etl.host.context import Context, masses_of
 from moves_etl.host.plugins import Transform
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.check import Check
-from moves_etl.model.context import Context, masses_of
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import FIELDS
 from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY, parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
@@ -28,7 +27,8 @@ from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan, needs_of
 from moves_etl.pipeline.reuse import reusing
 from moves_etl.pipeline.scenarios import joined, side_by_side
-from moves_etl.validation.step_checks import slips
+from moves_etl.pipeline.validation.step_checks import slips
+from moves_etl.tables.threads import map_in_threads
 
 
 def transform(plan: Plan, flow: Flow, run: Run) -> Flow:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from moves_etl.errors import redact
+from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
-from moves_etl.model.context import Context
 from moves_etl.model.report import Written
 from moves_etl.pipeline.check import Prepared
 from moves_etl.pipeline.flow import Run

@@ -9,17 +9,17 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl.model.context import Context
+from moves_etl.host.context import Context
+from moves_etl.model.compare import compare
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.difference import compare
 from moves_etl.model.inventory import INVENTORY, TOTALS
 from moves_etl.model.report import EarlierWaiver
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.job import SNAPSHOT
+from moves_etl.pipeline.sources.archive import BatchArchive
 from moves_etl.publish.exports import PRODUCTION, Export, Exports
 from moves_etl.publish.snapshot import Contents, RecordingGate, contents_of, whole_snapshot
 from moves_etl.publish.totals import activity_notice, activity_totals, comparable_totals, ledger_totals, places_in
-from moves_etl.sources.archive import BatchArchive
 
 _PERCENT, _POLLUTANT, _PERIOD = "change.percent", "change.pollutant", "change.period"
 

@@ -11,18 +11,18 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import ChangedError, InputError, TemporaryError
-from moves_etl.files.fingerprints import fingerprint, sha256
-from moves_etl.files.folders import replace
+from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.model.context import Context
+from moves_etl.pipeline.sources.archive import BatchArchive, Pending, unpacked
+from moves_etl.pipeline.sources.error_list import ErrorList
+from moves_etl.pipeline.sources.finding import Reading
+from moves_etl.pipeline.sources.reading import SourceBatches, attempted, with_progress
+from moves_etl.pipeline.sources.retry import RunOptions
+from moves_etl.pipeline.sources.workers import archive_of
 from moves_etl.publish.cache_key import CacheKey, describe, digest
-from moves_etl.sources.archive import BatchArchive, Pending, unpacked
-from moves_etl.sources.error_list import ErrorList
-from moves_etl.sources.finding import Reading
-from moves_etl.sources.reading import SourceBatches, attempted, with_progress
-from moves_etl.sources.retry import RunOptions
-from moves_etl.sources.workers import archive_of
+from moves_etl.tables.files.fingerprints import fingerprint, sha256
+from moves_etl.tables.files.folders import replace
 
 _REREADS = 2
 

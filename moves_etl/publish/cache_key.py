@@ -11,17 +11,17 @@ from typing import Any
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import MovesEtlError, redact
-from moves_etl.files.column_names import ColumnOptions
-from moves_etl.files.fingerprints import fingerprint
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Listener
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
-from moves_etl.model.options import Options
 from moves_etl.pipeline.job import Job
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.pipeline.validation.waivers import GateOptions
+from moves_etl.tables.column_names import ColumnOptions
+from moves_etl.tables.files.fingerprints import fingerprint
 
 
 def digest(*facts: object) -> str:

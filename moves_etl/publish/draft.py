@@ -12,9 +12,6 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import InputError, MovesEtlError, from_os_error
-from moves_etl.files.fingerprints import sha256
-from moves_etl.files.staging import Staging
-from moves_etl.host.source import is_url
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.report import Report, report_from
 from moves_etl.pipeline.flow import Flow, Run
@@ -22,13 +19,16 @@ from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import LISTENER, stage_reports
 from moves_etl.pipeline.overwrite import option_paths
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
+from moves_etl.pipeline.sources.archive import pack
+from moves_etl.pipeline.sources.results import Results
 from moves_etl.publish.baseline import Baseline, changes
 from moves_etl.publish.cache import Cache
 from moves_etl.publish.cache_key import CacheKey, cache_key_of, describe, digest
 from moves_etl.publish.exports import Export, Exports, export_at
 from moves_etl.publish.pipeline_copy import settings_without_secrets, without_secrets
-from moves_etl.sources.archive import pack
-from moves_etl.sources.results import Results
+from moves_etl.tables.files.fingerprints import sha256
+from moves_etl.tables.files.staging import Staging
+from moves_etl.tables.source import is_url
 
 
 def refuse_own_exports(exports: Exports, plan: Plan, run: Run) -> None:

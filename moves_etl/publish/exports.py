@@ -17,11 +17,11 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import BusyError, InputError
-from moves_etl.files.fingerprints import sha256
-from moves_etl.files.folders import replace
-from moves_etl.files.staging import flush
-from moves_etl.host.source import is_url
 from moves_etl.pipeline.job import MANIFEST, Job
+from moves_etl.tables.files.fingerprints import sha256
+from moves_etl.tables.files.folders import replace
+from moves_etl.tables.files.staging import flush
+from moves_etl.tables.source import is_url
 
 FORMAT = 1
 LATEST, PRODUCTION, PROMOTION = "latest.json", "production", "promotion.json"

@@ -9,19 +9,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl.errors import InputError, from_os_error
 from moves_etl.host.plugins import Writer
 from moves_etl.host.registry import blame
-from moves_etl.host.source import is_url
-from moves_etl.model.pollutants import pollutant_order
 from moves_etl.model.report import BlockedError, CheckResult, Finding, Report
 from moves_etl.pipeline.flow import open_run
 from moves_etl.pipeline.job import SNAPSHOT, Job
 from moves_etl.pipeline.job_file import load_job, salvage_job
+from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.publish.baseline import changes
 from moves_etl.publish.exports import Export, Exports, export_at, files_in
 from moves_etl.publish.snapshot import contents_of, whole_snapshot
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.tables.source import is_url
 
 _ERASES = "change.promoted"
 _PARTS: dict[str, Any] = {"previous": str | None, "command_line": dict, "waivers": list, "earlier_waivers": list}

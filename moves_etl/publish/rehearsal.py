@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import attrs
 
 from moves_etl.errors import InputError
-from moves_etl.files.folders import temporary_folder
-from moves_etl.files.staging import Staging
-from moves_etl.model.context import Progress
+from moves_etl.host.context import Progress
 from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, open_run
@@ -21,6 +19,8 @@ from moves_etl.pipeline.write import write
 from moves_etl.publish.baseline import Baseline
 from moves_etl.publish.draft import refuse_own_exports
 from moves_etl.publish.exports import Exports
+from moves_etl.tables.files.folders import temporary_folder
+from moves_etl.tables.files.staging import Staging
 
 
 def dry_run(job: Job, progress: Progress | None = None) -> Report:

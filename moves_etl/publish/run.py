@@ -7,7 +7,7 @@ from pathlib import Path
 import attrs
 
 from moves_etl.errors import MovesEtlError
-from moves_etl.model.context import Progress
+from moves_etl.host.context import Progress
 from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, open_run

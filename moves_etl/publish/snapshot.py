@@ -12,16 +12,16 @@ import polars as pl
 
 from moves_etl.errors import InputError
 from moves_etl.host.session import Session
+from moves_etl.model.compare import KEYS
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.difference import KEYS
 from moves_etl.model.gather import gather, stack
 from moves_etl.model.inventory import INVENTORY, TOTALS
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.job import SNAPSHOT
+from moves_etl.pipeline.sources.archive import BatchArchive
+from moves_etl.pipeline.validation.gate import Gate, Reuse
 from moves_etl.publish.exports import LATEST, PRODUCTION, PROMOTION, Export, Exports, export_at
 from moves_etl.publish.totals import table_totals
-from moves_etl.sources.archive import BatchArchive
-from moves_etl.validation.gate import Gate, Reuse
 
 _EMISSIONS = (*KEYS, "year", "emissions", "unit")
 _ACTIVITY = (*KEYS, "year", "activity", "activity_unit")

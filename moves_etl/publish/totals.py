@@ -10,11 +10,11 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.units import tons_per
 from moves_etl.domain.wording import some
+from moves_etl.model.compare import compare, values_of
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.difference import compare, values_of
 from moves_etl.model.gather import stack
-from moves_etl.model.masses import tons_per
 
 _TOTAL = pl.Schema(
     {

@@ -5,9 +5,9 @@ from importlib import metadata
 from pathlib import Path
 
 from moves_etl.errors import InputError
-from moves_etl.files.staging import Staging
 from moves_etl.host.hooks import API_VERSION
 from moves_etl.host.registry import CONFIGURABLE, Registry
+from moves_etl.tables.files.staging import Staging
 
 _TEMPLATES = Path(__file__).with_name("project")
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.dimensions import DIMENSIONS
+from moves_etl.domain.fields import FIELDS, dtype_of
 from moves_etl.errors import suggest
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import FIELDS, dtype_of
 
 Row = Mapping[str, Any]
 
@@ -24,8 +25,8 @@ _RECORD: Row = {
 _CELL: Row = {
     **{"MOVESRunID": 1, "iterationID": 1, "yearID": 2022, "stateID": 36, "countyID": 36109},
     **{"sourceTypeID": 21, "fuelTypeID": 1, "roadTypeID": 5},
-    **dict.fromkeys(("monthID", "dayID", "hourID", "zoneID", "linkID", "regClassID", "fuelSubTypeID", "modelYearID")),
-    **dict.fromkeys(("SCC", "engTechID", "sectorID", "hpID")),
+    **dict.fromkeys(("monthID", "dayID", "hourID", "SCC", "sectorID")),
+    **dict.fromkeys(dimension.column for dimension in DIMENSIONS if dimension.detail),
 }
 _EMISSION: Row = {**_CELL, "pollutantID": 3, "processID": 1, "emissionQuant": 1.0}
 _ACTIVITY: Row = {**_CELL, "activityTypeID": 1, "activity": 1e6}

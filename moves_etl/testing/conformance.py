@@ -14,19 +14,19 @@ from typing import Any
 import attrs
 import polars as pl
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, MovesEtlError, PluginError
+from moves_etl.host.context import Context
 from moves_etl.host.options import declarations
 from moves_etl.host.plugins import Reader
 from moves_etl.host.registry import blame
-from moves_etl.host.source import Source
 from moves_etl.model.check import Check, Profile
-from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import TOLERANCE, add_up, weigh_batch
-from moves_etl.model.options import Options
 from moves_etl.model.report import BlockedError, Report
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.spool import Spool
+from moves_etl.tables.source import Source
 from moves_etl.testing import results, samples
 from moves_etl.testing.harness import Fault, Harness, Settings, conformed
 from moves_etl.testing.results import Contents

@@ -10,17 +10,16 @@ from typing import Any
 
 import attrs
 
+from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, PluginError
+from moves_etl.host.context import Context
 from moves_etl.host.options import reconfigure
 from moves_etl.host.plugins import Reader, Transform, Writer
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.registry import kind_of as registry_kind_of
 from moves_etl.host.session import Session
-from moves_etl.host.source import Source
 from moves_etl.model.check import Check, Profile, Setting
-from moves_etl.model.context import Context
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.options import Options
 from moves_etl.model.report import BlockedError, CheckResult, Report
 from moves_etl.model.shapes import Shape, conform
 from moves_etl.pipeline.check import check
@@ -29,14 +28,15 @@ from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, report_of
 from moves_etl.pipeline.plan import Plan, Writing, needs_of
 from moves_etl.pipeline.read import read
+from moves_etl.pipeline.sources.finding import Reading
+from moves_etl.pipeline.sources.memory import DatasetReader
 from moves_etl.pipeline.transform import transform
+from moves_etl.pipeline.validation.declarations import bad_names
+from moves_etl.pipeline.validation.gate import Gate
+from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
+from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.pipeline.write import write
-from moves_etl.sources.finding import Reading
-from moves_etl.sources.memory import DatasetReader
-from moves_etl.validation.declarations import bad_names
-from moves_etl.validation.gate import Gate
-from moves_etl.validation.step_checks import STEP_CHECKS
-from moves_etl.validation.waivers import GateOptions
+from moves_etl.tables.source import Source
 
 Settings = Mapping[str, Any] | None
 

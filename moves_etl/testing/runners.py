@@ -9,11 +9,11 @@ from pathlib import Path
 
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.plugins import Reader, Transform, Writer
-from moves_etl.host.source import Source, is_url
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.report import CheckResult, Report
 from moves_etl.model.shapes import Shape
+from moves_etl.tables.source import Source, is_url
 from moves_etl.testing.builders import Row, inventory
 from moves_etl.testing.harness import Fault, Harness, Settings
 

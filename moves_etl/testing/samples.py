@@ -10,12 +10,12 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl.host.source import Source
+from moves_etl.domain.fields import FIELDS
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.fields import FIELDS
 from moves_etl.model.ledger import Entry, Ledger, weigh_batch
 from moves_etl.model.report import CheckResult, Finding, Report, Written
 from moves_etl.model.shapes import Shape
+from moves_etl.tables.source import Source
 from moves_etl.testing.builders import inventory, moves_database
 from moves_etl.testing.harness import Harness
 

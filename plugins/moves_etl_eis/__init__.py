@@ -10,7 +10,7 @@ from moves_etl import hookimpl
 if TYPE_CHECKING:
     import click
 
-    from moves_etl import Check, Profile, Reader, Reference, Shape, Template, Transform, Writer
+    from moves_etl import Check, Profile, Reader, Reference, Template, Transform, Writer
 
 
 @hookimpl
@@ -22,12 +22,11 @@ def register_references() -> Iterable[type[Reference]]:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
-    from moves_etl_eis.calculate import shape
     from moves_etl_eis.checks import catalog
     from moves_etl_eis.checks.consistency import PACKAGE_AGENCY
     from moves_etl_eis.resubmission import CHECKS
 
-    return [*catalog(), *CHECKS, PACKAGE_AGENCY, *shape.CHECKS]
+    return [*catalog(), *CHECKS, PACKAGE_AGENCY]
 
 
 @hookimpl
@@ -40,43 +39,32 @@ def register_profiles() -> Iterable[Profile]:
 @hookimpl
 def register_writers() -> Iterable[type[Writer]]:
     from moves_etl_eis.bridge.writer import BridgeWriter
-    from moves_etl_eis.inputs.writer import InputsWriter
     from moves_etl_eis.writer import EisWriter, NonpointWriter
 
-    return [EisWriter, NonpointWriter, BridgeWriter, InputsWriter]
+    return [EisWriter, NonpointWriter, BridgeWriter]
 
 
 @hookimpl
 def register_readers() -> Iterable[type[Reader]]:
     from moves_etl_eis.bridge.reader import BridgeReader
-    from moves_etl_eis.calculate.reader import CalculateReader
     from moves_etl_eis.cers.reader import CersReader
 
-    return [CersReader, BridgeReader, CalculateReader]
+    return [CersReader, BridgeReader]
 
 
 @hookimpl
 def register_transforms() -> Iterable[type[Transform]]:
     from moves_etl_eis.bridge.attach import Attach
-    from moves_etl_eis.calculate.shape import Reductions
     from moves_etl_eis.codes.successors import Successors
 
-    return [Attach, Successors, Reductions]
+    return [Attach, Successors]
 
 
 @hookimpl
 def register_templates() -> Iterable[type[Template]]:
     from moves_etl_eis.bridge.template import EmptyWorkbook
-    from moves_etl_eis.calculate.template import CalculationWorkbook
 
-    return [EmptyWorkbook, CalculationWorkbook]
-
-
-@hookimpl
-def register_shapes() -> Iterable[Shape]:
-    from moves_etl_eis.calculate.shape import CALCULATION
-
-    return [CALCULATION]
+    return [EmptyWorkbook]
 
 
 @hookimpl

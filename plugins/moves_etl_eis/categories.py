@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import attrs
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset, scc_model
-from moves_etl_eis.codes.reference import look_up
+from moves_etl import INVENTORY, Context, Dataset
+from moves_etl.domain.codes.lists import look_up
+from moves_etl.domain.sccs import scc_model
 from moves_etl_eis.components import TABLES, keys
 from moves_etl_eis.header import CATEGORIES, origin, years
 

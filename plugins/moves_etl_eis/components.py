@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Dataset, per_batch
+from moves_etl import FIELDS, INVENTORY, Dataset
+from moves_etl.tables.batches import per_batch
 
 # The components that exist once for each key, with their children. Every other table is a list under its parent.
 CHILDREN = {

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from moves_etl import Dataset, InputError, per_batch
+from moves_etl import Dataset, InputError
+from moves_etl.tables.batches import per_batch
 from moves_etl_eis.components import TABLES, filled
 
 CATEGORIES = ("Nonpoint", "Onroad", "Nonroad")

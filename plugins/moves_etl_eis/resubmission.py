@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping
 import attrs
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, InputError, NotApplicable, pollutant_order, tons_per
+from moves_etl import Check, Context, Dataset, InputError, NotApplicable, tons_per
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl_eis.checks.rules import Level
 from moves_etl_eis.codes.general_sccs import general_pairs
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from moves_etl import Source
-from moves_etl.files.encodings import read_utf8
+from moves_etl.tables.text import read_utf8
 
 _SIGNS = re.compile(rb"!|(?:^|[,\r\n])[ \t]*'")
 _PARTS = re.compile(rb"""("[^"]*")|(?<![^,])[ \t]*'([^']*)'[ \t]*(?=[,!\r\n]|$)|[ \t]*![^\r\n]*""")

@@ -11,7 +11,9 @@ from typing import Any, Literal
 import attrs
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, escape_formulas, option, scc_model
+from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl.domain.sccs import scc_model
+from moves_etl.tables.formulas import escape_formulas
 from moves_etl_ff10.columns import ACTIVITY_COLUMNS, COUNTRIES, EMISSION_COLUMNS
 from moves_etl_ff10.wide_rows import PLACE, activity_rows, emission_rows, fitted, nation
 

@@ -21,9 +21,9 @@ from moves_etl import (
     read_table,
     tons_per,
 )
-from moves_etl.tables.codes import evened
-from moves_etl.tables.rows import refuse
-from moves_etl.tables.rules import describe_unmatched, number_rules
+from moves_etl.tables.declared.codes import evened
+from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rules import describe_unmatched, number_rules
 from moves_etl_inventory.codes import known_codes, own_code
 from moves_etl_inventory.components import stated_year, with_state
 

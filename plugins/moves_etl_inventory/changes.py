@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, Options, check, option, pollutant_order, tons_per
+from moves_etl import Context, Dataset, NotApplicable, Options, check, option, tons_per
+from moves_etl.domain.pollutants import pollutant_order
 
 _PLACE = ("county", "tribe", "place")
 _PERIOD = ("year", *_PLACE, "period")

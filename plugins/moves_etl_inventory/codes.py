@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from moves_etl_inventory import species
+from moves_etl.domain import species
 
 _OWN = {
     "pollutant": r"MOVES-[0-9]+",

@@ -4,7 +4,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Transform, option
-from moves_etl_inventory.shape import APART
+from moves_etl.domain.dimensions import NEVER_SUMMED
 
 
 @attrs.frozen(kw_only=True)
@@ -34,7 +34,7 @@ class Constants(Transform):
 
 def _all_rows(data: Dataset, table: str) -> pl.DataFrame:
     """A parent table with a row for each parent that the emissions imply."""
-    apart = APART if table == "periods" else ()
+    apart = NEVER_SUMMED if table == "periods" else ()
     key = [column for column in (*INVENTORY.tables[table].key, *apart) if column in data["emissions"].columns]
     rows = data.table(table, *key)
     implied = data["emissions"].select(key).unique(maintain_order=True).join(rows, on=key, how="anti", nulls_equal=True)

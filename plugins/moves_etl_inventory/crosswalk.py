@@ -22,14 +22,14 @@ from moves_etl import (
     read_table,
     without_orphans,
 )
+from moves_etl.domain.sccs import vehicles_of
 from moves_etl.domain.wording import some
-from moves_etl.tables.rows import refuse
-from moves_etl.tables.rules import describe_unmatched, number_rules
+from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rules import describe_unmatched, number_rules
+from moves_etl.tables.filters import is_kept
 from moves_etl_inventory.codes import known_codes, own_code
 from moves_etl_inventory.components import components
 from moves_etl_inventory.duplicates import first_repeat
-from moves_etl_inventory.scc import vehicles_of
-from moves_etl_inventory.wholeness.holes import is_kept
 
 _KEYS = ("county", "scc", "pollutant")
 _TARGETS = (*_KEYS, "tribe", "tract", "block", "shape", "area")

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, NotApplicable, check, group_rows
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, NotApplicable, check
 from moves_etl.domain.wording import some
+from moves_etl.tables.grouping import group_rows
 from moves_etl_inventory.schemes import overlapping_nonroad, overlapping_onroad
 
 _EMISSIONS = INVENTORY.tables["emissions"]

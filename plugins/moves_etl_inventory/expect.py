@@ -6,7 +6,8 @@ from collections.abc import Callable
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, NotApplicable, Options, check, option, scc_model
+from moves_etl import Context, Dataset, InputError, NotApplicable, Options, check, option
+from moves_etl.domain.sccs import scc_model
 
 # EIS's list says when a code ended, not when it began. These began the year after those that they replaced ended.
 _FIRST_YEARS = {

@@ -5,49 +5,22 @@ from fnmatch import fnmatchcase
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Dataset, InputError, Transform, option, scc_model, without_orphans
+from moves_etl import FIELDS, Context, Dataset, InputError, Transform, without_orphans
 from moves_etl.domain.labels import with_label
+from moves_etl.domain.sccs import is_refueling, scc_model
 from moves_etl.domain.wording import in_words, some
+from moves_etl.tables.filters import FilterOptions
 from moves_etl_inventory.components import components, with_state
-from moves_etl_inventory.scc import is_refueling
 
 FILTERED = "filtered by"
 _OFF_ROAD = pl.col("scc").str.starts_with("22") & scc_model(pl.col("scc")).ne_missing("onroad")
 
 
 @attrs.frozen(kw_only=True)
-class Filter(Transform):
+class Filter(FilterOptions, Transform):
     """Keeps the rows that meet every condition given, or drops them. Codes may hold * and ?."""
 
-    name = "filter"
     only_selects = True
-    county: tuple[str, ...] = option((), "County codes.")
-    state: tuple[str, ...] = option((), "State FIPS codes.")
-    scc: tuple[str, ...] = option((), "SCCs, such as 2202*.")
-    pollutant: tuple[str, ...] = option((), "EIS pollutant codes.")
-    period: tuple[str, ...] = option((), "Period codes.")
-    model: tuple[str, ...] = option((), "onroad or nonroad.")
-    source_type: tuple[int, ...] = option((), "MOVES source types.")
-    fuel_type: tuple[int, ...] = option((), "MOVES fuel types.")
-    road_type: tuple[int, ...] = option((), "MOVES road types.")
-    process: tuple[int, ...] = option((), "MOVES processes.")
-    model_year: tuple[int, ...] = option((), "Model years.")
-    exclude: bool = option(False, "Drop the rows that match, and keep the others.")
-
-    def __attrs_post_init__(self) -> None:
-        if not self.needs():
-            raise ValueError("give it a condition, such as --set filter.county=36109.")
-
-    def needs(self) -> list[str]:
-        return [name for name, values in attrs.asdict(self).items() if values and name != "exclude"]
-
-    def keeps(self, column: str, value: object) -> bool:
-        """Whether some row with this value may pass."""
-        patterns = [str(pattern).upper() for pattern in getattr(self, column)]
-        matches = any(
-            fnmatchcase(str(value), p.zfill(5) if column == "county" and p.isdecimal() else p) for p in patterns
-        )
-        return not (matches and self.needs() == [column]) if self.exclude else matches or not patterns
 
     def gathers(self) -> bool:
         return True  # to tell a value that matches nothing, in any county

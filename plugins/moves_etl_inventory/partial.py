@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check, scc_model
+from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl.domain.parts import missing_parts, parts_of
+from moves_etl.domain.sccs import scc_model
 from moves_etl.domain.wording import some
 from moves_etl_inventory.crosswalk import AREA_COUNTIES
 from moves_etl_inventory.filter import FILTERED

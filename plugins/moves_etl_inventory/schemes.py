@@ -9,8 +9,8 @@ from itertools import combinations
 
 import attrs
 
-from moves_etl.domain.vehicles import DIESEL, GASOLINE
-from moves_etl_inventory.scc import REFUELING, SMOKE_GROUPS, STAGE_TWO, vehicles_of
+from moves_etl.domain.sccs import SMOKE_GROUPS, STAGE_TWO, vehicles_of
+from moves_etl.domain.vehicles import DIESEL, GASOLINE, REFUELING
 
 _ALL = frozenset(range(1, 100))
 _GROUPS = {0: _ALL, 80: _ALL.difference(REFUELING)} | {code: frozenset(ids) for code, ids in SMOKE_GROUPS.items()}

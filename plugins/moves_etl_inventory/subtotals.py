@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check, group_rows
-from moves_etl.tables.codes import CodeList
+from moves_etl import Context, Dataset, NotApplicable, check
+from moves_etl.tables.declared.codes import CodeList
+from moves_etl.tables.grouping import group_rows
 
 _PORTABLE = "777"  # EIS's county for sources that move about a state
 _CELL = ("source", "year", "period", "pollutant", "unit")

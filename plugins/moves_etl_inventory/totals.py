@@ -3,14 +3,14 @@
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Transform, fold, merge_cells, option
+from moves_etl import Context, Dataset, InputError, Transform, merge_cells, option
+from moves_etl.domain.dimensions import DIMENSION_NAMES, NEVER_SUMMED
+from moves_etl.domain.fields import fold
 from moves_etl_inventory.components import with_state
-from moves_etl_inventory.shape import APART
 
 _COLUMNS = (
     "state", "county", "tribe", "area", "scc", "emissions_type", "year", "period", "pollutant", "model", "run",
-    "source_type", "fuel_type", "road_type", "process", "reg_class", "fuel_subtype", "model_year", "zone", "link",
-    "sector", "eng_tech", "hp", "pollutant_id", "month", "day", "hour",
+    *DIMENSION_NAMES, "pollutant_id", "month", "day", "hour",
 )  # fmt: skip
 _SPELLINGS = {fold(name + ending): name for ending in ("id", "") for name in _COLUMNS}
 _SPELLINGS |= {"pollutantid": "pollutant_id", "fuel": "fuel_type", "road": "road_type", "movesrunid": "run"}
@@ -78,6 +78,8 @@ class Totals(Transform):
                     f"--by {column}: emissions that are not broken out by it are totaled under an empty {column}. "
                     "Select it under Output Emissions Detail in MOVES."
                 )
-        cell = list(dict.fromkeys([*self.needs(), *(c for c in APART if c in rows.columns), "period", "pollutant"]))
+        cell = list(
+            dict.fromkeys([*self.needs(), *(c for c in NEVER_SUMMED if c in rows.columns), "period", "pollutant"])
+        )
         rows = rows.select(*cell, "emissions", "unit", *{"scope"}.intersection(rows.columns))
         return merge_cells(Dataset("inventory", {"emissions": rows}), context, cell)["emissions"]

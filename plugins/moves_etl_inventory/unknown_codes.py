@@ -5,9 +5,9 @@ import re
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check
-from moves_etl.tables.codes import CodeList
-from moves_etl.tables.remarks import mistyped_pollutant
-from moves_etl_inventory import species
+from moves_etl.domain import species
+from moves_etl.tables.declared.codes import CodeList
+from moves_etl.tables.declared.remarks import mistyped_pollutant
 from moves_etl_inventory.crosswalk import Crosswalk
 
 _POINT_SCC = r"^[1-6][0-9]{7}$"

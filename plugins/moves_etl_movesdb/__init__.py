@@ -1,4 +1,4 @@
-"""Reads MOVES databases in the forms that people keep them, and checks the health of their runs."""
+"""Turns MOVES output into an inventory: reads it in any form, checks its runs, and weights and maps its rows."""
 
 from __future__ import annotations
 
@@ -7,67 +7,66 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
-    from moves_etl import Check, Reader, Reference, Shape, Template, Transform, Writer
+    from moves_etl import Check, Reader, Reference, Shape, Template, Transform
 
 MASKS = {"moves-output": ["hour"]}
-REUSABLE: dict[str, list[str]] = {"moves-output": []}
 
 
 @hookimpl
 def register_readers() -> list[type[Reader]]:
     from moves_etl_movesdb.copying import TablesReader
-    from moves_etl_movesdb.inputs.reader import CountyReader
-    from moves_etl_movesdb.rates.reader import RatesReader
     from moves_etl_movesdb.reader import MovesReader
 
-    return [MovesReader, RatesReader, CountyReader, TablesReader]
+    return [MovesReader, TablesReader]
 
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
-    from moves_etl_movesdb.inputs.upgrade import Upgrade
+    from moves_etl_movesdb.transforms.activity import Activity
+    from moves_etl_movesdb.transforms.periods import Periods
+    from moves_etl_movesdb.transforms.pollutants import Pollutants
+    from moves_etl_movesdb.transforms.scc import Scc
+    from moves_etl_movesdb.transforms.units import Units
 
-    return [Upgrade]
-
-
-@hookimpl
-def register_writers() -> list[type[Writer]]:
-    from moves_etl_movesdb.inputs.writers import CountyDatabaseWriter, CountyWorkbookWriter
-
-    return [CountyDatabaseWriter, CountyWorkbookWriter]
+    return [Periods, Pollutants, Units, Scc, Activity]
 
 
 @hookimpl
 def register_shapes() -> list[Shape]:
-    import attrs
-
     from moves_etl_movesdb.describing import DESCRIPTION
-    from moves_etl_movesdb.inputs.difference import compare_inputs
-    from moves_etl_movesdb.inputs.shape import COUNTY_INPUTS
     from moves_etl_movesdb.shape import MOVES_OUTPUT
+    from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
 
-    return [MOVES_OUTPUT, attrs.evolve(COUNTY_INPUTS, compare=compare_inputs), DESCRIPTION]
+    return [MOVES_OUTPUT, MOVES_TOTALS, DESCRIPTION]
 
 
 @hookimpl
 def register_checks() -> list[Check]:
-    from moves_etl_movesdb.checks import CHECKS
-    from moves_etl_movesdb.defects import version_defect
-    from moves_etl_movesdb.rates.checks import CHECKS as RATES
+    from moves_etl import Check
+    from moves_etl_movesdb.checks import content, defects, health, plausibility, split_runs, time
+    from moves_etl_movesdb.wholeness.checks import CHECKS as WHOLENESS
 
-    return [*CHECKS, version_defect, *RATES]
+    def checks_in(*modules: object) -> list[Check]:
+        return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
+
+    return [
+        *checks_in(time, split_runs),
+        *WHOLENESS,
+        *checks_in(content, plausibility),
+        *health.CHECKS,
+        defects.version_defect,
+    ]
 
 
 @hookimpl
 def register_templates() -> list[type[Template]]:
-    from moves_etl_movesdb.rates.template import ActivityTemplate
     from moves_etl_movesdb.templates import Demo, Pipeline
 
-    return [Pipeline, Demo, ActivityTemplate]
+    return [Pipeline, Demo]
 
 
 @hookimpl
 def register_references() -> list[type[Reference]]:
-    from moves_etl_movesdb.catalog import Catalog, Catalogue
+    from moves_etl_movesdb.references import Catalog, Species
 
-    return [Catalog, Catalogue]
+    return [Catalog, Species]

@@ -11,11 +11,11 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, option
-from moves_etl_movesdb import catalog
-from moves_etl_movesdb.database import StoredTable
+from moves_etl.domain import catalog
+from moves_etl.tables.moves.forms import form_of
+from moves_etl.tables.moves.forms.exports import ExportedTable
+from moves_etl.tables.table import Table
 from moves_etl_movesdb.decoding import Decoder
-from moves_etl_movesdb.forms import form_of
-from moves_etl_movesdb.forms.exports import ExportedTable
 
 _LISTED = 40
 
@@ -94,7 +94,7 @@ class TablesReader(Reader):
                 # Tells the writers of SQL to keep these types, and not to look for MOVES's.
                 meta = {f"typed {copy.name}": True} if _declares_types(source, tables[copy.position]) else {}
                 progress = partial(context.progress, f"Copying {copy.name}")
-                for block in tables[copy.position].rows(list(copy.columns), progress):
+                for block in tables[copy.position].typed_rows(list(copy.columns), progress):
                     rows = block.rename(dict(copy.columns))
                     rows = decoder.decoded(copy.name, rows) if self.decode else rows
                     if copy.origin and isinstance(tables[copy.position], ExportedTable):
@@ -109,7 +109,7 @@ class TablesReader(Reader):
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[Sequence[StoredTable]]:
+def _opened(source: Source) -> Iterator[Sequence[Table]]:
     """The tables, under their full names where a sheet's name could not hold them."""
     with form_of(source).open_tables(source) as tables:
         for table in tables:
@@ -118,7 +118,7 @@ def _opened(source: Source) -> Iterator[Sequence[StoredTable]]:
         yield tables
 
 
-def _declares_types(source: Source, table: StoredTable) -> bool:
+def _declares_types(source: Source, table: Table) -> bool:
     if isinstance(table, ExportedTable):
         return table.has_types
     return not source.location.startswith("sqlite:") and source.head(16) != b"SQLite format 3\0"
@@ -137,7 +137,7 @@ def _difference(copy: _Copy) -> str | None:
     return f"{known.name} {' and '.join(parts)}, compared with the catalog of MOVES tables. It is copied as it is."
 
 
-def _copies(name: str, tables: Sequence[StoredTable], label: str) -> list[_Copy]:
+def _copies(name: str, tables: Sequence[Table], label: str) -> list[_Copy]:
     """The tables of one database that a name stands for."""
     folded = name.casefold()
     if folded == "all":
@@ -148,7 +148,7 @@ def _copies(name: str, tables: Sequence[StoredTable], label: str) -> list[_Copy]
             or [(table, table.name) for table in tables if table.name.casefold() == folded]
             or [(table, folded) for table in tables if isinstance(table, ExportedTable) and folded in table.aliases]
         )
-    seen: dict[str, StoredTable] = {}
+    seen: dict[str, Table] = {}
     for table, title in found:
         if (other := seen.setdefault(title.casefold(), table)) is not table:
             raise InputError(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from moves_etl_movesdb import catalog
-from moves_etl_movesdb.database import StoredTable
+from moves_etl.domain import catalog
+from moves_etl.tables.table import Table
 
 _SAME = {"sourcebinfueltypeid": "fueltypeid", "fuelsupplyfueltypeid": "fueltypeid"}
 # Nonroad tables use these columns for other things than the onroad names stand for.
@@ -21,7 +21,7 @@ _Names = dict[str, str | None]
 class Decoder:
     """The names that one database gives its IDs, and ours where it gives none."""
 
-    def __init__(self, tables: Sequence[StoredTable], notice: Callable[[str], None]) -> None:
+    def __init__(self, tables: Sequence[Table], notice: Callable[[str], None]) -> None:
         self._tables = {table.name.casefold(): table for table in tables}
         self._notice = notice
         self._own: dict[str, _Names] = {}
@@ -64,7 +64,7 @@ class Decoder:
         if table is None or column not in spelled or label.casefold() not in spelled:
             return {}
         names: _Names = {}
-        for block in table.rows([spelled[column], spelled[label.casefold()]]):
+        for block in table.typed_rows([spelled[column], spelled[label.casefold()]]):
             for id, text in zip(_codes(block.to_series()), block.to_series(1).cast(pl.String), strict=True):
                 if id is not None and text and names.setdefault(id, text) != text:
                     names[id] = None

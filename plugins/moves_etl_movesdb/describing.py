@@ -10,9 +10,9 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Shape, Source, TableShape
-from moves_etl_movesdb.rates.library import databases_of, rates_held, read_library
-from moves_etl_movesdb.runs import Evidence
-from moves_etl_movesdb.runspec import is_runspec, read_runspec
+from moves_etl.tables.moves.runs import Evidence
+from moves_etl.tables.moves.runspec import is_runspec, read_runspec
+from moves_etl_rates.library import databases_of, rates_held, read_library
 
 _LISTED = {
     "runs": "run_id", "scenarios": "scenario", "years": "year", "counties": "county_id", "months": "month",

@@ -9,8 +9,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context
-from moves_etl_movesdb.runs import Evidence, has_failed, times_of
-from moves_etl_movesdb.runspec import RunSpec
+from moves_etl.tables.moves.runs import Evidence, has_failed, times_of
+from moves_etl.tables.moves.runspec import RunSpec
 
 # What a RunSpec chooses. Single cells are not compared, since they come and go with a run's inputs.
 _PLACE = ("state", "county", "year", "iteration", "model")

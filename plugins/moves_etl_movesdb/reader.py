@@ -13,24 +13,27 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Field, InputError, Reader, Source, group_rows, is_constant, option
-from moves_etl_movesdb import output_tables
-from moves_etl_movesdb.database import Database, StoredTable
+from moves_etl import Context, Dataset, Field, InputError, Reader, Source, option
+from moves_etl.domain import output_tables
+from moves_etl.tables.grouping import group_rows, is_constant
+from moves_etl.tables.moves.database import Database
+from moves_etl.tables.moves.faults import fault_table, shortfalls, unread_faults, with_source
+from moves_etl.tables.moves.forms import FORMS, exports, form_of
+from moves_etl.tables.moves.messages import whole_messages
+from moves_etl.tables.moves.runs import Evidence, canonical, describe_runs
+from moves_etl.tables.moves.runspec import RunSpec, read_runspec
+from moves_etl.tables.moves.runspec_faults import runspec_faults
+from moves_etl.tables.moves.selection import chosen_runs, refuse_unknown_sources
+from moves_etl.tables.moves.unread import PartlyRead, unread_tables, with_unread
+from moves_etl.tables.table import Table
 from moves_etl_movesdb.describing import Described, described, is_only_described
-from moves_etl_movesdb.forms import FORMS, exports, form_of
 from moves_etl_movesdb.latest import Held, replacements
-from moves_etl_movesdb.messages import whole_messages
-from moves_etl_movesdb.rates.library import rates_held
-from moves_etl_movesdb.rates.tables import DISTANCE
-from moves_etl_movesdb.runs import Evidence, canonical, describe_runs
-from moves_etl_movesdb.runspec import RunSpec, read_runspec
-from moves_etl_movesdb.runspec_faults import runspec_faults
+from moves_etl_movesdb.repeats import repeat_faults
 from moves_etl_movesdb.scan import Scan, scan_cells
 from moves_etl_movesdb.scenarios import of_scenario, split_by_scenario
-from moves_etl_movesdb.selection import chosen_runs, refuse_unknown_sources
 from moves_etl_movesdb.shape import MOVES_OUTPUT
-from moves_etl_movesdb.table_faults import fault_table, repeat_faults, shortfalls, unread_faults, with_source
-from moves_etl_movesdb.unread import PartlyRead, unread_tables, with_unread
+from moves_etl_rates.library import rates_held
+from moves_etl_rates.tables import DISTANCE
 
 
 @attrs.frozen
@@ -255,6 +258,6 @@ def _refuse_rates(database: Database, source: Source) -> None:
         raise InputError(f"{source.label} holds rates, not emissions. Multiply them by your own miles with --activity.")
 
 
-def _records(table: StoredTable | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:
-    blocks = table.blocks(output_tables.present(fields, table.columns)) if table else ()
+def _records(table: Table | None, fields: Mapping[str, Field]) -> list[dict[str, Any]]:
+    blocks = table.values(output_tables.present(fields, table.columns)) if table else ()
     return [record for block in blocks for record in block.iter_rows(named=True)]

@@ -9,13 +9,15 @@ from functools import partial
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, fold, group_rows
-from moves_etl_movesdb import output_tables
-from moves_etl_movesdb.database import StoredTable
-from moves_etl_movesdb.duplicates import Duplicates, find_coarse_copies, find_duplicates
-from moves_etl_movesdb.output_rows import to_cells
-from moves_etl_movesdb.runs import Evidence, Shown, canonical, kind_of_unit
-from moves_etl_movesdb.uniqueness import Uniqueness
+from moves_etl import FIELDS, Context, Field, InputError
+from moves_etl.domain import output_tables
+from moves_etl.domain.fields import fold
+from moves_etl.tables.grouping import group_rows
+from moves_etl.tables.moves.cells import to_cells
+from moves_etl.tables.moves.duplicates import Duplicates, find_coarse_copies, find_duplicates
+from moves_etl.tables.moves.runs import Evidence, Shown, canonical, kind_of_unit
+from moves_etl.tables.sums.uniqueness import Uniqueness
+from moves_etl.tables.table import Table
 
 _DISTANCE = 1
 _PER_TIME = re.compile(r"(?i)\s*(/|\bper\b)\s*(year|yr|month|day|hour|hr)\s*$")  # the rows' own time keys say which
@@ -29,7 +31,7 @@ class Scan:
     A table that `is_alone` is of activity, in a source that has no emissions.
     """
 
-    table: StoredTable
+    table: Table
     role: str
     is_alone: bool = False
     rows: int = 0
@@ -75,7 +77,7 @@ def scan_cells(
     context.progress(task, 1, 1)
 
 
-def _search(table: StoredTable, uniqueness: Uniqueness, quantity: str, evidence: Evidence) -> list[Duplicates]:
+def _search(table: Table, uniqueness: Uniqueness, quantity: str, evidence: Evidence) -> list[Duplicates]:
     """The table is read again only for what its first reading left in doubt."""
     repeats = [] if uniqueness.is_proved() else find_duplicates(table, uniqueness.key, quantity)
     mixed = uniqueness.mixed_columns()

@@ -8,9 +8,10 @@ import attrs
 import polars as pl
 
 from moves_etl import Field, InputError, Source
-from moves_etl_movesdb.database import Database, Progress, StoredTable
-from moves_etl_movesdb.forms import form_of
-from moves_etl_movesdb.output_tables import RUN_ID, present
+from moves_etl.domain.output_tables import RUN_ID, present
+from moves_etl.tables.moves.database import Database
+from moves_etl.tables.moves.forms import form_of
+from moves_etl.tables.table import Progress, Table
 
 _COLUMN = dict.fromkeys(("scenario", "scenarioID", "scenarioName", "MOVESScenarioID"), Field("scenario", "text"))
 
@@ -23,13 +24,13 @@ def split_by_scenario(source: Source) -> list[Source]:
     return [attrs.evolve(source, scenario=name) for name in names] or [source]
 
 
-def _column_of(table: StoredTable) -> dict[str, Field]:
+def _column_of(table: Table) -> dict[str, Field]:
     return dict(list(present(_COLUMN, table.columns).items())[:1])
 
 
-def _runs_by_scenario(table: StoredTable) -> dict[str, set[int]]:
+def _runs_by_scenario(table: Table) -> dict[str, set[int]]:
     runs: dict[str, set[int]] = {}
-    for block in table.blocks(_column_of(table) | present({"MOVESRunID": RUN_ID}, table.columns)):
+    for block in table.values(_column_of(table) | present({"MOVESRunID": RUN_ID}, table.columns)):
         if block["scenario"].has_nulls():
             raise InputError(f"{table.label}: a row has no scenario. Name one in every row, or delete the column.")
         for row in block.unique(maintain_order=True).iter_rows(named=True):
@@ -52,20 +53,22 @@ def of_scenario(database: Database, name: str) -> tuple[Database, set[int]]:
     return attrs.evolve(database, tables=tables), runs[name]
 
 
-class _Rows(StoredTable):
-    def __init__(self, table: StoredTable, scenario: str) -> None:
+class _Rows(Table):
+    def __init__(self, table: Table, scenario: str) -> None:
         self._table, self._scenario, self._stored_rows = table, scenario, 0
-        self.name, self.label = table.name, table.label
+        super().__init__(table.label, table.name, ())
 
     @property
     def columns(self) -> Sequence[str]:
         return [column for column in self._table.columns if column not in _column_of(self._table)]
 
-    def whole(self, rows: int) -> tuple[StoredTable, int]:
+    def whole(self, rows: int) -> tuple[Table, int]:
         return self._table, self._stored_rows
 
-    def blocks(self, fields: Mapping[str, Field], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+    def values(
+        self, fields: Mapping[str, Field], progress: Progress | None = None, *, narrow: bool = False
+    ) -> Iterator[pl.DataFrame]:
         self._stored_rows = 0
-        for block in self._table.blocks({**fields, **_column_of(self._table)}, progress):
+        for block in self._table.values({**fields, **_column_of(self._table)}, progress):
             self._stored_rows += block.height
             yield block.filter(scenario=self._scenario).drop("scenario")

@@ -5,9 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import Context, Dataset, Shape, TableShape, group_rows
-from moves_etl_movesdb.runs import SCHEMA
-from moves_etl_movesdb.sums import HOUR_MASK, STATISTICS
+from moves_etl import Context, Dataset, Shape, TableShape
+from moves_etl.tables.grouping import group_rows
+from moves_etl.tables.moves.runs import SCHEMA
+from moves_etl.tables.sums.blocks import HOUR_MASK, STATISTICS
 
 RATES = "rates per mile"
 _CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")

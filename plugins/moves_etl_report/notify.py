@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import attrs
 
-from moves_etl import Context, InputError, Listener, Report, TemporaryError, option, pollutant_order
+from moves_etl import Context, InputError, Listener, Report, TemporaryError, option
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl_report.verdict import earlier_waivers, identity, kind_of, printable, verdict, worst_first
 
 Outcome = Literal["passed", "blocked", "failed", "unchanged"]

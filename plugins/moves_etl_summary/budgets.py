@@ -10,11 +10,12 @@ from typing import Any
 
 import polars as pl
 
-from moves_etl import Column, Context, DeclaredTable, InputError, fold, read_table
+from moves_etl import Column, Context, DeclaredTable, InputError, read_table
+from moves_etl.domain.fields import fold
+from moves_etl.domain.periods import PARTIAL, is_a_day, period_name
 from moves_etl.domain.wording import some
-from moves_etl.tables.codes import evened
+from moves_etl.tables.declared.codes import evened
 from moves_etl_summary.measures import CRITERIA, PER_TON, Measure, own_measure
-from moves_etl_summary.wording import PARTIAL, is_a_day, period_words
 
 _MASSES = {
     "ton": "ton tons shortton shorttons uston ustons",
@@ -160,7 +161,7 @@ def _period(row: dict[str, Any], cells: pl.DataFrame) -> str:
     held = cells["period"].unique().sort().to_list()
     if partial := [period for period in held if period.endswith(PARTIAL)]:
         raise InputError(f"The runs cover only part of a period ({partial[0]}), which cannot be held to a budget.")
-    names = {period: {fold(period), fold(period_words(period)), "ozoneday" * (period == "O3D")} for period in held}
+    names = {period: {fold(period), fold(period_name(period)), "ozoneday" * (period == "O3D")} for period in held}
     fitting = [
         p for p in held if row["per"] in (None, length(p)) and (not row["period"] or fold(row["period"]) in names[p])
     ]

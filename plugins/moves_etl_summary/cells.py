@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, group_rows
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError
+from moves_etl.domain.dimensions import DIMENSIONS, TIMES
 from moves_etl.domain.labels import LABELS
 from moves_etl.domain.parts import parts_of
+from moves_etl.domain.periods import PARTIAL
 from moves_etl.domain.wording import some
-from moves_etl_summary.columns import TIMES, UNCOUNTED, with_derived
-from moves_etl_summary.wording import PARTIAL
+from moves_etl.tables.grouping import group_rows
+from moves_etl_summary.columns import UNCOUNTED, with_derived
 
 PLACE = ("scenario", "year", "period", "state", "county", "category")
 _APART = ("iteration", "time_step", *TIMES)
@@ -31,9 +33,10 @@ _REMEDIES = {
 }
 # The categories whose emissions MOVES can break out by a column.
 _MODELS = {
-    **dict.fromkeys(("source_type", "vehicle_class", "road_type", "reg_class"), ("onroad",)),
-    **dict.fromkeys(("sector", "equipment_type", "hp", "eng_tech"), ("nonroad",)),
-    **dict.fromkeys(("fuel_type", "fuel_subtype", "model_year", "process", *TIMES), ("onroad", "nonroad")),
+    **{dimension.name: dimension.models for dimension in DIMENSIONS if dimension.runspec_tag},
+    **dict.fromkeys(TIMES, ("onroad", "nonroad")),
+    "vehicle_class": ("onroad",),
+    "equipment_type": ("nonroad",),
 }
 
 

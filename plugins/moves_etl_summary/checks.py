@@ -10,9 +10,10 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, NotApplicable, check
 from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
 from moves_etl.domain.parts import missing_parts
+from moves_etl.domain.periods import PARTIAL, period_name
 from moves_etl.domain.wording import some
 from moves_etl_summary.measures import Measure
-from moves_etl_summary.wording import PARTIAL, period_words, unit_words
+from moves_etl_summary.wording import unit_words
 
 _ROUNDING = 1e-9
 
@@ -110,7 +111,7 @@ def _excess(line: dict[str, Any], title: str) -> str:
         line.get("area"),
         line.get("scenario"),
         str(line["year"]),
-        line["period"] != "A" and period_words(line["period"]),
+        line["period"] != "A" and period_name(line["period"]),
     ]
     return (
         f"{title} ({', '.join(filter(None, where))}) is {line['value']:,.6g} {unit_words(line['unit'])}: "

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Collection, Iterable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from moves_etl import Context, fold, scc_model
-from moves_etl.domain.vehicles import nonroad_fuel_of, sector_of
+from moves_etl import Context
+from moves_etl.domain import catalog
+from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
+from moves_etl.domain.fields import fold
+from moves_etl.domain.sccs import nonroad_fuel_of, scc_model, sector_of
 
-TIMES = ("month", "day", "hour")
 UNCOUNTED = ("process", "pollutant_id", "emissions_type")  # these split emissions, and not their activity
 ALWAYS = ("scenario", "period", "measure")
 _OF_MOVES = (
-    "state", "county", "tribe", "zone", "link", "year", *TIMES, "run", "iteration", "model", "scc", "source_type",
-    "reg_class", "fuel_type", "fuel_subtype", "model_year", "road_type", "eng_tech", "sector", "hp", *UNCOUNTED,
+    "state", "county", "tribe", "year", *TIMES, "run", "iteration", "model", "scc", *DIMENSION_NAMES, "pollutant_id",
+    "emissions_type",
 )  # fmt: skip
 _DERIVED = {"area": "area", "category": "model", "vehicle_class": "source_type", "equipment_type": "scc"}
 COLUMNS = (*_OF_MOVES, *_DERIVED, *ALWAYS)
@@ -34,7 +34,7 @@ _CATALOG = {
     "vehicle_class": "HPMSVtypeID", "month": "monthID", "day": "dayID", "hour": "hourID", "pollutant_id": "pollutantID",
 }  # fmt: skip
 NAMED = {*_CATALOG, "state", "county", "tribe", "scc", "equipment_type", "hp"}
-_TITLES = {"scc": "SCC", "hp": "Horsepower", "reg_class": "Regulatory class", "eng_tech": "Engine technology"}
+_TITLES = {"scc": "SCC"} | {dimension.name: dimension.title for dimension in DIMENSIONS}
 _HPMS = {11: 10, 21: 25, 31: 25, 32: 25, 41: 40, 42: 40, 43: 40, 51: 50, 52: 50, 53: 50, 54: 50, 61: 60, 62: 60}
 _ONROAD_SCC = r"^220\d{7}$"
 
@@ -56,15 +56,9 @@ def title_of(column: str) -> str:
     return _TITLES.get(column) or column.replace("_", " ").capitalize()
 
 
-@cache
-def _facts(name: str) -> pl.DataFrame:
-    text = Path(__file__).with_name(f"{name}.csv").read_bytes()
-    return pl.read_csv(text, skip_lines=1, schema_overrides={"scc": pl.String} if name == "equipment" else None)
-
-
 def with_derived(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
     """With those wanted that the SCC or the county gives, wherever the rows do not have them."""
-    scc, equipment = pl.col("scc"), _facts("equipment")
+    scc, equipment = pl.col("scc"), catalog.equipment()
 
     def digits(at: int) -> pl.Expr:
         return pl.when(scc.str.contains(_ONROAD_SCC)).then(scc.str.slice(at, 2).cast(pl.Int64, strict=False))
@@ -99,7 +93,7 @@ def _names(column: str, context: Context) -> dict[Any, str]:
         listed = context.reference("codes", column)
         own = {} if listed is None else dict(listed["code", "name"].drop_nulls().rows())
         return _eis_names(column, context) | own
-    names = dict(_facts("names").filter(column=column)["id", "name"].rows())
+    names = dict(catalog.read_facts("nonroad_ids").filter(column=column)["id", "name"].rows())
     if column in _CATALOG and (ids := context.reference("catalog", "ids")) is not None:
         names |= dict(ids.filter(column=_CATALOG[column])["id", "name"].rows())
     return names
@@ -111,7 +105,7 @@ def _eis_names(column: str, context: Context) -> dict[str, str]:
 
 
 def _scc_names(sccs: Iterable[str], context: Context) -> dict[str, str]:
-    names = _eis_names("scc", context) | dict(_facts("equipment")["scc", "name"].rows())
+    names = _eis_names("scc", context) | dict(catalog.equipment()["scc", "name"].rows())
     fuels, vehicles = _names("fuel_type", context), _names("source_type", context)
     for scc in sccs:
         if len(scc) == 10 and scc.startswith("220") and scc.isdecimal():

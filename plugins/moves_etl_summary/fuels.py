@@ -4,6 +4,7 @@ import polars as pl
 
 from moves_etl import InputError, tons_per
 from moves_etl.domain.labels import with_label
+from moves_etl.domain.units import GRAMS_PER_TON
 from moves_etl.domain.wording import in_words
 
 ENERGY, FUEL_BURNED = "MOVES-91", "MOVES-99"
@@ -20,7 +21,6 @@ _NONROAD_POUNDS_PER_GALLON = {1: 6.237, 2: 7.044, 23: 7.044, 24: 7.044, 4: 4.507
 _NONROAD_GRAMS_PER_POUND = 453.592
 _FUELS_WITHOUT_DENSITY = {3: "natural gas", 4: "onroad propane", 9: "electricity"}
 _USUAL_SUBTYPES = {1: 12, 2: 21, 5: 51}
-_GRAMS_PER_TON = 907_184.74
 
 
 def gallons(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
@@ -46,7 +46,7 @@ def gallons(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
         liquid = with_label(liquid, "scope", f"without {names}")
     content = fact(pl.coalesce("fuel_subtype", fact(fuel, _USUAL_SUBTYPES)), _KJ_PER_GRAM)
     kilojoules = unit.replace_strict(MMBTU_PER, default=None, return_dtype=pl.Float64) * _KJ_PER_MMBTU
-    grams = pl.coalesce(tons_per(unit.str.strip_prefix("FUEL-")) * _GRAMS_PER_TON, kilojoules / content)
+    grams = pl.coalesce(tons_per(unit.str.strip_prefix("FUEL-")) * GRAMS_PER_TON, kilojoules / content)
     scale = grams / density
     note = "Gallons are of liquid fuels, by MOVES's energy contents and densities."
     if liquid.filter(pl.col("fuel_subtype").is_null(), pollutant=ENERGY).height:

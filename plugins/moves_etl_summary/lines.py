@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import attrs
 import polars as pl
 
+from moves_etl.domain.dimensions import TIMES
 from moves_etl.domain.labels import LABELS, joined_labels
-from moves_etl_summary.columns import TIMES, UNCOUNTED
+from moves_etl_summary.columns import UNCOUNTED
 from moves_etl_summary.measures import Measure
 
 _OFF_NETWORK = 1

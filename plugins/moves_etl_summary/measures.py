@@ -9,15 +9,23 @@ from functools import cached_property
 import attrs
 import polars as pl
 
-from moves_etl import Context, InputError, fold, tons_per
+from moves_etl import Context, InputError, tons_per
+from moves_etl.domain.fields import fold
 from moves_etl.domain.labels import SEPARATOR, joined_labels, with_label
+from moves_etl.domain.units import GRAMS_PER_TON, POUNDS_PER_TON
 from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl.domain.wording import some
 from moves_etl_summary.cells import PLACE
 from moves_etl_summary.columns import UNCOUNTED
 from moves_etl_summary.fuels import ENERGY, FUEL_BURNED, MMBTU_PER, gallons
 
-PER_TON = {"ton": 1.0, "tonne": 0.90718474, "kg": 907.18474, "lb": 2000.0, "g": 907_184.74}
+PER_TON = {
+    "ton": 1.0,
+    "tonne": GRAMS_PER_TON / 1e6,
+    "kg": GRAMS_PER_TON / 1e3,
+    "lb": POUNDS_PER_TON,
+    "g": GRAMS_PER_TON,
+}
 CRITERIA = ("CO", "NOX", "VOC", "SO2", "NH3", "PM10-PRI", "PM25-PRI", "7439921")
 _CO2E = "MOVES-98"
 _GREENHOUSE_GASES = ("CO2", "CH4", "N2O", "SF6", "NF3", "HFC", "PFC")

@@ -11,6 +11,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
+from moves_etl.domain.dimensions import ENGINE_DIMENSIONS
+from moves_etl.domain.periods import period_order
 from moves_etl_summary import checks
 from moves_etl_summary.areas import in_areas, overlap, read_areas
 from moves_etl_summary.budgets import applied, budgeted_measures, read_budgets, tested_pollutants
@@ -20,12 +22,10 @@ from moves_etl_summary.flat import flat_table
 from moves_etl_summary.lines import Fallbacks, Keys, lines_of, with_budgets, with_change
 from moves_etl_summary.measures import ACTIVITIES, PER, Measure, Measures, label_phrases, own_measure, per_activity
 from moves_etl_summary.shape import SUMMARY
-from moves_etl_summary.wording import period_order
 
 _RATES = "rates per mile"  # a key in the meta of moves-output
-_ENGINE = ("model_year", "eng_tech", "hp", "fuel_subtype")
 _OF_ACTIVITY = (*ACTIVITIES, "speed")
-_DETAIL = {"speed": ("road_type",), "gallons": ("fuel_type", "fuel_subtype"), "hp-hours": _ENGINE}
+_DETAIL = {"speed": ("road_type",), "gallons": ("fuel_type", "fuel_subtype"), "hp-hours": ENGINE_DIMENSIONS}
 
 
 @attrs.frozen(kw_only=True)
@@ -97,7 +97,8 @@ class Summary(Transform):
         return True
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
-        columns = [*self._columns, *(column for column in self._detail if column not in _ENGINE[:3])]
+        of_engines_only = set(ENGINE_DIMENSIONS) - set(_DETAIL["gallons"])
+        columns = [*self._columns, *(column for column in self._detail if column not in of_engines_only)]
         return cells_of(data, columns, uses_emissions=self.uses_emissions())
 
     def apply(self, data: Dataset, context: Context) -> Dataset:

@@ -10,7 +10,8 @@ from typing import ClassVar
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Output, SqlTable, option
+from moves_etl import Context, Dataset, InputError, Output, option
+from moves_etl.tables.sql.script import SqlTable
 from moves_etl_tabular.declared import Declared, declared_tables
 from moves_etl_tabular.writers import FlatWriter
 

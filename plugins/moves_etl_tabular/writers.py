@@ -10,7 +10,8 @@ from typing import ClassVar
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, InputError, Output, Part, Writer, escape_formulas
+from moves_etl import Context, Dataset, InputError, Output, Part, Writer
+from moves_etl.tables.formulas import escape_formulas
 from moves_etl_tabular.flat import flat_tables
 
 _DIGITS = 12

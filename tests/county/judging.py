@@ -5,11 +5,11 @@ from functools import cache
 import polars as pl
 
 from moves_etl import Context, Dataset
+from moves_etl.domain.catalog import table as catalog_table
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl_county.checks import catalog
-from moves_etl_movesdb.catalog import table as catalog_table
-from moves_etl_movesdb.inputs.shape import DATABASES, LAYOUT
+from moves_etl_county.databases.shape import DATABASES, LAYOUT
 
 NAME = "c36109y2023_20240601"
 CHECKS = {check.id: check for check in catalog()}

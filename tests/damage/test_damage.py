@@ -17,7 +17,7 @@ from pytest import approx
 from tests import support
 from tests.damage.damages import DAMAGES, Files
 from tests.fleet import Fleet
-from tests.movesdb.test_dumps import dumped, saved
+from tests.tables.databases.test_dumps import dumped, saved
 
 CASES, SHARES = int(os.environ.get("DAMAGE_CASES", 88)), 2
 FORMS = ("csv", "parquet", "excel", "sqlite", "server", "folder", "zip", "dump")

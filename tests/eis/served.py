@@ -4,7 +4,7 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import Registry
-from moves_etl_movesdb.inputs.statements import sql_table
+from moves_etl_county.databases.statements import sql_table
 from tests import server as servers
 from tests.county import clean
 

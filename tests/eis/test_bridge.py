@@ -154,8 +154,8 @@ def test_the_empty_workbook_has_lists_and_can_be_filled(cli, tmp_path):
 
 
 def test_a_long_table_goes_on_in_a_second_sheet_but_a_copied_sheet_is_refused(tmp_path, monkeypatch):
-    importlib.import_module("moves_etl.files.xlsx_reader")  # which must keep the true limit
-    monkeypatch.setattr("moves_etl.files.xlsx_writer.MAX_ROWS", 3)
+    importlib.import_module("moves_etl.tables.xlsx.reader")  # which must keep the true limit
+    monkeypatch.setattr("moves_etl.tables.xlsx.writer.MAX_ROWS", 3)
     rows = frame(
         [{"county": "36109", "scc": "2104006000", "period": "A", "pollutant": name, "emissions": 1} for name in "ABC"]
     )

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from moves_etl import FIELDS, INVENTORY, Dataset, InputError
+from moves_etl.host.context import Context
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
-from moves_etl.model.context import Context
 from moves_etl_eis.cers.document import write_document
 from moves_etl_eis.cers.element_map import elements
 from moves_etl_eis.components import CHILDREN, TABLES

@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 
 from moves_etl import INVENTORY, Dataset, NotApplicable
+from moves_etl.host.context import Context
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.model.check import members
-from moves_etl.model.context import Context
-from moves_etl.validation.tally import Tally
+from moves_etl.pipeline.validation.tally import Tally
 from moves_etl_eis.checks import catalog
 from moves_etl_eis.components import TABLES
 from tests.eis.inventories import CASES, CLEAN, frame, give_users_tables, inventory, validate

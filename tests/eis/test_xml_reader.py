@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import moves_etl
 from moves_etl import Dataset, InputError, Source
+from moves_etl.host.context import Context
 from moves_etl.host.session import Session
-from moves_etl.model.context import Context
 from moves_etl_eis.cers.reader import CersReader
 from moves_etl_eis.components import TABLES
 from tests.eis.inventories import frame

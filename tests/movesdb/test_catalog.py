@@ -6,8 +6,8 @@ import shutil
 
 import polars as pl
 
-from moves_etl_movesdb import catalog
-from moves_etl_movesdb.catalog import Catalog
+from moves_etl.domain import catalog
+from moves_etl_movesdb.references import Catalog
 
 
 def names(table):

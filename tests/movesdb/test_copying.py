@@ -12,7 +12,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from moves_etl.files import csv_reader
+from moves_etl.tables.delimited import reader as csv_reader
 from tests import support
 from tests.server import program
 

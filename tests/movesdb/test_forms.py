@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from tests import support
-from tests.movesdb.test_dumps import dumped, saved
 from tests.support import DAYS, GRAMS, emission, inventory, miles, run, totals
+from tests.tables.databases.test_dumps import dumped, saved
 
 FORMS = ("server", "folder", "zip", "dump", "gzipped dump", "csv", "gzipped csv", "excel")
 KEYS = ("county", "scc", "period", "pollutant")

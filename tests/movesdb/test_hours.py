@@ -6,7 +6,7 @@ import attrs
 import pytest
 
 import moves_etl
-from moves_etl_movesdb.forms import server_plan
+from moves_etl.tables.sql import plan as server_plan
 from tests import support
 
 HOURS = range(24, 0, -1)

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from moves_etl import InputError, Source, TemporaryError
-from moves_etl_movesdb.forms import myisam
-from moves_etl_movesdb.myisam import files
-from tests.movesdb.test_myisam import read, table_in
+from moves_etl.tables.moves.forms import myisam
+from moves_etl.tables.myisam import files
 from tests.server import program
 from tests.support import blocked, csv_folder, emission, inventory, run, runspec, server_database, totals
+from tests.tables.databases.test_myisam import read, table_in
 
 TOMPKINS, ERIE = {"36109": 7.0}, {"36029": 5.0}
 
@@ -145,7 +145,7 @@ def test_the_work_of_finding_databases_grows_with_their_number(data, monkeypatch
             for source in (*myisam.databases(Source(str(folder))), *myisam.databases(Source(archive))):
                 assert myisam.holds(source)
                 with myisam.open_database(source) as database:
-                    assert sum(map(len, database.tables["emissions"].rows(["emissionQuant"]))) == 2
+                    assert sum(map(len, database.tables["emissions"].typed_rows(["emissionQuant"]))) == 2
         return len(listings), len(directories)
 
     few, many = work(5), work(20)
@@ -245,7 +245,7 @@ def test_a_table_left_open_is_read_with_a_notice_only_if_its_counts_agree(mariad
 def test_a_table_that_changes_while_it_is_read_is_an_error(mariadb, change, blocks_read):
     database = mariadb.new_database()
     mariadb.sql(database, "CREATE TABLE t (a int) SELECT seq a FROM seq_1_to_10")
-    blocks = table_in(mariadb.data / database, "t").rows(["a"])
+    blocks = table_in(mariadb.data / database, "t").typed_rows(["a"])
     for _ in range(blocks_read):
         next(blocks)
     mariadb.sql(database, change)

@@ -11,14 +11,17 @@ from hypothesis import strategies as st
 
 import moves_etl
 from moves_etl import Field
-from moves_etl.files import csv_reader
-from moves_etl_movesdb import hashes, scan
-from moves_etl_movesdb.forms import server, server_keys, server_plan
-from moves_etl_movesdb.myisam import fixed
-from moves_etl_movesdb.packing import pack, value_lanes
-from moves_etl_movesdb.rows import FrameRows
-from moves_etl_movesdb.sums import Grouping, sum_blocks
-from moves_etl_movesdb.uniqueness import Uniqueness
+from moves_etl.tables.delimited import reader as csv_reader
+from moves_etl.tables.moves.forms import server
+from moves_etl.tables.myisam import fixed
+from moves_etl.tables.sql import keys as server_keys
+from moves_etl.tables.sql import plan as server_plan
+from moves_etl.tables.sums import hashes
+from moves_etl.tables.sums.blocks import Grouping, sum_blocks
+from moves_etl.tables.sums.packing import pack, value_lanes
+from moves_etl.tables.sums.rows import FrameRows
+from moves_etl.tables.sums.uniqueness import Uniqueness
+from moves_etl_movesdb import scan
 from tests import support
 from tests.support import blocked, inventory, totals
 from tests.synthetic import Run

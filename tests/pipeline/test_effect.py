@@ -179,7 +179,7 @@ def test_an_earlier_output_in_a_sources_folder_is_replaced(cli, source):
 
 @pytest.mark.parametrize("grown", ["1,1,2022,,,,36,36003,21,1,,5,,3,1,1.0\n", "1,1,20"])
 def test_a_file_that_changes_while_it_is_read_gives_exit_3(cli, source, tmp_path, monkeypatch, grown):
-    from moves_etl.files.csv_reader import Delimited
+    from moves_etl.tables.delimited.reader import Delimited
 
     def growing(self, *arguments, read=Delimited._cells):
         if self.name == "movesoutput":

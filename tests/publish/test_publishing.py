@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import moves_etl
-from moves_etl.sources import archive
+from moves_etl.pipeline.sources import archive
 from tests import support
 
 STORED = Path(__file__).parents[2] / "fixtures" / "stored"

@@ -7,7 +7,7 @@ import pytest
 
 import moves_etl
 from moves_etl.pipeline import spool
-from moves_etl_inventory.periods import Periods
+from moves_etl_movesdb.transforms.periods import Periods
 from tests import support
 
 COUNTIES = (36001, 36023, 36029, 36109)

@@ -133,7 +133,7 @@ def test_a_worker_without_a_plugin_or_with_another_version_is_refused(agency, cl
 
 
 def test_a_scheduler_that_is_away_is_a_passing_fault(agency, cli, monkeypatch):
-    monkeypatch.setattr("moves_etl.sources.dask_cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("moves_etl.pipeline.sources.dask_cluster.CONNECT_SECONDS", 0.5)
     result = cli("run", agency.pipeline, "--scheduler", f"tcp://127.0.0.1:{server.free_port()}")
     assert (result.exit_code, "no Dask scheduler answers" in result.stderr) == (3, True)
 
@@ -158,6 +158,8 @@ def test_a_server_that_comes_back_is_read(agency, tmp_path, monkeypatch, mariadb
     import pymysql
 
     other, waits = pymysql.connect(host="127.0.0.1", port=mariadb.port, user="busy"), []
-    monkeypatch.setattr("moves_etl.sources.retry.sleep", lambda s: (waits.append(s), other.open and other.close()))
+    monkeypatch.setattr(
+        "moves_etl.pipeline.sources.retry.sleep", lambda s: (waits.append(s), other.open and other.close())
+    )
     moves_etl.run(agency.pipeline)
     assert (waits[0], agency.published()) == (2, {36109: 7.0})

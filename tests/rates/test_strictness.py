@@ -144,7 +144,7 @@ def test_the_checks_of_a_run_hold(case):
 
 
 def test_activity_that_goes_astray_unbalances_the_ledger(case, monkeypatch):
-    from moves_etl_movesdb.rates import activity
+    from moves_etl_rates import activity
 
     monkeypatch.setattr(activity, "_interpolated", lambda cells, speeds: cells.head(1))
     case.rates(rateperdistance=[per_mile(2.0)])

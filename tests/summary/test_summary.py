@@ -27,7 +27,7 @@ def test_the_real_county(summary, shared):
     assert table["measure"].to_list() == ["CO", "NOX", "SO2", "PM10-PRI", "PM25-PRI", "vmt"]
     found = values(table, "measure")
     assert (found["NOX"], found["PM25-PRI"], found["vmt"]) == approx((304.573671, 12.862921, 683_179_206))
-    assert "moves.refuelling" not in summary.said
+    assert "moves.refueling" not in summary.said
     assert "moves.criteria-pollutants" not in summary.said
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from moves_etl import FIELDS, Context, Dataset, open_tables
-from moves_etl.files.staging import Staging
+from moves_etl.tables.files.staging import Staging
 from moves_etl_tabular.writers import CsvWriter, ExcelWriter, ParquetWriter
 
 WRITERS = pytest.mark.parametrize("writer", [CsvWriter(), ParquetWriter(), ExcelWriter()], ids=lambda w: w.name)

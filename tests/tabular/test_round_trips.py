@@ -92,7 +92,7 @@ def test_a_declared_double_is_not_narrowed(mariadb, load, tmp_path):
 
 
 def test_a_script_keeps_text_as_text_in_a_server_and_in_our_reader(mariadb, copy, tmp_path, monkeypatch):
-    monkeypatch.setattr("moves_etl.files.sql_script._STATEMENT_SIZE", 300)
+    monkeypatch.setattr("moves_etl.tables.sql.script._STATEMENT_SIZE", 300)
     rows = pl.DataFrame({"a`b; c": TEXTS}).with_columns(
         raw=pl.col("a`b; c").cast(pl.Binary),
         share=pl.lit(1e-7, pl.Float32),

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 import moves_etl
-from tests.files.test_sql_writer import contents
 from tests.support import WHOLE, csv_folder, emission, inventory, totals
+from tests.tables.databases.test_sql_writer import contents
 
 
 @pytest.fixture(params=["file", "sqlite", "server"])

@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, per_batch
+from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.tables.batches import per_batch
 from moves_etl_county.batch import Batch, Breach, show
 from moves_etl_county.facts import Fact
 from moves_etl_county.rules import activity, columns, combinations, fractions, selections, tables, values

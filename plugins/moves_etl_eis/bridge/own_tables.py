@@ -11,14 +11,15 @@ from itertools import pairwise
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Context, Field, InputError, Table, fold
-from moves_etl.tables.codes import CodeList, Counties, translate
-from moves_etl.tables.headings import COUNTY_NAME, MAX_HEADING, USUAL_HEADINGS, split_unit
-from moves_etl.tables.reader import blocks_without_remarks
-from moves_etl.tables.remarks import mistyped_pollutant
+from moves_etl import FIELDS, Context, Field, InputError, Table
+from moves_etl.domain.codes.words import AmbiguousError, code_of, unit_and_time
+from moves_etl.domain.fields import fold
+from moves_etl.domain.quantities import measure_of
+from moves_etl.tables.declared.codes import CodeList, Counties, translate
+from moves_etl.tables.declared.headings import COUNTY_NAME, MAX_HEADING, USUAL_HEADINGS, split_unit
+from moves_etl.tables.declared.reader import blocks_without_remarks
+from moves_etl.tables.declared.remarks import mistyped_pollutant
 from moves_etl_eis.bridge.sheet_columns import PERCENTS, PLACES, declared, has_bridge_names, spellings
-from moves_etl_eis.quantities import measure_of
-from moves_etl_eis.words import AmbiguousError, code_of, unit_and_time
 
 _USUAL = {
     **{name: USUAL_HEADINGS[name] for name in ("county", "scc", "pollutant", "year")},

@@ -20,13 +20,13 @@ from moves_etl import (
     Source,
     Table,
     fingerprint,
-    fold,
     open_tables,
     option,
 )
-from moves_etl.tables.reader import blocks_without_remarks
-from moves_etl.tables.rows import refuse_stray_years
-from moves_etl.tables.sheets import account_for_sheet, is_sheet_of_notes
+from moves_etl.domain.fields import fold
+from moves_etl.tables.declared.reader import blocks_without_remarks
+from moves_etl.tables.declared.rows import refuse_stray_years
+from moves_etl.tables.declared.sheets import account_for_sheet, is_sheet_of_notes
 from moves_etl_eis.bridge import sheet_columns
 from moves_etl_eis.bridge.own_tables import SYNONYMS, holds_emissions, is_own_table, nearest, own_blocks, own_table
 from moves_etl_eis.bridge.parent_keys import distinct, unflatten, with_parents_keys

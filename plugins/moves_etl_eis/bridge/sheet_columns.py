@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 
-from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table, fold
+from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table
+from moves_etl.domain.codes.words import code_of, unit_and_time
+from moves_etl.domain.dimensions import DIMENSION_NAMES
+from moves_etl.domain.fields import fold
 from moves_etl_eis.cers.element_map import elements
 from moves_etl_eis.components import CHILDREN, TABLES
-from moves_etl_eis.words import code_of, unit_and_time
 
 # Each sheet, and the inventory's table that it fills. Parents come before their children.
 SHEETS = {
@@ -37,8 +39,7 @@ FLATTENED = ("header", "locations", "processes", "periods", "operating_details")
 # Columns that separate rows and that a submission has no place for.
 DETAILS = (
     *("state", "area", "year", "run", "iteration", "model", "time_step", "month", "day", "hour", "pollutant_id"),
-    *("process", "source_type", "fuel_type", "road_type", "reg_class", "fuel_subtype", "model_year"),
-    *("zone", "link", "sector", "eng_tech", "hp"),
+    *dict.fromkeys(("process", *DIMENSION_NAMES)),
 )
 
 _EXCHANGE = {

@@ -10,7 +10,8 @@ import attrs
 import polars as pl
 
 import moves_etl
-from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Output, Part, Writer, escape_formulas, option
+from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl.tables.formulas import escape_formulas
 from moves_etl_eis.bridge.sheet_columns import SHEETS, headings, usual_fields
 from moves_etl_eis.bridge.template import choices
 from moves_etl_eis.categories import trim, with_default_method

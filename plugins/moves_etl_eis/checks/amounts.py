@@ -5,11 +5,11 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import FIELDS, Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import look_up
+from moves_etl.domain.quantities import ratio
 from moves_etl_eis.checks.masses import SATURATED, comparable, further_keys
 from moves_etl_eis.checks.rules import NOTHING, general_rule
-from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import PLACE, filled, keys, rows_of
-from moves_etl_eis.quantities import ratio
 
 _AMOUNTS = {"emissions": "emissions", "periods": "activity", "activity": "quantity"}
 _NAMED = ("county", "scc", "period", "pollutant", *PLACE)

@@ -8,8 +8,8 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import code_list
 from moves_etl_eis.checks.rules import IMPORT, NOTHING, Rules, level_of_doubt
-from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import CHILDREN, details, disagreements, keys, rows_of
 from moves_etl_eis.header import PACKAGE_HEADER, stated, years
 from moves_etl_eis.profiles import LATER

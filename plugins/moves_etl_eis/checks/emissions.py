@@ -8,9 +8,9 @@ import attrs
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, NotChecked
+from moves_etl.domain.codes.lists import code_list
 from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import IMPORT, Level, Rules, retired_codes
-from moves_etl_eis.codes.reference import code_list
 from moves_etl_eis.components import keys, rows_of
 from moves_etl_eis.profiles import LATER, NONPOINT, ORIGINAL
 

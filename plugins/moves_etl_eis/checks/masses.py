@@ -3,7 +3,7 @@
 import polars as pl
 
 from moves_etl import Context, Dataset
-from moves_etl_eis.codes.reference import look_up
+from moves_etl.domain.codes.lists import look_up
 from moves_etl_eis.components import details, rows_of
 from moves_etl_eis.header import years
 

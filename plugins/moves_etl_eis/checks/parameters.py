@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import code_list, look_up
 from moves_etl_eis.checks.rules import Rules, given
-from moves_etl_eis.codes.reference import code_list, look_up
 from moves_etl_eis.components import rows_of
 from moves_etl_eis.profiles import LATER_NONPOINT, NONPOINT, ORIGINAL
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import look_up
 from moves_etl_eis.categories import SEASON_POLLUTANTS, out_of_season
 from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import NOTHING, Rules, given
-from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import PLACE, keys, rows_of
 from moves_etl_eis.header import origin
 from moves_etl_eis.profiles import LATER, LATER_NONPOINT, NONPOINT, ORIGINAL

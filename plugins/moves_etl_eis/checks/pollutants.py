@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable, per_batch
+from moves_etl import Check, Context, Dataset, NotApplicable
+from moves_etl.tables.batches import per_batch
 from moves_etl_eis.checks.masses import exceeds, weighed
 from moves_etl_eis.checks.rules import Rules
 from moves_etl_eis.components import keys, rows_of

@@ -5,9 +5,9 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import look_up
 from moves_etl_eis.categories import MINING_TRUCKS, OIL_FIELD, airport, category_of
 from moves_etl_eis.checks.rules import Rules
-from moves_etl_eis.codes.reference import look_up
 from moves_etl_eis.components import rows_of
 from moves_etl_eis.header import origin, stated
 from moves_etl_eis.profiles import LATER, MOBILE

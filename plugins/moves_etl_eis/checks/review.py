@@ -5,12 +5,13 @@ from __future__ import annotations
 import attrs
 import polars as pl
 
-from moves_etl import Check, Context, Dataset, NotApplicable, per_batch
+from moves_etl import Check, Context, Dataset, NotApplicable
+from moves_etl.domain.quantities import measure_of
+from moves_etl.tables.batches import per_batch
 from moves_etl_eis.checks.masses import weighed
 from moves_etl_eis.checks.rules import Find, Rules
 from moves_etl_eis.components import rows_of
 from moves_etl_eis.profiles import LATER_NONPOINT
-from moves_etl_eis.quantities import measure_of
 
 record = Rules("emissions", LATER_NONPOINT)
 _MOST = 0.8

@@ -10,7 +10,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, Check, Context, Dataset, NotApplicable, NotChecked
-from moves_etl_eis.codes.reference import code_list, look_up
+from moves_etl.domain.codes.lists import code_list, look_up
 from moves_etl_eis.components import filled, rows_of
 from moves_etl_eis.header import is_production, origin, years
 from moves_etl_eis.profiles import EVERYWHERE, MOBILE, ORIGINAL

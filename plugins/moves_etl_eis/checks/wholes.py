@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, per_batch
+from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.domain.codes.lists import code_list, look_up
+from moves_etl.tables.batches import per_batch
 from moves_etl_eis.checks.masses import comparable, further_keys, year_keys
 from moves_etl_eis.checks.periods import MONTHS, ROUTINE
 from moves_etl_eis.checks.rules import NOTHING, general_rule
 from moves_etl_eis.codes.general_sccs import general_pairs
-from moves_etl_eis.codes.reference import code_list, look_up
 from moves_etl_eis.components import PLACE, keys, rows_of
 from moves_etl_eis.header import origin
 

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import attrs
 import polars as pl
 
-from moves_etl import FIELDS, Field, InputError, Table, fold
+from moves_etl import FIELDS, Field, InputError, Table
+from moves_etl.domain.codes.lists import BOUNDS, built_in
+from moves_etl.domain.fields import fold
 from moves_etl_eis.codes.recognition import EXPORTS, PLAIN_KEYS, first_of
-from moves_etl_eis.codes.reference import ONLY_IMPORTED, built_in
-from moves_etl_eis.codes.store import BOUNDS
+from moves_etl_eis.codes.reference import ONLY_IMPORTED
 
 _NAMES = ("name", "pollutant name", "county name", "state name", "short name", "description")
 _STATES = ("state code", "state fips", "state fips code", "fips state code", "state")

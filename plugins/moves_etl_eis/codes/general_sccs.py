@@ -6,8 +6,9 @@ import re
 
 import polars as pl
 
-from moves_etl import Context, scc_model
-from moves_etl_eis.codes.reference import code_list
+from moves_etl import Context
+from moves_etl.domain.codes.lists import code_list
+from moves_etl.domain.sccs import scc_model
 
 # A bare "Total" is not enough: EPA itself reports lamp breakage under 2861000000 and under 2861000010.
 _TOTAL = re.compile(r"; Total: (All|Boilers|Woodstoves)[^;]*$")

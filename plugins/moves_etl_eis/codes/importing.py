@@ -11,10 +11,11 @@ from pathlib import Path
 import polars as pl
 
 from moves_etl import InputError, Table, open_tables
+from moves_etl.domain.codes.lists import built_in
 from moves_etl_eis.codes import store
 from moves_etl_eis.codes.exports import read_export, refuse
 from moves_etl_eis.codes.recognition import EXPORTS, HEADERS, first_of, recognize
-from moves_etl_eis.codes.reference import ONLY_IMPORTED, built_in
+from moves_etl_eis.codes.reference import ONLY_IMPORTED
 
 _CATEGORIES = ("Nonpoint", "Onroad", "Nonroad")
 

@@ -9,8 +9,10 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl import Field, InputError, Table, fold
-from moves_etl_eis.codes.reference import ONLY_IMPORTED, built_in
+from moves_etl import Field, InputError, Table
+from moves_etl.domain.codes.lists import built_in
+from moves_etl.domain.fields import fold
+from moves_etl_eis.codes.reference import ONLY_IMPORTED
 
 PLAIN_KEYS = ("code", "geoid")
 # Lists of small numbers share many codes by chance, so the codes decide only where they are nearly the same.

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import hashlib
 import re
-from functools import cache
 from pathlib import Path
 
 import attrs
 import click
 import polars as pl
 
-from moves_etl import Context, InputError, Reference, option
+from moves_etl import InputError, Reference, option
+from moves_etl.domain.codes.lists import FLAGS, FOLDER, built_in, built_in_index, built_in_names, usual_words
 from moves_etl_eis.codes import store
 
-_FOLDER = Path(__file__).parent
-_EVERY_LIST = {"name": pl.String, "last_year": pl.Int64, "successor": pl.String}
 ONLY_IMPORTED = ("block", "limits", "pollutant_group", "shape", "tract")
 
 
@@ -49,14 +47,14 @@ class Codes(Reference):
             areas = [_area(code) for code in self.jurisdiction]
             return pl.DataFrame(areas, schema=["kind", "code"], orient="row") if areas else None
         if name == "names":
-            return _names()
+            return built_in_names()
         if name == "words":
             return usual_words()
         files = self._files()
         if name == "index":
             return _index_with([store.read_label(path) for path in files.values()])
         imported = store.read_rows(files[name]) if name in files else None
-        if name not in _index()["list"]:
+        if name not in built_in_index()["list"]:
             return imported
         codes = built_in(name) if imported is None else _overlaid(built_in(name), imported)
         if name == "pollutant" and "pollutant_group" in files:
@@ -67,7 +65,7 @@ class Codes(Reference):
     def version(self) -> str:
         """A digest that changes whenever the lists in force do."""
         digest = hashlib.sha256()
-        for path in [_FOLDER / "index.csv", *sorted(_FOLDER.glob("lists/*.csv")), *self._files().values()]:
+        for path in [FOLDER / "index.csv", *sorted(FOLDER.glob("lists/*.csv")), *self._files().values()]:
             digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
         return digest.hexdigest()[:16]
 
@@ -77,24 +75,8 @@ class Codes(Reference):
                 f"{self.directory}: there is no such folder of code lists. Correct --codes or "
                 "MOVES_ETL_CODES_DIRECTORY, or make the folder with `moves-etl codes import FILE --codes FOLDER`."
             )
-        paths = {name: store.path_of(self.folder, name) for name in sorted([*_index()["list"], *ONLY_IMPORTED])}
+        paths = {name: store.path_of(self.folder, name) for name in sorted([*built_in_index()["list"], *ONLY_IMPORTED])}
         return {name: path for name, path in paths.items() if path.exists()}
-
-
-def code_list(context: Context, name: str) -> pl.DataFrame:
-    """A list that is always at hand."""
-    codes = context.reference("codes", name)
-    if codes is None:
-        raise LookupError(f"there is no code list {name!r}")
-    return codes
-
-
-def look_up(context: Context, name: str, column: str, field: str | None = None) -> pl.Expr:
-    """What a list says about each row's code. Null for an unknown code."""
-    codes = code_list(context, name)
-    return pl.col(field or name).replace_strict(
-        codes["code"], codes[column], default=None, return_dtype=codes.schema[column]
-    )
 
 
 def replacements(codes: pl.DataFrame, year: int) -> dict[str, str]:
@@ -129,40 +111,16 @@ def _overlaid(own: pl.DataFrame, imported: pl.DataFrame) -> pl.DataFrame:
     known = own.select("code", *kept, own_name="name", own_successor="successor")
     rows = imported.join(known, "code", how="left", maintain_order="left").with_columns(
         *(pl.coalesce(column, f"own_{column}") for column in ("name", "successor")),
-        *(pl.col(flag).fill_null(False) for flag in store.FLAGS if flag in kept),
+        *(pl.col(flag).fill_null(False) for flag in FLAGS if flag in kept),
     )
     return pl.concat([rows.select(own.columns), own.join(imported, "code", how="anti", maintain_order="left")])
 
 
 def _index_with(labels: list[store.Label]) -> pl.DataFrame:
-    index = _index().with_columns(imported=False)
+    index = built_in_index().with_columns(imported=False)
     rows = [(label.list, label.source, label.date, False, False, True) for label in labels]
     imported = pl.DataFrame(rows, schema=index.schema, orient="row")
     return pl.concat([imported, index]).unique("list", keep="first").sort("list")
-
-
-@cache
-def _index() -> pl.DataFrame:
-    return store.parse((_FOLDER / "index.csv").read_bytes())
-
-
-@cache
-def _names() -> pl.DataFrame:
-    return pl.read_csv((_FOLDER / "names.csv").read_bytes(), skip_lines=1, infer_schema=False)
-
-
-@cache
-def usual_words() -> pl.DataFrame:
-    rows = pl.read_csv((_FOLDER / "words.csv").read_bytes(), infer_schema=False)
-    return rows.select("list", "code", word=pl.col("words").str.split(" ")).explode("word", empty_as_null=True)
-
-
-@cache
-def built_in(name: str) -> pl.DataFrame:
-    codes = store.parse((_FOLDER / "lists" / f"{name}.csv").read_bytes())
-    return codes.with_columns(
-        pl.lit(None, dtype).alias(column) for column, dtype in _EVERY_LIST.items() if column not in codes.columns
-    )
 
 
 def _area(text: str) -> tuple[str, str]:

@@ -10,13 +10,12 @@ from pathlib import Path
 import attrs
 import polars as pl
 
-from moves_etl import InputError, staged_files
+from moves_etl import InputError
+from moves_etl.domain.codes.lists import BOUNDS, FLAGS, parse
+from moves_etl.tables.files.staging import staged_files
 
 FORMAT = 1
 ENDING = ".codes.csv"  # so that an export named pollutant.csv in the same folder is neither read nor replaced
-BOUNDS = ("critical_min", "critical_max", "moderate_min", "moderate_max")
-_NUMBERS = {"last_year": pl.Int64, "tons": pl.Float64} | dict.fromkeys(BOUNDS, pl.Float64)
-FLAGS = ("partial", "ages", "needs_activity", "burns_fuel", "in_voc")
 
 
 @attrs.frozen
@@ -35,15 +34,6 @@ def key_of(name: str) -> list[str]:
 
 def path_of(folder: Path, name: str) -> Path:
     return folder / f"{name}{ENDING}"
-
-
-def parse(content: bytes) -> pl.DataFrame:
-    """A list as this project writes it, where a flag is y or empty."""
-    table = pl.read_csv(content, infer_schema=False)
-    return table.with_columns(
-        *(pl.col(column).cast(dtype) for column, dtype in _NUMBERS.items() if column in table.columns),
-        *(pl.col(column).is_not_null() for column in FLAGS if column in table.columns),
-    )
 
 
 def read_label(path: Path) -> Label:

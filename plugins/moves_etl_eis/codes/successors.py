@@ -8,7 +8,8 @@ import attrs
 import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset, InputError, Transform, merge_cells, option
-from moves_etl_eis.codes.reference import built_in, code_list, replacements
+from moves_etl.domain.codes.lists import built_in, code_list
+from moves_etl_eis.codes.reference import replacements
 from moves_etl_eis.header import agreed_year
 
 _UNITS = ("unit", "activity_unit", "co2e_unit", "factor_numerator", "factor_denominator")

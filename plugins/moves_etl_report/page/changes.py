@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset, Difference, Report, compare, pollutant_order
+from moves_etl import Context, Dataset, Difference, Report, compare
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl_report.page.names import MONTHS, period_order
 from moves_etl_report.page.sums import ACCOUNT, dated, emissions_of, readable, summed, written
 

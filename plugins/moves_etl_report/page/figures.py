@@ -9,7 +9,8 @@ import attrs
 import polars as pl
 from markupsafe import Markup
 
-from moves_etl import Report, pollutant_order
+from moves_etl import Report
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl_report.page import charts
 from moves_etl_report.page.names import MONTHS, OTHER, Names, group_of, period_order
 from moves_etl_report.page.rates import Spread, spread_of

@@ -7,12 +7,12 @@ import attrs
 import polars as pl
 
 from moves_etl import Dataset
+from moves_etl.domain.units import GRAMS_PER_TON
 
 FEWEST_COUNTIES = 5
 DEVIATIONS = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score
 LEAST_SHARE = 0.1  # counties that are nearly alike must not make outliers of small differences
 _MAD_TO_DEVIATION = 1.4826
-_GRAMS_PER_TON = 907_184.74
 _MILES = {"MILE": 1.0, "E3MILE": 1e3, "E6MILE": 1e6}
 _DRIVING = pl.col("scc").str.contains(r"^220\d[1-6]\d{5}$")
 _REFUELING = pl.col("scc").str.contains(r"^(220\d00\d\d(62|18|19)$|25010601)")
@@ -28,7 +28,7 @@ def rates_of(emissions: pl.DataFrame, batch: Dataset) -> pl.DataFrame:
     tons = onroad.group_by(*_CELL, "pollutant", maintain_order=True).agg(pl.sum("emissions"), gap=unmatched.any())
     driven = miles.group_by(_CELL).agg(pl.sum("miles"))
     both = tons.drop_nulls("county").join(driven, _CELL, how="left", nulls_equal=True, maintain_order="left")
-    rate = pl.col("emissions") * _GRAMS_PER_TON / pl.col("miles")
+    rate = pl.col("emissions") * GRAMS_PER_TON / pl.col("miles")
     return both.select(*_CELL, "pollutant", rate=pl.when(~pl.col("gap") & rate.is_finite()).then(rate))
 
 

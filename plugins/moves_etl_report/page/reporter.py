@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from moves_etl import Context, Report, Reporter, pollutant_order
+from moves_etl import Context, Report, Reporter
+from moves_etl.domain.pollutants import pollutant_order
 from moves_etl_report.verdict import (
     by_county,
     cut_short,

@@ -10,8 +10,9 @@ from typing import Any
 import attrs
 
 from moves_etl import Dataset, InputError
+from moves_etl.domain.periods import period_name
 from moves_etl_summary.columns import title_of
-from moves_etl_summary.wording import period_words, unit_words
+from moves_etl_summary.wording import unit_words
 
 Line = Mapping[str, Any]
 MOST_CELLS = 2_000_000
@@ -56,7 +57,7 @@ def label_of(line: Line, column: str) -> str:
     if code is None:
         return "Outside the areas" if column == "area" else "(none)"
     if column in ("period", "category", "model"):
-        return period_words(code) if column == "period" else str(code).capitalize()
+        return period_name(code) if column == "period" else str(code).capitalize()
     return f"{name} ({code})" if name and column in _WITH_CODES else name or str(code)
 
 

@@ -8,10 +8,10 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset
+from moves_etl.domain.periods import is_a_day
 from moves_etl.domain.wording import some
 from moves_etl_summary.columns import title_of
 from moves_etl_summary.forms.grid import label_of, shown_keys
-from moves_etl_summary.wording import is_a_day
 
 _WEIGHTS = "Typical days in MOVES output are weighted by the days of each month, 5/7 weekdays and 2/7 weekend days."
 

@@ -1,0 +1,71 @@
+"""The form of an SCC: which model it belongs to, and what its digits spell.
+
+An onroad SCC is 22, and then two digits each for the fuel, the source type, the road type and the process. 00 stands
+for all. The NEI's codes end in 80 for every process but refueling, and in 62 for that.
+"""
+
+import re
+
+import polars as pl
+
+from moves_etl.domain.vehicles import GASOLINE, REFUELING
+
+ONROAD_SCC = r"^220\d{7}$"
+VEHICLE_SCC = r"^220\d[1-6]\d{5}$"  # of one source type, which a refueling SCC is not
+ONROAD_DIGITS = {"fuel_type": 2, "source_type": 4, "road_type": 6, "process": 8}  # where each ID starts
+STAGE_TWO = "25010601"  # how the nonpoint SCCs of gasoline refueling begin
+SMOKE_GROUPS = {72: (1, 2, 11, 12, 13, 15, 16), 40: (9, 10), 53: (17, 90), 62: REFUELING}  # processes by ending
+_REFUELING_SCC = rf"^(220\d00\d\d(62|18|19)$|{STAGE_TWO})"
+# 2230 is the diesel prefix of NEIs before 2011. Of the railroad's SCCs, NONROAD has only maintenance equipment.
+_MODELS = {"onroad": r"^22[03]", "nonroad": r"^22(60|65|67|68|70|82)|^228500[246]015$"}
+# How nonroad SCCs begin, the NEI's merged ones too. On land, the three digits after the engine's are the sector.
+_LAND_ENGINES = {"2260": GASOLINE, "2265": GASOLINE, "2267": 4, "2268": 3, "2270": 23}
+_PLEASURE_CRAFT = {"2282005": GASOLINE, "2282010": GASOLINE, "2282020": 24}
+_RAILROAD_SUPPORT = {"2285002015": 23, "2285004015": GASOLINE, "2285006015": 4}  # the other 2285 are locomotives
+_SECTOR_PREFIXES = {f"{engine}{sector:03}": sector for engine in _LAND_ENGINES for sector in range(1, 11)}
+_SECTOR_PREFIXES |= {"2282": 11} | dict.fromkeys(_RAILROAD_SUPPORT, 12)
+
+
+def scc_model(scc: pl.Expr) -> pl.Expr:
+    """`onroad` or `nonroad` by the SCC's digits, and null for any other, such as one of aircraft or gas stations."""
+    return pl.coalesce(pl.when(scc.str.contains(digits)).then(pl.lit(model)) for model, digits in _MODELS.items())
+
+
+def is_refueling(scc: pl.Expr) -> pl.Expr:
+    return scc.str.contains(_REFUELING_SCC).fill_null(False)
+
+
+def onroad_id(scc: pl.Expr, dimension: str) -> pl.Expr:
+    """The ID that an onroad SCC spells for one of the ONROAD_DIGITS. Null for 00, and for any other SCC."""
+    digits = scc.str.slice(ONROAD_DIGITS[dimension], 2).cast(pl.Int64, strict=False)
+    return pl.when(scc.str.contains(ONROAD_SCC), digits != 0).then(digits)
+
+
+def parse_onroad(scc: str) -> dict[str, int | None] | None:
+    """The ID of each of the ONROAD_DIGITS, with None for 00. None for an SCC that is not onroad."""
+    if not re.fullmatch(ONROAD_SCC, scc):
+        return None
+    return {dimension: int(scc[start : start + 2]) or None for dimension, start in ONROAD_DIGITS.items()}
+
+
+def vehicles_of(scc: str) -> tuple[int | None, ...] | None:
+    """The fuel, source type and road that an SCC stands for, None meaning all. None where it is not of vehicles."""
+    if scc.startswith(STAGE_TWO):
+        return GASOLINE, None, None
+    ids = parse_onroad(scc)
+    return None if ids is None else (ids["fuel_type"], ids["source_type"], ids["road_type"])
+
+
+def sector_of(scc: pl.Expr) -> pl.Expr:
+    """The sector that a nonroad SCC spells. Null for any other SCC."""
+    return _look_up_prefix(scc, _SECTOR_PREFIXES)
+
+
+def nonroad_fuel_of(scc: pl.Expr) -> pl.Expr:
+    """The fuel type that a nonroad SCC spells. Null for any other SCC."""
+    return _look_up_prefix(scc, _LAND_ENGINES | _PLEASURE_CRAFT | _RAILROAD_SUPPORT)
+
+
+def _look_up_prefix(scc: pl.Expr, ids: dict[str, int]) -> pl.Expr:
+    lengths = sorted({len(prefix) for prefix in ids})
+    return pl.coalesce(scc.str.head(n).replace_strict(ids, default=None, return_dtype=pl.Int64) for n in lengths)

@@ -1,1 +1,0 @@
-"""Reads tables as people save them, and writes files all or nothing."""

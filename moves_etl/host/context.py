@@ -1,0 +1,218 @@
+"""What a plugin can reach while it works."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, Protocol, TypeVar
+
+import polars as pl
+
+from moves_etl.domain.options import Options
+from moves_etl.errors import InputError, PluginError, redact
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.frames import polars_frame
+from moves_etl.model.ledger import Change, Declared, Masses, in_tons, weigh, weigh_batch
+from moves_etl.model.report import Report
+from moves_etl.model.shapes import TABLES, Shape
+
+P = TypeVar("P", bound=Options)
+Purpose = Literal["convert", "validate", "inspect"]
+Progress = Callable[[str, float, float | None], None]
+
+
+class JobState(Protocol):
+    """What a context draws on. The host's `Session` is one."""
+
+    needs: frozenset[str]
+    purpose: Purpose
+    masks: frozenset[tuple[str, str]]
+    submits: bool
+    tested: frozenset[str]
+    lists_all: bool
+    source_count: int
+    summarizes: bool
+    uses_emissions: bool
+    scenarios: tuple[str, ...]
+    scenario: str | None
+    report: Callable[[], Report] | None
+    notes: dict[str, list[pl.DataFrame]]
+    now: datetime
+    result: Iterable[Dataset]
+    previous: Callable[[], pl.DataFrame | None]
+    promoted: tuple[Path, ...]
+    progress: Progress | None
+    notices: dict[str, None]
+    refusals: list[str]
+
+    def options(self, cls: type[P]) -> P: ...
+    def reference(self, provider: str, table: str) -> pl.DataFrame | None: ...
+    def open(self, place: str, reader: str | None) -> Dataset: ...
+
+
+class Context:
+    """Given to every plugin call. Plugins do not make one."""
+
+    def __init__(
+        self,
+        session: JobState,
+        shape: Shape = TABLES,
+        declared: Declared | None = None,
+        profile: str | None = None,
+        batch: Dataset | None = None,
+    ) -> None:
+        self._session = session
+        self._shape = shape
+        self._declared = declared or Declared()
+        self._profile = profile
+        self._batch = batch
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The columns that later transforms have asked to keep."""
+        return self._session.needs
+
+    @property
+    def purpose(self) -> Purpose:
+        """`convert`, or `validate` or `inspect` where nothing will be written."""
+        return self._session.purpose
+
+    @property
+    def submits(self) -> bool:
+        """Whether the job writes a submission, or asks if it could."""
+        return self._session.submits
+
+    def claims_whole(self, pollutant: str) -> bool:
+        """Whether the job submits this pollutant or gives a verdict on it. No label can then make a part true."""
+        return self._session.submits or not self._session.tested.isdisjoint({pollutant, "*"})
+
+    @property
+    def lists_all(self) -> bool:
+        """For a check that lets one finding stand for many: whether the user asked to see each."""
+        return self._session.lists_all
+
+    @property
+    def has_one_source(self) -> bool:
+        """For a reader: whether it is known that the job reads nothing else."""
+        return self._session.source_count == 1
+
+    @property
+    def summarizes(self) -> bool:
+        """Whether the job ends in a summary. That wants every pollutant and all activity, and no advice about EIS."""
+        return self._session.summarizes
+
+    @property
+    def uses_emissions(self) -> bool:
+        """False where the job ends in a summary of activity alone, so that a source may have no emissions."""
+        return self._session.uses_emissions
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        """The names of the job's scenarios, in order."""
+        return self._session.scenarios
+
+    @property
+    def scenario(self) -> str | None:
+        """The scenario that a transform or a check is at work on."""
+        return self._session.scenario
+
+    @property
+    def report(self) -> Report:
+        """For a writer: the report so far, with the sources, the findings and the waivers."""
+        if self._session.report is None:
+            raise PluginError("There is a report only once a job has been checked.")
+        return self._session.report()
+
+    @property
+    def profile(self) -> str | None:
+        """The profile under which a check is running."""
+        return self._profile
+
+    @property
+    def now(self) -> datetime:
+        """When the job began, in UTC. SOURCE_DATE_EPOCH fixes it."""
+        return self._session.now
+
+    @property
+    def result(self) -> Iterable[Dataset]:
+        """For a writer or a reporter: all the batches as the transforms left them, which can be gone through again.
+        None are there if the job stopped earlier."""
+        return self._session.result
+
+    @property
+    def previous(self) -> pl.DataFrame | None:
+        """The emissions of the last good export, where the job publishes and there is one: each row's keys,
+        `pollutant`, `year`, `emissions` and `unit`."""
+        return self._session.previous()
+
+    @property
+    def promoted(self) -> tuple[Path, ...]:
+        """The Production files of the export that was promoted last, where the job publishes and there is one."""
+        return self._session.promoted
+
+    def may_mask(self, shape: str, column: str) -> bool:
+        """Whether a reader may sum this column away and give a mask of its values, as the shape describes.
+
+        That is so where no step needs it, and each plugin that sees the shape lists it in its module's `MASKS`.
+        """
+        return (shape, column) in self._session.masks
+
+    def options(self, cls: type[P]) -> P:
+        """A plugin or an options class as the user configured it."""
+        return self._session.options(cls)
+
+    def reference(self, provider: str, table: str) -> pl.DataFrame | None:
+        """A reference table, such as `("codes", "county")`, or None where it is not at hand."""
+        return self._session.reference(provider, table)
+
+    def open(self, path: Path, reader: str | None = None) -> Dataset:
+        """A further source, whole and as its reader gives it: neither transformed nor checked."""
+        return self._session.open(str(path.absolute()), reader)
+
+    def notice(self, message: str) -> None:
+        """Tell the user something that blocks nothing. A repeated notice is shown once."""
+        self._session.notices[redact(message)] = None
+
+    def note(self, name: str, rows: pl.DataFrame) -> None:
+        """Put rows aside for the reporters. They are no part of the data, and reach no output."""
+        self._session.notes.setdefault(name, []).append(rows)
+
+    def noted(self, name: str) -> pl.DataFrame | None:
+        """For a reporter: all the rows that were put aside under this name."""
+        frames = self._session.notes.get(name)
+        return pl.concat(frames, how="diagonal_relaxed") if frames else None
+
+    def progress(self, task: str, done: float, total: float | None = None) -> None:
+        """Move a progress bar, if there is a terminal to show it."""
+        if self._session.progress:
+            self._session.progress(task, done, total)
+
+    def refuse(self, message: str) -> None:
+        """Raise an InputError, except under `inspect`, which lists the message and goes on."""
+        if self.purpose != "inspect":
+            raise InputError(message)
+        self._session.refusals.append(redact(message))
+
+    def drop(self, rows: pl.DataFrame, reason: str) -> None:
+        """Enter in the ledger that these rows of the `emissions` table are left out."""
+        rows = polars_frame(rows)
+        self._declared.drop(self._weigh(rows), reason)
+        self._declared.dropped_rows += [rows] if self._batch is not None and rows.height else []
+
+    def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
+        """Enter in the ledger that the rows `before` became the rows `after` on purpose."""
+        before, after = polars_frame(before), polars_frame(after)
+        self._declared.change(self._weigh(before), self._weigh(after), reason)
+        self._declared.changed_rows.append(Change(before, after, reason))
+
+    def _weigh(self, rows: pl.DataFrame) -> Masses:
+        if self._batch is None:
+            return weigh(rows, self._shape)
+        return masses_of(self._batch.replace(emissions=rows), self._shape, self._session)
+
+
+def masses_of(batch: Dataset, shape: Shape, session: JobState) -> Masses:
+    if shape.mass or not shape.source_mass or not batch.table("emissions").height:
+        return weigh_batch(batch, shape)
+    return in_tons(shape.source_mass(batch, Context(session)))

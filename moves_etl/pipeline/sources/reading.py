@@ -1,0 +1,51 @@
+"""Reads all the sources of a job, here or in workers, and names every source that is bad."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from moves_etl.host.context import Context
+from moves_etl.host.session import Session
+from moves_etl.model.dataset import Dataset
+from moves_etl.pipeline.blocks import LazyBatch
+from moves_etl.pipeline.sources.archive import BatchArchive, Pending, unpacked
+from moves_etl.pipeline.sources.error_list import ErrorList
+from moves_etl.pipeline.sources.finding import Reading, batches_of
+from moves_etl.pipeline.sources.retry import RunOptions, log
+from moves_etl.pipeline.sources.workers import archives_of
+
+SourceBatches = tuple[str, Iterable[Dataset | LazyBatch]]  # a source's label, and what it holds
+
+
+def read_sources(readings: Sequence[Reading], session: Session, options: RunOptions) -> Iterator[SourceBatches]:
+    errors, alone = ErrorList(), options.jobs == 1 and not options.scheduler
+
+    def batches(reading: Reading, archive: Pending) -> Iterator[Dataset]:
+        # A source that may be tried again must be whole before any of it is passed on.
+        direct = alone and not (options.retries and reading.source.path is None)
+        with attempted(reading, errors):
+            yield from batches_of(reading, session) if direct else unpacked(BatchArchive(archive()), session)
+
+    for reading, archive in zip(readings, with_progress(readings, session, options), strict=True):
+        yield reading.source.label, batches(reading, archive)
+    errors.stop()
+
+
+def with_progress(readings: Sequence[Reading], session: Session, options: RunOptions) -> Iterator[Pending]:
+    """For each source, the call that waits for its packed batches."""
+    context = Context(session)
+    with closing(archives_of(readings, session, options)) as archives:
+        for number, archive in enumerate(archives):
+            context.progress("Sources", number, len(readings))
+            yield archive
+    context.progress("Sources", 1, 1)
+
+
+@contextmanager
+def attempted(reading: Reading, errors: ErrorList) -> Iterator[None]:
+    """Log a source that is read, and note one that is bad."""
+    label = reading.source.label
+    with errors.noted(label):
+        yield
+        log.info("Read %s", label, extra={"event": "read", "source": label})

@@ -1,0 +1,273 @@
+"""The gate: runs the checks that apply and decides whether anything may be written."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from math import isclose
+
+import polars as pl
+
+from moves_etl.errors import InputError, PluginError, suggest, type_of
+from moves_etl.host.context import Context
+from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
+from moves_etl.model.check import Check, Level, NotApplicable, NotChecked, Setting, members
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.frames import is_pandas, polars_frame
+from moves_etl.model.gather import gather
+from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses
+from moves_etl.model.report import CheckResult, Finding, Waiver
+from moves_etl.model.shapes import Shape, as_polars
+from moves_etl.pipeline.validation.declarations import ancestry, bad_names
+from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
+from moves_etl.pipeline.validation.tally import Tally
+from moves_etl.pipeline.validation.waivers import GateOptions
+from moves_etl.tables.threads import map_in_threads
+
+Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
+Judge = Callable[[Sequence[Check], Dataset, Session], dict[str, Outcome]]
+Reuse = Callable[[Judge, Sequence[Check], Dataset, Session], dict[str, Outcome]]
+# The gate's own conditions, with their remedies. No waiver lifts them.
+CONDITIONS = {
+    "core.plugins": ("Every plugin loaded", "It may have held checks. Fix it, or name it in --disable-plugin."),
+    "core.empty": ("There is data to write", "Check that the source, the filters and the periods are the right ones."),
+    "core.ledger": ("The ledger balances", "The plugin must declare this with context.drop or context.change."),
+}
+_STRICTNESS = ("off", "warning", "critical")
+
+
+class Gate:
+    """It keeps a run's record: the findings, the profiles that were enforced, and the `ledger` as last checked.
+
+    Of its own `conditions`, a test of one plugin keeps only the ledger.
+    """
+
+    def __init__(self, session: Session, conditions: Collection[str] = tuple(CONDITIONS)) -> None:
+        self._session, self._enforced = session, conditions
+        self._tallies: dict[str, Tally] = {}
+        self._conditions: dict[str, list[str]] = {}
+        self._counts: Sequence[LedgerLine] = ()
+        self.ledger: Ledger | None = None
+        self.shape: str | None = None
+        self.profiles: list[str] = []
+
+    @cached_property
+    def options(self) -> GateOptions:
+        return self._session.options(GateOptions)
+
+    @cached_property
+    def _checks(self) -> Mapping[str, Check]:
+        return {**STEP_CHECKS, **self._session.registry.all("checks")}
+
+    @cached_property
+    def _waivers(self) -> list[Waiver]:
+        return self.options.waivers()
+
+    def refuse_bad_names(self) -> None:
+        """A waiver, a level or a plugin's declaration that names nothing would pass without effect."""
+        session = self._session
+        idle = set[str]()
+        for bad_name in bad_names(session.registry):
+            if bad_name.certain:
+                raise PluginError(str(bad_name))
+            if bad_name.plugin not in idle:
+                idle.add(bad_name.plugin)
+                session.notices[f"{bad_name} If it is in a plugin that is disabled, what names it does not run."] = None
+        for id in [*(waiver.id for waiver in self._waivers), *self.options.levels]:
+            if id in CONDITIONS:
+                raise InputError(f"{id} cannot be waived or given another level. {CONDITIONS[id][1]}")
+            if id not in self._checks and not session.registry.broken():
+                hint = suggest(id, self._checks, "`moves-etl checks` lists them.")
+                raise InputError(f"There is no check {id!r} to waive or to give a level. {hint}")
+        if self.options.profile:
+            session.registry.get("profiles", self.options.profile)
+
+    def require(self, condition: str, breaches: Iterable[str]) -> None:
+        """Record one of the gate's own conditions, with a message for each breach of it."""
+        if condition in self._enforced:
+            self._conditions.setdefault(condition, []).extend(breaches)
+
+    def balance(self, ledger: Ledger, declared: Declared, measured: Masses, culprit: str) -> Ledger:
+        """The ledger after a step, which must have declared all that it did to the mass."""
+        breaches = [
+            f"{culprit} left {found:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
+            for (pollutant, period, unit, _), expected, found in ledger.imbalances(declared, measured)
+        ]
+        self.require("core.ledger", breaches)
+        return ledger.after(declared, measured)
+
+    def balance_counts(self, lines: Sequence[LedgerLine]) -> None:
+        """Take a reader's own lines, each of which must balance."""
+        self._counts = lines
+        due = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
+        breaches = [
+            f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {found:.10g}."
+            for line, found in due
+            if not isclose(line.read, found, rel_tol=TOLERANCE)
+        ]
+        self.require("core.ledger", breaches)
+
+    def ledger_lines(self) -> tuple[LedgerLine, ...]:
+        return (*(self.ledger.lines() if self.ledger else ()), *self._counts)
+
+    def record(self, check: Check, rows: pl.DataFrame, data: Dataset) -> None:
+        """Count what one of the STEP_CHECKS found in a batch."""
+        if (level := self.options.levels.get(check.id, check.level)) != "off":
+            self._count(self._tally(check.id, level), level, data, data.table("emissions").height, rows)
+
+    def check_shape(self, batches: Iterable[Dataset], shape: Shape, reuse: Reuse | None = None) -> None:
+        """Run the checks that hold for all data of a shape. After the first batch, `reuse` may know their outcomes."""
+        self.shape = shape.name
+        self._run({check.id: check.level for check in self._general(shape)}, batches, shape, None, reuse)
+
+    def check_as_read(self, batches: Iterable[Dataset], shape: Shape) -> None:
+        """Run the checks of faults that a transform could sum away."""
+        self.shape = shape.name
+        self._run({check.id: check.level for check in self._general(shape) if check.as_read}, batches, shape, None)
+
+    def _general(self, shape: Shape) -> list[Check]:
+        return [check for check in self._checks.values() if check.shape == shape.name and not check.profiles]
+
+    def check_part(self, batches: Iterable[Dataset], shape: Shape, demanded: str | None) -> None:
+        """Enforce the writer's profile and the user's. The user's takes the place only of one of its own family."""
+        chosen = self.options.profile
+        names = [name for name in (demanded, chosen) if name]
+        levels = [self._levels(name, shape) for name in names]
+        if demanded and chosen and self._family(demanded) == self._family(chosen):
+            names, levels = names[1:], levels[1:]
+        for number, name in enumerate(names):
+            others = levels[1 - number] if names[1:] else {}
+            # A check of both runs once, at the stricter level.
+            own = {
+                id: level
+                for id, level in levels[number].items()
+                if (_STRICTNESS.index(level), -number) > (_STRICTNESS.index(others.get(id, "off")), number - 1)
+                or id not in others
+            }
+            self.profiles += [] if name in self.profiles else [name]
+            self._run(own, batches, shape, name)
+
+    def _family(self, name: str) -> str:
+        """The plugin of the profile from which this one descends."""
+        registry = self._session.registry
+        return registry.owners["profiles", ancestry(registry.get("profiles", name), registry)[-1].name]
+
+    def _levels(self, name: str, shape: Shape) -> dict[str, Setting]:
+        registry = self._session.registry
+        profile = registry.get("profiles", name)
+        if profile.shape != shape.name:
+            raise InputError(f"The profile {name!r} is for {profile.shape} data, not {shape.name}. Choose another.")
+        if parent := ancestry(profile, registry)[-1].extends:
+            raise InputError(f"The profile {name!r} extends {parent!r}, which is not loaded. Enable its plugin.")
+        levels = members(profile, registry.all("profiles"), self._checks)
+        if general := [id for id in levels if id in self._checks and not self._checks[id].profiles]:
+            self._session.notices[
+                f"The profile {name!r} cannot change {', '.join(general)}, which is in no profile. Set check.levels."
+            ] = None
+        return {id: level for id, level in levels.items() if id in self._checks and self._checks[id].profiles}
+
+    def _run(
+        self,
+        levels: Mapping[str, Setting],
+        batches: Iterable[Dataset],
+        shape: Shape,
+        profile: str | None,
+        reuse: Reuse | None = None,
+    ) -> None:
+        chosen = {id: self.options.levels.get(id, level) for id, level in levels.items()}
+        active = [(self._tally(id, level), level) for id, level in chosen.items() if level != "off"]
+        if not active:
+            return
+        kept: dict[str, list[Dataset]] = {}
+        examined: Counter[str] = Counter()
+
+        def judge(checks: Sequence[Check], batch: Dataset, session: Session) -> dict[str, Outcome]:
+            context = Context(session, shape, profile=profile)
+            return {check.id: self._call(check, batch, context, shrink=check.gathers) for check in checks}
+
+        def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
+            (number, batch), session = numbered, self._session.forked()
+            fresh = {tally.check.table for tally, _ in active if number == 0 or not shape.is_shared(tally.check.table)}
+            due = [(tally, level) for tally, level in active if tally.check.gathers or tally.check.table in fresh]
+            checks = [tally.check for tally, _ in due]
+            outcomes = reuse(judge, checks, batch, session) if reuse and number else judge(checks, batch, session)
+            rows = {name: batch[name].height for name in fresh if name in batch}
+            return batch, session, [(t, level, rows.get(t.check.table, 0), outcomes[t.check.id]) for t, level in due]
+
+        for batch, session, outcomes in map_in_threads(judged, enumerate(batches)):
+            self._session.adopt(session)
+            for tally, level, rows, outcome in outcomes:
+                if isinstance(outcome, Dataset):
+                    kept.setdefault(tally.check.id, []).append(outcome)
+                    examined[tally.check.id] += rows
+                else:
+                    self._count(tally, level, batch, rows, outcome)
+        context = Context(self._session, shape, profile=profile)
+        for tally, level in active:
+            if parts := kept.get(tally.check.id):
+                data = gather(parts, shape)
+                self._count(tally, level, data, examined[tally.check.id], self._call(tally.check, data, context))
+
+    def _tally(self, id: str, level: Level) -> Tally:
+        if id not in self._tallies:
+            waivers = tuple(waiver for waiver in self._waivers if waiver.id == id)
+            limit = self.options.max_findings if self.options.max_findings > 0 else None
+            self._tallies[id] = Tally(self._checks[id], level, id in self.options.levels, waivers, limit)
+        return self._tallies[id]
+
+    def _call(self, check: Check, data: Dataset, context: Context, *, shrink: bool = False) -> Outcome:
+        try:
+            with blame(self._culprit(check)):
+                if shrink:
+                    result: Outcome = check.shrink(data, context) if check.shrink else data
+                else:
+                    try:
+                        result = check.find(data, context)
+                    except (NotApplicable, NotChecked) as reason:
+                        return reason.with_traceback(None)
+                if isinstance(result, Dataset) or is_pandas(result):
+                    result = as_polars(result) if isinstance(result, Dataset) else polars_frame(result)
+                if not isinstance(result, Dataset if shrink else pl.DataFrame):
+                    due = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
+                    raise TypeError(f"it returned {type_of(result)}, not {due}")
+                return result
+        except PluginError as error:
+            return error
+
+    def _count(self, tally: Tally, level: Level, data: Dataset, examined: int, outcome: Outcome) -> None:
+        try:
+            if isinstance(outcome, PluginError):
+                raise outcome
+            if isinstance(outcome, NotChecked):
+                tally.not_checked = str(outcome) or "It lacks a reference table."
+            elif isinstance(outcome, pl.DataFrame):
+                with blame(self._culprit(tally.check)):
+                    tally.examined += examined
+                    tally.add(outcome, data, level)
+        except PluginError as error:
+            tally.error = str(error)
+
+    def _culprit(self, check: Check) -> str:
+        return f"The check {check.id!r} of the plugin {self._session.registry.owners.get(('checks', check.id))!r}"
+
+    def results(self) -> tuple[CheckResult, ...]:
+        own = [
+            CheckResult(
+                id=id,
+                name=CONDITIONS[id][0],
+                level="critical",
+                status="failed" if breaches else "passed",
+                blocks=bool(breaches),
+                examined=1,
+                count=len(breaches),
+                findings=tuple(Finding(message=message, remedy=CONDITIONS[id][1]) for message in breaches),
+            )
+            for id, breaches in self._conditions.items()
+        ]
+        return (*own, *(tally.result(self.options.strict) for tally in self._tallies.values()))
+
+    @property
+    def blocked(self) -> bool:
+        return any(result.blocks for result in self.results())

@@ -1,0 +1,1 @@
+"""Delimited text: CSV, and its kin with tabs, semicolons or bars."""

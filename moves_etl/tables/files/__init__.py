@@ -1,0 +1,1 @@
+"""Files as a whole: staged writes, working folders, and signs of change."""

@@ -1,0 +1,1 @@
+"""Tables on a server or in a SQLite file."""

@@ -1,1 +1,0 @@
-"""Calculates nonpoint emissions from activity, emission factors and controls."""

@@ -1,0 +1,1 @@
+"""The checks of MOVES runs. Those of their wholeness are in `wholeness`."""

@@ -1,1 +1,0 @@
-"""Multiplies the rates of a MOVES Rates run by an agency's own activity."""

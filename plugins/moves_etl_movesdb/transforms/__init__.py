@@ -1,0 +1,1 @@
+"""The steps from MOVES output to an inventory: periods, pollutants, units, SCCs and activity."""
