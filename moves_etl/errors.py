@@ -106,7 +106,7 @@ def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     if error.errno == errno.EBUSY or getattr(error, "winerror", None) in WINDOWS_IN_USE:
         return TemporaryError(f"{text}. Close any program that has the file open, and run again.")
     # Windows denies access to a file that is open in some programs, too.
-    more = " Close any program that has the file open." * (getattr(error, "winerror", None) == 5)
+    more = " Close any program that has the file open." if getattr(error, "winerror", None) == 5 else ""
     return InputError(f"{text}. Check the path and your permissions.{more}")
 
 
@@ -123,7 +123,9 @@ def explained(error: Exception) -> MovesEtlError:
 def type_of(value: object) -> str:
     """The type with its package, since pandas and Polars each have a DataFrame and a Series."""
     package, name = type(value).__module__.partition(".")[0], type(value).__name__
-    return "None" if value is None else name if package == "builtins" else f"{package}.{name}"
+    if value is None:
+        return "None"
+    return name if package == "builtins" else f"{package}.{name}"
 
 
 def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:

@@ -28,12 +28,12 @@ class JsonReporter(Reporter):
             file.write(first)
             for check, rest in zip(report.checks, others, strict=True):
                 file.write(_NO_FINDINGS)
-                file.writelines(_lines(check.findings))
+                file.writelines(_encode_findings(check.findings))
                 file.write(rest)
             file.write("\n")
 
 
-def _lines(findings: tuple[Finding, ...]) -> Iterator[str]:
+def _encode_findings(findings: tuple[Finding, ...]) -> Iterator[str]:
     names = list(attrs.fields_dict(Finding))
     for number, finding in enumerate(findings):
         members = _encode_finding({name: getattr(finding, name) for name in names})[1:-1]

@@ -41,11 +41,11 @@ _DECLARED: WeakKeyDictionary[type[Options], Mapping[str, Declaration]] = WeakKey
 
 def declarations(cls: type[Options]) -> Mapping[str, Declaration]:
     if cls not in _DECLARED:
-        _DECLARED[cls] = _declarations(cls)
+        _DECLARED[cls] = _read_declarations(cls)
     return _DECLARED[cls]
 
 
-def _declarations(cls: type[Options]) -> Mapping[str, Declaration]:
+def _read_declarations(cls: type[Options]) -> Mapping[str, Declaration]:
     plugin = cls.name
     if not attrs.has(cls):
         return {}
@@ -57,13 +57,13 @@ def _declarations(cls: type[Options]) -> Mapping[str, Declaration]:
             field.default,
             field.metadata.get("help", ""),
             field.metadata.get("secret", False),
-            _variable(plugin, field.name),
+            _name_variable(plugin, field.name),
         )
         for field in attrs.fields(cls)
     }
 
 
-def _variable(plugin: str, name: str) -> str:
+def _name_variable(plugin: str, name: str) -> str:
     return f"MOVES_ETL_{plugin}_{name}".upper().replace("-", "_").replace(".", "_")
 
 
@@ -72,40 +72,50 @@ def names_of(cls: type[Options]) -> list[str]:
     return [vars(parent)["name"] for parent in reversed(cls.__mro__) if "name" in vars(parent)]
 
 
-def configure(cls: type[P], settings: Mapping[str, Any], own: Mapping[str, Any], base: Path) -> P:
+def configure(cls: type[P], settings: Mapping[str, Any], step_options: Mapping[str, Any], base: Path) -> P:
     """An instance from the environment, overridden by `PLUGIN.OPTION` settings, overridden by a step's own keys."""
     declared = declarations(cls)
-    given: dict[str, Any] = {}
+    raw_values: dict[str, Any] = {}
     for plugin in names_of(cls):
-        given |= {
-            name: os.environ[_variable(plugin, name)] for name in declared if _variable(plugin, name) in os.environ
+        raw_values |= {
+            name: os.environ[_name_variable(plugin, name)]
+            for name in declared
+            if _name_variable(plugin, name) in os.environ
         }
     for plugin in names_of(cls):
-        given |= {name: settings[f"{plugin}.{name}"] for name in declared if f"{plugin}.{name}" in settings}
-    for name, value in own.items():
+        raw_values |= {name: settings[f"{plugin}.{name}"] for name in declared if f"{plugin}.{name}" in settings}
+    for name, value in step_options.items():
         if name not in declared:
             raise InputError(f"{cls.name} has no option {name!r}. {suggest(name, declared)}")
-        given[name] = value
+        raw_values[name] = value
     for item in declared.values():
-        if item.default is attrs.NOTHING and item.name not in given:
+        if item.default is attrs.NOTHING and item.name not in raw_values:
             raise InputError(
                 f"{cls.name} needs a value: pass --set {cls.name}.{item.name}=VALUE or set {item.variable}."
             )
-    values = {name: _parse(value, declared[name], cls.name, base) for name, value in given.items()}
+    values = {name: _parse(value, declared[name], cls.name, base) for name, value in raw_values.items()}
     try:
         return cls(**values)
     except ValueError as error:
         raise InputError(f"{cls.name}: {error.args[0]}") from None
 
 
-def reconfigure(plugin: P, settings: Mapping[str, Any], own: Mapping[str, Any], base: Path) -> P:
+def reconfigure(plugin: P, settings: Mapping[str, Any], step_options: Mapping[str, Any], base: Path) -> P:
     """An instance that a program made, with those of its options that the settings or a step's own keys name."""
     cls, declared = type(plugin), declarations(type(plugin))
-    named = [*own, *(name for name in declared if any(f"{owner}.{name}" in settings for owner in names_of(cls)))]
+    named = [
+        *step_options,
+        *(name for name in declared if any(f"{owner}.{name}" in settings for owner in names_of(cls))),
+    ]
     if not named:
         return plugin
-    held = {name: getattr(plugin, name) for name in declared if name not in named}
-    parsed = configure(cls, settings, {n: v for n, v in held.items() if v != declared[n].default} | dict(own), base)
+    unchanged = {name: getattr(plugin, name) for name in declared if name not in named}
+    parsed = configure(
+        cls,
+        settings,
+        {name: value for name, value in unchanged.items() if value != declared[name].default} | dict(step_options),
+        base,
+    )
     return attrs.evolve(plugin, **{name: getattr(parsed, name) for name in named})  # type: ignore[misc]
 
 
@@ -113,11 +123,11 @@ def _parse(value: Any, declared: Declaration, plugin: str, base: Path) -> Any:
     try:
         return _convert(value, declared.type, base)
     except (ValueError, KeyError, TypeError, OverflowError):
-        shown = "the value given" if declared.secret else _shown(value)
+        shown = "the value given" if declared.secret else _show_value(value)
         raise InputError(f"{plugin}.{declared.name} must be {type_name(declared.type)}, not {shown}.") from None
 
 
-def _shown(value: Any) -> str:
+def _show_value(value: Any) -> str:
     """Python refuses to print a number of thousands of digits."""
     with suppress(ValueError):
         return f"{value!r:.200}"
@@ -144,9 +154,11 @@ def _convert(value: Any, kind: Any, base: Path) -> Any:
     if origin is Literal:
         return {str(choice).casefold(): choice for choice in members}[str(value).strip().casefold()]
     if origin in (tuple, list):
-        return origin(_convert(item, members[0], base) for item in _items(value))
+        return origin(_convert(item, members[0], base) for item in _split_items(value))
     if origin in (Mapping, dict):
-        pairs = value.items() if isinstance(value, Mapping) else (str(item).split("=", 1) for item in _items(value))
+        pairs = (
+            value.items() if isinstance(value, Mapping) else (str(item).split("=", 1) for item in _split_items(value))
+        )
         return {str(key).strip(): _convert(item, members[1], base) for key, item in pairs}
     if kind is bool:
         return _TRUTHS[str(value).strip().casefold()]
@@ -162,7 +174,7 @@ def _convert(value: Any, kind: Any, base: Path) -> Any:
     return converted
 
 
-def _items(value: Any) -> list[Any]:
+def _split_items(value: Any) -> list[Any]:
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return list(value) if isinstance(value, list | tuple | range) else [value]

@@ -47,7 +47,6 @@ class Package:
     disabled: bool = False
     module: str | None = None
     masks: Mapping[str, Iterable[str]] = attrs.field(factory=dict)
-    reusable: Mapping[str, Iterable[str]] = attrs.field(factory=dict)
 
 
 @contextmanager
@@ -105,12 +104,12 @@ class Registry:
         self.packages[package.name] = package
         if package.disabled:
             return
-        with self._containing(package), redirect_stdout(sys.stderr):  # what it prints is not a result
+        with self._recording_failure(package), redirect_stdout(sys.stderr):  # what it prints is not a result
             module = _import_file(origin) if isinstance(origin, Path) else origin.load()
             wanted = getattr(module, "API_VERSION", hooks.API_VERSION)
             if wanted != hooks.API_VERSION:
                 raise PluginError(f"it is written for plugin API {wanted}; this moves-etl has API {hooks.API_VERSION}")
-            package.masks, package.reusable = getattr(module, "MASKS", {}), getattr(module, "REUSABLE", {})
+            package.masks = getattr(module, "MASKS", {})
             self._manager.register(module, package.name)
             used = [caller.name for caller in self._manager.get_hookcallers(module) or ()]
             known = [f"register_{kind}" for kind in KINDS]
@@ -120,7 +119,7 @@ class Registry:
                 raise PluginError(f"there is no hook {unknown[0]!r}. {suggest(unknown[0], known)}")
 
     @contextmanager
-    def _containing(self, package: Package) -> Iterator[None]:
+    def _recording_failure(self, package: Package) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
@@ -144,8 +143,8 @@ class Registry:
     def all(self, kind: str) -> Mapping[str, Any]:
         """The readers, checks and so on, by name."""
         if kind not in self._items:
-            items = {item.name: item for item in _core_items(kind)}
-            for name, item, package in self._registered(kind):
+            items = {item.name: item for item in _list_core_items(kind)}
+            for name, item, package in self._call_hooks(kind):
                 if name in items:
                     first = self.owners.get((kind, name), "moves-etl")
                     raise PluginError(
@@ -156,19 +155,21 @@ class Registry:
             self._items[kind] = items
         return self._items[kind]
 
-    def _registered(self, kind: str) -> list[tuple[str, Any, str]]:
-        found = []
+    def _call_hooks(self, kind: str) -> list[tuple[str, Any, str]]:
+        items = []
         for implementation in getattr(self._manager.hook, f"register_{kind}").get_hookimpls():
             package = self.packages[implementation.plugin_name]
             if package.error is None:
-                with self._containing(package):
-                    found += [(name_of(kind, item), item, package.name) for item in implementation.function()]
-        return found
+                with self._recording_failure(package):
+                    items += [(name_of(kind, item), item, package.name) for item in implementation.function()]
+        return items
 
     def get(self, kind: str, name: str) -> Any:
         items = self.all(kind)
         if name not in items:
-            broken = "".join(f" The plugin {p.name!r} failed to load: {p.error}." for p in self.broken())
+            broken = "".join(
+                f" The plugin {package.name!r} failed to load: {package.error}." for package in self.broken()
+            )
             raise InputError(f"There is no {kind[:-1]} named {name!r}. {suggest(name, items)}{broken}")
         return items[name]
 
@@ -181,26 +182,26 @@ class Registry:
     def versions(self) -> dict[str, str]:
         """The core and each plugin in use. A version comes with a digest of the code, since an edit changes none."""
         self.broken()
-        versions = {"moves-etl": f"{metadata.version('moves-etl')}+{_code_digest('moves_etl')}"}
+        versions = {"moves-etl": f"{metadata.version('moves-etl')}+{_digest_code('moves_etl')}"}
         for name, package in self.packages.items():
             if not package.error and not package.disabled:
-                versions[name] = package.version + (f"+{_code_digest(package.module)}" if package.module else "")
+                versions[name] = package.version + (f"+{_digest_code(package.module)}" if package.module else "")
         return versions
 
     def option_classes(self) -> list[type[Options]]:
         classes = [cls for kind in CONFIGURABLE for cls in self.all(kind).values()]
-        return list(dict.fromkeys(classes + [c.options for c in self.all("checks").values() if c.options]))
+        return list(dict.fromkeys(classes + [check.options for check in self.all("checks").values() if check.options]))
 
 
 @cache
-def _code_digest(module: str) -> str:
+def _digest_code(module: str) -> str:
     from moves_etl.tables.files.fingerprints import fingerprint
 
     top = sys.modules[module.partition(".")[0]]
     return fingerprint(map(Path, getattr(top, "__path__", None) or [top.__file__ or ""]))[:12]
 
 
-def _core_items(kind: str) -> list[Any]:
+def _list_core_items(kind: str) -> list[Any]:
     if kind == "shapes":
         from moves_etl.model.inventory import INVENTORY, TOTALS
         from moves_etl.model.shapes import TABLES
@@ -237,13 +238,15 @@ def name_of(kind: str, item: Any) -> str:
     if not isinstance(name, str) or not name:
         remedy = 'Give the class name = "..."' if kind in CONFIGURABLE else f"It must be a named {kind[:-1]}"
         raise PluginError(f"{item!r} has no name. {remedy}")
-    if options := item if kind in CONFIGURABLE else getattr(item, "options", None) if kind == "checks" else None:
-        _require_declared(options)
+    if kind in CONFIGURABLE:
+        _require_declared(item)
+    elif kind == "checks" and getattr(item, "options", None):
+        _require_declared(item.options)
     return name
 
 
 def _require_declared(cls: Any) -> None:
-    """Find a faulty declaration while it can still be laid at its plugin's door."""
+    """Find a faulty declaration while it can still be blamed on its plugin."""
     if not (inspect.isclass(cls) and issubclass(cls, Options) and isinstance(getattr(cls, "name", None), str)):
         raise PluginError(f"a check's options must be a subclass of moves_etl.Options with a name, not {cls!r}")
     undecorated = type(attrs.field())

@@ -27,7 +27,7 @@ P = TypeVar("P", bound=Options)
 ReadWhole = Callable[[str, str | None, "Session"], "Dataset"]
 
 
-def _now() -> datetime:
+def _read_clock() -> datetime:
     epoch = os.environ.get("SOURCE_DATE_EPOCH")
     try:
         return datetime.fromtimestamp(int(epoch), UTC) if epoch else datetime.now(UTC).replace(microsecond=0)
@@ -44,7 +44,7 @@ class Session:
     progress: Progress | None = None
     read_whole: ReadWhole | None = None
     needs: frozenset[str] = frozenset()
-    now: datetime = attrs.field(factory=_now)
+    now: datetime = attrs.field(factory=_read_clock)
     overrides: frozenset[str] = frozenset()
     masks: frozenset[tuple[str, str]] = frozenset()
     lists_all: bool = False
@@ -68,13 +68,14 @@ class Session:
     given: Mapping[type[Options], Any] = attrs.field(factory=dict)  # the instances that a program handed over
     _references: dict[tuple[str, str], pl.DataFrame | None] = attrs.field(factory=dict)
 
-    def build(self, cls: type[P], own: Mapping[str, Any] | None = None, given: object = None) -> P:
+    def build(self, cls: type[P], step_options: Mapping[str, Any] | None = None, given: object = None) -> P:
         """A new instance of a plugin. The first of each class is the one that other plugins see."""
         with blame(f"The plugin {cls.name!r}"):
-            if isinstance(made := given if isinstance(given, cls) else self.given.get(cls), cls):
-                instance = reconfigure(made, self.settings, own or {}, self.base)
+            ready_made = given if isinstance(given, cls) else self.given.get(cls)
+            if isinstance(ready_made, cls):
+                instance = reconfigure(ready_made, self.settings, step_options or {}, self.base)
             else:
-                instance = configure(cls, self.settings, own or {}, self.base)
+                instance = configure(cls, self.settings, step_options or {}, self.base)
         # Plugins that cannot import each other reach one through the options class whose name it has.
         for parent in cls.__mro__:
             if issubclass(parent, Options) and getattr(parent, "name", None) == cls.name:
@@ -101,7 +102,7 @@ class Session:
         return self.read_whole(place, reader, plain)
 
     def forked(self) -> Session:
-        """The same session with remarks of its own, for work that runs out of turn."""
+        """A copy with notices of its own, for work in another thread or attempt. `adopt` takes them back."""
         return attrs.evolve(self, notices={}, refusals=[], notes={})
 
     def adopt(self, fork: Session) -> None:
@@ -110,33 +111,42 @@ class Session:
         for name, frames in fork.notes.items():
             self.notes.setdefault(name, []).extend(frames)
 
-    def name_idle_settings(self) -> None:
+    def note_unused_settings(self) -> None:
         """Give notice of the options of readers and writers that the job did not use. One flag may set several."""
+        used = self._list_settings(self.configured)
+        used_values = [(name.rpartition(".")[2], self.settings[name]) for name in used]
+        readers_and_writers = [*self.registry.all("readers").values(), *self.registry.all("writers").values()]
+        unused = [
+            name
+            for name in sorted(self._list_settings(readers_and_writers) - used)
+            if (name.rpartition(".")[2], self.settings[name]) not in used_values
+        ]
+        if unused:
+            self.notices[f"No reader or writer of this job takes {', '.join(unused)}, so that has no effect."] = None
 
-        def settings_of(classes: Iterable[type[Options]]) -> set[str]:
-            names = {f"{owner}.{name}" for cls in classes for owner in names_of(cls) for name in declarations(cls)}
-            return names & set(self.settings)
+    def _list_settings(self, classes: Iterable[type[Options]]) -> set[str]:
+        """Those of the job's settings that belong to these classes."""
+        names = {f"{owner}.{name}" for cls in classes for owner in names_of(cls) for name in declarations(cls)}
+        return names & set(self.settings)
 
-        used = settings_of(self.configured)
-        alike = [(name.rpartition(".")[2], self.settings[name]) for name in used]
-        idle = settings_of([*self.registry.all("readers").values(), *self.registry.all("writers").values()]) - used
-        if idle := {name for name in idle if (name.rpartition(".")[2], self.settings[name]) not in alike}:
-            listed = ", ".join(sorted(idle))
-            self.notices[f"No reader or writer of this job takes {listed}, so that has no effect."] = None
-
-    def own_options(self, steps: Sequence[tuple[type[Options], Mapping[str, Any], str]]) -> list[dict[str, Any]]:
-        """Of each step with its class and its name, the options. A `--set` that all would override wins over them."""
-        options = [dict(own) for _, own, _ in steps]
+    def resolve_step_options(
+        self, classes: Sequence[type[Options]], options: Sequence[Mapping[str, Any]], labels: Sequence[str]
+    ) -> list[dict[str, Any]]:
+        """Each step's own options. These come before a `--set`, unless that would then apply to no step at all."""
+        resolved = [dict(step_options) for step_options in options]
         for setting in sorted(self.overrides):
             plugin, _, name = setting.rpartition(".")
-            able = [at for at, (cls, *_) in enumerate(steps) if plugin in names_of(cls) and name in declarations(cls)]
-            stated = [at for at in able if name in options[at]]
-            for at in stated if stated == able else ():
-                del options[at][name]
-            if stated and stated != able:
-                named = ", ".join(dict.fromkeys(steps[at][2] for at in stated))
-                self.notices[redact(f"--set {setting} does not apply to {named}, whose own {name} comes first.")] = None
-        return options
+            takers = [
+                index for index, cls in enumerate(classes) if plugin in names_of(cls) and name in declarations(cls)
+            ]
+            with_own_value = [index for index in takers if name in resolved[index]]
+            if with_own_value == takers:
+                for index in takers:
+                    del resolved[index][name]
+            elif with_own_value:
+                steps = ", ".join(dict.fromkeys(labels[index] for index in with_own_value))
+                self.notices[redact(f"--set {setting} does not apply to {steps}, whose own {name} comes first.")] = None
+        return resolved
 
     def refuse_unknown_settings(self, core: Iterable[type[Options]]) -> None:
         known: dict[str, set[str]] = {}

@@ -24,9 +24,9 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
     """Compare two `emissions` tables. Amounts are equal where they differ by at most `tolerance` of the larger."""
     if not 0 <= tolerance < 1:
         raise InputError(f"The tolerance is a fraction from 0 to below 1, such as 0.01 for 1%, not {tolerance:g}.")
-    old, new = _routine_unstated(old), _routine_unstated(new)
-    keys, summed_over = _keys(old, new)
-    sides = _amounts(old, keys, summed_over, "old"), _amounts(new, keys, summed_over, "new")
+    old, new = _blank_routine(old), _blank_routine(new)
+    keys, summed_over = _choose_keys(old, new)
+    sides = _sum_amounts(old, keys, summed_over, "old"), _sum_amounts(new, keys, summed_over, "new")
     both = sides[0].join(sides[1], [*keys, "unit"], how="full", nulls_equal=True, coalesce=True).sort(*keys, "unit")
     change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
     allowed = tolerance * pl.max_horizontal(pl.col("old").abs(), pl.col("new").abs())
@@ -44,7 +44,7 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
     totals = both.group_by(account).agg(pl.sum("old", "new"))
     percent = pl.when(pl.col("old") != 0).then(100 * change / pl.col("old").abs())
     totals = totals.with_columns(change=change, percent=percent).sort(account)
-    return Difference(cells, totals, both.height, tuple(_notes(old, new, summed_over, cells)))
+    return Difference(cells, totals, both.height, tuple(_describe_mismatches(old, new, summed_over, cells)))
 
 
 def values_of(rows: pl.DataFrame, column: str) -> list[object]:
@@ -52,33 +52,37 @@ def values_of(rows: pl.DataFrame, column: str) -> list[object]:
     return rows[column].drop_nulls().unique().sort().to_list() if column in rows.columns else []
 
 
-def _filled(rows: pl.DataFrame, column: str) -> bool:
+def _has_values(rows: pl.DataFrame, column: str) -> bool:
     return column in rows.columns and rows[column].null_count() < rows.height
 
 
-def _routine_unstated(rows: pl.DataFrame) -> pl.DataFrame:
+def _blank_routine(rows: pl.DataFrame) -> pl.DataFrame:
     """No operating type means routine, so the two must meet in one cell."""
-    if not _filled(rows, "operating_type"):
+    if not _has_values(rows, "operating_type"):
         return rows
     return rows.with_columns(pl.when(pl.col("operating_type") != "R").then("operating_type"))
 
 
-def _keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
+def _choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
     """The key columns of the result, and the columns to sum over because only one side fills them."""
     columns = dict.fromkeys([*old.columns, *new.columns])
-    details = [c for c in columns if c in FIELDS and FIELDS[c].kind in ("code", "integer") and c not in _NO_KEYS]
+    details = [
+        column
+        for column in columns
+        if column in FIELDS and FIELDS[column].kind in ("code", "integer") and column not in _NO_KEYS
+    ]
     years = ["year"] if max(len(values_of(rows, "year")) for rows in (old, new)) > 1 else []
-    used = [key for key in (*KEYS, *details, *years) if _filled(old, key) or _filled(new, key)]
-    lopsided = [key for key in used if any(rows.height and not _filled(rows, key) for rows in (old, new))]
-    summed_over = [key for key in lopsided if key not in _NEVER_SUMMED]
+    used = [key for key in (*KEYS, *details, *years) if _has_values(old, key) or _has_values(new, key)]
+    one_sided = [key for key in used if any(rows.height and not _has_values(rows, key) for rows in (old, new))]
+    summed_over = [key for key in one_sided if key not in _NEVER_SUMMED]
     usual = [key for key in _USUAL if key in columns or key in ("period", "pollutant")]
     return usual + [key for key in used if key not in (*usual, *summed_over)], summed_over
 
 
-def _amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
+def _sum_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
     def column(key: str) -> pl.Expr:
-        given = key in rows.columns and key not in summed_over
-        return (pl.col(key) if given else pl.lit(None)).cast(dtype_of(key)).alias(key)
+        is_kept = key in rows.columns and key not in summed_over
+        return (pl.col(key) if is_kept else pl.lit(None)).cast(dtype_of(key)).alias(key)
 
     tons = tons_per(column("unit"))
     amount = column("emissions") * tons.fill_null(1.0)
@@ -92,15 +96,18 @@ def _amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: 
     return rows.group_by(*keys, "unit").agg(pl.col(name).sort().sum())  # the same bits in any order of rows
 
 
-def _notes(old: pl.DataFrame, new: pl.DataFrame, summed_over: list[str], cells: pl.DataFrame) -> Iterator[str]:
+def _describe_mismatches(
+    old: pl.DataFrame, new: pl.DataFrame, summed_over: list[str], cells: pl.DataFrame
+) -> Iterator[str]:
     before, after = (" and ".join(map(str, values_of(rows, "year"))) for rows in (old, new))
     if before and after and before != after:
         yield f"The years differ: the old inventory is of {before}, and the new one of {after}."
     for name, rows, other in (("old", old, new), ("new", new, old)):
-        shared = values_of(other, "period")
-        if own := [str(period) for period in values_of(rows, "period") if period not in shared]:
-            yield f"Only the {name} inventory has the period{'s' * (len(own) > 1)} {', '.join(own)}."
-        if detail := [key for key in summed_over if _filled(rows, key)]:
+        other_periods = values_of(other, "period")
+        if unmatched := [str(period) for period in values_of(rows, "period") if period not in other_periods]:
+            noun = "periods" if len(unmatched) > 1 else "period"
+            yield f"Only the {name} inventory has the {noun} {', '.join(unmatched)}."
+        if detail := [key for key in summed_over if _has_values(rows, key)]:
             yield f"Only the {name} inventory gives {', '.join(detail)}, so its amounts are summed over that."
     if unknown := cells["change"].is_nan().sum():
         yield f"Cells with an amount that is missing or no finite number, and so equals nothing: {unknown:,}."

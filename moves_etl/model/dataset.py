@@ -21,7 +21,7 @@ class Dataset:
     meta: Mapping[str, Any] = attrs.field(factory=dict)
 
     def __repr__(self) -> str:
-        sizes = [f"{name} ({_size(rows)})" for name, rows in self.tables.items()]
+        sizes = [f"{name} ({_describe_size(rows)})" for name, rows in self.tables.items()]
         meta = f"; meta: {', '.join(self.meta)}" if self.meta else ""
         return f"<Dataset {self.shape}: {', '.join(sizes) or 'no tables'}{meta}>"
 
@@ -48,6 +48,6 @@ class Dataset:
         return attrs.evolve(self, tables={**self.tables, **tables})
 
 
-def _size(rows: object) -> str:
+def _describe_size(rows: object) -> str:
     """A plugin's faulty table, such as a lazy one, must still be shown."""
     return f"{rows.height:,} x {rows.width}" if isinstance(rows, pl.DataFrame) else type(rows).__name__

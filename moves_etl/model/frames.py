@@ -27,10 +27,10 @@ def polars_frame(frame: Any) -> pl.DataFrame:
         raise PluginError('A pandas frame needs pyarrow. Install it: pip install "moves-etl[pandas]".') from None
     except (TypeError, ValueError) as error:
         raise PluginError(f"A pandas frame cannot be read: {error}. Give each column one type and one name.") from None
-    return rows.select(map(_as_declared, rows.get_columns())) if rows.width else rows
+    return rows.select(map(_restore_type, rows.get_columns())) if rows.width else rows
 
 
-def _as_declared(column: pl.Series) -> pl.Series:
+def _restore_type(column: pl.Series) -> pl.Series:
     """Undo what pandas does to a type: a gap makes whole numbers floats, and a column of gaps has any type."""
     field = FIELDS.get(column.name)
     if isinstance(column.dtype, pl.Categorical | pl.Enum):

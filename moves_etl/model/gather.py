@@ -13,7 +13,7 @@ def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     filled = [frame for frame in frames if frame.height] or frames[:1]
     layout = filled[0].columns, filled[0].dtypes
     if all(frame is filled[0] or (frame.columns, frame.dtypes) == layout for frame in frames):
-        return pl.concat(filled, rechunk=True) if filled[1:] else filled[0].rechunk()
+        return pl.concat(filled, rechunk=True) if len(filled) > 1 else filled[0].rechunk()
     return pl.concat(frames, how="diagonal_relaxed", rechunk=True)
 
 

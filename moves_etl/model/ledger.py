@@ -48,9 +48,10 @@ def in_tons(rows: pl.DataFrame) -> Masses:
     usable = amount if rows["emissions"].is_finite().all() else amount.filter(amount.is_finite())
     summed = rows.group_by(keys, maintain_order=True).agg(usable.sum())
     masses: Masses = defaultdict(float)
-    for pollutant, period, unit, *year, total, tons in summed.with_columns(tons=tons_per()).iter_rows():
-        account = pollutant or "", period or "", "TON" if tons else unit or "", sum(filter(None, year))
-        masses[account] += total * (tons or 1)
+    for row in summed.with_columns(tons=tons_per()).iter_rows(named=True):
+        unit = "TON" if row["tons"] else row["unit"] or ""
+        account = row["pollutant"] or "", row["period"] or "", unit, row.get("year") or 0
+        masses[account] += row["emissions"] * (row["tons"] or 1)
     return masses
 
 
@@ -104,8 +105,10 @@ class Declared:
         self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, negated(before)])])
 
     def adopt(self, other: Declared) -> None:
-        for own, given in ((self.drops, other.drops), (self.changes, other.changes)):
-            own.update({reason: add_up([own.get(reason, {}), masses]) for reason, masses in given.items()})
+        for entries, other_entries in ((self.drops, other.drops), (self.changes, other.changes)):
+            entries.update(
+                {reason: add_up([entries.get(reason, {}), masses]) for reason, masses in other_entries.items()}
+            )
 
 
 @attrs.frozen
@@ -121,23 +124,25 @@ class Ledger:
     earlier: tuple[LedgerLine, ...] = ()
 
     def after(self, declared: Declared, measured: Masses) -> Ledger:
-        """A step that gives its rows another year, as a projection does, need not declare that."""
-        wrong = {account for account, _, _ in self.imbalances(declared, measured)}
-        gaps = _gaps(self._terms(declared), measured)
-        moved = {account: found - due for account, due, found in gaps if (*account[:3], 0) not in wrong}
+        """The ledger after a step. Giving rows another year, as a projection does, need not be declared."""
+        unbalanced = {account for account, _, _ in self.imbalances(declared, measured)}
+        gaps = _find_gaps(self._list_terms(declared), measured)
+        moved = {
+            account: amount - expected for account, expected, amount in gaps if (*account[:3], 0) not in unbalanced
+        }
         declared = attrs.evolve(declared, changes={**declared.changes, _BETWEEN_YEARS: moved})
         return Ledger(self.read, measured, (*self.stages, declared), self.earlier)
 
     def imbalances(self, declared: Declared, measured: Masses) -> list[tuple[Account, float, float]]:
         """The accounts that a stage leaves at another amount than it declared: account, expected, found."""
-        return _gaps([without_years(term) for term in self._terms(declared)], without_years(measured))
+        return _find_gaps([without_years(term) for term in self._list_terms(declared)], without_years(measured))
 
-    def _terms(self, declared: Declared) -> list[Masses]:
+    def _list_terms(self, declared: Declared) -> list[Masses]:
         return [self.standing, add_up(declared.changes.values()), negated(add_up(declared.drops.values()))]
 
     def closed(self, declared: Declared, reason: str) -> tuple[LedgerLine, ...]:
-        """The lines worth showing, once a stage has taken all that it did not drop into other accounts."""
-        passed_on = Declared(changes={reason: negated(add_up(self._terms(declared)))})
+        """The lines with a drop or a change, after a stage that passes all the rest on to a new ledger."""
+        passed_on = Declared(changes={reason: negated(add_up(self._list_terms(declared)))})
         lines = Ledger(self.read, {}, (*self.stages, declared, passed_on)).lines()
         return tuple(line for line in lines if line.dropped or any(entry.reason != reason for entry in line.changes))
 
@@ -147,7 +152,7 @@ class Ledger:
         ledger = self if several else self._without_years()
         accounts = {*ledger.read, *ledger.standing}
         accounts.update(account for stage in ledger.stages for masses in stage.changes.values() for account in masses)
-        return (*map(ledger._line, sorted(accounts, key=lambda a: (a[2] != "TON", a))), *self.earlier)
+        return (*map(ledger._make_line, sorted(accounts, key=lambda a: (a[2] != "TON", a))), *self.earlier)
 
     def _without_years(self) -> Ledger:
         def merged(entries: dict[str, Masses]) -> dict[str, Masses]:
@@ -156,11 +161,19 @@ class Ledger:
         stages = tuple(Declared(stage.step, merged(stage.drops), merged(stage.changes)) for stage in self.stages)
         return Ledger(without_years(self.read), without_years(self.standing), stages)
 
-    def _line(self, account: Account) -> LedgerLine:
+    def _make_line(self, account: Account) -> LedgerLine:
         changes = [
-            Entry(r, m[account], step=s.step) for s in self.stages for r, m in s.changes.items() if m.get(account)
+            Entry(reason, masses[account], step=stage.step)
+            for stage in self.stages
+            for reason, masses in stage.changes.items()
+            if masses.get(account)
         ]
-        drops = [Entry(r, m[account], step=s.step) for s in self.stages for r, m in s.drops.items() if account in m]
+        drops = [
+            Entry(reason, masses[account], step=stage.step)
+            for stage in self.stages
+            for reason, masses in stage.drops.items()
+            if account in masses
+        ]
         return LedgerLine(
             pollutant=account[0],
             period=account[1],
@@ -174,13 +187,13 @@ class Ledger:
         )
 
 
-def _gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, float, float]]:
-    wrong = []
+def _find_gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, float, float]]:
+    gaps = []
     for account in sorted(set(measured).union(*terms)):
-        amounts, found = [term.get(account, 0.0) for term in terms], measured.get(account, 0.0)
-        if abs(sum(amounts) - found) > TOLERANCE * max(abs(found), *map(abs, amounts)):
-            wrong.append((account, sum(amounts), found))
-    return wrong
+        amounts, measured_amount = [term.get(account, 0.0) for term in terms], measured.get(account, 0.0)
+        if abs(sum(amounts) - measured_amount) > TOLERANCE * max(abs(measured_amount), *map(abs, amounts)):
+            gaps.append((account, sum(amounts), measured_amount))
+    return gaps
 
 
 def counted_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:

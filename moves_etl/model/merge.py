@@ -33,14 +33,15 @@ def cell_of(rows: pl.DataFrame, table: TableShape) -> list[str]:
 
 def _require_amounts(rows: pl.DataFrame) -> None:
     """A sum would turn a missing value into a zero."""
-    if (wrong := rows.filter(~pl.col("emissions").is_finite().fill_null(False))).height:
+    wrong = rows.filter(~pl.col("emissions").is_finite().fill_null(False))
+    if wrong.height:
         row = wrong.row(0, named=True)
         cell = ", ".join(row[key] for key in ("county", "scc", "period", "pollutant") if row.get(key))
         place = f"{row['source']}:{row.get('line')}: " if row.get("source") else ""
         raise InputError(f"{place}{cell} has no finite total. Give it one, or remove it.")
 
 
-def _in_one_unit(rows: pl.DataFrame, cell: Collection[str]) -> pl.DataFrame:
+def _unify_units(rows: pl.DataFrame, cell: Collection[str]) -> pl.DataFrame:
     """Emissions in tons wherever one cell has several units of mass."""
     if rows["unit"].n_unique() == 1:
         return rows
@@ -63,18 +64,18 @@ def merge_cells(data: Dataset, context: JobContext, keep: Collection[str] = ()) 
         cell = [column for column in rows.columns if column in (*shape.key, *NEVER_SUMMED, *keep, *names)]
         rows = rows.select(column for column in rows.columns if column in (*cell, *shape.fields, *_PLACE))
         if amount in rows.columns:
-            tables[name] = _summed(rows, name, cell, amount, context)
+            tables[name] = _add_up_cells(rows, name, cell, amount, context)
         else:
             tables[name] = rows.unique([c for c in rows.columns if c not in _PLACE], keep="first", maintain_order=True)
     return data.replace(**tables)
 
 
-def _summed(rows: pl.DataFrame, table: str, cell: list[str], amount: str, context: JobContext) -> pl.DataFrame:
+def _add_up_cells(rows: pl.DataFrame, table: str, cell: list[str], amount: str, context: JobContext) -> pl.DataFrame:
     if not rows.select(cell).is_duplicated().any():
         return rows
     if table == "emissions":
         _require_amounts(rows)
-        rows, cell = _in_one_unit(rows, cell), [*cell, "unit"]
+        rows, cell = _unify_units(rows, cell), [*cell, "unit"]
     labels = [column for column in LABELS if column in rows.columns]
     others = [column for column in rows.columns if column not in (*cell, amount, *labels)]
     groups = rows.group_by(cell, maintain_order=True).agg(
@@ -98,10 +99,9 @@ def without_orphans(data: Dataset, removed: pl.DataFrame) -> Dataset:
     for name in data.tables:
         if name not in ("emissions", "deletions", "activity") and not INVENTORY.is_shared(name):
             key = INVENTORY.tables[name].key
-            left, lost = (
-                Dataset("", {name: rows}).table(name, *key).select(key) for rows in (data["emissions"], removed)
-            )
-            gone = lost.join(left, on=key, how="anti", nulls_equal=True)
+            remaining_keys = data.table("emissions", *key).select(key)
+            removed_keys = data.replace(emissions=removed).table("emissions", *key).select(key)
+            gone = removed_keys.join(remaining_keys, on=key, how="anti", nulls_equal=True)
             rows = data.table(name, *key).join(gone, on=key, how="anti", nulls_equal=True, maintain_order="left")
             tables[name] = rows.select(data[name].columns)
     return data.replace(**tables)

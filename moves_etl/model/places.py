@@ -13,10 +13,10 @@ def place_of(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | 
     source = row.get("source")
     if source is None:
         return None
-    return name_place(source, row.get("line"), _letters(data).get((source, field)) if field else None)
+    return name_place(source, row.get("line"), _index_letters(data).get((source, field)) if field else None)
 
 
 @per_batch
-def _letters(data: Dataset) -> dict[tuple[str, str], str]:
+def _index_letters(data: Dataset) -> dict[tuple[str, str], str]:
     cells = data.table("cells", "source", "field", "letter")["source", "field", "letter"]
     return {(source, field): letter for source, field, letter in reversed(cells.rows())}

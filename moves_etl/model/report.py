@@ -123,13 +123,21 @@ class Report:
     dry_run: bool = False
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count} {status}" for status, count in Counter(c.status for c in self.checks).items())
-        faults = sorted((c for c in self.checks if c.blocks or c.status == "failed"), key=lambda c: not c.blocks)
-        lines = [f"{'blocks' if c.blocks else 'warns'}: {c.id} ({c.count:,}) {c.headline[:200]}" for c in faults]
+        counts = ", ".join(
+            f"{count} {status}" for status, count in Counter(check.status for check in self.checks).items()
+        )
+        faults = sorted(
+            (check for check in self.checks if check.blocks or check.status == "failed"),
+            key=lambda check: not check.blocks,
+        )
+        lines = [
+            f"{'blocks' if check.blocks else 'warns'}: {check.id} ({check.count:,}) {check.headline[:200]}"
+            for check in faults
+        ]
         lines += [f"wrote: {output.path}" for output in self.outputs]
         lines += [f"note: {notice[:200]}" for notice in self.notices]
         lines = [f"error: {self.error}", *lines] if self.error else lines
-        more = [f"... and {len(lines) - _SHOWN} more in .checks, .outputs and .notices"] if lines[_SHOWN:] else []
+        more = [f"... and {len(lines) - _SHOWN} more in .checks, .outputs and .notices"] if len(lines) > _SHOWN else []
         return "\n  ".join([f"<Report {self.status}; checks: {counts or 'none'}", *lines[:_SHOWN], *more]) + ">"
 
     def _repr_html_(self) -> str:
@@ -138,7 +146,9 @@ class Report:
     @property
     def failures(self) -> tuple[CheckResult, ...]:
         """The checks for which a command exits 1: those that block, and any that lets it write, as a budget does."""
-        return tuple(c for c in self.checks if c.blocks or (c.level, c.status) == ("critical", "failed"))
+        return tuple(
+            check for check in self.checks if check.blocks or (check.level == "critical" and check.status == "failed")
+        )
 
     def check(self, id: str) -> CheckResult:
         """One check's result, by ID."""
@@ -151,16 +161,16 @@ class Report:
 
 def report_from(saved: Mapping[str, Any]) -> Report:
     """The report that `to_dict` gave. Keys that this release does not know are passed over."""
-    report: Report = _rebuilt(Report, saved)
+    report: Report = _rebuild(Report, saved)
     return report
 
 
-def _rebuilt(kind: Any, value: Any) -> Any:
+def _rebuild(kind: Any, value: Any) -> Any:
     if get_origin(kind) is tuple:
-        return tuple(_rebuilt(get_args(kind)[0], item) for item in value)
+        return tuple(_rebuild(get_args(kind)[0], item) for item in value)
     if not attrs.has(kind):
         return value
-    return kind(**{name: _rebuilt(hint, value[name]) for name, hint in _hints(kind).items() if name in value})
+    return kind(**{name: _rebuild(hint, value[name]) for name, hint in _hints(kind).items() if name in value})
 
 
 _hints = cache(get_type_hints)

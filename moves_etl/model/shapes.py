@@ -77,7 +77,11 @@ def conform(data: object, shape: Shape, culprit: str) -> Dataset:
             raise PluginError(f"{culprit} gave a table {name!r}; {shape.name} has only {', '.join(shape.tables)}.")
     if not shape.tables:
         return data
-    return data.replace(**{n: _typed(f, shape.tables[n], f"{culprit}: table {n!r}") for n, f in data.tables.items()})
+    tables = {
+        name: _cast_to_fields(rows, shape.tables[name], f"{culprit}: table {name!r}")
+        for name, rows in data.tables.items()
+    }
+    return data.replace(**tables)
 
 
 def as_polars(data: Dataset) -> Dataset:
@@ -85,7 +89,7 @@ def as_polars(data: Dataset) -> Dataset:
     return data.replace(**converted) if converted else data
 
 
-def _typed(frame: pl.DataFrame, table: TableShape, place: str) -> pl.DataFrame:
+def _cast_to_fields(frame: pl.DataFrame, table: TableShape, place: str) -> pl.DataFrame:
     schema = frame.schema
     if absent := [column for column in table.required if column not in schema]:
         raise PluginError(f"{place} lacks the column {', '.join(absent)}.")

@@ -45,30 +45,47 @@ class LazyBatch:
     blocks: dict[str, Block] = attrs.field(factory=dict)
 
 
-def cut(frames: Iterable[pl.DataFrame], key: str | None) -> Iterator[tuple[pl.DataFrame, Spans]]:
+def cut_into_blocks(frames: Iterable[pl.DataFrame], key: str | None) -> Iterator[tuple[pl.DataFrame, Spans]]:
     """The rows of each block. Small frames are joined. A large county stands alone, so more columns are constant."""
-    for frame in _joined(frames):
+    for frame in _join_small_frames(frames):
         if key is None or key not in frame.columns:
             yield frame, {NOWHERE: (0, frame.height)}
             continue
-        frame, start = sorted_by(frame, key), 0
-        texts = frame[key].cast(pl.String).fill_null(NOWHERE)
-        counts = [(texts[0], len(texts))] if texts[0] == texts[-1] else texts.rle().struct.unnest()[:, ::-1].rows()
-        for _, neighbors in groupby(counts, lambda count: count[1] >= _LARGE_ROWS and count):
+        frame = sort_stably(frame, key)
+        start = 0
+        for counts in _group_small_counties(_count_rows(frame[key])):
             spans, end = {}, 0
-            for county, rows in neighbors:
-                spans[county], end = (end, end + rows), end + rows
+            for county, rows in counts:
+                spans[county] = end, end + rows
+                end += rows
             yield frame.slice(start, end), spans
             start += end
 
 
-def _joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    for is_large, alike in groupby(frames, lambda frame: frame.height >= _LARGE_ROWS):
-        neighbors = list(alike)
-        yield from neighbors if is_large else [stack(neighbors)]
+def _count_rows(sorted_counties: pl.Series) -> list[tuple[str, int]]:
+    codes = sorted_counties.cast(pl.String).fill_null(NOWHERE)
+    if codes[0] == codes[-1]:
+        return [(codes[0], len(codes))]
+    return codes.rle().struct.unnest()["value", "len"].rows()
 
 
-def sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:
+def _group_small_counties(counts: list[tuple[str, int]]) -> Iterator[list[tuple[str, int]]]:
+    for is_large, neighbors in groupby(counts, lambda count: count[1] >= _LARGE_ROWS):
+        if is_large:
+            yield from ([count] for count in neighbors)
+        else:
+            yield list(neighbors)
+
+
+def _join_small_frames(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    for is_large, neighbors in groupby(frames, lambda frame: frame.height >= _LARGE_ROWS):
+        if is_large:
+            yield from neighbors
+        else:
+            yield stack(list(neighbors))
+
+
+def sort_stably(frame: pl.DataFrame, key: str) -> pl.DataFrame:
     """Sorted as text and otherwise in the order of arrival, which keeps sums the same from run to run."""
     if key not in frame.columns:
         return frame
@@ -76,27 +93,33 @@ def sorted_by(frame: pl.DataFrame, key: str) -> pl.DataFrame:
     return frame if texts.is_sorted() and not texts.has_nulls() else frame.sort(pl.lit(texts), maintain_order=True)
 
 
-def thinned(rows: pl.DataFrame) -> pl.DataFrame:
+def compact_columns(rows: pl.DataFrame) -> pl.DataFrame:
     """Without the columns that hold one value, as half of MOVES's do, and with integers in their narrowest type.
 
     One column always stays, to count the rows.
     """
     columns = rows.get_columns()
-    varying = [c for c in columns if c.dtype not in (pl.Int64, pl.String) or c.is_empty() or not is_constant(c)]
+    varying = [
+        column
+        for column in columns
+        if column.dtype not in (pl.Int64, pl.String) or column.is_empty() or not is_constant(column)
+    ]
     return narrowed(varying or columns[:1])
 
 
-def restorer(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
-    """What undoes `thinned`. Only the first row of `whole` is read, and none is held."""
+def make_expander(whole: pl.DataFrame, kept: Collection[str]) -> Restore:
+    """The function that undoes `compact_columns`. Only the first row of `whole` is read, and none is held."""
     columns = [
-        pl.col(c.name).cast(c.dtype) if c.name in kept else pl.lit(c[0], c.dtype).alias(c.name)
-        for c in whole.get_columns()
+        pl.col(column.name).cast(column.dtype)
+        if column.name in kept
+        else pl.lit(column[0], column.dtype).alias(column.name)
+        for column in whole.get_columns()
     ]
     return lambda thin: thin.select(columns)
 
 
 def spill(rows: pl.DataFrame, path: Path) -> Fetch:
-    thin = thinned(rows)
+    thin = compact_columns(rows)
     thin.write_ipc(path, compression="lz4", record_batch_size=50_000)
-    widen = restorer(rows, thin.columns)
+    widen = make_expander(rows, thin.columns)
     return lambda start, length: widen(pl.scan_ipc(path, glob=False).slice(start, length).collect())

@@ -22,26 +22,32 @@ _COUNTS = ("rows", "nulls", "non_finite")
 _SHARE = "share of the cell"
 
 
-def own_columns(shape: Shape) -> frozenset[str]:
+def native_columns(shape: Shape) -> frozenset[str]:
     """The columns that data of a shape has, or may have, without any step asking for them."""
-    return frozenset((*NEVER_SUMMED, "adjust_factor")).union(
-        *((*t.key, *t.fields, *t.required) for t in shape.tables.values() if not t.shared)
-    )
+    columns = {*NEVER_SUMMED, "adjust_factor"}
+    for table in shape.tables.values():
+        if not table.shared:
+            columns.update(table.key, table.fields, table.required)
+    return frozenset(columns)
 
 
-def without(data: Dataset, detail: Collection[str], shape: Shape, context: Context) -> Dataset:
+def sum_away(data: Dataset, detail: Collection[str], shape: Shape, context: Context) -> Dataset:
     """The data summed over these columns."""
-    tables = {n: t for n, t in data.tables.items() if not shape.is_shared(n) and not set(t.columns).isdisjoint(detail)}
+    tables = {
+        name: rows
+        for name, rows in data.tables.items()
+        if not shape.is_shared(name) and not set(rows.columns).isdisjoint(detail)
+    }
     if not tables or not shape.tables:
         return data
     if shape is not INVENTORY:
-        return data.replace(**{name: _summed(rows, detail) for name, rows in tables.items()})
+        return data.replace(**{name: _sum_table(rows, detail) for name, rows in tables.items()})
     keep = {column for name, rows in tables.items() for column in cell_of(rows, shape.tables[name])} - set(detail)
     keep |= {"source", "adjust_factor"}  # what two sources both give must still show twice
     return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
 
 
-def _summed(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
+def _sum_table(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
     if (amount := amount_of(rows)) is None:
         return rows
     sums = {amount: pl.when(pl.count(amount) > 0).then(pl.sum(amount)), "minimum": pl.min("minimum")}
@@ -51,7 +57,7 @@ def _summed(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
     return groups.agg(total for name, total in sums.items() if name in kept).select(kept)
 
 
-def restored(
+def restore_detail(
     result: Dataset, shown: Dataset, detailed: Dataset, shape: Shape, trace: Callable[[], Dataset | None]
 ) -> Dataset:
     """A transform's `result` of the data as `shown`, with each cell shared out as it was in the `detailed` data.
@@ -71,34 +77,38 @@ def restored(
             key = [column for column in cell_of(rows, shape.tables[name]) if column in shown[name].columns]
             basis = detailed[name].select(*key, *detail, amount)
             if traced and name in traced and set(basis.columns) <= set(traced[name].columns):
-                basis = _with_moves(basis, traced[name].select(basis.columns), rows, key, amount)
-            tables[name] = _shared_out(rows, basis, key, amount)
+                basis = _choose_shares(basis, traced[name].select(basis.columns), rows, key, amount)
+            tables[name] = _share_out(rows, basis, key, amount)
     return result.replace(**tables)
 
 
-def _totals(rows: pl.DataFrame, key: list[str], amount: str, name: str) -> pl.DataFrame:
+def _sum_cells(rows: pl.DataFrame, key: list[str], amount: str, name: str) -> pl.DataFrame:
     return rows.group_by(key).agg(pl.sum(amount).alias(name))
 
 
-def _changes(new: pl.DataFrame, old: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
+def _compare_cells(new: pl.DataFrame, old: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
     """For each cell, its amounts `new` and `old`, and the `sign` of the change, which is 0 within rounding."""
-    both = _totals(new, key, amount, "new").join(
-        _totals(old, key, amount, "old"), key, how="full", nulls_equal=True, coalesce=True
+    both = _sum_cells(new, key, amount, "new").join(
+        _sum_cells(old, key, amount, "old"), key, how="full", nulls_equal=True, coalesce=True
     )
     change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
     return both.with_columns(sign=change.sign() * (change.abs() > TOLERANCE * pl.col("old").fill_null(0).abs()))
 
 
-def _with_moves(
+def _choose_shares(
     before: pl.DataFrame, traced: pl.DataFrame, result: pl.DataFrame, key: list[str], amount: str
 ) -> pl.DataFrame:
-    """The traced parts of each cell whose parts add up to its result, or that is new. Of the rest, those before."""
-    differing = _changes(traced, result, key, amount).filter((pl.col("sign") != 0) | pl.col("new").is_null())
+    """The parts by which each cell is shared out.
+
+    The `traced` parts serve where they add up to the cell's result, or the cell is new. Elsewhere those from `before`
+    the transform do.
+    """
+    differing = _compare_cells(traced, result, key, amount).filter((pl.col("sign") != 0) | pl.col("new").is_null())
     kept = before.join(differing, key, how="semi", nulls_equal=True, maintain_order="left")
     return pl.concat([kept, traced.join(kept, key, how="anti", nulls_equal=True, maintain_order="left")])
 
 
-def _shared_out(rows: pl.DataFrame, basis: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
+def _share_out(rows: pl.DataFrame, basis: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
     part = pl.col(amount).fill_null(0)
     total = part.sum().over(key)
     shares = basis.with_columns(pl.when(total != 0).then(part / total).otherwise(1 / pl.len().over(key)).alias(_SHARE))

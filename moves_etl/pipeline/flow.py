@@ -22,11 +22,10 @@ from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import Ledger
 from moves_etl.model.report import EarlierWaiver
 from moves_etl.model.shapes import Shape
-from moves_etl.pipeline.detail import own_columns, without
+from moves_etl.pipeline.detail import native_columns, sum_away
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.overwrite import refuse_overwriting
 from moves_etl.pipeline.sources.finding import Reading, batches_of, find_readings
-from moves_etl.pipeline.sources.results import Results
 from moves_etl.pipeline.spool import Spool, spool_sources
 from moves_etl.pipeline.validation.gate import Gate
 from moves_etl.tables.files.staging import Staging
@@ -37,7 +36,6 @@ class Run:
     """One run of a job. The session collects its notices, the gate its findings, and `readings` its sources.
 
     `staging` holds the files that it has written until they are moved into place, and `cleanup` all else to close.
-    A job that publishes has the `results` of its earlier runs.
     """
 
     job: Job
@@ -49,7 +47,6 @@ class Run:
     earlier_waivers: list[EarlierWaiver] = attrs.field(factory=list)
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
-    results: Results | None = None
 
     @property
     def guard(self) -> Callable[[Path, Path | None], None]:
@@ -86,18 +83,21 @@ class Flow:
     def detail(self, needs: frozenset[str]) -> frozenset[str]:
         """The columns that are here only because some step asked for them."""
         if self.source is INVENTORY:
-            given = self.read_columns
+            source_columns = self.read_columns
+        elif self.shape is INVENTORY:
+            source_columns = frozenset()
         else:
-            given = frozenset() if self.shape is INVENTORY else own_columns(self.source)
-        return (needs & self.spool.columns).difference(own_columns(self.shape), own_columns(INVENTORY), given)
+            source_columns = native_columns(self.source)
+        unasked = native_columns(self.shape) | native_columns(INVENTORY) | source_columns
+        return (needs & self.spool.columns) - unasked
 
     def whole_cells(self, session: Session) -> Iterator[Dataset]:
         """The batches as checks see them."""
         detail, context = self.detail(session.needs), Context(session.forked())
         # Months are never summed together, so a large county loses its detail month by month.
         for _, parts in groupby(self.spool.split_by("month" if detail else None), lambda numbered: numbered[1]):
-            summed = [without(part, detail, self.shape, context) for part, _ in parts]
-            yield gather(summed, self.shape) if summed[1:] else summed[0]
+            summed = [sum_away(part, detail, self.shape, context) for part, _ in parts]
+            yield gather(summed, self.shape) if len(summed) > 1 else summed[0]
 
     def gathered(self) -> Dataset:
         return gather(self.spool, self.shape)
@@ -121,4 +121,5 @@ def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
         spools, _ = spool_sources(sources, session.registry, run.spool)
         if not spools:
             raise InputError(f"{place} holds no rows. Check that it is the right file.")
-        return gather(spools[0][1], spools[0][1].shape)
+        _, spool = spools[0]
+        return gather(spool, spool.shape)

@@ -1,10 +1,9 @@
 """Reads a pipeline file."""
 
-import codecs
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -15,6 +14,7 @@ from moves_etl.errors import InputError, MovesEtlError, from_os_error, suggest
 from moves_etl.host.step import Step
 from moves_etl.pipeline.job import MANIFEST, REPORTS, SNAPSHOT, Job, Publish
 from moves_etl.tables.source import is_url
+from moves_etl.tables.text import decode
 
 VERSION = 1
 MAX_BYTES = 4 << 20
@@ -30,7 +30,9 @@ _KEYS = (
     "options",
     "publish",
 )
-_KEEP, _DEEPEST, _MOST_TABLES = 30, 20, 1000
+_KEEP = 30
+_DEEPEST = 20
+_MOST_TABLES = 1000
 _TOO_DEEP = f"the keys or values are nested too deeply: the limit is {_DEEPEST}. Is this the right file?"
 _TOO_LARGE = "a whole number is past TOML's limit of 19 digits. Correct it, or put it in quotes."
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){21}""")
@@ -39,63 +41,72 @@ CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory
 
 
 def load_job(path: Path, *, force: bool = False) -> Job:
-    text = _text(path)
+    text = _read_text(path)
     try:
-        return attrs.evolve(_job(_expand(parse(text)), path.parent, force), files=(path,), text=text)
+        return attrs.evolve(_build_job(_expand(parse(text)), path.parent, force), files=(path,), text=text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def salvage_job(path: Path) -> Job:
-    """Whatever parts of a pipeline file are sound: enough to report its fault, or to find its exports.
+    """Whatever parts of a pipeline file are valid: enough to report its fault, or to find its exports.
 
-    The job has its `text` only if nothing but a variable is amiss.
+    The job has its `text` only if the file has no fault but an unset variable.
     """
     document: dict[str, Any] = {}
     job = Job(reads=(), base=path.parent, unattended=True, files=(path,))
     with suppress(MovesEtlError):
-        document = _sound_parts(text := _text(path))
-        _job(_expand(parse(text), variables=False), path.parent, force=False)
+        text = _read_text(path)
+        document = _parse_valid_tables(text)
+        _build_job(_expand(parse(text), variables=False), path.parent, force=False)
         job = attrs.evolve(job, text=text)
-    parts: dict[str, Callable[[], Any]] = {
-        "reads": lambda: tuple(_steps(document, "read", "source")),
-        "reports": lambda: _texts(_expand({"reports": document.get("reports", [])}), "reports"),
-        "plugin_files": lambda: _texts(document, "plugins"),
-        "disabled_plugins": lambda: _texts(document, "disable_plugins"),
-        "publish": lambda: _publish(_expand(_table(document, "publish")), force=False),
-    }
-    for name, part in parts.items():
-        with suppress(InputError):
-            job = attrs.evolve(job, **{name: part()})
-    settings = {}
-    for plugin, table in document["options"].items() if isinstance(document.get("options"), dict) else ():
-        for name, value in table.items() if isinstance(table, dict) else ():
+    with suppress(InputError):
+        job = attrs.evolve(job, reads=tuple(_read_steps(document, "read", "source")))
+    with suppress(InputError):
+        job = attrs.evolve(job, reports=_get_texts(_expand({"reports": document.get("reports", [])}), "reports"))
+    with suppress(InputError):
+        job = attrs.evolve(job, plugin_files=_get_texts(document, "plugins"))
+    with suppress(InputError):
+        job = attrs.evolve(job, disabled_plugins=_get_texts(document, "disable_plugins"))
+    with suppress(InputError):
+        job = attrs.evolve(job, publish=_read_publish(_expand(_get_table(document, "publish")), force=False))
+    return attrs.evolve(job, settings=_salvage_settings(document.get("options")))
+
+
+def _salvage_settings(options: Any) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    if not isinstance(options, dict):
+        return settings
+    for plugin, table in options.items():
+        if not isinstance(table, dict):
+            continue
+        for name, value in table.items():
             with suppress(InputError):
-                settings[f"{plugin}.{name}"] = list(_sound_items(value)) if isinstance(value, list) else _expand(value)
-    return attrs.evolve(job, settings=settings)
+                settings[f"{plugin}.{name}"] = list(_expand_each(value)) if isinstance(value, list) else _expand(value)
+    return settings
 
 
-def _sound_items(items: list[Any]) -> Iterable[Any]:
+def _expand_each(items: list[Any]) -> Iterable[Any]:
     """One address with an unset variable must not silence the others."""
     for item in items:
         with suppress(InputError):
             yield _expand(item)
 
 
-def _sound_parts(text: str) -> dict[str, Any]:
+def _parse_valid_tables(text: str) -> dict[str, Any]:
     """The whole file, or else those of its tables that are valid by themselves."""
     with suppress(InputError):
         return parse(text)
     document: dict[str, Any] = {"options": {}}
     for part in re.split(r"(?m)^(?=[ \t]*\[)", text, maxsplit=_MOST_TABLES):
         with suppress(InputError):
-            own = parse(part)
-            document["options"] |= _table(own, "options")
-            document = own | document
+            tables = parse(part)
+            document["options"] |= _get_table(tables, "options")
+            document = tables | document
     return document
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -103,10 +114,7 @@ def _text(path: Path) -> str:
         raise from_os_error(error, path) from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: a pipeline file may have at most {MAX_BYTES >> 20} MB. Is this the right file?")
-    try:
-        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    return decode(raw, path)
 
 
 def parse(text: str) -> dict[str, Any]:
@@ -134,10 +142,10 @@ def _expand(value: Any, depth: int = 0, *, variables: bool = True) -> Any:
         return {key: _expand(item, depth + 1, variables=variables) for key, item in value.items()}
     if isinstance(value, list):
         return [_expand(item, depth + 1, variables=variables) for item in value]
-    return re.sub(r"\$(\$?)\{(\w+)\}", _variable, value) if variables and isinstance(value, str) else value
+    return re.sub(r"\$(\$?)\{(\w+)\}", _substitute_variable, value) if variables and isinstance(value, str) else value
 
 
-def _variable(match: re.Match[str]) -> str:
+def _substitute_variable(match: re.Match[str]) -> str:
     escaped, name = match.groups()
     if escaped:
         return match[0][1:]
@@ -155,7 +163,7 @@ def _rename_checks(value: Any) -> Any:
     return value.replace("moves.refuelling", "moves.refueling") if isinstance(value, str) else value
 
 
-def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
+def _build_job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
     version = document.get("version")
     if type(version) is not int:
         raise InputError(f"the first line must be `version = {VERSION}`, with no quotes.")
@@ -166,37 +174,46 @@ def _job(document: Mapping[str, Any], base: Path, force: bool) -> Job:
             raise InputError(f"unknown key {key!r}. {suggest(key, _KEYS)}")
     settings = {
         f"{plugin}.{name}": value
-        for plugin in _table(document, "options")
-        for name, value in _table(document["options"], plugin).items()
+        for plugin in _get_table(document, "options")
+        for name, value in _get_table(document["options"], plugin).items()
     }
-    settings |= {CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _table(document, "check").items()}
+    settings |= {
+        CHECK_ALIASES.get(name, f"check.{name}"): value for name, value in _get_table(document, "check").items()
+    }
     settings |= {name: _rename_checks(settings[name]) for name in ("check.waive", "check.levels") if name in settings}
     job = Job(
-        reads=tuple(_steps(document, "read", "source")),
-        transforms=tuple(_steps(document, "transform", None)),
-        writes=tuple(_steps(document, "write", "path")),
-        reports=_texts(document, "reports"),
+        reads=tuple(_read_steps(document, "read", "source")),
+        transforms=tuple(_read_steps(document, "transform", None)),
+        writes=tuple(_read_steps(document, "write", "path")),
+        reports=_get_texts(document, "reports"),
         settings=settings,
-        plugin_files=_texts(document, "plugins"),
-        disabled_plugins=_texts(document, "disable_plugins"),
+        plugin_files=_get_texts(document, "plugins"),
+        disabled_plugins=_get_texts(document, "disable_plugins"),
         base=base,
-        publish=_publish(_table(document, "publish"), force) if "publish" in document else None,
+        publish=_read_publish(_get_table(document, "publish"), force) if "publish" in document else None,
         unattended=True,
     )
     if "\0" in "".join([*job.reports, *job.plugin_files, *(step.place for step in (*job.reads, *job.writes))]):
         raise InputError("a path holds the character \\u0000. Correct it.")
     if not job.reads or not job.writes:
         raise InputError("a pipeline needs a [[read]] with a source and a [[write]] with a path.")
-    for step in job.writes if job.publish else ():
-        path = PureWindowsPath(step.place)
-        if not is_url(step.place) and (path.anchor or not path.parts or step.place[0] == "~" or ".." in path.parts):
-            raise InputError(f"under [publish], {step.place} must be a name inside the export, such as onroad.zip.")
-        if (first := path.parts[0].lower()) in (*REPORTS, MANIFEST, SNAPSHOT):
-            raise InputError(f"every export has a {first} of its own. Give the output {step.place} another name.")
+    if job.publish:
+        for step in job.writes:
+            _require_name_in_export(step.place)
     return job
 
 
-def _publish(table: Mapping[str, Any], force: bool) -> Publish:
+def _require_name_in_export(place: str) -> None:
+    path = PureWindowsPath(place)
+    leaves_export = path.anchor or not path.parts or place.startswith("~") or ".." in path.parts
+    if leaves_export and not is_url(place):
+        raise InputError(f"under [publish], {place} must be a name inside the export, such as onroad.zip.")
+    first_part = path.parts[0].lower()
+    if first_part in (*REPORTS, MANIFEST, SNAPSHOT):
+        raise InputError(f"every export has a {first_part} of its own. Give the output {place} another name.")
+
+
+def _read_publish(table: Mapping[str, Any], force: bool) -> Publish:
     for key in sorted(set(table) - {"directory", "keep"}):
         hint = "It belongs under [check]." if key == "expect" else suggest(key, ("directory", "keep"))
         raise InputError(f"[publish] has the unknown key {key!r}. {hint}")
@@ -208,14 +225,14 @@ def _publish(table: Mapping[str, Any], force: bool) -> Publish:
     return Publish(directory=directory, keep=keep, force=force)
 
 
-def _table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+def _get_table(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     table = document.get(key, {})
     if not isinstance(table, dict):
         raise InputError(f"{key} must be a table of keys and values, under a heading in single brackets.")
     return table
 
 
-def _texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
+def _get_texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
     value = table.get(key, [])
     values = value if isinstance(value, list) else [value]
     if not all(isinstance(item, str) and item for item in values):
@@ -223,16 +240,17 @@ def _texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
     return tuple(values)
 
 
-def _steps(document: Mapping[str, Any], key: str, place: str | None) -> Iterable[Step]:
+def _read_steps(document: Mapping[str, Any], key: str, place: str | None) -> Iterable[Step]:
     tables = document.get(key, [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"write the heading of {key} with double brackets: [[{key}]].")
     for number, table in enumerate(tables, 1):
         needed = place or "plugin"
-        if not _texts(table, needed):
+        if not _get_texts(table, needed):
             raise InputError(f"[[{key}]] number {number} has no {needed}; its keys are: {', '.join(table) or 'none'}.")
         if not isinstance(table.get("plugin", ""), str):
             raise InputError(f"the plugin of [[{key}]] number {number} must be one name in quotes.")
         options = {name: value for name, value in table.items() if name not in ("plugin", place)}
-        for where in _texts(table, place) if place else ("",):
+        places = _get_texts(table, place) if place else ("",)
+        for where in places:
             yield Step(plugin=table.get("plugin"), place=where, options=options)

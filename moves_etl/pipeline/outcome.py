@@ -12,7 +12,7 @@ from moves_etl.domain.wording import printable
 from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, outside_cause
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
-from moves_etl.model.report import Report, Written
+from moves_etl.model.report import Report, Status, Written
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.pipeline.sources.retry import log
@@ -38,8 +38,9 @@ def finish(plan: Plan, outputs: Sequence[Written], run: Run) -> Report:
 
 def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = None) -> Report:
     gate = run.gate
+    verdict: Status = "blocked" if gate.blocked else "passed"
     return Report(
-        status="failed" if error else "blocked" if gate.blocked else "passed",
+        status="failed" if error else verdict,
         created=run.session.now.isoformat(),
         sources=tuple(dict.fromkeys(reading.source.label for reading in run.readings)),
         profiles=tuple(gate.profiles),
@@ -49,15 +50,15 @@ def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = Non
         notices=tuple(run.session.notices),
         error=error,
         shape=gate.shape,
-        submission_type=_each(kind for kind, _ in run.submissions.values()),
-        agency=_each(agency for _, agency in run.submissions.values()),
+        submission_type=_join_distinct(kind for kind, _ in run.submissions.values()),
+        agency=_join_distinct(agency for _, agency in run.submissions.values()),
         pipeline=printable(str(run.job.files[0])) if run.job.files else None,
         earlier_waivers=tuple(run.earlier_waivers),
         dry_run=run.job.dry_run,
     )
 
 
-def _each(values: Iterable[str | None]) -> str | None:
+def _join_distinct(values: Iterable[str | None]) -> str | None:
     return " and ".join(dict.fromkeys(filter(None, values))) or None
 
 
@@ -95,9 +96,11 @@ def tell_listeners(report: Report, run: Run, keeper: Keeper | None = None) -> Re
 def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
     """Close what the run opens. If it fails, leave reports that say so, or yesterday's would pass for today's."""
 
-    def tell(error: str) -> Report:
+    def report_failure(error: str) -> Report:
         report = report_of(run, error=error)
-        return tell_listeners(leave_reports(keeper.keep_failure(report) if keeper else report, run), run, keeper)
+        if keeper:
+            report = keeper.keep_failure(report)
+        return tell_listeners(leave_reports(report, run), run, keeper)
 
     with run.cleanup:
         run.cleanup.callback(setattr, run.session, "result", ())
@@ -109,15 +112,16 @@ def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
             tell_listeners(report_of(run, error=str(error)), silent)
             raise
         except Exception as error:
-            for notice in tell(str(known := explained(error))).notices:
+            shown_error = explained(error)
+            for notice in report_failure(str(shown_error)).notices:
                 if notice.startswith(LISTENER):
-                    known.add_note(notice)
-            if known is not error and (isinstance(error, OSError) or outside_cause(error)):
-                raise known from error
+                    shown_error.add_note(notice)
+            if shown_error is not error and (isinstance(error, OSError) or outside_cause(error)):
+                raise shown_error from error
             raise
         except KeyboardInterrupt:
             if run.job.unattended:  # a scheduler stops a run so, and nobody sees it
-                tell(INTERRUPTION)
+                report_failure(INTERRUPTION)
             raise
 
 
@@ -127,6 +131,8 @@ def leave_reports(report: Report, run: Run) -> Report:
     with suppress(MovesEtlError):
         for reporter, path in choose_reporters(run.job.reports, run):
             with suppress(OSError, MovesEtlError), Staging(run.guard) as staging:
-                stage_reports(report, [] if path.resolve() in outputs else [(reporter, path)], staging, run)
+                if path.resolve() in outputs:
+                    continue
+                stage_reports(report, [(reporter, path)], staging, run)
                 staging.commit()
     return report

@@ -23,7 +23,7 @@ _SIGNATURE = 5  # so many bytes at a file's start tell a zip, a database and a r
 def refuse_overwriting(
     job: Job, session: Session, readings: Sequence[Reading], target: Path, staged: Path | None
 ) -> None:
-    """It needs no more than the job, so that the report of one that failed early spares the inputs too.
+    """Raise if `target` is an input. This needs only the job, so the report of an early failure spares the inputs too.
 
     In a source's folder, only an earlier output is replaced, which is judged once the new file is `staged`.
     """
@@ -41,13 +41,17 @@ def refuse_overwriting(
 
 
 def _is_output(file: Path, staged: Path) -> bool:
-    """Whether it is a workbook of ours, a table of emissions or with the new one's columns, or else starts as that."""
+    """Whether the file looks like an earlier output of ours.
+
+    A workbook does if we wrote it, a table if it has emissions or the new table's columns, and any other file if it
+    starts as the new one does.
+    """
     with suppress(MovesEtlError):
         tables = open_tables(file)
         if file.suffix.lower() == ".xlsx":
             return any(table._exact for table in tables)
         if not tables:
-            return _start(file) == _start(staged)
+            return _read_signature(file) == _read_signature(staged)
         columns = [table.columns for table in open_tables(staged)]
         return tables[0].columns in columns or {"period", "pollutant", "emissions", "unit"} <= {*tables[0].columns}
     return False
@@ -67,27 +71,28 @@ def _is_claimed(file: Path, readings: Sequence[Reading]) -> bool:
 
 def option_paths(job: Job, session: Session) -> Iterator[Path]:
     """What the options of any plugin name, in the job's settings or in one of its steps."""
-    own = [step.options for step in (*job.reads, *job.transforms, *job.writes) if step.options]
+    step_options = [step.options for step in (*job.reads, *job.transforms, *job.writes) if step.options]
     for cls in session.registry.option_classes():
-        declared = declarations(cls).keys()
-        for options in ({}, *(options for options in own if options.keys() <= declared)):
+        fitting_options = [options for options in step_options if options.keys() <= declarations(cls).keys()]
+        for options in ({}, *fitting_options):
             # A plugin that cannot be configured is not in use, or stops the job itself.
             with suppress(MovesEtlError), blame(f"The plugin {cls.name!r}"):
                 yield from paths_in(configure(cls, session.settings, options, session.base))
     for plugin in (*job.plugins, *job.step_plugins):
-        yield from paths_in(plugin) if isinstance(plugin, Options) else ()
+        if isinstance(plugin, Options):
+            yield from paths_in(plugin)
 
 
 def paths_in(plugin: Options) -> list[Path]:
-    return list(_paths([getattr(plugin, name) for name in declarations(type(plugin))]))
+    return list(_find_paths([getattr(plugin, name) for name in declarations(type(plugin))]))
 
 
-def _paths(value: Any) -> Iterator[Path]:
+def _find_paths(value: Any) -> Iterator[Path]:
     if isinstance(value, Path):
         yield value
     elif isinstance(value, list | tuple | Mapping):
         for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _paths(item)
+            yield from _find_paths(item)
 
 
 def _is_among(file: Path, others: Iterable[Path]) -> bool:
@@ -95,5 +100,5 @@ def _is_among(file: Path, others: Iterable[Path]) -> bool:
     return any(other.is_file() and file.samefile(other) for other in others)
 
 
-def _start(file: Path) -> bytes:
+def _read_signature(file: Path) -> bytes:
     return Source(str(file)).head(_SIGNATURE)

@@ -11,7 +11,7 @@ import attrs
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
-from moves_etl.host.registry import blame
+from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
@@ -38,7 +38,7 @@ class Writing:
 
 @attrs.frozen
 class Plan:
-    """Of the `transforms`, the job has `listed` some in order, and only set options of the others."""
+    """What a job will do. `listed` are the transforms that it names in order; of the others it only sets options."""
 
     readings: Sequence[Reading]
     transforms: Sequence[Transform] = ()
@@ -53,30 +53,47 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     job, session = run.job, run.session
     reporters = choose_reporters(job.reports, run)
     session.refuse_unknown_settings(CORE_OPTIONS)
+    options = _apply_run_options(run)
+    run.gate.refuse_bad_names()
+    transforms = _choose_transforms(run)
+    writings = _choose_writers(run, folder or job.base)
+    for writing in writings:
+        note_submission(writing, None, run)
+    _record_demands(transforms, [writing.writer for writing in writings], run)
+
+    readings = options.with_retries(lambda: find_readings(job.reads, session))
+    run.readings[:] = readings
+    session.source_count = len(readings)
+    session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
+
+    output_paths = [writing.place for writing in writings if isinstance(writing.place, Path)]
+    for target in [*(path for _, path in reporters), *output_paths]:
+        run.guard(target, None)
+    return Plan(readings, transforms, transforms[: len(job.transforms)], writings, reporters, options)
+
+
+def _apply_run_options(run: Run) -> RunOptions:
+    session = run.session
     options = session.options(RunOptions)
     run.cleanup.enter_context(renaming(session.options(ColumnOptions)))
     run.cleanup.callback(SERVER_TIMEOUT.reset, SERVER_TIMEOUT.set(options.server_timeout))
     if options.retries is None:
-        options = attrs.evolve(options, retries=UNATTENDED_RETRIES * job.unattended)
+        options = attrs.evolve(options, retries=UNATTENDED_RETRIES if run.job.unattended else 0)
     if options.scheduler:  # the workers have other working folders
         session.base = session.base.absolute()
-    run.gate.refuse_bad_names()
-    transforms, writings = _choose_transforms(run), _choose_writers(run, folder or job.base)
-    for writing in writings:
-        note_submission(writing, None, run)
-    session.needs = frozenset().union(*map(needs_of, transforms), *(w.writer.needs() for w in writings))
-    session.masks = frozenset(_masks(transforms, [writing.writer for writing in writings], run.session))
-    session.submits = job.purpose != "convert" or any(_submits(writing.writer) for writing in writings)
-    session.tested = frozenset().union(*map(_tested_by, transforms))
+    return options
+
+
+def _record_demands(transforms: Sequence[Transform], writers: Sequence[Writer], run: Run) -> None:
+    """Tell the session what the later steps want, which decides what the readers keep and the checks ask."""
+    session = run.session
+    session.needs = frozenset().union(*map(needs_of, transforms), *(writer.needs() for writer in writers))
+    session.masks = frozenset(_find_maskable_columns(transforms, writers, session))
+    session.submits = run.job.purpose != "convert" or any(map(_submits, writers))
+    session.tested = frozenset().union(*map(_list_tested_pollutants, transforms))
     session.lists_all = run.gate.options.max_findings <= 0
     session.summarizes = any(step.summarizes for step in transforms)
     session.uses_emissions = not any(step.summarizes and not step.uses_emissions() for step in transforms)
-    readings = run.readings[:] = options.with_retries(lambda: find_readings(job.reads, session))
-    session.source_count = len(readings)
-    session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
-    for target in [*(path for _, path in reporters), *(w.place for w in writings if isinstance(w.place, Path))]:
-        run.guard(target, None)
-    return Plan(readings, transforms, transforms[: len(job.transforms)], writings, reporters, options)
 
 
 def note_submission(writing: Writing, data: Dataset | None, run: Run) -> None:
@@ -87,75 +104,97 @@ def note_submission(writing: Writing, data: Dataset | None, run: Run) -> None:
 
 
 def choose_reporters(paths: Iterable[str], run: Run) -> Reporting:
-    reporters = run.session.registry.all("reporters")
-    return [(run.session.options(_by_extension(path, reporters, "")[0]), run.job.base / path) for path in paths]
+    classes = run.session.registry.all("reporters")
+    reporters = []
+    for path in paths:
+        cls, *_ = _find_by_extension(path, classes, flag="")
+        reporters.append((run.session.options(cls), run.job.base / path))
+    return reporters
 
 
 def _choose_transforms(run: Run) -> list[Transform]:
     """The transforms that the job lists, then those that it gives a setting without listing."""
     job, session = run.job, run.session
-    classes: Mapping[str, type[Transform]] = session.registry.all("transforms")
-    named = {step.plugin for step in job.transforms}
-    implied = dict.fromkeys(setting.rpartition(".")[0] for setting in job.settings)
-    steps = [*job.transforms, *(Step(plugin=name) for name in implied if name in classes and name not in named)]
-    chosen = [
-        (step.class_in(session.registry, "transforms"), step.options, f"transform number {number}")
-        for number, step in enumerate(steps, 1)
-    ]
-    built = zip(steps, chosen, session.own_options(chosen), strict=True)
-    return [session.build(cls, options, step.given) for step, (cls, *_), options in built]
+    listed_names = {step.plugin for step in job.transforms}
+    configured_names = dict.fromkeys(setting.rpartition(".")[0] for setting in job.settings)
+    installed = session.registry.all("transforms")
+    implied = [Step(plugin=name) for name in configured_names if name in installed and name not in listed_names]
+    steps = [*job.transforms, *implied]
+    classes = [step.class_in(session.registry, "transforms") for step in steps]
+    labels = [f"transform number {number}" for number in range(1, len(steps) + 1)]
+    options = session.resolve_step_options(classes, [step.options for step in steps], labels)
+    return list(map(session.build, classes, options, (step.given for step in steps)))
 
 
 def _choose_writers(run: Run, folder: Path) -> list[Writing]:
     steps, session = run.job.writes, run.session
-    chosen, writings = [], []
-    for step in steps:
-        if step.plugin:
-            cls = step.class_in(session.registry, "writers")
-        else:
-            fitting = _by_extension(step.place, session.registry.all("writers"), "--to")
-            cls = max(fitting, key=lambda c: (set(step.options) <= set(declarations(c)), "inventory" in c.takes))
-        chosen.append((cls, step.options, f"the write of {step.place}"))
-    for step, (cls, *_), options in zip(steps, chosen, session.own_options(chosen), strict=True):
+    classes = [_choose_writer_class(step, session) for step in steps]
+    labels = [f"the write of {step.place}" for step in steps]
+    all_options = session.resolve_step_options(classes, [step.options for step in steps], labels)
+    writings = []
+    for step, cls, options in zip(steps, classes, all_options, strict=True):
         place = step.place if is_url(step.place) else folder / Path(step.place).expanduser()
         writings.append(Writing(session.build(cls, options, step.given), place, attrs.evolve(step, options=options)))
     return writings
 
 
+def _choose_writer_class(step: Step, session: Session) -> type[Writer]:
+    """Of several writers of one file extension, that which has the step's options, and then that of inventories."""
+    if step.plugin:
+        named: type[Writer] = step.class_in(session.registry, "writers")
+        return named
+    classes: list[type[Writer]] = _find_by_extension(step.place, session.registry.all("writers"), flag="--to")
+    classes = [cls for cls in classes if set(step.options) <= set(declarations(cls))] or classes
+    return next((cls for cls in classes if "inventory" in cls.takes), classes[0])
+
+
 def needs_of(transform: Transform) -> frozenset[str]:
     culprit = f"The transform {transform.name!r}"
     with blame(culprit):
-        if isinstance(needs := transform.needs(), str):
+        needs = transform.needs()
+        if isinstance(needs, str):
             raise PluginError(f"{culprit} gives its needs as text, not as a list. Did you mean [{needs!r}]?")
         return frozenset(needs)
 
 
-def _tested_by(transform: Transform) -> frozenset[str]:
+def _list_tested_pollutants(transform: Transform) -> frozenset[str]:
     with blame(f"The transform {transform.name!r}"):
         return frozenset(transform.tests())
 
 
-def _masks(transforms: Sequence[Transform], writers: Sequence[Writer], session: Session) -> Iterator[tuple[str, str]]:
-    """The columns, each with its shape, that everything which sees the shape can take as a mask."""
+def _find_maskable_columns(
+    transforms: Sequence[Transform], writers: Sequence[Writer], session: Session
+) -> Iterator[tuple[str, str]]:
+    """The columns, each with its shape, that no step needs and that every plugin of the shape lists in its `MASKS`."""
     registry = session.registry
-    declared = {name: {(s, c) for s in p.masks for c in p.masks[s]} for name, p in registry.packages.items()}
-    for shape, column in set[tuple[str, str]]().union(*declared.values()):
+    masks_by_plugin = {
+        name: {(shape, column) for shape, columns in package.masks.items() for column in columns}
+        for name, package in registry.packages.items()
+    }
+    for shape, column in set[tuple[str, str]]().union(*masks_by_plugin.values()):
         try:
-            classes = [registry.get("transforms", name) for name in registry.get("shapes", shape).route]
-            steps = [*transforms, *(configure(cls, session.settings, {}, session.base) for cls in classes)]
+            route = [registry.get("transforms", name) for name in registry.get("shapes", shape).route]
+            steps = [*transforms, *(configure(cls, session.settings, {}, session.base) for cls in route)]
         except InputError:  # data of this shape would stop the job
             continue
-        parts = [("transforms", step) for step in steps] + [("writers", writer) for writer in writers]
-        owners = [
-            registry.owners.get((kind, part.name)) if type(part) is registry.all(kind).get(part.name) else None
-            for kind, part in parts
-            if shape in part.takes
-        ]
-        owners += [registry.owners.get(("checks", id)) for id, c in registry.all("checks").items() if c.shape == shape]
-        if all((shape, column) in declared.get(owner or "", ()) for owner in owners) and not any(
-            column in needs_of(step) for step in steps
-        ):
+        plugins = _list_plugins_of_shape(shape, steps, writers, registry)
+        is_accepted = all((shape, column) in masks_by_plugin.get(plugin or "", ()) for plugin in plugins)
+        if is_accepted and not any(column in needs_of(step) for step in steps):
             yield shape, column
+
+
+def _list_plugins_of_shape(
+    shape: str, transforms: Sequence[Transform], writers: Sequence[Writer], registry: Registry
+) -> Iterator[str | None]:
+    """The plugin of each step and check that will see a shape. None for a step that no plugin registered."""
+    for kind, steps in (("transforms", transforms), ("writers", writers)):
+        for step in steps:
+            if shape in step.takes:
+                is_registered = type(step) is registry.all(kind).get(step.name)
+                yield registry.owners.get((kind, step.name)) if is_registered else None
+    for id, check in registry.all("checks").items():
+        if check.shape == shape:
+            yield registry.owners.get(("checks", id))
 
 
 def _submits(writer: Writer) -> bool:
@@ -163,16 +202,18 @@ def _submits(writer: Writer) -> bool:
     return any(getattr(cls, "validates", False) for cls in type(writer).__mro__)
 
 
-def _by_extension(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:
+def _find_by_extension(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:
     fitting = [cls for cls in classes.values() if extension_of(place) in cls.endings]
     shapes = [shape for cls in fitting for shape in getattr(cls, "takes", ("report",))]
     if fitting and len(shapes) == len(set(shapes)):
         return fitting
-    choose = f", or name the writer with {flag}" if flag else ""
+    or_choose = f", or name the writer with {flag}" if flag else ""
     if fitting:
-        raise InputError(f"{place}: {' and '.join(c.name for c in fitting)} both write this. Disable one{choose}.")
-    known = sorted({extension for cls in classes.values() for extension in cls.endings if extension != "://"})
-    raise InputError(f"{place}: the file extension does not say what to write. Use {', '.join(known)}{choose}.")
+        raise InputError(
+            f"{place}: {' and '.join(cls.name for cls in fitting)} both write this. Disable one{or_choose}."
+        )
+    extensions = sorted({extension for cls in classes.values() for extension in cls.endings if extension != "://"})
+    raise InputError(f"{place}: the file extension does not say what to write. Use {', '.join(extensions)}{or_choose}.")
 
 
 def extension_of(place: str) -> str:

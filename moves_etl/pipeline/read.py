@@ -19,18 +19,20 @@ def read(plan: Plan, run: Run, cached: Iterable[SourceBatches] | None = None) ->
     session, gate = run.session, run.gate
     sources = read_sources(plan.readings, session, plan.options) if cached is None else cached
     scenarios = [reading.scenario for reading in plan.readings] if session.summarizes else None
-    spools, empty = spool_sources(sources, session.registry, run.spool, scenarios)
+    spools, empty_sources = spool_sources(sources, session.registry, run.spool, scenarios)
     if not any(spool.shape is TABLES for _, spool in spools):  # a copy of tables is not a checked output
         broken = session.registry.broken()
-        gate.require("core.plugins", (f"The plugin {p.name!r} failed to load: {p.error}" for p in broken))
-    gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty))
+        gate.require(
+            "core.plugins", (f"The plugin {plugin.name!r} failed to load: {plugin.error}" for plugin in broken)
+        )
+    gate.require("core.empty", (f"{label} has no rows to convert: the table is empty." for label in empty_sources))
     if not spools:
         return Flow(run.spool(TABLES), None, TABLES, frozenset(), stopped=True)
-    first, *others = (_flow(scenario, spool, run) for scenario, spool in spools)
+    first, *others = (_open_flow(scenario, spool, run) for scenario, spool in spools)
     return attrs.evolve(first, others=tuple(others))
 
 
-def _flow(scenario: str | None, spool: Spool, run: Run) -> Flow:
+def _open_flow(scenario: str | None, spool: Spool, run: Run) -> Flow:
     shape = spool.shape
     masses = add_up(weigh_batch(batch, shape) for batch in spool) if shape.mass else None
     if shape.is_shared("ledger") and spool.rows["ledger"]:

@@ -11,7 +11,7 @@ from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.spool import Spool
 
 
-def joined(flows: Sequence[Flow], run: Run) -> Flow:
+def join_flows(flows: Sequence[Flow], run: Run) -> Flow:
     if len(flows) == 1:
         return flows[0]
     ledgers = [flow.ledger for flow in flows if flow.ledger]
@@ -21,12 +21,12 @@ def joined(flows: Sequence[Flow], run: Run) -> Flow:
         tuple(stage for ledger in ledgers for stage in ledger.stages),
         tuple(line for ledger in ledgers for line in ledger.earlier),
     )
-    given = frozenset[str]().union(*(flow.read_columns for flow in flows if flow.source is INVENTORY))
-    spool = _stacked(flows, run, named=False)
-    return Flow(spool, ledger, INVENTORY, given, transformed=True, scenario=flows[0].scenario)
+    read_columns = frozenset[str]().union(*(flow.read_columns for flow in flows if flow.source is INVENTORY))
+    spool = _stack_flows(flows, run, named=False)
+    return Flow(spool, ledger, INVENTORY, read_columns, transformed=True, scenario=flows[0].scenario)
 
 
-def side_by_side(flows: Sequence[Flow], run: Run) -> Flow:
+def put_side_by_side(flows: Sequence[Flow], run: Run) -> Flow:
     """With a `scenario` column. Scenarios are never added up, so each keeps its own lines in the ledger."""
     if flows[0].scenario is None:
         return flows[0]
@@ -35,11 +35,11 @@ def side_by_side(flows: Sequence[Flow], run: Run) -> Flow:
         for flow in flows
         for line in (flow.ledger.lines() if flow.ledger else ())
     )
-    spool = _stacked(flows, run, named=True)
+    spool = _stack_flows(flows, run, named=True)
     return Flow(spool, Ledger({}, {}, earlier=lines), INVENTORY, spool.columns, transformed=True)
 
 
-def _stacked(flows: Sequence[Flow], run: Run, *, named: bool) -> Spool:
+def _stack_flows(flows: Sequence[Flow], run: Run, *, named: bool) -> Spool:
     spool = run.spool(INVENTORY)
     for flow in flows:
         for number, batch in enumerate(flow.spool):

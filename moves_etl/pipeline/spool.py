@@ -17,7 +17,7 @@ from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 from moves_etl.model.shapes import TABLES, Shape
-from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, cut, sorted_by, spill
+from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, cut_into_blocks, sort_stably, spill
 from moves_etl.pipeline.sources.reading import SourceBatches
 from moves_etl.tables.files.folders import temporary_folder
 from moves_etl.tables.threads import prefetch
@@ -67,21 +67,27 @@ class Spool:
         """Take a batch. With `shared_again`, its shared tables repeat those of the earlier batches."""
         self._meta |= data.meta
         for name, frame in data.tables.items():
-            if self.shape.is_shared(name):
-                self._shared.setdefault(name, [])
-                self._shared[name] = [frame] if shared_again else [*self._shared[name], frame]
-                self.rows[name] = frame.height + (0 if shared_again else self.rows[name])
-                continue
-            known = self._empty.get(name)
-            if known is None or known.columns != frame.columns or known.dtypes != frame.dtypes:
-                self._empty[name] = frame.clear() if known is None else stack([known, frame.clear()])
-            if frame.height:
+            if not self.shape.is_shared(name):
+                self._add_rows(name, frame)
+            elif shared_again:
+                self._shared[name], self.rows[name] = [frame], frame.height
+            else:
+                self._shared[name] = [*self._shared.get(name, ()), frame]
                 self.rows[name] += frame.height
-                self._waiting.setdefault(name, []).append(frame)
-                self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
         if self._waiting_bytes > MEMORY_BUDGET * self.shape.batch_scale:
             self._spill_from_now()
             self._flush()
+
+    def _add_rows(self, name: str, frame: pl.DataFrame) -> None:
+        empty = self._empty.get(name)
+        if empty is None:
+            self._empty[name] = frame.clear()
+        elif empty.columns != frame.columns or empty.dtypes != frame.dtypes:
+            self._empty[name] = stack([empty, frame.clear()])
+        if frame.height:
+            self.rows[name] += frame.height
+            self._waiting.setdefault(name, []).append(frame)
+            self._waiting_bytes += max(int(frame.estimated_size()), frame.height * frame.width * 8)
 
     def _spill_from_now(self) -> None:
         self._folder = self._folder or self._cleanup.enter_context(temporary_folder())
@@ -94,18 +100,18 @@ class Spool:
             return
         self.rows[name] += block.height
         self._has_lazy_blocks = True
-        self._hold(name, block)
+        self._keep_block(name, block)
 
-    def _hold(self, name: str, block: Block) -> None:
+    def _keep_block(self, name: str, block: Block) -> None:
         self._blocks.setdefault(name, []).append(block)
         self._county_rows.update({county: end - start for county, (start, end) in block.spans.items()})
 
     def _flush(self) -> None:
         for name, frames in self._waiting.items():
             blocks = self._blocks.setdefault(name, [])
-            for frame, spans in cut(frames, self._key if self.shape.tables else None):
+            for frame, spans in cut_into_blocks(frames, self._key if self.shape.tables else None):
                 path = self._folder and self._folder / f"{list(self._blocks).index(name)}-{len(blocks)}.arrow"
-                self._hold(name, Block(spill(frame, path) if path else frame.slice, spans))
+                self._keep_block(name, Block(spill(frame, path) if path else frame.slice, spans))
         self._waiting, self._waiting_bytes = {}, 0
 
     def __iter__(self) -> Iterator[Dataset]:
@@ -116,45 +122,49 @@ class Spool:
         self._flush()
         self._shared = {name: [stack(frames)] for name, frames in self._shared.items()}
         shared = {name: frames[0] for name, frames in self._shared.items()}
-        batches = self._regrouped(column) if self.shape.tables else zip(self._as_given(), count())
+        batches = self._regroup_by_county(column) if self.shape.tables else zip(self._iterate_as_given(), count())
         for tables, number in prefetch(batches) if self._folder or self._has_lazy_blocks else batches:
             yield Dataset(self.shape.name, shared | tables, self._meta), number
 
-    def _as_given(self) -> Iterator[dict[str, pl.DataFrame]]:
+    def _iterate_as_given(self) -> Iterator[dict[str, pl.DataFrame]]:
         for name, empty in self._empty.items():
             if name not in self._blocks:
                 yield {name: empty}
             for block in self._blocks.get(name, ()):
                 yield {name: stack([empty, block.take([NOWHERE])])}
 
-    def _regrouped(self, column: str | None) -> Iterator[tuple[dict[str, pl.DataFrame], int]]:
-        numbers = self._batch_numbers()
-        shares: dict[tuple[int, str], list[Callable[[], pl.DataFrame]]] = defaultdict(list)
+    def _regroup_by_county(self, column: str | None) -> Iterator[tuple[dict[str, pl.DataFrame], int]]:
+        batch_numbers = self._assign_batches()
+        fetches: dict[tuple[int, str], list[Callable[[], pl.DataFrame]]] = defaultdict(list)
         for name, blocks in self._blocks.items():
             for block in blocks:
-                for number, counties in groupby(block.spans, numbers.__getitem__):
-                    shares[number, name].append(partial(block.take, list(counties)))
-        large = {numbers[county] for county, rows in self._county_rows.items() if rows > 2 * self._batch_rows}
+                for number, counties in groupby(block.spans, batch_numbers.__getitem__):
+                    fetches[number, name].append(partial(block.take, list(counties)))
+        large_batches = {
+            batch_numbers[county] for county, rows in self._county_rows.items() if rows > 2 * self._batch_rows
+        }
         can_split = "emissions" in self._empty and column in self._empty["emissions"].columns
-        for number in range(max(numbers.values(), default=0) + 1):
-            apart = shares.pop((number, "emissions"), []) if can_split and number in large else []
+        for number in range(max(batch_numbers.values(), default=0) + 1):
+            split_fetches = fetches.pop((number, "emissions"), []) if can_split and number in large_batches else []
             tables = {
-                name: sorted_by(stack([empty, *(take() for take in shares[number, name])]), self._key)
+                name: sort_stably(stack([empty, *(fetch() for fetch in fetches[number, name])]), self._key)
                 for name, empty in self._empty.items()
             }
-            for part in self._parts(apart, column) if apart and column else [{}]:
+            for part in self._split_county(split_fetches, column) if split_fetches and column else [{}]:
                 yield tables | part, number
                 tables = self._empty
 
-    def _parts(self, takes: Iterable[Callable[[], pl.DataFrame]], column: str) -> Iterator[dict[str, pl.DataFrame]]:
+    def _split_county(
+        self, fetches: Iterable[Callable[[], pl.DataFrame]], column: str
+    ) -> Iterator[dict[str, pl.DataFrame]]:
         with closing(Spool(self.shape, self._batch_rows, column)) as spool:
             spool._spill_from_now()
-            for take in takes:
-                spool.add(Dataset(self.shape.name, {"emissions": stack([self._empty["emissions"], take()])}))
+            for fetch in fetches:
+                spool.add(Dataset(self.shape.name, {"emissions": stack([self._empty["emissions"], fetch()])}))
             spool._flush()
-            yield from (tables for tables, _ in spool._regrouped(None))
+            yield from (tables for tables, _ in spool._regroup_by_county(None))
 
-    def _batch_numbers(self) -> dict[str, int]:
+    def _assign_batches(self) -> dict[str, int]:
         """The batch of each county."""
         numbers, number, size = {}, 0, 0
         for county, rows in sorted(self._county_rows.items()):
@@ -179,23 +189,27 @@ def spool_sources(
     Given each source's scenario, there is a spool for each scenario and shape.
     """
     spools: dict[tuple[str | None, str], Spool] = {}
-    first, empty = "", []
+    first_label = first_shape = ""
+    empty_sources = []
     for number, (label, batches) in enumerate(sources):
-        before = sum(spool.content_rows for spool in spools.values())
-        for given in batches:
-            batch = given if isinstance(given, LazyBatch) else LazyBatch(given)
-            key = scenarios[number] if scenarios else None, batch.rest.shape
-            if key not in spools and spools and scenarios is None:
+        scenario = scenarios[number] if scenarios else None
+        rows_before = sum(spool.content_rows for spool in spools.values())
+        for batch in batches:
+            lazy_batch = batch if isinstance(batch, LazyBatch) else LazyBatch(batch)
+            shape = lazy_batch.rest.shape
+            if not spools:
+                first_label, first_shape = label, shape
+            if shape != first_shape and scenarios is None:
                 raise InputError(
-                    f"{label} holds {batch.rest.shape} data and {first} holds {next(iter(spools))[1]} data. "
+                    f"{label} holds {shape} data and {first_label} holds {first_shape} data. "
                     "Convert each to an inventory first, then join the inventories."
                 )
-            if key not in spools:
-                spools[key], first = open_spool(registry.get("shapes", batch.rest.shape)), label
-            spools[key].add(batch.rest)
-            for name, block in batch.blocks.items():
-                spools[key].add_block(name, block)
+            if (scenario, shape) not in spools:
+                spools[scenario, shape] = open_spool(registry.get("shapes", shape))
+            spools[scenario, shape].add(lazy_batch.rest)
+            for name, block in lazy_batch.blocks.items():
+                spools[scenario, shape].add_block(name, block)
         is_copy = any(spool.shape is TABLES for spool in spools.values())  # a copy takes empty tables
-        if not is_copy and sum(spool.content_rows for spool in spools.values()) == before:
-            empty.append(label)
-    return [(scenario, spool) for (scenario, _), spool in spools.items()], empty
+        if not is_copy and sum(spool.content_rows for spool in spools.values()) == rows_before:
+            empty_sources.append(label)
+    return [(scenario, spool) for (scenario, _), spool in spools.items()], empty_sources

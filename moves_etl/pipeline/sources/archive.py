@@ -18,7 +18,7 @@ import polars as pl
 from moves_etl.errors import PluginError
 from moves_etl.host.session import Session
 from moves_etl.model.dataset import Dataset
-from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, Restore, restorer, thinned
+from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, Restore, compact_columns, make_expander
 
 FORMAT = 1
 LARGE_ROWS = 2_000
@@ -31,21 +31,23 @@ def pack(
     batches: Iterable[Dataset], file: IO[bytes] | Path, remarks: Mapping[str, Iterable[str]], *, thin: bool = False
 ) -> None:
     """`remarks` are read last, so the batches may add to them. The same batches give the same bytes."""
-    listed: list[dict[str, Any]] = []
+    entries: list[dict[str, Any]] = []
     with zipfile.ZipFile(file, "w") as archive:
         for number, batch in enumerate(batches):
-            listed.append({"shape": batch.shape, "meta": dict(batch.meta), "tables": list(batch.tables)})
+            entries.append({"shape": batch.shape, "meta": dict(batch.meta), "tables": list(batch.tables)})
             for place, (name, rows) in enumerate(batch.tables.items()):
                 stream = f"{number}-{place}"
                 if thin and rows.height >= LARGE_ROWS:
-                    varying = thinned(rows)
-                    listed[-1].setdefault("thinned", {})[name] = {"rows": rows.height, "columns": varying.columns}
-                    _put(archive, stream, varying, "lz4")
-                    _put(archive, stream + _FIRST, rows.head(1), "lz4")
+                    varying = compact_columns(rows)
+                    entries[-1].setdefault("thinned", {})[name] = {"rows": rows.height, "columns": varying.columns}
+                    _write_table(archive, stream, varying, "lz4")
+                    _write_table(archive, stream + _FIRST, rows.head(1), "lz4")
                 else:
-                    _put(archive, stream, rows, "zstd")
+                    _write_table(archive, stream, rows, "zstd")
         try:
-            index = json.dumps({"format": FORMAT, "batches": listed, **{k: list(v) for k, v in remarks.items()}})
+            index = json.dumps(
+                {"format": FORMAT, "batches": entries, **{kind: list(texts) for kind, texts in remarks.items()}}
+            )
         except TypeError as error:
             raise PluginError(f"A dataset's meta may hold only text, numbers, lists and dicts: {error}.") from None
         archive.writestr(zipfile.ZipInfo(_INDEX), index)
@@ -72,33 +74,34 @@ class BatchArchive:
             return json.loads(archive.read(_INDEX))
 
     def __iter__(self) -> Iterator[Dataset]:
-        return (batch.rest for batch in self._batches(lazy=False))
+        return (batch.rest for batch in self._read_batches(lazy=False))
 
     def lazily(self) -> Iterator[LazyBatch]:
         """The batches, with each large table of one county left in the archive until its rows are asked for."""
-        return self._batches(lazy=True)
+        return self._read_batches(lazy=True)
 
-    def _batches(self, *, lazy: bool) -> Iterator[LazyBatch]:
+    def _read_batches(self, *, lazy: bool) -> Iterator[LazyBatch]:
         with self._open() as archive:
             for number, batch in enumerate(json.loads(archive.read(_INDEX))["batches"]):
                 tables, blocks = {}, {}
                 for place, name in enumerate(batch["tables"]):
                     stream = f"{number}-{place}"
-                    if (facts := batch.get("thinned", {}).get(name)) is None:
-                        tables[name] = _table(archive, stream)
+                    facts = batch.get("thinned", {}).get(name)
+                    if facts is None:
+                        tables[name] = _read_table(archive, stream)
                         continue
-                    first = _table(archive, stream + _FIRST)
-                    widen = restorer(first, facts["columns"])
+                    first = _read_table(archive, stream + _FIRST)
+                    widen = make_expander(first, facts["columns"])
                     if lazy and "county" in first.columns and "county" not in facts["columns"]:
                         spans = {first["county"][0] or NOWHERE: (0, facts["rows"])}
                         tables[name], blocks[name] = first.clear(), Block(partial(self._fetch, stream, widen), spans)
                     else:
-                        tables[name] = widen(_table(archive, stream))
+                        tables[name] = widen(_read_table(archive, stream))
                 yield LazyBatch(Dataset(batch["shape"], tables, batch["meta"]), blocks)
 
     def _fetch(self, stream: str, widen: Restore, start: int, length: int) -> pl.DataFrame:
         with self._open() as archive:
-            return widen(_table(archive, stream).slice(start, length))
+            return widen(_read_table(archive, stream).slice(start, length))
 
 
 def unpacked(archive: BatchArchive, session: Session) -> BatchArchive:
@@ -109,10 +112,12 @@ def unpacked(archive: BatchArchive, session: Session) -> BatchArchive:
     return archive
 
 
-def _put(archive: zipfile.ZipFile, stream: str, rows: pl.DataFrame, compression: Literal["lz4", "zstd"]) -> None:
+def _write_table(
+    archive: zipfile.ZipFile, stream: str, rows: pl.DataFrame, compression: Literal["lz4", "zstd"]
+) -> None:
     content = rows.write_ipc_stream(None, compression=compression).getvalue()
     archive.writestr(zipfile.ZipInfo(f"{stream}.arrow"), content)
 
 
-def _table(archive: zipfile.ZipFile, stream: str) -> pl.DataFrame:
+def _read_table(archive: zipfile.ZipFile, stream: str) -> pl.DataFrame:
     return pl.read_ipc_stream(archive.read(f"{stream}.arrow"))

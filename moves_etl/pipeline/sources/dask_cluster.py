@@ -33,25 +33,26 @@ def cluster(address: str) -> Iterator[tuple[Submit, int]]:
         raise InputError(f"{address}: this is not a scheduler's address. Write it as tcp://HOST:PORT.") from None
 
     def submit(*call: Any) -> Pending:
-        return partial(_result, client.submit(*call, pure=False), client, address)
+        return partial(_wait_for_result, client.submit(*call, pure=False), client, address)
 
     with client:
+        local_version = metadata.version("moves-etl")
         for worker, version in client.run(metadata.version, "moves-etl", on_error="return").items():
-            if version != (own := metadata.version("moves-etl")):
+            if version != local_version:
                 has = f"has moves-etl {version}" if isinstance(version, str) else "lacks moves-etl"
-                raise PluginError(f"The worker {worker} {has}. Install version {own} there, and restart it.")
+                raise PluginError(f"The worker {worker} {has}. Install version {local_version} there, and restart it.")
         yield submit, max(sum(client.nthreads().values()), 2)
 
 
-def _result(future: Any, client: Any, address: str) -> bytes:
-    seen = time.monotonic()
+def _wait_for_result(future: Any, client: Any, address: str) -> bytes:
+    last_worker_seen = time.monotonic()
     try:
-        while time.monotonic() - seen < NO_WORKER_SECONDS:
+        while time.monotonic() - last_worker_seen < NO_WORKER_SECONDS:
             try:
                 archive: bytes = future.result(timeout=_POLL_SECONDS)
                 return archive
             except TimeoutError:
-                seen = time.monotonic() if client.nthreads() else seen
+                last_worker_seen = time.monotonic() if client.nthreads() else last_worker_seen
     except MovesEtlError:
         raise
     except (Exception, CancelledError) as error:

@@ -20,7 +20,7 @@ class ErrorList:
         try:
             yield
         except InputError as error:
-            self.errors.append(error if label in str(error) else _caused(f"{label}: {error}", error))
+            self.errors.append(error if label in str(error) else _chain_error(f"{label}: {error}", error))
             if len(self.errors) == _NAMED:
                 self.stop("Reading stopped after")
 
@@ -29,12 +29,12 @@ class ErrorList:
             # Several errors may end in the same list, such as that of the readers.
             lines = dict.fromkeys(line for error in self.errors for line in str(error).splitlines())
             listed = "".join(f"\n  {line}" for line in lines)
-            raise _caused(f"{opening} {len(self.errors)} bad sources:{listed}", self.errors[0])
+            raise _chain_error(f"{opening} {len(self.errors)} bad sources:{listed}", self.errors[0])
         if self.errors:
             raise self.errors[0]
 
 
-def _caused(message: str, cause: Exception) -> InputError:
+def _chain_error(message: str, cause: Exception) -> InputError:
     error = InputError(message)
     error.__cause__ = cause
     return error

@@ -9,8 +9,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
 import attrs
 
@@ -24,7 +25,7 @@ from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.sources.error_list import ErrorList
-from moves_etl.pipeline.sources.zips import unzipped
+from moves_etl.pipeline.sources.zips import unzip_tables
 from moves_etl.tables.files.stamps import unchanged
 from moves_etl.tables.source import Source, is_url
 
@@ -38,11 +39,13 @@ class Reading:
 
 def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
     """Each unit to read, with its configured reader. The job's options choose no reader for a `further` source."""
-    scenarios: dict[str | None, list[Step]] = {}
-    for step in map(partial(_with_scenario, session), steps):
-        scenarios.setdefault(step.scenario, []).append(step)
+    steps_by_scenario: dict[str | None, list[Step]] = {}
+    for step in map(partial(_take_scenario_key, session), steps):
+        steps_by_scenario.setdefault(step.scenario, []).append(step)
     readings = [
-        reading for name, own in scenarios.items() for reading in _named(_readings(own, session, further), name)
+        reading
+        for name, scenario_steps in steps_by_scenario.items()
+        for reading in _assign_scenario(_arrange_readings(scenario_steps, session, further), name)
     ]
     unnamed = [reading.source.label for reading in readings if reading.scenario is None]
     if len(unnamed) < len(readings) and not session.summarizes:
@@ -55,7 +58,7 @@ def find_readings(steps: Sequence[Step], session: Session, *, further: bool = Fa
     return readings
 
 
-def _with_scenario(session: Session, step: Step) -> Step:
+def _take_scenario_key(session: Session, step: Step) -> Step:
     """In a pipeline file that summarizes, the key `scenario` of a read is not the reader's."""
     if not session.summarizes or "scenario" not in step.options:
         return step
@@ -63,78 +66,92 @@ def _with_scenario(session: Session, step: Step) -> Step:
     return attrs.evolve(step, scenario=str(options.pop("scenario")), options=options)
 
 
-def _named(readings: list[Reading], name: str | None) -> list[Reading]:
+def _assign_scenario(readings: list[Reading], name: str | None) -> list[Reading]:
     """The readings as one scenario's. Of a table that names several, it takes that of its own name."""
     if name is None:
         return readings
     for label in dict.fromkeys(reading.source.label for reading in readings):
-        held = [reading.source.scenario for reading in readings if reading.source.label == label]
-        if held[1:] and name not in held:
+        scenarios = [reading.source.scenario for reading in readings if reading.source.label == label]
+        if len(scenarios) > 1 and name not in scenarios:
             raise InputError(
-                f"{label} holds the scenarios {', '.join(map(str, held))}, not {name}. "
+                f"{label} holds the scenarios {', '.join(map(str, scenarios))}, not {name}. "
                 "Name one of them, or give the table as a plain source to get them all."
             )
-    alone = Counter(reading.source.label for reading in readings)
-    own = [reading for reading in readings if alone[reading.source.label] == 1 or reading.source.scenario == name]
-    return [attrs.evolve(reading, scenario=name) for reading in own]
-
-
-def _readings(steps: Sequence[Step], session: Session, further: bool) -> list[Reading]:
-    groups: list[tuple[type[Reader], dict[str, Any], Any, list[Source]]] = []
-    found = _claimed(steps, session, further)
-    needed = {able[0].name for _, _, able in found if len(able) == 1}
-    chosen = [
-        (_choose(able, needed, source), step.options, f"the read of {step.place}") for step, source, able in found
+    label_counts = Counter(reading.source.label for reading in readings)
+    kept = [
+        reading for reading in readings if label_counts[reading.source.label] == 1 or reading.source.scenario == name
     ]
-    for (step, source, _), (cls, *_), options in zip(found, chosen, session.own_options(chosen), strict=True):
-        if not groups or groups[-1][:3] != (cls, options, step.given):
-            groups.append((cls, options, step.given, []))
-        groups[-1][3].append(source)
+    return [attrs.evolve(reading, scenario=name) for reading in kept]
+
+
+def _arrange_readings(steps: Sequence[Step], session: Session, further: bool) -> list[Reading]:
+    """Neighboring sources with the same reader and options are arranged together."""
+    sources = _find_sources(steps, session, further)
+    needed_readers = {claimants[0].name for _, _, claimants in sources if len(claimants) == 1}
+    classes = [_choose_reader(claimants, needed_readers, source) for _, source, claimants in sources]
+    labels = [f"the read of {step.place}" for step, _, _ in sources]
+    all_options = session.resolve_step_options(classes, [step.options for step, _, _ in sources], labels)
+    setups = [
+        ((cls, options, step.given), source)
+        for cls, options, (step, source, _) in zip(classes, all_options, sources, strict=True)
+    ]
     readings = []
-    for cls, options, given, sources in groups:
-        reader = session.build(cls, options, given)
+    for (cls, options, instance), neighbors in groupby(setups, key=itemgetter(0)):
+        reader = session.build(cls, options, instance)
         with blame(f"The reader {cls.name!r}"):
-            readings += [Reading(reader, source) for source in reader.arrange(sources, Context(session))]
-    labels: set[tuple[str, str | None]] = set()
-    for reading in readings:
-        if (reading.source.label, reading.scenario) in labels:
-            raise InputError(f"{reading.source.label} is named twice, which would double its totals. Name it once.")
-        labels.add((reading.source.label, reading.scenario))
+            arranged = reader.arrange([source for _, source in neighbors], Context(session))
+            readings += [Reading(reader, source) for source in arranged]
+    _refuse_repeats(readings)
     return readings
 
 
-def _claimed(steps: Sequence[Step], session: Session, further: bool) -> list[tuple[Step, Source, list[type[Reader]]]]:
+def _refuse_repeats(readings: Sequence[Reading]) -> None:
+    counts = Counter((reading.source.label, reading.scenario) for reading in readings)
+    for (label, _), count in counts.items():
+        if count > 1:
+            raise InputError(f"{label} is named twice, which would double its totals. Name it once.")
+
+
+def _find_sources(
+    steps: Sequence[Step], session: Session, further: bool
+) -> list[tuple[Step, Source, list[type[Reader]]]]:
     """Each source of each step, with the readers that may read it."""
-    found, seen, faults = [], set[str](), ErrorList()
+    sources_with_readers, seen, errors = [], set[str](), ErrorList()
     for step in steps:
         sources = []
-        with faults.noted():
+        with errors.noted():
             sources = [Source(step.place, step.label)] if step.label else expand(step.place, session.base)
-        named = step.plugin or (None if further else _implied(step, session))
-        chosen = [attrs.evolve(step, plugin=named).class_in(session.registry, "readers")] if named and sources else []
+        reader_name = step.plugin or (None if further else _find_implied_reader(step, session))
+        named_readers = (
+            [attrs.evolve(step, plugin=reader_name).class_in(session.registry, "readers")]
+            if reader_name and sources
+            else []
+        )
         for source in sources:
             identity = os.path.normcase(source.path.resolve()) if source.path else source.location
             if identity in seen:
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen.add(identity)
-            with faults.noted():
-                found.append((step, *_readable(source, chosen, session)))
-    faults.stop()
-    return found
+            with errors.noted():
+                sources_with_readers.append((step, *_find_readers(source, named_readers, session)))
+    errors.stop()
+    return sources_with_readers
 
 
-def _readable(source: Source, chosen: list[type[Reader]], session: Session) -> tuple[Source, list[type[Reader]]]:
+def _find_readers(source: Source, named: list[type[Reader]], session: Session) -> tuple[Source, list[type[Reader]]]:
     """The source, or what it holds if it is a zip of tables, with its readers."""
-    if chosen:
-        return (unzipped(source, session) if chosen[0].unzips else None) or source, chosen
-    if claimants := _claimants(source, session):
+    if named:
+        contents = unzip_tables(source, session) if named[0].unzips else None
+        return contents or source, named
+    if claimants := _find_claimants(source, session):
         return source, claimants
-    if (inside := unzipped(source, session)) and (claimants := _claimants(inside, session)):
-        return inside, claimants
-    raise _unknown(inside or source, session)
+    contents = unzip_tables(source, session)
+    if contents and (claimants := _find_claimants(contents, session)):
+        return contents, claimants
+    raise _explain_unknown_source(contents or source, session)
 
 
-def _implied(step: Step, session: Session) -> str | None:
+def _find_implied_reader(step: Step, session: Session) -> str | None:
     """The reader that one of its own options has called for."""
     for name, cls in session.registry.all("readers").items():
         if any(option in step.options or f"{name}.{option}" in session.settings for option in cls.chosen_by):
@@ -148,61 +165,64 @@ def expand(place: str, base: Path) -> list[Source]:
         return [Source(place)]
     path = Path(place).expanduser()
     # Windows shells leave wildcards to the program.
-    names = [str(path)] if (base / path).exists() else sorted(glob.glob(_pattern(path, base), root_dir=base))  # noqa: PTH207
+    names = [str(path)] if (base / path).exists() else sorted(glob.glob(_escape_real_names(path, base), root_dir=base))  # noqa: PTH207
     if not names:
         problem = "nothing matches this pattern" if glob.escape(place) != place else "no such file or folder"
         raise InputError(f"{base / path}: {problem}. Check the path.")
     return [Source(str(base / name), Path(name).as_posix()) for name in names]
 
 
-def _pattern(path: Path, base: Path) -> str:
+def _escape_real_names(path: Path, base: Path) -> str:
     """A part that is the very name of a folder or a file, such as `[old]`, stands for that."""
     pattern = Path(glob.escape(path.anchor))
-    for part in path.parts[bool(path.anchor) :]:
+    for part in path.relative_to(path.anchor).parts:
         is_name = "[" in part and glob.glob(str(pattern / glob.escape(part)), root_dir=base)  # noqa: PTH207
         pattern /= glob.escape(part) if is_name else part
     return str(pattern)
 
 
-def _choose(claimants: Sequence[type[Reader]], needed: set[str], source: Source) -> type[Reader]:
+def _choose_reader(claimants: Sequence[type[Reader]], needed: set[str], source: Source) -> type[Reader]:
     """A reader wins over those that it `narrows`, unless another source of the job needs one of them."""
-    left = {cls.name: cls for cls in claimants}
+    remaining = {cls.name: cls for cls in claimants}
     for cls in claimants:
         for wider in cls.narrows:
-            if wider in left:
-                left.pop(cls.name if wider in needed else wider, None)
-    if len(left) > 1:
+            if wider in remaining:
+                remaining.pop(cls.name if wider in needed else wider, None)
+    if len(remaining) > 1:
         raise InputError(
-            f"{source.label}: the readers {' and '.join(left)} can each read this. Choose one with --from."
+            f"{source.label}: the readers {' and '.join(remaining)} can each read this. Choose one with --from."
         )
-    return next(iter(left.values()))
+    return next(iter(remaining.values()))
 
 
-def _plain_readers(session: Session) -> list[type[Reader]]:
+def _list_plain_readers(session: Session) -> list[type[Reader]]:
     """Those that need no option."""
     readers: Mapping[str, type[Reader]] = session.registry.all("readers")
-    return [c for c in readers.values() if all(item.default is not attrs.NOTHING for item in declarations(c).values())]
+    return [
+        cls for cls in readers.values() if all(item.default is not attrs.NOTHING for item in declarations(cls).values())
+    ]
 
 
-def _claimants(source: Source, session: Session) -> list[type[Reader]]:
+def _find_claimants(source: Source, session: Session) -> list[type[Reader]]:
     claimants = []
-    for cls in _plain_readers(session):
+    for cls in _list_plain_readers(session):
         with blame(f"The reader {cls.name!r}"):
-            if (reader := cls()).claims(source):
-                claimants.append(
-                    session.registry.all("readers").get(reader.instead(source, Context(session)) or "", cls)
-                )
+            reader = cls()
+            if reader.claims(source):
+                other_reader = reader.instead(source, Context(session))
+                claimants.append(session.registry.all("readers").get(other_reader or "", cls))
     return [cls for cls in claimants if not cls.fallback] or claimants
 
 
-def _unknown(source: Source, session: Session) -> InputError:
+def _explain_unknown_source(source: Source, session: Session) -> InputError:
     near: list[tuple[int, str]] = []
-    for cls in _plain_readers(session):
+    for cls in _list_plain_readers(session):
         with suppress(InputError), blame(f"The reader {cls.name!r}"):
             near += filter(None, [cls().nearest(source)])
     hint = "A table needs its header row. `moves-etl plugins` lists the readers, and --from names one."
-    if near and (best := max(near, key=lambda pair: pair[0]))[0]:
-        hint = f"It comes closest to {best[1]} If it has them under other names, pass --columns YOURS=OURS."
+    matching_columns, closest = max(near, key=itemgetter(0), default=(0, ""))
+    if matching_columns:
+        hint = f"It comes closest to {closest} If it has them under other names, pass --columns YOURS=OURS."
     elif source.path and source.path.is_dir() and any(source.path.glob("*.zip")):
         hint = f'For the zips in this folder, write "{source.label}/*.zip".'
     return InputError(f"{source.label}: no reader knows this content. {hint}")

@@ -31,7 +31,9 @@ class DatasetReader(Reader):
         meta = {name: value for name, value in self._data.meta.items() if name != "report"}
         data = as_polars(attrs.evolve(self._data, meta=meta))
         if self._marked and data.shape == "inventory":
-            data = data.replace(**{n: t.with_columns(source=pl.lit(source.label)) for n, t in data.tables.items()})
+            data = data.replace(
+                **{name: rows.with_columns(source=pl.lit(source.label)) for name, rows in data.tables.items()}
+            )
         yield data
 
 

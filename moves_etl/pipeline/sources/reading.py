@@ -13,19 +13,19 @@ from moves_etl.pipeline.sources.archive import BatchArchive, Pending, unpacked
 from moves_etl.pipeline.sources.error_list import ErrorList
 from moves_etl.pipeline.sources.finding import Reading, batches_of
 from moves_etl.pipeline.sources.retry import RunOptions, log
-from moves_etl.pipeline.sources.workers import archives_of
+from moves_etl.pipeline.sources.workers import start_archives
 
 SourceBatches = tuple[str, Iterable[Dataset | LazyBatch]]  # a source's label, and what it holds
 
 
 def read_sources(readings: Sequence[Reading], session: Session, options: RunOptions) -> Iterator[SourceBatches]:
-    errors, alone = ErrorList(), options.jobs == 1 and not options.scheduler
+    errors, has_no_workers = ErrorList(), options.jobs == 1 and not options.scheduler
 
     def batches(reading: Reading, archive: Pending) -> Iterator[Dataset]:
         # A source that may be tried again must be whole before any of it is passed on.
-        direct = alone and not (options.retries and reading.source.path is None)
+        is_direct = has_no_workers and not (options.retries and reading.source.path is None)
         with attempted(reading, errors):
-            yield from batches_of(reading, session) if direct else unpacked(BatchArchive(archive()), session)
+            yield from batches_of(reading, session) if is_direct else unpacked(BatchArchive(archive()), session)
 
     for reading, archive in zip(readings, with_progress(readings, session, options), strict=True):
         yield reading.source.label, batches(reading, archive)
@@ -35,7 +35,7 @@ def read_sources(readings: Sequence[Reading], session: Session, options: RunOpti
 def with_progress(readings: Sequence[Reading], session: Session, options: RunOptions) -> Iterator[Pending]:
     """For each source, the call that waits for its packed batches."""
     context = Context(session)
-    with closing(archives_of(readings, session, options)) as archives:
+    with closing(start_archives(readings, session, options)) as archives:
         for number, archive in enumerate(archives):
             context.progress("Sources", number, len(readings))
             yield archive

@@ -52,17 +52,22 @@ class Setup:
 
 def archive_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
     def attempt() -> bytes:
-        own, packed = session.forked(), io.BytesIO()
-        pack(batches_of(reading, own), packed, {"notices": own.notices, "refusals": own.refusals}, thin=True)
+        attempt_session, packed = session.forked(), io.BytesIO()
+        pack(
+            batches_of(reading, attempt_session),
+            packed,
+            {"notices": attempt_session.notices, "refusals": attempt_session.refusals},
+            thin=True,
+        )
         return packed.getvalue()
 
     return options.with_retries(attempt)
 
 
-def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
+def read_in_worker(setup: Setup, pickled_reading: bytes, options: RunOptions) -> bytes:
     with _LOADING:
-        registry = _registry(setup.plugin_files, setup.disabled, setup.versions)
-        reading, configured = pickle.loads(order)  # only now are the classes of plugin files known
+        registry = _load_registry(setup.plugin_files, setup.disabled, setup.versions)
+        reading, configured = pickle.loads(pickled_reading)  # only now are the classes of plugin files known
     session = Session(registry, setup.settings, setup.base, setup.purpose, None, setup.read_whole)
     session.needs, session.masks, session.now = setup.needs, setup.masks, setup.now
     session.summarizes, session.uses_emissions = setup.summarizes, setup.uses_emissions
@@ -73,21 +78,27 @@ def work(setup: Setup, order: bytes, options: RunOptions) -> bytes:
 
 
 @lru_cache(maxsize=1)
-def _registry(files: tuple[Path, ...], disabled: tuple[str, ...], versions: tuple[tuple[str, str], ...]) -> Registry:
+def _load_registry(
+    files: tuple[Path, ...], disabled: tuple[str, ...], versions: tuple[tuple[str, str], ...]
+) -> Registry:
     remedy = "Give every worker the same moves-etl and plugins as this machine, at the same paths, and restart it."
     if absent := [file for file in files if not file.is_file()]:
         raise PluginError(f"A worker lacks the plugin file {absent[0]}. {remedy}")
     registry = Registry(files, disabled)
-    held = registry.versions()
+    worker_versions = registry.versions()
     for name, version in versions:
-        if name not in held:
+        if name not in worker_versions:
             raise PluginError(f"A worker lacks the plugin {name!r}, or cannot load it. {remedy}")
-        if held[name] != version:
-            raise PluginError(f"A worker has {name!r} in version {held[name]}, and this machine in {version}. {remedy}")
+        if worker_versions[name] != version:
+            raise PluginError(
+                f"A worker has {name!r} in version {worker_versions[name]}, and this machine in {version}. {remedy}"
+            )
     return registry
 
 
-def archives_of(readings: Sequence[Reading], session: Session, options: RunOptions) -> Generator[Pending, None, None]:
+def start_archives(
+    readings: Sequence[Reading], session: Session, options: RunOptions
+) -> Generator[Pending, None, None]:
     """Each source's archive, in the order of the sources wherever they are read."""
     if not readings or not (options.scheduler or min(options.jobs, len(readings)) > 1):
         yield from (partial(archive_of, reading, session, options) for reading in readings)
@@ -111,25 +122,25 @@ def archives_of(readings: Sequence[Reading], session: Session, options: RunOptio
 
         workers = cluster(options.scheduler)
     else:
-        workers = _pool(min(options.jobs, len(readings)))
+        workers = _open_pool(min(options.jobs, len(readings)))
     with workers as (submit, count):
         pending: deque[Pending] = deque()
         for reading in readings:
             with blame(f"Sending the reader {reading.reader.name!r} to a worker"):
-                order = pickle.dumps((reading, session.configured))
-            pending.append(submit(work, setup, order, options))
+                pickled_reading = pickle.dumps((reading, session.configured))
+            pending.append(submit(read_in_worker, setup, pickled_reading, options))
             if len(pending) > 2 * count:  # so that few archives wait in memory
                 yield pending.popleft()
         yield from pending
 
 
 @contextmanager
-def _pool(count: int) -> Iterator[tuple[Submit, int]]:
+def _open_pool(count: int) -> Iterator[tuple[Submit, int]]:
     # A fork would copy the locks of Polars' threads. Windows allows no more than 61 processes.
     pool = ProcessPoolExecutor(min(count, 61), multiprocessing.get_context("spawn"), _start_worker)
 
     def submit(*call: Any) -> Pending:
-        return partial(_unbroken, _unbroken(partial(pool.submit, *call)).result)
+        return partial(_call_pool, _call_pool(partial(pool.submit, *call)).result)
 
     try:
         yield submit, count
@@ -137,7 +148,7 @@ def _pool(count: int) -> Iterator[tuple[Submit, int]]:
         pool.shutdown(cancel_futures=True)
 
 
-def _unbroken(call: Callable[[], Any]) -> Any:
+def _call_pool(call: Callable[[], Any]) -> Any:
     try:
         return call()
     except BrokenExecutor:

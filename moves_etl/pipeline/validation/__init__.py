@@ -1,1 +1,1 @@
-"""Checks, the gate that enforces them, and the report."""
+"""The gate that enforces the checks, with the user's waivers and levels."""

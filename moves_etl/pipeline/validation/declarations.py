@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import get_args
 
 import attrs
 
 from moves_etl.errors import suggest
 from moves_etl.host.registry import Registry
-from moves_etl.model.check import Check, Profile
+from moves_etl.model.check import Check, Profile, Setting
 
 
 @attrs.frozen
@@ -24,43 +25,48 @@ class BadName:
 
 
 def bad_names(registry: Registry) -> Iterator[BadName]:
-    for kind, faults_of in (("profiles", _of_profile), ("checks", _of_check)):
+    for kind, find_faults in (("profiles", _find_profile_faults), ("checks", _find_check_faults)):
         for name, item in registry.all(kind).items():
-            for fault, certain in faults_of(item, registry):
+            for fault, certain in find_faults(item, registry):
                 certain = certain or not (registry.disabled or registry.broken())
                 yield BadName(registry.owners[kind, name], f"the {kind[:-1]} {name!r} {fault}", certain)
     for name, writer in registry.all("writers").items():
-        for fault, _ in _unknown("demands the profile", writer.profile, "profiles", registry):
+        for fault, _ in _find_unknown_name("demands the profile", writer.profile, "profiles", registry):
             certain = not (registry.disabled or registry.broken())
             yield BadName(registry.owners["writers", name], f"the writer {name!r} {fault}", certain)
 
 
-def _unknown(verb: str, name: str | None, kind: str, registry: Registry) -> Iterator[tuple[str, bool]]:
-    if name is not None and name not in (known := registry.all(kind)):
+def _find_unknown_name(verb: str, name: str | None, kind: str, registry: Registry) -> Iterator[tuple[str, bool]]:
+    """A fault, and whether it is certain, as the other functions here give them."""
+    known = registry.all(kind)
+    if name is not None and name not in known:
         otherwise = "`moves-etl checks` lists them." if kind == "checks" else ""
         yield f"{verb} {name!r}, which does not exist. {suggest(str(name), known, otherwise)}", False
 
 
-def _of_check(check: Check, registry: Registry) -> Iterator[tuple[str, bool]]:
-    yield from _unknown("is for the shape", check.shape, "shapes", registry)
+def _find_check_faults(check: Check, registry: Registry) -> Iterator[tuple[str, bool]]:
+    yield from _find_unknown_name("is for the shape", check.shape, "shapes", registry)
     profiles = registry.all("profiles")
     if check.profiles and all(len(name) == 1 and name not in profiles for name in check.profiles):
         yield f"gives its profiles as text, not as a list. Did you mean profiles=[{''.join(check.profiles)!r}]?", True
         return
     for name in check.profiles:
-        yield from _unknown("names the profile", name, "profiles", registry)
-        if name in profiles and check.shape != (shape := profiles[name].shape):
+        yield from _find_unknown_name("names the profile", name, "profiles", registry)
+        shape = profiles[name].shape if name in profiles else check.shape
+        if shape != check.shape:
             yield f"is for {check.shape} data, and its profile {name!r} for {shape} data. Give both one shape.", True
 
 
-def _of_profile(profile: Profile, registry: Registry) -> Iterator[tuple[str, bool]]:
-    yield from _unknown("is for the shape", profile.shape, "shapes", registry)
-    yield from _unknown("extends", profile.extends, "profiles", registry)
+def _find_profile_faults(profile: Profile, registry: Registry) -> Iterator[tuple[str, bool]]:
+    yield from _find_unknown_name("is for the shape", profile.shape, "shapes", registry)
+    yield from _find_unknown_name("extends", profile.extends, "profiles", registry)
     for id, level in profile.levels.items():
-        yield from _unknown("gives a level to the check", id, "checks", registry)
-        if level not in (levels := ("critical", "warning", "off")):
+        yield from _find_unknown_name("gives a level to the check", id, "checks", registry)
+        levels = get_args(Setting)
+        if level not in levels:
             yield f"gives {id} the level {level!r}. {suggest(str(level), levels)}", True
-    if (last := ancestry(profile, registry)[-1]).extends in registry.all("profiles"):
+    last = ancestry(profile, registry)[-1]
+    if last.extends in registry.all("profiles"):
         yield f"extends itself, through {last.name!r}. Remove one `extends`.", True
 
 

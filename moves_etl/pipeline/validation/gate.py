@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from math import isclose
 
 import polars as pl
@@ -27,8 +27,6 @@ from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.threads import map_in_threads
 
 Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
-Judge = Callable[[Sequence[Check], Dataset, Session], dict[str, Outcome]]
-Reuse = Callable[[Judge, Sequence[Check], Dataset, Session], dict[str, Outcome]]
 # The gate's own conditions, with their remedies. No waiver lifts them.
 CONDITIONS = {
     "core.plugins": ("Every plugin loaded", "It may have held checks. Fix it, or name it in --disable-plugin."),
@@ -68,12 +66,12 @@ class Gate:
     def refuse_bad_names(self) -> None:
         """A waiver, a level or a plugin's declaration that names nothing would pass without effect."""
         session = self._session
-        idle = set[str]()
+        noted_plugins = set[str]()
         for bad_name in bad_names(session.registry):
             if bad_name.certain:
                 raise PluginError(str(bad_name))
-            if bad_name.plugin not in idle:
-                idle.add(bad_name.plugin)
+            if bad_name.plugin not in noted_plugins:
+                noted_plugins.add(bad_name.plugin)
                 session.notices[f"{bad_name} If it is in a plugin that is disabled, what names it does not run."] = None
         for id in [*(waiver.id for waiver in self._waivers), *self.options.levels]:
             if id in CONDITIONS:
@@ -92,8 +90,8 @@ class Gate:
     def balance(self, ledger: Ledger, declared: Declared, measured: Masses, culprit: str) -> Ledger:
         """The ledger after a step, which must have declared all that it did to the mass."""
         breaches = [
-            f"{culprit} left {found:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
-            for (pollutant, period, unit, _), expected, found in ledger.imbalances(declared, measured)
+            f"{culprit} left {amount:.10g} {unit} of {pollutant} in period {period} where {expected:.10g} was due."
+            for (pollutant, period, unit, _), expected, amount in ledger.imbalances(declared, measured)
         ]
         self.require("core.ledger", breaches)
         return ledger.after(declared, measured)
@@ -101,11 +99,11 @@ class Gate:
     def balance_counts(self, lines: Sequence[LedgerLine]) -> None:
         """Take a reader's own lines, each of which must balance."""
         self._counts = lines
-        due = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
+        accounted = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
         breaches = [
-            f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {found:.10g}."
-            for line, found in due
-            if not isclose(line.read, found, rel_tol=TOLERANCE)
+            f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {amount:.10g}."
+            for line, amount in accounted
+            if not isclose(line.read, amount, rel_tol=TOLERANCE)
         ]
         self.require("core.ledger", breaches)
 
@@ -115,46 +113,42 @@ class Gate:
     def record(self, check: Check, rows: pl.DataFrame, data: Dataset) -> None:
         """Count what one of the STEP_CHECKS found in a batch."""
         if (level := self.options.levels.get(check.id, check.level)) != "off":
-            self._count(self._tally(check.id, level), level, data, data.table("emissions").height, rows)
+            self._count_outcome(self._open_tally(check.id, level), level, data, data.table("emissions").height, rows)
 
-    def check_shape(self, batches: Iterable[Dataset], shape: Shape, reuse: Reuse | None = None) -> None:
-        """Run the checks that hold for all data of a shape. After the first batch, `reuse` may know their outcomes."""
+    def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
+        """Run the checks that hold for all data of a shape."""
         self.shape = shape.name
-        self._run({check.id: check.level for check in self._general(shape)}, batches, shape, None, reuse)
+        self._run_checks({check.id: check.level for check in self._list_general_checks(shape)}, batches, shape, None)
 
     def check_as_read(self, batches: Iterable[Dataset], shape: Shape) -> None:
         """Run the checks of faults that a transform could sum away."""
         self.shape = shape.name
-        self._run({check.id: check.level for check in self._general(shape) if check.as_read}, batches, shape, None)
+        self._run_checks(
+            {check.id: check.level for check in self._list_general_checks(shape) if check.as_read}, batches, shape, None
+        )
 
-    def _general(self, shape: Shape) -> list[Check]:
+    def _list_general_checks(self, shape: Shape) -> list[Check]:
         return [check for check in self._checks.values() if check.shape == shape.name and not check.profiles]
 
     def check_part(self, batches: Iterable[Dataset], shape: Shape, demanded: str | None) -> None:
         """Enforce the writer's profile and the user's. The user's takes the place only of one of its own family."""
         chosen = self.options.profile
-        names = [name for name in (demanded, chosen) if name]
-        levels = [self._levels(name, shape) for name in names]
-        if demanded and chosen and self._family(demanded) == self._family(chosen):
-            names, levels = names[1:], levels[1:]
-        for number, name in enumerate(names):
-            others = levels[1 - number] if names[1:] else {}
-            # A check of both runs once, at the stricter level.
-            own = {
-                id: level
-                for id, level in levels[number].items()
-                if (_STRICTNESS.index(level), -number) > (_STRICTNESS.index(others.get(id, "off")), number - 1)
-                or id not in others
-            }
-            self.profiles += [] if name in self.profiles else [name]
-            self._run(own, batches, shape, name)
+        levels = {name: self._find_levels(name, shape) for name in (demanded, chosen) if name}
+        if demanded and chosen and self._find_family(demanded) == self._find_family(chosen):
+            levels = {chosen: levels[chosen]}
+        elif demanded and chosen:
+            _keep_stricter(levels[demanded], levels[chosen])
+        for name, profile_levels in levels.items():
+            if name not in self.profiles:
+                self.profiles.append(name)
+            self._run_checks(profile_levels, batches, shape, name)
 
-    def _family(self, name: str) -> str:
+    def _find_family(self, name: str) -> str:
         """The plugin of the profile from which this one descends."""
         registry = self._session.registry
         return registry.owners["profiles", ancestry(registry.get("profiles", name), registry)[-1].name]
 
-    def _levels(self, name: str, shape: Shape) -> dict[str, Setting]:
+    def _find_levels(self, name: str, shape: Shape) -> dict[str, Setting]:
         registry = self._session.registry
         profile = registry.get("profiles", name)
         if profile.shape != shape.name:
@@ -168,58 +162,59 @@ class Gate:
             ] = None
         return {id: level for id, level in levels.items() if id in self._checks and self._checks[id].profiles}
 
-    def _run(
-        self,
-        levels: Mapping[str, Setting],
-        batches: Iterable[Dataset],
-        shape: Shape,
-        profile: str | None,
-        reuse: Reuse | None = None,
+    def _run_checks(
+        self, levels: Mapping[str, Setting], batches: Iterable[Dataset], shape: Shape, profile: str | None
     ) -> None:
-        chosen = {id: self.options.levels.get(id, level) for id, level in levels.items()}
-        active = [(self._tally(id, level), level) for id, level in chosen.items() if level != "off"]
-        if not active:
+        settings = {id: self.options.levels.get(id, level) for id, level in levels.items()}
+        active_levels: dict[str, Level] = {id: level for id, level in settings.items() if level != "off"}
+        if not active_levels:
             return
-        kept: dict[str, list[Dataset]] = {}
+        tallies = {id: self._open_tally(id, level) for id, level in active_levels.items()}
+        checks = [tally.check for tally in tallies.values()]
+        gathered: dict[str, list[Dataset]] = {}
         examined: Counter[str] = Counter()
-
-        def judge(checks: Sequence[Check], batch: Dataset, session: Session) -> dict[str, Outcome]:
-            context = Context(session, shape, profile=profile)
-            return {check.id: self._call(check, batch, context, shrink=check.gathers) for check in checks}
-
-        def judged(numbered: tuple[int, Dataset]) -> tuple[Dataset, Session, list[tuple[Tally, Level, int, Outcome]]]:
-            (number, batch), session = numbered, self._session.forked()
-            fresh = {tally.check.table for tally, _ in active if number == 0 or not shape.is_shared(tally.check.table)}
-            due = [(tally, level) for tally, level in active if tally.check.gathers or tally.check.table in fresh]
-            checks = [tally.check for tally, _ in due]
-            outcomes = reuse(judge, checks, batch, session) if reuse and number else judge(checks, batch, session)
-            rows = {name: batch[name].height for name in fresh if name in batch}
-            return batch, session, [(t, level, rows.get(t.check.table, 0), outcomes[t.check.id]) for t, level in due]
-
-        for batch, session, outcomes in map_in_threads(judged, enumerate(batches)):
+        check_batch = partial(self._check_batch, checks, shape, profile)
+        for batch, session, outcomes in map_in_threads(check_batch, enumerate(batches)):
             self._session.adopt(session)
-            for tally, level, rows, outcome in outcomes:
+            for id, (row_count, outcome) in outcomes.items():
                 if isinstance(outcome, Dataset):
-                    kept.setdefault(tally.check.id, []).append(outcome)
-                    examined[tally.check.id] += rows
+                    gathered.setdefault(id, []).append(outcome)
+                    examined[id] += row_count
                 else:
-                    self._count(tally, level, batch, rows, outcome)
+                    self._count_outcome(tallies[id], active_levels[id], batch, row_count, outcome)
         context = Context(self._session, shape, profile=profile)
-        for tally, level in active:
-            if parts := kept.get(tally.check.id):
-                data = gather(parts, shape)
-                self._count(tally, level, data, examined[tally.check.id], self._call(tally.check, data, context))
+        for id, tally in tallies.items():
+            if id in gathered:
+                data = gather(gathered[id], shape)
+                self._count_outcome(
+                    tally, active_levels[id], data, examined[id], self._call_check(tally.check, data, context)
+                )
 
-    def _tally(self, id: str, level: Level) -> Tally:
+    def _check_batch(
+        self, checks: Sequence[Check], shape: Shape, profile: str | None, numbered_batch: tuple[int, Dataset]
+    ) -> tuple[Dataset, Session, dict[str, tuple[int, Outcome]]]:
+        """For each check, how many rows it examined and its outcome. A check that gathers only shrinks the batch."""
+        number, batch = numbered_batch
+        session = self._session.forked()
+        context = Context(session, shape, profile=profile)
+        outcomes = {}
+        for check in checks:
+            is_repeat = number > 0 and shape.is_shared(check.table)  # every batch has the same shared tables
+            if check.gathers or not is_repeat:
+                row_count = batch[check.table].height if check.table in batch and not is_repeat else 0
+                outcomes[check.id] = row_count, self._call_check(check, batch, context, shrink=check.gathers)
+        return batch, session, outcomes
+
+    def _open_tally(self, id: str, level: Level) -> Tally:
         if id not in self._tallies:
             waivers = tuple(waiver for waiver in self._waivers if waiver.id == id)
             limit = self.options.max_findings if self.options.max_findings > 0 else None
             self._tallies[id] = Tally(self._checks[id], level, id in self.options.levels, waivers, limit)
         return self._tallies[id]
 
-    def _call(self, check: Check, data: Dataset, context: Context, *, shrink: bool = False) -> Outcome:
+    def _call_check(self, check: Check, data: Dataset, context: Context, *, shrink: bool = False) -> Outcome:
         try:
-            with blame(self._culprit(check)):
+            with blame(self._name_check(check)):
                 if shrink:
                     result: Outcome = check.shrink(data, context) if check.shrink else data
                 else:
@@ -230,30 +225,30 @@ class Gate:
                 if isinstance(result, Dataset) or is_pandas(result):
                     result = as_polars(result) if isinstance(result, Dataset) else polars_frame(result)
                 if not isinstance(result, Dataset if shrink else pl.DataFrame):
-                    due = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
-                    raise TypeError(f"it returned {type_of(result)}, not {due}")
+                    expected = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
+                    raise TypeError(f"it returned {type_of(result)}, not {expected}")
                 return result
         except PluginError as error:
             return error
 
-    def _count(self, tally: Tally, level: Level, data: Dataset, examined: int, outcome: Outcome) -> None:
+    def _count_outcome(self, tally: Tally, level: Level, data: Dataset, examined: int, outcome: Outcome) -> None:
         try:
             if isinstance(outcome, PluginError):
                 raise outcome
             if isinstance(outcome, NotChecked):
                 tally.not_checked = str(outcome) or "It lacks a reference table."
             elif isinstance(outcome, pl.DataFrame):
-                with blame(self._culprit(tally.check)):
+                with blame(self._name_check(tally.check)):
                     tally.examined += examined
                     tally.add(outcome, data, level)
         except PluginError as error:
             tally.error = str(error)
 
-    def _culprit(self, check: Check) -> str:
+    def _name_check(self, check: Check) -> str:
         return f"The check {check.id!r} of the plugin {self._session.registry.owners.get(('checks', check.id))!r}"
 
     def results(self) -> tuple[CheckResult, ...]:
-        own = [
+        conditions = [
             CheckResult(
                 id=id,
                 name=CONDITIONS[id][0],
@@ -266,8 +261,15 @@ class Gate:
             )
             for id, breaches in self._conditions.items()
         ]
-        return (*own, *(tally.result(self.options.strict) for tally in self._tallies.values()))
+        return (*conditions, *(tally.result(self.options.strict) for tally in self._tallies.values()))
 
     @property
     def blocked(self) -> bool:
         return any(result.blocks for result in self.results())
+
+
+def _keep_stricter(first: dict[str, Setting], second: dict[str, Setting]) -> None:
+    """Leave each check of two profiles only in the one where it is stricter, or else in the first."""
+    for id in first.keys() & second.keys():
+        is_second_stricter = _STRICTNESS.index(second[id]) > _STRICTNESS.index(first[id])
+        del (first if is_second_stricter else second)[id]

@@ -19,10 +19,15 @@ def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str
         if bad_name.certain:
             raise PluginError(str(bad_name))
     checks, profiles = {**STEP_CHECKS, **registry.all("checks")}, registry.all("profiles")
-    levels = {name: members(item, profiles, checks) for name, item in profiles.items()}
-    blocking = {id for held in levels.values() for id, level in held.items() if level == "critical"}
+    levels_by_profile = {name: members(item, profiles, checks) for name, item in profiles.items()}
+    blocking = {
+        id
+        for profile_levels in levels_by_profile.values()
+        for id, level in profile_levels.items()
+        if level == "critical"
+    }
     strictest = {id: "critical" if id in blocking else item.level for id, item in checks.items()}
-    chosen = levels[registry.get("profiles", profile).name] if profile else strictest
+    shown_levels = levels_by_profile[registry.get("profiles", profile).name] if profile else strictest
     entries = [
         {
             "id": id,
@@ -31,15 +36,17 @@ def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str
             "description": checks[id].description,
             "remedy": checks[id].remedy,
             "shape": checks[id].shape,
-            "profiles": {name: held[id] for name, held in levels.items() if id in held},
+            "profiles": {
+                name: profile_levels[id] for name, profile_levels in levels_by_profile.items() if id in profile_levels
+            },
             "waivable": True,
         }
-        for id, level in chosen.items()
+        for id, level in shown_levels.items()
         if level != "off" and id in checks
     ]
     if profile is None:
         fixed = {"level": "critical", "description": "", "shape": "checked", "profiles": {}, "waivable": False}
         entries += [{"id": id, "name": name, "remedy": remedy, **fixed} for id, (name, remedy) in CONDITIONS.items()]
-    return sorted(
-        entries, key=lambda entry: (0, int(entry["id"]), "") if entry["id"].isdecimal() else (1, 0, entry["id"])
-    )
+    numbered = [entry for entry in entries if entry["id"].isdecimal()]
+    named = [entry for entry in entries if not entry["id"].isdecimal()]
+    return sorted(numbered, key=lambda entry: int(entry["id"])) + sorted(named, key=lambda entry: entry["id"])

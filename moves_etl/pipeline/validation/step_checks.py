@@ -1,4 +1,4 @@
-"""Checks of a transform's declared changes. The ledger balances whatever is declared, so a slip can hide in one."""
+"""Checks of a transform's declared changes. The ledger balances whatever is declared, so a mistake can hide in one."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from moves_etl.model.shapes import Shape
 _NAMES = ("county", "scc", "period", "pollutant")
 
 
-def _step_check(id: str, name: str, description: str, remedy: str) -> Check:
+def _define_check(id: str, name: str, description: str, remedy: str) -> Check:
     return Check(
         id=id,
         name=name,
@@ -28,19 +28,19 @@ def _step_check(id: str, name: str, description: str, remedy: str) -> Check:
     )
 
 
-VANISHED = _step_check(
+VANISHED = _define_check(
     "step.vanished",
     "No county or pollutant vanishes inside a declared change",
     "An inner join with a table that lacks a county or a pollutant loses its rows, and the ledger still balances.",
     "Keep those rows, as a left join does. If they are meant to go, the plugin declares that with context.drop.",
 )
-REPEATED = _step_check(
+REPEATED = _define_check(
     "step.repeated",
     "No declared change repeats a cell",
     "A join with a table that has a key twice repeats the rows of that key, which are then added up.",
     "Give each key one row in the table that is joined. To add to a cell, change its row.",
 )
-NULL = _step_check(
+NULL = _define_check(
     "step.null",
     "No declared change turns a total to null",
     "A product with a missing factor is null or NaN, which the ledger takes for a change to zero.",
@@ -49,44 +49,46 @@ NULL = _step_check(
 STEP_CHECKS = {check.id: check for check in (VANISHED, REPEATED, NULL)}
 
 
-def slips(
-    step: str, given: Dataset, made: Dataset, declared: Declared, shape: Shape
+def check_declared_changes(
+    step: str, before: Dataset, after: Dataset, declared: Declared, shape: Shape
 ) -> Iterator[tuple[Check, pl.DataFrame]]:
     """Each check, with its findings in one batch of a transform that declared changes."""
-    old, new = given.table("emissions", "county"), made.table("emissions", "county")
+    old, new = before.table("emissions", "county"), after.table("emissions", "county")
     changes = declared.changed_rows
-    if not changes or made.shape != shape.name or "emissions" not in shape.tables:
+    if not changes or after.shape != shape.name or "emissions" not in shape.tables:
         return
     if (amount := amount_of(old)) is None or amount not in new.columns:
         return
     opening = f"The transform {step!r}, in its change {changes[0].reason!r},"
-    known = [c for c in cell_of(new, shape.tables["emissions"]) if c in old.columns or c in FIELDS]
-    key = [column for column in known if column in old.columns]
+    cell = [column for column in cell_of(new, shape.tables["emissions"]) if column in old.columns or column in FIELDS]
+    key = [column for column in cell if column in old.columns]
     # Where all the mass is still there, it was moved or split, and nothing was lost or doubled.
-    altering = [change for change in changes if not _conserves(change, amount)]
+    altering = [change for change in changes if not _conserves_mass(change, amount)]
     # Without fewer rows, or more, counties may have been renamed or merged, and scaled in the same change.
     growth = [change.after.height - change.before.height for change in altering]
-    lost = _vanished(step, altering, old, new, declared.dropped_rows, amount)
+    lost = _find_vanished(step, altering, old, new, declared.dropped_rows, amount)
     yield VANISHED, lost.with_columns(level=pl.lit("critical" if min(growth, default=0) < 0 else "warning"))
-    repeated = new.filter(new.select(known).is_duplicated()) if altering else new.clear()
+    repeated = new.filter(new.select(cell).is_duplicated()) if altering else new.clear()
     repeated = repeated.join(old.filter(old.select(key).is_duplicated()), key, how="anti", nulls_equal=True)
-    repeated = _named(repeated.unique(known, maintain_order=True), f"{opening} gave this cell several rows.")
+    repeated = _make_findings(repeated.unique(cell, maintain_order=True), f"{opening} gave this cell several rows.")
     yield REPEATED, repeated.with_columns(level=pl.lit("critical" if any(growth) else "warning"))
-    unknown = ~pl.col(amount).is_finite().fill_null(False)
-    nulled = new.filter(unknown).join(old.filter(unknown), key, how="anti", nulls_equal=True, maintain_order="left")
-    yield NULL, _named(nulled, f"{opening} left this cell without a finite total.")
+    is_not_finite = ~pl.col(amount).is_finite().fill_null(False)
+    nulled = new.filter(is_not_finite).join(
+        old.filter(is_not_finite), key, how="anti", nulls_equal=True, maintain_order="left"
+    )
+    yield NULL, _make_findings(nulled, f"{opening} left this cell without a finite total.")
 
 
-def _named(rows: pl.DataFrame, message: str) -> pl.DataFrame:
+def _make_findings(rows: pl.DataFrame, message: str) -> pl.DataFrame:
     return rows.select(name for name in _NAMES if name in rows.columns).with_columns(message=pl.lit(message))
 
 
-def _conserves(change: Change, amount: str) -> bool:
+def _conserves_mass(change: Change, amount: str) -> bool:
     totals = (rows[amount].filter(rows[amount].is_finite()).sum() for rows in (change.before, change.after))
     return math.isclose(*totals, rel_tol=TOLERANCE)
 
 
-def _vanished(
+def _find_vanished(
     step: str,
     changes: Sequence[Change],
     old: pl.DataFrame,
@@ -95,14 +97,16 @@ def _vanished(
     amount: str,
 ) -> pl.DataFrame:
     pollutant = "pollutant" if "pollutant" in new.columns else "pollutant_id"
-    key, found = ["county", pollutant], []
-    for change in changes if pollutant in new.columns else ():
+    key, findings = ["county", pollutant], []
+    if pollutant not in new.columns:
+        changes = ()
+    for change in changes:
         before = change.before if set(key) <= set(change.before.columns) else old
         lost = before.filter(pl.col(amount) != 0).select(key).unique()
         for rows in (new, *drops):
             lost = lost.join(rows, [name for name in key if name in rows.columns], how="anti", nulls_equal=True)
         for (county,), rows in lost.sort(key).partition_by("county", as_dict=True).items():
-            whole = new.filter(pl.col("county").eq_missing(county)).is_empty()
-            what = "all the emissions" if whole else f"pollutant {', '.join(map(str, rows[pollutant]))}"
-            found.append((county, f"The transform {step!r} lost {what} of county {county} in {change.reason!r}."))
-    return pl.DataFrame(found, {"county": pl.String, "message": pl.String}, orient="row")
+            is_whole_county = new.filter(pl.col("county").eq_missing(county)).is_empty()
+            what = "all the emissions" if is_whole_county else f"pollutant {', '.join(map(str, rows[pollutant]))}"
+            findings.append((county, f"The transform {step!r} lost {what} of county {county} in {change.reason!r}."))
+    return pl.DataFrame(findings, {"county": pl.String, "message": pl.String}, orient="row")

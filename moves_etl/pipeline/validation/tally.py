@@ -35,37 +35,42 @@ class Tally:
         """Count all the offending rows, and list those that fit under the limit."""
         if rows.is_empty():
             return
-        lowered = level == "critical" and "level" in rows.columns and not self.level_set_by_user
+        row_level = pl.lit(level)
+        if (
+            level == "critical" and "level" in rows.columns and not self.level_set_by_user
+        ):  # a row may lower its own level
+            row_level = pl.when(pl.col("level") == "warning").then("level").otherwise(row_level)
         reasons = [pl.when(waiver.covers(rows)).then(pl.lit(waiver.reason)) for waiver in self.waivers]
-        rows = rows.with_columns(
-            level=pl.when(pl.col("level") == "warning").then("level").otherwise(pl.lit(level))
-            if lowered
-            else pl.lit(level),
-            _waived=pl.coalesce(*reasons, pl.lit(None, pl.String)),
-        )
-        group = pl.when(pl.col("_waived").is_null()).then("level").otherwise(pl.lit("waived"))
+        rows = rows.with_columns(level=row_level, _waived=pl.coalesce(*reasons, pl.lit(None, pl.String)))
+        kind = pl.when(pl.col("_waived").is_null()).then("level").otherwise(pl.lit("waived"))
         for name, listed in self.listed.items():
-            found = rows.filter(group == name)
-            self.counts[name] += int(found["stands_for"].sum()) if "stands_for" in found.columns else found.height
-            shown = found if self.limit is None else found.head(max(self.limit - len(listed), 0))
-            shown = shown[[name for name in shown.columns if {name, name.removesuffix(UNPARSED)} & self._used]]
-            listed.extend(self._finding(row, data) for row in shown.iter_rows(named=True))
+            self._add_kind(name, listed, rows.filter(kind == name), data)
+
+    def _add_kind(self, kind: str, listed: list[Finding], rows: pl.DataFrame, data: Dataset) -> None:
+        self.counts[kind] += int(rows["stands_for"].sum()) if "stands_for" in rows.columns else rows.height
+        if self.limit is not None:
+            rows = rows.head(max(self.limit - len(listed), 0))
+        used = self._used_columns
+        rows = rows[[name for name in rows.columns if name in used or name.removesuffix(UNPARSED) in used]]
+        listed.extend(self._make_finding(row, data) for row in rows.iter_rows(named=True))
 
     @property
-    def _used(self) -> set[str | None]:
+    def _used_columns(self) -> set[str | None]:
         """The columns that a finding is made of."""
-        return {*attrs.fields_dict(Finding), "line", "_waived", self.check.field, *self._named}
+        return {*attrs.fields_dict(Finding), "line", "_waived", self.check.field, *self._message_columns}
 
     @cached_property
-    def _named(self) -> set[str]:
+    def _message_columns(self) -> set[str]:
         return {"value", *re.findall(r"\{(\w+)", self.check.message)}
 
-    def _finding(self, row: Mapping[str, Any], data: Dataset) -> Finding:
+    def _make_finding(self, row: Mapping[str, Any], data: Dataset) -> Finding:
         field = self.check.field
         value = row.get("value")
         if value is None and field:
             value = row.get(field + UNPARSED) or row.get(field)
-        words = {name: _word(row[name]) for name in self._named if name in row} | {"value": _word(value)}
+        words = {name: _format_value(row[name]) for name in self._message_columns if name in row} | {
+            "value": _format_value(value)
+        }
         return Finding(
             message=redact(row.get("message") or self.check.message.format_map(words) or self.check.name),
             level=row["level"],
@@ -80,22 +85,25 @@ class Tally:
         critical, warnings, waived = self.counts.values()
         count = critical + warnings + waived
         status: CheckStatus = "passed" if self.examined else "not-applicable"
-        excused = any(not (waiver.counties or waiver.sccs) for waiver in self.waivers)
+        is_wholly_waived = any(not (waiver.counties or waiver.sccs) for waiver in self.waivers)
         if self.error:
             status = "errored"
         elif critical or warnings:
             status = "failed"
         elif self.not_checked:
-            status = "waived" if excused else "not-checked"
+            status = "waived" if is_wholly_waived else "not-checked"
         elif waived:
             status = "waived"
-        doubted = status in ("failed", "not-checked")
+        level = self.level
+        if critical or warnings:
+            level = "critical" if critical else "warning"
+        fails = critical > 0 or (strict and status in ("failed", "not-checked"))
         return CheckResult(
             id=self.check.id,
             name=self.check.name,
-            level="critical" if critical else "warning" if warnings else self.level,
+            level=level,
             status=status,
-            blocks=bool(self.error) or (self.check.blocks and bool(critical or (strict and doubted))),
+            blocks=bool(self.error) or (self.check.blocks and fails),
             examined=self.examined,
             count=count,
             waived=waived,
@@ -116,7 +124,9 @@ class _Number(float):
         return format(self)
 
 
-def _word(item: Any) -> Any:
+def _format_value(item: Any) -> Any:
     if isinstance(item, list):
         return ", ".join(map(str, item))
-    return "(none)" if item is None else _Number(item) if isinstance(item, float) else item
+    if isinstance(item, float):
+        return _Number(item)
+    return "(none)" if item is None else item

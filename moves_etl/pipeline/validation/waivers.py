@@ -32,13 +32,13 @@ class GateOptions(Options):
         waivers: list[Waiver] = []
         for entry in self.waive if isinstance(self.waive, list | tuple) else [self.waive]:
             if isinstance(entry, Mapping):
-                waivers += [waiver for key, terms in entry.items() for waiver in _from_table(str(key), terms)]
+                waivers += [waiver for key, terms in entry.items() for waiver in _parse_table(str(key), terms)]
             else:
-                waivers += _from_text(str(entry))
+                waivers += _parse_text(str(entry))
         return waivers
 
 
-def _from_text(text: str) -> list[Waiver]:
+def _parse_text(text: str) -> list[Waiver]:
     head, _, reason = text.partition("=")
     ids, scoped, scope = head.partition("@")
     codes = [code.strip() for code in scope.split(",") if code.strip()]
@@ -49,7 +49,7 @@ def _from_text(text: str) -> list[Waiver]:
     return [Waiver(id.strip(), reason.strip() or NO_REASON, counties, sccs) for id in ids.split(",")]
 
 
-def _from_table(id: str, terms: Any) -> Iterator[Waiver]:
+def _parse_table(id: str, terms: Any) -> Iterator[Waiver]:
     keys = ("reason", "counties", "sccs")
     for term in terms if isinstance(terms, list) else [terms]:
         table = term if isinstance(term, Mapping) else {"reason": term}
@@ -60,7 +60,9 @@ def _from_table(id: str, terms: Any) -> Iterator[Waiver]:
             raise InputError(f"The waiver of {id} has the unknown key {unknown[0]!r}. {hint}")
         if not isinstance(table.get("reason"), str) or not table["reason"].strip():
             raise InputError(f'The waiver of {id} needs a reason: waive = {{ "{id}" = "why" }}.')
-        if any(not isinstance(table[key], list | tuple) or not table[key] for key in keys[1:] if key in table):
+        if any(
+            not isinstance(table[key], list | tuple) or not table[key] for key in ("counties", "sccs") if key in table
+        ):
             raise InputError(f'The waiver of {id} must give its counties and sccs as lists, such as ["36109"].')
         counties = tuple(str(code).zfill(5) for code in table.get("counties", ()))
         yield Waiver(id, table["reason"], counties, tuple(map(str, table.get("sccs", ()))))

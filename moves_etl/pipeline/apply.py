@@ -1,0 +1,160 @@
+"""Applies one transform to a flow, batch by batch, and balances the ledger after it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+
+import attrs
+import polars as pl
+
+from moves_etl.domain.fields import FIELDS
+from moves_etl.errors import MovesEtlError, PluginError, suggest
+from moves_etl.host.context import Context, masses_of
+from moves_etl.host.plugins import Transform
+from moves_etl.host.registry import blame
+from moves_etl.host.session import Session
+from moves_etl.model.check import Check
+from moves_etl.model.dataset import Dataset
+from moves_etl.model.gather import gather
+from moves_etl.model.inventory import parsed
+from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
+from moves_etl.model.shapes import Shape, as_polars, conform
+from moves_etl.pipeline.detail import restore_detail, sum_away
+from moves_etl.pipeline.flow import Flow, Run
+from moves_etl.pipeline.plan import needs_of
+from moves_etl.pipeline.validation.step_checks import check_declared_changes
+from moves_etl.tables.threads import map_in_threads
+
+
+@attrs.frozen(eq=False)
+class _Task:
+    """A transform in its place.
+
+    Of the detail that it did not ask for, the `spent` columns are summed away for good, and the `hidden` ones only
+    until it is done, as later steps need them. One that is `in_route` keeps whatever `context.needs` names.
+    """
+
+    step: Transform
+    takes: Shape
+    gives: Shape
+    in_route: bool
+    spent: frozenset[str]
+    hidden: frozenset[str]
+    opens_ledger: bool
+
+    @property
+    def culprit(self) -> str:
+        return f"The transform {self.step.name!r}"
+
+
+@attrs.frozen(eq=False)
+class _View:
+    """A batch as the transform is `shown` it, and with the hidden detail."""
+
+    shown: Dataset
+    detailed: Dataset
+    mass: Masses
+
+
+@attrs.frozen(eq=False)
+class _Result:
+    """What a transform made of one batch, in a thread of its own, and what it said meanwhile."""
+
+    data: Dataset
+    session: Session
+    declared: Declared
+    mass_before: Masses
+    findings: list[tuple[Check, pl.DataFrame]]
+
+
+def apply_transform(step: Transform, later_steps: Sequence[Transform], flow: Flow, run: Run) -> Flow:
+    session = run.session
+    task = _plan_task(step, later_steps, flow, session)
+    output = run.spool(task.gives)
+    declared = Declared(None if task.in_route else step.name)
+    masses_before, masses_after = [], []
+    with blame(task.culprit):
+        batches = flow.spool.split_by(step.splits_by())
+        views: Iterable[_View] = (_make_view(task, session, batch) for batch, _ in batches)
+        if step.gathers():
+            views = [_gather_views(task, views, session, declared)]
+        for result in map_in_threads(partial(_transform_batch, task, session), views):
+            session.adopt(result.session)
+            declared.adopt(result.declared)
+            masses_before.append(result.mass_before)
+            masses_after.append(masses_of(result.data, task.gives, session))
+            output.add(result.data, shared_again=True)
+            for check, rows in result.findings:
+                run.gate.record(check, rows, result.data)
+    flow.spool.close()
+    ledger = Ledger(add_up(masses_before), add_up(masses_before)) if task.opens_ledger else flow.ledger
+    ledger = _balance_ledger(task, ledger, declared, add_up(masses_after), run)
+    return attrs.evolve(flow, spool=output, ledger=ledger, transformed=True)
+
+
+def _plan_task(step: Transform, later_steps: Sequence[Transform], flow: Flow, session: Session) -> _Task:
+    needs = needs_of(step)
+    later_needs = frozenset[str]().union(*map(needs_of, later_steps))
+    if unknown := sorted(needs - FIELDS.keys() - flow.spool.columns, key=str):
+        hint = suggest(str(unknown[0]), FIELDS, "The manual's data model lists the columns.")
+        raise PluginError(f"The transform {step.name!r} needs {unknown[0]!r}, which is not a column. {hint}")
+    gives = session.registry.get("shapes", step.gives(flow.shape.name))
+    in_route = step.name in flow.source.route
+    unasked = frozenset() if in_route else flow.detail(session.needs) - needs
+    hidden = unasked & later_needs if gives is flow.shape else frozenset()
+    opens_ledger = flow.ledger is None and flow.shape.source_mass is not None
+    return _Task(step, flow.shape, gives, in_route, unasked - later_needs, hidden, opens_ledger)
+
+
+def _make_view(task: _Task, session: Session, batch: Dataset) -> _View:
+    quiet_context = Context(session.forked())
+    detailed = sum_away(batch, task.spent, task.takes, quiet_context)
+    mass = masses_of(batch, task.takes, session) if task.opens_ledger else {}
+    return _View(sum_away(detailed, task.hidden, task.takes, quiet_context), detailed, mass)
+
+
+def _gather_views(task: _Task, views: Iterable[_View], session: Session, declared: Declared) -> _View:
+    shrunk, detailed, masses = [], [], []
+    for view in views:
+        declared_in_batch = Declared()
+        context = Context(session, task.takes, declared_in_batch, batch=view.shown)
+        shrunk.append(as_polars(task.step.shrink(parsed(view.shown), context)))
+        declared.adopt(declared_in_batch)
+        masses.append(view.mass)
+        if task.hidden:
+            detailed.append(view.detailed)
+    shown = gather(shrunk, task.takes)
+    return _View(shown, gather(detailed, task.takes) if task.hidden else shown, add_up(masses))
+
+
+def _transform_batch(task: _Task, job_session: Session, view: _View) -> _Result:
+    def call(batch: Dataset, session: Session, declared: Declared) -> Dataset:
+        data = task.step.apply(parsed(batch), Context(session, task.takes, declared, batch=batch))
+        return conform(data, task.gives, task.culprit)
+
+    def trace() -> Dataset | None:
+        with suppress(MovesEtlError), blame(task.culprit):
+            return call(view.detailed, job_session.forked(), Declared())
+        return None
+
+    session, declared = job_session.forked(), Declared()
+    data = call(view.shown, session, declared)
+    findings = list(check_declared_changes(task.step.name, view.shown, data, declared, task.takes))
+    if task.hidden:
+        data = restore_detail(data, view.shown, view.detailed, task.takes, trace)
+    return _Result(data, session, declared, view.mass, findings)
+
+
+def _balance_ledger(
+    task: _Task, ledger: Ledger | None, declared: Declared, measured: Masses, run: Run
+) -> Ledger | None:
+    if not (task.gives.mass or task.gives.source_mass):
+        return None
+    if ledger is None:
+        return Ledger(measured, measured)
+    if not task.takes.mass and task.gives is not task.takes:  # the source's own ledger ends with its shape
+        earlier = ledger.closed(declared, f"taken into the other lines by {task.step.name}")
+        return Ledger(measured, measured, earlier=earlier)
+    return run.gate.balance(ledger, declared, measured, task.culprit)
