@@ -1,7 +1,10 @@
 import os
 import shlex
 import shutil
+import sys
 import zipfile
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -36,6 +39,16 @@ def _own_settings(tmp_path_factory):
         for name in ("XDG_CONFIG_HOME", "APPDATA"):
             patch.setenv(name, str(home))
         patch.setenv("SOURCE_DATE_EPOCH", "1798070400")
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _installed_plugins_found_once():
+    """Each job would read the metadata of every installed package, which is a tenth of a small job's time."""
+    find = metadata.entry_points
+    find_on_path = cache(lambda path, **selection: find(**selection))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(metadata, "entry_points", lambda **selection: find_on_path(tuple(sys.path), **selection))
         yield
 
 

@@ -9,7 +9,7 @@ import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -245,6 +245,7 @@ def name_of(kind: str, item: Any) -> str:
     return name
 
 
+@lru_cache(maxsize=256)  # hundreds of checks share one class of options
 def _require_declared(cls: Any) -> None:
     """Find a faulty declaration while it can still be blamed on its plugin."""
     if not (inspect.isclass(cls) and issubclass(cls, Options) and isinstance(getattr(cls, "name", None), str)):

@@ -93,6 +93,7 @@ def test_when_the_second_file_is_in_use_the_first_is_put_back(cli, tmp_path, mon
         return replace(self, target)
 
     monkeypatch.setattr(Path, "replace", in_use)
+    monkeypatch.setattr("moves_etl.tables.files.folders.sleep", lambda seconds: None)
     result = cli("convert", source, "-o", tmp_path / "a.zip", *IDENTITY)
     assert (result.exit_code, "Close any program" in result.stderr) == (code, True)
     assert contents(tmp_path) == {name: name for name in ("a-nonroad.zip", "a-onroad.zip")}
