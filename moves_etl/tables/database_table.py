@@ -12,7 +12,7 @@ from moves_etl.tables.cell_parsing import NUMERIC, NumberFormat
 from moves_etl.tables.data_rows import Layout
 from moves_etl.tables.table import Progress, Table
 
-_FEW = 64  # Python handles so many values in less time than Polars takes to start on them
+_FEW_VALUES = 64  # Python handles so many in less time than Polars takes to start on them
 _NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
 
 
@@ -21,30 +21,28 @@ class DatabaseTable(Table):
 
     _exact = True
 
-    def __init__(self, database: str, name: str) -> None:
-        super().__init__(f"{database}[{name}]", name, ())
+    def __init__(self, database: str, name: str, columns: tuple[str, ...] = ()) -> None:
+        super().__init__(f"{database}[{name}]", name, columns)
 
     def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         raise NotImplementedError
-
-    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        return self.typed_rows(self.columns, progress)
 
     def values(
         self, fields: Mapping[str, Field], progress: Progress | None = None, *, narrow: bool = False
     ) -> Iterator[pl.DataFrame]:
         is_empty = True
-        for block in filter(len, self.typed_rows(list(fields), progress)):
-            is_empty = False
-            yield pl.DataFrame(typed(block[name], field, self.label) for name, field in fields.items())
+        for block in self.typed_rows(list(fields), progress):
+            if block.height:
+                is_empty = False
+                yield pl.DataFrame(convert_column(block[name], field, self.label) for name, field in fields.items())
         if is_empty:
             yield pl.DataFrame(schema={field.name: field.dtype for field in fields.values()})
 
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         first_line = 1
-        for block in self.rows():
+        for block in self.typed_rows(self.columns):
             lines = pl.int_range(first_line, first_line + block.height, dtype=pl.Int64)
-            texts = dict(zip(layout.positions, map(_as_text, block), strict=True))
+            texts = dict(zip(layout.positions, map(_format_column, block), strict=True))
             yield pl.DataFrame(texts).with_columns(line=lines)
             first_line += block.height
 
@@ -52,37 +50,60 @@ class DatabaseTable(Table):
         return self._texts(layout)
 
 
-def _as_text(column: pl.Series) -> pl.Series:
-    return NUMERIC + column.cast(pl.String) if column.dtype.is_numeric() else column.cast(pl.String)
+def _format_column(column: pl.Series) -> pl.Series:
+    text = column.cast(pl.String)
+    return NUMERIC + text if column.dtype.is_numeric() else text
 
 
-def typed(values: pl.Series, field: Field, label: str) -> pl.Series:
-    """A database column as its field's type. A table that was loaded from text may hold its numbers as text."""
-    original = values
+def convert_columns(columns: Sequence[pl.Series], fields: Sequence[tuple[str, Field]], label: str) -> pl.DataFrame:
+    """`fields` has, for each of the columns in turn, its name in the database and its field."""
+    pairs = zip(columns, fields, strict=True)
+    return pl.DataFrame(convert_column(values.alias(name), field, label) for values, (name, field) in pairs)
+
+
+def convert_column(values: pl.Series, field: Field, label: str) -> pl.Series:
+    """A database column with its field's name and type."""
     if values.null_count() == len(values):
         return pl.Series(field.name, dtype=field.dtype).clear(len(values))
-    if values.dtype.is_integer() and values.dtype != pl.UInt64 and field.kind == "integer":
-        return values.cast(pl.Int64).alias(field.name)
-    if values.dtype == pl.String and field.kind != "text":
-        if field.kind != "code" and (plain := values.cast(field.dtype, strict=False)).null_count() == (
-            values.null_count() + (values == "").sum()
-        ):
-            return plain.alias(field.name)
-        values = _trimmed(values)
     if field.dtype == pl.String:
-        whole = values.cast(pl.Int64, strict=False) if values.dtype.is_float() else values
-        return whole.cast(pl.String).alias(field.name)
-    numbers = values if values.dtype.is_integer() else values.cast(pl.Float64, strict=False)
-    result = numbers.cast(field.dtype, strict=False)
-    if values.dtype != field.dtype and (wrong := values.is_not_null() & (result != numbers).fill_null(True)).any():
-        raise InputError(f"{label}: column {values.name} holds {original.filter(wrong)[0]!r}. Correct it to a number.")
-    return result.alias(field.name)
+        return _convert_to_text(values, field).alias(field.name)
+    return _convert_to_numbers(values, field, label).alias(field.name)
 
 
-def _trimmed(texts: pl.Series) -> pl.Series:
+def _convert_to_text(values: pl.Series, field: Field) -> pl.Series:
+    if values.dtype == pl.String:
+        return values if field.kind == "text" else _trim_texts(values)
+    if values.dtype.is_float():  # an SCC that was stored as a number
+        values = values.cast(pl.Int64, strict=False)
+    return values.cast(pl.String)
+
+
+def _convert_to_numbers(values: pl.Series, field: Field, label: str) -> pl.Series:
+    """A table that was loaded from text may hold its numbers as text."""
+    if values.dtype.is_integer() and values.dtype != pl.UInt64 and field.kind == "integer":
+        return values.cast(pl.Int64)
+    cells = values
+    if values.dtype == pl.String:
+        numbers = values.cast(field.dtype, strict=False)
+        empty_count = values.null_count() + (values == "").sum()
+        if numbers.null_count() == empty_count:
+            return numbers
+        cells = _trim_texts(values)
+    exact = cells if cells.dtype.is_integer() else cells.cast(pl.Float64, strict=False)
+    numbers = exact.cast(field.dtype, strict=False)
+    if cells.dtype != field.dtype:
+        is_changed = cells.is_not_null() & (numbers != exact).fill_null(True)
+        if is_changed.any():
+            example = values.filter(is_changed)[0]
+            raise InputError(f"{label}: column {values.name} holds {example!r}. Correct it to a number.")
+    return numbers
+
+
+def _trim_texts(texts: pl.Series) -> pl.Series:
     """Without the spaces around them, and null where they spell it."""
-    if len(texts) <= _FEW:
-        stripped = ((text or "").strip() for text in texts.to_list())
-        return pl.Series(texts.name, [None if t.upper() in _NULL_SPELLINGS else t for t in stripped], pl.String)
+    if len(texts) <= _FEW_VALUES:
+        stripped = [(text or "").strip() for text in texts.to_list()]
+        cells = [None if text.upper() in _NULL_SPELLINGS else text for text in stripped]
+        return pl.Series(texts.name, cells, pl.String)
     texts = texts.str.strip_chars()
     return texts.set(texts.str.to_uppercase().is_in(_NULL_SPELLINGS).fill_null(False), None)

@@ -21,11 +21,20 @@ class Declared(NamedTuple):
 
 
 def with_keys(columns: Sequence[Declared], indexes: Iterable[Index]) -> tuple[Declared, ...]:
-    """A server takes the first unique index that cannot hold a null for the primary key, so list that one first."""
-    nullable = {column.name.lower() for column in columns if column.nullable}
-    lowered = [Index(tuple(map(str.lower, index.columns)), index.unique) for index in indexes if index.columns]
-    primary = next((index.columns for index in lowered if index.unique and nullable.isdisjoint(index.columns)), ())
-    keys = {index.columns[0]: "MUL" for index in lowered}
-    keys |= {index.columns[0]: "UNI" for index in lowered if index.unique and not index.columns[1:]}
-    keys |= dict.fromkeys(primary, "PRI")
+    """The columns, each with the `key` that a server would show for these indexes.
+
+    A server takes the first unique index that cannot hold a null for the primary key, so list that one first.
+    """
+    nullable_names = {column.name.lower() for column in columns if column.nullable}
+    keys: dict[str, str] = {}
+    primary_key: list[str] = []
+    for index in indexes:
+        names = [name.lower() for name in index.columns]
+        if index.unique and len(names) == 1:
+            keys[names[0]] = "UNI"
+        elif names:
+            keys.setdefault(names[0], "MUL")
+        if index.unique and not primary_key and nullable_names.isdisjoint(names):
+            primary_key = names
+    keys |= dict.fromkeys(primary_key, "PRI")
     return tuple(column._replace(key=keys.get(column.name.lower(), "")) for column in columns)

@@ -10,17 +10,21 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from moves_etl.tables.sums.packing import Lane, null_lanes, value_lanes
+from moves_etl.tables.sums.packing import BitField, encode_nulls, value_lanes
 
 
 class Rows(Protocol):
-    """Columns go by their fields' names. A form may hold the rows undecoded."""
+    """Columns go by their fields' names. The rows may be a frame, or the bytes of a MyISAM file."""
 
     def __len__(self) -> int: ...
 
-    def value_lanes(self, name: str) -> list[Lane]: ...
+    def encode_values(self, name: str) -> list[BitField]:
+        """Bit fields that are equal where the column's values are, with null as 0. Empty for a column of one value."""
+        ...
 
-    def null_lanes(self, name: str) -> list[Lane]: ...
+    def encode_nulls(self, name: str) -> list[BitField]:
+        """A bit that tells null from 0, where the column has both nulls and values."""
+        ...
 
     def integers(self, name: str) -> NDArray[Any] | None:
         """A column's values, with 0 for null. None if all are null."""
@@ -30,9 +34,9 @@ class Rows(Protocol):
         """The quantities, and which of them are null, if any is."""
         ...
 
-    def take(self, numbers: NDArray[Any]) -> Self: ...
+    def take(self, row_numbers: NDArray[Any]) -> Self: ...
 
-    def followed_by(self, others: Sequence[Self]) -> Self: ...
+    def concat(self, others: Sequence[Self]) -> Self: ...
 
     def columns(self, names: Sequence[str]) -> list[pl.Series]: ...
 
@@ -44,11 +48,11 @@ class FrameRows:
     def __len__(self) -> int:
         return self.frame.height
 
-    def value_lanes(self, name: str) -> list[Lane]:
+    def encode_values(self, name: str) -> list[BitField]:
         return value_lanes(self.frame[name])
 
-    def null_lanes(self, name: str) -> list[Lane]:
-        return null_lanes(self.frame[name])
+    def encode_nulls(self, name: str) -> list[BitField]:
+        return encode_nulls(self.frame[name])
 
     def integers(self, name: str) -> NDArray[Any] | None:
         values = self.frame[name]
@@ -56,12 +60,13 @@ class FrameRows:
 
     def amounts(self) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
         quantity = self.frame["quantity"]
-        return quantity.to_numpy(), quantity.is_null().to_numpy() if quantity.has_nulls() else None
+        is_null = quantity.is_null().to_numpy() if quantity.has_nulls() else None
+        return quantity.to_numpy(), is_null
 
-    def take(self, numbers: NDArray[Any]) -> FrameRows:
-        return FrameRows(self.frame[pl.Series(numbers, dtype=pl.UInt32)])
+    def take(self, row_numbers: NDArray[Any]) -> FrameRows:
+        return FrameRows(self.frame[pl.Series(row_numbers, dtype=pl.UInt32)])
 
-    def followed_by(self, others: Sequence[FrameRows]) -> FrameRows:
+    def concat(self, others: Sequence[FrameRows]) -> FrameRows:
         return FrameRows(pl.concat([rows.frame for rows in (self, *others)], how="vertical_relaxed", rechunk=True))
 
     def columns(self, names: Sequence[str]) -> list[pl.Series]:

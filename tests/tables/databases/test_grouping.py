@@ -23,15 +23,15 @@ def test_sums_come_in_order_of_appearance_and_no_value_is_no_zero(rows):
     groups = {}
     for county, year, _, quantity in rows:
         groups.setdefault((county, year), []).extend([] if quantity is None else [quantity])
-    found = sum_by(pl.DataFrame(rows, SCHEMA, orient="row"), "quantity", {"process"})
-    assert found.columns == ["county", "year", "quantity"]
-    assert found.rows() == [(*key, sum(values) if values else None) for key, values in groups.items()]
+    result = sum_by(pl.DataFrame(rows, SCHEMA, orient="row"), "quantity", {"process"})
+    assert result.columns == ["county", "year", "quantity"]
+    assert result.rows() == [(*key, sum(values) if values else None) for key, values in groups.items()]
 
 
 @given(ROWS)
 def test_distinct_keeps_the_first_of_each_combination(rows):
-    found = group_rows(pl.DataFrame(rows, SCHEMA, orient="row"), ["county", "year", "process"])
-    assert found.rows() == list(dict.fromkeys(row[:3] for row in rows))
+    result = group_rows(pl.DataFrame(rows, SCHEMA, orient="row"), ["county", "year", "process"])
+    assert result.rows() == list(dict.fromkeys(row[:3] for row in rows))
 
 
 IDS = st.sampled_from([None, 0, 1, -7, 1 << 40, (1 << 63) - 1, -(1 << 63)])
