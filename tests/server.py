@@ -51,29 +51,29 @@ class Server:
 
 
 @contextmanager
-def running(data=None):
-    """A server on a new data folder, or on the one given, which is set up if it is new."""
+def running(data=None, options=()):
+    """A server on a new data folder, or on the one given, which is set up if it is new. `options` are mariadbd's."""
     with tempfile.TemporaryDirectory(prefix="mariadb-") as folder:
         server = Server(free_port(), Path(data or Path(folder, "data")))
-        options = ["--no-defaults", f"--datadir={server.data}", f"--tmpdir={folder}", "--innodb-log-file-size=8M"]
-        options += ["--user=root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        storage = ["--no-defaults", f"--datadir={server.data}", f"--tmpdir={folder}", "--innodb-log-file-size=8M"]
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            storage.append("--user=root")
         if not (server.data / "mysql").exists():
-            install = [program("mariadb-install-db"), *options, "--auth-root-authentication-method=normal"]
+            install = [program("mariadb-install-db"), *storage, "--auth-root-authentication-method=normal"]
             subprocess.run([*install, "--skip-test-db"], check=True, capture_output=True)
         log = Path(folder, "log")
-        options += [f"--port={server.port}", "--bind-address=127.0.0.1", f"--socket={folder}/s", f"--log-error={log}"]
-        process = subprocess.Popen(
-            [program("mariadbd"), *options, "--default-storage-engine=MyISAM"], stderr=subprocess.DEVNULL
-        )
+        network = [f"--port={server.port}", "--bind-address=127.0.0.1", f"--socket={folder}/s"]
+        command = [program("mariadbd"), *storage, *network, f"--log-error={log}", "--default-storage-engine=MyISAM"]
+        process = subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL)
         try:
-            _wait(server, process, log)
+            _wait_for_login(server, process, log)
             yield server
         finally:
             process.terminate()
             process.wait()
 
 
-def _wait(server, process, log):
+def _wait_for_login(server, process, log):
     deadline = time.monotonic() + 60
     while process.poll() is None and time.monotonic() < deadline:
         try:
@@ -81,3 +81,14 @@ def _wait(server, process, log):
         except pymysql.OperationalError:
             time.sleep(0.1)
     raise RuntimeError(f"MariaDB did not start:\n{log.read_text()}")
+
+
+def make_certificate(folder, name, host=None, signer=None):
+    """Write NAME.pem and NAME.key. With no `signer`, it is an authority's own. `host` is such as IP:127.0.0.1."""
+    command = [program("openssl"), "req", "-x509", "-days", "2", "-subj", f"/CN={name}", "-nodes", "-newkey", "ec"]
+    command += ["-pkeyopt", "ec_paramgen_curve:prime256v1", "-keyout", f"{name}.key", "-out", f"{name}.pem"]
+    if signer:
+        command += ["-CA", f"{signer}.pem", "-CAkey", f"{signer}.key", "-addext", "basicConstraints=CA:FALSE"]
+    if host:
+        command += ["-addext", f"subjectAltName={host}"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)

@@ -1,11 +1,8 @@
-"""Opens databases through SQLAlchemy, and turns their faults into one-line errors."""
+"""Opens databases through SQLAlchemy. Every job imports this file, so SQLAlchemy is imported only on use."""
 
 from __future__ import annotations
 
-import configparser
 import logging
-import math
-import os
 import re
 import sqlite3
 from collections.abc import Iterator
@@ -14,17 +11,18 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from moves_etl.errors import SILENCE, FrozenError, InputError, MovesEtlError, TemporaryError, full_disk, redact
+from moves_etl.errors import InputError, redact
+from moves_etl.tables.sql.errors import PASSWORD_VARIABLE, explain_error
 
 if TYPE_CHECKING:
-    from sqlalchemy import URL, Connection, Engine
+    from sqlalchemy import Connection, Engine
 
-PASSWORD_VARIABLES = ("MOVES_ETL_PASSWORD", "MYSQL_PWD")
-OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
-SERVER_TIMEOUT = ContextVar("server_timeout", default=120.0)
-# MySQL's codes for a server that is unreachable, busy, shutting down or out of space, and for a killed query.
-_PASSING = {1021, 1040, 1053, 1114, 1158, 1160, 1203, 1205, 1213, 1226, 1317, 1927, 2002, 2003, 2006, 2013}
-_REFUSED = {1044, 1045, 1130, 1142, 1698}
+MYSQL_DIALECTS = ("mysql", "mariadb")
+# A server sends nothing while it sums a table, and 100 million rows take it minutes even on a fast machine.
+SERVER_TIMEOUT = ContextVar("server_timeout", default=7200.0)
+_PASSWORD_WITH_AT_SIGN = re.compile(r"[\w+]+://[^:/]*:[^@]*@[^@]*@")
+_URL_ADVICE = "use a URL such as mysql://USER@HOST:3306/DATABASE"
+
 # Interrupted in a fetch, SQLAlchemy logs a traceback, which Python prints where no handler is set.
 logging.getLogger("sqlalchemy.pool").addHandler(logging.NullHandler())
 
@@ -36,101 +34,63 @@ def connect(place: str | Path, *, write: bool = False) -> Iterator[Connection]:
 
     label = redact(str(place))
     try:
-        engine = _engine(place, write)
-    except (ImportError, ArgumentError, ValueError) as error:
-        reason = f"{error}. Install it" if isinstance(error, ImportError) else "this is not a database URL. Correct it"
-        raise InputError(f"{label}: {reason}, or use a URL such as mysql://USER@HOST:3306/DATABASE.") from None
+        engine = _create_file_engine(place, write) if isinstance(place, Path) else _create_url_engine(place)
+    except ImportError as error:
+        raise InputError(f"{label}: {error}. Install it, or {_URL_ADVICE}.") from None
+    except (ArgumentError, ValueError):
+        raise InputError(f"{label}: this is not a database URL. Correct it, or {_URL_ADVICE}.") from None
     try:
         with engine.connect() as connection:
-            if not write and engine.dialect.name in ("mysql", "mariadb"):
+            if not write and is_mysql(connection):
                 connection.exec_driver_sql("SET SESSION TRANSACTION READ ONLY")
             yield connection
     except DBAPIError as error:
-        raise _explain(error.orig or error, label) from error
+        raise explain_error(error.orig or error, label, SERVER_TIMEOUT.get()) from error
     except (SQLAlchemyError, engine.dialect.loaded_dbapi.Error) as error:
-        raise _explain(error, label) from error
+        raise explain_error(error, label, SERVER_TIMEOUT.get()) from error
     finally:
         engine.dispose()
 
 
-def sqlite_file(place: str | Path) -> Path | None:
+def is_mysql(connection: Connection) -> bool:
+    """Whether the server is MariaDB or MySQL."""
+    return connection.dialect.name in MYSQL_DIALECTS
+
+
+def is_sqlite(connection: Connection) -> bool:
+    return connection.dialect.name == "sqlite"
+
+
+def find_sqlite_file(place: str | Path) -> Path | None:
     """The file that a path or a SQLite URL names."""
     if isinstance(place, Path):
         return place
-    found = re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", place)
-    return Path(found[1]) if found else None
+    match = re.fullmatch(r"sqlite(?:\+\w+)?:///(.+)", place)
+    return Path(match[1]) if match else None
 
 
-def _engine(place: str | Path, write: bool) -> Engine:
-    from sqlalchemy import NullPool, create_engine, event, make_url
+def _create_file_engine(path: Path, write: bool) -> Engine:
+    from sqlalchemy import NullPool, create_engine
 
-    if isinstance(place, Path):
-        uri = f"{place.absolute().as_uri()}?mode={'rwc' if write else 'ro'}"
-        uri = uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)  # a network share
-        return create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, uri=True), poolclass=NullPool)
-    if re.match(r"[\w+]+://[^:/]*:[^@]*@[^@]*@", place):  # the rest of the password would be taken for the host
+    mode = "rwc" if write else "ro"
+    uri = f"{path.absolute().as_uri()}?mode={mode}"
+    if not uri.startswith("file:///"):  # a network share
+        uri = uri.replace("file://", "file:////", 1)
+    return create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, uri=True), poolclass=NullPool)
+
+
+def _create_url_engine(address: str) -> Engine:
+    from sqlalchemy import NullPool, create_engine, make_url
+
+    if _PASSWORD_WITH_AT_SIGN.match(address):  # the rest of the password would be taken for the host
         raise InputError(
-            f"{redact(place)}: this is not a database URL, as its password holds an @. Write that as %40, or put the "
-            f"password in {PASSWORD_VARIABLES[0]}."
+            f"{redact(address)}: this is not a database URL, as its password holds an @. Write that as %40, or put "
+            f"the password in {PASSWORD_VARIABLE}."
         )
-    url = make_url(place)
-    if url.get_backend_name() not in ("mysql", "mariadb"):
+    url = make_url(address)
+    if url.get_backend_name() not in MYSQL_DIALECTS:
         return create_engine(url, poolclass=NullPool)
-    # The mysql dialect serves both servers; the mariadb one refuses MySQL.
-    url = _with_login(url if "+" in url.drivername else url.set(drivername="mysql+pymysql"))
-    timeout = SERVER_TIMEOUT.get()
-    engine = create_engine(url, poolclass=NullPool, connect_args={"connect_timeout": min(10, math.ceil(timeout))})
-    if engine.driver == "pymysql":
-        from moves_etl.tables.sql.server_timeout import WatchedConnection
 
-        event.listen(engine, "do_connect", lambda dialect, record, _, settings: WatchedConnection(timeout, settings))
-    return engine
+    from moves_etl.tables.sql.login import create_server_engine
 
-
-def _with_login(url: URL) -> URL:
-    """The URL with the user and password that it lacks, from the environment or a MySQL option file."""
-    client = _option_file()
-    password = next((os.environ[name] for name in PASSWORD_VARIABLES if name in os.environ), None)
-    user = url.username or client.get("user")
-    if password is None and client.get("user", user) == user:
-        password = client.get("password")
-    return url.set(username=user, password=url.password or password)
-
-
-def _option_file() -> dict[str, str]:
-    named = os.environ.get(OPTION_FILE_VARIABLE)
-    path = Path(named) if named else Path.home() / ".my.cnf"
-    if not named and not path.is_file():
-        return {}
-    parser = configparser.ConfigParser(allow_no_value=True, interpolation=None, strict=False)
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-        parser.read_file(line.strip() for line in lines if not line.startswith("!"))
-    except (OSError, UnicodeError, configparser.Error):  # the parser's message would quote the password's line
-        raise InputError(f"{path}: cannot be read as an option file. It needs a [client] section, in UTF-8.") from None
-    values = {key: value for key, value in parser.items("client") if value} if parser.has_section("client") else {}
-    return {key: value[1:-1] if value[0] == value[-1] and value[0] in "\"'" else value for key, value in values.items()}
-
-
-def _explain(error: BaseException, label: str) -> MovesEtlError:
-    code = error.args[0] if error.args and isinstance(error.args[0], int) else None
-    text = str(error.args[-1] if code else error).splitlines()[0].rstrip(".")
-    if silence := re.search(rf"{SILENCE} for \S+ seconds|TimeoutError", text):
-        return FrozenError(
-            f"{label}: the server gave {SILENCE if silence[0] == 'TimeoutError' else silence[0]}. Check that it is not "
-            "frozen, and try again. If it is only slow, raise run.server_timeout."
-        )
-    if code is None and (full := full_disk(error, label)):
-        return full
-    if code in _PASSING or text in ("database is locked", "disk I/O error"):
-        return TemporaryError(
-            f"{label}: the database is unreachable or busy ({text}). Check that it runs, and try again."
-        )
-    if code in _REFUSED:
-        return InputError(
-            f"{label}: the server refused this user ({text}). "
-            f"Put the password in {PASSWORD_VARIABLES[0]}, or name an option file in {OPTION_FILE_VARIABLE}."
-        )
-    if text == "database disk image is malformed":
-        return InputError(f"{label}: the SQLite file is damaged or cut short. Copy it again.")
-    return InputError(f"{label}: {text}. Check the database's name and state.")
+    return create_server_engine(url, redact(address), SERVER_TIMEOUT.get())

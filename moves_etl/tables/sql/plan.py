@@ -7,14 +7,13 @@ table, all. Two more take the others, so a wrong guess costs only time.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
+from sqlalchemy import Connection, Subquery, and_, column, func, literal_column, select, table, true
 
 from moves_etl.domain.fields import Field
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
+from moves_etl.tables.sql.connection import is_mysql
 
 SAMPLE_ROWS = 50_000
 # A hash table of groups is several times faster than a sort, until it spills to disk: then it is fifteen times slower.
@@ -23,79 +22,134 @@ HASH_SETTINGS = (
     f"SET tmp_table_size = {_HASH_BYTES}, max_heap_table_size = {_HASH_BYTES}, group_concat_max_len = 1 << 30"
 )
 _HASHED_GROUPS = 5_000_000  # more would not fit the server's hash table, and are sorted
-_SELDOM_VARY = ("iteration", "state_id")
-_MIDDLE_VEHICLE = 41  # about half of the rows have a higher source type
+_SELDOM_VARYING = ("iteration", "state_id")
+_MIDDLE_SOURCE_TYPE = 41  # about half of the rows have a higher one
+
+
+@attrs.frozen
+class SumRequest:
+    """Sum the column `quantity` of a table by its `keys`. `details` are the key columns that are summed away."""
+
+    table: str
+    label: str
+    keys: Mapping[str, Field]
+    details: Sequence[str]
+    quantity: str
+    masks_hours: bool
 
 
 @attrs.frozen
 class Query:
-    """The rows that meet `where`. They have the values in `fixed`, and their `hour` is to become a mask.
+    """Sums the rows that meet the `conditions`.
 
-    `groups` is about the most that will come, where they are few enough to be hashed. `detail` is the one column,
-    such as the model year, that is expected to tell a group's rows apart.
+    Those rows all have the `constants`, which so need no grouping. Their `hour_column` is to become a mask.
+    `hashed_groups` is about the most groups that will come, where they are few enough for a hash table.
+    `detail_column` is the one column, such as the model year, that is expected to tell a group's rows apart.
     """
 
-    where: Sequence[Any] = ()
-    fixed: Mapping[str, int | None] = attrs.field(factory=dict)
-    hour: str | None = None
-    has_nulls: bool = True  # among the quantities
-    groups: int | None = None
-    detail: str | None = None
+    conditions: Sequence[Any] = ()
+    constants: Mapping[str, int | None] = attrs.field(factory=dict)
+    hour_column: str | None = None
+    has_null_quantities: bool = True
+    hashed_groups: int | None = None
+    detail_column: str | None = None
 
 
-def is_mysql(connection: Connection) -> bool:
-    return connection.dialect.name in ("mysql", "mariadb")
+@attrs.frozen
+class _Sample:
+    """A table's first rows, with each column's lowest and highest value in them."""
+
+    rows: Subquery
+    lowest: Mapping[str, Any]
+    highest: Mapping[str, Any]
+
+    def varies(self, name: str) -> bool:
+        return bool(self.lowest[name] != self.highest[name])
 
 
-def count_values(ids: Any) -> Any:
+def count_distinct_ids(ids: Any) -> Any:
     """For MySQL: at most the number of different IDs in a group, and just that if they lie within 64 of each other."""
-    from sqlalchemy import func, literal_column
+    bit_number = ids.op("&")(literal_column("63")).self_group()
+    return func.bit_count(func.bit_or(literal_column("1").op("<<")(bit_number)))
 
-    return func.bit_count(func.bit_or(literal_column("1").op("<<")(ids.op("&")(literal_column("63")).self_group())))
 
-
-def queries(
-    connection: Connection,
-    name: str,
-    keys: Mapping[str, Field],
-    details: Sequence[str],
-    quantity: str,
-    masks_hours: bool,
-    rows: int,
-) -> Iterator[list[Query]]:
-    """Queries that together take each of a table's `rows` once. Those of one list may run at the same time.
-
-    `details` are the key columns that are summed away.
-    """
-    from sqlalchemy import and_, column, func, select, table, true
-
-    if rows <= SAMPLE_ROWS:
+def plan_queries(connection: Connection, request: SumRequest, row_count: int) -> Iterator[list[Query]]:
+    """Queries that together take each of the table's rows once. Those of one list may run at the same time."""
+    if row_count <= SAMPLE_ROWS:
         yield [Query()]
         return
-    sampled = [*keys, *details]
-    first = select(*map(column, sampled)).select_from(table(name)).limit(SAMPLE_ROWS).subquery()
-    ends = connection.execute(select(*(end(first.c[key]) for key in sampled for end in (func.min, func.max)))).one()
-    least, most = dict(zip(sampled, ends[::2], strict=True)), dict(zip(sampled, ends[1::2], strict=True))
-    integers = {keys[key].name: key for key in keys if isinstance(least[key], int)}
-    fixed = {key: None for key in keys if least[key] is None}
-    fixed |= {key: least[key] for field, key in integers.items() if field in _SELDOM_VARY and least[key] == most[key]}
-    hour = integers.get("hour") if masks_hours else None
-    varying = (first.c[key] for key in keys if key not in fixed and key != hour)
-    distinct = select(true(), *varying).select_from(first).distinct().subquery()
-    groups = connection.execute(select(func.count()).select_from(distinct)).scalar_one() * rows // SAMPLE_ROWS
+    sample = _take_sample(connection, request)
+    id_columns = {field.name: name for name, field in request.keys.items() if isinstance(sample.lowest[name], int)}
+    constants = _find_constants(request, sample)
+    hour_column = id_columns.get("hour") if request.masks_hours else None
+    grouped_columns = [name for name in request.keys if name not in constants and name != hour_column]
+    group_count = _count_sample_groups(connection, sample, grouped_columns) * row_count // SAMPLE_ROWS
 
-    whole: list[Any] = [column(quantity).is_not(None)]
-    if hour:  # any cell of SQLite may hold a fraction
-        whole.append(column(hour).between(1, 24) if is_mysql(connection) else column(hour).in_(range(1, 25)))
-    usual: list[Any] = [column(key) == value for key, value in fixed.items()]
-    halves: list[list[Any]] = [[]]
-    if is_mysql(connection) and (vehicle := integers.get("source_type")):  # a query uses only one core
-        halves = [[column(vehicle) <= _MIDDLE_VEHICLE], [column(vehicle) > _MIDDLE_VEHICLE]]
-    hashed = groups if groups < _HASHED_GROUPS else None
-    varying_details = [key for key in details if least[key] != most[key]]
-    detail = varying_details[0] if len(varying_details) == 1 and is_mysql(connection) and not hour else None
-    usual_query = Query((), fixed, hour, has_nulls=False, groups=hashed, detail=detail)
-    yield [attrs.evolve(usual_query, where=[*half, *whole, *usual]) for half in halves]
-    usual += [column(integers["source_type"]).is_not(None)] if halves[1:] else []
-    yield [Query([func.coalesce(and_(*whole), 0) == 0])]
-    yield [Query([*whole, func.coalesce(and_(true(), *usual), 0) == 0], hour=hour, has_nulls=False)]
+    is_complete = _require_quantity_and_hour(connection, request.quantity, hour_column)
+    is_usual: list[Any] = [column(name) == value for name, value in constants.items()]
+    usual_query = Query(
+        conditions=[*is_complete, *is_usual],
+        constants=constants,
+        hour_column=hour_column,
+        has_null_quantities=False,
+        hashed_groups=group_count if group_count < _HASHED_GROUPS else None,
+        detail_column=_find_only_detail(request, sample) if is_mysql(connection) and not hour_column else None,
+    )
+    if is_mysql(connection) and "source_type" in id_columns:
+        source_type: Any = column(id_columns["source_type"])
+        yield _split_in_halves(usual_query, source_type)
+        is_usual.append(source_type.is_not(None))
+    else:
+        yield [usual_query]
+    yield [Query([_negate(is_complete)])]
+    yield [Query([*is_complete, _negate(is_usual)], hour_column=hour_column, has_null_quantities=False)]
+
+
+def _take_sample(connection: Connection, request: SumRequest) -> _Sample:
+    names = [*request.keys, *request.details]
+    rows = select(*map(column, names)).select_from(table(request.table)).limit(SAMPLE_ROWS).subquery()
+    minimums = [func.min(rows.c[name]).label(f"lowest_{name}") for name in names]
+    maximums = [func.max(rows.c[name]).label(f"highest_{name}") for name in names]
+    extremes = connection.execute(select(*minimums, *maximums)).mappings().one()
+    lowest = {name: extremes[f"lowest_{name}"] for name in names}
+    highest = {name: extremes[f"highest_{name}"] for name in names}
+    return _Sample(rows, lowest, highest)
+
+
+def _find_constants(request: SumRequest, sample: _Sample) -> dict[str, int | None]:
+    """The keys that are likely to hold one value, or NULL, in all the table."""
+    constants: dict[str, int | None] = {name: None for name in request.keys if sample.lowest[name] is None}
+    for name, field in request.keys.items():
+        if field.name in _SELDOM_VARYING and isinstance(sample.lowest[name], int) and not sample.varies(name):
+            constants[name] = sample.lowest[name]
+    return constants
+
+
+def _find_only_detail(request: SumRequest, sample: _Sample) -> str | None:
+    varying_details = [name for name in request.details if sample.varies(name)]
+    return varying_details[0] if len(varying_details) == 1 else None
+
+
+def _count_sample_groups(connection: Connection, sample: _Sample, names: Sequence[str]) -> int:
+    groups = select(true(), *(sample.rows.c[name] for name in names)).select_from(sample.rows).distinct().subquery()
+    return connection.execute(select(func.count()).select_from(groups)).scalar_one()
+
+
+def _require_quantity_and_hour(connection: Connection, quantity: str, hour_column: str | None) -> list[Any]:
+    conditions: list[Any] = [column(quantity).is_not(None)]
+    if hour_column and is_mysql(connection):
+        conditions.append(column(hour_column).between(1, 24))
+    elif hour_column:  # any cell of SQLite may hold a fraction
+        conditions.append(column(hour_column).in_(range(1, 25)))
+    return conditions
+
+
+def _split_in_halves(query: Query, source_type: Any) -> list[Query]:
+    """One query uses only one core of the server."""
+    halves = [source_type <= _MIDDLE_SOURCE_TYPE, source_type > _MIDDLE_SOURCE_TYPE]
+    return [attrs.evolve(query, conditions=[half, *query.conditions]) for half in halves]
+
+
+def _negate(conditions: Sequence[Any]) -> Any:
+    """True where any of the conditions is false or NULL. A plain NOT would lose the rows for which one is NULL."""
+    return func.coalesce(and_(true(), *conditions), 0) == 0

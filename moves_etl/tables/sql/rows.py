@@ -1,93 +1,173 @@
-"""Fetches a table's rows from a server or a SQLite file, each column in one type that loses nothing."""
+"""Fetches a table's columns and rows from a server or a SQLite file.
+
+Columns are selected without a type, which gives the driver's own values. A DOUBLE that SQLAlchemy had reflected would
+come as a Decimal of ten places.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 import polars as pl
+import sqlalchemy as sa
+from sqlalchemy import Connection, column, func, literal_column
 
-from moves_etl.tables.sql.types import dtype_of
+from moves_etl.domain.fields import Field
+from moves_etl.tables.cell_parsing import NUMERIC
+from moves_etl.tables.database_table import convert_columns
+from moves_etl.tables.declarations import Declared
+from moves_etl.tables.sql.connection import is_mysql, is_sqlite
+from moves_etl.tables.sql.results import BLOCK_ROWS, join_as_line, read_columns, read_lines, stream
+from moves_etl.tables.sql.script import SqlTable
+from moves_etl.tables.sql.types import parse_sql_type
 
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
-_FETCH = 20_000
-_EXACT = 2**53  # a double holds every whole number up to here
-
-_Selected = tuple[Any, pl.DataType]
-
-
-def server_rows(connection: Connection, table: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-    import sqlalchemy as sql
-
-    choose = {"mysql": _mysql, "mariadb": _mysql, "sqlite": _sqlite}.get(connection.dialect.name, _reflected)
-    expressions, dtypes = zip(*choose(connection, table, columns), strict=True)
-    query = sql.select(*expressions).select_from(sql.table(table))
-    empty = True
-    with connection.execute(query, execution_options={"stream_results": True}) as result:
-        for rows in result.partitions(_FETCH):
-            empty = False
-            yield pl.DataFrame(list(map(_series, columns, zip(*rows, strict=True), dtypes)))
-    if empty:
-        yield pl.DataFrame(schema=dict(zip(columns, dtypes, strict=True)))
+_TYPED_BLOCK_ROWS = 20_000
+_LARGEST_EXACT = 2**53  # a double holds every whole number up to here
+_REFLECTED_TYPES = {sa.Integer: pl.Int64(), sa.Float: pl.Float64(), sa.LargeBinary: pl.Binary()}
 
 
-def _series(name: str, values: Sequence[Any], dtype: pl.DataType) -> pl.Series:
+class _Selected(NamedTuple):
+    """What to select for a column, and the type that holds all its values."""
+
+    expression: Any
+    dtype: pl.DataType
+
+
+def _select_from(table: str, *expressions: Any) -> sa.Select[Any]:
+    return sa.select(*expressions).select_from(sa.table(table))
+
+
+def fetch_column_names(connection: Connection, table: str) -> tuple[str, ...]:
+    with connection.execute(_select_from(table, literal_column("*")).limit(0)) as result:
+        return tuple(name for name, *_ in result.cursor.description)
+
+
+def fetch_declarations(connection: Connection, table: str) -> tuple[Declared, ...]:
+    """From MariaDB or MySQL."""
+    query = f"SHOW COLUMNS FROM {SqlTable.quote(table)}"
+    declarations = []
+    for name, sql, nullable, key, *_ in connection.exec_driver_sql(query, execution_options={"no_parameters": True}):
+        sql_text = sql.decode() if isinstance(sql, bytes) else sql
+        declarations.append(Declared(name, sql_text, nullable == "YES", key))
+    return tuple(declarations)
+
+
+def has_rows(connection: Connection, table: str) -> bool:
+    return connection.execute(_select_from(table, literal_column("1")).limit(1)).first() is not None
+
+
+def fetch_fields(connection: Connection, table: str, label: str, fields: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
+    """Blocks of the named columns, each with its field's name and type."""
+    columns: list[Any] = [column(name) for name in fields]
+    has_no_text = all(field.kind in ("integer", "number") or field.name == "scc" for field in fields.values())
+    as_lines = has_no_text and is_mysql(connection)
+    query = _select_from(table, join_as_line(columns)) if as_lines else _select_from(table, *columns)
+    with stream(connection, query) as result:
+        for block in read_lines(result, len(fields), label) if as_lines else read_columns(result):
+            yield convert_columns(block, list(fields.items()), label)
+
+
+def fetch_texts(connection: Connection, table: str) -> Iterator[list[list[str]]]:
+    """Blocks of whole rows, with each cell as text in the way of a sheet's."""
+    with stream(connection, _select_from(table, literal_column("*"))) as result:
+        for rows in result.partitions(BLOCK_ROWS):
+            yield [[_format_cell(value) for value in row] for row in rows]
+
+
+def _format_cell(value: object) -> str:
+    if isinstance(value, int | float | Decimal):
+        return f"{NUMERIC}{value}".removesuffix(".0")
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
+
+
+def fetch_typed_rows(connection: Connection, table: str, names: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """One or more blocks of the named columns, each in one type that loses nothing."""
+    if is_mysql(connection):
+        connection.exec_driver_sql("SET time_zone = '+00:00'")  # TIMESTAMP as the files and dumps hold it
+        selected = _select_mysql_columns(connection, table, names)
+    elif is_sqlite(connection):
+        selected = _select_sqlite_columns(connection, table, names)
+    else:
+        selected = _select_reflected_columns(connection, table, names)
+    dtypes = [item.dtype for item in selected]
+    is_empty = True
+    with stream(connection, _select_from(table, *(item.expression for item in selected))) as result:
+        for rows in result.partitions(_TYPED_BLOCK_ROWS):
+            is_empty = False
+            columns = zip(*rows, strict=True)
+            yield pl.DataFrame(list(map(_make_series, names, columns, dtypes)))
+    if is_empty:
+        yield pl.DataFrame(schema=dict(zip(names, dtypes, strict=True)))
+
+
+def _make_series(name: str, values: Sequence[Any], dtype: pl.DataType) -> pl.Series:
     if dtype == pl.String:
-        values = [value if value is None or isinstance(value, str) else _text(value) for value in values]
+        values = [value if value is None or isinstance(value, str) else _format_value(value) for value in values]
     elif dtype.is_temporal():  # the driver gives 0000-00-00 as text
         values = [value if isinstance(value, date) else None for value in values]
     return pl.Series(name, values, dtype)
 
 
-def _text(value: object) -> str:
+def _format_value(value: object) -> str:
     return f"0x{value.hex()}" if isinstance(value, bytes) else str(value)
 
 
-def _mysql(connection: Connection, table: str, columns: Sequence[str]) -> Iterator[_Selected]:
-    import sqlalchemy as sql
-
-    connection.exec_driver_sql("SET time_zone = '+00:00'")  # TIMESTAMP as the files and dumps hold it
-    quoted = connection.dialect.identifier_preparer.quote_identifier(table)
-    declared = {row[0]: row[1] for row in connection.exec_driver_sql(f"SHOW COLUMNS FROM {quoted}")}
-    for name in columns:
-        kind = declared[name].decode() if isinstance(declared[name], bytes) else declared[name]
-        value: Any = sql.column(name)
-        if kind.startswith("float"):  # a FLOAT is sent with six digits, a double with all
-            value = value.op("*")(sql.literal_column("1e0"))
-        elif kind.startswith(("time", "decimal")) and dtype_of(kind) == pl.String:
-            value = sql.cast(value, sql.CHAR)
-        yield value, dtype_of(kind)
-
-
-def _sqlite(connection: Connection, table: str, columns: Sequence[str]) -> Iterator[_Selected]:
-    """SQLite lets any cell hold any type, so the cells decide. A column of mixed types is text."""
-    import sqlalchemy as sql
-
-    def kinds(value: Any) -> Any:
-        long = (sql.func.typeof(value) == "integer") & ~value.between(-_EXACT, _EXACT)
-        return sql.func.group_concat(sql.case((long, "long"), else_=sql.func.typeof(value)).distinct())
-
-    held = connection.execute(sql.select(*(kinds(sql.column(c)) for c in columns)).select_from(sql.table(table))).one()
-    for text, (value, dtype) in zip(held, _reflected(connection, table, columns), strict=True):
-        found = set((text or "null").split(",")) - {"null"}
-        if not found:
-            yield value, dtype
-        elif found <= {"integer", "long"}:
-            yield value, pl.Float64() if dtype.is_float() and "long" not in found else pl.Int64()
-        elif found <= {"integer", "real"}:
-            yield value, pl.Float64()
-        else:
-            yield value, pl.Binary() if found == {"blob"} else pl.String()
+def _select_mysql_columns(connection: Connection, table: str, names: Sequence[str]) -> list[_Selected]:
+    sql_types = {declared.name: declared.sql for declared in fetch_declarations(connection, table)}
+    selected = []
+    for name in names:
+        sql = sql_types[name]
+        dtype = parse_sql_type(sql)
+        expression: Any = column(name)
+        if sql.startswith("float"):  # a FLOAT is sent with six digits, a double with all
+            expression = expression.op("*")(literal_column("1e0"))
+        elif sql.startswith(("time", "decimal")) and dtype == pl.String:
+            expression = sa.cast(expression, sa.CHAR)
+        selected.append(_Selected(expression, dtype))
+    return selected
 
 
-def _reflected(connection: Connection, table: str, columns: Sequence[str]) -> Iterator[_Selected]:
-    import sqlalchemy as sql
+def _select_sqlite_columns(connection: Connection, table: str, names: Sequence[str]) -> list[_Selected]:
+    """SQLite lets any cell hold any type, so the cells decide."""
+    kind_lists = connection.execute(_select_from(table, *map(_list_cell_kinds, names))).one()
+    selected = []
+    for kind_list, reflected in zip(kind_lists, _select_reflected_columns(connection, table, names), strict=True):
+        kinds = set((kind_list or "null").split(",")) - {"null"}
+        selected.append(_Selected(reflected.expression, _choose_sqlite_dtype(kinds, reflected.dtype)))
+    return selected
 
-    dtypes = {sql.Integer: pl.Int64(), sql.Float: pl.Float64(), sql.LargeBinary: pl.Binary()}
-    declared = {found["name"]: found["type"] for found in sql.inspect(connection).get_columns(table)}
-    for name in columns:
-        fitting = (dtype for kind, dtype in dtypes.items() if isinstance(declared.get(name), kind))
-        yield sql.column(name), next(fitting, pl.String())
+
+def _list_cell_kinds(name: str) -> Any:
+    """SQLite's types of a column's cells, with commas between. An integer too large for a double is `long`."""
+    cell: Any = column(name)
+    is_long = (func.typeof(cell) == "integer") & ~cell.between(-_LARGEST_EXACT, _LARGEST_EXACT)
+    return func.group_concat(sa.case((is_long, "long"), else_=func.typeof(cell)).distinct())
+
+
+def _choose_sqlite_dtype(kinds: set[str], declared_dtype: pl.DataType) -> pl.DataType:
+    if not kinds:
+        return declared_dtype
+    if kinds == {"integer"} and declared_dtype.is_float():
+        return pl.Float64()
+    if kinds <= {"integer", "long"}:
+        return pl.Int64()
+    if kinds <= {"integer", "real"}:
+        return pl.Float64()
+    return pl.Binary() if kinds == {"blob"} else pl.String()
+
+
+def _select_reflected_columns(connection: Connection, table: str, names: Sequence[str]) -> list[_Selected]:
+    sql_types = {reflected["name"]: reflected["type"] for reflected in sa.inspect(connection).get_columns(table)}
+    return [_Selected(column(name), _choose_reflected_dtype(sql_types.get(name))) for name in names]
+
+
+def _choose_reflected_dtype(sql_type: object) -> pl.DataType:
+    for sql_class, dtype in _REFLECTED_TYPES.items():
+        if isinstance(sql_type, sql_class):
+            return dtype
+    return pl.String()

@@ -2,189 +2,201 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, suppress
-from threading import Thread
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack
+from typing import Any
 
 import polars as pl
+from sqlalchemy import (
+    Connection,
+    CursorResult,
+    Select,
+    column,
+    func,
+    inspect,
+    literal_column,
+    null,
+    select,
+    table,
+    types,
+)
+from sqlalchemy.exc import OperationalError
 
 from moves_etl.domain.fields import FIELDS, Field
-from moves_etl.errors import InputError, TemporaryError
-from moves_etl.tables.database_table import typed
-from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, count_values, is_mysql, queries
+from moves_etl.errors import TemporaryError
+from moves_etl.tables.database_table import convert_columns
+from moves_etl.tables.sql.connection import is_mysql, is_sqlite
+from moves_etl.tables.sql.keys import search_keys
+from moves_etl.tables.sql.login import start_in_background
+from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, SumRequest, count_distinct_ids, plan_queries
+from moves_etl.tables.sql.results import join_as_line, read_columns, read_lines, stream
 from moves_etl.tables.sums.blocks import HOUR_MASK
+from moves_etl.tables.sums.hashes import hash_keys, open_hashes
+from moves_etl.tables.sums.uniqueness import Uniqueness
 
-if TYPE_CHECKING:
-    from sqlalchemy import ColumnClause, Connection, CursorResult, Select
-
-DISTINCT_ROWS = "distinct_rows"
-_FETCH = 50_000
-_SEPARATOR, _END = "\x1f", "\x1e"
+_DISTINCT_ROWS = Field("distinct_rows", "integer")  # how many of a group's rows are sure to differ in their keys
 _LINE_BYTES = 1500  # ten times the most that a group takes as text
 
 
-def holds_numbers(connection: Connection, name: str, quantity: str) -> bool:
+def can_server_sum(connection: Connection, name: str, quantity: str) -> bool:
     """Whether the server's sum can be trusted: it would take text for zero, and lose a group to one infinity."""
-    from sqlalchemy import column, func, inspect, select, table, types
-
-    if connection.dialect.name == "sqlite":
-        value: ColumnClause[Any] = column(quantity)
-        odd = func.typeof(value).in_(["text", "blob"]) | (func.abs(value) > 1e308)
-        return connection.execute(select(value).select_from(table(name)).where(odd).limit(1)).first() is None
-    declared = {found["name"]: found["type"] for found in inspect(connection).get_columns(name)}
-    return isinstance(declared[quantity], types.Float | types.Numeric | types.Integer)
+    if is_sqlite(connection):
+        value: Any = column(quantity)
+        is_no_number = func.typeof(value).in_(["text", "blob"]) | (func.abs(value) > 1e308)
+        return connection.execute(select(value).select_from(table(name)).where(is_no_number).limit(1)).first() is None
+    sql_types = {reflected["name"]: reflected["type"] for reflected in inspect(connection).get_columns(name)}
+    return isinstance(sql_types[quantity], types.Float | types.Numeric | types.Integer)
 
 
-def server_sums(
-    connection: Connection,
-    name: str,
-    label: str,
-    keys: Mapping[str, Field],
-    details: Sequence[str],
-    quantity: str,
-    masks_hours: bool,
-) -> Iterator[pl.DataFrame]:
-    """The keys and STATISTICS, and as DISTINCT_ROWS how many rows are sure to differ. A key may come more than once."""
-    from sqlalchemy import func, select, table
+def sum_on_server(connection: Connection, request: SumRequest, uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
+    """The keys and STATISTICS. A key may come more than once. `uniqueness` learns whether rows may repeat."""
+    key_names = [field.name for name, field in request.keys.items() if name in uniqueness.key]
+    row_count = distinct_count = 0
+    with open_hashes() as group_hashes:
+        for sums in _fetch_sums(connection, request):
+            row_count += int(sums["rows"].sum())
+            distinct_count += int(sums[_DISTINCT_ROWS.name].sum())
+            group_hashes.add(_hash_groups(sums[key_names], request.masks_hours))
+            uniqueness.note_blanks(sums)
+            yield sums.drop(_DISTINCT_ROWS.name)
+        is_proved = row_count == distinct_count and not len(group_hashes.repeated())
+    if is_proved and not uniqueness.mixed_columns():
+        return
+    limit = uniqueness.server_rows
+    uniqueness.skipped = not is_sqlite(connection) and limit is not None and row_count > limit
+    if not uniqueness.skipped:
+        search_keys(connection, request.table, request.label, uniqueness, row_count)
 
-    left = connection.execute(select(func.count()).select_from(table(name))).scalar_one()
-    for together in queries(connection, name, keys, details, quantity, masks_hours, left):
-        for sums in _side_by_side(connection, [_Sums(name, label, keys, quantity, query) for query in together]):
-            left -= int(sums["rows"].sum())
+
+def _hash_groups(keys: pl.DataFrame, masks_hours: bool) -> pl.Series:
+    """Equal for groups that may share a key, such as those which a server keeps apart for a NULL and a 0."""
+    if masks_hours and "hour" in keys.columns:
+        keys = keys.with_columns(hour=pl.col("hour").is_between(1, 24).fill_null(False))
+    return hash_keys(keys)
+
+
+def _fetch_sums(connection: Connection, request: SumRequest) -> Iterator[pl.DataFrame]:
+    """Send the planned queries until every row has been counted."""
+    remaining_rows = connection.execute(select(func.count()).select_from(table(request.table))).scalar_one()
+    for queries in plan_queries(connection, request, remaining_rows):
+        for sums in _run_side_by_side(connection, [_SumStatement(request, query) for query in queries]):
+            remaining_rows -= int(sums["rows"].sum())
             yield sums
-        if left == 0:
+        if remaining_rows == 0:
             return
-    raise TemporaryError(f"{label} changed while it was read. Wait until MOVES has finished with it.")
+    raise TemporaryError(f"{request.label} changed while it was read. Wait until MOVES has finished with it.")
 
 
-def _side_by_side(connection: Connection, work: Sequence[_Sums]) -> Iterator[pl.DataFrame]:
+def _run_side_by_side(connection: Connection, statements: Sequence[_SumStatement]) -> Iterator[pl.DataFrame]:
     """The first is sent on this connection, and the others each on its own, if the server allows so many."""
-    from sqlalchemy.exc import OperationalError
-
-    def send(sums: _Sums, other: Connection, answer: Future[CursorResult[Any]]) -> None:
-        try:
-            other.exec_driver_sql("SET net_write_timeout = 3600")  # its answer waits for the first to be read
-            answer.set_result(sums.sent(other))
-        except Exception as error:
-            answer.set_exception(error)
-
+    first, *others = statements
     with ExitStack() as stack:
-        answers: dict[int, Future[CursorResult[Any]]] = {}
-        for at, sums in enumerate(work[1:], 1):
-            with suppress(OperationalError):
-                other = connection.engine.connect()
-                stack.callback(other.invalidate)  # closes it without waiting for an answer
-                answers[at] = Future()
-                Thread(target=send, args=(sums, other, answers[at]), daemon=True).start()
-        for at, sums in enumerate(work):
-            with answers[at].result() if at in answers else sums.sent(connection) as result:
-                yield from sums.fetched(result)
+        answers = [_send_on_new_connection(connection, statement, stack) for statement in others]
+        with first.send(connection) as result:
+            yield from first.read(result)
+        for statement, answer in zip(others, answers, strict=True):
+            with answer.result() if answer else statement.send(connection) as result:
+                yield from statement.read(result)
 
 
-class _Sums:
-    """One query, and how to read its answer."""
+def _send_on_new_connection(
+    connection: Connection, statement: _SumStatement, stack: ExitStack
+) -> Future[CursorResult[Any]] | None:
+    """None where the server refuses another connection."""
+    try:
+        new_connection = connection.engine.connect()
+    except OperationalError:
+        return None
+    stack.callback(new_connection.invalidate)  # closes it without waiting for an answer
 
-    def __init__(self, name: str, label: str, keys: Mapping[str, Field], quantity: str, query: Query) -> None:
-        self._name, self._label, self._keys, self._quantity, self._query = name, label, keys, quantity, query
-        self._grouped = {key: field for key, field in keys.items() if key not in query.fixed and key != query.hour}
-        self._totals = ["quantity", "rows", "minimum", *["nulls"] * query.has_nulls, *[HOUR_MASK] * bool(query.hour)]
-        self._totals += [DISTINCT_ROWS] if query.detail else []
+    def send() -> CursorResult[Any]:
+        new_connection.exec_driver_sql("SET net_write_timeout = 3600")  # its answer waits for the first to be read
+        return statement.send(new_connection)
 
-    def sent(self, connection: Connection) -> CursorResult[Any]:
-        from sqlalchemy import column, func, literal_column, select, table
+    return start_in_background(send)
 
-        value: ColumnClause[Any] = column(self._quantity)
-        groups: list[Any] = [column(key) for key in self._grouped]
-        bit = literal_column("1").op("<<")(column(self._query.hour or "none"))
-        totals = {
-            "quantity": func.sum(value),
-            "rows": func.count(),
-            "minimum": func.min(value),
-            "nulls": func.count() - func.count(value),
-            HOUR_MASK: func.bit_or(bit) if is_mysql(connection) else func.sum(bit.distinct()),
-            # A row that leaves the detail blank may be the total of the others, so it sets no bit.
-            DISTINCT_ROWS: count_values(func.nullif(column(self._query.detail or "none"), literal_column("0"))),
+
+class _SumStatement:
+    """One query as SQL, and how to read its answer."""
+
+    def __init__(self, request: SumRequest, query: Query) -> None:
+        self._request = request
+        self._query = query
+        self._grouped_keys = {
+            name: field
+            for name, field in request.keys.items()
+            if name not in query.constants and name != query.hour_column
         }
-        statement = select(*groups, *(totals[name] for name in self._totals)).select_from(table(self._name))
-        statement = statement.where(*self._query.where).group_by(*groups)
+
+    def _list_totals(self, connection: Connection) -> dict[Field, Any]:
+        """The SQL of each statistic that the server must work out."""
+        query = self._query
+        quantity: Any = column(self._request.quantity)
+        totals: dict[Field, Any] = {
+            FIELDS["quantity"]: func.sum(quantity),
+            FIELDS["rows"]: func.count(),
+            FIELDS["minimum"]: func.min(quantity),
+        }
+        if query.has_null_quantities:
+            totals[FIELDS["nulls"]] = func.count() - func.count(quantity)
+        if query.hour_column:
+            hour_bit = literal_column("1").op("<<")(column(query.hour_column))
+            totals[FIELDS[HOUR_MASK]] = func.bit_or(hour_bit) if is_mysql(connection) else func.sum(hour_bit.distinct())
+        if query.detail_column:
+            # A row that leaves the detail blank may be the total of the others, so it does not count.
+            totals[_DISTINCT_ROWS] = count_distinct_ids(func.nullif(column(query.detail_column), literal_column("0")))
+        return totals
+
+    def send(self, connection: Connection) -> CursorResult[Any]:
+        keys: list[Any] = [column(name) for name in self._grouped_keys]
+        statement = select(*keys, *self._list_totals(connection).values()).select_from(table(self._request.table))
+        statement = statement.where(*self._query.conditions).group_by(*keys)
         if is_mysql(connection):
-            statement = self._as_text(statement, connection)
-        return connection.execute(statement, execution_options={"stream_results": True})
+            statement = self._select_as_lines(statement, connection)
+        return stream(connection, statement)
 
-    def _as_text(self, statement: Select[Any], connection: Connection) -> Select[Any]:
-        """The driver parses each value in Python, so a group comes as one line, and many lines as one value."""
-        from sqlalchemy import column, func, literal_column, null, select
-
-        line = _as_line(statement.selected_columns)
-        if self._query.groups is None:
+    def _select_as_lines(self, statement: Select[Any], connection: Connection) -> Select[Any]:
+        """Each group as a line of text. Where the groups are hashed, many lines of one county come as one value."""
+        line = join_as_line(statement.selected_columns)
+        if self._query.hashed_groups is None:
             return statement.with_only_columns(line).prefix_with("SQL_BIG_RESULT")
         connection.exec_driver_sql(HASH_SETTINGS)
-        packet = connection.exec_driver_sql("SELECT LEAST(@@max_allowed_packet, 16 << 20)").scalar_one()
-        places: list[Any] = [column(key) for key, field in self._grouped.items() if field.name == "county_id"]
-        lines = statement.with_only_columns(line, *places).order_by(null()).subquery()
-        share = func.crc32(lines.c.line) % (self._query.groups * _LINE_BYTES // packet + 1)
-        joined: Any = literal_column("GROUP_CONCAT(line SEPARATOR '')")
-        return select(joined).select_from(lines).group_by(*list(lines.c)[1:], share)
+        packet_bytes = connection.exec_driver_sql("SELECT LEAST(@@max_allowed_packet, 16 << 20)").scalar_one()
+        packet_count = self._query.hashed_groups * _LINE_BYTES // packet_bytes + 1
+        county_columns = [name for name, field in self._grouped_keys.items() if field.name == "county_id"]
+        lines = statement.with_only_columns(line, *map(column, county_columns)).order_by(null()).subquery()
+        counties = [lines.c[name] for name in county_columns]
+        packet_number = func.crc32(lines.c.line) % packet_count
+        joined_lines: Any = literal_column("GROUP_CONCAT(line SEPARATOR '')")
+        return select(joined_lines).select_from(lines).group_by(*counties, packet_number)
 
-    def fetched(self, result: CursorResult[Any]) -> Iterator[pl.DataFrame]:
-        query, keys = self._query, self._keys
-        totals = (Field(name, "integer") if name == DISTINCT_ROWS else FIELDS[name] for name in self._totals)
-        fields = [*self._grouped.items(), *((self._quantity, field) for field in totals)]
-        known = {keys[key].name: pl.lit(value, keys[key].dtype) for key, value in query.fixed.items()}
-        known |= {name: pl.lit(0, pl.Int64) for name in ("nulls", "non_finite") if name not in self._totals}
-        known[DISTINCT_ROWS] = pl.col(DISTINCT_ROWS).clip(1) if query.detail else pl.lit(1, pl.Int64)
-        if query.hour:  # the server set bit 1 for hour 1
+    def read(self, result: CursorResult[Any]) -> Iterator[pl.DataFrame]:
+        label = self._request.label
+        fields = list(self._grouped_keys.items())
+        fields += [(self._request.quantity, field) for field in self._list_totals(result.connection)]
+        implied_columns = self._list_implied_columns()
+        for block in read_lines(result, len(fields), label) if is_mysql(result.connection) else read_columns(result):
+            sums = convert_columns(block, fields, label).filter(pl.col("rows") > 0)
+            yield sums.with_columns(pl.col("quantity").fill_null(0), **implied_columns)
+
+    def _list_implied_columns(self) -> dict[str, pl.Expr]:
+        """The columns that follow from the query or from the other columns, and so were not asked for."""
+        query = self._query
+        columns = {}
+        for name, value in query.constants.items():
+            field = self._request.keys[name]
+            columns[field.name] = pl.lit(value, field.dtype)
+        if not query.has_null_quantities:
+            columns["nulls"] = pl.lit(0, pl.Int64)
+        columns["non_finite"] = pl.lit(0, pl.Int64)
+        if query.hour_column:
             mask = pl.col(HOUR_MASK)
-            known |= {HOUR_MASK: mask // 2, "hour": mask.bitwise_trailing_zeros().cast(pl.Int64)}
-            known[DISTINCT_ROWS] = mask.bitwise_count_ones().cast(pl.Int64)
-        as_text = is_mysql(result.connection)
-        for columns in _split(result, len(fields), self._label) if as_text else _transposed(result):
-            block = pl.DataFrame(
-                typed(values.alias(name), field, self._label)
-                for (name, field), values in zip(fields, columns, strict=True)
-            )
-            yield block.filter(pl.col("rows") > 0).with_columns(pl.col("quantity").fill_null(0), **known)
-
-
-def fetch_ids(connection: Connection, name: str, label: str, fields: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
-    """From MySQL, all the rows of columns of numbers or SCCs. As lines of text they come several times faster."""
-    from sqlalchemy import column, select, table
-
-    query = select(_as_line(map(column, fields))).select_from(table(name))
-    with connection.execute(query, execution_options={"stream_results": True}) as result:
-        for columns in _split(result, len(fields), label):
-            yield pl.DataFrame(
-                typed(values.alias(part), field, label)
-                for (part, field), values in zip(fields.items(), columns, strict=True)
-            )
-
-
-def _as_line(values: Iterable[Any]) -> Any:
-    from sqlalchemy import func
-
-    return func.concat_ws(_SEPARATOR, *(func.ifnull(func.concat(value), "") for value in values), _END).label("line")
-
-
-def _transposed(result: CursorResult[Any]) -> Iterator[list[pl.Series]]:
-    for rows in result.partitions(_FETCH):
-        yield [pl.Series(values, strict=False) for values in zip(*rows, strict=True)]
-
-
-def _split(result: CursorResult[Any], width: int, label: str) -> Iterator[list[pl.Series]]:
-    def columns(texts: list[str]) -> list[pl.Series]:
-        *lines, rest = "".join(texts).split(_END)
-        cells = pl.Series(lines, dtype=pl.String)
-        if rest or (cells.str.count_matches(_SEPARATOR, literal=True) != width).any():
-            raise InputError(f"{label}: an ID or an SCC holds a control character. Correct it.")
-        return cells.str.split_exact(_SEPARATOR, width - 1).struct.unnest().get_columns()
-
-    texts, size = [], 0
-    for (text,) in result:
-        texts.append(text if isinstance(text, str) else text.decode())
-        if (size := size + len(text)) > _FETCH * 64:
-            yield columns(texts)
-            texts, size = [], 0
-    if texts:
-        yield columns(texts)
+            columns[_DISTINCT_ROWS.name] = mask.bitwise_count_ones().cast(pl.Int64)
+            columns[HOUR_MASK] = mask // 2  # the server set bit 1 for hour 1, where our masks have bit 0
+            columns["hour"] = mask.bitwise_trailing_zeros().cast(pl.Int64)
+        elif query.detail_column:
+            columns[_DISTINCT_ROWS.name] = pl.col(_DISTINCT_ROWS.name).clip(lower_bound=1)
+        else:
+            columns[_DISTINCT_ROWS.name] = pl.lit(1, pl.Int64)
+        return columns

@@ -1,92 +1,115 @@
-"""A table on a MariaDB or MySQL server, or in a SQLite file. It is only read, and summed where it lies."""
+"""A table on a MariaDB or MySQL server, or in a SQLite file. It is only read, and summed where it lies.
+
+Every job that reads MOVES output imports this file, so the files that need SQLAlchemy are imported only on use.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from moves_etl.domain.fields import Field
-from moves_etl.tables.database_table import DatabaseTable, typed
+from moves_etl.tables.cell_parsing import shown
+from moves_etl.tables.data_rows import Layout
+from moves_etl.tables.database_table import DatabaseTable
 from moves_etl.tables.declarations import Declared
-from moves_etl.tables.sql.keys import search_keys
-from moves_etl.tables.sql.plan import is_mysql
-from moves_etl.tables.sql.queries import selection_in
-from moves_etl.tables.sql.rows import server_rows
-from moves_etl.tables.sql.script import SqlTable
-from moves_etl.tables.sql.sums import DISTINCT_ROWS, fetch_ids, holds_numbers, server_sums
-from moves_etl.tables.sums.hashes import hash_keys, open_hashes
-from moves_etl.tables.sums.uniqueness import Uniqueness
+from moves_etl.tables.sql.connection import connect, is_mysql, is_sqlite
+from moves_etl.tables.sql.selection import describe_selection
 from moves_etl.tables.table import Progress
 
 if TYPE_CHECKING:
-    from sqlalchemy import Connection, Select
+    from sqlalchemy import Connection
 
-_FETCH = 50_000
+    from moves_etl.tables.sums.uniqueness import Uniqueness
 
 
 class ServerTable(DatabaseTable):
-    def __init__(self, connection: Connection, name: str, database: str, is_view: bool = False) -> None:
-        super().__init__(database, name)
-        self._connection, self.is_view = connection, is_view
-        self.is_export = connection.dialect.name == "sqlite"
+    def __init__(
+        self,
+        connection: Connection | str | Path,
+        name: str,
+        database: str,
+        is_view: bool = False,
+        columns: Sequence[str] = (),
+    ) -> None:
+        """Given a URL or a SQLite file in place of an open connection, it connects for each reading.
 
-    def _select(self, *columns: Any) -> Select[Any]:
-        # Untyped columns give the driver's own values: a reflected DOUBLE would come as a Decimal of ten places.
-        from sqlalchemy import select, table
+        With `columns`, the names need not be asked for, and are shown without padding as a file's headings are.
+        """
+        super().__init__(database, name, tuple(map(shown, columns)))
+        self._connection = connection
+        self._stored_columns = tuple(columns)  # as the database has them, whatever the user renames
+        self.is_view = is_view
+        if isinstance(connection, str | Path):
+            self.is_export = isinstance(connection, Path)
+        else:
+            self.is_export = is_sqlite(connection)
 
-        return select(*columns).select_from(table(self.name))
-
-    @cached_property
-    def _description(self) -> Sequence[Sequence[Any]]:
-        from sqlalchemy import literal_column
-
-        with self._connection.execute(self._select(literal_column("*")).limit(0)) as result:
-            return list(result.cursor.description)
+    def _connect(self) -> AbstractContextManager[Connection]:
+        if isinstance(self._connection, str | Path):
+            return connect(self._connection)
+        return nullcontext(self._connection)
 
     @property
     def columns(self) -> Sequence[str]:
-        return [column[0] for column in self._description]
+        from moves_etl.tables.sql.rows import fetch_column_names
+
+        if not self._stored_columns:
+            with self._connect() as connection:
+                self._columns = self._stored_columns = fetch_column_names(connection, self.name)
+        return self._columns
+
+    def _find_stored_names(self, columns: Iterable[str]) -> list[str]:
+        stored_names = dict(zip(self._columns, self._stored_columns, strict=True))
+        return [stored_names.get(column, column) for column in columns]
+
+    @property
+    def _is_renamed(self) -> bool:
+        return self._columns != self._stored_columns
 
     def declared(self) -> tuple[Declared, ...]:
-        if not is_mysql(self._connection):
-            return ()
-        query = f"SHOW COLUMNS FROM {SqlTable.quote(self.name)}"
-        rows = self._connection.exec_driver_sql(query, execution_options={"no_parameters": True})
-        return tuple(
-            Declared(name, sql.decode() if isinstance(sql, bytes) else sql, null == "YES", key)
-            for name, sql, null, key, *_ in rows
-        )
+        from moves_etl.tables.sql.rows import fetch_declarations
+
+        with self._connect() as connection:
+            return fetch_declarations(connection, self.name) if is_mysql(connection) else ()
 
     def selection(self, rows: int) -> str | None:
         from sqlalchemy import inspect
         from sqlalchemy.exc import DBAPIError, NoSuchTableError
 
-        if self.is_view:
-            with suppress(DBAPIError, NoSuchTableError):  # reading a view's definition takes a privilege of its own
-                return selection_in(inspect(self._connection).get_view_definition(self.name), rows, "is a view")
+        if not self.is_view:
+            return None
+        # Reading a view's definition takes a privilege of its own.
+        with self._connect() as connection, suppress(DBAPIError, NoSuchTableError):
+            return describe_selection(inspect(connection).get_view_definition(self.name), rows, "is a view")
         return None
 
-    def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        return server_rows(self._connection, self.name, columns)
-
     def has_rows(self) -> bool:
-        from sqlalchemy import literal_column
+        from moves_etl.tables.sql.rows import has_rows
 
-        return self._connection.execute(self._select(literal_column("1")).limit(1)).first() is not None
+        with self._connect() as connection:
+            return has_rows(connection, self.name)
+
+    def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        from moves_etl.tables.sql.rows import fetch_typed_rows
+
+        with self._connect() as connection:
+            for block in fetch_typed_rows(connection, self.name, self._find_stored_names(columns)):
+                block.columns = list(columns)
+                yield block
 
     def values(
         self, fields: Mapping[str, Field], progress: Progress | None = None, *, narrow: bool = False
     ) -> Iterator[pl.DataFrame]:
-        from sqlalchemy import column
+        from moves_etl.tables.sql.rows import fetch_fields
 
-        is_plain = all(field.kind in ("integer", "number") or field.name == "scc" for field in fields.values())
-        if is_plain and is_mysql(self._connection):
-            return fetch_ids(self._connection, self.name, self.label, fields)
-        return self._fetch(self._select(*map(column, fields)), list(fields.items()))
+        stored_fields = dict(zip(self._find_stored_names(fields), fields.values(), strict=True))
+        with self._connect() as connection:
+            yield from fetch_fields(connection, self.name, self.label, stored_fields)
 
     def sums(
         self,
@@ -97,40 +120,25 @@ class ServerTable(DatabaseTable):
         *,
         masks_hours: bool = False,
     ) -> Iterator[pl.DataFrame]:
+        from moves_etl.tables.sql.plan import SumRequest
+        from moves_etl.tables.sql.sums import can_server_sum, sum_on_server
+        from moves_etl.tables.sums.uniqueness import Uniqueness
+
         uniqueness = uniqueness or Uniqueness({})
-        if not holds_numbers(self._connection, self.name, quantity):
-            yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
-            return
-        details = [column for column in uniqueness.key if column not in keys]
-        names = [field.name for column, field in keys.items() if column in uniqueness.key]
-        rows = distinct_rows = 0
-        with open_hashes() as groups:
-            for sums in server_sums(self._connection, self.name, self.label, keys, details, quantity, masks_hours):
-                rows += int(sums["rows"].sum())
-                distinct_rows += int(sums[DISTINCT_ROWS].sum())
-                groups.add(_hash_groups(sums, names, masks_hours))
-                uniqueness.note_blanks(sums)
-                yield sums.drop(DISTINCT_ROWS)
-            is_proved = rows == distinct_rows and not len(groups.repeated())
-        if is_proved and not uniqueness.mixed_columns():
-            return
-        limit = uniqueness.server_rows
-        uniqueness.skipped = self._connection.dialect.name != "sqlite" and limit is not None and rows > limit
-        if not uniqueness.skipped:
-            search_keys(self._connection, self.name, self.label, uniqueness, rows)
+        with self._connect() as connection:
+            if not self._is_renamed and can_server_sum(connection, self.name, quantity):
+                details = [column for column in uniqueness.key if column not in keys]
+                request = SumRequest(self.name, self.label, keys, details, quantity, masks_hours)
+                yield from sum_on_server(connection, request, uniqueness)
+                return
+        yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
 
-    def _fetch(self, query: Select[Any], fields: Sequence[tuple[str, Field]]) -> Iterator[pl.DataFrame]:
-        with self._connection.execute(query, execution_options={"stream_results": True}) as result:
-            for rows in result.partitions(_FETCH):
-                yield pl.DataFrame(
-                    typed(pl.Series(name, values, strict=False), field, self.label)
-                    for (name, field), values in zip(fields, zip(*rows, strict=True), strict=True)
-                )
+    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+        """Cell by cell, since a column of SQLite may hold both numbers and text."""
+        from moves_etl.tables.sql.rows import fetch_texts
 
-
-def _hash_groups(sums: pl.DataFrame, names: Sequence[str], masks_hours: bool) -> pl.Series:
-    """Equal for groups that may share a key, such as those which a server keeps apart for a NULL and a 0."""
-    keys = sums[list(names)]
-    if masks_hours and "hour" in names:
-        keys = keys.with_columns(hour=pl.col("hour").is_between(1, 24).fill_null(False))
-    return hash_keys(keys)
+        first_line = 1
+        with self._connect() as connection:
+            for rows in fetch_texts(connection, self.name):
+                yield layout.frame(enumerate(rows, first_line))
+                first_line += len(rows)

@@ -10,7 +10,7 @@ ODD = 'a `b" 5%; :c'
 ROWS = pl.DataFrame({ODD: ["'); DROP \U0001f697", None], "n": [2**40, None], "x": [0.1 + 0.2, 1e-300]})
 
 
-@pytest.fixture(params=["sqlite", "server"])
+@pytest.fixture(params=["sqlite", pytest.param("server", marks=pytest.mark.slow)])
 def url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'a.db'}"
