@@ -21,9 +21,10 @@ from moves_etl.errors import InputError
 from moves_etl.tables.myisam import Damage
 
 TABLE_ENDINGS = (".frm", ".myd", ".myi", ".ibd", ".mad", ".mai")
+_ENDING_LENGTH = len(".frm")
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
-_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-_ENCRYPTED = 1
+_READABLE_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+_ENCRYPTED_FLAG = 1
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, struct.error, OSError)
 
 
@@ -39,23 +40,28 @@ class TableFile:
         with self.path.open("rb") as file:
             if self.member is None:
                 yield file
-                return
-            if self.member.flag_bits & _ENCRYPTED or self.member.compress_type not in _METHODS:
-                raise InputError(
-                    f"{self.path}: {self.member.filename} has a password, or a compression such as Deflate64 that is "
-                    "not read. Unpack the zip, and name the folder."
-                )
-            try:
-                # ZipFile.open would need the zip's whole directory read again for each file.
-                file.seek(self.member.header_offset)
-                magic, name_size, extra_size = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
-                if magic != b"PK\x03\x04":
-                    raise zipfile.BadZipFile(f"{self.member.filename} is not where its directory says")
-                file.seek(name_size + extra_size, os.SEEK_CUR)
-                with zipfile.ZipExtFile(file, "r", self.member) as member:
-                    yield cast("IO[bytes]", member)
-            except _ZIP_ERRORS as error:
-                raise Damage(f"the zip is damaged ({error or 'cut short'})") from error
+            else:
+                with self._open_member(file, self.member) as member:
+                    yield member
+
+    @contextmanager
+    def _open_member(self, archive: IO[bytes], member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+        """ZipFile.open would need the zip's whole directory read again for each file."""
+        if member.flag_bits & _ENCRYPTED_FLAG or member.compress_type not in _READABLE_COMPRESSIONS:
+            raise InputError(
+                f"{self.path}: {member.filename} has a password, or a compression such as Deflate64 that is not read. "
+                "Unpack the zip, and name the folder."
+            )
+        try:
+            archive.seek(member.header_offset)
+            magic, name_size, extra_size = _LOCAL_HEADER.unpack(archive.read(_LOCAL_HEADER.size))
+            if magic != b"PK\x03\x04":
+                raise zipfile.BadZipFile(f"{member.filename} is not where its directory says")
+            archive.seek(name_size + extra_size, os.SEEK_CUR)
+            with zipfile.ZipExtFile(archive, "r", member) as file:
+                yield cast("IO[bytes]", file)
+        except _ZIP_ERRORS as error:
+            raise Damage(f"the zip is damaged ({error or 'cut short'})") from error
 
     def size(self) -> int:
         return self.path.stat().st_size if self.member is None else self.member.file_size
@@ -63,7 +69,7 @@ class TableFile:
     def stamp(self) -> tuple[int, ...]:
         """Changes whenever the file does."""
         try:
-            return _stamp(self.path)
+            return _take_stamp(self.path)
         except FileNotFoundError:  # the table was dropped
             return ()
 
@@ -93,87 +99,109 @@ class Folder:
 
     @property
     def table_names(self) -> set[str]:
-        return set(map(_table_name, self.ending_in(*TABLE_ENDINGS)))
+        return set(map(_parse_table_name, self.ending_in(*TABLE_ENDINGS)))
 
     def tables(self) -> dict[str, dict[str, TableFile]]:
         """Each table's files, by file extension."""
         tables: dict[str, dict[str, TableFile]] = {}
         for name in self.ending_in(*TABLE_ENDINGS):
-            files = tables.setdefault(_table_name(name), {})
-            if name[-4:].lower() in files and "#" not in name:
+            files = tables.setdefault(_parse_table_name(name), {})
+            ending = name[-_ENDING_LENGTH:].lower()
+            is_partition = "#" in name
+            if ending in files and not is_partition:
                 raise InputError(
                     f"{self.root / self.part / name} is there twice, in different letter case. Remove the older one."
                 )
-            files[name[-4:].lower()] = self.file(name)
+            files[ending] = self.file(name)
         return dict(sorted(tables.items()))
 
 
 def folder_at(root: Path, part: str) -> Folder:
-    return _listed(root, part)[0] if root.is_dir() else _zipped(root, _stamp(root)).get(part, Folder(root, part, {}))
+    if root.is_dir():
+        folder, _ = _list_folder(root, part)
+        return folder
+    return _list_zip(root, _take_stamp(root)).get(part, Folder(root, part, {}))
 
 
 def folders_in(root: Path, glance: int | None = None) -> Iterator[Folder]:
-    """Every folder, outer ones first. A `glance` goes only so many levels down, and passes over what is locked."""
+    """Every folder, outer ones first. With `glance`, only so many levels down, and without those that are locked."""
     if not root.is_dir():
-        yield from _zipped(root, _stamp(root)).values()
+        yield from _list_zip(root, _take_stamp(root)).values()
         return
-    waiting, seen = deque([(".", 0)]), set[str]()
-    while waiting:
-        part, depth = waiting.popleft()
-        if (real := os.path.realpath(root / part)) in seen:  # a link may lead in a circle
+    waiting_parts = deque([(".", 0)])
+    visited_paths: set[str] = set()
+    while waiting_parts:
+        part, depth = waiting_parts.popleft()
+        real_path = os.path.realpath(root / part)
+        if real_path in visited_paths:  # a link may lead in a circle
             continue
-        seen.add(real)
+        visited_paths.add(real_path)
         try:
-            folder, inner = _listed(root, part)
+            folder, subfolders = _list_folder(root, part)
         except OSError as error:
             if glance is not None:
                 continue
             raise InputError(
-                f"{root / part}: cannot be listed ({error.strerror}). Get leave to read it, or name each database."
+                f"{root / part}: cannot be listed ({error.strerror}). Get permission to read it, or name each database."
             ) from None
         yield folder
         if depth != glance:
-            waiting += [(name if part == "." else f"{part}/{name}", depth + 1) for name in inner]
+            prefix = "" if part == "." else f"{part}/"
+            waiting_parts.extend((prefix + name, depth + 1) for name in subfolders)
 
 
-def _listed(root: Path, part: str) -> tuple[Folder, list[str]]:
+def _list_folder(root: Path, part: str) -> tuple[Folder, list[str]]:
+    """The folder's files, and the names of its subfolders."""
+    files, subfolders = [], []
     with os.scandir(root / part) as entries:
-        listed = {entry.name: entry.is_dir() for entry in entries if not _is_litter(entry.name)}
-    files = dict.fromkeys(name for name, is_folder in listed.items() if not is_folder)
-    return Folder(root, part, files), sorted(listed.keys() - files.keys())
+        for entry in entries:
+            if _is_system_file(entry.name):
+                continue
+            if entry.is_dir():
+                subfolders.append(entry.name)
+            else:
+                files.append(entry.name)
+    return Folder(root, part, dict.fromkeys(files)), sorted(subfolders)
 
 
 @lru_cache(maxsize=4)
-def _zipped(path: Path, stamp: tuple[int, ...]) -> dict[str, Folder]:
+def _list_zip(path: Path, stamp: tuple[int, ...]) -> dict[str, Folder]:
+    """The zip's folders by their parts, outer ones first. The `stamp` keeps a changed zip out of the cache."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
     except (*_ZIP_ERRORS, NotImplementedError, ValueError):
         raise InputError(f"{path}: the zip is damaged or cut short. Copy it again.") from None
-    folders: dict[str, dict[str, zipfile.ZipInfo]] = {}
+    files_by_part: dict[str, dict[str, zipfile.ZipInfo]] = {}
     for member in members:
         *parents, name = member.filename.replace("\\", "/").split("/")
         parents = [parent for parent in parents if parent not in ("", ".")]
-        if not name or any(map(_is_litter, (*parents, name))):
+        if not name or any(map(_is_system_file, (*parents, name))):
             continue
-        if folders.setdefault("/".join(parents) or ".", {}).setdefault(name, member) is not member:
+        files = files_by_part.setdefault("/".join(parents) or ".", {})
+        if name in files:
             raise InputError(f"{path}: the zip holds {member.filename} twice. Make it again from the folder.")
-    parts = sorted(folders, key=lambda part: (part != ".", part.count("/"), part))
-    return {part: Folder(path, part, folders[part]) for part in parts}
+        files[name] = member
+    parts = sorted(files_by_part, key=lambda part: (_count_levels(part), part))
+    return {part: Folder(path, part, files_by_part[part]) for part in parts}
 
 
-def _is_litter(name: str) -> bool:
+def _count_levels(part: str) -> int:
+    return 0 if part == "." else part.count("/") + 1
+
+
+def _is_system_file(name: str) -> bool:
     """What a system or a server leaves behind, such as ._movesoutput.MYD or the #sql-1a.MYD of an ALTER TABLE."""
     return name != ".." and name.startswith((".", "#sql", "__MACOSX", "lost+found"))
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def _take_stamp(path: Path) -> tuple[int, ...]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 @lru_cache(maxsize=1024)
-def _table_name(file_name: str) -> str:
+def _parse_table_name(file_name: str) -> str:
     """A server writes a hyphen or a space in a file's name as @002d or @0020, and a partition after a #."""
-    stem = file_name[:-4].partition("#")[0]
-    return (re.sub(r"@(00[0-9a-f]{2})", lambda code: chr(int(code[1], 16)), stem) if "@" in stem else stem).lower()
+    stem, _, _ = file_name[:-_ENDING_LENGTH].partition("#")
+    return re.sub(r"@(00[0-9a-f]{2})", lambda code: chr(int(code[1], 16)), stem).lower()

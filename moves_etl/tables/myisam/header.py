@@ -8,14 +8,16 @@ import attrs
 
 from moves_etl.tables.myisam import Damage, Unsupported
 
-_MAGIC = b"\xfe\xfe\x07\x01"
-_DYNAMIC, _COMPRESSED, _CHECKSUM = 1, 4, 32
-_CRASHED = 2 | 4
-_SLOT_SIZE, _USUAL_SIZE = 7, 1024
 # How a dynamic row stores a slot.
 PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR = 0, 1, 2, 3, 4, 8
-POINTER_SIZE = 8
-MAX_ROW = 65_535 + 8
+LAYOUT_DAMAGE = "the row layout in its .MYI file does not add up"
+_MAGIC = b"\xfe\xfe\x07\x01"
+_DYNAMIC_OPTION, _COMPRESSED_OPTION, _CHECKSUM_OPTION = 1, 4, 32
+_CRASHED_STATES = 2 | 4
+_SLOT = struct.Struct(">HHBH")
+_USUAL_HEADER_BYTES = 1024
+_BLOB_POINTER_BYTES = 8
+_MOST_ROW_BYTES = 65_535 + 8
 
 
 @attrs.frozen(cache_hash=True)
@@ -29,76 +31,93 @@ class Slot:
     null_bit: int
 
     @property
-    def prefix(self) -> int:
+    def length_bytes(self) -> int:
         """How many bytes give the length of a VARCHAR or a BLOB."""
-        return self.size - POINTER_SIZE if self.packing == BLOB else 1 if self.size <= 256 else 2
+        if self.packing == BLOB:
+            return self.size - _BLOB_POINTER_BYTES
+        return 1 if self.size <= 256 else 2
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class Header:
-    rows: int
-    deleted: int
+    row_count: int
+    deleted_count: int
     data_size: int
-    updates: int
-    left_open: bool
-    dynamic: bool
-    checksum: bool
+    update_count: int
+    is_left_open: bool
+    is_dynamic: bool
+    has_checksum: bool
     row_size: int
     packing_bytes: int
     slots: tuple[Slot, ...]
 
 
 def read_header(file: IO[bytes]) -> Header:
-    raw = file.read(_USUAL_SIZE)
-    raw += file.read(max(int.from_bytes(raw[6:8]) - len(raw), 0))  # the index that follows may be large
+    raw = file.read(_USUAL_HEADER_BYTES)
+    header_size = int.from_bytes(raw[6:8])
+    raw += file.read(max(header_size - len(raw), 0))  # the index that follows may be large
     if not raw.startswith(_MAGIC):
         raise Damage("its .MYI file is not a MyISAM index")
     try:
-        options, size, base, writers, state = struct.unpack_from(">4xHH4xH10xHB", raw)
-        rows, deleted, data_size, updates = struct.unpack_from(">QQ24xQ44xI", raw, 28)
-        length, row_size, count, packing_bytes = struct.unpack_from(">II12xI8xH", raw, base + 44)
-        if not 0 < count * _SLOT_SIZE < size <= len(raw):
-            raise Damage("its .MYI file is cut short or damaged")
+        options, layout_start, writer_count, state = struct.unpack_from(">4xH6xH10xHB", raw)
+        row_count, deleted_count, data_size, update_count = struct.unpack_from(">QQ24xQ44xI", raw, 28)
+        slots_length, row_size, slot_count, packing_bytes = struct.unpack_from(">44xII12xI8xH", raw, layout_start)
     except struct.error:
         raise Damage("its .MYI file is cut short") from None
-    if options & _COMPRESSED:
+    slots_start = header_size - slot_count * _SLOT.size
+    if not 0 < slots_start < header_size <= len(raw):
+        raise Damage("its .MYI file is cut short or damaged")
+    if options & _COMPRESSED_OPTION:
         raise Unsupported("it was packed with myisampack")
-    if state & _CRASHED:
+    if state & _CRASHED_STATES:
         raise Damage("the server marked it as crashed")
-    slots = _slots(raw[size - count * _SLOT_SIZE : size], bool(options & _DYNAMIC))
+    is_dynamic = bool(options & _DYNAMIC_OPTION)
     header = Header(
-        rows,
-        deleted,
-        data_size,
-        updates,
-        writers > 0,
-        bool(options & _DYNAMIC),
-        bool(options & _CHECKSUM),
-        row_size,
-        packing_bytes,
-        slots,
+        row_count=row_count,
+        deleted_count=deleted_count,
+        data_size=data_size,
+        update_count=update_count,
+        is_left_open=writer_count > 0,
+        is_dynamic=is_dynamic,
+        has_checksum=bool(options & _CHECKSUM_OPTION),
+        row_size=row_size,
+        packing_bytes=packing_bytes,
+        slots=_parse_slots(raw[slots_start:header_size], is_dynamic),
     )
-    if not slots or slots[-1].offset + slots[-1].size != length or length > MAX_ROW:
-        raise Damage("the row layout in its .MYI file does not add up")
-    if not header.dynamic and not (length <= row_size <= MAX_ROW and data_size == (rows + deleted) * row_size):
-        raise Damage(f"its .MYI file counts {rows:,} rows, which do not fill the {data_size:,} bytes that it states")
+    _check_sizes(header, slots_length)
     return header
 
 
+def _check_sizes(header: Header, slots_length: int) -> None:
+    last_slot = header.slots[-1]
+    if last_slot.offset + last_slot.size != slots_length or slots_length > _MOST_ROW_BYTES:
+        raise Damage(LAYOUT_DAMAGE)
+    if header.is_dynamic:
+        return
+    expected_size = (header.row_count + header.deleted_count) * header.row_size
+    if not slots_length <= header.row_size <= _MOST_ROW_BYTES or header.data_size != expected_size:
+        raise Damage(
+            f"its .MYI file counts {header.row_count:,} rows, which do not fill the {header.data_size:,} bytes that "
+            "it states"
+        )
+
+
 @lru_cache(maxsize=256)
-def _slots(raw: bytes, dynamic: bool) -> tuple[Slot, ...]:
-    """None at all, if one is unsound."""
-    slots, offset = [], 0
-    for packing, width, null_bit, null_byte in struct.iter_unpack(">HHBH", raw):
-        slots.append(Slot(offset, width, packing, null_byte, null_bit))
-        offset += width
-    return tuple(slots) if all(_sound(slot, slots[0], dynamic) for slot in slots) else ()
+def _parse_slots(raw: bytes, is_dynamic: bool) -> tuple[Slot, ...]:
+    slots = []
+    offset = 0
+    for packing, size, null_bit, null_byte in _SLOT.iter_unpack(raw):
+        slots.append(Slot(offset, size, packing, null_byte, null_bit))
+        offset += size
+    flag_slot = slots[0]
+    if not all(_is_valid(slot, flag_slot, is_dynamic) for slot in slots):
+        raise Damage(LAYOUT_DAMAGE)
+    return tuple(slots)
 
 
-def _sound(slot: Slot, flags: Slot, dynamic: bool) -> bool:
-    return (
-        slot.size > 0
-        and slot.packing in (PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR)
-        and (slot.packing != BLOB or (dynamic and 1 <= slot.prefix <= 4))
-        and (not slot.null_bit or (slot.null_bit.bit_count() == 1 and slot.null_byte < flags.size))
-    )
+def _is_valid(slot: Slot, flag_slot: Slot, is_dynamic: bool) -> bool:
+    if slot.size == 0 or slot.packing not in (PLAIN, TRIM_END, TRIM_START, SKIP_ZERO, BLOB, VARCHAR):
+        return False
+    if slot.packing == BLOB and not (is_dynamic and 1 <= slot.length_bytes <= 4):
+        return False
+    return not slot.null_bit or (slot.null_bit.bit_count() == 1 and slot.null_byte < flag_slot.size)

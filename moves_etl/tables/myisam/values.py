@@ -12,133 +12,180 @@ from numpy.typing import NDArray
 
 from moves_etl.tables.myisam import Damage, Unsupported
 from moves_etl.tables.myisam.definition import Column
-from moves_etl.tables.myisam.fixed import Cells, little_endian
-from moves_etl.tables.sql.types import decode_text, dtype_of
+from moves_etl.tables.myisam.fixed import Bytes, Cells, read_little_endian
+from moves_etl.tables.sql.types import decode_text, parse_sql_type
 
-_NUMBERS = {"tinyint": 1, "smallint": 2, "mediumint": 3, "int": 4, "bigint": 8, "float": 4, "double": 8}
-_SIZES = _NUMBERS | {"year": 1, "date": 3, "old datetime": 8, "old timestamp": 4}
-_FEW = 64  # cells that are decoded faster one by one than their distinct values are found
-_DECIMAL_BYTES = (0, 1, 1, 2, 2, 3, 3, 4, 4, 4)  # for a group of up to nine digits
+_NUMBER_SIZES = {"tinyint": 1, "smallint": 2, "mediumint": 3, "int": 4, "bigint": 8, "float": 4, "double": 8}
+_FIXED_SIZES = _NUMBER_SIZES | {"year": 1, "date": 3, "old datetime": 8, "old timestamp": 4}
+_TEXT_TYPES = ("char", "varchar", "text")
+_FEW_CELLS = 64  # so many are decoded faster one by one than their distinct values are found
+_DECIMAL_GROUP_BYTES = (0, 1, 1, 2, 2, 3, 3, 4, 4, 4)  # by the group's count of digits
 
 
 @lru_cache(maxsize=1024)
-def column_dtype(column: Column) -> pl.DataType:
+def choose_dtype(column: Column) -> pl.DataType:
     if column.type is None:
         raise Unsupported(f"its column {column.name} has a type that MOVES does not use")
-    if column.type in ("char", "varchar", "text", "enum") and column.charset is None:
+    if column.type in (*_TEXT_TYPES, "enum") and column.charset is None:
         raise Unsupported(f"its column {column.name} is in another character set than latin1 or UTF-8")
     if column.type.startswith("old ") and column.scale:
         raise Unsupported(f"its column {column.name} has the fractions of seconds of MariaDB 5")
-    kind = "blob" if column.type in ("char", "varchar", "text") and column.charset == "binary" else column.type
-    return dtype_of(f"{kind.removeprefix('old ')}({column.precision},{column.scale}){' unsigned' * column.unsigned}")
+    if column.type in _TEXT_TYPES and column.charset == "binary":
+        return pl.Binary()
+    sign = " unsigned" if column.unsigned else ""
+    return parse_sql_type(f"{column.type.removeprefix('old ')}({column.precision},{column.scale}){sign}")
 
 
-def decode(cells: Cells, null: NDArray[np.bool_] | None, column: Column) -> pl.Series:
-    dtype = column_dtype(column)
-    if column.type in _SIZES and isinstance(cells, list):  # the server trims any column, where that saves space
-        cells = np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), -1 if cells else _SIZES[column.type])
-    if column.type in _SIZES and not isinstance(cells, list) and cells.shape[1] != _SIZES[column.type]:
-        raise Damage(f"its .frm and .MYI files disagree on the size of {column.name}")
-    if null is not None and null.all():
-        return pl.Series(column.name, dtype=dtype).clear(len(null))
-    if column.type in _NUMBERS and not isinstance(cells, list):
-        values = pl.Series(column.name, _numbers(cells, column))
-        values = values if values.dtype == dtype else values.cast(dtype)
-        return values.set(pl.Series(null), None) if null is not None and null.any() else values
-    raw = pl.Series(column.name, cells if isinstance(cells, list) else _rows(cells), pl.Binary)
-    raw = raw if null is None or not null.any() else raw.set(pl.Series(null), None)
-    if len(raw) <= _FEW:
-        return _each_decoded(raw, column, dtype)
+def decode_column(cells: Cells, is_null: NDArray[np.bool_] | None, column: Column) -> pl.Series:
+    dtype = choose_dtype(column)
+    if column.type in _FIXED_SIZES:
+        cells = _make_matrix(cells, _FIXED_SIZES[column.type], column)
+    if is_null is not None and is_null.all():
+        return pl.Series(column.name, dtype=dtype).clear(len(is_null))
+    if column.type in _NUMBER_SIZES and not isinstance(cells, list):
+        numbers = pl.Series(column.name, _decode_numbers(cells, column))
+        return _set_nulls(numbers if numbers.dtype == dtype else numbers.cast(dtype), is_null)
+    raw = _set_nulls(pl.Series(column.name, _list_cells(cells), pl.Binary), is_null)
+    if len(raw) <= _FEW_CELLS:
+        return _decode_each(raw, column, dtype)
     distinct = raw.drop_nulls().unique()
-    return raw.replace_strict(distinct, _each_decoded(distinct, column, dtype), default=None, return_dtype=dtype)
+    return raw.replace_strict(distinct, _decode_each(distinct, column, dtype), default=None, return_dtype=dtype)
 
 
-def _each_decoded(raw: pl.Series, column: Column, dtype: pl.DataType) -> pl.Series:
-    decoder = _DECODERS[column.type or ""]
+def _make_matrix(cells: Cells, size: int, column: Column) -> Bytes:
+    """Even numbers may come as a list, since the server trims any column where that saves space."""
+    if isinstance(cells, list):
+        cells = np.frombuffer(b"".join(cells), np.uint8).reshape(len(cells), -1 if cells else size)
+    if cells.shape[1] != size:
+        raise Damage(f"its .frm and .MYI files disagree on the size of {column.name}")
+    return cells
+
+
+def _list_cells(cells: Cells) -> list[bytes]:
+    if isinstance(cells, list):
+        return cells
+    listed: list[bytes] = np.ascontiguousarray(cells).view(f"V{cells.shape[1]}")[:, 0].tolist()
+    return listed
+
+
+def _set_nulls(values: pl.Series, is_null: NDArray[np.bool_] | None) -> pl.Series:
+    if is_null is None or not is_null.any():
+        return values
+    return values.set(pl.Series(is_null), None)
+
+
+def _decode_numbers(cells: Bytes, column: Column) -> NDArray[Any]:
+    size = cells.shape[1]
+    if column.type == "mediumint":  # NumPy has no type of three bytes
+        values = read_little_endian(cells)
+        return values if column.unsigned else (values << 40) >> 40  # the shifts extend the sign
+    integer_kind = "u" if column.unsigned else "i"
+    kind = "f" if column.type in ("float", "double") else integer_kind
+    return np.ascontiguousarray(cells.view(f"<{kind}{size}")[:, 0])
+
+
+def _decode_each(raw: pl.Series, column: Column, dtype: pl.DataType) -> pl.Series:
+    decode_cell = _DECODERS[column.type or ""]
     try:
-        return pl.Series(
-            column.name, [cell if cell is None else decoder(cell, column) for cell in raw.to_list()], dtype
-        )
+        values = [None if cell is None else decode_cell(cell, column) for cell in raw.to_list()]
+        return pl.Series(column.name, values, dtype)
     except (ValueError, IndexError, OverflowError):
         raise Damage(f"its column {column.name} holds bytes that are not a {column.type}") from None
 
 
-def _rows(cells: NDArray[np.uint8]) -> Any:
-    return np.ascontiguousarray(cells).view(f"V{cells.shape[1]}")[:, 0].tolist()
-
-
-def _numbers(cells: NDArray[np.uint8], column: Column) -> NDArray[Any]:
-    size = cells.shape[1]
-    if size == 3:
-        values = little_endian(cells)
-        return values if column.unsigned else (values << 40) >> 40
-    letter = "f" if column.type in ("float", "double") else "u" if column.unsigned else "i"
-    return np.ascontiguousarray(cells.view(f"<{letter}{size}")[:, 0])
-
-
-def _text(cell: bytes, column: Column) -> str | bytes:
+def _decode_string(cell: bytes, column: Column) -> str | bytes:
     if column.charset == "binary":
         return cell
-    return decode_text(cell.rstrip(b" ") if column.type == "char" else cell, column.charset or "")
+    if column.type == "char":
+        cell = cell.rstrip(b" ")
+    return decode_text(cell, column.charset or "")
 
 
-def _enum(cell: bytes, column: Column) -> str:
-    return decode_text((b"", *column.labels)[int.from_bytes(cell, "little")], column.charset or "")
+def _decode_enum(cell: bytes, column: Column) -> str:
+    number = int.from_bytes(cell, "little")
+    return decode_text(column.labels[number - 1], column.charset or "") if number else ""
 
 
-def _decimal(cell: bytes, column: Column) -> Decimal | str:
-    """Big-endian groups of nine digits either side of the point. The first bit is set unless all are inverted."""
-    negative = not cell[0] & 0x80
-    cell = bytes(byte ^ 0xFF * negative for byte in (cell[0] ^ 0x80, *cell[1:]))
-    whole, scale = column.precision - column.scale, column.scale
-    groups = [whole % 9, *[9] * (whole // 9), *[9] * (scale // 9), scale % 9]
+def _decode_decimal(cell: bytes, column: Column) -> Decimal | str:
+    """The first bit is set in a positive number. A negative one has all its bits inverted."""
+    is_negative = not cell[0] & 0x80
+    cell = bytes([cell[0] ^ 0x80]) + cell[1:]
+    if is_negative:
+        cell = bytes(byte ^ 0xFF for byte in cell)
+    digits = _read_decimal_digits(cell, column)
+    value = Decimal((is_negative, tuple(map(int, digits)), -column.scale))
+    return value if choose_dtype(column).is_decimal() else f"{value:f}"
+
+
+def _read_decimal_digits(cell: bytes, column: Column) -> str:
+    """The digits are in big-endian groups of nine, counted outward from the point."""
+    whole_groups, leading_digits = divmod(column.precision - column.scale, 9)
+    fraction_groups, trailing_digits = divmod(column.scale, 9)
     digits = ""
-    for group in filter(None, groups):
-        size = _DECIMAL_BYTES[group]
-        digits, cell = digits + str(int.from_bytes(cell[:size])).zfill(group), cell[size:]
-    if cell or len(digits) != column.precision:
+    offset = 0
+    for digit_count in [leading_digits, *[9] * (whole_groups + fraction_groups), trailing_digits]:
+        if digit_count:
+            size = _DECIMAL_GROUP_BYTES[digit_count]
+            digits += str(int.from_bytes(cell[offset : offset + size])).zfill(digit_count)
+            offset += size
+    if offset < len(cell) or len(digits) != column.precision:
         raise ValueError
-    value = Decimal((negative, tuple(map(int, digits)), -scale))
-    return value if column_dtype(column).is_decimal() else f"{value:f}"
+    return digits
 
 
-def _moment(year: int, month: int, day: int, *time: int) -> datetime | None:
-    return datetime(year, month, day, *time) if year and month and day else None  # type: ignore[arg-type]
+def _decode_year(cell: bytes, column: Column) -> int:
+    return 1900 + cell[0] if cell[0] else 0
 
 
-def _microseconds(cell: bytes) -> int:
-    return int(int.from_bytes(cell) * 100 ** (3 - len(cell)))
-
-
-def _date(cell: bytes, column: Column) -> date | None:
+def _decode_date(cell: bytes, column: Column) -> date | None:
     bits = int.from_bytes(cell, "little")
-    moment = _moment(bits >> 9, bits >> 5 & 15, bits & 31)
-    return moment and moment.date()
+    year, month, day = bits >> 9, bits >> 5 & 15, bits & 31
+    return date(year, month, day) if year and month and day else None
 
 
-def _datetime(cell: bytes, column: Column) -> datetime | None:
-    bits = int.from_bytes(cell[:5]) - (1 << 39)
-    time = bits >> 12 & 31, bits >> 6 & 63, bits & 63, _microseconds(cell[5:])
-    return _moment(*divmod(bits >> 22, 13), bits >> 17 & 31, *time)
+def _decode_datetime(cell: bytes, column: Column) -> datetime | None:
+    bits = int.from_bytes(cell[:5]) - (1 << 39)  # the highest bit is a sign
+    year, month = divmod(bits >> 22, 13)
+    day = bits >> 17 & 31
+    if not (year and month and day):
+        return None
+    hour, minute, second = bits >> 12 & 31, bits >> 6 & 63, bits & 63
+    return datetime(year, month, day, hour, minute, second, _decode_microseconds(cell[5:]))
 
 
-def _old_datetime(cell: bytes, column: Column) -> datetime | None:
-    digits = f"{int.from_bytes(cell, 'little'):014}"
-    return _moment(int(digits[:-10]), *(int(digits[at : at + 2]) for at in range(4, 14, 2)))
+def _decode_old_datetime(cell: bytes, column: Column) -> datetime | None:
+    """The number's decimal digits are YYYYMMDDhhmmss."""
+    date_digits, time_digits = divmod(int.from_bytes(cell, "little"), 1_000_000)
+    year, month, day = _split_digit_pairs(date_digits)
+    if not (year and month and day):
+        return None
+    return datetime(year, month, day, *_split_digit_pairs(time_digits))
 
 
-def _timestamp(cell: bytes, column: Column) -> datetime | None:
+def _split_digit_pairs(number: int) -> tuple[int, int, int]:
+    return number // 10_000, number // 100 % 100, number % 100
+
+
+def _decode_timestamp(cell: bytes, column: Column) -> datetime | None:
     seconds = int.from_bytes(cell[:4], "big" if column.type == "timestamp" else "little")
-    return datetime(1970, 1, 1) + timedelta(seconds=seconds, microseconds=_microseconds(cell[4:])) if seconds else None
+    if not seconds:
+        return None
+    return datetime(1970, 1, 1) + timedelta(seconds=seconds, microseconds=_decode_microseconds(cell[4:]))
+
+
+def _decode_microseconds(fraction: bytes) -> int:
+    """A fraction of a second has up to three bytes, each good for two digits."""
+    return int(int.from_bytes(fraction) * 100 ** (3 - len(fraction)))
 
 
 _DECODERS: dict[str, Callable[[bytes, Column], Any]] = {
-    **dict.fromkeys(("char", "varchar", "text"), _text),
-    **dict.fromkeys(("timestamp", "old timestamp"), _timestamp),
-    "enum": _enum,
-    "decimal": _decimal,
-    "year": lambda cell, column: cell[0] and 1900 + cell[0],
-    "date": _date,
-    "datetime": _datetime,
-    "old datetime": _old_datetime,
+    **dict.fromkeys(_TEXT_TYPES, _decode_string),
+    "enum": _decode_enum,
+    "decimal": _decode_decimal,
+    "year": _decode_year,
+    "date": _decode_date,
+    "datetime": _decode_datetime,
+    "old datetime": _decode_old_datetime,
+    "timestamp": _decode_timestamp,
+    "old timestamp": _decode_timestamp,
 }

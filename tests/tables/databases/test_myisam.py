@@ -34,7 +34,7 @@ def read(folder, name):
     return pl.concat(table.typed_rows(table.columns))
 
 
-def value(chance, kind, letters):
+def choose_value(chance, kind, letters):
     name, _, size = kind.split()[0].rstrip(")").partition("(")
     if name in BITS:
         low = 0 if "unsigned" in kind else -(1 << BITS[name] - 1)
@@ -63,7 +63,7 @@ def write_random(server, database, seed, rows=40):
     """A table `t` with random columns, after random inserts, updates and deletes."""
     chance = random.Random(seed)
     charset, row_format = list(LETTERS)[seed % 3], ["FIXED", "DYNAMIC"][seed % 2]
-    kinds = SIZED + LONG * (row_format == "DYNAMIC")
+    kinds = SIZED + LONG if row_format == "DYNAMIC" else SIZED
     kinds = chance.sample(kinds, len(kinds) if seed < 6 else chance.randint(1, 12))
     share = chance.choice([0, 0.5, 1])
     nullable = [chance.random() < share for _ in kinds]
@@ -72,7 +72,9 @@ def write_random(server, database, seed, rows=40):
 
     def row():
         pairs = zip(kinds, nullable, strict=True)
-        return [None if null and chance.random() < 0.3 else value(chance, k, LETTERS[charset]) for k, null in pairs]
+        return [
+            None if null and chance.random() < 0.3 else choose_value(chance, k, LETTERS[charset]) for k, null in pairs
+        ]
 
     settings = ", ".join(f"c{at} = %s" for at in range(len(kinds)))
     with server.connect(database) as connection, connection.cursor() as cursor:
@@ -91,7 +93,7 @@ def write_random(server, database, seed, rows=40):
         cursor.execute("FLUSH TABLES t")
 
 
-def selected(server, database, name):
+def select_rows(server, database, name):
     """The server's rows. It prints six digits of a FLOAT, so those are widened first."""
     columns = server.sql(database, f"SHOW COLUMNS FROM `{name}`")
     terms = [f"CAST(`{c[0]}` AS DOUBLE)" if c[1].startswith("float") else f"`{c[0]}`" for c in columns]
@@ -100,7 +102,7 @@ def selected(server, database, name):
 
 
 def assert_reads_as_server(server, database, name, folder=None):
-    columns, rows = selected(server, database, name)
+    columns, rows = select_rows(server, database, name)
     ours = read(folder or server.data / database, name)
     assert ours.columns == columns
     assert Counter(ours.rows()) == Counter(rows)
@@ -108,15 +110,17 @@ def assert_reads_as_server(server, database, name, folder=None):
 
 
 @pytest.mark.parametrize("seed", range(36))
+@pytest.mark.slow
 def test_a_random_table_reads_as_the_server_selects_it(mariadb, monkeypatch, seed):
     if seed % 5 == 4:  # rows then straddle the reads
-        monkeypatch.setattr(dynamic, "_CHUNK", 97)
+        monkeypatch.setattr(dynamic, "_READ_BYTES", 97)
         monkeypatch.setattr(fixed, "BLOCK_BYTES", 3000)
     database = mariadb.new_database()
     write_random(mariadb, database, seed)
     assert assert_reads_as_server(mariadb, database, "t") > 10
 
 
+@pytest.mark.slow
 def test_rows_longer_than_a_block_can_hold_are_joined(mariadb):
     database = mariadb.new_database()
     mariadb.sql(
@@ -134,6 +138,7 @@ def test_rows_longer_than_a_block_can_hold_are_joined(mariadb):
 
 
 @pytest.mark.parametrize("modern", ["ON", "OFF"])
+@pytest.mark.slow
 def test_times_in_both_storage_formats_and_zero_dates(mariadb, modern):
     database = mariadb.new_database()
     try:
@@ -152,6 +157,14 @@ def test_times_in_both_storage_formats_and_zero_dates(mariadb, modern):
     ]
 
 
+def test_the_real_input_database_is_read_with_no_server(shared):
+    folder = shared / "samples/utah-county-input/2028_utah_jul_m4_cdm33_o3"
+    assert sum(read(folder, name).height for name in folder_at(folder, ".").tables()) == 6856
+    assert read(folder, "year")["yearID"].to_list() == [2028]
+    assert [column.name for column in table_in(folder, "year").declared() if column.key == "PRI"] == ["yearID"]
+
+
+@pytest.mark.slow
 def test_the_real_input_database_reads_as_a_server_reads_a_copy(mariadb, shared):
     (folder,) = (path for path in (shared / "samples" / "utah-county-input").iterdir() if path.is_dir())
     database = mariadb.new_database()
@@ -165,10 +178,13 @@ def test_the_real_input_database_reads_as_a_server_reads_a_copy(mariadb, shared)
 @pytest.mark.parametrize("row_format", ["FIXED", "DYNAMIC"])
 @pytest.mark.parametrize("kind", ["float", "double", "float NOT NULL", "decimal(12,3)"])
 @pytest.mark.parametrize("scc", ["char(10)", "varchar(10)"])
+@pytest.mark.slow
 def test_sums_equal_a_plain_sum_of_the_servers_rows(mariadb, monkeypatch, row_format, kind, scc):
     monkeypatch.setattr(fixed, "BLOCK_BYTES", 8000)
     chance, database = random.Random(7), mariadb.new_database()
-    amounts = [-2.5, 0, 0.125, 1000.5, 7] + [None] * ("NOT NULL" not in kind)
+    amounts = [-2.5, 0, 0.125, 1000.5, 7]
+    if "NOT NULL" not in kind:
+        amounts.append(None)
     choices = [1, 2, 3], [36109, 6037, None], ["2201210080", "22", None], range(99), amounts
     with mariadb.connect(database) as connection, connection.cursor() as cursor:
         cursor.execute(
@@ -186,13 +202,13 @@ def test_sums_equal_a_plain_sum_of_the_servers_rows(mariadb, monkeypatch, row_fo
     for *key, amount in mariadb.sql(database, "SELECT p, c, s, q FROM t"):
         expected[tuple(key)].append(amount)
     keys = {"p": Field("p", "integer"), "c": Field("c", "integer"), "s": Field("s", "text")}
-    found = defaultdict(list)
+    sums_by_key = defaultdict(list)
     for block in table_in(mariadb.data / database, "t").sums(keys, "q", lambda done, total: None):
         for row in block.iter_rows(named=True):
-            found[row["p"], row["c"], row["s"]].append(row)
-    assert found.keys() == expected.keys()
+            sums_by_key[row["p"], row["c"], row["s"]].append(row)
+    assert sums_by_key.keys() == expected.keys()
     for key, amounts in expected.items():
         known = [float(amount) for amount in amounts if amount is not None]
-        totals = [sum(row[name] for row in found[key]) for name in ("quantity", "rows", "nulls", "non_finite")]
+        totals = [sum(row[name] for row in sums_by_key[key]) for name in ("quantity", "rows", "nulls", "non_finite")]
         assert totals == [math.fsum(known), len(amounts), amounts.count(None), 0]
-        assert min(row["minimum"] for row in found[key] if row["minimum"] is not None) == min(known)
+        assert min(row["minimum"] for row in sums_by_key[key] if row["minimum"] is not None) == min(known)

@@ -1,4 +1,4 @@
-"""Spoilt files give an InputError or every row: never a short table or a traceback."""
+"""Damaged files give an InputError or every row: never a short table or a traceback."""
 
 import io
 import random
@@ -12,10 +12,11 @@ from moves_etl import Field, InputError, Source
 from moves_etl.tables.moves.forms import myisam
 from tests.tables.databases.test_myisam import write_random
 
+pytestmark = pytest.mark.slow
 TARGETS = ["t.frm", "t.MYI", "t.MYD", "t.zip"]
 
 
-def originals(server, seed):
+def make_files(server, seed):
     """A random table's files, a zip of them, and its row count."""
     database = server.new_database()
     write_random(server, database, seed, rows=12)
@@ -28,7 +29,7 @@ def originals(server, seed):
     return files | {"t.zip": packed.getvalue()}, server.sql(database, "SELECT COUNT(*) FROM t")[0][0]
 
 
-def spoilt(raw, chance):
+def damage(raw, chance):
     raw = bytearray(raw)
     if chance.random() < 0.1:
         return raw[: chance.randrange(len(raw))]
@@ -39,10 +40,10 @@ def spoilt(raw, chance):
     return raw
 
 
-def outcome(folder, files, count, target, chance):
+def read_damaged(folder, files, count, target, chance):
     folder.mkdir()
     for name in [target] if target == "t.zip" else TARGETS[:3]:
-        (folder / name).write_bytes(spoilt(files[name], chance) if name == target else files[name])
+        (folder / name).write_bytes(damage(files[name], chance) if name == target else files[name])
     try:
         with myisam.open_tables(Source(str(folder / target if target == "t.zip" else folder), part=".")) as tables:
             for table in tables:
@@ -56,8 +57,8 @@ def outcome(folder, files, count, target, chance):
 
 
 @pytest.mark.parametrize("seed", [8, 9, 10, 11])
-def test_a_spoilt_table_is_refused_or_read_whole(mariadb, tmp_path, seed):
-    files, count = originals(mariadb, seed)
+def test_a_damaged_table_is_refused_or_read_whole(mariadb, tmp_path, seed):
+    files, count = make_files(mariadb, seed)
     chance = random.Random(seed)
-    outcomes = Counter(outcome(tmp_path / str(n), files, count, TARGETS[n % 4], chance) for n in range(160))
+    outcomes = Counter(read_damaged(tmp_path / str(n), files, count, TARGETS[n % 4], chance) for n in range(160))
     assert outcomes.keys() == {"read", "refused"}
