@@ -23,58 +23,74 @@ class Bits(bytes):
 
 
 class UnreadableError(Exception):
-    def __init__(self, reason: str, offset: int) -> None:
+    """`offset` is where in the statements' text the trouble begins."""
+
+    def __init__(self, reason: str, offset: int = 0) -> None:
         super().__init__(reason)
         self.offset = offset
 
 
-def as_csv(text: bytes, head: bytes, width: int) -> bytes | None:
-    """Rows that hold only numbers and simple codes, as MOVES output does, so that Polars can parse them."""
-    values = text[len(head) :].replace(b";\n" + head, b",").replace(b";\r\n" + head, b",")
+def convert_to_csv(text: bytes, head: bytes, width: int) -> bytes | None:
+    """The rows as CSV, which Polars parses far faster, if they hold only numbers and simple codes. Otherwise None."""
+    rows = text[len(head) :].replace(b";\n" + head, b",").replace(b";\r\n" + head, b",")
     value = rb"(?:NULL|" + _NUMBER + rb"|'(?!NULL')[\w.:-]*+')"
     row = rb"\(" + value + rb"(?:, ?+" + value + rb"){%d}+\)" % (width - 1)
-    if width == 1 or not re.fullmatch(row + rb"(?:,\s*+" + row + rb")*+\s*", values):
+    if width == 1 or not re.fullmatch(row + rb"(?:,\s*+" + row + rb")*+\s*", rows):
         return None
-    return values.translate(None, b" \t\r\n\f\v")[1:-1].replace(b"),(", b"\n")
+    without_spaces = rows.translate(None, b" \t\r\n\f\v")
+    return without_spaces[1:-1].replace(b"),(", b"\n")
 
 
-def rows_in(text: bytes, head: bytes, width: int) -> Iterator[list[Literal]]:
+def parse_rows(text: bytes, head: bytes, width: int) -> Iterator[list[Literal]]:
     """The rows of one or more statements that begin with `head`."""
-    between = re.compile(rb"\s*+(?:,|;\s*+" + re.escape(head) + rb")\s*+\(")
-    at = len(head) + 1
     if not text.startswith(head + b"("):
-        raise UnreadableError("no row follows VALUES", 0)
+        raise UnreadableError("no row follows VALUES")
+    next_row = re.compile(rb"\s*+(?:,|;\s*+" + re.escape(head) + rb")\s*+\(")
+    position = len(head) + 1
     while True:
-        row: list[Literal] = []
-        while not row or text[at - 1 : at] != b")":
-            found = _VALUE.match(text, at)
-            if found is None:
-                raise UnreadableError(f"only a server can work out {_excerpt(text, at)}", at)
-            row.append(_literal(found))
-            at = found.end()
+        row, position = _parse_row(text, position)
         if len(row) != width:
-            raise UnreadableError(f"a row has {len(row)} values for {width} columns", at)
+            raise UnreadableError(f"a row has {len(row)} values for {width} columns", position)
         yield row
-        if step := between.match(text, at):
-            at = step.end()
-        elif text[at:].strip():
-            raise UnreadableError(f"only a server can work out {_excerpt(text, at)}", at)
-        else:
-            return
+        separator = next_row.match(text, position)
+        if separator is None:
+            break
+        position = separator.end()
+    if text[position:].strip():
+        raise _make_expression_error(text, position)
 
 
-def _excerpt(text: bytes, at: int) -> str:
-    return repr(text[at : at + 30].decode(errors="replace").strip())
+def _parse_row(text: bytes, position: int) -> tuple[list[Literal], int]:
+    """The values that follow an opening bracket, and the position after the closing one."""
+    row = []
+    while match := _VALUE.match(text, position):
+        row.append(_parse_literal(match))
+        position = match.end()
+        if text.endswith(b")", 0, position):
+            return row, position
+    raise _make_expression_error(text, position)
 
 
-def _literal(found: re.Match[bytes]) -> Literal:
-    match found.lastgroup:
+def _make_expression_error(text: bytes, position: int) -> UnreadableError:
+    excerpt = text[position : position + 30].decode(errors="replace").strip()
+    return UnreadableError(f"only a server can work out {excerpt!r}", position)
+
+
+def _parse_literal(value: re.Match[bytes]) -> Literal:
+    match value.lastgroup:
         case "number":
-            return found["number"].decode()
+            return value["number"].decode()
         case "text":
-            return _ESCAPE.sub(lambda escape: _ESCAPES.get(escape[1], escape[1] or b"'"), found["text"][1:-1])
+            return _ESCAPE.sub(_unescape, value["text"][1:-1])
         case "hex":
-            return Bits.fromhex(found["hex"].decode())
+            return Bits.fromhex(value["hex"].decode())
         case "bits":
-            return Bits(int(found["bits"], 2).to_bytes((len(found["bits"]) + 7) // 8))
+            byte_count = (len(value["bits"]) + 7) // 8
+            return Bits(int(value["bits"], 2).to_bytes(byte_count))
     return None
+
+
+def _unescape(escape: re.Match[bytes]) -> bytes:
+    if escape[0] == b"''":
+        return b"'"
+    return _ESCAPES.get(escape[1], escape[1])

@@ -1,26 +1,29 @@
 """Splits a dump into its statements."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from moves_etl.errors import InputError
-from moves_etl.tables.dumps.files import open_dump
 
-MAX_STATEMENT = 32 << 20
-_CHUNK = 4 << 20
 STRING = rb"'(?:[^'\\]++|\\.|'')*+'"
+_MOST_STATEMENT_BYTES = 32 << 20
+_READ_BYTES = 4 << 20
 _QUOTED = STRING + rb"""|"(?:[^"\\]++|\\.|"")*+"|`[^`]*+`"""
 _LINE_COMMENT = rb"(?:--(?=\s)|\#)[^\n]*+\n"
 # A comment that begins with /*! holds a statement for the server, and is kept. No server has version 999999.
-_LEAD = re.compile(rb"(?:\s++|" + _LINE_COMMENT + rb"|/\*(?!M?!(?!999999))(?>.*?\*/)|\xef\xbb\xbf)*+", re.DOTALL)
-_DELIMITER = re.compile(rb"delimiter[ \t]+(\S+)[^\n]*\n", re.IGNORECASE)
+_PLAIN_COMMENT = rb"/\*(?!M?!(?!999999))(?>.*?\*/)"
+_BYTE_ORDER_MARK = rb"\xef\xbb\xbf"  # joined files may have one before any statement
+_LEAD = re.compile(
+    rb"(?:" + b"|".join([rb"\s++", _LINE_COMMENT, _PLAIN_COMMENT, _BYTE_ORDER_MARK]) + rb")*+", re.DOTALL
+)
+_DELIMITER_COMMAND = re.compile(rb"delimiter[ \t]+(?P<delimiter>\S+)[^\n]*\n", re.IGNORECASE)
 
 
 class Statement(NamedTuple):
-    """`lead` is the space and the comments before it."""
+    """`lead` is the space and the comments before it. `offset` and `line` are those of its `text`."""
 
     lead: bytes
     text: bytes
@@ -28,39 +31,51 @@ class Statement(NamedTuple):
     line: int
 
 
+def split_statements(read: Callable[[int], bytes], path: Path) -> Iterator[Statement]:
+    buffer = b""
+    buffer_offset = 0  # in the dump
+    position = 0  # in the buffer: where the last statement ended
+    line = 1  # of that position
+    delimiter = b";"
+    is_all_read = False
+    while True:
+        lead = _LEAD.match(buffer, position)
+        start = lead.end() if lead else position
+        start_line = line + buffer.count(b"\n", position, start)
+        if match := _DELIMITER_COMMAND.match(buffer, start):
+            delimiter = match["delimiter"]
+        elif match := _compile_statement(delimiter).match(buffer, start):
+            if match["text"]:
+                yield Statement(buffer[position:start], match["text"], buffer_offset + start, start_line)
+        elif is_all_read and start == len(buffer):
+            return
+        else:
+            _require_more_input(len(buffer) - position, is_all_read, f"{path}:{start_line}")
+            more = read(_READ_BYTES)
+            is_all_read = not more
+            buffer = buffer[position:] + (more or b"\n")  # a last comment may lack its line end
+            buffer_offset += position
+            position = 0
+            continue
+        position = match.end()
+        line = start_line + buffer.count(b"\n", start, position)
+
+
+def _require_more_input(unfinished_bytes: int, is_all_read: bool, place: str) -> None:
+    """Raise unless more of an unfinished statement can be read."""
+    if is_all_read:
+        raise InputError(f"{place}: the dump ends inside this statement, so it is cut short. Dump it again.")
+    if unfinished_bytes > _MOST_STATEMENT_BYTES:
+        raise InputError(
+            f"{place}: a statement may have at most {_MOST_STATEMENT_BYTES >> 20} MB. Dump it with smaller INSERTs."
+        )
+
+
 @cache
-def _body(delimiter: bytes) -> re.Pattern[bytes]:
-    first = re.escape(delimiter[:1])
-    plain = rb"""[^'"`/\#\-""" + first + rb"]++"
-    lone = rb"(?!" + re.escape(delimiter) + rb"|/\*|--\s)[/\-" + first + rb"]"
-    parts = b"|".join([plain, _QUOTED, _LINE_COMMENT, rb"/\*(?>.*?\*/)", lone])
-    return re.compile(rb"(?!(?i:delimiter)[ \t])((?:" + parts + rb")*+)" + re.escape(delimiter), re.DOTALL)
-
-
-def statements(path: Path) -> Iterator[Statement]:
-    with open_dump(path) as read:
-        buffer, offset, line, at, delimiter, ended = b"", 0, 1, 0, b";", False
-        while True:
-            lead = _LEAD.match(buffer, at)
-            start = lead.end() if lead else at
-            changed = _DELIMITER.match(buffer, start)
-            if found := changed or _body(delimiter).match(buffer, start):
-                line += buffer.count(b"\n", at, start)
-                if changed:
-                    delimiter = changed[1]
-                elif found[1]:
-                    yield Statement(buffer[at:start], found[1], offset + start, line)
-                at = found.end()
-                line += buffer.count(b"\n", start, at)
-                continue
-            place = f"{path}:{line + buffer.count(10, at, start)}"
-            if ended and start == len(buffer):
-                return
-            if ended:
-                raise InputError(f"{place}: the dump ends inside this statement, so it is cut short. Dump it again.")
-            if len(buffer) - at > MAX_STATEMENT:
-                raise InputError(
-                    f"{place}: a statement may have at most {MAX_STATEMENT >> 20} MB. Dump it with smaller INSERTs."
-                )
-            more = read(_CHUNK)
-            buffer, offset, at, ended = buffer[at:] + (more or b"\n"), offset + at, 0, not more
+def _compile_statement(delimiter: bytes) -> re.Pattern[bytes]:
+    """Matches up to the first delimiter that is outside quotes and comments."""
+    first_byte = re.escape(delimiter[:1])
+    plain_text = rb"""[^'"`/\#\-""" + first_byte + rb"]++"
+    lone_mark = rb"(?!" + re.escape(delimiter) + rb"|/\*|--\s)[/\-" + first_byte + rb"]"
+    part = b"|".join([plain_text, _QUOTED, _LINE_COMMENT, rb"/\*(?>.*?\*/)", lone_mark])
+    return re.compile(rb"(?!(?i:delimiter)[ \t])(?P<text>(?:" + part + rb")*+)" + re.escape(delimiter), re.DOTALL)

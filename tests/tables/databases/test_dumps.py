@@ -171,6 +171,7 @@ def awkward(mariadb):
         "--skip-opt --skip-comments",
     ],
 )
+@pytest.mark.slow
 def test_mariadb_dump_reads_back_equal(mariadb, awkward, tmp_path, flags):
     everything = flags == "--all-databases"
     path = saved(tmp_path / "d.sql", dumped(mariadb, *flags.split(), *([] if everything else [awkward])))
@@ -182,6 +183,7 @@ def test_mariadb_dump_reads_back_equal(mariadb, awkward, tmp_path, flags):
 
 
 @pytest.mark.parametrize("flag", ["--opt", "--compatible=ansi"])
+@pytest.mark.slow
 def test_a_table_may_have_spaces_and_quotes_in_its_name(mariadb, tmp_path, flag):
     table = '`my ``old`` "runs"; 2`'
     mariadb.sql(None, "CREATE OR REPLACE DATABASE quoted_names")
@@ -190,6 +192,7 @@ def test_a_table_may_have_spaces_and_quotes_in_its_name(mariadb, tmp_path, flag)
     assert rows(path, 'my `old` "runs"; 2') == [(7,)]
 
 
+@pytest.mark.slow
 def test_latin1_that_is_not_declared_is_refused(mariadb, awkward, tmp_path):
     path = saved(tmp_path / "d.sql", dumped(mariadb, "--skip-set-charset", "--default-character-set=latin1", awkward))
     with pytest.raises(InputError, match="column key of texts holds text that is not UTF-8"):
@@ -197,10 +200,11 @@ def test_latin1_that_is_not_declared_is_refused(mariadb, awkward, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.slow
 def test_chunks_and_spans_may_end_anywhere(mariadb, awkward, tmp_path, monkeypatch, encoding):
     text = dumped(mariadb, "--skip-extended-insert", "--hex-blob", awkward).decode()
     for size in (1, 7, 100):
-        monkeypatch.setattr(statements, "_CHUNK", size)
+        monkeypatch.setattr(statements, "_READ_BYTES", size)
         monkeypatch.setattr(contents, "_SPAN_BYTES", size)
         assert rows(saved(tmp_path / f"{size}.sql", text.encode(encoding)), "texts") == list(enumerate(TEXTS))
 
@@ -210,12 +214,14 @@ def output(mariadb):
     return support.server_database(mariadb, [emission(1.5), emission(25, sourceTypeID=31)], runs=[run()])
 
 
+@pytest.mark.slow
 def test_rows_without_their_table_need_column_names(mariadb, output, tmp_path):
     assert nox(saved(tmp_path / "a.sql", dumped(mariadb, "--no-create-info", "--complete-insert", output))) == 26.5
     with pytest.raises(InputError, match=r"b\.sql:\d+: nothing names the columns of movesoutput"):
         nox(saved(tmp_path / "b.sql", dumped(mariadb, "--no-create-info", output)))
 
 
+@pytest.mark.slow
 def test_a_dump_with_no_closing_lines_says_so(cli, mariadb, output, tmp_path):
     path = saved(tmp_path / "d.sql", dumped(mariadb, "--compact", output))
     assert "cannot show" in " ".join(cli("convert", path, "-o", tmp_path / "out.csv").stderr.split())
@@ -225,6 +231,7 @@ def test_a_dump_with_no_closing_lines_says_so(cli, mariadb, output, tmp_path):
     ("where", "words", "tons"),
     [("sourceTypeID=21", "WHERE sourceTypeID=21", 1.5), ("1 limit 1", "LIMIT 1", 1.5), ("1 limit 1, 9", "1, 9", 25)],
 )
+@pytest.mark.slow
 def test_a_dump_that_was_filtered_blocks(mariadb, output, tmp_path, where, words, tons):
     path = saved(tmp_path / "d.sql", dumped(mariadb, f"--where={where}", output, "movesoutput"))
     units = {"moves__mass_unit": "ton", "moves__time_period": "Year"}
@@ -234,6 +241,7 @@ def test_a_dump_that_was_filtered_blocks(mariadb, output, tmp_path, where, words
 
 
 @pytest.mark.parametrize("where", ["1=1", "true LIMIT 500"])
+@pytest.mark.slow
 def test_a_clause_that_left_nothing_out_is_no_filter(mariadb, output, tmp_path, where):
     assert nox(saved(tmp_path / "d.sql", dumped(mariadb, f"--where={where}", output))) == 26.5
 
@@ -241,16 +249,18 @@ def test_a_clause_that_left_nothing_out_is_no_filter(mariadb, output, tmp_path, 
 def test_the_query_above_an_exported_result_is_read(tmp_path):
     query = "/*\n-- Query: SELECT * FROM movesoutput\nwhere monthID = 7\nLIMIT 0, 1000\n\n-- Date: 2026-01-01\n*/\n"
     rows = "INSERT INTO `movesoutput` (`yearID`,`countyID`,`pollutantID`,`emissionQuant`) VALUES (2022,36109,3,1);\n"
-    found = support.blocked(saved(tmp_path / "d.sql", query + rows), moves__mass_unit="g", moves__time_period="Year")
-    assert "WHERE monthID = 7, so" in found["moves.filtered-export"].headline
+    checks = support.blocked(saved(tmp_path / "d.sql", query + rows), moves__mass_unit="g", moves__time_period="Year")
+    assert "WHERE monthID = 7, so" in checks["moves.filtered-export"].headline
 
 
+@pytest.mark.slow
 def test_several_databases_are_each_read(mariadb, output, awkward, tmp_path):
     other = support.server_database(mariadb, [emission(2, countyID=36023, sourceTypeID=id) for id in (21, 31)])
     path = saved(tmp_path / "d.sql", dumped(mariadb, "--databases", output, awkward, other))
     assert totals(inventory(path), "county") == {"36109": 26.5, "36023": 4}
 
 
+@pytest.mark.slow
 def test_a_folder_with_a_file_for_each_table(mariadb, output, tmp_path):
     for table in ("movesoutput", "movesrun"):
         saved(tmp_path / f"out_{table}.sql", dumped(mariadb, output, table))
@@ -271,35 +281,55 @@ def test_a_folder_with_exports_may_hold_a_script_but_no_dump(tmp_path):
         nox(tmp_path)
 
 
+def save_in_every_packing(folder, content):
+    with zipfile.ZipFile(folder / "d.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("d.sql", content)
+    return [saved(folder / "d.sql", content), saved(folder / "d.gz", gzip.compress(content)), folder / "d.zip"]
+
+
 @pytest.mark.parametrize("verb", ["INSERT INTO", "INSERT IGNORE INTO", "REPLACE INTO"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_heidisql_plain_gzipped_zipped_and_in_a_folder(tmp_path, verb, encoding):
-    content = HEIDI.replace("INSERT INTO", verb).encode(encoding)
-    with zipfile.ZipFile(tmp_path / "d.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("d.sql", content)
-    for path in (saved(tmp_path / "d.sql", content), saved(tmp_path / "d.gz", gzip.compress(content))):
+def test_heidisql_plain_gzipped_and_zipped(tmp_path, verb, encoding):
+    for path in save_in_every_packing(tmp_path, HEIDI.replace("INSERT INTO", verb).encode(encoding)):
+        assert dump.holds(Source(str(path)))
         assert rows(path, "movesrun") == [(1, "Year", "ton", "Doña's C:\\runs", 5, b"\0\xff")]
-    assert [nox(tmp_path / name) for name in ("d.sql", "d.gz", "d.zip")] == [126.5] * 3
+        assert [quantity for *_, quantity in rows(path, "movesoutput")] == [1.5, 25, 100]
+    assert dump.holds(Source(str(tmp_path)))
+
+
+@pytest.mark.slow
+def test_a_job_reads_a_dump_plain_gzipped_zipped_and_in_a_folder(tmp_path):
+    assert [nox(path) for path in save_in_every_packing(tmp_path, HEIDI.encode("utf-16"))] == [126.5] * 3
     (tmp_path / "d.gz").unlink()
     assert nox(tmp_path) == 126.5
 
 
+@pytest.mark.parametrize(
+    ("encoding", "mark"), [("latin-1", ""), ("utf-8-sig", ""), ("utf-16-le", "\ufeff"), ("utf-16-be", "\ufeff")]
+)
+def test_set_names_holds_unless_another_program_saved_the_dump_as_unicode(tmp_path, encoding, mark):
+    text = f"{mark}SET NAMES latin1;\nCREATE TABLE t (a text);\nINSERT INTO t VALUES ('Doña');\n"
+    assert rows(saved(tmp_path / "d.sql", text.encode(encoding)), "t") == [("Doña",)]
+
+
 @pytest.mark.parametrize("form", ["mariadb", "heidi", "gzip"])
+@pytest.mark.slow
 def test_a_dump_cut_at_any_byte_is_refused_or_whole(mariadb, output, tmp_path, form):
     whole = dumped(mariadb, "--skip-extended-insert", output) if form == "mariadb" else HEIDI.encode()
     whole = gzip.compress(whole) if form == "gzip" else whole
-    expected, read = rows(saved(tmp_path / "d.sql", whole), "movesoutput"), 0
+    expected = rows(saved(tmp_path / "d.sql", whole), "movesoutput")
+    read_count = 0
     for size in range(len(whole)):
         path = saved(tmp_path / "d.sql", whole[:size])
         try:
-            found = dump.databases(Source(str(path), "d"))
+            databases = dump.databases(Source(str(path), "d"))
         except InputError:
             continue
-        if found:
-            read += 1
+        if databases:
+            read_count += 1
             assert b"SET SQL_MODE=" in whole[:size]
             assert (rows(path, "movesoutput"), len(rows(path, "movesrun"))) == (expected, 1)
-    assert (read == 0) == (form == "gzip")
+    assert (read_count == 0) == (form == "gzip")
 
 
 @pytest.mark.parametrize(
@@ -332,6 +362,7 @@ def test_what_needs_a_server_is_refused_with_its_line(tmp_path, statement, messa
         nox(saved(tmp_path / "d.sql", f"{before}{statement};\n{mark}{after}"))
 
 
+@pytest.mark.slow
 def test_joined_dumps_and_rows_after_a_trigger_are_refused(mariadb, output, tmp_path):
     data = dumped(mariadb, "--no-create-info", "--complete-insert", output)
     late = HEIDI.replace("DROP TABLE", "INSERT INTO movesoutput VALUES (1,2022,36109,3,21,1,2);\nDROP TABLE")
@@ -341,10 +372,11 @@ def test_joined_dumps_and_rows_after_a_trigger_are_refused(mariadb, output, tmp_
             nox(saved(tmp_path / f"{number}.sql", content))
 
 
-def test_a_statement_past_the_limit_is_refused(tmp_path):
-    content = b"INSERT INTO t (a) VALUES ('" + b"x" * (40 << 20) + b"');\n"
+def test_a_statement_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(statements, "_READ_BYTES", 33 << 20)  # each read scans the statement again
+    content = b"INSERT INTO t (a) VALUES ('" + b"x" * (34 << 20) + b"');\n"
     with pytest.raises(InputError, match=r"d\.sql:1: a statement may have at most 32 MB"):
-        nox(saved(tmp_path / "d.sql", content))
+        contents.contents_of(saved(tmp_path / "d.sql", content))
 
 
 def test_a_dump_that_changes_while_it_is_read_is_refused(tmp_path):
