@@ -12,14 +12,16 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, option
 from moves_etl.tables.sql.script import SqlTable
-from moves_etl_tabular.declared import Declared, declared_tables
+from moves_etl.tables.sql.types import INTEGER_BITS, count_decimal_digits
+from moves_etl_tabular.flat import get_shape
+from moves_etl_tabular.moves_types import TypedTable, assign_moves_types
 from moves_etl_tabular.writers import FlatWriter
 
 _HEAD = "-- MariaDB dump, written by moves-etl\n" + "".join(f"{setting};\n" for setting in SqlTable.SETTINGS)
 _END = "\n-- Dump completed\n"
-_NAME = re.compile(r"[^\x00-\x1f\\\U00010000-\U0010ffff]{1,64}(?<! )")
-_INTEGERS = {"8": "tinyint(4)", "16": "smallint(6)", "32": "int(11)", "64": "bigint(20)"}
-_TYPES: dict[object, str] = {
+_VALID_NAME = re.compile(r"[^\x00-\x1f\\\U00010000-\U0010ffff]{1,64}(?<! )")
+_INTEGER_TYPES = {8: "tinyint(4)", 16: "smallint(6)", 32: "int(11)", 64: "bigint(20)"}
+_SIMPLE_TYPES: dict[object, str] = {
     pl.Float32: "float",
     pl.Float64: "double",
     pl.Boolean: "tinyint(1)",
@@ -40,48 +42,54 @@ class DumpWriter(FlatWriter):
     replace: bool = option(False, "Let the script drop tables of the same names. Otherwise it stops at one.")
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
-        tables = declared_tables(batches, context)
-        if next(iter(batches)).shape == "totals":
+        tables = assign_moves_types(batches, context)
+        if get_shape(batches) == "totals":
             tables = {"totals": tables["emissions"]}
         _check_names(list(tables), "The tables")
         with output.path.open("w", encoding="utf-8", newline="\n") as file:
             file.write(_HEAD)
             for name, table in tables.items():
                 file.write("\n")
-                file.writelines(f"{line};\n" for line in _statements(name, table, replace=self.replace))
+                file.writelines(f"{line};\n" for line in _list_statements(name, table, replace=self.replace))
             file.write(_END)
 
 
 def _check_names(names: list[str], place: str) -> None:
-    seen = set()
+    folded_names = set()
     for name in names:
-        if not _NAME.fullmatch(name) or name.casefold() in seen:
+        if not _VALID_NAME.fullmatch(name) or name.casefold() in folded_names:
             raise InputError(
                 f"{place}: {name!r} cannot be a name in a SQL script. Give it one that differs from the others in "
                 "more than case, of up to 64 plain characters, with no backslash and no space at its end."
             )
-        seen.add(name.casefold())
+        folded_names.add(name.casefold())
 
 
-def _statements(name: str, table: Declared, *, replace: bool) -> Iterator[str]:
+def _list_statements(name: str, table: TypedTable, *, replace: bool) -> Iterator[str]:
     first = next(table.frames)
     if not first.width:
         raise InputError(f"{name}: a table without columns cannot be written to a database. Leave it out.")
     _check_names(first.columns, f"The columns of {name}")
-    columns = {c.name: (table.types.get(c.name) or _type(c, name)) + " NOT NULL" * (c.name in table.key) for c in first}
-    sql = SqlTable(name, columns, key=table.key)
-    yield from [sql.drop(), sql.create()] if replace else [sql.create()]
-    yield from sql.inserts(chain([first], table.frames))
+    declarations = {}
+    for column in first:
+        sql_type = table.types.get(column.name) or _choose_type(column, name)
+        declarations[column.name] = f"{sql_type} NOT NULL" if column.name in table.key else sql_type
+    sql_table = SqlTable(name, declarations, key=table.key)
+    if replace:
+        yield sql_table.drop()
+    yield sql_table.create()
+    yield from sql_table.inserts(chain([first], table.frames))
 
 
-def _type(column: pl.Series, table: str) -> str:
+def _choose_type(column: pl.Series, table: str) -> str:
     dtype = column.dtype
-    if dtype.is_integer() and (kind := _INTEGERS.get(str(dtype).rpartition("t")[2])):
-        return kind + " unsigned" * dtype.is_unsigned_integer()
+    if dtype.base_type() in _SIMPLE_TYPES:
+        return _SIMPLE_TYPES[dtype.base_type()]
+    if dtype.base_type() in INTEGER_BITS:
+        sql_type = _INTEGER_TYPES[INTEGER_BITS[dtype.base_type()]]
+        return f"{sql_type} unsigned" if dtype.is_unsigned_integer() else sql_type
     if isinstance(dtype, pl.Decimal):
-        return f"decimal({dtype.precision or 38},{dtype.scale})"
+        return f"decimal({count_decimal_digits(dtype)},{dtype.scale})"
     if isinstance(dtype, pl.Datetime) and dtype.time_zone is None:
         return "datetime(6)"
-    if dtype.base_type() not in _TYPES:
-        raise InputError(f"{table}: {column.name} is of the type {dtype}, which has no SQL type here. Write Parquet.")
-    return _TYPES[dtype.base_type()]
+    raise InputError(f"{table}: {column.name} is of the type {dtype}, which has no SQL type here. Write Parquet.")

@@ -9,8 +9,8 @@ import attrs
 
 import moves_etl
 from moves_etl import Context, Dataset, InputError, Output, option
-from moves_etl_tabular.declared import Declared, declared_tables
-from moves_etl_tabular.flat import flat_tables
+from moves_etl_tabular.flat import flatten_tables, get_shape
+from moves_etl_tabular.moves_types import TypedTable, assign_moves_types
 from moves_etl_tabular.writers import FlatWriter
 
 
@@ -26,14 +26,14 @@ class SqlWriter(FlatWriter):
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         if str(output.url).startswith(("mysql", "mariadb")):
-            tables = declared_tables(batches, context)
+            tables = assign_moves_types(batches, context)
         else:
-            tables = {name: Declared(frames) for name, frames in flat_tables(batches, context).items()}
+            tables = {name: TypedTable(frames) for name, frames in flatten_tables(batches, context).items()}
         if self.table and len(tables) > 1:
             raise InputError(f"sql.table names one table, and this job copies {len(tables)}. Leave it out.")
-        if name := self.table or ("totals" if next(iter(batches)).shape == "totals" else ""):
-            (only,) = tables.values()
-            tables = {name: only}
+        if self.table or get_shape(batches) == "totals":
+            (only_table,) = tables.values()
+            tables = {self.table or "totals": only_table}
         frames = {name: table.frames for name, table in tables.items()}
         layouts = {name: (table.types, table.key) for name, table in tables.items() if table.types}
         moves_etl.write_tables(output, frames, replace=self.replace, layouts=layouts)

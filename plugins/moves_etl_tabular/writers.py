@@ -12,33 +12,34 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Output, Part, Writer
 from moves_etl.tables.formulas import escape_formulas
-from moves_etl_tabular.flat import flat_tables
+from moves_etl.tables.sql.types import DOUBLE_DIGITS, count_decimal_digits
+from moves_etl_tabular.flat import flatten_tables, get_shape
 
-_DIGITS = 12
-_SHEET_DIGITS = 15
-_NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
+_SIGNIFICANT_DIGITS = 12
+_SIGNED_NUMBER = r"^[-+][0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?$"
 
 
 class FlatWriter(Writer):
     takes: ClassVar[tuple[str, ...]] = ("inventory", "totals", "tables", "summary")
 
     def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
-        yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _DIGITS)
+        yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _SIGNIFICANT_DIGITS)
 
 
 class _FileWriter(FlatWriter):
     """For the forms that hold one table in a file."""
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
-        tables = flat_tables(batches, context)
-        taken: dict[str, str] = {}
+        tables = flatten_tables(batches, context)
+        tables_by_path: dict[str, str] = {}
         for name, frames in tables.items():
             path = output.sibling(name) if len(tables) > 1 else output.path
-            if (other := taken.setdefault(str(path).casefold(), name)) != name:
+            other = tables_by_path.setdefault(str(path).casefold(), name)
+            if other != name:
                 raise InputError(f"The tables {other!r} and {name!r} would get one file name. Copy them one by one.")
-            self._write(frames, path)
+            self._write_file(frames, path)
 
-    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+    def _write_file(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
         raise NotImplementedError
 
 
@@ -49,36 +50,41 @@ class CsvWriter(_FileWriter):
     name: ClassVar[str] = "csv"
     endings: ClassVar[tuple[str, ...]] = (".csv",)
 
-    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+    def _write_file(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
         with path.open("wb") as file:
             for number, frame in enumerate(frames):
-                names = _guarded(pl.Series(frame.columns, dtype=pl.String))
-                columns = [_guarded(_plain(column)).alias(name) for column, name in zip(frame, names, strict=True)]
-                pl.DataFrame(columns).write_csv(file, include_header=not number)
+                headings = _escape_texts(pl.Series(frame.columns, dtype=pl.String))
+                columns = [_escape_texts(_convert_for_cells(column)) for column in frame]
+                rows = pl.DataFrame([column.alias(heading) for column, heading in zip(columns, headings, strict=True)])
+                rows.write_csv(file, include_header=number == 0)
 
 
-def _plain(column: pl.Series) -> pl.Series:
+def _convert_for_cells(column: pl.Series) -> pl.Series:
     """The column in a type that a cell of text can hold."""
     if column.dtype.is_nested():
         raise InputError(f"The column {column.name!r} holds lists or records, which fit in no cell. Write .parquet.")
     if column.dtype == pl.Duration:
         return column.dt.to_string()
-    return ("0x" + column.bin.encode("hex")).alias(column.name) if column.dtype == pl.Binary else column
+    if column.dtype == pl.Binary:
+        return ("0x" + column.bin.encode("hex")).alias(column.name)
+    return column
 
 
-def _for_sheet(column: pl.Series) -> pl.Series:
+def _convert_for_sheet(column: pl.Series) -> pl.Series:
     """A sheet's numbers are doubles. Through text, a 32-bit 0.1 stays 0.1; a longer decimal is left to be text."""
-    short = isinstance(column.dtype, pl.Decimal) and (column.dtype.precision or 38) <= _SHEET_DIGITS
-    return column.cast(pl.String).cast(pl.Float64) if short or column.dtype == pl.Float32 else _plain(column)
+    is_short_decimal = 0 < count_decimal_digits(column.dtype) <= DOUBLE_DIGITS
+    if is_short_decimal or column.dtype == pl.Float32:
+        return column.cast(pl.String).cast(pl.Float64)
+    return _convert_for_cells(column)
 
 
-def _guarded(column: pl.Series) -> pl.Series:
-    """A signed number that is held as text is safe as it is."""
+def _escape_texts(column: pl.Series) -> pl.Series:
+    """Keep Excel from taking a text for a formula. A signed number that is held as text is safe as it is."""
     if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
         return column
     text = pl.first().cast(pl.String)
-    guarded = pl.when(text.str.contains(_NUMBER)).then(text).otherwise(escape_formulas(text))
-    return column.to_frame().select(guarded).to_series()
+    escaped = pl.when(text.str.contains(_SIGNED_NUMBER)).then(text).otherwise(escape_formulas(text))
+    return column.to_frame().select(escaped).to_series()
 
 
 @attrs.frozen
@@ -88,14 +94,15 @@ class ParquetWriter(_FileWriter):
     name: ClassVar[str] = "parquet"
     endings: ClassVar[tuple[str, ...]] = (".parquet",)
 
-    def _write(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
+    def _write_file(self, frames: Iterable[pl.DataFrame], path: Path) -> None:
         # Polars cannot append to a Parquet file, but it streams many into one.
-        beside = path.parent if str(path).isprintable() else None  # Polars opens only names that are UTF-8
-        with tempfile.TemporaryDirectory(dir=beside, ignore_cleanup_errors=True) as folder, path.open("wb") as file:
+        parent = path.parent if str(path).isprintable() else None  # Polars opens only names that are UTF-8
+        with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder, path.open("wb") as file:
             parts = []
             for number, frame in enumerate(frames):
-                parts.append(Path(folder, f"{number}.parquet"))
-                frame.write_parquet(parts[-1], compression="lz4")
+                part = Path(folder, f"{number}.parquet")
+                frame.write_parquet(part, compression="lz4")
+                parts.append(part)
             pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(file, row_group_size=250_000)
 
 
@@ -111,6 +118,6 @@ class ExcelWriter(FlatWriter):
         from moves_etl import Workbook
 
         with Workbook(output.path) as book:
-            for name, frames in flat_tables(batches, context).items():
-                rows = (pl.DataFrame({c.name: _for_sheet(c) for c in frame}) for frame in frames)
-                book.sheet(name, rows, literal=next(iter(batches)).shape == "tables")
+            for name, frames in flatten_tables(batches, context).items():
+                rows = (pl.DataFrame({column.name: _convert_for_sheet(column) for column in frame}) for frame in frames)
+                book.sheet(name, rows, literal=get_shape(batches) == "tables")

@@ -12,10 +12,10 @@ WRITERS = pytest.mark.parametrize("writer", [CsvWriter(), ParquetWriter(), Excel
 
 class Notices(Context):
     def __init__(self):
-        self.said = []
+        self.notices = []
 
     def notice(self, message):
-        self.said.append(message)
+        self.notices.append(message)
 
 
 def write(writer, batches, folder):
@@ -23,10 +23,10 @@ def write(writer, batches, folder):
     with Staging() as staging:
         writer.write(batches, staging.output(path), context)
         staging.commit()
-    return path, context.said
+    return path, context.notices
 
 
-def rows_of(path):
+def read_rows(path):
     return open_tables(path)[0].read(FIELDS).drop("line")
 
 
@@ -47,7 +47,7 @@ def test_an_inventory_is_flat_sorted_and_carries_its_activity(writer, tmp_path):
     assert " ".join(open_tables(path)[0].columns) == (
         "county scc year period pollutant emissions unit activity activity_unit comment"
     )
-    assert rows_of(path).rows() == [
+    assert read_rows(path).rows() == [
         ("09011", "2201210080", 2022, "A", "CO", 2e-9, "TON", 7, "E6MILE", None),
         ("09011", "2201210080", 2022, "A", "NOX", 1.5, "TON", 7, "E6MILE", None),
         ("36109", "2201210080", 2022, "A", "CO", 2e-9, "TON", None, None, None),
@@ -61,7 +61,7 @@ def test_an_inventory_is_flat_sorted_and_carries_its_activity(writer, tmp_path):
 def test_activity_follows_the_extra_columns_that_both_tables_have(tmp_path):
     batch = inventory("09011", {"road_type": [2, 3]}, periods=place("09011", road_type=[3, 2], activity=[30.0, 20.0]))
     path, _ = write(CsvWriter(), [batch], tmp_path)
-    assert rows_of(path).select("road_type", "pollutant", "activity").rows() == [(2, "NOX", 20), (3, "CO", 30)]
+    assert read_rows(path).select("road_type", "pollutant", "activity").rows() == [(2, "NOX", 20), (3, "CO", 30)]
 
 
 def test_what_a_flat_table_cannot_hold_is_named_and_multiplies_no_row(tmp_path):
@@ -73,7 +73,7 @@ def test_what_a_flat_table_cannot_hold_is_named_and_multiplies_no_row(tmp_path):
     )
     path, (notice,) = write(CsvWriter(), [batch], tmp_path)
     assert "leaves out: controls, the activity of periods that have several." in notice
-    assert rows_of(path)["emissions"].to_list() == [2e-9, 1.5]
+    assert read_rows(path)["emissions"].to_list() == [2e-9, 1.5]
 
 
 @WRITERS
@@ -82,7 +82,7 @@ def test_totals_gain_no_place(writer, tmp_path):
         {"emissions": [2.0, 1.0], "unit": "TON", "pollutant": "CO", "period": "A", "road_type": [5, 2]}
     )
     path, _ = write(writer, [Dataset("totals", {"emissions": totals})], tmp_path)
-    assert rows_of(path).rows() == [(2, "A", "CO", 1, "TON"), (5, "A", "CO", 2, "TON")]
+    assert read_rows(path).rows() == [(2, "A", "CO", 1, "TON"), (5, "A", "CO", 2, "TON")]
 
 
 @WRITERS
@@ -100,4 +100,4 @@ def test_csv_text_is_never_a_formula_and_reads_back(tmp_path):
     path, _ = write(CsvWriter(), [Dataset("tables", {"t": frame})], tmp_path)
     with path.open(encoding="utf-8", newline="") as file:
         assert [row["comment"] for row in csv.DictReader(file) if row["comment"].lstrip()[0] in "=+-@"] == ["-3.5"]
-    assert rows_of(path)["comment"].to_list() == texts
+    assert read_rows(path)["comment"].to_list() == texts

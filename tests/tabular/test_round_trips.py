@@ -8,20 +8,20 @@ from decimal import Decimal
 import openpyxl
 import polars as pl
 import pytest
+from click.testing import CliRunner
 
+from moves_etl.cli.main import program as moves_etl_program
 from tests.server import program
 
 TEXTS = ["", None, " a ", "NULL", "\\N", "1.50", "#2 diesel", "=1+1", "'; DROP TABLE t; --", "a\\'\"\r\n\0\x1añ🚗", ""]
 
 
-@pytest.fixture
-def copy(cli):
-    def run(source, target, *words):
-        result = cli("convert", source, "--table", "all", "-o", target, *words)
-        assert result.exit_code == 0, result.stderr
-        return result.stderr
-
-    return run
+def copy(source, target, *words):
+    """Copy all tables, and give what was printed."""
+    command = ["convert", str(source), "--table", "all", "-o", str(target), *words]
+    result = CliRunner().invoke(moves_etl_program, command, catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+    return result.stderr
 
 
 def client(mariadb, database, script):
@@ -30,7 +30,7 @@ def client(mariadb, database, script):
 
 
 @pytest.fixture(params=["url", "script"])
-def load(request, mariadb, copy, tmp_path):
+def load(request, mariadb, tmp_path):
     def run(source):
         name = mariadb.new_database()
         if request.param == "url":
@@ -44,35 +44,46 @@ def load(request, mariadb, copy, tmp_path):
 
 def contents(mariadb, database):
     """Each table's engine, columns and rows. A FLOAT is read as a DOUBLE, since a server prints only six digits."""
-    found = {}
+    tables = {}
     for table, engine, *_ in mariadb.sql(database, "SHOW TABLE STATUS"):
         columns = [(c[0], c[1], c[3] == "PRI") for c in mariadb.sql(database, f"DESCRIBE `{table}`")]
         cells = ", ".join(f"CAST(`{c}` AS DOUBLE)" if kind == "float" else f"`{c}`" for c, kind, _ in columns)
-        found[table] = engine, columns, sorted(mariadb.sql(database, f"SELECT {cells} FROM `{table}`"), key=repr)
-    return found
+        tables[table] = engine, columns, sorted(mariadb.sql(database, f"SELECT {cells} FROM `{table}`"), key=repr)
+    return tables
 
 
-def test_the_utah_database_goes_through_a_workbook_into_a_server(shared, mariadb, copy, load, tmp_path):
+@pytest.fixture(scope="module")
+def utah(shared, mariadb, tmp_path_factory):
+    """The real county database as a workbook, and what a server reads in its files."""
     folder = shared / "samples/utah-county-input/2028_utah_jul_m4_cdm33_o3"
     original = mariadb.new_database()
     for path in folder.iterdir():
         shutil.copyfile(path, mariadb.data / original / path.name)
-    expected = contents(mariadb, original)
+    workbook = tmp_path_factory.mktemp("utah") / "utah.xlsx"
+    copy(folder, workbook)
+    return workbook, contents(mariadb, original)
+
+
+@pytest.mark.slow
+def test_the_utah_database_goes_through_a_workbook_into_a_server(mariadb, load, utah):
+    workbook, expected = utah
     assert len(expected) == 40
     assert sum(len(rows) for *_, rows in expected.values()) > 1000
-    copy(folder, tmp_path / "utah.xlsx")
-    assert contents(mariadb, load(tmp_path / "utah.xlsx")[0]) == expected
+    database, _ = load(workbook)
+    assert contents(mariadb, database) == expected
 
 
+@pytest.mark.slow
 def test_a_type_or_key_that_would_change_the_data_gives_way(mariadb, load, tmp_path):
-    (folder := tmp_path / "db").mkdir()
+    folder = tmp_path / "db"
+    folder.mkdir()
     (folder / "monthvmtfraction.csv").write_text(
         "sourceTypeID,monthID,monthVMTFraction\n" + "21,1,0.123456789012\n" * 2
     )
     (folder / "year.csv").write_text("yearID,isBaseYear,note\n70000,Yes,x\n")
     database, notices = load(folder)
-    found = contents(mariadb, database)
-    assert found["monthvmtfraction"] == (
+    tables = contents(mariadb, database)
+    assert tables["monthvmtfraction"] == (
         "MyISAM",
         [
             ("sourceTypeID", "smallint(6)", False),
@@ -81,17 +92,19 @@ def test_a_type_or_key_that_would_change_the_data_gives_way(mariadb, load, tmp_p
         ],
         [(21, 1, 0.123456789012)] * 2,
     )
-    assert found["year"][2] == [(70000, "Yes", "x")]
+    assert tables["year"][2] == [(70000, "Yes", "x")]
     for words in ("no primary key", "year.yearID has a value", "year adds note and lacks fuelYearID"):
         assert words in " ".join(notices.split())
 
 
+@pytest.mark.slow
 def test_a_declared_double_is_not_narrowed(mariadb, load, tmp_path):
     pl.DataFrame({"monthVMTFraction": [0.1]}).write_parquet(source := tmp_path / "monthvmtfraction.parquet")
     assert contents(mariadb, load(source)[0])["monthvmtfraction"][1] == [("monthVMTFraction", "double", False)]
 
 
-def test_a_script_keeps_text_as_text_in_a_server_and_in_our_reader(mariadb, copy, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_a_script_keeps_text_as_text_in_a_server_and_in_our_reader(mariadb, tmp_path, monkeypatch):
     monkeypatch.setattr("moves_etl.tables.sql.script._STATEMENT_SIZE", 300)
     rows = pl.DataFrame({"a`b; c": TEXTS}).with_columns(
         raw=pl.col("a`b; c").cast(pl.Binary),
@@ -122,16 +135,17 @@ def test_a_script_refuses_what_a_server_would(cli, tmp_path, rows, words):
 
 
 @pytest.mark.parametrize("limit", [4, 1000])
-def test_long_names_and_awkward_text_survive_a_workbook_even_when_split(copy, tmp_path, monkeypatch, limit):
-    for module in ("xlsx_reader", "xlsx_writer"):  # the reader first, or it would import the lowered limit and keep it
-        monkeypatch.setattr(f"moves_etl.files.{module}.MAX_ROWS", limit)
+def test_long_names_and_awkward_text_survive_a_workbook_even_when_split(tmp_path, monkeypatch, limit):
+    for module in ("reader", "writer"):  # the reader first, or it would import the lowered limit and keep it
+        monkeypatch.setattr(f"moves_etl.tables.xlsx.{module}.MAX_ROWS", limit)
     long = "samplevehiclesoakingdaybasisused"
     tables = {
         long: pl.DataFrame({"text": TEXTS, "id": range(len(TEXTS))}),
         f"{long}_too": pl.DataFrame({"text": [text for text in TEXTS if text is not None]}),
         "bare": pl.DataFrame(schema={"a": pl.String, "b": pl.String}),
     }
-    (folder := tmp_path / "db").mkdir()
+    folder = tmp_path / "db"
+    folder.mkdir()
     for name, rows in tables.items():
         rows.write_parquet(folder / f"{name}.parquet")
     copy(folder, book := tmp_path / "book.xlsx")

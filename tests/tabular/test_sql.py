@@ -10,7 +10,7 @@ from tests.support import WHOLE, csv_folder, emission, inventory, totals
 from tests.tables.databases.test_sql_writer import contents
 
 
-@pytest.fixture(params=["file", "sqlite", "server"])
+@pytest.fixture(params=["file", "sqlite", pytest.param("server", marks=pytest.mark.slow)])
 def target(request, tmp_path):
     """What the user writes after -o, and its URL."""
     path = tmp_path / "out.db"
@@ -34,6 +34,7 @@ def test_an_inventory_reads_back(cli, source, target):
     }
 
 
+@pytest.mark.slow
 def test_other_tables_are_kept_and_its_own_replaced_only_on_request(cli, source, target):
     place, url = target
     moves_etl.write_tables(
@@ -60,6 +61,7 @@ def test_a_failure_half_way_changes_nothing(cli, target, tmp_path):
     assert "[b]: x holds NaN or infinity" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_copy_keeps_its_column_types(cli, mariadb, tmp_path):
     old, new = mariadb.new_database(), mariadb.new_database()
     columns = "a TINYINT, b SMALLINT UNSIGNED, c INT, d BIGINT UNSIGNED, e FLOAT, f DOUBLE, g LONGBLOB, h DECIMAL(30,2)"
@@ -82,6 +84,7 @@ def test_a_file_that_is_no_database_is_left_alone(cli, source, tmp_path):
     assert "not a database" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_file_with_an_open_log_waits(cli, source, tmp_path):
     path = tmp_path / "open.db"
     with closing(sqlite3.connect(path)) as other:
