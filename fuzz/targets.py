@@ -1,16 +1,14 @@
-"""Each parser as a function of bytes, with its seeds. Any error but an InputError is a fault of ours."""
+"""Each parser as a function of bytes and a folder for its files. Any error but an InputError is a fault of ours."""
 
-import io
-import json
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-
-import openpyxl
+from typing import NamedTuple
 
 import moves_etl
-from moves_etl.cli import exports as exports_command
+from fuzz import seeds
+from moves_etl.cli.exports_output import describe_run
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
@@ -26,44 +24,16 @@ from moves_etl.tables.moves.runspec import read_runspec
 from moves_etl_eis.codes.importing import import_lists
 from moves_etl_eis.codes.reference import Codes
 
-ROOT = Path(__file__).parents[1]
-SAMPLES, STORED = ROOT.parent / "shared" / "samples", ROOT / "fixtures" / "stored"
-_CUT = b"\n--next file--\n"
-_RUN = "20261224T000000Z-0001"
-_FIELDS = {name: moves_etl.FIELDS[name] for name in ("county", "scc", "year", "emissions", "start_date", "period")}
-_TABLE = 'county,scc,year,emissions,start_date,note\n36109,2104008100,2023,"1,200.5",2023-01-31,a\n1001,5,2023,1e-3,,\n'
-_DUMP = b"""-- MariaDB dump 10
-/*!40101 SET @OLD_SQL_MODE=@@SQL_MODE */;
-USE `a`;
-CREATE TABLE `year` (`yearID` smallint(6) NOT NULL, b char(1) DEFAULT 'x', c float, d datetime, e bit(1), f blob,
- g decimal(5,2), PRIMARY KEY (`yearID`), UNIQUE KEY k (b(1), c));
-INSERT INTO `year` VALUES (2023,'Y',1.5e3,'2023-01-01 00:00:00',b'1',0x41,1.25),(1,'\\'',NULL,NULL,NULL,_binary 'a',0);
-/*!40101 SET SQL_MODE=@OLD_SQL_MODE */;
-"""
-_PIPELINE = b"""version = 1
-reports = ["a.json"]
-[[read]]
-source = "mysql://a:${PATH}@b/c"
-runs = [1]
-[[transform]]
-plugin = "periods"
-[check]
-waive = { "361" = { reason = "a", counties = ["36103"], sccs = [1] }, "1" = "b" }
-levels = { "613" = "critical" }
-[options.periods]
-ozone_months = "6,7"
-[options.eis]
-year = 2023
-[[write]]
-path = 'a.zip'
-[publish]
-directory = "exports"
-keep = 3
-"""
-_registry = cache(Registry)
+_FIELDS = {column: moves_etl.FIELDS[column] for column in seeds.COLUMNS}
+_load_registry = cache(Registry)
 
 
-def _saved(path: Path, content: bytes) -> Path:
+class Target(NamedTuple):
+    parse: Callable[[bytes, Path], None]
+    list_seeds: Callable[[], list[bytes]]
+
+
+def _save_file(path: Path, content: bytes) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content)
     return path
@@ -75,15 +45,16 @@ def _read_tables(path: Path) -> None:
         list(table.rows())
 
 
-def _read_with(reader: str, path: Path) -> None:
-    session = Session(_registry())
+def _run_reader(reader: str, path: Path) -> None:
+    session = Session(_load_registry())
     with session.cleanup:
         for reading in find_readings([Step(plugin=reader, place=str(path))], session):
             list(batches_of(reading, session))
 
 
 def _read_database(path: Path) -> None:
-    form = form_of(source := moves_etl.Source(str(path)))
+    source = moves_etl.Source(str(path))
+    form = form_of(source)
     for database in form.databases(source):
         with form.open_tables(database) as tables:
             for table in tables:
@@ -91,108 +62,85 @@ def _read_database(path: Path) -> None:
                 list(table.typed_rows(table.columns))
 
 
-@cache
-def _workbook() -> dict[str, bytes]:
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in (list(_FIELDS), [36109, "2104008100", 2023, 1.5, "2023-01-31", "A"], ["n/a", True, None, 0.5]):
-        book.active.append(row)
-    book.save(saved)
-    with zipfile.ZipFile(saved) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+def parse_csv(content: bytes, folder: Path) -> None:
+    _read_tables(_save_file(folder / "a.csv", content))
 
 
-def xlsx(content: bytes, folder: Path) -> None:
+def parse_sheet(content: bytes, folder: Path) -> None:
+    """The content is the XML of the one sheet in a sound workbook."""
+    members = seeds.make_workbook() | {seeds.SHEET_MEMBER: content}
     with zipfile.ZipFile(folder / "a.xlsx", "w") as archive:
-        for name, part in _workbook().items():
-            archive.writestr(name, content if "sheet1" in name else part)
+        for name, member in members.items():
+            archive.writestr(name, member)
     _read_tables(folder / "a.xlsx")
 
 
-def pipeline(content: bytes, folder: Path) -> None:
-    salvage_job(path := _saved(folder / "a.toml", content))
+def parse_pipeline(content: bytes, folder: Path) -> None:
+    path = _save_file(folder / "a.toml", content)
+    registry = _load_registry()
+    salvage_job(path)
     job = load_job(path)
-    without_secrets(job.text, _registry())
-    session = Session(_registry(), job.settings)
+    without_secrets(job.text, registry)
+    session = Session(registry, job.settings)
     session.options(GateOptions).waivers()
-    for cls in _registry().option_classes():
-        if any(name.startswith(f"{cls.name}.") for name in job.settings) and cls.name != "notify":
+    for cls in registry.option_classes():
+        has_settings = any(setting.startswith(f"{cls.name}.") for setting in job.settings)
+        if has_settings and cls.name != "notify":
             session.options(cls)
 
 
-def myisam(content: bytes, folder: Path) -> None:
-    for extension, part in zip(("frm", "MYI", "MYD"), [*content.split(_CUT), b"", b""], strict=False):
-        _saved(folder / "db" / f"a.{extension}", part)
+def parse_runspec(content: bytes, folder: Path) -> None:
+    read_runspec(_save_file(folder / "a.mrs", content))
+
+
+def parse_myisam(content: bytes, folder: Path) -> None:
+    parts = iter(content.split(seeds.FILE_SEPARATOR))
+    for extension in seeds.MYISAM_EXTENSIONS:
+        _save_file(folder / "db" / f"a.{extension}", next(parts, b""))
     _read_database(folder / "db")
 
 
-def dump(content: bytes, folder: Path) -> None:
-    _scan.cache_clear()
-    _read_database(_saved(folder / "a.sql", content))
+def parse_dump(content: bytes, folder: Path) -> None:
+    _scan.cache_clear()  # two inputs may have the same path, size and time
+    _read_database(_save_file(folder / "a.sql", content))
 
 
-def codes(content: bytes, folder: Path) -> None:
-    """An export of a list, or with its first line a list as it is stored."""
-    for old in folder.glob("lists/*"):
-        old.unlink()
+def parse_submission(content: bytes, folder: Path) -> None:
+    _run_reader("cers", _save_file(folder / "a.xml", content))
+
+
+def parse_flat_file(content: bytes, folder: Path) -> None:
+    _run_reader("ff10", _save_file(folder / "a.csv", content))
+
+
+def parse_code_list(content: bytes, folder: Path) -> None:
+    """Content that starts with a comment is a list as we store it. Any other is an export from EIS."""
+    lists = folder / "lists"
+    for earlier_list in lists.glob("*"):
+        earlier_list.unlink()
     if content.startswith(b"# "):
-        _saved(folder / "lists" / "scc.codes.csv", content)
+        _save_file(lists / "scc.codes.csv", content)
     else:
-        import_lists([_saved(folder / "a.csv", content)], folder / "lists", None, None)
-    for path in folder.glob("lists/*"):
-        Codes(directory=folder / "lists").table(path.name.partition(".")[0])
+        import_lists([_save_file(folder / "a.csv", content)], lists, None, None)
+    for path in lists.glob("*"):
+        Codes(directory=lists).table(path.name.partition(".")[0])
 
 
-def manifest(content: bytes, folder: Path) -> None:
-    _saved(folder / _RUN / "manifest.json", content)
+def parse_manifest(content: bytes, folder: Path) -> None:
+    _save_file(folder / seeds.RUN_NAME / "manifest.json", content)
     for entry in history(Exports(folder)):
-        list(exports_command._lines(entry))
+        describe_run(entry)
 
 
-def _myisam_seeds() -> Iterator[bytes]:
-    with zipfile.ZipFile(next(SAMPLES.glob("county-qa/*.zip"))) as archive:
-        files = {Path(name).name: archive.read(name) for name in archive.namelist()}
-    files |= {path.name: path.read_bytes() for path in SAMPLES.glob("utah-county-input/*/auditlog.*")}
-    for table in ("year", "county", "fuelusagefraction", "auditlog"):
-        yield _CUT.join(files[f"{table}.{extension}"] for extension in ("frm", "MYI", "MYD"))
-
-
-def _starts(folder: Path, pattern: str, lines: int | None = None) -> list[bytes]:
-    return [b"".join(path.read_bytes().splitlines(keepends=True)[:lines]) for path in sorted(folder.glob(pattern))]
-
-
-def _submissions() -> list[bytes]:
-    with zipfile.ZipFile(STORED / "exports-1" / _RUN / "onroad.zip") as archive:
-        return [archive.read("onroad.xml"), *_starts(SAMPLES, "cers/*.xml")]
-
-
-def _manifests() -> list[bytes]:
-    whole = json.loads((STORED / "exports-1" / _RUN / "manifest.json").read_bytes())
-    waiver = {"id": "1", "reason": "a", "findings": 1, "counties": [], "sccs": [], "export": "b"}
-    change = [{**whole["ledger"][0], "year": None, "percent": 1.5}]
-    lean = whole | {"inputs": [], "runs": [], "options": {}, "plugins": {}, "files": {}}
-    later = lean | {"waivers": [waiver], "earlier_waivers": [waiver], "change": change, "command_line": {"a": "b"}}
-    return [json.dumps(one, separators=(",", ":")).encode() for one in (lean, later)]
-
-
-Target = tuple[Callable[[bytes, Path], object], Callable[[], Iterator[bytes] | list[bytes]]]
-TARGETS: dict[str, Target] = {
-    "csv": (
-        lambda content, folder: _read_tables(_saved(folder / "a.csv", content)),
-        lambda: [_TABLE.encode(), _TABLE.replace(",", ";").encode("utf-16"), f"A title\n\n# a\n{_TABLE}".encode()],
-    ),
-    "xlsx": (xlsx, lambda: [part for name, part in _workbook().items() if "sheet1" in name]),
-    "pipeline": (pipeline, lambda: [_PIPELINE]),
-    "runspec": (
-        lambda content, folder: read_runspec(_saved(folder / "a.mrs", content)),
-        lambda: _starts(SAMPLES, "tompkins-2022/*.xml") + _starts(SAMPLES, "short-runs/nr-logging-county/*.mrs"),
-    ),
-    "myisam": (myisam, _myisam_seeds),
-    "dump": (dump, lambda: [_DUMP]),
-    "cers": (lambda content, folder: _read_with("cers", _saved(folder / "a.xml", content)), _submissions),
-    "ff10": (
-        lambda content, folder: _read_with("ff10", _saved(folder / "a.csv", content)),
-        lambda: [text.replace(b"CANADA", b"US").replace(b"Canada", b"US") for text in _starts(SAMPLES, "ff10/*", 25)],
-    ),
-    "codes": (codes, lambda: _starts(SAMPLES.parent, "eis/codes/*.csv", 4) + _starts(STORED, "codes-1/scc*")),
-    "manifest": (manifest, _manifests),
+TARGETS = {
+    "csv": Target(parse_csv, seeds.csv_tables),
+    "xlsx": Target(parse_sheet, seeds.sheets),
+    "pipeline": Target(parse_pipeline, seeds.pipelines),
+    "runspec": Target(parse_runspec, seeds.runspecs),
+    "myisam": Target(parse_myisam, seeds.myisam_tables),
+    "dump": Target(parse_dump, seeds.dumps),
+    "cers": Target(parse_submission, seeds.submissions),
+    "ff10": Target(parse_flat_file, seeds.flat_files),
+    "codes": Target(parse_code_list, seeds.code_lists),
+    "manifest": Target(parse_manifest, seeds.manifests),
 }

@@ -8,21 +8,20 @@ import pytest
 from fuzz.targets import TARGETS
 from moves_etl import InputError
 
-FOUND = sorted(Path(__file__).parents[1].glob("fixtures/fuzz/*/*"))
+FAULTY_INPUTS = sorted(Path(__file__).parents[1].glob("fixtures/fuzz/*/*"))
 
 
-@pytest.mark.parametrize("path", FOUND, ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.parametrize("path", FAULTY_INPUTS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_an_input_that_drew_an_internal_error_is_bad_input(path, tmp_path):
-    target, _ = TARGETS[path.parent.name]
     with pytest.raises(InputError):
-        target(path.read_bytes(), tmp_path)
+        TARGETS[path.parent.name].parse(path.read_bytes(), tmp_path)
 
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_seed_gets_through_the_whole_parser(name, shared, tmp_path):
-    (target, seeds), read = TARGETS[name], 0
-    for seed in seeds():
+    parsed_count = 0
+    for seed in TARGETS[name].list_seeds():
         with suppress(InputError):
-            target(seed, tmp_path)
-            read += 1
-    assert read
+            TARGETS[name].parse(seed, tmp_path)
+            parsed_count += 1
+    assert parsed_count

@@ -35,6 +35,7 @@ def test_tompkins_becomes_a_valid_submission(cli, shared, samples, tmp_path):
     assert "Onroad" in [element.text for element in root.iter("{*}PropertyValue")]
 
 
+@pytest.mark.slow
 def test_every_form_gives_the_same_submission(cli, samples, mariadb, tmp_path):
     folder = samples / "tompkins-2022"
     rows = [support.sample_rows(folder / f"{name}.csv") for name in ("movesoutput", "movesactivityoutput")]
@@ -53,6 +54,7 @@ def test_every_form_gives_the_same_submission(cli, samples, mariadb, tmp_path):
     assert len(files) == 1
 
 
+@pytest.mark.slow
 def test_the_failed_richmond_run_is_blocked(cli, samples, tmp_path):
     out, report = tmp_path / "r.zip", tmp_path / "r.json"
     result = cli("convert", samples / "richmond-2022-failed", "-o", out, *IDENTITY, "--report", report)
@@ -64,6 +66,7 @@ def test_the_failed_richmond_run_is_blocked(cli, samples, tmp_path):
 
 
 @pytest.mark.parametrize(("run", "grams"), [("1", 28223.332), ("2", 28628.445)])
+@pytest.mark.slow
 def test_two_runs_are_chosen_between(cli, samples, tmp_path, run, grams):
     out = tmp_path / "t.csv"
     words = ["convert", samples / "two-runs", "-o", out, "--periods", "as-run"]
@@ -77,6 +80,7 @@ def test_two_runs_are_chosen_between(cli, samples, tmp_path, run, grams):
         assert sum(float(row["emissions"]) for row in csv.DictReader(file)) * TON == approx(grams, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_no_short_run_becomes_a_year(cli, samples, tmp_path):
     folders = sorted((samples / "short-runs").iterdir())
     assert len(folders) == 8
@@ -88,10 +92,11 @@ def test_no_short_run_becomes_a_year(cli, samples, tmp_path):
 
 
 @pytest.mark.parametrize("periods", ["as-run", "ozone-day"])
+@pytest.mark.slow
 def test_a_nonroad_weekday(samples, periods):
     data = inventory(samples / "short-runs" / "nr-logging-county", periods__periods=periods, periods__ozone_months=8)
-    found = totals(data, "pollutant")
-    assert (found["CO"] * TON, found["NOX"] * TON) == approx((4658.921054, 33.042431), rel=1e-6)
+    tons = totals(data, "pollutant")
+    assert (tons["CO"] * TON, tons["NOX"] * TON) == approx((4658.921054, 33.042431), rel=1e-6)
     assert set(data["periods"]["activity_unit"]) == {"HR"}
 
 
@@ -107,12 +112,13 @@ def test_national_output_has_no_county(samples):
     ]
 
 
+@pytest.mark.slow
 def test_inspect_says_what_to_change(cli, samples):
-    found = json.loads(cli("inspect", samples / "short-runs" / "expand-month", "--json").stdout)
-    assert (found["ready"], found["runs"][0]["months"], found["runs"][0]["mass_unit"]) == (False, [2, 5, 8, 11], "G")
-    assert {"moves.pre-aggregated", "moves.missing-months"} <= {check["id"] for check in found["checks"]}
+    facts = json.loads(cli("inspect", samples / "short-runs" / "expand-month", "--json").stdout)
+    assert (facts["ready"], facts["runs"][0]["months"], facts["runs"][0]["mass_unit"]) == (False, [2, 5, 8, 11], "G")
+    assert {"moves.pre-aggregated", "moves.missing-months"} <= {check["id"] for check in facts["checks"]}
     ready = cli("inspect", samples / "tompkins-2022")
-    assert all(word in ready.stdout for word in ("MOVES5.0.0", "36109", "can become a submission"))
+    assert all(word in ready.stdout for word in ("MOVES5.0.0", "Tompkins County (36109)", "can become a submission"))
     unitless = cli("inspect", samples / "two-runs")
     assert unitless.exit_code == 0
     assert all(word in unitless.stdout for word in ("two-runs:2", "--mass-unit", "cannot become"))

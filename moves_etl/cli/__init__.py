@@ -1,1 +1,4 @@
-"""The command line, one module per command. Heavy imports wait inside the commands."""
+"""The command line. `main` finds each command in the module of its name.
+
+Those modules import Polars and the pipeline only inside their functions, so that `--help` starts at once.
+"""

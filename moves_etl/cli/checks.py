@@ -1,3 +1,5 @@
+"""`moves-etl checks`: lists the checks, or explains one."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -6,7 +8,10 @@ from typing import Any
 import click
 
 from moves_etl.cli.flags import echo_json, json_flag, plugin_flags
-from moves_etl.cli.terminal import tabulate
+from moves_etl.cli.terminal import format_table, name_shape
+from moves_etl.errors import InputError, suggest
+
+Entry = dict[str, Any]
 
 
 @click.command("checks")
@@ -18,7 +23,6 @@ def command(
     id: str | None, profile: str | None, as_json: bool, plugins: tuple[str, ...], disabled: tuple[str, ...]
 ) -> None:
     """List the checks, or explain one."""
-    from moves_etl.errors import InputError, suggest
     from moves_etl.host.registry import Registry
     from moves_etl.pipeline.validation.listing import list_checks
 
@@ -27,28 +31,34 @@ def command(
         click.echo(f"Note: the plugin {package.name!r} failed to load, and may hold more: {package.error}", err=True)
     entries = list_checks(registry, profile)
     if id is not None:
-        ids = [entry["id"] for entry in entries]
-        entries = [entry for entry in entries if entry["id"] == id]
-        if not entries:
-            where = f" in the profile {profile}" if profile else ""
-            hint = suggest(id, ids, "`moves-etl checks` lists them.")
-            raise InputError(f"There is no check {id!r}{where}. {hint}")
+        entries = [_find_check(entries, id, profile)]
+
     if as_json:
         echo_json(entries)
     elif id is None:
-        click.echo(tabulate([("ID", "Level", "Name"), *((e["id"], e["level"], e["name"]) for e in entries)]))
+        rows = [(entry["id"], entry["level"], entry["name"]) for entry in entries]
+        click.echo(format_table([("ID", "Level", "Name"), *rows]))
     else:
-        click.echo(_explain(entries[0]))
+        click.echo(_explain_check(entries[0]))
 
 
-def _explain(entry: dict[str, Any]) -> str:
+def _find_check(entries: list[Entry], id: str, profile: str | None) -> Entry:
+    entries_by_id = {entry["id"]: entry for entry in entries}
+    if id not in entries_by_id:
+        where = f" in the profile {profile}" if profile else ""
+        hint = suggest(id, entries_by_id, "`moves-etl checks` lists them.")
+        raise InputError(f"There is no check {id!r}{where}. {hint}")
+    return entries_by_id[id]
+
+
+def _explain_check(entry: Entry) -> str:
     profiles = ", ".join(f"{name} ({level})" for name, level in entry["profiles"].items())
-    waive = f'--waive "{entry["id"]}=REASON"' if entry["waivable"] else "cannot be waived"
-    rows = [
-        ("Level", entry["level"]),
-        ("Rule", entry["description"]),
-        ("Runs", f"in the profiles {profiles}" if profiles else f"on all {entry['shape']} data"),
-        ("To fix", entry["remedy"]),
-        ("To waive", waive),
-    ]
-    return f"{entry['id']}: {entry['name']}\n" + tabulate([row for row in rows if row[1]])
+    facts = {
+        "Level": entry["level"],
+        "Rule": entry["description"],
+        "Runs": f"in the profiles {profiles}" if profiles else f"on all {name_shape(entry['shape'])} data",
+        "To fix": entry["remedy"],
+        "To waive": f'--waive "{entry["id"]}=REASON"' if entry["waivable"] else "cannot be waived",
+    }
+    table = format_table([(title, text) for title, text in facts.items() if text])
+    return f"{entry['id']}: {entry['name']}\n{table}"

@@ -1,9 +1,11 @@
+"""`moves-etl convert`: runs the job that the flags describe."""
+
 from typing import Any
 
 import click
 
-from moves_etl.cli.flags import job_flags, job_of, source_flag
-from moves_etl.cli.terminal import progress_bars, show
+from moves_etl.cli.flags import job_flags, source_flag
+from moves_etl.cli.terminal import watch_job
 
 
 @click.command("convert")
@@ -25,8 +27,10 @@ def command(sources: tuple[str, ...], **flags: Any) -> None:
 
     A SOURCE is a file, a folder, a pattern such as runs/*, or a URL such as mysql://USER@HOST/DATABASE.
     """
+    from moves_etl.cli.jobs import build_job
+    from moves_etl.cli.outcome import show_outcome
     from moves_etl.pipeline.run import run_job
 
-    with progress_bars(flags["quiet"]) as progress:
-        report = run_job(job_of(sources, "convert", flags), progress)
-    show(report, quiet=flags["quiet"])
+    with watch_job(quiet=flags["quiet"]) as progress:
+        report = run_job(build_job(sources, "convert", flags), progress)
+    show_outcome(report, quiet=flags["quiet"])

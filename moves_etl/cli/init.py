@@ -1,8 +1,11 @@
+"""`moves-etl init`: starts a folder from a template."""
+
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
 
-from moves_etl.cli.flags import plugin_flags, set_flag, settings_of
+from moves_etl.cli.flags import plugin_flags, set_flag
 from moves_etl.errors import InputError
 
 
@@ -16,23 +19,33 @@ def command(
     folder: Path, demo: bool, template: str, sets: tuple[str, ...], plugins: tuple[str, ...], disabled: tuple[str, ...]
 ) -> None:
     """Start a folder with a pipeline file."""
-    from tempfile import TemporaryDirectory
-
+    from moves_etl.cli.jobs import collect_settings
     from moves_etl.host.context import Context
     from moves_etl.host.registry import Registry, blame
     from moves_etl.host.session import Session
+
+    session = Session(Registry(map(Path, plugins), disabled), collect_settings({"sets": sets}))
+    session.refuse_unknown_settings([])
+    plugin = session.build(session.registry.get("templates", "demo" if demo else template))
+    with TemporaryDirectory() as scratch:
+        with blame(f"The template {plugin.name!r}"):
+            advice = plugin.write(Path(scratch), Context(session))
+        new_files = _copy_new_files(Path(scratch), folder)
+    for path in new_files:
+        click.echo(f"Wrote {path}")
+    click.echo(advice.replace("{folder}", folder.as_posix()))
+
+
+def _copy_new_files(scratch: Path, folder: Path) -> list[Path]:
+    """Copies all the files, or none if one of them is there already."""
     from moves_etl.tables.files.staging import Staging
 
-    session = Session(Registry(map(Path, plugins), disabled), settings_of({"sets": sets}))
-    session.refuse_unknown_settings([])
-    chosen = session.build(session.registry.get("templates", "demo" if demo else template))
-    with TemporaryDirectory() as scratch, Staging() as staging:
-        with blame(f"The template {chosen.name!r}"):
-            advice = chosen.write(Path(scratch), Context(session))
-        made = {folder / path.relative_to(scratch): path for path in sorted(Path(scratch).rglob("*")) if path.is_file()}
-        if taken := [path for path in made if path.exists()]:
-            raise InputError(f"{taken[0]} exists, and init overwrites nothing. Choose another folder.")
-        for target, path in made.items():
-            staging.output(target).path.write_bytes(path.read_bytes())
+    originals = {folder / path.relative_to(scratch): path for path in sorted(scratch.rglob("*")) if path.is_file()}
+    for target in originals:
+        if target.exists():
+            raise InputError(f"{target} exists, and init overwrites nothing. Choose another folder.")
+    with Staging() as staging:
+        for target, original in originals.items():
+            staging.output(target).path.write_bytes(original.read_bytes())
         staging.commit()
-    click.echo("\n".join([*(f"Wrote {path}" for path in made), advice.replace("{folder}", folder.as_posix())]))
+    return list(originals)

@@ -1,12 +1,16 @@
-from collections.abc import Iterator, Mapping
-from typing import Any
+"""`moves-etl inspect`: shows what a source holds, and whether it can become a submission."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from moves_etl.cli.flags import echo_json, job_flags, job_of, json_flag, source_flag
-from moves_etl.cli.terminal import describe, progress_bars, with_findings
+from moves_etl.cli.flags import echo_json, job_flags, json_flag, source_flag
+from moves_etl.cli.terminal import watch_job
 
-SHOWN_ITEMS = 30
+if TYPE_CHECKING:
+    from moves_etl.pipeline.inspection import Inspection
 
 
 @click.command("inspect")
@@ -16,40 +20,30 @@ SHOWN_ITEMS = 30
 @job_flags
 def command(sources: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     """Show what a source holds, and whether it can become a submission."""
+    from moves_etl.cli.jobs import build_job
     from moves_etl.pipeline.inspection import inspect
 
-    with progress_bars(flags["quiet"]) as progress:
-        inspection = inspect(job_of(sources, "inspect", flags), progress)
+    with watch_job(quiet=flags["quiet"]) as progress:
+        inspection = inspect(build_job(sources, "inspect", flags), progress)
     if as_json:
         echo_json(inspection.to_dict())
-        return
-    click.echo("\n".join(_lines({"sources": list(inspection.report.sources), **inspection.contents})))
-    click.echo()
-    for text in describe(with_findings(inspection.report)):
-        click.echo(text)
+    else:
+        _show_inspection(inspection)
+
+
+def _show_inspection(inspection: Inspection) -> None:
+    from moves_etl.cli.findings import describe_findings, describe_unchecked
+    from moves_etl.cli.inspect_output import describe_contents
+    from moves_etl.model.report_wording import count_warnings
+
+    report = inspection.report
+    for line in [*describe_contents(report.sources, inspection.contents), "", *describe_findings(report)]:
+        click.echo(line)
     for refusal in inspection.refusals:
         click.secho(refusal, fg="red")
-    verdict = "can become a submission." if inspection.ready else "cannot become a submission as it is."
-    click.secho(f"This source {verdict}", bold=True)
-
-
-def _lines(facts: Mapping[str, Any], indent: str = "") -> Iterator[str]:
-    width = max(map(len, facts), default=0)
-    for name, value in facts.items():
-        title = name.replace("_", " ").capitalize()
-        if isinstance(value, list) and value and isinstance(value[0], Mapping):
-            for item in value[:SHOWN_ITEMS]:
-                (first, label), *rest = item.items()
-                yield f"{indent}{first.capitalize()} {label}"
-                yield from _lines(dict(rest), indent + "  ")
-            if len(value) > SHOWN_ITEMS:
-                yield f"{indent}... and {len(value) - SHOWN_ITEMS} more {name}; --json lists them."
-        else:
-            yield f"{indent}{title:<{width}}  {_words(value)}"
-
-
-def _words(value: Any) -> str:
-    if not isinstance(value, list):
-        return "unknown" if value is None else str(value)
-    more = f", ... ({len(value)} in all)" if len(value) > SHOWN_ITEMS else ""
-    return ", ".join(map(str, value[:SHOWN_ITEMS])) + more or "none"
+    if inspection.ready:
+        for paragraph in describe_unchecked(report):
+            click.echo(paragraph)
+        click.secho(f"This source can become a submission, with {count_warnings(report)}.", fg="green", bold=True)
+    else:
+        click.secho("This source cannot become a submission as it is.", fg="red", bold=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
 from functools import wraps
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,17 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from moves_etl.cli.flags import FLAGS, bare_flags, job_of, run_flags, source_flag, transform_flag
-from moves_etl.cli.terminal import progress_bars, show
+from moves_etl.cli.flags import READING_FLAGS, combine, declare_flags, run_flags, source_flag, transform_flag
+from moves_etl.cli.terminal import watch_job
 
 if TYPE_CHECKING:
     from moves_etl.host.step import Step
+    from moves_etl.model.report import Report
 
-_SHARED = {
-    *("runspec", "mass-unit", "distance-unit", "time-period", "runs", "year", "activity"),
-    *("periods", "ozone-months", "month-map", "scc-scheme", "codes", "factors", "columns"),
-}
 Settings = Callable[..., Mapping[str, Any]]
+_SCENARIO = re.compile(r"\s*(?P<name>[^=]*?)\s*=(?P<source>.+?)(?::(?P<runs>\d+(?:,\d+)*|latest))?", re.DOTALL)
+_shared_flags = combine(source_flag, declare_flags([*READING_FLAGS, "activity", "factors"]), transform_flag, run_flags)
 
 
 def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command]:
@@ -33,67 +31,78 @@ def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command
     write to a file with the extension `prints`.
     """
 
-    def define(settings: Settings) -> click.Command:
-        own: list[click.Parameter] = getattr(settings, "__click_params__", [])[::-1]
+    def define_command(make_settings: Settings) -> click.Command:
+        # Decorators apply from the bottom up, so click holds the options in reverse.
+        plugin_options: list[click.Parameter] = list(reversed(getattr(make_settings, "__click_params__", [])))
+        option_names = [str(option.name) for option in plugin_options]
 
-        @wraps(settings, updated=())
+        @wraps(make_settings, updated=())  # for the docstring, which is the help, but without the options
         def command(**flags: Any) -> None:
-            _run(settings(**{str(option.name): flags.pop(str(option.name)) for option in own}), prints, flags)
+            plugin_values = {option_name: flags.pop(option_name) for option_name in option_names}
+            _run_command(make_settings(**plugin_values), prints, flags)
 
-        for decorate in (run_flags, transform_flag, bare_flags(f for f in FLAGS if f.name in _SHARED), source_flag):
-            decorate(command)
-        first = [
-            click.Argument(["sources"], nargs=-1, metavar="[SOURCE]..."),
-            click.Option(
-                ["-o", "--output", "outputs"],
-                multiple=True,
-                metavar="FILE",
-                help="A file to write; its extension picks its form. Repeat it for several. By default, print.",
-            ),
-        ]
-        scenario = click.Option(
+        sources = click.Argument(["sources"], nargs=-1, metavar="[SOURCE]...")
+        outputs = click.Option(
+            ["-o", "--output", "outputs"],
+            multiple=True,
+            metavar="FILE",
+            help="A file to write; its extension picks its form. Repeat it for several. By default, print.",
+        )
+        scenarios = click.Option(
             ["--scenario", "scenarios"],
             multiple=True,
             metavar="NAME=SOURCE",
             help="A source, a pattern, or runs of one as SOURCE:1,2. Repeat a name to give it more sources.",
         )
-        return click.command(name, params=[*first, *own, scenario])(command)
+        return click.command(name, params=[sources, outputs, *plugin_options, scenarios])(_shared_flags(command))
 
-    return define
+    return define_command
 
 
-def _run(settings: Mapping[str, Any], prints: str, flags: dict[str, Any]) -> None:
-    import attrs
-
-    from moves_etl.pipeline.run import run_job
+def _run_command(settings: Mapping[str, Any], printed_extension: str, flags: dict[str, Any]) -> None:
+    from moves_etl.cli.outcome import show_outcome
 
     if not flags["sources"] and not flags["scenarios"]:
         raise click.UsageError("Name at least one SOURCE, or each scenario's with --scenario NAME=SOURCE.")
-    with ExitStack() as stack:
-        printed = None if flags["outputs"] else Path(stack.enter_context(TemporaryDirectory()), f"result{prints}")
-        job = job_of(
-            flags["sources"], "convert", flags | {"writer": None, "outputs": flags["outputs"] or [str(printed)]}
-        )
-        reads = (*job.reads, *_scenario_steps(flags["scenarios"], flags["reader"]))
-        with progress_bars(flags["quiet"]) as progress:
-            report = run_job(attrs.evolve(job, reads=reads, settings={**settings, **job.settings}), progress)
-        table = printed.read_text(encoding="utf-8") if printed and printed.exists() else None
-    show(report, quiet=flags["quiet"], table=table)
+    if flags["outputs"]:
+        show_outcome(_run_job(settings, flags), quiet=flags["quiet"])
+        return
+    with TemporaryDirectory() as folder:
+        path = Path(folder, f"result{printed_extension}")
+        report = _run_job(settings, flags | {"outputs": [str(path)]})
+        table = path.read_text(encoding="utf-8") if path.exists() else None
+    show_outcome(report, quiet=flags["quiet"], table=table)
 
 
-def _scenario_steps(texts: Sequence[str], reader: str | None) -> list[Step]:
+def _run_job(settings: Mapping[str, Any], flags: dict[str, Any]) -> Report:
+    import attrs
+
+    from moves_etl.cli.jobs import build_job
+    from moves_etl.pipeline.run import run_job
+
+    job = build_job(flags["sources"], "convert", flags | {"writer": None})
+    reads = (*job.reads, *_parse_scenarios(flags["scenarios"], flags["reader"]))
+    with watch_job(quiet=flags["quiet"]) as progress:
+        return run_job(attrs.evolve(job, reads=reads, settings={**settings, **job.settings}), progress)
+
+
+def _parse_scenarios(texts: Sequence[str], reader: str | None) -> list[Step]:
+    """A step for each source of each scenario. A source may be named again only to add runs to those named before."""
     from moves_etl.host.step import Step
 
-    runs: dict[tuple[str, str], list[str]] = {}
+    run_lists: dict[tuple[str, str], list[str]] = {}  # by scenario and source; an empty list stands for all runs
     for text in texts:
-        found = re.fullmatch(r"(?s)\s*([^=]*?)\s*=(.+?)(?::(\d+(?:,\d+)*|latest))?", text)
-        if not found or not found[1] or "://" in found[1]:
+        match = _SCENARIO.fullmatch(text)
+        if not match or not match["name"] or "://" in match["name"]:
             raise click.UsageError(f"--scenario {text}: write it as NAME=SOURCE, such as build=runs/build_out.")
-        key = found[1], found[2]
-        if key in runs and not (runs[key] and found[3]):
+        key = (match["name"], match["source"])
+        if key not in run_lists:
+            run_lists[key] = [match["runs"]] if match["runs"] else []
+        elif run_lists[key] and match["runs"]:
+            run_lists[key].append(match["runs"])
+        else:
             raise click.UsageError(f"--scenario {text} is named twice, which would double its totals. Name it once.")
-        runs.setdefault(key, []).extend(filter(None, [found[3]]))
     return [
-        Step(plugin=reader, place=place, scenario=name, options={"runs": ",".join(ids)} if ids else {})
-        for (name, place), ids in runs.items()
+        Step(plugin=reader, place=source, scenario=name, options={"runs": ",".join(runs)} if runs else {})
+        for (name, source), runs in run_lists.items()
     ]

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections import Counter
 from typing import Any
 
 import attrs
@@ -14,33 +15,48 @@ from moves_etl.pipeline.validation.declarations import bad_names
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.column_names import ColumnOptions
 
+Entry = dict[str, Any]
 
-def list_plugins(registry: Registry) -> list[dict[str, Any]]:
+
+def list_plugins(registry: Registry) -> list[Entry]:
     """Each configurable plugin as plain data, then each installed package with its version or its error."""
-    registry.broken()
-    entries = [
-        _entry(kind[:-1], cls, registry.owners.get((kind, name), "core"))
-        for kind in CONFIGURABLE
-        for name, cls in registry.all(kind).items()
-    ]
-    owners = {c.options: registry.owners["checks", id] for id, c in registry.all("checks").items() if c.options}
-    entries += [
-        _entry("options", cls, owner)
-        for cls, owner in {GateOptions: "core", RunOptions: "core", ColumnOptions: "core", **owners}.items()
-    ]
-    misnamed = {bad_name.plugin: str(bad_name) for bad_name in bad_names(registry) if bad_name.certain}
-    for package in registry.packages.values():
-        error = f"Failed to load: {package.error}" if package.error else misnamed.get(package.name)
-        checks = sum(kind == "checks" and owner == package.name for (kind, _), owner in registry.owners.items())
-        summary = "disabled" if package.disabled else f"version {package.version}, {checks} checks"
-        entries.append(
-            {"kind": "package", "name": package.name, "package": package.name, "summary": summary}
-            | {"description": summary, "options": [], "error": error}
-        )
+    registry.broken()  # calls every hook, so that each package knows its error
+    entries = []
+    for kind in CONFIGURABLE:
+        for name, cls in registry.all(kind).items():
+            entries.append(_describe_plugin(kind.removesuffix("s"), cls, registry.owners.get((kind, name), "core")))
+    return [*entries, *_list_option_classes(registry), *_list_packages(registry)]
+
+
+def _list_option_classes(registry: Registry) -> list[Entry]:
+    """The options of the core and of checks, which belong to no reader, transform or writer."""
+    packages: dict[type[Options], str] = {GateOptions: "core", RunOptions: "core", ColumnOptions: "core"}
+    for id, check in registry.all("checks").items():
+        if check.options:
+            packages[check.options] = registry.owners["checks", id]
+    return [_describe_plugin("options", cls, package) for cls, package in packages.items()]
+
+
+def _list_packages(registry: Registry) -> list[Entry]:
+    name_errors = {bad_name.plugin: str(bad_name) for bad_name in bad_names(registry) if bad_name.certain}
+    check_counts = Counter(owner for (kind, _), owner in registry.owners.items() if kind == "checks")
+    entries = []
+    for name, package in registry.packages.items():
+        summary = "disabled" if package.disabled else f"version {package.version}, {check_counts[name]} checks"
+        entry: Entry = {
+            "kind": "package",
+            "name": name,
+            "package": name,
+            "summary": summary,
+            "description": summary,
+            "options": [],
+            "error": f"Failed to load: {package.error}" if package.error else name_errors.get(name),
+        }
+        entries.append(entry)
     return entries
 
 
-def _entry(kind: str, cls: type[Options], package: str) -> dict[str, Any]:
+def _describe_plugin(kind: str, cls: type[Options], package: str) -> Entry:
     description = inspect.cleandoc(cls.__doc__ or "")
     return {
         "kind": kind,
@@ -48,17 +64,21 @@ def _entry(kind: str, cls: type[Options], package: str) -> dict[str, Any]:
         "package": package,
         "summary": description.partition("\n")[0],
         "description": description,
-        "options": [_option(item) for item in declarations(cls).values()],
+        "options": [_describe_option(option) for option in declarations(cls).values()],
         "error": None,
     }
 
 
-def _option(item: Declaration) -> dict[str, Any]:
-    hidden = item.secret or item.default is attrs.NOTHING or isinstance(item.default, attrs.Factory)  # type: ignore[arg-type]
+def _describe_option(option: Declaration) -> Entry:
+    is_computed = isinstance(option.default, attrs.Factory)  # type: ignore[arg-type]
+    if option.secret or is_computed or option.default is attrs.NOTHING:
+        default = None
+    else:
+        default = json.loads(json.dumps(option.default, default=str))  # tuples become lists, and paths text
     return {
-        "name": item.name,
-        "type": type_name(item.type),
-        "default": None if hidden else json.loads(json.dumps(item.default, default=str)),
-        "help": item.help,
-        "variable": item.variable,
+        "name": option.name,
+        "type": type_name(option.type),
+        "default": default,
+        "help": option.help,
+        "variable": option.variable,
     }

@@ -1,3 +1,5 @@
+"""What the commands list, and the options that they refuse."""
+
 import json
 import os
 import subprocess
@@ -5,26 +7,17 @@ import sys
 
 import pytest
 
-from tests.support import IDENTITY, WHOLE, assert_valid, csv_folder, emission, submitted
+from tests.support import WHOLE, csv_folder, emission
 
 
-def test_the_demo_runs_with_no_warning(cli, shared, tmp_path):
-    assert cli("init", tmp_path / "demo", "--demo").exit_code == 0
-    result = cli("run", tmp_path / "demo" / "pipeline.toml")
-    assert (result.exit_code, "Warning" in result.stderr) == (0, False)
-    assert_valid(tmp_path / "demo" / "onroad.zip", shared)
-    report = json.loads((tmp_path / "demo" / "report.json").read_text())
-    nox = next(line for line in report["ledger"] if line["pollutant"] == "NOX")
-    records = submitted(tmp_path / "demo" / "onroad.zip")
-    assert sum(tons for key, tons in records.items() if key[3] == "NOX") == pytest.approx(nox["written"], rel=1e-7)
-
-
+@pytest.mark.slow
 def test_init_overwrites_nothing(cli, tmp_path):
     (tmp_path / "pipeline.toml").write_text("mine")
     assert cli("init", tmp_path, "--demo").exit_code == 2
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("pipeline.toml", "mine")]
 
 
+@pytest.mark.slow
 def test_help_starts_without_the_data_stack():
     result = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "moves_etl", "--help"], capture_output=True, text=True
@@ -41,17 +34,6 @@ def test_checks_are_listed_and_explained(cli):
     assert listed["832"]["level"] == "critical"  # only the list of 2008 has it as a warning
     assert "--runs" in cli("checks", "moves.overlap").stdout
     assert cli("checks", "0").exit_code == 2
-
-
-@pytest.mark.parametrize(
-    ("cap", "ending"), [(100, ""), (4, " --set check.max_findings=0"), (3, " --set check.max_findings=0")]
-)
-def test_the_summary_says_how_to_list_every_finding(cli, tmp_path, cap, ending):
-    source = csv_folder(tmp_path, [emission(-1, pollutantID=id) for id in (2, 3, 5, 6, 31)])
-    assert (
-        f"... and 2 more; --report FILE{ending} lists them.\n"
-        in cli("validate", source, "--set", f"check.max_findings={cap}").stdout
-    )
 
 
 def test_plugins_show_their_options(cli):
@@ -77,26 +59,16 @@ def test_bad_options_exit_2(cli, tmp_path, monkeypatch, words, message):
     assert message in result.stderr
 
 
-def test_quiet_prints_nothing_when_all_is_well(cli, tmp_path):
-    source = csv_folder(tmp_path / "db", [emission(**WHOLE)])
-    result = cli("convert", source, "-o", tmp_path / "a.zip", *IDENTITY, "--quiet")
-    assert (result.exit_code, result.output) == (0, "")
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_progress_shows_on_a_terminal_only(tmp_path):
-    import pty
-
-    words = [
-        sys.executable,
-        "-m",
-        "moves_etl",
-        "convert",
-        csv_folder(tmp_path / "db", [emission()]),
-        "-o",
-        tmp_path / "a.csv",
-    ]
-    screen, terminal = pty.openpty()
-    subprocess.run(words, stderr=terminal, stdout=subprocess.DEVNULL, check=True, env=os.environ | {"TERM": "xterm"})
-    assert b"Sources" in os.read(screen, 1 << 16)
-    assert b"Sources" not in subprocess.run(words, capture_output=True, check=True).stderr
+@pytest.mark.parametrize("command", [["inspect", "db"], ["diff", "db", "db"], ["checks"], ["plugins"]])
+def test_a_plugins_print_stays_out_of_json(cli, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    csv_folder(tmp_path / "db", [emission()])
+    (tmp_path / "loud.py").write_text(
+        "import moves_etl\nprint('loading')\n"
+        "@moves_etl.record_check('loud.one', 'Loud')\ndef one(record): print('checking')\n"
+        "@moves_etl.hookimpl\ndef register_checks():\n    print('registering')\n    return [one]\n"
+    )
+    result = cli(*command, "--plugin", "loud.py", "--json")
+    assert result.exit_code == 0
+    assert json.loads(result.stdout)
+    assert "registering" in result.stderr

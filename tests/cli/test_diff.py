@@ -16,29 +16,31 @@ def frame(*rows):
 
 @pytest.fixture
 def diff(cli, tmp_path):
-    def of(old, new, *flags):
+    def run_diff(old, new, *flags):
         sides = {"old.csv": old, "new.csv": new}
         paths = [write_csv(tmp_path / name, [CELL | row for row in rows]) for name, rows in sides.items()]
         return cli("diff", *paths, *flags)
 
-    return of
+    return run_diff
 
 
 def test_cells_come_largest_first_with_totals_by_pollutant(diff):
     old = [{}, {"county": "36107", "emissions": 5}, {"pollutant": "CO"}]
     new = [{"emissions": 11}, {"county": "36001", "emissions": 3}, {"pollutant": "CO"}]
     result = diff(old, new, "--json")
-    found = json.loads(result.stdout)
-    assert (result.exit_code, found["format"], found["equal"]) == (1, 1, False)
-    assert found["counts"] == {"compared": 4, "added": 1, "removed": 1, "changed": 1}
-    assert [(c["kind"], c["county"], c["old"], c["new"], c["change"]) for c in found["cells"]] == [
+    answer = json.loads(result.stdout)
+    assert (result.exit_code, answer["format"], answer["equal"]) == (1, 1, False)
+    assert answer["counts"] == {"compared": 4, "added": 1, "removed": 1, "changed": 1}
+    assert [(c["kind"], c["county"], c["old"], c["new"], c["change"]) for c in answer["cells"]] == [
         ("removed", "36107", 5, None, -5),
         ("added", "36001", None, 3, 3),
         ("changed", "36109", 10, 11, 1),
     ]
-    assert [(t["pollutant"], t["old"], t["new"]) for t in found["totals"]] == [("CO", 10, 10), ("NOX", 15, 14)]
+    assert [(t["pollutant"], t["old"], t["new"]) for t in answer["totals"]] == [("CO", 10, 10), ("NOX", 15, 14)]
     text = diff(old, new, "--limit", 1).stdout
-    assert "1 added, 1 removed, 1 changed" in text and "2 more" in text and "-6.67" in text
+    assert "2 more" in text
+    assert "NOX Annual short tons 15 14 -1 -6.67" in " ".join(text.split())
+    assert text.endswith("\nDifferent: 1 added, 1 removed, 1 changed, of 4 cells.\n")
 
 
 @pytest.mark.parametrize(
@@ -62,9 +64,9 @@ def test_the_exit_code_follows_units_and_tolerance(diff, new, flags, code):
 def test_an_unknown_amount_is_neither_zero_nor_equal_to_itself(unknown):
     other = {"county": "36001"}
     for old in (0.0, unknown):
-        found = compare(frame({"emissions": old}, other), frame({"emissions": unknown}, other | {"emissions": 99}))
-        assert found.cells.select("county", "kind").rows() == [("36109", "changed"), ("36001", "changed")]
-        assert math.isnan(found.totals["new"].item())
+        difference = compare(frame({"emissions": old}, other), frame({"emissions": unknown}, other | {"emissions": 99}))
+        assert difference.cells.select("county", "kind").rows() == [("36109", "changed"), ("36001", "changed")]
+        assert math.isnan(difference.totals["new"].item())
     assert compare(frame({}), frame({}, {"emissions": unknown})).cells.height == 1
 
 
@@ -79,8 +81,8 @@ def test_an_empty_amount_gives_json_without_nan(diff):
 def test_detail_is_compared_where_both_give_it_and_else_summed_with_a_note(key, a, b):
     detailed = frame({key: a, "emissions": 4}, {key: b, "emissions": 6})
     assert compare(detailed, frame({key: a, "emissions": 6}, {key: b, "emissions": 4})).cells.height == 2
-    found = compare(frame({}), detailed)
-    assert found.cells.is_empty() and key in found.notes[0]
+    difference = compare(frame({}), detailed)
+    assert difference.cells.is_empty() and key in difference.notes[0]
 
 
 def test_routine_is_the_unstated_operating_type_and_an_upset_is_not():
@@ -106,6 +108,7 @@ def test_other_years_and_periods_are_said(diff):
     assert "2 changed" in diff(*swapped).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["a.zip", "a.csv", "a.parquet", "a.xlsx"])
 def test_moves_output_equals_what_was_made_from_it(cli, tmp_path, output):
     source = csv_folder(tmp_path / "run", days(1 / 3, **WHOLE), days(1e6, make=miles), [run(period="Day")])
