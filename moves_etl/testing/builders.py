@@ -18,27 +18,25 @@ from moves_etl.model.dataset import Dataset
 
 Row = Mapping[str, Any]
 
-_RECORD: Row = {
-    **{"county": "36109", "scc": "2201210080", "year": 2022, "period": "A"},
-    **{"pollutant": "NOX", "emissions": 1.0, "unit": "TON"},
-}
-_CELL: Row = {
-    **{"MOVESRunID": 1, "iterationID": 1, "yearID": 2022, "stateID": 36, "countyID": 36109},
-    **{"sourceTypeID": 21, "fuelTypeID": 1, "roadTypeID": 5},
-    **dict.fromkeys(("monthID", "dayID", "hourID", "SCC", "sectorID")),
-    **dict.fromkeys(dimension.column for dimension in DIMENSIONS if dimension.detail),
-}
-_EMISSION: Row = {**_CELL, "pollutantID": 3, "processID": 1, "emissionQuant": 1.0}
-_ACTIVITY: Row = {**_CELL, "activityTypeID": 1, "activity": 1e6}
-_RUN: Row = {
-    **{"MOVESRunID": 1, "outputTimePeriod": "Year", "massUnits": "ton", "distanceUnits": "mi", "energyUnits": "J"},
-    **{"scale": "Inv", "domain": "SINGLE", "models": "onroad", "masterVersion": "MOVES5.0.0"},
-    **{"runSpecFileName": "synthetic.mrs", "runSpecDescription": "Synthetic"},
-    **{"expectedDONEFiles": 1, "retrievedDONEFiles": 1},
-    **dict.fromkeys(("timeUnits", "runSpecFileDateTime", "runDateTime", "minutesDuration", "defaultDatabaseUsed")),
-    **dict.fromkeys(("masterComputerID", "masterIDNumber", "domainCountyID", "domainCountyName")),
-    **dict.fromkeys(("domainDatabaseServer", "domainDatabaseName")),
-}
+_CLEAN_RECORD: Row = {
+    "county": "36109", "scc": "2201210080", "year": 2022, "period": "A", "pollutant": "NOX", "emissions": 1.0,
+    "unit": "TON",
+}  # fmt: skip
+_CLEAN_KEYS: Row = {
+    "MOVESRunID": 1, "iterationID": 1, "yearID": 2022, "stateID": 36, "countyID": 36109, "sourceTypeID": 21,
+    "fuelTypeID": 1, "roadTypeID": 5, "monthID": None, "dayID": None, "hourID": None, "SCC": None, "sectorID": None,
+    **{dimension.column: None for dimension in DIMENSIONS if dimension.detail},
+}  # fmt: skip
+_CLEAN_EMISSION: Row = {**_CLEAN_KEYS, "pollutantID": 3, "processID": 1, "emissionQuant": 1.0}
+_CLEAN_ACTIVITY: Row = {**_CLEAN_KEYS, "activityTypeID": 1, "activity": 1e6}
+_CLEAN_RUN: Row = {
+    "MOVESRunID": 1, "outputTimePeriod": "Year", "massUnits": "ton", "distanceUnits": "mi", "energyUnits": "J",
+    "scale": "Inv", "domain": "SINGLE", "models": "onroad", "masterVersion": "MOVES5.0.0",
+    "runSpecFileName": "synthetic.mrs", "runSpecDescription": "Synthetic", "expectedDONEFiles": 1,
+    "retrievedDONEFiles": 1, "timeUnits": None, "runSpecFileDateTime": None, "runDateTime": None,
+    "minutesDuration": None, "defaultDatabaseUsed": None, "masterComputerID": None, "masterIDNumber": None,
+    "domainCountyID": None, "domainCountyName": None, "domainDatabaseServer": None, "domainDatabaseName": None,
+}  # fmt: skip
 
 
 def inventory(*rows: Row) -> Dataset:
@@ -46,16 +44,21 @@ def inventory(*rows: Row) -> Dataset:
 
     A row holds what differs from 1 TON of NOX, in period A of 2022, from gasoline cars (2201210080) in county 36109.
     """
-    known = [*FIELDS, *(field.unparsed for field in FIELDS.values())]
-    filled = _filled(rows, _RECORD, known, "An inventory")
-    columns = []
-    for name in dict.fromkeys([*_RECORD, *(name for row in filled for name in row)]):
-        values, dtype = [row.get(name) for row in filled], dtype_of(name)
-        kind = (int, float) if dtype == pl.Float64 else int if dtype == pl.Int64 else str
-        if wrong := [value for value in values if value is not None and not isinstance(value, kind)]:
-            raise TypeError(f"{name} must be {dtype.to_python().__name__} or None, not {wrong[0]!r}.")
-        columns.append(pl.Series(name, values, dtype))
+    known_columns = [*FIELDS, *(field.unparsed for field in FIELDS.values())]
+    records = _complete_rows(rows, _CLEAN_RECORD, known_columns, "An inventory")
+    names = dict.fromkeys([*_CLEAN_RECORD, *(name for record in records for name in record)])
+    columns = [_make_column(name, [record.get(name) for record in records]) for name in names]
     return Dataset("inventory", {"emissions": pl.DataFrame(columns)})
+
+
+def _make_column(name: str, values: list[Any]) -> pl.Series:
+    dtype = dtype_of(name)
+    python_type = dtype.to_python()
+    allowed_types = (int, float) if python_type is float else (python_type,)
+    for value in values:
+        if value is not None and not isinstance(value, allowed_types):
+            raise TypeError(f"{name} must be {python_type.__name__} or None, not {value!r}.")
+    return pl.Series(name, values, dtype)
 
 
 def moves_database(
@@ -69,30 +72,39 @@ def moves_database(
     A row holds what differs from 1 ton of running NOx, or a million VMT, of gasoline cars in county 36109 in an annual
     run of 2022. Without `runs`, each MOVESRunID in use is such a run.
     """
-    path = Path(path)
-    outputs = _filled(emissions, _EMISSION, _EMISSION, "movesoutput")
-    activities = _filled(activity, _ACTIVITY, _ACTIVITY, "movesactivityoutput")
-    for row in (*outputs, *activities):
-        if row["stateID"] == _CELL["stateID"] and isinstance(row["countyID"], int):
+    emission_rows = _complete_rows(emissions, _CLEAN_EMISSION, _CLEAN_EMISSION, "movesoutput")
+    activity_rows = _complete_rows(activity, _CLEAN_ACTIVITY, _CLEAN_ACTIVITY, "movesactivityoutput")
+    output_rows = [*emission_rows, *activity_rows]
+    for row in output_rows:  # a row that gives only its county gets that county's state
+        if row["stateID"] == _CLEAN_KEYS["stateID"] and isinstance(row["countyID"], int):
             row["stateID"] = row["countyID"] // 1000
     if runs is None:
-        runs = [{"MOVESRunID": id} for id in dict.fromkeys(row["MOVESRunID"] for row in (*outputs, *activities))]
-    tables = {
-        "movesoutput": (_EMISSION, outputs),
-        "movesactivityoutput": (_ACTIVITY, activities),
-        "movesrun": (_RUN, _filled(runs, _RUN, _RUN, "movesrun")),
-    }
+        runs = [{"MOVESRunID": id} for id in dict.fromkeys(row["MOVESRunID"] for row in output_rows)]
+    run_rows = _complete_rows(runs, _CLEAN_RUN, _CLEAN_RUN, "movesrun")
+
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch(exist_ok=False)
     with closing(sqlite3.connect(path)) as database, database:
-        for name, (columns, rows) in tables.items():
-            database.execute(f"CREATE TABLE {name} ({', '.join(columns)})")
-            database.executemany(f"INSERT INTO {name} VALUES ({', '.join(f':{c}' for c in columns)})", rows)
+        _write_table(database, "movesoutput", _CLEAN_EMISSION, emission_rows)
+        _write_table(database, "movesactivityoutput", _CLEAN_ACTIVITY, activity_rows)
+        _write_table(database, "movesrun", _CLEAN_RUN, run_rows)
     return path
 
 
-def _filled(rows: Iterable[Row], default: Row, known: Collection[str], table: str) -> list[dict[str, Any]]:
-    filled = [{**default, **row} for row in rows]
-    if unknown := [name for row in filled for name in row if name not in known]:
-        raise ValueError(f"{table} has no column {unknown[0]!r}. {suggest(unknown[0], known)}")
-    return filled
+def _write_table(database: sqlite3.Connection, name: str, columns: Collection[str], rows: list[dict[str, Any]]) -> None:
+    placeholders = ", ".join(f":{column}" for column in columns)
+    database.execute(f"CREATE TABLE {name} ({', '.join(columns)})")
+    database.executemany(f"INSERT INTO {name} VALUES ({placeholders})", rows)
+
+
+def _complete_rows(
+    rows: Iterable[Row], clean_row: Row, known_columns: Collection[str], table: str
+) -> list[dict[str, Any]]:
+    complete_rows = []
+    for row in rows:
+        for column in row:
+            if column not in known_columns:
+                raise ValueError(f"{table} has no column {column!r}. {suggest(column, known_columns)}")
+        complete_rows.append({**clean_row, **row})
+    return complete_rows

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,7 @@ from moves_etl.errors import InputError, PluginError
 from moves_etl.host.context import Context
 from moves_etl.host.options import reconfigure
 from moves_etl.host.plugins import Reader, Transform, Writer
-from moves_etl.host.registry import Registry, blame
-from moves_etl.host.registry import kind_of as registry_kind_of
+from moves_etl.host.registry import Registry, blame, kind_of
 from moves_etl.host.session import Session
 from moves_etl.model.check import Check, Profile, Setting
 from moves_etl.model.dataset import Dataset
@@ -39,175 +38,221 @@ from moves_etl.pipeline.write import write
 from moves_etl.tables.source import Source
 
 Settings = Mapping[str, Any] | None
+Plugin = Options | Check | Profile
 
 
 class Fault(AssertionError):
-    """A plugin broke a property, which `property` names."""
+    """A plugin lacks a property that jobs rely on, such as `determinism`."""
 
     def __init__(self, property: str, message: str) -> None:
         super().__init__(property, message)
-        self.property, self.message = property, message
+        self.property = property
+        self.message = message
 
     def __str__(self) -> str:
         return f"{self.property}: {self.message}"
 
 
 class Harness:
-    """One plugin and its settings. Each call is a job of its own, and all of them see the same clock."""
+    """One plugin and its settings. Each call is a job of its own, and all of them see the same clock.
+
+    With `split`, a call makes each county a batch of its own. `other_checks` are under test beside a check.
+    """
 
     def __init__(
-        self, plugin: Options | Check | Profile, options: Settings = None, shapes: Iterable[Shape] = ()
+        self, plugin: Plugin, options: Settings = None, shapes: Iterable[Shape] = (), other_checks: Sequence[Check] = ()
     ) -> None:
-        self.kind, self.registry = kind_of(plugin), Registry()
-        self.name = plugin.id if isinstance(plugin, Check) else plugin.name
+        self.kind = name_kind(plugin)
+        self.name = _name_plugin(plugin)
         self.culprit = f"The {self.kind} {self.name!r}"
-        _lend(self.registry, f"{self.kind}s", self.name, type(plugin) if isinstance(plugin, Options) else plugin)
-        for shape in shapes:
-            _lend(self.registry, "shapes", shape.name, shape)
+        self.registry = Registry()
+        self._under_test = [plugin, *other_checks]
+        for part in [*self._under_test, *shapes]:
+            self._register(part)
         self._session = Session(self.registry, options or {}, read_whole=read_whole)
         if options:
             self._session.refuse_unknown_settings([GateOptions])
         self.plugin: Any = reconfigure(plugin, options or {}, {}, Path()) if isinstance(plugin, Options) else plugin
 
-    def require_names(self, plugin: Check | Profile) -> None:
-        """What it names must be installed, or be registered by the module that defines the check."""
-        registry = Registry()
-        registry.replace("shapes", self.registry.all("shapes"))
-        for kind, item in [*_beside(plugin), (kind_of(plugin), plugin)]:
-            _lend(registry, f"{kind}s", item.id if isinstance(item, Check) else item.name, item)
-        name = plugin.id if isinstance(plugin, Check) else plugin.name
-        for bad_name in bad_names(registry):
-            if bad_name.message.startswith(f"the {kind_of(plugin)} {name!r}"):
-                raise Fault("names", bad_name.message[0].upper() + bad_name.message[1:])
+    def _register(self, part: Plugin | Shape) -> None:
+        """Put it among the installed ones, in the place of any of the same name."""
+        kind, name = kind_of(part), _name_plugin(part)
+        item = type(part) if isinstance(part, Options) else part
+        self.registry.replace(kind, {**self.registry.all(kind), name: item})
+        self.registry.owners.setdefault((kind, name), "under test")
 
-    def session(self, *working: Options) -> Session:
-        own = {type(plugin): plugin for plugin in (self.plugin, *working) if isinstance(plugin, Options)}
-        return attrs.evolve(self._session.forked(), configured=own)
+    def require_known_names(self) -> None:
+        """What a check or profile names must be installed, or be defined beside the check."""
+        for plugin in self._under_test:
+            if isinstance(plugin, Check):
+                for profile in _find_profiles_beside(plugin):
+                    self._register(profile)
+        subjects = tuple(f"the {name_kind(plugin)} {_name_plugin(plugin)!r}" for plugin in self._under_test)
+        for bad_name in bad_names(self.registry):
+            if bad_name.message.startswith(subjects):
+                raise Fault("names", "The" + bad_name.message.removeprefix("the"))
 
-    def shape(self, data: Dataset) -> Shape:
+    def new_session(self, step: Options | None = None) -> Session:
+        """A session in which the plugin, and `step` if there is one, stand for their classes."""
+        instances = {type(plugin): plugin for plugin in (self.plugin, step) if isinstance(plugin, Options)}
+        return attrs.evolve(self._session.forked(), configured=instances)
+
+    def build_installed(self, kind: str, name: str) -> Any:
+        """An instance of an installed plugin, with the settings of the test."""
+        return self.new_session().options(self.registry.get(kind, name))
+
+    def find_shape(self, data: Dataset) -> Shape:
         if data.shape not in self.registry.all("shapes"):
             raise ValueError(f"No installed plugin has the shape {data.shape!r}. Pass its Shape in shapes=[...].")
         shape: Shape = self.registry.get("shapes", data.shape)
         return shape
 
-    def check(self, data: Dataset, profile: str | None = None, *, split: bool = False) -> CheckResult:
-        item, shape = self.plugin, self._taken(data, (self.plugin.shape,))
-        profile = profile or next(iter(item.profiles), None)
-        self.registry.replace("checks", {item.id: attrs.evolve(item, profiles=(profile,) if profile else ())})
-        self.registry.replace("profiles", {profile: Profile(name=profile, shape=shape.name)} if profile else {})
+    def run_checks(
+        self, checks: Sequence[Check], data: Dataset, profile: str | None = None, *, split: bool = False
+    ) -> Sequence[CheckResult]:
+        """Run checks of one shape, each at its own level, under `profile` or else the first that they name."""
+        shape = self._require_shape(data, (checks[0].shape,))
+        profile = profile or first_profile(checks[0])
+        profile_names = (profile,) if profile else ()
+        self.registry.replace("checks", {item.id: attrs.evolve(item, profiles=profile_names) for item in checks})
+        self.registry.replace("profiles", {name: Profile(name=name, shape=shape.name) for name in profile_names})
         self.registry.replace("writers", {})
-        with self._run(split, profile=profile) as run:
-            plan = _plan(data, shape)
+        session = self.new_session()
+        session.configured[GateOptions] = attrs.evolve(session.options(GateOptions), profile=profile)
+        with _open_run(session, conditions=[], split=split) as run:
+            plan = _plan_reading(data, shape)
             check(plan, read(plan, run), run)
-        if not run.gate.results():
-            raise ValueError(f"The options turn the check {item.id!r} off. Leave that out.")
-        (result,) = run.gate.results()
-        if result.status == "errored":
-            raise PluginError(result.note)
-        return result
+        results = {result.id: result for result in run.gate.results()}
+        for item in checks:
+            if item.id not in results:
+                raise ValueError(f"The options turn the check {item.id!r} off. Leave that out.")
+            _raise_if_errored(results[item.id])
+        return [results[item.id] for item in checks]
 
-    def transform(self, step: Transform, data: Dataset, *, split: bool = False) -> Dataset:
-        with self._run(split, step) as run:
-            plan = attrs.evolve(_plan(data, self._taken(data, step.takes)), transforms=[step], listed=[step])
+    def run_transform(self, step: Transform, data: Dataset, *, split: bool = False) -> Dataset:
+        with self._open_step_run(step, split=split) as run:
+            plan = _plan_reading(data, self._require_shape(data, step.takes))
+            plan = attrs.evolve(plan, transforms=[step], listed=[step])
             run.session.needs = needs_of(step)
             flow = read(plan, run)
-            alone = attrs.evolve(flow.shape, route=(step.name,) if step.name in flow.shape.route else ())
-            flow = transform(plan, attrs.evolve(flow, source=alone) if flow.shape.route else flow, run)
+            if flow.shape.route:  # a job would add the other steps that make an inventory
+                route = (step.name,) if step.name in flow.shape.route else ()
+                flow = attrs.evolve(flow, source=attrs.evolve(flow.shape, route=route))
+            flow = transform(plan, flow, run)
             run.gate.ledger = flow.ledger
-            report, result = _sound(report_of(run)), flow.gathered()
+            report = report_of(run)
+            _require_sound_report(report)
+            result = flow.gathered()
         return attrs.evolve(result, meta={**result.meta, "report": report})
 
-    def write(self, writer: Writer, data: Dataset, place: Path | str, *, split: bool = False) -> Report:
-        with self._run(split, writer) as run:
-            plan = attrs.evolve(_plan(data, self._taken(data, writer.takes)), writings=[Writing(writer, place)])
+    def run_writer(self, writer: Writer, data: Dataset, place: Path | str, *, split: bool = False) -> Report:
+        with self._open_step_run(writer, split=split) as run:
+            plan = _plan_reading(data, self._require_shape(data, writer.takes))
+            plan = attrs.evolve(plan, writings=[Writing(writer, place)])
             flow = read(plan, run)
             run.session.result = flow.spool
-            report = _sound(finish(plan, write(check(plan, flow, run), run), run))
+            outputs = write(check(plan, flow, run), run)
+            report = finish(plan, outputs, run)
+            _require_sound_report(report)
         if report.status == "blocked":
             raise BlockedError(report)
         return report
 
-    def read(self, reader: Reader, source: Source) -> Dataset:
-        with self._run(False, reader) as run:
+    def run_reader(self, reader: Reader, source: Source) -> Dataset:
+        with self._open_step_run(reader, split=False) as run:
             with blame(f"The reader {reader.name!r}"):
-                readings = [Reading(reader, unit) for unit in reader.arrange([source], Context(run.session))]
-            if (flow := read(Plan(readings), run)).stopped:
+                readings = [Reading(reader, part) for part in reader.arrange([source], Context(run.session))]
+            flow = read(Plan(readings), run)
+            if flow.stopped:
                 raise InputError(f"{source.label} holds no rows. Check that it is the right file.")
             return flow.gathered()
 
-    def _taken(self, data: Dataset, takes: tuple[str, ...]) -> Shape:
+    def _require_shape(self, data: Dataset, takes: tuple[str, ...]) -> Shape:
         if data.shape not in takes:
             raise ValueError(f"{self.culprit} takes {' or '.join(takes)} data, not {data.shape}. Give it such data.")
-        return self.shape(data)
+        return self.find_shape(data)
 
-    @contextmanager
-    def _run(self, split: bool, *working: Options, profile: str | None = None) -> Iterator[Run]:
-        """A run without the checks that are not under test. With `split`, each county is a batch of its own."""
-        session = self.session(*working)
+    def _open_step_run(self, step: Options, *, split: bool) -> AbstractContextManager[Run]:
+        """A run of a reader, transform or writer. Only the ledger and a writer's own profile are enforced."""
+        session = self.new_session(step)
         options = session.options(GateOptions)
-        if self.kind == "check" and not working:
-            session.configured[GateOptions] = attrs.evolve(options, profile=profile)
-        else:
-            general: dict[str, Setting] = {
-                id: "off" for id, item in self.registry.all("checks").items() if not item.profiles
-            }
-            session.configured[GateOptions] = attrs.evolve(options, levels={**options.levels, **general})
-        gate = Gate(session, ["core.ledger"] if working else [])
-        run = Run(Job(reads=()), session, gate, batch_rows=1 if split else None)
-        with run.cleanup, run.staging:
-            gate.refuse_bad_names()
-            yield run
+        levels: dict[str, Setting] = dict(options.levels)
+        levels |= {id: "off" for id, item in self.registry.all("checks").items() if not item.profiles}
+        session.configured[GateOptions] = attrs.evolve(options, levels=levels)
+        return _open_run(session, conditions=["core.ledger"], split=split)
 
 
-def _plan(data: Dataset, shape: Shape) -> Plan:
-    return Plan([Reading(DatasetReader(conformed(data, shape)), Source("memory://test", "the test's data"))])
+@contextmanager
+def _open_run(session: Session, conditions: list[str], *, split: bool) -> Iterator[Run]:
+    run = Run(Job(reads=()), session, Gate(session, conditions), batch_rows=1 if split else None)
+    with run.cleanup, run.staging:
+        run.gate.refuse_bad_names()
+        yield run
 
 
-def conformed(data: Dataset, shape: Shape) -> Dataset:
+def _plan_reading(data: Dataset, shape: Shape) -> Plan:
+    reader = DatasetReader(conform_test_data(data, shape))
+    return Plan([Reading(reader, Source("memory://test", "the test's data"))])
+
+
+def conform_test_data(data: Dataset, shape: Shape) -> Dataset:
+    """Data that does not fit its shape is a mistake of the test, and not of the plugin."""
     try:
         return conform(data, shape, "The test")
     except PluginError as error:
         raise ValueError(str(error)) from None
 
 
-def _beside(plugin: Check | Profile) -> Iterator[tuple[str, Any]]:
-    """The profiles that a check's module and the packages above it define or register."""
-    parts = getattr(getattr(plugin, "find", None), "__module__", "").split(".")
-    modules = [sys.modules.get(".".join(parts[:depth])) for depth in range(1, len(parts) + 1)]
-    for names in [
-        *(vars(module) for module in modules if module),
-        getattr(getattr(plugin, "find", None), "__globals__", {}),
-    ]:
-        yield from (("profile", item) for item in [*names.values()] if isinstance(item, Profile))
-        yield from (("profile", item) for item in names.get("register_profiles", tuple)())
+def first_profile(item: Check) -> str | None:
+    return item.profiles[0] if item.profiles else None
 
 
-def kind_of(plugin: object) -> str:
-    """`reader`, `check` and so on, of an instance that is fit to test."""
+def _find_profiles_beside(item: Check) -> Iterator[Profile]:
+    """The profiles that a check's module, and the packages above it, define or register."""
+    parts = getattr(item.find, "__module__", "").split(".")
+    module_names = [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
+    namespaces = [vars(sys.modules[name]) for name in module_names if sys.modules.get(name)]
+    namespaces.append(getattr(item.find, "__globals__", {}))  # a script's module may not be in sys.modules
+    for namespace in namespaces:
+        yield from [value for value in namespace.values() if isinstance(value, Profile)]
+        if "register_profiles" in namespace:
+            yield from namespace["register_profiles"]()
+
+
+def _name_plugin(plugin: Plugin | Shape) -> str:
+    return plugin.id if isinstance(plugin, Check) else plugin.name
+
+
+def name_kind(plugin: object) -> str:
+    """`reader`, `check` and so on. Raises unless it is an instance that a job could use."""
     if isinstance(plugin, type):
         raise TypeError(f"{plugin!r} is a class. Pass an instance: {plugin.__name__}().")
-    kind = registry_kind_of(plugin)[:-1]
+    kind = kind_of(plugin).removesuffix("s")
     if isinstance(plugin, Options):
+        cls = type(plugin)
         if not isinstance(getattr(plugin, "name", None), str):
-            raise Fault("contract", f'{type(plugin).__name__} has no name. Give the class name = "...".')
-        if any(type(value) is type(attrs.field()) for value in vars(type(plugin)).values()):
-            raise Fault("contract", f"{type(plugin).__name__} declares options. Put @attrs.frozen above it.")
+            raise Fault("contract", f'{cls.__name__} has no name. Give the class name = "...".')
+        unprocessed_field = type(attrs.field())  # what `option()` stays without the decorator
+        if any(type(value) is unprocessed_field for value in vars(cls).values()):
+            raise Fault("contract", f"{cls.__name__} declares options. Put @attrs.frozen above it.")
     return kind
 
 
-def _lend(registry: Registry, kind: str, name: str, item: Any) -> None:
-    """Put a part under test among the installed ones, in the place of any of the same name."""
-    registry.replace(kind, {**registry.all(kind), name: item})
-    registry.owners.setdefault((kind, name), "under test")
-
-
-def _sound(report: Report) -> Report:
-    """The report, unless the ledger is out of balance or a check broke."""
+def _require_sound_report(report: Report) -> None:
+    """Raises if the ledger is out of balance, a change was badly declared, or a check broke."""
     for result in report.checks:
-        if result.id == "core.ledger" and result.blocks:
+        if result.blocks and result.id == "core.ledger":
             raise Fault("mass balance", f"{result.headline} {result.findings[0].remedy}")
-        if result.id in STEP_CHECKS and result.blocks:
+        if result.blocks and result.id in STEP_CHECKS:
             raise Fault("declared changes", f"{result.id}: {result.headline} {result.findings[0].remedy}")
-        if result.status == "errored":
-            raise PluginError(result.note)
-    return report
+        _raise_if_errored(result)
+
+
+def _raise_if_errored(result: CheckResult) -> None:
+    if result.status == "errored":
+        raise PluginError(result.note)
+
+
+def strip_debug_hint(error: Exception) -> str:
+    """A test has no --debug, and its runner shows the traceback."""
+    return str(error).removesuffix(" --debug shows where.")

@@ -1,8 +1,10 @@
 """Every built-in plugin passes the conformance suite."""
 
+from functools import cache
+
 import pytest
 
-from moves_etl import testing
+from moves_etl import Workbook, testing
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from moves_etl_county.facts import facts
 from tests.county import clean, judging
@@ -16,11 +18,23 @@ ONROAD = testing.inventory(*({"county": county, "pollutant": pollutant} for coun
 NONPOINT = testing.inventory(*({"county": c, "pollutant": p, "scc": "2104008100", "method": "8"} for c, p in CELLS))
 
 
+@pytest.fixture
+def short_drop_down_lists(monkeypatch):
+    """The staging workbook offers every county and SCC, whatever the data. That is half of its cost."""
+    add_sheet = Workbook.sheet
+
+    def add_sheet_with_short_lists(book, name, frames, *, choices=None, **arguments):
+        short_lists = {column: codes[:3] for column, codes in (choices or {}).items()}
+        add_sheet(book, name, frames, choices=short_lists, **arguments)
+
+    monkeypatch.setattr(Workbook, "sheet", add_sheet_with_short_lists)
+
+
 def plain(folder):
     return {}
 
 
-def given(**arguments):
+def with_arguments(**arguments):
     return lambda folder: arguments
 
 
@@ -68,11 +82,12 @@ def summary(folder):
 
 
 def workbook(folder):
+    """As a folder of CSV files, since each of the suite's jobs reads it again."""
     data = NONPOINT.replace(
         locations=NONPOINT["emissions"].select("county").unique().with_columns(location_comment="county")
     )
-    testing.run_writer(REGISTRY.get("writers", "bridge")(), data, folder / "book.xlsx", options=IDENTITY)
-    return {"data": NONPOINT, "options": {"attach.workbook": folder / "book.xlsx"}}
+    testing.run_writer(REGISTRY.get("writers", "bridge")(), data, folder / "book", options=IDENTITY)
+    return {"data": NONPOINT, "options": {"attach.workbook": folder / "book"}}
 
 
 def calculation(folder):
@@ -85,7 +100,7 @@ def calculated(folder):
     return {"data": testing.run_reader(REGISTRY.get("readers", "calculate")(), **calculation(folder))}
 
 
-# The arguments of `conforms` for each plugin, and in `own` those of its class. Checks need none.
+# The arguments of `conforms` for each plugin, and in `fields` those of its class. Checks need none.
 SAMPLES = {
     "readers": {
         "moves": database(),
@@ -99,61 +114,80 @@ SAMPLES = {
     },
     "transforms": {
         **dict.fromkeys(("periods", "pollutants", "scc", "activity", "successors"), plain),
-        "units": given(options={"units.mass": "LB"}),
-        "filter": given(own={"pollutant": ("NOX",)}),
-        "constants": given(options={"constants.method": "8"}),
-        "totals": given(options={"totals.by": "state"}),
+        "units": with_arguments(options={"units.mass": "LB"}),
+        "filter": with_arguments(fields={"pollutant": ("NOX",)}),
+        "constants": with_arguments(options={"constants.method": "8"}),
+        "totals": with_arguments(options={"totals.by": "state"}),
         "adjust": with_table("adjust.table", "pollutant,subtract,unit", "NOX,2,TON"),
         "crosswalk": with_table("crosswalk.table", "county,to_county,fraction", "36001,36109,0.5", "36001,36003,0.5"),
         "attach": workbook,
         "reductions": calculated,
         **dict.fromkeys(("repair", "upgrade"), county_inputs),
-        "summary": given(options={"summary.by": "county"}),
+        "summary": with_arguments(options={"summary.by": "county"}),
     },
     "writers": {
         **dict.fromkeys(("csv", "parquet", "excel"), plain),
         **dict.fromkeys(("summary-text", "summary-excel", "summary-html"), summary),
         "sql": plain,
-        "county-database": given(ending=".sql"),
+        "county-database": with_arguments(ending=".sql"),
         "county-workbook": plain,
         "dump": plain,
-        "ff10": given(ending=".csv"),
-        "eis": given(options=IDENTITY),
+        "ff10": with_arguments(ending=".csv"),
+        "eis": with_arguments(options=IDENTITY),
         "eis-inputs": lambda folder: {"data": served.sample(folder), "options": IDENTITY},
-        "eis-nonpoint": given(data=NONPOINT, options=IDENTITY, ending=".zip"),
-        "bridge": given(options=IDENTITY, ending=".xlsx"),
+        "eis-nonpoint": with_arguments(data=NONPOINT, options=IDENTITY, ending=".zip"),
+        "bridge": with_arguments(options=IDENTITY, ending=".xlsx"),
     },
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
-    "references": {"codes": plain, "catalog": plain, "catalogue": plain, "species": plain},
+    "references": dict.fromkeys(("codes", "catalog", "catalogue", "species"), plain),
     "templates": {
         **dict.fromkeys(("pipeline", "demo", "workbook", "nonpoint"), plain),
-        "county": given(options={"county.county": "36109", "county.year": 2023}),
+        "county": with_arguments(options={"county.county": "36109", "county.year": 2023}),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
     },
     "listeners": {"notify": plain},
 }
+# One plugin of each kind is in the quick tier.
+QUICK = {("readers", "moves"), ("transforms", "units"), ("writers", "dump"), ("reporters", "json")}
+QUICK |= {("references", "codes"), ("templates", "pipeline"), ("listeners", "notify")}
+PLUGINS = [
+    pytest.param(kind, name, marks=() if (kind, name) in QUICK else pytest.mark.slow)
+    for kind in CONFIGURABLE
+    for name in REGISTRY.all(kind)
+]
+CHECKS = [check for id, check in REGISTRY.all("checks").items() if id not in judging.CHECKS]
+CHECK_SAMPLES = {"summary": summary, "calculation": calculated}  # for the shapes of which the kit has no sample
 
 
-@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in CONFIGURABLE for name in REGISTRY.all(kind)])
-def test_a_built_in_plugin_conforms(kind, name, tmp_path):
+@pytest.mark.parametrize(("kind", "name"), PLUGINS)
+def test_a_built_in_plugin_conforms(kind, name, tmp_path, request):
     assert name in SAMPLES[kind], f"Add {name!r} to SAMPLES[{kind!r}]."
+    if kind != "templates":  # the blank workbook is tried with its whole lists
+        request.getfixturevalue("short_drop_down_lists")
     arguments = dict(SAMPLES[kind][name](tmp_path))
-    testing.conforms(REGISTRY.get(kind, name)(**arguments.pop("own", {})), **arguments)
+    testing.conforms(REGISTRY.get(kind, name)(**arguments.pop("fields", {})), **arguments)
 
 
-@pytest.mark.parametrize("id", [id for id in REGISTRY.all("checks") if id not in judging.CHECKS])
-def test_a_built_in_check_conforms(id, tmp_path):
-    check = REGISTRY.get("checks", id)
-    testing.conforms(check, **{"summary": summary, "calculation": calculated}.get(check.shape, plain)(tmp_path))
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", sorted({check.shape for check in CHECKS}))
+def test_the_built_in_checks_conform(shape, tmp_path):
+    arguments = CHECK_SAMPLES.get(shape, plain)(tmp_path)
+    testing.conforms([check for check in CHECKS if check.shape == shape], **arguments)
+
+
+@cache
+def clean_tables(county):
+    return clean.optional(county) | clean.usual(county)
 
 
 # The county checks are made of a few rules, so one check of each rule is tried, on the tables that it reads.
+@pytest.mark.slow
 @pytest.mark.parametrize("fact", {fact.rule: fact for fact in reversed(facts())}.values(), ids=lambda fact: fact.rule)
 def test_a_county_rule_conforms(fact):
     def database(county):
-        tables = clean.optional(county) | clean.usual(county)
-        read = {name: rows for name, rows in tables.items() if name in ("year", fact.table, *fact.names)}
-        return judging.dataset(read, f"c{county}y2023_20240601", county=county)
+        needed = ("year", fact.table, *fact.names)
+        tables = {name: rows for name, rows in clean_tables(county).items() if name in needed}
+        return judging.dataset(tables, f"c{county}y2023_20240601", county=county)
 
     data = judging.together(database("36001"), database("36109"))
     testing.conforms(judging.CHECKS[fact.checks.split()[0]], data=data)

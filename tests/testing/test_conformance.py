@@ -15,11 +15,11 @@ COUNT = itertools.count()
 AMOUNT = pl.col("emissions")
 
 
-def fails(property, said, plugin, **arguments):
+def fails(property, words, plugin, **arguments):
     with pytest.raises(AssertionError) as caught:
         testing.conforms(plugin, **arguments)
     assert str(caught.value).startswith(f"{property}: ")
-    assert said in str(caught.value)
+    assert words in str(caught.value)
 
 
 def refuse(*_):
@@ -50,7 +50,7 @@ def transform(function):
 
 
 @pytest.mark.parametrize(
-    ("property", "said", "function"),
+    ("property", "words", "function"),
     [
         ("clean input", "It refused: Not this.", refuse),
         ("clean input", "lacks the column unit", lambda rows: rows.drop("unit")),
@@ -68,8 +68,8 @@ def transform(function):
         ("another split into batches", "gathers", lambda rows: rows.with_columns(factor=AMOUNT / AMOUNT.sum())),
     ],
 )
-def test_a_faulty_transform(property, said, function):
-    fails(property, said, transform(function))
+def test_a_faulty_transform(property, words, function):
+    fails(property, words, transform(function))
 
 
 def test_a_clear_refusal_of_awkward_input_conforms():
@@ -104,6 +104,37 @@ def test_faulty_checks():
     fails("determinism", "findings", moves_etl.record_check("a", "A")(lambda r: str(next(COUNT))))
 
 
+def find_nothing(data, context):
+    return data["emissions"].clear()
+
+
+def test_a_list_of_checks_names_the_one_at_fault():
+    sound = moves_etl.check("sound", "Sound")(find_nothing)
+    unsteady = moves_etl.record_check("unsteady", "Unsteady")(lambda record: str(next(COUNT)))
+    misnamed = moves_etl.check("misnamed", "Misnamed", profiles=["no-such"])(find_nothing)
+    testing.conforms([sound, moves_etl.check("onroad", "Onroad", profiles=["onroad"])(find_nothing)])
+    fails("determinism", "of unsteady", [sound, unsteady])
+    fails("names", "The check 'misnamed'", [sound, misnamed])
+    with pytest.raises(ValueError, match="same ID"):
+        testing.conforms([sound, sound])
+    with pytest.raises(TypeError, match="by itself"):
+        testing.conforms([sound, Forgetful()])
+
+
+def test_one_checks_refusal_does_not_excuse_the_next():
+    def refusing(refusal):
+        def find(data, context):
+            return refusal() if data["emissions"]["emissions"].has_nulls() else find_nothing(data, context)
+
+        return moves_etl.check("a", "A")(find)
+
+    crashing = moves_etl.record_check("b", "B")(lambda record: "High." if record.emissions > 9 else None)
+    sound = moves_etl.check("c", "C")(find_nothing)
+    testing.conforms([refusing(refuse), sound])
+    fails("nulls", "The check 'b'", [refusing(refuse), crashing])
+    fails("nulls", "is blank", [refusing(blank), sound])
+
+
 @attrs.frozen
 class Lines(moves_etl.Writer):
     name = "lines"
@@ -113,7 +144,8 @@ class Lines(moves_etl.Writer):
         if self.fault == "no part":
             context.drop(data["emissions"], "unwanted")
         else:
-            yield moves_etl.Part(data.replace(emissions=data["emissions"][self.fault == "loses a row" :]))
+            lost_rows = 1 if self.fault == "loses a row" else 0
+            yield moves_etl.Part(data.replace(emissions=data["emissions"].slice(lost_rows)))
 
     def write(self, batches, output, context):
         text = "".join(comments(batch["emissions"]) for batch in batches)
@@ -124,7 +156,7 @@ class Lines(moves_etl.Writer):
 
 
 @pytest.mark.parametrize(
-    ("fault", "ending", "property", "said"),
+    ("fault", "ending", "property", "words"),
     [
         ("no part", ".txt", "clean input", "must yield a Part"),
         ("no file", ".txt", "clean input", "wrote no file"),
@@ -135,8 +167,8 @@ class Lines(moves_etl.Writer):
         ("", ".html", "awkward text", "as markup"),
     ],
 )
-def test_a_faulty_writer(fault, ending, property, said):
-    fails(property, said, Lines(fault), ending=ending)
+def test_a_faulty_writer(fault, ending, property, words):
+    fails(property, words, Lines(fault), ending=ending)
 
 
 class Halving(EisWriter):
@@ -151,6 +183,7 @@ class Cutting(EisWriter):
         output.path.write_bytes(output.path.read_bytes()[:-200])
 
 
+@pytest.mark.slow
 def test_what_a_writer_wrote_is_read_back():
     identity = {"user_id": "demo", "program_system_code": "NYDEC"}
     fails("mass balance", "1.5 TON of NOX in period A was read where 3", Halving(**identity), data={"emissions": 3})
@@ -181,11 +214,13 @@ class Numbers(moves_etl.Reader):
                 raise
             raise InputError(f"{source.label}: a line has no number.") from None
         extra = {"line": next(COUNT)} if self.fault == "serial" else {}
-        yield testing.inventory(*({"emissions": n} | extra for n in amounts[self.fault == "skips" :]))
+        if self.fault == "skips":
+            amounts = amounts[1:]
+        yield testing.inventory(*({"emissions": amount} | extra for amount in amounts))
 
 
 @pytest.mark.parametrize(
-    ("fault", "property", "said"),
+    ("fault", "property", "words"),
     [
         ("empty", "empty input", "an empty file"),
         ("parse", "damaged input", "ValueError"),
@@ -196,11 +231,12 @@ class Numbers(moves_etl.Reader):
         ("skips", "mass balance", "2 TON of NOX in period A was read where 3"),
     ],
 )
-def test_a_faulty_reader(fault, property, said, tmp_path):
+@pytest.mark.slow
+def test_a_faulty_reader(fault, property, words, tmp_path):
     (tmp_path / "a.txt").write_text("tons\n1\n2\n")
     arguments = {"source": tmp_path / "a.txt", "data": {"emissions": 3}}
     testing.conforms(Numbers(), **arguments)
-    fails(property, said, Numbers(fault), **arguments)
+    fails(property, words, Numbers(fault), **arguments)
 
 
 @attrs.frozen

@@ -38,6 +38,7 @@ class Scale(moves_etl.Transform):
         return data.replace(emissions=after)
 
 
+@pytest.mark.slow
 def test_the_kit_imports_no_test_runner_and_no_plugin():
     code = "import sys, moves_etl.testing; print([m for m in sys.modules if m.startswith(('pytest', 'moves_etl_'))])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
@@ -59,14 +60,15 @@ def test_a_mistaken_row_is_refused(tmp_path):
         testing.moves_database(tmp_path / "a.db", [{"countyId": 9001}])
 
 
+@pytest.mark.slow
 def test_a_database_converts_and_is_never_overwritten(tmp_path, cli):
     rows = [{"emissionQuant": 3}, {"MOVESRunID": 2, "countyID": 9001, "emissionQuant": 4000}]
     runs = [{}, {"MOVESRunID": 2, "massUnits": "lb"}]
     path = testing.moves_database(tmp_path / "a.db", rows, [{}, {"MOVESRunID": 2, "countyID": 9001}], runs)
     moves_etl.convert(path, tmp_path / "a.csv")
     with (tmp_path / "a.csv").open() as file:
-        found = [(row["county"], float(row["emissions"])) for row in csv.DictReader(file)]
-    assert found == [("09001", 2), ("36109", 3)]
+        tons = [(row["county"], float(row["emissions"])) for row in csv.DictReader(file)]
+    assert tons == [("09001", 2), ("36109", 3)]
     with pytest.raises(FileExistsError):
         testing.moves_database(path)
     whole = testing.moves_database(tmp_path / "b.db", [{"processID": None, "roadTypeID": None}])
