@@ -1,34 +1,55 @@
-"""What an analyst would write in place of moves-etl, run as: python -m benchmarks.baselines NAME ARGUMENT..."""
+"""What an analyst would write in place of moves-etl, run as: python -m benchmarks.baselines NAME ARGUMENT...
+
+Each imports its own libraries, since the time of the whole process is measured.
+"""
 
 import sys
 from itertools import groupby
+from operator import itemgetter
 
 _WEIGHT = "dayID * IF(monthID = 2, 28, IF(monthID IN (4, 6, 9, 11), 30, 31))"
-WEIGHTED = f"""
+WEIGHTED_SUM = f"""
 SELECT countyID, fuelTypeID, sourceTypeID, processID IN (18, 19) AS refueling, pollutantID,
        SUM(emissionQuant * {_WEIGHT}) / 7 / 907184.74
 FROM movesoutput GROUP BY countyID, fuelTypeID, sourceTypeID, refueling, pollutantID
 """
+_CERS = "http://www.exchangenetwork.net/schema/cer/2"
 
 
-def duckdb_groups(path: str) -> None:
-    import duckdb
+def polars_sum(path: str) -> None:
+    """WEIGHTED_SUM over a CSV export, streamed. Prints the number of groups and their tons."""
+    import polars as pl
 
-    print(len(duckdb.execute(WEIGHTED.replace("movesoutput", "read_csv(?)"), [path]).fetchall()))
+    short_months = {2: 28, 4: 30, 6: 30, 9: 30, 11: 30}
+    days = pl.col("dayID") * pl.col("monthID").replace_strict(short_months, default=31) / 7
+    refueling = pl.col("processID").is_in([18, 19])
+    totals = (
+        pl.scan_csv(path, schema_overrides={"emissionQuant": pl.Float64})
+        .group_by("countyID", "fuelTypeID", "sourceTypeID", refueling, "pollutantID")
+        .agg(tons=(pl.col("emissionQuant") * days).sum() / 907184.74)
+        .collect(engine="streaming")
+    )
+    print(totals.height, totals["tons"].sum())
 
 
-def pandas_merge(rates: str, links: str) -> None:
+def polars_copy(source: str, target: str) -> None:
+    import polars as pl
+
+    pl.read_csv(source, schema_overrides={"county": pl.String, "scc": pl.String}).write_parquet(target)
+
+
+def pandas_merge(rates_path: str, links_path: str) -> None:
     """Takes the bin that a speed falls in, which is less work than interpolating."""
     import pandas as pd
 
-    keys = ["countyID", "hourID", "sourceTypeID", "roadTypeID", "avgSpeedBinID"]
-    factors = pd.read_csv(rates, usecols=["linkID", *keys[1:], "pollutantID", "ratePerDistance"])
-    factors["countyID"] = factors.pop("linkID") // 10_000
-    miles = pd.read_csv(links, usecols=[*keys[:-1], "averageSpeed", "distance"])
+    keys = ["hourID", "sourceTypeID", "roadTypeID"]
+    rates = pd.read_csv(rates_path, usecols=["linkID", *keys, "avgSpeedBinID", "pollutantID", "ratePerDistance"])
+    rates["countyID"] = rates.pop("linkID") // 10_000
+    miles = pd.read_csv(links_path, usecols=["countyID", *keys, "averageSpeed", "distance"])
     miles["avgSpeedBinID"] = ((miles.pop("averageSpeed") + 7.5) // 5).clip(1, 16).astype(int)
-    both = miles.merge(factors, on=keys)
-    both["grams"] = both["distance"] * both["ratePerDistance"]
-    print(both.groupby(["countyID", "sourceTypeID", "pollutantID"])["grams"].sum().sum())
+    merged = miles.merge(rates, on=["countyID", *keys, "avgSpeedBinID"])
+    merged["grams"] = merged["distance"] * merged["ratePerDistance"]
+    print(merged.groupby(["countyID", "sourceTypeID", "pollutantID"])["grams"].sum().sum())
 
 
 def lxml_tree(source: str, target: str) -> None:
@@ -38,35 +59,39 @@ def lxml_tree(source: str, target: str) -> None:
     import polars as pl
     from lxml import etree
 
-    def add(parent: etree._Element, name: str, text: object = None) -> etree._Element:
-        element = etree.SubElement(parent, f"{{http://www.exchangenetwork.net/schema/cer/2}}{name}")
+    def add_element(parent: etree._Element, name: str, text: object = None) -> etree._Element:
+        element = etree.SubElement(parent, f"{{{_CERS}}}{name}")
         element.text = None if text is None else str(text)
         return element
 
-    root = etree.Element("CERS", nsmap={"cer": "http://www.exchangenetwork.net/schema/cer/2"})
+    root = etree.Element("CERS", nsmap={"cer": _CERS})
     rows = pl.read_parquet(source, columns=["county", "scc", "period", "pollutant", "emissions", "unit"]).iter_rows()
-    for county, processes in groupby(rows, lambda row: row[0]):
-        location = add(root, "Location")
-        add(location, "StateAndCountyFIPSCode", county)
-        for (scc, code), records in groupby(processes, lambda row: row[1:3]):
-            process = add(location, "LocationEmissionsProcess")
-            add(process, "SourceClassificationCode", scc)
-            period = add(process, "ReportingPeriod")
-            add(period, "ReportingPeriodTypeCode", code)
-            for *_, pollutant, amount, unit in records:
-                record = add(period, "ReportingPeriodEmissions")
-                add(record, "PollutantCode", pollutant)
-                add(record, "TotalEmissions", f"{amount:.8g}")
-                add(record, "EmissionsUnitofMeasureCode", unit)
+    by_county, by_scc_and_period = itemgetter(0), itemgetter(1, 2)
+    for county, county_rows in groupby(rows, by_county):
+        location = add_element(root, "Location")
+        add_element(location, "StateAndCountyFIPSCode", county)
+        for (scc, period_code), period_rows in groupby(county_rows, by_scc_and_period):
+            process = add_element(location, "LocationEmissionsProcess")
+            add_element(process, "SourceClassificationCode", scc)
+            period = add_element(process, "ReportingPeriod")
+            add_element(period, "ReportingPeriodTypeCode", period_code)
+            for *_, pollutant, amount, unit in period_rows:
+                record = add_element(period, "ReportingPeriodEmissions")
+                add_element(record, "PollutantCode", pollutant)
+                add_element(record, "TotalEmissions", f"{amount:.8g}")
+                add_element(record, "EmissionsUnitofMeasureCode", unit)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive, archive.open("data.xml", "w") as file:
         etree.ElementTree(root).write(file, encoding="UTF-8", xml_declaration=True)
 
 
-def polars_copy(source: str, target: str) -> None:
-    import polars as pl
+def lxml_pass(path: str) -> None:
+    """Parses a document and keeps nothing."""
+    from lxml import etree
 
-    pl.read_csv(source, schema_overrides={"county": pl.String, "scc": pl.String}).write_parquet(target)
+    for _, element in etree.iterparse(path):
+        element.clear()
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]](*sys.argv[2:])
+    name, *arguments = sys.argv[1:]
+    globals()[name](*arguments)

@@ -3,158 +3,192 @@
 The inputs take 40 GB, and are kept for the next run.
 """
 
+import math
 import shutil
 import sys
 from pathlib import Path
 
 import polars as pl
 
-from benchmarks import synthetic
-from benchmarks.baselines import WEIGHTED
-from benchmarks.measure import IDENTITY, PROGRAM, Command, compare, once, warm, work_folder
+from benchmarks import databases, synthetic
+from benchmarks.baselines import WEIGHTED_SUM
+from benchmarks.measure import (
+    BASELINE,
+    IDENTITY,
+    PROGRAM,
+    Command,
+    compare,
+    measure_once,
+    run_benchmarks,
+    warm_cache,
+    work_folder,
+)
 from tests.server import Server
 
-BASELINE = (sys.executable, "-m", "benchmarks.baselines")
-TEXAS = synthetic.counties(254, "48")
-COUNTIES = {"day": 4, "hour": 5, "both": 1}  # so many make about 10 million rows
+TEXAS = synthetic.list_counties(254, state="48")
+COUNTIES_IN_10_MILLION_ROWS = {"day": 4, "hour": 5, "both": 1}  # by layout
 
 
-def convert(source: Path | str) -> Command:
+def convert_command(source: Path | str) -> Command:
     return (*PROGRAM, "convert", source, "-o", work_folder() / "out.zip", *IDENTITY)
 
 
-def login(server: Server) -> Command:
+def _login_flags(server: Server) -> Command:
     return ("--no-defaults", "-h127.0.0.1", f"-P{server.port}", "-uroot")
 
 
-def query(server: Server, name: str) -> Command:
-    return ("mariadb", *login(server), name, "-e", f"{WEIGHTED} ORDER BY NULL")
+def _query_command(server: Server, database: str) -> Command:
+    return ("mariadb", *_login_flags(server), database, "-e", f"{WEIGHTED_SUM} ORDER BY NULL")
 
 
-def _database(server: Server, layout: str, scale: int = 1) -> Path:
-    return synthetic.database(server, f"{layout}{scale}0m", TEXAS[: COUNTIES[layout] * scale], layout)
+def _make_database(server: Server, layout: str, million_rows: int = 10) -> Path:
+    county_count = COUNTIES_IN_10_MILLION_ROWS[layout] * million_rows // 10
+    return databases.make_database(server, f"{layout}{million_rows}m", TEXAS[:county_count], layout)
 
 
-def myisam() -> None:
-    with synthetic.server() as server:
-        for layout in ("day", "hour"):
-            folder = _database(server, layout)
-            compare(f"MyISAM folder, {layout}", convert(folder), query(server, folder.name), repeats=5)
-
-
-def large() -> None:
-    with synthetic.server() as server:
-        for layout in ("day", "hour"):
-            warm(folder := _database(server, layout, 10))
-            compare(f"MyISAM folder, {layout}, ten times the rows", convert(folder), query(server, folder.name))
-
-
-def county() -> None:
-    """All the rows in one county: by hour and model year, and then ten times as many, as a county's zones."""
-    with synthetic.server() as server:
-        small = _database(server, "both")
-        large = synthetic.database(server, "both100m", TEXAS[:1] * 10, "both", as_zones=True)
-    for job, folder in (("One county", small), ("One county, ten times the rows", large)):
-        warm(folder)
-        print(f"| {job} | {once(convert(folder))} | | |")
-
-
-def live() -> None:
-    with synthetic.server() as server:
-        for layout in ("day", "hour"):
-            name = _database(server, layout).name
-            compare(f"Live server, {layout}", convert(server.url(name)), query(server, name))
-
-
-def dump() -> None:
-    """The baseline loads the dump into a server before it can sum."""
-    with synthetic.server() as server:
-        name, path = synthetic.database(server, "day2m", TEXAS[:1], "day").name, work_folder() / "day2m.sql"
-        once(("mariadb-dump", *login(server), name, f"--result-file={path}"))
-        server.sql(None, "CREATE DATABASE IF NOT EXISTS loaded")
-        loading = ("mariadb", *login(server), "loaded", "-e", f"source {path}\n{WEIGHTED}")
-        compare("SQL dump of one county, day", convert(path), loading, repeats=1)
-
-
-def _exports(layout: str) -> Path:
+def _make_csv_exports(layout: str) -> Path:
     folder = work_folder() / f"csv_{layout}"
     if not (folder / "movesactivityoutput.csv").exists():
-        synthetic.write_csv(folder, TEXAS[: COUNTIES[layout]], layout)
+        synthetic.write_csv(folder, TEXAS[: COUNTIES_IN_10_MILLION_ROWS[layout]], layout)
     return folder
 
 
-def csv() -> None:
-    for layout in ("day", "hour"):
-        folder = _exports(layout)
-        compare(f"CSV, {layout}", convert(folder), (*BASELINE, "duckdb_groups", folder / "movesoutput.csv"))
-
-
-def _inventory(records: int, periods: str) -> Path:
-    """One synthetic county's inventory, repeated for as many as it takes."""
-    path, sample = work_folder() / f"inventory{records}.parquet", work_folder() / "county.parquet"
-    if not path.exists():
-        synthetic.write_csv(work_folder() / "county", TEXAS[:1], "nightly")
-        once((*PROGRAM, "convert", work_folder() / "county", "-o", sample, "--periods", periods))
-        rows = pl.read_parquet(sample)
-        ids = synthetic.counties(-(-records // rows.height))
-        pl.concat(
-            rows.with_columns(pl.col("emissions") * synthetic.size_of(id) * (1 + id / 1e6), county=pl.lit(f"{id:05}"))
-            for id in ids
-        ).write_parquet(path)
+def _make_inventory(record_count: int, periods: str) -> Path:
+    """One synthetic county's inventory, repeated for as many counties as it takes."""
+    path = work_folder() / f"inventory{record_count}.parquet"
+    if path.exists():
+        return path
+    source, sample = work_folder() / "county", work_folder() / "county.parquet"
+    synthetic.write_csv(source, TEXAS[:1], "nightly")
+    measure_once((*PROGRAM, "convert", source, "-o", sample, "--periods", periods))
+    rows = pl.read_parquet(sample)
+    copies = []
+    for county in synthetic.list_counties(math.ceil(record_count / rows.height)):
+        emissions = pl.col("emissions") * synthetic.county_size(county) * (1 + county / 1e6)  # no two counties alike
+        copies.append(rows.with_columns(emissions, county=pl.lit(f"{county:05}")))
+    pl.concat(copies).write_parquet(path)
     return path
 
 
-def records() -> None:
-    path = _inventory(1_000_000, "annual")
-    compare("A million records from Parquet", convert(path), (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip"))
+def time_myisam() -> None:
+    with databases.open_server() as server:
+        for layout in ("day", "hour"):
+            folder = _make_database(server, layout)
+            compare(f"MyISAM folder, {layout}", convert_command(folder), _query_command(server, folder.name), repeats=5)
 
 
-def calculate() -> None:
-    """3,200 counties, 100 SCCs and 10 pollutants. The baseline is our own submission of the result, from Parquet."""
-    (folder := work_folder() / "calculate").mkdir(exist_ok=True)
-    synthetic.write_calculation(folder, 3200)
-    flags = ("--factors", folder / "factors.csv", "--year", "2023")
-    once((*PROGRAM, "convert", folder / "activity.csv", *flags, "-o", folder / "records.parquet"))
-    ours = (*convert(folder / "activity.csv"), *flags)
-    compare("3.2 million records, calculated", ours, convert(folder / "records.parquet"), repeats=1)
+def time_large_myisam() -> None:
+    with databases.open_server() as server:
+        for layout in ("day", "hour"):
+            folder = _make_database(server, layout, million_rows=100)
+            warm_cache(folder)
+            job = f"MyISAM folder, {layout}, ten times the rows"
+            compare(job, convert_command(folder), _query_command(server, folder.name))
 
 
-def typed() -> None:
+def time_one_county() -> None:
+    """All the rows in one county: by hour and model year, and then ten times as many, as a county's zones."""
+    with databases.open_server() as server:
+        small = _make_database(server, "both")
+        large = databases.make_database(server, "both100m", [TEXAS[0]] * 10, "both", as_zones=True)
+    for job, folder in (("One county", small), ("One county, ten times the rows", large)):
+        warm_cache(folder)
+        print(f"| {job} | {measure_once(convert_command(folder))} | | |")
+
+
+def time_live_server() -> None:
+    with databases.open_server() as server:
+        for layout in ("day", "hour"):
+            name = _make_database(server, layout).name
+            compare(f"Live server, {layout}", convert_command(server.url(name)), _query_command(server, name))
+
+
+def time_dump() -> None:
+    """The baseline loads the dump into a server before it can sum."""
+    path = work_folder() / "day2m.sql"
+    with databases.open_server() as server:
+        name = databases.make_database(server, "day2m", TEXAS[:1], "day").name
+        measure_once(("mariadb-dump", *_login_flags(server), name, f"--result-file={path}"))
+        server.sql(None, "CREATE DATABASE IF NOT EXISTS loaded")
+        load_and_sum = ("mariadb", *_login_flags(server), "loaded", "-e", f"source {path}\n{WEIGHTED_SUM}")
+        compare("SQL dump of one county, day", convert_command(path), load_and_sum, repeats=1)
+
+
+def time_csv() -> None:
+    for layout in ("day", "hour"):
+        folder = _make_csv_exports(layout)
+        compare(f"CSV, {layout}", convert_command(folder), (*BASELINE, "polars_sum", folder / "movesoutput.csv"))
+
+
+def time_records() -> None:
+    path = _make_inventory(1_000_000, "annual")
+    baseline = (*BASELINE, "lxml_tree", path, work_folder() / "tree.zip")
+    compare("A million records from Parquet", convert_command(path), baseline)
+
+
+def time_typed_table() -> None:
     """A million rows of an inventory in CSV. The baseline reads and writes them with Polars, and checks nothing."""
     path, target = work_folder() / "typed.csv", work_folder() / "typed.parquet"
     columns = ["county", "scc", "year", "period", "pollutant", "emissions", "unit"]
-    pl.read_parquet(_inventory(1_000_000, "annual"), columns=columns).write_csv(path)
-    compare(
-        "A million rows of CSV", (*PROGRAM, "convert", path, "-o", target), (*BASELINE, "polars_copy", path, target)
-    )
+    pl.read_parquet(_make_inventory(1_000_000, "annual"), columns=columns).write_csv(path)
+    baseline = (*BASELINE, "polars_copy", path, target)
+    compare("A million rows of CSV", (*PROGRAM, "convert", path, "-o", target), baseline)
 
 
-def summary() -> None:
+def time_growth() -> None:
+    """Ten times the records, once and with no baseline."""
+    cost = measure_once(convert_command(_make_inventory(10_000_000, "annual,monthly")))
+    print(f"| 10 million records from Parquet | {cost} | | |")
+
+
+def time_calculation() -> None:
+    """3,200 counties, 100 SCCs and 10 pollutants. The baseline is our own submission of the result, from Parquet."""
+    folder = work_folder() / "calculate"
+    folder.mkdir(exist_ok=True)
+    synthetic.write_calculation(folder, 3200)
+    activity, records = folder / "activity.csv", folder / "records.parquet"
+    flags = ("--factors", folder / "factors.csv", "--year", "2023")
+    measure_once((*PROGRAM, "convert", activity, *flags, "-o", records))
+    command = (*convert_command(activity), *flags)
+    compare("3.2 million records, calculated", command, convert_command(records), repeats=1)
+
+
+def time_summary() -> None:
     """The baseline is our own submission from the same source."""
-    with synthetic.server() as server:
-        folder = _database(server, "day")
-    table = (*PROGRAM, "summary", folder, "--by", "county,source_type", "-o", work_folder() / "summary.xlsx")
-    compare("A summary by county and source type", table, convert(folder), repeats=9)
+    with databases.open_server() as server:
+        folder = _make_database(server, "day")
+    command = (*PROGRAM, "summary", folder, "--by", "county,source_type", "-o", work_folder() / "summary.xlsx")
+    compare("A summary by county and source type", command, convert_command(folder), repeats=9)
 
 
-def growth() -> None:
-    """Ten times the input, once each and with no baseline."""
-    print(f"| 10 million records from Parquet | {once(convert(_inventory(10_000_000, 'annual,monthly')))} | | |")
-
-
-def demo() -> None:
+def time_demo() -> None:
     """The baseline only imports the libraries that the job uses."""
-    shutil.rmtree(folder := work_folder() / "demo", ignore_errors=True)
-    once((*PROGRAM, "init", folder, "--demo"))
+    folder = work_folder() / "demo"
+    shutil.rmtree(folder, ignore_errors=True)
+    measure_once((*PROGRAM, "init", folder, "--demo"))
     imports = (sys.executable, "-c", "import click, numpy, polars, sqlalchemy")
     compare("The demo", (*PROGRAM, "run", folder / "pipeline.toml"), imports, repeats=11)
 
 
-def start() -> None:
+def time_start() -> None:
     compare("`moves-etl --help`", (*PROGRAM, "--help"), (sys.executable, "-c", "import polars"), repeats=11)
 
 
+BENCHMARKS = {
+    "myisam": time_myisam,
+    "large": time_large_myisam,
+    "county": time_one_county,
+    "live": time_live_server,
+    "dump": time_dump,
+    "csv": time_csv,
+    "records": time_records,
+    "typed": time_typed_table,
+    "growth": time_growth,
+    "calculate": time_calculation,
+    "summary": time_summary,
+    "demo": time_demo,
+    "start": time_start,
+}
+
 if __name__ == "__main__":
-    every = "myisam large county live dump csv records typed growth calculate summary demo start"
-    for name in sys.argv[1:] or every.split():
-        globals()[name]()
+    run_benchmarks(BENCHMARKS)

@@ -1,11 +1,19 @@
 """A state's nightly export, and its cost as the databases multiply: python -m benchmarks.nightly [state] [nation]"""
 
 import shutil
-import sys
 from pathlib import Path
 
-from benchmarks import synthetic
-from benchmarks.measure import PROGRAM, Command, Cost, median, middle, once, warm, work_folder
+from benchmarks import databases, synthetic
+from benchmarks.measure import (
+    PROGRAM,
+    Command,
+    Cost,
+    measure_in_turns,
+    measure_once,
+    run_benchmarks,
+    warm_cache,
+    work_folder,
+)
 
 PIPELINE = """
 version = 1
@@ -21,7 +29,7 @@ directory = "exports"
 """
 
 
-def pipeline(name: str, sources: list[Path]) -> Command:
+def start_pipeline(name: str, sources: list[Path]) -> Command:
     """The command that runs a pipeline with no export yet."""
     folder = work_folder() / name
     shutil.rmtree(folder, ignore_errors=True)
@@ -30,38 +38,34 @@ def pipeline(name: str, sources: list[Path]) -> Command:
     return (*PROGRAM, "run", folder / "pipeline.toml")
 
 
-def show(job: str, cost: Cost, whole: Cost) -> None:
-    print(f"| {job} | {cost} | {cost.seconds / whole.seconds:.2f} |", flush=True)
+def print_row(job: str, cost: Cost, reference: Cost) -> None:
+    print(f"| {job} | {cost} | {cost.seconds / reference.seconds:.2f} |", flush=True)
 
 
-def state() -> None:
-    with synthetic.server() as server:
-        folders = [synthetic.database(server, f"c{id}_out", [id], "nightly") for id in synthetic.counties(254, "48")]
-        run = pipeline("state", folders)
-        warm(*folders)
-        median(run, repeats=1)
-        rounds = []
-        for folder in folders[:3]:
-            everything, nothing = once((*run, "--force")), once(run)
-            change = "UPDATE movesoutput SET emissionQuant = emissionQuant * 1.0001 WHERE pollutantID = 3"
-            server.sql(folder.name, change, "FLUSH TABLES", "DO SLEEP(2)")
-            rounds.append((everything, nothing, once(run)))
-        whole, unchanged, changed = map(middle, zip(*rounds, strict=True))
-        show("254 databases, 104 million rows", whole, whole)
-        show("No change", unchanged, whole)
-        show("One county changed", changed, whole)
-        show("All again, with `--jobs 2` (memory of the main process)", once((*run, "--force", "--jobs", "2")), whole)
+def time_state() -> None:
+    """A full export, and a night on which no source has changed."""
+    counties = synthetic.list_counties(254, state="48")
+    with databases.open_server() as server:
+        folders = [databases.make_database(server, f"c{county}_out", [county], "nightly") for county in counties]
+    command = start_pipeline("state", folders)
+    warm_cache(*folders)
+    measure_once(command)  # the first export, with which the timed ones are compared
+    full, unchanged = measure_in_turns((*command, "--force"), command)
+    print_row("254 databases, 104 million rows", full, full)
+    print_row("No change", unchanged, full)
+    with_two_jobs = measure_once((*command, "--force", "--jobs", "2"))
+    print_row("All again, with `--jobs 2` (memory of the main process)", with_two_jobs, full)
 
 
-def nation() -> None:
-    with synthetic.server() as server:
-        folders = [synthetic.database(server, f"s{id}_out", [id], "year") for id in synthetic.counties(3200)]
-    warm(*folders)
-    (tenth,) = median(pipeline("nation", folders[:320]), repeats=1)
-    show("320 databases of 3,424 rows", tenth, tenth)
-    show("3,200 of them", once(pipeline("nation", folders)), tenth)
+def time_nation() -> None:
+    counties = synthetic.list_counties(3200)
+    with databases.open_server() as server:
+        folders = [databases.make_database(server, f"s{county}_out", [county], "year") for county in counties]
+    warm_cache(*folders)
+    (tenth,) = measure_in_turns(start_pipeline("nation", folders[:320]), repeats=1)
+    print_row("320 databases of 3,424 rows", tenth, tenth)
+    print_row("3,200 of them", measure_once(start_pipeline("nation", folders)), tenth)
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("state", "nation"):
-        globals()[name]()
+    run_benchmarks({"state": time_state, "nation": time_nation})

@@ -1,22 +1,19 @@
 """Validates a synthetic submission of a million emissions records, against a bare lxml pass over the same file."""
 
-import csv
 import random
 import sys
 from pathlib import Path
 
-from benchmarks.measure import PROGRAM, ROOT, median, work_folder
+from benchmarks.measure import BASELINE, PROGRAM, measure_in_turns, work_folder
+from benchmarks.synthetic import active_codes
 
 RECORDS = 1_000_000
-MOST_RATIO, MOST_MEGABYTES = 5, 500
-POLLUTANTS = ("CO", "NH3", "NOX", "PM10-PRI", "PM25-PRI", "SO2", "VOC", "71432", "50000", "75070")
-SHARES = (9, 0.2, 5, 0.5, 0.3, 0.1, 4, 0.1, 0.05, 0.02)
-BARE_PASS = """
-import sys
-from lxml import etree
-for _, element in etree.iterparse(sys.argv[1]):
-    element.clear()
-"""
+MOST_RATIO = 5
+MOST_MEGABYTES = 500
+TONS_PER_ACTIVITY = {
+    "CO": 9, "NH3": 0.2, "NOX": 5, "PM10-PRI": 0.5, "PM25-PRI": 0.3, "SO2": 0.1, "VOC": 4, "71432": 0.1, "50000": 0.05,
+    "75070": 0.02,
+}  # fmt: skip
 OPENING = """<?xml version="1.0" encoding="UTF-8"?>
 <Document xmlns="http://www.exchangenetwork.net/schema/header/2" id="synthetic">
 <Header><AuthorName>demo</AuthorName><OrganizationName>demo</OrganizationName><DocumentTitle>EIS</DocumentTitle>
@@ -43,40 +40,36 @@ RECORD = """<ReportingPeriodEmissions>
 """
 
 
-def active_codes(name: str, **wanted: str) -> list[str]:
-    with (ROOT / "plugins/moves_etl_eis/codes/lists" / f"{name}.csv").open(encoding="utf-8") as file:
-        rows = csv.DictReader(line for line in file if not line.startswith("#"))
-        return [row["code"] for row in rows if not row["last_year"] and wanted.items() <= row.items()]
-
-
-def synthesize(path: Path) -> None:
-    """A Nonpoint file, as that category has the most checks: 2,500 counties, 40 SCCs and 10 pollutants."""
-    chance, sccs = random.Random(1), active_codes("scc", category="Nonpoint")[::30][:40]
-    counties = active_codes("county")[: RECORDS // len(sccs) // len(POLLUTANTS)]
-    assert len(counties) * len(sccs) * len(POLLUTANTS) == RECORDS
-    with path.with_suffix(".part").open("w", encoding="utf-8") as file:
+def write_submission(path: Path, record_count: int) -> None:
+    """A Nonpoint file, as that category has the most checks. Each county has 40 SCCs with 10 pollutants."""
+    generator = random.Random(1)
+    sccs = active_codes("scc").filter(category="Nonpoint")["code"].gather_every(30).head(40)
+    county_count = record_count // len(sccs) // len(TONS_PER_ACTIVITY)
+    counties = active_codes("county")["code"].head(county_count)
+    assert len(counties) * len(sccs) * len(TONS_PER_ACTIVITY) == record_count
+    unfinished = path.with_suffix(".part")
+    with unfinished.open("w", encoding="utf-8") as file:
         file.write(OPENING)
         for county in counties:
             file.write(f"<Location><StateAndCountyFIPSCode>{county}</StateAndCountyFIPSCode>\n")
             for scc in sccs:
-                size = chance.uniform(0.1, 50)
-                records = (RECORD.format(code, size * share) for code, share in zip(POLLUTANTS, SHARES, strict=True))
-                file.write(PROCESS.format(scc, size, "".join(records)))
+                activity = generator.uniform(0.1, 50)
+                records = [RECORD.format(pollutant, activity * tons) for pollutant, tons in TONS_PER_ACTIVITY.items()]
+                file.write(PROCESS.format(scc, activity, "".join(records)))
             file.write("</Location>\n")
         file.write("</CERS></Payload></Document>\n")
-    path.with_suffix(".part").replace(path)
+    unfinished.replace(path)
 
 
 def main() -> None:
     path = work_folder() / "million-records.xml"
     if not path.exists():
-        synthesize(path)
-    ours, bare = median((*PROGRAM, "validate", path), (sys.executable, "-c", BARE_PASS, path))
-    ratio = ours.seconds / bare.seconds
-    print(
-        f"| Validate {RECORDS:,} records ({path.stat().st_size / 1e6:.0f} MB) | {ours} | {bare} | {ratio:.1f} times |"
-    )
-    if ratio > MOST_RATIO or ours.megabytes >= MOST_MEGABYTES:
+        write_submission(path, RECORDS)
+    cost, baseline_cost = measure_in_turns((*PROGRAM, "validate", path), (*BASELINE, "lxml_pass", path))
+    ratio = cost.seconds / baseline_cost.seconds
+    job = f"Validate {RECORDS:,} records ({path.stat().st_size / 1e6:.0f} MB)"
+    print(f"| {job} | {cost} | {baseline_cost} | {ratio:.1f} times |")
+    if ratio > MOST_RATIO or cost.megabytes >= MOST_MEGABYTES:
         sys.exit(f"The target is at most {MOST_RATIO} times the bare pass, in under {MOST_MEGABYTES} MB.")
 
 
