@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
@@ -60,8 +60,9 @@ def convert(
     A source is a path, a URL, a Dataset, or a Polars or pandas frame. A plugin is a name, a class or an instance.
     For a summary of scenarios, `sources` maps the name of each to its sources.
     """
-    with _job(sources, "convert", choices, [_step("writers", writer, place=os.fspath(output))]) as job:
-        return _passed(run_job(job))
+    write_step = _make_step("writers", writer, place=os.fspath(output))
+    with _open_job(sources, "convert", choices, [write_step]) as job:
+        return _raise_if_blocked(run_job(job))
 
 
 def read(sources: Sources, **choices: Unpack[Choices]) -> Dataset:
@@ -69,11 +70,12 @@ def read(sources: Sources, **choices: Unpack[Choices]) -> Dataset:
 
     The checks of a MOVES run hold, and raise BlockedError. EIS's checks do not: `validate` runs those.
     """
-    with _job(sources, "convert", choices) as job:
+    with _open_job(sources, "convert", choices) as job:
         run = open_run(job)
         with reporting_failure(run):
             plan = make_plan(run)
-            flow = transform(plan, read_step(plan, run), run)
+            flow = read_step(plan, run)
+            flow = transform(plan, flow, run)
             check(plan, flow, run)
             data = None if run.gate.blocked else flow.gathered()
             report = finish(plan, (), run)
@@ -85,83 +87,98 @@ def read(sources: Sources, **choices: Unpack[Choices]) -> Dataset:
 
 def validate(sources: Sources, **choices: Unpack[Choices]) -> Report:
     """Run every check that a submission would meet, and write nothing but reports. A blocked job raises nothing."""
-    with _job(sources, "validate", choices) as job:
+    with _open_job(sources, "validate", choices) as job:
         return run_job(job)
 
 
 def run(pipeline: Place, *, force: bool = False) -> Report:
     """Run a pipeline file. Raises BlockedError where checks stop it. `force` publishes even if nothing has changed."""
-    return _passed(run_file(Path(pipeline), force=force))
+    return _raise_if_blocked(run_file(Path(pipeline), force=force))
 
 
-def _passed(report: Report) -> Report:
+def _raise_if_blocked(report: Report) -> Report:
     if report.status == "blocked":
         raise BlockedError(report)
     return report
 
 
 @contextmanager
-def _job(sources: Any, purpose: Purpose, choices: Choices, writes: Iterable[Step] = ()) -> Iterator[Job]:
-    if unknown := sorted(set(choices) - set(Choices.__annotations__)):
-        raise TypeError(f"unexpected argument {unknown[0]!r}; a plugin's option goes in options={{'PLUGIN.NAME': ...}}")
-    listed = [item if isinstance(item, tuple | list) else (item, {}) for item in _many(choices.get("transforms", ()))]
-    transforms = [_step("transforms", plugin, options=options) for plugin, options in listed]
-    reader, plugins = _step("readers", choices.get("reader")), _many(choices.get("plugins", ()))
-    given = [step.given for step in (reader, *transforms, *writes) if step.given is not None]
-    with _reads(sources, reader) as reads:
+def _open_job(sources: Any, purpose: Purpose, choices: Choices, writes: Sequence[Step] = ()) -> Iterator[Job]:
+    """The job of a call. A frame among its sources is kept in a temporary file until the block ends."""
+    for name in sorted(choices):
+        if name not in Choices.__annotations__:
+            raise TypeError(f"unexpected argument {name!r}; a plugin's option goes in options={{'PLUGIN.NAME': ...}}")
+    transforms = [_make_transform_step(choice) for choice in _as_list(choices.get("transforms", ()))]
+    reader = _make_step("readers", choices.get("reader"))
+    plugins = _as_list(choices.get("plugins", ()))
+    with ExitStack() as cleanup:
         yield Job(
-            reads=reads,
+            reads=tuple(_make_read_steps(sources, reader, cleanup)),
             transforms=tuple(transforms),
             writes=tuple(writes),
-            reports=tuple(map(os.fspath, _many(choices.get("reports", ())))),
+            reports=tuple(map(os.fspath, _as_list(choices.get("reports", ())))),
             settings=choices.get("options", {}),
-            plugin_files=tuple(os.fspath(item) for item in plugins if isinstance(item, str | os.PathLike)),
-            plugins=tuple(item for item in plugins if not isinstance(item, str | os.PathLike)),
-            step_plugins=tuple(given),
-            disabled_plugins=tuple(map(os.fspath, _many(choices.get("disable_plugins", ())))),
+            plugin_files=tuple(os.fspath(plugin) for plugin in plugins if _is_place(plugin)),
+            plugins=tuple(plugin for plugin in plugins if not _is_place(plugin)),
+            step_plugins=tuple(step.given for step in (reader, *transforms, *writes) if step.given is not None),
+            disabled_plugins=tuple(map(os.fspath, _as_list(choices.get("disable_plugins", ())))),
             purpose=purpose,
         )
 
 
-def _step(kind: str, plugin: Any, **facts: Any) -> Step:
+def _make_step(kind: str, plugin: Any, **fields: Any) -> Step:
+    """`plugin` is a name, a class, an instance, or None to have one picked."""
     if plugin is None or isinstance(plugin, str):
-        return Step(plugin=plugin, **facts)
-    return Step(plugin=name_of(kind, plugin if isinstance(plugin, type) else type(plugin)), given=plugin, **facts)
+        return Step(plugin=plugin, **fields)
+    cls = plugin if isinstance(plugin, type) else type(plugin)
+    return Step(plugin=name_of(kind, cls), given=plugin, **fields)
 
 
-@contextmanager
-def _reads(given: Any, reader: Step) -> Iterator[tuple[Step, ...]]:
-    if isinstance(given, Mapping):
-        with ExitStack() as cleanup:
-            scenarios = {name: cleanup.enter_context(_reads(own, reader)) for name, own in given.items()}
-            yield tuple(attrs.evolve(step, scenario=name) for name, steps in scenarios.items() for step in steps)
-        return
-    if not (sources := _many(given)):
+def _make_transform_step(choice: Any) -> Step:
+    """`choice` is a transform, or a pair of one and its options."""
+    plugin, options = choice if isinstance(choice, tuple | list) else (choice, {})
+    return _make_step("transforms", plugin, options=options)
+
+
+def _make_read_steps(sources: Any, reader: Step, cleanup: ExitStack) -> list[Step]:
+    if isinstance(sources, Mapping):
+        return [
+            attrs.evolve(step, scenario=scenario)
+            for scenario, scenario_sources in sources.items()
+            for step in _make_read_steps(scenario_sources, reader, cleanup)
+        ]
+    sources = _as_list(sources)
+    if not sources:
         raise InputError("No source was given. Name at least one.")
-    held = [id(source) for source in sources if not isinstance(source, str | os.PathLike)]
-    if len(set(held)) < len(held):
+    object_ids = [id(source) for source in sources if not _is_place(source)]
+    if len(set(object_ids)) < len(object_ids):
         raise InputError("The same data is given twice, which would double its totals. Give it once.")
-    with ExitStack() as cleanup:
-        steps = []
-        for number, source in enumerate(sources, 1):
-            suffix = f"-{number}" if sources[1:] else ""
-            if isinstance(source, str | os.PathLike):
-                steps.append(attrs.evolve(reader, place=os.fspath(source)))
-            elif isinstance(source, Dataset):
-                steps.append(dataset_step(source, f"dataset{suffix}", marked=bool(suffix)))
-            elif _is_frame(source):
-                folder = cleanup.enter_context(temporary_folder())
-                steps.append(frame_step(source, f"frame{suffix}", folder, reader))
-            else:
-                kind = type(source).__name__
-                raise TypeError(f"a source is a path, a URL, a Dataset, or a Polars or pandas frame, not {kind}")
-        yield tuple(steps)
+    if len(sources) == 1:
+        return [_make_read_step(sources[0], "", reader, cleanup)]
+    return [_make_read_step(source, f"-{number}", reader, cleanup) for number, source in enumerate(sources, 1)]
+
+
+def _make_read_step(source: Any, suffix: str, reader: Step, cleanup: ExitStack) -> Step:
+    """Data in memory has no name, so findings tell several such sources apart by the `suffix`."""
+    if _is_place(source):
+        return attrs.evolve(reader, place=os.fspath(source))
+    if isinstance(source, Dataset):
+        return dataset_step(source, f"dataset{suffix}", marked=bool(suffix))
+    if _is_frame(source):
+        folder = cleanup.enter_context(temporary_folder())
+        return frame_step(source, f"frame{suffix}", folder, reader)
+    raise TypeError(f"a source is a path, a URL, a Dataset, or a Polars or pandas frame, not {type(source).__name__}")
+
+
+def _is_place(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
 def _is_frame(value: object) -> bool:
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or is_pandas(value)
 
 
-def _many(given: Any) -> list[Any]:
-    is_one = isinstance(given, str | os.PathLike | Dataset) or _is_frame(given)
-    return [given] if is_one or not isinstance(given, Iterable) else list(given)
+def _as_list(value: Any) -> list[Any]:
+    """An argument that takes one item or several. Text and frames are iterable, but each is one item."""
+    is_one_item = _is_place(value) or _is_frame(value) or isinstance(value, Dataset)
+    return list(value) if isinstance(value, Iterable) and not is_one_item else [value]

@@ -22,6 +22,7 @@ from tests.support import (
 )
 
 TON = 907184.74
+ROAD_COLUMN = 17  # of Tompkins's movesoutput.csv
 
 
 @pytest.fixture
@@ -41,17 +42,18 @@ def nox(source, **options):
 
 def test_an_export_pasted_after_itself_names_a_repeated_row(cases):
     source = cases / "stacked-rows" / "appended"
-    found = blocked(source)["moves.repeated-rows"].headline
-    assert "4 rows share their key" in found
-    assert "countyID 36109, roadTypeID 5, processID 1, fuelTypeID 1, sourceTypeID 21" in found
+    headline = blocked(source)["moves.repeated-rows"].headline
+    assert "4 rows share their key" in headline
+    assert "countyID 36109, roadTypeID 5, processID 1, fuelTypeID 1, sourceTypeID 21" in headline
     assert nox(source, check__waive="moves.repeated-rows") == 24
 
 
 def test_stacked_scenarios_name_their_column(cases):
-    found = blocked(cases / "stacked-rows" / "scenarios")["moves.repeated-rows"].headline
-    assert "'Scenario' tells its rows apart: base and build" in found
+    headline = blocked(cases / "stacked-rows" / "scenarios")["moves.repeated-rows"].headline
+    assert "'Scenario' tells its rows apart: base and build" in headline
 
 
+@pytest.mark.slow
 def test_tompkins_pasted_after_itself_is_no_submission(tompkins, cli):
     folder, lines = tompkins
     (folder / "movesoutput.csv").write_text("".join(lines + lines))
@@ -63,20 +65,23 @@ def test_tompkins_pasted_after_itself_is_no_submission(tompkins, cli):
 @pytest.mark.parametrize(
     ("kept", "check", "words"), [(1001, "moves.cut-export", "1,000 rows"), (6640, "moves.selected-pollutant", "CO (2)")]
 )
+@pytest.mark.slow
 def test_tompkins_cut_short(tompkins, kept, check, words):
     folder, lines = tompkins
     (folder / "movesoutput.csv").write_text("".join(lines[:kept]))
     assert words in blocked(folder)[check].headline
 
 
+@pytest.mark.slow
 def test_tompkins_with_roads_1_and_4_names_the_others(tompkins):
     folder, lines = tompkins
     (folder / "movesactivityoutput.csv").unlink()
-    (folder / "movesoutput.csv").write_text("".join(x for x in lines if x.split(",")[17] not in ("2", "3", "5")))
+    kept_lines = [line for line in lines if line.split(",")[ROAD_COLUMN] not in ("2", "3", "5")]
+    (folder / "movesoutput.csv").write_text("".join(kept_lines))
     runspec = folder / "rs_custom.xml"
     runspec.write_text(re.sub(r'<roadtype roadtypeid="[235]"[^>]*>', "", runspec.read_text()))
-    found = blocked(folder)["moves.missing-roads"].headline
-    assert "2 (rural restricted), 3 (rural unrestricted), 5 (urban unrestricted)" in found
+    headline = blocked(folder)["moves.missing-roads"].headline
+    assert "2 (rural restricted), 3 (rural unrestricted), 5 (urban unrestricted)" in headline
     assert nox(folder, check__waive="moves.missing-roads") == approx(73.5, abs=0.05)
 
 
@@ -105,13 +110,13 @@ def test_a_runspec_of_another_county_is_not_used(cases):
 def test_units_in_a_tables_own_columns(cases):
     source = cases / "units-in-columns"
     assert nox(source) == approx(402.34363)
-    found = blocked(source, moves__mass_unit="g")["moves.unit-conflict"]
-    assert "KG by the table's own column, but G by the command" in found.headline
+    conflict = blocked(source, moves__mass_unit="g")["moves.unit-conflict"]
+    assert "KG by the table's own column, but G by the command" in conflict.headline
 
 
 def test_emissions_without_miles(cases):
-    found = warnings(inventory(cases / "emissions-without-miles"))["moves.emissions-without-miles"]
-    assert [finding.message for finding in found.findings] == [
+    result = warnings(inventory(cases / "emissions-without-miles"))["moves.emissions-without-miles"]
+    assert [finding.message for finding in result.findings] == [
         "Source type 11 has emissions on the roads, and no miles."
     ]
 
@@ -177,19 +182,22 @@ def test_two_flat_files_end_to_end(cases):
 @pytest.mark.parametrize("named", [True, False])
 def test_a_flat_file_row_with_a_thousands_separator(cases, tmp_path, others, first, named):
     lines = (cases / "ff10-forms" / "joined.csv").read_text().splitlines()
-    head = lines[:3] + [lines[7]] * named
-    rows = [lines[3].replace("36001", f"36{2 * number + 3:03}") for number in range(others)]
-    rows.insert(0 if first else others, lines[3].replace("500", "1,413.04"))
+    comments, sample_row, column_names = lines[:3], lines[3], lines[7]
+    head = [*comments, column_names] if named else comments
+    rows = [sample_row.replace("36001", f"36{2 * number + 3:03}") for number in range(others)]
+    position = 0 if first else others
+    rows.insert(position, sample_row.replace("500", "1,413.04"))
     (tmp_path / "flat.csv").write_text("\n".join([*head, *rows, ""]))
-    with pytest.raises(moves_etl.InputError, match=rf"flat.csv:{len(head) + 1 + others * (not first)}: .*1,413.04"):
+    with pytest.raises(moves_etl.InputError, match=rf"flat.csv:{len(head) + position + 1}: .*1,413.04"):
         inventory(tmp_path / "flat.csv")
 
 
+@pytest.mark.slow
 def test_no_real_sample_draws_a_new_block_or_a_doubt_of_its_rows(shared):
     runs = [path for path in (shared / "samples" / "short-runs").iterdir() if path.name != "process-apu"]
     doubts = {"repeated-rows", "cut-export", "selected-county", "selected-pollutant", "uneven-rows"}
     doubts |= {"saturated", "grams-per-mile", "emissions-without-miles", "version-defect", "unit-columns"}
     for source in [*runs, shared / "samples" / "tompkins-2022"]:
         options = {"periods.periods": "as-run", "check.waive": "moves.no-county", "pollutants.include": "1,91"}
-        found = warnings(moves_etl.read(source, options=options))
-        assert doubts.isdisjoint(id.removeprefix("moves.") for id in found), source.name
+        warned_ids = warnings(moves_etl.read(source, options=options))
+        assert doubts.isdisjoint(id.removeprefix("moves.") for id in warned_ids), source.name

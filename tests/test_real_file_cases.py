@@ -23,6 +23,7 @@ DEFECTS = {"hotelling-moves4": "report 83 ", "link-zero": "report 72 "}
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_a_summary_has_the_right_numbers(name, enter, cli):
     (command,) = enter(f"real-files/{name}")
     result = cli(*command, "-o", "table.parquet")

@@ -15,11 +15,12 @@ ROOT = Path(__file__).parents[1]
 
 def run(*words, cwd):
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(list(map(str, words)), cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    process = subprocess.run(list(map(str, words)), cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
+    assert process.returncode == 0, process.stdout + process.stderr
+    return process.stdout
 
 
+@pytest.mark.slow
 def test_a_new_plugin_works_beside_the_wheel_in_a_new_environment(tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
@@ -44,6 +45,7 @@ def test_a_new_plugin_works_beside_the_wheel_in_a_new_environment(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["agency", "My-Agency_2"])
+@pytest.mark.slow
 def test_a_new_plugin_passes_ruff(cli, tmp_path, name):
     assert cli("plugins", "new", tmp_path / name).exit_code == 0
     assert (tmp_path / name / f"moves_etl_{name.replace('-', '_')}" / "__init__.py").is_file()
