@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -25,17 +25,25 @@ class ColumnOptions(Options):
 
 @attrs.frozen
 class Renaming:
-    """Our name by the user's, folded, and those of the user's that some table had."""
+    """`names` maps the user's folded headings to ours. `used` collects those of the user's that some table had."""
 
     names: Mapping[str, str] = attrs.field(factory=dict)
     used: set[str] = attrs.field(factory=set)
 
-    def of(self, columns: tuple[str, ...]) -> tuple[str, ...]:
-        """A column that has one of our names already gives way to the user's choice for it."""
-        mapped = self.names.keys() & map(fold, columns)
-        self.used.update(mapped)
-        taken = {fold(self.names[name]) for name in mapped} - {REMARK}
-        return tuple(self.names.get(fold(c)) or (f"{c} {REPLACED}" if fold(c) in taken else c) for c in columns)
+    def rename(self, headings: Sequence[str]) -> list[str]:
+        """The headings under our names. A column that already had such a name is marked as replaced."""
+        renamed = self.names.keys() & map(fold, headings)
+        self.used.update(renamed)
+        taken_names = {fold(self.names[heading]) for heading in renamed} - {REMARK}
+        new_headings = []
+        for heading in headings:
+            if our_name := self.names.get(fold(heading)):
+                new_headings.append(our_name)
+            elif fold(heading) in taken_names:
+                new_headings.append(f"{heading} {REPLACED}")
+            else:
+                new_headings.append(heading)
+        return new_headings
 
 
 RENAMING: ContextVar[Renaming | None] = ContextVar("renaming", default=None)
@@ -43,8 +51,10 @@ RENAMING: ContextVar[Renaming | None] = ContextVar("renaming", default=None)
 
 @contextmanager
 def renaming(options: ColumnOptions) -> Iterator[Renaming]:
-    token = RENAMING.set(own := Renaming({fold(theirs): ours.strip() for theirs, ours in options.names.items()}))
+    """Apply the user's names to every table that is opened inside the block."""
+    active = Renaming({fold(theirs): ours.strip() for theirs, ours in options.names.items()})
+    token = RENAMING.set(active)
     try:
-        yield own
+        yield active
     finally:
         RENAMING.reset(token)

@@ -10,13 +10,15 @@ from pathlib import Path
 from moves_etl.domain.fields import fold
 from moves_etl.errors import InputError, from_os_error, redact
 from moves_etl.tables.column_names import RENAMING, Renaming
-from moves_etl.tables.delimited.reader import open_delimited
-from moves_etl.tables.parquet import Parquet
+from moves_etl.tables.delimited.opening import open_delimited
+from moves_etl.tables.parquet import Parquet, starts_as_parquet
 from moves_etl.tables.table import Table
 
 __all__ = ["Table", "open_tables"]
 
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+ZIP_SIGNATURE = b"PK\x03\x04"
+_OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_FILE_ENDING = re.compile(r"(?i)(\.\w+)?(\.gz)?$")
 
 
 def open_tables(
@@ -24,42 +26,42 @@ def open_tables(
 ) -> list[Table]:
     """The tables of a delimited, Parquet or .xlsx file, told apart by content; none if the file is something else.
 
-    The header is the row with the most `known` names. Only the start of the file is read.
+    The header is the row with the most `known` names. Only the first rows are parsed.
     `header` names, by position, the columns of a delimited file in which no row has two such names.
     A SQLAlchemy URL in place of the path gives a database's tables and views.
     """
-    own = RENAMING.get() or Renaming()
-    tables = _opened(path, [*known, *own.names], label, header)
-    for table in tables if own.names else ():
-        table._rename_columns(own.of(tuple(table.columns)))
-    return tables
-
-
-def _opened(path: Path | str, known: Iterable[str], label: str | None, header: Sequence[str]) -> list[Table]:
+    renaming = RENAMING.get() or Renaming()
     if isinstance(path, str):
         from moves_etl.tables.sql.reader import open_stored
 
-        return open_stored(path, label or redact(path))
-    label = label or path.name
-    name = re.sub(r"(?i)(\.\w+)?(\.gz)?$", "", path.name, count=1) or path.name
-    folded = {fold(column) for column in known} - {""}
-    try:
-        with path.open("rb") as file:
-            start = file.read(5)
-        if start.startswith(_OLD_OFFICE):
-            raise InputError(
-                f"{label}: an old .xls workbook, or one with a password, cannot be read. Save it as .xlsx."
-            )
-        if start.startswith(b"PK\x03\x04"):
-            return _open_zip(path, label, folded)
-        if start.startswith(b"PAR1") and not start[4:].decode("latin-1").isalnum():
-            return [Parquet(path, label, name)]
-        return open_delimited(path, label, name, folded, header)
-    except OSError as error:
-        raise from_os_error(error, path) from error
+        tables = open_stored(path, label or redact(path))
+    else:
+        known_names = {fold(name) for name in (*known, *renaming.names)} - {""}
+        try:
+            tables = _open_file(path, label or path.name, known_names, header)
+        except OSError as error:
+            raise from_os_error(error, path) from error
+    for table in tables:
+        table._tables_of_file = tables
+        if renaming.names:
+            table._rename_columns(renaming.rename(table.columns))
+    return tables
 
 
-def _open_zip(path: Path, label: str, known: set[str]) -> list[Table]:
+def _open_file(path: Path, label: str, known_names: set[str], header: Sequence[str]) -> list[Table]:
+    with path.open("rb") as file:
+        start = file.read(5)
+    if start.startswith(_OLD_OFFICE_SIGNATURE):
+        raise InputError(f"{label}: an old .xls workbook, or one with a password, cannot be read. Save it as .xlsx.")
+    if start.startswith(ZIP_SIGNATURE):
+        return _open_zip(path, label, known_names)
+    name = _FILE_ENDING.sub("", path.name, count=1) or path.name
+    if starts_as_parquet(start):
+        return [Parquet(path, label, name)]
+    return open_delimited(path, label, name, known_names, header)
+
+
+def _open_zip(path: Path, label: str, known_names: set[str]) -> list[Table]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = set(archive.namelist())
@@ -73,4 +75,4 @@ def _open_zip(path: Path, label: str, known: set[str]) -> list[Table]:
         return []
     from moves_etl.tables.xlsx.reader import open_sheets
 
-    return open_sheets(path, label, known)
+    return open_sheets(path, label, known_names)

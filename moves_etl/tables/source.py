@@ -15,6 +15,10 @@ def is_url(text: str) -> bool:
     return re.match(r"[a-zA-Z][\w+]+://", text) is not None
 
 
+def _default_label(source: Source) -> str:
+    return redact(source.location)
+
+
 @attrs.frozen
 class Source:
     """Something to read.
@@ -25,9 +29,7 @@ class Source:
     """
 
     location: str = attrs.field(repr=False)
-    label: str = attrs.field(
-        default=attrs.Factory(lambda self: redact(self.location), takes_self=True), converter=printable
-    )
+    label: str = attrs.field(default=attrs.Factory(_default_label, takes_self=True), converter=printable)
     part: str = ""
     companions: tuple[Path, ...] = ()
     scenario: str | None = attrs.field(default=None, kw_only=True)

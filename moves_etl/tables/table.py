@@ -1,4 +1,8 @@
-"""A table, whatever its form."""
+"""The base class of a table in any form.
+
+A file gives `_texts` and `_cells`, which this class turns into typed blocks. A database, whose columns have types
+already, builds on `DatabaseTable`.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ import polars as pl
 from moves_etl.domain.fields import FIELDS, Field, fold
 from moves_etl.domain.wording import name_place
 from moves_etl.errors import InputError, from_os_error
-from moves_etl.tables.cell_parsing import NumberFormat, fix_for, parse
+from moves_etl.tables.cell_parsing import NumberFormat, parse_column, unreadable_cell_error
 from moves_etl.tables.data_rows import Layout
 from moves_etl.tables.declarations import Declared
 from moves_etl.tables.files.stamps import unchanged
@@ -22,6 +26,11 @@ if TYPE_CHECKING:
     from moves_etl.tables.sums.uniqueness import Uniqueness
 
 Progress = Callable[[float, float], None]
+"""Is told how much is done, and how much there is in all."""
+
+
+def ignore_progress(done: float, total: float) -> None:
+    """The `Progress` of a pass that nobody watches."""
 
 
 class Table:
@@ -36,17 +45,25 @@ class Table:
     is_export = False
     """Whether a program copied it out of a database, and so may have cut it short."""
     is_view = False
-    _exact = False
-    _continental = False
-    _has_commas = False  # between its cells, as Excel writes them only where the decimal mark is a point
-    _path: Path | None = None
-    _stray: int | None = None  # the line of a row of data above the header
+    """Whether it is a view of a database, and not a stored table."""
+
+    _exact = False  # whether text is meant just as it is stored, with its spaces and its NULL
+    _separator: str | None = None  # of a delimited file; it hints at the decimal mark
+    _path: Path | None = None  # the file that must not change while it is read
+    _data_line_above_header: int | None = None
+    _tables_of_file: Sequence[Table] = ()  # all that were opened with it, itself included
 
     def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
         self.label = label
         self.name = name
         self.full_name = name  # a sheet's own is cut to 31 characters
-        self._columns = self._written_columns = columns
+        self._columns = columns
+        self._written_columns = columns  # as the file has them, whatever they are renamed to
+
+    def __repr__(self) -> str:
+        return f"<Table {self.label}>"
+
+    # What the table has
 
     @property
     def columns(self) -> Sequence[str]:
@@ -58,19 +75,30 @@ class Table:
         """Itself, or each sheet of a table that passed Excel's limit of rows."""
         return [self]
 
-    def _rename_columns(self, names: Sequence[str]) -> None:
-        self._columns = tuple(names)
-
-    def __repr__(self) -> str:
-        return f"<Table {self.label}>"
-
     def has(self, *names: str) -> bool:
         """Whether all these columns are present."""
         return set(map(fold, names)) <= set(map(fold, self.columns))
 
+    def has_rows(self) -> bool:
+        return any(block.height for block in self.typed_rows(self.columns[:1]))
+
     def letters(self, fields: Mapping[str, Field]) -> dict[str, str]:
         """In a sheet, the column letter of each field that is present."""
         return {}
+
+    def declared(self) -> tuple[Declared, ...]:
+        """Its columns' types and keys on MariaDB or MySQL. Nothing, where the form does not show them."""
+        return ()
+
+    def selection(self, rows: int) -> str | None:
+        """How its `rows` were picked from a larger table, if the form says: "was dumped with WHERE hourID = 8"."""
+        return None
+
+    def whole(self, rows: int) -> tuple[Table, int]:
+        """The stored table that this one was filtered from, and its number of rows. `rows` is this one's number."""
+        return self, rows
+
+    # Reading it as fields
 
     def blocks(
         self,
@@ -87,28 +115,15 @@ class Table:
         In the fields named in `percents`, a sheet's cell that is shown as 50% gives 50. With `narrow`, an integer
         field may come in fewer than 64 bits, which differ from block to block. That is quicker for a large CSV file.
         """
-        layout = self._layout(fields)
-        positions = [int(position) for position, field in layout.fields.items() if field.name in percents]
-        return self._blocks(attrs.evolve(layout, percents=positions, narrow=narrow), keep_unparsed, progress)
-
-    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        """One or more frames of every column under its own name, for a copy.
-
-        Parquet keeps its types. Other cells are text: as written where the file shows that each is meant so, and
-        otherwise without padding.
-        """
-        return (rows for _, rows in self._numbered_rows(progress))
-
-    def _numbered_rows(self, progress: Progress | None) -> Iterator[tuple[pl.Series, pl.DataFrame]]:
-        fields = {name: Field(f"column {number}", "text") for number, name in enumerate(self.columns, 1)}
-        for block in self.blocks(fields, progress=progress):
-            yield block["line"], pl.DataFrame({name: block[field.name] for name, field in fields.items()})
+        layout = attrs.evolve(self._find_layout(fields), percents=percents, narrow=narrow)
+        return self._read_blocks(layout, keep_unparsed=keep_unparsed, progress=progress)
 
     def read(self, fields: Mapping[str, Field], *, keep_unparsed: bool = False) -> pl.DataFrame:
         """All the blocks as one frame."""
         frame = pl.concat(self.blocks(fields, keep_unparsed=keep_unparsed), how="diagonal")
-        names = [field.name for field in self._layout(fields).fields.values()]
-        return frame.select(*names, "line", *sorted(set(frame.columns) - {*names, "line"}))
+        names = [field.name for field in self._find_layout(fields).fields.values()]
+        unparsed_names = sorted(set(frame.columns) - {*names, "line"})
+        return frame.select(*names, "line", *unparsed_names)
 
     def values(
         self, fields: Mapping[str, Field], progress: Progress | None = None, *, narrow: bool = False
@@ -116,13 +131,6 @@ class Table:
         """Like `blocks`, with no `line`. The keys of `fields` are spelled as the table's own `columns` are."""
         for block in self.blocks(fields, progress=progress, narrow=narrow):
             yield pl.DataFrame(column for column in block if column.name != "line")  # drop() would copy
-
-    def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        """One or more frames of these columns, each in the type that the table gives it."""
-        return (block[list(columns)] for block in self.rows(progress))
-
-    def has_rows(self) -> bool:
-        return any(block.height for block in self.typed_rows(self.columns[:1]))
 
     def sums(
         self,
@@ -146,80 +154,118 @@ class Table:
         grouping = Grouping([field.name for field in keys.values()], masks_hours)
         return sum_blocks(map(FrameRows, blocks), grouping, uniqueness)
 
-    def declared(self) -> tuple[Declared, ...]:
-        """Its columns' types and keys on MariaDB or MySQL. Nothing, where the form does not show them."""
-        return ()
+    # Reading it as it is, for a copy
 
-    def selection(self, rows: int) -> str | None:
-        """How a table of so many rows was filtered, if the form says so, such as "was dumped with WHERE hourID = 8"."""
-        return None
+    def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """One or more frames of every column under its own name, for a copy.
 
-    def whole(self, rows: int) -> tuple[Table, int]:
-        """The stored table and its size, where this one, of so many rows, is a share of it."""
-        return self, rows
+        Parquet keeps its types. Other cells are text: as written where the file shows that each is meant so, and
+        otherwise without padding.
+        """
+        return (rows for _, rows in self._read_numbered_rows(progress))
 
-    def _layout(self, fields: Mapping[str, Field], *, wildcards: bool = False) -> Layout:
-        spellings = {fold(name): field for name, field in fields.items() if field.name != "line"}
-        positions: dict[str, int] = {}
-        for position, column in enumerate(self.columns):
-            if (field := spellings.get(fold(column))) and positions.setdefault(field.name, position) != position:
-                raise InputError(
-                    f"{self.label}: the columns {self.columns[positions[field.name]]!r} and {column!r} both give "
-                    f"{field.name}. Delete or rename one of them."
-                )
-        found = {str(position): spellings[fold(self.columns[position])] for position in positions.values()}
-        return Layout(self.label, self._written_columns or tuple(self.columns), found, wildcards)
+    def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
+        """One or more frames of these columns, each in the type that the table gives it."""
+        return (block[list(columns)] for block in self.rows(progress))
 
-    def _blocks(self, layout: Layout, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
-        numeric, prose = layout.of_kind("integer", "number"), layout.of_kind("text")
-        american = layout.is_typed and self._has_commas
-        number_format = NumberFormat(
-            partial(self._texts, layout), numeric, prose, continental=self._continental, american=american
-        )
-        if self._stray:
-            raise InputError(
-                f"{name_place(self.label, self._stray)}: this looks like a row of data, but stands above the header. "
-                "Put one header at the top. If two files were joined, give them the same columns, or name both."
-            )
-        empty = True
-        try:
-            with unchanged([self._path] if self._path else []):
-                for block in self._cells(layout, number_format, progress or (lambda done, total: None)):
-                    if block.height:
-                        empty = False
-                        yield self._typed(block, layout, number_format, keep_unparsed)
-        except OSError as error:
-            raise from_os_error(error, self.label) from error
-        if empty:
-            yield pl.DataFrame(
-                schema={field.name: field.dtype for field in layout.fields.values()} | {"line": pl.Int64}
-            )
-
-    def _typed(
-        self, block: pl.DataFrame, layout: Layout, number_format: NumberFormat, keep_unparsed: bool
-    ) -> pl.DataFrame:
-        columns, unparsed = [], {}
-        for position, field in layout.fields.items():
-            values = block[position]
-            if values.dtype == pl.String:
-                values, unreadable = parse(values, field, number_format, exact=self._exact)
-                if unreadable.null_count() < block.height:
-                    unparsed[field] = unreadable.alias(field.unparsed)
-            columns.append(values.alias(field.name))
-        if unparsed and not keep_unparsed:
-            row, _, field = min((text.is_not_null().arg_true()[0], f.name, f) for f, text in unparsed.items())
-            letter = self.letters({self.columns[int(p)]: f for p, f in layout.fields.items()}).get(field.name)
-            text = unparsed[field][row]
-            raise InputError(
-                f"{name_place(self.label, block['line'][row], letter)}: {text[:80]!r} cannot be read as {field.name}. "
-                + fix_for(text, field)
-            )
-        return pl.DataFrame([*columns, block["line"], *unparsed.values()])
+    # What each form of file gives. Its frames name a column by its position, and have each row's `line`.
 
     def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
-        """The rows from the start, as text, for evidence of how the file writes its values."""
+        """The rows from the start, as text. They show how the file writes its decimals and nulls."""
         raise NotImplementedError
 
     def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
-        """The rows of data with their `line`. A wanted column is either text or already of its field's type."""
+        """The rows of data. A wanted column is either text or already of its field's type."""
         raise NotImplementedError
+
+    # The steps that all forms share
+
+    def _rename_columns(self, names: Sequence[str]) -> None:
+        self._columns = tuple(names)
+
+    def _make_text_fields(self) -> dict[str, Field]:
+        return {heading: Field(f"column {number}", "text") for number, heading in enumerate(self.columns, 1)}
+
+    def _read_numbered_rows(self, progress: Progress | None) -> Iterator[tuple[pl.Series, pl.DataFrame]]:
+        """Each block's line numbers, and its text under the table's headings."""
+        fields = self._make_text_fields()
+        for block in self.blocks(fields, progress=progress):
+            yield block["line"], pl.DataFrame({heading: block[field.name] for heading, field in fields.items()})
+
+    def _find_layout(self, fields: Mapping[str, Field]) -> Layout:
+        """Which column holds each of the fields."""
+        field_by_spelling = {fold(spelling): field for spelling, field in fields.items() if field.name != "line"}
+        field_by_position = {}
+        heading_by_name: dict[str, str] = {}
+        for position, heading in enumerate(self.columns):
+            field = field_by_spelling.get(fold(heading))
+            if field is None:
+                continue
+            if field.name in heading_by_name:
+                raise InputError(
+                    f"{self.label}: the columns {heading_by_name[field.name]!r} and {heading!r} both give "
+                    f"{field.name}. Delete or rename one of them."
+                )
+            heading_by_name[field.name] = heading
+            field_by_position[str(position)] = field
+        return Layout(self.label, self._written_columns or tuple(self.columns), field_by_position)
+
+    def _read_blocks(self, layout: Layout, *, keep_unparsed: bool, progress: Progress | None) -> Iterator[pl.DataFrame]:
+        self._refuse_data_above_header()
+        number_format = self._make_number_format(layout)
+        is_empty = True
+        try:
+            with unchanged([self._path] if self._path else []):
+                for cells in self._cells(layout, number_format, progress or ignore_progress):
+                    if cells.height:
+                        is_empty = False
+                        yield self._parse_block(cells, layout, number_format, keep_unparsed)
+        except OSError as error:
+            raise from_os_error(error, self.label) from error
+        if is_empty:
+            schema = {field.name: field.dtype for field in layout.fields.values()}
+            yield pl.DataFrame(schema=schema | {"line": pl.Int64})
+
+    def _refuse_data_above_header(self) -> None:
+        if self._data_line_above_header:
+            place = name_place(self.label, self._data_line_above_header)
+            raise InputError(
+                f"{place}: this looks like a row of data, but stands above the header. "
+                "Put one header at the top. If two files were joined, give them the same columns, or name both."
+            )
+
+    def _make_number_format(self, layout: Layout) -> NumberFormat:
+        # Excel separates cells with commas where the decimal mark is a point, and with semicolons where it is a comma.
+        return NumberFormat(
+            partial(self._texts, layout),
+            number_columns=layout.positions_of("integer", "number"),
+            text_columns=layout.positions_of("text"),
+            expects_decimal_comma=self._separator == ";",
+            expects_decimal_point=self._separator == "," and layout.is_typed_by_user,
+        )
+
+    def _parse_block(
+        self, cells: pl.DataFrame, layout: Layout, number_format: NumberFormat, keep_unparsed: bool
+    ) -> pl.DataFrame:
+        columns = []
+        unreadable_by_field = {}
+        for position, field in layout.fields.items():
+            column = cells[position]
+            if column.dtype == pl.String:
+                column, unreadable = parse_column(column, field, number_format, exact=self._exact)
+                if unreadable.null_count() < cells.height:
+                    unreadable_by_field[field] = unreadable.alias(field.unparsed)
+            columns.append(column.alias(field.name))
+        if unreadable_by_field and not keep_unparsed:
+            raise self._describe_first_unreadable(unreadable_by_field, cells["line"], layout)
+        return pl.DataFrame([*columns, cells["line"], *unreadable_by_field.values()])
+
+    def _describe_first_unreadable(
+        self, unreadable_by_field: Mapping[Field, pl.Series], lines: pl.Series, layout: Layout
+    ) -> InputError:
+        first_rows = {field: texts.is_not_null().arg_true()[0] for field, texts in unreadable_by_field.items()}
+        row = min(first_rows.values())
+        field = min((field for field in first_rows if first_rows[field] == row), key=lambda field: field.name)
+        fields = {self.columns[int(position)]: field for position, field in layout.fields.items()}
+        place = name_place(self.label, lines[row], self.letters(fields).get(field.name))
+        return unreadable_cell_error(place, unreadable_by_field[field][row], field)

@@ -1,148 +1,158 @@
-"""Reads a text file, plain or gzip and in any usual encoding, as chunks of whole lines in UTF-8."""
+"""Turns a user's bytes into text: all at once with `decode`, or a large file in chunks of whole lines."""
 
 from __future__ import annotations
 
 import codecs
 import gzip
 import io
+import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 from moves_etl.errors import InputError
+from moves_etl.tables.gzip_files import MOST_GROWTH as MOST_GROWTH
+from moves_etl.tables.gzip_files import gunzipped as gunzipped
 
 MAX_LINE = 1 << 20
-# Real tables pack up to about 50 to 1, and deflate reaches 1,030 to 1.
-MOST_GROWTH, _ANY_GROWTH_BYTES = 200, 256 << 10
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Nearly any bytes are valid Windows-1252, so it comes last. UTF-16 fits only after its byte order mark.
+_ENCODINGS = ["utf_16", "utf_8", "cp1252"]
+
+
+class Chunk(NamedTuple):
+    """A part of a file's content, and how many of the file's bytes had been read by its end."""
+
+    content: bytes
+    bytes_read: int
 
 
 def detect_encoding(raw: bytes) -> str | None:
-    """The codec of a user's text, or None if it is not UTF-8, UTF-16 or Windows-1252."""
+    """The codec of a user's text, or None if it is not UTF-8, UTF-16 or Windows-1252.
+
+    A sample of a larger file must not end inside a character.
+    """
     from charset_normalizer import from_bytes
 
-    match = from_bytes(raw, cp_isolation=["utf_8", "utf_16", "cp1252"]).best()
-    return match.encoding if match else None
+    # The library's own ranking looks for prose. On small tables it takes some valid UTF-8 for Windows-1252, and
+    # refuses some valid Windows-1252. So it is asked for every encoding that fits, and our order decides.
+    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    return min((match.encoding for match in matches), key=_ENCODINGS.index, default=None)
 
 
 def decode(raw: bytes, label: object) -> str:
     """A user's file as text, without its byte order mark."""
-    if (encoding := detect_encoding(raw)) is None:
-        raise InputError(f"{label}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-    return raw.decode(encoding).removeprefix("\ufeff")
+    encoding = "ascii" if raw.isascii() else detect_encoding(raw)
+    if encoding is None:
+        raise encoding_error(label)
+    text = raw.decode(encoding).removeprefix("\ufeff")
+    if "\0" in text[:4]:  # no text starts so, but UTF-32 and unmarked UTF-16 seem to
+        raise encoding_error(label)
+    return text
 
 
-def gunzipped(file: IO[bytes], label: object) -> IO[bytes]:
-    """A file from its start, unpacked if it is gzip. One that grows past the limit raises an InputError."""
-    is_packed = file.read(2) == b"\x1f\x8b"
-    file.seek(0)
-    return io.BufferedReader(_Unpacking(file, label), 1 << 16) if is_packed else file
+def encoding_error(label: object) -> InputError:
+    return InputError(
+        f"{label}: this is not text in UTF-8, Windows-1252, or UTF-16 with a byte order mark. Save it as UTF-8."
+    )
 
 
-class _Unpacking(io.RawIOBase):
-    def __init__(self, packed: IO[bytes], label: object) -> None:
-        self._packed, self._label, self._file = packed, label, gzip.GzipFile(fileobj=packed)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._file.seek(offset, whence)
-
-    def readinto(self, buffer: Any) -> int:
-        count = self._file.readinto(memoryview(buffer)[:MAX_LINE])
-        if self._file.tell() > max(_ANY_GROWTH_BYTES, MOST_GROWTH * self._packed.tell()):
-            raise InputError(
-                f"{self._label}: it unpacks past the limit of {MOST_GROWTH} times its size. "
-                "If it is the right file, unpack it and name that."
-            )
-        return count
+def long_line_error(place: str) -> InputError:
+    return InputError(f"{place}: a row is longer than the limit of 1 MB. Check that the file is a table.")
 
 
-def pieces(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
-    """The content in pieces cut anywhere, each with how far into the file it ends. Only UTF-16 and 32 are decoded."""
-    with path.open("rb") as raw:
-        file = gunzipped(raw, label)
+def read_utf8(path: Path, label: str) -> Iterator[bytes]:
+    """A text file, plain or gzip and in any encoding that a table may have, as chunks of whole lines in UTF-8."""
+    return (chunk.content for chunk in read_line_chunks(path, label, MAX_LINE // 2))
+
+
+def read_line_chunks(path: Path, label: str, size: int) -> Iterator[Chunk]:
+    """A text file in UTF-8, in chunks of about `size` bytes that end with a line.
+
+    ASCII is the same in UTF-8 and Windows-1252, so the first line with another character decides between them.
+    """
+    encoding = None
+    for lines, bytes_read in _cut_at_line_ends(read_pieces(path, label, size), label):
+        if not lines.isascii():
+            encoding = encoding or _detect_from_first_line(lines, label)
+            lines = _convert_to_utf8(lines, encoding, label)
+        yield Chunk(lines, bytes_read)
+
+
+def _detect_from_first_line(lines: bytes, label: str) -> str:
+    first_line = next(line for line in lines.splitlines() if not line.isascii())
+    encoding = detect_encoding(first_line)
+    if encoding is None or encoding == "utf_16":  # a file cannot turn into UTF-16 halfway
+        raise encoding_error(label)
+    return encoding
+
+
+def _convert_to_utf8(lines: bytes, encoding: str, label: str) -> bytes:
+    try:
+        text = lines.decode(encoding)
+    except UnicodeDecodeError as error:
+        nearby = lines[max(error.start - 30, 0) : error.end + 10].decode(encoding, "replace")
+        raise InputError(
+            f"{label}: the text near {nearby!r} is in another encoding than the lines above it. "
+            "If files were joined, save each as UTF-8 first."
+        ) from None
+    return lines if encoding == "utf_8" else text.encode()
+
+
+def _cut_at_line_ends(pieces: Iterator[Chunk], label: str) -> Iterator[Chunk]:
+    unfinished_line = b""
+    bytes_read = 0
+    for piece, bytes_read in pieces:
+        end = _find_last_line_end(piece)
+        if end:
+            yield Chunk(unfinished_line + piece[:end], bytes_read)
+            unfinished_line = b""
+        unfinished_line += piece[end:]
+        if len(unfinished_line) > MAX_LINE:
+            raise long_line_error(label)
+    if unfinished_line:
+        yield Chunk(unfinished_line + b"\n", bytes_read)
+
+
+def _find_last_line_end(piece: bytes) -> int:
+    """The offset after the last line break, or 0. A CR at the very end may be half of a CRLF, and does not count."""
+    position = piece.rfind(b"\n")
+    if position < 0:
+        position = piece.rfind(b"\r", 0, -1)
+    return position + 1
+
+
+def read_pieces(path: Path, label: str, size: int) -> Iterator[Chunk]:
+    """A file's content, unpacked and without a byte order mark, cut anywhere. Only UTF-16 is converted to UTF-8."""
+    with path.open("rb") as stored_file:
+        file = gunzipped(stored_file, label)
         try:
-            piece = file.read(max(size, 4))
-            encoding = _wide_encoding(piece[:4])
-            decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-            piece = piece.removeprefix(codecs.BOM_UTF8)
-            while piece:
-                yield decoder.decode(piece).encode() if decoder else piece, raw.tell()
-                piece = file.read(size + (_to_line_end(raw, size) if file is raw and not decoder else 0))
-            if decoder:
-                decoder.decode(b"", final=True)
+            for piece in _split_file(file, size, is_packed=file is not stored_file):
+                yield Chunk(piece, stored_file.tell())
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
             raise InputError(
                 f"{label}: the file is damaged or cut short ({error}). Copy or export it again."
             ) from error
 
 
-def _to_line_end(file: IO[bytes], offset: int) -> int:
-    """The bytes from there to the end of a short line. A piece that ends with one need not be copied."""
+def _split_file(file: IO[bytes], size: int, *, is_packed: bool) -> Iterator[bytes]:
+    start = file.read(len(codecs.BOM_UTF8))
+    if start != codecs.BOM_UTF8:
+        file.seek(0)
+        first_character = start[:2]
+        if not first_character.isascii() and detect_encoding(first_character) == "utf_16":
+            with io.TextIOWrapper(file, "utf_16", newline="") as text_file:
+                while text := text_file.read(size):
+                    yield text.encode()
+            return
+    while piece := file.read(size if is_packed else _extend_to_line_end(file, size)):
+        yield piece
+
+
+def _extend_to_line_end(file: IO[bytes], size: int) -> int:
+    """A slightly larger size, if that reaches the end of a line. Such a piece is passed on without a copy."""
     start = file.tell()
-    file.seek(start + offset)
-    rest = file.read(1024).find(b"\n") + 1
+    file.seek(start + size)
+    rest_of_line = file.read(1024).find(b"\n") + 1
     file.seek(start)
-    return rest
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    shape = ["0" if byte == 0 else "a" if 9 <= byte < 127 else "?" for byte in start]
-    return {"a0a0": "utf-16-le", "0a0a": "utf-16-be"}.get("".join(shape))
-
-
-def chunks(path: Path, label: str, size: int) -> Iterator[tuple[bytes, int]]:
-    """The content in chunks that end with a line."""
-    rest, done = b"", 0
-    for piece, done in pieces(path, label, size):
-        # A CR at the very end may be half of a CRLF.
-        if end := piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1:
-            yield as_utf8(b"".join((rest, memoryview(piece)[:end])) if rest or end < len(piece) else piece), done
-            rest = piece[end:]
-        else:
-            rest += piece
-        if len(rest) > MAX_LINE:
-            raise too_long(label)
-    if rest:
-        yield as_utf8(rest) + b"\n", done
-
-
-def read_utf8(path: Path, label: str) -> Iterator[bytes]:
-    """A text file, plain or gzip and in any encoding that a table may have, as chunks of whole lines in UTF-8."""
-    return (chunk for chunk, _ in chunks(path, label, MAX_LINE // 2))
-
-
-def too_long(place: str) -> InputError:
-    return InputError(f"{place}: a row is longer than the limit of 1 MB. Check that the file is a table.")
-
-
-def as_utf8(lines: bytes) -> bytes:
-    """Lines that are not UTF-8 are taken for Windows-1252. Each is judged alone, since files get joined."""
-    if lines.isascii() or _is_utf8(lines):
-        return lines
-    return b"".join(
-        line if _is_utf8(line) else line.decode("cp1252", "replace").encode()
-        for line in lines.splitlines(keepends=True)
-    )
-
-
-def _is_utf8(content: bytes) -> bool:
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+    return size + rest_of_line

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from itertools import chain, islice
+from itertools import islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -14,25 +14,32 @@ Result = TypeVar("Result")
 def prefetch(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, each made while the one before is in use. None of them may be None."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
+        next_item = pool.submit(next, items, None)
+        while (item := next_item.result()) is not None:
+            next_item = pool.submit(next, items, None)
             yield item
 
 
 def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], *, buffersize: int = 2) -> Iterator[Result]:
-    """The results in order, worked out two at a time. At most `buffersize` items are held, and one needs no thread."""
-    rest = iter(items)
-    first = deque(islice(rest, 2))
-    if len(first) < 2:
-        yield from map(work, first)
+    """The results in order, worked out two at a time. At most `buffersize` items are in memory at once."""
+    later_items = iter(items)
+    first_items = deque(islice(later_items, 2))
+    if len(first_items) < 2:  # a single item needs no thread
+        yield from map(work, first_items)
         return
     with ThreadPoolExecutor(2) as pool:
         pending: deque[Future[Result]] = deque()
-        for item in chain((first.popleft() for _ in range(2)), rest):
+        for item in _drain_then_continue(first_items, later_items):
             pending.append(pool.submit(copy_context().run, work, item))
-            del item
+            del item  # it may be large, and should be freed as soon as its work is done
             if len(pending) >= buffersize:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def _drain_then_continue(first_items: deque[Item], later_items: Iterator[Item]) -> Iterator[Item]:
+    """Unlike `chain`, this lets go of each of the first items once it has been given."""
+    while first_items:
+        yield first_items.popleft()
+    yield from later_items

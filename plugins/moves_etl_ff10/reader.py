@@ -14,8 +14,8 @@ import polars as pl
 from moves_etl import Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, open_tables, option
 from moves_etl_ff10.columns import EMISSION_COLUMNS, MONTH_VALUES
 from moves_etl_ff10.heading import Heading, declares_ff10, read_heading
-from moves_etl_ff10.rows import by_period, with_place, with_pollutant
-from moves_etl_ff10.smoke_syntax import as_csv
+from moves_etl_ff10.records import add_place, add_pollutant, split_into_periods
+from moves_etl_ff10.smoke_syntax import provide_plain_csv
 
 _REQUIRED = ("region_cd", "scc", "poll", "ann_value")
 _CODES = ("country_cd", "census_tract_cd", "shape_id", "scc", "emis_type", "poll", "calc_method")
@@ -30,7 +30,7 @@ _FIELDS = {
         *(Field(name, "text") for name in ("comment", "jan_pctred", "dec_pctred", *_REMARKS)),
     )
 }
-_SLICE_ROWS = 50_000  # each may become thirteen
+_SLICE_ROWS = 50_000  # each may become thirteen records
 
 
 @attrs.frozen(kw_only=True)
@@ -56,11 +56,15 @@ class Ff10Reader(Reader):
         return False
 
     def nearest(self, source: Source) -> tuple[int, str] | None:
-        tables = open_tables(source.path, EMISSION_COLUMNS) if source.path and source.path.is_file() else []
-        if not tables or not (lacking := [name for name in _REQUIRED if not tables[0].has(name)]):
+        if source.path is None or not source.path.is_file():
             return None
-        held = sum(tables[0].has(name) for name in EMISSION_COLUMNS if name not in ("scc", "comment"))
-        return held, f"an FF10 flat file, but lacks {' and '.join(lacking)}."
+        tables = open_tables(source.path, EMISSION_COLUMNS)
+        if not tables or tables[0].has(*_REQUIRED):
+            return None
+        missing_columns = [name for name in _REQUIRED if not tables[0].has(name)]
+        telling_columns = [name for name in EMISSION_COLUMNS if name not in ("scc", "comment")]  # others have those too
+        likeness = sum(tables[0].has(name) for name in telling_columns)
+        return likeness, f"an FF10 flat file, but lacks {' and '.join(missing_columns)}."
 
     def fingerprint(self, source: Source, context: Context) -> str | None:
         return fingerprint([source.path]) if source.path else None
@@ -70,33 +74,28 @@ class Ff10Reader(Reader):
         if source.path is None or not source.path.is_file():
             raise InputError(f"{label} is not a file. Name the flat files themselves, such as folder/*.csv.")
         heading = read_heading(source.path, label)
-        with as_csv(source.path, label) as path:
-            yield from self._rows(_table(path, label), heading, label, context)
+        with provide_plain_csv(source.path, label) as path:
+            table = _open_table(path, label)
+            year = self._choose_year(heading, label, context)
+            models = {"model_name": heading.model_name, "model_version": heading.model_version}
+            header = pl.DataFrame([{"origin": "table", "year": year, **models}])
+            for rows in _read_rows(table, label, year, context):
+                rows = add_place(rows, heading.country, self.country, context)
+                rows = add_pollutant(rows, context)
+                yield Dataset("inventory", {"emissions": split_into_periods(rows, self.values), "header": header})
 
-    def _rows(self, table: Table, heading: Heading, label: str, context: Context) -> Iterator[Dataset]:
+    def _choose_year(self, heading: Heading, label: str, context: Context) -> int | None:
         if self.year and heading.year not in (None, self.year):
             raise InputError(
                 f"{label} holds {heading.year}, not {self.year}. Correct --year, or leave this source out."
             )
-        heading = attrs.evolve(heading, year=heading.year or self.year)
-        if heading.year is None:
+        year = heading.year or self.year
+        if year is None:
             context.notice(f"{label} has no #YEAR line, so its year is unknown. --year gives it one.")
-        facts = {"model_name": heading.model_name, "model_version": heading.model_version}
-        header = pl.DataFrame([{"origin": "table", "year": heading.year, **facts}])
-        for block in table.blocks(_FIELDS, progress=partial(context.progress, label)):
-            absent = {name: pl.lit(None, field.dtype) for name, field in _FIELDS.items() if name not in block.columns}
-            block = block.with_columns(**absent, source=pl.lit(label), year=pl.lit(heading.year, pl.Int64))
-            for column in _REMARKS:
-                if block[column].count():
-                    context.notice(
-                        f"{label}: {column} is taken for a remark. As in SMOKE, the totals are after controls."
-                    )
-            for rows in block.iter_slices(_SLICE_ROWS):
-                rows = with_pollutant(with_place(rows, heading.country, self.country, context), context)
-                yield Dataset("inventory", {"emissions": by_period(rows, self.values), "header": header})
+        return year
 
 
-def _table(path: Path, label: str) -> Table:
+def _open_table(path: Path, label: str) -> Table:
     tables = open_tables(path, EMISSION_COLUMNS, label=label, header=EMISSION_COLUMNS)
     if len(tables) != 1:
         raise InputError(f"{label} holds {len(tables) or 'no'} tables. Give a flat file as comma-separated text.")
@@ -105,10 +104,23 @@ def _table(path: Path, label: str) -> Table:
         raise InputError(f"{label} is an FF10_POINT file, of facilities. Give an onroad, nonroad or nonpoint one.")
     if table.columns and table.columns[0].startswith("#"):
         # A comment may name some columns, or describe another file. SMOKE goes by position.
-        (unnamed,) = open_tables(path, (), label=label, header=EMISSION_COLUMNS)
-        table = unnamed if unnamed.has(*_REQUIRED) else table
-    # A lost month would pass for an empty one.
-    due = (*_REQUIRED, *(MONTH_VALUES if any(map(table.has, MONTH_VALUES)) else ()))
-    if missing := [column for column in due if not table.has(column)]:
-        raise InputError(f"{label} has no column {', '.join(missing)}. Restore FF10's columns and their names.")
+        (table_by_position,) = open_tables(path, (), label=label, header=EMISSION_COLUMNS)
+        if table_by_position.has(*_REQUIRED):
+            table = table_by_position
+    needed_columns = list(_REQUIRED)
+    if any(map(table.has, MONTH_VALUES)):  # a lost month would pass for an empty one
+        needed_columns += MONTH_VALUES
+    if missing_columns := [column for column in needed_columns if not table.has(column)]:
+        raise InputError(f"{label} has no column {', '.join(missing_columns)}. Restore FF10's columns and their names.")
     return table
+
+
+def _read_rows(table: Table, label: str, year: int | None, context: Context) -> Iterator[pl.DataFrame]:
+    """The rows with every field, and with their `source` and `year`."""
+    for block in table.blocks(_FIELDS, progress=partial(context.progress, label)):
+        absent = {name: pl.lit(None, field.dtype) for name, field in _FIELDS.items() if name not in block.columns}
+        block = block.with_columns(**absent, source=pl.lit(label), year=pl.lit(year, pl.Int64))
+        for column in _REMARKS:
+            if block[column].count():
+                context.notice(f"{label}: {column} is taken for a remark. As in SMOKE, the totals are after controls.")
+        yield from block.iter_slices(_SLICE_ROWS)

@@ -9,34 +9,57 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from moves_etl import Source
+from moves_etl.tables.open_tables import ZIP_SIGNATURE
+from moves_etl.tables.parquet import PARQUET_SIGNATURE
 from moves_etl.tables.text import read_utf8
 
-_SIGNS = re.compile(rb"!|(?:^|[,\r\n])[ \t]*'")
-_PARTS = re.compile(rb"""("[^"]*")|(?<![^,])[ \t]*'([^']*)'[ \t]*(?=[,!\r\n]|$)|[ \t]*![^\r\n]*""")
-_NOT_TEXT = (b"PK\x03\x04", b"PAR1")
+_COMMENT_OR_OPENING_QUOTE = re.compile(rb"!|(?:^|[,\r\n])[ \t]*'")
+_QUOTED_CELL_OR_COMMENT = re.compile(
+    rb"""(?x)
+    (?P<double_quoted> "[^"]*" )
+    | (?<![^,]) [ \t]* '(?P<single_quoted> [^']* )' [ \t]* (?=[,!\r\n]|$)
+    | [ \t]* ![^\r\n]*
+    """
+)
 
 
 def read_text(path: Path, label: str) -> Generator[bytes, None, None]:
     """Chunks of whole lines in UTF-8. A workbook or a Parquet file has none."""
-    if not Source(str(path)).head(4).startswith(_NOT_TEXT):
+    if not Source(str(path)).head(4).startswith((ZIP_SIGNATURE, PARQUET_SIGNATURE)):
         yield from read_utf8(path, label)
 
 
-def _plain(found: re.Match[bytes]) -> bytes:
-    return found[1] or (b"" if found[2] is None else b'"' + found[2].replace(b'"', b'""') + b'"')
-
-
 @contextmanager
-def as_csv(path: Path, label: str) -> Iterator[Path]:
-    """The file itself, or a copy with the same lines."""
-    with closing(read_text(path, label)) as chunks:
-        is_needed = any((b"!" in chunk or b"'" in chunk) and _SIGNS.search(chunk) for chunk in chunks)
-    if not is_needed:
+def provide_plain_csv(path: Path, label: str) -> Iterator[Path]:
+    """The file itself if it is plain CSV, and else a temporary copy that is. Its lines keep their numbers."""
+    if not _uses_smoke_syntax(path, label):
         yield path
         return
     with TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
-        with (copy := Path(folder, "flat.csv")).open("wb") as plain:
+        copy = Path(folder, "flat.csv")
+        with copy.open("wb") as file:
             for chunk in read_text(path, label):
-                lines = chunk.splitlines(keepends=True)
-                plain.writelines(_PARTS.sub(_plain, line) if b"!" in line or b"'" in line else line for line in lines)
+                file.writelines(map(_rewrite_line, chunk.splitlines(keepends=True)))
         yield copy
+
+
+def _uses_smoke_syntax(path: Path, label: str) -> bool:
+    with closing(read_text(path, label)) as chunks:
+        return any(_has_marks(chunk) and _COMMENT_OR_OPENING_QUOTE.search(chunk) for chunk in chunks)
+
+
+def _has_marks(text: bytes) -> bool:
+    """A quick test that spares most text the patterns."""
+    return b"!" in text or b"'" in text
+
+
+def _rewrite_line(line: bytes) -> bytes:
+    return _QUOTED_CELL_OR_COMMENT.sub(_rewrite_match, line) if _has_marks(line) else line
+
+
+def _rewrite_match(match: re.Match[bytes]) -> bytes:
+    if match["double_quoted"]:
+        return match["double_quoted"]
+    if match["single_quoted"] is None:  # a comment
+        return b""
+    return b'"' + match["single_quoted"].replace(b'"', b'""') + b'"'

@@ -10,7 +10,7 @@ import attrs
 from moves_etl.domain.fields import FIELDS, Field, Kind
 
 
-def _usual_kind(column: Column) -> Kind:
+def _default_kind(column: Column) -> Kind:
     return FIELDS[column.name].kind if column.name in FIELDS else "code"
 
 
@@ -22,11 +22,12 @@ class Column:
     names, such as `county` or `pollutant`, by its code or its name, and one of `digits` gets back its leading zeros.
     `parse` gives the code of any other text, or raises a ValueError that says what to write. A number has a `scale`: an
     `amount` from 0 up, a `percent` or a `fraction`. A unit in a heading, as in `Throughput (MMCF)`, goes to the column
-    that `unit` names. With `across`, each code that `parse` knows may head a column of the amounts of the one named.
+    that `unit` names. With `across`, a table may be wide: each code, such as NOx, then heads a column of its own,
+    which holds the values of the column that `across` names.
     """
 
     name: str
-    kind: Kind = attrs.field(default=attrs.Factory(_usual_kind, takes_self=True))
+    kind: Kind = attrs.field(default=attrs.Factory(_default_kind, takes_self=True))
     digits: int = attrs.field(default=0, kw_only=True)
     aliases: Sequence[str] = attrs.field(default=(), kw_only=True)
     required: bool = attrs.field(default=False, kw_only=True)
@@ -58,18 +59,21 @@ class DeclaredTable:
 
     def __attrs_post_init__(self) -> None:
         names = [column.name for column in self.columns]
-        linked = [name for column in self.columns for name in (column.unit, column.across) if name]
-        for name in (*self.key, *linked, *(["year"] if self.one_year else [])):
+        referenced_names = list(self.key)
+        for column in self.columns:
+            referenced_names += filter(None, (column.unit, column.across))
+        if self.one_year:
+            referenced_names.append("year")
+        for name in referenced_names:
             if name not in names:
                 raise ValueError(f"The table of {self.name} declares no column {name!r}. It has {', '.join(names)}.")
 
 
-def field_of(column: Column) -> Field:
-    """With the digits of the field that it holds, so that `to_county` gets its leading zero back as `county` does."""
-    usual = FIELDS.get(column.name) or FIELDS.get(column.codes or "")
-    return Field(
-        column.name, column.kind, digits=column.digits or (usual.digits if usual and column.kind == "code" else 0)
-    )
+def make_field(column: Column) -> Field:
+    """A code has the digits of its list, so that `to_county` gets its leading zero back as `county` does."""
+    usual_field = FIELDS.get(column.name) or FIELDS.get(column.codes or "")
+    usual_digits = usual_field.digits if usual_field and column.kind == "code" else 0
+    return Field(column.name, column.kind, digits=column.digits or usual_digits)
 
 
 def required_names(declared: DeclaredTable) -> list[str]:

@@ -20,52 +20,64 @@ def match_rules(
     """
     keys = list(keys or declared.key)
     rules = number_rules(rules, keys)
-    matched = _match(rules, cells.select(pl.col(keys).cast(pl.String)), keys)
-    if declared.must_match and (message := describe_unmatched(rules, matched, keys)):
+    cell_keys = cells.select(pl.col(keys).cast(pl.String))
+    matches = _match_cells(rules, cell_keys.unique(maintain_order=True), keys)
+    _refuse_overlap(matches, keys, rules)
+    if declared.must_match and (message := describe_unmatched(rules, matches, keys)):
         raise InputError(f"{message} Correct their codes, or delete them.")
-    numbers = cells.select(pl.col(keys).cast(pl.String)).join(
-        matched, keys, how="left", nulls_equal=True, maintain_order="left"
-    )
-    return cells.with_columns(numbers["rule"])
+    matched_cells = cell_keys.join(matches, keys, how="left", nulls_equal=True, maintain_order="left")
+    return cells.with_columns(matched_cells["rule"])
 
 
 def number_rules(rules: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """With `rule`: the first line of the rows that have the same keys."""
-    return rules.with_columns(rule=pl.min("line").over(keys) if keys else pl.min("line"))
+    first_line = pl.min("line")
+    return rules.with_columns(rule=first_line.over(keys) if keys else first_line)
 
 
 def describe_unmatched(rules: pl.DataFrame, used: pl.DataFrame, keys: Sequence[str]) -> str | None:
     """A sentence that names the rows whose `rule` is not among those used."""
-    idle = rules.join(used, on="rule", how="anti", maintain_order="left")
-    if idle.is_empty():
+    unused_rules = rules.join(used, on="rule", how="anti", maintain_order="left")
+    if unused_rules.is_empty():
         return None
-    distinct = idle.select(pl.col(keys).cast(pl.String)).unique(maintain_order=True)
-    codes = [" ".join(filter(None, row)) or "any" for row in distinct.iter_rows()]
-    place = f"{idle['source'][0]}:{idle['line'][0]}"
-    return f"{place}: {idle.height} row(s), from this one on, match no emissions: {some(codes)}."
+    distinct_keys = unused_rules.select(pl.col(keys).cast(pl.String)).unique(maintain_order=True)
+    codes = [" ".join(filter(None, row)) or "any" for row in distinct_keys.iter_rows()]
+    place = f"{unused_rules['source'][0]}:{unused_rules['line'][0]}"
+    return f"{place}: {unused_rules.height} row(s), from this one on, match no emissions: {some(codes)}."
 
 
-def _match(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """Each distinct cell that a rule fits."""
-    cells = cells.unique(maintain_order=True)
+def _match_cells(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """Each cell with each `rule` that fits it."""
     patterns = rules.select("rule", pl.col(keys).cast(pl.String)).unique(maintain_order=True)
     for key in keys:
-        held = cells[key].drop_nulls().unique().to_list()
-        wild = [text for text in patterns[key].drop_nulls().unique() if "*" in text or "?" in text]
-        spelled = {text: [value for value in held if fnmatchcase(value, text)] or [text] for text in wild}
-        if spelled:
-            values = [spelled.get(text, [text]) for text in patterns[key]]
-            patterns = patterns.with_columns(pl.Series(key, values, pl.List(pl.String))).explode(key)
-    found = [cells.clear().with_columns(rule=pl.lit(None, pl.Int64))]
-    for group in patterns.with_columns(given=pl.struct(pl.col(keys).is_null())).partition_by("given"):
-        given = [key for key in keys if not group[key].has_nulls()]
-        rows = group.select("rule", *given)
-        found.append((cells.join(rows, on=given) if given else cells.join(rows, how="cross")).select(*keys, "rule"))
-    matched = pl.concat(found)
-    if (twice := matched.filter(pl.len().over(keys) > 1).sort(*keys, "rule")).height:
-        cell = ", ".join(f"{key} {twice[key][0]}" for key in keys if twice[key][0] is not None)
-        raise InputError(
-            f"{rules['source'][0]}: lines {twice['rule'][0]} and {twice['rule'][1]} both apply to {cell}. "
-            "Make them apply to different cells, or put them in two tables, one after the other."
-        )
-    return matched
+        patterns = _expand_wildcards(patterns, key, cells[key].drop_nulls().unique().to_list())
+    matches = [cells.clear().with_columns(rule=pl.lit(None, pl.Int64))]
+    # The rules that fill the same keys are matched in one join.
+    for group in patterns.with_columns(empty_keys=pl.struct(pl.col(keys).is_null())).partition_by("empty_keys"):
+        filled_keys = [key for key in keys if not group[key].has_nulls()]
+        group = group.select("rule", *filled_keys)
+        matched_cells = cells.join(group, on=filled_keys) if filled_keys else cells.join(group, how="cross")
+        matches.append(matched_cells.select(*keys, "rule"))
+    return pl.concat(matches)
+
+
+def _expand_wildcards(patterns: pl.DataFrame, key: str, codes: Sequence[str]) -> pl.DataFrame:
+    """A row with a wildcard in this key becomes one row for each of the codes that fit it."""
+    wildcards = [text for text in patterns[key].drop_nulls().unique() if "*" in text or "?" in text]
+    if not wildcards:
+        return patterns
+    codes_by_wildcard = {text: [code for code in codes if fnmatchcase(code, text)] for text in wildcards}
+    code_lists = [codes_by_wildcard.get(text) or [text] for text in patterns[key]]
+    return patterns.with_columns(pl.Series(key, code_lists, pl.List(pl.String))).explode(key)
+
+
+def _refuse_overlap(matches: pl.DataFrame, keys: Sequence[str], rules: pl.DataFrame) -> None:
+    overlaps = matches.filter(pl.len().over(keys) > 1).sort(*keys, "rule")
+    if overlaps.is_empty():
+        return
+    first, second = overlaps.head(2).iter_rows(named=True)
+    cell = ", ".join(f"{key} {first[key]}" for key in keys if first[key] is not None)
+    raise InputError(
+        f"{rules['source'][0]}: lines {first['rule']} and {second['rule']} both apply to {cell}. "
+        "Make them apply to different cells, or put them in two tables, one after the other."
+    )

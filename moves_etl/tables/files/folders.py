@@ -13,9 +13,10 @@ from time import sleep
 
 from moves_etl.errors import WINDOWS_IN_USE
 
-_LOCK, _CONTENT = "lock", "new"
-_WAITS = (0.1, 0.4, 1.5, 3)
-_DENIED = 5
+_LOCK = "lock"
+_CONTENT = "new"
+_RETRY_SECONDS = (0.1, 0.4, 1.5, 3)
+_WINDOWS_ACCESS_DENIED = 5
 
 
 @contextmanager
@@ -27,12 +28,9 @@ def working_folder(parent: Path, prefix: str, *, private: bool = False) -> Itera
     """
     from filelock import FileLock
 
-    for left in parent.glob(f"{prefix}*"):
+    for older_folder in parent.glob(f"{prefix}*"):
         with suppress(OSError):  # it is in use, or another user's
-            if not left.is_symlink() and {path.name for path in left.iterdir()} - {_LOCK} == {_CONTENT}:
-                with FileLock(left / _LOCK, timeout=0):
-                    shutil.rmtree(left / _CONTENT)
-                shutil.rmtree(left)
+            _remove_if_abandoned(older_folder)
     folder = parent / f"{prefix}{os.urandom(6).hex()}"
     folder.mkdir(0o700 if private else 0o777)
     try:
@@ -43,38 +41,56 @@ def working_folder(parent: Path, prefix: str, *, private: bool = False) -> Itera
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _remove_if_abandoned(folder: Path) -> None:
+    """Remove the working folder of a run that was killed. The lock of a live run raises an OSError."""
+    from filelock import FileLock
+
+    if folder.is_symlink():
+        return
+    names = {path.name for path in folder.iterdir()}
+    if names - {_LOCK} == {_CONTENT}:  # anything else is not ours
+        with FileLock(folder / _LOCK, timeout=0):
+            shutil.rmtree(folder / _CONTENT)
+        shutil.rmtree(folder)
+
+
 @contextmanager
 def temporary_folder() -> Iterator[Path]:
+    """A private working folder among the system's temporary files."""
     with working_folder(Path(tempfile.gettempdir()), "moves-etl-run-", private=True) as folder:
         yield folder
 
 
 @contextmanager
 def as_temporary_files() -> Iterator[None]:
-    """Have all temporary files, of libraries and worker processes too, made in one such folder."""
-    before, variable = tempfile.tempdir, os.environ.get("TMPDIR")
+    """Have all temporary files, of libraries and worker processes too, made in one `temporary_folder`."""
+    usual_folder = tempfile.tempdir
+    usual_variable = os.environ.get("TMPDIR")
     with temporary_folder() as folder:
         tempfile.tempdir = os.environ["TMPDIR"] = str(folder)
         try:
             yield
         finally:
-            tempfile.tempdir = before
-            os.environ.update({"TMPDIR": variable}) if variable else os.environ.pop("TMPDIR")
+            tempfile.tempdir = usual_folder
+            if usual_variable:
+                os.environ["TMPDIR"] = usual_variable
+            else:
+                del os.environ["TMPDIR"]
 
 
 def replace(path: Path, target: Path) -> None:
-    """Windows renames nothing that a virus scanner, or a program that watches the target, has open for a moment."""
-    for wait in (*_WAITS, None):
-        try:
+    """Rename a file over the target, with retries. Windows refuses while a virus scanner has either one open."""
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
             path.replace(target)
             return
-        except PermissionError as error:
-            if wait is not None:
-                sleep(wait)
-            elif getattr(error, "winerror", None) == _DENIED and _is_open_elsewhere(target):
-                raise OSError(errno.EBUSY, "The file is open in another program", str(target)) from error
-            else:
-                raise
+        sleep(seconds)
+    try:
+        path.replace(target)
+    except PermissionError as error:
+        if getattr(error, "winerror", None) == _WINDOWS_ACCESS_DENIED and _is_open_elsewhere(target):
+            raise OSError(errno.EBUSY, "The file is open in another program", str(target)) from error
+        raise
 
 
 def _is_open_elsewhere(path: Path) -> bool:

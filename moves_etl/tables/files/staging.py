@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,13 +21,13 @@ class Output:
     def __init__(self, staging: Staging, target: Path | str) -> None:
         self._staging = staging
         self._target = target
-        self._staged: dict[Path, Path] = {}
-        self._addressed = False
+        self._staged_by_target: dict[Path, Path] = {}
+        self._was_asked_for_url = False
 
     @property
     def url(self) -> str | None:
         """The database URL, where the user gave one in place of a path."""
-        self._addressed = True
+        self._was_asked_for_url = True
         return self._target if isinstance(self._target, str) else None
 
     @property
@@ -37,17 +38,11 @@ class Output:
     def sibling(self, label: str) -> Path:
         """A temporary path for a further file, named NAME-LABEL with the output's file extension."""
         if isinstance(self._target, str):
-            raise InputError(f"{self._target}: this writer makes a file. Give it a path, not a URL.")
-        target = _labeled(self._target, label)
-        if target not in self._staged:
-            self._staged[target] = self._staging.reserve(target)
-        return self._staged[target]
-
-
-def _labeled(path: Path, label: str) -> Path:
-    safe = "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in label)
-    ending = "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
-    return path.with_name(f"{path.name.removesuffix(ending)}-{safe}{ending}") if label else path
+            raise InputError(f"{self._target}: this form of output is a file. Give it a path, not a URL.")
+        target = _add_label(self._target, label)
+        if target not in self._staged_by_target:
+            self._staged_by_target[target] = self._staging.reserve(target)
+        return self._staged_by_target[target]
 
 
 class Staging(ExitStack):
@@ -59,36 +54,44 @@ class Staging(ExitStack):
     def __init__(self, guard: Callable[[Path, Path], None] = lambda target, staged: None) -> None:
         super().__init__()
         self._guard = guard
-        self._folders: dict[Path, Path] = {}
-        self._files: dict[Path, Path] = {}
+        self._hidden_folder_by_parent: dict[Path, Path] = {}
+        self._staged_by_target: dict[Path, Path] = {}
 
     def output(self, target: Path | str, label: str = "") -> Output:
-        return Output(self, _labeled(target, label) if isinstance(target, Path) else target)
+        return Output(self, _add_label(target, label) if isinstance(target, Path) else target)
 
     def targets(self, output: Output, culprit: str) -> list[Path | str]:
-        """The names that an output's files will have."""
-        made: list[Path | str] = [target for target, staged in output._staged.items() if staged.exists()]
-        if isinstance(output._target, str) and not output._addressed:
-            raise PluginError(f"{culprit} wrote nothing: it never asked for output.url.")
-        if isinstance(output._target, Path) and not any(map(_has_content, output._staged.values())):
+        """The names that an output's files will have, or its URL. If there is none, the error blames the `culprit`."""
+        if isinstance(output._target, str):
+            if not output._was_asked_for_url:
+                raise PluginError(f"{culprit} wrote nothing: it never asked for output.url.")
+            return [output._target]
+        if not any(map(_has_content, output._staged_by_target.values())):
             raise PluginError(f"{culprit} wrote no file to output.path, or an empty one.")
-        return made or [output._target]
+        return [target for target, staged in output._staged_by_target.items() if staged.exists()]
 
     def reserve(self, target: Path) -> Path:
-        final = target.resolve()
-        if final in self._files:
+        """The temporary path at which to write the target."""
+        full_target = target.resolve()
+        if full_target in self._staged_by_target:
             raise InputError(f"{target} is named as an output twice. Give each output its own name.")
-        if final.parent not in self._folders:
+        parent = full_target.parent
+        if parent not in self._hidden_folder_by_parent:
             try:
-                final.parent.mkdir(parents=True, exist_ok=True)
-                self._folders[final.parent] = self.enter_context(working_folder(final.parent, _PREFIX))
+                parent.mkdir(parents=True, exist_ok=True)
+                self._hidden_folder_by_parent[parent] = self.enter_context(working_folder(parent, _PREFIX))
             except OSError as error:
                 raise from_os_error(error, target) from error
-        self._files[final] = self._folders[final.parent] / final.name
-        return self._files[final]
+        staged = self._hidden_folder_by_parent[parent] / full_target.name
+        self._staged_by_target[full_target] = staged
+        return staged
 
     def commit(self) -> None:
-        moves = [pair for target, staged in self._files.items() if staged.exists() for pair in _files(staged, target)]
+        """Move every staged file into place. If one move fails, the earlier ones are undone."""
+        moves = []
+        for target, staged in self._staged_by_target.items():
+            if staged.exists():
+                moves += _plan_moves(staged, target)
         for staged, target in moves:
             if target.is_dir():
                 raise InputError(f"{target} is a folder. Give the output another name.")
@@ -97,7 +100,10 @@ class Staging(ExitStack):
         with ExitStack() as undo:
             for number, (staged, target) in enumerate(moves, 1):
                 try:
-                    _move(staged, target, undo, last=number == len(moves))
+                    if number == len(moves):  # nothing can fail after the last move
+                        replace(staged, target)
+                    else:
+                        _replace_with_undo(staged, target, undo)
                 except OSError as error:
                     raise from_os_error(error, target) from error
             undo.pop_all()
@@ -111,11 +117,36 @@ def staged_files() -> Iterator[Callable[[Path], Path]]:
         staging.commit()
 
 
+def flush(path: Path) -> None:
+    """Force a file, or all the files of a folder, to disk."""
+    for file in _list_files(path):
+        with file.open("rb+") as handle:
+            os.fsync(handle.fileno())
+
+
+def _add_label(path: Path, label: str) -> Path:
+    """`out.csv.gz` becomes `out-LABEL.csv.gz`."""
+    if not label:
+        return path
+    safe_label = re.sub(r"[^\w-]", "_", label)
+    ending = path.suffix
+    if ending.lower() == ".gz":
+        ending = "".join(path.suffixes[-2:])
+    return path.with_name(f"{path.name.removesuffix(ending)}-{safe_label}{ending}")
+
+
+def _list_files(path: Path) -> list[Path]:
+    if path.is_dir():
+        return [file for file in path.rglob("*") if file.is_file()]
+    return [path]
+
+
 def _has_content(path: Path) -> bool:
-    return any(file.is_file() and file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]))
+    return any(file.is_file() and file.stat().st_size for file in _list_files(path))
 
 
-def _files(staged: Path, target: Path) -> list[tuple[Path, Path]]:
+def _plan_moves(staged: Path, target: Path) -> list[tuple[Path, Path]]:
+    """A folder moves whole, unless its target exists. Then its files move one by one."""
     if not staged.is_dir() or not target.exists():
         return [(staged, target)]
     # An older file in that folder would be read as part of this output, and it is not ours to delete.
@@ -125,21 +156,16 @@ def _files(staged: Path, target: Path) -> list[tuple[Path, Path]]:
     return [(staged / name, target / name) for name in sorted(names)]
 
 
-def _move(staged: Path, target: Path, undo: ExitStack, *, last: bool) -> None:
+def _replace_with_undo(staged: Path, target: Path, undo: ExitStack) -> None:
     """Replace the target in one step, and keep a way back in case a later file cannot be moved."""
-    older = staged.with_name(f"{staged.name}.older") if target.exists() else None
-    if older and not last:
-        try:
-            older.hardlink_to(target)
-        except OSError:
-            shutil.copy2(target, older)
+    if not target.exists():
+        replace(staged, target)
+        undo.callback(replace, target, staged)
+        return
+    backup = staged.with_name(f"{staged.name}.older")
+    try:
+        backup.hardlink_to(target)
+    except OSError:
+        shutil.copy2(target, backup)
     replace(staged, target)
-    if not last:
-        undo.callback(lambda: replace(older, target) if older else replace(target, staged))
-
-
-def flush(path: Path) -> None:
-    """Force a file, or all the files of a folder, to disk."""
-    for file in [found for found in path.rglob("*") if found.is_file()] if path.is_dir() else [path]:
-        with file.open("rb+") as handle:
-            os.fsync(handle.fileno())
+    undo.callback(replace, backup, target)

@@ -7,7 +7,8 @@ from pathlib import Path
 from moves_etl.errors import ChangedError
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def _read_stamp(path: Path) -> tuple[int, int, int] | None:
+    """What changes when a file is written or replaced. None if it is gone."""
     try:
         status = path.stat()
     except OSError:
@@ -17,12 +18,13 @@ def _stamp(path: Path) -> tuple[int, int, int] | None:
 
 @contextmanager
 def unchanged(paths: Iterable[Path]) -> Iterator[None]:
-    """The change is also the likelier cause of any error inside."""
-    before = {path: _stamp(path) for path in paths if path.is_file()}
+    """Stop if one of the files changes during the block. That error replaces any other, as its likely cause."""
+    stamps_before = {path: _read_stamp(path) for path in paths if path.is_file()}
 
     def refuse_change() -> None:
-        if changed := [path for path, stamp in before.items() if _stamp(path) != stamp]:
-            raise ChangedError(f"{changed[0]} changed while it was read. Run again when it has been written.")
+        for path, stamp in stamps_before.items():
+            if _read_stamp(path) != stamp:
+                raise ChangedError(f"{path} changed while it was read. Run again when it has been written.")
 
     try:
         yield

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import datetime
-import json
+import io
 import math
 import re
 import shutil
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, product
+from itertools import chain, count, product, zip_longest
 from pathlib import Path
 from types import MappingProxyType, TracebackType
 from typing import Any, Self
@@ -18,7 +18,7 @@ from typing import Any, Self
 import openpyxl
 import polars as pl
 from openpyxl.cell import Cell, WriteOnlyCell
-from openpyxl.packaging.custom import StringProperty
+from openpyxl.cell.rich_text import CellRichText
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.datavalidation import DataValidation
@@ -26,25 +26,18 @@ from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.writer.excel import ExcelWriter
 
 from moves_etl.errors import InputError
+from moves_etl.tables.xlsx.conventions import CHOICES_SHEET, CREATOR, MAX_ROWS, add_note, escape_text
 
-CREATOR = "moves-etl"
-CHOICES = "_choices"
-MAX_ROWS = 1_048_576
 _MAX_COLUMNS = 16_384
-_MAX_CELL = 32_767
-_MAX_TITLE = 31
-_EPOCH = datetime.datetime(1980, 1, 1)
-_TEXT = "@"
+_MAX_CELL_CHARACTERS = 32_767
+_MAX_TITLE_CHARACTERS = 31
+_MAX_EXACT_INTEGER = 10**15 - 1  # Excel keeps 15 digits
+_FIXED_TIME = datetime.datetime(1980, 1, 1)
+_TEXT_FORMAT = "@"
+_LONGEST_IN_TEXT_FORMAT = 255  # Excel shows longer text in that format as ####
+_NOT_IN_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]|^'|'$")
 # Text that a tolerant reader would trim, or take for a number or a NULL.
-_FRAGILE = r"(?i)^(?:[^a-z]|$|(?:null|na|n/a|nan|none)$)|[^!-~]$"
-
-# ECMA-376 writes a character that XML cannot hold as _xHHHH_, and so must escape text that looks like that.
-_UNSAFE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
-_ESCAPED = re.compile(r"_x(?![Dd][89A-Fa-f])([0-9A-Fa-f]{4})_")
-
-
-def unescape(text: str) -> str:
-    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
+_EASILY_MISREAD = r"(?i)^(?:[^a-z]|$|(?:null|na|n/a|nan|none)$)|[^!-~]$"
 
 
 class Workbook:
@@ -53,7 +46,7 @@ class Workbook:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._book: Any = openpyxl.Workbook(write_only=True)
-        self._lists: dict[tuple[str, ...], str] = {}
+        self._letter_by_choices: dict[tuple[str, ...], str] = {}  # where each list stands in the sheet of choices
 
     def __enter__(self) -> Self:
         return self
@@ -61,15 +54,14 @@ class Workbook:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        if kind is not None:
+            self._discard_sheets()
+            return
         try:
-            if kind is None:
-                self._save()
-        finally:
-            for sheet in self._book.worksheets:  # openpyxl keeps each sheet in a temporary file until it is saved
-                with suppress(OSError, ValueError):
-                    if not sheet.closed:
-                        sheet.close()
-                    sheet._writer.cleanup()
+            self._save()
+        except BaseException:
+            self._discard_sheets()
+            raise
 
     def sheet(
         self,
@@ -86,32 +78,24 @@ class Workbook:
         table back as it is: its full name, and the columns of text that must not be trimmed or taken for numbers.
         """
         frames = iter(frames)
-        first = next(frames, pl.DataFrame())
-        if first.width > _MAX_COLUMNS:
+        first_frame = next(frames, pl.DataFrame())
+        if first_frame.width > _MAX_COLUMNS:
             raise InputError(
                 f"{self._path.name}[{name}]: a sheet holds {_MAX_COLUMNS:,} columns. Write CSV or Parquet."
             )
-        sheet, line, part = self._start(name, 1, first, choices), 1, 1
-        titles, fragile = [sheet.title], set[str]()
-        for frame in chain([first], frames):
-            if literal:
-                fragile.update(c.name for c in frame if c.dtype == pl.String and c.str.contains(_FRAGILE).any())
-            if set(frame.columns) != set(first.columns):
-                raise ValueError(f"the frames of the sheet {name!r} differ in their columns")
-            for row in frame.select(pl.nth(frame.columns.index(column)) for column in first.columns).iter_rows():
-                if line == MAX_ROWS:
-                    _finish(sheet, first.width, line)
-                    part += 1
-                    sheet, line = self._start(titles[0], part, first, choices), 1
-                    titles.append(sheet.title)
-                line += 1
-                cells = enumerate(row, 1)
-                sheet.append([self._cell(sheet, v, c, line) if literal or v != "" else None for c, v in cells])
-        _finish(sheet, first.width, line)
+        literal_columns: set[str] = set()
+
+        def read_rows() -> Iterator[tuple[object, ...]]:
+            for frame in chain([first_frame], frames):
+                if literal:
+                    literal_columns.update(_find_easily_misread_columns(frame))
+                yield from _order_columns(frame, first_frame.columns, name).iter_rows()
+
+        titles = self._write_rows(name, read_rows(), first_frame, choices, keeps_empty_text=literal)
         if literal and titles[0] != name:
-            self._note("table", titles[0], name)
-        for title, column in product(titles, sorted(fragile)):
-            self._note("text", title, column)
+            add_note(self._book, "table", titles[0], name)
+        for title, column in product(titles, sorted(literal_columns)):
+            add_note(self._book, "text", title, column)
 
     def styled_sheet(
         self,
@@ -124,130 +108,211 @@ class Workbook:
 
         Each cell is a value and its openpyxl styles, such as `(1.5, {"number_format": "0.00"})`.
         """
-        sheet = self._book.create_sheet(self._title(name, 1))
-        sheet.freeze_panes, sheet.sheet_view.showGridLines = frozen, False
+        sheet = self._book.create_sheet(self._choose_title(name, part=1))
+        sheet.freeze_panes = frozen
+        sheet.sheet_view.showGridLines = False
         sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
-        sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
-        for number, width in enumerate(widths, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = width
+        sheet.page_setup.orientation = "landscape"
+        sheet.page_setup.fitToHeight = 0  # as many pages as it takes
+        for column, width in enumerate(widths, 1):
+            sheet.column_dimensions[get_column_letter(column)].width = width
         for line, row in enumerate(rows, 1):
             if line > MAX_ROWS or len(row) > _MAX_COLUMNS:
                 raise InputError(
                     f"{self._path.name}[{name}]: the table is too large for a sheet. Write CSV or Parquet."
                 )
-            cells = [self._cell(sheet, value, column, line) for column, (value, _) in enumerate(row, 1)]
-            cells = [cell if isinstance(cell, Cell) else WriteOnlyCell(sheet, cell) for cell in cells]
-            for cell, (_, styles) in zip(cells, row, strict=True):
-                for attribute, style in styles.items():
-                    setattr(cell, attribute, style)
-            sheet.append(cells)
+            cells = self._make_cells(sheet, [value for value, _ in row], line)
+            sheet.append([_apply_styles(sheet, cell, styles) for cell, (_, styles) in zip(cells, row, strict=True)])
         sheet.close()
 
-    def _note(self, kind: str, title: str, value: str) -> None:
-        """A custom property, which Excel keeps when it saves. The 1 in its name is the version of this format."""
-        notes = self._book.custom_doc_props
-        notes.append(StringProperty(name=f"moves-etl 1 {kind} {len(notes) + 1}", value=json.dumps([title, value])))
+    def _write_rows(
+        self,
+        name: str,
+        rows: Iterable[Sequence[object]],
+        sample: pl.DataFrame,
+        choices: Mapping[str, Sequence[str]],
+        *,
+        keeps_empty_text: bool,
+    ) -> list[str]:
+        """Fill as many sheets as the rows take, and give their titles."""
+        sheet = self._start_sheet(self._choose_title(name, part=1), sample, choices)
+        titles = [sheet.title]
+        line = 1
+        for row in rows:
+            if line == MAX_ROWS:
+                _finish_sheet(sheet, sample.width, line)
+                sheet = self._start_sheet(self._choose_title(titles[0], part=len(titles) + 1), sample, choices)
+                titles.append(sheet.title)
+                line = 1
+            line += 1
+            if not keeps_empty_text:
+                row = [None if value == "" else value for value in row]
+            sheet.append(self._make_cells(sheet, row, line))
+        _finish_sheet(sheet, sample.width, line)
+        return titles
 
-    def _start(self, name: str, part: int, sample: pl.DataFrame, choices: Mapping[str, Sequence[str]]) -> Any:
-        sheet = self._book.create_sheet(self._title(name, part))
+    def _start_sheet(self, title: str, sample: pl.DataFrame, choices: Mapping[str, Sequence[str]]) -> Any:
+        """A sheet with its header, and with columns that fit the sample's values."""
+        sheet = self._book.create_sheet(title)
         sheet.freeze_panes = "A2"
         header = []
         for number, column in enumerate(sample.head(200), 1):
             letter = get_column_letter(number)
-            longest = max([len(column.name) + 2, *(len(str(value)) for value in column if value is not None)])
-            sheet.column_dimensions[letter].width = min(max(longest + 2, 10), 60)
+            sheet.column_dimensions[letter].width = _fit_width(column)
             if column.dtype == pl.String:
-                sheet.column_dimensions[letter].number_format = _TEXT
-            if listed := tuple(choices.get(column.name, ())):
-                home = self._lists.setdefault(listed, get_column_letter(len(self._lists) + 1))
-                source = f"'{CHOICES}'!${home}$1:${home}${len(listed)}"
-                cells = f"{letter}2:{letter}{MAX_ROWS}"
-                sheet.data_validations.append(DataValidation("list", formula1=source, allow_blank=True, sqref=cells))
-            header.append(self._cell(sheet, column.name or " ", number, 1))
-            header[-1].font = Font(name="Calibri", size=11, bold=True)
+                sheet.column_dimensions[letter].number_format = _TEXT_FORMAT
+            if values := tuple(choices.get(column.name, ())):
+                self._add_drop_down(sheet, letter, values)
+            heading = self._make_cell(sheet, column.name or " ", number, line=1)
+            heading.font = Font(name="Calibri", size=11, bold=True)
+            header.append(heading)
         sheet.append(header)
         return sheet
 
-    def _title(self, name: str, part: int) -> str:
-        safe = re.sub(r"[\\/*?:\[\]\x00-\x1f]|^'|'$", "_", name) or "Sheet"
-        taken = {title.casefold() for title in (*self._book.sheetnames, CHOICES)}
-        ending, copy = f" ({part})" if part > 1 else "", 1
-        title = safe[: _MAX_TITLE - len(ending)] + ending
-        while title.casefold() in taken:
-            copy += 1
-            if ending and copy <= len(stem := safe[: _MAX_TITLE - len(ending)]):
-                title = stem[: 1 - copy] + ending  # a reader knows a further sheet by the start of the first's name
-            else:
-                title = safe[: _MAX_TITLE - len(f"~{copy}{ending}")] + f"~{copy}{ending}"
-        return title
+    def _add_drop_down(self, sheet: Any, letter: str, values: tuple[str, ...]) -> None:
+        next_free_letter = get_column_letter(len(self._letter_by_choices) + 1)
+        list_letter = self._letter_by_choices.setdefault(values, next_free_letter)
+        list_range = f"'{CHOICES_SHEET}'!${list_letter}$1:${list_letter}${len(values)}"
+        cells = f"{letter}2:{letter}{MAX_ROWS}"
+        sheet.data_validations.append(DataValidation("list", formula1=list_range, allow_blank=True, sqref=cells))
 
-    def _cell(self, sheet: Any, value: object, column: int, line: int) -> Any:
-        if value is None:
-            return None
-        if isinstance(value, bool) or (isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)):
+    def _choose_title(self, name: str, part: int) -> str:
+        taken_titles = {title.casefold() for title in (*self._book.sheetnames, CHOICES_SHEET)}
+        return next(title for title in _suggest_titles(name, part) if title.casefold() not in taken_titles)
+
+    def _make_cells(self, sheet: Any, values: Iterable[object], line: int) -> list[Any]:
+        return [self._make_cell(sheet, value, column, line) for column, value in enumerate(values, 1)]
+
+    def _make_cell(self, sheet: Any, value: object, column: int, line: int) -> Any:
+        """A cell, or the value itself where openpyxl writes that rightly."""
+        if value is None or _is_written_exactly(value):
             return value
-        if isinstance(value, int) and abs(value) < 10**15:
-            return value
-        cell: Any = WriteOnlyCell(sheet)
         if isinstance(value, float) and math.isfinite(value):
-            cell._value, cell.data_type = repr(value), "n"  # openpyxl would write only 16 digits
+            cell = WriteOnlyCell(sheet, repr(value))  # of a float, openpyxl would write only 16 digits
+            cell.data_type = "n"
             return cell
         text = str(value)
-        if len(text) > _MAX_CELL // 2 and len(text.encode("utf-16-le")) > 2 * _MAX_CELL:
+        if _is_too_long(text):
             raise InputError(
                 f"{self._path.name}[{sheet.title}]!{get_column_letter(column)}{line}: the text is longer than the "
-                f"{_MAX_CELL:,} characters that a cell holds. Shorten it, or write CSV or Parquet."
+                f"{_MAX_CELL_CHARACTERS:,} characters that a cell holds. Shorten it, or write CSV or Parquet."
             )
-        # Set past openpyxl, which would take =1+1 for a formula and #N/A for an error.
-        cell._value, cell.data_type = _UNSAFE.sub(lambda match: f"_x{ord(match[0]):04X}_", text), "s"
-        if len(text) <= 255:  # Excel shows longer text in this format as ####
-            cell.number_format = _TEXT
-        return cell
+        return _make_text_cell(sheet, text)
 
     def _save(self) -> None:
         if not self._book.worksheets:
             self._book.create_sheet("Sheet")
-        if self._lists:
-            sheet = self._book.create_sheet(CHOICES)
-            sheet.sheet_state = "hidden"
-            for index in range(max(map(len, self._lists))):
-                row = [(listed[index] or None) if index < len(listed) else None for listed in self._lists]
-                sheet.append([self._cell(sheet, value, column, index + 1) for column, value in enumerate(row, 1)])
+        if self._letter_by_choices:
+            self._write_choices()
         properties = self._book.properties
-        properties.creator, properties.created, properties.modified = CREATOR, _EPOCH, _EPOCH
-        with _Undated(self._path, "w", zipfile.ZIP_DEFLATED) as archive:
-            ExcelWriter(self._book, archive).write_data()
+        properties.creator = CREATOR
+        properties.created = _FIXED_TIME
+        properties.modified = _FIXED_TIME
+        with _UndatedZipFile(self._path, "w", zipfile.ZIP_DEFLATED) as archive:
+            ExcelWriter(self._book, archive).write_data()  # `save` would put the clock's time in the properties
+
+    def _write_choices(self) -> None:
+        sheet = self._book.create_sheet(CHOICES_SHEET)
+        sheet.sheet_state = "hidden"
+        for line, values in enumerate(zip_longest(*self._letter_by_choices), 1):
+            sheet.append(self._make_cells(sheet, [value or None for value in values], line))
+
+    def _discard_sheets(self) -> None:
+        """openpyxl keeps each sheet in a temporary file, which it deletes once it has written the sheet to a zip."""
+        with _DiscardingZipFile(io.BytesIO(), "w") as archive:
+            writer = ExcelWriter(self._book, archive)
+            for sheet in self._book.worksheets:
+                with suppress(OSError, ValueError):
+                    writer.write_worksheet(sheet)
 
 
-def _finish(sheet: Any, width: int, line: int) -> None:
+def _find_easily_misread_columns(frame: pl.DataFrame) -> list[str]:
+    return [column.name for column in frame if column.dtype == pl.String and column.str.contains(_EASILY_MISREAD).any()]
+
+
+def _order_columns(frame: pl.DataFrame, columns: Sequence[str], sheet_name: str) -> pl.DataFrame:
+    if set(frame.columns) != set(columns):
+        raise ValueError(f"the frames of the sheet {sheet_name!r} differ in their columns")
+    return frame.select(pl.nth(frame.columns.index(column)) for column in columns)  # a name could be a pattern
+
+
+def _fit_width(column: pl.Series) -> int:
+    lengths = [len(str(value)) for value in column if value is not None]
+    longest = max([len(column.name) + 2, *lengths])  # the heading needs room for its filter button
+    return min(max(longest + 2, 10), 60)
+
+
+def _suggest_titles(name: str, part: int) -> Iterator[str]:
+    """Titles that Excel allows, the best first. Those of a table's further sheets end in (2), (3) and so on."""
+    name = _NOT_IN_TITLE.sub("_", name) or "Sheet"
+    ending = f" ({part})" if part > 1 else ""
+    start = name[: _MAX_TITLE_CHARACTERS - len(ending)]
+    # The reader knows a further sheet by the start of the first one's title, so it is shortened before it is numbered.
+    shortest = 1 if ending else len(start)
+    lengths = range(len(start), shortest - 1, -1)
+    for length in lengths:
+        yield start[:length] + ending
+    for number in count(len(lengths) + 1):
+        numbered_ending = f"~{number}{ending}"
+        yield name[: _MAX_TITLE_CHARACTERS - len(numbered_ending)] + numbered_ending
+
+
+def _is_written_exactly(value: object) -> bool:
+    if isinstance(value, int):
+        return abs(value) <= _MAX_EXACT_INTEGER
+    return isinstance(value, datetime.date) and not getattr(value, "tzinfo", None)
+
+
+def _is_too_long(text: str) -> bool:
+    """Excel counts in UTF-16, where some characters take two places."""
+    return len(text) > _MAX_CELL_CHARACTERS // 2 and len(text.encode("utf-16-le")) // 2 > _MAX_CELL_CHARACTERS
+
+
+def _make_text_cell(sheet: Any, text: str) -> Any:
+    escaped = escape_text(text)
+    # Escapes may take the text past the length at which openpyxl cuts a string. It does not cut rich text.
+    value: Any = CellRichText(escaped) if len(escaped) > _MAX_CELL_CHARACTERS else escaped
+    cell = WriteOnlyCell(sheet, value)
+    cell.data_type = "s"  # openpyxl takes =1+1 for a formula and #N/A for an error
+    if len(text) <= _LONGEST_IN_TEXT_FORMAT:
+        cell.number_format = _TEXT_FORMAT
+    return cell
+
+
+def _apply_styles(sheet: Any, cell: Any, styles: Mapping[str, Any]) -> Any:
+    if not isinstance(cell, Cell):
+        cell = WriteOnlyCell(sheet, cell)
+    for attribute, style in styles.items():
+        setattr(cell, attribute, style)
+    return cell
+
+
+def _finish_sheet(sheet: Any, width: int, last_line: int) -> None:
     if width:
-        sheet.auto_filter.ref = f"A1:{get_column_letter(width)}{line}"
+        sheet.auto_filter.ref = f"A1:{get_column_letter(width)}{last_line}"
     sheet.close()
 
 
-class _Undated(zipfile.ZipFile):
+class _UndatedZipFile(zipfile.ZipFile):
     """A zip file whose members carry no clock time and no trace of the system."""
 
-    def _member(self, name: str, size: int = 0) -> zipfile.ZipInfo:
-        member = zipfile.ZipInfo(name, _EPOCH.timetuple()[:6])
-        member.compress_type, member.create_system, member.file_size = zipfile.ZIP_DEFLATED, 0, size
-        return member
-
     def writestr(self, name: Any, data: Any, *_: Any, **__: Any) -> None:  # type: ignore[override]
-        super().writestr(self._member(name), data)
+        super().writestr(_describe_member(name), data)
 
     def write(self, filename: Any, arcname: Any = None, *_: Any, **__: Any) -> None:
         path = Path(filename)
-        with path.open("rb") as source, self.open(self._member(arcname, path.stat().st_size), "w") as target:
+        with path.open("rb") as source, self.open(_describe_member(arcname, path.stat().st_size), "w") as target:
             shutil.copyfileobj(source, target)
 
 
-def notes(book: Any, kind: str) -> list[tuple[str, str]]:
-    """What `Workbook` noted: sheets, each with its full name (kind "table") or a literal column ("text")."""
-    found = []
-    for note in book.custom_doc_props:
-        if note.name.startswith(f"moves-etl 1 {kind} "):
-            with suppress(ValueError, TypeError):
-                title, value = json.loads(note.value)
-                found.append((str(title), str(value)))
-    return found
+def _describe_member(name: str, size: int = 0) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name, date_time=(_FIXED_TIME.year, _FIXED_TIME.month, _FIXED_TIME.day, 0, 0, 0))
+    member.compress_type = zipfile.ZIP_DEFLATED
+    member.create_system = 0
+    member.file_size = size
+    return member
+
+
+class _DiscardingZipFile(zipfile.ZipFile):
+    def write(self, *_: Any, **__: Any) -> None:
+        """Copy nothing."""
