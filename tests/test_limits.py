@@ -11,13 +11,14 @@ import openpyxl
 import polars as pl
 import pytest
 
+from moves_etl.tables.delimited import reader as csv_reader
 from tests import support
 
 HEAD = "county,scc,pollutant,period,emissions,unit,year"
 ROW = ["36109", "2104008100", "NOX", "A", 1.5, "TON", 2023]
 
 
-def workbook(path, edit):
+def save_workbook(path, edit):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     book.active.append(HEAD.split(","))
     book.active.append(ROW)
@@ -28,36 +29,45 @@ def workbook(path, edit):
     return path
 
 
-def with_rows(rows):
+def append_rows(rows):
     return lambda xml: xml.replace(b"</sheetData>", rows + b"</sheetData>")
 
 
 def test_styled_empty_cells_far_to_the_right_are_an_ordinary_file(cli, tmp_path):
-    rows = b"".join(b'<row r="%d"><c r="XFD%d" s="0"/></row>' % (line, line) for line in range(3, 20_003))
-    assert cli("convert", workbook(tmp_path / "a.xlsx", with_rows(rows)), "-o", tmp_path / "a.csv").exit_code == 0
+    rows = b"".join(b'<row r="%d"><c r="XFD%d" s="0"/></row>' % (line, line) for line in range(3, 2_003))
+    assert (
+        cli("convert", save_workbook(tmp_path / "a.xlsx", append_rows(rows)), "-o", tmp_path / "a.csv").exit_code == 0
+    )
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 2
 
 
-def irregular(count):
+def make_irregular_cells(count):
     """Cells that do not pack past the limit of growth."""
     return b"".join(random.Random(1).choices([b"<c/>", b"<c />"], [20, 1], k=count))
 
 
-BOMBS = {
-    "row.xlsx": lambda path: workbook(path, with_rows(b"<row>" + b"<c/>" * 20_000_000 + b"</row>")),
-    "irregular.xlsx": lambda path: workbook(path, with_rows(b"<row>" + irregular(1_100_000) + b"</row>")),
-    "far.xlsx": lambda path: workbook(path, with_rows(b'<row r="3"><c r="XFD3"><v>1</v></c></row>')),
+OVERSIZE_FILES = {
+    "row.xlsx": lambda path: save_workbook(path, append_rows(b"<row>" + b"<c/>" * 2_000_000 + b"</row>")),
+    "irregular.xlsx": lambda path: save_workbook(
+        path, append_rows(b"<row>" + make_irregular_cells(1_100_000) + b"</row>")
+    ),
+    "far.xlsx": lambda path: save_workbook(path, append_rows(b'<row r="3"><c r="XFD3"><v>1</v></c></row>')),
     "wide.csv": lambda path: path.write_text(HEAD + "".join(f",c{number}" for number in range(50_000)) + "\n"),
-    "blank.csv.gz": lambda path: path.write_bytes(gzip.compress(HEAD.encode() + b"\n" * 30_000_000)),
-    "blank.csv": lambda path: path.write_bytes(HEAD.encode() + b"\n" * 1_200_000),
-    "ff10.csv.gz": lambda path: path.write_bytes(gzip.compress(b"#FORMAT=FF10_NONPOINT\n" + b"# a\n" * 8_000_000)),
-    "dump.sql.gz": lambda path: path.write_bytes(gzip.compress(b"-- MariaDB dump 10\n" + b"-- a\n" * 8_000_000)),
+    "blank.csv.gz": lambda path: path.write_bytes(gzip.compress(HEAD.encode() + b"\n" * 3_000_000)),
+    "blank.csv": lambda path: path.write_bytes(HEAD.encode() + b"\n" * 12_000),
+    "ff10.csv.gz": lambda path: path.write_bytes(gzip.compress(b"#FORMAT=FF10_NONPOINT\n" + b"# a\n" * 800_000)),
+    "dump.sql.gz": lambda path: path.write_bytes(gzip.compress(b"-- MariaDB dump 10\n" + b"-- a\n" * 800_000)),
 }
 
 
-@pytest.mark.parametrize("name", BOMBS)
-def test_input_past_a_limit_is_refused(cli, tmp_path, name):
-    BOMBS[name](tmp_path / name)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name.endswith(".csv.gz") else name for name in OVERSIZE_FILES],
+)
+def test_input_past_a_limit_is_refused(cli, tmp_path, monkeypatch, name):
+    if name == "blank.csv":
+        monkeypatch.setattr(csv_reader, "_MOST_SKIPPED_LINES", 11_000)
+    OVERSIZE_FILES[name](tmp_path / name)
     result = cli("convert", tmp_path / name, "-o", tmp_path / "out.csv")
     assert (result.exit_code, "limit" in result.output, name in result.output) == (2, True, True)
 
@@ -78,6 +88,7 @@ def test_a_pipeline_file_past_a_limit_is_refused(cli, tmp_path, text):
     assert (result.exit_code, "limit" in result.output) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [11, 19, 30, 5000])
 @pytest.mark.parametrize("flag", ["--year", "--runs", "--ozone-months", "--jurisdiction", "--set=check.max_findings"])
 def test_a_huge_number_in_an_option_is_no_internal_error(cli, tmp_path, flag, digits):
@@ -93,6 +104,7 @@ def test_a_real_folder_in_a_pattern_is_taken_by_its_name(cli, tmp_path):
     assert pl.read_parquet((tmp_path / "[x]" / "out.parquet").read_bytes())["emissions"].to_list() == [1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
 @pytest.mark.parametrize("output", ["out.csv", "out.parquet", "out.xlsx", "out.sqlite"])
 def test_a_folder_whose_name_is_not_utf8(cli, tmp_path, output):

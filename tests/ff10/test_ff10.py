@@ -3,10 +3,13 @@
 import csv
 import gzip
 import json
+from types import SimpleNamespace
 
+import polars as pl
 import pytest
 
 import moves_etl
+from moves_etl_ff10.reader import Ff10Reader
 from tests import support
 from tests.support import DAYS, IDENTITY, WHOLE, emission, inventory, miles, submitted, totals
 
@@ -20,6 +23,14 @@ COATING = "2401001000"
 def row(poll="VOC", annual=12, months=(), country="US", region="9011", tribe="", kind="", comment=""):
     cells = [country, region, tribe, "", "", COATING, kind, poll, annual, *[""] * 11, *months]
     return ",".join(map(str, [*cells, *[""] * (44 - len(cells)), comment])) + "\n"
+
+
+def read_flat(path, **options):
+    """What the reader alone makes of a file, which it must claim."""
+    reader, source = Ff10Reader(**options), moves_etl.Source(str(path), path.name)
+    assert reader.claims(source)
+    context = SimpleNamespace(notice=lambda message: None, progress=lambda *amounts: None)
+    return {"emissions": pl.concat(batch["emissions"] for batch in reader.read(source, context))}
 
 
 def written(path):
@@ -48,6 +59,7 @@ def daily(tmp_path):
     return support.csv_folder(tmp_path / "run", support.days(1.0, **WHOLE), activity, [support.run(period="Day")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "top",
     [
@@ -81,7 +93,7 @@ def test_every_form_of_heading_reads_alike(flat, top, packed):
     ],
 )
 def test_months(flat, annual, months, values, expected):
-    data = inventory(flat(row(annual=annual, months=months)), ff10__values=values)
+    data = read_flat(flat(row(annual=annual, months=months)), values=values)
     assert totals(data, "period") == dict(zip(["A", *MONTHS], expected, strict=False))
 
 
@@ -103,7 +115,7 @@ def test_months(flat, annual, months, values, expected):
 )
 def test_a_bad_row_is_named(flat, bad, message):
     with pytest.raises(moves_etl.InputError, match=f"in.csv:6: .*{message}"):
-        inventory(flat(row("CO"), bad))
+        read_flat(flat(row("CO"), bad))
 
 
 def test_a_gzip_cut_short_is_refused(flat):
@@ -113,6 +125,7 @@ def test_a_gzip_cut_short_is_refused(flat):
         inventory(path)
 
 
+@pytest.mark.slow
 def test_the_canadian_sample_is_never_silently_american(cli, shared, to_ff10, tmp_path):
     sample = shared / "samples" / "ff10" / "nonpoint.csv"
     assert totals(inventory(sample), "county", "country", "pollutant")[None, "CA36061", "NOX"] == pytest.approx(
@@ -126,6 +139,7 @@ def test_the_canadian_sample_is_never_silently_american(cli, shared, to_ff10, tm
     assert ("#COUNTRY=CANADA" in top, rows[0][:2]) == (True, ["CA", "36061"])
 
 
+@pytest.mark.slow
 def test_tribes_and_comments_survive(flat, to_ff10, tmp_path):
     source = flat(row(region="88206", comment='"=1+1, ""so""\nsay"'), row(tribe="7"))
     assert to_ff10(source).exit_code == 0
@@ -147,6 +161,7 @@ def test_a_mode_that_eis_lacks_is_left_off(flat):
     assert totals(inventory(flat(row("EPM__VOC"))), "pollutant") == {"VOC": 12}
 
 
+@pytest.mark.slow
 def test_brake_and_tire_wear_have_smokes_names(to_ff10, tmp_path):
     cell = {"county": "36109", "scc": "2201210080", "period": "A", "emissions": 1, "unit": "TON", "year": 2022}
     kinds = [("B", "PM25-PRI"), ("T", "PM10-PRI"), ("X", "PM25-PRI")]
@@ -156,6 +171,7 @@ def test_brake_and_tire_wear_have_smokes_names(to_ff10, tmp_path):
     assert set(totals(inventory(tmp_path / "out.csv"), "emissions_type", "pollutant")) == set(kinds)
 
 
+@pytest.mark.slow
 def test_a_nonpoint_file_becomes_a_submission_and_repeats_are_added_only_when_asked(cli, flat, to_ff10, tmp_path):
     source, out = flat(row(region="36109", annual=2), row(region="36109", annual=3)), tmp_path / "s.zip"
     assert cli("convert", source, "-o", out, *IDENTITY).exit_code == 1
@@ -165,6 +181,7 @@ def test_a_nonpoint_file_becomes_a_submission_and_repeats_are_added_only_when_as
     assert submitted(out) == {("36109", COATING, "A", "VOC"): 5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["tompkins", "monthly"])
 def test_by_way_of_ff10_the_submission_has_the_same_totals(cli, request, daily, to_ff10, tmp_path, case):
     source, flags = daily, ["--periods", "annual,monthly"]
@@ -174,13 +191,14 @@ def test_by_way_of_ff10_the_submission_has_the_same_totals(cli, request, daily, 
     assert cli("convert", source, "-o", tmp_path / "a.zip", *IDENTITY, *flags).exit_code == 0
     result = cli("convert", tmp_path / "out.csv", "-o", tmp_path / "b.zip", *IDENTITY)
     assert result.exit_code == 0, result.stderr
-    found = submitted(tmp_path / "b.zip")
-    assert found == pytest.approx(submitted(tmp_path / "a.zip"), rel=2e-7)
-    nox = sum(tons for key, tons in found.items() if key[2:] == ("A", "NOX"))
+    submission = submitted(tmp_path / "b.zip")
+    assert submission == pytest.approx(submitted(tmp_path / "a.zip"), rel=2e-7)
+    nox = sum(tons for key, tons in submission.items() if key[2:] == ("A", "NOX"))
     assert nox == pytest.approx(304.573671 if case == "tompkins" else 365)
     assert cli("diff", tmp_path / "out.csv", source, *flags).exit_code == 0
 
 
+@pytest.mark.slow
 def test_values_stand_where_smoke_reads_them(cli, daily, to_ff10, tmp_path):
     assert to_ff10(daily, "--periods", "monthly,ozone-day", "--report", tmp_path / "r.json").exit_code == 0
     top, (cells,) = written(tmp_path / "out.csv")
@@ -192,6 +210,7 @@ def test_values_stand_where_smoke_reads_them(cli, daily, to_ff10, tmp_path):
     assert cli("diff", tmp_path / "out.csv", daily).exit_code == 1
 
 
+@pytest.mark.slow
 def test_part_of_a_year_is_never_written_as_a_year(daily, to_ff10, tmp_path):
     assert "neither a whole year" in to_ff10(daily, "--periods", "jul").stderr
     assert not (tmp_path / "out.csv").exists()
@@ -199,6 +218,7 @@ def test_part_of_a_year_is_never_written_as_a_year(daily, to_ff10, tmp_path):
     assert written(tmp_path / "out.csv")[1][0][20:32] == [""] * 12
 
 
+@pytest.mark.slow
 def test_each_category_has_its_file_in_short_tons(to_ff10, tmp_path):
     cell = {"county": "36109", "period": "A", "pollutant": "NOX", "emissions": 500, "unit": "LB"}
     sccs = {"onroad": "2201210080", "nonroad": "2265004010", "nonpoint": COATING}
@@ -210,6 +230,7 @@ def test_each_category_has_its_file_in_short_tons(to_ff10, tmp_path):
         assert (top[0], cells[5], cells[8]) == (f"#FORMAT=FF10_{name.upper()}", scc, "0.25")
 
 
+@pytest.mark.slow
 def test_activity(daily, to_ff10, tmp_path):
     amounts = {1: 900.0, 6: 40.0, 3: 1.0, 13: 2.0, 14: 4.0, 15: 8.0, 7: 99.0}
     activity = [miles(amount, activityTypeID=id) for id, amount in amounts.items()]
@@ -232,6 +253,7 @@ def test_activity_that_is_absent_is_an_error(flat, to_ff10):
     assert "no onroad miles" in to_ff10(flat(row()), "--set", "ff10.activity=true").stderr
 
 
+@pytest.mark.slow
 def test_a_compressed_file_of_miles_from_kilometers(cli, tmp_path):
     runs = [support.run(distanceUnits="km"), support.run(2, "Day", models="nonroad")]
     emissions = [emission(1e-3), *support.days(MOVESRunID=2, **support.NONROAD)]
@@ -270,19 +292,19 @@ def test_a_thousands_comma_that_shifts_a_total_into_the_reduction_is_refused(tmp
 def test_a_thousands_comma_is_refused_though_the_row_is_no_longer_than_the_others(flat, annual):
     shifted = row(annual=annual).removesuffix("," * annual.count(",") + "\n") + "\n"
     with pytest.raises(moves_etl.InputError, match=r"in.csv:5: .*thousands comma"):
-        inventory(flat(row("CO"), shifted, top=TOP))
+        read_flat(flat(row("CO"), shifted, top=TOP))
 
 
 @pytest.mark.parametrize(("annual", "values"), [("", "both"), (1245, "monthly")])
 def test_a_thousands_comma_in_a_month_is_refused(flat, annual, values):
     with pytest.raises(moves_etl.InputError, match=r"in.csv:4: .*thousands comma"):
-        inventory(flat(row(annual=annual, months=[1, "234", *[1] * 11]), top=TOP), ff10__values=values)
+        read_flat(flat(row(annual=annual, months=[1, "234", *[1] * 11]), top=TOP), values=values)
 
 
 @pytest.mark.parametrize(("annual", "reduction"), [(12, "34.5"), (0, "100"), (1.5, "100")])
 def test_a_true_reduction_is_no_thousands_comma(flat, annual, reduction):
     controlled = row(annual=f"{annual},{reduction}").removesuffix(",\n") + "\n"
-    assert totals(inventory(flat(controlled, top=TOP)), "pollutant") == {"VOC": annual}
+    assert totals(read_flat(flat(controlled, top=TOP)), "pollutant") == {"VOC": annual}
 
 
 @pytest.mark.parametrize(
@@ -290,7 +312,7 @@ def test_a_true_reduction_is_no_thousands_comma(flat, annual, reduction):
     ["#FORMAT=FF10_AREA", "#FORMAT FF10_MOBILE", "#FORMAT=FF10", "#FF10", "#FF10 NONPOINT", "# format ff10_nonroad"],
 )
 def test_any_annual_format_is_read_as_in_smokes_getformt(flat, line):
-    assert totals(inventory(flat(row(), top=f"{line}\n#YEAR 2022\n")), "year") == {2022: 12}
+    assert totals(read_flat(flat(row(), top=f"{line}\n#YEAR 2022\n")), "year") == {2022: 12}
 
 
 @pytest.mark.parametrize("name", ["FF10_DAILY_NONPOINT", "FF10_HOURLY_POINT", "FF10_ACTIVITY", "FF10 POINT"])
@@ -318,16 +340,23 @@ def test_a_format_with_other_columns_is_refused(flat, name):
 )
 @pytest.mark.parametrize("names", ["", NAMES + "\n"])
 def test_a_comment_that_looks_like_a_heading_changes_nothing(flat, comment, names):
-    data = inventory(flat(row(), row("CO", 3), top=f"{TOP}{comment}\n{names}"))
+    data = read_flat(flat(row(), row("CO", 3), top=f"{TOP}{comment}\n{names}"))
     assert totals(data, "county", "year", "pollutant") == {("09011", 2022, "VOC"): 12, ("09011", 2022, "CO"): 3}
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_the_heading_and_smokes_syntax_are_read_in_any_encoding(tmp_path, encoding, ending):
     text = TOP + row("'VOC'", comment="Doña Ana ! checked")
     (tmp_path / "in.csv").write_bytes(text.replace("\n", ending).encode(encoding))
     assert totals(inventory(tmp_path / "in.csv"), "year", "pollutant", "comment") == {(2022, "VOC", "Doña Ana"): 12}
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_without_a_byte_order_mark_is_refused(tmp_path, encoding):
+    (tmp_path / "in.csv").write_bytes((TOP + row()).encode(encoding))
+    with pytest.raises(moves_etl.InputError, match=r"in.csv: .*Save it as UTF-8"):
+        inventory(tmp_path / "in.csv")
 
 
 def test_smoke_moves_names_of_masses_become_codes(flat):

@@ -1,5 +1,6 @@
 import datetime
 import re
+import tempfile
 import zipfile
 
 import openpyxl
@@ -7,7 +8,7 @@ import polars as pl
 import pytest
 
 from moves_etl import FIELDS, InputError, Workbook, open_tables, read_table
-from moves_etl.tables.xlsx import reader as xlsx_reader
+from moves_etl.tables.xlsx import loading
 from moves_etl.tables.xlsx import writer as xlsx_writer
 
 WANTED = {name: FIELDS[name] for name in ("county", "scc", "year", "emissions", "comment", "start_date")}
@@ -72,7 +73,7 @@ def test_a_damaged_or_oversize_workbook_is_refused(path, monkeypatch):
     edit(path, b"</sheetData>", b"")
     with pytest.raises(InputError, match="damaged"):
         open_tables(path)
-    monkeypatch.setattr(xlsx_reader, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(loading, "MAX_UNPACKED", 1000)
     with pytest.raises(InputError, match="limit"):
         open_tables(path)
 
@@ -91,6 +92,7 @@ def test_text_and_digits_come_back_exactly(path):
         "007",
         "_x0041\r",
         "é" * 32767,
+        "a\r" * 16383 + "z",  # longer than a cell once it is escaped
     ]
     frame = pl.DataFrame({"comment": texts}).with_columns(year=1, emissions=0.1 + 0.2)
     with Workbook(path) as book:
@@ -99,10 +101,12 @@ def test_text_and_digits_come_back_exactly(path):
     assert {cell.data_type for cell in openpyxl.load_workbook(path)["Data"]["A"]} == {"s"}
 
 
-def test_a_cell_that_is_too_long_is_refused_and_no_file_is_made(path):
+def test_a_cell_that_is_too_long_is_refused_and_no_file_is_left(path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(path.parent))
     with pytest.raises(InputError, match=r"b.xlsx\[Data\]!A3"), Workbook(path) as book:
+        book.sheet("First", [pl.DataFrame({"year": [1]})])
         book.sheet("Data", [pl.DataFrame({"comment": ["a", "a" * 32768]})])
-    assert not path.exists()
+    assert list(path.parent.iterdir()) == []
 
 
 def test_a_long_table_goes_on_in_further_sheets(path, monkeypatch):
@@ -132,3 +136,25 @@ def test_a_workbook_carries_no_clock_time(path):
     with zipfile.ZipFile(path) as archive:
         assert {member.date_time[0] for member in archive.infolist()} == {1980}
         assert set(re.findall(rb">(\d{4})-\d\d-", archive.read("docProps/core.xml"))) == {b"1980"}
+
+
+def test_a_workbook_that_has_lost_a_sheet_is_refused(path):
+    save(path, Gas=[["year"], [1]], Oil=[["year"], [2]])
+    edit(path, rb'Target="/xl/worksheets/sheet3', b'Target="/xl/worksheets/gone')
+    with pytest.raises(InputError, match="damaged"):
+        open_tables(path)
+
+
+def test_a_workbook_that_is_saved_again_is_read_anew(path):
+    for year in (1, 2):
+        save(path, Data=[["year"], [year]])
+        assert open_tables(path)[0].read(WANTED)["year"].to_list() == [year]
+
+
+def test_a_styled_cell_far_to_the_right_hides_no_value_and_no_formula(path):
+    save(path, Data=[["year", "emissions", "comment"], [1, 2.5], [2, 3.5, "=A1"]])
+    edit(path, b"</sheetData>", b'<row r="9"><c r="XFD9" s="0"/></row></sheetData>')
+    with loading.open_workbook(path, "b.xlsx") as workbook:
+        assert {len(cells) for _, cells in workbook.sheets["Data"].read_rows()} == {3}
+    rows = open_tables(path)[0].read(WANTED, keep_unparsed=True)
+    assert rows["emissions", "comment_unparsed"].rows() == [(2.5, None), (3.5, "=A1")]

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import openpyxl
 import polars as pl
 import pytest
 
@@ -30,6 +31,16 @@ def convert(cli, tmp_path, monkeypatch):
         return {(county, code): tons for county, code, tons in sums.rows()}
 
     return run
+
+
+def save_book(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, text in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in text.splitlines():
+            sheet.append(line.split(","))
+    book.save(path)
 
 
 def stops(outcome, code, words):

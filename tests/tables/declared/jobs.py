@@ -1,5 +1,6 @@
 """A small synthetic job for each declared table, with the answer that it gives when the table is clean."""
 
+import io
 from dataclasses import dataclass
 
 import openpyxl
@@ -92,11 +93,11 @@ class Job:
     by: str = "county"
     value: str = "emissions"
 
-    def result(self, path):
-        if path.suffix == ".xlsx":
-            header, *rows = openpyxl.load_workbook(path)["sourcetypeyear"].values
+    def read_answer(self, output):
+        if output.startswith(b"PK"):
+            header, *rows = openpyxl.load_workbook(io.BytesIO(output))["sourcetypeyear"].values
             return {row[header.index("sourceTypeID")]: row[header.index("sourceTypePopulation")] for row in rows}
-        rows = pl.read_parquet(path).rename({"measure": "pollutant"}, strict=False).filter(pollutant="NOX")
+        rows = pl.read_parquet(output).rename({"measure": "pollutant"}, strict=False).filter(pollutant="NOX")
         return dict(rows.drop_nulls(self.by).group_by(self.by).agg(pl.sum(self.value)).rows())
 
 

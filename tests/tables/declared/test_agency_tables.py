@@ -1,4 +1,4 @@
-"""Tables as agencies keep them give the totals that were worked out by hand. All are synthetic."""
+"""Tables as agencies keep them give the totals that were worked out apart from the code. All are synthetic."""
 
 import pytest
 from pytest import approx
@@ -11,13 +11,14 @@ def test_names_commas_and_a_column_for_each_pollutant(convert):
     activity += f"\nNEW\xa0 CASTLE,{GAS},500,MMCF,"
     factors = f"SCC,Description,NOx (lb/MMCF),PM2.5 (lb/MMCF),Lead (lb/MCF)\n{GAS},Furnaces,100,2,"
     assert stops(convert(activity, factors=factors), 2, "'Kent County' has no state. Pass --jurisdiction")
-    found = convert(activity, "--jurisdiction", "DE", factors=factors)
-    assert found == approx(
+    outcome = convert(activity, "--jurisdiction", "DE", factors=factors)
+    assert outcome == approx(
         {("10001", "NOX"): 600, ("10001", "PM25-PRI"): 12, ("10003", "NOX"): 25, ("10003", "PM25-PRI"): 0.5}
     )
     assert convert.rows.filter(county="10001")["material"].to_list() == ["209", "209"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "place", "county"),
     [
@@ -50,6 +51,7 @@ def test_a_county_that_is_in_doubt_is_asked_about(convert, place, words):
     assert stops(convert(f"{header},scc,Throughput (MMCF)\n{row},{GAS},1000", factors=FACTORS), 2, words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", ["County", "County Name"])
 def test_an_inventory_by_county_name_with_its_throughput(convert, header):
     source = f'{header},SCC,Throughput,Units,Material,NOx (tpy)\nKent,{GAS},"24,000",MMCF,natural gas,"1,200"'
@@ -57,6 +59,7 @@ def test_an_inventory_by_county_name_with_its_throughput(convert, header):
     assert convert.rows["activity", "activity_unit", "material"].rows() == [(24000, "E6FT3", "209")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "cells", "kept"),
     [
@@ -68,10 +71,11 @@ def test_an_inventory_by_county_name_with_its_throughput(convert, header):
     ],
 )
 def test_the_percentages_of_a_control(convert, columns, cells, kept):
-    found = convert(ACTIVITY, factors=FACTORS, controls=f"{CONTROL},{columns}\n{GAS},NOx,205,{cells}")
-    assert found == approx({("10001", "NOX"): 50 * kept, ("10003", "NOX"): 150 * kept})
+    outcome = convert(ACTIVITY, factors=FACTORS, controls=f"{CONTROL},{columns}\n{GAS},NOx,205,{cells}")
+    assert outcome == approx({("10001", "NOX"): 50 * kept, ("10003", "NOX"): 150 * kept})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "cells", "code", "words"),
     [
@@ -95,12 +99,14 @@ def test_one_sheet_may_hold_the_activity_and_its_factors(convert):
     assert convert(rows) == approx({("10001", "NOX"): 50, ("10001", "CO"): 20, ("10003", "NOX"): 0.25})
 
 
+@pytest.mark.slow
 def test_the_user_can_name_a_remark(convert):
     controls = f"{CONTROL},efficiency,City,Cost\n{GAS},NOx,205,90,Dover,4000"
-    found = convert(ACTIVITY, "--columns", "City=remark,Cost=remark", factors=FACTORS, controls=controls)
-    assert found == approx({("10001", "NOX"): 5, ("10003", "NOX"): 15})
+    outcome = convert(ACTIVITY, "--columns", "City=remark,Cost=remark", factors=FACTORS, controls=controls)
+    assert outcome == approx({("10001", "NOX"): 5, ("10003", "NOX"): 15})
 
 
+@pytest.mark.slow
 def test_a_control_of_voc_or_pm_covers_its_toxics_unless_they_have_their_own(convert):
     # Toluene, naphthalene, benzene with its own row, exempt methylene chloride, lead, and mercury, a gas.
     left = {
@@ -117,17 +123,18 @@ def test_a_control_of_voc_or_pm_covers_its_toxics_unless_they_have_their_own(con
         f"{PAINT},{code},{1 if code[0] > '9' else 0.01},TON/TON" for code in left
     )
     controls = f"{CONTROL},efficiency\n{PAINT},VOC,102,90\n{PAINT},Benzene,102,0\n{PAINT},PM10,127,50"
-    found = convert(f"county,scc,activity,unit\n10001,{PAINT},100,tons", factors=factors, controls=controls)
-    assert found == approx({("10001", code): tons * (1 if code[0] > "9" else 0.01) for code, tons in left.items()})
+    outcome = convert(f"county,scc,activity,unit\n10001,{PAINT},100,tons", factors=factors, controls=controls)
+    assert outcome == approx({("10001", code): tons * (1 if code[0] > "9" else 0.01) for code, tons in left.items()})
 
 
 def test_a_countys_factor_comes_before_its_states_and_that_before_the_general_one(convert):
     rows = (f"{place},{GAS},{factor}" for place, factor in ((",", 100), ("DE,", 10), (",10001", 2)))
     factors = "\n".join(["state,county,scc,NOx (lb/MMCF)", *rows])
-    found = convert(f"{ACTIVITY}\n24005,{GAS},1000,E6FT3", factors=factors)
-    assert found == approx({("10001", "NOX"): 1, ("10003", "NOX"): 15, ("24005", "NOX"): 50})
+    outcome = convert(f"{ACTIVITY}\n24005,{GAS},1000,E6FT3", factors=factors)
+    assert outcome == approx({("10001", "NOX"): 1, ("10003", "NOX"): 15, ("24005", "NOX"): 50})
 
 
+@pytest.mark.slow
 def test_a_library_of_factors_may_hold_more_but_no_mistyped_scc(convert):
     assert convert(ACTIVITY, factors=f"{FACTORS}\n2104006010,NOX,9,LB/E6FT3\n{PAINT},VOC,2,LB/GAL")[
         "10001", "NOX"
@@ -135,6 +142,7 @@ def test_a_library_of_factors_may_hold_more_but_no_mistyped_scc(convert):
     assert stops(convert(ACTIVITY, factors=f"{FACTORS}\n2104006010,CO,9,LB/E6FT3"), 1, f"{GAS} has no factor for CO")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "first", "second", "tons"),
     [
@@ -148,18 +156,26 @@ def test_point_sources_are_added_if_something_but_a_row_number_tells_them_apart(
     point = f"{heading},county,scc,activity,unit\n" + "\n".join(
         f"{name},10001,{GAS},300,MMCF" for name in (first, second)
     )
-    found = convert(ACTIVITY, factors=FACTORS, point=point)
-    assert found["10001", "NOX"] == approx(tons) if tons else stops(found, 2, "point.csv:3: an earlier row")
+    outcome = convert(ACTIVITY, factors=FACTORS, point=point)
+    if tons:
+        assert outcome["10001", "NOX"] == approx(tons)
+    else:
+        assert stops(outcome, 2, "point.csv:3: an earlier row")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "per", "tons"), [("BBL", "GAL", 42), ("M3", "E3FT3", 0.0353147), ("FT3", "GAL", None)]
 )
 def test_gas_is_no_liquid(convert, unit, per, tons):
-    found = convert(f"county,scc,activity,unit\n10001,{GAS},1,{unit}", factors=f"scc,NOx (ton/{per})\n{GAS},1")
-    assert found == approx({("10001", "NOX"): tons}, rel=1e-5) if tons else stops(found, 2, "another kind of unit")
+    outcome = convert(f"county,scc,activity,unit\n10001,{GAS},1,{unit}", factors=f"scc,NOx (ton/{per})\n{GAS},1")
+    if tons:
+        assert outcome == approx({("10001", "NOX"): tons}, rel=1e-5)
+    else:
+        assert stops(outcome, 2, "another kind of unit")
 
 
+@pytest.mark.slow
 def test_a_credit_above_its_emissions_blocks_and_a_repeated_one_stops(convert):
     credit = "county,pollutant,subtract,unit,measure\nKent,NOx,{},tons,Transit\nKent,NOx,10,tons,{}"
     assert convert(INVENTORY, adjust=credit.format(10, "Signals"))["10001", "NOX"] == approx(30)
@@ -167,15 +183,17 @@ def test_a_credit_above_its_emissions_blocks_and_a_repeated_one_stops(convert):
     assert stops(convert(INVENTORY, adjust=credit.format(41, "Signals")), 1, "subtracts 51.0 tons from 50.0")
 
 
+@pytest.mark.slow
 def test_a_crosswalk_row_that_matches_nothing_stops_the_job(convert):
     walk = "county,to_county\n10001,10005\n10005,10003"
     assert stops(
         convert(INVENTORY, crosswalk=walk), 2, "crosswalk.csv:3: 1 row(s), from this one on, match no emissions"
     )
-    found = convert(INVENTORY, "--set", "crosswalk.unmatched=ignore", crosswalk=walk)
-    assert found == {("10005", "NOX"): 50, ("10003", "NOX"): 150}
+    outcome = convert(INVENTORY, "--set", "crosswalk.unmatched=ignore", crosswalk=walk)
+    assert outcome == {("10005", "NOX"): 50, ("10003", "NOX"): 150}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "code", "words"),
     [
@@ -192,12 +210,14 @@ def test_no_output_has_a_total_or_a_code_that_does_not_exist(convert, row, code,
     assert stops(convert(f"{INVENTORY}\n{row},2023,A,NOX,200,TON", "--jurisdiction", "DE", *flags), code, words)
 
 
+@pytest.mark.slow
 def test_a_flag_fills_in_and_relabels_nothing(convert):
     assert stops(convert(INVENTORY, "--mass-unit", "lb"), 2, "gives its amounts in TON, and --mass-unit says lb")
     assert convert(INVENTORY.removesuffix("TON"), "--mass-unit", "lb")["10003", "NOX"] == 150
     assert convert.rows["unit"].to_list() == ["TON", "LB"]
 
 
+@pytest.mark.slow
 def test_a_year_is_chosen_only_among_further_sets_of_the_same_rows(convert):
     assert convert(f"{INVENTORY}\n10001,{GAS},2030,A,NOX,9,TON", "--year", "2030") == {("10001", "NOX"): 9}
     assert stops(

@@ -8,6 +8,7 @@ from pytest import approx
 
 from tests.support import IDENTITY, submission
 
+pytestmark = pytest.mark.slow
 # The exit code of a case's last command, and words of its message.
 STOPPED = {
     "area-no-break-space": (1, "is 200 short tons: 50 over the budget of 150"),

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import moves_etl
-from moves_etl import Column, DeclaredTable, InputError, match_rules, read_table, testing
+from moves_etl import FIELDS, Column, DeclaredTable, Field, InputError, match_rules, read_table, testing
 from tests.support import totals
 
 RETROFITS = DeclaredTable(
@@ -66,3 +66,31 @@ def test_the_declaration_is_enforced(retrofit, text, words):
 def test_a_key_must_be_a_declared_column():
     with pytest.raises(ValueError, match="declares no column 'scc'"):
         DeclaredTable("stoves", [Column("county")], key=["scc"])
+
+
+RULES = {"county": FIELDS["county"], "fips": FIELDS["county"], "scc": FIELDS["scc"], "share": Field("share", "number")}
+
+
+def test_a_users_table_may_have_notes_and_rules_without_keys(tmp_path):
+    (tmp_path / "r.csv").write_text(",FIPS,scc,share,Notes\n0,9011,1,0.5,why\n1,,,1,\n")
+    rows = read_table(tmp_path / "r.csv", RULES, ["share"])
+    assert rows.rows() == [("09011", "1", 0.5, "r.csv", 2), (None, None, 1.0, "r.csv", 3)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("conty,share\n1,2\n", "'conty' is unknown. Did you mean 'county'"),
+        ("county\n1\n", "no column 'share'"),
+        ("county,share\n1,\n", "r.csv:2: share is empty"),
+        ("county,share\n", "no rows"),
+        ("county,share\n1,0.25\n2,0.5\n,0.75\n", "r.csv:4: .* totals"),
+        ("", "empty"),
+        (None, "r.csv: No such file"),
+    ],
+)
+def test_a_users_table_is_held_to_its_columns(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "r.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_table(tmp_path / "r.csv", RULES, ["share"])

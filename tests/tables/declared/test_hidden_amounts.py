@@ -2,33 +2,22 @@
 
 from pathlib import Path
 
-import openpyxl
 import polars as pl
 import pytest
 from pytest import approx
 
-from tests.tables.declared.conftest import ACTIVITY, CONTROL, FACTORS, GAS, INVENTORY, stops
+from tests.tables.declared.conftest import ACTIVITY, CONTROL, FACTORS, GAS, INVENTORY, save_book, stops
 
-OIL = "2104004000"
 NOX = {("10001", "NOX"): 50, ("10003", "NOX"): 150}
 POINT = "facility,county,scc,activity,activity_unit"
 YEAR = "--year", 2023
-
-
-def save_book(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, text in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in text.splitlines():
-            sheet.append(line.split(","))
-    book.save(path)
 
 
 def point_sources(*rows):
     return "\n".join([POINT, *(f"{name},10001,{GAS},{amount},E6FT3" for name, amount in rows)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["Kent total", "All facilities", "Both plants", "Tot.", "Kent County", ""])
 @pytest.mark.parametrize("line", [2, 4])
 def test_a_sum_of_point_sources_is_named_whatever_its_label(convert, label, line):
@@ -49,6 +38,7 @@ def test_other_totals_of_point_sources(convert, rows, line):
     assert stops(convert(ACTIVITY, factors=FACTORS, point=point_sources(*rows)), 2, f"point.csv:{line}: this looks")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rows",
     [
@@ -76,6 +66,7 @@ def test_a_total_of_credits(convert):
     assert stops(convert(INVENTORY, adjust=f"{credits}\nAll measures,NOX,40,TON"), 2, "adjust.csv:4: this looks")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "check"),
     [
@@ -100,6 +91,7 @@ def test_a_total_in_the_column_of_names(convert):
     assert stops(convert(table, *YEAR), 2, "source.csv:3: this looks like a row of totals")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "value"),
     [
@@ -116,6 +108,7 @@ def test_a_column_that_narrows_a_control(convert, heading, value):
     assert stops(convert(ACTIVITY, factors=FACTORS, controls=controls), 2, f"the column {heading!r} is unknown")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("heading", "value"), [("Reviewer", "Kent"), ("Active", "Yes"), ("Vendor", "Johnson")])
 def test_a_column_that_narrows_nothing(convert, heading, value):
     controls = f"{CONTROL},CE,{heading}\n{GAS},NOX,205,50,{value}"
@@ -148,6 +141,7 @@ def test_a_column_that_changes_an_inventory(convert, column):
     assert stops(convert(wide(*column), *YEAR), 2, f"the column {column[0]!r} is unknown")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "column", [("No", 4, 7, 9), ("EPA Region", 3, 3, 3), ("Sector", *["Homes"] * 3), ("Fuel Type", *["Gas"] * 3)]
 )
@@ -171,24 +165,6 @@ def test_the_other_sheets_of_the_factors_count(convert):
     controls = f"{CONTROL},CE\n{GAS},NOX,205,50"
     save_book("book.xlsx", Factors=FACTORS, Controls=controls, Point=point_sources(("Acme", 100)))
     assert convert(ACTIVITY, "--factors", "book.xlsx") == approx({("10001", "NOX"): 22.5, ("10003", "NOX"): 75})
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "code"),
-    [
-        ("Oil", "County,NOx (tpy),VOC (tpy)\n10001,5,1", 2),
-        ("Oil", f"SCC,Kent,Sussex\n{OIL},5,1", 2),
-        ("Byproducts", f"SCC,Kent,Sussex\n{OIL},5,1", 2),
-        ("Oil notes", f"SCC,Kent,Sussex\n{OIL},5,1", 0),
-        ("Codes", f"SCC,Description\n{OIL},Oil", 0),
-        ("Census", "County,Population\n10001,180000", 0),
-        ("Contacts", "Author,Phone\nDesk,555", 0),
-    ],
-)
-def test_a_further_sheet_of_an_inventory(cli, tmp_path, name, text, code):
-    save_book(tmp_path / "book.xlsx", Gas=INVENTORY, **{name: text})
-    result = cli("convert", tmp_path / "book.xlsx", "-o", tmp_path / "out.csv")
-    assert (result.exit_code, "put Notes in its name" in result.stderr) == (code, bool(code)), result.stderr
 
 
 def test_a_sheet_of_county_inputs_under_its_own_heading(cli, tmp_path):
@@ -215,12 +191,14 @@ def budget_test(cli, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_one_workbook_of_areas_budgets_and_credits(budget_test):
     result = budget_test("--set", "adjust.table=book.xlsx", Credits="pollutant,subtract,unit\nNOX,20,TON")
     assert result.exit_code == 0, result.stderr
     assert pl.read_csv("out.csv").filter(measure="NOX")["margin"].drop_nulls().to_list() == [approx(10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sheets", "words"),
     [

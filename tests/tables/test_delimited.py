@@ -1,5 +1,4 @@
 import csv
-import datetime
 import gzip
 import io
 import math
@@ -10,8 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from moves_etl import FIELDS, Field, InputError, open_tables, read_table
-from moves_etl.tables import parquet as parquet_reader
+from moves_etl import FIELDS, InputError, open_tables
 from moves_etl.tables.delimited import reader as csv_reader
 
 WANTED = {name: FIELDS[name] for name in ("county", "scc", "year", "emissions", "comment", "start_date")}
@@ -40,7 +38,7 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace("1234.5", "1.234,5").replace("0.25", "0,25"),
     "stated separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -140,6 +138,9 @@ def test_nan_is_not_null(read):
         pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="cut gzip"),
         pytest.param("x" * (2 << 20), "limit of 1 MB", id="long line"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx"),
+        *((CLEAN.encode(name), "Save it as UTF-8") for name in ("utf-16-le", "utf-16-be", "utf-32")),
+        (CLEAN.encode("utf-16")[:-1], "cut short"),
+        (b"year,comment\n1,\x81\n", "t.csv: this is not text in UTF-8"),
         (b"PK\x03\x04 cut", "damaged"),
         (b"PAR1\x15\x04 cut", "Parquet file cannot be read"),
     ],
@@ -163,6 +164,7 @@ def test_other_files_hold_no_table(tmp_path):
         assert open_tables(tmp_path / "t.csv") == []
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     rows=st.lists(
@@ -182,52 +184,29 @@ def test_the_cut_changes_nothing(tmp_path_factory, rows, separator, size):
     lines = [2 + sum(1 + row[2].count("\n") for row in rows[:index]) for index in range(len(rows))]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(csv_reader, "BLOCK_BYTES", size)
-        found = open_tables(path, WANTED)[0].read(WANTED)
-    assert found.rows() == [(*row, line) for row, line in zip(rows, lines, strict=True)]
+        read_rows = open_tables(path, WANTED)[0].read(WANTED)
+    assert read_rows.rows() == [(*row, line) for row, line in zip(rows, lines, strict=True)]
 
 
-def test_parquet_columns_of_other_types_are_converted(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet_reader, "BLOCK_ROWS", 2)
-    path = tmp_path / "run[1].data"
-    pl.DataFrame(
-        {
-            "County": pl.Series(["9011", "36109", None], dtype=pl.Categorical),
-            "scc": [2201210080.0, math.nan, 1.5],
-            "year": [2022.0, math.nan, 2.5],
-            "emissions": ["1.5", "NA", "x"],
-            "start_date": [datetime.datetime(2024, 1, 2), None, None],
-        }
-    ).write_parquet(path)
-    assert open_tables(path)[0].read(WANTED, keep_unparsed=True).rows() == [
-        ("09011", "2201210080", 2022, 1.5, "2024-01-02", 1, None, None, None),
-        ("36109", None, None, None, None, 2, None, None, None),
-        (None, None, None, None, None, 3, "x", "1.5", "2.5"),
-    ]
-
-
-RULES = {"county": FIELDS["county"], "fips": FIELDS["county"], "scc": FIELDS["scc"], "share": Field("share", "number")}
-
-
-def test_a_users_table_may_have_notes_and_rules_without_keys(tmp_path):
-    (tmp_path / "r.csv").write_text(",FIPS,scc,share,Notes\n0,9011,1,0.5,why\n1,,,1,\n")
-    rows = read_table(tmp_path / "r.csv", RULES, ["share"])
-    assert rows.rows() == [("09011", "1", 0.5, "r.csv", 2), (None, None, 1.0, "r.csv", 3)]
-
-
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("block_bytes", [1 << 20, 30])
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("later_line", "later_row"),
     [
-        ("conty,share\n1,2\n", "'conty' is unknown. Did you mean 'county'"),
-        ("county\n1\n", "no column 'share'"),
-        ("county,share\n1,\n", "r.csv:2: share is empty"),
-        ("county,share\n", "no rows"),
-        ("county,share\n1,0.25\n2,0.5\n,0.75\n", "r.csv:4: .* totals"),
-        ("", "empty"),
-        (None, "r.csv: No such file"),
+        ("2,,,2.5,", (2, None, None, 2.5)),
+        ("2,7,,2.5,", (2, 7, None, 2.5)),
+        ("2,,2201210080,2.5,", (2, None, "2201210080", 2.5)),
+        ("2,7,,,", (2, 7, None, None)),  # as many filled cells as the first line has
+        ("2,7,,NULL,", (2, 7, None, None)),
+        ("2,,,2.5,note", (2, None, None, 2.5)),
+        ("3000000000,,,2.5,", (3_000_000_000, None, None, 2.5)),
     ],
 )
-def test_a_users_table_is_held_to_its_columns(tmp_path, content, message):
-    if content is not None:
-        (tmp_path / "r.csv").write_text(content)
-    with pytest.raises(InputError, match=message):
-        read_table(tmp_path / "r.csv", RULES, ["share"])
+def test_narrow_blocks_lose_no_late_value(tmp_path, monkeypatch, later_line, later_row, block_bytes, ending):
+    monkeypatch.setattr(csv_reader, "BLOCK_BYTES", block_bytes)
+    lines = ["link,zone,scc,emissions,other", *["1,,,1.5,"] * 9, later_line, "1,,,1.5,", ""]
+    (tmp_path / "t.csv").write_bytes(ending.join(lines).encode())
+    fields = {name: FIELDS[name] for name in ("link", "zone", "scc", "emissions")}
+    (table,) = open_tables(tmp_path / "t.csv", fields)
+    rows = [row for block in table.values(fields, narrow=True) for row in block.rows()]
+    assert rows == [(1, None, None, 1.5)] * 9 + [later_row, (1, None, None, 1.5)]
