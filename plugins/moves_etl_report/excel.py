@@ -1,26 +1,39 @@
 """The report as an Excel workbook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Report, Reporter
+from moves_etl import CheckResult, Context, Report, Reporter
+from moves_etl.domain.names import period_label, pollutant_name
 from moves_etl_report.verdict import (
-    by_county,
-    cut_short,
-    dated_period,
-    earlier_waivers,
-    identity,
-    kind_of,
-    of_inputs,
-    printable,
-    verdict,
-    waiver_text,
-    worst_first,
+    describe_earlier_waivers,
+    describe_job,
+    describe_result,
+    describe_waivers,
+    fit_text,
+    group_findings_by_county,
+    is_of_county_inputs,
+    join_period_and_year,
+    sort_checks,
+    state_verdict,
+    warn_of_unlisted_counties,
 )
+
+Rows = Iterator[Sequence[Any]]
+_NAME_COLUMNS = ("Pollutant name", "Period name")
+_SUMMARY_COLUMNS = ("Item", "Detail")
+_FINDING_COLUMNS = (
+    "Check", "Level", "Finding", "What to do", "Value", "County", "SCC", "Period", "Pollutant", "Place",
+    "Waived because", *_NAME_COLUMNS,
+)  # fmt: skip
+_NOT_OF_COUNTY_INPUTS = ("SCC", "Period", "Pollutant", *_NAME_COLUMNS)
+_CHECK_COLUMNS = ("Check", "Rule", "Level", "Status", "Examined", "Findings", "Waived", "Waivers", "Note")
+_COUNTY_COLUMNS = ("County", "Blocked by", "Warnings")
+_LEDGER_COLUMNS = ("Pollutant", "Period", "Unit", "Read", "Changed", "Dropped", "Written", "Reasons", *_NAME_COLUMNS)
 
 
 class ExcelReporter(Reporter):
@@ -32,54 +45,113 @@ class ExcelReporter(Reporter):
     def write(self, report: Report, path: Path, context: Context) -> None:
         from moves_etl import Workbook
 
-        checks = worst_first(report)
-        summary = [("Verdict", verdict(report)), *([("Error", report.error)] if report.error else [])]
-        summary += [("Job", identity(report))] if identity(report) else []
-        summary += [("Earlier waiver", words) for words in earlier_waivers(report)]
-        for check in checks:
-            if kind := kind_of(check, report):
-                listed = f", {len(check.findings):,} listed" if len(check.findings) < check.count else ""
-                found = f"{check.count:,} found{listed}. " if check.count else ""
-                summary.append((f"{kind}: {check.id}", found + check.headline))
-        summary += [("Source", source) for source in report.sources]
-        summary += [("Output", output.path) for output in report.outputs]
-        summary += [("Profile", name) for name in report.profiles] + [("Note", text) for text in report.notices]
-        summary += [
-            ("Created", report.created),
-            ("Report format", str(attrs.evolve(report, checks=()).to_dict()["format"])),
-        ]
-        findings = (
-            (c.id, f.level, f.message, f.remedy, f.value, f.county, f.scc, f.period, f.pollutant, f.source, f.waived)
-            for c in checks
-            for f in c.findings
-        )
-        results = (
-            (c.id, c.name, c.level, c.status, c.examined, c.count, c.waived, waiver_text(c), c.note) for c in checks
-        )
-        ledger = (
-            (
-                *(line.pollutant, dated_period(line), line.unit, line.read, line.changed),
-                *(sum((entry.amount for entry in line.dropped), 0.0), line.written),
-                "; ".join(entry.reason for entry in (*line.changes, *line.dropped)),
-            )
-            for line in report.ledger
-        )
-        inputs = of_inputs(report)
-        if inputs and (caution := cut_short(report)):
-            summary.insert(1, ("Counties", caution))
+        checks = sort_checks(report)
+        findings = _make_table(_FINDING_COLUMNS, _list_findings(checks))
+        if is_of_county_inputs(report):
+            findings = findings.drop(_NOT_OF_COUNTY_INPUTS)
         with Workbook(path) as book:
-            book.sheet("Summary", _table("Item,Detail", summary))
-            columns = "Check,Level,Finding,What to do,Value,County,SCC,Period,Pollutant,Place,Waived because"
-            unused = ("SCC", "Period", "Pollutant") if inputs else ()
-            book.sheet("Findings", [rows.drop(unused) for rows in _table(columns, findings)])
-            book.sheet("Checks", _table("Check,Rule,Level,Status,Examined,Findings,Waived,Waivers,Note", results))
-            if inputs:
-                counties = ((county, *map(", ".join, ids)) for county, *ids in by_county(report))
-                book.sheet("Counties", _table("County,Blocked by,Warnings", counties))
+            book.sheet("Summary", [_make_table(_SUMMARY_COLUMNS, _summarize(report, checks))])
+            book.sheet("Findings", [findings])
+            book.sheet("Checks", [_make_table(_CHECK_COLUMNS, _list_checks(checks))])
+            if is_of_county_inputs(report):
+                book.sheet("Counties", [_make_table(_COUNTY_COLUMNS, _list_counties(report))])
             else:
-                book.sheet("Ledger", _table("Pollutant,Period,Unit,Read,Changed,Dropped,Written,Reasons", ledger))
+                book.sheet("Ledger", [_make_table(_LEDGER_COLUMNS, _list_ledger(report))])
 
 
-def _table(columns: str, rows: Iterable[Sequence[Any]]) -> list[pl.DataFrame]:
-    cells = [[(printable(cell) or None) if isinstance(cell, str) else cell for cell in row] for row in rows]
-    return [pl.DataFrame(cells, columns.split(","), orient="row", infer_schema_length=None)]
+def _summarize(report: Report, checks: Sequence[CheckResult]) -> Rows:
+    yield "Verdict", state_verdict(report)
+    if is_of_county_inputs(report) and (caution := warn_of_unlisted_counties(report)):
+        yield "Counties", caution
+    if report.error:
+        yield "Error", report.error
+    if job := describe_job(report):
+        yield "Job", job
+    yield from (("Earlier waiver", waiver) for waiver in describe_earlier_waivers(report))
+    for check in checks:
+        if result := describe_result(check, report):
+            yield f"{result}: {check.id}", _count_findings(check) + check.headline
+    yield from (("Source", source) for source in report.sources)
+    yield from (("Output", output.path) for output in report.outputs)
+    yield from (("Profile", profile) for profile in report.profiles)
+    yield from (("Note", notice) for notice in report.notices)
+    yield "Created", report.created
+    without_checks = attrs.evolve(report, checks=())  # the findings would take long to convert
+    yield "Report format", str(without_checks.to_dict()["format"])
+
+
+def _count_findings(check: CheckResult) -> str:
+    if not check.count:
+        return ""
+    if len(check.findings) < check.count:
+        return f"{check.count:,} found, {len(check.findings):,} listed. "
+    return f"{check.count:,} found. "
+
+
+def _list_findings(checks: Sequence[CheckResult]) -> Rows:
+    for check in checks:
+        for finding in check.findings:
+            yield (
+                check.id,
+                finding.level,
+                finding.message,
+                finding.remedy,
+                finding.value,
+                finding.county,
+                finding.scc,
+                finding.period,
+                finding.pollutant,
+                finding.source,
+                finding.waived,
+                pollutant_name(finding.pollutant or ""),
+                period_label(finding.period),
+            )
+
+
+def _list_checks(checks: Sequence[CheckResult]) -> Rows:
+    for check in checks:
+        waivers = describe_waivers(check)
+        yield (
+            check.id,
+            check.name,
+            check.level,
+            check.status,
+            check.examined,
+            check.count,
+            check.waived,
+            waivers,
+            check.note,
+        )
+
+
+def _list_counties(report: Report) -> Rows:
+    for county, blocking, warning in group_findings_by_county(report):
+        yield county, ", ".join(blocking), ", ".join(warning)
+
+
+def _list_ledger(report: Report) -> Rows:
+    for line in report.ledger:
+        period = join_period_and_year(line)
+        yield (
+            line.pollutant,
+            period,
+            line.unit,
+            line.read,
+            line.changed,
+            sum((entry.amount for entry in line.dropped), 0.0),
+            line.written,
+            "; ".join(entry.reason for entry in (*line.changes, *line.dropped)),
+            pollutant_name(line.pollutant or ""),
+            period_label(period),
+        )
+
+
+def _make_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> pl.DataFrame:
+    cells = [[_fit_cell(cell) for cell in row] for row in rows]
+    return pl.DataFrame(cells, list(columns), orient="row", infer_schema_length=None)
+
+
+def _fit_cell(cell: object) -> object:
+    if isinstance(cell, str):
+        return fit_text(cell) or None
+    return cell

@@ -10,8 +10,16 @@ from typing import Any, Literal
 import attrs
 
 from moves_etl import Context, InputError, Listener, Report, TemporaryError, option
+from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.pollutants import pollutant_order
-from moves_etl_report.verdict import earlier_waivers, identity, kind_of, printable, verdict, worst_first
+from moves_etl_report.verdict import (
+    describe_earlier_waivers,
+    describe_job,
+    describe_result,
+    fit_text,
+    sort_checks,
+    state_verdict,
+)
 
 Outcome = Literal["passed", "blocked", "failed", "unchanged"]
 _MOST_CHECKS, _MOST_TOTALS, _MOST_NOTES = 8, 4, 6
@@ -26,10 +34,10 @@ class Notify(Listener):
     on: tuple[Outcome, ...] = option(("passed", "blocked", "failed"), "The outcomes to send.")
 
     def __attrs_post_init__(self) -> None:
-        self._services()
+        self._parse_urls()  # a wrong URL stops the job before any work
 
-    def _services(self) -> list[Any]:
-        """No message may quote a URL, of which any part can be the secret."""
+    def _parse_urls(self) -> list[Any]:
+        """Apprise's service for each URL. No error may quote a URL, since any part of it can be the secret."""
         if not self.urls:
             return []
         try:
@@ -49,45 +57,65 @@ class Notify(Listener):
     def ended(self, report: Report, context: Context) -> None:
         if not self.urls or report.status not in self.on:
             return
-        from apprise import Apprise, NotifyFormat, NotifyType
+        from apprise import Apprise, NotifyFormat
 
-        kinds = {"blocked": NotifyType.FAILURE, "failed": NotifyType.FAILURE, "passed": NotifyType.SUCCESS}
-        title = f"{PurePath(report.pipeline).name if report.pipeline else 'moves-etl'}: {verdict(report)}"
-        body = "\n".join(printable(line).replace("`", "") for line in _lines(report))
-        kind = NotifyType.FAILURE if report.failures else kinds.get(report.status, NotifyType.INFO)
-        message = {"title": title, "notify_type": kind}
-        unsent = [
-            f"URL number {number} ({service.service_name})"
-            for number, service in enumerate(self._services(), 1)
-            if not Apprise(service).notify(body, body_format=NotifyFormat.TEXT, **message)  # type: ignore[arg-type]
-        ]
+        job_name = PurePath(report.pipeline).name if report.pipeline else "moves-etl"
+        title = f"{job_name}: {state_verdict(report)}"
+        body = "\n".join(fit_text(line).replace("`", "") for line in _write_message(report))
+        kind = _choose_kind(report)
+        unsent = []
+        for number, service in enumerate(self._parse_urls(), 1):
+            if not Apprise(service).notify(body, title=title, notify_type=kind, body_format=NotifyFormat.TEXT):
+                unsent.append(f"URL number {number} ({service.service_name})")
         if unsent:
             raise TemporaryError(f"{' and '.join(unsent)} did not take the message. Check the server and the URL.")
 
 
-def _lines(report: Report) -> Iterator[str]:
-    yield from filter(None, (f"{verdict(report)}.", identity(report), report.error))
-    faults = [check for check in worst_first(report) if check.blocks or check.status == "failed"]
-    for check in faults[:_MOST_CHECKS] if report.status != "unchanged" else ():
-        first = next((finding for finding in check.findings if not finding.waived), None)
-        count = f" ({check.count:,} findings)" if check.count > 1 else ""
-        kind = "Blocked by" if check.blocks else kind_of(check, report)
-        yield f"\n{kind} {check.id}{count}: {first.message if first else check.note}"
-        if first and first.remedy:
-            yield f"To fix: {first.remedy}"
-    if faults[_MOST_CHECKS:]:
-        yield f"\nThe report has {len(faults) - _MOST_CHECKS} more checks with findings."
+def _choose_kind(report: Report) -> Any:
+    """Apprise's type of message, which sets its color and icon."""
+    from apprise import NotifyType
+
+    if report.failures or report.status in ("blocked", "failed"):
+        return NotifyType.FAILURE
+    return NotifyType.SUCCESS if report.status == "passed" else NotifyType.INFO
+
+
+def _write_message(report: Report) -> Iterator[str]:
+    yield f"{state_verdict(report)}."
+    yield from filter(None, (describe_job(report), report.error))
+    yield from _list_faults(report)
     yield ""
-    for kind in ("Waived", "Not checked"):
-        if ids := [check.id for check in report.checks if kind_of(check, report) == kind]:
-            yield f"{kind}: {', '.join(ids)}."
+    for result in ("Waived", "Not checked"):
+        if ids := [check.id for check in report.checks if describe_result(check, report) == result]:
+            yield f"{result}: {', '.join(ids)}."
     if report.status == "passed":
-        annual = [line for line in report.ledger if line.written and line.period == "A"]
-        for line in sorted(annual, key=lambda line: pollutant_order(line.pollutant))[:_MOST_TOTALS]:
-            yield f"{line.pollutant}: {line.written:,.8g} {line.unit}"
+        yield from _list_annual_totals(report)
     yield from (f"Note: {notice}" for notice in report.notices[-_MOST_NOTES:])
-    yield from earlier_waivers(report)
+    yield from describe_earlier_waivers(report)
     if report.export:
-        yield f"The {'export' if report.status == 'passed' else 'report'} is in {report.export}."
+        contents = "export" if report.status == "passed" else "report"
+        yield f"The {contents} is in {report.export}."
     if report.previous_export and report.status != "passed":
         yield f"The last good export still stands: {report.previous_export}."
+
+
+def _list_faults(report: Report) -> Iterator[str]:
+    """The first finding of each of the worst checks. An unchanged night does not repeat them."""
+    checks = [check for check in sort_checks(report) if check.blocks or check.status == "failed"]
+    shown_checks = [] if report.status == "unchanged" else checks[:_MOST_CHECKS]
+    for check in shown_checks:
+        finding = next((finding for finding in check.findings if not finding.waived), None)
+        count = f" ({check.count:,} findings)" if check.count > 1 else ""
+        result = "Blocked by" if check.blocks else describe_result(check, report)
+        yield f"\n{result} {check.id}{count}: {finding.message if finding else check.note}"
+        if finding and finding.remedy:
+            yield f"To fix: {finding.remedy}"
+    if len(checks) > _MOST_CHECKS:
+        yield f"\nThe report has {len(checks) - _MOST_CHECKS} more checks with findings."
+
+
+def _list_annual_totals(report: Report) -> Iterator[str]:
+    annual_lines = [line for line in report.ledger if line.written and line.period == "A"]
+    annual_lines.sort(key=lambda line: pollutant_order(line.pollutant))
+    for line in annual_lines[:_MOST_TOTALS]:
+        yield f"{pollutant_name(line.pollutant)}: {line.written:,.8g} {line.unit}"

@@ -1,93 +1,122 @@
-"""What every form of the report says first."""
+"""The sentences and lists that the page, the workbook and the message have in common."""
 
-import re
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
-from moves_etl import Report
+from moves_etl import CheckResult, LedgerLine, Report
+from moves_etl.domain.wording import count_of, printable
 
-_ORDER = ("errored", "failed", "waived", "not-checked", "passed", "not-applicable")
-_LONGEST = 2000
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_WORST_FIRST = ("errored", "failed", "waived", "not-checked", "passed", "not-applicable")
+_STATUS_WORDS = {"failed": "Warning", "waived": "Waived", "not-checked": "Not checked"}
+_MOST_CHARACTERS = 2000
 
 
-def verdict(report: Report) -> str:
-    warned = sum(check.status == "failed" and not check.blocks for check in report.checks)
-    blocking = sum(check.blocks for check in report.checks)
+class CountyFindings(NamedTuple):
+    """A county, and the IDs of the checks that block it and that warn of it."""
+
+    county: str
+    blocking: list[str]
+    warning: list[str]
+
+
+def state_verdict(report: Report) -> str:
+    """The outcome of a job in one line."""
     if report.status == "failed":
         return "Failed: the job stopped at an error"
     if report.status == "blocked":
-        return f"Blocked by {blocking} check{'s' * (blocking != 1)}"
-    if failures := report.failures:  # a budget that is exceeded stops no writer
-        opening = "Unchanged, and still fails" if report.status == "unchanged" else "Fails"
-        return f"{opening} {', '.join(check.id for check in failures)}"
-    opening = "Unchanged" if report.status == "unchanged" else "Passed"
-    return f"{opening}, with {warned} warning{'s' * (warned != 1)}" if warned else opening
+        blocking = sum(check.blocks for check in report.checks)
+        return f"Blocked by {count_of(blocking, 'check')}"
+    is_unchanged = report.status == "unchanged"
+    if report.failures:  # an exceeded budget fails the job, though its table is written
+        opening = "Unchanged, and still fails" if is_unchanged else "Fails"
+        return f"{opening} {', '.join(check.id for check in report.failures)}"
+    opening = "Unchanged" if is_unchanged else "Passed"
+    warnings = sum(check.status == "failed" and not check.blocks for check in report.checks)
+    return f"{opening}, with {count_of(warnings, 'warning')}" if warnings else opening
 
 
-def kind_of(check: Any, report: Report) -> str | None:
-    """What a check that did not simply pass comes to."""
+def describe_result(check: CheckResult, report: Report) -> str | None:
+    """A word such as `Blocks` or `Waived`. None for a check that passed or did not apply."""
     if check in report.failures:
         return "Blocks" if check.blocks else "Fails"
-    return {"failed": "Warning", "waived": "Waived", "not-checked": "Not checked"}.get(check.status)
+    return _STATUS_WORDS.get(check.status)
 
 
-def identity(report: Report) -> str:
+def describe_job(report: Report) -> str:
     """Which submission this is, whose, and from which pipeline file."""
-    kind = report.submission_type and f"{report.submission_type} submission"
-    return " · ".join(filter(None, (kind, report.agency, report.pipeline and f"pipeline {report.pipeline}")))
+    parts = []
+    if report.submission_type:
+        parts.append(f"{report.submission_type} submission")
+    if report.agency:
+        parts.append(report.agency)
+    if report.pipeline:
+        parts.append(f"pipeline {report.pipeline}")
+    return " · ".join(parts)
 
 
-def earlier_waivers(report: Report) -> list[str]:
-    return [f"{w.id} was waived for {_scope(w)} in {w.export}: {w.reason}" for w in report.earlier_waivers]
+def describe_waivers(check: CheckResult) -> str:
+    """A check's waivers, and whether the user set its level."""
+    phrases = [f"Waived for {_describe_scope(waiver)}: {waiver.reason}" for waiver in check.waivers]
+    if check.level_set_by_user:
+        phrases.append("Level set by the user")
+    return "; ".join(phrases)
 
 
-def _scope(waiver: Any) -> str:
+def describe_earlier_waivers(report: Report) -> list[str]:
+    return [
+        f"{waiver.id} was waived for {_describe_scope(waiver)} in {waiver.export}: {waiver.reason}"
+        for waiver in report.earlier_waivers
+    ]
+
+
+def _describe_scope(waiver: Any) -> str:
     return ", ".join([*waiver.counties, *waiver.sccs]) or "all rows"
 
 
-def worst_first(report: Report) -> list[Any]:
-    return sorted(
-        report.checks, key=lambda check: (not check.blocks, check not in report.failures, _ORDER.index(check.status))
-    )
+def sort_checks(report: Report) -> list[CheckResult]:
+    """The report's checks, the worst result first."""
+    failures = report.failures
+
+    def rank(check: CheckResult) -> tuple[bool, bool, int]:
+        return not check.blocks, check not in failures, _WORST_FIRST.index(check.status)
+
+    return sorted(report.checks, key=rank)
 
 
-def of_inputs(report: Report) -> bool:
-    """Whether county input databases were checked, which have no SCCs, pollutants or ledger."""
+def is_of_county_inputs(report: Report) -> bool:
+    """Whether county input databases were checked. They have no SCCs, pollutants or ledger."""
     return report.shape == "county-inputs"
 
 
-def by_county(report: Report) -> list[tuple[str, list[str], list[str]]]:
-    """Each county with a listed finding, and the checks that block it and that warn of it. Blocked ones come first."""
-    counties: dict[str, tuple[dict[str, None], dict[str, None]]] = {}
+def group_findings_by_county(report: Report) -> list[CountyFindings]:
+    """Each county that has a listed finding with no waiver. Blocked counties come first."""
+    blocking_ids: dict[str, list[str]] = defaultdict(list)
+    warning_ids: dict[str, list[str]] = defaultdict(list)
     for check in report.checks:
         for finding in check.findings:
-            if finding.county and not finding.waived:
-                blocking, warning = counties.setdefault(finding.county, ({}, {}))
-                blocks = check.blocks and finding.level == check.level
-                (blocking if blocks else warning)[check.id] = None
-    rows = [(county, list(blocking), list(warning)) for county, (blocking, warning) in counties.items()]
-    return sorted(rows, key=lambda row: (not row[1], row[0]))
+            if not finding.county or finding.waived:
+                continue
+            blocks = check.blocks and finding.level == check.level
+            ids = blocking_ids[finding.county] if blocks else warning_ids[finding.county]
+            if check.id not in ids:
+                ids.append(check.id)
+    counties = sorted(blocking_ids) + sorted(warning_ids.keys() - blocking_ids.keys())
+    return [CountyFindings(county, blocking_ids[county], warning_ids[county]) for county in counties]
 
 
-def cut_short(report: Report) -> str:
-    """A caution for a list of counties that may lack some, or nothing."""
+def warn_of_unlisted_counties(report: Report) -> str:
+    """A caution if the report lists only some of the findings, and else nothing."""
     if all(len(check.findings) >= check.count for check in report.checks):
         return ""
     return "Not every finding is listed, so more counties may need work. Pass --set check.max_findings=0 for all."
 
 
-def waiver_text(check: Any) -> str:
-    """A check's waivers, and a level that the user set, in words."""
-    words = [f"Waived for {_scope(waiver)}: {waiver.reason}" for waiver in check.waivers]
-    return "; ".join(words + ["Level set by the user"] * check.level_set_by_user)
-
-
-def dated_period(line: Any) -> str:
-    """A ledger line's period, with its year where the job holds several."""
+def join_period_and_year(line: LedgerLine) -> str:
+    """A ledger line's period code, followed by its year where the job holds several."""
     return f"{line.period} {line.year}" if line.year else str(line.period)
 
 
-def printable(text: str) -> str:
-    """A finding quotes what the user wrote, which a cell or a page may be unable to hold."""
-    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
-    return text[:_LONGEST] + "..." if len(text) > _LONGEST else text
+def fit_text(text: str) -> str:
+    """Make text fit for a cell or a page. A finding quotes what the user wrote, which may be anything."""
+    text = printable(text)
+    return text[:_MOST_CHARACTERS] + "..." if len(text) > _MOST_CHARACTERS else text

@@ -7,73 +7,102 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Difference, Report, compare
+from moves_etl.domain.periods import MONTH_CODES
 from moves_etl.domain.pollutants import pollutant_order
-from moves_etl_report.page.names import MONTHS, period_order
-from moves_etl_report.page.sums import ACCOUNT, dated, emissions_of, readable, summed, written
+from moves_etl_report.page.sums import (
+    TOTAL_KEY,
+    add_year_to_period,
+    dated_period_order,
+    drop_unreadable,
+    drop_unwritten,
+    list_years,
+    select_emissions,
+    sum_emissions,
+)
 
 _MOST_CELLS, _MOST_TOTALS = 50, 200
 
 
 @attrs.frozen(kw_only=True)
 class Changes:
-    """`percents` has every account's change, `totals` those that moved, and `cells` the largest single changes."""
+    compared: int  # records
+    kinds: Mapping[str, int]  # how many records were added, changed or removed
+    counties: list[str]  # those with any such record
+    percents: Mapping[tuple[str, str, str], float | None]  # the change of every total
+    totals: list[dict[str, Any]]  # the first of the totals that moved
+    moved: int  # how many totals moved
+    cells: list[dict[str, Any]]  # the records that moved a total most
+    old_years: list[int]
+    new_years: list[int]
 
-    compared: int
-    kinds: Mapping[str, int]
-    counties: list[str]
-    percents: Mapping[tuple[str, str, str], float | None]
-    totals: list[dict[str, Any]]
-    moved: int
-    cells: list[dict[str, Any]]
-    years: tuple[list[int], ...]
 
-
-def changes_of(report: Report, context: Context) -> Changes | None:
-    batches = (emissions_of(batch) for batch in context.result if batch.shape == "inventory")
-    if (previous := context.previous) is None or not (tables := list(batches)):
+def find_changes(report: Report, context: Context) -> Changes | None:
+    """None where there is no last export, or no inventory to compare with it."""
+    previous = context.previous
+    if previous is None:
         return None
-    both = emissions_of(Dataset("inventory", {"emissions": previous})), pl.concat(tables, how="vertical_relaxed")
-    sides = [written(readable(rows), report) for rows in both]
-    if sides[1].is_empty():
+    batches = [select_emissions(batch) for batch in context.result if batch.shape == "inventory"]
+    if not batches:
         return None
-    years = tuple(rows["year"].drop_nulls().unique().sort().to_list() for rows in sides)
-    old, new = map(dated, sides) if max(map(len, years)) > 1 else sides
-    difference = _difference(old, new)
-    cells, totals = difference.cells, difference.totals
-    moved = totals.join(cells, ["pollutant", "period", "unit"], how="semi").to_dicts()
-    moved.sort(key=lambda row: (period_order(row["period"]), pollutant_order(row["pollutant"]), row["unit"]))
-    # By size alone, the list would hold nothing but CO2 and energy, once for each month.
-    cells = cells.join(totals.select("pollutant", "period", "unit", before="old", after="new"), totals.columns[:3])
-    weight = pl.col("change").abs() / pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs())
-    keys = ["pollutant", "period", "county", "tribe", "scc", "emissions_type", "unit"]
-    largest = cells.bottom_k(_MOST_CELLS, by=(order := [_monthly(), -weight.fill_nan(0).round_sig_figs(9), *keys]))
+    old = select_emissions(Dataset("inventory", {"emissions": previous}))
+    old = drop_unwritten(drop_unreadable(old), report)
+    new = drop_unwritten(drop_unreadable(pl.concat(batches, how="vertical_relaxed")), report)
+    if new.is_empty():
+        return None
+    old_years, new_years = list_years(old), list_years(new)
+    if len(old_years) > 1 or len(new_years) > 1:
+        old, new = add_year_to_period(old), add_year_to_period(new)
+    difference = _compare_changed_counties(old, new)
+    cells = difference.cells.join(difference.totals.select(*TOTAL_KEY, old_total="old", new_total="new"), TOTAL_KEY)
+    moved_totals = _list_moved_totals(difference)
     return Changes(
         compared=difference.compared,
         kinds=dict(cells["kind"].value_counts().sort("kind").iter_rows()),
         counties=cells["county"].drop_nulls().unique().sort().to_list(),
-        percents={
-            (r["pollutant"], r["period"], r["unit"]): r["percent"] if r["change"] else 0 for r in totals.to_dicts()
-        },
-        totals=moved[:_MOST_TOTALS],
-        moved=len(moved),
-        cells=largest.sort(order).to_dicts(),
-        years=years,
+        percents=_index_percents(difference.totals),
+        totals=moved_totals[:_MOST_TOTALS],
+        moved=len(moved_totals),
+        cells=_pick_largest_changes(cells).to_dicts(),
+        old_years=old_years,
+        new_years=new_years,
     )
 
 
-def _difference(old: pl.DataFrame, new: pl.DataFrame) -> Difference:
+def _compare_changed_counties(old: pl.DataFrame, new: pl.DataFrame) -> Difference:
     """Most counties are as they were the night before. They enter the comparison as totals, which is far quicker."""
-    digests = [
-        rows.select("county", digest=rows.hash_rows() // 2**24).group_by("county").agg(pl.sum("digest"), pl.len())
-        for rows in (old, new)
-    ]
-    alike = digests[0].join(digests[1], ["county", "digest", "len"])["county"]
-    untouched = pl.col("county").is_in(alike.implode()).fill_null(False)
-    same = new.filter(untouched)
-    totals = summed(same, *ACCOUNT).with_columns(county=pl.lit("untouched"))
-    difference = compare(*(pl.concat([rows.filter(~untouched), totals], how="diagonal") for rows in (old, new)))
-    return attrs.evolve(difference, compared=difference.compared - compare(totals, totals).compared + same.height)
+    same_counties = _digest_counties(old).join(_digest_counties(new), ["county", "digest", "len"])["county"]
+    is_same = pl.col("county").is_in(same_counties.implode()).fill_null(False)
+    same_rows = new.filter(is_same)
+    same_totals = sum_emissions(same_rows, *TOTAL_KEY).with_columns(county=pl.lit("untouched"))
+    old = pl.concat([old.filter(~is_same), same_totals], how="diagonal")
+    new = pl.concat([new.filter(~is_same), same_totals], how="diagonal")
+    difference = compare(old, new)
+    records_of_changed_counties = difference.compared - compare(same_totals, same_totals).compared
+    return attrs.evolve(difference, compared=records_of_changed_counties + same_rows.height)
 
 
-def _monthly() -> pl.Expr:
-    return pl.col("period").str.head(3).is_in(MONTHS)
+def _digest_counties(rows: pl.DataFrame) -> pl.DataFrame:
+    hashes = rows.hash_rows() // 2**24  # leaves room for their sum
+    return rows.select("county", digest=hashes).group_by("county").agg(pl.sum("digest"), pl.len())
+
+
+def _list_moved_totals(difference: Difference) -> list[dict[str, Any]]:
+    totals = difference.totals.join(difference.cells, TOTAL_KEY, how="semi").to_dicts()
+    totals.sort(key=lambda row: (dated_period_order(row["period"]), pollutant_order(row["pollutant"]), row["unit"]))
+    return totals
+
+
+def _index_percents(totals: pl.DataFrame) -> dict[tuple[str, str, str], float | None]:
+    percents = {}
+    for row in totals.iter_rows(named=True):
+        percents[row["pollutant"], row["period"], row["unit"]] = row["percent"] if row["change"] else 0
+    return percents
+
+
+def _pick_largest_changes(cells: pl.DataFrame) -> pl.DataFrame:
+    """By their share of the total, and months last. By size alone, there would be nothing but CO2 and energy."""
+    larger_total = pl.max_horizontal(pl.col("old_total").abs(), pl.col("new_total").abs())
+    share = (pl.col("change").abs() / larger_total).fill_nan(0).round_sig_figs(9)
+    is_monthly = pl.col("period").str.head(3).is_in(MONTH_CODES)
+    order = [is_monthly, -share, "pollutant", "period", "county", "tribe", "scc", "emissions_type", "unit"]
+    return cells.bottom_k(_MOST_CELLS, by=order).sort(order)

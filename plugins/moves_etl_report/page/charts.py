@@ -4,81 +4,107 @@ from collections.abc import Mapping, Sequence
 
 from markupsafe import Markup, escape
 
-from moves_etl_report.page.names import MONTHS, Names, number, period_name
+from moves_etl.domain.names import Names
+from moves_etl.domain.periods import MONTH_CODES, period_name
+from moves_etl_report.page.formats import format_number
 from moves_etl_report.page.rates import Spread
 
-_ROW, _TOP, _PLOT = 31, 20, 130
-_LONGEST_LABEL = 32
-_MOST_MARKS = 40
+_ROW_HEIGHT, _TOP_MARGIN, _PLOT_HEIGHT = 31, 20, 130
+_AXIS_Y = _TOP_MARGIN + _PLOT_HEIGHT
+_AXIS_LABEL_Y = _AXIS_Y + 16
+_CHART_HEIGHT = _AXIS_Y + 22
+_LONGEST_LABEL, _KEPT_ENDING = 32, 8
+_MOST_RINGS = 40
 
 
-def _svg(height: int, label: str, marks: Sequence[str]) -> Markup:
-    return Markup(f'<svg width="100%" height="{height}" role="img" aria-label="{escape(label)}">{"".join(marks)}</svg>')
-
-
-def _share(amount: float, whole: float) -> float:
-    return min(max(amount / whole, 0.0), 1.0) if whole > 0 else 0.0
-
-
-def bars(amounts: Sequence[tuple[str, float]], total: float, rest: tuple[str, float] | None) -> Markup:
-    """One bar for each label, with its amount and its share of the total. The rest has no bar."""
-    longest, marks = max(amount for _, amount in amounts), []
+def draw_bars(amounts: Sequence[tuple[str, float]], total: float, rest: tuple[str, float] | None) -> Markup:
+    """One bar for each label, with its amount and its share of the total. The rest gets a line with no bar."""
+    largest = max(amount for _, amount in amounts)
     rows = [*amounts, rest] if rest else amounts
-    for row, (label, amount) in enumerate(rows):
-        y, share = row * _ROW + 13, f"{amount / total:.0%}" if total > 0 else ""
-        short = label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 9]}…{label[-8:]}"
-        marks.append(
-            f'<text y="{y}">{escape(short)}</text><text class="v" x="100%" dx="-40" y="{y}">{number(amount)}</text>'
-            f'<text class="v q" x="100%" y="{y}">{share}</text>'
-        )
-        if row < len(amounts):
-            marks.append(f'<rect y="{y + 5}" width="{100 * _share(amount, longest):.1f}%" height="6" rx="2"/>')
-    return _svg(len(rows) * _ROW, "; ".join(f"{label}: {number(amount)}" for label, amount in rows), marks)
+    marks = []
+    for position, (label, amount) in enumerate(rows):
+        y = position * _ROW_HEIGHT + 13
+        share = f"{amount / total:.0%}" if total > 0 else ""
+        marks.append(f'<text y="{y}">{escape(_shorten_label(label))}</text>')
+        marks.append(f'<text class="v" x="100%" dx="-40" y="{y}">{format_number(amount)}</text>')
+        marks.append(f'<text class="v q" x="100%" y="{y}">{share}</text>')
+        if position < len(amounts):
+            width = 100 * _compute_fraction(amount, largest)
+            marks.append(f'<rect y="{y + 5}" width="{width:.1f}%" height="6" rx="2"/>')
+    return _wrap_in_svg(len(rows) * _ROW_HEIGHT, _describe_amounts(rows), marks)
 
 
-def months(amounts: Mapping[str, float]) -> Markup:
+def _shorten_label(label: str) -> str:
+    """Cut out the middle, since the end holds a county's code."""
+    if len(label) <= _LONGEST_LABEL:
+        return label
+    return f"{label[: _LONGEST_LABEL - _KEPT_ENDING - 1]}…{label[-_KEPT_ENDING:]}"
+
+
+def draw_months(amounts: Mapping[str, float]) -> Markup:
     """Twelve columns from zero. A month that is absent shows a dash, and the highest and lowest their amounts."""
-    tallest, marks = max(amounts.values()), []
-    labeled = {max(amounts, key=amounts.__getitem__), min(amounts, key=amounts.__getitem__)}
-    for at, month in enumerate(MONTHS):
-        x, amount = (at + 0.5) * 100 / 12, amounts.get(month)
-        height = round(_PLOT * _share(amount or 0, tallest))
-        y = _TOP + _PLOT - height
+    highest_month = max(amounts, key=lambda month: amounts[month])
+    lowest_month = min(amounts, key=lambda month: amounts[month])
+    marks = []
+    for position, month in enumerate(MONTH_CODES):
+        amount = amounts.get(month)
+        height = round(_PLOT_HEIGHT * _compute_fraction(amount or 0, amounts[highest_month]))
+        x = (position + 0.5) * 100 / 12
+        y = _AXIS_Y - height
         marks.append(
             f'<rect x="{x - 3:.1f}%" y="{y}" width="6%" height="{height}" rx="2">'
-            f"<title>{period_name(month)}: {number(amount)}</title></rect>"
-            f'<text class="m q" x="{x:.1f}%" y="{_TOP + _PLOT + 16}">{month.title()}</text>'
+            f"<title>{period_name(month)}: {format_number(amount)}</title></rect>"
+            f'<text class="m q" x="{x:.1f}%" y="{_AXIS_LABEL_Y}">{month.title()}</text>'
         )
-        if amount is None or month in labeled:
-            marks.append(f'<text class="m" x="{x:.1f}%" y="{y - 5}">{number(amount)}</text>')
-    label = "; ".join(f"{period_name(month)}: {number(amounts[month])}" for month in MONTHS if month in amounts)
-    return _svg(_TOP + _PLOT + 22, label, marks)
+        if amount is None or month in (highest_month, lowest_month):
+            marks.append(f'<text class="m" x="{x:.1f}%" y="{y - 5}">{format_number(amount)}</text>')
+    named_amounts = [(period_name(month), amounts[month]) for month in MONTH_CODES if month in amounts]
+    return _wrap_in_svg(_CHART_HEIGHT, _describe_amounts(named_amounts), marks)
 
 
-def ranking(spread: Spread, names: Names) -> Markup:
-    """A dot for each county, lowest rate first, over the usual range. An outlier is a ring."""
-    reach = spread.reach or 0.0
-    top = max(spread.ranked[-1][1], spread.median + reach) * 1.05
+def draw_rates(spread: Spread, names: Names) -> Markup:
+    """A dot for each county, lowest rate first, over a band for the usual range. An outlier gets a ring."""
+    usual_distance = spread.usual_distance or 0.0
+    lowest, highest = spread.ranked[0].rate, spread.ranked[-1].rate
+    top_rate = max(highest, spread.median + usual_distance) * 1.05
 
-    def y(rate: float) -> int:
-        return _TOP + round(_PLOT * (1 - _share(rate, top)))
+    def find_y(rate: float) -> int:
+        return _TOP_MARGIN + round(_PLOT_HEIGHT * (1 - _compute_fraction(rate, top_rate)))
 
-    x = {county: 2 + 96 * (at + 0.5) / len(spread.ranked) for at, (county, _) in enumerate(spread.ranked)}
-    upper, lower, floor = y(spread.median + reach), y(spread.median - reach), _TOP + _PLOT
+    count = len(spread.ranked)
+    county_x = {item.county: 2 + 96 * (position + 0.5) / count for position, item in enumerate(spread.ranked)}
+    median_y = find_y(spread.median)
+    band_top, band_bottom = find_y(spread.median + usual_distance), find_y(spread.median - usual_distance)
     # One path for all the dots keeps 3,200 counties to a few kilobytes.
-    dots = dict.fromkeys(f"M{round(2 * x[county])} {y(rate)}h0" for county, rate in spread.ranked)
+    dots = dict.fromkeys(f"M{round(2 * county_x[county])} {find_y(rate)}h0" for county, rate in spread.ranked)
     marks = [
-        f'<rect class="band" y="{upper}" width="100%" height="{lower - upper}"/>',
-        f'<line x2="100%" y1="{floor}" y2="{floor}"/>',
-        f'<line class="median" x2="100%" y1="{y(spread.median)}" y2="{y(spread.median)}"/>',
-        f'<svg viewBox="0 0 200 {floor + 22}" preserveAspectRatio="none"><path d="{"".join(dots)}"/></svg>',
-        f'<text class="q" y="{upper - 6}">median {number(spread.median)}</text>',
-        f'<text class="q" y="{floor + 16}">lowest {number(spread.ranked[0][1])}</text>',
-        f'<text class="v q" x="100%" y="{floor + 16}">highest {number(spread.ranked[-1][1])}</text>',
+        f'<rect class="band" y="{band_top}" width="100%" height="{band_bottom - band_top}"/>',
+        f'<line x2="100%" y1="{_AXIS_Y}" y2="{_AXIS_Y}"/>',
+        f'<line class="median" x2="100%" y1="{median_y}" y2="{median_y}"/>',
+        f'<svg viewBox="0 0 200 {_CHART_HEIGHT}" preserveAspectRatio="none"><path d="{"".join(dots)}"/></svg>',
+        f'<text class="q" y="{band_top - 6}">median {format_number(spread.median)}</text>',
+        f'<text class="q" y="{_AXIS_LABEL_Y}">lowest {format_number(lowest)}</text>',
+        f'<text class="v q" x="100%" y="{_AXIS_LABEL_Y}">highest {format_number(highest)}</text>',
     ]
-    marks += [
-        f'<circle cx="{x[county]:.1f}%" cy="{y(rate)}" r="6">'
-        f"<title>{escape(names.county(county))}: {number(rate)}</title></circle>"
-        for county, rate in spread.outliers[:_MOST_MARKS]
-    ]
-    return _svg(floor + 22, f"Grams per mile of each county, around a median of {number(spread.median)}", marks)
+    for county, rate in spread.outliers[:_MOST_RINGS]:
+        title = f"<title>{escape(names.county(county))}: {format_number(rate)}</title>"
+        marks.append(f'<circle cx="{county_x[county]:.1f}%" cy="{find_y(rate)}" r="6">{title}</circle>')
+    description = f"Grams per mile of each county, around a median of {format_number(spread.median)}"
+    return _wrap_in_svg(_CHART_HEIGHT, description, marks)
+
+
+def _compute_fraction(amount: float, whole: float) -> float:
+    """From 0 to 1, whatever the amounts."""
+    if whole > 0:
+        return min(max(amount / whole, 0.0), 1.0)
+    return 0.0
+
+
+def _describe_amounts(amounts: Sequence[tuple[str, float]]) -> str:
+    return "; ".join(f"{label}: {format_number(amount)}" for label, amount in amounts)
+
+
+def _wrap_in_svg(height: int, description: str, marks: Sequence[str]) -> Markup:
+    """The description is what a screen reader says."""
+    opening = f'<svg width="100%" height="{height}" role="img" aria-label="{escape(description)}">'
+    return Markup(f"{opening}{''.join(marks)}</svg>")
