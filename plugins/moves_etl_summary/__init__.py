@@ -21,7 +21,7 @@ def register_commands() -> list[click.Command]:
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
-    from moves_etl_summary.summary import Summary
+    from moves_etl_summary.transform import Summary
 
     return [Summary]
 

@@ -35,5 +35,8 @@ def summary(**flags: Any) -> dict[str, Any]:
     moves-etl summary runs/* --measures CO2E,energy --unit tonne --by fuel_type
     moves-etl summary runs/* --per mile --by vehicle_class
     """
-    given = {name: ",".join(value) if isinstance(value, tuple) else value for name, value in flags.items() if value}
-    return {"periods.periods": "annual", "summary.by": ""} | {f"summary.{name}": v for name, v in given.items()}
+    settings = {"periods.periods": "annual", "summary.by": ""}
+    for name, value in flags.items():
+        if value:
+            settings[f"summary.{name}"] = ",".join(value) if isinstance(value, tuple) else value
+    return settings

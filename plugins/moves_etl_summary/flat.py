@@ -6,50 +6,55 @@ import polars as pl
 
 from moves_etl import InputError
 from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
+from moves_etl_summary.keys import Keys
 
 _DIGITS = 12
-_EXTRAS = ("change", "percent", "budget", "margin")
+_COMPARISONS = ("change", "percent", "budget", "margin")
+_ALREADY_IN_ORDER = ("scenario", "period", "measure")
 
 
-def flat_table(cells: pl.DataFrame, columns: Sequence[str], across: str | None) -> pl.DataFrame:
-    """`columns` come first, each with its names. A credit is a line of its own, and is part of the line before."""
-    extras = [name for name in _EXTRAS if name in cells.columns]
-    credits = cells.with_row_index("row").filter(pl.col("credit") != 0)
-    credits = credits.with_columns(pl.col("measure") + " credit", value="credit").drop(extras)
-    rows = pl.concat([cells.with_row_index("row"), credits], how="diagonal").sort("row", maintain_order=True)
-    named = [name for column in columns for name in (column, f"{column}_name") if name in rows.columns]
-    rows = rows.with_columns(pl.col("value", *extras).round_sig_figs(_DIGITS))
-    labels = [name for name in LABELS if name in rows.columns]
-    scope = (
-        [pl.concat_str(labels, separator=SEPARATOR, ignore_nulls=True).replace("", None).alias("scope")]
-        if labels
-        else []
-    )
-    if across == "measure" and "scope" in labels:  # the measures share a row, so each scope names its own
+def make_flat_table(cells: pl.DataFrame, keys: Keys) -> pl.DataFrame:
+    """The keys come first, each with its names. The labels of a row become one column, `scope`."""
+    comparisons = [name for name in _COMPARISONS if name in cells.columns]
+    rows = _add_credit_rows(cells, comparisons)
+    rows = rows.with_columns(pl.col("value", *comparisons).round_sig_figs(_DIGITS))
+    if keys.across == "measure" and "scope" in rows.columns:  # the measures share a row, so each scope names its own
         rows = rows.with_columns(scope=pl.format("{}: {}", "measure", pl.col("scope").str.replace_all(SEPARATOR, ", ")))
-    rows = rows.select(*named, "measure", "value", "unit", *extras, *scope)
-    return rows if across is None else _wide(rows, across, extras)
+    columns = [name for key in keys.columns for name in (key, f"{key}_name") if name in rows.columns]
+    columns += ["measure", "value", "unit", *comparisons]
+    if labels := [name for name in LABELS if name in rows.columns]:
+        rows = rows.with_columns(scope=pl.concat_str(labels, separator=SEPARATOR, ignore_nulls=True).replace("", None))
+        columns.append("scope")
+    rows = rows.select(columns)
+    return rows if keys.across is None else _pivot(rows, keys.across, comparisons)
 
 
-def _wide(rows: pl.DataFrame, across: str, extras: Sequence[str]) -> pl.DataFrame:
-    label = pl.col(across).cast(pl.String).fill_null("(none)")
-    gone = {across, f"{across}_name", "value", *extras, "scope"}
+def _add_credit_rows(cells: pl.DataFrame, comparisons: Sequence[str]) -> pl.DataFrame:
+    """A credit gets a row of its own, after the row that it is part of."""
+    cells = cells.with_row_index("row")
+    credits = cells.filter(pl.col("credit") != 0).drop(comparisons)
+    credits = credits.with_columns(pl.col("measure") + " credit", value="credit")
+    return pl.concat([cells, credits], how="diagonal").sort("row", maintain_order=True)
+
+
+def _pivot(rows: pl.DataFrame, across: str, comparisons: Sequence[str]) -> pl.DataFrame:
+    """Give each value of `across` a column, and a further one for each comparison."""
+    heading = pl.col(across).cast(pl.String).fill_null("(none)")
+    not_keys = {across, f"{across}_name", "value", *comparisons, "scope"}
     if across == "measure":
-        label, gone = pl.format("{} ({})", label, "unit"), {*gone, "unit"}
-    keys = [name for name in rows.columns if name not in gone]
+        heading = pl.format("{} ({})", heading, "unit")
+        not_keys.add("unit")
+    keys = [name for name in rows.columns if name not in not_keys]
     table = rows.select(keys).unique(maintain_order=True)
-    rows = rows.with_columns(label=label)
-    in_order = (
-        rows if across in ("scenario", "period", "measure") else rows.sort(across, nulls_last=True, maintain_order=True)
-    )
-    for (title,), own in in_order.group_by("label", maintain_order=True):
-        titles = {"value": title} | {extra: f"{title} {extra}" for extra in extras}
-        if taken := set(titles.values()) & set(table.columns):
+    in_order = rows if across in _ALREADY_IN_ORDER else rows.sort(across, nulls_last=True, maintain_order=True)
+    for (title,), group in in_order.group_by(heading.alias("heading"), maintain_order=True):
+        titles = {"value": title} | {name: f"{title} {name}" for name in comparisons}
+        if clashes := set(titles.values()) & set(table.columns):
             raise InputError(
-                f"The {across} {taken.pop()!r} has the name of another column. Rename it, or drop --across."
+                f"The {across} {clashes.pop()!r} has the name of another column. Rename it, or drop --across."
             )
-        own = own.select(*keys, *(pl.col(name).alias(new) for name, new in titles.items()))
-        table = table.join(own, keys, how="left", nulls_equal=True, maintain_order="left")
+        new_columns = group.select(*keys, *(pl.col(name).alias(new_name) for name, new_name in titles.items()))
+        table = table.join(new_columns, keys, how="left", nulls_equal=True, maintain_order="left")
     if "scope" not in rows.columns:
         return table
     scopes = rows.group_by(keys).agg(joined_labels("scope"))

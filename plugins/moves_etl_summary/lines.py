@@ -9,28 +9,14 @@ import polars as pl
 
 from moves_etl.domain.dimensions import TIMES
 from moves_etl.domain.labels import LABELS, joined_labels
-from moves_etl_summary.columns import UNCOUNTED
-from moves_etl_summary.measures import Measure
+from moves_etl.domain.periods import period_order
+from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl_summary.columns import EMISSIONS_ONLY
+from moves_etl_summary.keys import Keys
+from moves_etl_summary.measures.measure import Measure
 
-_OFF_NETWORK = 1
 _PLACES = ("year", "period", "area", "state", "county", "category")
-
-
-@attrs.frozen
-class Keys:
-    """No line adds over the `fixed` columns. The `nested` ones have subtotals, and `across` may have a total."""
-
-    fixed: Sequence[str]
-    nested: Sequence[str]
-    across: str | None = None
-
-    @property
-    def totaled_across(self) -> list[str]:
-        return [self.across] if self.across and self.across not in (*self.fixed, "measure") else []
-
-    @property
-    def all(self) -> list[str]:
-        return [*self.fixed, *self.nested, *self.totaled_across]
+_BUDGET_KEYS = ("area", "year", "period", "measure")
 
 
 @attrs.frozen(eq=False)
@@ -41,88 +27,137 @@ class Fallbacks:
     off_network_miles: bool = False
 
 
-def lines_of(measures: Sequence[Measure], keys: Keys, fallbacks: Fallbacks, *, with_totals: bool) -> pl.DataFrame:
+def compute_lines(measures: Sequence[Measure], keys: Keys, fallbacks: Fallbacks, *, with_totals: bool) -> pl.DataFrame:
     """A line's `level` is how many of the nested columns it has, and `is_total` says that it adds over `across`."""
-    groupings = [(len(keys.nested), False)]
-    if with_totals:
-        levels, totals = range(len(keys.nested), -1, -1), (False, True)[: 1 + len(keys.totaled_across)]
-        groupings = [(level, is_total) for level in levels for is_total in totals]
+    groupings = _list_groupings(keys) if with_totals else [(len(keys.nested), False)]
     lines = []
     for measure in measures:
         for level, is_total in groupings:
-            own = [*keys.fixed, *keys.nested[:level], *([] if is_total else keys.totaled_across)]
-            values = _values(measure, own, fallbacks)
+            columns = [*keys.fixed, *keys.nested[:level]]
+            if not is_total:
+                columns += keys.totaled_across
+            values = _compute_values(measure, columns, fallbacks)
             lines.append(values.with_columns(level=pl.lit(level), is_total=is_total, measure=pl.lit(measure.code)))
     return pl.concat(lines, how="diagonal_relaxed")
 
 
-def _total(rows: pl.DataFrame, keys: Sequence[str], name: str, *others: pl.Expr) -> pl.DataFrame:
-    """One unknown part makes the total unknown."""
-    amount = pl.when(~pl.col("amount").has_nulls()).then(pl.sum("amount")).alias(name)
-    return rows.group_by(keys, maintain_order=True).agg(amount, *others)
+def _list_groupings(keys: Keys) -> list[tuple[int, bool]]:
+    """The `level` and `is_total` of each kind of line, from the cells to the grand total."""
+    groupings = []
+    for level in reversed(range(len(keys.nested) + 1)):
+        groupings.append((level, False))
+        if keys.totaled_across:
+            groupings.append((level, True))
+    return groupings
 
 
-def _values(measure: Measure, keys: Sequence[str], fallbacks: Fallbacks) -> pl.DataFrame:
-    rows = measure.rows.with_columns(
-        pl.lit(None).alias(name) for name in (*keys, "credit") if name not in measure.rows.columns
-    )
+def _compute_values(measure: Measure, columns: Sequence[str], fallbacks: Fallbacks) -> pl.DataFrame:
+    """A measure's `value`, `credit`, labels and `unit`, by these columns."""
+    absent_columns = [name for name in (*columns, "credit") if name not in measure.rows.columns]
+    rows = measure.rows.with_columns(pl.lit(None).alias(name) for name in absent_columns)
     labels = [joined_labels(name) for name in LABELS if name in rows.columns and rows[name].count()]
-    found = _total(rows, keys, "value", pl.col("credit").cast(pl.Float64).sum(), *labels)
-    found = found.with_columns(unit=pl.lit(measure.unit))
+    credit = pl.col("credit").cast(pl.Float64).sum()
+    sums = rows.group_by(columns, maintain_order=True).agg(_sum_amounts().alias("value"), credit, *labels)
+    sums = sums.with_columns(unit=pl.lit(measure.unit))
     if measure.per is None:
-        return found
-    shared = [key for key in keys if key not in UNCOUNTED]
-    per, unit = _activity(found, measure.per, shared), pl.col("unit")
+        return sums
+    is_per_mile = measure.unit.endswith("/mile")
+    return _divide(sums, measure.per, columns, fallbacks if is_per_mile else attrs.evolve(fallbacks, traffic=None))
+
+
+def _sum_amounts() -> pl.Expr:
+    """One unknown part makes the total unknown."""
+    return pl.when(~pl.col("amount").has_nulls()).then(pl.sum("amount"))
+
+
+def _divide(sums: pl.DataFrame, activity: pl.DataFrame, columns: Sequence[str], fallbacks: Fallbacks) -> pl.DataFrame:
+    """Divide each line by its activity. Where that is zero or unknown, the line has no value."""
+    keys = [column for column in columns if column not in EMISSIONS_ONLY]
+    divisor = _look_up_activity(sums, activity, keys)
+    unit = pl.col("unit")
     if fallbacks.off_network_miles and "road_type" in keys:
-        everywhere = _activity(found, measure.per, [key for key in shared if key not in ("road_type", "link")])
-        per = pl.when(road_type=_OFF_NETWORK).then(everywhere).otherwise(per)
-    if fallbacks.traffic is not None and {"link", "hour"} <= set(keys) and measure.unit.endswith("/mile"):
-        traffic = _activity(found, fallbacks.traffic, shared)
-        idles = (per.fill_null(0) <= 0) & (traffic > 0) & pl.col("hour").is_not_null()
-        per = pl.when(idles).then(traffic).otherwise(per)
-        unit = pl.when(idles).then(unit.str.replace("/mile", "/vehicle-hour")).otherwise(unit)
-    return found.with_columns((pl.col("value", "credit") / pl.when(per > 0).then(per)), unit=unit)
+        on_all_roads = _look_up_activity(sums, activity, [key for key in keys if key not in ("road_type", "link")])
+        divisor = pl.when(road_type=OFF_NETWORK).then(on_all_roads).otherwise(divisor)
+    if fallbacks.traffic is not None and "link" in keys and "hour" in keys:
+        traffic = _look_up_activity(sums, fallbacks.traffic, keys)
+        is_idling = (divisor.fill_null(0) <= 0) & (traffic > 0) & pl.col("hour").is_not_null()
+        divisor = pl.when(is_idling).then(traffic).otherwise(divisor)
+        unit = pl.when(is_idling).then(unit.str.replace("/mile", "/vehicle-hour")).otherwise(unit)
+    return sums.with_columns(pl.col("value", "credit") / pl.when(divisor > 0).then(divisor), unit=unit)
 
 
-def _activity(cells: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
-    """The activity of each cell. A population that has no time holds at every time."""
-    untimed = pl.all_horizontal(pl.col(*TIMES).is_null())
-    parts = (activity.filter(~untimed), keys), (activity.filter(untimed), [key for key in keys if key not in TIMES])
-    found = [
-        cells.select(own).join(_total(rows, own, "per", pl.len()), own, "left", nulls_equal=True, maintain_order="left")
-        for rows, own in parts
-    ]
-    timed, stock = (pl.when(pl.lit(part["len"]).is_null()).then(0.0).otherwise(pl.lit(part["per"])) for part in found)
-    return timed + stock
+def _look_up_activity(lines: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
+    """The activity of each line. A population that has no time holds at every time."""
+    has_no_time = pl.all_horizontal(pl.col(*TIMES).is_null())
+    at_this_time = _look_up_sums(lines, activity.filter(~has_no_time), keys)
+    at_every_time = _look_up_sums(lines, activity.filter(has_no_time), [key for key in keys if key not in TIMES])
+    return at_this_time + at_every_time
 
 
-def with_change(lines: pl.DataFrame, keys: Keys, baseline: str, summed: Sequence[str]) -> pl.DataFrame:
-    """With `change` and `percent`. Of the `summed` measures, a cell that only one side has is zero on the other."""
-    cell = [*(key for key in keys.all if key != "scenario"), "level", "is_total", "measure", "unit"]
-    base = lines.filter(scenario=baseline)
-    if "year" in cell and base["year"].n_unique() == 1:  # a base year
-        cell.remove("year")
-    # A side that lacks a whole place or measure says nothing of it.
-    place = [name for name in (*_PLACES, "level", "is_total", "measure") if name in lines.columns]
-    common = [name for name in place if name in cell]
-    held = lines.filter(pl.col("measure").is_in(summed)).select("scenario", *place).unique(maintain_order=True)
-    due = held.join(base.select(cell), common, nulls_equal=True, maintain_order="left_right")
-    gone = due.join(lines, due.columns, how="anti", nulls_equal=True, maintain_order="left")
-    lines = pl.concat([lines, gone.with_columns(value=0.0, credit=0.0)], how="diagonal")
-    zeros = held.filter(scenario=baseline).select(*common, zero=0.0).unique()
-    lines = lines.join(zeros, common, how="left", nulls_equal=True, maintain_order="left")
-    known = base.select(*cell, before="value", found=True)
-    lines = lines.join(known, cell, how="left", nulls_equal=True, maintain_order="left")
-    before = pl.when("found").then("before").otherwise("zero")
-    change = pl.col("value") - before
-    percent = pl.when(before != 0).then(100 * change / before)
-    return lines.with_columns(change=change, percent=percent).drop("before", "found", "zero")
+def _look_up_sums(lines: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
+    """For each line, the sum of the activity that has its keys: 0 if there is none, and null if a part is unknown."""
+    sums = activity.group_by(keys, maintain_order=True).agg(amount=_sum_amounts(), count=pl.len())
+    matches = lines.select(keys).join(sums, keys, "left", nulls_equal=True, maintain_order="left")
+    return pl.when(pl.lit(matches["count"]).is_null()).then(0.0).otherwise(pl.lit(matches["amount"]))
 
 
-def with_budgets(lines: pl.DataFrame, budgets: pl.DataFrame) -> pl.DataFrame:
-    """With `budget` and `margin` on the lines that are a whole area's total."""
-    on = [name for name in ("area", "year", "period", "measure") if name in budgets.columns]
-    lines = lines.join(budgets.drop("place"), on, how="left", maintain_order="left")
-    whole = (pl.col("level") == 0) & (pl.col("is_total") == pl.col("is_total").any())
-    lines = lines.with_columns(pl.when(whole).then(name) for name in ("budget", "budget_year"))
+def add_changes(lines: pl.DataFrame, keys: Keys, baseline: str, additive_measures: Sequence[str]) -> pl.DataFrame:
+    """Add each line's `change` and `percent` from the baseline.
+
+    Of an additive measure, a cell that only one scenario has is zero in the other. That holds only within a place
+    that both have: a scenario that lacks a whole county or measure says nothing of it.
+    """
+    base_lines = lines.filter(scenario=baseline)
+    cell_key = [key for key in keys.all if key != "scenario"] + ["level", "is_total", "measure", "unit"]
+    if "year" in cell_key and base_lines["year"].n_unique() == 1:  # every year is compared with that base year
+        cell_key.remove("year")
+    place_columns = [name for name in (*_PLACES, "level", "is_total", "measure") if name in lines.columns]
+    place_key = [name for name in place_columns if name in cell_key]
+    additive_lines = lines.filter(pl.col("measure").is_in(additive_measures))
+    places = additive_lines.select("scenario", *place_columns).unique(maintain_order=True)
+
+    expected_cells = places.join(base_lines.select(cell_key), place_key, nulls_equal=True, maintain_order="left_right")
+    lost_cells = expected_cells.join(lines, expected_cells.columns, how="anti", nulls_equal=True, maintain_order="left")
+    lines = pl.concat([lines, lost_cells.with_columns(value=0.0, credit=0.0)], how="diagonal")
+
+    base_places = places.filter(scenario=baseline).select(*place_key, base_default=0.0).unique()
+    base_cells = base_lines.select(*cell_key, base_value="value", in_base=True)
+    lines = lines.join(base_places, place_key, how="left", nulls_equal=True, maintain_order="left")
+    lines = lines.join(base_cells, cell_key, how="left", nulls_equal=True, maintain_order="left")
+    base_value = pl.when("in_base").then("base_value").otherwise("base_default")
+    change = pl.col("value") - base_value
+    percent = pl.when(base_value != 0).then(100 * change / base_value)
+    return lines.with_columns(change=change, percent=percent).drop("base_value", "in_base", "base_default")
+
+
+def list_budget_keys(budget_tests: pl.DataFrame) -> list[str]:
+    """The columns that join a budget to a line."""
+    return [name for name in _BUDGET_KEYS if name in budget_tests.columns]
+
+
+def add_budgets(lines: pl.DataFrame, budget_tests: pl.DataFrame) -> pl.DataFrame:
+    """Add `budget` and `margin` to the lines that are a whole area's total."""
+    lines = lines.join(budget_tests.drop("place"), list_budget_keys(budget_tests), how="left", maintain_order="left")
+    has_totals_across = pl.col("is_total").any()
+    is_whole_area = (pl.col("level") == 0) & (pl.col("is_total") == has_totals_across)
+    lines = lines.with_columns(pl.when(is_whole_area).then(name) for name in ("budget", "budget_year"))
     return lines.with_columns(margin=pl.col("budget") - pl.col("value"))
+
+
+def sort_lines(lines: pl.DataFrame, keys: Keys, measures: Sequence[Measure], scenarios: Sequence[str]) -> pl.DataFrame:
+    """Each subtotal comes after its parts. Scenarios and measures stay in the user's order."""
+    value_orders = {
+        "scenario": scenarios,
+        "period": sorted(lines["period"].unique(), key=period_order),
+        "measure": [measure.code for measure in measures],
+    }
+
+    def rank(column: str) -> pl.Expr:
+        return pl.col(column).cast(pl.Enum(value_orders[column])) if column in value_orders else pl.col(column)
+
+    order = [rank(column) for column in keys.fixed]
+    for position, column in enumerate(keys.nested):
+        adds_over_column = pl.col("level") <= position
+        order += [adds_over_column, rank(column)]
+    order += [rank(column) for column in ("is_total", *keys.totaled_across, "measure")]
+    return lines.sort(order, nulls_last=True, maintain_order=True)

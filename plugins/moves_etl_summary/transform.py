@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -12,20 +11,27 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl.domain.dimensions import ENGINE_DIMENSIONS
-from moves_etl.domain.periods import period_order
+from moves_etl.domain.names import has_names, look_up_names
 from moves_etl_summary import checks
-from moves_etl_summary.areas import in_areas, overlap, read_areas
-from moves_etl_summary.budgets import applied, budgeted_measures, read_budgets, tested_pollutants
-from moves_etl_summary.cells import cells_of, keys_of, with_one_year
-from moves_etl_summary.columns import ALWAYS, NAMED, column_named, names_of, needed_for
-from moves_etl_summary.flat import flat_table
-from moves_etl_summary.lines import Fallbacks, Keys, lines_of, with_budgets, with_change
-from moves_etl_summary.measures import ACTIVITIES, PER, Measure, Measures, label_phrases, own_measure, per_activity
-from moves_etl_summary.shape import SUMMARY
+from moves_etl_summary.areas import areas_overlap, infer_areas, read_areas, share_among_areas
+from moves_etl_summary.budgets import check_budget_pollutants, list_tested_pollutants, plan_budget_tests, read_budgets
+from moves_etl_summary.cells import sum_to_cells
+from moves_etl_summary.columns import BUILT_IN, list_needed_columns, parse_column
+from moves_etl_summary.flat import make_flat_table
+from moves_etl_summary.keys import Keys, choose_keys, settle_years
+from moves_etl_summary.lines import Fallbacks, add_budgets, add_changes, compute_lines, sort_lines
+from moves_etl_summary.measures.activity import ActivityMeasures, divide_by_activity
+from moves_etl_summary.measures.emissions import EmissionMeasures
+from moves_etl_summary.measures.maker import MeasureMaker
+from moves_etl_summary.measures.measure import ACTIVITY_MEASURES, DIVISORS, Measure, parse_measure
+from moves_etl_summary.measures.pollutants import Pollutants
+from moves_etl_summary.shape import SUMMARY, Layout
+from moves_etl_summary.wording import describe_labels
 
 _RATES = "rates per mile"  # a key in the meta of moves-output
-_OF_ACTIVITY = (*ACTIVITIES, "speed")
-_DETAIL = {"speed": ("road_type",), "gallons": ("fuel_type", "fuel_subtype"), "hp-hours": ENGINE_DIMENSIONS}
+_FUEL_COLUMNS = ("fuel_type", "fuel_subtype")
+# The columns that a measure is worked out from, whether or not the table shows them.
+_DETAIL_OF_MEASURES = {"speed": ("road_type",), "gallons": _FUEL_COLUMNS, "hp-hours": ENGINE_DIMENSIONS}
 
 
 @attrs.frozen(kw_only=True)
@@ -49,46 +55,61 @@ class Summary(Transform):
     )
 
     def __attrs_post_init__(self) -> None:
-        self.needs()  # refuses an unknown column
+        columns = self._asked_columns  # refuses an unknown one
         if self.per and self.budget:
             raise ValueError("a budget is for emissions, not for factors. Leave out --per or --budget.")
-        if self.off_network_miles and not (self.per == "mile" and "road_type" in self._columns):
+        if self.off_network_miles and not (self.per == "mile" and "road_type" in columns):
             raise ValueError("off_network_miles is for --per mile with --by road_type. Add those, or leave it out.")
         if any(potential < 0 for potential in self.gwp.values()):
             raise ValueError("a warming potential cannot be negative.")
 
     @property
     def _across(self) -> str | None:
-        return self.across and column_named(self.across)
+        return parse_column(self.across) if self.across else None
 
     @property
-    def _columns(self) -> list[str]:
+    def _named_columns(self) -> list[str]:
+        words = [*self.by, self.across] if self.across else self.by
+        return list(dict.fromkeys(map(parse_column, words)))
+
+    @property
+    def _asked_columns(self) -> list[str]:
         """Those that the user asks for, by name or by giving areas or budgets."""
-        named = [*map(column_named, self.by), *filter(None, [self._across])]
-        implied = ["area"] * bool(self.areas) + ["year"] * bool(self.budget)
-        return [c for c in dict.fromkeys([*(c for c in implied if c not in named), *named]) if c not in ALWAYS]
+        columns = [column for column in self._named_columns if column not in BUILT_IN]
+        if self.budget and "year" not in columns:
+            columns.insert(0, "year")
+        if self.areas and "area" not in columns:
+            columns.insert(0, "area")
+        return columns
 
     @property
-    def _detail(self) -> list[str]:
+    def _detail_columns(self) -> list[str]:
         """The further columns that the measures are worked out from."""
-        names = [*map(own_measure, self.measures), PER.get(self.per or "")]
-        by_id = self.budget or any(own_measure(word) is None for word in self.measures)
-        detail = [column for name in names for column in _DETAIL.get(name or "", ())] + ["pollutant_id"] * bool(by_id)
-        return [*detail, "road_type"] if self._is_per_link_mile else detail
+        names = [parse_measure(word) for word in self.measures]
+        may_name_moves_ids = self.budget or None in names
+        if self.per:
+            names.append(DIVISORS[self.per])
+        columns = [column for name in names if name for column in _DETAIL_OF_MEASURES.get(name, ())]
+        if may_name_moves_ids:
+            columns.append("pollutant_id")
+        if self._is_per_link_mile:
+            columns.append("road_type")
+        return columns
 
     @property
     def _is_per_link_mile(self) -> bool:
-        return self.per == "mile" and "link" in self._columns
+        return self.per == "mile" and "link" in self._asked_columns
 
     def uses_emissions(self) -> bool:
-        is_activity = [own_measure(word) in _OF_ACTIVITY for word in self.measures]
-        return bool(self.budget or self.per or not is_activity or not all(is_activity))
+        if self.budget or self.per or not self.measures:
+            return True
+        return any(parse_measure(word) not in ACTIVITY_MEASURES for word in self.measures)
 
     def needs(self) -> list[str]:
-        return ["model", "adjust_factor", *needed_for(self._columns), *self._detail]
+        return ["model", "adjust_factor", *list_needed_columns(self._asked_columns), *self._detail_columns]
 
     def tests(self) -> set[str]:
-        return tested_pollutants(self.budget) if self.budget else set()
+        return list_tested_pollutants(self.budget) if self.budget else set()
 
     def gives(self, shape: str) -> str:
         return SUMMARY.name
@@ -97,135 +118,148 @@ class Summary(Transform):
         return True
 
     def shrink(self, data: Dataset, context: Context) -> Dataset:
-        of_engines_only = set(ENGINE_DIMENSIONS) - set(_DETAIL["gallons"])
-        columns = [*self._columns, *(column for column in self._detail if column not in of_engines_only)]
-        return cells_of(data, columns, uses_emissions=self.uses_emissions())
+        # An earlier step has made horsepower-hours of the engines' detail, which can now be summed away.
+        engine_columns = set(ENGINE_DIMENSIONS).difference(_FUEL_COLUMNS)
+        detail_columns = [column for column in self._detail_columns if column not in engine_columns]
+        return sum_to_cells(data, [*self._asked_columns, *detail_columns], uses_emissions=self.uses_emissions())
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        is_rates = bool(data.meta.get(_RATES))
-        self._refuse_idle(is_rates, context)
+        self._refuse_unusable_options(data, context)
         if data.table("emissions").is_empty() and data.table("activity").is_empty():
             raise InputError("The sources have no emissions to summarize. Check that they are the right files.")
-        data = with_one_year(data, apart="year" in self._columns)
-        emissions, activity, areas = data["emissions"], data["activity"], None
-        if self.areas:
-            areas = read_areas(self.areas, set(emissions["county"].drop_nulls()), context)
-            emissions, activity = (
-                in_areas(emissions, areas, "emissions", "credit"),
-                in_areas(activity, areas, "quantity"),
-            )
-        columns, fixed = keys_of(emissions, self._columns, context)
-        fixed += ["area"] * ("area" in columns and bool(self.budget or (areas is not None and overlap(areas))))
-        nested = [column for column in columns if column not in (*fixed, self._across)]
-        keys = Keys([column for column in columns if column in fixed], nested, self._across)
+        cells = settle_years(data, by_year="year" in self._asked_columns)
+        cells, areas = self._assign_areas(cells, context)
+        emissions = cells["emissions"]
+        adds_areas = not self.budget and not (self.areas and areas_overlap(areas))
+        keys = choose_keys(emissions, self._asked_columns, self._across, context, adds_areas=adds_areas)
 
-        maker = Measures(emissions, activity, self.unit or ("g" if self.per else "ton"), self.gwp, context)
-        maker = maker.with_off_network_miles() if self._is_per_link_mile else maker
-        named, budgets = cache(maker.named), read_budgets(self.budget, context) if self.budget else None
-        budgeted = [] if budgets is None else budgeted_measures(budgets, named)
-        words = self.measures or budgeted or maker.defaults(with_miles=not self.per, with_co2e=bool(self.gwp))
-        measures = list({measure.code: measure for measure in map(named, [*words, *budgeted])}.values())
-        if self.gwp and all(measure.code != "CO2E" for measure in measures):
-            raise InputError("--gwp is for the measure CO2E. Add that to --measures, or leave --gwp out.")
-        measures, fallbacks = self._as_factors(measures, maker, is_rates, context)
+        maker = self._prepare_maker(cells, context)
+        budgets = read_budgets(self.budget, context) if self.budget else None
+        measures = self._make_measures(maker, budgets)
+        if self.per:
+            measures = self._make_factors(measures, maker, DIVISORS[self.per], _holds_rates(data), context)
+        lines = self._compute_lines(measures, keys, maker, with_totals=not _holds_rates(data))
 
-        lines = lines_of(measures, keys, fallbacks, with_totals=not is_rates)
-        if self.baseline:
-            lines = with_change(lines, keys, self.baseline, [m.code for m in measures if m.per is None])
-        areas = _areas_of(emissions, is_tested=bool(self.budget)) if areas is None else areas
-        found = checks.uneven(data["parts"], emissions, maker.used)
-        found += checks.unfilled_areas(areas, emissions, maker.used)
+        pollutants = {code for measure in measures for code in measure.pollutants}
+        problems = checks.find_uneven_coverage(cells["parts"], emissions, pollutants)
+        problems += checks.find_gaps_in_areas(areas, emissions, pollutants)
         if budgets is not None:
-            held_to = applied(budgets, emissions, areas["area"].drop_nulls().unique().sort().to_list(), named, context)
-            lines = with_budgets(lines, held_to)
-            found += checks.untested(held_to, lines, measures)
+            area_names = areas["area"].drop_nulls().unique().sort().to_list()
+            budget_tests = plan_budget_tests(budgets, emissions, area_names, maker, context)
+            lines = add_budgets(lines, budget_tests)
+            problems += checks.find_untested_budgets(budget_tests, lines, measures)
 
-        lines = _in_order(lines, keys, measures, context)
-        lines = lines.with_columns(names_of(lines[column], context) for column in keys.all if column in NAMED)
-        cells = lines.filter(level=len(keys.nested), is_total=False)
-        self._name_empty_cells(cells, measures, context)
-        layout = attrs.asdict(keys) | {
-            "asked": self._columns,
-            "title": self.title,
-            "per": self.per,
-            "baseline": self.baseline,
-            "measures": {measure.code: measure.full_title for measure in measures},
-            "versions": data["header"]["model_version"].drop_nulls().unique().sort().to_list(),
-            "notes": maker.notes,
-            "fleet": label_phrases(emissions, "fleet"),
-            "is_rates": is_rates,
-            "from_moves": emissions["source"].has_nulls(),
-            "emits": bool(_emitted(measures)),
-            "years": emissions["year"].drop_nulls().unique().sort().to_list(),
-        }
+        lines = _add_names(sort_lines(lines, keys, measures, context.scenarios), keys, context)
+        cell_lines = lines.filter(level=len(keys.nested), is_total=False)
+        self._explain_empty_cells(cell_lines, measures, context)
         tables = {
-            "summary": flat_table(cells, columns, self._across),
+            "summary": make_flat_table(cell_lines, keys),
             "lines": lines,
-            "problems": checks.problems(found),
+            "problems": checks.tabulate_problems(problems),
         }
-        return Dataset(SUMMARY.name, tables, {"layout": layout})
+        return Dataset(SUMMARY.name, tables, {"layout": attrs.asdict(self._describe_layout(cells, keys, measures))})
 
-    def _refuse_idle(self, is_rates: bool, context: Context) -> None:
-        if self.baseline and self.baseline not in context.scenarios:
-            held = f"Choose from {', '.join(context.scenarios)}" if context.scenarios else "Name each with --scenario"
-            raise InputError(f"--baseline {self.baseline}: there is no such scenario. {held}.")
-        if not context.scenarios and "scenario" in (*map(column_named, self.by), self._across):
+    def _refuse_unusable_options(self, data: Dataset, context: Context) -> None:
+        scenarios = context.scenarios
+        if self.baseline and self.baseline not in scenarios:
+            remedy = f"Choose from {', '.join(scenarios)}" if scenarios else "Name each with --scenario"
+            raise InputError(f"--baseline {self.baseline}: there is no such scenario. {remedy}.")
+        if not scenarios and "scenario" in self._named_columns:
             raise InputError("There are no scenarios to group by. Name each with --scenario NAME=SOURCE.")
-        if is_rates and (self.per != "mile" or self.areas):
+        if _holds_rates(data) and (self.per != "mile" or self.areas):
             raise InputError(
                 "The source holds rates, not emissions. Pass --per mile, and no --areas, for its rates by link, "
                 "or multiply them by your own miles with --activity."
             )
 
-    def _as_factors(
-        self, measures: list[Measure], maker: Measures, is_rates: bool, context: Context
-    ) -> tuple[list[Measure], Fallbacks]:
-        """Activity stays as it is beside the factors."""
-        if not self.per:
-            return measures, Fallbacks()
-        emitted = _emitted(measures)
-        if not emitted or (is_rates and len(emitted) < len(measures)):
-            raise InputError(f"--per {self.per} divides pollutants by activity. Name only pollutants in --measures.")
-        activity = maker.counted(PER[self.per])
-        factors = [per_activity(m, activity, context) if m in emitted else m for m in measures]
-        traffic = maker.traffic() if self._is_per_link_mile else None
-        return factors, Fallbacks(traffic, self.off_network_miles)
+    def _assign_areas(self, cells: Dataset, context: Context) -> tuple[Dataset, pl.DataFrame]:
+        """The cells, shared among the user's areas if there are any, and the counties of each area."""
+        if not self.areas:
+            return cells, infer_areas(cells["emissions"], has_budget=bool(self.budget))
+        areas = read_areas(self.areas, set(cells["emissions"]["county"].drop_nulls()), context)
+        emissions = share_among_areas(cells["emissions"], areas, "emissions", "credit")
+        activity = share_among_areas(cells["activity"], areas, "quantity")
+        return cells.replace(emissions=emissions, activity=activity), areas
 
-    def _name_empty_cells(self, cells: pl.DataFrame, measures: Sequence[Measure], context: Context) -> None:
-        ratios = cells.filter(pl.col("measure").is_in([m.code for m in measures if m.per is not None]))
-        if empty := ratios["value"].null_count():
-            hint = " Road type 1, off the network, has no miles." * (
-                self.per == "mile" and "road_type" in cells.columns
-            )
-            context.notice(f"{empty:,} of {ratios.height:,} values are empty: there is no activity to divide by.{hint}")
-        if "budget" in cells.columns and not cells["budget"].count():
+    def _prepare_maker(self, cells: Dataset, context: Context) -> MeasureMaker:
+        emissions = cells["emissions"]
+        default_unit = "g" if self.per else "ton"
+        of_emissions = EmissionMeasures(emissions, Pollutants(emissions, context), self.unit or default_unit, context)
+        of_activity = ActivityMeasures(emissions, cells["activity"], context)
+        if self._is_per_link_mile:
+            of_activity = of_activity.with_off_network_miles()
+        return MeasureMaker(of_emissions, of_activity, self.gwp)
+
+    def _make_measures(self, maker: MeasureMaker, budgets: pl.DataFrame | None) -> list[Measure]:
+        """Those that the user names, and those that have a budget. Two words for one measure give it once."""
+        words = list(self.measures)
+        if budgets is not None:
+            check_budget_pollutants(budgets, maker)
+            words += budgets["pollutant"].to_list()
+        words = words or maker.list_defaults(with_vmt=not self.per)
+        measures_by_code = {measure.code: measure for measure in map(maker.make, words)}
+        if self.gwp and "CO2E" not in measures_by_code:
+            raise InputError("--gwp is for the measure CO2E. Add that to --measures, or leave --gwp out.")
+        return list(measures_by_code.values())
+
+    def _make_factors(
+        self, measures: list[Measure], maker: MeasureMaker, divisor: str, holds_rates: bool, context: Context
+    ) -> list[Measure]:
+        """Divide the pollutants by the activity of --per. A measure of activity stays as it is beside them."""
+        is_activity = [measure.is_activity for measure in measures]
+        if all(is_activity) or (holds_rates and any(is_activity)):
+            raise InputError(f"--per {self.per} divides pollutants by activity. Name only pollutants in --measures.")
+        activity = maker.activity.make(divisor)
+        return [
+            measure if measure.is_activity else divide_by_activity(measure, activity, context) for measure in measures
+        ]
+
+    def _compute_lines(
+        self, measures: Sequence[Measure], keys: Keys, maker: MeasureMaker, *, with_totals: bool
+    ) -> pl.DataFrame:
+        traffic = maker.activity.select_link_traffic() if self._is_per_link_mile else None
+        lines = compute_lines(measures, keys, Fallbacks(traffic, self.off_network_miles), with_totals=with_totals)
+        if not self.baseline:
+            return lines
+        additive_measures = [measure.code for measure in measures if measure.per is None]
+        return add_changes(lines, keys, self.baseline, additive_measures)
+
+    def _explain_empty_cells(self, cell_lines: pl.DataFrame, measures: Sequence[Measure], context: Context) -> None:
+        ratio_codes = [measure.code for measure in measures if measure.per is not None]
+        ratios = cell_lines.filter(pl.col("measure").is_in(ratio_codes))
+        if empty_count := ratios["value"].null_count():
+            notice = f"{empty_count:,} of {ratios.height:,} values are empty: there is no activity to divide by."
+            if self.per == "mile" and "road_type" in cell_lines.columns:
+                notice += " Road type 1, off the network, has no miles."
+            context.notice(notice)
+        if "budget" in cell_lines.columns and not cell_lines["budget"].count():
             context.notice("Budgets are for whole areas. They are beside the totals of a report, and in no flat table.")
 
+    def _describe_layout(self, cells: Dataset, keys: Keys, measures: Sequence[Measure]) -> Layout:
+        emissions = cells["emissions"]
+        return Layout(
+            fixed=keys.fixed,
+            nested=keys.nested,
+            across=keys.across,
+            asked=self._asked_columns,
+            title=self.title,
+            per=self.per,
+            baseline=self.baseline,
+            measures={measure.code: measure.full_title for measure in measures},
+            versions=cells["header"]["model_version"].drop_nulls().unique().sort().to_list(),
+            notes=[measure.note for measure in measures if measure.note],
+            fleet=describe_labels(emissions, "fleet"),
+            is_rates=_holds_rates(cells),
+            from_moves=emissions["source"].has_nulls(),
+            emits=not all(measure.is_activity for measure in measures),
+            years=emissions["year"].drop_nulls().unique().sort().to_list(),
+        )
 
-def _areas_of(emissions: pl.DataFrame, *, is_tested: bool) -> pl.DataFrame:
-    """With no table of areas: those that the emissions name or, for a budget, all their counties as one."""
-    if "area" not in emissions.columns:
-        emissions = (emissions if is_tested else emissions.clear()).with_columns(area=pl.lit(None, pl.String))
-    else:
-        emissions = emissions.drop_nulls("area")
-    return emissions.select("area", "county", fraction=1.0).unique(maintain_order=True)
+
+def _holds_rates(data: Dataset) -> bool:
+    return bool(data.meta.get(_RATES))
 
 
-def _emitted(measures: Sequence[Measure]) -> list[Measure]:
-    return [measure for measure in measures if measure.code not in _OF_ACTIVITY]
-
-
-def _in_order(lines: pl.DataFrame, keys: Keys, measures: Sequence[Measure], context: Context) -> pl.DataFrame:
-    """Each subtotal after its parts. Scenarios and measures stay in the user's order."""
-    listed = {
-        "scenario": context.scenarios,
-        "period": sorted(lines["period"].unique(), key=period_order),
-        "measure": [measure.code for measure in measures],
-    }
-
-    def order(column: str) -> pl.Expr:
-        return pl.col(column).cast(pl.Enum(listed[column])) if column in listed else pl.col(column)
-
-    nested = (part for at, column in enumerate(keys.nested) for part in (pl.col("level") <= at, order(column)))
-    last = map(order, ["is_total", *keys.totaled_across, "measure"])
-    return lines.sort(*map(order, keys.fixed), *nested, *last, nulls_last=True, maintain_order=True)
+def _add_names(lines: pl.DataFrame, keys: Keys, context: Context) -> pl.DataFrame:
+    named_keys = [key for key in keys.all if has_names(key)]
+    return lines.with_columns(look_up_names(lines[key], context).alias(f"{key}_name") for key in named_keys)

@@ -3,83 +3,116 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Dataset
+from moves_etl import Dataset, Report
 from moves_etl.domain.periods import is_a_day
-from moves_etl.domain.wording import some
-from moves_etl_summary.columns import title_of
-from moves_etl_summary.forms.grid import label_of, shown_keys
+from moves_etl.domain.wording import in_words, printable, some
+from moves_etl_summary.columns import column_title
+from moves_etl_summary.forms.grid import label_value, list_shown_keys
+from moves_etl_summary.shape import Layout
 
-_WEIGHTS = "Typical days in MOVES output are weighted by the days of each month, 5/7 weekdays and 2/7 weekend days."
+_BUDGET_CHECK = "summary.budget"
 
 
 @attrs.frozen
-class Words:
+class Captions:
     title: str
     subtitle: str
-    verdict: str
+    verdict: str  # empty where there is no budget
     exceeds: bool
-    notes: list[tuple[str, str]]
+    notes: list[tuple[str, str]]  # each a heading and its text
 
 
-def printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
-
-
-def words_of(data: Dataset, context: Context) -> Words:
-    layout, lines, report = data.meta["layout"], data["lines"], context.report
-    subject = (
-        f"Emission factors per {layout['per']}" if layout["per"] else "Emissions" if layout["emits"] else "Activity"
-    )
-    groups = [title_of(column) for column in layout["asked"]]
-    groups = [word if word.isupper() else word.lower() for word in groups]
-    by = " and ".join(filter(None, [", ".join(groups[:-1]), *groups[-1:]]))
-    title = "Emissions and budgets" if "budget" in lines.columns else subject + f" by {by}" * bool(by)
-    first, shown = lines.row(0, named=True), (*shown_keys(data), layout["across"])
-    constants = [label_of(first, key) for key in reversed(layout["fixed"]) if key not in shown]
-    years = [] if "year" in shown else [" and ".join(map(str, layout["years"]))]
-    fleet = [phrase[0].upper() + phrase[1:] for phrase in layout["fleet"]]
-    notes = [("Sources", some(report.sources, 12)), ("MOVES version", ", ".join(layout["versions"]))]
-    notes += [("Method", " ".join([*_method(data), *layout["notes"]]))]
-    steps = (entry for line in report.ledger for entry in (*line.changes, *line.dropped) if entry.step)
-    notes += [("Changes", "; ".join(dict.fromkeys(entry.reason for entry in steps)))]
-    waivers = [f"{waiver.id}: {waiver.reason}" for check in report.checks if check.waived for waiver in check.waivers]
-    notes += [("Waivers", "; ".join(waivers) or "None")]
-    notes += [("Warning", c.headline) for c in report.checks if c.status == "failed" and c.id != "summary.budget"]
-    notes += [("Note", notice) for notice in report.notices]
-    notes += [("Made", f"{report.created[:10]} with moves-etl")]
-    tests = lines["budget"].count() if "budget" in lines.columns else 0
-    over = next((check.count for check in report.checks if check.id == "summary.budget"), 0)
-    verdict = f"Over budget in {over} of {tests} tests." if over else f"Within budget in {tests} of {tests} tests."
-    return Words(
-        layout["title"] or title,
-        " · ".join(filter(None, [*constants, *years, *fleet])),
-        verdict if tests else "",
-        bool(over),
-        [(name, printable(text)) for name, text in notes if text],
+def write_captions(summary: Dataset, report: Report) -> Captions:
+    layout, lines = Layout.of(summary), summary["lines"]
+    test_count = lines["budget"].count() if "budget" in lines.columns else 0
+    excess_count = next((check.count for check in report.checks if check.id == _BUDGET_CHECK), 0)
+    return Captions(
+        title=layout.title or _write_title(layout, lines),
+        subtitle=_write_subtitle(layout, lines),
+        verdict=_state_verdict(test_count, excess_count),
+        exceeds=bool(excess_count),
+        notes=[(heading, put_on_one_line(text)) for heading, text in _list_notes(layout, lines, report) if text],
     )
 
 
-def _method(data: Dataset) -> list[str]:
-    layout, lines = data.meta["layout"], data["lines"]
-    periods = lines["period"].unique().to_list()
-    if layout["is_rates"]:
-        return ["MOVES's rates per distance are added over processes, and over nothing else."]
-    said = []
-    if "AS-RUN" in periods:
-        said.append("Each time is as MOVES wrote it, with no weights, and times are not added up.")
-    elif layout["from_moves"]:
-        said.append(_WEIGHTS + " A day is the mean over its months." * any(map(is_a_day, periods)))
-    if layout["per"]:
-        said.append("A factor is summed emissions over summed activity, in subtotals too. Activity counts once.")
-    if layout["baseline"]:
-        said.append(f"Change is from {layout['baseline']}.")
+def put_on_one_line(text: str) -> str:
+    """Printable text with a space for each run of tabs and line breaks."""
+    return printable(re.sub(r"[\t\n\v\f\r\x85]+", " ", text))
+
+
+def _write_title(layout: Layout, lines: pl.DataFrame) -> str:
     if "budget" in lines.columns:
-        said.append("Each year is held to the budget of that year, or else the latest earlier one, unrounded.")
-        said.append("Margin is the budget less the emissions.")
-    if lines.select((pl.col("credit") != 0).any()).item():
-        said.append("Off-model credits are part of the emissions shown below them.")
-    return said
+        return "Emissions and budgets"
+    if layout.per:
+        subject = f"Emission factors per {layout.per}"
+    elif layout.emits:
+        subject = "Emissions"
+    else:
+        subject = "Activity"
+    if not layout.asked:
+        return subject
+    titles = [column_title(column) for column in layout.asked]
+    return f"{subject} by {in_words(title if title.isupper() else title.lower() for title in titles)}"
+
+
+def _write_subtitle(layout: Layout, lines: pl.DataFrame) -> str:
+    """What holds for the whole table and has no column, such as `Annual · 2022 · Passenger cars only`."""
+    shown_keys = {*list_shown_keys(layout, lines), layout.across}
+    first_line = lines.row(0, named=True)
+    phrases = [label_value(first_line, key) for key in reversed(layout.fixed) if key not in shown_keys]
+    if "year" not in shown_keys:
+        phrases.append(" and ".join(map(str, layout.years)))
+    phrases += [phrase[0].upper() + phrase[1:] for phrase in layout.fleet]
+    return " · ".join(filter(None, phrases))
+
+
+def _state_verdict(test_count: int, excess_count: int) -> str:
+    if not test_count:
+        return ""
+    if excess_count:
+        return f"Over budget in {excess_count} of {test_count} tests."
+    return f"Within budget in {test_count} of {test_count} tests."
+
+
+def _list_notes(layout: Layout, lines: pl.DataFrame, report: Report) -> Iterator[tuple[str, str]]:
+    yield "Sources", some(report.sources, 12)
+    yield "MOVES version", ", ".join(layout.versions)
+    yield "Method", " ".join([*_describe_method(layout, lines), *layout.notes])
+    reasons = [entry.reason for line in report.ledger for entry in (*line.changes, *line.dropped) if entry.step]
+    yield "Changes", "; ".join(dict.fromkeys(reasons))
+    waivers = [f"{waiver.id}: {waiver.reason}" for check in report.checks if check.waived for waiver in check.waivers]
+    yield "Waivers", "; ".join(waivers) or "None"
+    for check in report.checks:
+        if check.status == "failed" and check.id != _BUDGET_CHECK:
+            yield "Warning", check.headline
+    for notice in report.notices:
+        yield "Note", notice
+    date, _, _ = report.created.partition("T")
+    yield "Made", f"{date} with moves-etl"
+
+
+def _describe_method(layout: Layout, lines: pl.DataFrame) -> Iterator[str]:
+    if layout.is_rates:
+        yield "MOVES's rates per distance are added over processes, and over nothing else."
+        return
+    periods = lines["period"].unique().to_list()
+    if "AS-RUN" in periods:
+        yield "Each time is as MOVES wrote it, with no weights, and times are not added up."
+    elif layout.from_moves:
+        yield "Typical days in MOVES output are weighted by the days of each month, 5/7 weekdays and 2/7 weekend days."
+        if any(map(is_a_day, periods)):
+            yield "A day is the mean over its months."
+    if layout.per:
+        yield "A factor is summed emissions over summed activity, in subtotals too. Activity counts once."
+    if layout.baseline:
+        yield f"Change is from {layout.baseline}."
+    if "budget" in lines.columns:
+        yield "Each year is held to the budget of that year, or else the latest earlier one, unrounded."
+        yield "Margin is the budget less the emissions."
+    if (lines["credit"] != 0).any():
+        yield "Off-model credits are part of the emissions shown below them."

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 import attrs
 import polars as pl
 
 from moves_etl import Dataset
-from moves_etl_summary.columns import title_of
-from moves_etl_summary.forms.grid import Line, label_of
-from moves_etl_summary.wording import unit_words
+from moves_etl_summary.budgets import exceeds_budget
+from moves_etl_summary.columns import column_title
+from moves_etl_summary.forms.grid import Line, label_value
+from moves_etl_summary.shape import Layout
+from moves_etl_summary.wording import name_unit
 
-MOST_CHARTS, _MOST_BARS, _MOST_SERIES = 24, 12, 6
+_MOST_BARS, _MOST_SERIES = 12, 6
+_ORDERED_AXES = ("year", "period", "scenario", "month", "hour", "model_year")  # along any other, the largest is first
 
 
 @attrs.frozen
@@ -40,72 +44,96 @@ class Chart:
     has_budget: bool
 
 
-def charts_of(data: Dataset) -> list[Chart]:
-    layout, lines = data.meta["layout"], data["lines"].drop_nulls("value")
-    has_total = lines["is_total"].any()
-    totals = lines.filter(level=0, is_total=has_total)
-    charts: list[Chart] = []
-    if "year" in layout["fixed"] and (lines["year"].n_unique() > 1 or "budget" in lines.columns):
-        charts += _charts(
-            totals.filter(pl.col("area").is_not_null())
-            if "budget" in lines.columns and "area" in lines.columns
-            else totals,
-            "year",
-            layout,
-        )
-    elif layout["nested"] and not layout["is_rates"]:
-        charts += _charts(lines.filter(level=1, is_total=has_total), layout["nested"][0], layout)
-    elif has_total:
-        charts += _charts(lines.filter(is_total=False), layout["across"], layout)
-    elif varying := [key for key in (*layout["nested"], *layout["fixed"]) if lines[key].n_unique() > 1]:
-        charts += _charts(lines, varying[-1] if "scenario" not in varying else "scenario", layout)
-    return charts
+def make_charts(summary: Dataset) -> list[Chart]:
+    """One chart for each measure, and for each value of the columns that are never added over."""
+    layout = Layout.of(summary)
+    axis, lines = _choose_axis(layout, summary["lines"].drop_nulls("value"))
+    if axis is None:
+        return []
+    series = _choose_series(lines, axis)
+    unsummed_keys = [*layout.fixed, *layout.nested] if layout.is_rates else layout.fixed
+    within_a_chart = {axis, "scenario"} if series else {axis}
+    chart_keys = [key for key in unsummed_keys if key not in within_a_chart]
+    caption_keys = [key for key in chart_keys if key == "area" or lines[key].n_unique() > 1]
+    groups = lines.group_by(*chart_keys, "measure", "unit", maintain_order=True)
+    return [_make_chart(group.to_dicts(), axis, series, caption_keys, layout) for _, group in groups]
 
 
-def _charts(lines: pl.DataFrame, axis: str, layout: Line) -> Iterator[Chart]:
-    scenarios = lines["scenario"].unique(maintain_order=True).to_list() if "scenario" in lines.columns else []
-    series = scenarios if axis != "scenario" and 1 < len(scenarios) <= _MOST_SERIES else []
-    keys = [*layout["fixed"], *(layout["nested"] if layout["is_rates"] else ())]
-    apart = [key for key in keys if key != axis and not (key == "scenario" and series)]
-    for _, own in lines.group_by(*apart, "measure", "unit", maintain_order=True):
-        rows = own.to_dicts()
-        first, scale = rows[0], max(max(row["value"], row.get("budget") or 0) for row in rows)
-        groups: dict[str, list[Bar]] = {}
-        is_ranked = axis not in ("year", "period", "scenario", "month", "hour", "model_year")
-        for row in sorted(rows, key=lambda row: -row["value"]) if is_ranked else rows:
-            groups.setdefault(label_of(row, axis), []).append(_bar(row, series, scale))
-        shown = list(groups.items())[: _MOST_BARS if is_ranked else None]
-        where = [label_of(first, key) for key in apart if key == "area" or lines[key].n_unique() > 1]
-        caption = [*where, f"{unit_words(first['unit'])} by {title_of(axis).lower()}"]
-        caption += [f"largest {len(shown)} of {len(groups)}"] * (len(shown) < len(groups))
-        yield Chart(
-            layout["measures"][first["measure"]],
-            " · ".join(caption),
-            axis == "year" and len(rows) <= _MOST_BARS,
-            [(label, sorted(bars, key=lambda bar: bar.series)) for label, bars in shown],
-            series,
-            any(row.get("budget") is not None for row in rows),
-        )
+def _choose_axis(layout: Layout, lines: pl.DataFrame) -> tuple[str | None, pl.DataFrame]:
+    """The column along which the bars go, if any has several values, and the lines to draw."""
+    has_budget = "budget" in lines.columns
+    has_totals_across = lines["is_total"].any()
+    if "year" in layout.fixed and (lines["year"].n_unique() > 1 or has_budget):
+        totals = lines.filter(level=0, is_total=has_totals_across)
+        return "year", totals.drop_nulls("area") if has_budget and "area" in lines.columns else totals
+    if layout.nested and not layout.is_rates:
+        return layout.nested[0], lines.filter(level=1, is_total=has_totals_across)
+    if has_totals_across:
+        return layout.across, lines.filter(is_total=False)
+    varying_keys = [key for key in (*layout.nested, *layout.fixed) if lines[key].n_unique() > 1]
+    if "scenario" in varying_keys:
+        return "scenario", lines
+    return varying_keys[-1] if varying_keys else None, lines
 
 
-def _bar(row: Line, series: Sequence[str], scale: float) -> Bar:
-    def share(amount: float) -> float:
-        return round(max(100 * amount / scale, 0), 2) if scale > 0 else 0
+def _choose_series(lines: pl.DataFrame, axis: str) -> list[str]:
+    """A few scenarios share a chart, each in its color."""
+    if axis == "scenario" or "scenario" not in lines.columns:
+        return []
+    scenarios = lines["scenario"].unique(maintain_order=True).to_list()
+    return scenarios if 1 < len(scenarios) <= _MOST_SERIES else []
 
-    budget = row.get("budget")
-    return Bar(
-        label=row["scenario"] if series else "",
-        series=series.index(row["scenario"]) if series else 0,
-        text=_short(row["value"]),
-        size=share(row["value"]),
-        budget=None if budget is None else share(budget),
-        budget_text="" if budget is None else _short(budget),
-        exceeds=budget is not None and row["margin"] < -1e-9 * budget,
+
+def _make_chart(
+    lines: Sequence[Line], axis: str, series: Sequence[str], caption_keys: Sequence[str], layout: Layout
+) -> Chart:
+    first_line = lines[0]
+    caption = [label_value(first_line, key) for key in caption_keys]
+    caption.append(f"{name_unit(first_line['unit'])} by {column_title(axis).lower()}")
+    groups = _group_bars(lines, axis, series)
+    if axis not in _ORDERED_AXES and len(groups) > _MOST_BARS:
+        caption.append(f"largest {_MOST_BARS} of {len(groups)}")
+        groups = groups[:_MOST_BARS]
+    return Chart(
+        title=layout.measures[first_line["measure"]],
+        caption=" · ".join(caption),
+        by_year=axis == "year" and len(lines) <= _MOST_BARS,
+        groups=groups,
+        legend=series,
+        has_budget=any(line.get("budget") is not None for line in lines),
     )
 
 
-def _short(value: float) -> str:
-    for size, word in ((1e9, " bn"), (1e6, " M")):
-        if abs(value) >= size:
-            return f"{value / size:,.4g}{word}"
+def _group_bars(lines: Sequence[Line], axis: str, series: Sequence[str]) -> list[tuple[str, list[Bar]]]:
+    """Each label along the axis, with a bar for each of the series."""
+    scale = max(max(line["value"], line.get("budget") or 0) for line in lines)
+    if axis not in _ORDERED_AXES:
+        lines = sorted(lines, key=lambda line: -line["value"])
+    bars_by_label = defaultdict(list)
+    for line in lines:
+        bars_by_label[label_value(line, axis)].append(_make_bar(line, series, scale))
+    return [(label, sorted(bars, key=lambda bar: bar.series)) for label, bars in bars_by_label.items()]
+
+
+def _make_bar(line: Line, series: Sequence[str], scale: float) -> Bar:
+    def as_percent(amount: float) -> float:
+        return round(max(100 * amount / scale, 0), 2) if scale > 0 else 0
+
+    budget = line.get("budget")
+    return Bar(
+        label=line["scenario"] if series else "",
+        series=series.index(line["scenario"]) if series else 0,
+        text=_abbreviate(line["value"]),
+        size=as_percent(line["value"]),
+        budget=None if budget is None else as_percent(budget),
+        budget_text="" if budget is None else _abbreviate(budget),
+        exceeds=exceeds_budget(line),
+    )
+
+
+def _abbreviate(value: float) -> str:
+    if abs(value) >= 1e9:
+        return f"{value / 1e9:,.4g} bn"
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:,.4g} M"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
