@@ -19,21 +19,21 @@ def register_readers() -> list[type[Reader]]:
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
-    from moves_etl_nonpoint.shape import Reductions
+    from moves_etl_nonpoint.reductions import Reductions
 
     return [Reductions]
 
 
 @hookimpl
 def register_shapes() -> list[Shape]:
-    from moves_etl_nonpoint.shape import CALCULATION
+    from moves_etl_nonpoint.reductions import CALCULATION
 
     return [CALCULATION]
 
 
 @hookimpl
 def register_checks() -> list[Check]:
-    from moves_etl_nonpoint.shape import CHECKS
+    from moves_etl_nonpoint.checks import CHECKS
 
     return CHECKS
 

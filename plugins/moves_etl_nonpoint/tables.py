@@ -3,36 +3,36 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 
 import attrs
 import polars as pl
 
-from moves_etl import Column, DeclaredTable, Table, open_tables
+from moves_etl import Column, DeclaredTable, Table
 from moves_etl.domain.codes.words import code_of, unit_and_time
 from moves_etl.domain.fields import fold
 from moves_etl.domain.quantities import measure_of
-from moves_etl.tables.declared.headings import COUNTY_NAME, find_headings, known_headings
+from moves_etl.tables.declared.headings import COUNTY_NAME, find_headings
 from moves_etl.tables.declared.rows import IS_STATE, refuse
 from moves_etl.tables.declared.sheets import fits
 
-_SERVER_FILES = (".frm", ".myd", ".myi", ".opt")  # not worth opening in each of a thousand databases
 
-
-def _yearly_unit(text: str) -> str | None:
-    unit, per = unit_and_time(text)
-    if per == "day":
+def _parse_yearly_unit(text: str) -> str | None:
+    unit, time = unit_and_time(text)
+    if time == "day":
         raise ValueError(f"{text!r} is for each day. Give the amounts of the whole year.")
     return unit
 
 
-def _factor_unit(text: str) -> str:
+def _parse_factor_unit(text: str) -> str:
     """The mass and the unit of activity, with a slash between them."""
-    mass, _, per = text.lower().replace(" per ", "/").partition("/")
-    units = code_of("unit", mass.strip()), _yearly_unit(per.strip())
-    if not units[0] or not units[1] or measure_of(units[0])[0] != "mass":
-        raise ValueError(f"{text!r} is no factor unit. Write a mass for a unit of activity, such as LB/E3GAL.")
-    return f"{units[0]}/{units[1]}"
+    mass_text, _, activity_text = text.lower().replace(" per ", "/").partition("/")
+    mass_unit = code_of("unit", mass_text.strip())
+    activity_unit = _parse_yearly_unit(activity_text.strip())
+    if mass_unit and activity_unit:
+        kind, _ = measure_of(mass_unit)
+        if kind == "mass":
+            return f"{mass_unit}/{activity_unit}"
+    raise ValueError(f"{text!r} is no factor unit. Write a mass for a unit of activity, such as LB/E3GAL.")
 
 
 _SCC = Column("scc", required=True, codes="scc")
@@ -50,7 +50,7 @@ ACTIVITY = DeclaredTable(
             "activity_unit",
             aliases=["unit", "units", "uom", "activity units", "throughput unit", "throughput units"],
             required=True,
-            parse=_yearly_unit,
+            parse=_parse_yearly_unit,
         ),
         *_PLACE,
         Column("material", codes="material"),
@@ -67,7 +67,12 @@ FACTORS = DeclaredTable(
         _SCC,
         attrs.evolve(_POLLUTANT, across="factor"),
         Column("factor", aliases=["emission factor", "EF"], required=True, scale="amount", unit="factor_unit"),
-        Column("factor_unit", aliases=["factor units", "EF units", "unit", "units"], required=True, parse=_factor_unit),
+        Column(
+            "factor_unit",
+            aliases=["factor units", "EF units", "unit", "units"],
+            required=True,
+            parse=_parse_factor_unit,
+        ),
         *_PLACE,
         Column("method", codes="method"),
         _YEAR,
@@ -106,50 +111,46 @@ CONTROLS = DeclaredTable(
     one_year=True,
 )
 KINDS = (ACTIVITY, FACTORS, POINT, SHARES, CONTROLS)
-_KNOWN = [*known_headings(*KINDS), "emissions"]
 
 
-def tables_in(path: Path, label: str) -> list[Table]:
-    if not path.is_dir():
-        return open_tables(path, _KNOWN, label=label)
-    files = sorted(file for file in path.iterdir() if file.suffix.lower() not in _SERVER_FILES and file.is_file())
-    files = [file for file in files if not file.name.startswith((".", "~$"))]
-    return [table for file in files for table in open_tables(file, _KNOWN, label=f"{label}/{file.name}")]
-
-
-def kind_of(table: Table) -> DeclaredTable | None:
+def identify_table(table: Table) -> DeclaredTable | None:
     """By its name, and else by its columns. Only its name tells a table of point sources from the activity."""
-    fitting = [kind for kind in KINDS if fits(table, kind)]
-    named = [kind for kind in KINDS if fold(table.name).startswith(kind.name.rstrip("s"))]
-    if named and (named[0] in fitting or not fitting):
-        return named[0]
-    return fitting[0] if fitting else None
+    fitting_kinds = [kind for kind in KINDS if fits(table, kind)]
+    named_kind = next((kind for kind in KINDS if fold(table.name).startswith(kind.name.rstrip("s"))), None)
+    if not fitting_kinds or named_kind in fitting_kinds:
+        return named_kind
+    return fitting_kinds[0]
 
 
-def factor_headings(table: Table) -> list[str]:
-    """Those that can only be of factors, which a table of activity may have beside it, such as `NOx (lb/MMCF)`."""
-    headings = find_headings(FACTORS, table.columns)
-    if not fits(table, ACTIVITY) or not fits(table, FACTORS) or any(h.code and not h.unit for h in headings):
+def list_factor_headings(table: Table) -> list[str]:
+    """In a table of activity that has its factors beside it: the headings of those, such as `NOx (lb/MMCF)`."""
+    if not fits(table, ACTIVITY) or not fits(table, FACTORS):
         return []
-    of_activity = {heading.text for heading in find_headings(ACTIVITY, table.columns)}
-    return [heading.text for heading in headings if heading.text not in of_activity]
+    headings = find_headings(FACTORS, table.columns)
+    if any(heading.code and not heading.unit for heading in headings):  # a bare `NOx` may head emissions
+        return []
+    activity_texts = {heading.text for heading in find_headings(ACTIVITY, table.columns)}
+    return [heading.text for heading in headings if heading.text not in activity_texts]
 
 
-def activity_headings(table: Table) -> list[str]:
-    """In a table that has the factors too: those that are of the activity alone."""
-    headings = find_headings(ACTIVITY, table.columns) if factor_headings(table) else []
-    return [heading.text for heading in headings if heading.column.name not in (*_CELL, "year", COUNTY_NAME.name)]
+def list_activity_headings(table: Table) -> list[str]:
+    """In a table of activity that has its factors beside it: the headings that are of the activity alone."""
+    if not list_factor_headings(table):
+        return []
+    shared_columns = (*_CELL, "year", COUNTY_NAME.name)
+    headings = find_headings(ACTIVITY, table.columns)
+    return [heading.text for heading in headings if heading.column.name not in shared_columns]
 
 
-def with_states(rows: pl.DataFrame, kind: DeclaredTable) -> pl.DataFrame:
-    """With each county's `state`, and no county in the row of a whole state."""
-    of_county = pl.col("county").str.head(2)
+def add_states(rows: pl.DataFrame, kind: DeclaredTable) -> pl.DataFrame:
+    """Give each county its `state`. The row of a whole state is left with no county."""
+    county_state = pl.col("county").str.head(2)
     if kind is SHARES:
         refuse(rows, IS_STATE, "county {county} is a whole state. Give a weight for each of its counties.")
-        return rows.with_columns(state=of_county)
+        return rows.with_columns(state=county_state)
     if not kind.rules:
         refuse(rows, pl.coalesce("county", "state").is_null(), "the row has no county and no state. Give one of them.")
-    refuse(rows, of_county != pl.col("state"), "county {county} is not in the state {state}. Correct one.")
+    refuse(rows, county_state != pl.col("state"), "county {county} is not in the state {state}. Correct one.")
     has_wildcard = pl.any_horizontal(pl.col(kind.key).str.contains("[*?]"))
     refuse(rows, has_wildcard, f"a table of {kind.name} takes no * or ?. Give each code a row of its own.")
-    return rows.with_columns(state=pl.coalesce(of_county, "state"), county=pl.when(~IS_STATE).then("county"))
+    return rows.with_columns(state=pl.coalesce(county_state, "state"), county=pl.when(~IS_STATE).then("county"))

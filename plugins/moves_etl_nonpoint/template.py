@@ -10,9 +10,12 @@ import moves_etl
 from moves_etl import Context, Template
 
 _GAS, _OIL, _NOTE = "2104006000", "2103004000", "Synthetic: replace it with your own"
-_ACTIVITY = ("state", "county", "scc", "activity", "activity_unit", "material")
+_ACTIVITY = ("state", "county", "scc", "activity", "activity_unit")
 _SHEETS: dict[str, tuple[Sequence[str], Sequence[Sequence[object]]]] = {
-    "Activity": (_ACTIVITY, [("DE", None, _GAS, 10_000, "E6FT3", "209"), ("DE", None, _OIL, 5_000, "E3GAL", "56")]),
+    "Activity": (
+        (*_ACTIVITY, "material"),
+        [("DE", None, _GAS, 10_000, "E6FT3", "209"), ("DE", None, _OIL, 5_000, "E3GAL", "56")],
+    ),
     "Factors": (
         ("scc", "pollutant", "factor", "factor_unit", "county"),
         [
@@ -22,7 +25,7 @@ _SHEETS: dict[str, tuple[Sequence[str], Sequence[Sequence[object]]]] = {
             (_OIL, "CO", 4, "LB/E3GAL", None),
         ],
     ),
-    "Point": (_ACTIVITY[:5], [(None, "10003", _OIL, 1_000_000, "GAL")]),
+    "Point": (_ACTIVITY, [(None, "10003", _OIL, 1_000_000, "GAL")]),
     "Shares": (("county", "weight", "scc"), [("10001", 20, None), ("10003", 50, None), ("10005", 30, None)]),
     "Controls": (
         ("scc", "pollutant", "control_measure", "efficiency", "effectiveness", "penetration", "county"),
