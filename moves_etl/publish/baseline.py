@@ -17,153 +17,190 @@ from moves_etl.model.report import EarlierWaiver
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.job import SNAPSHOT
 from moves_etl.pipeline.sources.archive import BatchArchive
-from moves_etl.publish.exports import PRODUCTION, Export, Exports
-from moves_etl.publish.snapshot import Contents, RecordingGate, contents_of, whole_snapshot
-from moves_etl.publish.totals import activity_notice, activity_totals, comparable_totals, ledger_totals, places_in
+from moves_etl.publish.exports import Exports
+from moves_etl.publish.manifest import Export
+from moves_etl.publish.snapshot import RecordingGate, Snapshot, open_whole_snapshot, read_snapshot
+from moves_etl.publish.totals import (
+    describe_changed_activity,
+    drop_incomparable_totals,
+    list_places,
+    select_comparable_activity,
+    tabulate_ledger,
+)
 
+# The IDs of the checks against the last export.
+_LOST_EXPORT, _LOST_PROMOTION, _LOST_SCENARIO = "change.baseline", "change.promoted", "change.scenario"
 _PERCENT, _POLLUTANT, _PERIOD = "change.percent", "change.pollutant", "change.period"
 
 
 class Baseline:
-    """Making one gives it to the run's checks and writers. `losses` says, by check, what cannot be compared with."""
+    """`losses` holds a message, by the ID of its check, for each thing that should be compared with and is lost."""
 
     def __init__(self, exports: Exports, run: Run) -> None:
-        self._exports, self._run, self._session = exports, run, run.session
-        self.last = exports.latest()
-        self.promotion = next(reversed(exports.promotions()), None)
+        self._exports = exports
+        self._run = run
+        self._session = run.session
+        self._gate = RecordingGate(run.session)
+        self.last_export = exports.find_latest()
+        self.last_promotion = exports.find_last_promotion()
         self.losses: dict[str, str] = {}
-        if loss := self._lost_export():
-            self.losses["change.baseline"] = f"{loss}, so this run's totals cannot be compared with the last export's."
-        if loss := self._lost_promotion():
-            self.losses["change.promoted"] = f"{loss}, so what this run would erase from EIS is not known."
-        elif self.promotion:
-            self._session.promoted = tuple(self.promotion.folder / name for name in self.promotion.manifest["files"])
-        run.gate = self._gate = RecordingGate(run.session)
-        self._session.previous = self._previous_emissions
+        if loss := self._explain_lost_export():
+            self.losses[_LOST_EXPORT] = f"{loss}, so this run's totals cannot be compared with the last export's."
+        if loss := self._explain_lost_promotion():
+            self.losses[_LOST_PROMOTION] = f"{loss}, so what this run would erase from EIS is not known."
 
-    def _lost_export(self) -> str | None:
-        if self.last is None:
-            return self._exports.lost_latest()
-        if self.snapshot and whole_snapshot(self.last) is None:
-            return f"{self.last.folder / SNAPSHOT} is gone or damaged"
+    @classmethod
+    def attach(cls, exports: Exports, run: Run) -> Baseline:
+        """Find the baseline, and hand it to the run's checks and writers."""
+        baseline = cls(exports, run)
+        run.gate = baseline._gate
+        run.session.previous = baseline._read_previous_emissions
+        promotion = baseline.last_promotion
+        if promotion and _LOST_PROMOTION not in baseline.losses:
+            run.session.promoted = tuple(promotion.folder / name for name in promotion.manifest["files"])
+        return baseline
+
+    def _explain_lost_export(self) -> str | None:
+        if self.last_export is None:
+            return self._exports.explain_lost_latest()
+        if self.old_batches and open_whole_snapshot(self.last_export) is None:
+            return f"{self.last_export.folder / SNAPSHOT} is gone or damaged"
         return None
 
-    def _lost_promotion(self) -> str | None:
-        folder = self._exports.folder / PRODUCTION
-        if unrecorded := self._exports.unrecorded_promotion():
+    def _explain_lost_promotion(self) -> str | None:
+        if unrecorded := self._exports.find_unrecorded_promotion():
             return f"The record of the promotion in {unrecorded} is gone or damaged"
-        if self.promotion and not self.promotion.is_whole:
-            return f"The files in {self.promotion.folder} are gone or altered"
-        if self.last and (name := self.last.manifest.get("against")) and not (folder / str(name)).is_dir():
-            return f"{folder / str(name)}, which was promoted, is gone"
+        if self.last_promotion and not self.last_promotion.is_whole:
+            return f"The files in {self.last_promotion.folder} are gone or altered"
+        if self.last_export and self.last_export.compared_promotion:
+            folder = self._exports.production / str(self.last_export.compared_promotion)
+            if not folder.is_dir():
+                return f"{folder}, which was promoted, is gone"
         return None
 
     @property
-    def snapshot(self) -> BatchArchive | None:
-        last = self.last
-        return BatchArchive(last.folder / SNAPSHOT) if last and SNAPSHOT in last.manifest["files"] else None
+    def has_lost_export(self) -> bool:
+        return _LOST_EXPORT in self.losses
 
     @property
-    def new_snapshot(self) -> Iterable[Dataset]:
+    def old_batches(self) -> Iterable[Dataset]:
+        """The snapshot that the last export keeps. It is empty if that has none."""
+        if self.last_export and SNAPSHOT in self.last_export.manifest["files"]:
+            return BatchArchive(self.last_export.folder / SNAPSHOT)
+        return ()
+
+    @property
+    def new_batches(self) -> Iterable[Dataset]:
+        """The snapshot that this run's export is to keep."""
         return self._gate.snapshot
 
-    @property
-    def promoted(self) -> str | None:
-        return self.promotion.folder.name if self.promotion else None
-
     @cached_property
-    def _old(self) -> Contents:
-        return contents_of(self.snapshot if self.snapshot and "change.baseline" not in self.losses else ())
+    def _old(self) -> Snapshot:
+        return read_snapshot(() if self.has_lost_export else self.old_batches)
 
-    def _previous_emissions(self) -> pl.DataFrame | None:
+    def _read_previous_emissions(self) -> pl.DataFrame | None:
         return self._old.emissions.get(self._session.scenario)
 
-    def check(self) -> None:
+    def finish_checks(self) -> None:
         """Once the inventories have been checked, add to the report what those checks could not see."""
-        in_force = {(waiver.id, waiver.reason) for waiver in self._gate.options.waivers()}
-        self._run.earlier_waivers[:] = [w for w in self._waivers() if (w.id, w.reason) not in in_force]
+        waivers_in_force = {(waiver.id, waiver.reason) for waiver in self._gate.options.waivers()}
+        self._run.earlier_waivers[:] = [
+            waiver for waiver in self._list_earlier_waivers() if (waiver.id, waiver.reason) not in waivers_in_force
+        ]
         losses = dict(self.losses)
-        if self.last and self._session.result and self.new_snapshot:
-            new = contents_of(self.new_snapshot)
-            self._check_other_totals(new)
-            self._note_differences(new)
-            if lost := [name or "(unnamed)" for name in self._old.emissions if name not in new.emissions]:
-                losses["change.scenario"] = (
-                    f"The last export had the scenario {' and '.join(lost)}, and this one has not."
-                )
+        if self.last_export and self._session.result and self.new_batches:
+            new = read_snapshot(self.new_batches)
+            self._check_other_totals(new, self.last_export)
+            self._note_differences(new, self.last_export)
+            if lost_scenarios := [name or "(unnamed)" for name in self._old.emissions if name not in new.emissions]:
+                names = " and ".join(lost_scenarios)
+                losses[_LOST_SCENARIO] = f"The last export had the scenario {names}, and this one has not."
         if self._gate.saw_inventory:
             problems = pl.DataFrame(list(losses.items()), ["check", "message"], orient="row")
-            for id in losses:
-                self._record(id, Dataset(INVENTORY.name, {"problems": problems}))
+            for check_id in losses:
+                self._run_check(check_id, Dataset(INVENTORY.name, {"problems": problems}))
 
-    def _check_other_totals(self, new: Contents) -> None:
+    def _check_other_totals(self, new: Snapshot, last_export: Export) -> None:
         """They follow from the emissions, so a change that has blocked or was accepted there is not reported again."""
-        results = [result for result in self._gate.results() if result.id.startswith("change.")]
-        if self._gate.blocked or any(r.waived or (r.level_set_by_user and r.count) for r in results):
+        if self._gate.blocked or self._has_accepted_change():
             return
-        assert self.last
-        if not self.snapshot:  # releases that kept none for a summary or for totals
-            written = ledger_totals(map(attrs.asdict, self._gate.ledger_lines()))
-            self._compare(ledger_totals(self.last.manifest["ledger"]), written, _PERCENT, _POLLUTANT, _PERIOD)
-        for scenario in new.activity:
+        if not self.old_batches:  # a summary that an earlier release exported has only its ledger
+            old_totals = tabulate_ledger(last_export.manifest["ledger"])
+            new_totals = tabulate_ledger(map(attrs.asdict, self._gate.ledger_lines()))
+            self._compare_totals(old_totals, new_totals, [_PERCENT, _POLLUTANT, _PERIOD])
+        for scenario, activity in new.activity.items():
             if scenario in self._old.activity:
-                sides = activity_totals(self._old.activity[scenario], new.activity[scenario])
-                self._compare(*sides, _PERCENT, scenario=scenario)
+                old_activity, new_activity = select_comparable_activity(self._old.activity[scenario], activity)
+                self._compare_totals(old_activity, new_activity, [_PERCENT], scenario)
         if self._old.totals is not None and new.totals is not None:
-            self._compare(*comparable_totals(self._old.totals, new.totals), _PERCENT, _POLLUTANT)
+            old_totals = drop_incomparable_totals(self._old.totals, new.totals)
+            self._compare_totals(old_totals, new.totals, [_PERCENT, _POLLUTANT])
 
-    def _compare(self, old: pl.DataFrame, new: pl.DataFrame, *ids: str, scenario: str | None = None) -> None:
-        for id in ids if old.height and not self._gate.blocked else ():
-            self._record(id, Dataset(TOTALS.name, {"emissions": new}), old, scenario)
+    def _has_accepted_change(self) -> bool:
+        """Whether a check against the last export has a finding that a waiver or the user's own level let through."""
+        results = [result for result in self._gate.results() if result.id.startswith("change.")]
+        return any(result.waived or (result.level_set_by_user and result.count) for result in results)
 
-    def _record(
-        self, id: str, data: Dataset, previous: pl.DataFrame | None = None, scenario: str | None = None
+    def _compare_totals(
+        self, old: pl.DataFrame, new: pl.DataFrame, check_ids: Sequence[str], scenario: str | None = None
+    ) -> None:
+        if old.is_empty() or self._gate.blocked:
+            return
+        for check_id in check_ids:
+            self._run_check(check_id, Dataset(TOTALS.name, {"emissions": new}), old, scenario)
+
+    def _run_check(
+        self, check_id: str, data: Dataset, previous: pl.DataFrame | None = None, scenario: str | None = None
     ) -> None:
         """Run one check on data that the gate does not see. If the check has warned, it adds only what blocks."""
-        if (check := self._session.registry.all("checks").get(id)) is None:
+        check = self._session.registry.all("checks").get(check_id)
+        if check is None:
             return
         context = Context(attrs.evolve(self._session, previous=lambda: previous, scenario=scenario))
-        rows = check.find(check.shrink(data, context) if check.shrink else data, context)
-        has_warned = any(result.id == id and result.count for result in self._gate.results())
-        self._gate.record(check, rows.filter(level="critical") if has_warned else rows, data)
+        findings = check.find(check.shrink(data, context) if check.shrink else data, context)
+        if any(result.id == check_id and result.count for result in self._gate.results()):
+            findings = findings.filter(level="critical")
+        self._gate.record(check, findings, data)
 
-    def _note_differences(self, new: Contents) -> None:
-        assert self.last
-        old, notices, differing, compared = self._old, self._session.notices, 0, 0
-        for scenario in (name for name in new.emissions if name in old.emissions):
-            places = places_in(old.emissions[scenario]) & places_in(new.emissions[scenario])
-            if notice := activity_notice(old.activity[scenario], new.activity[scenario], places):
-                notices[notice] = None
+    def _note_differences(self, new: Snapshot, last_export: Export) -> None:
+        """Name the places whose activity has changed and, in a dry run, count the records that have."""
+        old, context = self._old, Context(self._session)
+        differing_count = compared_count = 0
+        for scenario in new.emissions:
+            if scenario not in old.emissions:
+                continue
+            common_places = list_places(old.emissions[scenario]) & list_places(new.emissions[scenario])
+            if notice := describe_changed_activity(old.activity[scenario], new.activity[scenario], common_places):
+                context.notice(notice)
             if self._run.job.dry_run:
                 difference = compare(old.emissions[scenario], new.emissions[scenario])
-                differing, compared = differing + difference.cells.height, compared + difference.compared
-        if compared:
-            name = self.last.folder.name
-            notices[f"{differing:,} of {compared:,} records differ from the last good export, {name}."] = None
+                differing_count += difference.cells.height
+                compared_count += difference.compared
+        if compared_count:
+            counts = f"{differing_count:,} of {compared_count:,}"
+            context.notice(f"{counts} records differ from the last good export, {last_export.name}.")
 
-    def _waivers(self) -> Iterator[EarlierWaiver]:
-        """Those that the last export needed or rested on. A release that did not hand them on left them in theirs."""
-        known, export = {run.folder.name: run for run in self._exports.runs()} if self.last else {}, self.last
+    def _list_earlier_waivers(self) -> Iterator[EarlierWaiver]:
+        """Those that the last export needed, and those that it rested on in turn."""
+        export = self.last_export
+        runs_by_name = {run.name: run for run in self._exports.list_runs()} if export else {}
         while export:
-            own = [{**w, "export": export.folder.name} for w in export.manifest.get("waivers", ()) if w["findings"]]
-            for waiver in (*export.manifest.get("earlier_waivers", ()), *own):
-                places = {name: tuple(waiver[name]) for name in ("counties", "sccs")}
-                yield EarlierWaiver(id=waiver["id"], reason=waiver["reason"], export=waiver["export"], **places)
-            export = None if "earlier_waivers" in export.manifest else known.pop(export.manifest["previous"], None)
+            for waiver in export.manifest.get("earlier_waivers", ()):
+                yield _read_waiver(waiver, waiver["export"])
+            for waiver in export.manifest.get("waivers", ()):
+                if waiver["findings"]:
+                    yield _read_waiver(waiver, export.name)
+            if "earlier_waivers" in export.manifest:
+                return
+            # An earlier release did not hand them on, so they are in the manifests before this one.
+            export = runs_by_name.pop(export.manifest["previous"], None)
 
 
-def changes(ledger: Sequence[Mapping[str, Any]], before: Export | None) -> list[dict[str, Any]] | None:
-    """Each total that is not what it was in the export before, as a manifest lists them."""
-    if before is None:
-        return None
-    old, new = (
-        {(x["pollutant"], x["period"], x.get("year"), x["unit"]): x["written"] for x in lines}
-        for lines in (before.manifest["ledger"], ledger)
+def _read_waiver(waiver: Mapping[str, Any], export_name: str) -> EarlierWaiver:
+    return EarlierWaiver(
+        id=waiver["id"],
+        reason=waiver["reason"],
+        export=export_name,
+        counties=tuple(waiver["counties"]),
+        sccs=tuple(waiver["sccs"]),
     )
-    moved = [(key, old.get(key, 0.0), new.get(key, 0.0)) for key in new | old]
-    return [
-        dict(zip(("pollutant", "period", "year", "unit"), key, strict=True))
-        | {"old": was, "new": now, "percent": 100 * (now - was) / abs(was) if was else None}
-        for key, was, now in moved
-        if abs(now - was) > 1e-9 * abs(was)
-    ]

@@ -12,6 +12,7 @@ import attrs
 
 from moves_etl.errors import ChangedError, InputError, TemporaryError
 from moves_etl.host.context import Context
+from moves_etl.host.plugins import Reader
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.pipeline.sources.archive import BatchArchive, Pending, unpacked
@@ -20,101 +21,130 @@ from moves_etl.pipeline.sources.finding import Reading
 from moves_etl.pipeline.sources.reading import SourceBatches, attempted, with_progress
 from moves_etl.pipeline.sources.retry import RunOptions
 from moves_etl.pipeline.sources.workers import archive_of
-from moves_etl.publish.cache_key import CacheKey, describe, digest
+from moves_etl.publish.cache_key import CacheKey, describe_options, digest
 from moves_etl.tables.files.fingerprints import fingerprint, sha256
 from moves_etl.tables.files.folders import replace
 
-_REREADS = 2
+_MOST_READS = 3  # of a source that keeps changing
 
 
 @attrs.define
-class Input:
-    """A source. Where its reader gives no fingerprint, it gets that of what was read."""
+class CachedSource:
+    """Where its reader gives no fingerprint, a source gets that of what was read."""
 
     reading: Reading
-    options: dict[str, Any]
+    options: dict[str, Any]  # of its reader
     fingerprint: str | None
     path: Path
-    read: bool = False
+    was_read: bool = False  # in this run
 
-    def facts(self) -> dict[str, Any]:
-        reader, source = self.reading.reader, self.reading.source
-        name = self.reading.scenario
-        facts = {"source": source.label, "reader": reader.name, "options": self.options}
-        return facts | {"fingerprint": self.fingerprint} | ({"scenario": name} if name else {})
+    def describe(self) -> dict[str, Any]:
+        facts = {
+            "source": self.reading.source.label,
+            "reader": self.reading.reader.name,
+            "options": self.options,
+            "fingerprint": self.fingerprint,
+        }
+        if self.reading.scenario:
+            facts["scenario"] = self.reading.scenario
+        return facts
+
+
+def list_readers(readings: Sequence[Reading]) -> list[Reader]:
+    """Each instance once. A thousand sources may share one."""
+    return list({id(reading.reader): reading.reader for reading in readings}.values())
 
 
 class Cache:
-    def __init__(
-        self, folder: Path, readings: Sequence[Reading], key: CacheKey, session: Session, options: RunOptions
-    ) -> None:
-        self._folder, self._session, self._options, self._trusted = folder, session, options, key.certain
-        described = {
-            id(reader): describe(reader, session.base) for reader in {id(r.reader): r.reader for r in readings}.values()
-        }
-        use = session.summarizes, session.uses_emissions
-        wanted = sorted(session.needs), sorted(session.masks), use, len(readings) == 1
-        self._common = key.for_reading(), wanted, session.now.year
-        self.inputs = []
-        for reading in readings:
-            own, mark = described[id(reading.reader)], self._fingerprint(reading)
-            self.inputs.append(Input(reading, own, mark, self._path(reading, own, mark)))
+    """A folder with an archive for each source, named by a digest of all that decides what the source gives."""
 
-    def _path(self, reading: Reading, own: dict[str, Any], mark: str | None) -> Path:
+    def __init__(
+        self, folder: Path, readings: Sequence[Reading], key: CacheKey, session: Session, run_options: RunOptions
+    ) -> None:
+        self._folder = folder
+        self._session = session
+        self._run_options = run_options
+        self._is_trusted = key.is_certain
+        # What a reader can learn of the job from its context.
+        purpose = session.summarizes, session.uses_emissions
+        demands = sorted(session.needs), sorted(session.masks), purpose, len(readings) == 1
+        self._job_facts = key.digest_for_readers(), demands, session.now.year
+        options_by_reader = {id(reader): describe_options(reader, session.base) for reader in list_readers(readings)}
+        self.sources: list[CachedSource] = []
+        for reading in readings:
+            options = options_by_reader[id(reading.reader)]
+            source_fingerprint = self._take_fingerprint(reading)
+            path = self._choose_path(reading, options, source_fingerprint)
+            self.sources.append(CachedSource(reading, options, source_fingerprint, path))
+
+    def _choose_path(self, reading: Reading, options: dict[str, Any], source_fingerprint: str | None) -> Path:
         source = reading.source
-        name = digest(self._common, reading.reader.name, own, source.label, source.part, source.scenario, mark)
+        name = digest(
+            self._job_facts,
+            reading.reader.name,
+            options,
+            source.label,
+            source.part,
+            source.scenario,
+            source_fingerprint,
+        )
         return self._folder / f"{name}.zip"
 
-    def _fingerprint(self, reading: Reading) -> str | None:
+    def _take_fingerprint(self, reading: Reading) -> str | None:
+        """A source that was unpacked from a zip has the zip's."""
         path = reading.source.path
-        if zips := [zip for folder, zip in self._session.unzipped.items() if path and path.is_relative_to(folder)]:
+        zips = [zip_file for folder, zip_file in self._session.unzipped.items() if path and path.is_relative_to(folder)]
+        if zips:
             return fingerprint(zips)
-        with suppress(InputError), blame(f"The reader {reading.reader.name!r}"):  # reading it will say what is wrong
-            mark = self._options.with_retries(
-                partial(reading.reader.fingerprint, reading.source, Context(self._session))
-            )
-            return mark and digest(mark)
-        return None
+        ask_reader = partial(reading.reader.fingerprint, reading.source, Context(self._session))
+        try:
+            with blame(f"The reader {reading.reader.name!r}"):
+                answer = self._run_options.with_retries(ask_reader)
+        except InputError:  # reading it will say what is wrong
+            return None
+        return digest(answer) if answer else answer
 
     def refresh(self, *, everything: bool) -> None:
-        """Read the sources that are new, changed or in doubt."""
-        stale = [
-            item
-            for item in self.inputs
-            if everything or not (self._trusted and item.fingerprint and BatchArchive(item.path).is_whole())
-        ]
-        errors, archives = ErrorList(), with_progress([item.reading for item in stale], self._session, self._options)
-        for item, archive in zip(stale, archives, strict=True):
-            with attempted(item.reading, errors):
-                self._store(item, self._steady(item, archive))
+        """Read the sources that are new, changed or in doubt, and delete the archives that no source has."""
+        stale_sources = [source for source in self.sources if everything or not self._is_fresh(source)]
+        errors = ErrorList()
+        archives = with_progress([source.reading for source in stale_sources], self._session, self._run_options)
+        for source, pending_archive in zip(stale_sources, archives, strict=True):
+            with attempted(source.reading, errors):
+                _store(source, self._read_until_unchanged(source, pending_archive))
         errors.stop()
-        for path in set(self._folder.iterdir()) - {item.path for item in self.inputs}:
+        for path in set(self._folder.iterdir()) - {source.path for source in self.sources}:
             path.unlink()
 
-    def _steady(self, item: Input, read: Pending) -> bytes:
+    def _is_fresh(self, source: CachedSource) -> bool:
+        return self._is_trusted and bool(source.fingerprint) and BatchArchive(source.path).is_whole()
+
+    def _read_until_unchanged(self, source: CachedSource, read_archive: Pending) -> bytes:
         """A source that changed while it was read may have given half of each state, so it is read again."""
-        item.read = True
-        for _ in range(_REREADS + 1):
+        source.was_read = True
+        for _ in range(_MOST_READS):
             with suppress(ChangedError):
-                archive = read()
-                if not item.fingerprint or item.fingerprint == self._fingerprint(item.reading):
+                archive = read_archive()
+                if not source.fingerprint or source.fingerprint == self._take_fingerprint(source.reading):
                     return archive
-            mark = self._fingerprint(item.reading)
-            item.fingerprint, item.path = mark, self._path(item.reading, item.options, mark)
-            read = partial(archive_of, item.reading, self._session, self._options)
+            source.fingerprint = self._take_fingerprint(source.reading)
+            source.path = self._choose_path(source.reading, source.options, source.fingerprint)
+            read_archive = partial(archive_of, source.reading, self._session, self._run_options)
         raise TemporaryError(
-            f"{item.reading.source.label} keeps changing while it is read. "
+            f"{source.reading.source.label} keeps changing while it is read. "
             "Run again when MOVES, or whatever writes it, has finished."
         )
 
-    def _store(self, item: Input, archive: bytes) -> None:
-        steady = item.fingerprint is not None
-        part = item.path.with_suffix(".part")
-        part.write_bytes(archive)
-        item.path = item.path if steady else item.path.with_suffix(".once")
-        replace(part, item.path)
-        item.fingerprint = item.fingerprint if steady else f"read:{sha256(item.path)}"
+    def open_batches(self) -> Iterator[SourceBatches]:
+        for source in self.sources:
+            yield source.reading.source.label, unpacked(BatchArchive(source.path), self._session).lazily()
 
-    def sources(self) -> Iterator[SourceBatches]:
-        for item in self.inputs:
-            yield item.reading.source.label, unpacked(BatchArchive(item.path), self._session).lazily()
+
+def _store(source: CachedSource, archive: bytes) -> None:
+    """With no fingerprint, the archive gets a name that no later run looks for."""
+    partial_file = source.path.with_suffix(".part")
+    partial_file.write_bytes(archive)
+    if source.fingerprint is None:
+        source.path = source.path.with_suffix(".once")
+        source.fingerprint = f"read:{sha256(partial_file)}"
+    replace(partial_file, source.path)

@@ -22,12 +22,11 @@ from moves_etl.pipeline.write import write
 from moves_etl.publish.draft import Draft
 from moves_etl.publish.exports import Exports
 
-Adjust = Callable[[Job], Job]
-_LATE = "The run was interrupted after its export was published. The export is whole."
+_LATE_INTERRUPT = "The run was interrupted after its export was published. The export is whole."
 
 
 def run_file(
-    path: Path, adjust: Adjust = lambda job: job, progress: Progress | None = None, *, force: bool = False
+    path: Path, adjust: Callable[[Job], Job] = lambda job: job, progress: Progress | None = None, *, force: bool = False
 ) -> Report:
     """`adjust` adds what the command line says."""
     try:
@@ -40,42 +39,48 @@ def run_file(
     draft = Draft(run, run.job.publish)
     with reporting_failure(run, draft):
         try:
-            report = _publish(draft, run)
+            report = _make_export(draft, run)
         except KeyboardInterrupt:
-            if (published := draft.published()) is None:
+            published = draft.find_published_report()
+            if published is None:
                 raise
-            report = leave_reports(attrs.evolve(published, notices=(*published.notices, _LATE)), run)
+            report = leave_reports(attrs.evolve(published, notices=(*published.notices, _LATE_INTERRUPT)), run)
         return tell_listeners(report, run, draft)
 
 
-def _publish(draft: Draft, run: Run) -> Report:
+def _make_export(draft: Draft, run: Run) -> Report:
     plan = make_plan(run, draft.open())
     cache = draft.refresh_cache(plan)
     if draft.is_unchanged():
         return draft.repeat_last_report(plan)
-    flow = read(plan, run, cache.sources())
-    draft.note_runs(flow)
-    run.results = draft.results()
+    flow = read(plan, run, cache.open_batches())
+    draft.note_moves_runs(flow)
     flow = transform(plan, flow, run)
     checked = check(plan, flow, run)
-    if run.results and not flow.stopped:
-        run.results.remove_unused()
-    draft.check_against_last()
+    draft.check_against_last_export()
     outputs = write([] if run.gate.blocked else checked, run)
     return draft.publish(plan, report_of(run, outputs))
 
 
 def _report_early_failure(error: MovesEtlError, job: Job) -> None:
     """Nobody watches a nightly run, so even one that cannot start leaves its reports and tells its listeners."""
-    for attempt in (job, attrs.evolve(job, plugin_files=(), disabled_plugins=())):
-        try:
-            run = open_run(attempt)
-        except MovesEtlError:
-            continue
-        # A file that is wrong, and has never run, may name the wrong folder too.
-        draft = Draft(run, job.publish) if job.publish and (job.text or Exports.of(job).folder.is_dir()) else None
-        with suppress(MovesEtlError), reporting_failure(run, draft):
-            if draft:
-                draft.open()
-            raise error
+    run = _open_run_if_possible(job)
+    if run is None:
         return
+    draft = None
+    # A file that is wrong, and has never run, may name the wrong folder too.
+    if job.publish and (job.text or Exports.of(job).folder.is_dir()):
+        draft = Draft(run, job.publish)
+    with suppress(MovesEtlError), reporting_failure(run, draft):
+        if draft:
+            draft.open()
+        raise error
+
+
+def _open_run_if_possible(job: Job) -> Run | None:
+    """The job's choice of plugins may be what is wrong with it."""
+    with suppress(MovesEtlError):
+        return open_run(job)
+    with suppress(MovesEtlError):
+        return open_run(attrs.evolve(job, plugin_files=(), disabled_plugins=()))
+    return None

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
 
 import attrs
@@ -19,12 +19,13 @@ from moves_etl.model.inventory import INVENTORY, TOTALS
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.job import SNAPSHOT
 from moves_etl.pipeline.sources.archive import BatchArchive
-from moves_etl.pipeline.validation.gate import Gate, Reuse
-from moves_etl.publish.exports import LATEST, PRODUCTION, PROMOTION, Export, Exports, export_at
-from moves_etl.publish.totals import table_totals
+from moves_etl.pipeline.validation.gate import Gate
+from moves_etl.publish.exports import LATEST, PRODUCTION, PROMOTION, Exports
+from moves_etl.publish.manifest import Export, open_export
+from moves_etl.publish.totals import sum_table_totals
 
-_EMISSIONS = (*KEYS, "year", "emissions", "unit")
-_ACTIVITY = (*KEYS, "year", "activity", "activity_unit")
+_EMISSIONS_COLUMNS = (*KEYS, "year", "emissions", "unit")
+_ACTIVITY_COLUMNS = (*KEYS, "year", "activity", "activity_unit")
 
 
 class RecordingGate(Gate):
@@ -35,82 +36,99 @@ class RecordingGate(Gate):
         self.saw_inventory = False
         self._inventories: dict[str | None, list[Dataset]] = {}
 
-    def check_shape(self, batches: Iterable[Dataset], shape: Shape, reuse: Reuse | None = None) -> None:
-        self.saw_inventory |= shape is INVENTORY
-        is_result = bool(self._session.result)  # it is set once the transforms have ended
-        super().check_shape(self._record(batches) if shape is INVENTORY and not is_result else batches, shape, reuse)
+    def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
+        if shape is INVENTORY:
+            self.saw_inventory = True
+            if not self._session.result:  # the transforms have not ended, so this is not what will be written
+                batches = self._record(batches)
+        super().check_shape(batches, shape)
 
     def _record(self, batches: Iterable[Dataset]) -> Iterator[Dataset]:
         scenario = self._session.scenario
-        recorded = self._inventories[scenario] = []
+        self._inventories[scenario] = []
         for batch in batches:
-            recorded.append(attrs.evolve(_compared_part(batch), meta={"scenario": scenario}))
+            self._inventories[scenario].append(
+                attrs.evolve(_select_compared_columns(batch), meta={"scenario": scenario})
+            )
             yield batch
 
     @cached_property
     def snapshot(self) -> Iterable[Dataset]:
         """The snapshot of a run whose transforms have ended. It is empty if the job has no emissions."""
         result = self._session.result
-        if any(batch.shape == INVENTORY.name for batch in islice(result, 1)):
+        first_batch = next(iter(result), None)
+        if first_batch and first_batch.shape == INVENTORY.name:
             return result
         if not self._inventories:
             return ()
-        return [*chain(*self._inventories.values()), Dataset(TOTALS.name, {"emissions": table_totals(result)})]
+        inventory_batches = [batch for batches in self._inventories.values() for batch in batches]
+        return [*inventory_batches, Dataset(TOTALS.name, {"emissions": sum_table_totals(result)})]
 
 
 @attrs.frozen(eq=False)
-class Contents:
-    """A snapshot's `emissions` and `activity` by scenario, which is None in a job that has none, and its `totals`."""
+class Snapshot:
+    """`emissions` and `activity` by scenario, which is None in a job that has none, and the `totals` of a table."""
 
     emissions: Mapping[str | None, pl.DataFrame]
     activity: Mapping[str | None, pl.DataFrame]
     totals: pl.DataFrame | None
 
 
-def contents_of(snapshot: Iterable[Dataset]) -> Contents:
-    inventories: dict[str | None, list[Dataset]] = {}
+def read_snapshot(batches: Iterable[Dataset]) -> Snapshot:
+    emissions, activity = defaultdict(list), defaultdict(list)
     totals = None
-    for batch in snapshot:
+    for batch in batches:
         if batch.shape == TOTALS.name:
             totals = batch["emissions"]
         else:
-            inventories.setdefault(batch.meta.get("scenario"), []).append(_compared_part(batch))
-    emissions, activity = (
-        {scenario: stack([batch[table] for batch in batches]) for scenario, batches in inventories.items()}
-        for table in ("emissions", "periods")
+            scenario = batch.meta.get("scenario")
+            compared = _select_compared_columns(batch)
+            emissions[scenario].append(compared["emissions"])
+            activity[scenario].append(compared["periods"])
+    return Snapshot(
+        emissions={scenario: stack(tables) for scenario, tables in emissions.items()},
+        activity={scenario: stack(tables) for scenario, tables in activity.items()},
+        totals=totals,
     )
-    return Contents(emissions, activity, totals)
 
 
-def _compared_part(batch: Dataset) -> Dataset:
-    emissions = batch.table("emissions", *_EMISSIONS).select(_EMISSIONS)
-    activity = batch.table("periods", *_ACTIVITY).select(_ACTIVITY).drop_nulls("activity")
+def _select_compared_columns(batch: Dataset) -> Dataset:
+    emissions = batch.table("emissions", *_EMISSIONS_COLUMNS).select(_EMISSIONS_COLUMNS)
+    activity = batch.table("periods", *_ACTIVITY_COLUMNS).select(_ACTIVITY_COLUMNS).drop_nulls("activity")
     return Dataset(INVENTORY.name, {"emissions": emissions, "periods": activity})
 
 
-def whole_snapshot(export: Export) -> BatchArchive | None:
+def open_whole_snapshot(export: Export) -> BatchArchive | None:
+    """None if it is gone or damaged."""
     archive = BatchArchive(export.folder / SNAPSHOT)
-    return archive if not export.altered([SNAPSHOT]) and archive.is_whole() else None
+    return archive if export.is_intact(SNAPSHOT) and archive.is_whole() else None
 
 
 def exported_inventory(folder: Path) -> Dataset | None:
-    """The inventory of an export, of the one that was promoted to this folder, or of the latest in it."""
-    if not folder.is_dir():
-        return None
-    if folder.resolve().name == PRODUCTION and (promotions := Exports(folder.resolve().parent).promotions()):
-        folder = promotions[-1].folder
-    if export_at(folder, PROMOTION):
-        folder = folder.resolve().parents[1] / folder.resolve().name
-    export = export_at(folder, renamed=True)
-    if export is None and (folder / LATEST).exists() and (export := Exports(folder).latest()) is None:
-        raise InputError(f"{folder / LATEST} names no good export. Name an export's own folder.")
+    """The inventory of the export that a folder stands for. None if it stands for none."""
+    export = _find_export(folder) if folder.is_dir() else None
     if export is None:
         return None
     if not export.is_good or SNAPSHOT not in export.manifest["files"]:
         raise InputError(f"{export.folder} holds no inventory. Name a good export of emissions, or one of its files.")
-    if export.altered([SNAPSHOT]):
+    if not export.is_intact(SNAPSHOT):
         raise InputError(f"{export.folder / SNAPSHOT} is gone or altered. Name one of the export's files instead.")
     batches = [batch for batch in BatchArchive(export.folder / SNAPSHOT) if batch.shape == INVENTORY.name]
     if len({batch.meta.get("scenario") for batch in batches}) > 1:
         raise InputError(f"{export.folder} holds several scenarios, which are never added up. Name their sources.")
     return gather(batches, INVENTORY)
+
+
+def _find_export(folder: Path) -> Export | None:
+    """The folder may be an export's own, that of its Production files, `production`, or the folder of all exports."""
+    if folder.resolve().name == PRODUCTION and (promotion := Exports(folder.resolve().parent).find_last_promotion()):
+        folder = promotion.folder
+    if open_export(folder, PROMOTION):
+        exports_folder = folder.resolve().parent.parent
+        folder = exports_folder / folder.resolve().name
+    export = open_export(folder, may_be_renamed=True)
+    if export or not (folder / LATEST).exists():
+        return export
+    if latest := Exports(folder).find_latest():
+        return latest
+    raise InputError(f"{folder / LATEST} names no good export. Name an export's own folder.")
