@@ -30,9 +30,9 @@ def summary(**flags: Any) -> dict[str, Any]:
     Write it as .xlsx, .html or .txt for a report, or as .csv, .parquet or a database for further work.
 
     \b
-    moves-etl summary runs/* --by county,source_type -o inventory.xlsx
+    moves-etl summary runs/* --by "county,source_type" -o inventory.xlsx
     moves-etl summary runs/* --periods ozone-day --areas areas.csv --budget budgets.csv
-    moves-etl summary runs/* --measures CO2E,energy --unit tonne --by fuel_type
+    moves-etl summary runs/* --measures "CO2E,energy" --unit tonne --by fuel_type
     moves-etl summary runs/* --per mile --by vehicle_class
     """
     settings = {"periods.periods": "annual", "summary.by": ""}

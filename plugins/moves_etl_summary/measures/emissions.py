@@ -72,7 +72,7 @@ class EmissionMeasures:
         if lacking.height or rows.is_empty():
             raise InputError(
                 f"MOVES's own CO2 equivalent (pollutant 98) is not in {describe_sources(lacking) or 'the sources'}. "
-                "Give your warming potentials, as in --gwp CH4=28,N2O=265, or select CO2 Equivalent in MOVES."
+                'Give your warming potentials, as in --gwp "CH4=28,N2O=265", or select CO2 Equivalent in MOVES.'
             )
         other_gases = gases.difference(GASES_OF_MOVES)
         if other_gases and "CO2E" not in self.pollutants.present:
