@@ -22,34 +22,37 @@ def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def options(**tables):
+def write_tables(**tables):
+    """Write the usual tables with these in their place, and give the options that name them."""
+    options = {"calculate.year": 2023}
     for name, lines in (USUAL | tables).items():
         Path(f"{name}.csv").write_text("\n".join([HEADERS[name], *lines]) + "\n")
-    return {f"calculate.{name}": f"{name}.csv" for name in USUAL | tables if name != "activity"} | {
-        "calculate.year": 2023
-    }
+        if name != "activity":
+            options[f"calculate.{name}"] = f"{name}.csv"
+    return options
 
 
-def calculated(waive=(), **tables):
-    return moves_etl.read("activity.csv", options=options(**tables) | {"check.waive": list(waive)})
+def calculate(waive=(), **tables):
+    return moves_etl.read("activity.csv", options=write_tables(**tables) | {"check.waive": list(waive)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.xlsx"])
 def test_a_calculated_table_is_read_back_as_an_inventory(name):
-    moves_etl.convert("activity.csv", name, options=options())
+    moves_etl.convert("activity.csv", name, options=write_tables())
     assert moves_etl.read(name)["emissions"]["pollutant", "emissions", "factor"].rows() == [("NOX", approx(10), 20)]
 
 
 def test_the_templates_example_becomes_a_valid_submission(cli, shared):
     assert "532 tons of NOx and 258 of CO" in cli("init", "mine", "--template", "nonpoint").stdout
-    flags = "-o", "out.zip", "--year", "2023", "--user-id", "demo", "--program-system-code", "DEDNR", "--strict"
-    result = cli("convert", "mine/nonpoint.xlsx", *flags[:-1], "--report", "r.json")
+    flags = "-o", "out.zip", "--year", "2023", "--user-id", "demo", "--program-system-code", "DEDNR"
+    result = cli("convert", "mine/nonpoint.xlsx", *flags, "--report", "r.json")
     assert (result.exit_code, "Warning" in result.output) == (0, False), result.output
     support.assert_valid("out.zip", shared)
-    found = support.submitted("out.zip")
+    submitted_tons = support.submitted("out.zip")
     # Oil: (5,000 - 1,000) x 20 lb x (1 - 0.5 x 0.4) = 32 tons, of which New Castle has half.
-    assert (found["10003", OIL, "A", "NOX"], found["10001", GAS, "A", "CO"]) == approx((16, 50))
-    assert sum(tons for key, tons in found.items() if key[3] == "NOX") == approx(532)
+    assert (submitted_tons["10003", OIL, "A", "NOX"], submitted_tons["10001", GAS, "A", "CO"]) == approx((16, 50))
+    assert sum(tons for key, tons in submitted_tons.items() if key[3] == "NOX") == approx(532)
     process = next(p for p in support.submission("out.zip").iter("{*}LocationEmissionsProcess") if p[0].text == OIL)
     stated = {
         "CalculationParameterValue": "800",
@@ -64,7 +67,7 @@ def test_the_templates_example_becomes_a_valid_submission(cli, shared):
 
 
 def test_each_subtraction_and_reduction_is_in_the_ledger():
-    data = calculated(
+    data = calculate(
         point=[f",10001,{OIL},100000,gallons", f",10001,{OIL},150,E3GAL"], controls=[f"{OIL},NOx,205,50,80,50,"]
     )
     line = support.ledger(data)["NOX", "A"]
@@ -74,51 +77,53 @@ def test_each_subtraction_and_reduction_is_in_the_ledger():
 
 
 def test_point_sources_never_leave_less_than_zero():
-    data = calculated(["calculate.point-exceeds"], point=[f",10001,{OIL},2000,E3GAL"])
+    data = calculate(["calculate.point-exceeds"], point=[f",10001,{OIL},2000,E3GAL"])
     assert (data["emissions"]["emissions"].item(), data["periods"]["activity"].item()) == (0, 0)
 
 
 STATE, WEIGHTS = [f"DE,,{OIL},1000,E3GAL,56"], ["10001,1,", "10003,3,", "10005,0,"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "id", "words"),
     [
         ({"point": [f",10001,{OIL},2000,E3GAL"]}, "point-exceeds", "2000.0 of the 1000.0 E3GAL"),
         ({"point": [f",10003,{OIL},100,E3GAL"]}, "unmatched", f"SCC {OIL} in 10003"),
         ({"controls": [f"{GAS},NOX,205,50,,,"]}, "unmatched", f"NOX of SCC {GAS}"),
+        ({"controls": [f"{OIL},Toluene,205,50,,,"]}, "unmatched", f"Toluene of SCC {OIL}"),
         ({"activity": STATE, "shares": [*WEIGHTS, f"10001,9,{GAS}"]}, "unmatched", f"SCC {GAS}"),
         ({"activity": STATE, "shares": WEIGHTS[:2]}, "no-weight", "10005 (Sussex)"),
     ],
 )
 def test_a_row_that_would_leave_a_total_wrong_blocks_until_it_is_waived(tables, id, words):
     with pytest.raises(moves_etl.BlockedError) as caught:
-        calculated(**tables)
+        calculate(**tables)
     (failure,) = caught.value.report.failures
     assert (failure.id, words in failure.headline) == (f"calculate.{id}", True)
-    assert "problems" not in calculated([failure.id], **tables)
+    assert "problems" not in calculate([failure.id], **tables)
 
 
 def test_a_weight_of_zero_and_a_spare_factor_do_not_block():
-    data = calculated(activity=STATE, shares=WEIGHTS, factors=[*USUAL["factors"], f"{GAS},NOX,90,LB/E6FT3,"])
+    data = calculate(activity=STATE, shares=WEIGHTS, factors=[*USUAL["factors"], f"{GAS},NOX,90,LB/E6FT3,"])
     assert support.totals(data, "county") == approx({"10001": 2.5, "10003": 7.5, "10005": 0})
 
 
 def test_weights_may_be_of_connecticuts_former_counties():
-    data = calculated(activity=[f"CT,,{OIL},800,E3GAL,56"], shares=[f"09{n:03},1," for n in range(1, 16, 2)])
+    data = calculate(activity=[f"CT,,{OIL},800,E3GAL,56"], shares=[f"09{n:03},1," for n in range(1, 16, 2)])
     assert list(support.totals(data, "county").values()) == approx([1] * 8)
 
 
 @pytest.mark.parametrize(("column", "words"), [("RPP", "'RPP' is unknown"), ("Tract", "'Tract' is unknown")])
 def test_a_column_that_would_narrow_a_control_is_not_passed_over(column, words):
-    given = options(controls=[])
+    options = write_tables(controls=[])
     Path("controls.csv").write_text(f"scc,pollutant,control_measure,efficiency,{column}\n{OIL},NOX,205,90,50\n")
     with pytest.raises(moves_etl.InputError, match=words):
-        moves_etl.read("activity.csv", options=given)
+        moves_etl.read("activity.csv", options=options)
 
 
 def test_a_table_of_controls_that_lacks_a_column_is_not_taken_for_remarks():
-    options()
+    write_tables()
     Path("job").mkdir()
     for name in USUAL:
         Path(f"{name}.csv").rename(f"job/{name}.csv")
@@ -128,7 +133,7 @@ def test_a_table_of_controls_that_lacks_a_column_is_not_taken_for_remarks():
 
 
 def test_an_scc_with_weights_of_its_own_takes_only_those():
-    data = calculated(
+    data = calculate(
         activity=[f"DE,,{OIL},1000,E3GAL,56", f"10,,{GAS},100,MMCF,209"],
         factors=[f"{OIL},NOX,20,LB/E3GAL,", f"{GAS},NOX,100,lb/10^6 scf,"],
         shares=["10001,1,", "10003,3,", f"10005,7,{GAS}"],
@@ -138,7 +143,7 @@ def test_an_scc_with_weights_of_its_own_takes_only_those():
 
 
 def test_a_countys_own_factor_and_control_come_first():
-    data = calculated(
+    data = calculate(
         activity=[f",{county},{OIL},1000,E3GAL,56" for county in (10001, 10003, 10005)],
         factors=[f"{OIL},NOX,20,LB/E3GAL,", f"{OIL},NOX,10,LB/E3GAL,10003"],
         controls=[f"{OIL},NOX,205,50,,,", f"{OIL},NOX,205,0,,,10005"],
@@ -146,6 +151,7 @@ def test_a_countys_own_factor_and_control_come_first():
     assert support.totals(data, "county") == approx({"10001": 5, "10003": 2.5, "10005": 10})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("activity", "factor", "pounds"),
     [
@@ -157,10 +163,11 @@ def test_a_countys_own_factor_and_control_come_first():
     ],
 )
 def test_units_of_one_kind_are_converted(activity, factor, pounds):
-    data = calculated(activity=[f",10001,{OIL},{activity},56"], factors=[f"{OIL},NOX,{factor},"])
+    data = calculate(activity=[f",10001,{OIL},{activity},56"], factors=[f"{OIL},NOX,{factor},"])
     assert data["emissions"]["emissions"].item() == approx(pounds / 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
@@ -186,15 +193,15 @@ def test_units_of_one_kind_are_converted(activity, factor, pounds):
 )
 def test_what_cannot_be_calculated_is_refused(tables, words):
     with pytest.raises(moves_etl.InputError) as caught:
-        calculated(**tables)
+        calculate(**tables)
     assert words in str(caught.value)
 
 
 def test_activity_with_no_factor_blocks():
     tables = {"activity": [*USUAL["activity"], f",10001,{GAS},5,E6FT3,209"]}
     with pytest.raises(moves_etl.BlockedError, match=f"calculate.no-factor: SCC {GAS} has activity and no factor"):
-        calculated(**tables)
-    waived = options(**tables) | {
+        calculate(**tables)
+    waived = write_tables(**tables) | {
         "check.waive": "calculate.no-factor",
         "eis.user_id": "a",
         "eis.program_system_code": "DEDNR",
@@ -204,7 +211,7 @@ def test_activity_with_no_factor_blocks():
 
 
 def test_a_misspelled_county_column_does_not_widen_a_factor():
-    given = options()
+    options = write_tables()
     Path("factors.csv").write_text(f"scc,pollutant,factor,factor_unit,countty\n{OIL},NOX,1,LB/GAL,10003\n")
     with pytest.raises(moves_etl.InputError, match="Did you mean 'county'"):
-        moves_etl.read("activity.csv", options=given)
+        moves_etl.read("activity.csv", options=options)

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -54,15 +55,42 @@ class Nights:
 
 @pytest.fixture
 def nights(tmp_path):
-    made = Nights(tmp_path)
-    made.save([SMALL, LARGE])
-    return made
+    nights = Nights(tmp_path)
+    nights.save([SMALL, LARGE])
+    return nights
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_county_that_jumps_blocks_every_kind_of_output_until_it_is_accepted(nights, cli, kind):
+@pytest.fixture(scope="module")
+def first_exports(tmp_path_factory):
+    """Gives the folder of exports after the first night of one of the KINDS. Each is made once."""
+
+    @cache
+    def export(kind):
+        nights = Nights(tmp_path_factory.mktemp(kind), READ + KINDS[kind])
+        nights.save([SMALL, LARGE])
+        moves_etl.run(nights.pipeline)
+        return nights.exports
+
+    return export
+
+
+@pytest.fixture
+def later_nights(nights, first_exports, kind):
     nights.steps = READ + KINDS[kind]
-    assert nights.run(cli) == {}
+    shutil.copytree(first_exports(kind), nights.exports)
+    return nights
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_night_with_the_same_source_is_unchanged(later_nights):
+    assert moves_etl.run(later_nights.pipeline).status == "unchanged"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("later_nights")
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_county_that_jumps_blocks_every_kind_of_output_until_it_is_accepted(nights, cli):
     nights.save([{"emissions": 20}, LARGE])
     blocked = {"change.percent": "NOX for period A in county 36109 went from 10 to 20 TON (+100.0%)."}
     assert [nights.run(cli, "--dry-run"), nights.run(cli), nights.run(cli)] == [blocked] * 3
@@ -71,6 +99,7 @@ def test_a_county_that_jumps_blocks_every_kind_of_output_until_it_is_accepted(ni
     assert nights.run(cli) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_lost_pollutant_blocks_every_kind_of_output_and_one_waiver_is_enough(nights, cli, kind):
     nights.steps = READ + KINDS[kind]
@@ -81,14 +110,16 @@ def test_a_lost_pollutant_blocks_every_kind_of_output_and_one_waiver_is_enough(n
     assert nights.run(cli, "--waive", "change.pollutant") == {}
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("later_nights")
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_guards_can_be_turned_off_in_the_file(nights, cli, kind):
-    nights.steps = READ + KINDS[kind] + "[options.change]\nblock = false\n"
-    nights.run(cli)
+def test_the_guards_can_be_turned_off_in_the_file(nights, cli):
+    nights.steps += "[options.change]\nblock = false\n"
     nights.save([SMALL, LARGE | {"emissions": 5000}])
     assert nights.run(cli) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["totals", "summary"])
 def test_each_of_several_years_is_held_to_itself(nights, cli, kind):
     nights.steps, later = READ + KINDS[kind], {"year": 2030}
@@ -104,6 +135,7 @@ def test_each_of_several_years_is_held_to_itself(nights, cli, kind):
     assert nights.run(cli) == {"change.year": "The last export was of 2023, 2030, and this one is of 2023."}
 
 
+@pytest.mark.slow
 def test_each_scenario_is_held_to_itself(nights, cli):
     def reads(*names):
         return "".join(f'[[read]]\nsource = "{name}.csv"\nscenario = "{name}"\n' for name in names) + SUMMARY + TABLE
@@ -121,15 +153,18 @@ def test_each_scenario_is_held_to_itself(nights, cli):
     assert "several scenarios" in cli("diff", nights.exports, nights.folder / "base.csv").output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["", 'across = "area"\n', 'by = ["county"]\nunit = "tonne"\n'])
 def test_an_area_that_shrinks_blocks_though_no_county_moves(nights, cli, layout):
     nights.steps = READ + SUMMARY + 'areas = "areas.csv"\n' + layout + TABLE
-    for fraction, blocks in ((1, False), (0.8, False), (0.4, True)):
+    for fraction, blocking_ids in ((1, []), (0.8, []), (0.4, ["change.percent"])):
         (nights.folder / "areas.csv").write_text(f"county,area,fraction\n36109,Town,{fraction}\n36023,City,1\n")
-        assert list(found := nights.run(cli)) == ["change.percent"] * blocks
-    assert "in area Town" in found["change.percent"] and "(-50.0%)" in found["change.percent"]
+        blocking = nights.run(cli)
+        assert list(blocking) == blocking_ids
+    assert "in area Town" in blocking["change.percent"] and "(-50.0%)" in blocking["change.percent"]
 
 
+@pytest.mark.slow
 def test_another_layout_or_unit_is_no_change(nights, cli):
     for options in ("", 'by = ["county", "year"]\n', 'across = "county"\nunit = "tonne"\n', 'unit = "lb"\n'):
         nights.steps = READ + SUMMARY + options + TABLE
@@ -172,19 +207,20 @@ LOSSES = {
 }
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("later_nights")
 @pytest.mark.parametrize("kind", ["inventory", "summary"])
 @pytest.mark.parametrize("loss", LOSSES)
-def test_a_lost_baseline_blocks_every_night_until_it_is_waived(nights, cli, loss, kind):
-    nights.steps = READ + KINDS[kind]
-    nights.run(cli)
+def test_a_lost_baseline_blocks_every_night_until_it_is_waived(nights, cli, loss):
     LOSSES[loss](nights.exports)
     for flags in (["--dry-run"], [], [], []):
-        found = nights.run(cli, *flags)
-        assert list(found) == ["change.baseline"] and loss in found["change.baseline"]
+        blocking = nights.run(cli, *flags)
+        assert list(blocking) == ["change.baseline"] and loss in blocking["change.baseline"]
     assert nights.run(cli, "--waive", "change.baseline") == {}
     assert nights.run(cli) == {}
 
 
+@pytest.mark.slow
 def test_blocked_and_failed_runs_are_no_baseline(nights, cli):
     nights.steps = READ + SUBMISSION
     nights.save([{"emissions": -1}])
@@ -195,6 +231,7 @@ def test_blocked_and_failed_runs_are_no_baseline(nights, cli):
     assert nights.run(cli) == {}
 
 
+@pytest.mark.slow
 def test_a_pointer_to_a_blocked_run_does_not_make_it_unchanged(nights, cli):
     nights.run(cli)
     nights.save([{"emissions": 20}, LARGE])
@@ -212,14 +249,16 @@ def test_another_programs_latest_json_is_left_alone(nights, cli):
     assert (nights.exports / "latest.json").read_text() == '{"version": 3}'
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("later_nights")
+@pytest.mark.parametrize("kind", ["submission"])
 @pytest.mark.parametrize("lost", ["*/out.zip", "*/promotion.json", "*"])
 def test_a_lost_promotion_blocks_until_it_is_made_again(nights, cli, lost):
-    nights.steps = READ + SUBMISSION
-    nights.run(cli)
     cli("exports", "promote", nights.pipeline)
     nights.run(cli, "--force")
     (path,) = (nights.exports / "production").glob(lost)
-    shutil.rmtree(path) if path.is_dir() else path.unlink()
+    remove = shutil.rmtree if path.is_dir() else Path.unlink
+    remove(path)
     assert list(nights.run(cli)) == ["change.promoted"]
     assert cli("exports", "promote", nights.pipeline, "1").exit_code == 0
     assert nights.run(cli) == {}
@@ -227,14 +266,15 @@ def test_a_lost_promotion_blocks_until_it_is_made_again(nights, cli, lost):
 
 def test_going_back_to_an_export_with_fewer_pollutants_needs_a_waiver(nights, cli):
     nights.steps = READ + SUBMISSION
-    for rows in ([SMALL], [SMALL, SMALL | CO]):
+    for rows in ([SMALL], [SMALL, SMALL | {"pollutant": "71432"}]):
         nights.save(rows)
         nights.run(cli)
         assert cli("exports", "promote", nights.pipeline).exit_code == 0
     refused = cli("exports", "promote", nights.pipeline, "1")
     assert (refused.exit_code, "erase from EIS 1 of the records" in refused.output) == (1, True)
-    assert cli("exports", "promote", nights.pipeline, "1", "--waive", "change.promoted=CO was wrong").exit_code == 0
-    assert "CO was wrong" in next(nights.exports.glob("production/*-0001/promotion.json")).read_text()
+    assert "-0002: Benzene." in refused.output
+    assert cli("exports", "promote", nights.pipeline, "1", "--waive", "change.promoted=It was wrong").exit_code == 0
+    assert "It was wrong" in next(nights.exports.glob("production/*-0001/promotion.json")).read_text()
 
 
 def test_a_budget_that_is_exceeded_is_said_to_fail_on_every_night(nights, cli):
@@ -247,6 +287,7 @@ def test_a_budget_that_is_exceeded_is_said_to_fail_on_every_night(nights, cli):
         assert f"✕</span>{verdict}</h1>" in (nights.folder / "r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_library_is_guarded_too(nights):
     moves_etl.run(nights.pipeline)
     nights.save([SMALL])

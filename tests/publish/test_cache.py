@@ -1,134 +1,115 @@
-"""A nightly export checks and weights again only the counties that have changed, and comes out as a full run does."""
+"""A night reads again only the sources that may have changed, and comes out as a full run does."""
 
 import json
+import shutil
 import zipfile
+from pathlib import Path
 
 import pytest
 
 import moves_etl
-from moves_etl.pipeline import spool
-from moves_etl_movesdb.transforms.periods import Periods
+from moves_etl.pipeline.sources import archive
 from tests import support
+from tests.publish.agency import FIRST_TONS
 
-COUNTIES = (36001, 36023, 36029, 36109)
-PLUGIN = """
-import moves_etl
-{declaration}
-
-@moves_etl.check("own.count", "Counts the runs", shape="moves-output", level="warning", message="{{runs}} runs")
-def count(data, context):
-    context.notice("Saw " + data["emissions"]["county"][0])
-    return data["emissions"].head(1).select("county", runs=data["runs"].height)
-
-@moves_etl.hookimpl
-def register_checks():
-    return [count]
-"""
+STORED = Path(__file__).parents[2] / "fixtures" / "stored"
 
 
-def model(agency, county, tons=1.0, more=(), **run):
-    rows = (
-        [*support.days(tons, countyID=county, **support.WHOLE), *more],
-        support.days(1e5, make=support.miles, countyID=county),
-    )
-    support.csv_folder(agency.folder / "runs" / str(county), *rows, [support.run(**{"period": "Day"} | run)])
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [1, archive.LARGE_ROWS])
+def test_only_a_changed_source_is_read_again(agency, monkeypatch, large):
+    monkeypatch.setattr(archive, "LARGE_ROWS", large)
+    moves_etl.run(agency.pipeline)
+    agency.model(36109, 101.0)
+    moves_etl.run(agency.pipeline)
+    assert agency.published() == {36109: 101.0, 36023: 50.0}
+    assert [item["read"] for item in agency.manifest()["inputs"]] == [False, True]
+    assert len(list((agency.exports / ".moves-etl" / "cache").iterdir())) == 2
+    with zipfile.ZipFile(agency.latest() / ".inventory") as snapshot:  # format 1 has no thinned table
+        assert [list(batch) for batch in json.loads(snapshot.read("index.json"))["batches"]] == [
+            ["shape", "meta", "tables"]
+        ]
 
 
-@pytest.fixture
-def weighted(agency, monkeypatch):
-    """Each county is a batch. Gives the call that runs the export and names the counties that it weighted."""
-    monkeypatch.setattr(spool, "BATCH_ROWS", 1)
-    monkeypatch.setenv("MOVES_ETL_CHANGE_BLOCK", "false")  # large changes show best what was worked on again
-    for county in COUNTIES:
-        model(agency, county)
-    seen, apply = [], Periods.apply
-    monkeypatch.setattr(
-        Periods, "apply", lambda *given: seen.append(given[1]["emissions"]["county"][0]) or apply(*given)
-    )
-
-    def run(**options):
-        seen.clear()
-        moves_etl.run(agency.pipeline, **options)
-        return sorted(map(int, seen))
-
-    return run
+RULE = "import moves_etl\n@moves_etl.hookimpl\ndef register_checks():\n    return []\n"
+CHANGES = {
+    "a new source": lambda agency, patch: agency.model(36001, 5.0),
+    "a table that an option names": lambda agency, patch: (agency.folder / "cut.csv").write_text("factor\n0.99\n"),
+    "an option in the environment": lambda agency, patch: patch.setenv("MOVES_ETL_UNITS_MASS", "LB"),
+    "a writer's option": lambda agency, patch: agency.edit_pipeline('"demo"', '"other"'),
+    "a plugin": lambda agency, patch: (agency.folder / "rule.py").write_text(RULE + "# edited\n"),
+    "a module beside a plugin": lambda agency, patch: (agency.folder / "limits.py").write_text("MOST = 2\n"),
+    "a package beside a plugin": lambda agency, patch: (agency.folder / "ours" / "__init__.py").write_text("A = 1\n"),
+    "a code list": lambda agency, patch: shutil.copy(STORED / "codes-1" / "tract.codes.csv", agency.folder / "codes"),
+    "a damaged output": lambda agency, patch: (agency.latest() / "onroad.zip").write_bytes(b"PK"),
+}
 
 
-def outcome(agency):
-    report = json.loads((agency.latest() / "report.json").read_text())
-    chart = (agency.latest() / "report.html").read_text().count("<svg")
-    checks = [check for check in report["checks"] if check["id"].startswith(("moves.", "own."))]
-    return agency.published(), checks, report["ledger"], report["notices"], chart
+@pytest.mark.slow
+def test_whatever_may_change_the_result_makes_a_new_export(agency, monkeypatch):
+    (agency.folder / "rule.py").write_text(RULE)
+    (agency.folder / "cut.csv").write_text("factor\n0.98\n")
+    (agency.folder / "limits.py").write_text("MOST = 1\n")
+    (agency.folder / "ours").mkdir()
+    (agency.folder / "ours" / "__init__.py").touch()
+    (agency.folder / "codes").mkdir()
+    agency.configure('[check]\ncodes = "codes"\n[options.adjust]\ntable = "cut.csv"', 'plugins = ["rule.py"]')
+    moves_etl.run(agency.pipeline)
+    for name, make_change in CHANGES.items():
+        assert moves_etl.run(agency.pipeline).status == "unchanged", f"before {name}"
+        make_change(agency, monkeypatch)
+        assert moves_etl.run(agency.pipeline).status == "passed", name
+        assert agency.published()
 
 
-def findings(agency, id):
-    (check,) = (check for check in outcome(agency)[1] if check["id"] == id)
-    return [finding["message"] for finding in check["findings"]]
-
-
-def test_a_county_that_was_run_again_is_the_only_one_worked_on_besides_the_first(agency, weighted):
-    model(agency, 36023, more=support.days(None, countyID=36023, sourceTypeID=31, **support.WHOLE))
-    model(agency, 36109, more=support.days(1.0, countyID=36109, pollutantID=91, **support.WHOLE))
-    agency.configure('[check]\nwaive = ["moves.missing-part", "moves.null-quantity"]')
-    assert weighted() == list(COUNTIES)
-    model(agency, 36029, 2.0, runSpecFileName="again.mrs", masterVersion="MOVES5.0.1")
-    assert weighted() == [36001, 36029]
-    reused = outcome(agency)
-    assert reused[0] == pytest.approx({36001: 365, 36023: 365, 36029: 730, 36109: 365})
-    assert findings(agency, "moves.null-quantity")[0].startswith("Run runs/36023:1 has 24 row(s)")
-    assert b"MOVES5.0.1" in zipfile.ZipFile(agency.latest() / "onroad.zip").read("onroad.xml")
-    assert weighted(force=True) == list(COUNTIES)
-    assert reused[:3] == outcome(agency)[:3] and reused[4] == outcome(agency)[4]
-    assert len(list((agency.exports / ".moves-etl" / "results").iterdir())) == 2 * (len(COUNTIES) - 1)
-
-
-def test_rows_that_a_period_leaves_out_stay_in_the_ledger(agency, weighted):
-    agency.pipeline.write_text(
-        'version = 1\n[[read]]\nsource = "runs/*"\n[[transform]]\nplugin = "periods"\nperiods = ["jul"]\n'
-        '[[write]]\npath = "july.csv"\n[publish]\ndirectory = "exports"\n'
-    )
-    weighted()
-    model(agency, 36029, 2.0)
-    assert weighted() == [36001, 36029]
-    (source,) = (line for line in agency.manifest()["ledger"] if line["period"] == "SOURCE")
-    assert (source["read"], source["dropped"][0]["amount"]) == (5 * 24, 5 * 22)
-
-
-def test_a_county_whose_rows_are_the_same_is_weighted_again_when_its_unit_changes(agency, weighted):
-    weighted()
-    model(agency, 36029, mass="lb")
-    assert weighted() == [36001, 36029]
-    assert agency.published()[36029] == pytest.approx(365 / 2000)
-
-
-def test_all_are_worked_on_again_when_an_option_or_a_declared_fact_of_any_run_changes(agency, weighted):
-    weighted()
-    agency.model(36029, 5.0)  # yearly output
-    assert weighted() == list(COUNTIES)
-    agency.configure('[[transform]]\nplugin = "periods"\nozone_months = [7]')
-    assert weighted() == list(COUNTIES)
-
-
-def test_a_damaged_result_is_worked_out_again(agency, weighted):
-    weighted()
-    for path in (agency.exports / ".moves-etl" / "results").iterdir():
+@pytest.mark.slow
+def test_a_damaged_cache_is_read_again(published_agency):
+    agency = published_agency
+    for path in (agency.exports / ".moves-etl" / "cache").iterdir():
         content = bytearray(path.read_bytes())
-        content[60] ^= 0xFF
+        content[len(content) // 3] ^= 1
         path.write_bytes(content)
-    model(agency, 36029, 2.0)
-    assert weighted() == list(COUNTIES)
-    assert agency.published() == pytest.approx({36001: 365, 36023: 365, 36029: 730, 36109: 365})
+    agency.model(36001, 5.0)
+    moves_etl.run(agency.pipeline)
+    assert agency.published() == FIRST_TONS | {36001: 5.0}
+    assert [item["read"] for item in agency.manifest()["inputs"]] == [True] * 3
 
 
-@pytest.mark.parametrize(
-    ("declaration", "counts"),
-    [("", "55555"), ('REUSABLE = {"moves-output": ["run"]}', "55555"), ('REUSABLE = {"moves-output": []}', "54445")],
-)
-def test_a_plugins_check_is_reused_only_as_far_as_the_plugin_says(agency, weighted, declaration, counts):
-    (agency.folder / "own.py").write_text(PLUGIN.format(declaration=declaration))
-    agency.configure(top='plugins = ["own.py"]')
-    weighted()
-    model(agency, 36123)
-    assert weighted() == [36001, 36123]
-    assert "".join(message[0] for message in findings(agency, "own.count")) == counts
-    assert [n for n in outcome(agency)[3] if n.startswith("Saw")] == [f"Saw {id}" for id in (*COUNTIES, 36123)]
+def model_days(agency, county, tons=1.0, more=(), **run):
+    emissions = [*support.days(tons, countyID=county, **support.WHOLE), *more]
+    activity = support.days(1e5, make=support.miles, countyID=county)
+    support.csv_folder(agency.folder / "runs" / str(county), emissions, activity, [support.run(period="Day", **run)])
+
+
+def read_outcome(agency):
+    report = json.loads((agency.latest() / "report.json").read_text())
+    checks = {check["id"]: check for check in report["checks"] if check["id"].startswith("moves.")}
+    chart_count = (agency.latest() / "report.html").read_text(encoding="utf-8").count("<svg")
+    return agency.published(), checks, report["ledger"], chart_count
+
+
+@pytest.mark.slow
+def test_a_night_with_cached_sources_comes_out_as_a_full_run_does(agency):
+    agency.configure('[check]\nwaive = ["moves.missing-part", "moves.null-quantity"]\n[options.change]\nblock = false')
+    model_days(agency, 36023, more=support.days(None, countyID=36023, sourceTypeID=31, **support.WHOLE))
+    model_days(agency, 36109)
+    moves_etl.run(agency.pipeline)
+    model_days(agency, 36109, mass="lb", masterVersion="MOVES5.0.1")  # the same rows, in another unit
+    moves_etl.run(agency.pipeline)
+    assert [source["read"] for source in agency.manifest()["inputs"]] == [False, True]
+    tons, checks, *_ = cached_outcome = read_outcome(agency)
+    assert tons == pytest.approx({36023: 365, 36109: 365 / 2000})
+    assert checks["moves.null-quantity"]["findings"][0]["message"].startswith("Run runs/36023:1 has 24 row")
+    assert b"MOVES5.0.1" in zipfile.ZipFile(agency.latest() / "onroad.zip").read("onroad.xml")
+    moves_etl.run(agency.pipeline, force=True)
+    assert read_outcome(agency) == cached_outcome
+
+
+def test_the_results_that_an_earlier_release_kept_are_cleared_away(published_agency):
+    agency = published_agency
+    results = agency.exports / ".moves-etl" / "results"
+    results.mkdir()
+    (results / "0123.zip").write_bytes(b"PK")
+    assert moves_etl.run(agency.pipeline).status == "unchanged"
+    assert not results.exists()
+    assert agency.published() == FIRST_TONS

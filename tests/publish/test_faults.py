@@ -3,150 +3,114 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import moves_etl
-from moves_etl.publish.exports import Exports
+from moves_etl.publish import draft
 from tests import support
+from tests.publish.agency import FIRST_TONS, Agency
 
-OLD, NEW = {36109: 100.0, 36023: 50.0}, {36109: 101.0, 36023: 50.0}
-# One process imports everything and then forks a run for each step, which keeps so many runs quick.
-DRIVER = """
-import errno, json, os, resource, shutil, signal, sys
-from pathlib import Path
-import jinja2, lxml.etree, numpy, polars
-from moves_etl.cli.main import main
-
-folder, fault, stride = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
-WRITES = os.O_WRONLY | os.O_RDWR
-
-def run(copy, step):
-    seen = 0
-    def audit(event, args):
-        nonlocal seen
-        changes = event in ("os.rename", "os.mkdir", "os.remove", "os.rmdir") or (event == "open" and args[2] & WRITES)
-        if changes and (str(copy) in str(args[0]) or not os.path.isabs(str(args[0]))):
-            # The steps around the two renames that publish are all tried, and the others at a stride.
-            name = os.path.basename(str(args[0]))
-            near = name.endswith((".pending", "latest.json")) or (event == "os.rename" and name[-1].isdigit())
-            seen += stride if near else 1
-            if seen >= step and fault == "kill":
-                os.kill(os.getpid(), signal.SIGKILL)
-            if seen >= step and event in ("open", "os.mkdir"):
-                raise OSError(errno.ENOSPC, "No space left on device", args[0])
-    if fault == "limit":
-        resource.setrlimit(resource.RLIMIT_FSIZE, (step, step))
-    else:
-        sys.addaudithook(audit)
-    sys.argv = ["moves-etl", *(sys.argv[4:] or ["run", "--quiet"]), str(copy / "pipeline.toml")]
-    os.dup2(2, 1)
-    main()
-
-for number in range(1, 1000):
-    copy = shutil.copytree(folder, folder.with_name(f"try{number}"))
-    if not (child := os.fork()):
-        run(copy, stride ** number if fault == "limit" else stride * number)
-    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    print(json.dumps([str(copy), code]), flush=True)
-    if code == 0:
-        break
-"""
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
+OLD, NEW = FIRST_TONS, FIRST_TONS | {36109: 101.0}
+RUN = ("run", "--quiet")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs signals and file limits")]
 
 
-def tries(agency, fault, stride, *command):
-    """Copies of the agency, each after a run that met the fault one step later, with that run's exit code."""
-    home = type(agency)(agency.folder / "home")
-    shutil.copytree(agency.folder / "runs", home.folder / "runs")
-    home.configure(keep=1, top='reports = ["last.json"]')
-    moves_etl.run(home.pipeline)
-    home.model(36109, 101.0)
-    done = subprocess.run(
-        [sys.executable, "-c", DRIVER, home.folder, fault, str(stride), *command], capture_output=True, text=True
-    )
-    assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
-    return [(type(agency)(type(home.folder)(path)), code) for path, code in map(json.loads, done.stdout.splitlines())]
+@pytest.fixture
+def second_night(tmp_path, published_agency):
+    """An agency with one export, and a change for the next. The copies that meet faults are made beside it."""
+    agency = Agency(shutil.copytree(published_agency.folder, tmp_path / "home"))
+    agency.configure(keep=1, top='reports = ["last.json"]')
+    agency.model(36109, 101.0)
+    return agency
 
 
-def assert_recovers(copy):
-    moves_etl.run(copy.pipeline)
-    assert copy.published() == NEW
-    assert [name for name in copy.runs() if not name.endswith("-failed")] == [copy.latest().name]
-    assert {path.name for path in (copy.exports / ".moves-etl").iterdir()} - {"lock"} == {"cache", "published"}
-    assert len(list((copy.exports / ".moves-etl" / "cache").iterdir())) == 2
+def inject_faults(agency, *words):
+    """The path that each run of faults.py left, and its exit code."""
+    command = [sys.executable, "-B", Path(__file__).with_name("faults.py"), agency.folder, *map(str, words)]
+    process = subprocess.run(command, capture_output=True, text=True)
+    assert (process.returncode, "Traceback" in process.stderr) == (0, False), process.stderr
+    return [(Path(path), exit_code) for path, exit_code in map(json.loads, process.stdout.splitlines())]
 
 
-def test_the_latest_export_is_whole_after_a_kill_at_any_step(agency):
-    *killed, _ = tries(agency, "kill", 7)
-    assert len(killed) > 15
-    assert {code for _, code in killed} == {-signal.SIGKILL}
-    outcomes = [copy.published() for copy, _ in killed]
+def list_contents(folder):
+    return frozenset((path.relative_to(folder), path.is_file() and path.stat().st_size) for path in folder.rglob("*"))
+
+
+def assert_next_night_recovers(copies):
+    """Faults at different steps may leave the same files, which are tried once."""
+    for copy in {list_contents(copy.exports): copy for copy in copies}.values():
+        moves_etl.run(copy.pipeline)
+        assert copy.published() == NEW
+        assert [name for name in copy.runs() if not name.endswith("-failed")] == [copy.latest().name]
+        assert {path.name for path in (copy.exports / ".moves-etl").iterdir()} - {"lock"} == {"cache", "published"}
+        assert len(list((copy.exports / ".moves-etl" / "cache").iterdir())) == 2
+
+
+def test_the_latest_export_is_whole_after_a_kill_at_any_step(second_night):
+    copies = [Agency(folder) for folder, _ in inject_faults(second_night, "kill", 7, *RUN)]
+    assert len(copies) > 15
+    outcomes = [copy.published() for copy in copies]
     turn = outcomes.index(NEW)
-    assert outcomes == [OLD] * turn + [NEW] * (len(killed) - turn)
-    assert any(len(copy.runs()) == 2 for copy, _ in killed[:turn])  # renamed into place, and not yet the latest
-    for copy, _ in killed:
-        assert_recovers(copy)
+    assert outcomes == [OLD] * turn + [NEW] * (len(copies) - turn)
+    assert any(len(copy.runs()) == 2 for copy in copies[:turn])  # renamed into place, and not yet the latest
+    assert_next_night_recovers(copies)
 
 
 @pytest.mark.parametrize(("fault", "stride", "least"), [("full", 14, 8), ("limit", 4, 6)])
-def test_the_latest_export_is_whole_when_the_disk_fills(agency, fault, stride, least):
-    """`full` refuses every new file from one step on. `limit` has the system cut each file short in mid-write."""
-    *stopped, _ = tries(agency, fault, stride)
-    assert len(stopped) >= least
-    assert {code for _, code in stopped} == {3}
-    assert stopped[0][0].published() == OLD
-    for copy, _ in stopped:
-        assert copy.published() in (OLD, NEW)
-        assert_recovers(copy)
+def test_the_latest_export_is_whole_when_the_disk_fills(second_night, fault, stride, least):
+    results = inject_faults(second_night, fault, stride, *RUN)
+    copies = [Agency(folder) for folder, _ in results]
+    assert len(copies) >= least
+    assert {exit_code for _, exit_code in results} == {3}
+    assert copies[0].published() == OLD
+    assert all(copy.published() in (OLD, NEW) for copy in copies)
+    assert_next_night_recovers(copies)
 
 
-def test_a_kill_during_promotion_leaves_all_of_it_or_none(agency, cli):
-    *killed, _ = tries(agency, "kill", 1, "exports", "promote")
-    whole = []
-    for copy, code in killed:
+def test_a_kill_during_promotion_leaves_all_of_it_or_none(second_night, cli):
+    outcomes = set()
+    for folder, _ in inject_faults(second_night, "kill", 1, "exports", "promote"):
+        copy = Agency(folder)
         (entry,) = json.loads(cli("exports", "list", copy.pipeline, "--json").stdout)
         files = sorted(path.name for path in copy.exports.glob("production/*/*"))
-        assert (code, files) == (-signal.SIGKILL, ["onroad.zip", "promotion.json"] if entry["promoted"] else [])
-        whole.append(bool(files))
+        assert files == (["onroad.zip", "promotion.json"] if entry["promoted"] else [])
+        outcomes.add(bool(files))
         promoted = cli("exports", "promote", copy.pipeline).stdout.strip()
-        assert sorted(support.submitted(type(copy.folder)(promoted)).values()) == [50, 100]
-    assert set(whole) == {False, True}
+        assert sorted(support.submitted(Path(promoted)).values()) == [50, 100]
+    assert outcomes == {False, True}
 
 
 def test_an_interrupt_after_the_export_is_published_reports_it_as_published(agency, cli, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     agency.configure(top='reports = ["last.json"]')
-    monkeypatch.setattr(Exports, "retain", interrupt)
+    monkeypatch.setattr(draft, "remove_old_runs", interrupt)
     result = cli("run", agency.pipeline)
     assert (result.exit_code, "interrupted after its export was published" in result.output) == (0, True)
     assert json.loads((agency.folder / "last.json").read_text())["status"] == "passed"
     assert (agency.published(), len(agency.runs())) == (OLD, 1)
 
 
-@pytest.mark.parametrize("output", ["x.parquet", "x.xlsx", "x.sqlite", "x.csv"])
-def test_a_full_disk_is_exit_3_whatever_library_meets_it(agency, output):
-    limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (90, 90))"
-    command = [sys.executable, "-B", "-c", f"{limited}; from moves_etl.cli.main import main; main()"]
-    done = subprocess.run(
-        [*command, "convert", "runs/*", "-o", output], cwd=agency.folder, capture_output=True, text=True
-    )
-    assert (done.returncode, "Traceback" in done.stderr, (agency.folder / output).exists()) == (3, False, False)
+def test_a_full_disk_is_exit_3_whatever_library_meets_it(agency):
+    outputs = ["x.parquet", "x.xlsx", "x.sqlite", "x.csv"]
+    results = inject_faults(agency, "outputs", *outputs)
+    assert [(path.name, exit_code, path.exists()) for path, exit_code in results] == [
+        (name, 3, False) for name in outputs
+    ]
 
 
-def test_the_next_run_clears_the_temporary_files_of_a_killed_one(agency):
+def test_the_next_run_clears_the_temporary_files_of_a_killed_one(published_agency):
+    agency = published_agency
     (temporary := agency.folder / "tmp").mkdir()
     (temporary / "moves-etl-run-of-a-user").mkdir()
     (agency.folder / "die.py").write_text("import os, tempfile\ntempfile.mkstemp()\nos.kill(os.getpid(), 9)")
-    command, environment = (
-        [sys.executable, "-m", "moves_etl", "run", agency.pipeline],
-        os.environ | {"TMPDIR": str(temporary)},
-    )
+    command = [sys.executable, "-m", "moves_etl", "run", agency.pipeline]
+    environment = os.environ | {"TMPDIR": str(temporary)}
     assert subprocess.run([*command, "--plugin", agency.folder / "die.py"], env=environment).returncode == -9
     assert len(list(temporary.iterdir())) == 2
     subprocess.run(command, env=environment, check=True, capture_output=True)

@@ -1,6 +1,7 @@
 """The life of an export: a dry run, its history, its promotion, and how it is made again."""
 
 import json
+import re
 import shutil
 import tomllib
 import zipfile
@@ -9,24 +10,27 @@ from pathlib import Path
 import pytest
 
 import moves_etl
+from moves_etl.host.registry import Registry
+from moves_etl.publish.pipeline_copy import without_secrets
 from tests import support
 
 STORED = Path(__file__).parents[2] / "fixtures" / "stored" / "exports-1"
 
 
-def listed(cli, agency):
+def list_entries(cli, agency):
     return json.loads(cli("exports", "list", agency.pipeline, "--json").stdout)
 
 
-def xml(path):
+def read_xml(path):
     with zipfile.ZipFile(path) as archive:
         return archive.read("onroad.xml")
 
 
-def everything(folder):
+def read_all_files(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
+@pytest.mark.slow
 def test_a_week(agency, cli, webhook, monkeypatch):
     agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]', keep=2)
     days = iter(range(1798070400, 1799000000, 86400))
@@ -39,11 +43,11 @@ def test_a_week(agency, cli, webhook, monkeypatch):
     assert "unchanged" in night().stdout
     agency.model(36109, 103.0)
     assert night().exit_code == 0
-    assert [entry["change"] and entry["change"][0]["percent"] for entry in listed(cli, agency)] == [None, 2]
+    assert [entry["change"] and entry["change"][0]["percent"] for entry in list_entries(cli, agency)] == [None, 2]
     assert len(webhook.messages) == 2
 
     promoted = Path(cli("exports", "promote", agency.pipeline, "--by", "Air Quality").stdout.splitlines()[-1])
-    assert xml(promoted) == xml(agency.latest() / "onroad.zip").replace(b">QA<", b">Production<")
+    assert read_xml(promoted) == read_xml(agency.latest() / "onroad.zip").replace(b">QA<", b">Production<")
     assert "unchanged" in night().stdout
 
     shutil.rmtree(agency.folder / "runs" / "36023")
@@ -57,7 +61,7 @@ def test_a_week(agency, cli, webhook, monkeypatch):
     for tons in (104.0, 105.0, 106.0):
         agency.model(36109, tons)
         assert night().exit_code == 0
-    entries = listed(cli, agency)
+    entries = list_entries(cli, agency)
     assert [(entry["run"][17:], entry["promoted"], entry["promoted_by"]) for entry in entries] == [
         ("0002", "2026-12-26T00:00:00+00:00", "Air Quality"),
         ("0003-blocked", None, None),
@@ -69,7 +73,7 @@ def test_a_week(agency, cli, webhook, monkeypatch):
     for name in ("report.html", "report.json", "manifest.json"):
         assert "Now sent by the tribe" in (agency.latest() / name).read_text(encoding="utf-8")
     assert "in 20261229T000000Z-0004: Now sent" in cli("exports", "show", agency.pipeline).stdout
-    assert not [path for path, content in everything(agency.exports).items() if content and b"t0psecret" in content]
+    assert not [path for path, content in read_all_files(agency.exports).items() if content and b"t0psecret" in content]
 
 
 def test_a_dry_run_checks_and_compares_and_leaves_nothing(agency, cli, webhook):
@@ -79,18 +83,16 @@ def test_a_dry_run_checks_and_compares_and_leaves_nothing(agency, cli, webhook):
     assert (cli("run", agency.pipeline, "--dry-run").exit_code, agency.exports.exists()) == (0, False)
     moves_etl.run(agency.pipeline)
     agency.model(36109, 200.0)
-    before = everything(agency.folder)
+    before = read_all_files(agency.folder)
     result = cli("run", agency.pipeline, "--dry-run")
-    assert (result.exit_code, "change.percent" in result.output, "1 of 2 records differ" in result.output) == (
-        1,
-        True,
-        True,
-    )
-    assert (everything(agency.folder), len(webhook.messages)) == (before, 1)
+    assert result.exit_code == 1
+    assert "change.percent" in result.output and "1 of 2 records differ" in result.output
+    assert (read_all_files(agency.folder), len(webhook.messages)) == (before, 1)
 
 
+@pytest.mark.slow
 def test_a_dry_run_finds_what_only_writing_would(agency, cli):
-    agency.pipeline.write_text(agency.pipeline.read_text().replace('user_id = "demo"', ""))
+    agency.edit_pipeline('user_id = "demo"', "")
     result = cli("run", agency.pipeline, "--dry-run")
     assert (result.exit_code, "user id" in result.output) == (2, True)
 
@@ -115,9 +117,10 @@ def test_validating_a_pipeline_file_reads_no_rows(agency, cli, more, words):
     assert "t0psecret" not in result.output
 
 
+@pytest.mark.slow
 def test_the_released_exports_are_listed_compared_and_promoted(agency, cli):
     shutil.copytree(STORED, agency.exports)
-    (old,) = listed(cli, agency)
+    (old,) = list_entries(cli, agency)
     assert (old["status"], old["totals"][0]["amount"], old["promoted"]) == ("passed", 150, None)
     promoted = Path(cli("exports", "promote", agency.pipeline).stdout.strip())
     assert moves_etl.validate(promoted).submission_type == "Production"
@@ -129,6 +132,7 @@ def test_the_released_exports_are_listed_compared_and_promoted(agency, cli):
         assert [(cell["old"], cell["new"]) for cell in json.loads(result.stdout)["cells"]] == [(100, 101)]
 
 
+@pytest.mark.slow
 def test_only_a_good_and_unaltered_export_is_promoted(agency, cli):
     assert "no good export yet" in cli("exports", "promote", agency.pipeline).output
     moves_etl.run(agency.pipeline)
@@ -141,8 +145,9 @@ def test_only_a_good_and_unaltered_export_is_promoted(agency, cli):
     assert not (agency.exports / "production").exists()
 
 
-def test_an_older_export_can_be_promoted_again_and_the_next_night_is_held_to_it(agency, cli):
-    moves_etl.run(agency.pipeline)
+@pytest.mark.slow
+def test_an_older_export_can_be_promoted_again_and_the_next_night_is_held_to_it(published_agency, cli):
+    agency = published_agency
     first = cli("exports", "promote", agency.pipeline).stdout
     assert "promoted already" in cli("exports", "promote", agency.pipeline).output
     agency.model(36109, 101.0)
@@ -155,12 +160,13 @@ def test_an_older_export_can_be_promoted_again_and_the_next_night_is_held_to_it(
     assert moves_etl.run(agency.pipeline).status == "unchanged"
 
 
-def test_exports_are_listed_without_the_schedulers_variables(agency, cli):
-    moves_etl.run(agency.pipeline)
+def test_exports_are_listed_without_the_schedulers_variables(published_agency, cli):
+    agency = published_agency
     agency.configure('[options.eis]\ncomment = "${NOT_SET}"')
-    assert "passed, latest  150 TON NOX" in cli("exports", "list", agency.pipeline).stdout
+    assert re.search("passed, latest  150 .*NOX", cli("exports", "list", agency.pipeline).stdout)
 
 
+@pytest.mark.slow
 def test_an_export_keeps_its_pipeline_file_and_is_made_again_from_it(agency):
     report = moves_etl.run(agency.pipeline)
     assert (report.submission_type, report.agency, report.pipeline) == ("QA", "NYDEC", str(agency.pipeline))
@@ -174,15 +180,14 @@ def test_an_export_keeps_its_pipeline_file_and_is_made_again_from_it(agency):
 @pytest.mark.parametrize(
     ("text", "kept"),
     [
-        ('comment = "mysql://me:t0psecret@host/db"', "mysql://me:***@host/db"),
+        ('comment = "mysql://me:t0psecret@127.0.0.1:1/db"', "mysql://me:***@127.0.0.1:1/db"),
         ('comment = "x"  # urls = "slack://t0psecret"', "x"),
-        ('comment = "mysql://me:${PATH}@host/db"', "mysql://me:${PATH}@host/db"),
+        ('comment = "mysql://me:${PATH}@127.0.0.1:1/db"', "mysql://me:${PATH}@127.0.0.1:1/db"),
     ],
 )
 def test_the_kept_pipeline_file_has_no_secret(agency, text, kept):
     agency.configure(f"[options.eis-inputs]\n{text}")
-    moves_etl.run(agency.pipeline)
-    copy = (agency.latest() / "pipeline.toml").read_text()
+    copy = without_secrets(agency.pipeline.read_text(), Registry())
     assert (tomllib.loads(copy)["options"]["eis-inputs"]["comment"], "t0psecret" in copy) == (kept, False)
 
 
@@ -205,6 +210,7 @@ def test_a_mistyped_secret_is_not_kept(agency, cli, more, flags):
     assert b"t0psecret" not in b"".join([*kept.values(), result.output.encode()])
 
 
+@pytest.mark.slow
 def test_the_page_names_the_job_and_toxics_and_shows_no_backtick(agency):
     for tons in (1.0, 1.2):
         for county in (36109, 36023):

@@ -13,6 +13,7 @@ import moves_etl
 from tests.server import free_port
 
 
+@pytest.mark.slow
 def test_mail_goes_to_each_recipient(agency, monkeypatch):
     mails = []
 
@@ -33,8 +34,8 @@ def test_mail_goes_to_each_recipient(agency, monkeypatch):
     assert "NOX: 150 TON" in mails[0][1].get_content()
 
 
-def test_the_option_picks_the_outcomes_and_changes_no_export(agency, webhook):
-    moves_etl.run(agency.pipeline)
+def test_the_option_picks_the_outcomes_and_changes_no_export(published_agency, webhook):
+    agency = published_agency
     agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]\non = ["unchanged"]')
     assert moves_etl.run(agency.pipeline).status == "unchanged"
     assert moves_etl.run(agency.pipeline, force=True).status == "passed"
@@ -46,12 +47,12 @@ def test_the_option_picks_the_outcomes_and_changes_no_export(agency, webhook):
     [
         ('[options.eis]\ncomment = "${NOT_SET}"', "", "NOT_SET is not set"),
         ("[check]\nstrict = yes", "", "Correct the TOML"),
-        ("", "colour = 1", "unknown key 'colour'"),
+        ("", "color = 1", "unknown key 'color'"),
         ("", 'plugins = ["absent.py"]', "absent.py"),
     ],
 )
-def test_a_failure_before_the_job_starts_is_reported_and_sent(agency, cli, webhook, more, top, words):
-    moves_etl.run(agency.pipeline)
+def test_a_failure_before_the_job_starts_is_reported_and_sent(published_agency, cli, webhook, more, top, words):
+    agency = published_agency
     agency.configure(f'{more}\n[options.notify]\nurls = ["{webhook.url}"]', f'reports = ["last.json"]\n{top}')
     assert cli("run", agency.pipeline).exit_code == 2
     (message,) = webhook.messages
@@ -60,6 +61,7 @@ def test_a_failure_before_the_job_starts_is_reported_and_sent(agency, cli, webho
     assert (agency.runs()[-1][-11:], agency.published()) == ("0002-failed", {36109: 100, 36023: 50})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["refused", "not installed"])
 def test_a_listeners_failure_is_in_every_report_by_name(agency, cli, webhook, monkeypatch, fault):
     webhook.status = 500
@@ -75,6 +77,7 @@ def test_a_listeners_failure_is_in_every_report_by_name(agency, cli, webhook, mo
     assert moves_etl.run(agency.pipeline).status == "unchanged"
 
 
+@pytest.mark.slow
 def test_last_nights_failure_of_a_listener_is_not_repeated(agency, webhook):
     webhook.status = 500
     agency.configure(f'[options.notify]\nurls = ["{webhook.url}"]')

@@ -2,23 +2,21 @@ import json
 import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
 
 import moves_etl
-from moves_etl.pipeline.sources import archive
 from tests import support
+from tests.publish.agency import FIRST_TONS
 
 STORED = Path(__file__).parents[2] / "fixtures" / "stored"
-FIRST = {36109: 100.0, 36023: 50.0}
 
 
 def test_an_export_holds_its_outputs_reports_and_manifest(agency, cli):
     agency.configure('[check]\nwaive = { "moves.source-types" = "Cars only" }')
     assert cli("run", agency.pipeline).exit_code == 0
-    assert agency.published() == FIRST
+    assert agency.published() == FIRST_TONS
     assert agency.runs() == ["20261224T000000Z-0001"]
     manifest = agency.manifest()
     assert set(manifest["files"]) == {
@@ -43,9 +41,10 @@ def test_an_export_holds_its_outputs_reports_and_manifest(agency, cli):
     assert not [path for path in agency.exports.rglob("*") if path.is_symlink()]
 
 
-def test_nothing_new_gives_no_export_unless_forced(agency, cli):
+@pytest.mark.slow
+def test_nothing_new_gives_no_export_unless_forced(published_agency, cli):
+    agency = published_agency
     agency.configure(top='reports = ["last.json"]')
-    moves_etl.run(agency.pipeline)
     result = cli("run", agency.pipeline)
     assert (result.exit_code, len(agency.runs())) == (0, 1)
     assert "unchanged" in result.stdout
@@ -56,69 +55,12 @@ def test_nothing_new_gives_no_export_unless_forced(agency, cli):
     assert len(agency.runs()) == 2
 
 
-@pytest.mark.parametrize("large", [1, archive.LARGE_ROWS])
-def test_only_a_changed_source_is_read_again(agency, monkeypatch, large):
-    monkeypatch.setattr(archive, "LARGE_ROWS", large)
-    moves_etl.run(agency.pipeline)
-    agency.model(36109, 101.0)
-    moves_etl.run(agency.pipeline)
-    assert agency.published() == {36109: 101.0, 36023: 50.0}
-    assert [item["read"] for item in agency.manifest()["inputs"]] == [False, True]
-    assert len(list((agency.exports / ".moves-etl" / "cache").iterdir())) == 2
-    with zipfile.ZipFile(agency.latest() / ".inventory") as snapshot:  # format 1 has no thinned table
-        assert [list(batch) for batch in json.loads(snapshot.read("index.json"))["batches"]] == [
-            ["shape", "meta", "tables"]
-        ]
-
-
-RULE = "import moves_etl\n@moves_etl.hookimpl\ndef register_checks():\n    return []\n"
-CHANGES = {
-    "a new source": lambda agency, patch: agency.model(36001, 5.0),
-    "a table that an option names": lambda agency, patch: (agency.folder / "cut.csv").write_text("factor\n0.99\n"),
-    "an option in the environment": lambda agency, patch: patch.setenv("MOVES_ETL_UNITS_MASS", "LB"),
-    "a writer's option": lambda agency, patch: agency.pipeline.write_text(
-        agency.pipeline.read_text().replace('"demo"', '"other"')
-    ),
-    "a plugin": lambda agency, patch: (agency.folder / "rule.py").write_text(RULE + "# edited\n"),
-    "a module beside a plugin": lambda agency, patch: (agency.folder / "limits.py").write_text("MOST = 2\n"),
-    "a package beside a plugin": lambda agency, patch: (agency.folder / "ours" / "__init__.py").write_text("A = 1\n"),
-    "a code list": lambda agency, patch: shutil.copy(STORED / "codes-1" / "tract.codes.csv", agency.folder / "codes"),
-    "a damaged output": lambda agency, patch: (agency.latest() / "onroad.zip").write_bytes(b"PK"),
-}
-
-
-@pytest.mark.parametrize("change", CHANGES)
-def test_whatever_may_change_the_result_makes_a_new_export(agency, monkeypatch, change):
-    (agency.folder / "rule.py").write_text(RULE)
-    (agency.folder / "cut.csv").write_text("factor\n0.98\n")
-    (agency.folder / "limits.py").write_text("MOST = 1\n")
-    (agency.folder / "ours").mkdir()
-    (agency.folder / "ours" / "__init__.py").touch()
-    (agency.folder / "codes").mkdir()
-    agency.configure('[check]\ncodes = "codes"\n[options.adjust]\ntable = "cut.csv"', 'plugins = ["rule.py"]')
-    assert [moves_etl.run(agency.pipeline).status for _ in range(2)] == ["passed", "unchanged"]
-    CHANGES[change](agency, monkeypatch)
-    assert moves_etl.run(agency.pipeline).status == "passed"
-    assert agency.published()
-
-
-def test_a_damaged_cache_is_read_again(agency):
-    moves_etl.run(agency.pipeline)
-    for path in (agency.exports / ".moves-etl" / "cache").iterdir():
-        content = bytearray(path.read_bytes())
-        content[len(content) // 3] ^= 1
-        path.write_bytes(content)
-    agency.model(36001, 5.0)
-    moves_etl.run(agency.pipeline)
-    assert agency.published() == FIRST | {36001: 5.0}
-    assert [item["read"] for item in agency.manifest()["inputs"]] == [True] * 3
-
-
-def test_a_blocked_run_keeps_its_report_and_is_never_taken_for_unchanged(agency, cli):
-    moves_etl.run(agency.pipeline)
+@pytest.mark.slow
+def test_a_blocked_run_keeps_its_report_and_is_never_taken_for_unchanged(published_agency, cli):
+    agency = published_agency
     agency.model(36109, -1.0)
     assert [cli("run", agency.pipeline).exit_code for _ in range(2)] == [1, 1]
-    assert agency.published() == FIRST
+    assert agency.published() == FIRST_TONS
     blocked = agency.exports / "20261224T000000Z-0003-blocked"
     assert sorted(path.name for path in blocked.iterdir()) == [
         "manifest.json",
@@ -129,14 +71,14 @@ def test_a_blocked_run_keeps_its_report_and_is_never_taken_for_unchanged(agency,
     assert json.loads((blocked / "report.json").read_text())["status"] == "blocked"
 
 
-def test_every_bad_source_is_named_and_nothing_is_published(agency, cli):
-    moves_etl.run(agency.pipeline)
+def test_every_bad_source_is_named_and_nothing_is_published(published_agency, cli):
+    agency = published_agency
     for county in (36001, 36003):
         (agency.model(county, 1.0) / "movesrun.csv").unlink()
     result = cli("run", agency.pipeline)
     assert result.exit_code == 2
     assert all(text in result.stderr for text in ("2 bad sources", "runs/36001: no mass unit", "runs/36003: no mass"))
-    assert agency.published() == FIRST
+    assert agency.published() == FIRST_TONS
     assert "36003" in json.loads((agency.exports / agency.runs()[-1] / "report.json").read_text())["error"]
 
 
@@ -153,18 +95,20 @@ def test_every_source_that_is_absent_or_not_recognized_is_named(agency, cli):
     assert result.stderr.count("damaged or cut short") == 2
 
 
+@pytest.mark.slow
 def test_every_bad_match_of_a_pattern_is_named(agency, cli, mariadb):
     for county in (36001, 36003):
         name = support.server_database(mariadb, [support.emission(countyID=county)], name=f"bad{county}_out")
         mariadb.sql(name, "ALTER TABLE movesoutput DROP COLUMN emissionQuant")
-    agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url("bad36*_out")))
-    said = cli("run", agency.pipeline).stderr
-    assert all(text in said for text in ("2 bad sources", "bad36001_out[movesoutput]", "bad36003_out[movesoutput]"))
+    agency.edit_pipeline("runs/*", mariadb.url("bad36*_out"))
+    stderr = cli("run", agency.pipeline).stderr
+    assert all(text in stderr for text in ("2 bad sources", "bad36001_out[movesoutput]", "bad36003_out[movesoutput]"))
 
 
-def test_retention_removes_only_its_own_and_never_the_latest(agency, cli):
+@pytest.mark.slow
+def test_retention_removes_only_its_own_and_never_the_latest(published_agency, cli):
+    agency = published_agency
     agency.configure(keep=1)
-    moves_etl.run(agency.pipeline)
     annotated = agency.latest()
     (annotated / "eis-feedback.txt").write_text("mine")
     foreign = agency.exports / "20200101T000000Z-0000"
@@ -177,9 +121,10 @@ def test_retention_removes_only_its_own_and_never_the_latest(agency, cli):
     for _ in range(3):
         cli("run", agency.pipeline)
     assert [name[17:] for name in agency.runs()] == ["0000", "0001", "0003", "0006-blocked"]
-    assert agency.published() == FIRST
+    assert agency.published() == FIRST_TONS
 
 
+@pytest.mark.slow
 def test_a_second_run_exits_3_and_a_dead_one_leaves_no_lock(agency, cli):
     waiting = "import moves_etl, sys, time\n@moves_etl.hookimpl\ndef register_checks():\n"
     (agency.folder / "wait.py").write_text(waiting + "    print('at work', flush=True)\n    time.sleep(100)\n")
@@ -216,6 +161,7 @@ def register_listeners():
 """
 
 
+@pytest.mark.slow
 def test_a_listener_learns_each_outcome_and_changes_none_and_its_secret_is_not_kept(agency, cli):
     (agency.folder / "tell.py").write_text(SECRET)
     agency.configure('[options.tell]\ntoken = "hunter2"', 'plugins = ["tell.py"]')
@@ -235,16 +181,18 @@ def test_a_listener_learns_each_outcome_and_changes_none_and_its_secret_is_not_k
     assert not [path for path in agency.exports.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
 
 
+@pytest.mark.slow
 def test_a_servers_password_is_not_kept(agency, cli, mariadb):
     name = support.server_database(mariadb, [support.emission(7.0, **support.WHOLE)], [support.miles()])
     mariadb.sql(None, f"GRANT SELECT ON {name}.* TO nightly@localhost IDENTIFIED BY 'hunter2'")
-    agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url(name, "nightly:hunter2")))
+    agency.edit_pipeline("runs/*", mariadb.url(name, "nightly:hunter2"))
     result = cli("run", agency.pipeline, "--log", "json")
     assert agency.published() == {36109: 7.0}
     assert "hunter2" not in result.output
     assert not [path for path in agency.exports.rglob("*") if path.is_file() and b"hunter2" in path.read_bytes()]
 
 
+@pytest.mark.slow
 def test_the_log_is_one_line_an_event(agency, cli):
     events = [json.loads(line) for line in cli("run", agency.pipeline, "--log", "json").stderr.splitlines()]
     assert [event["source"] for event in events if event["event"] == "read"] == ["runs/36023", "runs/36109"]
@@ -271,27 +219,28 @@ def test_the_log_is_one_line_an_event(agency, cli):
     ],
 )
 def test_a_wrong_pipeline_is_refused_before_any_work(agency, cli, old, new, complaint):
-    agency.pipeline.write_text(agency.pipeline.read_text().replace(old, new))
+    agency.edit_pipeline(old, new)
     result = cli("run", agency.pipeline)
     assert (result.exit_code, agency.exports.exists()) == (2, False)
     assert complaint in result.stderr
 
 
+@pytest.mark.slow
 def test_exports_of_format_1_are_compared_with_and_retained(agency):
     shutil.copytree(STORED / "exports-1", agency.exports)
     agency.configure(keep=1)
     shutil.rmtree(agency.folder / "runs" / "36023")
     with pytest.raises(moves_etl.BlockedError, match="36023"):
         moves_etl.run(agency.pipeline)
-    assert agency.published() == FIRST
+    assert agency.published() == FIRST_TONS
     agency.model(36023, 50.5)
     agency.remove_miles()  # the stored export has others
     moves_etl.run(agency.pipeline)
     assert [name[17:] for name in agency.runs()] == ["0002-blocked", "0003"]
 
 
-def test_exports_of_a_later_format_are_left_alone(agency, cli):
-    moves_etl.run(agency.pipeline)
+def test_exports_of_a_later_format_are_left_alone(published_agency, cli):
+    agency = published_agency
     latest = agency.exports / "latest.json"
     latest.write_text(latest.read_text().replace('"format": 1', '"format": 2'))
     result = cli("run", agency.pipeline, "--force")
@@ -306,6 +255,7 @@ def test_a_checks_line_in_the_log_names_the_county(agency, cli):
     assert ["County 36001" in line for line in lines if "moves.lost-county" in line] == [True]
 
 
+@pytest.mark.slow
 def test_a_flag_that_a_remedy_names_leads_to_its_place_in_the_pipeline_file(agency, cli):
     rows = [support.emission(7.0, **support.WHOLE), support.emission(9.0, MOVESRunID=2, **support.WHOLE)]
     runs = [support.run(1), support.run(2)]

@@ -37,6 +37,7 @@ class Frail(MovesReader):
 def register_readers():
     return [Frail]
 """
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -49,7 +50,7 @@ def frail(agency):
         support.csv_folder(agency.folder / "runs" / str(county), rows, [support.miles(countyID=county)])
     (agency.folder / "frail.py").write_text(READER)
     agency.configure("[options.run]\nretry_seconds = 0.01", 'plugins = ["frail.py"]')
-    agency.pipeline.write_text(agency.pipeline.read_text().replace("[[read]]", '[[read]]\nplugin = "frail"'))
+    agency.edit_pipeline("[[read]]", '[[read]]\nplugin = "frail"')
     return agency
 
 
@@ -62,12 +63,12 @@ def cluster(tmp_path_factory):
         yield started
 
 
-def readers(agency):
+def take_reader_ids(agency):
     """The processes that have read since the last call."""
     path = agency.folder / "readers"
-    found = set(map(int, path.read_text().split()))
+    ids = set(map(int, path.read_text().split()))
     path.unlink()
-    return found
+    return ids
 
 
 def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_give_the_same_bytes(frail, cli, cluster, monkeypatch):
@@ -80,7 +81,7 @@ def test_one_job_two_jobs_and_a_cluster_that_loses_a_worker_give_the_same_bytes(
         assert result.exit_code == 0, result.output
         assert "Met runs/36005." in result.stderr
         results.append([(frail.latest() / name).read_bytes() for name in ("onroad.zip", "tables/onroad.csv")])
-        processes.append(readers(frail))
+        processes.append(take_reader_ids(frail))
     assert (frail.folder / "runs" / "36005" / "killed").exists()
     assert results[0] == results[1] == results[2]
     assert [os.getpid() in ids for ids in processes] == [True, False, False]
@@ -154,7 +155,7 @@ def test_a_server_that_comes_back_is_read(agency, tmp_path, monkeypatch, mariadb
     mariadb.sql(
         None, "CREATE USER busy@localhost", f"GRANT SELECT ON {name}.* TO busy@localhost WITH MAX_USER_CONNECTIONS 1"
     )
-    agency.pipeline.write_text(agency.pipeline.read_text().replace("runs/*", mariadb.url(name, "busy")))
+    agency.edit_pipeline("runs/*", mariadb.url(name, "busy"))
     import pymysql
 
     other, waits = pymysql.connect(host="127.0.0.1", port=mariadb.port, user="busy"), []

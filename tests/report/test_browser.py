@@ -9,6 +9,7 @@ from tests.support import csv_folder, emission, miles
 
 HOSTILE = "</script></td><img src=x onerror=alert(1)><script>alert(2)</script>{{7*7}}"
 COUNTIES = (36001, 36003, 36005, 36007, 36009, 36109)
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

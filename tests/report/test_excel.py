@@ -20,7 +20,7 @@ def test_a_blocked_job_gets_a_summary_and_a_row_for_each_finding(cli, tmp_path):
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
     assert book["Findings"].auto_filter.ref
     assert "Waived for 36997: =New county" in list(book["Checks"].values)[1]
-    assert list(book["Ledger"].values)[1][:7] == ("NOX", "A", "TON", 2, 0, 0, 2)
+    assert list(book["Ledger"].values)[1] == ("NOX", "A", "TON", 2, 0, 0, 2, None, "NOX", "Annual")
 
 
 def test_a_failed_job_gets_a_report_too(cli, tmp_path):

@@ -9,10 +9,9 @@ from lxml import html
 
 from moves_etl import Dataset, Report
 from moves_etl.model.report import CheckResult, Finding
-from moves_etl_report.page.names import group_of, number
-from moves_etl_report.page.rates import spread_of
+from moves_etl_report.page.formats import format_number
+from moves_etl_report.page.rates import measure_spread
 from moves_etl_report.page.reporter import PageReporter
-from tests import support
 from tests.support import GRAMS, IDENTITY, NONROAD, csv_folder, days, emission, miles, run
 
 
@@ -41,7 +40,7 @@ def convert(cli, tmp_path):
     return page_of
 
 
-def rendered(path, emissions, count=1):
+def render(path, emissions, count=1):
     findings = tuple(Finding(message=f"Wrong {at}") for at in range(count))
     check = CheckResult(
         id="1", name="A", level="critical", status="failed", blocks=True, count=count, findings=findings
@@ -78,6 +77,7 @@ def test_typical_days_are_not_added_up(convert):
     assert "not charted" in texts(page, "//p[@class='note']")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words", [(), ("--scc-scheme", "moves"), ("--scc-scheme", "stage2"), ("--set", "scc.emissions_types=true")]
 )
@@ -87,6 +87,7 @@ def test_miles_count_once_in_grams_per_mile(convert, words):
     assert texts(page, "//figure[@class='rates']/p") == ["Tompkins, NY (36109): 1.500 g/mile"]
 
 
+@pytest.mark.slow
 def test_a_county_with_miles_for_only_some_vehicles_gets_no_rate(convert):
     emissions = [emission(countyID=c, sourceTypeID=s) for c in (36109, 36023) for s in (21, 31)]
     activity = [miles(GRAMS["ton"]), miles(GRAMS["ton"], sourceTypeID=31), miles(countyID=36023)]
@@ -98,13 +99,14 @@ def test_a_county_with_miles_for_only_some_vehicles_gets_no_rate(convert):
 
 
 def test_the_outlier_rule():
-    rates = dict(zip("abcde", (8, 9, 10, 11, 12), strict=True))  # with two more: median 10, MAD 2, reach 10.38
-    assert spread_of(rates | {"low": 0, "high": 20.5}).outliers == [("high", 20.5)]
-    assert spread_of(dict.fromkeys("abcde", 10) | {"near": 10.9, "far": 8.9}).outliers == [("far", 8.9)]
-    assert spread_of({"a": 1, "b": 1, "c": 1, "d": 100}).outliers == []
+    rates = dict(zip("abcde", (8, 9, 10, 11, 12), strict=True))  # with two more: median 10, MAD 2, usual distance 10.38
+    assert measure_spread(rates | {"low": 0, "high": 20.5}).outliers == [("high", 20.5)]
+    assert measure_spread(dict.fromkeys("abcde", 10) | {"near": 10.9, "far": 8.9}).outliers == [("far", 8.9)]
+    assert measure_spread({"a": 1, "b": 1, "c": 1, "d": 100}).outliers == []
 
 
-def test_what_the_writer_left_out_is_said(convert):
+@pytest.mark.slow
+def test_what_the_output_leaves_out_is_said(convert):
     mowers, airport = NONROAD, NONROAD | {"SCC": "2265008005"}
     emissions = [*days(1, **mowers), *days(2, **airport), *days(1, pollutantID=31, **airport)]
     page = convert(
@@ -118,12 +120,12 @@ def test_what_the_writer_left_out_is_said(convert):
     )
     assert rows(page, "totals") == [["Nitrogen Oxides (NOX)", "1,095.00", "365.000", "short tons"]]
     assert texts(page, "//div[@class='tiles']//strong") == ["365.0"]
-    assert "1 total that the writer left out" in texts(page, "//section[@id='totals']")[0]
+    assert "1 total that the output leaves out" in texts(page, "//section[@id='totals']")[0]
     assert rows(page, "ledger")[0][2:6] == ["1,095.00", "0", "730.000", "365.000"]
 
 
-def test_without_code_lists_codes_stand_alone(convert):
-    assert chart(convert([emission(2)], (), "--disable-plugin", "eis"), "counties") == "36109: 2.000"
+def test_without_the_eis_plugin_the_built_in_names_are_used(convert):
+    assert chart(convert([emission(2)], (), "--disable-plugin", "eis"), "counties") == "Tompkins, NY (36109): 2.000"
 
 
 def test_a_planning_table_has_totals(convert):
@@ -154,57 +156,40 @@ def test_a_failed_job_shows_its_error(cli, tmp_path):
 
 
 def test_units_are_converted_and_unreadable_amounts_counted(tmp_path):
-    page = rendered(
+    page = render(
         tmp_path / "r.html", cells(emissions=[1.0, 1000.0, None, math.nan, math.inf], unit=["TON", *["LB"] * 4])
     )
-    assert rows(page, "totals") == [["NOX", "1.50000", "short tons"]]
+    assert rows(page, "totals") == [["Nitrogen Oxides (NOX)", "1.50000", "short tons"]]
     assert "leave out 3 records" in texts(page, "//p[@class='note']")[0]
 
 
 def test_years_stay_apart(tmp_path):
-    page = rendered(tmp_path / "r.html", cells(emissions=[1.0, 2.0], unit="TON", year=[2022, 2023]))
-    assert rows(page, "totals") == [["NOX", "1.00000", "2.00000", "short tons"]]
+    page = render(tmp_path / "r.html", cells(emissions=[1.0, 2.0], unit="TON", year=[2022, 2023]))
+    assert rows(page, "totals") == [["Nitrogen Oxides (NOX)", "1.00000", "2.00000", "short tons"]]
 
 
 def test_data_that_breaks_the_charts_does_not_cost_the_findings(tmp_path):
-    page = rendered(tmp_path / "r.html", cells(emissions=["many"], unit="TON"))
+    page = render(tmp_path / "r.html", cells(emissions=["many"], unit="TON"))
     assert "could not be shown" in texts(page, "//p[contains(@class, 'fault')]")[0]
     assert rows(page, "findings")[0][1] == "Wrong 0"
 
 
 def test_a_nation_makes_a_small_page_whatever_the_order_of_its_rows(tmp_path):
     nation = cells(county=[f"{at:05}" for at in range(3200)], emissions=2.0, unit="TON")
-    page = rendered(tmp_path / "a.html", nation, count=5000)
-    rendered(tmp_path / "b.html", nation.reverse(), count=5000)
+    page = render(tmp_path / "a.html", nation, count=5000)
+    render(tmp_path / "b.html", nation.reverse(), count=5000)
     assert chart(page, "counties").endswith("The other 3,190 counties: 6,380")
     assert "5,000 findings in all" in texts(page, "//section[@id='findings']/p[@class='note']")[0]
     assert (tmp_path / "a.html").stat().st_size < 400_000
     assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("scc", "vehicle", "fuel"),
-    [
-        ("2202000062", "Refueling", "Diesel"),
-        ("2209430080", "School buses", "Electricity"),
-        ("2267003020", "Industrial equipment", "Liquefied petroleum gas"),
-        ("2282020005", "Pleasure craft", "Diesel"),
-        ("2401001000", "Solvent use", "Other or not stated"),
-        (None, "Other or not stated", "Other or not stated"),
-    ],
-)
-def test_an_scc_tells_its_class_and_fuel(scc, vehicle, fuel):
-    assert (group_of(scc, "vehicle"), group_of(scc, "fuel")) == (vehicle, fuel)
-
-
 def test_a_trace_amount_is_not_shown_as_zero():
-    assert [number(value) for value in (3.2e-9, 0.01234, 1234567.8)] == ["3.200e-09", "0.01234", "1,234,568"]
+    assert [format_number(value) for value in (3.2e-9, 0.01234, 1234567.8)] == ["3.200e-09", "0.01234", "1,234,568"]
 
 
-def test_the_months_are_charted_without_being_in_the_output(cli, tmp_path):
-    source = support.csv_folder(tmp_path / "out", support.days(1.0), runs=[support.run(period="Day")])
-    assert cli("convert", source, "-o", tmp_path / "out.csv", "--report", tmp_path / "page.html").exit_code == 0
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "January: 31.00; February: 28.00" in page
-    assert "As modeled" not in page
-    assert (tmp_path / "out.csv").read_text().count("\n") == 2
+def test_the_months_are_charted_without_being_in_the_output(convert, tmp_path):
+    page = convert(days(1.0), runs=[run(period="Day")])
+    assert chart(page, "months").startswith("January: 31.00; February: 28.00")
+    assert "As modeled" not in page.text_content()
+    assert (tmp_path / "a.csv").read_text().count("\n") == 2

@@ -53,8 +53,7 @@ def onroad(shared):
     return tables | {"movesrun": pl.DataFrame([support.run(1, "Year", "ton")])}
 
 
-def saved(tables, folder):
-    folder.mkdir(parents=True, exist_ok=True)
+def save(tables, folder):
     for name, rows in tables.items():
         rows.write_parquet(folder / f"{name}.parquet")
     return folder

@@ -11,7 +11,7 @@ from tests.support import WHOLE, csv_folder, emission
 TONS = {2020: 12.0, 2025: 10.0, 2030: 8.0, 2040: 7.0}
 
 
-def table(name, *lines):
+def write_table(name, *lines):
     Path(name).write_text("\n".join(lines) + "\n")
     return name
 
@@ -24,45 +24,48 @@ def years(summary):
 
 
 def budgets(*lines):
-    return "--budget", table("budgets.csv", "area,year,pollutant,budget,unit", *lines)
+    return "--budget", write_table("budgets.csv", "area,year,pollutant,budget,unit", *lines)
 
 
 def areas(*lines):
-    return "--areas", table("areas.csv", "county,area,fraction", *lines)
+    return "--areas", write_table("areas.csv", "county,area,fraction", *lines)
 
 
 def test_each_year_takes_the_latest_budget_that_is_not_later(summary, years):
     flags = *areas("36109,North,", "36001,North,0.5"), *budgets("North,2025,NOx,15,tpy", "North,2030,NOX,22000,lb/yr")
-    found = summary(years, *flags, exit_code=1)
-    assert found.columns == ["area", "year", "period", "measure", "value", "unit", "budget", "margin"]
-    assert found.filter(area="North")["year", "value", "budget", "margin"].rows() == [
+    flat = summary(years, *flags, exit_code=1)
+    assert flat.columns == ["area", "year", "period", "measure", "value", "unit", "budget", "margin"]
+    assert flat.filter(area="North")["year", "value", "budget", "margin"].rows() == [
         (2020, 18, None, None), (2025, 15, 15, 0), (2030, 12, 11, -1), (2040, 10.5, 11, 0.5)
     ]  # fmt: skip
-    assert "NOx (North, 2030) is 12 short tons: 1 over the budget of 11" in summary.said
-    assert found["value"].sum() == approx(2 * sum(TONS.values()))
+    assert "NOx (North, 2030) is 12 short tons: 1 over the budget of 11" in summary.output
+    assert flat["value"].sum() == approx(2 * sum(TONS.values()))
 
 
+@pytest.mark.slow
 def test_an_excess_fails_whatever_the_columns_and_under_strict(summary, years):
     flags = years, *budgets("All,2040,NOX,13.9,ton"), "--strict"
     assert summary(*flags, "--by", "county", exit_code=1).height == 8
     assert summary(*flags, "--across", "county", exit_code=1).height == 4
-    assert "summary.budget" in summary.said
+    assert "summary.budget" in summary.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [(), ("--by", "state")])
 @pytest.mark.parametrize(("credit", "net"), [(2, 12), (99, 0)])
 def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit, net):
-    credits = table("credits.csv", "year,pollutant,subtract,unit", f"2040,NOX,{credit},TON")
-    found = summary(
+    credits = write_table("credits.csv", "year,pollutant,subtract,unit", f"2040,NOX,{credit},TON")
+    flat = summary(
         years, *budgets("All,2040,NOX,12,ton"), "--set", f"adjust.table={credits}", "--waive", "adjust.exceeds", *by
     ).filter(year=2040)
-    assert found["measure", "value"].rows() == [("NOX", net), ("NOX credit", approx(net - 14))]
+    assert flat["measure", "value"].rows() == [("NOX", net), ("NOX credit", approx(net - 14))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        (["North,2025,NOX,1,tons/day"], "the budget is in ton/day, and the table has A"),
+        (["North,2025,NOX,1,tons/day"], "the budget is in ton/day, and the table has Annual"),
         (["Nroth,2025,NOX,1,ton"], "no emissions of an area 'Nroth'"),
         (["North,2025,VOC,1,ton"], "The sources have no VOC"),
         (["North,2025,NOX,1,MT"], "is no unit of a budget"),
@@ -72,9 +75,10 @@ def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit,
 )
 def test_a_budget_that_cannot_apply_stops_it(summary, years, rows, words):
     assert summary(years, *areas("36109,North,"), *budgets(*rows), exit_code=2) is None
-    assert words in summary.said
+    assert words in summary.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
@@ -85,17 +89,19 @@ def test_a_budget_that_cannot_apply_stops_it(summary, years, rows, words):
 )
 def test_bad_areas_stop_it(summary, years, rows, words):
     summary(years, "--by", "year", *areas(*rows), exit_code=2)
-    assert words in summary.said
+    assert words in summary.output
 
 
+@pytest.mark.slow
 def test_an_area_that_lacks_a_county_cannot_pass(summary, years):
     flags = years, "--by", "year", *areas("36109,North,", "36023,North,")
     summary(*flags, exit_code=1)
-    assert "no emissions of its county 36023" in summary.said
-    assert "county 36001 is in no area" in summary.said
+    assert "no emissions of its county 36023" in summary.output
+    assert "county 36001 is in no area" in summary.output
     assert summary(*flags, *budgets("North,2020,NOX,99,ton"), exit_code=1) is None
 
 
+@pytest.mark.slow
 def test_areas_that_overlap_have_no_total(cli, years):
     flags = "summary", years, "--year", "2020"
     assert "Total" in cli(*flags, *areas("36109,Ozone,", "36001,PM,")).stdout

@@ -23,6 +23,7 @@ def engines(tmp_path, version, *subtypes):
     return csv_folder(tmp_path / "out", [emission(**cell) for cell in cells], activity, runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "subtypes", "expected"),
     [
@@ -66,14 +67,14 @@ def project(tmp_path, rows, activity, domain="PROJECT"):
 def test_link_0_is_in_a_projects_total_and_draws_a_warning_under_any_columns(summary, tmp_path):
     source = project(tmp_path, [emission(5.0, linkID=link, **HOUR) for link in (0, 1)], [])
     assert summary(source, "--periods", "as-run", "--unit", "g")["value"].to_list() == approx([10])
-    assert "report 72 " in summary.said
+    assert "report 72 " in summary.output
 
 
 @pytest.mark.parametrize(("domain", "link"), [("PROJECT", None), ("SINGLE", 0)])
 def test_a_subtotal_over_links_still_blocks(summary, tmp_path, domain, link):
     source = project(tmp_path, [emission(5.0, linkID=id, **HOUR) for id in (link, 1)], [], domain)
     summary(source, *BY_LINK, exit_code=1)
-    assert "moves.repeated-rows" in summary.said
+    assert "moves.repeated-rows" in summary.output
 
 
 def test_an_off_network_link_has_grams_per_vehicle_hour_beside_a_road(summary, tmp_path):
@@ -90,13 +91,14 @@ def test_a_road_whose_miles_were_not_output_gets_no_factor(summary, tmp_path):
     assert table["value"].to_list() == [None]
 
 
+@pytest.mark.slow
 def test_the_rates_of_link_0_are_that_links_alone(summary, tmp_path):
     cell = {"MOVESRunID": 1, "yearID": 2022, **HOUR, "pollutantID": 2, "processID": 1, "roadTypeID": 5}
     source = csv_folder(tmp_path / "out", [], runs=[run(period="Hour", mass="g", domain="PROJECT", scale="Rates")])
     rates = [cell | {"linkID": link, "ratePerDistance": rate} for link, rate in ((0, 3.0), (1, 5.0))]
     support.write_csv(source / "rateperdistance.csv", rates)
     assert summary(source, *BY_LINK, "--waive", "moves.no-county")["link", "value"].rows() == [(0, 3), (1, 5)]
-    assert "report 72 " in summary.said
+    assert "report 72 " in summary.output
     links = [{"countyID": 36109, **HOUR, "linkID": link, "vmt": vmt} for link, vmt in ((0, 10), (1, 100))]
     flags = ("--activity", support.write_csv(tmp_path / "vmt.csv", links), "--periods", "as-run", "--unit", "g")
     table = summary(source, *flags, "--by", "link", "--measures", "CO")
