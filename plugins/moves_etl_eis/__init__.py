@@ -1,4 +1,8 @@
-"""EPA's Emissions Inventory System: its code lists, its checks and its submission file."""
+"""EPA's Emissions Inventory System (EIS): its code lists, its checks and its submission file.
+
+`writer` makes a submission, with the XML of `cers`. `checks` has EPA's checks and ours, `codes` the code lists,
+`bridge` the staging workbook and flat tables, and `resubmission` the comparison with what was sent before.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +26,10 @@ def register_references() -> Iterable[type[Reference]]:
 
 @hookimpl
 def register_checks() -> Iterable[Check]:
-    from moves_etl_eis.checks import catalog
-    from moves_etl_eis.checks.consistency import PACKAGE_AGENCY
-    from moves_etl_eis.resubmission import CHECKS
+    from moves_etl_eis.checks import collect_checks
+    from moves_etl_eis.resubmission.checks import CHECKS
 
-    return [*catalog(), *CHECKS, PACKAGE_AGENCY]
+    return [*collect_checks(), *CHECKS]
 
 
 @hookimpl
@@ -47,7 +50,7 @@ def register_writers() -> Iterable[type[Writer]]:
 @hookimpl
 def register_readers() -> Iterable[type[Reader]]:
     from moves_etl_eis.bridge.reader import BridgeReader
-    from moves_etl_eis.cers.reader import CersReader
+    from moves_etl_eis.cers.reading.reader import CersReader
 
     return [CersReader, BridgeReader]
 
@@ -55,7 +58,7 @@ def register_readers() -> Iterable[type[Reader]]:
 @hookimpl
 def register_transforms() -> Iterable[type[Transform]]:
     from moves_etl_eis.bridge.attach import Attach
-    from moves_etl_eis.codes.successors import Successors
+    from moves_etl_eis.successors import Successors
 
     return [Attach, Successors]
 

@@ -4,116 +4,145 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import attrs
 import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset
 from moves_etl.domain.codes.lists import look_up
 from moves_etl.domain.sccs import scc_model
-from moves_etl_eis.components import TABLES, keys
-from moves_etl_eis.header import CATEGORIES, origin, years
+from moves_etl_eis.components import TABLES, ensure_columns, key_columns
+from moves_etl_eis.header import CATEGORIES, data_origin, inventory_years
+from moves_etl_eis.joins import drop_matching, keep_matching
+from moves_etl_eis.wording import name_period
 
-_EQUIPMENT = (scc_model(pl.col("scc")) == "nonroad") & ~pl.col("scc").str.starts_with("228")  # not boats or rail
-_AIRPORT = (_EQUIPMENT & pl.col("scc").str.ends_with("008005")).fill_null(False)
-MINING_TRUCKS, _POINT_SINCE = "2270002051", 2025  # Point in EPA's list of SCCs since 2025-06-13
-OIL_FIELD = (_EQUIPMENT & pl.col("scc").str.ends_with("010010")).fill_null(False)
+SIGNIFICANT_DIGITS = 8  # as published inventories have
 SEASON_POLLUTANTS = {"O3D": ("NOX", "VOC", "CO"), "5MN": ("NOX",), "W": ("CO",)}
-_EPA_FACTOR = "8"
-_BY_SCC = tuple(table for table in TABLES if "scc" in INVENTORY.tables[table].key)
+MINING_TRUCKS = "2270002051"
+_MINING_TRUCKS_POINT_SINCE = 2025  # Point in EPA's list of SCCs since 2025-06-13
+_SCC = pl.col("scc")
+_IS_LAND_EQUIPMENT = (scc_model(_SCC) == "nonroad") & ~_SCC.str.starts_with("228")  # not boats or rail
+_IS_AIRPORT_SUPPORT = (_IS_LAND_EQUIPMENT & _SCC.str.ends_with("008005")).fill_null(False)
+IS_OIL_FIELD = (_IS_LAND_EQUIPMENT & _SCC.str.ends_with("010010")).fill_null(False)
+_EPA_FACTOR_METHOD = "8"
+_TABLES_WITH_SCC = tuple(table for table in TABLES if "scc" in INVENTORY.tables[table].key)
 
 
-def out_of_season(period: str) -> pl.Expr:
-    """The records of a season that hold a pollutant which that season may not carry."""
-    return ((pl.col("period") == period) & ~pl.col("pollutant").is_in(SEASON_POLLUTANTS[period])).fill_null(False)
+def is_out_of_season(period: str) -> pl.Expr:
+    """Whether a record is of this season, and of a pollutant that the season may not carry."""
+    is_allowed = pl.col("pollutant").is_in(SEASON_POLLUTANTS[period])
+    return ((pl.col("period") == period) & ~is_allowed).fill_null(False)
 
 
-def _trucks(data: Dataset) -> pl.Expr:
-    return pl.col("scc").eq_missing(MINING_TRUCKS) & (max(years(data), default=0) >= _POINT_SINCE)
+def is_point_source(data: Dataset) -> pl.Expr:
+    """Whether an SCC is one that MOVES models as nonroad, and that EIS keeps as a Point source."""
+    return _IS_AIRPORT_SUPPORT | _is_point_truck(data)
 
 
-def airport(data: Dataset) -> pl.Expr:
-    """The SCCs that MOVES models as nonroad, and that EIS keeps as Point sources."""
-    return _AIRPORT | _trucks(data)
+def _is_point_truck(data: Dataset) -> pl.Expr:
+    is_point_by_now = max(inventory_years(data), default=0) >= _MINING_TRUCKS_POINT_SINCE
+    return _SCC.eq_missing(MINING_TRUCKS) & is_point_by_now
 
 
-def _unwanted(data: Dataset) -> dict[str, pl.Expr]:
-    return {
-        "airport ground support, which EIS keeps as Point sources": _AIRPORT,
-        "off-highway trucks, which EIS keeps as Point sources": _trucks(data),
-    } | {
-        f"pollutants of period {period} other than {', '.join(allowed)}": out_of_season(period)
-        for period, allowed in SEASON_POLLUTANTS.items()
+def _list_exclusions(data: Dataset) -> dict[str, pl.Expr]:
+    """The emissions that EIS does not take, by the reason that the ledger gives."""
+    exclusions = {
+        "airport ground support, which EIS keeps as Point sources": _IS_AIRPORT_SUPPORT,
+        "off-highway trucks, which EIS keeps as Point sources": _is_point_truck(data),
     }
+    for period, pollutants in SEASON_POLLUTANTS.items():
+        reason = f"pollutants of period {name_period(period)} other than {', '.join(pollutants)}"
+        exclusions[reason] = is_out_of_season(period)
+    return exclusions
 
 
-def survives_trimming(data: Dataset) -> pl.Expr:
-    """The emissions that `trim` keeps."""
-    return ~pl.any_horizontal(_unwanted(data).values())
+def is_excluded(data: Dataset) -> pl.Expr:
+    """Whether `drop_excluded` drops a record of emissions."""
+    return pl.any_horizontal(_list_exclusions(data).values())
 
 
-def trim(data: Dataset, context: Context) -> Dataset:
-    """The batch without airport ground support, pollutants out of season, and periods that have no emissions."""
+def drop_excluded(data: Dataset, context: Context) -> Dataset:
+    """The batch without Point sources, pollutants out of season, and the periods that are left with no emissions."""
     if "emissions" not in data:
         return data
-    emissions = data["emissions"]
-    for reason, unwanted in _unwanted(data).items():
-        if (dropped := emissions.filter(unwanted)).height:
+    kept_emissions = data["emissions"]
+    for reason, is_dropped in _list_exclusions(data).items():
+        dropped = kept_emissions.filter(is_dropped)
+        if dropped.height:
             context.drop(dropped, reason)
             context.notice(f"Left out of the submission: {reason}.")
-            emissions = emissions.filter(~unwanted)
-    tables = {table: data.table(table, "scc").filter(~airport(data)) for table in _BY_SCC if table in data}
-    key = keys(data, "periods")
-    before, after = (Dataset(data.shape, {"rows": rows}).table("rows", *key) for rows in (data["emissions"], emissions))
-    # MOVES gives activity whether or not it emits. A table's period that never had emissions is for check 383.
-    emptied = before.join(after, key, how="anti", nulls_equal=True) if after.height < before.height else before.clear()
-    for table in tables.keys() - {"emissions"}:
+            kept_emissions = kept_emissions.filter(~is_dropped)
+    other_tables = [table for table in _TABLES_WITH_SCC if table in data and table != "emissions"]
+    components = {table: data.table(table, "scc").filter(~is_point_source(data)) for table in other_tables}
+    components = _drop_emptied_periods(components, data, kept_emissions)
+    return data.replace(**components, emissions=kept_emissions)
+
+
+def _drop_emptied_periods(
+    components: dict[str, pl.DataFrame], data: Dataset, kept_emissions: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    """MOVES gives activity whether or not it emits, so from MOVES only the periods with emissions are kept.
+
+    From a table, a period that never had emissions stays, for check 383 to name.
+    """
+    key = key_columns(data, "periods")
+    before = ensure_columns(data["emissions"], *key)
+    after = ensure_columns(kept_emissions, *key)
+    emptied = drop_matching(before, after, key) if after.height < before.height else before.clear()
+    is_from_moves = data_origin(data) == "moves"
+    trimmed = dict(components)
+    for table, rows in components.items():
         if "period" in INVENTORY.tables[table].key:
-            rows = data.replace(**tables).table(table, *key)
-            if origin(data) == "moves":
-                tables[table] = rows.join(after, key, how="semi", nulls_equal=True, maintain_order="left")
-            else:
-                tables[table] = rows.join(emptied, key, how="anti", nulls_equal=True, maintain_order="left")
-    return data.replace(**tables | {"emissions": emissions})
+            rows = ensure_columns(rows, *key)
+            trimmed[table] = keep_matching(rows, after, key) if is_from_moves else drop_matching(rows, emptied, key)
+    return trimmed
 
 
-def with_default_method(data: Dataset) -> Dataset:
+def fill_default_method(data: Dataset) -> Dataset:
     if "emissions" not in data:
         return data
-    return data.replace(
-        emissions=data.table("emissions", "method").with_columns(pl.col("method").fill_null(_EPA_FACTOR))
-    )
+    emissions = data.table("emissions", "method")
+    return data.replace(emissions=emissions.with_columns(pl.col("method").fill_null(_EPA_FACTOR_METHOD)))
 
 
-def split(data: Dataset, context: Context) -> Iterator[tuple[str, Dataset]]:
-    """The batch's rows by the category of their SCCs. A location's own rows go wherever it has processes."""
-    sccs = pl.concat(data.table(table, "scc").select("scc").unique() for table in _BY_SCC).unique()
-    sccs = sccs.with_columns(category=category_of(data, context))
-    found = [category for category in CATEGORIES if category in sccs["category"]]
-    if len(found) < 2:
-        if found or any(data.table(table).height for table in (*TABLES, "problems")):
-            yield (found or CATEGORIES)[0], data
-        return
-    key = keys(data, "locations")
-    served = pl.concat(data.table(table, *key, "scc").select(*key, "scc").unique() for table in _BY_SCC)
-    for category in found:
-        mine = pl.col("scc").is_in(sccs.filter(category=pl.lit(category))["scc"].implode(), nulls_equal=True)
-        tables = {table: data.table(table, "scc").filter(mine) for table in _BY_SCC if table in data}
-        elsewhere = served.join(served.filter(mine), key, how="anti", nulls_equal=True)
-        for table in ("locations", "excluded_locations"):
-            if table in data:
-                tables[table] = data.table(table, *key).join(
-                    elsewhere, key, how="anti", nulls_equal=True, maintain_order="left"
-                )
-        yield category, attrs.evolve(data, tables={**data.tables, **tables})
+def split_by_category(data: Dataset, context: Context) -> Iterator[tuple[str, Dataset]]:
+    """The batch's rows by the category of their SCCs."""
+    sccs = pl.concat(data.table(table, "scc").select("scc").unique() for table in _TABLES_WITH_SCC).unique()
+    sccs = sccs.with_columns(category=scc_category(data, context))
+    categories = [category for category in CATEGORIES if category in sccs["category"]]
+    if len(categories) == 1:
+        yield categories[0], data
+    elif categories:
+        processes = _list_processes(data)
+        for category in categories:
+            yield category, _select_sccs(data, sccs.filter(category=pl.lit(category))["scc"], processes)
+    elif any(data.table(table).height for table in (*TABLES, "problems")):
+        yield "Nonpoint", data
 
 
-def category_of(data: Dataset, context: Context) -> pl.Expr:
-    """The category of each row's SCC."""
-    scc, listed = pl.col("scc"), look_up(context, "scc", "category")
+def _list_processes(data: Dataset) -> pl.DataFrame:
+    """Each location's keys with each of its SCCs."""
+    columns = [*key_columns(data, "locations"), "scc"]
+    return pl.concat(data.table(table, *columns).select(columns).unique() for table in _TABLES_WITH_SCC)
+
+
+def _select_sccs(data: Dataset, sccs: pl.Series, processes: pl.DataFrame) -> Dataset:
+    """The rows of these SCCs. A location's own rows are kept unless all its processes are of other SCCs."""
+    is_selected = _SCC.is_in(sccs.implode(), nulls_equal=True)
+    tables = {table: data.table(table, "scc").filter(is_selected) for table in _TABLES_WITH_SCC if table in data}
+    key = key_columns(data, "locations")
+    other_locations = drop_matching(processes, processes.filter(is_selected), key)
+    for table in ("locations", "excluded_locations"):
+        if table in data:
+            tables[table] = drop_matching(data.table(table, *key), other_locations, key)
+    return data.replace(**tables)
+
+
+def scc_category(data: Dataset, context: Context) -> pl.Expr:
+    """The category of each row's SCC: the list's, or else the one that its digits show."""
+    listed_category = look_up(context, "scc", "category")
     return (
-        pl.when(listed.is_in(CATEGORIES))
-        .then(listed)
-        .when(scc.is_null() & (origin(data) == "moves"))
+        pl.when(listed_category.is_in(CATEGORIES))
+        .then(listed_category)
+        .when(_SCC.is_null() & (data_origin(data) == "moves"))
         .then(pl.lit("Onroad"))
-        .otherwise(scc_model(scc).str.to_titlecase().fill_null("Nonpoint"))
+        .otherwise(scc_model(_SCC).str.to_titlecase().fill_null("Nonpoint"))
     )

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Dataset
 from moves_etl.tables.batches import per_batch
+from moves_etl_eis.joins import keep_first
 
 # The components that exist once for each key, with their children. Every other table is a list under its parent.
 CHILDREN = {
@@ -19,93 +17,111 @@ CHILDREN = {
     "operating_details": (),
 }
 TABLES = ("locations", *(child for children in CHILDREN.values() for child in children))
-PLACE = ("source", "line")
-_ALWAYS = ("county", "scc", "period")
+AMOUNT_COLUMNS = {"emissions": "emissions", "periods": "activity", "activity": "quantity"}  # by table
+SOURCE_AND_LINE = ("source", "line")
+ROUTINE = "R"  # the operating type of a period that states none
+_ALWAYS_USED_KEYS = ("county", "scc", "period")
 
 
-def filled(frame: pl.DataFrame, column: str) -> bool:
+def has_values(rows: pl.DataFrame, column: str) -> bool:
     """Whether any row has a value in this column."""
-    return column in frame.schema and frame[column].null_count() < frame.height
+    return column in rows.schema and rows[column].null_count() < rows.height
 
 
-def keys(data: Dataset, table: str, *, copies: bool = True) -> list[str]:
-    """The columns that tell a table's parents apart, without those that the batch never uses."""
-    used: frozenset[str] = _used_keys(data)
-    return [key for key in INVENTORY.tables[table].key if key in used and (copies or not key.endswith("_copy"))]
+def has_cells(rows: pl.DataFrame, field: str) -> bool:
+    """Whether any row has something in this field, readable or not."""
+    return has_values(rows, field) or has_values(rows, FIELDS[field].unparsed)
 
 
-@per_batch
-def _used_keys(data: Dataset) -> frozenset[str]:
-    tables = [name for name in TABLES if name in data]
-    return frozenset(_ALWAYS).union(
-        key
-        for name in tables
-        for key in INVENTORY.tables[name].key
-        if filled(data[name], key) or filled(data[name], FIELDS[key].unparsed)
-    )
+def ensure_columns(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """The rows with a null column for each of these that they lack."""
+    return Dataset(INVENTORY.name, {"rows": rows}).table("rows", *columns)
 
 
-def rows_of(data: Dataset, table: str, *columns: str) -> pl.DataFrame:
-    """A component's rows, with their keys, their place and these columns. Parents are merged or implied."""
-    frame: pl.DataFrame = _component(data, table)
-    if not columns:
-        return frame
-    return Dataset(data.shape, {table: frame}).table(table, *columns)
+def key_columns(data: Dataset, table: str, *, copies: bool = True) -> list[str]:
+    """The columns that tell a table's parents apart, without those that the batch never uses.
+
+    Without `copies`, the repeats of a location, process or period in an XML file have one key.
+    """
+    used_columns = _find_used_keys(data)
+    columns = [column for column in INVENTORY.tables[table].key if column in used_columns]
+    return columns if copies else [column for column in columns if not column.endswith("_copy")]
 
 
 @per_batch
-def _component(data: Dataset, table: str) -> pl.DataFrame:
-    key = keys(data, table)
-    own = _own_rows(data, table)
+def _find_used_keys(data: Dataset) -> set[str]:
+    used_columns = set(_ALWAYS_USED_KEYS)
+    for table in TABLES:
+        if table in data:
+            used_columns.update(column for column in INVENTORY.tables[table].key if has_cells(data[table], column))
+    return used_columns
+
+
+def detail_columns(data: Dataset, table: str) -> list[str]:
+    """The columns with values, such as `road_type`, for which EIS has no place in this table."""
+    shape, rows = INVENTORY.tables[table], data.table(table)
+    fields = (*shape.key, *shape.fields)
+    known_columns = {*fields, *(FIELDS[field].unparsed for field in fields), *SOURCE_AND_LINE, "year"}
+    return [column for column in rows.columns if column not in known_columns and has_values(rows, column)]
+
+
+def component_rows(data: Dataset, table: str, *columns: str) -> pl.DataFrame:
+    """A component's rows, with their keys, source and line, and these columns.
+
+    A parent has one row for each key, whether the data has several or only its children name it.
+    """
+    rows = _merge_component(data, table)
+    return ensure_columns(rows, *columns) if columns else rows
+
+
+@per_batch
+def _merge_component(data: Dataset, table: str) -> pl.DataFrame:
+    stated_rows = _read_stated_rows(data, table)
     if table not in CHILDREN:
-        return own
-    unread = pl.selectors.by_name([FIELDS[name].unparsed for name in key], require_all=False)
-    children = [rows_of(data, child).select(*key, *PLACE, unread) for child in CHILDREN[table]]
-    implied = [child.unique(key, keep="first", maintain_order=True) for child in children if child.height]
-    values = [column for column in own.columns if column not in (*INVENTORY.tables[table].key, *PLACE)]
-    rows = pl.concat([own.select(*key, *PLACE, *values), *implied], how="diagonal_relaxed")
-    if rows.is_empty() or (own.is_empty() and len(implied) == 1):
+        return stated_rows
+    key = key_columns(data, table)
+    implied_parents = _find_implied_parents(data, table, key)
+    not_values = (*INVENTORY.tables[table].key, *SOURCE_AND_LINE)
+    value_columns = [column for column in stated_rows.columns if column not in not_values]
+    stated_rows = stated_rows.select(*key, *SOURCE_AND_LINE, *value_columns)
+    rows = pl.concat([stated_rows, *implied_parents], how="diagonal_relaxed")
+    is_unique_already = stated_rows.is_empty() and len(implied_parents) == 1
+    if rows.is_empty() or is_unique_already:
         return rows
     return rows.group_by(key, maintain_order=True).agg(
-        pl.col(*PLACE).first(), pl.exclude(*key, *PLACE).first(ignore_nulls=True)
+        pl.col(*SOURCE_AND_LINE).first(), pl.exclude(*key, *SOURCE_AND_LINE).first(ignore_nulls=True)
     )
 
 
-def _own_rows(data: Dataset, table: str) -> pl.DataFrame:
-    """A key that could not be read stands as its text, so that it is not taken for a missing one."""
-    key = keys(data, table)
-    rows = data.table(table, *key, *PLACE)
-    unread = [pl.coalesce(name, FIELDS[name].unparsed) for name in key if filled(rows, FIELDS[name].unparsed)]
-    return rows.with_columns(unread) if unread else rows
+def _find_implied_parents(data: Dataset, table: str, key: list[str]) -> list[pl.DataFrame]:
+    """For each kind of child that has rows: its parents' keys, each at the line of its first child."""
+    unparsed_keys = pl.selectors.by_name([FIELDS[column].unparsed for column in key], require_all=False)
+    children = [component_rows(data, child).select(*key, *SOURCE_AND_LINE, unparsed_keys) for child in CHILDREN[table]]
+    return [keep_first(rows, key) for rows in children if rows.height]
 
 
-def details(data: Dataset, table: str) -> list[str]:
-    """The columns with values, such as `road_type`, for which EIS has no place in this table."""
-    shape, frame = INVENTORY.tables[table], data.table(table)
-    fields = (*shape.key, *shape.fields)
-    known = {*fields, *(FIELDS[field].unparsed for field in fields), *PLACE, "year"}
-    return [column for column in frame.columns if column not in known and filled(frame, column)]
+def _read_stated_rows(data: Dataset, table: str) -> pl.DataFrame:
+    """The table itself. A key that could not be read keeps its text, so that it is not taken for a missing one."""
+    key = key_columns(data, table)
+    rows = data.table(table, *key, *SOURCE_AND_LINE)
+    unparsed_keys = [column for column in key if has_values(rows, FIELDS[column].unparsed)]
+    if not unparsed_keys:
+        return rows
+    return rows.with_columns(pl.coalesce(column, FIELDS[column].unparsed) for column in unparsed_keys)
 
 
-def disagreements(data: Dataset, table: str) -> pl.DataFrame:
-    """For each parent and field, the first row that gives another `value` than an `earlier` row for that parent."""
-    key = keys(data, table)
-    own = _own_rows(data, table)
-    columns = [field for field in INVENTORY.tables[table].fields if filled(own, field)] + details(data, table)
-    if not columns or own.n_unique(key) == own.height:
+def find_conflicts(data: Dataset, table: str) -> pl.DataFrame:
+    """For each parent and `field`, the first row whose `value` differs from the `earlier` one of that parent."""
+    key = key_columns(data, table)
+    rows = _read_stated_rows(data, table)
+    columns = [field for field in INVENTORY.tables[table].fields if has_values(rows, field)]
+    columns += detail_columns(data, table)
+    if not columns or rows.n_unique(key) == rows.height:
         return pl.DataFrame()
-    return pl.concat(
-        own.select(*key, *PLACE, field=pl.lit(column), value=pl.col(column).cast(pl.String))
-        .drop_nulls("value")
-        .with_columns(earlier=pl.col("value").first().over(key))
-        .filter(pl.col("value") != pl.col("earlier"))
-        .unique(key, keep="first", maintain_order=True)
-        for column in columns
-    )
+    return pl.concat(_find_conflicts_in_column(rows, key, column) for column in columns)
 
 
-def whereabouts(row: Mapping[str, Any]) -> str:
-    """A row's file and line, and its keys, for an error."""
-    place = ":".join(str(row[column]) for column in PLACE if row.get(column) is not None)
-    named = ", ".join(f"{key} {row[key]}" for key in ("county", "tribe", "scc", "period", "pollutant") if row.get(key))
-    return f"{place} ({named})" if place and named else place or named or "The inventory"
+def _find_conflicts_in_column(rows: pl.DataFrame, key: list[str], column: str) -> pl.DataFrame:
+    values = rows.select(*key, *SOURCE_AND_LINE, field=pl.lit(column), value=pl.col(column).cast(pl.String))
+    values = values.drop_nulls("value").with_columns(earlier=pl.col("value").first().over(key))
+    return keep_first(values.filter(pl.col("value") != pl.col("earlier")), key)

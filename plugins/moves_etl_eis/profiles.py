@@ -2,21 +2,23 @@
 
 from moves_etl import Profile
 
-ORIGINAL = "nonpoint-2008"
+NONPOINT_2008 = "nonpoint-2008"
 
 # The profiles that a check names. `nonpoint` takes in all of `nonpoint-2008`.
-EVERYWHERE = (ORIGINAL, "onroad", "nonroad")
-NONPOINT = (ORIGINAL,)
-LATER = ("nonpoint", "onroad", "nonroad")
-LATER_NONPOINT = ("nonpoint",)
+EVERYWHERE = (NONPOINT_2008, "onroad", "nonroad")
+NONPOINT = (NONPOINT_2008,)
+AFTER_2008 = ("nonpoint", "onroad", "nonroad")
+NONPOINT_AFTER_2008 = ("nonpoint",)
 MOBILE = ("onroad", "nonroad")
 
 PROFILES = (
-    Profile(name=ORIGINAL, description="EPA's nonpoint checks of October 2008, with that list's levels and bounds."),
+    Profile(
+        name=NONPOINT_2008, description="EPA's nonpoint checks of October 2008, with that list's levels and bounds."
+    ),
     Profile(
         name="nonpoint",
         description="The 2008 nonpoint checks with EPA's later changes. The default for Nonpoint.",
-        extends=ORIGINAL,
+        extends=NONPOINT_2008,
         levels={"832": "critical", "835": "critical"},
     ),
     *(

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from moves_etl_eis.checks.rules import Rules
-from moves_etl_eis.profiles import LATER
+from moves_etl_eis.checks.factory import (
+    CheckFactory,
+)
+from moves_etl_eis.profiles import AFTER_2008
 
-deletion = Rules("deletions", LATER)
-_PERIOD = "Give the code under which it was submitted, such as A for annual."
+deletion = CheckFactory("deletions", AFTER_2008)
+_GIVE_PERIOD = "Give the code under which it was submitted, such as A for annual."
 
 CHECKS = [
-    deletion.present("eis.delete-what", "period", "period to delete", _PERIOD),
-    deletion.code("eis.delete-period", "period", "period to delete", "period", _PERIOD),
-    deletion.code(
+    deletion.require_value("eis.delete-what", "period", "period to delete", _GIVE_PERIOD),
+    deletion.require_code("eis.delete-period", "period", "period to delete", "period", _GIVE_PERIOD),
+    deletion.require_code(
         "eis.delete-type",
         "operating_type",
         "operating type to delete",

@@ -5,49 +5,63 @@ from __future__ import annotations
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotChecked
-from moves_etl_eis.checks.rules import Rules
-from moves_etl_eis.components import rows_of
-from moves_etl_eis.profiles import LATER, NONPOINT
+from moves_etl_eis.checks.factory import (
+    CheckFactory,
+)
+from moves_etl_eis.components import (
+    component_rows,
+)
+from moves_etl_eis.profiles import AFTER_2008, NONPOINT
 
-_PARTS = ("county", "tribe", "country", "tract", "block")
-_COUNTY, _TRIBE, _COUNTRY, _TRACT, _BLOCK = (pl.col(part).is_not_null() for part in _PARTS)
-location, excluded = Rules("locations"), Rules("excluded_locations")
+_CODE_FIELDS = ("county", "tribe", "country", "tract", "block")
+_HAS_COUNTY = pl.col("county").is_not_null()
+_HAS_TRIBE = pl.col("tribe").is_not_null()
+_HAS_COUNTRY = pl.col("country").is_not_null()
+_HAS_TRACT = pl.col("tract").is_not_null()
+_HAS_BLOCK = pl.col("block").is_not_null()
+location = CheckFactory("locations")
+excluded = CheckFactory("excluded_locations")
 
 
-def _locations(data: Dataset) -> pl.DataFrame:
-    named = pl.concat_str((pl.lit(f"{part} ") + pl.col(part) for part in _PARTS), separator=", ", ignore_nulls=True)
-    return rows_of(data, "locations", *_PARTS, "location_copy").with_columns(value=named.replace("", "no code"))
+def _select_locations(data: Dataset) -> pl.DataFrame:
+    """The locations, each with its codes in words as `value`, such as `county 36109, block 1`."""
+    named_codes = [pl.lit(f"{field} ") + pl.col(field) for field in _CODE_FIELDS]
+    words = pl.concat_str(named_codes, separator=", ", ignore_nulls=True).replace("", "no code")
+    return component_rows(data, "locations", *_CODE_FIELDS, "location_copy").with_columns(value=words)
 
 
-def _repeated(data: Dataset, context: Context) -> pl.DataFrame:
+def _find_repeated_locations(data: Dataset, context: Context) -> pl.DataFrame:
     """A file may hold each location once. The same location in two sources is merged."""
-    return _locations(data).drop_nulls("location_copy")
+    return _select_locations(data).drop_nulls("location_copy")
 
 
-def _ill_formed(data: Dataset, context: Context) -> pl.DataFrame:
+def _find_invalid_combinations(data: Dataset, context: Context) -> pl.DataFrame:
     """A location is a tribe, a foreign state, or a county. A county may add a census block, or a tract and a block."""
-    one = pl.sum_horizontal(_COUNTY, _TRIBE, _COUNTRY) == 1
-    return _locations(data).filter(~one | (_TRACT & ~_BLOCK) | (_BLOCK & ~_COUNTY))
+    has_one_area = pl.sum_horizontal(_HAS_COUNTY, _HAS_TRIBE, _HAS_COUNTRY) == 1
+    return _select_locations(data).filter(~has_one_area | (_HAS_TRACT & ~_HAS_BLOCK) | (_HAS_BLOCK & ~_HAS_COUNTY))
 
 
-def _foreign(data: Dataset, context: Context) -> pl.DataFrame:
+def _find_outside_jurisdiction(data: Dataset, context: Context) -> pl.DataFrame:
     """An agency may report only for its own states, counties or tribes."""
     areas = context.reference("codes", "jurisdiction")
     if areas is None:
         raise NotChecked("Say where your agency may report, such as --jurisdiction NY.")
     codes = {"state": pl.col("county").str.head(2)} | {kind: pl.col(kind) for kind in ("county", "tribe", "country")}
-    ours = [code.is_in(areas.filter(kind=pl.lit(kind))["code"].implode()) for kind, code in codes.items()]
-    return _locations(data).filter((_COUNTY | _TRIBE | _COUNTRY) & ~pl.any_horizontal(ours).fill_null(False))
+    matches = [code.is_in(areas.filter(kind=pl.lit(kind))["code"].implode()) for kind, code in codes.items()]
+    is_inside = pl.any_horizontal(matches).fill_null(False)
+    return _select_locations(data).filter(_HAS_COUNTY | _HAS_TRIBE | _HAS_COUNTRY, ~is_inside)
 
 
-def _needs(id: int, field: str, label: str, agency: str) -> Check:
+def _require_area_code(id: int, field: str, label: str, agency: str) -> Check:
     def find(data: Dataset, context: Context) -> pl.DataFrame:
         areas = context.reference("codes", "jurisdiction")
         kinds = {"county", "tribe", "country"} if areas is None else set(areas["kind"].replace("state", "county"))
-        rows = _locations(data)
-        return rows.filter(pl.all_horizontal(pl.col(kind).is_null() for kind in kinds)) if field in kinds else rows[:0]
+        rows = _select_locations(data)
+        if field not in kinds:  # the agency is of another kind
+            return rows.clear()
+        return rows.filter(pl.all_horizontal(pl.col(kind).is_null() for kind in kinds))
 
-    return location.only(NONPOINT).rule(
+    return location.for_profiles(NONPOINT).make_check(
         id,
         f"A location of {agency} has a {label}",
         find,
@@ -57,67 +71,80 @@ def _needs(id: int, field: str, label: str, agency: str) -> Check:
     )
 
 
-def _not_inside(data: Dataset, context: Context) -> pl.DataFrame:
+def _find_exclusions_not_inside(data: Dataset, context: Context) -> pl.DataFrame:
     """An excluded area must lie within its location, and be smaller.
 
     This is judged from the codes alone: a full census code begins with its county's, and a block's with its tract's.
     """
     kind, area = pl.col("excluded_type").str.to_uppercase(), pl.col("excluded_area")
-    census = kind.is_in(["TRACT", "BLOCK"]) & area.str.contains("^[0-9]{11,}$")
-    elsewhere = census & (_COUNTRY | ~area.str.starts_with(pl.col("county")))
-    whole = pl.any_horizontal((kind == part.upper()) & (area == pl.col(part)) for part in ("tribe", "tract", "block"))
-    too_large = _BLOCK & kind.is_in(["TRACT", "BLOCK"])
-    return excluded.values(data, "excluded_area", "excluded_type", *_PARTS).filter(elsewhere | whole | too_large)
+    is_census_area = kind.is_in(["TRACT", "BLOCK"])
+    has_full_census_code = is_census_area & area.str.contains("^[0-9]{11,}$")
+    is_elsewhere = has_full_census_code & (_HAS_COUNTRY | ~area.str.starts_with(pl.col("county")))
+    is_whole_location = pl.any_horizontal(
+        (kind == field.upper()) & (area == pl.col(field)) for field in ("tribe", "tract", "block")
+    )
+    is_too_large = _HAS_BLOCK & is_census_area
+    rows = excluded.select_rows(data, "excluded_area", "excluded_type", *_CODE_FIELDS)
+    return rows.filter(is_elsewhere | is_whole_location | is_too_large)
 
 
 CHECKS = [
-    location.code(
+    location.require_code(
         23,
         "county",
         "county",
         "county",
         "Give the five-digit state and county FIPS code, with its leading zero.",
-        retired="Move its emissions with --transform successors, or share them out with --set crosswalk.table=FILE.",
+        retired_remedy="Move its emissions with --transform successors, "
+        "or share them out with --set crosswalk.table=FILE.",
     ),
-    location.code(25, "tribe", "tribal code", "tribe", "Give the tribe's three-digit code.", pattern="^[0-9]{3}$"),
-    location.code(26, "country", "state and country code", "country", "Give EIS's code for it, such as MX27."),
-    location.listed(576, "block", "census block"),
-    location.listed(577, "tract", "census tract"),
-    location.listed(578, "shape", "shape"),
-    location.width(298, "location_comment", "location comment", 400),
-    location.rule(
+    location.require_code(
+        25, "tribe", "tribal code", "tribe", "Give the tribe's three-digit code.", pattern="^[0-9]{3}$"
+    ),
+    location.require_code(26, "country", "state and country code", "country", "Give EIS's code for it, such as MX27."),
+    location.require_imported_code(576, "block", "census block"),
+    location.require_imported_code(577, "tract", "census tract"),
+    location.require_imported_code(578, "shape", "shape"),
+    location.limit_length(298, "location_comment", "location comment", 400),
+    location.make_check(
         126,
         "A location appears once",
-        _repeated,
+        _find_repeated_locations,
         "The location ({value}) is repeated.",
         "Put all its processes under one location.",
     ),
-    location.rule(
+    location.make_check(
         509,
         "The location is in the agency's jurisdiction",
-        _foreign,
+        _find_outside_jurisdiction,
         "The location ({value}) is outside the jurisdiction.",
         "Leave it out, or correct --jurisdiction.",
     ),
-    location.rule(
+    location.make_check(
         812,
         "The location's codes go together",
-        _ill_formed,
+        _find_invalid_combinations,
         "The location ({value}) is not a combination that EIS takes.",
         "Give exactly one of county, tribe and country. A block needs a county, and a tract needs a block.",
     ),
-    _needs(140, "tribe", "tribal code", "a tribe"),
-    _needs(141, "county", "county code", "a state or county"),
-    _needs(142, "country", "state and country code", "another country"),
-    excluded.only(LATER).present(1469, "excluded_type", "kind of excluded area", "Give TRIBE, TRACT or BLOCK."),
-    excluded.code(522, "excluded_type", "kind of excluded area", "excluded_type", "Give TRIBE, TRACT or BLOCK."),
-    excluded.only(LATER).present(1470, "excluded_area", "excluded area's code", "Give the tribe, tract or block."),
-    excluded.only(LATER).width(1471, "excluded_area", "excluded area's code", 20, "critical"),
-    excluded.width(526, "excluded_comment", "excluded area's comment", 400),
-    excluded.rule(
+    _require_area_code(140, "tribe", "tribal code", "a tribe"),
+    _require_area_code(141, "county", "county code", "a state or county"),
+    _require_area_code(142, "country", "state and country code", "another country"),
+    excluded.for_profiles(AFTER_2008).require_value(
+        1469, "excluded_type", "kind of excluded area", "Give TRIBE, TRACT or BLOCK."
+    ),
+    excluded.require_code(
+        522, "excluded_type", "kind of excluded area", "excluded_type", "Give TRIBE, TRACT or BLOCK."
+    ),
+    excluded.for_profiles(AFTER_2008).require_value(
+        1470, "excluded_area", "excluded area's code", "Give the tribe, tract or block."
+    ),
+    excluded.for_profiles(AFTER_2008).limit_length(1471, "excluded_area", "excluded area's code", 20, "critical"),
+    excluded.limit_length(526, "excluded_comment", "excluded area's comment", 400),
+    excluded.make_check(
         528,
         "The excluded area is part of its location",
-        _not_inside,
+        _find_exclusions_not_inside,
         "The excluded area {value} is not a part of its location.",
         "Put it under the location that holds it, or remove it.",
         field="excluded_area",

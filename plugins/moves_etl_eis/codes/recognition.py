@@ -16,9 +16,9 @@ from moves_etl_eis.codes.reference import ONLY_IMPORTED
 
 PLAIN_KEYS = ("code", "geoid")
 # Lists of small numbers share many codes by chance, so the codes decide only where they are nearly the same.
-_SAME = 0.8
-# An export names the wider area, or the unit, beside its own key.
-_OUTRANKS = {
+_LEAST_LIKENESS = 0.8
+# The lists whose keys an export may have beside its own, such as the wider area or the unit.
+_MENTIONED_LISTS = {
     "limits": {"scc", "pollutant", "unit"},
     "pollutant_group": {"pollutant"},
     "shape": {"county", "state", "tribe", "scc"},
@@ -32,8 +32,11 @@ _OUTRANKS = {
 
 
 @attrs.frozen
-class Export:
-    """How a list's exports look: headers of the key, other headers that only it has, and words in the file's name."""
+class ExportForm:
+    """How a list's exports look: `keys` head its codes, only it has the headings `marks`, and `words` name its file.
+
+    Its codes are padded to `digits` with the zeros that a spreadsheet took from them.
+    """
 
     digits: int
     keys: tuple[str, ...]
@@ -41,62 +44,72 @@ class Export:
     words: tuple[str, ...]
 
 
-def _load() -> dict[str, Export]:
-    with Path(__file__).with_name("exports.csv").open(encoding="utf-8", newline="") as file:
+def _load_forms() -> dict[str, ExportForm]:
+    def split(text: str) -> tuple[str, ...]:
+        return tuple(part for part in text.split("|") if part)
+
+    with Path(__file__).with_suffix(".csv").open(encoding="utf-8", newline="") as file:
         return {
-            row["list"]: Export(
-                int(row["digits"] or 0),
-                *(tuple(filter(None, row[column].split("|"))) for column in ("keys", "marks", "words")),
+            row["list"]: ExportForm(
+                int(row["digits"] or 0), split(row["keys"]), split(row["marks"]), split(row["words"])
             )
             for row in csv.DictReader(file)
         }
 
 
-EXPORTS = _load()
-HEADERS = (*PLAIN_KEYS, *(header for export in EXPORTS.values() for header in (*export.keys, *export.marks)))
+EXPORT_FORMS = _load_forms()
+KNOWN_HEADINGS = (*PLAIN_KEYS, *(heading for form in EXPORT_FORMS.values() for heading in (*form.keys, *form.marks)))
 
 
-def first_of(table: Table, headers: Iterable[str]) -> str | None:
-    return next(filter(table.has, headers), None)
+def find_heading(table: Table, headings: Iterable[str]) -> str | None:
+    """The first of these headings that the table has."""
+    return next(filter(table.has, headings), None)
 
 
-def recognize(table: Table, asked: str | None) -> str:
-    """The list's name. `asked` settles a doubt, but does not overrule the columns."""
+def recognize_list(table: Table, asked_list: str | None) -> str:
+    """The list's name. `asked_list` settles a doubt, but does not overrule the columns."""
     if table.has("valid v30"):
         raise InputError(
             f"{table.label}: these are the tribal codes of the NEI's format before EIS, which cannot show what EIS "
             "accepts. Leave the file out, and export the tribal codes from the EIS Gateway."
         )
-    found = _by_columns(table)
-    if asked and found and asked not in found:
+    candidates = _match_by_columns(table)
+    if asked_list and candidates and asked_list not in candidates:
         raise InputError(
-            f"{table.label}: its columns are those of the list {' or '.join(found)}, not {asked}. "
+            f"{table.label}: its columns are those of the list {' or '.join(candidates)}, not {asked_list}. "
             "Correct --list, or keep only the column of codes and name it `code`."
         )
-    if asked:
-        return asked
-    found = found or _by_name_and_codes(table)
-    if len(found) != 1:
-        doubt = f"it could be the list {' or '.join(found)}" if found else "nothing shows which list it is"
+    if asked_list:
+        return asked_list
+    candidates = candidates or _match_by_name_and_codes(table)
+    if len(candidates) != 1:
+        doubt = f"it could be the list {' or '.join(candidates)}" if candidates else "nothing shows which list it is"
         raise InputError(f"{table.label}: {doubt}. Import it by itself with --list NAME.")
-    return found[0]
+    return candidates[0]
 
 
-def _by_columns(table: Table) -> list[str]:
+def _match_by_columns(table: Table) -> list[str]:
     if {fold(column) for column in table.columns} == {"id", "description", "pollutantcode"}:
         return ["pollutant_group"]
-    found = [name for name, export in EXPORTS.items() if first_of(table, (*export.keys, *export.marks))]
-    return [name for name in found if not any(name in _OUTRANKS.get(other, ()) for other in found)]
+    matches = [name for name, form in EXPORT_FORMS.items() if find_heading(table, (*form.keys, *form.marks))]
+    only_mentioned = {mentioned for name in matches for mentioned in _MENTIONED_LISTS.get(name, ())}
+    return [name for name in matches if name not in only_mentioned]
 
 
-def _by_name_and_codes(table: Table) -> list[str]:
-    words = " ".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", table.name)).lower()
-    named = [name for name, export in EXPORTS.items() if any(f" {word}" in f" {words}" for word in export.words)]
-    codes = set(table.read({first_of(table, PLAIN_KEYS) or "code": Field("code", "code")})["code"].drop_nulls())
-    alike = [name for name in EXPORTS if name not in ONLY_IMPORTED and _likeness(codes, name) >= _SAME]
-    return [name for name in named if name in alike] or sorted({*named, *alike})
+def _match_by_name_and_codes(table: Table) -> list[str]:
+    """The lists that fit both the table's name and its codes, or else those that fit either."""
+    words_in_name = re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", table.name)
+    title = " " + " ".join(words_in_name).lower()
+    by_name = [name for name, form in EXPORT_FORMS.items() if any(f" {word}" in title for word in form.words)]
+    heading = find_heading(table, PLAIN_KEYS) or "code"
+    codes = set(table.read({heading: Field("code", "code")})["code"].drop_nulls())
+    built_in_lists = [name for name in EXPORT_FORMS if name not in ONLY_IMPORTED]
+    by_codes = [name for name in built_in_lists if _measure_likeness(codes, name) >= _LEAST_LIKENESS]
+    return [name for name in by_name if name in by_codes] or sorted({*by_name, *by_codes})
 
 
-def _likeness(codes: set[str], name: str) -> float:
-    padded, known = {code.zfill(EXPORTS[name].digits) for code in codes}, set(built_in(name)["code"])
-    return len(padded & known) / len(padded | known)
+def _measure_likeness(codes: set[str], name: str) -> float:
+    """Of the codes in either these or the built-in list, the share that is in both."""
+    padded_codes = {code.zfill(EXPORT_FORMS[name].digits) for code in codes}
+    known_codes = set(built_in(name)["code"])
+    return len(padded_codes & known_codes) / len(padded_codes | known_codes)

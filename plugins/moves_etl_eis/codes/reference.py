@@ -36,7 +36,7 @@ class Codes(Reference):
 
     def __attrs_post_init__(self) -> None:
         for code in self.jurisdiction:
-            _area(code)
+            _parse_area(code)
 
     @property
     def folder(self) -> Path:
@@ -44,86 +44,97 @@ class Codes(Reference):
 
     def table(self, name: str) -> pl.DataFrame | None:
         if name == "jurisdiction":
-            areas = [_area(code) for code in self.jurisdiction]
+            areas = [_parse_area(code) for code in self.jurisdiction]
             return pl.DataFrame(areas, schema=["kind", "code"], orient="row") if areas else None
         if name == "names":
             return built_in_names()
         if name == "words":
             return usual_words()
-        files = self._files()
         if name == "index":
-            return _index_with([store.read_label(path) for path in files.values()])
-        imported = store.read_rows(files[name]) if name in files else None
-        if name not in built_in_index()["list"]:
-            return imported
-        codes = built_in(name) if imported is None else _overlaid(built_in(name), imported)
-        if name == "pollutant" and "pollutant_group" in files:
-            groups = store.read_rows(files["pollutant_group"])
-            codes = codes.drop("part_of").join(groups, "code", how="left", maintain_order="left")
-        return _with_chains_followed(codes)
+            return self.index()
+        return self._read_list(name)
+
+    def index(self) -> pl.DataFrame:
+        """A row for each list in force. An imported list is taken to be whole and current."""
+        index = built_in_index().with_columns(imported=False)
+        labels = [store.read_label(path) for path in self._find_imported_files().values()]
+        flags = {"partial": False, "ages": False, "imported": True}
+        entries = [{"list": label.list, "source": label.source, "date": label.date} | flags for label in labels]
+        imported = pl.DataFrame(entries, schema=index.schema)
+        return pl.concat([imported, index]).unique("list", keep="first").sort("list")
 
     def version(self) -> str:
         """A digest that changes whenever the lists in force do."""
+        built_in_files = [FOLDER / "index.csv", *sorted(FOLDER.glob("lists/*.csv"))]
         digest = hashlib.sha256()
-        for path in [FOLDER / "index.csv", *sorted(FOLDER.glob("lists/*.csv")), *self._files().values()]:
+        for path in [*built_in_files, *self._find_imported_files().values()]:
             digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
         return digest.hexdigest()[:16]
 
-    def _files(self) -> dict[str, Path]:
+    def _read_list(self, name: str) -> pl.DataFrame | None:
+        files = self._find_imported_files()
+        imported = store.read_rows(files[name]) if name in files else None
+        if name not in built_in_index()["list"]:
+            return imported
+        codes = built_in(name) if imported is None else _merge_imported(built_in(name), imported)
+        if name == "pollutant" and "pollutant_group" in files:
+            groups = store.read_rows(files["pollutant_group"])
+            codes = codes.drop("part_of").join(groups, "code", how="left", maintain_order="left")
+        return _add_final_successors(codes)
+
+    def _find_imported_files(self) -> dict[str, Path]:
         if self.directory and not self.directory.is_dir():
             raise InputError(
                 f"{self.directory}: there is no such folder of code lists. Correct --codes or "
                 "MOVES_ETL_CODES_DIRECTORY, or make the folder with `moves-etl codes import FILE --codes FOLDER`."
             )
-        paths = {name: store.path_of(self.folder, name) for name in sorted([*built_in_index()["list"], *ONLY_IMPORTED])}
+        names = sorted([*built_in_index()["list"], *ONLY_IMPORTED])
+        paths = {name: store.list_path(self.folder, name) for name in names}
         return {name: path for name, path in paths.items() if path.exists()}
 
 
-def replacements(codes: pl.DataFrame, year: int) -> dict[str, str]:
+def find_replacements(codes: pl.DataFrame, year: int) -> dict[str, str]:
     """For each code retired before a year, the first along its chain of successors that is valid in that year."""
-    ended = dict(codes.filter(pl.col("last_year") < year).select("code", "map_to").rows())
-    known = set(codes["code"])
-    return {code: end for code in ended if (end := _chain_end(code, ended)) and end in known}
+    next_codes = dict(codes.filter(pl.col("last_year") < year).select("code", "map_to").rows())
+    known_codes = set(codes["code"])
+    chain_ends = {code: _follow_chain(code, next_codes) for code in next_codes}
+    return {code: end for code, end in chain_ends.items() if end and end in known_codes}
 
 
-def _chain_end(code: str, ended: dict[str, str | None]) -> str | None:
-    """None where the chain stops at a retired code, or goes round."""
-    end: str | None = code
-    seen = set()
-    while end is not None and end in ended:
-        if end in seen:
+def _follow_chain(code: str, next_codes: dict[str, str | None]) -> str | None:
+    """The end of a retired code's chain of successors. None if the chain stops at a retired code, or is a circle."""
+    current: str | None = code
+    visited = set()
+    while current is not None and current in next_codes:
+        if current in visited:
             return None
-        seen.add(end)
-        end = ended[end]
-    return end
+        visited.add(current)
+        current = next_codes[current]
+    return current
 
 
-def _with_chains_followed(codes: pl.DataFrame) -> pl.DataFrame:
+def _add_final_successors(codes: pl.DataFrame) -> pl.DataFrame:
     """A chain may end in words that are no code, such as 21040083xx. They still help the reader of a finding."""
-    ended = dict(codes.drop_nulls("last_year").select("code", "successor").rows())
-    ends = [_chain_end(code, ended) if code in ended else None for code in codes["code"]]
-    return codes.with_columns(map_to="successor", successor=pl.Series(ends, dtype=pl.String))
+    next_codes = dict(codes.drop_nulls("last_year").select("code", "successor").rows())
+    chain_ends = [_follow_chain(code, next_codes) if code in next_codes else None for code in codes["code"]]
+    return codes.with_columns(map_to="successor", successor=pl.Series(chain_ends, dtype=pl.String))
 
 
-def _overlaid(own: pl.DataFrame, imported: pl.DataFrame) -> pl.DataFrame:
+def _merge_imported(built_in_codes: pl.DataFrame, imported: pl.DataFrame) -> pl.DataFrame:
     """EIS retires codes rather than deleting them, so a code or a column that the export lacks is kept."""
-    kept = [column for column in own.columns if column not in imported.columns]
-    known = own.select("code", *kept, own_name="name", own_successor="successor")
-    rows = imported.join(known, "code", how="left", maintain_order="left").with_columns(
-        *(pl.coalesce(column, f"own_{column}") for column in ("name", "successor")),
-        *(pl.col(flag).fill_null(False) for flag in FLAGS if flag in kept),
+    kept_columns = [column for column in built_in_codes.columns if column not in imported.columns]
+    kept_facts = built_in_codes.select("code", *kept_columns, old_name="name", old_successor="successor")
+    rows = imported.join(kept_facts, "code", how="left", maintain_order="left").with_columns(
+        pl.coalesce("name", "old_name"),
+        pl.coalesce("successor", "old_successor"),
+        *(pl.col(flag).fill_null(False) for flag in FLAGS if flag in kept_columns),
     )
-    return pl.concat([rows.select(own.columns), own.join(imported, "code", how="anti", maintain_order="left")])
+    kept_codes = built_in_codes.join(imported, "code", how="anti", maintain_order="left")
+    return pl.concat([rows.select(built_in_codes.columns), kept_codes])
 
 
-def _index_with(labels: list[store.Label]) -> pl.DataFrame:
-    index = built_in_index().with_columns(imported=False)
-    rows = [(label.list, label.source, label.date, False, False, True) for label in labels]
-    imported = pl.DataFrame(rows, schema=index.schema, orient="row")
-    return pl.concat([imported, index]).unique("list", keep="first").sort("list")
-
-
-def _area(text: str) -> tuple[str, str]:
+def _parse_area(text: str) -> tuple[str, str]:
+    """The kind and the code of one area of a jurisdiction."""
     code = text.strip().upper()
     states = built_in("state").filter((pl.col("usps") == code) | (pl.col("code") == code.zfill(2)))
     if states.height:

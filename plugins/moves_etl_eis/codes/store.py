@@ -11,11 +11,14 @@ import attrs
 import polars as pl
 
 from moves_etl import InputError
-from moves_etl.domain.codes.lists import BOUNDS, FLAGS, parse
+from moves_etl.domain.codes.lists import BOUNDS, FLAGS, parse_list
 from moves_etl.tables.files.staging import staged_files
+from moves_etl.tables.text import decode
 
 FORMAT = 1
 ENDING = ".codes.csv"  # so that an export named pollutant.csv in the same folder is neither read nor replaced
+_LONGEST_LABEL = 100_000
+_VALUE_COLUMNS = {"limits": BOUNDS, "pollutant_group": ("part_of",)}  # without which these lists say nothing
 
 
 @attrs.frozen
@@ -28,56 +31,62 @@ class Label:
     rows: int
 
 
-def key_of(name: str) -> list[str]:
+def key_columns(name: str) -> list[str]:
     return ["scc", "pollutant"] if name == "limits" else ["code"]
 
 
-def path_of(folder: Path, name: str) -> Path:
+def list_path(folder: Path, name: str) -> Path:
     return folder / f"{name}{ENDING}"
 
 
 def read_label(path: Path) -> Label:
     with path.open("rb") as file:
-        first = file.readline(100_000)
+        first_line = file.readline(_LONGEST_LABEL)
     try:
-        said = json.loads(first.decode("utf-8-sig").removeprefix("#"))
-        if said["format"] > FORMAT:
-            raise InputError(
-                f"{path}: the list has format {said['format']}, and this release reads format {FORMAT}. "
-                "Upgrade moves-etl, or delete the file and import the list again."
-            )
-        label = Label(said["list"], str(said["source"]), str(datetime.date.fromisoformat(said["date"])), said["rows"])
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise _damaged(path) from None
-    if said["format"] != FORMAT or path.name != f"{label.list}{ENDING}":
-        raise _damaged(path)
+        fields = json.loads(decode(first_line, path).removeprefix("#"))
+        is_newer = fields["format"] > FORMAT
+    except (InputError, ValueError, KeyError, TypeError, RecursionError):
+        raise _damage_error(path) from None
+    if is_newer:
+        raise InputError(
+            f"{path}: the list has format {fields['format']}, and this release reads format {FORMAT}. "
+            "Upgrade moves-etl, or delete the file and import the list again."
+        )
+    try:
+        date = datetime.date.fromisoformat(fields["date"])
+        label = Label(fields["list"], str(fields["source"]), str(date), fields["rows"])
+    except (ValueError, KeyError, TypeError):
+        raise _damage_error(path) from None
+    if fields["format"] != FORMAT or path.name != f"{label.list}{ENDING}":
+        raise _damage_error(path)
     return label
 
 
 def read_rows(path: Path) -> pl.DataFrame:
-    label, content = read_label(path), path.read_bytes().partition(b"\n")[2]
+    label = read_label(path)
+    _, _, content = path.read_bytes().partition(b"\n")
     try:
-        rows = parse(content)
-        keys = rows.select(key_of(label.list))
-        rows.select({"limits": BOUNDS, "pollutant_group": ("part_of",)}.get(label.list, ()))
+        rows = parse_list(content)
     except pl.exceptions.PolarsError:
-        raise _damaged(path) from None
-    if not content.endswith(b"\n") or not label.rows == rows.height == keys.drop_nulls().n_unique():
-        raise _damaged(path)
+        raise _damage_error(path) from None
+    key = key_columns(label.list)
+    has_its_columns = {*key, *_VALUE_COLUMNS.get(label.list, ())} <= set(rows.columns)
+    is_whole = content.endswith(b"\n") and rows.height == label.rows
+    if not has_its_columns or not is_whole or rows.select(key).drop_nulls().n_unique() != rows.height:
+        raise _damage_error(path)
     return rows
 
 
-def _damaged(path: Path) -> InputError:
+def _damage_error(path: Path) -> InputError:
     return InputError(f"{path}: the imported list is damaged. Delete the file, and run `moves-etl codes import` again.")
 
 
-def write(folder: Path, lists: Sequence[tuple[Label, pl.DataFrame]]) -> None:
+def write_lists(folder: Path, lists: Sequence[tuple[Label, pl.DataFrame]]) -> None:
     """Put all the lists in place, or none."""
     folder.mkdir(parents=True, exist_ok=True)
-    with staged_files() as staged:
+    with staged_files() as stage:
         for label, rows in lists:
-            flags = (pl.when(pl.col(flag)).then(pl.lit("y")).alias(flag) for flag in FLAGS if flag in rows.columns)
-            first = json.dumps({"format": FORMAT} | attrs.asdict(label))
-            staged(path_of(folder, label.list)).write_bytes(
-                f"# {first}\n{rows.with_columns(flags).write_csv()}".encode()
-            )
+            first_line = json.dumps({"format": FORMAT} | attrs.asdict(label))
+            flags = [pl.when(pl.col(flag)).then(pl.lit("y")).alias(flag) for flag in FLAGS if flag in rows.columns]
+            text = f"# {first_line}\n{rows.with_columns(flags).write_csv()}"
+            stage(list_path(folder, label.list)).write_bytes(text.encode())

@@ -1,0 +1,1 @@
+"""Renders an inventory as the locations of a submission."""
