@@ -1,4 +1,12 @@
-"""County input databases (CDBs): reads, checks, repairs, upgrades, writes and packages them."""
+"""County input databases (CDBs).
+
+- `database`: what a CDB holds, and which MOVES it is for.
+- `reading`: from stored tables, workbooks and CSV files.
+- `checks`: the table of facts, and the rules that it names.
+- `repair`, `upgrade` and `difference`: fixing one, taking it to MOVES5, and comparing two.
+- `writing`: as a database or a workbook. `template` is a blank workbook.
+- `package`: the submission of CDBs to EIS.
+"""
 
 from __future__ import annotations
 
@@ -12,23 +20,24 @@ if TYPE_CHECKING:
 
 @hookimpl
 def register_readers() -> list[type[Reader]]:
-    from moves_etl_county.databases.reader import CountyReader
+    from moves_etl_county.reading.reader import CountyReader
 
     return [CountyReader]
 
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
-    from moves_etl_county.databases.upgrade import Upgrade
-    from moves_etl_county.repair import Repair
+    from moves_etl_county.repair.transform import Repair
+    from moves_etl_county.upgrade import Upgrade
 
     return [Repair, Upgrade]
 
 
 @hookimpl
 def register_writers() -> list[type[Writer]]:
-    from moves_etl_county.databases.writers import CountyDatabaseWriter, CountyWorkbookWriter
     from moves_etl_county.package.writer import InputsWriter
+    from moves_etl_county.writing.database import CountyDatabaseWriter
+    from moves_etl_county.writing.workbook import CountyWorkbookWriter
 
     return [InputsWriter, CountyDatabaseWriter, CountyWorkbookWriter]
 
@@ -37,24 +46,25 @@ def register_writers() -> list[type[Writer]]:
 def register_shapes() -> list[Shape]:
     import attrs
 
-    from moves_etl_county.databases.difference import compare_inputs
-    from moves_etl_county.databases.shape import COUNTY_INPUTS
+    from moves_etl_county.database.shape import COUNTY_INPUTS
+    from moves_etl_county.difference import compare_inputs
 
     return [attrs.evolve(COUNTY_INPUTS, compare=compare_inputs)]
 
 
 @hookimpl
 def register_checks() -> list[Check]:
-    from moves_etl_county.checks import catalog
+    from moves_etl_county.checks.catalog import build_checks
+    from moves_etl_county.package.agency import PACKAGE_AGENCY
 
-    return list(catalog())
+    return [*build_checks(), PACKAGE_AGENCY]
 
 
 @hookimpl
 def register_profiles() -> list[Profile]:
-    from moves_etl_county.checks import profiles
+    from moves_etl_county.checks.catalog import build_profiles
 
-    return list(profiles())
+    return build_profiles()
 
 
 @hookimpl

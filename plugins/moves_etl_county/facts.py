@@ -1,13 +1,16 @@
-"""The table of facts: which general rule holds for which column, and under which check."""
+"""The table of facts, facts.csv: which general rule holds for which column, and under which check."""
 
-import csv
 from functools import cache
-from pathlib import Path
-from typing import NamedTuple
+from importlib.resources import files
+
+import attrs
+
+from moves_etl_county.database.tables import read_data_file
 
 
-class Fact(NamedTuple):
-    """One row of facts.csv. The rule says what `terms` are. `where` is an SQL condition that picks the rows.
+@attrs.frozen
+class Fact:
+    """One row of facts.csv. The rule says what its `terms` are. `where` is an SQL condition that picks the rows.
 
     `moves` is the one version of MOVES for which it holds, if it does not hold for all.
     """
@@ -20,22 +23,29 @@ class Fact(NamedTuple):
     terms: str
     where: str
     moves: str
-    listed: int = 0
+    most_listed: int = 0
     """How many of a database's findings to list before the rest are only counted; 0 lists all."""
-    building: bool = False
+    is_building: bool = False
     """Whether the database is being built, and so may lack tables, or rows that its run does not need."""
 
     @property
     def names(self) -> list[str]:
+        """The terms, where they are a list of columns, tables or values."""
         return self.terms.split()
 
 
-def records(file: str) -> list[list[str]]:
-    """The rows of one of this package's data files, without the heading."""
-    lines = Path(__file__).with_name(file).read_text(encoding="utf-8").splitlines()
-    return list(csv.reader(line for line in lines if not line.startswith("#")))[1:]
+def read_check_data(file_name: str) -> list[list[str]]:
+    """The rows of one of the CSV files in the folder of the checks."""
+    return read_data_file(files("moves_etl_county.checks").joinpath(file_name).read_text(encoding="utf-8"))
 
 
 @cache
 def facts() -> tuple[Fact, ...]:
-    return tuple(Fact._make([*row, 0, False]) for row in records("facts.csv"))
+    return tuple(
+        Fact(checks, level, table, rule, column, terms, where, moves)
+        for checks, level, table, rule, column, terms, where, moves in read_check_data("facts.csv")
+    )
+
+
+def find_facts(table: str, rule: str) -> list[Fact]:
+    return [fact for fact in facts() if fact.table == table and fact.rule == rule]

@@ -10,13 +10,14 @@ import attrs
 import polars as pl
 
 import moves_etl
-from moves_etl import Context, Dataset, InputError, Template, option
-from moves_etl_county.batch import Batch
-from moves_etl_county.checks import SHAPE
-from moves_etl_county.facts import facts
-from moves_etl_county.rules.combinations import combinations, vehicle_fuels
+from moves_etl import Context, InputError, Template, option
+from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl_county.checks.ids import known_ids, list_vehicle_fuels
+from moves_etl_county.checks.rules.combinations import list_combinations
+from moves_etl_county.database.tables import ONE_ZONE_SHARES, ZONES_PER_COUNTY, key_columns
+from moves_etl_county.facts import find_facts
 
-_SHEETS = {
+_VALUE_COLUMNS = {
     "sourcetypeyear": "sourceTypePopulation",
     "sourcetypeyearvmt": "VMT",
     "sourcetypeagedistribution": "ageFraction",
@@ -29,7 +30,7 @@ _SHEETS = {
     "fuelusagefraction": "usageFraction",
 }
 _OFF_NETWORK_IN_MOVES4 = ("dayvmtfraction", "hourvmtfraction")
-_USAGE = {"sourceBinFuelTypeID": [1, 2, 3, 5, 5, 9], "fuelSupplyFuelTypeID": [1, 2, 3, 1, 5, 9]}
+_FUEL_USAGE_KEYS = {"sourceBinFuelTypeID": [1, 2, 3, 5, 5, 9], "fuelSupplyFuelTypeID": [1, 2, 3, 1, 5, 9]}
 
 
 @attrs.frozen(kw_only=True)
@@ -44,30 +45,38 @@ class CountyWorkbook(Template):
     def write(self, folder: Path, context: Context) -> str:
         if self.county is None or self.year is None:
             raise InputError("The template needs its county and year: --set county.county=36109 --set county.year=2023")
-        batch = Batch(Dataset(SHAPE, {}), context)
-        if not self.county.isdecimal() or (county := int(self.county)) not in batch.ids("countyID"):
+        if not self.county.isdecimal() or int(self.county) not in known_ids("countyID"):
             raise InputError(
                 f"MOVES has no county {self.county}. Give the five digits of its FIPS code, such as 36109."
             )
-        if self.year not in batch.ids("yearID"):
+        if self.year not in known_ids("yearID"):
             raise InputError(f"MOVES has no year {self.year}. It models 1990, and 1999 to 2060.")
+        county = int(self.county)
         name = f"c{county:05}y{self.year}.xlsx"
         with moves_etl.Workbook(folder / name) as book:
-            for table, rows in _sheets(batch, county, self.year, self.moves_version or 5):
+            for table, rows in _lay_out_sheets(county, self.year, self.moves_version or 5):
                 book.sheet(table, [rows])
         return f"Fill in the last column of each sheet but zone. Next: moves-etl validate {{folder}}/{name}"
 
 
-def _sheets(batch: Batch, county: int, year: int, version: int) -> Iterator[tuple[str, pl.DataFrame]]:
-    known = {"countyID": county, "yearID": year, "fuelYearID": year, "modelYearGroupID": 0}
-    axes = {fact.table: fact.names for fact in facts() if fact.rule == "complete"}
-    for table, value in _SHEETS.items():
-        rows = combinations(axes[table], batch, version, year) if table in axes else pl.DataFrame(_USAGE)
-        rows = rows.join(vehicle_fuels(batch), ["sourceTypeID", "fuelTypeID"]) if table == "avft" else rows
-        if version == 4 and table in _OFF_NETWORK_IN_MOVES4:
-            rows = pl.concat([rows, rows.filter(roadTypeID=2).with_columns(roadTypeID=pl.lit(1, pl.Int64))])
-        key = [column.name for column in batch.columns(table) if column.key]
-        rows = rows.with_columns(**known).select(key).sort(key)
-        yield table, rows.with_columns(pl.lit(None, pl.Float64).alias(value))
-    shares = dict.fromkeys(("startAllocFactor", "idleAllocFactor", "SHPAllocFactor"), 1.0)
-    yield "zone", pl.DataFrame({"zoneID": county * 10, "countyID": county, **shares})
+def _lay_out_sheets(county: int, year: int, version: int) -> Iterator[tuple[str, pl.DataFrame]]:
+    fixed_ids = {"countyID": county, "yearID": year, "fuelYearID": year, "modelYearGroupID": 0}
+    for table, value_column in _VALUE_COLUMNS.items():
+        key = key_columns(table)
+        rows = _list_keys(table, year, version).with_columns(**fixed_ids).select(key).sort(key)
+        yield table, rows.with_columns(pl.lit(None, pl.Float64).alias(value_column))
+    yield "zone", pl.DataFrame({"zoneID": county * ZONES_PER_COUNTY, "countyID": county, **ONE_ZONE_SHARES})
+
+
+def _list_keys(table: str, year: int, version: int) -> pl.DataFrame:
+    """The IDs that differ from row to row of a table."""
+    if table == "fuelusagefraction":
+        return pl.DataFrame(_FUEL_USAGE_KEYS)
+    (completeness,) = find_facts(table, "complete")
+    rows = list_combinations(completeness.names, version, year)
+    if table == "avft":
+        return rows.join(list_vehicle_fuels(), ["sourceTypeID", "fuelTypeID"])
+    if version == 4 and table in _OFF_NETWORK_IN_MOVES4:
+        off_network = rows.with_columns(roadTypeID=pl.lit(OFF_NETWORK, pl.Int64)).unique()
+        return pl.concat([rows, off_network])
+    return rows

@@ -1,1 +1,0 @@
-"""County input databases: read from any form, and built from workbooks."""
