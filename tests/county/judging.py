@@ -8,11 +8,11 @@ from moves_etl import Context, Dataset
 from moves_etl.domain.catalog import table as catalog_table
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
-from moves_etl_county.checks import catalog
-from moves_etl_county.databases.shape import DATABASES, LAYOUT
+from moves_etl_county.checks.catalog import build_checks
+from moves_etl_county.database.shape import DATABASES_SCHEMA, LAYOUT_SCHEMA
 
 NAME = "c36109y2023_20240601"
-CHECKS = {check.id: check for check in catalog()}
+CHECKS = {check.id: check for check in build_checks()}
 
 
 def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam", version=None):
@@ -33,8 +33,8 @@ def dataset(tables, name=NAME, model="onroad", county="36109", form="myisam", ve
         rows = rows.with_columns(line=pl.int_range(1, pl.len() + 1), **{n: pl.lit(v) for n, v in given.items()})
         frames[table] = rows.drop(extra).cast(types)
     about = place | {"name": name, "year": 2023, "model": model, "form": form, "source": name}
-    databases = pl.DataFrame([about], schema=DATABASES).with_columns(moves_version=pl.lit(version, pl.Int64))
-    frames |= {"databases": databases, "layout": pl.DataFrame(layout, schema=LAYOUT)}
+    databases = pl.DataFrame([about], schema=DATABASES_SCHEMA).with_columns(moves_version=pl.lit(version, pl.Int64))
+    frames |= {"databases": databases, "layout": pl.DataFrame(layout, schema=LAYOUT_SCHEMA)}
     return Dataset("county-inputs", frames)
 
 

@@ -1,6 +1,5 @@
 """Makes inventories of the compact rows that fixtures/eis/README.md describes, and runs the pipeline on them."""
 
-import pickle
 import re
 import tomllib
 from pathlib import Path
@@ -39,20 +38,6 @@ USERS_TABLES = {
     "shape": pl.DataFrame({"code": ["20001"]}),
     "limits": pl.DataFrame([{"scc": "2104004000", "pollutant": "NOX"} | LIMITS]),
 }
-READER = """
-import pickle
-from moves_etl import Dataset, Reader, hookimpl
-
-class Pickled(Reader):
-    name = "pickled"
-
-    def read(self, source, context):
-        yield Dataset("inventory", pickle.loads(source.path.read_bytes()))
-
-@hookimpl
-def register_readers():
-    return [Pickled]
-"""
 
 
 class Unread(str):
@@ -64,7 +49,7 @@ def give_users_tables(monkeypatch):
     monkeypatch.setattr(Codes, "table", lambda self, name: USERS_TABLES.get(name, built_in(self, name)))
 
 
-def owner(field):
+def find_table(field):
     """The table that a field goes to. Of several, the emissions; none for a key, which goes to all."""
     if field in INVENTORY.tables["emissions"].key:
         return None
@@ -77,14 +62,14 @@ def inventory(*rows):
         row = {field: value for field, value in (CLEAN | changes).items() if field not in SETTINGS}
         row |= {field: Unread(text) for field, text in changes.get("unread", {}).items()}
         details = {field for field in changes if field == "road_type"}
-        if header := {field: row[field] for field in row if owner(field) == "header" and field != "year"}:
-            tables.setdefault("header", []).append(dict(_cell(*item) for item in header.items()))
-        names = [changes["table"]] if "table" in changes else {owner(field) for field in row} - {None, "header"}
+        if header := {field: row[field] for field in row if find_table(field) == "header" and field != "year"}:
+            tables.setdefault("header", []).append(dict(_make_cell(*item) for item in header.items()))
+        names = [changes["table"]] if "table" in changes else {find_table(field) for field in row} - {None, "header"}
         for name in names:
             shape = INVENTORY.tables[name]
             fields = {*shape.key, *shape.fields, "source", "year"}
             fields |= details if name == changes.get("table", "emissions") else set()
-            cells = dict(_cell(field, value) for field, value in row.items() if field in fields)
+            cells = dict(_make_cell(field, value) for field, value in row.items() if field in fields)
             tables.setdefault(name, []).append(dict.fromkeys(shape.required) | cells | {"line": line})
     return Dataset("inventory", {name: frame(rows) for name, rows in tables.items()})
 
@@ -94,7 +79,7 @@ def frame(rows):
     return pl.DataFrame(rows, schema={name: FIELDS[name].dtype if name in FIELDS else pl.String for name in columns})
 
 
-def _cell(field, value):
+def _make_cell(field, value):
     if isinstance(value, Unread):
         return FIELDS[field].unparsed, str(value)
     if value == "":
@@ -106,18 +91,11 @@ def _cell(field, value):
     return field, value
 
 
-def _arguments(data, folder, options):
-    (folder / "pickled.py").write_text(READER, encoding="utf-8")
-    (folder / "inventory.pickle").write_bytes(pickle.dumps(dict(data.tables)))
-    return {"reader": "pickled", "plugins": folder / "pickled.py", "options": options}
-
-
 def convert(data, output, *, writer=None, waive=(), **options):
     options = {"user_id": "demo", "program_system_code": "NYDEC"} | options
     settings = {f"eis.{name}": value for name, value in options.items() if value} | {"check.waive": list(waive)}
-    arguments = _arguments(data, output.parent, settings)
-    return moves_etl.convert(output.parent / "inventory.pickle", output, writer=writer, **arguments)
+    return moves_etl.convert(data, output, writer=writer, options=settings)
 
 
-def validate(data, folder, options=()):
-    return moves_etl.validate(folder / "inventory.pickle", **_arguments(data, folder, dict(options)))
+def validate(data, options=()):
+    return moves_etl.validate(data, options=dict(options))

@@ -4,7 +4,7 @@ import pytest
 
 from moves_etl import testing
 from moves_etl.host.registry import Registry
-from moves_etl_county.databases.statements import sql_table
+from moves_etl_county.database.declarations import declare_table
 from tests import server as servers
 from tests.county import clean
 
@@ -15,7 +15,7 @@ def load(server, name, tables):
     server.new_database(name)
     with server.connect(name) as connection, connection.cursor() as cursor:
         for table, rows in tables.items():
-            cursor.execute(sql_table(table).create())
+            cursor.execute(declare_table(table).create())
             named, marks = ", ".join(f"`{column}`" for column in rows.columns), ", ".join(["%s"] * rows.width)
             cursor.executemany(f"INSERT INTO `{table}` ({named}) VALUES ({marks})", rows.rows())
         cursor.execute("FLUSH TABLES")

@@ -1,3 +1,5 @@
+"""Replacing retired codes with their successors."""
+
 import json
 
 import pytest
@@ -19,8 +21,7 @@ def replace(tmp_path):
             text = "\n".join([f"# {json.dumps(label)}", "code,last_year,successor", *lines, ""])
             (tmp_path / f"{name}.codes.csv").write_text(text)
         settings = {f"successors.{name}": value for name, value in options.items()} | {"codes.directory": tmp_path}
-        arguments = inventories._arguments(inventories.inventory(*rows), tmp_path, settings)
-        return moves_etl.read(tmp_path / "inventory.pickle", transforms=["successors"], **arguments)
+        return moves_etl.read(inventories.inventory(*rows), transforms=["successors"], options=settings)
 
     return run
 
@@ -37,6 +38,7 @@ def test_a_merged_county_adds_its_emissions_and_activity_in_one_unit(replace):
     assert "county code 51515 is replaced by 51019" in notices(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "county"), [(2013, "51515"), (2014, "51019")])
 def test_a_code_holds_through_its_last_year(replace, year, county):
     assert replace({"county": "51515", "year": year})["emissions"]["county"].to_list() == [county]
@@ -47,6 +49,7 @@ def test_codes_without_a_single_successor_stay(replace):
     assert totals(data, "county", "scc") == {("02261", "2104008300"): 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "ends"), [(2011, {"B", "X", "Y"}), (2017, {"NOX", "X", "Y"})])
 def test_a_chain_is_followed_to_a_code_of_the_year_and_a_circle_is_left(replace, year, ends):
     lists = {"pollutant": ["A,2005,B", "B,2013,NOX", "X,2005,Y", "Y,2005,X"]}
@@ -54,6 +57,7 @@ def test_a_chain_is_followed_to_a_code_of_the_year_and_a_circle_is_left(replace,
     assert set(data["emissions"]["pollutant"]) == ends
 
 
+@pytest.mark.slow
 def test_a_changed_pollutant_and_unit_are_in_the_ledger(replace):
     lists = {"pollutant": ["A,2005,NOX"], "unit": ["KG,2005,LB"]}
     data = replace(
@@ -75,6 +79,7 @@ def test_components_follow_but_deletions_do_not(replace):
     assert data["deletions"]["scc"].to_list() == [OLD]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", [{"activity": ""}, {"table": "emissions"}, {"material": "127"}, {"activity_unit": "TON"}]
 )
@@ -89,6 +94,7 @@ def test_the_miles_of_joined_onroad_sccs_are_not_counted_twice(replace):
     assert data["periods"]["activity"].to_list() == [None]
 
 
+@pytest.mark.slow
 def test_a_factor_goes_where_only_a_part_of_the_joined_activity_has_it(replace):
     factor = {"factor": 4000, "factor_numerator": "LB", "factor_denominator": "E3GAL"}
     only_old = {"scc": OLD, "pollutant": "CO", "table": "emissions"}
@@ -101,6 +107,7 @@ def test_a_missing_total_is_no_zero(replace):
         replace({"scc": OLD, "emissions": ""}, {"scc": NEW})
 
 
+@pytest.mark.slow
 def test_repeated_rows_are_never_added_up(replace):
     with pytest.raises(moves_etl.BlockedError, match=r"inventory\.repeated"):
         replace({}, {}, {"scc": OLD})
@@ -115,6 +122,7 @@ def test_lists_limits_what_is_replaced(replace):
         replace(row, lists="sccs")
 
 
+@pytest.mark.slow
 def test_the_year_is_needed_and_must_agree(replace):
     with pytest.raises(InputError, match="needs the inventory year"):
         replace({"scc": OLD, "year": ""})
@@ -123,8 +131,8 @@ def test_the_year_is_needed_and_must_agree(replace):
     assert totals(replace({"scc": OLD, "year": ""}, year=2020), "scc") == {NEW: 10}
 
 
-def test_a_finding_names_the_successor(tmp_path):
-    report = inventories.validate(inventories.inventory({"county": "46113"}, {"county": "02232"}), tmp_path)
+def test_a_finding_names_the_successor():
+    report = inventories.validate(inventories.inventory({"county": "46113"}, {"county": "02232"}))
     assert {finding.message for result in report.checks if result.id == "23" for finding in result.findings} == {
         "The county 46113 was retired after 2014. Its successor is 46102.",
         "The county 02232 was retired after 2007.",

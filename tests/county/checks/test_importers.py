@@ -4,9 +4,8 @@ import pytest
 
 import moves_etl
 from tests.county import clean
+from tests.county.jobs import failed
 from tests.county.judging import changed, dataset, findings, messages
-from tests.county.test_samples import failed
-from tests.county.test_verdicts import blocking
 
 CASE = {
     "idle-month-with-total": "county.idle-tables",
@@ -19,35 +18,41 @@ CASE = {
 TO_AUGUST = "UPDATE monthvmtfraction SET monthVMTFraction = IF(monthID = 7, 0, IF(monthID = 8, 2, 1) / 12)"
 
 
-@pytest.mark.parametrize(("name", "id"), CASE.items())
-def test_each_fault_of_the_case_blocks(name, id, shared, altered):
+@pytest.mark.slow
+def test_each_fault_of_the_case_blocks(shared, judge_alterations):
     lines = (shared / "cases/real-files/java-importers/faults.tsv").read_text().splitlines()
-    faults = dict(line.split("\t") for line in lines)
-    assert faults.keys() == CASE.keys()
-    assert blocking(altered(faults[name])) == {id}
+    sql_by_fault = dict(line.split("\t") for line in lines)
+    verdicts = judge_alterations(list(sql_by_fault.values()))
+    assert {fault: verdicts[sql] for fault, sql in sql_by_fault.items()} == {fault: {id} for fault, id in CASE.items()}
 
 
-@pytest.mark.parametrize(
-    ("sql", "ids"),
-    [
-        ("UPDATE zonemonthhour SET relHumidity = 100", ""),
-        ("UPDATE zonemonthhour SET zoneID = 360230", "county.weather"),
-        ("ALTER TABLE zonemonthhour DROP molWaterFraction", "county.weather"),
-        ("DELETE FROM zonemonthhour WHERE hourID = 24", "county.selectable"),
-        ("DELETE FROM zonemonthhour WHERE monthID NOT BETWEEN 4 AND 10", ""),
-        ("DELETE FROM fuelsupply WHERE monthGroupID = 2", "county.selectable"),
-        ("DELETE FROM fuelsupply WHERE fuelFormulationID = 25003", "county.selectable"),
-        ("UPDATE fuelsupply SET fuelYearID = 2020", "county.fuel-supply"),
-        ("DELETE FROM fuelusagefraction WHERE sourceBinFuelTypeID = 3", "county.selectable"),
-        (TO_AUGUST, "county.selectable"),
-        ("TRUNCATE dayvmtfraction", "county.unfilled"),
-        ("DELETE FROM hotellingactivitydistribution WHERE fuelTypeID = 9", "county.hotelling-fuels"),
-        ("UPDATE totalidlefraction SET idleRegionID = 104", "county.idle-region"),
-        ("UPDATE totalidlefraction SET countyTypeID = 0", "county.idle-region"),
-    ],
-)
-def test_further_faults(sql, ids, altered):
-    assert blocking(altered(sql)) == set(ids.split())
+FURTHER_FAULTS = [
+    ("UPDATE zonemonthhour SET relHumidity = 100", ""),
+    ("UPDATE zonemonthhour SET zoneID = 360230", "county.weather"),
+    ("ALTER TABLE zonemonthhour DROP molWaterFraction", "county.weather"),
+    ("DELETE FROM zonemonthhour WHERE hourID = 24", "county.selectable"),
+    ("DELETE FROM zonemonthhour WHERE monthID NOT BETWEEN 4 AND 10", ""),
+    ("DELETE FROM fuelsupply WHERE monthGroupID = 2", "county.selectable"),
+    ("DELETE FROM fuelsupply WHERE fuelFormulationID = 25003", "county.selectable"),
+    ("UPDATE fuelsupply SET fuelYearID = 2020", "county.fuel-supply"),
+    ("DELETE FROM fuelusagefraction WHERE sourceBinFuelTypeID = 3", "county.selectable"),
+    (TO_AUGUST, "county.selectable"),
+    ("TRUNCATE dayvmtfraction", "county.unfilled"),
+    ("DELETE FROM hotellingactivitydistribution WHERE fuelTypeID = 9", "county.hotelling-fuels"),
+    ("UPDATE totalidlefraction SET idleRegionID = 104", "county.idle-region"),
+    ("UPDATE totalidlefraction SET countyTypeID = 0", "county.idle-region"),
+]
+
+
+@pytest.fixture(scope="module")
+def further_verdicts(judge_alterations):
+    return judge_alterations([sql for sql, _ in FURTHER_FAULTS])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sql", "ids"), FURTHER_FAULTS)
+def test_further_faults(sql, ids, further_verdicts):
+    assert further_verdicts[sql] == set(ids.split())
 
 
 def test_a_real_summer_database_is_told_which_months_it_cannot_run(shared):

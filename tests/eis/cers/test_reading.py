@@ -12,10 +12,10 @@ import moves_etl
 from moves_etl import Dataset, InputError, Source
 from moves_etl.host.context import Context
 from moves_etl.host.session import Session
-from moves_etl_eis.cers.reader import CersReader
+from moves_etl_eis.cers.reading.reader import CersReader
 from moves_etl_eis.components import TABLES
+from tests.eis.cers.documents import REGISTRY, VERSIONS, count_rows, inventories, write
 from tests.eis.inventories import frame
-from tests.eis.test_cers import REGISTRY, VERSIONS, counted, inventories, write
 
 TOTAL = "<TotalEmissions>1.5</TotalEmissions>"
 RECORD = f"""<ReportingPeriodEmissions>
@@ -51,10 +51,10 @@ def save(tmp_path):
 
 
 @pytest.fixture(params=[7, 1 << 17], ids=["in pieces", "whole"])
-def pieces(request, monkeypatch):
+def chunk_size(request, monkeypatch):
     """Small pieces put a boundary, and a new batch, inside every element."""
-    monkeypatch.setattr("moves_etl_eis.cers.container._CHUNK", request.param)
-    monkeypatch.setattr("moves_etl_eis.cers.reader._BATCH_BYTES", request.param * 40)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.xml_file._CHUNK_BYTES", request.param)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.reader._BATCH_BYTES", request.param * 40)
 
 
 def read(path, xsd=None):
@@ -76,36 +76,34 @@ def lines_with(text, part):
     return [number for number, line in enumerate(text.split("\n"), 1) if part in line]
 
 
-def result(report, id):
-    return next(item for item in report.checks if item.id == id)
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("version", VERSIONS)
 @settings(max_examples=8)
 @given(data=st.data())
-def test_the_reader_gives_back_what_the_writer_wrote(version, data, pieces, tmp_path, monkeypatch):
-    monkeypatch.setattr("moves_etl_eis.cers.reader._BATCH_BYTES", 5000)
+def test_the_reader_gives_back_what_the_writer_wrote(version, data, chunk_size, tmp_path, monkeypatch):
+    monkeypatch.setattr("moves_etl_eis.cers.reading.reader._BATCH_BYTES", 5000)
     # An empty element is no value, so every text gets a letter.
     tables = {
-        name: [{f: f"x{v}" if blank(v) else v for f, v in row.items()} for row in rows]
+        name: [{f: f"x{v}" if is_blank(v) else v for f, v in row.items()} for row in rows]
         for name, rows in data.draw(inventories(version)).items()
     }
     write(Dataset("inventory", {name: frame(rows) for name, rows in tables.items()}), tmp_path / "a.xml", version)
     found = read(tmp_path / "a.xml")
     rows = {name: found[name].drop("source", "line").to_dicts() for name in TABLES if name in found}
-    assert counted({n: [{f: v for f, v in r.items() if v is not None} for r in rows[n]] for n in rows}) == counted(
-        tables
-    )
+    assert count_rows(
+        {n: [{f: v for f, v in r.items() if v is not None} for r in rows[n]] for n in rows}
+    ) == count_rows(tables)
     assert found["header"].select("author", "user_id", "year", "category").rows() == [
         ("<a&b>\r", "<a&b>\r", 2017, "Nonpoint")
     ]
     assert found["problems"].is_empty()
 
 
-def blank(value):
+def is_blank(value):
     return isinstance(value, str) and not value.strip()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
@@ -131,14 +129,15 @@ def test_codes_stay_as_written_and_unreadable_values_keep_their_text(save):
     assert (row["county"], row["emissions"], row["emissions_unparsed"]) == ("9011", None, "1,5")
 
 
-def test_repeats_are_numbered_on_their_children_too(save, pieces):
+def test_repeats_are_numbered_on_their_children_too(save, chunk_size):
     text = CERS.replace(LOCATION, LOCATION.replace(PROCESS, PROCESS.replace(PERIOD, PERIOD * 3) + PROCESS) + LOCATION)
     copies = read(save(text))["emissions"].select("location_copy", "process_copy", "period_copy").rows()
     assert copies == [(None, None, None), (None, None, 1), (None, None, 2), (None, 1, None), (1, None, None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
-def test_lines_are_right_past_65535(line_end, save, pieces, shared):
+def test_lines_are_right_past_65535(line_end, save, chunk_size, shared):
     text = CERS.replace(LOCATION, "\n" * 65520 + LOCATION * 6 + LOCATION.replace(TOTAL, f"{TOTAL}\n<Odd/>\n\n"))
     tables = read(save(text.replace("\n", line_end)), shared / "eis/xsd/cers-2.0/index.xsd")
     assert tables["emissions"]["line"].to_list() == lines_with(text, "<ReportingPeriodEmissions>")
@@ -172,7 +171,7 @@ def test_lines_are_right_past_65535(line_end, save, pieces, shared):
     ],
     ids=lambda value: value[:20],
 )
-def test_a_fault_of_structure_is_one_finding_on_its_line(old, new, id, words, save, pieces):
+def test_a_fault_of_structure_is_one_finding_on_its_line(old, new, id, words, save, chunk_size):
     tables = read(save(DOCUMENT.replace(old, new)))
     [(check, message, line)] = tables["problems"].select("check", "message", "line").rows()
     assert (check, line) == (f"xml.{id}", DOCUMENT.partition(old)[0].count("\n") + 1)
@@ -183,16 +182,17 @@ def test_a_fault_of_structure_is_one_finding_on_its_line(old, new, id, words, sa
 def test_a_code_that_comes_after_its_records_were_passed_on_stops_the_reading(save, monkeypatch):
     path = save(CERS.replace(COUNTY, "").replace(PROCESS, PROCESS * 3 + COUNTY))
     assert read(path)["emissions"]["county"].to_list() == ["36109"] * 3
-    monkeypatch.setattr("moves_etl_eis.cers.container._CHUNK", 100)
-    monkeypatch.setattr("moves_etl_eis.cers.reader._BATCH_BYTES", 100)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.xml_file._CHUNK_BYTES", 100)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.reader._BATCH_BYTES", 100)
     with pytest.raises(InputError, match="StateAndCountyFIPSCode comes long after"):
         read(path)
 
 
+@pytest.mark.slow
 def test_findings_block_every_output_and_are_counted_past_those_kept(save, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("moves_etl_eis.cers.problems.MOST_PLACED", 3)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.problems.MOST_LISTED", 3)
     path = save(DOCUMENT.replace(TOTAL, TOTAL + "<Odd/>" * 50))
-    found = result(moves_etl.validate(path), "xml.element")
+    found = moves_etl.validate(path).check("xml.element")
     assert (found.count, found.findings[0].source[-8:]) == (50, "a.xml:14")
     assert read(path)["problems"].height == 4
     assert cli("convert", path, "-o", tmp_path / "out.csv").exit_code == 1
@@ -230,6 +230,7 @@ def test_other_xml_and_other_zips_are_not_claimed(save, tmp_path):
     assert not any(CersReader().claims(Source(str(path))) for path in others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -250,12 +251,13 @@ def test_what_cannot_be_read_is_refused(text, words, save):
         moves_etl.validate(save(text))
 
 
+@pytest.mark.slow
 def test_a_zip_past_the_limits_or_cut_short_is_refused(tmp_path, monkeypatch):
     bomb = zipped(tmp_path / "a.zip", a_xml=CERS.replace(LOCATION, ("<Location/>" + " " * 1_000_000) * 40))
     with pytest.raises(InputError, match="500 times"):
         moves_etl.validate(bomb)
     path = zipped(tmp_path / "b.zip", a_xml=DOCUMENT)
-    monkeypatch.setattr("moves_etl_eis.cers.container.MOST_BYTES", 1000)
+    monkeypatch.setattr("moves_etl_eis.cers.reading.xml_file.MOST_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks past the limit"):
         moves_etl.validate(path)
     path.write_bytes(path.read_bytes()[:200])
@@ -263,9 +265,10 @@ def test_a_zip_past_the_limits_or_cut_short_is_refused(tmp_path, monkeypatch):
         read(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xsd", ["", "cers-2.0", "cers-2.0/index.xsd", "submission_v2.0.xsd"])
 @pytest.mark.parametrize("clean", [DOCUMENT, re.sub("<(/?)", r"<\1c:", CERS).replace("xmlns", "xmlns:c")], ids="hb")
-def test_the_users_schema_finds_each_breach_once(xsd, clean, save, shared, pieces):
+def test_the_users_schema_finds_each_breach_once(xsd, clean, save, shared, chunk_size):
     assert read(save(clean), shared / "eis/xsd" / xsd)["problems"].is_empty()
     location = re.search("<(c:)?Location>.*Location>\n", clean, re.DOTALL)[0]
     text = clean.replace(location, (location + location.replace("TotalEmissions", "Sum")) * 2)
@@ -292,15 +295,15 @@ def test_a_schema_that_cannot_serve_is_refused(save, shared, tmp_path):
 
 def test_xsd_on_a_table_is_reported_as_not_checked(save, shared):
     path = save("county,scc,period,pollutant,emissions,unit\n36109,2401001000,A,VOC,1,TON\n", "a.csv")
-    assert (
-        result(moves_etl.validate(path, options={"cers.xsd": shared / "eis/xsd"}), "xml.schema").status == "not-checked"
-    )
+    report = moves_etl.validate(path, options={"cers.xsd": shared / "eis/xsd"})
+    assert report.check("xml.schema").status == "not-checked"
 
 
 def test_the_category_flag_wins_over_the_header(save, cli):
     assert "this file is Onroad" in cli("validate", save(DOCUMENT), "--category", "Onroad").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target", "extra", "name"),
     [
@@ -325,6 +328,7 @@ def test_a_conversion_drops_only_what_the_user_names(source, target, extra, name
     assert parse(output, target).findtext(".//{*}TotalEmissions") == "1.5"
 
 
+@pytest.mark.slow
 def test_an_output_that_breaks_the_users_schema_is_not_written(save, cli, shared, tmp_path):
     schema = '<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="{}">'
     schema += '<element name="CERS" type="int"/></schema>'

@@ -1,5 +1,8 @@
+"""Each check on its cases in fixtures/eis, and each profile against EPA's lists."""
+
 import json
 import re
+from functools import cache
 
 import polars as pl
 import pytest
@@ -10,21 +13,16 @@ from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.model.check import members
 from moves_etl.pipeline.validation.tally import Tally
-from moves_etl_eis.checks import catalog
+from moves_etl_eis.checks import collect_checks
 from moves_etl_eis.components import TABLES
-from tests.eis.inventories import CASES, CLEAN, frame, give_users_tables, inventory, validate
+from tests.eis.inventories import CASES, CLEAN, USERS_TABLES, frame, give_users_tables, inventory, validate
 
 REGISTRY = Registry()
-CHECKS = {check.id: check for check in catalog()}
+CHECKS = {check.id: check for check in collect_checks()}
 PROFILES = {
     name: members(REGISTRY.get("profiles", name), REGISTRY.all("profiles"), CHECKS)
     for name in ("nonpoint", "nonpoint-2008", "onroad", "nonroad")
 }
-
-
-@pytest.fixture
-def users_tables(monkeypatch):
-    give_users_tables(monkeypatch)
 
 
 def run(id, case):
@@ -32,11 +30,22 @@ def run(id, case):
     rows, check = case if isinstance(case, list) else [case], CHECKS[id]
     profile = rows[0].get("profile", "nonpoint" if id in PROFILES["nonpoint"] else "onroad")
     level = PROFILES[profile][id] if check.profiles and PROFILES[profile][id] != "off" else check.level
-    return findings_of(check, inventory(*rows), level, profile, rows[0].get("jurisdiction", ())), level
+    return find_findings(check, inventory(*rows), level, profile, rows[0].get("jurisdiction", ())), level
 
 
-def findings_of(check, data, level, profile, jurisdiction=()):
-    context = Context(Session(REGISTRY, {"codes.jurisdiction": jurisdiction}), profile=profile)
+@cache
+def open_session(jurisdiction):
+    """Shared, so that each code list is read once."""
+    session = Session(REGISTRY, {"codes.jurisdiction": jurisdiction})
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        give_users_tables(monkeypatch)
+        for name in USERS_TABLES:
+            session.reference("codes", name)
+    return session
+
+
+def find_findings(check, data, level, profile, jurisdiction=()):
+    context = Context(open_session(jurisdiction), profile=profile)
     tally = Tally(check, level, False, (), None)
     try:
         tally.add(check.find(check.shrink(data, context) if check.shrink else data, context), data, level)
@@ -54,7 +63,7 @@ def findings_of(check, data, level, profile, jurisdiction=()):
         for number, case in enumerate(cases, 1)
     ],
 )
-def test_case(id, outcome, case, users_tables):
+def test_case(id, outcome, case):
     findings, level = run(id, case)
     assert [finding.level for finding in findings] == {"pass": [], "fail": [level], "warn": ["warning"]}[outcome]
     assert all(finding.message and finding.remedy and "{" not in finding.message for finding in findings)
@@ -66,17 +75,17 @@ def test_every_check_has_a_case_that_passes_and_one_that_does_not():
     assert covered - structure == set(CHECKS) - structure
 
 
-def listed(cli, profile):
+def list_levels(cli, profile):
     entries = json.loads(cli("checks", "--profile", profile, "--json").stdout)
     return {entry["id"]: entry["level"] for entry in (entries["checks"] if isinstance(entries, dict) else entries)}
 
 
-def plan(shared, name):
+def read_plan_of_2009(shared, name):
     text = (shared / "eis" / "plan-2009" / name).read_text(encoding="utf-8")
     return {id: level.lower() for level, id in re.findall(r"(Critical|Warning)\s+(\d+)\s", text)}
 
 
-def list_of_2008(shared):
+def read_list_of_2008(shared):
     text = " ".join((shared / "eis" / "nonpoint-checks-2008.txt").read_text(encoding="utf-8").splitlines())
     entries = set(re.findall(r"(?<= )(\d{2,3}) [A-Z5].*?\.\s+[A-Z]\w+ (Critical|Warning) ", text))
     assert len(entries) == len(dict(entries)) == 108
@@ -84,27 +93,29 @@ def list_of_2008(shared):
 
 
 def test_the_2008_profile_is_exactly_that_lists_108_numbers_at_its_levels(shared, cli):
-    assert listed(cli, "nonpoint-2008") == list_of_2008(shared)
+    assert list_levels(cli, "nonpoint-2008") == read_list_of_2008(shared)
 
 
 def test_the_nonpoint_profile_adds_the_2009_plan_and_the_later_changes(shared, cli):
     later = dict.fromkeys(map(str, [832, 835, 2361, 2362, 366, *range(415, 423)]), "critical")
-    numbered = {id: level for id, level in listed(cli, "nonpoint").items() if id.isdigit()}
-    assert numbered == plan(shared, "08-nonpoint.txt") | list_of_2008(shared) | later
+    numbered = {id: level for id, level in list_levels(cli, "nonpoint").items() if id.isdigit()}
+    assert numbered == read_plan_of_2009(shared, "08-nonpoint.txt") | read_list_of_2008(shared) | later
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", ["onroad", "nonroad"])
 def test_the_mobile_profiles_hold_the_50_checks_of_the_2009_plan(shared, cli, profile):
-    planned = plan(shared, "10-mobile-emissions.txt")
+    planned = read_plan_of_2009(shared, "10-mobile-emissions.txt")
     assert len(planned) == 50
     assert PROFILES[profile]["613"] == "off"
     del planned["613"]
     later = dict.fromkeys(["126", "509", "832", "835", "2361", "2362"], "critical")
-    assert {id: level for id, level in listed(cli, profile).items() if id.isdigit()} == planned | later
+    assert {id: level for id, level in list_levels(cli, profile).items() if id.isdigit()} == planned | later
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", PROFILES)
-def test_an_unreadable_value_in_any_field_is_a_critical_finding_at_its_cell(profile, users_tables):
+def test_an_unreadable_value_in_any_field_is_a_critical_finding_at_its_cell(profile):
     tables, letters, cells = {}, [], set()
     for name in ("header", *TABLES):
         shape, source = INVENTORY.tables[name], f"book.xlsx[{name}]"
@@ -120,33 +131,34 @@ def test_an_unreadable_value_in_any_field_is_a_critical_finding_at_its_cell(prof
     for id, check in CHECKS.items():
         if PROFILES[profile].get(id) == "critical" or id == "eis.format":
             found |= {
-                item.source for item in findings_of(check, data, "critical", profile, "NY") if item.value == "#REF!"
+                item.source for item in find_findings(check, data, "critical", profile, "NY") if item.value == "#REF!"
             }
     assert cells - found == set()
 
 
-def test_an_unreadable_header_value_is_counted_once_and_blocks_under_the_2008_profile(tmp_path):
+def test_an_unreadable_header_value_is_counted_once_and_blocks_under_the_2008_profile():
     data = inventory({"unread": {"creation_date": "31/12/17"}}, {"county": "36107"})
-    result = validate(data, tmp_path, {"check.profile": "nonpoint-2008"}).check("eis.format")
+    result = validate(data, {"check.profile": "nonpoint-2008"}).check("eis.format")
     assert (result.count, result.blocks) == (1, True)
 
 
-def test_a_clean_inventory_fails_nothing_and_says_what_was_not_checked(tmp_path):
-    report = validate(inventory({"block": "1", "tract": "2", "shape": "3"}), tmp_path)
+def test_a_clean_inventory_fails_nothing_and_says_what_was_not_checked():
+    report = validate(inventory({"block": "1", "tract": "2", "shape": "3"}))
     unsettled = {check.id: check.status for check in report.checks if check.status not in ("passed", "not-applicable")}
     assert unsettled == dict.fromkeys(["474", "475", "509", "576", "577", "578"], "not-checked")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [name for name in TABLES if name != "emissions"])
-def test_no_check_breaks_on_an_inventory_without_emissions(table, tmp_path):
+def test_no_check_breaks_on_an_inventory_without_emissions(table):
     data = inventory({"table": table}, {"table": "locations"})
-    assert [check.note for check in validate(data, tmp_path).checks if check.status == "errored"] == []
+    assert [check.note for check in validate(data).checks if check.status == "errored"] == []
 
 
-def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
+def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs():
     data = inventory({"county": "36998"}, {"county": "36998", "pollutant": "CO"}, {"county": "36999"})
     own = pl.DataFrame({"county": ["36999"], "source": ["places.csv"], "line": [7]})
-    report = validate(Dataset("inventory", {"emissions": data["emissions"], "locations": own}), tmp_path)
+    report = validate(Dataset("inventory", {"emissions": data["emissions"], "locations": own}))
     (check,) = (check for check in report.checks if check.id == "23")
     assert {found.county: found.source for found in check.findings} == {"36998": "case.xml:1", "36999": "places.csv:7"}
 
@@ -176,6 +188,8 @@ def test_a_parent_is_found_at_its_own_row_or_else_at_its_first_childs(tmp_path):
         ("563", {"activity": ""}, "such as the fuel burned"),
         ("449", {"winter_percent": 50, "summer_percent": 50}, "not spring, fall."),
         ("25", {"county": "", "tribe": "000"}, "moves-etl codes import"),
+        ("eis.duplicate", [{"pollutant": "71432"}] * 2, "The pollutant 71432 (Benzene) is reported again"),
+        ("eis.above-year", [{}, {"period": "W", "emissions": 11}], "in period W (Winter)"),
         ("eis.duplicate", [{"road_type": 2}, {"road_type": 3}], "split by road_type"),
     ],
 )

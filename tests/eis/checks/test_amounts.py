@@ -1,5 +1,7 @@
 """Impossible amounts and doubles in a flat inventory draw one verdict, whatever is asked for. The data is synthetic."""
 
+import json
+
 import polars as pl
 import pytest
 
@@ -31,45 +33,72 @@ FAULTS = {
 }
 
 
-@pytest.fixture(params=FAULTS)
-def fault(request, tmp_path):
-    rows, *ids = FAULTS[request.param]
-    path = tmp_path / "in.csv"
-    path.write_text("\n".join([HEADING, row(50, "NOX", scc="2104006000"), *rows, ""]))
-    return path, *ids
+# Each fault gets a county of its own, so that one job shows which check each of them draws.
+COUNTIES = {name: f"36{2 * number + 1:03}" for number, name in enumerate(FAULTS)}
+GENERAL_CHECKS = {COUNTIES[name]: {general} for name, (_, general, _) in FAULTS.items()}
+SUBMISSION_CHECKS = {COUNTIES[name]: {submitted} for name, (_, _, submitted) in FAULTS.items()}
 
 
-def test_every_output_is_blocked_by_one_check(fault, cli, tmp_path):
-    path, general, submitted = fault
-    out = tmp_path / "out.csv"
-    for words, id in [
-        (("convert", "-o", out), general),
-        (("convert", "-o", out, "--by", "state"), general),
-        (("convert", "-o", tmp_path / "out.xlsx", "--to", "bridge"), general),
-        (("convert", "-o", tmp_path / "out.zip", *IDENTITY), submitted),
-        (("summary", "-o", out), general),
-    ]:
-        result = cli(*words, path)
-        assert (result.exit_code, f"nothing was written: {id}." in result.stderr) == (1, True), result.output
-    assert list(tmp_path.glob("out.*")) == []
+@pytest.fixture(scope="module")
+def faulty_table(tmp_path_factory):
+    lines = [HEADING]
+    for name, (rows, _, _) in FAULTS.items():
+        lines += [line.replace("36109", COUNTIES[name]) for line in (row(50, "NOX", scc="2104006000"), *rows)]
+    path = tmp_path_factory.mktemp("faults") / "in.csv"
+    path.write_text("\n".join([*lines, ""]))
+    return path
 
 
-def test_the_library_blocks_a_file_and_a_frame(fault):
-    path, general, _ = fault
-    assert list(blocked(path)) == list(blocked(pl.read_csv(path, infer_schema=False))) == [general]
+def group_by_county(ids_and_counties):
+    ids_by_county = {}
+    for id, county in ids_and_counties:
+        ids_by_county.setdefault(county, set()).add(id)
+    return ids_by_county
 
 
-def test_a_waiver_gives_a_workbook_to_repair_which_blocks_again(fault, tmp_path):
-    path, general, _ = fault
-    moves_etl.convert(path, tmp_path / "repair.xlsx", writer="bridge", options={"check.waive": general})
-    assert list(blocked(tmp_path / "repair.xlsx")) == [general]
+def find_blocking_checks(source):
+    checks = blocked(source)
+    return group_by_county((id, finding.county) for id, check in checks.items() for finding in check.findings)
 
 
-def test_validate_lists_them_beside_epas_findings(tmp_path):
-    report = validate(inventory({"emissions": -1}, {"county": "36999"}, {"pollutant": "CO", "emissions": ""}), tmp_path)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (("convert", "-o", "out.csv"), GENERAL_CHECKS),
+        (("convert", "-o", "out.csv", "--by", "state"), GENERAL_CHECKS),
+        (("convert", "-o", "out.xlsx", "--to", "bridge"), GENERAL_CHECKS),
+        (("convert", "-o", "out.zip", *IDENTITY), SUBMISSION_CHECKS),
+        (("summary", "-o", "out.csv"), GENERAL_CHECKS),
+    ],
+)
+def test_every_output_is_blocked_by_one_check_for_each_fault(words, expected, faulty_table, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = cli(*words, faulty_table, "--report", "report.json")
+    assert (result.exit_code, list(tmp_path.glob("out.*"))) == (1, []), result.output
+    checks = [check for check in json.loads((tmp_path / "report.json").read_text())["checks"] if check["blocks"]]
+    critical = [(check["id"], item) for check in checks for item in check["findings"] if item["level"] == "critical"]
+    assert group_by_county((id, finding["county"]) for id, finding in critical) == expected
+
+
+def test_the_library_blocks_a_file_and_a_frame(faulty_table):
+    assert find_blocking_checks(faulty_table) == GENERAL_CHECKS
+    assert find_blocking_checks(pl.read_csv(faulty_table, infer_schema=False)) == GENERAL_CHECKS
+
+
+@pytest.mark.slow
+def test_a_waiver_gives_a_workbook_to_repair_which_blocks_again(faulty_table, tmp_path):
+    waivers = sorted(set().union(*GENERAL_CHECKS.values()))
+    moves_etl.convert(faulty_table, tmp_path / "repair.xlsx", writer="bridge", options={"check.waive": waivers})
+    assert find_blocking_checks(tmp_path / "repair.xlsx") == GENERAL_CHECKS
+
+
+def test_validate_lists_them_beside_epas_findings():
+    report = validate(inventory({"emissions": -1}, {"county": "36999"}, {"pollutant": "CO", "emissions": ""}))
     assert {check.id for check in report.failures} == {"eis.negative", "23", "473"}
 
 
+@pytest.mark.slow
 def test_a_submission_may_not_mix_general_and_detailed_sccs_even_with_different_pollutants(tmp_path):
     data = inventory({"scc": "2401001000", "pollutant": "VOC"}, {"scc": "2401001050", "pollutant": "NH3"})
     assert convert(data, tmp_path / "out.csv").status == "passed"
@@ -77,12 +106,14 @@ def test_a_submission_may_not_mix_general_and_detailed_sccs_even_with_different_
         convert(data, tmp_path / "out.zip")
 
 
+@pytest.mark.slow
 def test_an_inventory_from_moves_that_a_program_has_edited_is_checked_too(shared):
     data = moves_etl.read(shared / "samples/tompkins-2022")
     edited = data.replace(emissions=data["emissions"].with_columns(pl.col("emissions") - 1))
     assert list(blocked(edited)) == ["eis.negative"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "id"),
     [

@@ -1,6 +1,7 @@
 """Every row of the table of facts passes on sound data and can fail, and the table covers EPA's list."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -49,12 +50,12 @@ def test_levels_are_those_of_epas_sql():
 
 
 def test_the_manual_names_our_own_checks_and_those_that_cannot_be_made():
-    page = (Path(__file__).parents[2] / "docs/reference/county-checks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/county-checks.md").read_text(encoding="utf-8")
     due = {fact.checks for fact in facts() if fact.rule == "unchecked" or fact.checks.startswith("county.")}
     assert due <= set(re.findall(r"`((?:county|onroad|nonroad)\.[\w-]+)`", page)) <= {*CHECKS}
 
 
-def spoilt(fact):
+def make_sound_and_faulty(fact):
     """Sound tables for one fact, and the same with the fault that it should find."""
     table, column, names = fact.table, fact.column, fact.names
     needed = {table, "year", "state", "county", "zone", "sourcetypeyear", "fuelformulation"}
@@ -120,16 +121,29 @@ MUTATED = [(id, fact) for fact in facts() if fact.rule not in ("unchecked", "nam
 MUTATED = [(id, fact) for id, fact in MUTATED if id.removeprefix("county.") not in ELSEWHERE]
 
 
+@cache
+def prepare_sound_table(name):
+    return dataset({name: SOUND[name]})
+
+
+def make_dataset(tables, version):
+    """As `dataset` does, but each sound table is prepared only once."""
+    sound = [prepare_sound_table(name) for name, rows in tables.items() if rows is SOUND.get(name)]
+    others = dataset({name: rows for name, rows in tables.items() if rows is not SOUND.get(name)}, version=version)
+    frames = {name: rows for part in (*sound, others) for name, rows in part.tables.items()}
+    return others.replace(**frames | {"layout": pl.concat(part["layout"] for part in (*sound, others))})
+
+
 @pytest.mark.parametrize(("id", "fact"), MUTATED, ids=[f"{id}-{fact.table}-{fact.rule}" for id, fact in MUTATED])
 def test_each_fact_passes_sound_tables_and_finds_its_fault(id, fact):
-    def said(tables):
-        own = f"{NAME}, {fact.table}:" if id == "county.unfilled" else NAME
-        data = dataset(tables, version=int(fact.moves or 5))
-        return [message for message in messages(id, data) if message.startswith(own)]
+    def find_messages(tables):
+        start = f"{NAME}, {fact.table}:" if id == "county.unfilled" else NAME
+        data = make_dataset(tables, int(fact.moves or 5))
+        return [message for message in messages(id, data) if message.startswith(start)]
 
-    sound, bad = spoilt(fact)
-    assert not said(sound)
-    assert said(bad)
+    sound, faulty = make_sound_and_faulty(fact)
+    assert not find_messages(sound)
+    assert find_messages(faulty)
 
 
 @pytest.mark.parametrize("id", ["nonroad.10201"])

@@ -1,7 +1,6 @@
-"""A file that EIS would reject, or lose data by, is neither written nor promoted."""
+"""A file that EIS may reject, or lose data by, does not reach Production."""
 
 import json
-import shutil
 
 import pytest
 
@@ -10,11 +9,9 @@ from moves_etl import BlockedError, InputError
 from moves_etl.host.registry import Registry
 from moves_etl_eis.codes.reference import Codes
 from moves_etl_eis.writer import EisWriter
-from tests import support
 from tests.eis.inventories import convert, inventory
-from tests.support import IDENTITY
 
-DOUBTS = {
+UNCONFIRMED = {
     "eis.agency": ({}, {"program_system_code": "NYDEX"}),
     "eis.open-year": ({"year": 2005}, {}),
     "90": ({"scc": "2999999999", "year": 2022}, {}),
@@ -37,9 +34,10 @@ levels = {{ {levels} }}
 """
 
 
-@pytest.mark.parametrize("id", DOUBTS)
+@pytest.mark.slow
+@pytest.mark.parametrize("id", UNCONFIRMED)
 def test_what_our_lists_cannot_vouch_for_is_tried_in_qa_and_never_reaches_production_unwaived(id, tmp_path):
-    (row, options), qa, production = DOUBTS[id], tmp_path / "qa.zip", tmp_path / "production.zip"
+    (row, options), qa, production = UNCONFIRMED[id], tmp_path / "qa.zip", tmp_path / "production.zip"
     with pytest.raises(BlockedError) as caught:
         convert(inventory(row), production, submission_type="Production", **options)
     assert [check.id for check in caught.value.report.failures] == [id]
@@ -61,41 +59,6 @@ def test_the_lists_that_leave_doubt_are_those_tried_above():
 def test_an_unknown_agency_gets_the_nearest_code(tmp_path):
     with pytest.raises(BlockedError, match="Did you mean NYDEC"):
         convert(inventory({}), tmp_path / "a.zip", program_system_code="nydex", submission_type="Production")
-
-
-@pytest.mark.parametrize("scheme", ["moves", "smoke"])
-def test_a_scheme_that_eis_lacks_blocks_even_a_qa_file(scheme, cli, shared, tmp_path):
-    words = "convert", shared / "samples/tompkins-2022", "--scc-scheme", scheme, "-o"
-    assert cli(*words, tmp_path / "flat.csv").exit_code == 0
-    for result in (
-        cli(*words, tmp_path / "out.zip", *IDENTITY),
-        cli("convert", tmp_path / "flat.csv", "-o", tmp_path / "out.zip", *IDENTITY),
-    ):
-        assert "a scheme that EIS does not have" in result.stderr
-        assert "nothing was written: 90." in result.stderr
-
-
-def test_a_crosswalk_to_nonpoint_sccs_passes(cli, tmp_path):
-    (tmp_path / "in.csv").write_text(
-        "county,scc,year,period,pollutant,emissions,unit\n36109,2201000062,2022,A,VOC,8,TON"
-    )
-    (tmp_path / "map.csv").write_text("scc,to_scc\n2201000062,2501060053")
-    words = "convert", tmp_path / "in.csv", "-o", tmp_path / "out.zip", "--category", "nonpoint", *IDENTITY
-    assert "nothing was written: eis.category." in cli(*words).stderr
-    assert cli(*words, "--set", f"crosswalk.table={tmp_path / 'map.csv'}").exit_code == 0
-    assert support.submitted(tmp_path / "out.zip") == {("36109", "2501060053", "A", "VOC"): 8}
-
-
-def test_a_faulty_component_blocks_a_mobile_file_though_components_are_waived(tmp_path):
-    data = inventory({"scc": "2201210080", "hours_per_day": 30})
-    with pytest.raises(BlockedError, match=r"eis\.component-value: .* 418"):
-        convert(data, tmp_path / "out.zip", waive=["eis.component"])
-
-
-def test_a_run_without_activity_draws_one_warning_about_it(shared, tmp_path):
-    shutil.copytree(shared / "samples/tompkins-2022", tmp_path / "run", ignore=shutil.ignore_patterns("*activity*"))
-    report = moves_etl.validate(tmp_path / "run")
-    assert [check.id for check in report.checks if check.status == "failed" and check.id.isdigit()] == ["563"]
 
 
 @pytest.fixture
@@ -122,6 +85,7 @@ def test_an_export_from_an_unknown_agency_is_not_promoted(publish, cli, tmp_path
     assert (result.exit_code, "eis.agency" in result.stderr, promoted(cli, tmp_path)) == (2, True, [False])
 
 
+@pytest.mark.slow
 def test_a_night_that_would_erase_a_promoted_pollutant_is_blocked(publish, cli, tmp_path):
     publish("VOC", "NH3")
     cli("exports", "promote", tmp_path / "job.toml")
@@ -129,6 +93,7 @@ def test_a_night_that_would_erase_a_promoted_pollutant_is_blocked(publish, cli, 
         publish("VOC")
 
 
+@pytest.mark.slow
 def test_an_export_that_was_checked_before_a_promotion_is_held_to_it(publish, cli, tmp_path):
     publish("VOC")
     publish("VOC", "NH3")

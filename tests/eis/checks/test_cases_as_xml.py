@@ -7,11 +7,11 @@ from lxml import etree
 
 import moves_etl
 from moves_etl import INVENTORY
-from moves_etl_eis.checks import catalog
+from moves_etl_eis.checks import collect_checks
 from tests.eis.inventories import CASES, CLEAN, give_users_tables, inventory
 
 PROFILE = "nonpoint-2008"
-NUMBERS = [check.id for check in catalog() if PROFILE in check.profiles]
+NUMBERS = [check.id for check in collect_checks() if PROFILE in check.profiles]
 CERS = "{http://www.exchangenetwork.net/schema/cer/1}"  # only 1.2 has excluded locations
 SUPPLEMENTAL = "SupplementalCalculationParameter"
 # Each table's parent, its element, and its fields' elements, in the schema's order.
@@ -104,7 +104,7 @@ def add_case(root, rows):
             element(table, row, True)
 
 
-def files():
+def pack_cases():
     """The cases, packed into few files. Those in one file share a year and a jurisdiction, and no location."""
     packed, spare = [], (f"{number:05}" for number in itertools.count(70000))
     for id, outcome in itertools.product(NUMBERS, ("pass", "fail")):
@@ -131,7 +131,7 @@ def outcomes(tmp_path_factory):
     folder, found = tmp_path_factory.mktemp("cases"), {id: [] for id in NUMBERS}
     with pytest.MonkeyPatch.context() as monkeypatch:
         give_users_tables(monkeypatch)
-        for number, ((year, jurisdiction), _, cases) in enumerate(files()):
+        for number, ((year, jurisdiction), _, cases) in enumerate(pack_cases()):
             root, path, starts = etree.Element(CERS + "CERS"), folder / f"cases{number}.xml", []
             for name, text in (("UserIdentifier", "demo"), ("ProgramSystemCode", "NYDEC"), ("EmissionsYear", year)):
                 etree.SubElement(root, CERS + name).text = str(text)
@@ -152,6 +152,7 @@ def outcomes(tmp_path_factory):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("id", NUMBERS)
 def test_a_check_of_2008_fails_at_a_line_of_its_failing_cases_and_of_no_passing_one(id, outcomes):
     assert {outcome for _, outcome, _ in outcomes[id]} == {"pass", "fail"}

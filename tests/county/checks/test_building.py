@@ -8,13 +8,11 @@ import pytest
 import moves_etl
 from moves_etl import BlockedError
 from tests.county import clean
+from tests.county.jobs import COUNTY_AND_YEAR, failed, save
 from tests.county.judging import changed
-from tests.county.test_editing import saved
-from tests.county.test_samples import failed
 
 C = pl.col
 USUAL, OPTIONAL = clean.usual(), clean.optional()
-PLACE = {"county.county": "36109", "county.year": 2023}
 
 
 def build(source, target, **options):
@@ -28,6 +26,7 @@ def build(source, target, **options):
     return blocks, failed(report).keys() - blocks
 
 
+@pytest.mark.slow
 def test_the_case_blocks_a_script_and_a_server_but_not_a_workbook(enter, cli, mariadb):
     ((*command, script),) = enter("user-input/cdb-built-unchecked")
     for target in (script, mariadb.url("never_built")):
@@ -41,18 +40,21 @@ def test_the_case_blocks_a_script_and_a_server_but_not_a_workbook(enter, cli, ma
 
 
 def test_a_database_that_only_lacks_tables_is_built_with_warnings(tmp_path):
-    source = saved({name: (USUAL | OPTIONAL)[name] for name in ("sourcetypeyearvmt", "fuelsupply")}, tmp_path / "in")
-    blocks, warns = build(source, tmp_path / "a.sql", **PLACE)
+    source = save({name: (USUAL | OPTIONAL)[name] for name in ("sourcetypeyearvmt", "fuelsupply")}, tmp_path / "in")
+    blocks, warns = build(source, tmp_path / "a.sql", **COUNTY_AND_YEAR)
     assert not blocks
     assert {"onroad.4203", "county.unfilled", "county.needed-to-run"} <= warns
-    assert "onroad.4203" in build(source, tmp_path / "b.sql", **PLACE, **{"check.profile": "county-onroad"})[0]
+    assert (
+        "onroad.4203" in build(source, tmp_path / "b.sql", **COUNTY_AND_YEAR, **{"check.profile": "county-onroad"})[0]
+    )
 
 
+@pytest.mark.slow
 def test_a_whole_database_is_built_with_no_warning(tmp_path):
     needed = {name: OPTIONAL[name] for name in ("fuelsupply", "fuelformulation", "zonemonthhour")}
-    assert build(saved(USUAL | needed, tmp_path / "a"), tmp_path / "a.sql") == (set(), {"county.needed-to-run"})
+    assert build(save(USUAL | needed, tmp_path / "a"), tmp_path / "a.sql") == (set(), {"county.needed-to-run"})
     flag = clean.grid(whenHappened="2024-06-01", importerName="I/M Programs Flag", briefDescription="No data needed")
-    assert build(saved(USUAL | needed | {"auditlog": flag}, tmp_path / "b"), tmp_path / "b.sql") == (set(), set())
+    assert build(save(USUAL | needed | {"auditlog": flag}, tmp_path / "b"), tmp_path / "b.sql") == (set(), set())
 
 
 HOURS, ROADS, AGES = (USUAL[name] for name in ("hourvmtfraction", "roadtypedistribution", "sourcetypeagedistribution"))
@@ -62,6 +64,7 @@ WITHOUT_OLDEST = AGES.with_columns(ageFraction=clean.share(40 - C("ageID"), "sou
 NO_ROAD_2 = ROADS.with_columns(roadTypeVMTFraction=(C("roadTypeID") - 2) / 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "ids"),
     [
@@ -83,15 +86,17 @@ NO_ROAD_2 = ROADS.with_columns(roadTypeVMTFraction=(C("roadTypeID") - 2) / 6)
     ],
 )
 def test_only_what_would_make_a_run_wrong_blocks(tables, ids, tmp_path):
-    assert build(saved(tables, tmp_path / "in"), tmp_path / "a.sql", **PLACE)[0] == set(ids.split())
+    assert build(save(tables, tmp_path / "in"), tmp_path / "a.sql", **COUNTY_AND_YEAR)[0] == set(ids.split())
 
 
+@pytest.mark.slow
 def test_onroad_and_nonroad_share_one_script_and_each_has_its_own_checks(tmp_path):
     weather = {"zonemonthhour": changed(OPTIONAL["zonemonthhour"], "temperature", 200.0)}
-    sources = [saved(USUAL | weather, tmp_path / "on"), saved(clean.nonroad(), tmp_path / "off")]
-    assert build(sources, tmp_path / "a.sql", **PLACE) == (set(), {"onroad.5004", "county.needed-to-run"})
+    sources = [save(USUAL | weather, tmp_path / "on"), save(clean.nonroad(), tmp_path / "off")]
+    assert build(sources, tmp_path / "a.sql", **COUNTY_AND_YEAR) == (set(), {"onroad.5004", "county.needed-to-run"})
     assert (tmp_path / "a.sql").read_text().count("CREATE DATABASE") == 2
 
 
+@pytest.mark.slow
 def test_a_real_database_that_epa_accepts_is_built(accepted, tmp_path):
     assert build(accepted, tmp_path / "a.sql") == (set(), {"onroad.2809"})

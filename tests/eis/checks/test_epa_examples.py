@@ -39,6 +39,7 @@ def test_the_coating_example_has_only_an_ozone_season_of_the_wrong_pollutants(sh
     assert element_at(shared, name, report.check("404").findings[0]) == "<cer:ReportingPeriod>"
 
 
+@pytest.mark.slow
 @PROFILES
 def test_the_dry_cleaner_example_controls_voc_without_an_efficiency_or_emissions(shared, profile):
     report = validate(shared, "epa_drycleaner.xml", profile)

@@ -9,18 +9,8 @@ import pytest
 
 import moves_etl
 from tests.county import clean
+from tests.county.jobs import failed, save
 from tests.county.judging import changed
-
-
-def failed(report):
-    assert not [check.note for check in report.checks if check.status == "errored"]
-    return {check.id: check for check in report.checks if check.status == "failed"}
-
-
-def save(tables, folder):
-    for name, rows in tables.items():
-        rows.write_csv(folder / f"{name}.csv")
-    return folder
 
 
 def test_utah_is_blocked_by_its_empty_tables(shared):
@@ -34,14 +24,15 @@ def test_utah_is_blocked_by_its_empty_tables(shared):
     assert said["onroad.3806"].endswith("roadtypedistribution: the table is empty.")
 
 
-def test_each_finding_on_manhattan_is_borne_out_by_its_cells(shared):
+@pytest.mark.slow
+def test_each_finding_on_manhattan_is_borne_out_by_its_cells(shared, manhattan):
     path = shared / "samples" / "manhattan-county-input-2021.xlsx"
     book = openpyxl.load_workbook(path, read_only=True, data_only=True)
     sheets = ("AVFT", "hourVMTFraction", "sourceTypeAgeDistribution", "roadTypeDistribution")
     avft, hours, ages, roads = (list(enumerate(book[name].values, 1))[1:] for name in sheets)
     book.close()
 
-    assert moves_etl.validate(path).check("onroad.1506").count == 298  # though it lists ten
+    assert moves_etl.validate(manhattan).check("onroad.1506").count == 298  # though it lists ten
 
     def wrong_sums(rows, width, column):
         """The first row of each group whose exact decimal sum is off."""
@@ -65,7 +56,7 @@ def test_each_finding_on_manhattan_is_borne_out_by_its_cells(shared):
         "onroad.2809": {profiles[key]["line"] for key in twins if any(profiles[*key, 2].values())},
         "onroad.3807": {min(line for line, row in roads if repeats[row[:2]] > 1)},
     }
-    found = failed(moves_etl.validate(path, options={"check.max_findings": 0}))
+    found = failed(moves_etl.validate(manhattan, options={"check.max_findings": 0}))
     assert {id: {int(f.source.rpartition(":")[2]) for f in found[id].findings} for id in due} == due
     # The workbook has sheets of fuels and weather, none of fuel usage, no electric buses or trucks, and ages to 30.
     others = {"onroad.2015", "onroad.2106", "onroad.5008", "county.unfilled", "onroad.1507", "county.moves4"}
@@ -78,10 +69,10 @@ def test_a_clean_database_passes_strictly_under_the_profile_of_its_model(build, 
     assert (report.status, report.profiles, failed(report)) == ("passed", (profile,), {})
 
 
-def test_m64_names_the_table_and_row_and_can_be_waived_alone(cli, tmp_path):
+@pytest.mark.slow
+def test_a_blank_cell_names_the_table_and_row_and_can_be_waived_alone(cli, tmp_path):
     tables, folder, report = clean.usual(), tmp_path / "inputs", tmp_path / "report.json"
     tables["sourcetypeyear"] = changed(tables["sourcetypeyear"], "sourceTypePopulation", None, sourceTypeID=31)
-    folder.mkdir()
     assert cli("validate", save(tables, folder), "--report", report).exit_code == 1
     (finding,) = [f for check in json.loads(report.read_text())["checks"] for f in check["findings"]]
     assert "sourcetypeyear: sourceTypePopulation is blank" in finding["message"]

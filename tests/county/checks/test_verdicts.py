@@ -10,10 +10,10 @@ import moves_etl
 from tests import server
 from tests.county import clean
 from tests.county.conftest import NAME
+from tests.county.jobs import failed, save
 from tests.county.judging import changed, dataset, findings
-from tests.county.test_samples import save
 
-FAULTS = Path(__file__).resolve().parents[3] / "shared" / "samples" / "county-qa" / "faults.csv"
+FAULTS = Path(__file__).resolve().parents[4] / "shared" / "samples" / "county-qa" / "faults.csv"
 ROWS = list(csv.DictReader(FAULTS.read_text(encoding="utf-8").splitlines())) if FAULTS.exists() else []
 DESCRIBED = """SELECT table_name, column_name, column_type, is_nullable, column_key, column_default
     FROM information_schema.columns WHERE table_schema = DATABASE()"""
@@ -21,15 +21,20 @@ INDEXED = """SELECT DISTINCT table_name, non_unique, GROUP_CONCAT(column_name OR
     FROM information_schema.statistics WHERE table_schema = DATABASE() GROUP BY table_name, index_name"""
 
 
-def blocking(source, version=5):
-    report = moves_etl.validate(source, options={"county.moves_version": version})
-    assert not [check.note for check in report.checks if check.status == "errored"]
-    return {check.id for check in report.checks if check.blocks}
+def blocking(source):
+    report = moves_etl.validate(source, options={"county.moves_version": 5})
+    return {id for id, check in failed(report).items() if check.blocks}
 
 
+@pytest.fixture(scope="module")
+def published_verdicts(judge_alterations):
+    return judge_alterations([row["sql"] for row in ROWS])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS or [None], ids=lambda row: row and row["name"])
-def test_each_published_fault_gets_the_right_verdict(row, altered):
-    assert ("blocked" if blocking(altered(row["sql"])) else "valid") == row["right"]
+def test_each_published_fault_gets_the_right_verdict(row, published_verdicts):
+    assert ("blocked" if published_verdicts[row["sql"]] else "valid") == row["right"]
 
 
 FORMULATION, SUPPLY, HOTELLING = (
@@ -37,33 +42,39 @@ FORMULATION, SUPPLY, HOTELLING = (
 )
 
 
-@pytest.mark.parametrize(
-    ("sql", "ids"),
-    [
-        ("", ""),
-        (f"{FORMULATION} MTBEVolume = 1 LIMIT 1", "county.fuel-formulation"),
-        (f"{FORMULATION} e200 = NULL, T50 = 0 WHERE fuelSubtypeID = 12", "county.fuel-formulation"),
-        (f"{FORMULATION} e200 = NULL, T50 = 200 WHERE fuelSubtypeID = 12", ""),
-        (f"{FORMULATION} ETOHVolume = 20 WHERE fuelSubtypeID = 12", "county.fuel-supply"),
-        (f"{SUPPLY} marketShare = marketShare + 0.00003 LIMIT 1", ""),
-        (f"{SUPPLY} marketShare = marketShare + 0.00008 LIMIT 1", "county.market-share"),
-        ("INSERT fuelsupply SELECT fuelRegionID, fuelYearID, monthGroupID, 77777, 0, 0 FROM fuelsupply LIMIT 1", ""),
-        (f"{HOTELLING} endModelYearID = 2050 WHERE endModelYearID = 2060", "county.model-years"),
-        (f"{HOTELLING} opModeFraction = 0.25 WHERE fuelTypeID = 9", "county.hotelling-mode"),
-        ("UPDATE totalidlefraction SET maxModelYearID = 2050", "county.model-years"),
-        ("UPDATE dayvmtfraction SET dayVMTFraction = dayVMTFraction / 2 WHERE roadTypeID = 1", "county.off-network"),
-        ("UPDATE dayvmtfraction SET dayVMTFraction = 0 WHERE roadTypeID = 1", ""),
-        ("INSERT avft VALUES (11, 2015, 2, 1, 0)", ""),
-        ("UPDATE avft SET fuelTypeID = 2 WHERE sourceTypeID = 11 AND modelYearID = 1960", ""),
-        ("UPDATE avft SET engTechID = 30 WHERE sourceTypeID = 11 AND modelYearID = 2015", "county.avft-fuel"),
-        ("UPDATE imcoverage SET testStandardsID = 51 WHERE polProcessID = 112", "county.im-test"),
-        ("UPDATE imcoverage SET sourceTypeID = 54 WHERE fuelTypeID = 5 AND sourceTypeID = 21", "onroad.3510"),
-        ("UPDATE zoneroadtype SET SHOAllocFactor = 0.999995", "onroad.5103"),
-        ("UPDATE county SET msa = NULL", "onroad.1309"),
-    ],
-)
-def test_further_faults(sql, ids, altered):
-    assert blocking(altered(sql)) == set(ids.split())
+FURTHER_FAULTS = [
+    ("", ""),
+    (f"{FORMULATION} MTBEVolume = 1 LIMIT 1", "county.fuel-formulation"),
+    (f"{FORMULATION} e200 = NULL, T50 = 0 WHERE fuelSubtypeID = 12", "county.fuel-formulation"),
+    (f"{FORMULATION} e200 = NULL, T50 = 200 WHERE fuelSubtypeID = 12", ""),
+    (f"{FORMULATION} ETOHVolume = 20 WHERE fuelSubtypeID = 12", "county.fuel-supply"),
+    (f"{SUPPLY} marketShare = marketShare + 0.00003 LIMIT 1", ""),
+    (f"{SUPPLY} marketShare = marketShare + 0.00008 LIMIT 1", "county.market-share"),
+    ("INSERT fuelsupply SELECT fuelRegionID, fuelYearID, monthGroupID, 77777, 0, 0 FROM fuelsupply LIMIT 1", ""),
+    (f"{HOTELLING} endModelYearID = 2050 WHERE endModelYearID = 2060", "county.model-years"),
+    (f"{HOTELLING} opModeFraction = 0.25 WHERE fuelTypeID = 9", "county.hotelling-mode"),
+    ("UPDATE totalidlefraction SET maxModelYearID = 2050", "county.model-years"),
+    ("UPDATE dayvmtfraction SET dayVMTFraction = dayVMTFraction / 2 WHERE roadTypeID = 1", "county.off-network"),
+    ("UPDATE dayvmtfraction SET dayVMTFraction = 0 WHERE roadTypeID = 1", ""),
+    ("INSERT avft VALUES (11, 2015, 2, 1, 0)", ""),
+    ("UPDATE avft SET fuelTypeID = 2 WHERE sourceTypeID = 11 AND modelYearID = 1960", ""),
+    ("UPDATE avft SET engTechID = 30 WHERE sourceTypeID = 11 AND modelYearID = 2015", "county.avft-fuel"),
+    ("UPDATE imcoverage SET testStandardsID = 51 WHERE polProcessID = 112", "county.im-test"),
+    ("UPDATE imcoverage SET sourceTypeID = 54 WHERE fuelTypeID = 5 AND sourceTypeID = 21", "onroad.3510"),
+    ("UPDATE zoneroadtype SET SHOAllocFactor = 0.999995", "onroad.5103"),
+    ("UPDATE county SET msa = NULL", "onroad.1309"),
+]
+
+
+@pytest.fixture(scope="module")
+def further_verdicts(judge_alterations):
+    return judge_alterations([sql for sql, _ in FURTHER_FAULTS])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sql", "ids"), FURTHER_FAULTS)
+def test_further_faults(sql, ids, further_verdicts):
+    assert further_verdicts[sql] == set(ids.split())
 
 
 @pytest.mark.parametrize(
@@ -79,6 +90,7 @@ def test_further_faults(sql, ids, altered):
         ),
     ],
 )
+@pytest.mark.slow
 def test_declarations_are_seen_in_files_on_a_server_and_in_a_dump(sql, ids, altered, mariadb, tmp_path):
     folder, dump = altered(sql), tmp_path / "dump.sql"
     login = ["--no-defaults", "-h127.0.0.1", f"-P{mariadb.port}", "-uroot"]
@@ -86,6 +98,7 @@ def test_declarations_are_seen_in_files_on_a_server_and_in_a_dump(sql, ids, alte
     assert [blocking(source) for source in (folder, mariadb.url(NAME), dump)] == [set(ids.split())] * 3
 
 
+@pytest.mark.slow
 def test_a_built_database_is_declared_as_one_that_epa_accepts(altered, mariadb, tmp_path):
     source = altered()
     due = set(mariadb.sql(NAME, DESCRIBED)), set(mariadb.sql(NAME, INDEXED))
@@ -102,6 +115,7 @@ def test_a_built_database_is_declared_as_one_that_epa_accepts(altered, mariadb, 
 
 
 @pytest.mark.parametrize("build", [clean.usual, clean.nonroad])
+@pytest.mark.slow
 def test_a_name_that_we_give_passes_our_own_checks(build, mariadb, tmp_path):
     moves_etl.convert(
         save(build(36051), tmp_path), mariadb.url(""), options={"county.county": "36051", "county.year": 2023}
@@ -117,16 +131,7 @@ def test_a_blank_msa_stops_the_builder(cli, shared, tmp_path):
     assert (result.exit_code, "county.msa is blank" in result.output) == (2, True)
 
 
-def test_the_version_picks_the_rules_and_an_inferred_moves4_is_warned_of():
-    tables = clean.onroad() | clean.moves4()
-    said = findings(dataset(tables))
-    assert list(said) == ["county.moves4"]
-    assert "MOVES5 and its QA tool will reject it" in said["county.moves4"][0]
-    assert findings(dataset(tables, version=4)) == {}
-    assert set(findings(dataset(tables, version=5))) == {"onroad.1507", "onroad.3905", "county.model-years"}
-    assert set(findings(dataset(clean.onroad(), version=4))) == {"onroad.3901", "county.selectable"}
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "versions"), [(0.0, []), (0.2, [5]), (0.6, [4, 5])])
 def test_fractions_off_the_network(share, versions):
     road = clean.grid("dayID", sourceTypeID=21, monthID=1, roadTypeID=1, dayVMTFraction=share)

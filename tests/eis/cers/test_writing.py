@@ -1,5 +1,6 @@
+"""Writing CERS XML: any inventory that a version can hold, and the refusal of any other."""
+
 import re
-from collections import Counter
 from itertools import permutations
 
 import pytest
@@ -8,77 +9,26 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from moves_etl import FIELDS, INVENTORY, Dataset, InputError
-from moves_etl.host.context import Context
-from moves_etl.host.registry import Registry
-from moves_etl.host.session import Session
-from moves_etl_eis.cers.document import write_document
-from moves_etl_eis.cers.element_map import elements
+from moves_etl_eis.cers.element_map import list_elements
 from moves_etl_eis.components import CHILDREN, TABLES
+from tests.eis.cers.documents import VERSIONS, count_rows, inventories, write
 from tests.eis.inventories import frame, inventory
-
-VERSIONS = ("2.0", "1.2")
-REGISTRY = Registry()
-HEADER = dict.fromkeys(["user_id", "program_system_code", "author", "organization"], "<a&b>\r") | {
-    "year": 2017,
-    "category": "Nonpoint",
-    "submission_type": "QA",
-}
-TEXT = st.text(st.sampled_from("<>&\"'\r\n\t ]=aé\x85\u2028\U0001f697"), max_size=5)
-FORMS = {
-    "year": st.integers(1, 9999),
-    "date": st.dates().filter(lambda day: day.year > 999).map(str),
-    "percent": st.integers(0, 1000).map(lambda tenths: tenths / 10),
-}
-
-
-def write(data, path, version="2.0", **header):
-    write_document([data], HEADER | header, version, path, Context(Session(REGISTRY)))
-
-
-@st.composite
-def inventories(draw, version):
-    tables = {}
-
-    def add(table, parent, number):
-        row, held = dict(parent), [item for item in elements(table) if item.is_in(version)]
-        for item in held:
-            if item.field and (item.required or draw(st.booleans())):
-                number_kind = FIELDS[item.field].kind == "number"
-                plain = st.floats(allow_nan=False, allow_infinity=False) if number_kind else TEXT
-                row[item.field] = draw(FORMS.get(item.form, plain))
-        # Siblings with the same key would be merged, so each gets a code of its own.
-        if own := {"locations": "county", "processes": "scc", "periods": "period"}.get(table):
-            row[own] = f"{row.get(own, '')}{number}"
-        tables.setdefault(table, []).append(row)
-        key = {field: row[field] for field in INVENTORY.tables[table].key if field in row}
-        for item in held:
-            if item.child:
-                most = 1 if item.child in ("controls", "operating_details") else 2
-                for child in range(draw(st.integers(item.required, most))):
-                    add(item.child, key, child)
-
-    for number in range(draw(st.integers(1, 2))):
-        add("locations", {}, number)
-    return tables
 
 
 def read_back(node, table, parent, tables):
     row = dict(parent)
-    for item in elements(table):
-        found = node.find("/".join(f"{{*}}{name}" for name in (item.group, item.element) if name))
+    for item in list_elements(table):
+        found = node.find("/".join(f"{{*}}{name}" for name in (item.group, item.name) if name))
         if item.field and found is not None:
             row[item.field] = {"number": float, "integer": int}.get(FIELDS[item.field].kind, str)(found.text or "")
     tables.setdefault(table, []).append(row)
     key = {field: row[field] for field in INVENTORY.tables[table].key if field in row}
-    for item in elements(table):
-        for child in node.findall(f"{{*}}{item.element}") if item.child else ():
+    for item in list_elements(table):
+        for child in node.findall(f"{{*}}{item.name}") if item.child else ():
             read_back(child, item.child, key, tables)
 
 
-def counted(tables):
-    return {name: Counter(frozenset(row.items()) for row in rows) for name, rows in tables.items()}
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("version", VERSIONS)
 @settings(max_examples=20)
 @given(data=st.data())
@@ -88,13 +38,14 @@ def test_any_inventory_is_valid_parses_back_exactly_and_ignores_row_order(versio
     root, found = parse(tmp_path / "a.xml", version), {}
     for location in root.iter("{*}Location"):
         read_back(location, "locations", {}, found)
-    assert counted(found) == counted(tables)
+    assert count_rows(found) == count_rows(tables)
     assert root.findtext(".//{*}AuthorName") == root.findtext(".//{*}UserIdentifier") == "<a&b>\r"
 
     write(Dataset("inventory", {name: frame(rows[::-1]) for name, rows in tables.items()}), tmp_path / "b.xml", version)
     assert etree.tostring(parse(tmp_path / "b.xml", version)[1]) == etree.tostring(root[1])
 
 
+@pytest.mark.slow
 def test_records_are_sorted_within_their_process_however_they_came(tmp_path, parse):
     cells = [("2201210080", "CO"), ("2201210080", "NOX"), ("2202210080", "CO"), ("2202210080", "VOC")]
     for order in permutations(cells):
@@ -106,17 +57,19 @@ def test_every_field_of_the_inventory_has_an_element():
     for table in TABLES:
         inherited = {key for parent in CHILDREN if table in CHILDREN[parent] for key in INVENTORY.tables[parent].key}
         own = {*INVENTORY.tables[table].key, *INVENTORY.tables[table].fields} - inherited - {"scope", "fleet"}
-        assert {item.field for item in elements(table)} - {""} == {name for name in own if not name.endswith("_copy")}
-        assert {item.child for item in elements(table)} - {""} == set(CHILDREN.get(table, ()))
+        assert {item.field for item in list_elements(table)} - {""} == {
+            name for name in own if not name.endswith("_copy")
+        }
+        assert {item.child for item in list_elements(table)} - {""} == set(CHILDREN.get(table, ()))
 
 
 @pytest.mark.parametrize("version", VERSIONS)
 def test_the_layout_has_the_schemas_elements_in_order(version, shared):
     def names(table):
-        for item in elements(table):
+        for item in list_elements(table):
             if item.is_in(version):
                 yield from [item.group] if item.group and item.required else []
-                yield item.element
+                yield item.name
                 yield from names(item.child)
 
     outline = (shared / "eis" / "xsd" / f"location_path_v{version}.txt").read_text(encoding="utf-8")
@@ -160,6 +113,15 @@ def test_what_a_version_cannot_hold_is_refused_by_name(rows, version, words, tmp
 def test_a_header_that_xml_cannot_hold_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"author holds the character U\+001B"):
         write(inventory({}), tmp_path / "a.xml", author="\x1b")
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [({"year": 20170}, "year 20170 is not a year"), ({"creation_date": "2017-02-30"}, "'2017-02-30' is not a date")],
+)
+def test_a_root_field_of_the_wrong_form_is_refused(header, words, tmp_path):
+    with pytest.raises(InputError, match=f"The header: .*{words}"):
+        write(inventory({}), tmp_path / "a.xml", **header)
 
 
 def test_a_file_past_the_zip_limit_is_written_as_zip64(tmp_path, parse, monkeypatch):

@@ -1,3 +1,5 @@
+"""The built-in code lists, and the search of them."""
+
 import csv
 
 import pytest
@@ -41,3 +43,10 @@ def test_a_list_that_is_not_at_hand_is_none():
 def test_a_misspelled_jurisdiction_is_refused():
     with pytest.raises(InputError, match="'New York' is not a state"):
         Codes(jurisdiction=("New York",))
+
+
+def test_a_code_is_found_by_its_name(cli):
+    found = cli("codes", "search", "residential natural gas", "--list", "scc")
+    assert found.stdout.split()[:2] == ["scc", "2104006000"]
+    assert "205" in cli("codes", "search", "low", "nox").stdout.split()
+    assert cli("codes", "search", "no such thing").exit_code == 1

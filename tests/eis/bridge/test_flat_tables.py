@@ -40,7 +40,7 @@ def _empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def saved(text, name="table.csv"):
+def save(text, name="table.csv"):
     Path(name).write_text(text)
     return name
 
@@ -49,9 +49,10 @@ def records(source, **options):
     return sorted(support.inventory(source, **options)["emissions"]["county", "pollutant", "emissions", "unit"].rows())
 
 
+@pytest.mark.slow
 def test_wide_long_and_staged_give_one_submission(cli, shared):
     for name, text in (("wide", WIDE), ("long", LONG), ("staged", STAGING)):
-        result = cli("convert", saved(text, f"{name}.csv"), "-o", f"{name}.xml", *FLAGS)
+        result = cli("convert", save(text, f"{name}.csv"), "-o", f"{name}.xml", *FLAGS)
         assert result.exit_code == 0, result.output
     support.assert_valid("wide.xml", shared)
     assert support.submitted("wide.xml") == {(c, "2104006000", "A", code): amount for c, code, amount, _ in RECORDS}
@@ -59,11 +60,12 @@ def test_wide_long_and_staged_give_one_submission(cli, shared):
 
 
 def test_a_notice_says_what_each_word_was_taken_for(cli):
-    said = cli("convert", saved(LONG), "-o", "out.csv").stderr
+    said = cli("convert", save(LONG), "-o", "out.csv").stderr
     assert all(words in said for words in ("FIPS as county", "Nitrogen Oxides as NOX", "lbs as LB", "Annual as A"))
-    assert "Benzene (lb/yr) as 71432 in LB a year" in cli("convert", saved(WIDE), "-o", "out.csv").stderr
+    assert "Benzene (lb/yr) as 71432 in LB a year" in cli("convert", save(WIDE), "-o", "out.csv").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options"),
     [
@@ -76,9 +78,10 @@ def test_a_notice_says_what_each_word_was_taken_for(cli):
     ],
 )
 def test_the_unit_and_the_period_may_be_said_in_many_places(text, options):
-    assert records(saved(text), **options) == [("36109", "NOX", 5, "TON")]
+    assert records(save(text), **options) == [("36109", "NOX", 5, "TON")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -101,54 +104,59 @@ def test_the_unit_and_the_period_may_be_said_in_many_places(text, options):
     ],
 )
 def test_what_is_unclear_is_refused(text, words, cli):
-    result = cli("convert", saved(text), "-o", "out.csv")
+    result = cli("convert", save(text), "-o", "out.csv")
     assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
 
 
 def test_the_bridge_tools_own_names_are_checked_as_they_stand():
-    report = moves_etl.validate(saved(STAGING.replace(",NOX,", ",nox,")), options={"eis.year": 2023})
+    report = moves_etl.validate(save(STAGING.replace(",NOX,", ",nox,")), options={"eis.year": 2023})
     assert report.check("470").blocks
 
 
+@pytest.mark.slow
 def test_own_column_names_hold_for_any_table_and_are_never_idle(cli):
     rows = [{"Grams" if name == "emissionQuant" else name: value for name, value in support.emission(2.0).items()}]
     source = support.csv_folder(Path("out"), rows)
-    credit = saved("Gas,factor\nNOX,0.5", "credit.csv")
+    credit = save("Gas,factor\nNOX,0.5", "credit.csv")
     flags = "--columns", "Grams=emissionQuant,Gas=pollutant,Nope=unit", "--set", f"adjust.table={credit}"
     assert "no table has a column nope" in cli("convert", source, "-o", "out.csv", *flags).stderr
     assert records("out.csv") == [("36109", "NOX", 1, "TON")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2014, 2020])
 def test_epas_county_downloads(year, shared, cli):
     source = shared / f"cases/nei-download/nei{year}.csv"
-    benzene = [("36109", "71432", 4000, "LB")] * (year == 2020)
+    benzene = [("36109", "71432", 4000, "LB")] if year == 2020 else []
     assert records(source) == [*benzene, ("36109", "NOX", 48.5, "TON")]
-    ours = saved("FIPS,SCC,NOx (tpy),Benzene (tpy)\n36109,2201210080,48.5," + "2" * len(benzene))
+    ours = save("FIPS,SCC,NOx (tpy),Benzene (tpy)\n36109,2201210080,48.5," + ("2" if benzene else ""))
     assert cli("diff", ours, source).exit_code == 0
 
 
 def test_a_tribe_in_epas_download():
     text = "fips code,pollutant code,total emissions,emissions uom,scc\n88206,NOX,1,TON,2104006000"
-    assert support.inventory(saved(text))["emissions"]["county", "tribe", "period"].rows() == [(None, "206", "A")]
+    assert support.inventory(save(text))["emissions"]["county", "tribe", "period"].rows() == [(None, "206", "A")]
 
 
+@pytest.mark.slow
 def test_a_zip_of_tables_reads_as_its_folder(shared, cli):
     cases = shared / "cases/zip-of-csv"
     assert support.totals(support.inventory(cases / "exports.zip"), "pollutant") == approx({"NOX": 12})
     assert cli("convert", cases / "inputs.zip", "--table", "sourcetypeyear", "-o", "copy.csv").exit_code == 0
     assert "sourceTypePopulation" in Path("copy.csv").read_text()
     Path("nested/deeper").mkdir(parents=True)
-    saved(WIDE, "nested/deeper/wide.csv")
+    save(WIDE, "nested/deeper/wide.csv")
     assert records(shutil.make_archive("packed", "zip", "nested")) == sorted(RECORDS)
 
 
+@pytest.mark.slow
 def test_an_unchanged_zip_makes_no_new_export(shared):
     shutil.copy(shared / "cases/zip-of-csv/exports.zip", "in.zip")
-    saved('version = 1\n[[read]]\nsource = "in.zip"\n[[write]]\npath = "t.csv"\n[publish]\ndirectory = "e"', "p.toml")
+    save('version = 1\n[[read]]\nsource = "in.zip"\n[[write]]\npath = "t.csv"\n[publish]\ndirectory = "e"', "p.toml")
     assert [moves_etl.run("p.toml").status for _ in range(2)] == ["passed", "unchanged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "size", "words"), [("../t.csv", 1, "outside the zip"), ("t.csv", 210 << 20, "grow")])
 def test_a_zip_past_the_limits_is_refused(name, size, words):
     with zipfile.ZipFile("in.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

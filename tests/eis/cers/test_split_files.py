@@ -1,3 +1,5 @@
+"""One submission as several files, by state or by size."""
+
 import pytest
 
 from moves_etl import InputError
@@ -21,6 +23,7 @@ def counties_by_file(paths, parse):
     return {name: sorted({key[0] for key in found}) for name, found in records.items()}
 
 
+@pytest.mark.slow
 def test_each_state_gets_a_file(tmp_path, parse, monkeypatch):
     monkeypatch.setattr(spool, "BATCH_ROWS", 30)
     report = convert(DATA, tmp_path / "out.zip", split_by_state=True)
@@ -28,6 +31,7 @@ def test_each_state_gets_a_file(tmp_path, parse, monkeypatch):
     assert len(report.outputs) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "limit"), [("xml", 8000), ("zip", 1450)])
 def test_no_piece_is_over_the_limit_and_no_county_is_divided(tmp_path, parse, ending, limit):
     convert(DATA, tmp_path / f"out.{ending}", max_megabytes=limit / 1e6)
@@ -40,6 +44,7 @@ def test_no_piece_is_over_the_limit_and_no_county_is_divided(tmp_path, parse, en
     assert all(path.stat().st_size <= limit for path in paths)
 
 
+@pytest.mark.slow
 def test_a_file_that_just_fits_is_the_unsplit_one(tmp_path):
     convert(DATA, tmp_path / "whole.xml")
     whole = (tmp_path / "whole.xml").read_bytes()
@@ -49,6 +54,7 @@ def test_a_file_that_just_fits_is_the_unsplit_one(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("over*")) == ["over-1of2.xml", "over-2of2.xml"]
 
 
+@pytest.mark.slow
 def test_state_and_size_together(tmp_path, parse):
     convert(DATA, tmp_path / "out.xml", split_by_state=True, max_megabytes=0.016)
     assert list(counties_by_file(tmp_path.glob("out*"), parse)) == ["out-09.xml", "out-36-1of2.xml", "out-36-2of2.xml"]
