@@ -69,3 +69,85 @@ def nonroad_fuel_of(scc: pl.Expr) -> pl.Expr:
 def _look_up_prefix(scc: pl.Expr, ids: dict[str, int]) -> pl.Expr:
     lengths = sorted({len(prefix) for prefix in ids})
     return pl.coalesce(scc.str.head(n).replace_strict(ids, default=None, return_dtype=pl.Int64) for n in lengths)
+
+
+MOBILE_PREFIX = "22"
+VEHICLE_DIGITS = ("fuel_type", "source_type", "road_type")  # the IDs that `vehicles_of` gives
+POINT_SCC = r"^[1-6][0-9]{7}$"
+# Before MOVES, onroad SCCs began with 2201 for gasoline or 2230 for diesel. A letter at the end gave the process.
+_MOBILE6_PREFIX = "^22(01|30)"
+MOBILE6_SCC = _MOBILE6_PREFIX + r"0[0-8]\d[1-3]\d[0-9BEHLRTVX]$"  # a vehicle class of MOBILE6 on a kind of road
+LETTERED_SCC = _MOBILE6_PREFIX + "[0-9]{5}[A-Z]$"
+# The NEI's merged nonroad SCCs since 2020 end in 022 or, for lawn and garden, in 033 and 044.
+MERGED_NONROAD_SCC = r"^(22(60|65|67|68|70|82)0\d\d022|22(60|65|67|68|70)0040(33|44))$"
+NEI_ENDING, REFUELING_ENDING = 80, 62
+# For each way to report gasoline refueling under Stage II: the ending of displacement (18) and of spillage (19).
+STAGE_TWO_ENDINGS = {
+    "total": {18: "00", 19: "00"},
+    "uncontrolled": {18: "01", 19: "03"},
+    "controlled": {18: "02", 19: "03"},
+}
+_EVERY_PROCESS = frozenset(range(1, 100))
+ALL_BUT_REFUELING = _EVERY_PROCESS.difference(REFUELING)
+_BURNING_VEHICLE = r"^220[1-5][1-6][1-4]"  # a fuel other than electricity, and a source type
+_SCC_LENGTH = 10
+_LEVEL_ENDS = (2, 4, 7)  # the four levels of an SCC have 2, 2, 3 and 3 digits
+
+
+def build_onroad_scc(fuel: int, source_type: int | None, road: int | None, ending: int | None) -> str:
+    """None stands for all. The ending is a process, or the code of a group of processes."""
+    return f"{MOBILE_PREFIX}{fuel:02}{source_type or 0:02}{road or 0:02}{ending or 0:02}"
+
+
+def build_nei_scc(fuel: int, source_type: int) -> str:
+    """The SCC under which EIS takes all that a vehicle emits, but for refueling."""
+    return build_onroad_scc(fuel, source_type, None, NEI_ENDING)
+
+
+def processes_of(scc: str) -> frozenset[int]:
+    """The processes that an onroad or Stage II SCC stands for."""
+    ending = scc[ONROAD_DIGITS["process"] :]
+    if scc.startswith(STAGE_TWO):
+        ways = STAGE_TWO_ENDINGS.values()
+        return frozenset(process for endings in ways for process in REFUELING if endings[process] == ending)
+    code = int(ending)
+    if code == 0:
+        return _EVERY_PROCESS
+    if code == NEI_ENDING:
+        return ALL_BUT_REFUELING
+    return frozenset(SMOKE_GROUPS.get(code, [code]))
+
+
+def is_mobile6_gasoline(scc: str) -> bool:
+    return scc.startswith("2201")
+
+
+def vehicles_overlap(one: tuple[int | None, ...], other: tuple[int | None, ...]) -> bool:
+    """Whether two results of `vehicles_of` have a vehicle in common."""
+    return all(a is None or b is None or a == b for a, b in zip(one, other, strict=True))
+
+
+def vehicle_prefix(scc: pl.Expr) -> pl.Expr:
+    """The digits of an onroad SCC up to its source type. Null for electric vehicles and for refueling."""
+    return pl.when(scc.str.contains(_BURNING_VEHICLE)).then(scc.str.head(ONROAD_DIGITS["road_type"]))
+
+
+def parse_vehicle_prefix(prefix: str) -> tuple[int, int]:
+    """The fuel and the source type of a `vehicle_prefix`."""
+    fuel_start, source_type_start = ONROAD_DIGITS["fuel_type"], ONROAD_DIGITS["source_type"]
+    return int(prefix[fuel_start:source_type_start]), int(prefix[source_type_start:])
+
+
+def sector_prefix(scc: str) -> str:
+    """The first three levels of a nonroad SCC, which give its engine and its sector."""
+    return scc[: _LEVEL_ENDS[-1]]
+
+
+def group_prefix(scc: str) -> str | None:
+    """For an SCC whose last levels are zeros, the digits that its parts share: 2104 for 2104000000."""
+    if len(scc) != _SCC_LENGTH:
+        return None
+    for end in _LEVEL_ENDS:
+        if set(scc[end:]) == {"0"}:
+            return scc[:end]
+    return None

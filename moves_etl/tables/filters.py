@@ -1,18 +1,23 @@
-"""The conditions of the transform `filter`. The checks of wholeness ask them, since what a user drops is not lost."""
+"""The conditions of the transform `filter`. Checks ask for them, since what a user filters out is not lost."""
 
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from typing import Any, ClassVar
 
 import attrs
+import polars as pl
 
 from moves_etl.domain import species
+from moves_etl.domain.fields import FIELDS
 from moves_etl.domain.options import Options, option
-from moves_etl.errors import InputError
 from moves_etl.tables.job import JobContext
 
 
 @attrs.frozen(kw_only=True)
 class FilterOptions(Options):
     name = "filter"
+    is_applied: ClassVar[bool] = False
+    """True of the transform. The bare options may be set, as by the environment, in a job that filters nothing."""
 
     county: tuple[str, ...] = option((), "County codes.")
     state: tuple[str, ...] = option((), "State FIPS codes.")
@@ -27,35 +32,53 @@ class FilterOptions(Options):
     model_year: tuple[int, ...] = option((), "Model years.")
     exclude: bool = option(False, "Drop the rows that match, and keep the others.")
 
-    def __attrs_post_init__(self) -> None:
-        if not self.needs():
-            raise ValueError("give it a condition, such as --set filter.county=36109.")
-
     def needs(self) -> list[str]:
-        return [name for name, values in attrs.asdict(self).items() if values and name != "exclude"]
+        """The columns that have a condition."""
+        columns = [field.name for field in attrs.fields(FilterOptions) if field.name != "exclude"]
+        return [column for column in columns if getattr(self, column)]
 
     def keeps(self, column: str, value: object) -> bool:
         """Whether some row with this value may pass."""
-        patterns = [str(pattern).upper() for pattern in getattr(self, column)]
-        matches = any(
-            fnmatchcase(str(value), p.zfill(5) if column == "county" and p.isdecimal() else p) for p in patterns
-        )
-        return not (matches and self.needs() == [column]) if self.exclude else matches or not patterns
+        patterns = [to_pattern(column, code) for code in getattr(self, column)]
+        if not patterns:
+            return True
+        matches = any(fnmatchcase(str(value).upper(), pattern) for pattern in patterns)
+        if not self.exclude:
+            return matches
+        # A row is dropped only if it meets every condition, so another condition may still spare it.
+        return not matches or self.needs() != [column]
+
+
+def to_pattern(column: str, code: str | int) -> str:
+    """A user's code in capitals, with any leading zeros that it has lost."""
+    text = str(code)
+    return text.zfill(FIELDS[column].digits) if text.isdecimal() else text.upper()
 
 
 def job_filter(context: JobContext) -> FilterOptions | None:
-    try:
-        return context.options(FilterOptions)
-    except InputError:  # a filter with no condition
-        return None
+    """The job's first filter, if it has one."""
+    options = context.options(FilterOptions)
+    return options if options.is_applied else None
 
 
-def is_kept(column: str, value: object, context: JobContext) -> bool:
-    """What the job's own filter drops is not missed."""
-    if (chosen := job_filter(context)) is None:
+def is_kept(column: str, value: Any, context: JobContext) -> bool:
+    """Whether the job's filter may keep rows with this value. A job with no filter keeps all."""
+    options = job_filter(context)
+    if options is None:
         return True
     if column == "sector":
-        return not chosen.scc
+        return not options.scc
     if column == "pollutant_id":
-        column, value = "pollutant", species.reported().get(value, f"MOVES-{value}")  # type: ignore[call-overload]
-    return chosen.keeps(column, value)
+        return options.keeps("pollutant", species.reported().get(value, f"MOVES-{value}"))
+    return options.keeps(column, value)
+
+
+def drop_filtered_rows(rows: pl.DataFrame, columns: Iterable[str], context: JobContext) -> pl.DataFrame:
+    """The rows without those that the job's filter is sure to drop for their value in one of these columns."""
+    if rows.is_empty() or job_filter(context) is None:
+        return rows
+    for column in columns:
+        dropped = [value for value in rows[column].drop_nulls().unique() if not is_kept(column, value, context)]
+        if dropped:
+            rows = rows.filter(~pl.col(column).is_in(dropped).fill_null(False))
+    return rows

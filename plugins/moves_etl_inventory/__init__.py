@@ -14,11 +14,11 @@ MASKS = {"moves-output": ["hour"]}
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
-    from moves_etl_inventory.adjust import Adjust
-    from moves_etl_inventory.constants import Constants
-    from moves_etl_inventory.crosswalk import Crosswalk
-    from moves_etl_inventory.filter import Filter
-    from moves_etl_inventory.totals import Totals
+    from moves_etl_inventory.transforms.adjust import Adjust
+    from moves_etl_inventory.transforms.constants import Constants
+    from moves_etl_inventory.transforms.crosswalk import Crosswalk
+    from moves_etl_inventory.transforms.filter import Filter
+    from moves_etl_inventory.transforms.totals import Totals
 
     return [Filter, Crosswalk, Adjust, Constants, Totals]
 
@@ -26,18 +26,17 @@ def register_transforms() -> list[type[Transform]]:
 @hookimpl
 def register_checks() -> list[Check]:
     from moves_etl import Check
-    from moves_etl_inventory import (
-        adjust,
+    from moves_etl_inventory.checks import (
+        adjustments,
         changes,
         duplicates,
         expect,
         holes,
         partial,
+        schemes,
         subtotals,
-        totals,
         unknown_codes,
     )
 
-    modules = duplicates, subtotals, holes, partial, unknown_codes, adjust, totals, expect, changes
-
-    return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
+    modules = duplicates, schemes, subtotals, holes, partial, unknown_codes, adjustments, expect, changes
+    return [value for module in modules for value in vars(module).values() if isinstance(value, Check)]

@@ -42,20 +42,9 @@ def register_shapes() -> list[Shape]:
 
 @hookimpl
 def register_checks() -> list[Check]:
-    from moves_etl import Check
-    from moves_etl_movesdb.checks import content, defects, health, plausibility, split_runs, time
-    from moves_etl_movesdb.wholeness.checks import CHECKS as WHOLENESS
+    from moves_etl_movesdb.checks import collect_checks
 
-    def checks_in(*modules: object) -> list[Check]:
-        return [item for module in modules for item in vars(module).values() if isinstance(item, Check)]
-
-    return [
-        *checks_in(time, split_runs),
-        *WHOLENESS,
-        *checks_in(content, plausibility),
-        *health.CHECKS,
-        defects.version_defect,
-    ]
+    return list(collect_checks())
 
 
 @hookimpl

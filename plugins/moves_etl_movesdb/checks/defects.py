@@ -1,86 +1,98 @@
 """Finds a defect that EPA has published for the version of MOVES that made a run, where the run can have met it."""
 
-from itertools import compress
-
 import polars as pl
 
-from moves_etl import Context, Dataset, NotApplicable, check
-from moves_etl.domain.sccs import nonroad_fuel_of
+from moves_etl import Context, Dataset, NotApplicable
+from moves_etl.domain.sccs import VEHICLE_DIGITS, nonroad_fuel_of
 from moves_etl.tables.grouping import group_rows
+from moves_etl_movesdb.checks import moves_check
 from moves_etl_movesdb.checks.published_defects import DEFECTS, Defect
-from moves_etl_movesdb.shape import MOVES_OUTPUT
+from moves_etl_movesdb.runs.columns import MONTH_AND_DAY, PLACE_AND_RUN, SERIES
+from moves_etl_movesdb.runs.facts import list_versions, select_versions
+from moves_etl_movesdb.runs.ids import (
+    AUXILIARY_POWER,
+    DISTANCE,
+    EXTENDED_IDLE,
+    EXTENDED_IDLE_HOURS,
+    RUNNING,
+    SHORE_POWER,
+    START,
+    STARTS,
+)
 
-_FACTS = {
-    **dict.fromkeys(("run", "version", "domain", "aggregated_by"), pl.String()),
-    **dict.fromkeys(("county_count", "year_count"), pl.Int64()),
-    **dict.fromkeys(("on_linux", "has_link_zero"), pl.Boolean()),
-    **dict.fromkeys(("months", "days"), pl.List(pl.Int64())),
+_FACTS = pl.Schema(
+    dict.fromkeys(("run", "version", "domain", "aggregated_by"), pl.String())
+    | dict.fromkeys(("county_count", "year_count"), pl.Int64())
+    | dict.fromkeys(("on_linux", "has_link_zero"), pl.Boolean())
+    | dict.fromkeys(("months", "days"), pl.List(pl.Int64()))
+)
+_KEYS = (*PLACE_AND_RUN, "state", *SERIES, *VEHICLE_DIGITS, "scc")
+# A type of activity is as wrong as the emissions of this process.
+_PROCESS_OF_ACTIVITY = {
+    DISTANCE: RUNNING,
+    EXTENDED_IDLE_HOURS: EXTENDED_IDLE,
+    4: RUNNING,  # operating hours
+    STARTS: START,
+    13: AUXILIARY_POWER,
+    14: SHORE_POWER,
+    15: EXTENDED_IDLE,  # hotelling with the engine off
 }
-_VEHICLE = ("source_type", "fuel_type", "road_type", "scc")
-_KIND = ("run", "model", "state", "county", "year", "pollutant_id", "process", *_VEHICLE)
-_DISTANCE = 1
-# A type of activity is as wrong as the emissions of this process: running, hotelling or starts.
-_PROCESS_OF_ACTIVITY = {_DISTANCE: 1, 4: 1, 3: 90, 13: 91, 14: 93, 15: 90, 7: 2}
 
 
-def _is_affected(defect: Defect) -> pl.Expr:
-    return pl.col("version").str.contains(rf"(?i)^MOVES ?(?:{defect.versions})") & defect.only_runs
+def _find_defects(data: Dataset, context: Context) -> Dataset:
+    """A batch cut down to its runs and, in the place of its emissions, the defects that each run can have met."""
+    runs = data.table("runs", *_FACTS).select(*_FACTS).cast(_FACTS)
+    versions = list_versions(runs)
+    candidates = [defect for defect in DEFECTS if _has_affected_run(defect, runs, versions)]
+    if not candidates:
+        return Dataset(data.shape, {"runs": data["runs"]})
+    # A run's `months` and `days` are null unless a RunSpec or MOVES's own warning says that some were left out.
+    rows = _summarize_output(data).join(runs, "run")
+    rows = rows.with_columns(
+        lacks_months=pl.col("months").is_not_null() | pl.col("month_count").is_between(1, 11),
+        has_both_days=pl.col("days").is_null() & (pl.col("day_count") != 1),
+    )
+    defects = pl.concat(_list_runs_that_meet(defect, rows, versions) for defect in candidates)
+    return Dataset(data.shape, {"runs": data["runs"], "emissions": defects})
 
 
-def _kinds_of(data: Dataset) -> pl.DataFrame:
+def _has_affected_run(defect: Defect, runs: pl.DataFrame, versions: list[str]) -> bool:
+    if not select_versions(versions, defect.releases):
+        return False
+    return runs.filter(_is_affected(defect, versions)).height > 0
+
+
+def _is_affected(defect: Defect, versions: list[str]) -> pl.Expr:
+    return pl.col("version").is_in(select_versions(versions, defect.releases)) & defect.only_runs
+
+
+def _summarize_output(data: Dataset) -> pl.DataFrame:
     """The rows that the defects' conditions are on. The activity serves where a batch has no emissions."""
-    rows = data.table("emissions", *_KIND, "month", "day", "quantity")
-    activity = data.table("activity", *_KIND, "month", "day", "activity_id", "quantity")
+    rows = data.table("emissions", *_KEYS, *MONTH_AND_DAY, "quantity")
+    activity = data.table("activity", *_KEYS, *MONTH_AND_DAY, "activity_id", "quantity")
     if rows.is_empty():
         process = pl.col("activity_id").replace_strict(_PROCESS_OF_ACTIVITY, default=None, return_dtype=pl.Int64)
         rows = activity.with_columns(process=process).drop_nulls("process")
-    times = (
-        group_rows(rows, ["run", "month", "day"])
-        .group_by("run")
-        .agg(
-            month_count=pl.col("month").replace(0, None).drop_nulls().n_unique(),
-            day_count=pl.col("day").replace(0, None).drop_nulls().n_unique(),
-        )
-    )
-    fleet = ["run", "source_type"]
-    miles = group_rows(activity.filter(activity_id=_DISTANCE), fleet, pl.max("quantity").alias("miles"))
-    kinds = group_rows(rows, _KIND, pl.max("quantity")).join(times, "run").join(miles, fleet, how="left")
-    return kinds.with_columns(
+    counts = pl.col(MONTH_AND_DAY).replace(0, None).drop_nulls().n_unique().name.suffix("_count")
+    time_counts = group_rows(rows, ["run", *MONTH_AND_DAY]).group_by("run").agg(counts)
+    miles = group_rows(activity.filter(activity_id=DISTANCE), ["run", "source_type"], pl.max("quantity").alias("miles"))
+    summary = group_rows(rows, _KEYS, pl.max("quantity")).join(time_counts, "run")
+    return summary.join(miles, ["run", "source_type"], how="left").with_columns(
         fuel_type=pl.coalesce("fuel_type", nonroad_fuel_of(pl.col("scc"))),
         emits=pl.col("quantity") > 0,
     )
 
 
-def _find_defects(data: Dataset, context: Context) -> Dataset:
-    """The defects that each run of a batch can have met."""
-    runs = data.table("runs", *_FACTS).select(*_FACTS).cast(_FACTS).drop_nulls("version")  # type: ignore[arg-type]
-    affected = runs.select(_is_affected(defect).any().alias(str(at)) for at, defect in enumerate(DEFECTS)).row(0)
-    possible = list(compress(DEFECTS, affected))
-    if not possible:
-        return Dataset(data.shape, {"runs": data["runs"]})
-    # A run's `months` and `days` are null unless a RunSpec or MOVES's own warning says that some were left out.
-    rows = (
-        _kinds_of(data)
-        .join(runs, "run")
-        .with_columns(
-            lacks_months=pl.col("months").is_not_null() | pl.col("month_count").is_between(1, 11),
-            has_both_days=pl.col("days").is_null() & (pl.col("day_count") != 1),
-        )
-    )
-    found = pl.concat(
-        rows.with_columns(is_certain=defect.is_certain)
-        .filter(_is_affected(defect), defect.met_by, model=defect.model)
-        .select("run", "version", "is_certain", reference=pl.lit(defect.reference), effect=pl.lit(defect.effect))
-        .unique()
-        for defect in possible
-    )
-    return Dataset(data.shape, {"runs": data["runs"], "emissions": found})
+def _list_runs_that_meet(defect: Defect, rows: pl.DataFrame, versions: list[str]) -> pl.DataFrame:
+    rows = rows.with_columns(is_certain=defect.is_certain)
+    rows = rows.filter(_is_affected(defect, versions), defect.met_by, model=defect.model)
+    words = {"reference": pl.lit(defect.reference), "effect": pl.lit(defect.effect)}
+    return rows.select("run", "version", "is_certain", **words).unique()
 
 
-@check(
+@moves_check(
     "moves.version-defect",
     "No published defect of MOVES bears on the runs",
-    shape=MOVES_OUTPUT.name,
     table="runs",
     message="Run {run} was made by {version}, which {effect} ({reference} in USEPA/EPA_MOVES_Model).",
     remedy="Read the report. If it applies, run again in the current version of MOVES. "
@@ -90,9 +102,10 @@ def _find_defects(data: Dataset, context: Context) -> Dataset:
 def version_defect(data: Dataset, context: Context) -> pl.DataFrame:
     """Some versions of MOVES give wrong totals for some kinds of run, and log nothing. It blocks where such a run is
     sure to be wrong, and warns where that depends on inputs which the output does not show."""
-    if not data.table("runs", "version")["version"].count():
+    if not list_versions(data.table("runs")):
         raise NotApplicable
-    if (found := data.table("emissions")).is_empty():
-        return found
+    defects = data.table("emissions")
+    if defects.is_empty():
+        return defects
     level = pl.when(pl.col("is_certain").any()).then(pl.lit("critical")).otherwise(pl.lit("warning"))
-    return found.group_by("run", "version", "reference", "effect").agg(level=level).sort("level", "run", "effect")
+    return defects.group_by("run", "version", "reference", "effect").agg(level=level).sort("level", "run", "effect")

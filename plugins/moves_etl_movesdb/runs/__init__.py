@@ -1,1 +1,1 @@
-"""How MOVES runs fit together: what time they cover, where they overlap, and what they lack."""
+"""What MOVES runs cover and weigh. The transforms and the checks build on it, and it imports neither."""

@@ -1,171 +1,131 @@
-"""The months, day types and hours that rows stand for, as bit masks, and the gaps that they leave."""
+"""The months, day types, hours and roads that rows stand for, as bit masks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import polars as pl
 
 from moves_etl import Dataset
-from moves_etl.domain.periods import WEEKDAY, WEEKEND
+from moves_etl.tables.batches import per_batch
 from moves_etl.tables.grouping import group_rows
-from moves_etl_movesdb.transforms.calendar import MONTHS
-from moves_etl_movesdb.transforms.grouping import varying
+from moves_etl_movesdb.runs.calendar import DAY_TYPES, MONTHS
+from moves_etl_movesdb.runs.columns import IS_THROUGHPUT, PLACE, SERIES, drop_places, keep_places
+from moves_etl_movesdb.runs.facts import fact_of_run
+from moves_etl_movesdb.runs.ids import ACTIVITY_AS_POLLUTANT, HORSEPOWER_HOURS, MEASURES, POPULATION
 
-IDS = {"month": MONTHS, "day": (WEEKEND, WEEKDAY), "hour": tuple(range(1, 25))}
-MASKS = ("months", "days", "hours")
-SOME = 1 << 30  # only some ran, and nothing says which
-_ALL_ROADS = (1 << 10) - 1
-COUNTY = ("county", "year", "model")
-THROUGHPUT = -1  # stands in the place of a pollutant for the activity that goes to EIS
-_FLOWS = (1, 2, 3, 4, 5, 7, 13, 14, 15)  # the types of activity that add up over time
-_NO_GAPS = pl.DataFrame(
-    schema={"month": pl.Int64, "day": pl.Int64, "runs": pl.List(pl.String), "lacks": pl.String, "held": pl.Int64}
-)
+TIME_IDS = {"month": MONTHS, "day": DAY_TYPES, "hour": tuple(range(1, 25))}
+TIME_MASKS = ("months", "days", "hours")
+UNKNOWN_PART = 1 << 30  # only some ran, and nothing says which
+_ROAD_BITS = {road: 1 << road for road in range(1, 10)}
+_EVERY_ROAD = (1 << 10) - 1
+_SUMMED_OVER_TIME = [id for id in MEASURES if id not in (POPULATION, HORSEPOWER_HOURS)]
 
 
-def bit(unit: str, id: int) -> int:
-    return 1 << IDS[unit].index(id)
+def to_mask(unit: str, ids: Iterable[int]) -> int:
+    """The mask of some months, day types or hours. `unit` is month, day or hour."""
+    return sum(1 << TIME_IDS[unit].index(id) for id in ids)
 
 
-def full(unit: str) -> int:
-    return (1 << len(IDS[unit])) - 1
+def from_mask(unit: str, mask: int) -> list[int]:
+    return [id for id in TIME_IDS[unit] if mask & to_mask(unit, [id])]
 
 
-def ids_in(unit: str, mask: int) -> list[int]:
-    return [id for id in IDS[unit] if mask & bit(unit, id)]
+def full_mask(unit: str) -> int:
+    return (1 << len(TIME_IDS[unit])) - 1
 
 
-def _listed(runs: pl.DataFrame, column: str) -> list[tuple[str, list[int]]]:
-    is_stated = column in runs.columns and runs[column].null_count() < runs.height
-    return runs.select("run", column).drop_nulls().rows() if is_stated else []
+def bit_of(unit: str) -> pl.Expr:
+    """The mask of each row's own month, day type or hour. Null where the row has none."""
+    bits = {id: 1 << position for position, id in enumerate(TIME_IDS[unit])}
+    return pl.col(unit).replace_strict(bits, default=None, return_dtype=pl.Int64)
 
 
-def _ran(runs: pl.DataFrame, unit: str) -> pl.Expr:
-    """What each row's run covered, for rows in which it was summed away."""
-    listed = _listed(runs, f"{unit}s")
-    masks = {run: sum(bit(unit, id) for id in ids) or SOME for run, ids in listed}
-    ran = (
-        pl.col("run").replace_strict(masks, default=full(unit), return_dtype=pl.Int64) if masks else pl.lit(full(unit))
-    )
+def masks_meet(mask: str) -> pl.Expr:
+    """After a join: whether a mask may share a member with that of the right side."""
+    left, right = pl.col(mask), pl.col(f"{mask}_right")
+    share_member = (left & right) != 0
+    either_is_unknown = ((left | right) & UNKNOWN_PART) != 0
+    return share_member | either_is_unknown
+
+
+def add_time_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Adds `months`, `days` and `hours`: the row's own or, where that was summed away, all that its run covered."""
+    months = bit_of("month").fill_null(_time_covered_by_run(runs, "month"))
+    days = bit_of("day").fill_null(_time_covered_by_run(runs, "day"))
     # Nonroad output is a whole day, whatever hours its RunSpec names.
-    return pl.when(pl.col("model") == "nonroad").then(full(unit)).otherwise(ran) if unit == "hour" else ran
-
-
-def with_masks(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    masks = {
-        f"{unit}s": pl.col(unit)
-        .replace_strict({id: bit(unit, id) for id in ids}, default=None, return_dtype=pl.Int64)
-        .fill_null(_ran(runs, unit))
-        for unit, ids in IDS.items()
-    }
+    hours_of_run = pl.when(model="nonroad").then(full_mask("hour")).otherwise(_time_covered_by_run(runs, "hour"))
+    hours = bit_of("hour").fill_null(hours_of_run)
     if "hour_mask" in rows.columns:
-        masks["hours"] = pl.coalesce("hour_mask", masks["hours"])
-    return rows.with_columns(**masks)
+        hours = pl.coalesce("hour_mask", hours)
+    return rows.with_columns(months=months, days=days, hours=hours)
 
 
-def with_roads(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """With `roads`, the mask of those that a row may be of: its own, else those that its run is known to have."""
-    masks = {run: sum(1 << id for id in ids if 0 < id < 10) for run, ids in _listed(runs, "roads") if ids}
-    ran = (
-        pl.col("run").replace_strict(masks, default=_ALL_ROADS, return_dtype=pl.Int64) if masks else pl.lit(_ALL_ROADS)
-    )
-    own = pl.col("road_type").replace_strict({id: 1 << id for id in range(1, 10)}, default=None, return_dtype=pl.Int64)
-    return rows.with_columns(roads=own.fill_null(ran))
+def _time_covered_by_run(runs: pl.DataFrame, unit: str) -> pl.Expr:
+    masks = {run: to_mask(unit, ids) or UNKNOWN_PART for run, ids in _get_stated_ids(runs, f"{unit}s")}
+    return _mask_of_run(masks, default=full_mask(unit))
 
 
-def with_step(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    """The rows with their runs' output period. Nonroad writes whole days, even where its RunSpec says otherwise."""
+def add_road_mask(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Adds `roads`: the row's own or, where that was summed away, all that its run may have covered."""
+    masks = {run: sum(_ROAD_BITS.get(id, 0) for id in ids) for run, ids in _get_stated_ids(runs, "roads") if ids}
+    road_of_row = pl.col("road_type").replace_strict(_ROAD_BITS, default=None, return_dtype=pl.Int64)
+    return rows.with_columns(roads=road_of_row.fill_null(_mask_of_run(masks, default=_EVERY_ROAD)))
+
+
+def _get_stated_ids(runs: pl.DataFrame, column: str) -> list[tuple[str, list[int]]]:
+    """Each run that is known to cover only some IDs, with those. An empty list means that nothing says which."""
+    if column not in runs.columns or not runs[column].count():
+        return []
+    return runs.select("run", column).drop_nulls().rows()
+
+
+def _mask_of_run(masks: dict[str, int], default: int) -> pl.Expr:
+    if not masks:
+        return pl.lit(default)
+    return pl.col("run").replace_strict(masks, default=default, return_dtype=pl.Int64)
+
+
+def add_time_step(rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """Adds each run's output period. Nonroad writes whole days, even where its RunSpec says otherwise."""
     steps = runs["time_step"].unique()
     if len(steps) == 1 and (steps[0] not in ("WkPrt", "Hour") or "nonroad" not in rows["model"]):
         return rows.with_columns(time_step=pl.lit(steps[0], pl.String))
-    step = pl.col("run").replace_strict(runs["run"], runs["time_step"], default=None)
-    typical = (pl.col("model") == "nonroad") & (
-        (step == "WkPrt") | ((step == "Hour") & (pl.col("hour").fill_null(0) == 0))
-    )
-    return rows.with_columns(time_step=pl.when(typical).then(pl.lit("Day")).otherwise(step))
+    step = fact_of_run(runs, "time_step")
+    has_no_hour = pl.col("hour").fill_null(0) == 0
+    is_whole_day = (step == "WkPrt") | ((step == "Hour") & has_no_hour)
+    return rows.with_columns(time_step=pl.when(is_whole_day, model="nonroad").then(pl.lit("Day")).otherwise(step))
 
 
-def meet(mask: str) -> pl.Expr:
-    """Whether a mask and its `_right` twin of a join may share a member."""
-    left, right = pl.col(mask), pl.col(f"{mask}_right")
-    return ((left & right) != 0) | (((left | right) & SOME) != 0)
+def select_activity_without_emissions(data: Dataset, *columns: str) -> pl.DataFrame:
+    """The activity of the places that have no emissions. It is sure to have these columns."""
+    activity = data.table("activity", *PLACE, *columns)
+    if activity.is_empty():
+        return activity
+    emitting_places = group_rows(data.table("emissions", *PLACE), PLACE)
+    other_places = drop_places(group_rows(activity, PLACE), emitting_places)
+    return keep_places(activity, other_places) if other_places.height else activity.clear()
 
 
-def activity_alone(data: Dataset, *columns: str) -> pl.DataFrame:
-    """The activity of the counties that have no emissions, with these columns."""
-    rows = data.table("activity", *COUNTY, *columns)
-    emitting = group_rows(data.table("emissions", *COUNTY), COUNTY) if rows.height else rows
-    places = group_rows(rows, COUNTY).join(emitting, COUNTY, how="anti", nulls_equal=True)
-    return rows.join(places, COUNTY, how="semi", nulls_equal=True) if places.height else rows.clear()
+@per_batch
+def list_times(data: Dataset) -> pl.DataFrame:
+    """The distinct times of each place, run, pollutant and process, with their masks and their `time_step`.
 
-
-def times_of(data: Dataset) -> pl.DataFrame:
-    """The distinct times of each run, county, pollutant and process.
-
-    Where no emissions vouch for the times, each type of activity has its own, and stands in the place of the process.
+    The miles or hours are listed too, as the pollutant ACTIVITY_AS_POLLUTANT.
     """
-    columns = (*COUNTY, "run", "pollutant_id", "process", *IDS, "hour_mask")
-    rows = data.table("emissions", *columns, "quantity")
-    times = group_rows(rows.drop_nulls("quantity") if rows["quantity"].has_nulls() else rows, columns)
-    counted = pl.col("activity_id") == pl.when(pl.col("model") == "onroad").then(1).otherwise(2)
-    activity = data.table("activity", *columns, "activity_id").filter(counted).with_columns(pollutant_id=THROUGHPUT)
-    if (alone := activity_alone(data, *columns, "activity_id").filter(pl.col("activity_id").is_in(_FLOWS))).height:
-        others = activity.join(alone, COUNTY, how="anti", nulls_equal=True)
-        activity = pl.concat([others, alone.with_columns(pollutant_id=THROUGHPUT, process="activity_id")])
-    times = pl.concat([times, group_rows(activity, columns)], how="vertical_relaxed")
-    return with_step(with_masks(times, data["runs"]), data["runs"])
+    columns = (*PLACE, "run", *SERIES, *TIME_IDS, "hour_mask")
+    emissions = data.table("emissions", *columns, "quantity")
+    if emissions["quantity"].has_nulls():
+        emissions = emissions.drop_nulls("quantity")
+    activity = _select_activity_as_pollutant(data, columns)
+    times = pl.concat([group_rows(emissions, columns), group_rows(activity, columns)], how="vertical_relaxed")
+    return add_time_step(add_time_masks(times, data["runs"]), data["runs"])
 
 
-def by_process(times: pl.DataFrame, data: Dataset) -> pl.DataFrame:
-    """Times with the RunSpec's processes where the rows have none. Where neither says, a pollutant is judged whole."""
-    throughput = pl.col("pollutant_id") == THROUGHPUT
-    if times.select((pl.col("process").is_null() == throughput).all()).item():
-        return times
-    listed = data.table("run_processes", "run", "pollutant_id", "process").rename({"process": "listed"})
-    summed = times.filter(pl.col("process").is_null()).join(listed, on=["run", "pollutant_id"], how="left")
-    times = pl.concat([times.drop_nulls("process"), summed.with_columns(process="listed").drop("listed")])
-    whole = pl.col("process").has_nulls().over(*COUNTY, "pollutant_id")
-    return times.with_columns(pl.when(~whole).then("process"))
-
-
-def _all_whole(times: pl.DataFrame, keys: Sequence[str]) -> bool:
-    """A quick proof for the usual case, where each key has whole days of both types in every month."""
-    if times.is_empty() or not (times["hours"] == full("hour")).all():
-        return False
-    months = [pl.col("months") * (pl.col("days") & bit("day", day) != 0) for day in IDS["day"]]
-    held = times.with_columns(weekend=months[0], weekday=months[1]).group_by(varying(times, keys))
-    both = held.agg(pl.col("weekend", "weekday").bitwise_or())
-    return bool(((both["weekend"] & both["weekday"]) == full("month")).all())
-
-
-def gaps(times: pl.DataFrame, keys: Sequence[str], slots: Sequence[tuple[int, int]]) -> pl.DataFrame:
-    """For each key, the months and day types among `slots` that are not whole.
-
-    `lacks` is month, day or hour, and `held` the mask of those that the key does have.
-    """
-    if _all_whole(times, keys):
-        return times[list(keys)].clear().hstack(_NO_GAPS)
-    needed = pl.DataFrame(
-        [(month, day, bit("month", month), bit("day", day)) for month, day in dict.fromkeys(slots)],
-        dict.fromkeys(("month", "day", "month_bit", "day_bit"), pl.Int64),
-        orient="row",
-    )
-    inside = ((pl.col("months") & pl.col("month_bit")) != 0) & ((pl.col("days") & pl.col("day_bit")) != 0)
-    reach = times.select("months", "days").unique().join(needed, how="cross").filter(inside)
-    hours = times.select(*keys, *MASKS).join(reach, on=["months", "days"])
-    hours = hours.group_by(*keys, "month", "day").agg(pl.col("hours").bitwise_or())
-    held = times.group_by(keys).agg(pl.col("months", "days").bitwise_or(), runs=pl.col("run").unique().sort())
-    found = held.join(needed, how="cross").join(hours, on=[*keys, "month", "day"], how="left", nulls_equal=True)
-    no_month = (pl.col("months") & pl.col("month_bit")) == 0
-    no_day = pl.col("hours").is_null()
-    return (
-        found.filter((pl.col("hours").fill_null(0) & full("hour")) != full("hour"))
-        .select(
-            *keys,
-            "month",
-            "day",
-            "runs",
-            lacks=pl.when(no_month).then(pl.lit("month")).when(no_day).then(pl.lit("day")).otherwise(pl.lit("hour")),
-            held=pl.when(no_month).then("months").when(no_day).then("days").otherwise("hours"),
-        )
-        .sort(*keys, "month", "day")
-    )
+def _select_activity_as_pollutant(data: Dataset, columns: tuple[str, ...]) -> pl.DataFrame:
+    """A place without emissions has only its activity to judge by. There each type counts as a process of its own."""
+    activity = data.table("activity", *columns, "activity_id").filter(IS_THROUGHPUT)
+    without_emissions = select_activity_without_emissions(data, *columns, "activity_id")
+    without_emissions = without_emissions.filter(pl.col("activity_id").is_in(_SUMMED_OVER_TIME))
+    if without_emissions.height:
+        with_emissions = drop_places(activity, without_emissions)
+        activity = pl.concat([with_emissions, without_emissions.with_columns(process="activity_id")])
+    return activity.with_columns(pollutant_id=ACTIVITY_AS_POLLUTANT)

@@ -8,7 +8,7 @@ from moves_etl.domain import species
 from moves_etl_movesdb.transforms.grouping import sum_by
 from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
 
-_REASONS = {
+_REASONS_TO_DROP = {
     "request": "EIS takes this species from EPA only",
     "part": "no EIS pollutant: a part, a sum or a precursor of others",
     "energy": "energy, not an emission",
@@ -30,10 +30,13 @@ class Pollutants(Transform):
 
     def __attrs_post_init__(self) -> None:
         codes = set(species.species()["code"].drop_nulls())
-        if unknown := [word for word in self._included() if not word.isdecimal() and word not in codes]:
-            raise ValueError(f"include {unknown[0]!r} is neither a MOVES pollutant ID nor EC, OC, SO4 or NO3.")
+        for word in self._included:
+            if not word.isdecimal() and word not in codes:
+                raise ValueError(f"include {word!r} is neither a MOVES pollutant ID nor EC, OC, SO4 or NO3.")
 
+    @property
     def _included(self) -> list[str]:
+        """EIS codes, and MOVES's IDs as text."""
         return [word.upper().removeprefix("MOVES-") for word in self.include]
 
     def splits_by(self) -> str:
@@ -41,13 +44,17 @@ class Pollutants(Transform):
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         ids = data["emissions"].select(pl.col("pollutant_id").unique())
-        asked = species.code().is_in(self._included()) | pl.col("pollutant_id").cast(pl.String).is_in(self._included())
-        asked |= context.summarizes
-        ids = ids.with_columns(
-            pollutant=species.code(), use=pl.when(asked).then(pl.lit("report")).otherwise(species.use())
-        )
-        rows = data["emissions"].join(ids, on="pollutant_id", nulls_equal=True, maintain_order="left")
+        ids = ids.with_columns(pollutant=species.code(), use=self._choose_use(context))
+        rows = data["emissions"].join(ids, "pollutant_id", nulls_equal=True, maintain_order="left")
         for use in sorted(set(ids["use"]) - {"report"}):
-            context.drop(rows.filter(use=use), _REASONS[use])
-        kept = rows.filter(use="report")
-        return data.replace(emissions=sum_by(kept, "emissions", {"use"} | ({"pollutant_id"} - context.needs)))
+            context.drop(rows.filter(use=use), _REASONS_TO_DROP[use])
+        summed_columns = {"use"} | ({"pollutant_id"} - context.needs)
+        return data.replace(emissions=sum_by(rows.filter(use="report"), "emissions", summed_columns))
+
+    def _choose_use(self, context: Context) -> pl.Expr:
+        """`report` for each pollutant that is kept. A summary keeps them all."""
+        if context.summarizes:
+            return pl.lit("report")
+        id_as_text = pl.col("pollutant_id").cast(pl.String)
+        is_included = species.code().is_in(self._included) | id_as_text.is_in(self._included)
+        return pl.when(is_included).then(pl.lit("report")).otherwise(species.use())

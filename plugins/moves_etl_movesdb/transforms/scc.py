@@ -6,15 +6,23 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
-from moves_etl.domain.sccs import SMOKE_GROUPS, STAGE_TWO
+from moves_etl.domain.sccs import (
+    REFUELING_ENDING,
+    SMOKE_GROUPS,
+    STAGE_TWO,
+    STAGE_TWO_ENDINGS,
+    VEHICLE_DIGITS,
+    build_nei_scc,
+    build_onroad_scc,
+)
 from moves_etl.domain.vehicles import EVAPORATION, GASOLINE, REFUELING
+from moves_etl_movesdb.runs.columns import MAIN_DIMENSIONS
 from moves_etl_movesdb.transforms.grouping import sum_by
 from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
 
-VEHICLE = ("fuel_type", "source_type", "road_type")
-_TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELING, "B": (9,), "T": (10,)}
-_STAGE_TWO_ENDS = {"total": ("00", "00"), "uncontrolled": ("01", "03"), "controlled": ("02", "03")}
-_DETAIL = {*VEHICLE, "process", "sector"}
+_EMISSIONS_TYPES = {"X": (1, 2, 15, 16, 17, 90, 91), "E": EVAPORATION, "R": REFUELING, "B": (9,), "T": (10,)}
+_TYPE_OF_PROCESS = {process: letter for letter, processes in _EMISSIONS_TYPES.items() for process in processes}
+_SMOKE_GROUP_OF_PROCESS = {process: group for group, processes in SMOKE_GROUPS.items() for process in processes}
 
 
 @attrs.frozen(kw_only=True)
@@ -30,45 +38,52 @@ class Scc(Transform):
     )
     emissions_types: bool = option(False, "Keep exhaust, evaporation, refueling, brake and tire wear apart.")
 
-    def code(self, fuel: int | None, source: int | None, road: int | None, process: int | None) -> str | None:
-        if fuel is None:
-            return None
-        if self.scheme in ("nei", "stage2") and process in REFUELING:
-            if self.scheme == "stage2" and fuel == GASOLINE:
-                return STAGE_TWO + _STAGE_TWO_ENDS[self.stage2][REFUELING.index(process)]
-            return f"22{fuel:02}000062"
-        if source is None:
-            return None
-        if self.scheme == "smoke":
-            process = next((group for group, members in SMOKE_GROUPS.items() if process in members), process)
-        ending = "0080" if self.scheme in ("nei", "stage2") else f"{road or 0:02}{process or 0:02}"
-        return f"22{fuel:02}{source:02}{ending}"
-
     def splits_by(self) -> str:
         return "month"
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        emissions = self._coded(data.table("emissions", "process"))
+        emissions = self._replace_onroad_sccs(data.table("emissions", "process"))
         if self.emissions_types:
-            emissions = _typed(emissions)
+            emissions = _add_emissions_type(emissions)
+        emissions = sum_by(emissions, "emissions", set(MAIN_DIMENSIONS) - context.needs)
         # An activity row's own SCC carries a stand-in process, so it is built again without one.
-        activity = self._coded(data.table("activity", "process")).drop("process")
-        return data.replace(emissions=sum_by(emissions, "emissions", _DETAIL - context.needs), activity=activity)
+        activity = self._replace_onroad_sccs(data.table("activity", "process")).drop("process")
+        return data.replace(emissions=emissions, activity=activity)
 
-    def _coded(self, rows: pl.DataFrame) -> pl.DataFrame:
-        ids = [*VEHICLE, "process"]
-        kinds = rows.select(ids).unique()
-        kinds = kinds.with_columns(built=pl.Series([self.code(*kind) for kind in kinds.iter_rows()], dtype=pl.String))
-        coded = rows.join(kinds, on=ids, how="left", nulls_equal=True, maintain_order="left")
-        return coded.with_columns(scc=pl.when(model="onroad").then("built").otherwise("scc")).drop("built")
+    def _replace_onroad_sccs(self, rows: pl.DataFrame) -> pl.DataFrame:
+        keys = [*VEHICLE_DIGITS, "process"]
+        ids = rows.select(keys).unique()
+        sccs = pl.Series("onroad_scc", [self._build_scc(*row) for row in ids.iter_rows()], pl.String)
+        rows = rows.join(ids.with_columns(sccs), keys, how="left", nulls_equal=True, maintain_order="left")
+        return rows.with_columns(scc=pl.when(model="onroad").then("onroad_scc").otherwise("scc")).drop("onroad_scc")
+
+    def _build_scc(
+        self, fuel: int | None, source_type: int | None, road: int | None, process: int | None
+    ) -> str | None:
+        """None where an ID that the SCC needs is not broken out."""
+        if fuel is None:
+            return None
+        has_nei_codes = self.scheme in ("nei", "stage2")
+        if has_nei_codes and process in REFUELING:
+            if self.scheme == "stage2" and fuel == GASOLINE:
+                return STAGE_TWO + STAGE_TWO_ENDINGS[self.stage2][process]
+            return build_onroad_scc(fuel, None, None, REFUELING_ENDING)
+        if source_type is None:
+            return None
+        if has_nei_codes:
+            return build_nei_scc(fuel, source_type)
+        if self.scheme == "smoke" and process in _SMOKE_GROUP_OF_PROCESS:
+            return build_onroad_scc(fuel, source_type, road, _SMOKE_GROUP_OF_PROCESS[process])
+        return build_onroad_scc(fuel, source_type, road, process)
 
 
-def _typed(rows: pl.DataFrame) -> pl.DataFrame:
-    types = {process: letter for letter, processes in _TYPES.items() for process in processes}
-    rows = rows.with_columns(emissions_type=pl.col("process").replace_strict(types, default=None))
-    if (untyped := rows.filter(pl.col("emissions_type").is_null())).height:
+def _add_emissions_type(rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.with_columns(emissions_type=pl.col("process").replace_strict(_TYPE_OF_PROCESS, default=None))
+    untyped = rows.filter(pl.col("emissions_type").is_null())
+    if untyped.height:
+        row = untyped.row(0, named=True)
         raise InputError(
-            f"County {untyped['county'][0]} has emissions of process {untyped['process'][0] or 'not broken out'}, "
+            f"County {row['county']} has emissions of process {row['process'] or 'not broken out'}, "
             "which has no emissions type. Select Emission Process under Output Emissions Detail in MOVES, "
             "or leave scc.emissions_types off."
         )

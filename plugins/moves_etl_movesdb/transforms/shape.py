@@ -5,16 +5,18 @@ import polars as pl
 from moves_etl import Shape, TableShape
 from moves_etl.domain import species
 
-MOVES_OUTPUT = "moves-output"
 _KEY = ("county", "year", "period", "model", "scc")
 
 
-def _mass(rows: pl.DataFrame) -> pl.DataFrame:
-    named = "pollutant" if "pollutant" in rows.columns else "pollutant_id"
-    amount = pl.col("emissions")  # one NaN must not take its whole account out of the ledger
-    groups = rows.group_by(named, "period", "unit", *{"year"}.intersection(rows.columns), maintain_order=True)
-    totals = groups.agg(amount.filter(amount.is_finite()).sum())
-    return totals if named == "pollutant" else totals.with_columns(pollutant=species.code())
+def _sum_for_ledger(emissions: pl.DataFrame) -> pl.DataFrame:
+    has_codes = "pollutant" in emissions.columns
+    keys = ["pollutant" if has_codes else "pollutant_id", "period", "unit"]
+    if "year" in emissions.columns:
+        keys.append("year")
+    amount = pl.col("emissions")
+    finite_total = amount.filter(amount.is_finite()).sum()  # one NaN must not take its whole account out of the ledger
+    totals = emissions.group_by(keys, maintain_order=True).agg(finite_total)
+    return totals if has_codes else totals.with_columns(pollutant=species.code())
 
 
 MOVES_TOTALS = Shape(
@@ -26,5 +28,5 @@ MOVES_TOTALS = Shape(
     },
     content=("emissions",),
     route=("pollutants", "units", "scc", "activity", "totals"),
-    mass=_mass,
+    mass=_sum_for_ledger,
 )

@@ -6,7 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option, tons_per
-from moves_etl.domain.units import MILES_PER_KM
+from moves_etl_movesdb.runs.facts import miles_per
 from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
 
 _Mass = Literal["TON", "LB", "KG", "G"]
@@ -25,16 +25,16 @@ class Units(Transform):
         return "month"
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        toxic = pl.col("pollutant").str.contains(r"^\d+$")
-        wanted = pl.when(toxic).then(pl.lit(self.toxics or self.mass)).otherwise(pl.lit(self.mass))
-        target = pl.when(tons_per().is_not_null()).then(wanted).otherwise("unit")
-        emissions = data.table("emissions", "county", "scc", "period", "pollutant", "emissions", "unit").with_columns(
-            emissions=pl.col("emissions") * (tons_per() / tons_per(target)).fill_null(1.0), unit=target
-        )
+        is_toxic = pl.col("pollutant").str.contains(r"^\d+$")
+        mass_unit = pl.when(is_toxic).then(pl.lit(self.toxics or self.mass)).otherwise(pl.lit(self.mass))
+        is_mass = tons_per().is_not_null()
+        new_unit = pl.when(is_mass).then(mass_unit).otherwise("unit")
+        factor = (tons_per() / tons_per(new_unit)).fill_null(1.0)
+        emissions = data.table("emissions", "county", "scc", "period", "pollutant", "emissions", "unit")
+        emissions = emissions.with_columns(emissions=pl.col("emissions") * factor, unit=new_unit)
         if data.shape == "inventory":
             return data.replace(emissions=emissions)
         activity = data["activity"].with_columns(
-            quantity=pl.col("quantity") * pl.when(unit="KM").then(MILES_PER_KM).otherwise(1.0),
-            unit=pl.col("unit").replace("KM", "MILE"),
+            quantity=pl.col("quantity") * miles_per("unit"), unit=pl.col("unit").replace("KM", "MILE")
         )
         return data.replace(emissions=emissions, activity=activity)

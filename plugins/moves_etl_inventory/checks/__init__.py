@@ -1,0 +1,1 @@
+"""The checks of any inventory, whatever it was read from, in files named for their subject."""

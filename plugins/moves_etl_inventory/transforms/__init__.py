@@ -1,0 +1,1 @@
+"""The transforms of any inventory, one to a file."""

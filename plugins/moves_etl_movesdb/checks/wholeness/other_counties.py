@@ -1,0 +1,138 @@
+"""Finds what a county lacks of the other counties and years, as when one part of a split run is lost."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from moves_etl import Context, Dataset
+from moves_etl.domain import species
+from moves_etl.domain.vehicles import DIESEL, GASOLINE, OFF_NETWORK, ON_ROADS
+from moves_etl.tables.filters import is_kept
+from moves_etl_movesdb.checks.wholeness.holes import Hole, is_explained
+from moves_etl_movesdb.checks.wholeness.search import find_holes
+from moves_etl_movesdb.runs.columns import PLACE, Place
+from moves_etl_movesdb.runs.contents import Contents, Ids, list_contents
+from moves_etl_movesdb.runs.names import name_ids
+from moves_etl_movesdb.runs.omissions import MAIN_PROCESSES, SECTORS_IN_EVERY_COUNTY
+
+# Each is known by the first of its IDs. A county may have no hotelling, so extended idle is not compared.
+_PROCESS_NAMES = {ids[0]: name for name, ids in MAIN_PROCESSES.items() if name != "extended idle"}
+_COMPARED_ACROSS_YEARS = ("process", "road_type", "fuel_type")  # totals.uneven-years compares the rest
+_KINDS_OF_ROAD = ({2, 3}, {4, 5}, {2, 4})  # a county may have no rural, no urban or no restricted roads
+_EVERY_ID = 0  # excuses a place from a whole column
+_SCHEMA = {
+    **{"county": pl.String, "year": pl.Int64, "model": pl.String},
+    **{"column": pl.String, "id": pl.Int64, "pollutant_id": pl.Int64, "is_present": pl.Boolean},
+}
+
+
+class _Part(NamedTuple):
+    """One ID of a column. A process is that of one pollutant."""
+
+    column: str
+    id: int
+    pollutant_id: int | None = None
+
+
+def shrink_to_parts(data: Dataset, context: Context) -> Dataset:
+    """A batch cut down to the parts that each place has, and those that it is excused from."""
+    holes = find_holes(data, context)
+    rows = []
+    for contents in list_contents(data):
+        holes_of_place = [hole for hole in holes if hole.place == contents.place]
+        excused = [*_list_excused_processes(contents, holes_of_place), *_list_excused_ids(contents, holes_of_place)]
+        rows += [(*contents.place, *part, True) for part in _list_present_parts(contents)]
+        rows += [(*contents.place, *part, False) for part in excused]
+    return Dataset(data.shape, {"emissions": pl.DataFrame(rows, _SCHEMA, orient="row")})
+
+
+def _list_fleet_ids(contents: Contents) -> dict[str, Ids]:
+    return {"source_type": contents.source_types, "road_type": contents.all_roads, "fuel_type": contents.fuels}
+
+
+def _list_present_parts(contents: Contents) -> Iterator[_Part]:
+    for pollutant in contents.pollutants & species.reported().keys():
+        yield _Part("pollutant_id", pollutant)
+        processes = contents.list_known_processes(pollutant)
+        for id, name in _PROCESS_NAMES.items():
+            if not processes.isdisjoint(MAIN_PROCESSES[name]):
+                yield _Part("process", id, pollutant)
+    if contents.is_onroad:
+        ids_by_column = _list_fleet_ids(contents)
+        ids_by_column["fuel_type"] &= {GASOLINE, DIESEL}
+    else:
+        ids_by_column = {"sector": contents.sectors & SECTORS_IN_EVERY_COUNTY}
+    for column, ids in ids_by_column.items():
+        yield from (_Part(column, id) for id in ids if id is not None)
+
+
+def _list_excused_processes(contents: Contents, holes: Sequence[Hole]) -> Iterator[_Part]:
+    """Those that are not broken out, and those that another finding names."""
+    for pollutant in contents.pollutants:
+        if None in contents.list_known_processes(pollutant):
+            yield _Part("process", _EVERY_ID, pollutant)
+        lost_off_network = is_explained(holes, contents.place, pollutant_id=pollutant, road_type=OFF_NETWORK)
+        for id, name in _PROCESS_NAMES.items():
+            is_named = any(
+                is_explained(holes, contents.place, pollutant_id=pollutant, process=process)
+                for process in MAIN_PROCESSES[name]
+            )
+            if is_named or lost_off_network:
+                yield _Part("process", id, pollutant)
+
+
+def _list_excused_ids(contents: Contents, holes: Sequence[Hole]) -> Iterator[_Part]:
+    """Those not broken out, those that a RunSpec or another finding speaks for, and roads that a county may lack."""
+    fleet_ids = _list_fleet_ids(contents)
+    is_judged_otherwise = contents.has_runspec or contents.is_project or contents.is_off_network_only
+    for column, ids in fleet_ids.items():
+        if None in ids or is_judged_otherwise:
+            yield _Part(column, _EVERY_ID)
+    if None in contents.sectors:
+        yield _Part("sector", _EVERY_ID)
+    absent_roads = ON_ROADS - contents.all_roads
+    if absent_roads in _KINDS_OF_ROAD:
+        yield from (_Part("road_type", id) for id in absent_roads)
+    for hole in holes:
+        for column in ("pollutant_id", *fleet_ids):
+            yield from (_Part(column, id) for id in hole.lacks.get(column, ()))
+
+
+def find_absent_parts(parts: pl.DataFrame, context: Context) -> list[Hole]:
+    """One hole for each place and column, and for each process. `parts` come from `shrink_to_parts`."""
+    if parts.n_unique(PLACE) < 2:
+        return []
+    present_pollutants = set(parts.filter("is_present", column="pollutant_id").select(*PLACE, "id").rows())
+    absent_ids: dict[tuple[Place, str, int | None], set[int]] = defaultdict(set)
+    for row in _list_absent_parts(parts).iter_rows(named=True):
+        place, column, id, pollutant = Place.of_row(row), row["column"], row["id"], row["pollutant_id"]
+        if not is_kept(column, id, context) or not is_kept("county", place.county, context):
+            continue
+        if pollutant is None:
+            absent_ids[place, column, None].add(id)
+        elif (*place, pollutant) in present_pollutants and is_kept("pollutant_id", pollutant, context):
+            absent_ids[place, column, id].add(pollutant)
+    return [_report_part(place, column, process, ids) for (place, column, process), ids in absent_ids.items()]
+
+
+def _list_absent_parts(parts: pl.DataFrame) -> pl.DataFrame:
+    """Each part that another place of the model has, and that a place neither has nor is excused from."""
+    keys = [*PLACE, "column", "pollutant_id", "id"]
+    elsewhere = parts.filter("is_present").select("model", *_Part._fields, other_year="year").unique()
+    is_compared = pl.col("year").eq_missing(pl.col("other_year")) | pl.col("column").is_in(_COMPARED_ACROSS_YEARS)
+    expected = parts.select(PLACE).unique().join(elsewhere, "model").filter(is_compared).select(keys).unique()
+    absent = expected.join(parts, keys, how="anti", nulls_equal=True)
+    excused_columns = parts.filter(id=_EVERY_ID)
+    return absent.join(excused_columns, [*PLACE, "column", "pollutant_id"], how="anti", nulls_equal=True).sort(keys)
+
+
+def _report_part(place: Place, column: str, process: int | None, ids: set[int]) -> Hole:
+    """The IDs are those of the column or, for a process, of the pollutants that lack it."""
+    if process:
+        subject = f"{_PROCESS_NAMES[process]} of {name_ids('pollutant_id', ids)}"
+    else:
+        subject = f"all of {name_ids(column, ids)}"
+    others = "counties or years" if column in _COMPARED_ACROSS_YEARS else "counties"
+    return Hole("moves.missing-part", place, f"{place.title} lacks {subject}, which other {others} have.")
