@@ -1,9 +1,13 @@
 """The ways in which a source is damaged. Each gives the damaged files, and says if it left any evidence in them."""
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 from tests import support
 from tests.fleet import CODES, without
+
+PARKED_EVAPORATION = {"processID": 12, "roadTypeID": 1}
+_LESSER_FUELS = {(9, 21), (2, 31)}  # fuel and source type
 
 
 @dataclass(frozen=True)
@@ -18,69 +22,73 @@ class Files:
     has_evidence: bool = True
 
 
-def _table(files, chance):
+def _choose_table(files, chance):
     return chance.choice(["emissions", "emissions", "activity"]) if files.activity else "emissions"
 
 
-def rows_repeated(files, run, chance):
-    rows = list(getattr(files, table := _table(files, chance)))
+def repeat_rows(files, run, chance):
+    table = _choose_table(files, chance)
+    rows = list(getattr(files, table))
     for row in chance.sample(rows, chance.randint(1, 3)):
         rows.insert(chance.randrange(len(rows) + 1), row)
     return replace(files, **{table: rows})
 
 
-def block_repeated(files, run, chance):
-    rows = getattr(files, table := _table(files, chance))
+def repeat_block(files, run, chance):
+    table = _choose_table(files, chance)
+    rows = getattr(files, table)
     start, end = sorted(chance.sample(range(len(rows) + 1), 2)) if chance.random() < 0.7 else (0, len(rows))
     return replace(files, **{table: rows[:end] + rows[start:]})
 
 
-def tail_cut(files, run, chance):
-    rows = getattr(files, table := _table(files, chance))
+def cut_tail(files, run, chance):
+    table = _choose_table(files, chance)
+    rows = getattr(files, table)
     lost = chance.randint(1, len(rows) - 1 if chance.random() < 0.5 else 10)
-    return _judged(replace(files, **{table: rows[:-lost]}), files)
+    return judge_evidence(replace(files, **{table: rows[:-lost]}), files)
 
 
-def _removed(files, chance, columns):
+def _remove_rows(files, chance, columns):
     row = chance.choice(files.emissions)
     values = {name: row[name] for name in columns}
     activity = without(files.activity, **values) if chance.random() < 0.5 else files.activity
-    return _judged(replace(files, emissions=without(files.emissions, **values), activity=activity), files)
+    return judge_evidence(replace(files, emissions=without(files.emissions, **values), activity=activity), files)
 
 
-def _varying(files):
+def _list_varying_columns(files):
     names = ("countyID", "monthID", "dayID", "roadTypeID", "pollutantID", "processID", "fuelTypeID", "sourceTypeID")
     return [name for name in names if len({row[name] for row in files.emissions}) > 1]
 
 
-def value_removed(files, run, chance):
-    return _removed(files, chance, [chance.choice(_varying(files))])
+def remove_value(files, run, chance):
+    return _remove_rows(files, chance, [chance.choice(_list_varying_columns(files))])
 
 
-def combination_removed(files, run, chance):
-    return _removed(files, chance, chance.sample(_varying(files), chance.randint(2, 4)))
+def remove_combination(files, run, chance):
+    return _remove_rows(files, chance, chance.sample(_list_varying_columns(files), chance.randint(2, 4)))
 
 
-def row_removed(files, run, chance):
-    rows = list(getattr(files, table := _table(files, chance)))
+def remove_row(files, run, chance):
+    table = _choose_table(files, chance)
+    rows = list(getattr(files, table))
     del rows[chance.randrange(len(rows))]
-    return _judged(replace(files, **{table: rows}), files)
+    return judge_evidence(replace(files, **{table: rows}), files)
 
 
-def amount_spoiled(files, run, chance):
+def spoil_amount(files, run, chance):
     rows = list(files.emissions)
     at = chance.choice([at for at, row in enumerate(rows) if row["pollutantID"] in CODES and row["fuelTypeID"] != 9])
     rows[at] = rows[at] | {"emissionQuant": chance.choice([None, -rows[at]["emissionQuant"], 3.40282e38])}
     return replace(files, emissions=rows)
 
 
-def files_joined(files, run, chance):
+def join_files(files, run, chance):
     other = chance.choice([run, run.but(seed=9), run.but(year=2030)])
     activity = files.activity and files.activity + other.activity()
     return replace(files, emissions=files.emissions + other.emissions(), activity=activity)
 
 
-def units_swapped(files, run, chance):
+def swap_units(files, run, chance):
     other = run.but(unit=chance.choice([unit for unit in support.GRAMS if unit != run.unit]))
     has_evidence = bool(files.activity or (files.record and files.runspec))
     if files.record and (not files.runspec or chance.random() < 0.5):
@@ -89,30 +97,35 @@ def units_swapped(files, run, chance):
 
 
 DAMAGES = (
-    rows_repeated, block_repeated, tail_cut, value_removed, combination_removed, value_removed, combination_removed,
-    row_removed, amount_spoiled, files_joined, units_swapped,
+    repeat_rows, repeat_block, cut_tail, remove_value, remove_combination, remove_value, remove_combination,
+    remove_row, spoil_amount, join_files, swap_units,
 )  # fmt: skip
 
 
-def _judged(damaged, whole):
-    """Lost rows leave no evidence if what remains is just what MOVES gives for a smaller choice, or another fleet."""
-
-    def kinds(*columns):
-        return columns, {tuple(row[name] for name in columns) for row in damaged.emissions}
-
-    # A county's own inputs decide whether a source type has a lesser fuel, and a RunSpec decides all else.
-    choices = [kinds("countyID", "sourceTypeID", "fuelTypeID"), kinds("roadTypeID"), kinds("pollutantID", "processID")]
-
-    def smaller(rows):
-        return [
-            row
-            for row in rows
-            if all(tuple(row[name] for name in names) in held for names, held in choices if names[0] in row)
-        ]
-
-    is_smaller_run = (smaller(whole.emissions), smaller(whole.activity)) == (damaged.emissions, damaged.activity)
-    if not is_smaller_run:
+def judge_evidence(damaged, whole):
+    """Lost rows leave no evidence if what remains passes for the output of a smaller choice, or of another fleet."""
+    emissions, activity = _narrow_run(whole, damaged.emissions)
+    if (emissions, activity) != (damaged.emissions, damaged.activity):
         return damaged
-    lost = [row for row in whole.emissions if not smaller([row])]
-    of_lesser_fuels = all((row["fuelTypeID"], row["sourceTypeID"]) in ((9, 21), (2, 31)) for row in lost)
-    return replace(damaged, has_evidence=bool(damaged.runspec) and not of_lesser_fuels)
+    # A county's own inputs decide whether a source type has a lesser fuel, and a RunSpec decides all else.
+    kept_rows = set(map(id, emissions))
+    lost_vehicles = {(row["fuelTypeID"], row["sourceTypeID"]) for row in whole.emissions if id(row) not in kept_rows}
+    return replace(damaged, has_evidence=bool(damaged.runspec) and not lost_vehicles <= _LESSER_FUELS)
+
+
+def _narrow_run(whole, remaining):
+    """The emissions and the activity of a run that chose only what the remaining emissions have."""
+    emissions, activity = whole.emissions, whole.activity
+    for columns in (("countyID", "sourceTypeID", "fuelTypeID"), ("roadTypeID",)):
+        emissions, activity = _keep_shared(emissions, remaining, columns), _keep_shared(activity, remaining, columns)
+    emissions = _keep_shared(emissions, remaining, ("pollutantID", "processID"))
+    # Only a RunSpec says that a run which has evaporation on the roads must have it off the network too.
+    if without(remaining, **PARKED_EVAPORATION) == remaining:
+        emissions = without(emissions, **PARKED_EVAPORATION)
+    return emissions, activity
+
+
+def _keep_shared(rows, others, columns):
+    key_of = itemgetter(*columns)
+    keys = set(map(key_of, others))
+    return [row for row in rows if key_of(row) in keys]

@@ -3,7 +3,11 @@
 import pytest
 
 import moves_etl
-from tests.support import csv_folder, emission, run
+from tests.support import (
+    csv_folder,
+    emission,
+    run,
+)
 
 STAMPS = [
     "",
@@ -13,6 +17,8 @@ STAMPS = [
     "25.12.26, 09:03 ",
     "2026-12-25 09:03 ",
 ]
+
+
 MESSAGES = {
     "Warning: Some emission rates by age are zero for non-electric vehicles": "moves.warnings",
     "WARNING: Using default formulation 10 for Gasoline in region 1, year 2022, month 1.": "moves.warnings",
@@ -54,24 +60,3 @@ def test_a_row_that_starts_with_a_bar_continues_the_one_before(tmp_path):
 def test_the_warning_of_roads_means_nothing_at_project_scale(tmp_path):
     """MOVES wrote it there by mistake until 4.0.1."""
     assert "moves.missing-roads" not in failed(tmp_path, list(MESSAGES)[-1], domain="PROJECT")
-
-
-@pytest.mark.parametrize("row", [{"emissionQuant": 3.40282e38}, {"sourceTypeID": 65535}, {"pollutantID": 65535}])
-def test_a_saturated_number_blocks(tmp_path, row):
-    result = moves_etl.validate(csv_folder(tmp_path, [emission(**row)])).check("moves.saturated")
-    assert (result.count, result.blocks) == (1, True)
-
-
-def test_a_tables_own_unit_that_differs_from_movesrun_blocks_and_is_used_if_waived(tmp_path):
-    source = csv_folder(tmp_path, [emission(2000.0, massUnits="lb")], runs=[run(mass="g")])
-    assert moves_etl.validate(source).check("moves.unit-columns").blocks
-    assert moves_etl.read(source, options={"check.waive": "moves.unit-columns"})["emissions"]["emissions"].item() == 1
-
-
-@pytest.mark.parametrize(
-    ("units", "words"), [(("g", "kg"), "rows in G and in KG"), (("tonnes",) * 2, "not a mass unit")]
-)
-def test_a_column_of_units_that_no_run_can_have_is_refused(tmp_path, units, words):
-    rows = [emission(pollutantID=id, Units=unit) for id, unit in zip((2, 3), units, strict=True)]
-    with pytest.raises(moves_etl.InputError, match=words):
-        moves_etl.read(csv_folder(tmp_path, rows))

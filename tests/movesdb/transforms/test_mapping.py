@@ -60,6 +60,8 @@ def test_toxics_in_pounds(tmp_path):
 
 
 NO_TRUCKS = {"check__waive": "moves.lost-vehicles"}
+
+
 PROCESSES = {1: 1, 2: 2, 9: 4, 18: 8, 19: 16}
 
 

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from functools import cache
 from itertools import product
 
 import pytest
@@ -9,16 +10,31 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.support import DAYS, GRAMS, emission, inventory, miles, parquet_folder, run, runspec, totals
+from tests.support import (
+    DAYS,
+    GRAMS,
+    emission,
+    inventory,
+    miles,
+    parquet_folder,
+    run,
+    runspec,
+    totals,
+)
 
 STEPS = ("Hour", "Day", "WkPrt", "Month", "Year")
+
+
 SOURCES, POLLUTANTS, PROCESSES = (21, 62), {3: "NOX", 87: "VOC"}, (1, 2, 18)
+
+
 SPLITS = {"monthID": tuple(DAYS), "sourceTypeID": SOURCES, "pollutantID": tuple(POLLUTANTS), "processID": PROCESSES}
 
 
-def hourly_year(seed):
+@cache
+def hourly_year():
     """Tons, and miles, in each hour of each typical day."""
-    rng = random.Random(seed)
+    rng = random.Random(0)
     times = list(product(DAYS, (2, 5), range(1, 25), SOURCES))
     tons = {(*time, *kind): rng.random() for time in times for kind in product(POLLUTANTS, PROCESSES)}
     return tons, {time: 1e6 * rng.random() for time in times}
@@ -28,14 +44,18 @@ def days_of(month, day):
     return day * DAYS[month] / 7  # dayID is also the number of such days in a week
 
 
-def stated(values, step):
+def sum_to_step(values, step):
     """The hourly values as MOVES sums them to an output period."""
     sums = defaultdict(float)
     for (month, day, hour, *rest), value in values.items():
-        time = {"Hour": (month, day, hour), "Day": (month, day, None), "WkPrt": (month, day, None)}
-        time |= {"Month": (month, None, None), "Year": (None, None, None)}
-        weight = {"Hour": 1, "Day": 1, "WkPrt": day}.get(step, days_of(month, day))
-        sums[*time[step], *rest] += value * weight
+        if step == "Hour":
+            sums[month, day, hour, *rest] += value
+        elif step == "Day":
+            sums[month, day, None, *rest] += value
+        elif step == "WkPrt":
+            sums[month, day, None, *rest] += value * day
+        else:
+            sums[month if step == "Month" else None, None, None, *rest] += value * days_of(month, day)
     return sums
 
 
@@ -43,8 +63,11 @@ def rows_of(tons, distance, step, unit, id):
     names = ("monthID", "dayID", "hourID", "sourceTypeID", "pollutantID", "processID")
     scale = GRAMS["ton"] / GRAMS[unit]
     return (
-        [emission(v * scale, MOVESRunID=id, **dict(zip(names, k, strict=True))) for k, v in stated(tons, step).items()],
-        [miles(v, MOVESRunID=id, **dict(zip(names, k, strict=False))) for k, v in stated(distance, step).items()],
+        [
+            emission(v * scale, MOVESRunID=id, **dict(zip(names, k, strict=True)))
+            for k, v in sum_to_step(tons, step).items()
+        ],
+        [miles(v, MOVESRunID=id, **dict(zip(names, k, strict=False))) for k, v in sum_to_step(distance, step).items()],
     )
 
 
@@ -62,7 +85,7 @@ def assert_the_year(data, tons, distance):
 
 @pytest.mark.parametrize(("step", "unit"), list(product(STEPS, GRAMS)))
 def test_every_output_period_and_unit(tmp_path, step, unit):
-    year = hourly_year(step + unit)
+    year = hourly_year()
     assert_the_year(inventory(parquet_folder(tmp_path, *rows_of(*year, step, unit, 1), [run(1, step, unit)])), *year)
 
 
@@ -82,7 +105,7 @@ def splits(draw):
 @given(splits(), st.sampled_from(STEPS), st.randoms(use_true_random=False), st.booleans())
 def test_any_split_into_runs(tmp_path_factory, split, step, rng, apart):
     folder = tmp_path_factory.mktemp("split")
-    tons, distance = hourly_year(0)
+    tons, distance = hourly_year()
     databases = defaultdict(lambda: ([], [], []))
     for number, (months, sources, pollutants, processes) in enumerate(split, 1):
         id, place, unit = (1, folder / str(number), rng.choice(list(GRAMS))) if apart else (number, folder, "g")
@@ -101,7 +124,7 @@ def test_any_split_into_runs(tmp_path_factory, split, step, rng, apart):
 
 @pytest.mark.parametrize("steps", [("Hour", "Year"), ("Day", "Month"), ("WkPrt", "Hour")])
 def test_runs_of_different_output_periods_count_their_miles_once(tmp_path, steps):
-    tons, distance = hourly_year(1)
+    tons, distance = hourly_year()
     folders = []
     for step, pollutant in zip(steps, POLLUTANTS, strict=True):
         part = {key: value for key, value in tons.items() if key[4] == pollutant}

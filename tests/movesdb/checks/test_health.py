@@ -1,11 +1,24 @@
+"""The checks of completion, settings and quantities, which look at each run by itself."""
+
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+import moves_etl
 from moves_etl import InputError
 from tests import support
-from tests.support import blocked, csv_folder, emission, inventory, miles, run, totals, warnings
+from tests.movesdb.checks.jobs import one_check
+from tests.support import (
+    blocked,
+    csv_folder,
+    emission,
+    inventory,
+    miles,
+    run,
+    totals,
+    warnings,
+)
 
 CO = emission(pollutantID=2, MOVESRunID=2)
 
@@ -122,3 +135,24 @@ def test_tables_that_all_have_names_of_their_own_are_read_and_named(tmp_path):
 def test_a_movesoutput_that_lacks_a_column_is_refused_by_its_name(tmp_path):
     with pytest.raises(InputError, match=r"run.db\[movesoutput\] lacks .* no emissionQuant\."):
         inventory(altered(tmp_path / "run.db", "movesoutput RENAME COLUMN emissionQuant TO tons"))
+
+
+@pytest.mark.parametrize("row", [{"emissionQuant": 3.40282e38}, {"sourceTypeID": 65535}, {"pollutantID": 65535}])
+def test_a_saturated_number_blocks(tmp_path, row):
+    result = one_check("moves.saturated", csv_folder(tmp_path, [emission(**row)]))
+    assert (result.count, result.blocks) == (1, True)
+
+
+def test_a_tables_own_unit_that_differs_from_movesrun_blocks_and_is_used_if_waived(tmp_path):
+    source = csv_folder(tmp_path, [emission(2000.0, massUnits="lb")], runs=[run(mass="g")])
+    assert one_check("moves.unit-columns", source).blocks
+    assert moves_etl.read(source, options={"check.waive": "moves.unit-columns"})["emissions"]["emissions"].item() == 1
+
+
+@pytest.mark.parametrize(
+    ("units", "words"), [(("g", "kg"), "rows in G and in KG"), (("tonnes",) * 2, "not a mass unit")]
+)
+def test_a_column_of_units_that_no_run_can_have_is_refused(tmp_path, units, words):
+    rows = [emission(pollutantID=id, Units=unit) for id, unit in zip((2, 3), units, strict=True)]
+    with pytest.raises(moves_etl.InputError, match=words):
+        moves_etl.read(csv_folder(tmp_path, rows))

@@ -7,7 +7,13 @@ from pytest import approx
 
 import moves_etl
 from tests.fleet import without
-from tests.support import blocked, inventory, totals, warnings
+from tests.movesdb.checks.jobs import one_check, read_output
+from tests.support import (
+    blocked,
+    inventory,
+    totals,
+    warnings,
+)
 from tests.synthetic import Run
 
 RUN = Run(step="Day")
@@ -24,7 +30,8 @@ RUN = Run(step="Day")
 )
 def test_what_is_selected_and_absent_blocks_under_any_period(tmp_path, lost, check):
     run = RUN.but(counties=(36109, 36023))
-    source = run.folder(tmp_path / "db", without(run.emissions(), **lost), without(run.activity(), **lost))
+    rows = without(run.emissions(), **lost), without(run.activity(), **lost)
+    source = read_output(run.folder(tmp_path / "db", *rows))
     assert check in blocked(source)
     assert check in blocked(source, periods__periods="monthly")
     assert check in blocked(source, periods__periods="ozone-day")
@@ -73,7 +80,7 @@ def test_runs_that_are_split_by_road_add_up_and_one_alone_blocks(tmp_path, summe
 )
 def test_a_pollutant_blocks_only_where_a_good_run_is_sure_to_have_it(tmp_path, more, blocks):
     source = Run().folder(tmp_path, runspec=Run().runspec(pairs=[*product((2, 3, 90, 91), (1, 2)), *more]))
-    assert moves_etl.validate(source).check("moves.selected-pollutant").blocks == blocks
+    assert one_check("moves.selected-pollutant", source).blocks == blocks
 
 
 def test_a_runspec_without_diesel_warns(tmp_path):
@@ -89,20 +96,6 @@ def test_each_run_takes_the_runspec_of_its_own_county_and_year(tmp_path):
     for number, other in enumerate([Run(year=2030), Run(counties=(36023,))]):
         (source / f"other{number}.mrs").write_text(other.runspec())
     assert totals(inventory(source), "county", "pollutant") == approx(Run(unit="kg").tons())
-
-
-@pytest.mark.parametrize(("unit", "blocks"), [("g", False), ("kg", True)])
-def test_a_wrong_unit_shows_in_grams_per_mile(tmp_path, unit, blocks):
-    source = Run().folder(tmp_path, runspec="", runs=[Run(unit=unit).record()])
-    assert moves_etl.validate(source).check("moves.grams-per-mile").blocks == blocks
-
-
-@pytest.mark.parametrize("table", ["emissions", "activity"])
-@pytest.mark.parametrize("lost", [0, 1, 3])
-def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
-    rows = getattr(RUN, table)()
-    report = moves_etl.validate(RUN.folder(tmp_path, **{table: rows[: len(rows) - lost]}))
-    assert report.check("moves.uneven-rows").blocks == bool(lost)
 
 
 def test_what_the_jobs_filter_drops_is_not_missed(tmp_path):

@@ -4,9 +4,15 @@ import json
 
 import pytest
 
-from moves_etl import InputError
+from moves_etl import InputError, testing
+from moves_etl_inventory.checks import expect
 from tests import support
-from tests.support import NONROAD, emission
+from tests.support import (
+    NONROAD,
+    blocked,
+    emission,
+    inventory,
+)
 
 DELAWARE = (10001, 10003, 10005)
 
@@ -16,52 +22,56 @@ def source(folder, counties, year=2022, more=()):
     return support.csv_folder(folder, [*rows, *more])
 
 
-def absent(folder, areas, check="expect.counties"):
-    return [finding.county for finding in support.blocked(folder, expect__areas=areas)[check].findings]
+def check_counties(counties, areas, year=2022):
+    rows = [{"county": f"{county:05}", "year": year} for county in counties]
+    return testing.run_check(expect.counties, rows, options={"expect.areas": areas})
 
 
-def status(folder, areas):
-    report = support.inventory(folder, expect__areas=areas).meta["report"]
-    return next(result.status for result in report.checks if result.id == "expect.counties")
+def list_absent(counties, areas, year=2022):
+    result = check_counties(counties, areas, year)
+    assert result.blocks
+    return [finding.county for finding in result.findings]
 
 
 @pytest.mark.parametrize("areas", ["DE", "de", "10", 10, ["10001", 10003, "10005"], ["DE", "10003"]])
-def test_each_absent_county_is_named(tmp_path, areas):
-    assert absent(source(tmp_path, [10003]), areas) == ["10001", "10005"]
-    assert status(source(tmp_path, [*DELAWARE, 36109]), areas) == "passed"
+def test_each_absent_county_is_named(areas):
+    assert list_absent([10003], areas) == ["10001", "10005"]
+    assert check_counties([*DELAWARE, 36109], areas).status == "passed"
 
 
-def test_nothing_is_expected_by_default(tmp_path):
-    assert status(source(tmp_path, [10003]), []) == "not-applicable"
+def test_nothing_is_expected_by_default():
+    assert check_counties([10003], []).status == "not-applicable"
 
 
-def test_numbers_may_have_lost_their_zero(tmp_path):
-    assert absent(source(tmp_path, [1001]), [1001, 1003]) == ["01003"]
+def test_numbers_may_have_lost_their_zero():
+    assert list_absent([1001], [1001, 1003]) == ["01003"]
 
 
 @pytest.mark.parametrize(
     ("year", "expected"),
     [(2022, [f"09{n:03}" for n in range(1, 16, 2)]), (2023, [f"09{n}" for n in range(110, 191, 10)])],
 )
-def test_a_state_has_the_counties_of_the_inventory_year(tmp_path, year, expected):
-    assert absent(source(tmp_path, [36109], year), 9) == expected
+def test_a_state_has_the_counties_of_the_inventory_year(year, expected):
+    assert list_absent([36109], 9, year) == expected
 
 
-def test_a_renamed_county_counts_under_its_old_code_and_a_merged_one_does_not(tmp_path):
-    assert absent(source(tmp_path, [46113, 51515]), [46102, 51019]) == ["51019"]
+def test_a_renamed_county_counts_under_its_old_code_and_a_merged_one_does_not():
+    assert list_absent([46113, 51515], [46102, 51019]) == ["51019"]
 
 
 @pytest.mark.parametrize("area", ["36999", "XX", "03", "New York", "361"])
-def test_an_unknown_code_is_an_error(tmp_path, area):
+def test_an_unknown_code_is_an_error(area):
     with pytest.raises(InputError, match=f"'{area}'.* not a county or state"):
-        status(source(tmp_path, [36109]), area)
+        check_counties([36109], area)
 
 
 def test_a_nonroad_run_does_not_hide_a_lost_onroad_run(tmp_path):
     rows = [row for county in DELAWARE for row in support.days(countyID=county, stateID=10, **NONROAD)]
     nonroad = support.csv_folder(tmp_path / "nonroad", rows, runs=[support.run(period="Day", models="nonroad")])
-    assert absent([source(tmp_path / "onroad", DELAWARE[:2]), nonroad], "DE", "expect.models") == ["10005"]
-    assert status([source(tmp_path / "onroad", DELAWARE), nonroad], "DE") == "passed"
+    blocks = blocked([source(tmp_path / "onroad", DELAWARE[:2]), nonroad], expect__areas="DE")
+    assert [finding.county for finding in blocks["expect.models"].findings] == ["10005"]
+    whole = inventory([source(tmp_path / "onroad", DELAWARE), nonroad], expect__areas="DE")
+    assert whole.meta["report"].check("expect.counties").status == "passed"
 
 
 @pytest.mark.parametrize("by", ["county", "state", "road_type", "year"])

@@ -2,20 +2,34 @@
 
 import re
 
+import polars as pl
 import pytest
 
-import moves_etl
-from tests.support import NONROAD, csv_folder, emission, miles, run, runspec
+from tests.movesdb.checks.jobs import one_check, read_output
+from tests.support import (
+    NONROAD,
+    csv_folder,
+    emission,
+    miles,
+    run,
+    runspec,
+)
 
 DEFAULT, PROJECT = {"domain": "DEFAULT"}, {"domain": "PROJECT"}
+
+
 CARS = {"sourceTypeID": 21, "processID": 1}
+
+
 PAVERS = NONROAD | {"fuelTypeID": None, "SCC": "2270002003"}
+
+
 BRAKES = [{"pollutantID": 116, "processID": 9, "sourceTypeID": id} for id in (21, 31, 32, 52, 62)]
 
 
 def levels(source):
-    found = moves_etl.validate(source).check("moves.version-defect").findings
-    return {re.search(r"\((?:report )?(.+) in USEPA", finding.message)[1]: finding.level for finding in found}
+    findings = one_check("moves.version-defect", source).findings
+    return {re.search(r"\((?:report )?(.+) in USEPA", finding.message)[1]: finding.level for finding in findings}
 
 
 def output(tmp_path, version, record, rows, activity=()):
@@ -59,8 +73,10 @@ def output(tmp_path, version, record, rows, activity=()):
     ],
 )
 def test_a_defect_is_named_until_its_fix(tmp_path, report, last_version, mended_version, record, rows, level):
-    assert levels(output(tmp_path / "old", last_version, record, rows))[str(report)] == level
-    assert str(report) not in levels(output(tmp_path / "new", mended_version, record, rows))
+    old = read_output(output(tmp_path, last_version, record, rows))
+    assert levels(old)[str(report)] == level
+    mended = old.replace(runs=old["runs"].with_columns(version=pl.lit(f"MOVES{mended_version}")))
+    assert str(report) not in levels(mended)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,13 @@
 import pytest
 
 import moves_etl
-from tests.support import IDENTITY, blocked, inventory, totals, write_csv
+from tests.support import (
+    IDENTITY,
+    blocked,
+    inventory,
+    totals,
+    write_csv,
+)
 
 ROW = {"county": "36109", "scc": "2104008100", "year": 2022, "period": "A", "pollutant": "CO"}
 ROW |= {"emissions": 3, "unit": "TON"}

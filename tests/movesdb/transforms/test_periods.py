@@ -1,7 +1,10 @@
+"""Typical hours and days are weighted to periods."""
+
 import pytest
 from pytest import approx
 
 from moves_etl import InputError
+from moves_etl_movesdb.transforms.periods import Periods
 from tests.support import (
     DAYS,
     IDENTITY,
@@ -13,7 +16,6 @@ from tests.support import (
     inventory,
     miles,
     run,
-    runspec,
     submitted,
     totals,
     warnings,
@@ -74,71 +76,12 @@ def test_a_month_map_weights_by_the_calendar_months_days(tmp_path, step):
         inventory(tmp_path / "db", periods__month_map=write_csv(tmp_path / "short.csv", table[:11]))
 
 
-@pytest.mark.parametrize(
-    ("step", "rows", "check", "words"),
-    [
-        ("Day", days(months=range(1, 12)), "moves.missing-months", "lacks Dec; it has Jan to Nov"),
-        ("Day", days(kinds=[5]), "moves.missing-days", "weekend days in Jan to Dec"),
-        ("Hour", [row for hour in range(1, 5) for row in days(hourID=hour)], "moves.missing-hours", "hours 5 to 24"),
-        ("Day", days() + days(months=[7], pollutantID=2), "moves.missing-months", "pollutant 2"),
-        ("Day", days(processID=2) + days(months=[7]), "moves.missing-months", "process 1"),
-    ],
-)
-def test_part_of_a_year_blocks_and_is_never_labeled_annual(tmp_path, step, rows, check, words):
-    folder = csv_folder(tmp_path, rows, runs=[run(period=step)])
-    found = blocked(folder)
-    assert list(found) == [check]
-    assert words in found[check].headline
-    assert list(totals(inventory(folder, check__waive=check), "period")) == ["A-PARTIAL"]
-
-
-def test_a_gap_in_a_minor_process_is_the_users_to_waive(tmp_path):
-    folder = csv_folder(tmp_path, days() + days(months=[7], processID=12), runs=[run(period="Day")])
-    assert list(blocked(folder)) == ["moves.missing-months"]
-    assert totals(inventory(folder, check__waive="moves.missing-months"), "period") == approx({"A": 365 + 31})
-
-
-def test_miles_of_some_months_are_not_the_years(tmp_path):
-    folder = csv_folder(tmp_path, days(1e-6), days(months=[1], make=miles), [run(period="Day")])
-    assert "activity" in blocked(folder)["moves.missing-months"].headline
-    assert inventory(folder, check__waive="moves.missing-months")["periods"].is_empty()
-
-
-@pytest.mark.parametrize("unit", ["Months", "Days", "Hours"])
-def test_gaps_that_were_summed_away_show_in_moveserror(tmp_path, unit):
-    folder = csv_folder(tmp_path, [emission()], errors=[(1, f"Warning: RunSpec doesn't have all the {unit}.")])
-    assert list(blocked(folder)) == [f"moves.missing-{unit.lower()}"]
-
-
-def test_gaps_that_were_summed_away_show_in_the_runspec(tmp_path):
-    runspec(csv_folder(tmp_path, [emission()], runs=[]) / "any.mrs", months=[1, 2, 3])
-    assert "lacks Apr to Dec" in blocked(tmp_path)["moves.missing-months"].headline
-
-
 def test_snowmobiles_need_no_july_and_get_a_zero_for_it(cli, tmp_path):
     rows = days(**NONROAD) + days(months=[1], **NONROAD | {"SCC": "2260001020"})
     folder = csv_folder(tmp_path / "db", rows, runs=[run(period="Day", models="nonroad")])
     assert cli("convert", folder, "-o", tmp_path / "n.zip", "--periods", "annual,monthly", *IDENTITY).exit_code == 0
     snow = {key[2]: tons for key, tons in submitted(tmp_path / "n.zip").items() if key[1] == "2260001020"}
     assert (len(snow), snow["A"], snow["JAN"], snow["JUL"]) == (13, 31, 31, 0)
-
-
-@pytest.mark.parametrize(
-    ("step", "rows", "periods", "check"),
-    [
-        ("Year", [emission()], "monthly", "moves.too-coarse"),
-        ("Month", [emission(monthID=month) for month in DAYS], "ozone-day", "moves.too-coarse"),
-        ("Year", days(), "annual", "moves.time-keys"),
-        ("Month", days(), "annual", "moves.time-keys"),
-        ("Day", [emission()], "annual", "moves.time-keys"),
-        ("Hour", days(), "annual", "moves.time-keys"),
-        ("Day", days(kinds=(0, 2, 5)), "annual", "moves.time-keys"),
-        ("Day", days(kinds=(2, 5, 7)), "annual", "moves.time-keys"),
-        ("Year", [emission(**NONROAD)], "annual", "moves.nonroad-period"),
-    ],
-)
-def test_output_that_cannot_be_weighted(tmp_path, step, rows, periods, check):
-    assert list(blocked(csv_folder(tmp_path, rows, runs=[run(period=step)]), periods__periods=periods)) == [check]
 
 
 def test_averages_and_stocks_are_never_scaled_by_days(tmp_path):
@@ -150,3 +93,9 @@ def test_averages_and_stocks_are_never_scaled_by_days(tmp_path):
     assert totals(data, "measure", table="activity", value="quantity") == approx(
         {"source-hours": 3650, "population": 70}
     )
+
+
+@pytest.mark.parametrize("name", ["A=weekday", "a =weekday", "jan=weekday:1", "day-partial=weekday"])
+def test_a_mean_day_cannot_take_the_name_of_another_period(name):
+    with pytest.raises(ValueError, match="the name of another period"):
+        Periods(periods=(name,))
