@@ -55,6 +55,7 @@ def test_every_case_has_a_test(shared):
     assert {path.name for path in (shared / "cases/incomplete").iterdir()} == {*BLOCKED, *OTHERS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BLOCKED)
 def test_one_check_blocks_and_names_the_cause(name, enter, cli):
     *earlier, last = enter(name)
@@ -64,6 +65,7 @@ def test_one_check_blocks_and_names_the_cause(name, enter, cli):
     assert set(Path().iterdir()) == files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["diesel-lost", "road-lost", "truck-months-lost", "null-amounts"])
 @pytest.mark.parametrize(
     "words", ["convert", "convert --by county", "convert --periods as-run", "summary", "summary --across county"]
@@ -73,12 +75,14 @@ def test_the_verdict_is_the_same_for_any_output(name, words, enter, cli):
     assert_blocked(cli(*words.split(), "in", "-o", "o.csv"), *BLOCKED[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["", "--by year", "--across county", "--by pollutant --across year"])
 def test_a_county_that_one_year_lacks_blocks_a_budget_under_any_layout(layout, enter, cli):
     (words,) = enter("budget-county-lost")
     assert_blocked(cli(*words[:-2], *layout.split()), *BLOCKED["budget-county-lost"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "measure", "tons", "scope"),
     [
@@ -110,6 +114,7 @@ def test_vmt_is_that_of_all_the_rows(enter, cli):
     assert pl.read_csv("o.csv").filter(measure="vmt")["value"].to_list() == [100_000_000]
 
 
+@pytest.mark.slow
 def test_detailed_sccs_replace_the_general_one(enter, cli):
     results = [cli(*words) for words in enter("general-scc")]
     assert [result.exit_code for result in results] == [0, 0]
@@ -117,6 +122,7 @@ def test_detailed_sccs_replace_the_general_one(enter, cli):
     assert "general SCC for detailed ones or the reverse, 1 record of 1 location: 100 tons" in results[1].stderr
 
 
+@pytest.mark.slow
 def test_a_large_table_that_was_loaded_twice_blocks_on_a_server(enter, cli, mariadb):
     ((_, _, *flags),) = enter("doubled-on-server")
     client = [server.program("mariadb"), "--no-defaults", "-h", "127.0.0.1", "-P", str(mariadb.port), "-u", "root"]
@@ -126,6 +132,7 @@ def test_a_large_table_that_was_loaded_twice_blocks_on_a_server(enter, cli, mari
     mariadb.sql(None, "DROP DATABASE big")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [None, "*/.inventory", "latest.json"])
 def test_a_night_that_jumps_is_not_published(lost, enter, cli):
     first, promote, second = enter("overnight-jump")

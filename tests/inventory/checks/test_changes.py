@@ -46,11 +46,13 @@ def night(cli, tmp_path, monkeypatch):
     return publish
 
 
+@pytest.mark.slow
 def test_the_first_export_has_nothing_to_compare_and_the_same_mass_in_pounds_passes(night):
     assert (night([{}]), night.statuses) == ((0, {}), {"not-applicable"})
     assert (night([{"emissions": 200_000, "unit": "LB"}]), night.statuses) == ((0, {}), {"passed"})
 
 
+@pytest.mark.slow
 def test_another_percentage_blocks_until_it_is_accepted(night):
     limit = ("--set", "change.block_percent=50")
     night([{}])
@@ -67,6 +69,7 @@ def test_a_lost_county_blocks_and_is_reported_once(night):
     assert night([OTHER], "--set", "check.levels=change.county=warning")[0] == 0
 
 
+@pytest.mark.slow
 def test_each_lost_code_blocks_and_is_reported_once(night):
     small = {"emissions": 1}
     diesel, co, july = small | {"scc": "2202210080"}, small | {"pollutant": "CO"}, small | {"period": "JUL"}

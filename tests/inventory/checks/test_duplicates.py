@@ -21,6 +21,7 @@ def pair(tmp_path):
     return write
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -38,6 +39,7 @@ def test_a_cell_in_two_sources_blocks(pair, first, second, options):
     assert ("a.csv" in finding.message, finding.source.endswith("b.csv:2"), finding.county) == (True, True, "36109")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -59,6 +61,7 @@ def test_parts_are_added_on_request(pair):
     assert inventory(pair({}, {"emissions": 4}), ["totals"])["emissions"]["emissions"].to_list() == [7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"totals__by": "county"}, {"totals__by": "scc"}])
 def test_a_row_that_one_source_repeats_blocks_under_any_columns(tmp_path, options):
     source = write_csv(tmp_path / "a.csv", [ROW, ROW])
@@ -67,6 +70,7 @@ def test_a_row_that_one_source_repeats_blocks_under_any_columns(tmp_path, option
     assert totals(inventory(source, **options), "pollutant") == {"CO": 6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "is_double"),
     [

@@ -65,6 +65,7 @@ def test_an_unknown_code_is_an_error(area):
         check_counties([36109], area)
 
 
+@pytest.mark.slow
 def test_a_nonroad_run_does_not_hide_a_lost_onroad_run(tmp_path):
     rows = [row for county in DELAWARE for row in support.days(countyID=county, stateID=10, **NONROAD)]
     nonroad = support.csv_folder(tmp_path / "nonroad", rows, runs=[support.run(period="Day", models="nonroad")])
@@ -74,6 +75,7 @@ def test_a_nonroad_run_does_not_hide_a_lost_onroad_run(tmp_path):
     assert whole.meta["report"].check("expect.counties").status == "passed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["county", "state", "road_type", "year"])
 def test_totals_are_checked_whether_or_not_they_keep_the_county(tmp_path, cli, by):
     words = "convert", tmp_path / "db", "--by", by, "--set", "expect.areas=DE", "-o", tmp_path / "out.csv"

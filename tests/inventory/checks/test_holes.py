@@ -21,6 +21,7 @@ def flat(shared):
 DIESEL, NEIGHBOR, NOX = pl.col("scc").str.starts_with("2202"), pl.col("county") == "36023", pl.col("pollutant") == "NOX"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "words"),
     [

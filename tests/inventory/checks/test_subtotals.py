@@ -1,4 +1,5 @@
 import polars as pl
+import pytest
 
 from tests import support
 from tests.support import (
@@ -15,6 +16,7 @@ def test_a_state_beside_its_counties_blocks():
     assert totals(inventory(frame, filter__county="36109"), "pollutant") == {"NOX": 4}
 
 
+@pytest.mark.slow
 def test_a_run_of_a_state_beside_one_of_its_counties_blocks_a_summary(cli, tmp_path):
     state = support.csv_folder(tmp_path / "state", [support.emission(9, countyID=36000)])
     county = support.csv_folder(tmp_path / "county", [support.emission(4)])

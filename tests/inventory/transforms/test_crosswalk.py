@@ -12,6 +12,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 def test_connecticut_moves_to_planning_regions(cli, source, table, tmp_path):
     words = ["convert", source, "-o", tmp_path / "ct.zip", *IDENTITY]
     refused = cli(*words)

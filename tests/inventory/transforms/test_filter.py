@@ -39,6 +39,7 @@ def test_a_filter_value_that_matches_nothing_is_an_error(tmp_path):
         inventory(Fleet().folder(tmp_path), filter__county="36109,36019")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"filter.source_type": 21}, {"filter.process": 18, "filter.exclude": True}])
 def test_a_filter_that_leaves_whole_sccs_may_be_submitted(tmp_path, options):
     assert blocks_of_submission(Fleet().folder(tmp_path / "db"), tmp_path, **options) == []
@@ -49,6 +50,7 @@ def test_a_filter_needs_a_condition(converted):
         inventory(converted, filter__exclude=True)
 
 
+@pytest.mark.slow
 def test_what_a_filter_leaves_of_an_scc_keeps_its_label_through_any_table(tmp_path):
     source = Fleet().folder(tmp_path / "db")
     assert blocks_of_submission(source, tmp_path, **{"filter.road_type": 5}) == ["inventory.partial"]

@@ -9,6 +9,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["state,road_type", "stateID,roadTypeID"])
 def test_totals_by_columns(source, by):
     data = inventory(source, totals__by=by)

@@ -38,6 +38,7 @@ def output(tmp_path, version, record, rows, activity=()):
     return csv_folder(tmp_path, rows, activity, [run(masterVersion=f"MOVES{version}", **record)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("report", "last_version", "mended_version", "record", "rows", "level"),
     [
@@ -79,6 +80,7 @@ def test_a_defect_is_named_until_its_fix(tmp_path, report, last_version, mended_
     assert str(report) not in levels(mended)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "record", "rows", "activity"),
     [

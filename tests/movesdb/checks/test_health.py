@@ -23,6 +23,7 @@ from tests.support import (
 CO = emission(pollutantID=2, MOVESRunID=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "database"),
     [
@@ -49,6 +50,7 @@ def test_what_blocks_until_it_is_waived(tmp_path, check, database):
     assert set(data["emissions"]["emissions"]) == {1}  # years and iterations stay apart even then
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "database"),
     [
@@ -74,6 +76,7 @@ def test_choosing_leaves_the_faults_of_the_rest_behind(tmp_path):
         assert totals(inventory(tmp_path, moves__iteration=2, **choice), "year") == {2022: 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "sqlite", "server"])
 def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
     rows = [
@@ -112,6 +115,7 @@ def altered(path, *changes):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["sqlite", "server", "myisam"])
 def test_a_backup_does_not_pass_for_a_lost_movesoutput(request, tmp_path, form):
     if form == "sqlite":

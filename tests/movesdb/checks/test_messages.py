@@ -43,6 +43,7 @@ def failed(folder, *messages, **record):
     return {check.id: check for check in moves_etl.validate(source).checks if check.status == "failed"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "message"), list(enumerate(MESSAGES)))
 def test_a_message_is_judged_by_its_text_whatever_time_stands_before_it(tmp_path, number, message):
     for stamp in ("", STAMPS[1 + number % 5]):

@@ -18,6 +18,7 @@ def test_a_wrong_unit_shows_in_grams_per_mile(tmp_path, unit, blocks):
     assert one_check("moves.grams-per-mile", source).blocks == blocks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "flag"), [("kg", "lb"), ("lb", "kg"), ("g", "kg"), ("ton", "kg")])
 def test_a_wrong_flag_for_the_unit_shows_in_the_co2(tmp_path, truth, flag):
     source = Fleet(unit=truth).folder(tmp_path, runspec="", runs=[])

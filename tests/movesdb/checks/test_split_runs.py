@@ -19,6 +19,7 @@ from tests.support import (
 TWO = [run(1), run(2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "second", [{}, {"sourceTypeID": None}, {"processID": 0}, {"roadTypeID": None}, {"modelYearID": 2001}]
 )
@@ -29,6 +30,7 @@ def test_a_rerun_overlaps(tmp_path, second):
     assert totals(inventory(folder, moves__runs=2), "pollutant") == {"NOX": 2}
 
 
+@pytest.mark.slow
 def test_an_overlap_across_databases_is_settled_by_source(tmp_path):
     old = csv_folder(tmp_path / "old", [emission(1), emission(4, MOVESRunID=2, countyID=36023)], runs=TWO)
     new = csv_folder(tmp_path / "new", days(1), runs=[run(period="Day")])
@@ -52,6 +54,7 @@ def test_runspecs_can_prove_the_processes_disjoint(tmp_path, second, apart):
         assert list(blocked(tmp_path)) == ["moves.overlap"]
 
 
+@pytest.mark.slow
 def test_repeated_miles_count_once_and_must_agree(tmp_path):
     rows = [emission(), emission(pollutantID=2, MOVESRunID=2)]
     runs = [run(1), run(2, distanceUnits="km")]
@@ -61,6 +64,7 @@ def test_repeated_miles_count_once_and_must_agree(tmp_path):
     assert list(blocked(other)) == ["moves.repeated-activity"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("usual", "other", "words"),
     [

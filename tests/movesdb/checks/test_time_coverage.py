@@ -18,6 +18,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "rows", "check", "words"),
     [
@@ -42,6 +43,7 @@ def test_a_gap_in_a_minor_process_is_the_users_to_waive(tmp_path):
     assert totals(inventory(folder, check__waive="moves.missing-months"), "period") == approx({"A": 365 + 31})
 
 
+@pytest.mark.slow
 def test_miles_of_some_months_are_not_the_years(tmp_path):
     folder = csv_folder(tmp_path, days(1e-6), days(months=[1], make=miles), [run(period="Day")])
     assert "activity" in blocked(folder)["moves.missing-months"].headline
@@ -59,6 +61,7 @@ def test_gaps_that_were_summed_away_show_in_the_runspec(tmp_path):
     assert "lacks Apr to Dec" in blocked(tmp_path)["moves.missing-months"].headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "rows", "periods", "check"),
     [

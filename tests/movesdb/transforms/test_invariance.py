@@ -83,6 +83,7 @@ def assert_the_year(data, tons, distance):
     assert totals(data, "scc", table="periods", value="activity") == approx(driven, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "unit"), list(product(STEPS, GRAMS)))
 def test_every_output_period_and_unit(tmp_path, step, unit):
     year = hourly_year()
@@ -101,6 +102,7 @@ def splits(draw):
     return list(product(*groups))
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(splits(), st.sampled_from(STEPS), st.randoms(use_true_random=False), st.booleans())
 def test_any_split_into_runs(tmp_path_factory, split, step, rng, apart):

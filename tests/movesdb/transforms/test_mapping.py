@@ -38,6 +38,7 @@ def test_primary_pm_is_exhaust_brake_and_tire(tmp_path):
     assert totals(inventory(csv_folder(tmp_path, rows)), "pollutant") == {"PM25-PRI": 6}
 
 
+@pytest.mark.slow
 def test_energy_and_moles_are_no_mass(tmp_path):
     rows = [emission(2000), *(emission(5, pollutantID=id) for id in (91, 99, 1001, 112))]
     folder = csv_folder(tmp_path, rows, runs=[run(mass="lb")])
@@ -65,6 +66,7 @@ NO_TRUCKS = {"check__waive": "moves.lost-vehicles"}
 PROCESSES = {1: 1, 2: 2, 9: 4, 18: 8, 19: 16}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -83,6 +85,7 @@ def test_scc_schemes(tmp_path, options, expected):
     assert totals(data, "scc", table="periods", value="activity") == all_gasoline
 
 
+@pytest.mark.slow
 def test_emissions_types(tmp_path):
     rows = [emission(tons, processID=process) for process, tons in PROCESSES.items()]
     assert totals(inventory(csv_folder(tmp_path, rows), scc__emissions_types=True), "emissions_type") == {
@@ -108,6 +111,7 @@ def test_ids_come_from_the_scc_and_activity_ignores_its_process(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_without_a_fuel_tables_have_no_scc_and_eis_blocks(cli, tmp_path):
     folder = csv_folder(tmp_path / "db", [emission(fuelTypeID=0, SCC="NOTHING", **WHOLE)])
     assert totals(inventory(folder), "scc") == {None: 1}
@@ -115,6 +119,7 @@ def test_without_a_fuel_tables_have_no_scc_and_eis_blocks(cli, tmp_path):
     assert (result.exit_code, "Fuel Type" in result.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_onroad_and_nonroad_become_two_submissions(cli, tmp_path):
     rows = days(countyID=9011, **WHOLE) + [
         r for scc in ("2265004010", "2265008005") for r in days(2, MOVESRunID=2, **NONROAD | {"SCC": scc})

@@ -27,6 +27,7 @@ def by_period(tmp_path, rows, step="Day", **options):
     return totals(inventory(csv_folder(tmp_path / "db", rows, runs=[run(period=step)]), **options), "period")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "amounts", "january"),
     [("Day", {5: 10, 2: 4}, 256.857143), ("WkPrt", {5: 50, 2: 8}, 256.857143), ("Day", {0: 10}, 310)],
@@ -43,6 +44,7 @@ def test_seasons(tmp_path):
     assert found == approx({"O3D": season / 153, "5MN": season * 9 / 7, "W": (31 + 2 * 28 + 12 * 31) * 9 / 7})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "tons"), [("Day", 3), ("WkPrt", 15)])
 def test_a_july_weekday_is_an_ozone_day(tmp_path, step, tons):
     rows = [emission(tons, monthID=7, dayID=5)]
@@ -58,6 +60,7 @@ def test_an_average_month_stands_for_the_year(tmp_path):
     assert "moves.pre-aggregated" in warnings(data)
 
 
+@pytest.mark.slow
 def test_february_has_28_days_unless_asked(tmp_path):
     assert by_period(tmp_path, days(yearID=2020)) == approx({"A": 365})
     assert by_period(tmp_path, days(yearID=2020), periods__leap_days=True) == approx({"A": 366})

@@ -23,6 +23,7 @@ FLEET = Fleet(step="Month")
 MONTHLY_EMISSIONS, MONTHLY_MILES = FLEET.emissions(), FLEET.activity()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "words"),
     [
@@ -72,6 +73,7 @@ def by_model_year(rows, column, years):
     return [row | {"modelYearID": year, column: row[column] / 4} for row in rows for year in years]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("years", "blocks"), [(range(2010, 2014), False), (range(2010, 2013), True), ([None], False)])
 def test_a_model_year_that_only_the_activity_has_blocks_and_an_export_summed_over_them_does_not(
     tmp_path, years, blocks
@@ -82,6 +84,7 @@ def test_a_model_year_that_only_the_activity_has_blocks_and_an_export_summed_ove
     assert one_check("moves.uneven-rows", source).blocks == blocks
 
 
+@pytest.mark.slow
 def test_vehicles_with_no_population_need_no_starts(tmp_path):
     run = Fleet()
     parked = run.activity()[0] | {"roadTypeID": 1, "sourceTypeID": 62, "fuelTypeID": 2, "activityTypeID": 6}
@@ -90,6 +93,7 @@ def test_vehicles_with_no_population_need_no_starts(tmp_path):
     assert list(blocked(run.folder(tmp_path, rows, [*run.activity(), parked]))) == ["moves.uneven-rows"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("zeroed", "blocks"),
     [
@@ -115,6 +119,7 @@ def test_equipment_that_works_on_weekends_works_on_weekdays_too(tmp_path):
     assert "SCC 2265004010, weekdays" in blocked(tmp_path)["moves.uneven-rows"].headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["emissions", "activity"])
 @pytest.mark.parametrize("lost", [0, 1, 3])
 def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
@@ -124,6 +129,7 @@ def test_a_cut_of_a_few_rows_leaves_a_hole(tmp_path, table, lost):
     assert one_check("moves.uneven-rows", source).blocks == bool(lost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "measure"),
     [({"activityTypeID": 7, "sourceTypeID": 21}, "starts"), ({"activityTypeID": 4, "roadTypeID": 5}, "speed")],

@@ -37,6 +37,7 @@ COMPLETE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "lost", "words"),
     [
@@ -69,6 +70,7 @@ def test_nox_without_pm_blocks_a_submission_and_invents_nothing(tmp_path):
 TWO = Fleet(counties=(36109, 36023))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_process", [True, False])
 @pytest.mark.parametrize("evidence", [{}, {"runspec": ""}, {"runspec": "", "activity": []}])
 def test_a_whole_run_is_submitted_with_no_label(tmp_path, by_process, evidence):
@@ -80,12 +82,14 @@ def test_a_whole_run_is_submitted_with_no_label(tmp_path, by_process, evidence):
     assert "scope" not in data["emissions"].columns
 
 
+@pytest.mark.slow
 def test_freeways_without_the_other_roads_of_their_area_are_no_submission(tmp_path):
     source = Fleet(roads=(1, 2, 4, 5)).folder(tmp_path / "db", runspec="")
     assert blocks_of_submission(source, tmp_path) == ["moves.missing-roads"]
     assert "roads only" in inventory(source)["emissions"]["scope"].drop_nulls()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run",
     [

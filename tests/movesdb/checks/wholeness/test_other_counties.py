@@ -14,6 +14,7 @@ from tests.support import (
 TWO = Fleet(counties=(36109, 36023))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lost", "words"), [(2, "all of CO"), (1, "start exhaust of NOX")])
 def test_a_county_that_lacks_what_the_others_have(tmp_path, lost, words):
     whole = [{}, {"processID": 2}, {"pollutantID": 2}]

@@ -19,6 +19,7 @@ from tests.synthetic import Run
 RUN = Run(step="Day")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "check"),
     [
@@ -40,6 +41,7 @@ def test_what_is_selected_and_absent_blocks_under_any_period(tmp_path, lost, che
         moves_etl.convert(source, tmp_path / "out.zip", options={"periods.periods": "ozone-day"})
 
 
+@pytest.mark.slow
 def test_another_export_may_hold_a_selected_county(tmp_path):
     both = RUN.but(counties=(36109, 36023))
     sources = [RUN.but(counties=(id,)).folder(tmp_path / str(id), runspec=both.runspec()) for id in both.counties]
@@ -54,6 +56,7 @@ def summed_over_roads(rows, column):
     return list(sums.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("summed", [False, True])
 def test_runs_that_are_split_by_road_add_up_and_one_alone_blocks(tmp_path, summed):
     sources = []
@@ -68,6 +71,7 @@ def test_runs_that_are_split_by_road_add_up_and_one_alone_blocks(tmp_path, summe
     assert totals(data, "measure", table="activity", value="quantity") == approx({"miles": RUN.miles()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "blocks"),
     [
@@ -83,6 +87,7 @@ def test_a_pollutant_blocks_only_where_a_good_run_is_sure_to_have_it(tmp_path, m
     assert one_check("moves.selected-pollutant", source).blocks == blocks
 
 
+@pytest.mark.slow
 def test_a_runspec_without_diesel_warns(tmp_path):
     runspec = Run().runspec().replace('fueltypeid="2"', 'fueltypeid="1"')
     assert "moves.selected-fuels" not in warnings(inventory(Run().folder(tmp_path, runspec=runspec)))
@@ -98,6 +103,7 @@ def test_each_run_takes_the_runspec_of_its_own_county_and_year(tmp_path):
     assert totals(inventory(source), "county", "pollutant") == approx(Run(unit="kg").tons())
 
 
+@pytest.mark.slow
 def test_what_the_jobs_filter_drops_is_not_missed(tmp_path):
     both = Run(counties=(36109, 36023))
     rows, activity = (without(without(t, countyID=36023), roadTypeID=2) for t in (both.emissions(), both.activity()))
