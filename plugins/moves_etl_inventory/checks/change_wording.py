@@ -23,7 +23,7 @@ def sort_by_pollutant(totals: pl.DataFrame) -> pl.DataFrame:
 
 def _add_names(totals: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Adds `pollutant_name`, `where` and `when`."""
-    period_names = {code: period_name(code) for code in totals["period"].drop_nulls().unique()}
+    period_names = {period: _name_period(period) for period in totals["period"].drop_nulls().unique()}
     period = pl.col("period").replace(period_names).fill_null("no period")
     county, tribe = pl.format("county {}", "county"), pl.format("tribe {}", "tribe")
     return add_pollutant_name(totals).with_columns(
@@ -32,6 +32,12 @@ def _add_names(totals: pl.DataFrame, context: Context) -> pl.DataFrame:
         where=pl.coalesce("place", county, tribe, pl.lit("the unnamed place")) + pl.lit(name_scenario(context)),
         when=pl.concat_str(period, "year", separator=" ", ignore_nulls=True),
     )
+
+
+def _name_period(period: str) -> str:
+    """In a summary's totals, the labels of the line and the column follow the period's code."""
+    code, space, labels = period.partition(" ")
+    return period_name(code) + space + labels
 
 
 def describe_moves(totals: pl.DataFrame, context: Context) -> pl.DataFrame:

@@ -125,7 +125,12 @@ def test_one_option_makes_warnings_of_all():
 
 
 @pytest.mark.parametrize(
-    ("trace", "words"), [({"pollutant": "71432"}, "Benzene (Annual)"), ({"period": "JUL"}, "NOX (July)")]
+    ("trace", "words"),
+    [
+        ({"pollutant": "71432"}, "Benzene (Annual)"),
+        ({"period": "JUL"}, "NOX (July)"),
+        ({"period": "O3D Build"}, "NOX (Ozone-season day Build)"),
+    ],
 )
 def test_a_toxic_and_a_short_period_have_no_floor_unless_it_is_set(trace, words):
     old, new = [trace | {"emissions": 0.001}], [trace | {"emissions": 0.009}]
