@@ -1,49 +1,62 @@
-"""The MOVES output tables that a conversion reads: how each is known, and what its columns become."""
+"""The MOVES output tables that a conversion reads: how each is known, and what its columns become.
+
+A table's role is what it holds: `emissions`, `activity`, `runs`, `errors` or `rates`.
+"""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from moves_etl.domain.dimensions import DIMENSIONS
 from moves_etl.domain.fields import FIELDS, Field, fold
 
-
-def _fields(**names: str) -> dict[str, Field]:
-    return {column: FIELDS[name] for column, name in names.items()}
-
+TABLE_NAMES = {
+    "emissions": "movesoutput",
+    "activity": "movesactivityoutput",
+    "runs": "movesrun",
+    "errors": "moveserror",
+}
+QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}  # the column of amounts, by role
+BLANK_SCCS = ("", "0", "NOTHING")  # like NULL, they mean that SCC was not broken out
+SATURATED = 3.4e38  # what a FLOAT column holds of any larger number
+ACTIVITY_HINT = " A summary can take the activity alone, as with --measures vmt,population."
 
 RUN_ID = Field("run_id", "integer")
-_CELL = {
+# The dimensions that emissions and activity both have, and that are always kept. Activity has no process.
+COMMON_DIMENSIONS = tuple(item for item in DIMENSIONS if not item.detail and item.name != "process")
+_COMMON_KEYS = {
     "MOVESRunID": RUN_ID,
     "stateID": Field("state_id", "integer"),
     "countyID": Field("county_id", "integer"),
-} | _fields(
-    iterationID="iteration",
-    yearID="year",
-    monthID="month",
-    dayID="day",
-    hourID="hour",
-    **{item.column: item.name for item in DIMENSIONS if not item.detail and item.name != "process"},
-    SCC="scc",
-)
-# Summed away at the source unless a transform needs them.
-DETAIL = _fields(**{item.column: item.name for item in DIMENSIONS if item.detail})
+    "iterationID": FIELDS["iteration"],
+    "yearID": FIELDS["year"],
+    "monthID": FIELDS["month"],
+    "dayID": FIELDS["day"],
+    "hourID": FIELDS["hour"],
+    **{dimension.column: FIELDS[dimension.name] for dimension in COMMON_DIMENSIONS},
+    "SCC": FIELDS["scc"],
+}
 KEYS = {
-    "emissions": _CELL | _fields(pollutantID="pollutant_id", processID="process"),
-    "activity": _CELL | _fields(activityTypeID="activity_id"),
+    "emissions": _COMMON_KEYS | {"pollutantID": FIELDS["pollutant_id"], "processID": FIELDS["process"]},
+    "activity": _COMMON_KEYS | {"activityTypeID": FIELDS["activity_id"]},
 }
-# All the columns that tell rows apart, in the order by which MOVES sorts them (AggregationSQLGenerator).
-_ORDER = (
-    "MOVESRunID iterationID yearID monthID dayID hourID pollutantID activityTypeID stateID countyID zoneID linkID "
-    "roadTypeID processID fuelTypeID fuelSubTypeID modelYearID sourceTypeID regClassID SCC engTechID sectorID hpID"
-)
-_ORDERED_COLUMNS = [*_ORDER.split(), *(dimension.column for dimension in DIMENSIONS)]
-SORT_ORDER = {
-    role: {column: (keys | DETAIL)[column] for column in _ORDERED_COLUMNS if column in keys | DETAIL}
-    for role, keys in KEYS.items()
-}
-BLANK_SCCS = ("", "0", "NOTHING")  # like NULL, they mean that SCC was not broken out
-SATURATED = 3.4e38  # what a FLOAT column holds of any larger number
-QUANTITY = {"emissions": "emissionQuant", "activity": "activity"}
+# Summed away at the source unless a step needs them.
+DETAIL = {dimension.column: FIELDS[dimension.name] for dimension in DIMENSIONS if dimension.detail}
+
+# From AggregationSQLGenerator. A dimension that is not listed here counts as the last.
+_MOVES_SORTS_BY = (
+    "MOVESRunID", "iterationID", "yearID", "monthID", "dayID", "hourID", "pollutantID", "activityTypeID", "stateID",
+    "countyID", "zoneID", "linkID", "roadTypeID", "processID", "fuelTypeID", "fuelSubTypeID", "modelYearID",
+    "sourceTypeID", "regClassID", "SCC", "engTechID", "sectorID", "hpID",
+)  # fmt: skip
+
+
+def _sort_as_moves_does(fields: Mapping[str, Field]) -> dict[str, Field]:
+    return {column: fields[column] for column in (*_MOVES_SORTS_BY, *fields) if column in fields}
+
+
+# By role, all the columns that tell rows apart.
+SORT_ORDER = {role: _sort_as_moves_does(keys | DETAIL) for role, keys in KEYS.items()}
+
 RUN_COLUMNS = {
     "MOVESRunID": RUN_ID,
     "outputTimePeriod": Field("time_step", "code"),
@@ -68,22 +81,25 @@ UNIT_COLUMNS = {
 }
 ERROR_COLUMNS = {"MOVESRunID": RUN_ID, "errorMessage": FIELDS["message"]}
 
-TABLE_NAMES = {
-    "emissions": "movesoutput",
-    "activity": "movesactivityoutput",
-    "runs": "movesrun",
-    "errors": "moveserror",
-}
-ACTIVITY_HINT = " A summary can take the activity alone, as with --measures vmt,population."
-_SIGNS = (
+# A table has the first role here whose columns it has.
+_IDENTIFYING_COLUMNS = (
     ("emissions", ("pollutantID", "emissionQuant")),
     ("activity", ("activityTypeID", "activity")),
     ("runs", ("MOVESRunID", "massUnits")),
     ("runs", ("MOVESRunID", "outputTimePeriod")),
     ("errors", ("MOVESRunID", "errorMessage")),
-    *(("rates", ("pollutantID", f"ratePer{unit}")) for unit in ("Distance", "Vehicle", "Start", "Hour")),
+    ("rates", ("pollutantID", "ratePerDistance")),
+    ("rates", ("pollutantID", "ratePerVehicle")),
+    ("rates", ("pollutantID", "ratePerStart")),
+    ("rates", ("pollutantID", "ratePerHour")),
 )
-KNOWN_COLUMNS = (*KEYS["emissions"], *DETAIL, *RUN_COLUMNS, *(column for _, signs in _SIGNS for column in signs))
+# The names by which the header row of an export is found.
+KNOWN_COLUMNS = (
+    *KEYS["emissions"],
+    *DETAIL,
+    *RUN_COLUMNS,
+    *(column for _, columns in _IDENTIFYING_COLUMNS for column in columns),
+)
 # The tables of an output database, with those that MOVES leaves of its own work when it is asked to keep them.
 _MOVES_TABLES = re.compile(
     "moves(output|activityoutput|run|error|eventlog|tablesused|workersused)|baserate(output|units)|bundletracking"
@@ -105,20 +121,34 @@ def is_script_output(name: str) -> bool:
 
 
 def role_of(columns: Iterable[str]) -> str | None:
-    """Which table has these columns: emissions, activity, runs, errors, rates or none of them."""
-    present = set(map(fold, columns))
-    return next((role for role, signs in _SIGNS if present.issuperset(map(fold, signs))), None)
+    """The role of a table that has these columns, or None if it is not MOVES output."""
+    folded_columns = set(map(fold, columns))
+    for role, identifying_columns in _IDENTIFYING_COLUMNS:
+        if folded_columns.issuperset(map(fold, identifying_columns)):
+            return role
+    return None
 
 
-def lacked(role: str, columns: Iterable[str]) -> list[str]:
-    """The columns that are wanting for a table to be known in this role."""
-    held = set(map(fold, columns))
-    return min(([sign for sign in signs if fold(sign) not in held] for name, signs in _SIGNS if name == role), key=len)
+def list_missing_columns(role: str, columns: Iterable[str]) -> list[str]:
+    """The fewest further columns that would give a table this role."""
+    folded_columns = set(map(fold, columns))
+    alternatives = [
+        [column for column in identifying_columns if fold(column) not in folded_columns]
+        for identified_role, identifying_columns in _IDENTIFYING_COLUMNS
+        if identified_role == role
+    ]
+    return min(alternatives, key=len)
 
 
-def present(fields: Mapping[str, Field], columns: Iterable[str]) -> dict[str, Field]:
+def select_keys(role: str, needs: Collection[str]) -> dict[str, Field]:
+    """The key columns to keep of emissions or activity, in a job whose steps need these fields."""
+    needed_detail = {column: field for column, field in DETAIL.items() if field.name in needs}
+    return KEYS[role] | needed_detail
+
+
+def match_fields(fields: Mapping[str, Field], columns: Iterable[str]) -> dict[str, Field]:
     """The fields that a table has, in their own order, under the table's spelling of their columns."""
-    order = {fold(column): number for number, column in enumerate(fields)}
-    held = sorted((order[folded], column) for column in columns if (folded := fold(column)) in order)
-    listed = list(fields.values())
-    return {column: listed[number] for number, column in held}
+    spellings: dict[str, list[str]] = {}
+    for column in sorted(columns):
+        spellings.setdefault(fold(column), []).append(column)
+    return {spelling: field for name, field in fields.items() for spelling in spellings.get(fold(name), ())}

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from moves_etl import hookimpl
+from moves_etl.domain import shape_names
 
 if TYPE_CHECKING:
     from moves_etl import Check, Reader, Reference, Shape, Template, Transform
 
-MASKS = {"moves-output": ["hour"]}
+MASKS = {shape_names.MOVES_OUTPUT: ["hour"]}
 
 
 @hookimpl

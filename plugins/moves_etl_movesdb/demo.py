@@ -3,52 +3,112 @@
 import math
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
+
+from moves_etl.domain import catalog
+from moves_etl.domain.output_tables import SORT_ORDER
+from moves_etl.domain.periods import WEEKDAY, WEEKEND
+from moves_etl.domain.vehicles import OFF_NETWORK
 
 _DAILY_MILES = {36023: 1.4e6, 36109: 1.9e6}
-# Source type and fuel: share of the miles, and how much more than a car it emits.
+# By source type and fuel: the share of the miles, and how many times as much as a car it emits.
 _FLEET = {
     (11, 1): (0.01, 3), (21, 1): (0.33, 1), (31, 1): (0.48, 1.4), (31, 2): (0.02, 3), (32, 1): (0.05, 1.6),
     (41, 2): (0.003, 14), (42, 2): (0.003, 15), (43, 2): (0.004, 12), (51, 2): (0.002, 16), (52, 2): (0.03, 8),
     (53, 2): (0.003, 8), (54, 1): (0.002, 6), (61, 2): (0.018, 17), (62, 2): (0.045, 18),
 }  # fmt: skip
-_ROADS = {2: 0.0, 3: 0.55, 4: 0.1, 5: 0.35}
-# Pollutant and process: grams for each mile of a car.
-_GRAMS = {
+_ROAD_SHARES = {2: 0.0, 3: 0.55, 4: 0.1, 5: 0.35}
+_DAY_FACTORS = {WEEKEND: 0.8, WEEKDAY: 1}
+# By pollutant and process: the grams for each mile of a car.
+_GRAMS_PER_MILE = {
     (2, 1): 1.6, (2, 2): 0.5, (3, 1): 0.11, (3, 2): 0.03, (30, 1): 0.015, (31, 1): 0.0012, (90, 1): 190,
     (87, 1): 0.02, (87, 2): 0.04, (87, 12): 0.03, (87, 18): 0.012, (20, 1): 0.0008, (100, 1): 0.0034, (110, 1): 0.003,
     (106, 9): 0.012, (116, 9): 0.0015, (107, 10): 0.005, (117, 10): 0.0008,
     (5, 1): 0.004, (6, 1): 0.003, (91, 1): 2.6e6,  # the last is energy, in joules
 }  # fmt: skip
-_CELL = "MOVESRunID, yearID, monthID, dayID, stateID, countyID, sourceTypeID, fuelTypeID, roadTypeID"
-_SUMMED_AWAY = "iterationID hourID zoneID linkID regClassID fuelSubTypeID modelYearID SCC engTechID sectorID hpID"
+_START_EXHAUST = 2  # its processID
+_DISTANCE = 1  # its activityTypeID
+_RUN = {
+    "MOVESRunID": 1,
+    "outputTimePeriod": "Day",
+    "massUnits": "g",
+    "distanceUnits": "mi",
+    "energyUnits": "J",
+    "scale": "Inv",
+    "domain": "SINGLE",
+    "models": "onroad",
+    "masterVersion": "MOVES5.0.0",
+    "runSpecDescription": "Synthetic demo",
+    "expectedDONEFiles": 24,
+    "retrievedDONEFiles": 24,
+}
 
 
-def _miles() -> Iterator[tuple[tuple[int, ...], float, float]]:
-    for county, month, day, vehicle, road in product(_DAILY_MILES, range(1, 13), (2, 5), _FLEET, _ROADS):
-        season = 1 - 0.12 * math.cos((month - 1) * math.pi / 6)
-        share, dirt = _FLEET[vehicle]
-        miles = _DAILY_MILES[county] * share * _ROADS[road] * season * (0.8 if day == 2 else 1)
-        yield (1, 2023, month, day, county // 1000, county, *vehicle, road), miles, dirt
+class _Cell(NamedTuple):
+    """The keys by which the demo is broken out, under the names of their columns."""
+
+    MOVESRunID: int
+    yearID: int
+    monthID: int
+    dayID: int
+    stateID: int
+    countyID: int
+    sourceTypeID: int
+    fuelTypeID: int
+    roadTypeID: int
+
+
+_EMISSION_COLUMNS = (*_Cell._fields, "pollutantID", "processID", "emissionQuant")
+_ACTIVITY_COLUMNS = (*_Cell._fields, "activityTypeID", "activity")
 
 
 def write_demo(path: Path) -> None:
-    emissions: dict[tuple[int, ...], float] = defaultdict(float)
-    for (cell, miles, dirt), ((pollutant, process), grams) in product(_miles(), _GRAMS.items()):
-        emissions[*cell[:-1], 1 if process == 2 else cell[-1], pollutant, process] += round(miles * dirt * grams, 4)
-    run = (1, "Day", "g", "mi", "J", "Inv", "SINGLE", "onroad", "MOVES5.0.0", "Synthetic demo", 24, 24)
-    tables: dict[str, list[tuple[object, ...]]] = {
-        f"movesoutput ({_CELL}, pollutantID, processID, emissionQuant)": [(*key, q) for key, q in emissions.items()],
-        f"movesactivityoutput ({_CELL}, activityTypeID, activity)": [(*c, 1, round(m, 2)) for c, m, _ in _miles()],
-        "movesrun (MOVESRunID, outputTimePeriod, massUnits, distanceUnits, energyUnits, scale, domain, models, "
-        "masterVersion, runSpecDescription, expectedDONEFiles, retrievedDONEFiles)": [run],
-    }
+    miles = dict(_make_miles())
+    activity = [(*cell, _DISTANCE, round(distance, 2)) for cell, distance in miles.items()]
     with closing(sqlite3.connect(path)) as database, database:
-        for table, rows in tables.items():
-            database.execute(f"CREATE TABLE {table}")
-            database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * (table.count(',') + 1))})", rows)
-        for table, column in product(("movesoutput", "movesactivityoutput"), _SUMMED_AWAY.split()):
-            database.execute(f"ALTER TABLE {table} ADD {column} DEFAULT {1 if column == 'iterationID' else 'NULL'}")
+        _write_table(database, "movesoutput", _EMISSION_COLUMNS, _make_emissions(miles))
+        _write_table(database, "movesactivityoutput", _ACTIVITY_COLUMNS, activity)
+        _write_table(database, "movesrun", list(_RUN), [tuple(_RUN.values())])
+        for table, column in product(("movesoutput", "movesactivityoutput"), _list_summed_away_columns()):
+            default = "1" if column == "iterationID" else "NULL"
+            database.execute(f"ALTER TABLE {table} ADD {column} DEFAULT {default}")
+
+
+def _make_miles() -> Iterator[tuple[_Cell, float]]:
+    for county, month, day, vehicle, road in product(_DAILY_MILES, range(1, 13), _DAY_FACTORS, _FLEET, _ROAD_SHARES):
+        season_factor = 1 - 0.12 * math.cos((month - 1) * math.pi / 6)
+        vehicle_share, _ = _FLEET[vehicle]
+        miles = _DAILY_MILES[county] * vehicle_share * _ROAD_SHARES[road] * season_factor * _DAY_FACTORS[day]
+        yield _Cell(1, 2023, month, day, county // 1000, county, *vehicle, road), miles
+
+
+def _make_emissions(miles: dict[_Cell, float]) -> list[tuple[object, ...]]:
+    grams: dict[tuple[_Cell, int, int], float] = defaultdict(float)
+    for cell, distance in miles.items():
+        _, times_a_car = _FLEET[cell.sourceTypeID, cell.fuelTypeID]
+        parked_cell = cell._replace(roadTypeID=OFF_NETWORK)
+        for (pollutant, process), grams_per_mile in _GRAMS_PER_MILE.items():
+            emitting_cell = parked_cell if process == _START_EXHAUST else cell
+            grams[emitting_cell, pollutant, process] += round(distance * times_a_car * grams_per_mile, 4)
+    return [(*cell, pollutant, process, amount) for (cell, pollutant, process), amount in grams.items()]
+
+
+def _write_table(
+    database: sqlite3.Connection, name: str, columns: Sequence[str], rows: Sequence[tuple[object, ...]]
+) -> None:
+    database.execute(f"CREATE TABLE {name} ({', '.join(columns)})")
+    placeholders = ", ".join("?" for _ in columns)
+    database.executemany(f"INSERT INTO {name} VALUES ({placeholders})", rows)
+
+
+def _list_summed_away_columns() -> list[str]:
+    """The other key columns, in the order of MOVES's own table, and then any that the catalog does not have yet."""
+    keys = SORT_ORDER["emissions"]
+    movesoutput = catalog.table("movesoutput", "output")
+    assert movesoutput
+    columns = dict.fromkeys([*(column.name for column in movesoutput.columns), *keys])
+    return [column for column in columns if column in keys and column not in _EMISSION_COLUMNS]

@@ -9,6 +9,11 @@ from moves_etl.domain import catalog, species
 _CATALOG_TABLES = ("columns", "ids", "lookups")
 
 
+def is_mass(use: pl.Expr) -> pl.Expr:
+    """Whether a pollutant's amounts are emissions, by its `use` in the table of species."""
+    return ~use.is_in(["energy", "fuel"])
+
+
 @attrs.frozen
 class Catalog(Reference):
     """MOVES's tables and IDs.
@@ -34,7 +39,7 @@ class Species(Reference):
     def table(self, name: str) -> pl.DataFrame | None:
         if name != "pollutants":
             return None
-        return species.species().with_columns(is_mass=~pl.col("use").is_in(["energy", "fuel"]))
+        return species.species().with_columns(is_mass=is_mass(pl.col("use")))
 
     def version(self) -> str:
         return fingerprint([species.FILE])[:16]

@@ -1,19 +1,30 @@
 """The shape of MOVES output as read, and what `inspect` shows of it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import polars as pl
 
 from moves_etl import Context, Dataset, Shape, TableShape
+from moves_etl.domain import shape_names, species
+from moves_etl.domain.dimensions import TIMES
+from moves_etl.domain.output_tables import COMMON_DIMENSIONS
 from moves_etl.tables.grouping import group_rows
 from moves_etl.tables.moves.runs import SCHEMA
 from moves_etl.tables.sums.blocks import HOUR_MASK, STATISTICS
+from moves_etl_movesdb.references import is_mass
 
-RATES = "rates per mile"
-_CELL = ("run", "iteration", "model", "state", "county", "year", "month", "day", "hour")
-_VEHICLE = ("source_type", "fuel_type", "road_type", "sector", "scc")
-_LISTED = {
+RATES = shape_names.RATES_PER_MILE
+_COMMON_KEY = (
+    *("run", "iteration", "model", "state", "county", "year"),
+    *TIMES,
+    *(dimension.name for dimension in COMMON_DIMENSIONS),
+    "scc",
+)
+# What `inspect` shows of each run: these facts, and under each of these titles the values of a column.
+_SHOWN_FACTS = ("run", "version", "scale", "domain", "time_step", "mass_unit", "distance_unit", "units_from", "rows")
+_LISTED_COLUMNS = {
     "models": "model",
     "years": "year",
     "counties": "county",
@@ -26,56 +37,63 @@ _LISTED = {
     "fuel_types": "fuel_type",
     "road_types": "road_type",
 }
-_FACTS = ("run", "version", "scale", "domain", "time_step", "mass_unit", "distance_unit", "units_from", "rows")
 
 
-def _describe(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]:
-    held: dict[str, dict[str, set[Any]]] = {}
+def _describe_runs(batches: Iterable[Dataset], context: Context) -> Mapping[str, Any]:
+    values: dict[tuple[str, str], set[Any]] = defaultdict(set)  # by run and column
     runs = pl.DataFrame()
+    columns = [*_LISTED_COLUMNS.values(), HOUR_MASK]
     for batch in batches:
         runs = batch["runs"]
-        emissions = batch.table("emissions", "run", *_LISTED.values(), HOUR_MASK)
-        distinct = emissions.group_by("run").agg(pl.col(*_LISTED.values(), HOUR_MASK).drop_nulls().unique())
+        distinct = batch.table("emissions", "run", *columns).group_by("run").agg(pl.col(columns).drop_nulls().unique())
         for row in distinct.iter_rows(named=True):
-            row["hour"] += [hour for mask in row[HOUR_MASK] for hour in range(1, 25) if mask >> (hour - 1) & 1]
-            for name, column in _LISTED.items():
-                held.setdefault(row["run"], {}).setdefault(name, set()).update(row[column])
-    described = []
+            for column in _LISTED_COLUMNS.values():
+                values[row["run"], column].update(row[column])
+            for mask in row[HOUR_MASK]:
+                values[row["run"], "hour"].update(_list_hours(mask))
+    descriptions = []
     for run in runs.iter_rows(named=True):
-        lists: dict[str, Any] = {name: sorted(held.get(run["run"], {}).get(name, ())) for name in _LISTED}
-        for name in [name for name, values in lists.items() if not values and run["rows"]]:
-            ran = run[name] if name in ("months", "days", "hours") else None
-            lists[name] = "not broken out" + ("" if ran is None else f"; only {ran or 'some'} ran")
-        described.append({fact: run[fact] for fact in _FACTS} | lists)
-    return {"runs": described}
+        facts = {fact: run[fact] for fact in _SHOWN_FACTS}
+        for title, column in _LISTED_COLUMNS.items():
+            facts[title] = sorted(values[run["run"], column]) or _explain_no_values(run, title)
+        descriptions.append(facts)
+    return {"runs": descriptions}
 
 
-def _source_mass(data: Dataset, context: Context) -> pl.DataFrame:
+def _list_hours(mask: int) -> list[int]:
+    return [hour for hour in range(1, 25) if mask & (1 << (hour - 1))]
+
+
+def _explain_no_values(run: Mapping[str, Any], title: str) -> str | list[Any]:
+    if not run["rows"]:
+        return []
+    if title in ("months", "days", "hours") and run[title] is not None:
+        return f"not broken out; only {run[title] or 'some'} ran"
+    return "not broken out"
+
+
+def _sum_source_mass(data: Dataset, context: Context) -> pl.DataFrame:
     """The amounts as MOVES wrote them, unweighted, in each run's unit."""
-    runs, species = data["runs"], context.reference("species", "pollutants")
-    amount = pl.col("quantity")
-    total = (amount if data["emissions"]["quantity"].is_finite().all() else amount.filter(amount.is_finite())).sum()
-    rows = group_rows(data["emissions"], ["run", "year", "pollutant_id"], total.alias("emissions"))
-    ids = pl.col("pollutant_id")
-    pollutant, is_mass = pl.format("MOVES-{}", ids), pl.lit(True)
-    if species is not None:
-        pollutant = pl.coalesce(ids.replace_strict(species["pollutant_id"], species["code"], default=None), pollutant)
-        is_mass = ids.replace_strict(species["pollutant_id"], species["is_mass"], default=True)
+    runs, emissions = data["runs"], data["emissions"]
+    amounts = pl.col("quantity")
+    if not emissions["quantity"].is_finite().all():
+        amounts = amounts.filter(amounts.is_finite())
+    totals = group_rows(emissions, ["run", "year", "pollutant_id"], amounts.sum().alias("emissions"))
     mass_unit = pl.col("run").replace_strict(runs["run"], runs["mass_unit"], default=None, return_dtype=pl.String)
-    unit = pl.when(is_mass).then(mass_unit).otherwise(pl.lit("AS-RUN"))
-    return rows.select("year", "emissions", pollutant=pollutant, period=pl.lit("SOURCE"), unit=unit)
+    unit = pl.when(is_mass(species.use())).then(mass_unit).otherwise(pl.lit("AS-RUN"))
+    return totals.select("year", "emissions", pollutant=species.code(), period=pl.lit("SOURCE"), unit=unit)
 
 
-def _table(*ids: str) -> TableShape:
-    key = (*_CELL, *_VEHICLE, *ids)
+def _make_table_shape(*own_keys: str) -> TableShape:
+    key = (*_COMMON_KEY, *own_keys)
     return TableShape(key=key, fields=(*STATISTICS, HOUR_MASK), required=(*key, *STATISTICS))
 
 
 MOVES_OUTPUT = Shape(
-    name="moves-output",
+    name=shape_names.MOVES_OUTPUT,
     tables={
-        "emissions": _table("pollutant_id", "process"),
-        "activity": _table("activity_id"),
+        "emissions": _make_table_shape("pollutant_id", "process"),
+        "activity": _make_table_shape("activity_id"),
         "runs": TableShape(
             fields=tuple(SCHEMA), required=("run", "time_step", "mass_unit", "distance_unit"), shared=True
         ),
@@ -88,8 +106,8 @@ MOVES_OUTPUT = Shape(
     },
     content=("emissions",),
     route=("periods", "pollutants", "units", "scc", "activity", "totals"),
-    describe=_describe,
-    source_mass=_source_mass,
+    describe=_describe_runs,
+    source_mass=_sum_source_mass,
     provenance="runs",
     meta={RATES: "The rows are the rates of a Rates run, each beside one mile. They may be added only over processes."},
 )

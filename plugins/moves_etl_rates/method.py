@@ -1,247 +1,272 @@
-"""Which table serves which process, and the account of the activity that it was applied to."""
+"""Multiplies each kind of activity by its rates, and accounts for all of the activity and all of the rates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import attrs
 import polars as pl
 
 from moves_etl import Context, InputError
+from moves_etl.domain.dimensions import TIMES
 from moves_etl.domain.fields import fold
-from moves_etl_rates.activity import UNITS, Activity, refuse_subtotals, require
-from moves_etl_rates.gaps import NO_GAPS, gaps_in
-from moves_etl_rates.join import Match, match
+from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl.tables.moves.rate_tables import PER_PROFILE, PER_START, PER_VEHICLE, STARTS_PER_VEHICLE
+from moves_etl_rates.activity import KINDS, Activity
+from moves_etl_rates.gaps import NO_GAPS, report_gaps
+from moves_etl_rates.join import Match, keep_each_cell_once, match_rates
+from moves_etl_rates.keys import ALL_PROCESSES, KEY_COLUMNS, KEYS, START_PROCESSES, describe_first_cell
 from moves_etl_rates.library import Library
-from moves_etl_rates.stand_ins import with_stand_ins
-from moves_etl_rates.tables import (
-    ALL_PROCESSES,
-    DIMENSIONS,
-    DISTANCE,
-    HOUR,
-    OFF_NETWORK,
-    PROFILE,
-    START,
-    STARTING,
-    STARTS,
-    VEHICLE,
-    cell_of,
-)
-from moves_etl_rates.unused import unused_cells, unused_processes, unused_vehicles
+from moves_etl_rates.stand_ins import add_lookup_keys
+from moves_etl_rates.unused import find_holes_in_miles, find_unused_processes, find_unused_vehicles
+from moves_etl_rates.uses import REPLACE_PER_VEHICLE, Use, list_uses, refuse_unusable_processes
 
-_RUNNING, _HOTELLING = (1, 9, 10, 15), (17, 90, 91, 93)
-_EVAPORATING = (11, 13, 18, 19)
-_VENTING = 12
-_TIME = ("month", "day", "hour")
-_NO_ENGINE = (203, 204)  # hotelling on shore power or with everything off needs no rate
-# The activity that a table's rates take where they are not broken out by process.
-_KINDS = {
-    DISTANCE: ("distance", "idle"),
-    VEHICLE: ("population",),
-    PROFILE: ("population",),
-    START: ("starts",),
-    HOUR: (),
+_ENGINE_OFF_MODES = (203, 204)  # hotelling on shore power or with everything off needs no rate
+# Where there are miles, there must be a population and idle hours with the same values of these keys.
+_KEYS_SHARED_WITH_MILES = {
+    "population": ("county_id", "year", "source_type", "fuel_type"),
+    "idle": ("county_id", "month", "day"),
 }
-_OFF = pl.col("road_type").eq_missing(OFF_NETWORK)
-
-
-@attrs.frozen
-class Use:
-    """A table's rates of some processes, and the activity that they are multiplied by."""
-
-    table: str
-    kind: str
-    processes: tuple[int, ...]
-    where: pl.Expr = attrs.field(factory=lambda: pl.lit(True))
-
-    def rates(self, library: Library) -> pl.DataFrame | None:
-        rates = library.tables.get(self.table)
-        processes = [*self.processes, ALL_PROCESSES] if self.kind in _KINDS[self.table] else self.processes
-        chosen = None if rates is None else rates.filter(self.where, pl.col("process").is_in(processes))
-        return chosen if chosen is not None and chosen.height else None
-
-
-def uses_of(given: Mapping[str, Activity]) -> list[Use]:
-    """Starts and hotelling take their own tables where their activity is given, and the per-vehicle rates if not."""
-    per_vehicle = _EVAPORATING + STARTING * ("starts" not in given) + _HOTELLING * ("hotelling" not in given)
-    return [
-        Use(DISTANCE, "distance", (*_RUNNING, *_EVAPORATING, _VENTING), ~_OFF),
-        Use(DISTANCE, "idle", _RUNNING, _OFF),
-        Use(VEHICLE, "population", per_vehicle),
-        Use(PROFILE, "population", (_VENTING,)),
-        Use(START, "starts", STARTING),
-        Use(HOUR, "hotelling", _HOTELLING),
-    ]
 
 
 @attrs.define(eq=False)
 class Method:
+    """`apply` gives the emissions. When it is done, `used_activity` has the cells of each kind that met a rate."""
+
     library: Library
-    given: dict[str, Activity]
+    activities: dict[str, Activity]
     stand_ins: pl.DataFrame
     context: Context
-    gaps: list[pl.DataFrame] = attrs.field(factory=lambda: [NO_GAPS])
-    ledger: list[dict[str, object]] = attrs.field(factory=list)
+    used_activity: dict[str, pl.DataFrame] = attrs.field(factory=dict)
+    _gaps: list[pl.DataFrame] = attrs.field(factory=list)
+    _ledger: list[dict[str, object]] = attrs.field(factory=list)
 
-    def apply(self) -> Iterator[tuple[str, pl.DataFrame]]:
-        """Blocks of `emissions`, and for each kind of activity the cells that met a rate."""
-        _refuse_unknown_processes(self.library)
-        _refuse_summed_processes(self.library, self.given)
-        self._derive_starts()
-        uses, served = uses_of(self.given), list[tuple[str, pl.DataFrame]]()
-        for kind, activity in self.given.items():
-            cells, matches = self._cells(activity), []
-            for use in (use for use in uses if use.kind == kind):
-                if (rates := use.rates(self.library)) is not None:
-                    matches.append(match(cells, activity.label, rates, use.table, _TIME * (kind == "population")))
-                    served.append((use.table, rates))
-                    processes = sorted(rates["process"].unique())
-                    self.context.notice(f"{_processes(processes)}: {use.table} times {activity.label}.")
-                    for rows in matches[-1].products(self.library.run_of):
-                        yield "emissions", _placed(rows, kind)
-            # The other tables are held to the first by their own checks.
-            if matches and kind == next(iter(self.given)):
-                self.gaps.append(unused_vehicles(activity, matches[0]))
-            if matches and kind == "distance":
-                self.gaps.append(unused_cells(activity, matches[0]))
-            yield kind, _placed(self._account(activity, cells, matches), kind)
-        self._find_lost_vehicles()
-        self._find_lone_miles()
-        self.gaps.append(unused_processes(self.library.tables, served, self.given))
+    def apply(self) -> Iterator[pl.DataFrame]:
+        refuse_unusable_processes(self.library, self.activities)
+        if self._needs_derived_starts():
+            self.activities["starts"] = self._derive_starts(self.activities["population"])
+        all_matches = []
+        for activity in self.activities.values():
+            cells = self._number_cells(activity)
+            matches = list(self._match_uses(activity, cells))
+            for match in matches:
+                for emissions in match.multiply(self.library.name_run):
+                    yield _fill_road_and_hour(emissions, activity.kind)
+            if matches:
+                self._find_rates_without_rows(activity, matches[0])
+            self._account_for(activity, cells, matches)
+            all_matches += matches
+        self._find_vehicles_without_starts_or_hotelling()
+        self._find_miles_without_population_or_idling()
+        self._gaps.append(find_unused_processes(self.library.tables, all_matches, self.activities))
 
-    def _cells(self, activity: Activity) -> pl.DataFrame:
+    def tabulate_gaps(self) -> pl.DataFrame:
+        return pl.concat([NO_GAPS, *self._gaps])
+
+    def tabulate_ledger(self) -> pl.DataFrame:
+        return pl.DataFrame(self._ledger).cast(dict.fromkeys(("read", "written", "dropped"), pl.Float64))
+
+    def _number_cells(self, activity: Activity) -> pl.DataFrame:
+        """The cells as `match_rates` takes them."""
         if activity.kind == "hotelling":
-            require(activity, ["mode"], "says whether the hours are of extended idling (200) or of an APU (201)")
+            activity.require_keys(["mode"], "says whether the hours are of extended idling (200) or of an APU (201)")
         if activity.kind == "population" and not activity.has("month") and self.stand_ins["month"].count():
-            activity = self._in_each_month(activity)
-        return with_stand_ins(activity, self.stand_ins).with_row_index("cell")
+            activity = self._repeat_in_each_month(activity)
+        return add_lookup_keys(activity, self.stand_ins).with_row_index("cell")
 
-    def _in_each_month(self, population: Activity) -> Activity:
-        months = {*self.stand_ins["month"].drop_nulls()}
-        for name in {VEHICLE, PROFILE, STARTS} & set(self.library.tables):
-            months.update(self.library.tables[name]["month"].drop_nulls().unique())
+    def _repeat_in_each_month(self, population: Activity) -> Activity:
+        """A month's stand-in can be looked up only for cells that have a month."""
+        months = set(self.stand_ins["month"].drop_nulls())
+        for table in (PER_VEHICLE, PER_PROFILE, STARTS_PER_VEHICLE):
+            if table in self.library.tables:
+                months.update(self.library.tables[table]["month"].drop_nulls().unique())
         cells = population.cells.join(pl.DataFrame({"month": sorted(months)}), how="cross")
-        return attrs.evolve(population, cells=cells.with_columns(pl.col("given") / len(months)))
+        return attrs.evolve(population, cells=cells.with_columns(pl.col("table_amount") / len(months)))
 
-    def _derive_starts(self) -> None:
-        """Where only rateperstart has the start processes, the starts are startspervehicle times the population."""
-        tables = self.library.tables
-        wanted = "population" in self.given and "starts" not in self.given and {START, STARTS} <= set(tables)
-        if not wanted or Use(VEHICLE, "population", STARTING).rates(self.library) is not None:
-            return
-        population = self.given["population"]
-        found = match(self._cells(population), population.label, tables[STARTS], STARTS, _TIME)
-        if VEHICLE in tables:  # whose rates would hide that a vehicle has no starts
-            starting = match(self._cells(population), population.label, tables[START], START, _TIME).pairs
-            lost = starting.unique("cell", maintain_order=True).join(found.pairs, on="cell", how="anti")
-            self.gaps.append(gaps_in("missing", population, lost, pl.lit(f"no {STARTS}")))
-        rows = pl.concat(found.products(self.library.run_of)) if found.pairs.height else found.pairs
-        cells = rows.select(*(name for name in DIMENSIONS if rows[name].count()), "quantity", given="quantity")
-        label = f"{STARTS} times {population.label}"
-        self.given["starts"] = Activity("starts", label, cells, float(cells["quantity"].sum()))
+    def _match_uses(self, activity: Activity, cells: pl.DataFrame) -> Iterator[Match]:
+        repeats_over = TIMES if activity.kind == "population" else ()
+        for use in list_uses(self.activities):
+            rates = use.select_rates(self.library) if use.kind == activity.kind else None
+            if rates is not None:
+                yield match_rates(cells, activity.label, rates, use.table, repeats_over)
+                self.context.notice(f"{_word_processes(rates)}: {use.table} times {activity.label}.")
 
-    def _account(self, activity: Activity, cells: pl.DataFrame, matches: list[Match]) -> pl.DataFrame:
-        if activity.kind == "population":  # it has a rate even where another table serves that rate's process
-            tables = [name for name in (VEHICLE, STARTS) if name in self.library.tables]
-            tables = tables if {"starts", "hotelling"} & set(self.given) else []
-            matches = matches + [match(cells, activity.label, self.library.tables[n], n, _TIME) for n in tables]
-        met = pl.concat([found.pairs for found in matches] or [cells.clear()], how="diagonal")
-        met = met.unique("cell", keep="first", maintain_order=True)
-        refuse_subtotals(activity, met)
-        own = {"year", "road_type", "speed_bin", "mode", *(_TIME if activity.kind == "population" else ())}
-        taken = [name for name in DIMENSIONS if name in met.columns and name not in {*own, *cells.columns}]
-        if taken := [DIMENSIONS[name] for name in taken if met[name].count()]:
-            _refuse_near_keys(activity, taken)
-            self.context.notice(f"{activity.label} has no {', '.join(taken)}, and takes the only one that has rates.")
-        unmet = cells.join(met, on="cell", how="anti", maintain_order="left")
+    def _match_population(self, table: str, rates: pl.DataFrame | None = None) -> Match:
+        """With some `rates` of a table, or with all."""
+        population = self.activities["population"]
+        rates = self.library.tables[table] if rates is None else rates
+        return match_rates(self._number_cells(population), population.label, rates, table, repeats_over=TIMES)
+
+    def _needs_derived_starts(self) -> bool:
+        """Whether only rateperstart has the start processes, and the starts can be had from the population."""
+        has_only_population = "population" in self.activities and "starts" not in self.activities
+        has_tables = PER_START in self.library.tables and STARTS_PER_VEHICLE in self.library.tables
+        per_vehicle_starts = Use(PER_VEHICLE, "population", START_PROCESSES)
+        return has_only_population and has_tables and per_vehicle_starts.select_rates(self.library) is None
+
+    def _derive_starts(self, population: Activity) -> Activity:
+        match = self._match_population(STARTS_PER_VEHICLE)
+        if PER_VEHICLE in self.library.tables:  # whose rates would hide that a vehicle has no starts
+            vehicles_with_rates = keep_each_cell_once(self._match_population(PER_START).pairs)
+            vehicles_without_starts = vehicles_with_rates.join(match.pairs, on="cell", how="anti")
+            self._gaps.append(report_gaps("missing", population, vehicles_without_starts, f"no {STARTS_PER_VEHICLE}"))
+        starts = pl.concat(match.multiply(self.library.name_run)) if match.pairs.height else match.pairs
+        filled_keys = [key for key in KEYS if starts[key].count()]
+        cells = starts.select(*filled_keys, "quantity", table_amount="quantity")
+        label = f"{STARTS_PER_VEHICLE} times {population.label}"
+        return Activity("starts", label, cells, float(cells["quantity"].sum()))
+
+    def _find_rates_without_rows(self, activity: Activity, match: Match) -> None:
+        first_kind = next(iter(self.activities))
+        if activity.kind == first_kind:  # the other tables are held to this one by their own checks
+            self._gaps.append(find_unused_vehicles(activity, match))
+        if activity.kind == "distance":
+            self._gaps.append(find_holes_in_miles(activity, match))
+
+    def _account_for(self, activity: Activity, cells: pl.DataFrame, matches: Sequence[Match]) -> None:
+        """Divide the cells into those that met a rate and the gaps, and enter both in the ledger."""
+        is_population = activity.kind == "population"
+        pairs = [match.pairs for match in matches]
+        if is_population:
+            pairs += self._pair_with_replaced_rates()
+        met_cells = keep_each_cell_once(pl.concat(pairs or [cells.clear()], how="diagonal"))
+        _refuse_subtotals(activity, met_cells)
+        self._report_keys_taken_from_rates(activity, cells, met_cells)
+        unmet_cells = cells.join(met_cells, on="cell", how="anti", maintain_order="left")
         if activity.kind == "hotelling":
-            engine_off = pl.col("mode").is_in(_NO_ENGINE).fill_null(False)
-            met, unmet = pl.concat([met, unmet.filter(engine_off)], how="diagonal"), unmet.filter(~engine_off)
-        self.gaps.append(gaps_in("missing", activity, unmet, pl.lit("no rate")))
-        # MOVES leaves out the per-vehicle rates of hours in which nothing happens.
-        for found in matches if activity.kind != "population" else ():
-            self.gaps.append(gaps_in("incomplete", activity, found.incomplete(), "no rate of " + pl.col("lacks")))
-        account = {"name": activity.kind, "unit": UNITS[activity.kind], "read": activity.read}
-        self.ledger.append(
-            account | {"written": met["given"].sum(), "dropped": unmet["given"].sum(), "reason": "it has no rate"}
-        )
+            needs_no_rate = pl.col("mode").is_in(_ENGINE_OFF_MODES).fill_null(False)
+            met_cells = pl.concat([met_cells, unmet_cells.filter(needs_no_rate)], how="diagonal")
+            unmet_cells = unmet_cells.filter(~needs_no_rate)
+        self._gaps.append(report_gaps("missing", activity, unmet_cells, "no rate"))
+        if not is_population:  # MOVES leaves out the per-vehicle rates of hours in which nothing happens
+            lack = "no rate of " + pl.col("missing_rate")
+            self._gaps += [report_gaps("incomplete", activity, item.find_incomplete_cells(), lack) for item in matches]
+        self._ledger.append(_make_ledger_line(activity, met_cells, unmet_cells))
+        if is_population:
+            met_cells = _count_vehicles_once(activity, met_cells)
+        self.used_activity[activity.kind] = _fill_road_and_hour(met_cells, activity.kind)
+
+    def _pair_with_replaced_rates(self) -> list[pl.DataFrame]:
+        """A vehicle counts as having a rate even where starts or hotelling hours serve that rate's process."""
+        if self.activities.keys().isdisjoint(REPLACE_PER_VEHICLE):
+            return []
+        tables = [table for table in (PER_VEHICLE, STARTS_PER_VEHICLE) if table in self.library.tables]
+        return [self._match_population(table).pairs for table in tables]
+
+    def _report_keys_taken_from_rates(self, activity: Activity, cells: pl.DataFrame, met_cells: pl.DataFrame) -> None:
+        """Activity that lacks a key takes the only value that the rates have. Of some keys that needs no remark."""
+        unremarkable_keys = {"year", "road_type", "speed_bin", "mode"}
         if activity.kind == "population":
-            met = met.drop(*_TIME, strict=False).with_columns(quantity="given")
-            named = [name for name in _TIME if activity.has(name)]
-            times = activity.cells[named].n_unique() if named else 1  # the same vehicles are there each time
-            return met.with_columns(pl.col("quantity") / times, month=0, day=0, hour=0)
-        return met
+            unremarkable_keys.update(TIMES)
+        absent_keys = [key for key in KEYS if key not in cells.columns and key not in unremarkable_keys]
+        columns = [KEY_COLUMNS[key] for key in absent_keys if key in met_cells.columns and met_cells[key].count()]
+        if columns:
+            _refuse_misnamed_keys(activity, columns)
+            self.context.notice(f"{activity.label} has no {', '.join(columns)}, and takes the only one that has rates.")
 
-    def _find_lost_vehicles(self) -> None:
+    def _find_vehicles_without_starts_or_hotelling(self) -> None:
         """Starts or hotelling hours replace the per-vehicle rates everywhere, so they must be given everywhere."""
-        population = self.given.get("population")
-        for kind, processes in (("starts", STARTING), ("hotelling", _HOTELLING)):
-            rates = Use(VEHICLE, kind, processes, pl.col("rate") > 0).rates(self.library)
-            if population is None or kind not in self.given or rates is None:
+        population = self.activities.get("population")
+        for kind, processes in REPLACE_PER_VEHICLE.items():
+            activity = self.activities.get(kind)
+            if population is None or activity is None:
                 continue
-            own = self.given[kind]
-            key = [name for name in ("county_id", "source_type", "fuel_type") if own.has(name) and population.has(name)]
-            if key:
-                emitting = match(self._cells(population), population.label, rates, VEHICLE, _TIME).pairs
-                lost = emitting.unique("cell", maintain_order=True).join(
-                    own.cells, on=key, how="anti", maintain_order="left"
-                )
-                self.gaps.append(gaps_in("partial", population, lost, pl.lit(f"no row in {own.label}")))
+            replaced_rates = Use(PER_VEHICLE, kind, processes, pl.col("rate") > 0).select_rates(self.library)
+            keys = _list_common_keys(activity, population, ("county_id", "source_type", "fuel_type"))
+            if replaced_rates is None or not keys:
+                continue
+            emitting_vehicles = keep_each_cell_once(self._match_population(PER_VEHICLE, replaced_rates).pairs)
+            missing_vehicles = emitting_vehicles.join(activity.cells, on=keys, how="anti", maintain_order="left")
+            self._gaps.append(report_gaps("partial", population, missing_vehicles, f"no row in {activity.label}"))
 
-    def _find_lone_miles(self) -> None:
+    def _find_miles_without_population_or_idling(self) -> None:
         """The checks of a whole inventory cannot see these: the other vehicles, or the miles, supply the process."""
-        miles = self.given.get("distance")
-        keys = {"population": ("county_id", "year", "source_type", "fuel_type"), "idle": ("county_id", "month", "day")}
-        for kind, names in keys.items():
-            if miles and (own := self.given.get(kind)) and (key := [n for n in names if own.has(n) and miles.has(n)]):
-                # A key that a row leaves empty holds for every value, and is passed over.
-                key = [name for name in key if not own.cells[name].has_nulls()]
-                lone = miles.cells.drop_nulls(key).join(own.cells, on=key, how="anti") if key else miles.cells.clear()
-                self.gaps.append(gaps_in("partial", miles, lone.sort(pl.all()), pl.lit(f"no row in {own.label}")))
+        miles = self.activities.get("distance")
+        for kind, shared_keys in _KEYS_SHARED_WITH_MILES.items():
+            activity = self.activities.get(kind)
+            if miles is None or activity is None:
+                continue
+            keys = _list_common_keys(activity, miles, shared_keys)
+            keys = [key for key in keys if not activity.cells[key].has_nulls()]  # an empty key holds for every value
+            if keys:
+                lone_miles = miles.cells.drop_nulls(keys).join(activity.cells, on=keys, how="anti").sort(pl.all())
+                self._gaps.append(report_gaps("partial", miles, lone_miles, f"no row in {activity.label}"))
 
 
-def _refuse_near_keys(activity: Activity, keys: Sequence[str]) -> None:
-    """A column such as sourceType may say that the rows are not all of the one source type that has rates."""
-    for key, column in product(keys, activity.others):
-        if fold(column).startswith(fold(key).removesuffix("id")):
-            raise InputError(
-                f"{activity.label} has the column {column} and no {key}, and there are rates for only one {key}. "
-                f"Give MOVES's IDs as {key}, or delete the column."
-            )
+def _list_common_keys(first: Activity, second: Activity, keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if first.has(key) and second.has(key)]
 
 
-def _refuse_unknown_processes(library: Library) -> None:
-    known = (*_RUNNING, *STARTING, *_HOTELLING, *_EVAPORATING, _VENTING, ALL_PROCESSES)
-    for table, rates in library.tables.items():
-        if table != STARTS and (odd := rates.filter(~pl.col("process").is_in(known), pl.col("rate") > 0)).height:
-            raise InputError(
-                f"{table} has a rate for {cell_of(odd)}, and the method knows no activity for that process. "
-                "Export the table with the processID that MOVES wrote, or delete those rows."
-            )
+def _make_ledger_line(activity: Activity, met_cells: pl.DataFrame, unmet_cells: pl.DataFrame) -> dict[str, object]:
+    return {
+        "name": activity.kind,
+        "unit": KINDS[activity.kind].unit,
+        "read": activity.table_total,
+        "written": met_cells["table_amount"].sum(),
+        "dropped": unmet_cells["table_amount"].sum(),
+        "reason": "it has no rate",
+    }
 
 
-def _refuse_summed_processes(library: Library, given: Mapping[str, Activity]) -> None:
-    """A rate of all processes has those in it that another rate would add again."""
-    for table, rates in library.tables.items():
-        if table == STARTS or ALL_PROCESSES not in rates["process"]:
+def _count_vehicles_once(population: Activity, cells: pl.DataFrame) -> pl.DataFrame:
+    """As in MOVES output, a population has month, day and hour 0. One that is given for several times is averaged."""
+    times = [time for time in TIMES if population.has(time)]
+    time_count = population.cells[times].n_unique() if times else 1
+    return cells.with_columns(quantity=pl.col("table_amount") / time_count, month=0, day=0, hour=0)
+
+
+def _refuse_subtotals(activity: Activity, met_cells: pl.DataFrame) -> None:
+    """Where the rates hold for every value of a key, a row of totals meets them as well as the rows that it sums."""
+    keys = activity.keys
+    if not any(met_cells[key].has_nulls() for key in keys):
+        return
+    cells = met_cells.filter(pl.col("table_amount") > 0).select(keys)
+    for is_blank in cells.select(pl.all().is_null()).unique(maintain_order=True).iter_rows(named=True):
+        blank_keys = [key for key in keys if is_blank[key]]
+        if not blank_keys:
             continue
-        if rates["process"].n_unique() > 1:
-            raise InputError(f"{table} has processID in one source and not in another. Export them alike.")
-        if table == VEHICLE and (kinds := sorted(given.keys() & {"starts", "hotelling"})):
+        included_cells = _find_cells_within_totals(cells, blank_keys)
+        if included_cells.height:
+            columns = " and no ".join(KEY_COLUMNS[key] for key in blank_keys)
             raise InputError(
-                f"{table} has no processID, so its starts and hotelling cannot be taken out. "
-                f"Export it with that column, or leave out the table of {kinds[0]}."
+                f"{activity.label}: a row with no {columns} may be a total that includes "
+                f"{describe_first_cell(included_cells)}. Delete the totals, or fill in the keys."
             )
 
 
-def _placed(rows: pl.DataFrame, kind: str) -> pl.DataFrame:
+def _find_cells_within_totals(cells: pl.DataFrame, blank_keys: Sequence[str]) -> pl.DataFrame:
+    """The cells that fill one of the `blank_keys`, and agree in the other keys with a cell that fills none of them."""
+    other_keys = [key for key in cells.columns if key not in blank_keys]
+    is_total = pl.all_horizontal(pl.col(blank_keys).is_null())
+    finer_cells = cells.filter(~is_total)
+    if not other_keys:
+        return finer_cells
+    return finer_cells.join(cells.filter(is_total), on=other_keys, how="semi", maintain_order="left")
+
+
+def _refuse_misnamed_keys(activity: Activity, key_columns: Sequence[str]) -> None:
+    """A column such as sourceType may say that the rows are not all of the one source type that has rates."""
+    for key_column, column in product(key_columns, activity.other_columns):
+        if fold(column).startswith(fold(key_column).removesuffix("id")):
+            raise InputError(
+                f"{activity.label} has the column {column} and no {key_column}, and there are rates for only one "
+                f"{key_column}. Give MOVES's IDs as {key_column}, or delete the column."
+            )
+
+
+def _fill_road_and_hour(rows: pl.DataFrame, kind: str) -> pl.DataFrame:
     """All but miles are off-network. What has no hour, in the activity or in its rates, is a whole day's."""
-    rows = rows if kind == "distance" else rows.with_columns(road_type=OFF_NETWORK)
-    return rows.with_columns(pl.col("hour").fill_null(0)) if kind != "population" and "hour" in rows.columns else rows
+    if kind != "distance":
+        rows = rows.with_columns(road_type=OFF_NETWORK)
+    if kind != "population" and "hour" in rows.columns:
+        rows = rows.with_columns(pl.col("hour").fill_null(0))
+    return rows
 
 
-def _processes(ids: list[int]) -> str:
-    if ids == [ALL_PROCESSES]:
+def _word_processes(rates: pl.DataFrame) -> str:
+    processes = sorted(rates["process"].unique())
+    if processes == [ALL_PROCESSES]:
         return "All processes together"
-    return f"Process{'es' * (len(ids) > 1)} {', '.join(map(str, ids))}"
+    noun = "Process" if len(processes) == 1 else "Processes"
+    return f"{noun} {', '.join(map(str, processes))}"

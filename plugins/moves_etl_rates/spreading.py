@@ -1,85 +1,120 @@
-"""Spreads miles by year, month or day over the hours, with the fraction tables of a county input database."""
+"""Spreads miles by year, month or day over the hours, with the fraction tables of a CDB."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import polars as pl
 
-from moves_etl import Context, Field, InputError
-from moves_etl.domain import output_tables
+from moves_etl import Context, Field, InputError, Table
 from moves_etl.domain.fields import fold
-from moves_etl.tables.table import Table
-from moves_etl_rates.activity import Activity, require
-from moves_etl_rates.tables import IDS, cell_of
+from moves_etl.domain.output_tables import match_fields
+from moves_etl_rates.activity import Activity
+from moves_etl_rates.keys import KEY_COLUMNS, KEY_FIELDS, describe_first_cell
 
-# For each unit of time: the column of its fractions, and the group within which they add up to 1.
+
+@attrs.frozen
+class Fraction:
+    """The fractions in `column` add up to 1 within each `group`, and share out the miles of a `whole`."""
+
+    column: str
+    group: tuple[str, ...]
+    whole: str
+
+
 FRACTIONS = {
-    "month": ("monthVMTFraction", ("source_type",)),
-    "day": ("dayVMTFraction", ("source_type", "month", "road_type")),
-    "hour": ("hourVMTFraction", ("source_type", "road_type", "day")),
+    "month": Fraction("monthVMTFraction", ("source_type",), "a year"),
+    "day": Fraction("dayVMTFraction", ("source_type", "month", "road_type"), "a month"),
+    "hour": Fraction("hourVMTFraction", ("source_type", "road_type", "day"), "a typical day"),
 }
-_DAYS = dict(enumerate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), 1))
+_DAYS_IN_MONTH = dict(enumerate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), 1))  # MOVES has no leap day
 _TOLERANCE = 1e-3
 
 
-def unit_of(columns: Iterable[str]) -> str | None:
-    present = set(map(fold, columns))
-    return next((unit for unit, (column, _) in FRACTIONS.items() if fold(column) in present), None)
+def identify_fractions(columns: Iterable[str]) -> str | None:
+    """`month`, `day` or `hour`, for a table of the fractions of that time."""
+    folded_columns = set(map(fold, columns))
+    return next((time for time, fraction in FRACTIONS.items() if fold(fraction.column) in folded_columns), None)
 
 
-def read_fractions(table: Table, unit: str, county: int | None) -> pl.DataFrame:
-    """`county` is that of the table's database, for a table with no county column."""
-    column, group = FRACTIONS[unit]
-    wanted = {name: field for name, field in IDS.items() if field.name in (*group, unit, "county_id")}
-    wanted |= dict.fromkeys(("county", "FIP", "FIPS"), IDS["countyID"]) | {column: Field("fraction", "number")}
-    rows = pl.concat(table.values(output_tables.present(wanted, table.columns)))
-    if absent := [name for name, field in IDS.items() if field.name in {*group, unit} - set(rows.columns)]:
-        raise InputError(f"{table.label} has no column {absent[0]}. Use the table as MOVES has it.")
-    rows = rows if "county_id" in rows.columns else rows.with_columns(county_id=pl.lit(county, pl.Int64))
-    return rows.select("county_id", *group, unit, "fraction", table=pl.lit(table.label))
+def read_fractions(table: Table, time: str, county_id: int | None) -> pl.DataFrame:
+    """`county_id` is that of the table's database, for a table with no county column."""
+    fraction = FRACTIONS[time]
+    keys = (*fraction.group, time)
+    fields = {column: field for column, field in KEY_FIELDS.items() if field.name in (*keys, "county_id")}
+    fields |= dict.fromkeys(("county", "FIP", "FIPS"), KEY_FIELDS["countyID"])
+    fields[fraction.column] = Field("fraction", "number")
+    rows = pl.concat(table.values(match_fields(fields, table.columns)))
+    for key, column in KEY_COLUMNS.items():
+        if key in keys and key not in rows.columns:
+            raise InputError(f"{table.label} has no column {column}. Use the table as MOVES has it.")
+    if "county_id" not in rows.columns:
+        rows = rows.with_columns(county_id=pl.lit(county_id, pl.Int64))
+    return rows.select("county_id", *keys, "fraction", table=pl.lit(table.label))
 
 
-def spread(miles: Activity, fractions: Mapping[str, pl.DataFrame], context: Context) -> Activity:
-    """Miles with no hour are a typical day's. With no day either they are a month's, and with no month a year's."""
+def spread_miles(miles: Activity, fractions: Mapping[str, pl.DataFrame], context: Context) -> Activity:
     if miles.has("hour") or not fractions:
         return miles
-    units = ["hour"] if miles.has("day") else ["day", "hour"] if miles.has("month") else ["month", "day", "hour"]
-    cells = miles.cells.filter(pl.col("quantity") > 0)
-    for unit in units:
-        column, group = FRACTIONS[unit]
-        if unit not in fractions:
-            raise InputError(f"{miles.label} has no {unit}ID, and there is no table of {column} to spread it. Add one.")
-        require(attrs.evolve(miles, cells=cells), group, f"{column} is given by")
-        cells = _shared_out(cells, fractions[unit], unit, miles.label)
-    if "day" in units:  # a day type's ID is its number of days in the week
-        days = pl.col("day") * pl.col("month").replace_strict(_DAYS, default=None) / 7
-        cells = cells.with_columns(pl.col("quantity") / days)
-    whole = {"month": "a year", "day": "a month", "hour": "a typical day"}[units[0]]
-    tables = ", ".join(FRACTIONS[unit][0] for unit in units)
-    context.notice(f"{miles.label} is taken as the miles of {whole}, and spread by {tables}.")
+    times = _list_times_to_add(miles)
+    miles = attrs.evolve(miles, cells=miles.cells.filter(pl.col("quantity") > 0))
+    for time in times:
+        column = FRACTIONS[time].column
+        if time not in fractions:
+            raise InputError(f"{miles.label} has no {time}ID, and there is no table of {column} to spread it. Add one.")
+        miles.require_keys(FRACTIONS[time].group, f"{column} is given by")
+        miles = _share_out(miles, fractions[time], time)
+    if "day" in times:  # those are the miles of all such days in the month, and a dayID is its number of days a week
+        day_count = pl.col("day") * pl.col("month").replace_strict(_DAYS_IN_MONTH, default=None) / 7
+        miles = attrs.evolve(miles, cells=miles.cells.with_columns(pl.col("quantity") / day_count))
+    columns = ", ".join(FRACTIONS[time].column for time in times)
+    context.notice(f"{miles.label} is taken as the miles of {FRACTIONS[times[0]].whole}, and spread by {columns}.")
+    return miles
+
+
+def _list_times_to_add(miles: Activity) -> list[str]:
+    """Miles with no hour are a typical day's. With no day either they are a month's, and with no month a year's."""
+    if miles.has("day"):
+        return ["hour"]
+    if miles.has("month"):
+        return ["day", "hour"]
+    return ["month", "day", "hour"]
+
+
+def _share_out(miles: Activity, fractions: pl.DataFrame, time: str) -> Activity:
+    column = FRACTIONS[time].column
+    group = list(FRACTIONS[time].group)
+    if fractions["county_id"].n_unique() > 1:
+        if not miles.has("county_id"):
+            raise InputError(
+                f"{miles.label} has no countyID, and {column} is given for several counties. Add the column."
+            )
+        group.append("county_id")
+    fractions = fractions.join(miles.cells, on=group, how="semi", maintain_order="left")
+    fractions = fractions.with_columns(total=pl.sum("fraction").over(group))
+    _refuse_bad_fractions(fractions, group, time)
+    uncovered_cells = miles.cells.join(fractions, on=group, how="anti")
+    if uncovered_cells.height:
+        cell = describe_first_cell(uncovered_cells.select(group))
+        raise InputError(f"{miles.label}: there is no {column} for {cell}. Add its rows.")
+    shares = fractions.select(*group, time, share=pl.col("fraction") / pl.col("total"))
+    cells = miles.cells.join(shares, on=group, maintain_order="left_right")
+    cells = cells.with_columns(pl.col("quantity", "table_amount") * pl.col("share")).drop("share")
     return attrs.evolve(miles, cells=cells)
 
 
-def _shared_out(cells: pl.DataFrame, fractions: pl.DataFrame, unit: str, label: str) -> pl.DataFrame:
-    column, group = FRACTIONS[unit]
-    by_county = fractions["county_id"].n_unique() > 1
-    key = [*group, *(["county_id"] if by_county else [])]
-    if by_county and "county_id" not in cells.columns:
-        raise InputError(f"{label} has no countyID, and {column} is given for several counties. Add the column.")
-    used = fractions.join(cells, on=key, how="semi", maintain_order="left")
-    if (twice := used.filter(used.select(*key, unit).is_duplicated())).height:
-        raise InputError(f"{twice['table'][0]}: {cell_of(twice)} has several values of {column}. Keep one.")
-    used = used.with_columns(total=pl.sum("fraction").over(key))
-    sound = (pl.col("total") - 1).abs().le(_TOLERANCE) & (pl.col("fraction") >= 0) & pl.col(unit).is_not_null()
-    if (wrong := used.filter(~sound.fill_null(False))).height:
+def _refuse_bad_fractions(fractions: pl.DataFrame, group: Sequence[str], time: str) -> None:
+    repeats = fractions.filter(fractions.select(*group, time).is_duplicated())
+    if repeats.height:
+        cell = describe_first_cell(repeats)
+        raise InputError(f"{repeats['table'][0]}: {cell} has several values of {FRACTIONS[time].column}. Keep one.")
+    adds_up = (pl.col("total") - 1).abs() <= _TOLERANCE
+    is_sound = adds_up & (pl.col("fraction") >= 0) & pl.col(time).is_not_null()
+    unsound = fractions.filter(~is_sound.fill_null(False))
+    if unsound.height:
+        cell = describe_first_cell(unsound.select(group))
         raise InputError(
-            f"{wrong['table'][0]}: the fractions of {cell_of(wrong.select(key))} must be from 0 up and add up to 1, "
-            f"and add up to {wrong['total'][0]:.6g}. Correct them."
+            f"{unsound['table'][0]}: the fractions of {cell} must be from 0 up and add up to 1, "
+            f"and add up to {unsound['total'][0]:.6g}. Correct them."
         )
-    if (lacking := cells.join(used, on=key, how="anti")).height:
-        raise InputError(f"{label}: there is no {column} for {cell_of(lacking.select(key))}. Add its rows.")
-    shares = used.select(*key, unit, share=pl.col("fraction") / pl.col("total"))
-    rows = cells.join(shares, on=key, maintain_order="left_right")
-    return rows.with_columns(pl.col("quantity", "given") * pl.col("share")).drop("share")

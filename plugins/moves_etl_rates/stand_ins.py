@@ -6,20 +6,21 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from moves_etl import Column, Context, DeclaredTable
+from moves_etl import Column, Context, DeclaredTable, Table
 from moves_etl.domain.fields import fold
 from moves_etl.tables.declared.reader import read_declared
 from moves_etl.tables.declared.rows import refuse
-from moves_etl.tables.table import Table
 from moves_etl_rates.activity import Activity
 
-_KEYS = ("county_id", "month")
+# For each key that may have a stand-in, the column with the value by which its rates are looked up.
+LOOKUP_KEYS = {"county_id": "rate_county_id", "month": "rate_month"}
 _NAMES = {"countyID": "county_id", "monthID": "month", "rateCountyID": "rate_county_id", "rateMonthID": "rate_month"}
+_STAND_IN_COLUMNS = {"countyID": "rateCountyID", "monthID": "rateMonthID"}
 COLUMNS = tuple(_NAMES)
-NONE = pl.DataFrame(schema=dict.fromkeys((*_NAMES.values(), "line"), pl.Int64) | {"source": pl.String})
+NO_STAND_INS = pl.DataFrame(schema=dict.fromkeys((*_NAMES.values(), "line"), pl.Int64) | {"source": pl.String})
 
 
-def _month(text: str) -> str:
+def _parse_month(text: str) -> str:
     if not text.isdecimal() or not 1 <= int(text) <= 12:
         raise ValueError(f"{text!r} is not a month. Write 1 to 12.")
     return str(int(text))
@@ -29,9 +30,9 @@ STAND_INS = DeclaredTable(
     "stand-ins",
     [
         Column("countyID", aliases=["county", "FIPS"], codes="county"),
-        Column("monthID", aliases=["month"], parse=_month),
+        Column("monthID", aliases=["month"], parse=_parse_month),
         Column("rateCountyID", codes="county"),
-        Column("rateMonthID", parse=_month),
+        Column("rateMonthID", parse=_parse_month),
     ],
     key=COLUMNS,
     rules=True,
@@ -39,22 +40,26 @@ STAND_INS = DeclaredTable(
 
 
 def holds_stand_ins(columns: Iterable[str]) -> bool:
-    return not {"ratecountyid", "ratemonthid"}.isdisjoint(map(fold, columns))
+    return not set(map(fold, _STAND_IN_COLUMNS.values())).isdisjoint(map(fold, columns))
 
 
 def read_stand_ins(table: Table, context: Context) -> pl.DataFrame:
     rows = read_declared(table.parts, STAND_INS, context)
-    for key, target in zip(COLUMNS[:2], COLUMNS[2:], strict=True):
-        said = rows.drop_nulls(target)
-        refuse(said, ~pl.struct(COLUMNS[:2]).is_first_distinct(), "an earlier row gives this a stand-in too. Keep one.")
-        refuse(said, pl.col(key).is_null(), "the row names a stand-in, and not what it stands for. Fill that in.")
+    is_repeat = ~pl.struct("countyID", "monthID").is_first_distinct()
+    for column, stand_in_column in _STAND_IN_COLUMNS.items():
+        rules = rows.drop_nulls(stand_in_column)
+        refuse(rules, is_repeat, "an earlier row gives this a stand-in too. Keep one.")
+        refuse(rules, pl.col(column).is_null(), "the row names a stand-in, and not what it stands for. Fill that in.")
     return rows.with_columns(pl.col(COLUMNS).cast(pl.Int64)).rename(_NAMES)
 
 
-def refuse_unmatched(stand_ins: pl.DataFrame, given: Iterable[Activity]) -> None:
-    """Stop at a row for a county that no activity has. Its own county would take other rates, or none."""
-    cells = [activity.cells for activity in given if activity.has("county_id")]
-    if counties := {county for own in cells for county in own["county_id"].drop_nulls().unique()}:
+def refuse_counties_without_activity(stand_ins: pl.DataFrame, activities: Iterable[Activity]) -> None:
+    """Such a row is likely mistyped, and the county that was meant would take other rates, or none."""
+    counties: set[int] = set()
+    for activity in activities:
+        if activity.has("county_id"):
+            counties.update(activity.cells["county_id"].drop_nulls().unique())
+    if counties:
         refuse(
             stand_ins,
             ~pl.col("county_id").is_in(counties),
@@ -62,15 +67,26 @@ def refuse_unmatched(stand_ins: pl.DataFrame, given: Iterable[Activity]) -> None
         )
 
 
-def with_stand_ins(activity: Activity, stand_ins: pl.DataFrame) -> pl.DataFrame:
-    """The cells with `rate_county_id` and `rate_month`. A row for a county and month comes before one for either."""
+def add_lookup_keys(activity: Activity, stand_ins: pl.DataFrame) -> pl.DataFrame:
+    """The cells with `rate_county_id` and `rate_month`: their stand-in's, or else their own."""
     cells = activity.cells
-    for key, other in (_KEYS, _KEYS[::-1]):
-        if not activity.has(key):
-            continue
-        target, said = f"rate_{key}", stand_ins.drop_nulls(f"rate_{key}")
-        found = [(said.filter(pl.col(other).is_null()), [key])]
-        found[:0] = [(said.drop_nulls(other), list(_KEYS))] if activity.has(other) else []
-        choices = [cells[on].join(rows, on=on, how="left", maintain_order="left")[target] for rows, on in found]
-        cells = cells.with_columns(pl.coalesce(*choices, key).alias(target))
+    if activity.has("county_id"):
+        cells = _add_lookup_key(cells, stand_ins, "county_id", other_key="month")
+    if activity.has("month"):
+        cells = _add_lookup_key(cells, stand_ins, "month", other_key="county_id")
     return cells
+
+
+def _add_lookup_key(cells: pl.DataFrame, stand_ins: pl.DataFrame, key: str, other_key: str) -> pl.DataFrame:
+    """A row for a county and a month comes before a row for only one of them."""
+    lookup_key = LOOKUP_KEYS[key]
+    rules = stand_ins.drop_nulls(lookup_key)
+
+    def look_up(rules: pl.DataFrame, keys: list[str]) -> pl.Series:
+        return cells[keys].join(rules, on=keys, how="left", maintain_order="left")[lookup_key]
+
+    choices = []
+    if other_key in cells.columns:
+        choices.append(look_up(rules.drop_nulls(other_key), [key, other_key]))
+    choices.append(look_up(rules.filter(pl.col(other_key).is_null()), [key]))
+    return cells.with_columns(pl.coalesce(*choices, key).alias(lookup_key))

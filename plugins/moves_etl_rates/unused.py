@@ -2,132 +2,155 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
+import attrs
 import polars as pl
 
 from moves_etl.domain import catalog
+from moves_etl.domain.dimensions import TIMES
+from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl.domain.wording import some
-from moves_etl_rates.activity import Activity
+from moves_etl.tables.moves.rate_tables import PER_DISTANCE, PER_HOUR, PER_START, PER_VEHICLE, STARTS_PER_VEHICLE
+from moves_etl_rates.activity import KINDS, Activity
 from moves_etl_rates.gaps import NO_GAPS
 from moves_etl_rates.join import Match
-from moves_etl_rates.tables import (
-    ALL_PROCESSES,
-    DIMENSIONS,
-    DISTANCE,
-    HOUR,
-    OFF_NETWORK,
-    START,
-    STARTING,
-    STARTS,
-    VEHICLE,
-    cell_of,
-)
+from moves_etl_rates.keys import ALL_PROCESSES, KEY_COLUMNS, START_PROCESSES, describe_first_cell
 
-_ACTIVITY = {START: "starts", HOUR: "hotelling"}
-_TABLE_WORDS = {"distance": "VMT", "idle": "idle hours", "hotelling": "hotelling hours"}
-_PLACE, _VEHICLE = ("county_id", "year"), ("source_type", "fuel_type")
-_TIME = ("month", "day", "hour")
-_LEAST_CELLS, _LEAST_FILLED = 8, 2 / 3
-_Rate = tuple[str, bool, int, int]  # its table, whether it is off-network, its pollutant and its process
+_PLACE = ("county_id", "year")
+_VEHICLE = ("source_type", "fuel_type")
+# A table of miles is taken for a full grid if it has at least so many cells, and more than this share of them filled.
+_LEAST_GRID_CELLS, _LEAST_FILLED_SHARE = 8, 2 / 3
 
 
-def unused_processes(
-    tables: Mapping[str, pl.DataFrame], served: Sequence[tuple[str, pl.DataFrame]], given: Collection[str]
+@attrs.frozen
+class _Emission:
+    """What some of a table's rates are of."""
+
+    table: str
+    is_off_network: bool
+    pollutant: int
+    process: int
+
+    @property
+    def activity_kind(self) -> str:
+        if self.table == PER_DISTANCE:
+            return "idle" if self.is_off_network else "distance"
+        return {PER_START: "starts", PER_HOUR: "hotelling"}.get(self.table, "population")
+
+
+def find_unused_processes(
+    tables: Mapping[str, pl.DataFrame], matches: Sequence[Match], given_kinds: Collection[str]
 ) -> pl.DataFrame:
-    """One gap for each kind of activity that rates are waiting for. `served` has the rates applied, by their table."""
-    accounted = {rate for table, rates in served for rate in _kinds_of_rate(table, rates)}
-    unused: dict[str, tuple[set[str], set[int]]] = {}
+    """One gap for each kind of activity that rates are waiting for."""
+    accounted_for = {emission for match in matches for emission in _list_emissions(match.table, match.rates)}
+    unused_by_kind: dict[str, list[_Emission]] = defaultdict(list)
     for table, rates in tables.items():
-        emitting = _kinds_of_rate(table, rates.filter(pl.col("rate") > 0)) if table != STARTS else ()
-        for rate in (rate for rate in emitting if not _is_served(rate, accounted)):
-            _, is_off_network, _, process = rate
-            kind = _ACTIVITY.get(table, "population")
-            if table == DISTANCE:
-                kind = "idle" if is_off_network else "distance"
-            names, processes = unused.setdefault(kind, (set(), set()))
-            names.add(table)
-            processes.add(process)
-            if table == VEHICLE:  # the tables that repeat it have the same cause
-                accounted.add(rate)
-    messages = []
-    for kind, (names, processes) in unused.items():
-        reason = f"there is no table of {_TABLE_WORDS.get(kind, kind)}"
-        if kind in given:
-            reason = "the method takes these from another table of rates, which lacks them or some of their pollutants"
-        what = "all processes" if processes == {ALL_PROCESSES} else _listed("processID", processes)
-        what += " off-network" if kind == "idle" else ""
-        messages.append(f"The rates of {what} in {' and '.join(sorted(names))} are not in the totals, as {reason}.")
-    return _gaps([(None, message) for message in messages])
+        if table == STARTS_PER_VEHICLE:
+            continue
+        for emission in _list_emissions(table, rates.filter(pl.col("rate") > 0)):
+            if _is_covered(emission, accounted_for):
+                continue
+            unused_by_kind[emission.activity_kind].append(emission)
+            if table == PER_VEHICLE:  # the tables that repeat it are unused for the same cause
+                accounted_for.add(emission)
+    messages = [_word_unused(kind, emissions, kind in given_kinds) for kind, emissions in unused_by_kind.items()]
+    return _tabulate_gaps((None, message) for message in messages)
 
 
-def _kinds_of_rate(table: str, rates: pl.DataFrame) -> Iterator[_Rate]:
-    off_network = pl.col("road_type").eq_missing(OFF_NETWORK) if table == DISTANCE else pl.lit(True)
-    kinds = rates.select(off_network.alias("off"), "pollutant_id", "process").unique().sort(pl.all())
-    return ((table, is_off_network, pollutant, process) for is_off_network, pollutant, process in kinds.iter_rows())
+def _list_emissions(table: str, rates: pl.DataFrame) -> list[_Emission]:
+    is_off_network = pl.col("road_type").eq_missing(OFF_NETWORK) if table == PER_DISTANCE else pl.lit(True)
+    rows = rates.select(is_off_network=is_off_network, pollutant="pollutant_id", process="process")
+    return [_Emission(table, **row) for row in rows.unique().sort(pl.all()).iter_rows(named=True)]
 
 
-def _is_served(rate: _Rate, applied: Collection[_Rate]) -> bool:
-    """Whether it was applied, or the same emissions came from another table, as ratepervehicle repeats two others."""
-    table, is_off_network, pollutant, process = rate
-    alike = {(other, id) for other, off, own, id in applied if (off, own) == (is_off_network, pollutant)}
-    if table in (START, HOUR) and (VEHICLE, ALL_PROCESSES) in alike:
+def _is_covered(emission: _Emission, accounted_for: Iterable[_Emission]) -> bool:
+    """Whether these emissions came from any table. ratepervehicle repeats what rateperstart and rateperhour hold."""
+    table, process = emission.table, emission.process
+    covered = {
+        (other.table, other.process)
+        for other in accounted_for
+        if other.pollutant == emission.pollutant and other.is_off_network == emission.is_off_network
+    }
+    if table in (PER_START, PER_HOUR) and (PER_VEHICLE, ALL_PROCESSES) in covered:
         return True
-    if table == VEHICLE and process in STARTING and (START, ALL_PROCESSES) in alike:
+    if table == PER_VEHICLE and process in START_PROCESSES and (PER_START, ALL_PROCESSES) in covered:
         return True
     if process == ALL_PROCESSES:
-        return (table, process) in alike or (table == START and (VEHICLE, STARTING[0]) in alike)
-    return any(id == process for _, id in alike)
+        start_exhaust = START_PROCESSES[0]
+        return (table, process) in covered or (table == PER_START and (PER_VEHICLE, start_exhaust) in covered)
+    return any(covered_process == process for _, covered_process in covered)
 
 
-def unused_vehicles(activity: Activity, found: Match) -> pl.DataFrame:
+def _word_unused(kind: str, emissions: Sequence[_Emission], has_activity: bool) -> str:
+    processes = {emission.process for emission in emissions}
+    subject = "all processes" if processes == {ALL_PROCESSES} else _name_ids("processID", processes)
+    if kind == "idle":
+        subject += " off-network"
+    tables = " and ".join(sorted({emission.table for emission in emissions}))
+    if has_activity:
+        reason = "the method takes these from another table of rates, which lacks them or some of their pollutants"
+    else:
+        reason = f"there is no table of {KINDS[kind].title}"
+    return f"The rates of {subject} in {tables} are not in the totals, as {reason}."
+
+
+def find_unused_vehicles(activity: Activity, match: Match) -> pl.DataFrame:
     """The vehicles and the road types that have rates in a county and year of the activity, and no row in it.
 
     Rates by link are left alone, since the activity of a project says which of its links count.
     """
-    rates = found.rates.filter(pl.col("link").is_null())
-    is_met = pl.col("key").is_in(found.pairs["key"].unique().implode())
-    kinds = rates.group_by(*_PLACE, *_VEHICLE, "road_type").agg(met=is_met.any(), emits=(pl.col("rate") > 0).any())
-    kinds = kinds.filter(pl.col("met").any().over(_PLACE))
-    lacking: dict[int | None, set[str]] = {}
+    rates = match.rates.filter(pl.col("link").is_null())
+    groups = rates.group_by(*_PLACE, *_VEHICLE, "road_type")
+    cells = groups.agg(is_used=match.is_rate_used.any(), emits=(pl.col("rate") > 0).any())
+    cells = cells.filter(_is_any_used(_PLACE))
+    names_by_county: dict[int | None, set[str]] = defaultdict(set)
+    for row in cells.filter("emits", ~_is_any_used((*_PLACE, *_VEHICLE))).iter_rows(named=True):
+        if names := [_name_ids(KEY_COLUMNS[key], [row[key]]) for key in _VEHICLE if row[key]]:
+            names_by_county[row["county_id"]].add(" on ".join(names))
     # One county may well have no rural roads, so a road type need only be somewhere in the table.
-    for place, columns in ((_PLACE, _VEHICLE), ((), ("road_type",))):
-        for row in kinds.filter("emits", ~pl.col("met").any().over(*place, *columns)).iter_rows(named=True):
-            names = [_listed(DIMENSIONS[column], [row[column]]) for column in columns if row[column]]
-            lacking.setdefault(row["county_id"] if place else None, set()).update([" on ".join(names)] if names else [])
+    for road_type in cells.filter("emits", ~_is_any_used(["road_type"]))["road_type"].drop_nulls():
+        names_by_county[None].add(_name_ids("roadTypeID", [road_type]))
     gaps = []
-    for county, kinds_lacking in sorted(lacking.items(), key=lambda item: item[0] or 0):
-        if kinds_lacking:
-            message = (
-                f"{activity.label} has no row for {some(sorted(kinds_lacking))}, for which {found.table} has rates."
-            )
-            gaps.append((f"{county:05}" if county else None, message))
-    return _gaps(gaps)
+    for county_id in sorted(names_by_county, key=lambda county_id: county_id or 0):
+        missing = some(sorted(names_by_county[county_id]))
+        gaps.append((county_id, f"{activity.label} has no row for {missing}, for which {match.table} has rates."))
+    return _tabulate_gaps(gaps)
 
 
-def unused_cells(activity: Activity, found: Match) -> pl.DataFrame:
+def find_holes_in_miles(miles: Activity, match: Match) -> pl.DataFrame:
     """The holes in a table of miles that has most of its vehicles on most of its roads in most of its hours.
 
     An emptier table is a selection, as one made of a travel model's links may be.
     """
-    rates = found.rates.filter(pl.col("link").is_null(), pl.col("rate") > 0)
-    is_met = pl.col("key").is_in(found.pairs["key"].unique().implode())
-    cells = rates.group_by(*_PLACE, *_VEHICLE, "road_type", *_TIME).agg(met=is_met.any())
-    for columns in (_VEHICLE, ("road_type",), _TIME):
-        cells = cells.filter(pl.col("met").any().over(*_PLACE, *columns))
-    is_grid = (pl.len().over(_PLACE) >= _LEAST_CELLS) & (pl.col("met").mean().over(_PLACE) > _LEAST_FILLED)
+    rates = match.rates.filter(pl.col("link").is_null(), pl.col("rate") > 0)
+    cells = rates.group_by(*_PLACE, *_VEHICLE, "road_type", *TIMES).agg(is_used=match.is_rate_used.any())
+    for keys in (_VEHICLE, ("road_type",), TIMES):  # the grid has only the vehicles, roads and hours that are in use
+        cells = cells.filter(_is_any_used((*_PLACE, *keys)))
+    is_large = pl.len().over(_PLACE) >= _LEAST_GRID_CELLS
+    is_mostly_filled = pl.col("is_used").mean().over(_PLACE) > _LEAST_FILLED_SHARE
+    all_holes = cells.filter(is_large, is_mostly_filled, ~pl.col("is_used")).sort(pl.all())
     gaps = []
-    for lost in cells.filter(is_grid, ~pl.col("met")).sort(pl.all()).partition_by(_PLACE):
-        county, example = lost["county_id"][0], cell_of(lost.drop("met"))
-        message = f"{activity.label} has no row for {lost.height:,} of its cells that have rates, such as {example}."
-        gaps.append((f"{county:05}" if county else None, message))
-    return _gaps(gaps)
+    for holes in all_holes.partition_by(_PLACE):
+        example = describe_first_cell(holes)
+        message = f"{miles.label} has no row for {holes.height:,} of its cells that have rates, such as {example}."
+        gaps.append((holes["county_id"][0], message))
+    return _tabulate_gaps(gaps)
 
 
-def _listed(column: str, ids: Collection[int]) -> str:
-    return some([catalog.names(column).get(id, f"{column} {id}") for id in sorted(ids)])
+def _is_any_used(keys: Sequence[str]) -> pl.Expr:
+    return pl.col("is_used").any().over(keys)
 
 
-def _gaps(found: Sequence[tuple[str | None, str]]) -> pl.DataFrame:
-    rows = [{"county": county, "kind": "unused", "message": message} for county, message in found]
+def _name_ids(column: str, ids: Collection[int]) -> str:
+    return some(catalog.names(column).get(id, f"{column} {id}") for id in sorted(ids))
+
+
+def _tabulate_gaps(gaps: Iterable[tuple[int | None, str]]) -> pl.DataFrame:
+    """From each gap's county and message."""
+    rows = [
+        {"county": f"{county_id:05}" if county_id else None, "kind": "unused", "message": message}
+        for county_id, message in gaps
+    ]
     return pl.DataFrame(rows, NO_GAPS.schema)

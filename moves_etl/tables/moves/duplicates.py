@@ -1,9 +1,12 @@
-"""Searches a table, in any order, for rows that have the same key, and says what they are."""
+"""Searches a table, in any order, for rows that have the same key, and says what they are.
+
+A first pass keeps only a hash of each key. Only if one comes twice does a second pass fetch the rows that have it.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,128 +15,131 @@ import polars as pl
 from numpy.typing import NDArray
 
 from moves_etl.domain.fields import FIELDS, Field, fold
-from moves_etl.domain.output_tables import BLANK_SCCS
 from moves_etl.tables.sums.hashes import hash_keys, open_hashes
 from moves_etl.tables.table import Table
 
 _PLACE = ("run_id", "iteration", "year", "county_id")
-# What differs between copies without telling them apart: MOVES's other amounts, and the row numbers of R or pandas.
-_NO_LABEL = re.compile(r"(emissionquant|activity)(mean|sigma)|x1?|1|index|id|row|unnamed\d+|indexlevel\d+|")
+_EXAMPLE_ROWS = 10
+ROW_NUMBER_COLUMNS = r"x1?|1|index|row|unnamed\d+|indexlevel\d+|"  # as R and pandas name them, folded
+# These differ between copies without telling them apart.
+_IGNORED_COLUMNS = re.compile(rf"(emissionquant|activity)(mean|sigma)|id|{ROW_NUMBER_COLUMNS}")
 
 
 @attrs.frozen
 class Duplicates:
-    """The rows of one run, year and county whose key another row has too.
+    """The rows of one place (a run, iteration, year and county) whose key another row has too.
 
-    `example` is one such key, and `labels` are the further columns in which its rows differ. `copies` counts the rows
-    that repeat an amount other than zero as well. `blank` are key columns that only some of the rows fill.
+    `copy_count` of them repeat an amount other than zero as well. The rows of the `example_key` have the
+    `differing_values` in columns that are no keys. `partly_blank_columns` are keys that only some of the rows fill.
     """
 
     place: Mapping[str, int | None]
-    rows: int
-    copies: int
-    example: Mapping[str, Any]
-    labels: Mapping[str, list[str]]
-    blank: Sequence[str] = ()
+    row_count: int
+    example_key: Mapping[str, Any]
+    copy_count: int = 0
+    differing_values: Mapping[str, list[str]] = attrs.field(factory=dict)
+    partly_blank_columns: Sequence[str] = ()
 
 
-def find_duplicates(table: Table, key: Mapping[str, Field], quantity: str) -> list[Duplicates]:
-    names = [field.name for field in key.values()]
-    fields = {**key, quantity: FIELDS["quantity"]}
+@attrs.define
+class RepeatTally:
+    """The count of one place's rows with a repeated key. The `examples` are some rows of the first such key."""
 
-    def hashed(more: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
-        for block in table.values({**fields, **more}):
-            block = block.filter(pl.col("quantity").is_finite())  # any other row adds nothing, and has its own check
-            yield block.with_columns(key=hash_keys(block, names), row=hash_keys(block, [*names, "quantity"]))
+    examples: pl.DataFrame
+    row_count: int = 0
+    copy_count: int = 0
 
-    with open_hashes() as of_keys, open_hashes() as of_rows:
-        for block in hashed({}):
-            of_keys.add(block["key"])
-            of_rows.add(block.filter(pl.col("quantity") != 0)["row"])
-        keys, rows = of_keys.repeated(), of_rows.repeated()
-    if not len(keys):
-        return []
-    further = [name for name in table.columns if name not in fields and not _NO_LABEL.fullmatch(fold(name))]
-    labels = {name: Field(f"label {number}") for number, name in enumerate(further)}
-    place = [name for name in _PLACE if name in names]
-    found = []
-    for counts, examples in _by_place(hashed(labels), _among(keys), _among(rows), place):
-        if not names or examples[names].fill_null(0).fill_null("").is_duplicated().any():  # else two keys have one hash
-            first = examples.row(0, named=True)
-            values = {name: examples[field.name].unique(maintain_order=True) for name, field in labels.items()}
-            found.append(
-                Duplicates(
-                    {name: first[name] for name in place},
-                    rows=counts[0],
-                    copies=counts[1],
-                    example={column: first[field.name] for column, field in key.items() if first[field.name]},
-                    labels={name: held.fill_null("empty").to_list() for name, held in values.items() if len(held) > 1},
-                )
-            )
-    return found
+    def add(self, rows: pl.DataFrame) -> None:
+        self.row_count += rows.height
+        if "is_copy" in rows.columns:
+            self.copy_count += int(rows["is_copy"].sum())
+        candidates = pl.concat([self.examples, rows])
+        self.examples = candidates.filter(key_hash=candidates["key_hash"][0]).head(_EXAMPLE_ROWS)
 
-
-def find_coarse_copies(
-    table: Table, key: Mapping[str, Field], mixed: Sequence[str], project_runs: Sequence[int]
-) -> list[Duplicates]:
-    """Rows that leave one of the `mixed` columns blank, beside rows that fill it and have the same key otherwise.
-
-    In a project, link 0 is a link like any other.
-    """
-    rest = {column: field for column, field in key.items() if field.name not in mixed}
-    place = [name for name in _PLACE if name in [field.name for field in rest.values()]]
-
-    def hashed() -> Iterator[pl.DataFrame]:
-        for block in table.values(key):
-            if "link" in mixed:
-                in_project = (pl.col("run_id") if "run_id" in block.columns else pl.lit(1)).is_in(project_runs)
-                block = block.with_columns(link=pl.when(in_project, link=0).then(-1).otherwise("link"))
-            blanks = (pl.col(name).cast(pl.String).fill_null("") for name in mixed)
-            spelled = [b.replace("0", "") if name != "scc" else b for name, b in zip(mixed, blanks, strict=True)]
-            pattern = pl.concat_str(
-                (pl.when(b.is_in(BLANK_SCCS)).then(b).otherwise(pl.lit("?")) for b in spelled), separator="|"
-            )
-            yield block.with_columns(key=hash_keys(block, [field.name for field in rest.values()]), row=pattern.hash())
-
-    pairs = pl.concat(block.select("key", "row").unique() for block in hashed()).unique()["key"]
-    twice = np.unique(pairs.filter(pairs.is_duplicated()).to_numpy())
-    columns = [column for column in key if column not in rest]
-    return [
-        Duplicates(
-            {name: rows[name][0] for name in place},
-            rows=counts[0],
-            copies=0,
-            example={column: rows[field.name][0] for column, field in rest.items() if rows[field.name][0]},
-            labels={},
-            blank=columns,
+    def describe(self, key: Mapping[str, Field]) -> Duplicates:
+        example = self.examples.row(0, named=True)
+        return Duplicates(
+            place={name: example[name] for name in _list_place_names(key)},
+            row_count=self.row_count,
+            example_key={column: example[field.name] for column, field in key.items() if example[field.name]},
+            copy_count=self.copy_count,
         )
-        for counts, rows in (_by_place(hashed(), _among(twice), _among(twice[:0]), place) if len(twice) else ())
-    ]
 
 
-def _among(hashes: NDArray[np.uint64]) -> Callable[[pl.Series], pl.Series]:
-    def holds(values: pl.Series) -> pl.Series:
-        wanted = values.to_numpy()
-        return pl.Series(hashes.searchsorted(wanted, "right") > hashes.searchsorted(wanted))
+def find_duplicates(table: Table, key: Mapping[str, Field], quantity_column: str) -> list[Duplicates]:
+    key_names = [field.name for field in key.values()]
+    fields = {**key, quantity_column: FIELDS["quantity"]}
+    repeated_keys, repeated_rows = _find_repeated_hashes(_read_hashed(table, fields, key_names))
+    if not len(repeated_keys):
+        return []
+    other_fields = _make_other_fields(table, fields)
+    blocks = (
+        block.with_columns(is_copy=_is_among(block["row_hash"], repeated_rows))
+        for block in _read_hashed(table, fields | other_fields, key_names)
+    )
+    duplicates = []
+    for tally in tally_repeats(blocks, repeated_keys, key):
+        if _has_equal_keys(tally.examples, key_names):  # two different keys may have one hash
+            differing_values = _list_differing_values(tally.examples, other_fields)
+            duplicates.append(attrs.evolve(tally.describe(key), differing_values=differing_values))
+    return duplicates
 
-    return holds
 
-
-def _by_place(
-    blocks: Iterable[pl.DataFrame],
-    is_repeated: Callable[[pl.Series], pl.Series],
-    is_copy: Callable[[pl.Series], pl.Series],
-    place: list[str],
-) -> Iterator[tuple[list[int], pl.DataFrame]]:
-    """For each place, how many rows repeat a key and how many an amount too, and some rows of its first such key."""
-    counts: dict[tuple[Any, ...], list[int]] = {}
-    examples: dict[tuple[Any, ...], pl.DataFrame] = {}
+def tally_repeats(
+    blocks: Iterable[pl.DataFrame], repeated_keys: NDArray[np.uint64], key: Mapping[str, Field]
+) -> list[RepeatTally]:
+    """For each place, a tally of the rows whose `key_hash` is among the `repeated_keys`, which must be sorted."""
+    place_names = _list_place_names(key)
+    tallies: dict[tuple[Any, ...], RepeatTally] = {}
     for block in blocks:
-        block = block.filter(is_repeated(block["key"]))
-        parts = block.partition_by(place, as_dict=True) if place else {(): block} if block.height else {}
-        for where, rows in parts.items():
-            held = counts.setdefault(where, [0, 0])
-            counts[where] = [held[0] + rows.height, held[1] + int(is_copy(rows["row"]).sum())]
-            known = pl.concat([examples.get(where, rows.clear()), rows])
-            examples[where] = known.filter(key=known["key"].head(1).item()).head(10)
-    return ((counts[where], examples[where]) for where in counts)
+        repeats = block.filter(_is_among(block["key_hash"], repeated_keys))
+        if repeats.is_empty():
+            continue
+        rows_by_place = repeats.partition_by(place_names, as_dict=True) if place_names else {(): repeats}
+        for place, rows in rows_by_place.items():
+            tallies.setdefault(place, RepeatTally(rows.clear())).add(rows)
+    return list(tallies.values())
+
+
+def _list_place_names(key: Mapping[str, Field]) -> list[str]:
+    key_names = {field.name for field in key.values()}
+    return [name for name in _PLACE if name in key_names]
+
+
+def _read_hashed(table: Table, fields: Mapping[str, Field], key_names: Sequence[str]) -> Iterator[pl.DataFrame]:
+    """The rows, with a hash of their key, and one of their key and amount."""
+    for block in table.values(fields):
+        rows = block.filter(pl.col("quantity").is_finite())  # any other row adds nothing, and has its own check
+        yield rows.with_columns(key_hash=hash_keys(rows, key_names), row_hash=hash_keys(rows, [*key_names, "quantity"]))
+
+
+def _find_repeated_hashes(blocks: Iterable[pl.DataFrame]) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    with open_hashes() as key_hashes, open_hashes() as row_hashes:
+        for block in blocks:
+            key_hashes.add(block["key_hash"])
+            row_hashes.add(block.filter(pl.col("quantity") != 0)["row_hash"])
+        return key_hashes.repeated(), row_hashes.repeated()
+
+
+def _make_other_fields(table: Table, fields: Mapping[str, Field]) -> dict[str, Field]:
+    """A text field for each further column that may tell rows apart."""
+    columns = [name for name in table.columns if name not in fields and not _IGNORED_COLUMNS.fullmatch(fold(name))]
+    return {column: Field(f"label {number}") for number, column in enumerate(columns)}
+
+
+def _is_among(hashes: pl.Series, sorted_hashes: NDArray[np.uint64]) -> pl.Series:
+    values = hashes.to_numpy()
+    return pl.Series(sorted_hashes.searchsorted(values, "right") > sorted_hashes.searchsorted(values, "left"))
+
+
+def _has_equal_keys(rows: pl.DataFrame, key_names: list[str]) -> bool:
+    return not key_names or rows[key_names].fill_null(0).fill_null("").is_duplicated().any()
+
+
+def _list_differing_values(rows: pl.DataFrame, fields: Mapping[str, Field]) -> dict[str, list[str]]:
+    differing_values = {}
+    for column, field in fields.items():
+        values = rows[field.name].unique(maintain_order=True)
+        if len(values) > 1:
+            differing_values[column] = values.fill_null("empty").to_list()
+    return differing_values

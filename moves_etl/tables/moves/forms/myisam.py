@@ -9,213 +9,184 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-import attrs
-
 from moves_etl.domain.output_tables import TABLE_NAMES, role_of
-from moves_etl.domain.wording import some
 from moves_etl.errors import InputError
 from moves_etl.tables.files.fingerprints import fingerprint
-from moves_etl.tables.job import JobContext
-from moves_etl.tables.moves.database import Database, consulted, database_of, readable_columns
-from moves_etl.tables.moves.forms.exports import ENDINGS, tables_in
-from moves_etl.tables.moves.runspec import MAX_BYTES, is_runspec, read_runspec, runspecs_in
+from moves_etl.tables.moves.database import (
+    Database,
+    assemble_database,
+    is_zip_file,
+    list_output_tables,
+    try_reading_columns,
+)
+from moves_etl.tables.moves.forms import exports
+from moves_etl.tables.moves.runspec import MAX_BYTES, RUNSPEC_ENDINGS, find_runspecs, is_runspec, read_runspec
 from moves_etl.tables.myisam import Damage
 from moves_etl.tables.myisam.files import Folder, TableFile, folder_at, folders_in
 from moves_etl.tables.myisam.table import MyisamTable
 from moves_etl.tables.source import Source
 from moves_etl.tables.table import Table
 
-_GLANCE = 3
+SEARCH_DEPTH = 3  # how many folders down to look, to tell what a source is
 _SERVER_DATABASES = ("mysql", "sys", "performance_schema")
 # What a pattern such as data/* matches besides the databases.
+_SERVER_FOLDERS = ("lost+found", "#innodb_redo", "#innodb_temp")
 _SERVER_FILES = re.compile(
     r"(?i)aria_log.*|ib(data|tmp|_logfile)\d+|ib_buffer_pool|undo_?\d+|#i.*|(ddl_recovery.*|tc)\.log|.*_upgrade_info"
     r"|.*\.(pid|err|ini|cnf|info|flag|pem|sock|ibd|index|\d{6})"
 )
+_NOT_IN_FILE_NAMES = re.compile(r'[<>:"|?*\x00-\x1f]')
+_LONGEST_FILE_NAME = 200
 
 
 def holds(source: Source) -> bool:
     path = source.path
     if path is None:
         return False
-    if _is_server_file(path):
+    if is_server_file(path):
         return True
-    if not (path.is_dir() or source.head(4) == b"PK\x03\x04"):
+    if not (path.is_dir() or is_zip_file(path)):
         return False
     if source.part:
         return folder_at(path, source.part).is_database
-    found = False
-    for folder in folders_in(path, _GLANCE):
-        if _is_output(folder):
+    has_database = False
+    for folder in folders_in(path, SEARCH_DEPTH):
+        if is_output(folder):
             return True
-        found = found or folder.is_database
-    return found and not _exported_emissions(path)
-
-
-def claims(source: Source) -> bool:
-    """Any database is claimed, so that a pattern may match inputs too. `arrange` passes over them."""
-    path = Path(source.location)
-    if _is_server_file(path) or folder_at(path, ".").is_database:
-        return True
-    return any(map(_is_output, folders_in(path, _GLANCE)))
+        has_database = has_database or folder.is_database
+    return has_database and not find_exported_emissions(path)  # exports may have their input database beside them
 
 
 def holds_only_inputs(source: Source, tables: Collection[str]) -> bool:
     """Whether it has no output, and has one of these tables or is what a pattern matches beside such a database."""
     path = Path(source.location)
-    if _is_server_file(path):
+    if is_server_file(path):
         return True
-    found = False
-    for folder in folders_in(path, _GLANCE):
-        if _is_output(folder):
+    has_inputs = False
+    for folder in folders_in(path, SEARCH_DEPTH):
+        if is_output(folder):
             return False
-        found = found or (folder.part == "." and folder.is_database) or not folder.table_names.isdisjoint(tables)
-    return found
+        is_named_database = folder.part == "." and folder.is_database
+        has_inputs = has_inputs or is_named_database or not folder.table_names.isdisjoint(tables)
+    return has_inputs
 
 
-def _is_server_file(path: Path) -> bool:
-    named = path.name in ("lost+found", "#innodb_redo", "#innodb_temp") or (
-        _SERVER_FILES.fullmatch(path.name) is not None and not path.is_dir()
-    )
-    return named and (path.parent / "mysql").is_dir()
+def is_server_file(path: Path) -> bool:
+    """Whether this is one of the files and folders that a server keeps for itself in its data folder."""
+    has_file_name = _SERVER_FILES.fullmatch(path.name) is not None and not path.is_dir()
+    return (has_file_name or path.name in _SERVER_FOLDERS) and (path.parent / "mysql").is_dir()
 
 
-def _is_output(folder: Folder) -> bool:
+def is_server_database(folder: Folder) -> bool:
+    return (folder.root / folder.part).name in _SERVER_DATABASES and not is_output(folder)
+
+
+def is_output(folder: Folder) -> bool:
     """Any one of the output tables will do, so that a database that has lost movesoutput is not passed over."""
     return not folder.table_names.isdisjoint(TABLE_NAMES.values())
 
 
-def _exported_emissions(path: Path) -> str | None:
-    for name in folder_at(path, ".").ending_in(*ENDINGS) if path.is_dir() else ():
+def find_exported_emissions(path: Path) -> str | None:
+    """The name of a file at the top of a folder that is an export of movesoutput."""
+    if not path.is_dir():
+        return None
+    for name in folder_at(path, ".").ending_in(*exports.ENDINGS):
         with suppress(InputError):  # a file that the user did not name may be anything
-            if any(role_of(table.columns) == "emissions" for table in tables_in(path / name)):
+            if any(role_of(table.columns) == "emissions" for table in exports.open_output_file(path / name)):
                 return name
     return None
 
 
-def _part_of(source: Source, folder: Folder) -> Source:
-    return Source(source.location, source.label if folder.part == "." else f"{source.label}/{folder.part}", folder.part)
+def narrow_source(source: Source, folder: Folder) -> Source:
+    """The source of the one database in this folder."""
+    label = source.label if folder.part == "." else f"{source.label}/{folder.part}"
+    return Source(source.location, label, folder.part)
 
 
 def databases(source: Source) -> list[Source]:
-    """One source for each database in it, less the server's own."""
+    """The server's own databases are left out."""
     path = Path(source.location)
-    folders = [] if _is_server_file(path) else [folder for folder in folders_in(path) if folder.table_names]
-    return [_part_of(source, folder) for folder in folders if not _is_servers(folder)]
+    if is_server_file(path):
+        return []
+    folders = [folder for folder in folders_in(path) if folder.table_names and not is_server_database(folder)]
+    return [narrow_source(source, folder) for folder in folders]
 
 
-def _is_servers(folder: Folder) -> bool:
-    return (folder.root / folder.part).name in _SERVER_DATABASES and not _is_output(folder)
-
-
-def arrange(sources: Sequence[Source], context: JobContext) -> Sequence[Source]:
-    arranged: list[Source] = []
-    inputs: list[str] = []
-    for source in sources:
-        if not _is_server_file(Path(source.location)):
-            arranged += _outputs(source, inputs)
-    if not arranged:
-        raise InputError(
-            f"{some(inputs or [source.label for source in sources])} has no movesoutput table. "
-            "Name the output database of a MOVES run."
-        )
-    if inputs:
-        context.notice(f"Passed over, as they hold no MOVES output: {some(inputs)}.")
-    if unclosed := [source.label for source in arranged if _left_open(source)]:
-        context.notice(
-            f"A server had not closed movesoutput in {some(unclosed)}. It is read if its counts agree. "
-            "Make sure that MOVES had finished; FLUSH TABLES on the server closes it."
-        )
-    return arranged
-
-
-def _outputs(source: Source, inputs: list[str]) -> list[Source]:
-    """The output databases of a source. The labels of its other databases are added to `inputs`.
-
-    One that lies inside another is not among them: it may be a backup, and `unread` reports it.
-    """
-    path = Path(source.location)
-    outputs: dict[str, Source] = {}
-    for folder in folders_in(path):
-        part = _part_of(source, folder)
-        if _is_servers(folder):
-            continue
-        if not _is_output(folder):
-            inputs += [part.label] if folder.is_database else []
-        elif not any(str(parent) in outputs for parent in PurePosixPath(folder.part).parents):
-            outputs[folder.part] = part
-    if outputs and "." not in outputs and (export := _exported_emissions(path)):
-        raise InputError(
-            f"{source.label} holds both the export {export} and the database {next(iter(outputs))}, which may be the "
-            "same run. Name the files or the database folders that you mean."
-        )
-    if len(outputs) == 1 and path.is_dir():
-        return [attrs.evolve(part, companions=tuple(runspecs_in(path))) for part in outputs.values()]
-    return list(outputs.values())
-
-
-def _left_open(source: Source) -> bool:
-    name = TABLE_NAMES["emissions"]
-    files = folder_at(Path(source.location), source.part).tables().get(name)
-    return files is not None and MyisamTable(name, files, source.label).left_open()
+def list_table_files(source: Source) -> dict[str, dict[str, TableFile]]:
+    """The files of each table of a database, by their endings."""
+    return folder_at(Path(source.location), source.part or ".").tables()
 
 
 @contextmanager
 def open_tables(source: Source) -> Iterator[Sequence[Table]]:
-    tables = folder_at(Path(source.location), source.part or ".").tables()
-    yield [MyisamTable(name, files, source.label) for name, files in tables.items()]
+    yield [MyisamTable(name, files, source.label) for name, files in list_table_files(source).items()]
 
 
 @contextmanager
 def open_database(source: Source) -> Iterator[Database]:
-    with open_tables(source) as tables, _runspecs(source) as runspecs:
-        yield database_of(tables, source.label, runspecs)
+    with open_tables(source) as tables, _open_runspecs(source) as runspecs:
+        yield assemble_database(tables, source.label, runspecs)
 
 
 def fingerprint_of(source: Source, every_table: bool) -> str:
     """A zip's directory has a checksum of each member, so that one database in it can change without the others."""
-    tables = folder_at(Path(source.location), source.part or ".").tables()
-    names = consulted(list(tables), lambda name: readable_columns(MyisamTable(name, tables[name], "")), every_table)
-    files = [file for name in names for file in tables[name].values()]
-    members = [(file.member.filename, file.member.file_size, file.member.CRC) for file in files if file.member]
+    table_files = list_table_files(source)
+
+    def read_columns(name: str) -> Sequence[str]:
+        return try_reading_columns(MyisamTable(name, table_files[name], source.label))
+
+    names = list(table_files) if every_table else list_output_tables(list(table_files), read_columns)
+    files = [file for name in names for file in table_files[name].values()]
+    zipped_files = [(file.member.filename, file.member.file_size, file.member.CRC) for file in files if file.member]
+    plain_files = [file.path for file in files if not file.member]
     with ExitStack() as stack:
-        runspecs = [] if every_table else stack.enter_context(_runspecs(source))
-        return repr((members, fingerprint([*(file.path for file in files if not file.member), *runspecs])))
+        runspecs = [] if every_table else stack.enter_context(_open_runspecs(source))
+        return repr((zipped_files, fingerprint([*plain_files, *runspecs])))
 
 
 @contextmanager
-def _runspecs(source: Source) -> Iterator[list[Path]]:
-    """Those in the database's folder, else those at the top of a source that holds no other output."""
+def _open_runspecs(source: Source) -> Iterator[list[Path]]:
+    """Those in the database's folder, else those further up in a source that holds no other output."""
     path = Path(source.location)
     if path.is_dir():
-        yield runspecs_in(path / source.part) or list(source.companions)
+        yield find_runspecs(path / source.part) or list(source.companions)
         return
     folders = [folder_at(path, source.part)]
     if _count_outputs(path, TableFile(path).stamp()) == 1:
         folders += [folder_at(path, str(parent)) for parent in PurePosixPath(source.part).parents]
     with TemporaryDirectory() as scratch:
-        yield next(filter(None, (_unzipped_runspecs(folder, Path(scratch)) for folder in folders)), [])
+        runspecs: list[Path] = []
+        for folder in folders:
+            runspecs = runspecs or _unzip_runspecs(folder, Path(scratch))
+        yield runspecs
 
 
 @lru_cache(maxsize=4)
 def _count_outputs(archive: Path, stamp: tuple[int, ...]) -> int:
-    return sum(map(_is_output, folders_in(archive)))
+    """The `stamp` keeps a zip that has changed from being answered by the cache."""
+    return sum(map(is_output, folders_in(archive)))
 
 
-def _unzipped_runspecs(folder: Folder, scratch: Path) -> list[Path]:
-    copies = []
-    for name in folder.ending_in(".mrs", ".xml"):
-        copy, label = scratch / re.sub(r'[<>:"|?*\x00-\x1f]', "_", name[-200:]), str(folder.root / folder.part / name)
+def _unzip_runspecs(folder: Folder, scratch: Path) -> list[Path]:
+    runspecs = []
+    for name in folder.ending_in(*RUNSPEC_ENDINGS):
+        label = str(folder.root / folder.part / name)
+        copy = scratch / _NOT_IN_FILE_NAMES.sub("_", name[-_LONGEST_FILE_NAME:])
         try:
             with folder.file(name).open() as file:
-                raw = file.read(MAX_BYTES + 1)
+                content = file.read(MAX_BYTES + 1)
         except Damage as damage:
             raise InputError(f"{label}: {damage}. Copy it again.") from None
-        copy.write_bytes(raw)
+        copy.write_bytes(content)
         if is_runspec(copy):
-            try:
-                read_runspec(copy)
-            except InputError as error:
-                raise InputError(str(error).replace(str(copy), label)) from None
-            copies.append(copy)
-    return copies
+            _refuse_damaged_runspec(copy, label)
+            runspecs.append(copy)
+    return runspecs
+
+
+def _refuse_damaged_runspec(copy: Path, label: str) -> None:
+    """Read it now, while an error can still name the file in the zip and not its copy."""
+    try:
+        read_runspec(copy)
+    except InputError as error:
+        raise InputError(str(error).replace(str(copy), label)) from None

@@ -1,0 +1,5 @@
+"""The names by which plugins, which cannot import each other, pass MOVES output. The plugin `movesdb` defines it."""
+
+MOVES_OUTPUT = "moves-output"
+MOVES_DESCRIPTION = "moves-description"  # what `inspect` shows of a source that has no emissions
+RATES_PER_MILE = "rates per mile"  # in the meta of MOVES output whose rows are rates, which no weight may touch
