@@ -13,9 +13,10 @@ import polars as pl
 
 from moves_etl import Context, Field, InputError, Source, Table
 from moves_etl.domain.fields import fold
-from moves_etl.domain.output_tables import KEYS, TABLE_NAMES, list_missing_columns, match_fields
+from moves_etl.domain.output_tables import KEYS, QUANTITY, TABLE_NAMES, list_missing_columns, match_fields
 from moves_etl.tables.moves.database import is_sqlite_file
 from moves_etl.tables.moves.forms import exports
+from moves_etl.tables.moves.rate_tables import ask_for_activity
 from moves_etl.tables.moves.runspec import RUNSPEC_ENDINGS
 from moves_etl.tables.sums.hashes import hash_keys
 from moves_etl_movesdb.sources.pairing import Export, pair_exports, require_main_table
@@ -95,8 +96,17 @@ def _arrange_files(labels: Mapping[Export, str], context: Context) -> list[Sourc
     beside = [export for folder in folders for export in _find_exports_beside(folder) if export not in named]
     main_role = _choose_main_role(named, context)
     first_label = next(iter(named.values()))
+    if _are_logs_of_rates(named, beside):
+        raise InputError(ask_for_activity(first_label))
     require_main_table(named, main_role, first_label)
     return pair_exports(named, beside, main_role)
+
+
+def _are_logs_of_rates(named: Iterable[Export], beside: Iterable[Export]) -> bool:
+    """Whether only the movesrun or RunSpec of a Rates run is here. Its rates may have gone to the reader of rates."""
+    if any(export.role in QUANTITY for export in named):
+        return False
+    return any(export.role == "rates" and export.open_table().has_rows() for export in beside)
 
 
 def _find_exports_beside(folder: Path) -> Iterator[Export]:
