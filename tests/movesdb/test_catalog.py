@@ -1,10 +1,11 @@
-"""The catalog, held against EPA's description and against real databases."""
+"""The catalog, compared with EPA's description and against real databases."""
 
 import csv
 import re
 import shutil
 
 import polars as pl
+import pytest
 
 from moves_etl.domain import catalog
 from moves_etl_movesdb.references import Catalog
@@ -22,7 +23,7 @@ def test_it_has_every_table_of_the_description(shared):
     assert {table.name for table in catalog.tables("output")} == outputs
 
 
-def test_the_slips_of_the_description_are_fixed():
+def test_the_mistakes_in_the_description_are_corrected():
     assert names(catalog.table("e10FuelProperties"))[:2] == ["fuelRegionID", "fuelYearID"]
     assert names(catalog.table("sourceBinDistribution"))[-1] == "isUserInput"
     assert catalog.table("emissionRateByAgeNLEV").columns == catalog.table("emissionRateByAge").columns
@@ -35,6 +36,7 @@ def test_the_slips_of_the_description_are_fixed():
     assert columns.filter("key", "nullable").is_empty()
 
 
+@pytest.mark.slow
 def test_it_agrees_with_what_a_server_reads_in_the_utah_definitions(shared, mariadb):
     folder = shared / "samples/utah-county-input/2028_utah_jul_m4_cdm33_o3"
     shutil.copytree(folder, mariadb.data / "utah_definitions", copy_function=shutil.copyfile)

@@ -52,6 +52,7 @@ def database(mariadb):
     return name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["server", "folder", "zip", "dump", "parquet"])
 def test_types_and_nulls_arrive_intact(mariadb, database, copy, tmp_path, form):
     source, expected = mariadb.url(database), ODD
@@ -70,6 +71,7 @@ def test_types_and_nulls_arrive_intact(mariadb, database, copy, tmp_path, form):
     assert (copied.schema, copied.rows()) == (expected.schema, expected.rows())
 
 
+@pytest.mark.slow
 def test_all_writes_a_file_or_a_sheet_for_each_table(mariadb, database, copy, tmp_path):
     copy(mariadb.url(database), "--table", "all", to="t.csv")
     assert (tmp_path / "t-bare.csv").read_text() == "id,name\n"
@@ -79,6 +81,7 @@ def test_all_writes_a_file_or_a_sheet_for_each_table(mariadb, database, copy, tm
     assert [cell.value for cell in book["Odd"][2]][:6] == [1, str(2**64 - 1), 1234.5, 0.1 + 0.2, -1.25, "09011"]
 
 
+@pytest.mark.slow
 def test_an_empty_table_alone_is_copied_with_its_types(mariadb, database, copy):
     copied = copy(mariadb.url(database), "--table", "bare")
     assert (copied.height, copied.schema) == (0, {"id": pl.Int32, "name": pl.String})
@@ -94,6 +97,7 @@ def test_sqlite_columns_take_the_type_of_all_their_cells(copy, tmp_path):
     assert copied.dtypes == [pl.Int64, pl.Float64, pl.String, pl.String, pl.String, pl.Float64]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_text_becomes_numbers_only_where_the_whole_file_allows(copy, tmp_path, monkeypatch, pack):
     monkeypatch.setattr(csv_reader, "BLOCK_BYTES", 192)
@@ -122,6 +126,7 @@ def test_a_file_as_people_save_it_gives_the_clean_table(copy, tmp_path, saved):
     assert copy(tmp_path / "t.csv", "--table", "all").to_dicts() == [{"code": "09011", "name": "Doña", "n": 1}]
 
 
+@pytest.mark.slow
 def test_exports_are_found_by_sheet_file_or_columns(copy, tmp_path):
     (folder := tmp_path / "exports").mkdir()
     support.write_csv(folder / "query.csv", [support.emission(2.5)])

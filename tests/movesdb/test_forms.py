@@ -10,14 +10,17 @@ import pytest
 from pytest import approx
 
 from tests import support
+from tests.movesdb.reading import read_output, sum_cells
 from tests.support import DAYS, GRAMS, emission, inventory, miles, run, totals
 from tests.tables.databases.test_dumps import dumped, saved
+
+pytestmark = pytest.mark.slow
 
 FORMS = ("server", "folder", "zip", "dump", "gzipped dump", "csv", "gzipped csv", "excel")
 KEYS = ("county", "scc", "period", "pollutant")
 
 
-def kept(mariadb, folder, *rows):
+def save_in_each_form(mariadb, folder, *rows):
     """The source of each form. The exports hold what the server gives, which is six digits of a FLOAT."""
     name = support.server_database(mariadb, *rows)
     tables = [table for (table,) in mariadb.sql(name, "SHOW TABLES")]
@@ -45,21 +48,41 @@ def kept(mariadb, folder, *rows):
 
 @pytest.fixture(scope="module")
 def tompkins(mariadb, shared, tmp_path_factory):
+    """The sources of a real run, and its rows of emissions and of activity."""
     sample = shared / "samples" / "tompkins-2022"
     rows = [support.sample_rows(sample / f"{name}.csv") for name in ("movesoutput", "movesactivityoutput")]
-    sources = kept(mariadb, tmp_path_factory.mktemp("tompkins"), *rows)
-    return sources, totals(inventory(sample), *KEYS)
+    return save_in_each_form(mariadb, tmp_path_factory.mktemp("tompkins"), *rows), *rows
+
+
+def sum_by_cell(rows, subject_column, amount_column):
+    sums = defaultdict(float)
+    for row in rows:
+        vehicle = row["sourceTypeID"] or None, row["fuelTypeID"] or None, row["roadTypeID"] or None
+        sums[str(row["countyID"]), *vehicle, row[subject_column]] += row[amount_column]
+    return sums
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_tompkins(tompkins, form):
-    sources, original = tompkins
-    data = inventory(sources[form])
-    published = {"NOX": 304.573671, "CO": 2597.191554, "CO2": 353957.420526, "PM25-PRI": 12.862921}
+def test_a_real_run_gives_its_own_rows_in_every_form(tompkins, form):
+    sources, emissions, activity = tompkins
+    data = read_output(sources[form])
     tolerance = 1e-7 if form in ("server", "folder", "zip") else 1e-5
-    assert {code: totals(data, "pollutant")[code] for code in published} == approx(published, rel=tolerance)
-    assert totals(data, *KEYS) == approx(original, rel=tolerance)
-    assert data["periods"]["activity"].sum() == approx(683.179206, rel=tolerance)
+    cell = "county", "source_type", "fuel_type", "road_type"
+    expected_emissions = sum_by_cell(emissions, "pollutantID", "emissionQuant")
+    assert sum_cells(data, *cell, "pollutant_id") == approx(expected_emissions, rel=tolerance)
+    expected_activity = sum_by_cell(activity, "activityTypeID", "activity")
+    assert sum_cells(data, *cell, "activity_id", table="activity") == approx(expected_activity, rel=tolerance)
+    assert data["runs"]["mass_unit", "time_step"].rows() == [("TON", "Year")]
+    assert data["table_faults"].is_empty()
+
+
+def test_a_real_run_gives_the_published_totals(tompkins, shared):
+    sources, _, _ = tompkins
+    data = inventory(sources["folder"])
+    published = {"NOX": 304.573671, "CO": 2597.191554, "CO2": 353957.420526, "PM25-PRI": 12.862921}
+    assert {code: totals(data, "pollutant")[code] for code in published} == approx(published, rel=1e-7)
+    assert totals(data, *KEYS) == approx(totals(inventory(shared / "samples" / "tompkins-2022"), *KEYS), rel=1e-7)
+    assert data["periods"]["activity"].sum() == approx(683.179206, rel=1e-7)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +101,11 @@ def daily(mariadb, tmp_path_factory):
                         emissions.append(emission(grams, pollutantID=id, modelYearID=year, **cell))
                         tons[str(county), "2201210080", "A", code] += grams * length * day / 7 / GRAMS["ton"]
     runs = [run(period="Day", mass="g")]
-    return kept(mariadb, tmp_path_factory.mktemp("daily"), emissions, activity, runs), dict(tons), dict(distance)
+    return (
+        save_in_each_form(mariadb, tmp_path_factory.mktemp("daily"), emissions, activity, runs),
+        dict(tons),
+        dict(distance),
+    )
 
 
 @pytest.mark.parametrize("form", FORMS)

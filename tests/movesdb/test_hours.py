@@ -10,7 +10,7 @@ from moves_etl.tables.sql import plan as server_plan
 from tests import support
 
 HOURS = range(24, 0, -1)
-FORMS = ["csv", "sqlite", "myisam", "server"]
+FORMS = ["csv", *(pytest.param(form, marks=pytest.mark.slow) for form in ("sqlite", "myisam", "server"))]
 
 
 def hourly(lacking=(), **columns):
@@ -41,6 +41,7 @@ def source(request, tmp_path, monkeypatch):
     return make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", FORMS, indirect=True)
 def test_rows_unlike_the_first_ones_count_too(source):
     later = hourly(MOVESRunID=2, stateID=34, countyID=34001)
@@ -53,8 +54,8 @@ def test_rows_unlike_the_first_ones_count_too(source):
 
 @pytest.mark.parametrize("source", FORMS, indirect=True)
 def test_one_missing_hour_is_found(source):
-    found = support.blocked(source(hourly(lacking=[(3, 5, 17)])))
-    assert "17" in found["moves.missing-hours"].headline
+    blocking_checks = support.blocked(source(hourly(lacking=[(3, 5, 17)])))
+    assert "17" in blocking_checks["moves.missing-hours"].headline
 
 
 @pytest.mark.parametrize("source", FORMS, indirect=True)

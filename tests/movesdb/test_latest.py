@@ -14,7 +14,7 @@ SAME = {"runSpecFileName": "C:\\runs\\erie.mrs", "runSpecFileDateTime": "2026-03
 
 def database(folder, *runs, records=None, errors=(), activity=()):
     """Each run is a list of rows. They are numbered from 1."""
-    rows = [row | {"MOVESRunID": id} for id, own in enumerate(runs, 1) for row in own]
+    rows = [row | {"MOVESRunID": id} for id, run_rows in enumerate(runs, 1) for row in run_rows]
     return support.csv_folder(folder, rows, activity, records or [run(id + 1) for id in range(len(runs))], errors)
 
 
@@ -34,6 +34,7 @@ def test_a_rerun_replaces_emissions_miles_and_errors(tmp_path):
     assert any("replaced run 1 by run 2" in notice for notice in data.meta["report"].notices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "other", [{"countyID": 36001}, {"sourceTypeID": 31}, {"fuelTypeID": 2}, {"roadTypeID": 4}, {"processID": 2}]
 )
@@ -51,12 +52,14 @@ def test_a_rerun_may_lack_a_single_cell(tmp_path):
     assert tons(database(tmp_path, [emission(1, **c) for c in cells], [emission(10, **c) for c in cells[1:]])) == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_partial_overlap_blocks(tmp_path, order):
     runs = [[emission()], [emission(), emission(countyID=36001)]][::order]
     assert blocks(database(tmp_path, *runs)) == {"moves.overlap"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "facts", "errors", "check"),
     [
@@ -67,10 +70,12 @@ def test_a_partial_overlap_blocks(tmp_path, order):
 )
 def test_a_failed_rerun_neither_replaces_nor_is_passed_over(tmp_path, rows, facts, errors, check):
     source = database(tmp_path, [emission(1)], rows, records=[run(1, **SAME), run(2, **SAME, **facts)], errors=errors)
-    assert check in blocks(source)
-    assert ("moves.overlap" in blocks(source)) == bool(rows)  # so waiving the failure does not choose a run
+    blocking_checks = blocks(source)
+    assert check in blocking_checks
+    assert ("moves.overlap" in blocking_checks) == bool(rows)  # so waiving the failure does not choose a run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left", [[], [emission(1)]])
 def test_a_run_that_broke_off_is_replaced_only_by_its_own_runspec(tmp_path, left):
     whole, broken = [emission(10), emission(10, roadTypeID=4)], run(1, **SAME, retrievedDONEFiles=1)
@@ -79,6 +84,7 @@ def test_a_run_that_broke_off_is_replaced_only_by_its_own_runspec(tmp_path, left
     assert "moves.unfinished" in blocks(database(tmp_path, left, whole, records=[broken, edited]))
 
 
+@pytest.mark.slow
 def test_runs_that_hide_their_vehicles_need_proof_that_they_are_the_same(tmp_path):
     runs = [emission(1, sourceTypeID=None)], [emission(10, sourceTypeID=None)]
     assert tons(database(tmp_path, *runs, records=[run(1, **SAME), run(2, **SAME)])) == 10
@@ -109,6 +115,7 @@ def counties(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "expected"), [("LATEST", 200), ("latest,a:1", 101), ("2,b:latest", 110), ("1,2,latest", 20)]
 )
@@ -121,6 +128,7 @@ def test_a_misspelled_choice_is_refused(counties):
         tons(counties / "a", "newest")
 
 
+@pytest.mark.slow
 def test_each_read_has_its_own_runs_and_the_manifest_says_what_was_replaced(counties, cli):
     (counties / "job.toml").write_text(
         'version = 1\n[[read]]\nsource = "a"\nruns = "latest"\n[[read]]\nsource = "b"\nruns = [2]\n'
@@ -142,6 +150,7 @@ def test_one_runspec_for_two_runs_proves_nothing(tmp_path):
     assert blocks(tmp_path) == {"moves.overlap"}
 
 
+@pytest.mark.slow
 def test_a_rerun_is_known_on_a_server_and_in_its_files(mariadb):
     rows = [emission(1, sourceTypeID=None), emission(10, sourceTypeID=None, MOVESRunID=2)]
     name = support.server_database(mariadb, rows, runs=[run(1, **SAME), run(2, **SAME)])

@@ -8,20 +8,23 @@ from pathlib import Path
 
 import pytest
 
-from moves_etl import InputError, Source, TemporaryError
+from moves_etl import InputError, Source
 from moves_etl.tables.moves.forms import myisam
 from moves_etl.tables.myisam import files
+from moves_etl_movesdb.reader import MovesReader
+from tests.movesdb.reading import read_output, sum_cells
 from tests.server import program
 from tests.support import blocked, csv_folder, emission, inventory, run, runspec, server_database, totals
-from tests.tables.databases.test_myisam import read, table_in
+
+pytestmark = pytest.mark.slow
 
 TOMPKINS, ERIE = {"36109": 7.0}, {"36029": 5.0}
 
 
 @pytest.fixture(scope="module")
-def stock(mariadb, tmp_path_factory):
+def data_folder(mariadb, tmp_path_factory):
     """A data folder: two output databases, an input database, and what the server keeps for itself."""
-    folder = tmp_path_factory.mktemp("stock") / "data"
+    folder = tmp_path_factory.mktemp("server") / "data"
     names = {
         "tompkins": server_database(mariadb, [emission(3.0), emission(4.0, sourceTypeID=31)]),
         "erie": server_database(mariadb, [emission(2.5, countyID=36029, sourceTypeID=id) for id in (21, 31)]),
@@ -39,8 +42,8 @@ def stock(mariadb, tmp_path_factory):
 
 
 @pytest.fixture
-def data(stock, tmp_path):
-    return Path(shutil.copytree(stock, tmp_path / "data"))
+def data(data_folder, tmp_path):
+    return Path(shutil.copytree(data_folder, tmp_path / "data"))
 
 
 def zipped(folder, inside="."):
@@ -51,7 +54,16 @@ def counties(*sources):
     return totals(inventory(list(sources)), "county")
 
 
-def said(cli, tmp_path, source):
+def read_counties(source):
+    """The same as `counties`, by the reader alone."""
+    assert MovesReader().claims(Source(str(source)))
+    output = read_output(source)
+    assert output["table_faults"].is_empty()
+    return sum_cells(output, "county")
+
+
+def convert_to_csv(cli, tmp_path, source):
+    """What the command prints, on one line."""
     result = cli("convert", source, "-o", tmp_path / "out.csv")
     assert result.exit_code == 0, result.output
     return " ".join(result.output.split())
@@ -62,14 +74,15 @@ def said(cli, tmp_path, source):
 def test_one_database_in_any_letter_case(data, spelling, pack):
     for file in list((data / "tompkins").iterdir()):
         file.rename(file.with_name(spelling(file.name)))
-    assert counties(pack(data / "tompkins")) == TOMPKINS
+    assert read_counties(pack(data / "tompkins")) == TOMPKINS
 
 
 @pytest.mark.parametrize("pack", [Path, zipped, lambda data: data / "*"])
-def test_a_data_folder_gives_its_outputs_and_names_the_rest(data, cli, tmp_path, pack):
+def test_a_data_folder_gives_its_outputs_and_names_the_rest(data, pack):
     source = pack(data)
-    assert counties(source) == TOMPKINS | ERIE
-    notice = said(cli, tmp_path, source).partition("hold no MOVES output")[2]
+    result = inventory([source])
+    assert totals(result, "county") == TOMPKINS | ERIE
+    (notice,) = [notice for notice in result.meta["report"].notices if notice.startswith("Passed over")]
     assert "county_in" in notice
     assert "empty" in notice
     assert "performance_schema" not in notice
@@ -123,7 +136,7 @@ def test_the_runspec_in_or_beside_a_database_gives_its_units(mariadb, tmp_path, 
     database = server_database(mariadb, [emission(4000.0)], runs=[run(mass=None)])
     shutil.copytree(mariadb.data / database, tmp_path / "job" / "out")
     spec = runspec(tmp_path / "job" / place / "run1.mrs", mass="Pounds")
-    assert counties(pack(tmp_path / "job")) == pytest.approx({"36109": 2.0})
+    assert read_output(pack(tmp_path / "job"))["runs"]["mass_unit"].to_list() == ["LB"]
     spec.write_text("<runspec><timespan>")
     with pytest.raises(InputError, match=r"job.*run1\.mrs:1: not well-formed"):
         counties(pack(tmp_path / "job"))
@@ -202,55 +215,19 @@ def test_mysql_8_is_refused(data):
         counties(data)
 
 
-@pytest.mark.parametrize("row_format", ["FIXED", "DYNAMIC"])
-@pytest.mark.parametrize(
-    ("ending", "spoil", "message"),
-    [
-        ("MYD", lambda raw: raw[: len(raw) // 2], "bytes where its .MYI file states"),
-        ("MYD", lambda raw: raw + raw, "bytes where its .MYI file states"),
-        ("MYD", lambda raw: raw[: len(raw) // 2].ljust(len(raw), b"\0"), "5 rows where|begins no row"),
-        ("MYI", lambda raw: raw[:28] + (11).to_bytes(8) + raw[36:], "counts 11"),
-        ("MYI", lambda raw: raw[:26] + b"\2" + raw[27:], "marked it as crashed"),
-        ("MYI", lambda raw: raw[:150], "cut short"),
-        ("frm", lambda raw: raw[:200], "cut short"),
-    ],
-)
-def test_damage_is_an_error(mariadb, row_format, ending, spoil, message):
-    database = mariadb.new_database()
-    create = f"CREATE TABLE t (a int, b char(8)) ROW_FORMAT={row_format} SELECT seq a, 'x' b FROM seq_1_to_10"
-    mariadb.sql(database, create, "FLUSH TABLES")
-    file = mariadb.data / database / f"t.{ending}"
-    file.write_bytes(spoil(file.read_bytes()))
-    with pytest.raises(InputError, match=rf"\[t\] is damaged: .*({message}).*Copy its three files"):
-        read(file.parent, "t")
-
-
 def test_a_table_left_open_is_read_with_a_notice_only_if_its_counts_agree(mariadb, cli, tmp_path):
     database = server_database(mariadb, [emission(7.0)])
     folder = mariadb.data / database
-    assert "had not closed movesoutput" in said(cli, tmp_path, folder)
+    assert "had not closed movesoutput" in convert_to_csv(cli, tmp_path, folder)
     assert counties(folder) == TOMPKINS
     early = (folder / "movesoutput.MYI").read_bytes()
     mariadb.sql(database, "FLUSH TABLES")
     (tmp_path / "out.csv").unlink()
-    assert "had not closed" not in said(cli, tmp_path, folder)
+    assert "had not closed" not in convert_to_csv(cli, tmp_path, folder)
     mariadb.sql(database, "INSERT INTO movesoutput SELECT * FROM movesoutput", "FLUSH TABLES")
     (folder / "movesoutput.MYI").write_bytes(early)
     with pytest.raises(InputError, match="a server was still writing to it"):
         counties(folder)
-
-
-@pytest.mark.parametrize("change", ["UPDATE t SET a = 0", "INSERT INTO t VALUES (0)", "TRUNCATE t", "DROP TABLE t"])
-@pytest.mark.parametrize("blocks_read", [1, 2])
-def test_a_table_that_changes_while_it_is_read_is_an_error(mariadb, change, blocks_read):
-    database = mariadb.new_database()
-    mariadb.sql(database, "CREATE TABLE t (a int) SELECT seq a FROM seq_1_to_10")
-    blocks = table_in(mariadb.data / database, "t").typed_rows(["a"])
-    for _ in range(blocks_read):
-        next(blocks)
-    mariadb.sql(database, change)
-    with pytest.raises(TemporaryError, match="changed while it was read"):
-        list(blocks)
 
 
 def test_a_changed_quantity_in_a_zip_fails_its_checksum(data, tmp_path):

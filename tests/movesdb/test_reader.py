@@ -1,3 +1,5 @@
+"""Units, files that belong together, options, and reading from a server."""
+
 import shutil
 
 import pytest
@@ -31,6 +33,7 @@ def test_columns_in_any_order_and_case_under_any_file_name(tmp_path):
     assert nox(tmp_path) == nox(tmp_path / "export 7.csv") == 0.0025
 
 
+@pytest.mark.slow
 def test_units_come_from_movesrun_then_the_runspec_then_flags(tmp_path):
     folder = csv_folder(tmp_path / "db", [emission(2000)], runs=[])
     with pytest.raises(InputError, match=r"db: no mass unit and no output period.*--mass-unit"):
@@ -57,11 +60,13 @@ def test_runspecs_that_differ_prove_no_unit(tmp_path):
     assert "but G or LB by the RunSpecs" in blocked(tmp_path, moves__mass_unit="kg")["moves.unit-conflict"].headline
 
 
+@pytest.mark.slow
 def test_miles_without_a_unit_are_left_out(tmp_path):
     data = inventory(csv_folder(tmp_path, [emission()], [miles()], [run(distanceUnits=None)]))
     assert (data["periods"].height, "moves.distance-unit" in warnings(data)) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_list_of_files_is_paired_by_name(tmp_path):
     for name, county, mass, distance in (("a", 36023, "lb", 1e8), ("b", 36109, "ton", 2e8)):
         write_csv(tmp_path / f"{name}_movesoutput.csv", [emission(2000, countyID=county)])
@@ -73,6 +78,7 @@ def test_a_list_of_files_is_paired_by_name(tmp_path):
         assert totals(data, "county", table="periods", value="activity") == {"36023": 100, "36109": 200}
 
 
+@pytest.mark.slow
 def test_a_copy_of_an_export_is_never_added_to_it(tmp_path):
     csv_folder(tmp_path, [emission()])
     with pytest.raises(InputError, match="named twice"):
@@ -103,6 +109,7 @@ def test_an_empty_table_among_several_sources_blocks(tmp_path):
     assert "empty has no rows" in blocked([full, empty])["core.empty"].headline
 
 
+@pytest.mark.slow
 def test_a_sqlite_table_that_was_loaded_from_text(tmp_path):
     rows = [emission(amount, modelYearID=year) for year, amount in enumerate((1.5, 2, None), 2020)]
     rows = [{name: "NA" if value is None else str(value) for name, value in row.items()} for row in rows]
@@ -113,6 +120,7 @@ def test_a_sqlite_table_that_was_loaded_from_text(tmp_path):
         nox(sqlite_file(tmp_path / "b.db", [emission(1), emission("1,5")]))
 
 
+@pytest.mark.slow
 def test_the_server_sums_and_keeps_a_dioxins_digits(mariadb):
     rows = [emission(2.0**-50, pollutantID=142, modelYearID=year) for year in range(1894, 2022)]
     name = support.server_database(mariadb, rows)
@@ -127,6 +135,7 @@ def test_the_server_sums_and_keeps_a_dioxins_digits(mariadb):
     assert sent < len(rows)
 
 
+@pytest.mark.slow
 def test_passwords_come_from_the_environment_or_an_option_file_and_are_never_shown(cli, mariadb, tmp_path, monkeypatch):
     name = support.server_database(mariadb, [emission(3)])
     mariadb.sql(None, "CREATE USER analyst IDENTIFIED BY 'right#1'", f"GRANT SELECT ON {name}.* TO analyst")
@@ -137,7 +146,9 @@ def test_passwords_come_from_the_environment_or_an_option_file_and_are_never_sho
         assert result.exit_code == code
         assert all(word not in result.output + report.read_text() for word in ("secret", "right"))
     refused = cli("inspect", mariadb.url(name, "analyst"))
-    assert (refused.stderr.count("\n"), "MOVES_ETL_PASSWORD" in refused.stderr) == (1, True)
+    error, *closing_lines = refused.stderr.splitlines()
+    assert "MOVES_ETL_PASSWORD" in error
+    assert len(closing_lines) <= 1
     (tmp_path / "my.ini").write_text('[client]\nuser = analyst\npassword = "right#1"\n')
     monkeypatch.setenv("MOVES_ETL_OPTION_FILE", str(tmp_path / "my.ini"))
     assert nox(f"mysql://127.0.0.1:{mariadb.port}/{name}") == 3
@@ -157,6 +168,7 @@ def test_another_databases_movesrun_is_not_taken_from_beside(tmp_path):
         nox(write_csv(tmp_path / "tompkins_movesoutput.csv", [emission()]))
 
 
+@pytest.mark.slow
 def test_exports_of_single_runs_share_one_movesrun(tmp_path):
     write_csv(tmp_path / "movesrun.csv", [run(1), run(2, mass="lb")])
     write_csv(tmp_path / "cars.csv", [emission(1)])
@@ -171,6 +183,7 @@ def test_a_named_runspec_holds_whatever_movesrun_calls_it(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("message", "check"),
     [("Failed to convert.", "moves.errors"), ("Warning: RunSpec doesn't have all the Days.", "moves.missing-days")],

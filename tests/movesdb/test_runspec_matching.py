@@ -10,7 +10,7 @@ CHECK = "moves.runspec-mismatch"
 CORTLAND, BOTH = Run(counties=(36023,)), Run(counties=(36023, 36109))
 
 
-def saved(path, run):
+def save_runspec(path, run):
     path.write_text(run.runspec())
     return path
 
@@ -26,14 +26,16 @@ def test_rows_of_a_county_beyond_those_selected_block(tmp_path):
     assert tons(source, check__waive=CHECK) == approx(BOTH.tons())
 
 
+@pytest.mark.slow
 def test_pasted_counties_pass_with_all_their_runspecs_unless_their_units_differ(tmp_path):
     source = BOTH.folder(tmp_path, runspec=Run().runspec(), runs=[])
-    saved(source / "cortland.mrs", CORTLAND)
+    save_runspec(source / "cortland.mrs", CORTLAND)
     assert tons(source) == approx(BOTH.tons())
-    saved(source / "cortland.mrs", CORTLAND.but(unit="kg"))
+    save_runspec(source / "cortland.mrs", CORTLAND.but(unit="kg"))
     assert CHECK in blocked(source, moves__mass_unit="g", moves__time_period="Year")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [CORTLAND, Run(year=2030)])
 def test_a_foreign_runspec_blocks_only_if_it_is_named(tmp_path, other):
     source = Run().folder(tmp_path, runspec=other.runspec())
@@ -42,9 +44,10 @@ def test_a_foreign_runspec_blocks_only_if_it_is_named(tmp_path, other):
     assert "--runspec names run.mrs, which describes none of the runs" in finding.message
 
 
+@pytest.mark.slow
 def test_named_runspecs_may_each_serve_one_source_and_all_must_serve(tmp_path):
     sources = [run.folder(tmp_path / name, runspec="") for name, run in (("a", Run()), ("b", CORTLAND))]
-    named = [saved(tmp_path / "a.mrs", Run()), saved(tmp_path / "b.mrs", CORTLAND)]
+    named = [save_runspec(tmp_path / "a.mrs", Run()), save_runspec(tmp_path / "b.mrs", CORTLAND)]
     assert tons(sources, moves__runspec=named) == approx(BOTH.tons())
     assert "b.mrs" in blocked(sources[0], moves__runspec=named)[CHECK].headline
 
