@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks import synthetic
 from benchmarks.measure import PROGRAM, measure_in_turns, work_folder
 from tests.county import clean
-from tests.eis.served import load
+from tests.county.served import load
 from tests.server import Server, running
 
 COUNTY_COUNT = 254

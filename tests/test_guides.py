@@ -28,7 +28,7 @@ from pytest import approx
 
 from tests import support
 from tests.county import clean
-from tests.eis.served import load
+from tests.county.served import load
 from tests.synthetic import Run
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -17,7 +17,7 @@ import click
 
 from moves_etl.cli.terminal import JOB_STARTED, OUTPUTS_WRITTEN
 from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, TemporaryError, explained, redact
-from moves_etl.tables.files.folders import as_temporary_files
+from moves_etl.tables.files.folders import gather_temporary_files
 
 COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "init", "checks", "plugins")
 _PLUGIN_FLAGS = ("--plugin", "--disable-plugin")
@@ -152,7 +152,7 @@ def main() -> None:
             only_asks_for_help = all(word in ("-h", "--help", "--version") for word in sys.argv[1:])
             if not only_asks_for_help:
                 with suppress(OSError):  # most jobs need no temporary file
-                    stack.enter_context(as_temporary_files())
+                    stack.enter_context(gather_temporary_files())
             program(prog_name="moves-etl", windows_expand_args=False)
     finally:
         gc.freeze()  # spares the last collection, at exit

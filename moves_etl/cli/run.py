@@ -77,7 +77,7 @@ def _run_pipeline(pipeline: Path, flags: dict[str, Any], progress: Progress | No
 
     from moves_etl.cli.jobs import add_flags
     from moves_etl.pipeline.job_file import load_job
-    from moves_etl.publish.rehearsal import dry_run
+    from moves_etl.publish.dry_run import dry_run
     from moves_etl.publish.run import run_file
 
     if flags["dry_run"]:

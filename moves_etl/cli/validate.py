@@ -39,7 +39,7 @@ def _validate_pipeline(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
     from moves_etl.cli.jobs import add_flags, resolve_paths
     from moves_etl.cli.outcome import show_outcome
     from moves_etl.pipeline.job_file import load_job
-    from moves_etl.publish.rehearsal import validate_plan
+    from moves_etl.publish.dry_run import validate_plan
 
     if len(sources) > 1 or flags["reader"] or flags["transforms"]:
         raise click.UsageError("A pipeline file names its own sources, readers and transforms. Give it alone.")

@@ -21,7 +21,7 @@ class MissingPart:
     message: str
 
 
-def parts_of(rows: pl.DataFrame) -> pl.DataFrame:
+def list_parts(rows: pl.DataFrame) -> pl.DataFrame:
     """The distinct parts of rows that have a `scenario`, `year`, `period`, `category`, `county`, `pollutant` and `scc`.
 
     A county has its categories and their criteria pollutants. Other pollutants, and sectors, come and go by county,
@@ -49,7 +49,7 @@ def _name_sector() -> pl.Expr:
     return pl.when(category="onroad").then(vehicles).when(category="nonroad").then(equipment).otherwise(family)
 
 
-def missing_parts(parts: pl.DataFrame) -> list[MissingPart]:
+def find_missing_parts(parts: pl.DataFrame) -> list[MissingPart]:
     """Each lack once, at its widest: a year without a county is not said to lack that county's pollutants too."""
     missing: list[MissingPart] = []
     for parts_of_period in parts.sort("period").partition_by("period", include_key=False):

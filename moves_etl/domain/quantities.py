@@ -57,7 +57,7 @@ def measure_column(rows: pl.DataFrame, column: str) -> tuple[pl.Expr, pl.Expr]:
     return kind, size
 
 
-def ratio(rows: pl.DataFrame, unit: str, other: str) -> pl.Expr:
+def unit_ratio(rows: pl.DataFrame, unit: str, other: str) -> pl.Expr:
     """How many of the `other` column's unit make one of the `unit` column's. Null where they are of two kinds.
 
     Cubic feet of gas do not convert to gallons of a liquid. Cubic meters and yards convert to either.

@@ -11,7 +11,7 @@ import polars as pl
 
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
-from moves_etl.tables.grouping import is_constant, narrowed
+from moves_etl.tables.grouping import is_constant, narrow_integers
 
 NOWHERE = ""  # stands for the null county, which sorts first
 _LARGE_ROWS = 20_000
@@ -104,7 +104,7 @@ def compact_columns(rows: pl.DataFrame) -> pl.DataFrame:
         for column in columns
         if column.dtype not in (pl.Int64, pl.String) or column.is_empty() or not is_constant(column)
     ]
-    return narrowed(varying or columns[:1])
+    return narrow_integers(varying or columns[:1])
 
 
 def make_expander(whole: pl.DataFrame, kept: Collection[str]) -> Restore:

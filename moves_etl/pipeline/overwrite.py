@@ -49,7 +49,7 @@ def _is_output(file: Path, staged: Path) -> bool:
     with suppress(MovesEtlError):
         tables = open_tables(file)
         if file.suffix.lower() == ".xlsx":
-            return any(table._exact for table in tables)
+            return any(table._keeps_text_exact for table in tables)
         if not tables:
             return _read_signature(file) == _read_signature(staged)
         columns = [table.columns for table in open_tables(staged)]

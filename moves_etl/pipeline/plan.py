@@ -19,7 +19,7 @@ from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.sources.finding import Reading, find_readings
 from moves_etl.pipeline.sources.retry import UNATTENDED_RETRIES, RunOptions
 from moves_etl.pipeline.validation.waivers import GateOptions
-from moves_etl.tables.column_names import ColumnOptions, renaming
+from moves_etl.tables.column_names import ColumnOptions, rename_columns
 from moves_etl.tables.source import is_url
 from moves_etl.tables.sql.connection import SERVER_TIMEOUT
 
@@ -75,7 +75,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
 def _apply_run_options(run: Run) -> RunOptions:
     session = run.session
     options = session.options(RunOptions)
-    run.cleanup.enter_context(renaming(session.options(ColumnOptions)))
+    run.cleanup.enter_context(rename_columns(session.options(ColumnOptions)))
     run.cleanup.callback(SERVER_TIMEOUT.reset, SERVER_TIMEOUT.set(options.server_timeout))
     if options.retries is None:
         options = attrs.evolve(options, retries=UNATTENDED_RETRIES if run.job.unattended else 0)

@@ -117,7 +117,7 @@ class ParsedColumn(NamedTuple):
     unreadable: pl.Series
 
 
-def shown(text: str) -> str:
+def strip_cell(text: str) -> str:
     """A cell's text without our prefixes and without padding."""
     return text.lstrip(NUMERIC + BROKEN).strip(PADDING)
 
@@ -188,12 +188,12 @@ def _parse_distinct_cells(text: pl.Series, field: Field, parse_cell: Callable[[s
     for cell in distinct_cells:
         content = _unwrap_cell(cell)
         if content.startswith(BROKEN) or len(content) > MAX_VALUE:
-            unreadable[cell] = shown(cell)
+            unreadable[cell] = strip_cell(cell)
         elif content and content not in NULLS:
             try:
                 values[cell] = parse_cell(content)
             except ValueError:
-                unreadable[cell] = shown(cell)
+                unreadable[cell] = strip_cell(cell)
     is_unchanged = bool(values) and all(values.get(cell) == cell for cell in distinct_cells)
     column = text if is_unchanged else _map_cells(text, values, field.dtype)
     return ParsedColumn(column, _map_cells(text, unreadable, pl.String()))

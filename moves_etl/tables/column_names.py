@@ -50,7 +50,7 @@ RENAMING: ContextVar[Renaming | None] = ContextVar("renaming", default=None)
 
 
 @contextmanager
-def renaming(options: ColumnOptions) -> Iterator[Renaming]:
+def rename_columns(options: ColumnOptions) -> Iterator[Renaming]:
     """Apply the user's names to every table that is opened inside the block."""
     active = Renaming({fold(theirs): ours.strip() for theirs, ours in options.names.items()})
     token = RENAMING.set(active)

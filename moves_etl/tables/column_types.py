@@ -29,7 +29,7 @@ class _Content(Enum):
     TEXT = auto()
 
 
-def typed_rows(parts: Sequence[Table], progress: Progress | None) -> Iterator[pl.DataFrame]:
+def read_typed_rows(parts: Sequence[Table], progress: Progress | None) -> Iterator[pl.DataFrame]:
     """The rows of a table's parts. They are read twice: first to choose the types, and then to convert them."""
 
     def read_texts() -> Iterator[pl.DataFrame]:

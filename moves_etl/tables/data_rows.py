@@ -11,7 +11,7 @@ import polars as pl
 from moves_etl.domain.fields import Field
 from moves_etl.domain.wording import name_place
 from moves_etl.errors import InputError
-from moves_etl.tables.cell_parsing import BROKEN, NUMERIC, PADDING, shown
+from moves_etl.tables.cell_parsing import BROKEN, NUMERIC, PADDING, strip_cell
 
 _IS_TOTAL_LABEL = r"(?i)^\W*(?:(?:grand|sub)[ -]?)?(?:totals?|sum)\W*$"
 _MENTIONS_TOTAL = r"(?i)\b(?:sub)?totals?\b"
@@ -29,7 +29,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def filled_cells(cells: Sequence[str]) -> list[str]:
-    return [cell for cell in map(shown, cells) if cell]
+    return [cell for cell in map(strip_cell, cells) if cell]
 
 
 def totals_error(label: str, line: int) -> InputError:

@@ -19,7 +19,7 @@ _NULL_SPELLINGS = ["", "NA", "N/A", "NULL", "\\N"]
 class DatabaseTable(Table):
     """A form of database gives its `columns` and `typed_rows`, and may know a faster way to the `sums`."""
 
-    _exact = True
+    _keeps_text_exact = True
 
     def __init__(self, database: str, name: str, columns: tuple[str, ...] = ()) -> None:
         super().__init__(f"{database}[{name}]", name, columns)
@@ -38,7 +38,7 @@ class DatabaseTable(Table):
         if is_empty:
             yield pl.DataFrame(schema={field.name: field.dtype for field in fields.values()})
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         first_line = 1
         for block in self.typed_rows(self.columns):
             lines = pl.int_range(first_line, first_line + block.height, dtype=pl.Int64)
@@ -46,8 +46,8 @@ class DatabaseTable(Table):
             yield pl.DataFrame(texts).with_columns(line=lines)
             first_line += block.height
 
-    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
-        return self._texts(layout)
+    def _read_cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+        return self._read_texts(layout)
 
 
 def _format_column(column: pl.Series) -> pl.Series:

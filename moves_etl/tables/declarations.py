@@ -20,7 +20,7 @@ class Declared(NamedTuple):
     key: str = ""
 
 
-def with_keys(columns: Sequence[Declared], indexes: Iterable[Index]) -> tuple[Declared, ...]:
+def mark_keys(columns: Sequence[Declared], indexes: Iterable[Index]) -> tuple[Declared, ...]:
     """The columns, each with the `key` that a server would show for these indexes.
 
     A server takes the first unique index that cannot hold a null for the primary key, so list that one first.

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from moves_etl.domain.fields import Field
-from moves_etl.tables.column_types import typed_rows
+from moves_etl.tables.column_types import read_typed_rows
 from moves_etl.tables.open_tables import open_tables
 from moves_etl.tables.source import Source
 from moves_etl.tables.table import Progress, Table
@@ -38,7 +38,7 @@ class ExportedTable(Table):
         return self._parts
 
     def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
-        blocks = self.rows(progress) if self.has_types else typed_rows(self._parts, progress)
+        blocks = self.rows(progress) if self.has_types else read_typed_rows(self._parts, progress)
         for block in blocks:
             yield block[list(columns)]
 

@@ -17,7 +17,7 @@ def is_constant(values: pl.Series) -> bool:
     return bool(values.flags["SORTED_ASC"] or (values == values[0]).all())
 
 
-def narrowed(columns: Iterable[pl.Series]) -> pl.DataFrame:
+def narrow_integers(columns: Iterable[pl.Series]) -> pl.DataFrame:
     """The columns as a frame, with each Int64 in the smallest type that holds its values."""
     return pl.DataFrame([column.shrink_dtype() if column.dtype == pl.Int64 else column for column in columns])
 

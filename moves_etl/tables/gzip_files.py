@@ -14,7 +14,7 @@ _STEP_BYTES = 1 << 20  # how much is unpacked between two looks at the growth
 _SIGNATURE = b"\x1f\x8b"
 
 
-def gunzipped(file: IO[bytes], label: object) -> IO[bytes]:
+def unpack_if_gzip(file: IO[bytes], label: object) -> IO[bytes]:
     """A file from its start, unpacked if it is gzip. One that grows past the limit raises an InputError."""
     is_packed = file.read(len(_SIGNATURE)) == _SIGNATURE
     file.seek(0)

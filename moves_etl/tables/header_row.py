@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from moves_etl.domain.fields import fold
 from moves_etl.errors import InputError
-from moves_etl.tables.cell_parsing import NULLS, shown
+from moves_etl.tables.cell_parsing import NULLS, strip_cell
 from moves_etl.tables.data_rows import Row, filled_cells, is_comment
 
 HEADER_ROWS = 50  # how many rows are searched
@@ -47,7 +47,7 @@ def _guess_header(rows: Sequence[Row]) -> int:
 
 def read_headings(cells: Sequence[str]) -> tuple[str, ...]:
     """A header's cells without their padding, up to the last one that is filled."""
-    headings = [shown(cell) for cell in cells]
+    headings = [strip_cell(cell) for cell in cells]
     while headings and not headings[-1]:
         headings.pop()
     return tuple(headings)
@@ -74,7 +74,7 @@ def _looks_like_data(cells: Sequence[str], width: int, number_columns: set[int])
     numbers = _find_numbers(cells)
     if len(numbers) > 2:
         return True
-    words = {position for position, cell in enumerate(cells) if shown(cell) not in ("", *NULLS)} - numbers
+    words = {position for position, cell in enumerate(cells) if strip_cell(cell) not in ("", *NULLS)} - numbers
     return len(values) > 1 and bool(numbers & number_columns) and words.isdisjoint(number_columns)
 
 
@@ -84,7 +84,7 @@ def _counts_columns(values: Sequence[str]) -> bool:
 
 
 def _find_numbers(cells: Sequence[str]) -> set[int]:
-    return {position for position, cell in enumerate(cells) if re.fullmatch(_NUMBER, shown(cell))}
+    return {position for position, cell in enumerate(cells) if re.fullmatch(_NUMBER, strip_cell(cell))}
 
 
 def refuse_too_wide(cells: Sequence[str], place: str) -> None:

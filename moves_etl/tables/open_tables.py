@@ -32,9 +32,9 @@ def open_tables(
     """
     renaming = RENAMING.get() or Renaming()
     if isinstance(path, str):
-        from moves_etl.tables.sql.reader import open_stored
+        from moves_etl.tables.sql.reader import open_sql_tables
 
-        tables = open_stored(path, label or redact(path))
+        tables = open_sql_tables(path, label or redact(path))
     else:
         known_names = {fold(name) for name in (*known, *renaming.names)} - {""}
         try:

@@ -11,7 +11,7 @@ import polars as pl
 from moves_etl.domain.fields import Field
 from moves_etl.domain.wording import printable
 from moves_etl.errors import InputError
-from moves_etl.tables.cell_parsing import NUMERIC, NumberFormat, shown
+from moves_etl.tables.cell_parsing import NUMERIC, NumberFormat, strip_cell
 from moves_etl.tables.data_rows import Layout
 from moves_etl.tables.table import Progress, Table, ignore_progress
 
@@ -27,14 +27,14 @@ def starts_as_parquet(start: bytes) -> bool:
 
 
 class Parquet(Table):
-    _exact = True
+    _keeps_text_exact = True
     _path: Path
 
     def __init__(self, path: Path, label: str, name: str) -> None:
         self._path = path
         with _refuse_damage(label):
             headings = self._scan().collect_schema().names()
-        super().__init__(label, name, tuple(map(shown, headings)))
+        super().__init__(label, name, tuple(map(strip_cell, headings)))
 
     def rows(self, progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         fields = {str(position): Field(heading, "text") for position, heading in enumerate(self.columns)}
@@ -48,12 +48,12 @@ class Parquet(Table):
     def _apply_headings(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.rename(dict(zip(rows.columns, self.columns, strict=True)))
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         for block in self._read_slices(layout, ignore_progress):
             columns = [_convert_to_text(block[position], field) for position, field in layout.fields.items()]
             yield block.with_columns(columns)
 
-    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+    def _read_cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
         for block in self._read_slices(layout, progress):
             with _refuse_damage(self.label):
                 columns = [_convert_to_field(block[position], field) for position, field in layout.fields.items()]

@@ -20,7 +20,7 @@ from moves_etl.errors import InputError, from_os_error
 from moves_etl.tables.cell_parsing import NumberFormat, parse_column, unreadable_cell_error
 from moves_etl.tables.data_rows import Layout
 from moves_etl.tables.declarations import Declared
-from moves_etl.tables.files.stamps import unchanged
+from moves_etl.tables.files.stamps import refuse_changes
 
 if TYPE_CHECKING:
     from moves_etl.tables.sums.uniqueness import Uniqueness
@@ -47,7 +47,7 @@ class Table:
     is_view = False
     """Whether it is a view of a database, and not a stored table."""
 
-    _exact = False  # whether text is meant just as it is stored, with its spaces and its NULL
+    _keeps_text_exact = False  # whether text is meant just as it is stored, with its spaces and its NULL
     _separator: str | None = None  # of a delimited file; it hints at the decimal mark
     _path: Path | None = None  # the file that must not change while it is read
     _data_line_above_header: int | None = None
@@ -170,11 +170,11 @@ class Table:
 
     # What each form of file gives. Its frames name a column by its position, and have each row's `line`.
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         """The rows from the start, as text. They show how the file writes its decimals and nulls."""
         raise NotImplementedError
 
-    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+    def _read_cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
         """The rows of data. A wanted column is either text or already of its field's type."""
         raise NotImplementedError
 
@@ -215,8 +215,8 @@ class Table:
         number_format = self._make_number_format(layout)
         is_empty = True
         try:
-            with unchanged([self._path] if self._path else []):
-                for cells in self._cells(layout, number_format, progress or ignore_progress):
+            with refuse_changes([self._path] if self._path else []):
+                for cells in self._read_cells(layout, number_format, progress or ignore_progress):
                     if cells.height:
                         is_empty = False
                         yield self._parse_block(cells, layout, number_format, keep_unparsed)
@@ -237,7 +237,7 @@ class Table:
     def _make_number_format(self, layout: Layout) -> NumberFormat:
         # Excel separates cells with commas where the decimal mark is a point, and with semicolons where it is a comma.
         return NumberFormat(
-            partial(self._texts, layout),
+            partial(self._read_texts, layout),
             number_columns=layout.positions_of("integer", "number"),
             text_columns=layout.positions_of("text"),
             expects_decimal_comma=self._separator == ";",
@@ -252,7 +252,7 @@ class Table:
         for position, field in layout.fields.items():
             column = cells[position]
             if column.dtype == pl.String:
-                column, unreadable = parse_column(column, field, number_format, exact=self._exact)
+                column, unreadable = parse_column(column, field, number_format, exact=self._keeps_text_exact)
                 if unreadable.null_count() < cells.height:
                     unreadable_by_field[field] = unreadable.alias(field.unparsed)
             columns.append(column.alias(field.name))

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 
 from moves_etl.errors import InputError
 from moves_etl.tables.gzip_files import MOST_GROWTH as MOST_GROWTH
-from moves_etl.tables.gzip_files import gunzipped as gunzipped
+from moves_etl.tables.gzip_files import unpack_if_gzip as gunzipped
 
 MAX_LINE = 1 << 20
 # Nearly any bytes are valid Windows-1252, so it comes last. UTF-16 fits only after its byte order mark.

@@ -12,10 +12,10 @@ import polars as pl
 import moves_etl
 from moves_etl import Context, InputError, Template, option
 from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl_county.checks.facts import find_facts
 from moves_etl_county.checks.ids import known_ids, list_vehicle_fuels
 from moves_etl_county.checks.rules.combinations import list_combinations
 from moves_etl_county.database.tables import ONE_ZONE_SHARES, ZONES_PER_COUNTY, key_columns
-from moves_etl_county.facts import find_facts
 
 _VALUE_COLUMNS = {
     "sourcetypeyear": "sourceTypePopulation",

@@ -7,7 +7,7 @@ import polars as pl
 from moves_etl import Context
 from moves_etl.domain.labels import IN_COMMENT
 from moves_etl.domain.periods import MONTH_CODES
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_ff10.columns import COUNTRY_CODES, EMISSIONS_TYPES, MONTH_VALUES, TRIBAL_STATE, months_add_up
 
 # SMOKE-MOVES ends a mass in _INV, to tell it from the species in moles. Source: its pollutant_mapping*.csv.
@@ -36,8 +36,12 @@ def add_place(
     """Give each row a county, a tribe, or a foreign region such as CA35001, which no one can take for a US county."""
     rows = _add_nation(rows, heading_country, chosen_country)
     tribal_code = pl.when(~pl.col("tribal_code").is_in(_NO_TRIBE)).then("tribal_code")
-    refuse(rows, _REGION.is_null() & (tribal_code.is_null() | ~_IS_US), "region_cd is empty. Give the county's code.")
-    refuse(rows, _IS_US & ~_REGION.str.contains("^[0-9]{5}$"), "{region_cd!r} is not a county. Give its five digits.")
+    refuse_row(
+        rows, _REGION.is_null() & (tribal_code.is_null() | ~_IS_US), "region_cd is empty. Give the county's code."
+    )
+    refuse_row(
+        rows, _IS_US & ~_REGION.str.contains("^[0-9]{5}$"), "{region_cd!r} is not a county. Give its five digits."
+    )
     tribe_in_region = pl.when(_REGION_STATE.eq(TRIBAL_STATE)).then(_REGION.str.tail(3))
     tribe = pl.when(_IS_US).then(pl.coalesce(tribal_code, tribe_in_region))
     rows = rows.with_columns(
@@ -59,9 +63,11 @@ def _add_nation(rows: pl.DataFrame, heading_country: str | None, chosen_country:
     of_row = pl.col("country_cd").str.to_uppercase().replace(COUNTRY_CODES)
     of_heading = pl.lit(heading_country, pl.String).str.to_uppercase().replace(COUNTRY_CODES)
     rows = rows.with_columns(nation=pl.coalesce(of_row, of_heading))
-    refuse(rows, pl.col("nation").is_null(), f"neither the row nor a #COUNTRY line has a country. {remedy}")
-    refuse(rows, (of_row == "US") & (of_heading != "US"), f"the row says US, and the #COUNTRY line does not. {remedy}")
-    refuse(rows, ~pl.col("nation").str.contains("^[A-Z]{2,}$"), f"{{nation!r}} is not a country's code. {remedy}")
+    refuse_row(rows, pl.col("nation").is_null(), f"neither the row nor a #COUNTRY line has a country. {remedy}")
+    refuse_row(
+        rows, (of_row == "US") & (of_heading != "US"), f"the row says US, and the #COUNTRY line does not. {remedy}"
+    )
+    refuse_row(rows, ~pl.col("nation").str.contains("^[A-Z]{2,}$"), f"{{nation!r}} is not a country's code. {remedy}")
     return rows
 
 
@@ -80,7 +86,7 @@ def _tell_of_places(rows: pl.DataFrame, context: Context) -> None:
 def add_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
     """Give each row EIS's code for its pollutant, and the emissions type of a mode such as EXH__."""
     for column in ("scc", "poll"):
-        refuse(rows, pl.col(column).is_null(), f"{column} is empty. Fill it in, or delete the row.")
+        refuse_row(rows, pl.col(column).is_null(), f"{column} is empty. Fill it in, or delete the row.")
     full_name = pl.col("poll").str.to_uppercase()
     name_without_mode = full_name.str.replace("^.*?__", "")
     rows = rows.with_columns(
@@ -94,7 +100,9 @@ def add_pollutant(rows: pl.DataFrame, context: Context) -> pl.DataFrame:
                 f"{rows['source'][0]}: the mode {mode}__ has no emissions type in EIS, so its rows get none."
             )
     type_of_mode = pl.col("mode").replace_strict(_TYPE_BY_MODE, default=None, return_dtype=pl.String)
-    refuse(rows, type_of_mode != pl.col("emis_type"), "{poll!r} contradicts the emis_type {emis_type!r}. Correct one.")
+    refuse_row(
+        rows, type_of_mode != pl.col("emis_type"), "{poll!r} contradicts the emis_type {emis_type!r}. Correct one."
+    )
     return rows.with_columns(emissions_type=pl.coalesce(type_of_mode, "emis_type"), method="calc_method")
 
 
@@ -117,7 +125,7 @@ def _reconcile_months(rows: pl.DataFrame, values: str) -> pl.DataFrame:
         rows = rows.with_columns(pl.lit(None, pl.Float64).alias(column) for column in MONTH_VALUES)
     for column in ("ann_value", *MONTH_VALUES):
         is_no_amount = (pl.col(column) < 0) | ~pl.col(column).is_finite()
-        refuse(rows, is_no_amount, f"{column} is {{{column}}}, which is not an amount of emissions. Correct it.")
+        refuse_row(rows, is_no_amount, f"{column} is {{{column}}}, which is not an amount of emissions. Correct it.")
     months = pl.col(MONTH_VALUES)
     month_count = pl.sum_horizontal(months.is_not_null())
     rows = rows.with_columns(sum_of_months=pl.sum_horizontal(months))
@@ -126,13 +134,13 @@ def _reconcile_months(rows: pl.DataFrame, values: str) -> pl.DataFrame:
     are_filler = (_SUM_OF_MONTHS == 0) & (_ANNUAL.fill_null(0) != 0)
     rows = rows.with_columns(has_months=(month_count > 0) & ~are_filler)
     has_months = pl.col("has_months")
-    refuse(rows, _ANNUAL.is_null() & ~has_months, "ann_value is empty. Fill it in, or delete the row.")
+    refuse_row(rows, _ANNUAL.is_null() & ~has_months, "ann_value is empty. Fill it in, or delete the row.")
     if values == "monthly":
         rows = rows.with_columns(ann_value=pl.when(has_months).then(_SUM_OF_MONTHS).otherwise(_ANNUAL))
     remedy = "Pass --set ff10.values=monthly to add up the months, an empty one as zero"
     lacks_months = month_count < len(MONTH_VALUES)
-    refuse(rows, _ANNUAL.is_null() & lacks_months, f"ann_value and some months are empty. {remedy}.")
-    refuse(
+    refuse_row(rows, _ANNUAL.is_null() & lacks_months, f"ann_value and some months are empty. {remedy}.")
+    refuse_row(
         rows,
         has_months & ~months_add_up(_ANNUAL, _SUM_OF_MONTHS),
         f"ann_value is {{ann_value:g}}, but the months add up to {{sum_of_months:g}}. {remedy}, or ff10.values=annual.",
@@ -145,19 +153,19 @@ def _refuse_thousands_commas(rows: pl.DataFrame) -> None:
     remedy = "Write numbers without commas."
     reduction = pl.col("ann_pct_red").str.strip_chars()
     may_be_thousands = _ANNUAL.is_between(1, 999) & (_ANNUAL % 1 == 0)
-    refuse(
+    refuse_row(
         rows,
         may_be_thousands & reduction.str.contains(r"^\d{3}(\.\d*)?$"),
         f"{{ann_value:g}},{{ann_pct_red}} has a thousands comma, which shifts the row. {remedy}",
     )
-    refuse(
+    refuse_row(
         rows,
         reduction.cast(pl.Float64, strict=False) > 100,
         "ann_pct_red is {ann_pct_red}, which is no percentage. Check for a thousands comma in ann_value.",
     )
     months_overflow = pl.col("jan_pctred").is_not_null() & pl.col("dec_pctred").is_null()
     year_confirms_months = months_add_up(_ANNUAL, _SUM_OF_MONTHS).fill_null(False)
-    refuse(
+    refuse_row(
         rows,
         months_overflow & (_SUM_OF_MONTHS > 0) & ~year_confirms_months,
         f"the months run on into jan_pctred, which is {{jan_pctred}}, as after a thousands comma. {remedy}",

@@ -6,8 +6,8 @@ import polars as pl
 
 from moves_etl import Context, InputError
 from moves_etl.domain.codes.lists import code_list
-from moves_etl.domain.quantities import ratio
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.domain.quantities import unit_ratio
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_nonpoint.checks import NO_WEIGHT, POINT_EXCEEDS, UNMATCHED, list_problems
 
 Problems = list[pl.DataFrame]
@@ -27,7 +27,9 @@ def compute_county_activity(
         activity, problems = _subtract_point_sources(activity, point)
     state_rows = activity.filter(_IS_STATE)
     if shares is None:
-        refuse(activity, _IS_STATE, "a state's activity needs its counties' shares. Pass --set calculate.shares=FILE.")
+        refuse_row(
+            activity, _IS_STATE, "a state's activity needs its counties' shares. Pass --set calculate.shares=FILE."
+        )
     elif state_rows.is_empty():
         message = pl.lit("All the activity is by county, so these weights share out nothing.")
         problems.append(list_problems(UNMATCHED, shares.head(1).drop("county", "scc"), message))
@@ -42,7 +44,7 @@ def compute_county_activity(
 def _subtract_point_sources(activity: pl.DataFrame, point: pl.DataFrame) -> tuple[pl.DataFrame, Problems]:
     matched_points = _match_point_sources(activity, point)
     unmatched_points = point.join(matched_points, "row", how="anti", maintain_order="left")
-    refuse(
+    refuse_row(
         unmatched_points.join(activity, _STATE_SCC, how="semi", maintain_order="left"),
         _IS_STATE,
         "the activity of SCC {scc} is by county, and this is a whole state's. Give its counties.",
@@ -75,10 +77,10 @@ def _match_point_sources(activity: pl.DataFrame, point: pl.DataFrame) -> pl.Data
 
 def _sum_point_sources(matched_points: pl.DataFrame) -> pl.DataFrame:
     """The `point_activity` of each `row` of activity, in that row's unit."""
-    converted = pl.col("activity") * ratio(matched_points, "activity_unit", "target_unit")
+    converted = pl.col("activity") * unit_ratio(matched_points, "activity_unit", "target_unit")
     rows = matched_points.with_columns(point_activity=converted)
     message = "{activity_unit} cannot be subtracted from {target_unit}. Convert one of them."
-    refuse(rows, pl.col("point_activity").is_null(), message)
+    refuse_row(rows, pl.col("point_activity").is_null(), message)
     return rows.group_by(row="target_row").agg(pl.sum("point_activity"))
 
 

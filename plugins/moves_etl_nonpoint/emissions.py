@@ -5,7 +5,7 @@ import polars as pl
 from moves_etl import Context, InputError
 from moves_etl.domain.codes.lists import look_up
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.quantities import ratio
+from moves_etl.domain.quantities import unit_ratio
 from moves_etl_nonpoint.controls import make_control_tables, match_controls
 from moves_etl_nonpoint.places import PROCESS, SOURCE_LINE, match_by_place
 
@@ -59,7 +59,7 @@ def _match_factors(activity: pl.DataFrame, factors: pl.DataFrame, context: Conte
         factor_place=pl.format("{}:{}", *SOURCE_LINE),
     )
     rows = match_by_place(processes, rules, on=["scc"], result_key=[*PROCESS, "pollutant"])
-    factor_per_unit = pl.col("factor") * ratio(rows, "activity_unit", "factor_denominator")
+    factor_per_unit = pl.col("factor") * unit_ratio(rows, "activity_unit", "factor_denominator")
     rows = rows.with_columns(tons_per_unit=factor_per_unit * look_up(context, "unit", "tons", "factor_numerator"))
     _refuse_unlike_units(rows)
     return rows

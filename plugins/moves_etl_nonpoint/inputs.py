@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl import Context, DeclaredTable, InputError, Source, Table, open_tables
 from moves_etl.tables.declared.headings import known_headings
 from moves_etl.tables.declared.reader import read_declared
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.sheets import account_for_sheet
 from moves_etl_nonpoint.tables import (
     ACTIVITY,
@@ -58,7 +58,7 @@ def read_inputs(
         rows = _read_rows(tables, kind, chosen_year, counties, context)
         year = year or next(iter(rows["year"].drop_nulls()), None)
         is_of_another_year = pl.col("year") != pl.lit(year, pl.Int64)
-        refuse(rows, is_of_another_year, f"the row is of {{year}}, and the job of {year}. Correct one of them.")
+        refuse_row(rows, is_of_another_year, f"the row is of {{year}}, and the job of {year}. Correct one of them.")
         rows = add_states(rows, kind).with_row_index("row")
         counties.update(rows.select(pl.coalesce("county", pl.col("state") + "000")).to_series().drop_nulls())
         if rows.height:

@@ -9,7 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, Table, fingerprint, option
-from moves_etl.tables.declared.sheets import fits
+from moves_etl.tables.declared.sheets import has_required_columns
 from moves_etl_nonpoint.activity import compute_county_activity
 from moves_etl_nonpoint.controls import PERCENTS
 from moves_etl_nonpoint.emissions import calculate_emissions
@@ -45,12 +45,12 @@ class CalculateReader(Reader):
     def claims(self, source: Source) -> bool:
         try:
             tables = _open_tables_without_emissions(source)
-            return any(fits(table, ACTIVITY) for table in tables) and any(map(_has_factors, tables))
+            return any(has_required_columns(table, ACTIVITY) for table in tables) and any(map(_has_factors, tables))
         except (InputError, OSError):
             return False
 
     def nearest(self, source: Source) -> tuple[int, str] | None:
-        if any(fits(table, ACTIVITY) for table in _open_tables_without_emissions(source)):
+        if any(has_required_columns(table, ACTIVITY) for table in _open_tables_without_emissions(source)):
             return len(ACTIVITY.key) + 1, "a table of activity, but lacks its factors. Pass --factors FILE."
         return None
 
@@ -99,6 +99,6 @@ def _open_tables_without_emissions(source: Source) -> list[Table]:
 
 
 def _has_factors(table: Table) -> bool:
-    if fits(table, ACTIVITY):
+    if has_required_columns(table, ACTIVITY):
         return bool(list_factor_headings(table))
-    return fits(table, FACTORS)
+    return has_required_columns(table, FACTORS)

@@ -8,16 +8,16 @@ import attrs
 import polars as pl
 
 from moves_etl import Column, DeclaredTable, Table
-from moves_etl.domain.codes.words import code_of, unit_and_time
+from moves_etl.domain.codes.words import code_of, parse_unit_and_time
 from moves_etl.domain.fields import fold
 from moves_etl.domain.quantities import measure_of
 from moves_etl.tables.declared.headings import COUNTY_NAME, find_headings
-from moves_etl.tables.declared.rows import IS_STATE, refuse
-from moves_etl.tables.declared.sheets import fits
+from moves_etl.tables.declared.rows import IS_STATE, refuse_row
+from moves_etl.tables.declared.sheets import has_required_columns
 
 
 def _parse_yearly_unit(text: str) -> str | None:
-    unit, time = unit_and_time(text)
+    unit, time = parse_unit_and_time(text)
     if time == "day":
         raise ValueError(f"{text!r} is for each day. Give the amounts of the whole year.")
     return unit
@@ -115,7 +115,7 @@ KINDS = (ACTIVITY, FACTORS, POINT, SHARES, CONTROLS)
 
 def identify_table(table: Table) -> DeclaredTable | None:
     """By its name, and else by its columns. Only its name tells a table of point sources from the activity."""
-    fitting_kinds = [kind for kind in KINDS if fits(table, kind)]
+    fitting_kinds = [kind for kind in KINDS if has_required_columns(table, kind)]
     named_kind = next((kind for kind in KINDS if fold(table.name).startswith(kind.name.rstrip("s"))), None)
     if not fitting_kinds or named_kind in fitting_kinds:
         return named_kind
@@ -124,7 +124,7 @@ def identify_table(table: Table) -> DeclaredTable | None:
 
 def list_factor_headings(table: Table) -> list[str]:
     """In a table of activity that has its factors beside it: the headings of those, such as `NOx (lb/MMCF)`."""
-    if not fits(table, ACTIVITY) or not fits(table, FACTORS):
+    if not has_required_columns(table, ACTIVITY) or not has_required_columns(table, FACTORS):
         return []
     headings = find_headings(FACTORS, table.columns)
     if any(heading.code and not heading.unit for heading in headings):  # a bare `NOx` may head emissions
@@ -146,11 +146,13 @@ def add_states(rows: pl.DataFrame, kind: DeclaredTable) -> pl.DataFrame:
     """Give each county its `state`. The row of a whole state is left with no county."""
     county_state = pl.col("county").str.head(2)
     if kind is SHARES:
-        refuse(rows, IS_STATE, "county {county} is a whole state. Give a weight for each of its counties.")
+        refuse_row(rows, IS_STATE, "county {county} is a whole state. Give a weight for each of its counties.")
         return rows.with_columns(state=county_state)
     if not kind.rules:
-        refuse(rows, pl.coalesce("county", "state").is_null(), "the row has no county and no state. Give one of them.")
-    refuse(rows, county_state != pl.col("state"), "county {county} is not in the state {state}. Correct one.")
+        refuse_row(
+            rows, pl.coalesce("county", "state").is_null(), "the row has no county and no state. Give one of them."
+        )
+    refuse_row(rows, county_state != pl.col("state"), "county {county} is not in the state {state}. Correct one.")
     has_wildcard = pl.any_horizontal(pl.col(kind.key).str.contains("[*?]"))
-    refuse(rows, has_wildcard, f"a table of {kind.name} takes no * or ?. Give each code a row of its own.")
+    refuse_row(rows, has_wildcard, f"a table of {kind.name} takes no * or ?. Give each code a row of its own.")
     return rows.with_columns(state=pl.coalesce(county_state, "state"), county=pl.when(~IS_STATE).then("county"))

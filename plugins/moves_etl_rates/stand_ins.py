@@ -9,7 +9,7 @@ import polars as pl
 from moves_etl import Column, Context, DeclaredTable, Table
 from moves_etl.domain.fields import fold
 from moves_etl.tables.declared.reader import read_declared
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_rates.activity import Activity
 
 # For each key that may have a stand-in, the column with the value by which its rates are looked up.
@@ -48,8 +48,10 @@ def read_stand_ins(table: Table, context: Context) -> pl.DataFrame:
     is_repeat = ~pl.struct("countyID", "monthID").is_first_distinct()
     for column, stand_in_column in _STAND_IN_COLUMNS.items():
         rules = rows.drop_nulls(stand_in_column)
-        refuse(rules, is_repeat, "an earlier row gives this a stand-in too. Keep one.")
-        refuse(rules, pl.col(column).is_null(), "the row names a stand-in, and not what it stands for. Fill that in.")
+        refuse_row(rules, is_repeat, "an earlier row gives this a stand-in too. Keep one.")
+        refuse_row(
+            rules, pl.col(column).is_null(), "the row names a stand-in, and not what it stands for. Fill that in."
+        )
     return rows.with_columns(pl.col(COLUMNS).cast(pl.Int64)).rename(_NAMES)
 
 
@@ -60,7 +62,7 @@ def refuse_counties_without_activity(stand_ins: pl.DataFrame, activities: Iterab
         if activity.has("county_id"):
             counties.update(activity.cells["county_id"].drop_nulls().unique())
     if counties:
-        refuse(
+        refuse_row(
             stand_ins,
             ~pl.col("county_id").is_in(counties),
             "there is no activity of county {county_id:05}, so its stand-in is for nothing. Correct it, or delete it.",

@@ -16,7 +16,7 @@ from moves_etl.domain.fields import fold
 from moves_etl.domain.names import period_label
 from moves_etl.domain.periods import PARTIAL, is_a_day
 from moves_etl.domain.wording import some
-from moves_etl.tables.declared.codes import evened
+from moves_etl.tables.declared.codes import normalize_spaces
 from moves_etl_summary.measures.maker import MeasureMaker
 from moves_etl_summary.measures.measure import parse_measure
 from moves_etl_summary.measures.pollutants import CRITERIA_AND_LEAD
@@ -203,7 +203,9 @@ def _match_area(budget: Mapping[str, Any], areas: Sequence[str]) -> str | None:
     if not areas:
         return None
     if budget["area"]:
-        matches = [area for area in areas if evened(area).casefold() == evened(budget["area"]).casefold()]
+        matches = [
+            area for area in areas if normalize_spaces(area).casefold() == normalize_spaces(budget["area"]).casefold()
+        ]
         problem = f"there are no emissions of an area {budget['area']!r}"
     else:
         matches = list(areas)

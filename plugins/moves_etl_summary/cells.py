@@ -10,7 +10,7 @@ from moves_etl import FIELDS, INVENTORY, Dataset, InputError
 from moves_etl.domain.dimensions import NEVER_SUMMED, TIMES
 from moves_etl.domain.labels import LABELS
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.parts import parts_of
+from moves_etl.domain.parts import list_parts
 from moves_etl.domain.sccs import VEHICLE_SCC
 from moves_etl.domain.vmt import MILES_PER_UNIT, activity_in_miles, vehicle_and_road_digits, vehicle_digits
 from moves_etl.tables.grouping import group_rows
@@ -44,7 +44,7 @@ def sum_to_cells(batch: Dataset, columns: Sequence[str], *, uses_emissions: bool
         "emissions": group_rows(emissions, emissions_cell, pl.sum("emissions"), pl.sum("credit")),
         "activity": group_rows(activity, [*activity_keys, "measure"], quantity),
         "header": batch.table("header", "model_version"),
-        "parts": parts_of(emissions),
+        "parts": list_parts(emissions),
     }
     return Dataset(batch.shape, tables, batch.meta)
 

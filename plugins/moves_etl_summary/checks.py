@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, NotApplicable, check
 from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.parts import missing_parts
+from moves_etl.domain.parts import find_missing_parts
 from moves_etl.domain.periods import PARTIAL, period_name
 from moves_etl.domain.wording import some
 from moves_etl_summary.budgets import exceeds_budget
@@ -37,7 +37,7 @@ def find_uneven_coverage(parts: pl.DataFrame, cells: pl.DataFrame, pollutants: C
     is_in_table = pl.col("pollutant").is_in(list(pollutants))
     parts = parts.filter(is_in_table.fill_null(True))
     parts = parts.with_columns(pl.col("period").str.strip_suffix(PARTIAL)).unique()
-    problems = [Problem("summary.uneven", part.message, part.county) for part in missing_parts(parts)]
+    problems = [Problem("summary.uneven", part.message, part.county) for part in find_missing_parts(parts)]
     return problems or list(_find_uneven_labels(cells.filter(is_in_table)))
 
 

@@ -12,7 +12,7 @@ from lxml import etree, html
 import moves_etl
 from moves_etl_county.package.writer import InputsWriter
 from tests.county import clean
-from tests.eis.served import load
+from tests.county.served import load
 from tests.support import IDENTITY, assert_valid
 
 TOMPKINS, AUTAUGA, NONROAD = "c36109y2023_20240601", "c01001y2023_20240602", "c36001y2023_20240601"

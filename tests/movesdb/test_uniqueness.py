@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from moves_etl import Field
 from moves_etl.tables.sums.blocks import Grouping, sum_blocks
-from moves_etl.tables.sums.packing import pack, value_lanes
+from moves_etl.tables.sums.packing import encode_values, pack_keys
 from moves_etl.tables.sums.rows import FrameRows
 from moves_etl.tables.sums.uniqueness import Uniqueness
 
@@ -19,7 +19,7 @@ WIDE = st.sampled_from([None, 1, 2, 2**40, 2**62, -5])
 @given(st.lists(st.tuples(WIDE, WIDE, WIDE, st.sampled_from([None, "a", "b"])), min_size=1, max_size=30))
 def test_packed_keys_sort_as_their_columns_do(rows):
     frame = pl.DataFrame(rows, {"a": pl.Int64, "b": pl.Int64, "c": pl.Int64, "d": pl.String}, orient="row")
-    packed = pack((part for column in frame for part in value_lanes(column)), frame.height)
+    packed = pack_keys((part for column in frame for part in encode_values(column)), frame.height)
     plain = [(a or 0, b or 0, c or 0, d or "") for a, b, c, d in rows]
     assert [plain[row] for row in np.argsort(packed)] == sorted(plain)
 

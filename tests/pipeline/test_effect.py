@@ -181,13 +181,13 @@ def test_an_earlier_output_in_a_sources_folder_is_replaced(cli, source):
 def test_a_file_that_changes_while_it_is_read_gives_exit_3(cli, source, tmp_path, monkeypatch, grown):
     from moves_etl.tables.delimited.reader import Delimited
 
-    def growing(self, *arguments, read=Delimited._cells):
+    def growing(self, *arguments, read=Delimited._read_cells):
         if self.name == "movesoutput":
             with (source / "movesoutput.csv").open("a") as file:
                 file.write(grown)
         return read(self, *arguments)
 
-    monkeypatch.setattr(Delimited, "_cells", growing)
+    monkeypatch.setattr(Delimited, "_read_cells", growing)
     result = cli("convert", source, "-o", tmp_path / "out.csv")
     assert (result.exit_code, "changed while it was read" in result.stderr) == (3, True)
     assert not (tmp_path / "out.csv").exists()

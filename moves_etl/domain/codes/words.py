@@ -52,7 +52,7 @@ def code_of(kind: str, text: str) -> str | None:
     return _parse_multiple_of_unit(word) if kind == "unit" else None
 
 
-def unit_and_time(text: str) -> tuple[str | None, str | None]:
+def parse_unit_and_time(text: str) -> tuple[str | None, str | None]:
     """Split a unit such as `lbs/yr` into its code and `year` or `day`. The time is None if the text names none."""
     spelled_out = _ABBREVIATED_RATES.get(fold(text), text)
     rate = _UNIT_PER_TIME.fullmatch(spelled_out.strip())

@@ -26,7 +26,7 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.sources.error_list import ErrorList
 from moves_etl.pipeline.sources.zips import unzip_tables
-from moves_etl.tables.files.stamps import unchanged
+from moves_etl.tables.files.stamps import refuse_changes
 from moves_etl.tables.source import Source, is_url
 
 
@@ -230,7 +230,7 @@ def _explain_unknown_source(source: Source, session: Session) -> InputError:
 
 def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
     culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
-    with unchanged(filter(None, (reading.source.path, *reading.source.companions))), blame(culprit):
+    with refuse_changes(filter(None, (reading.source.path, *reading.source.companions))), blame(culprit):
         for batch in reading.reader.read(reading.source, Context(session)):
             if not isinstance(batch, Dataset):
                 raise PluginError(f"{culprit} gave {type_of(batch)}. Yield Dataset(SHAPE, {{NAME: rows}}).")

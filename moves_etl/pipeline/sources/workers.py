@@ -26,7 +26,7 @@ from moves_etl.host.session import ReadWhole, Session
 from moves_etl.pipeline.sources.archive import Pending, Submit, pack
 from moves_etl.pipeline.sources.finding import Reading, batches_of
 from moves_etl.pipeline.sources.retry import RunOptions
-from moves_etl.tables.column_names import ColumnOptions, renaming
+from moves_etl.tables.column_names import ColumnOptions, rename_columns
 from moves_etl.tables.sql.connection import SERVER_TIMEOUT
 
 _LOADING = threading.Lock()
@@ -73,7 +73,7 @@ def read_in_worker(setup: Setup, pickled_reading: bytes, options: RunOptions) ->
     session.summarizes, session.uses_emissions = setup.summarizes, setup.uses_emissions
     session.configured.update(configured)
     SERVER_TIMEOUT.set(options.server_timeout)
-    with session.cleanup, renaming(session.options(ColumnOptions)):
+    with session.cleanup, rename_columns(session.options(ColumnOptions)):
         return archive_of(reading, session, options)
 
 

@@ -11,8 +11,8 @@ from pathlib import PurePosixPath
 from moves_etl.errors import InputError
 from moves_etl.host.session import Session
 from moves_etl.tables.files.folders import temporary_folder
+from moves_etl.tables.gzip_files import MOST_GROWTH
 from moves_etl.tables.source import Source
-from moves_etl.tables.text import MOST_GROWTH
 
 MOST_FILES = 10_000
 ANY_GROWTH_BYTES = 200 << 20

@@ -33,7 +33,7 @@ _COUNTY_AND_STATE = re.compile(r"(?P<county>.+?)\s*[,(]\s*(?P<state>[^,()]+?)\s*
 _INVISIBLE = re.compile("[\u200b-\u200d\u2060\ufeff\xad]")
 
 
-def evened(text: str) -> str:
+def normalize_spaces(text: str) -> str:
     """With one plain space for any run of spaces, and none that is invisible."""
     visible_text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
     return " ".join(visible_text.split())
@@ -224,7 +224,7 @@ def _may_be_a_city(name: str, other_names: Iterable[str]) -> bool:
     return not _KIND_OF_COUNTY.search(folded_name) and f"{folded_name}city" not in map(_fold_name, other_names)
 
 
-def translate(
+def translate_to_codes(
     rows: pl.DataFrame, columns: list[str], read: Callable[..., str | None], label: str, context: JobContext | None
 ) -> pl.Series:
     """The code of each row's text in the first of these columns.
@@ -237,7 +237,7 @@ def translate(
     code_by_changed_text = {}
     for line, text, *other_cells in distinct_rows.rows():
         try:
-            code = read(evened(text), *other_cells)
+            code = read(normalize_spaces(text), *other_cells)
         except ValueError as error:
             if re.search(TOTAL_LABEL, text):
                 raise totals_error(label, line) from None
@@ -269,7 +269,9 @@ def read_codes(
     if column.name == "county" and column.codes == "county" and not column.parse and "state" in rows.columns:
         columns.append("state")
     tells_changes = column.codes or column.parse  # a change of case or spaces is not worth a note
-    return translate(rows, columns, read_code_or_pattern, label, context if tells_changes else None).alias(column.name)
+    return translate_to_codes(rows, columns, read_code_or_pattern, label, context if tells_changes else None).alias(
+        column.name
+    )
 
 
 def _choose_code_reader(

@@ -19,11 +19,11 @@ from moves_etl.tables.declared.headings import COUNTY_NAME, Heading, find_headin
 from moves_etl.tables.declared.remarks import make_remark_fields, refuse_missing_columns, refuse_unless_remarks
 from moves_etl.tables.declared.rows import (
     list_filled_keys,
+    refuse_differing_remarks,
     refuse_impossible_years,
     refuse_long_text,
     refuse_repeats,
     refuse_state_beside_counties,
-    refuse_told_apart,
     select_year,
 )
 from moves_etl.tables.declared.sheets import find_table
@@ -89,7 +89,7 @@ def read_declared(
         if declared.has_parts:
             refuse_sums_of_parts(part.rows, declared, part.remark_fields)
         else:
-            refuse_told_apart(part.rows, list_filled_keys(part.rows, declared), part.remark_fields)
+            refuse_differing_remarks(part.rows, list_filled_keys(part.rows, declared), part.remark_fields)
     rows = pl.concat((part.rows for part in parts), how="diagonal")
     refuse_repeats(rows, declared)
     if declared.key and not declared.rules and not declared.has_parts:
@@ -97,7 +97,7 @@ def read_declared(
     return rows.select(*(column.name for column in declared.columns), "source", "line")
 
 
-def blocks_without_remarks(
+def read_blocks_without_remarks(
     table: Table,
     declared: DeclaredTable,
     fields: Mapping[str, Field],
@@ -120,7 +120,7 @@ def blocks_without_remarks(
         refuse_unless_remarks(rows, remark_fields, declared, table.label, context)
         row_numbers = _find_row_numbers(rows, remark_fields)
         other_remarks = {heading: field for heading, field in remark_fields.items() if field.name not in row_numbers}
-        refuse_told_apart(rows.with_columns(source=pl.lit(table.label)), key, other_remarks)
+        refuse_differing_remarks(rows.with_columns(source=pl.lit(table.label)), key, other_remarks)
         yield rows.drop(remark_columns, strict=False)
 
 

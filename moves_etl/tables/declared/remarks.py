@@ -138,7 +138,7 @@ def _suggest_column(
 
 def _suggest_by_spelling(heading: str, absent_by_spelling: Mapping[str, str], declared: DeclaredTable) -> str | None:
     may_be_wide = any(column.across for column in declared.columns)
-    if may_be_wide and (pollutant := mistyped_pollutant(heading)):
+    if may_be_wide and (pollutant := find_similar_pollutant(heading)):
         is_spelled_rightly = fold(heading).startswith(fold(pollutant))
         return None if is_spelled_rightly else pollutant
     for name in list_possible_names(heading):
@@ -147,7 +147,7 @@ def _suggest_by_spelling(heading: str, absent_by_spelling: Mapping[str, str], de
     return None
 
 
-def mistyped_pollutant(text: str) -> str | None:
+def find_similar_pollutant(text: str) -> str | None:
     """The main pollutant that a code or a heading, such as `N0x (tpy)`, looks like."""
     pollutant_by_spelling = {fold(name).translate(_LOOK_ALIKES): name for name in _USUAL_POLLUTANTS}
     for name in list_possible_names(text[:MAX_HEADING]):
@@ -184,6 +184,6 @@ def guess_missing_columns(table: Table, declared: DeclaredTable) -> list[Guess]:
         spelling = _find_closest(fold(text), name_by_spelling, _LIKENESS_TO_GUESS)
         if spelling and fold(text) not in FIELDS:  # `emissions` is no misspelled `emission factor`
             guesses.append(Guess(name_by_spelling[spelling], text))
-        elif mistyped_pollutant(text):
+        elif find_similar_pollutant(text):
             guesses += [Guess(name, text) for name in wide_names if name in missing_names]
     return guesses

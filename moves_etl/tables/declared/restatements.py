@@ -19,7 +19,7 @@ from moves_etl.domain.fields import fold
 from moves_etl.domain.units import POUNDS_PER_TON
 from moves_etl.errors import InputError
 from moves_etl.tables.declared.headings import list_possible_names
-from moves_etl.tables.declared.remarks import make_remark_fields, mistyped_pollutant
+from moves_etl.tables.declared.remarks import find_similar_pollutant, make_remark_fields
 from moves_etl.tables.declared.subjects import holds_amounts, is_code, is_note, split_words
 from moves_etl.tables.table import Table
 
@@ -115,7 +115,7 @@ def has_new_sccs(sheet: SheetContent, originals: Iterable[SheetContent]) -> bool
 def holds_only_emissions(sheet: SheetContent) -> bool:
     for heading in sheet.amounts:
         words = set(split_words(heading))
-        if "factor" in words or (words.isdisjoint(_EMISSION_WORDS) and not mistyped_pollutant(heading)):
+        if "factor" in words or (words.isdisjoint(_EMISSION_WORDS) and not find_similar_pollutant(heading)):
             return False
     return True
 

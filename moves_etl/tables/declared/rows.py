@@ -16,7 +16,7 @@ _LAST_YEAR = 2100
 IS_STATE = pl.col("county").str.ends_with("000")  # how EPA writes a state in a county's place
 
 
-def refuse(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
+def refuse_row(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
     """Stop at the first wrong row, by its `source` and `line`. The message may name its columns in braces."""
     wrong_rows = rows.filter(wrong)
     if wrong_rows.height:
@@ -41,13 +41,13 @@ def refuse_out_of_scale(rows: pl.DataFrame, name: str, scale: str, has_percent_s
     value = pl.col("value")
     statement = name + " is {value:g}"
     if scale == "fraction":
-        refuse(rows, ~value.is_between(0, 1), f"{statement}. It must be from 0 to 1, as 0.25 or 25% for a quarter.")
-    refuse(rows, ~value.is_finite() | (value < 0), f"{statement}. Give a number from 0 up.")
+        refuse_row(rows, ~value.is_between(0, 1), f"{statement}. It must be from 0 to 1, as 0.25 or 25% for a quarter.")
+    refuse_row(rows, ~value.is_finite() | (value < 0), f"{statement}. Give a number from 0 up.")
     if scale == "percent":
-        refuse(rows, value > 100, f"{statement}. Write a percentage, from 0 to 100.")
+        refuse_row(rows, value > 100, f"{statement}. Write a percentage, from 0 to 100.")
         is_doubtful_one = (value == 1) & (value.max() <= 1)  # beside larger values a 1 is surely a percentage
         may_be_fraction = value.is_between(0, 1, closed="none") | is_doubtful_one
-        refuse(
+        refuse_row(
             rows.with_columns(percent=100 * value),
             may_be_fraction & ~pl.col("has_percent_sign"),
             statement + ", which may mean {percent:g}%. Write a percentage: {percent:g}, not {value:g}. "
@@ -58,7 +58,7 @@ def refuse_out_of_scale(rows: pl.DataFrame, name: str, scale: str, has_percent_s
 def refuse_impossible_years(rows: pl.DataFrame) -> None:
     if rows.schema.get("year") == pl.Int64:
         is_possible = pl.col("year").is_between(_FIRST_YEAR, _LAST_YEAR)
-        refuse(rows, ~is_possible, "{year} is no year. Write it with its four digits.")
+        refuse_row(rows, ~is_possible, "{year} is no year. Write it with its four digits.")
 
 
 def select_year(rows: pl.DataFrame, year: int | None, key: Sequence[str]) -> pl.DataFrame:
@@ -82,14 +82,14 @@ def refuse_stray_years(kept: pl.DataFrame, others: pl.DataFrame, year: int, key:
     if not key:
         return
     alternatives = others["year", *key].join(kept[key], key, how="semi", nulls_equal=True)
-    refuse(
+    refuse_row(
         others,
         ~pl.col("year").is_in(alternatives["year"].unique().implode()),
         f"this row is of {{year}}, and no row of {year} takes its place. Correct its year, or delete it.",
     )
 
 
-def refuse_told_apart(rows: pl.DataFrame, key: Sequence[str], others: Mapping[str, Field]) -> None:
+def refuse_differing_remarks(rows: pl.DataFrame, key: Sequence[str], others: Mapping[str, Field]) -> None:
     """Stop at two rows with one key that differ in one of the `others`, an undeclared column. It is then no remark."""
     remark_fields = {heading: field for heading, field in others.items() if field.name in rows.columns}
     if not key or not remark_fields:
@@ -127,7 +127,7 @@ def refuse_repeats(rows: pl.DataFrame, declared: DeclaredTable) -> None:
     if rows[compared].hash_rows().n_unique() == rows.height:  # the quick proof that none repeats
         return
     first_place = pl.format("{}:{}", pl.first("source").over(compared), pl.first("line").over(compared))
-    refuse(
+    refuse_row(
         rows.with_columns(first_place=first_place),
         ~pl.struct(compared).is_first_distinct(),
         f"an earlier row, {{first_place}}, has the same {shared}. {remedy}",
@@ -150,7 +150,7 @@ def refuse_state_beside_counties(rows: pl.DataFrame, key: Sequence[str]) -> None
     rows = rows.with_columns(state=state, is_state=is_state).drop_nulls("state")
     other_keys = [name for name in key if name in rows.columns and name not in ("state", "county")]
     has_county_rows = ~pl.col("is_state").all().over("state", *other_keys)
-    refuse(
+    refuse_row(
         rows,
         pl.col("is_state") & has_county_rows,
         "this row is for the whole state, and other rows are for its counties too, so it would be counted twice. "

@@ -10,9 +10,9 @@ from moves_etl.errors import InputError
 from moves_etl.tables.declared.declaration import DeclaredTable, required_names
 from moves_etl.tables.declared.headings import COUNTY_NAME, find_headings, find_missing_columns
 from moves_etl.tables.declared.remarks import (
+    find_similar_pollutant,
     guess_missing_columns,
     make_remark_fields,
-    mistyped_pollutant,
     refuse_missing_columns,
 )
 from moves_etl.tables.declared.restatements import has_new_sccs, holds_only_emissions, read_content, restates
@@ -31,7 +31,7 @@ _OTHER_OPTIONS = re.compile("area|budget|credit|adjust|crosswalk|month")  # one 
 _EXAMINED_ROWS = 200
 
 
-def fits(table: Table, declared: DeclaredTable) -> bool:
+def has_required_columns(table: Table, declared: DeclaredTable) -> bool:
     """Whether the table has every required column."""
     headings = find_headings(declared, table.columns)
     return bool(headings) and not find_missing_columns(declared, headings)
@@ -41,7 +41,7 @@ def find_table(tables: Sequence[Table], declared: DeclaredTable, label: str, con
     """The one sheet of a file that has this table's columns, or else the nearest. Other sheets must be remarks."""
     if not tables:
         raise InputError(f"{label}: the file is empty or holds no table. Give a CSV, Parquet or .xlsx file.")
-    fitting_tables = [table for table in tables if fits(table, declared)]
+    fitting_tables = [table for table in tables if has_required_columns(table, declared)]
     if not fitting_tables:
         return max(tables, key=lambda table: len(find_headings(declared, table.columns)))
     candidates = [table for table in fitting_tables if _has_value_column(table, declared)] or fitting_tables
@@ -81,7 +81,7 @@ def account_for_sheet(
         context.notice(f"{table.label} is no table of {names}, and is taken for remarks.")
 
 
-def is_sheet_of_notes(table: Table) -> bool:
+def is_named_like_notes(table: Table) -> bool:
     """Whether its name hints at notes or totals. That alone does not show that it holds no input."""
     return bool(_HINTS_AT_NOTES.search(fold(table.name)))
 
@@ -96,7 +96,7 @@ def is_shown_to_be_remark(
     """
     if _says_notes(table):
         return True
-    content = read_content(table, code_headings) if is_sheet_of_notes(table) else None
+    content = read_content(table, code_headings) if is_named_like_notes(table) else None
     if content is None:
         return False
     if not content.amounts:
@@ -107,7 +107,7 @@ def is_shown_to_be_remark(
             continue
         original = read_content(other, code_headings)
         # Two sheets that are both named like totals must not excuse each other, so only the fuller one counts.
-        if original and (not is_sheet_of_notes(other) or original.cell_count > content.cell_count):
+        if original and (not is_named_like_notes(other) or original.cell_count > content.cell_count):
             originals.append(original)
     if has_new_sccs(content, originals):
         return False
@@ -145,7 +145,7 @@ def _is_nearly(table: Table, declared: DeclaredTable) -> bool:
     present_names = {heading.column.name for heading in headings} - {COUNTY_NAME.name}
     if _is_for_another_option(table, declared, has_sccs="scc" in present_names):
         return False
-    if any(map(mistyped_pollutant, table.columns)):
+    if any(map(find_similar_pollutant, table.columns)):
         present_names.add("pollutant")
     if "scc" not in present_names and len(present_names) < 2:
         return False

@@ -12,7 +12,7 @@ from moves_etl.errors import InputError
 from moves_etl.tables.data_rows import totals_error
 from moves_etl.tables.declared.codes import TOTAL_LABEL
 from moves_etl.tables.declared.declaration import DeclaredTable
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.subjects import is_note
 
 _SAYS_TOTAL = r"(?i)\b(?:sub-?)?totals?\b"
@@ -70,7 +70,7 @@ def refuse_sums_of_parts(rows: pl.DataFrame, declared: DeclaredTable, remark_fie
         for example in rows_with_amounts.unique("empty_keys", maintain_order=True).iter_rows(named=True):
             filled_keys = [name for name in declared.key if example[name] is not None]
             is_total = _is_total_of_group(pl.col(column.name)).over(column.unit, *filled_keys)
-            refuse(
+            refuse_row(
                 rows_with_amounts,
                 is_total & (pl.col("empty_keys") == example["empty_keys"]),
                 "this looks like a total of the rows beside it, which would be counted twice. Delete it. "

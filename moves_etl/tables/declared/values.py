@@ -10,10 +10,10 @@ from moves_etl.domain.fields import Field, fold
 from moves_etl.domain.wording import name_place
 from moves_etl.errors import InputError
 from moves_etl.tables.cell_parsing import unreadable_cell_error
-from moves_etl.tables.declared.codes import Counties, KnownCodes, evened, read_codes
+from moves_etl.tables.declared.codes import Counties, KnownCodes, normalize_spaces, read_codes
 from moves_etl.tables.declared.declaration import DeclaredTable, make_field
 from moves_etl.tables.declared.headings import COUNTY_NAME, Heading
-from moves_etl.tables.declared.rows import refuse, refuse_out_of_scale
+from moves_etl.tables.declared.rows import refuse_out_of_scale, refuse_row
 from moves_etl.tables.job import JobContext
 from moves_etl.tables.table import Table
 
@@ -83,7 +83,7 @@ def add_unit_of_heading(rows: pl.DataFrame, heading: Heading) -> pl.DataFrame:
         other_units = [unit for unit in rows[unit_column].drop_nulls().unique() if fold(unit) != fold(heading.unit)]
         if other_units:
             is_other_unit = pl.col(unit_column).is_in(other_units)
-            refuse(rows, is_other_unit, "the unit in the row is not that in the heading. Correct one.")
+            refuse_row(rows, is_other_unit, "the unit in the row is not that in the heading. Correct one.")
     return rows.with_columns(pl.lit(heading.unit).alias(unit_column))
 
 
@@ -119,7 +119,7 @@ def _refuse_name_of_other_county(rows: pl.DataFrame, context: JobContext | None)
     code_and_name = ["county", COUNTY_NAME.name]
     distinct_rows = rows.drop_nulls(code_and_name).unique(code_and_name, maintain_order=True)
     for source, line, code, name in distinct_rows["source", "line", *code_and_name].rows():
-        namesakes = counties.find_by_name(evened(name)) + counties.find_by_name(f"{name} city")
+        namesakes = counties.find_by_name(normalize_spaces(name)) + counties.find_by_name(f"{name} city")
         codes_in_state = [other for other in namesakes if other[:2] == code[:2]]
         if codes_in_state and code not in codes_in_state:
             raise InputError(f"{source}:{line}: {name} is county {codes_in_state[0]}, not {code}. Correct one of them.")

@@ -86,11 +86,11 @@ class Delimited(Table):
         cells = next(csv.reader([first_line], delimiter=self._dialect.separator))
         return tuple(cells) == self._written_columns
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         reader = _RowReader(self._path, self._dialect, layout, self.columns)
         return reader.read(min(BLOCK_BYTES, _EVIDENCE_BLOCK_BYTES), ignore_progress)
 
-    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+    def _read_cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
         reader = _RowReader(self._path, self._dialect, layout, self.columns, number_format)
         block_bytes = min(BLOCK_BYTES, reader.width * _BLOCK_BYTES_PER_COLUMN)
         return reader.read(block_bytes, progress)

@@ -52,7 +52,7 @@ def take_stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def contents_of(path: Path) -> dict[str, dict[str, Contents]]:
+def scan_dump(path: Path) -> dict[str, dict[str, Contents]]:
     """The tables by database; the database is "" where the dump names none."""
     return _scan(path.absolute(), path, take_stamp(path))
 

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from moves_etl.errors import InputError
-from moves_etl.tables.text import MOST_GROWTH, detect_encoding, gunzipped
+from moves_etl.tables.gzip_files import MOST_GROWTH, unpack_if_gzip
+from moves_etl.tables.text import detect_encoding
 
 _ENDINGS = (".sql", ".sql.gz", ".sql.zip")
 _ANY_GROWTH_BYTES = 4 << 20  # a zip may unpack to so much, however small it is
@@ -44,7 +45,7 @@ def open_dump(path: Path) -> Iterator[DumpFile]:
             if _is_zip(file):
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 file = stack.enter_context(_open_only_dump(archive, path))
-            file = gunzipped(file, path)
+            file = unpack_if_gzip(file, path)
             encoding = detect_encoding(_peek(file, _ENCODING_SAMPLE_BYTES))
             if encoding and codecs.lookup(encoding).name.startswith("utf-16"):
                 text = stack.enter_context(io.TextIOWrapper(file, encoding, newline=""))
@@ -98,7 +99,7 @@ def is_dump(path: Path) -> bool:
         return _has_dump_name(path.name)
 
 
-def dumps_in(folder: Path) -> list[Path]:
+def find_dumps(folder: Path) -> list[Path]:
     """An empty file counts, as it is what a failed dump leaves."""
     candidates = [path for path in sorted(folder.iterdir()) if _has_dump_name(path.name) and path.is_file()]
     return [path for path in candidates if not path.stat().st_size or is_dump(path)]

@@ -2,7 +2,7 @@
 
 import re
 
-from moves_etl.tables.declarations import Declared, Index, with_keys
+from moves_etl.tables.declarations import Declared, Index, mark_keys
 from moves_etl.tables.dumps.statements import STRING
 
 _WORD = rb"(?:`(?:[^`]|``)++`|\"(?:[^\"]|\"\")++\"|[\w$]++)"
@@ -88,7 +88,7 @@ def parse_declarations(body: bytes) -> tuple[Declared, ...]:
     indexes = [Index(tuple(names), unique=kind == b"unique") for kind, names in keys if kind != b"primary"]
     never_null = {name.lower() for name in primary_key}
     columns = [column._replace(nullable=False) if column.name.lower() in never_null else column for column in columns]
-    return with_keys(columns, [Index(primary_key, unique=True), *indexes])
+    return mark_keys(columns, [Index(primary_key, unique=True), *indexes])
 
 
 def _format_type(declaration: bytes) -> str:

@@ -62,7 +62,7 @@ def temporary_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def as_temporary_files() -> Iterator[None]:
+def gather_temporary_files() -> Iterator[None]:
     """Have all temporary files, of libraries and worker processes too, made in one `temporary_folder`."""
     usual_folder = tempfile.tempdir
     usual_variable = os.environ.get("TMPDIR")

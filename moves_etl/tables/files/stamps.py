@@ -17,7 +17,7 @@ def _read_stamp(path: Path) -> tuple[int, int, int] | None:
 
 
 @contextmanager
-def unchanged(paths: Iterable[Path]) -> Iterator[None]:
+def refuse_changes(paths: Iterable[Path]) -> Iterator[None]:
     """Stop if one of the files changes during the block. That error replaces any other, as its likely cause."""
     stamps_before = {path: _read_stamp(path) for path in paths if path.is_file()}
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 Run = TypeVar("Run")
-PARTIAL = re.compile(r"(?i)RunSpec doesn.?t have all the (months|days|hours|road ?types)")
+PARTIAL_RUN_WARNING = re.compile(r"(?i)RunSpec doesn.?t have all the (months|days|hours|road ?types)")
 # MOVESEngine.logRunError starts each row with the time, as the machine's locale writes it.
 _TIMESTAMP = re.compile(
     r"(?i)^(?:\d{1,4}[-/.]){2}\d{1,4}\.?,?\s+\d{1,2}[:.]\d\d(?::\d\d)?(?:\s*[ap]\.?m\.?)?\s*(?:RUN_ERROR:\s*)?"
@@ -41,7 +41,7 @@ _HARMLESS_STARTS = (
 _HARMLESS = re.compile("|".join(_HARMLESS_STARTS), re.IGNORECASE)
 
 
-def whole_messages(rows: Iterable[tuple[Run, str | None]]) -> list[tuple[Run, str]]:
+def join_messages(rows: Iterable[tuple[Run, str | None]]) -> list[tuple[Run, str]]:
     """Each message without its time. A row that starts with | continues the run's message before it."""
     messages: list[tuple[Run, list[str]]] = []
     open_message: dict[Run, list[str]] = {}  # the lines of each run's last message

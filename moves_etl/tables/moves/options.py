@@ -16,7 +16,7 @@ from moves_etl.domain.wording import some
 from moves_etl.errors import InputError
 from moves_etl.tables.moves.database import Database
 from moves_etl.tables.moves.evidence import Evidence
-from moves_etl.tables.moves.messages import whole_messages
+from moves_etl.tables.moves.messages import join_messages
 from moves_etl.tables.moves.runspec import RunSpec, read_runspec
 from moves_etl.tables.source import Source
 from moves_etl.tables.table import Table
@@ -79,7 +79,7 @@ class MovesOptions(Options):
         return Evidence(
             label=label,
             records=records,
-            messages=whole_messages((row["run_id"], row["message"]) for row in message_rows),
+            messages=join_messages((row["run_id"], row["message"]) for row in message_rows),
             runspecs=self._read_runspecs(database.runspecs),
             named_runspecs=self.runspec,
             unit_flags=self.unit_flags,

@@ -12,7 +12,7 @@ from moves_etl.domain.fields import fold
 from moves_etl.domain.vehicles import NONROAD_ROAD, ON_ROADS
 from moves_etl.tables.job import JobContext
 from moves_etl.tables.moves.evidence import Evidence, find_common_fact
-from moves_etl.tables.moves.messages import PARTIAL
+from moves_etl.tables.moves.messages import PARTIAL_RUN_WARNING
 from moves_etl.tables.moves.run_units import BY_COLUMN, BY_COMMAND, UNIT_KINDS, Statements
 from moves_etl.tables.moves.runspec import RunSpec
 from moves_etl.tables.moves.runspec_matching import RunSpecMatcher
@@ -174,7 +174,7 @@ def find_coverage(evidence: Evidence, run_id: int, runspecs: Sequence[RunSpec]) 
 
 def _find_warnings_of_gaps(evidence: Evidence, run_id: int) -> set[str]:
     """What MOVES said that the RunSpec does not have all of. A message of no run holds for every run."""
-    warnings = (PARTIAL.search(text) for id, text in evidence.messages if id in (run_id, 0, None))
+    warnings = (PARTIAL_RUN_WARNING.search(text) for id, text in evidence.messages if id in (run_id, 0, None))
     return {fold(warning[1]) for warning in warnings if warning}
 
 

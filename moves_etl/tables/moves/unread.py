@@ -15,12 +15,12 @@ from moves_etl.domain.fields import fold
 from moves_etl.domain.output_tables import KNOWN_COLUMNS, is_moves_table, is_script_output
 from moves_etl.domain.wording import some
 from moves_etl.errors import InputError
-from moves_etl.tables.dumps.contents import contents_of
+from moves_etl.tables.dumps.contents import scan_dump
 from moves_etl.tables.dumps.files import is_dump
 from moves_etl.tables.exported_table import open_exported_tables
 from moves_etl.tables.moves.database import is_sqlite_file, is_zip_file, try_reading_columns
 from moves_etl.tables.moves.forms import exports, form_of, myisam
-from moves_etl.tables.myisam.files import TABLE_ENDINGS, Folder, folders_in
+from moves_etl.tables.myisam.files import TABLE_ENDINGS, Folder, walk_folders
 from moves_etl.tables.source import Source
 from moves_etl.tables.table import Table
 
@@ -131,7 +131,7 @@ class _Search:
         """Search a folder, or a zip of MyISAM files, with the folders inside it."""
         root = Path(source.location)
         is_myisam = form_of(source) is myisam
-        folders = list(folders_in(root, None if is_myisam else _FOLDER_DEPTH))
+        folders = list(walk_folders(root, None if is_myisam else _FOLDER_DEPTH))
         database_names = {(root / folder.part).name.lower() for folder in folders if is_myisam and folder.is_database}
         unrelated_names = []
         for folder in _drop_published_exports(folders):
@@ -228,7 +228,7 @@ class _Search:
         return any(file.is_file() and file.stat().st_size == size for file in files)
 
     def _dump_holds_wanted_table(self, path: Path) -> bool:
-        for tables in contents_of(path).values():
+        for tables in scan_dump(path).values():
             for name, table in tables.items():
                 if table.spans and self.wanted.matches_table(name, list(table.types)):
                     return True

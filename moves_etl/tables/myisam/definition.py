@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import attrs
 
-from moves_etl.tables.declarations import Declared, Index, with_keys
+from moves_etl.tables.declarations import Declared, Index, mark_keys
 from moves_etl.tables.myisam import Damage, Unsupported
 
 _MAGIC = b"\xfe\x01"
@@ -180,7 +180,7 @@ def read_declarations(frm: bytes) -> tuple[Declared, ...]:
 @lru_cache(maxsize=256)
 def _declare_columns(columns: tuple[Column, ...], raw_indexes: bytes) -> tuple[Declared, ...]:
     declarations = [Declared(column.name, column.sql, column.nullable) for column in columns]
-    return with_keys(declarations, _parse_indexes(raw_indexes, columns))
+    return mark_keys(declarations, _parse_indexes(raw_indexes, columns))
 
 
 def _parse_indexes(raw: bytes, columns: Sequence[Column]) -> list[Index]:

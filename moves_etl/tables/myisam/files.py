@@ -116,14 +116,14 @@ class Folder:
         return dict(sorted(tables.items()))
 
 
-def folder_at(root: Path, part: str) -> Folder:
+def open_folder(root: Path, part: str) -> Folder:
     if root.is_dir():
         folder, _ = _list_folder(root, part)
         return folder
     return _list_zip(root, _take_stamp(root)).get(part, Folder(root, part, {}))
 
 
-def folders_in(root: Path, glance: int | None = None) -> Iterator[Folder]:
+def walk_folders(root: Path, glance: int | None = None) -> Iterator[Folder]:
     """Every folder, outer ones first. With `glance`, only so many levels down, and without those that are locked."""
     if not root.is_dir():
         yield from _list_zip(root, _take_stamp(root)).values()

@@ -12,7 +12,7 @@ from moves_etl.tables.sql.table import ServerTable
 from moves_etl.tables.table import Table
 
 
-def open_stored(url: str, label: str) -> list[Table]:
+def open_sql_tables(url: str, label: str) -> list[Table]:
     """Tables that connect whenever they are read. A URL that names no single database has none."""
     place = find_sqlite_file(url) or url
     if isinstance(place, str) and _has_wildcard(place):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from moves_etl.domain.fields import Field
-from moves_etl.tables.cell_parsing import shown
+from moves_etl.tables.cell_parsing import strip_cell
 from moves_etl.tables.data_rows import Layout
 from moves_etl.tables.database_table import DatabaseTable
 from moves_etl.tables.declarations import Declared
@@ -40,7 +40,7 @@ class ServerTable(DatabaseTable):
 
         With `columns`, the names need not be asked for, and are shown without padding as a file's headings are.
         """
-        super().__init__(database, name, tuple(map(shown, columns)))
+        super().__init__(database, name, tuple(map(strip_cell, columns)))
         self._connection = connection
         self._stored_columns = tuple(columns)  # as the database has them, whatever the user renames
         self.is_view = is_view

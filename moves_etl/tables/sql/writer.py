@@ -108,7 +108,7 @@ def _find_tables_to_replace(connection: Connection, names: Iterable[str], label:
 def _load_and_rename(connection: Connection, tables: Tables, label: str, layouts: Layouts) -> None:
     from moves_etl.tables.sql.loading import load_table
 
-    with replacing_tables(connection) as stage_table:
+    with replace_tables(connection) as stage_table:
         for name, frames in tables.items():
             load_table(connection, stage_table(None, name), frames, f"{label}[{name}]", layouts.get(name))
 
@@ -124,7 +124,7 @@ def _load_in_transaction(connection: Connection, tables: Tables, existing_tables
 
 
 @contextmanager
-def replacing_tables(connection: Connection) -> Iterator[Callable[[str | None, str], str]]:
+def replace_tables(connection: Connection) -> Iterator[Callable[[str | None, str], str]]:
     """Load tables into MariaDB or MySQL, all or none: these commit every CREATE, but rename many tables in one step.
 
     This yields a function that takes a database, or None, and a table, and returns a temporary name. Create and fill

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from moves_etl.tables.sums.packing import BitField, PackedKeys, number_groups, pack
+from moves_etl.tables.sums.packing import BitField, PackedKeys, number_groups, pack_keys
 from moves_etl.tables.sums.rows import FrameRows, Rows
 from moves_etl.tables.sums.uniqueness import Uniqueness, find_range_ends, is_partly_blank, sample_blanks
 from moves_etl.tables.threads import map_in_threads
@@ -130,7 +130,7 @@ def _sum_groups(
     rows: Rows, statistics: Statistics, grouping: Grouping, hours: NDArray[Any] | None, packed: PackedKeys | None = None
 ) -> _Groups:
     """`packed` has some of the columns packed already."""
-    group_keys = pack(_encode_group_keys(rows, grouping, hours, packed), len(rows))
+    group_keys = pack_keys(_encode_group_keys(rows, grouping, hours, packed), len(rows))
     first_rows, group_numbers = number_groups(group_keys)
     if len(first_rows) == len(rows):
         return _Groups(rows, {"rows": np.ones(len(rows), np.int64), **statistics})

@@ -24,7 +24,7 @@ class BitField(NamedTuple):
     width: int
 
 
-def value_lanes(values: pl.Series) -> list[BitField]:
+def encode_values(values: pl.Series) -> list[BitField]:
     """A bit field that orders the rows as the column does, or none for a column of one value.
 
     Null counts as 0 or as empty text, since all mean "not broken out".
@@ -74,7 +74,7 @@ def _rank_stretches(texts: pl.Series) -> pl.Series | None:
     return pl.Series([ranks.get(text) for text in stretch_texts], dtype=pl.UInt32).gather(stretch_numbers)
 
 
-def pack(bit_fields: Iterable[BitField], height: int) -> NDArray[np.uint64]:
+def pack_keys(bit_fields: Iterable[BitField], height: int) -> NDArray[np.uint64]:
     """The bit fields side by side, the first in the highest bits. What will not fit is replaced by its rank."""
     keys = None
     used_bits = 0
@@ -109,7 +109,7 @@ def pack_columns(columns: Sequence[pl.Series]) -> list[pl.Series]:
     if not packable_columns:
         return other_columns
     bit_fields = chain.from_iterable(_encode_integers(column) + encode_nulls(column) for column in packable_columns)
-    return [pl.Series(pack(bit_fields, len(columns[0]))), *other_columns]
+    return [pl.Series(pack_keys(bit_fields, len(columns[0]))), *other_columns]
 
 
 @attrs.frozen(eq=False)
@@ -121,7 +121,7 @@ class PackedKeys:
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Sequence[BitField]], height: int) -> PackedKeys:
-        keys = pack(chain(*columns.values()), height)
+        keys = pack_keys(chain(*columns.values()), height)
         widths = {name: sum(field.width for field in bit_fields) for name, bit_fields in columns.items()}
         return cls(keys, widths if sum(widths.values()) <= _KEY_BITS else {})
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from moves_etl.tables.sums.packing import BitField, encode_nulls, value_lanes
+from moves_etl.tables.sums.packing import BitField, encode_nulls, encode_values
 
 
 class Rows(Protocol):
@@ -49,7 +49,7 @@ class FrameRows:
         return self.frame.height
 
     def encode_values(self, name: str) -> list[BitField]:
-        return value_lanes(self.frame[name])
+        return encode_values(self.frame[name])
 
     def encode_nulls(self, name: str) -> list[BitField]:
         return encode_nulls(self.frame[name])

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from moves_etl.domain.dimensions import TIMES
 from moves_etl.domain.fields import Field
 from moves_etl.domain.output_tables import BLANK_SCCS
-from moves_etl.tables.sums.packing import BitField, number_groups, pack
+from moves_etl.tables.sums.packing import BitField, number_groups, pack_keys
 from moves_etl.tables.sums.rows import Rows
 
 SERIES = ("run_id", "activity_id")  # each of these is broken out in a way of its own
@@ -56,7 +56,7 @@ class Uniqueness:
         if len(self._range_ends) < 2:
             return True
         ends = _concat(self._range_ends)
-        keys = pack((bit_field for name in self.names for bit_field in ends.encode_values(name)), len(ends))
+        keys = pack_keys((bit_field for name in self.names for bit_field in ends.encode_values(name)), len(ends))
         lows, highs = keys.reshape(-1, 2).T
         order = np.argsort(lows)
         lows, highs = lows[order], highs[order]
@@ -118,7 +118,7 @@ def sample_blanks(rows: Rows, names: Sequence[str]) -> Rows:
         bit_fields += [BitField((sccs == blank).to_numpy(), 1) for blank in BLANK_SCCS]
     if not bit_fields:
         return rows.take(np.array([0]))
-    first_rows, _ = number_groups(pack(bit_fields, len(rows)))
+    first_rows, _ = number_groups(pack_keys(bit_fields, len(rows)))
     return rows.take(first_rows)
 
 

@@ -77,7 +77,7 @@ class Sheet(Table):
         self._title = title
         self._header_line = header.line
         self._data_line_above_header = find_data_above_header(first_rows, header_index)
-        self._exact = is_ours
+        self._keeps_text_exact = is_ours
 
     def letters(self, fields: Mapping[str, Field]) -> dict[str, str]:
         layout = self._find_layout(fields)
@@ -120,10 +120,10 @@ class Sheet(Table):
                 }
                 yield line, {} if self.literal.isdisjoint(texts) else texts
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         return self._read_frames(layout, ignore_progress)
 
-    def _cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
+    def _read_cells(self, layout: Layout, number_format: NumberFormat, progress: Progress) -> Iterator[pl.DataFrame]:
         return self._read_frames(layout, progress)
 
     def _read_frames(self, layout: Layout, progress: Progress) -> Iterator[pl.DataFrame]:

@@ -5,7 +5,7 @@ from functools import cache
 
 import attrs
 
-from moves_etl_county.facts import Fact, read_check_data
+from moves_etl_county.checks.facts import Fact, read_check_data
 
 # What EPA expects of a submission, and the name of the source, which the new database does not keep.
 _RULES_NOT_APPLIED = ("overwritten", "hollow", "unchecked", "tables", "name", "named")

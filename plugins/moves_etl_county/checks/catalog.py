@@ -11,10 +11,10 @@ import polars as pl
 
 from moves_etl import Check, Context, Dataset, Options, Profile, option
 from moves_etl_county.checks.building import relax_for_building
+from moves_etl_county.checks.facts import Fact, facts, read_check_data
 from moves_etl_county.checks.profiles import BUILD, MODELS, NONROAD, ONROAD, submission_profile
 from moves_etl_county.database.shape import SHAPE
 from moves_etl_county.database.tables import is_nonroad_table
-from moves_etl_county.facts import Fact, facts, read_check_data
 
 _ONLY_FOR_BUILDING = "county.needed-to-run"
 _ONLY_ONROAD = (_ONLY_FOR_BUILDING, "county.diesel")

@@ -8,8 +8,8 @@ import attrs
 import polars as pl
 
 from moves_etl_county.checks.batch import Row
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.database.shape import DATABASE, SOURCE_AND_LINE
-from moves_etl_county.facts import Fact
 
 LIST_ALL = "--set check.max_findings=0 lists all"
 

@@ -5,7 +5,7 @@ from functools import cache
 import polars as pl
 
 from moves_etl.domain import catalog
-from moves_etl_county.facts import read_check_data
+from moves_etl_county.checks.facts import read_check_data
 
 
 @cache

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from moves_etl.tables.declarations import Declared, Index, with_keys
+from moves_etl.tables.declarations import Declared, Index, mark_keys
 from moves_etl.tables.sql.script import SqlTable
 from moves_etl_county.database.tables import key_columns, read_data_file, table_columns
 
@@ -67,7 +67,7 @@ def find_wrong_declarations(table: str, declared_columns: tuple[Declared, ...]) 
 def _list_expected_columns(table: str) -> tuple[Declared, ...]:
     sql_table = declare_table(table)
     indexes = [Index(tuple(sql_table.key), unique=True), *(Index(tuple(columns)) for columns in sql_table.indexes)]
-    return with_keys([Declared(column.name, column.sql, column.nullable) for column in table_columns(table)], indexes)
+    return mark_keys([Declared(column.name, column.sql, column.nullable) for column in table_columns(table)], indexes)
 
 
 def _is_declared_alike(actual: Declared, expected: Declared) -> bool:

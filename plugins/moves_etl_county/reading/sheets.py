@@ -12,8 +12,8 @@ import polars as pl
 
 from moves_etl import Column, Context, DeclaredTable, Field, InputError, Source, Table, open_tables
 from moves_etl.domain.fields import fold
-from moves_etl.tables.declared.reader import blocks_without_remarks
-from moves_etl.tables.declared.sheets import IF_A_REMARK, has_amounts, is_sheet_of_notes
+from moves_etl.tables.declared.reader import read_blocks_without_remarks
+from moves_etl.tables.declared.sheets import IF_A_REMARK, has_amounts, is_named_like_notes
 from moves_etl_county.database.contents import InputTable
 from moves_etl_county.database.tables import (
     EMPTY_TEXT,
@@ -166,7 +166,7 @@ def _refuse_unnamed_amounts(sheet: Table) -> None:
     tables = [
         table for table in county_tables() if set(map(fold, key_columns(table))) == set(map(fold, known_headings))
     ]
-    if len(known_headings) > 1 and tables and not is_sheet_of_notes(sheet) and has_amounts(sheet, known_headings):
+    if len(known_headings) > 1 and tables and not is_named_like_notes(sheet) and has_amounts(sheet, known_headings):
         headers = "; ".join(f"{table} has {', '.join(table_fields(table))}" for table in tables)
         raise InputError(
             f"{sheet.label} has amounts by {' and '.join(known_headings)}, but is no county input. Give it the header "
@@ -201,7 +201,7 @@ def _read_sheet(table: str, parts: Sequence[Table], context: Context) -> InputTa
     key = [column for column in (COUNTY_COLUMN, *key_columns(table)) if column in present_columns]
     blocks: list[pl.DataFrame] = []
     for part in parts:
-        blocks += blocks_without_remarks(part, _declare_table(table), fields, context, label_headings, key=key)
+        blocks += read_blocks_without_remarks(part, _declare_table(table), fields, context, label_headings, key=key)
     rows = pl.concat(blocks, how="diagonal")
     if county_headings:
         _refuse_rows_without_county(rows, sheet, county_headings[0])

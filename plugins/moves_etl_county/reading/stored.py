@@ -9,7 +9,7 @@ import polars as pl
 
 from moves_etl import Field, Table
 from moves_etl.domain.fields import fold
-from moves_etl.tables.declared.rows import refuse_told_apart
+from moves_etl.tables.declared.rows import refuse_differing_remarks
 from moves_etl_county.database.contents import InputTable
 from moves_etl_county.database.declarations import find_wrong_declarations
 from moves_etl_county.database.tables import key_columns, table_fields
@@ -53,7 +53,7 @@ def _refuse_keys_in_extra_columns(
     extra_fields = {column: Field(f"remark {number}") for number, column in enumerate(extra_columns)}
     extra_values = [stored_rows[column].alias(field.name) for column, field in extra_fields.items()]
     rows = _convert_rows(stored_rows, fields).with_columns(*extra_values, source=pl.lit(table.label))
-    refuse_told_apart(rows, key, extra_fields)
+    refuse_differing_remarks(rows, key, extra_fields)
 
 
 def _convert_rows(stored_rows: pl.DataFrame, fields: Mapping[str, Field]) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import polars as pl
 
 from moves_etl.domain.vehicles import ETHANOL, GASOLINE
 from moves_etl_county.checks.batch import Batch, Row, parse_sql
+from moves_etl_county.checks.facts import Fact, facts, find_facts
 from moves_etl_county.checks.faults import show_value, word_group, word_keys
 from moves_etl_county.checks.ids import list_vehicle_fuels
 from moves_etl_county.checks.rules.combinations import list_missing_rows
@@ -14,7 +15,6 @@ from moves_etl_county.checks.rules.fractions import DISTANCE_FROM_ONE, EPA_TOLER
 from moves_etl_county.database.shape import DATABASE, SOURCE_AND_LINE
 from moves_etl_county.database.tables import key_columns
 from moves_etl_county.database.versions import OLDEST_AGE
-from moves_etl_county.facts import Fact, facts, find_facts
 from moves_etl_county.repair.draft import Draft
 
 _POSITION = "_position"  # of a row in its table

@@ -14,7 +14,7 @@ import polars as pl
 from moves_etl import InputError
 from moves_etl.tables.sql.connection import connect
 from moves_etl.tables.sql.script import SqlTable
-from moves_etl.tables.sql.writer import replacing_tables
+from moves_etl.tables.sql.writer import replace_tables
 from moves_etl_county.database.declarations import create_database_sql, declare_table
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def load_databases(url: str, databases: Iterable[NamedDatabase], *, replace: boo
     with connect(url, write=True) as connection:
         server = _Server(connection)
         try:
-            with replacing_tables(connection) as stage_table:
+            with replace_tables(connection) as stage_table:
                 for name, tables in databases:
                     server.ensure_database(name)
                     server.refuse_existing(name, tables, replace)

@@ -10,11 +10,11 @@ from itertools import pairwise
 import attrs
 
 from moves_etl import FIELDS, Field, Table
-from moves_etl.domain.codes.words import AmbiguousError, code_of, unit_and_time
+from moves_etl.domain.codes.words import AmbiguousError, code_of, parse_unit_and_time
 from moves_etl.domain.fields import fold
 from moves_etl.domain.quantities import measure_of
 from moves_etl.tables.declared.headings import MAX_HEADING, USUAL_HEADINGS, split_unit
-from moves_etl.tables.declared.remarks import mistyped_pollutant
+from moves_etl.tables.declared.remarks import find_similar_pollutant
 from moves_etl_eis.bridge.sheets import AREA_FIELDS, NEEDED_FIELDS, fields_by_heading, find_fields, has_bridge_headings
 
 _USUAL_WORDS = {
@@ -158,7 +158,7 @@ def _parse_amount_heading(heading: str, is_total: bool) -> AmountColumn | None:
 def _parse_name_and_unit(heading: str, name: str, unit_text: str) -> AmountColumn | None:
     unit, time = None, None
     if unit_text:
-        unit, time = unit_and_time(unit_text)
+        unit, time = parse_unit_and_time(unit_text)
         if unit is None or measure_of(unit).kind != "mass":
             return None
         if SYNONYMS.get(fold(name), fold(name)) in ("emissions", "totalemissions", ""):
@@ -167,7 +167,7 @@ def _parse_name_and_unit(heading: str, name: str, unit_text: str) -> AmountColum
         return AmountColumn(heading, pollutant, unit, time)
     has_unit_in_brackets = unicodedata.normalize("NFKC", heading).endswith((f"{unit_text})", f"{unit_text}]"))
     if name and unit_text and has_unit_in_brackets:
-        nearest = mistyped_pollutant(name)
+        nearest = find_similar_pollutant(name)
         hint = f"Did you mean {nearest!r}?" if nearest else "`moves-etl codes search TEXT` finds its code."
         return AmountColumn(heading, error=f"{name!r} is no pollutant. {hint}")
     return None

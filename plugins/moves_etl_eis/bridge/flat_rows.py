@@ -10,13 +10,13 @@ import polars as pl
 
 from moves_etl import FIELDS, Context, Field, InputError, Table
 from moves_etl.domain.codes.lists import join_state_and_county
-from moves_etl.domain.codes.words import AmbiguousError, code_of, unit_and_time
+from moves_etl.domain.codes.words import AmbiguousError, code_of, parse_unit_and_time
 from moves_etl.domain.dimensions import DIMENSIONS
 from moves_etl.domain.fields import fold
-from moves_etl.tables.declared.codes import CodeList, Counties, translate
+from moves_etl.tables.declared.codes import CodeList, Counties, translate_to_codes
 from moves_etl.tables.declared.headings import COUNTY_NAME
-from moves_etl.tables.declared.reader import blocks_without_remarks
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.reader import read_blocks_without_remarks
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_eis.bridge.flat_columns import SYNONYMS, AmountColumn, FlatColumns, interpret_headings
 from moves_etl_eis.bridge.sheets import PERCENT_FIELDS, declare_sheet, fields_by_heading, parse_unit
 from moves_etl_eis.wording import name_period, name_pollutant
@@ -47,7 +47,7 @@ class FlatTableReader:
             for number, amount in enumerate(self._columns.amounts)
         }
         fields = {**self._columns.fields, **amount_fields, **extra_fields, **self._find_county_name_field()}
-        blocks = blocks_without_remarks(
+        blocks = read_blocks_without_remarks(
             self._table,
             declare_sheet("Emissions"),
             fields,
@@ -122,7 +122,7 @@ class FlatTableReader:
     def _settle_unit_and_period(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The row's own come first, then those of its heading, and then the defaults."""
         unit, period, time = pl.col("unit"), pl.col("period"), pl.col("time")
-        refuse(rows, unit != pl.col("heading_unit"), "the unit in the row is not that in the heading. Correct one.")
+        refuse_row(rows, unit != pl.col("heading_unit"), "the unit in the row is not that in the heading. Correct one.")
         default_period = "A" if self._columns.is_nei_download else None
         if self._default_period:
             default_period = _parse_period(self._default_period)
@@ -130,10 +130,10 @@ class FlatTableReader:
             unit=pl.coalesce(unit, "heading_unit", "default_unit"),
             period=pl.coalesce(period, pl.when(time == "year").then(pl.lit("A")), pl.lit(default_period)),
         )
-        refuse(rows, (time == "year") & (period != "A"), "an amount for each year is not of this period.")
+        refuse_row(rows, (time == "year") & (period != "A"), "an amount for each year is not of this period.")
         is_a_day = period.is_in(_DAY_PERIODS).fill_null(False)
         message = "an amount for each day needs a day's period. Give O3D, the ozone-season day, as its period."
-        refuse(rows, (time == "day") & ~is_a_day, message)
+        refuse_row(rows, (time == "day") & ~is_a_day, message)
         return rows.drop("heading_unit", "heading_time", "default_unit", "time")
 
     def _refuse_unused_defaults(self) -> None:
@@ -214,7 +214,7 @@ def _map_column(rows: pl.DataFrame, column: str, parse: Callable[[str], str | No
 
 
 def _parse_time(unit_text: str) -> str | None:
-    _, time = unit_and_time(unit_text)
+    _, time = parse_unit_and_time(unit_text)
     return time
 
 
@@ -246,10 +246,12 @@ def _translate_names(rows: pl.DataFrame, label: str, context: Context) -> pl.Dat
         only_names = rows.with_columns(pl.when(pl.col(field).str.contains(_NAME_PATTERN)).then(field))
         if field == "county":
             columns = ["county", "state"] if "state" in rows.columns else ["county"]
-            codes = translate(only_names, columns, partial(Counties(context).code_of, others=texts), label, context)
+            codes = translate_to_codes(
+                only_names, columns, partial(Counties(context).code_of, others=texts), label, context
+            )
             rows = rows.drop("state", strict=False)
         else:
-            codes = translate(only_names, [field], CodeList(field, context).code_of, label, context)
+            codes = translate_to_codes(only_names, [field], CodeList(field, context).code_of, label, context)
         rows = rows.with_columns(codes.fill_null(rows[field]).alias(field))
     return rows
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, option
 from moves_etl.domain.wording import name_place
-from moves_etl.tables.declared.reader import blocks_without_remarks
+from moves_etl.tables.declared.reader import read_blocks_without_remarks
 from moves_etl.tables.declared.rows import refuse_stray_years
 from moves_etl_eis.bridge.flat_columns import describe_missing_columns, interpret_headings, is_flat_table
 from moves_etl_eis.bridge.flat_rows import FlatTableReader
@@ -109,7 +109,9 @@ class BridgeReader(Reader):
                 blocks = FlatTableReader(table, self.mass_unit, self.period, context).read_blocks(extra_fields)
             else:
                 fields = {**fields_by_heading(sheet), **extra_fields}
-                blocks = blocks_without_remarks(table, declare_sheet(sheet), fields, context, percents=PERCENT_FIELDS)
+                blocks = read_blocks_without_remarks(
+                    table, declare_sheet(sheet), fields, context, percents=PERCENT_FIELDS
+                )
             for rows in blocks:
                 if "scenario" in rows.columns:
                     rows = rows.filter(scenario=source.scenario).drop("scenario")

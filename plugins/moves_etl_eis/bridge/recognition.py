@@ -6,7 +6,7 @@ from pathlib import Path
 
 from moves_etl import INVENTORY, Context, InputError, Source, Table, open_tables
 from moves_etl.domain.fields import fold
-from moves_etl.tables.declared.sheets import account_for_sheet, is_sheet_of_notes
+from moves_etl.tables.declared.sheets import account_for_sheet, is_named_like_notes
 from moves_etl_eis.bridge.flat_columns import SYNONYMS, holds_emissions
 from moves_etl_eis.bridge.sheets import (
     AREA_FIELDS,
@@ -84,7 +84,7 @@ def find_sheets(source: Source, context: Context) -> dict[str, list[Table]]:
     sheets: dict[str, list[Table]] = {}
     for table in open_source(source):
         sheet = identify_sheet(table)
-        if sheet is None or (is_sheet_of_notes(table) and not is_surely_a_sheet(table)):
+        if sheet is None or (is_named_like_notes(table) and not is_surely_a_sheet(table)):
             account_for_sheet(table, [declare_sheet("Emissions")], context)
             continue
         parts = sheets.setdefault(sheet, [])

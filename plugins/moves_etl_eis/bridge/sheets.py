@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table
-from moves_etl.domain.codes.words import code_of, unit_and_time
+from moves_etl.domain.codes.words import code_of, parse_unit_and_time
 from moves_etl.domain.dimensions import DIMENSION_NAMES
 from moves_etl.domain.fields import fold
 from moves_etl_eis.cers.element_map import list_elements
@@ -67,7 +67,7 @@ _BRIDGE_HEADINGS = (
 
 def parse_unit(text: str) -> str | None:
     """LB for `lbs/yr`."""
-    unit, _ = unit_and_time(text)
+    unit, _ = parse_unit_and_time(text)
     return unit
 
 

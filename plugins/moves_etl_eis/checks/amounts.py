@@ -6,7 +6,7 @@ import polars as pl
 
 from moves_etl import FIELDS, Context, Dataset, NotApplicable
 from moves_etl.domain.codes.lists import look_up
-from moves_etl.domain.quantities import ratio
+from moves_etl.domain.quantities import unit_ratio
 from moves_etl_eis.checks.factory import (
     make_general_check,
     stack_findings,
@@ -103,7 +103,7 @@ def _multiply_activity_by_factor(data: Dataset, context: Context) -> pl.DataFram
     activity_columns = [*key, "activity", "activity_unit"]
     activity = data.table("periods", *activity_columns).select(activity_columns)
     rows = inner_join(_drop_scaled_factors(rows, data), activity, key)
-    activity_in_factor_unit = pl.col("activity") * ratio(rows, "activity_unit", "factor_denominator")
+    activity_in_factor_unit = pl.col("activity") * unit_ratio(rows, "activity_unit", "factor_denominator")
     factor_in_tons = pl.col("factor") * look_up(context, "unit", "tons", "factor_numerator")
     rows = rows.with_columns(product=activity_in_factor_unit * factor_in_tons)
     return rows.filter(pl.col("activity").is_between(0, SATURATED), pl.col("product").is_finite())

@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl import FIELDS, Field, InputError, Table
 from moves_etl.domain.codes.lists import BOUNDS, built_in, join_state_and_county
 from moves_etl.domain.fields import fold
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_eis.codes.recognition import EXPORT_FORMS, PLAIN_KEYS, find_heading
 from moves_etl_eis.codes.reference import ONLY_IMPORTED
 
@@ -52,7 +52,7 @@ def _read_rows(table: Table, fields: dict[str, Field], required: Sequence[str]) 
         raise InputError(f"{table.label}: the list has no rows. Export it again.")
     rows = rows.with_columns(source=pl.lit(table.label))
     for column in required:
-        refuse(rows, pl.col(column).is_null(), f"the {column} is empty. Fill it in, or delete the row.")
+        refuse_row(rows, pl.col(column).is_null(), f"the {column} is empty. Fill it in, or delete the row.")
     return rows
 
 
@@ -67,7 +67,7 @@ def _read_codes(table: Table, name: str) -> pl.DataFrame:
         is_invalid = ~_CODE.str.contains(f"^(?:{_CODE_PATTERNS[name]})$")
         if name == "county":
             is_invalid |= _CODE.str.starts_with("00")
-        refuse(rows, is_invalid, f"{{code!r}} is not a valid {name} code. Correct it, or delete the row.")
+        refuse_row(rows, is_invalid, f"{{code!r}} is not a valid {name} code. Correct it, or delete the row.")
     if name not in ONLY_IMPORTED:
         _refuse_unclear_retirements(rows, name)
         rows = _translate_named_successors(rows)
@@ -100,10 +100,10 @@ def _refuse_unclear_retirements(rows: pl.DataFrame, name: str) -> None:
     if "last_year" not in rows.columns:
         rows = rows.join(built_in(name).select("code", "last_year"), "code", how="left", maintain_order="left")
     last_year = pl.col("last_year")
-    refuse(rows, ~last_year.is_between(1900, 9999), "the last inventory year is {last_year}. Give four digits.")
+    refuse_row(rows, ~last_year.is_between(1900, 9999), "the last inventory year is {last_year}. Give four digits.")
     if "status" in rows.columns:
         is_retired = pl.col("status").str.to_lowercase().is_in(["retired", "inactive"])
-        refuse(
+        refuse_row(
             rows,
             is_retired & last_year.is_null(),
             "{code} is retired, but has no last inventory year. Export the list with that column, or fill it in.",
@@ -127,7 +127,7 @@ def _normalize_scc_columns(rows: pl.DataFrame) -> pl.DataFrame:
         rows = rows.with_columns(burns_fuel=pl.col("sector").str.contains("(?i)^fuel comb").fill_null(False))
     if "needs_activity" in rows.columns:
         answer = pl.col("needs_activity").str.to_lowercase().fill_null("no")
-        refuse(rows, ~answer.is_in(list(_ANSWERS)), "{needs_activity!r} must be Yes or No.")
+        refuse_row(rows, ~answer.is_in(list(_ANSWERS)), "{needs_activity!r} must be Yes or No.")
         rows = rows.with_columns(answer.replace_strict(_ANSWERS))
     return rows
 
@@ -140,12 +140,12 @@ def _read_limits(table: Table) -> pl.DataFrame:
     rows = rows.with_columns(pl.lit(None, pl.Float64).alias(bound) for bound in BOUNDS if bound not in rows.columns)
     if "unit" in rows.columns:
         is_in_tons = pl.col("unit").str.to_uppercase().is_in(["TON", "TONS"])
-        refuse(rows, ~is_in_tons, "the unit is {unit}. Give limits in short tons a year (TON).")
+        refuse_row(rows, ~is_in_tons, "the unit is {unit}. Give limits in short tons a year (TON).")
     for bound in BOUNDS:
-        refuse(rows, ~pl.col(bound).is_finite(), f"{bound} is not a number. Leave it empty for no limit.")
+        refuse_row(rows, ~pl.col(bound).is_finite(), f"{bound} is not a number. Leave it empty for no limit.")
     for band in ("critical", "moderate"):
         is_reversed = pl.col(f"{band}_min") > pl.col(f"{band}_max")
-        refuse(rows, is_reversed, f"{band}_min is above {band}_max. Correct one of them.")
+        refuse_row(rows, is_reversed, f"{band}_min is above {band}_max. Correct one of them.")
     return rows.select("scc", "pollutant", *BOUNDS, "source", "line")
 
 
@@ -173,5 +173,5 @@ def _read_pollutant_groups(tables: Sequence[Table]) -> pl.DataFrame:
     groups = _read_rows(group_tables[0], group_fields, ["group", "part_of"])
     members = _read_rows(member_tables[0], member_fields, ["group", "code"])
     rows = members.join(groups.select("group", "part_of"), "group", how="left", maintain_order="left")
-    refuse(rows, pl.col("part_of").is_null(), "group {group} is not among the groups. Export both again.")
+    refuse_row(rows, pl.col("part_of").is_null(), "group {group} is not among the groups. Export both again.")
     return rows.drop("group")

@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl import InputError, Table, open_tables
 from moves_etl.domain.codes.lists import built_in
 from moves_etl.domain.wording import some
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl_eis.codes import store
 from moves_etl_eis.codes.exports import read_exports
 from moves_etl_eis.codes.recognition import EXPORT_FORMS, KNOWN_HEADINGS, find_heading, recognize_list
@@ -97,7 +97,7 @@ def _combine_parts(name: str, parts: list[pl.DataFrame]) -> pl.DataFrame:
     fact_columns = [column for column in rows.columns if column not in ("name", "source", "line")]
     rows = rows.unique(fact_columns, keep="first", maintain_order=True)
     first_place = pl.format("{}:{}", "source", "line").first().over(key)
-    refuse(
+    refuse_row(
         rows.with_columns(first_place=first_place, key=pl.concat_str(key, separator=" ")),
         ~pl.col("key").is_first_distinct(),
         "{key} is also at {first_place}, with other facts. Keep one of the two rows.",

@@ -4,7 +4,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.parts import missing_parts, parts_of
+from moves_etl.domain.parts import find_missing_parts, list_parts
 from moves_etl.domain.sccs import scc_model
 from moves_etl.domain.wording import some
 from moves_etl_inventory.records import list_problems
@@ -45,7 +45,7 @@ def _shrink_to_parts(data: Dataset, context: Context) -> Dataset:
     rows = data.table("emissions", *columns).drop_nulls("year")
     sccs = rows.select(pl.col("scc").unique()).with_columns(category=scc_model(pl.col("scc")).fill_null("nonpoint"))
     rows = rows.select(columns).join(sccs, "scc", nulls_equal=True)
-    return Dataset(data.shape, {"emissions": parts_of(rows.with_columns(scenario=pl.lit(None, pl.String)))})
+    return Dataset(data.shape, {"emissions": list_parts(rows.with_columns(scenario=pl.lit(None, pl.String)))})
 
 
 @check(
@@ -58,7 +58,7 @@ def uneven_years(data: Dataset, context: Context) -> pl.DataFrame:
     """A year that lacks a part looks like a fall in emissions. A summary reports this as summary.uneven."""
     if data.table("emissions", "year")["year"].n_unique() < 2:
         raise NotApplicable
-    rows = [(part.county, part.message) for part in missing_parts(data["emissions"])]
+    rows = [(part.county, part.message) for part in find_missing_parts(data["emissions"])]
     return pl.DataFrame(rows, {"county": pl.String, "message": pl.String}, orient="row")
 
 

@@ -8,7 +8,7 @@ from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl.domain import species
 from moves_etl.domain.sccs import LETTERED_SCC, POINT_SCC
 from moves_etl.tables.declared.codes import CodeList
-from moves_etl.tables.declared.remarks import mistyped_pollutant
+from moves_etl.tables.declared.remarks import find_similar_pollutant
 from moves_etl_inventory.transforms.crosswalk import Crosswalk
 
 _COLUMNS = ("source", "line", "county", "tribe", "country", "scc", "pollutant")
@@ -81,6 +81,6 @@ def _find_mistyped_pollutants(pollutants: pl.Series, context: Context) -> dict[s
     for code in set(pollutants.unique().drop_nulls()) - known_codes:
         if re.search(_HAS_SECOND_WORD, code.removesuffix("-PRI")):
             continue
-        if correction := mistyped_pollutant(code):
+        if correction := find_similar_pollutant(code):
             corrections[code] = correction
     return corrections

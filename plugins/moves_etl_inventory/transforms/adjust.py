@@ -20,8 +20,8 @@ from moves_etl import (
     tons_per,
 )
 from moves_etl.domain.periods import period_name
-from moves_etl.tables.declared.codes import evened
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.codes import normalize_spaces
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl_inventory.records import add_problems, add_state, year_or_header_year
 from moves_etl_inventory.transforms.rule_tables import (
@@ -91,8 +91,10 @@ class Adjust(Transform):
 
 def _select_scenario(table: pl.DataFrame, context: Context) -> pl.DataFrame:
     """The rows of the scenario at hand, and those that name none. Case and spacing do not matter."""
-    scenarios = {evened(name).casefold(): name for name in context.scenarios}
-    spellings = {text: scenarios.get(evened(text).casefold(), text) for text in table["scenario"].drop_nulls()}
+    scenarios = {normalize_spaces(name).casefold(): name for name in context.scenarios}
+    spellings = {
+        text: scenarios.get(normalize_spaces(text).casefold(), text) for text in table["scenario"].drop_nulls()
+    }
     scenario = pl.col("scenario")
     table = table.with_columns(scenario.replace(spellings))
     unknown = table.filter(~scenario.is_in(context.scenarios))
@@ -105,10 +107,12 @@ def _select_scenario(table: pl.DataFrame, context: Context) -> pl.DataFrame:
 
 def _refuse_unclear_rules(rules: pl.DataFrame) -> None:
     scales, subtracts = pl.col("factor").is_not_null(), pl.col("subtract").is_not_null()
-    refuse(rules, scales == subtracts, "give either a factor or an amount to subtract.")
-    refuse(rules, subtracts & pl.col("pollutant").is_null(), "an amount to subtract needs its pollutant.")
-    refuse(rules, subtracts & tons_per().is_null(), "an amount to subtract needs a unit of mass, such as TON or LB.")
-    refuse(rules, scales & (pl.len().over("rule") > 1), "a factor's keys may stand in one row only.")
+    refuse_row(rules, scales == subtracts, "give either a factor or an amount to subtract.")
+    refuse_row(rules, subtracts & pl.col("pollutant").is_null(), "an amount to subtract needs its pollutant.")
+    refuse_row(
+        rules, subtracts & tons_per().is_null(), "an amount to subtract needs a unit of mass, such as TON or LB."
+    )
+    refuse_row(rules, scales & (pl.len().over("rule") > 1), "a factor's keys may stand in one row only.")
 
 
 def _total_by_rule(rules: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:

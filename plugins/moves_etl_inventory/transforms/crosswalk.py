@@ -24,7 +24,7 @@ from moves_etl import (
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.sccs import vehicles_of, vehicles_overlap
 from moves_etl.domain.wording import some
-from moves_etl.tables.declared.rows import refuse
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl.tables.filters import drop_filtered_rows, is_kept
 from moves_etl_inventory.records import add_problems, list_key_columns, list_place_tables
@@ -129,7 +129,7 @@ def _make_rules(table: pl.DataFrame) -> pl.DataFrame:
             "to_county."
         )
     has_wildcard = pl.any_horizontal(pl.col(targets).str.contains(_WILDCARD))
-    refuse(table, has_wildcard, "a target takes no * or ?. Write its code.")
+    refuse_row(table, has_wildcard, "a target takes no * or ?. Write its code.")
     rules = number_rules(table, keys).with_columns(total=pl.sum("fraction").over("rule"))
     unbalanced = rules.filter((pl.col("total") - 1).abs() > _FRACTION_TOLERANCE)
     if unbalanced.height:

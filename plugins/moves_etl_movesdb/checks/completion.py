@@ -5,7 +5,7 @@ from collections.abc import Callable
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
-from moves_etl.tables.moves.messages import PARTIAL, is_error, whole_messages
+from moves_etl.tables.moves.messages import PARTIAL_RUN_WARNING, is_error, join_messages
 from moves_etl_movesdb.checks import moves_check
 
 _RUN_AGAIN = "Run it again in MOVES, and leave this run out with --runs."
@@ -70,11 +70,11 @@ def warnings(data: Dataset, context: Context) -> pl.DataFrame:
 
 
 def _is_other_warning(message: str) -> bool:
-    return not is_error(message) and not PARTIAL.search(message)
+    return not is_error(message) and not PARTIAL_RUN_WARNING.search(message)
 
 
 def _list_messages(data: Dataset, is_wanted: Callable[[str], bool]) -> pl.DataFrame:
     log = data.table("errors", "run", "message").select("run", "message")
-    messages: list[tuple[str, str]] = whole_messages(log.iter_rows())
+    messages: list[tuple[str, str]] = join_messages(log.iter_rows())
     findings = [(run, f"Run {run}: {message}") for run, message in messages if is_wanted(message)]
     return pl.DataFrame(findings, {"run": pl.String, "message": pl.String}, orient="row")

@@ -10,16 +10,16 @@ from moves_etl.domain.output_tables import TABLE_NAMES
 from moves_etl.domain.wording import some
 from moves_etl.tables.moves.forms import myisam
 from moves_etl.tables.moves.runspec import find_runspecs
-from moves_etl.tables.myisam.files import Folder, folder_at, folders_in
+from moves_etl.tables.myisam.files import Folder, open_folder, walk_folders
 from moves_etl.tables.myisam.table import MyisamTable
 
 
 def claims(source: Source) -> bool:
     """Any database is claimed, so that a pattern may match inputs too. `arrange` passes over them."""
     path = Path(source.location)
-    if myisam.is_server_file(path) or folder_at(path, ".").is_database:
+    if myisam.is_server_file(path) or open_folder(path, ".").is_database:
         return True
-    return any(map(myisam.is_output, folders_in(path, myisam.SEARCH_DEPTH)))
+    return any(map(myisam.is_output, walk_folders(path, myisam.SEARCH_DEPTH)))
 
 
 def arrange(sources: Sequence[Source], context: Context) -> list[Source]:
@@ -29,7 +29,7 @@ def arrange(sources: Sequence[Source], context: Context) -> list[Source]:
         path = Path(source.location)
         if myisam.is_server_file(path):
             continue
-        folders = [folder for folder in folders_in(path) if not myisam.is_server_database(folder)]
+        folders = [folder for folder in walk_folders(path) if not myisam.is_server_database(folder)]
         outputs += _find_outputs(source, folders)
         other_databases = [folder for folder in folders if folder.is_database and not myisam.is_output(folder)]
         other_labels += [myisam.narrow_source(source, folder).label for folder in other_databases]

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from moves_etl import NotChecked
-from moves_etl_county.facts import facts
+from moves_etl_county.checks.facts import facts
 from tests.county import clean
 from tests.county.judging import CHECKS, NAME, changed, dataset, messages
 

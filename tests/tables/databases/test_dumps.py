@@ -376,7 +376,7 @@ def test_a_statement_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(statements, "_READ_BYTES", 33 << 20)  # each read scans the statement again
     content = b"INSERT INTO t (a) VALUES ('" + b"x" * (34 << 20) + b"');\n"
     with pytest.raises(InputError, match=r"d\.sql:1: a statement may have at most 32 MB"):
-        contents.contents_of(saved(tmp_path / "d.sql", content))
+        contents.scan_dump(saved(tmp_path / "d.sql", content))
 
 
 def test_a_dump_that_changes_while_it_is_read_is_refused(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 
 from moves_etl import Field
 from moves_etl.tables.myisam import dynamic, fixed
-from moves_etl.tables.myisam.files import folder_at
+from moves_etl.tables.myisam.files import open_folder
 from moves_etl.tables.myisam.table import MyisamTable
 
 LETTERS = {"latin1": "ab Z0é€ÿ'", "utf8mb3": "ab Z0é€漢'", "utf8mb4": "ab Z0é漢🚗'"}
@@ -26,7 +26,7 @@ LONG = ["varchar(4096)", "tinytext", "text", "mediumtext", "longtext"]
 
 
 def table_in(folder, name):
-    return MyisamTable(name, folder_at(folder, ".").tables()[name], folder.name)
+    return MyisamTable(name, open_folder(folder, ".").tables()[name], folder.name)
 
 
 def read(folder, name):
@@ -159,7 +159,7 @@ def test_times_in_both_storage_formats_and_zero_dates(mariadb, modern):
 
 def test_the_real_input_database_is_read_with_no_server(shared):
     folder = shared / "samples/utah-county-input/2028_utah_jul_m4_cdm33_o3"
-    assert sum(read(folder, name).height for name in folder_at(folder, ".").tables()) == 6856
+    assert sum(read(folder, name).height for name in open_folder(folder, ".").tables()) == 6856
     assert read(folder, "year")["yearID"].to_list() == [2028]
     assert [column.name for column in table_in(folder, "year").declared() if column.key == "PRI"] == ["yearID"]
 
@@ -171,7 +171,7 @@ def test_the_real_input_database_reads_as_a_server_reads_a_copy(mariadb, shared)
     for file in folder.iterdir():
         shutil.copyfile(file, mariadb.data / database / file.name)
     names = [name for (name,) in mariadb.sql(database, "SHOW TABLES")]
-    assert sorted(names) == list(folder_at(folder, ".").tables())
+    assert sorted(names) == list(open_folder(folder, ".").tables())
     assert sum(assert_reads_as_server(mariadb, database, name, folder) for name in names) == 6856
 
 

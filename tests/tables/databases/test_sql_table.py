@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from moves_etl import FIELDS, InputError, open_tables
-from moves_etl.tables.column_names import ColumnOptions, renaming
+from moves_etl.tables.column_names import ColumnOptions, rename_columns
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_cells_are_read_as_tolerantly_as_those_of_a_file(url):
 
 
 def test_a_renamed_column_is_read_in_every_way(url):
-    with renaming(ColumnOptions(names={"Cnty": "county"})):
+    with rename_columns(ColumnOptions(names={"Cnty": "county"})):
         table, _ = open_tables(url)
     county = {"county": FIELDS["county"]}
     assert table.read(county)["county"].to_list() == ["09011", "36109", "36109"]

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from moves_etl.domain.output_tables import role_of
 from moves_etl.errors import InputError
-from moves_etl.tables.dumps.contents import Contents, contents_of
-from moves_etl.tables.dumps.files import dumps_in, is_dump
+from moves_etl.tables.dumps.contents import Contents, scan_dump
+from moves_etl.tables.dumps.files import find_dumps, is_dump
 from moves_etl.tables.dumps.table import DumpedTable
 from moves_etl.tables.files.fingerprints import fingerprint
 from moves_etl.tables.moves.database import Database, assemble_database
@@ -25,7 +25,7 @@ def holds(source: Source) -> bool:
         return False
     if not path.is_dir():
         return path.is_file() and is_dump(path)
-    dumps = dumps_in(path)
+    dumps = find_dumps(path)
     if dumps and has_exports_too(source):  # scripts and bare table definitions often lie beside exports
         return any(map(_has_emission_rows, dumps))
     return bool(dumps)
@@ -40,7 +40,7 @@ def has_exports_too(source: Source) -> bool:
 
 def _has_emission_rows(path: Path) -> bool:
     with suppress(InputError):
-        tables = [table for database in contents_of(path).values() for table in database.values()]
+        tables = [table for database in scan_dump(path).values() for table in database.values()]
         return any(table.spans and role_of(table.types) == "emissions" for table in tables)
     return False
 
@@ -48,10 +48,10 @@ def _has_emission_rows(path: Path) -> bool:
 def read_contents(source: Source) -> dict[str, dict[str, Contents]]:
     """The tables in all the source's files, by the name of their database and then by their own."""
     path = Path(source.location)
-    files = dumps_in(path) if path.is_dir() else [path, *source.companions]
+    files = find_dumps(path) if path.is_dir() else [path, *source.companions]
     contents: dict[str, dict[str, Contents]] = {}
     for file in files:
-        for database_name, tables in contents_of(file).items():
+        for database_name, tables in scan_dump(file).items():
             for name, table in tables.items():
                 first = contents.setdefault(database_name, {}).setdefault(name, table)
                 if first is not table:

@@ -22,7 +22,7 @@ from moves_etl.tables.moves.database import (
 from moves_etl.tables.moves.forms import exports
 from moves_etl.tables.moves.runspec import MAX_BYTES, RUNSPEC_ENDINGS, find_runspecs, is_runspec, read_runspec
 from moves_etl.tables.myisam import Damage
-from moves_etl.tables.myisam.files import Folder, TableFile, folder_at, folders_in
+from moves_etl.tables.myisam.files import Folder, TableFile, open_folder, walk_folders
 from moves_etl.tables.myisam.table import MyisamTable
 from moves_etl.tables.source import Source
 from moves_etl.tables.table import Table
@@ -48,9 +48,9 @@ def holds(source: Source) -> bool:
     if not (path.is_dir() or is_zip_file(path)):
         return False
     if source.part:
-        return folder_at(path, source.part).is_database
+        return open_folder(path, source.part).is_database
     has_database = False
-    for folder in folders_in(path, SEARCH_DEPTH):
+    for folder in walk_folders(path, SEARCH_DEPTH):
         if is_output(folder):
             return True
         has_database = has_database or folder.is_database
@@ -63,7 +63,7 @@ def holds_only_inputs(source: Source, tables: Collection[str]) -> bool:
     if is_server_file(path):
         return True
     has_inputs = False
-    for folder in folders_in(path, SEARCH_DEPTH):
+    for folder in walk_folders(path, SEARCH_DEPTH):
         if is_output(folder):
             return False
         is_named_database = folder.part == "." and folder.is_database
@@ -90,7 +90,7 @@ def find_exported_emissions(path: Path) -> str | None:
     """The name of a file at the top of a folder that is an export of movesoutput."""
     if not path.is_dir():
         return None
-    for name in folder_at(path, ".").ending_in(*exports.ENDINGS):
+    for name in open_folder(path, ".").ending_in(*exports.ENDINGS):
         with suppress(InputError):  # a file that the user did not name may be anything
             if any(role_of(table.columns) == "emissions" for table in exports.open_output_file(path / name)):
                 return name
@@ -108,13 +108,13 @@ def databases(source: Source) -> list[Source]:
     path = Path(source.location)
     if is_server_file(path):
         return []
-    folders = [folder for folder in folders_in(path) if folder.table_names and not is_server_database(folder)]
+    folders = [folder for folder in walk_folders(path) if folder.table_names and not is_server_database(folder)]
     return [narrow_source(source, folder) for folder in folders]
 
 
 def list_table_files(source: Source) -> dict[str, dict[str, TableFile]]:
     """The files of each table of a database, by their endings."""
-    return folder_at(Path(source.location), source.part or ".").tables()
+    return open_folder(Path(source.location), source.part or ".").tables()
 
 
 @contextmanager
@@ -151,9 +151,9 @@ def _open_runspecs(source: Source) -> Iterator[list[Path]]:
     if path.is_dir():
         yield find_runspecs(path / source.part) or list(source.companions)
         return
-    folders = [folder_at(path, source.part)]
+    folders = [open_folder(path, source.part)]
     if _count_outputs(path, TableFile(path).stamp()) == 1:
-        folders += [folder_at(path, str(parent)) for parent in PurePosixPath(source.part).parents]
+        folders += [open_folder(path, str(parent)) for parent in PurePosixPath(source.part).parents]
     with TemporaryDirectory() as scratch:
         runspecs: list[Path] = []
         for folder in folders:
@@ -164,7 +164,7 @@ def _open_runspecs(source: Source) -> Iterator[list[Path]]:
 @lru_cache(maxsize=4)
 def _count_outputs(archive: Path, stamp: tuple[int, ...]) -> int:
     """The `stamp` keeps a zip that has changed from being answered by the cache."""
-    return sum(map(is_output, folders_in(archive)))
+    return sum(map(is_output, walk_folders(archive)))
 
 
 def _unzip_runspecs(folder: Folder, scratch: Path) -> list[Path]:

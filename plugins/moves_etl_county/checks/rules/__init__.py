@@ -11,9 +11,9 @@ import polars as pl
 from moves_etl import Dataset, NotApplicable
 from moves_etl.tables.batches import per_batch
 from moves_etl_county.checks.batch import Batch
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.checks.faults import Fault, show_value
 from moves_etl_county.checks.rules import activity, columns, combinations, fractions, selections, tables, values
-from moves_etl_county.facts import Fact
 
 Rule = Callable[[Fact, Batch], Iterable[Fault]]
 # These apply only where the fact's table has rows.

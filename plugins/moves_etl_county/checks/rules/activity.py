@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import polars as pl
 
 from moves_etl_county.checks.batch import Batch, Row
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.checks.faults import Fault, list_faults, word_keys
 from moves_etl_county.database.shape import DATABASE, SOURCE_AND_LINE
-from moves_etl_county.facts import Fact
 
 _POPULATION = "sourcetypeyear"
 _COMMON_YEAR = 2023  # a leap day is far less than the width of the bounds

@@ -8,6 +8,7 @@ import polars as pl
 from moves_etl.domain.catalog import CatalogColumn
 from moves_etl.domain.fields import UNPARSED
 from moves_etl_county.checks.batch import Batch, Row
+from moves_etl_county.checks.facts import Fact, facts
 from moves_etl_county.checks.faults import (
     Fault,
     find_groups,
@@ -21,7 +22,6 @@ from moves_etl_county.checks.profiles import MODELS
 from moves_etl_county.database.column_limits import parse_sql_type
 from moves_etl_county.database.shape import DATABASE, EDITED
 from moves_etl_county.database.tables import table_columns
-from moves_etl_county.facts import Fact, facts
 
 # As the largest values read back, in their shortest digits.
 _LARGEST_FLOATS = {"float": 3.4028235e38, "double": 1.7976931348623157e308}

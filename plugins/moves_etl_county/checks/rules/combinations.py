@@ -7,6 +7,7 @@ import polars as pl
 
 from moves_etl.domain.vehicles import ON_ROADS
 from moves_etl_county.checks.batch import Batch, Row
+from moves_etl_county.checks.facts import Fact, find_facts
 from moves_etl_county.checks.faults import (
     LIST_ALL,
     Fault,
@@ -19,7 +20,6 @@ from moves_etl_county.checks.faults import (
 from moves_etl_county.checks.ids import known_ids, list_vehicle_fuels
 from moves_etl_county.database.shape import DATABASE
 from moves_etl_county.database.versions import FIRST_MODEL_YEAR, OLDEST_AGE
-from moves_etl_county.facts import Fact, find_facts
 
 _LAST_MODEL_YEAR = 2060
 _ABOVE_EVERY_ID = 4096  # of the IDs that are combined

@@ -7,10 +7,10 @@ import polars as pl
 
 from moves_etl.domain.periods import WEEKDAY, WEEKEND
 from moves_etl_county.checks.batch import Batch, Row, parse_sql
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.checks.faults import Fault, find_groups, list_faults, show_value, word_group
 from moves_etl_county.checks.ids import known_ids
 from moves_etl_county.database.shape import DATABASE, SOURCE_AND_LINE
-from moves_etl_county.facts import Fact
 
 # A sum that is off by just this much fails some of EPA's checks, and others by chance, so here it always fails.
 EPA_TOLERANCE = 1e-5

@@ -7,10 +7,10 @@ import polars as pl
 from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl.domain.wording import in_words
 from moves_etl_county.checks.batch import Batch, Row
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.checks.faults import Fault, find_groups, list_faults, word_keys
 from moves_etl_county.checks.ids import known_ids
 from moves_etl_county.database.shape import DATABASE
-from moves_etl_county.facts import Fact
 
 _MONTH_COLUMNS = ("monthID", "monthGroupID")
 _LONGEST_SEASON = 9  # months. A table with more of them is a year's that has lost some.

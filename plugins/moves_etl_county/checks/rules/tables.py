@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from moves_etl_county.checks.batch import Batch
+from moves_etl_county.checks.facts import Fact, facts
 from moves_etl_county.checks.faults import Fault, set_remedy
 from moves_etl_county.database.names import is_epa_name
 from moves_etl_county.database.shape import DATABASE
 from moves_etl_county.database.tables import is_nonroad_table
-from moves_etl_county.facts import Fact, facts
 
 _MAY_BE_ABSENT = {"databases", "countyyear", "emissionratebyage", "hotellinghours"}
 _FILLED_BY_DEFAULTS = ("avft", "fuelusagefraction")

@@ -6,13 +6,13 @@ import polars as pl
 
 from moves_etl import NotChecked
 from moves_etl_county.checks.batch import Batch, Row, parse_sql
+from moves_etl_county.checks.facts import Fact
 from moves_etl_county.checks.faults import LIST_ALL, Fault, find_groups, list_faults, show_value, word_group, word_keys
 from moves_etl_county.checks.ids import VEHICLE_FUEL, known_ids
 from moves_etl_county.database.names import NAME_START
 from moves_etl_county.database.shape import DATABASE, SOURCE_AND_LINE
 from moves_etl_county.database.tables import COUNTIES_PER_STATE, ZONES_PER_COUNTY, key_columns
 from moves_etl_county.database.versions import OLDEST_AGE
-from moves_etl_county.facts import Fact
 
 _MOST_VALUES_SHOWN = 5
 # Words for the breach of a condition in facts.csv, where its SQL would say little.
