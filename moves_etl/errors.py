@@ -23,7 +23,6 @@ _SAYS_FULL = re.compile(
     r"|database or disk is full|No usable temporary directory"
 )
 WINDOWS_IN_USE = {32, 33}
-SILENCE = "no sign of life"
 
 
 def redact(text: str) -> str:

@@ -38,6 +38,8 @@ def _own_settings(tmp_path_factory):
         home = tmp_path_factory.mktemp("home")
         for name in ("XDG_CONFIG_HOME", "APPDATA"):
             patch.setenv(name, str(home))
+        (home / "my.cnf").touch()
+        patch.setenv("MOVES_ETL_OPTION_FILE", str(home / "my.cnf"))
         patch.setenv("SOURCE_DATE_EPOCH", "1798070400")
         yield
 

@@ -39,6 +39,9 @@ def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command
         @wraps(make_settings, updated=())  # for the docstring, which is the help, but without the options
         def command(**flags: Any) -> None:
             plugin_values = {option_name: flags.pop(option_name) for option_name in option_names}
+            leading = click.get_current_context().meta  # the plugin flags before the command, which may be theirs
+            flags["plugins"] = (*leading.get("--plugin", ()), *flags["plugins"])
+            flags["disabled"] = (*leading.get("--disable-plugin", ()), *flags["disabled"])
             _run_command(make_settings(**plugin_values), prints, flags)
 
         sources = click.Argument(["sources"], nargs=-1, metavar="[SOURCE]...")

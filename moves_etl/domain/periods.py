@@ -7,6 +7,7 @@ MONTH_NAMES = (
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 MONTH_CODES = tuple(name[:3].upper() for name in MONTH_NAMES)
+DAYS_IN_MONTH = dict(enumerate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), 1))  # MOVES has no leap day
 WEEKEND, WEEKDAY = 2, 5
 PARTIAL = "-PARTIAL"  # ends the code of a period that the runs do not fill
 PERIOD_NAMES = {"A": "Annual", "5MN": "Ozone season", "O3D": "Ozone-season day", "W": "Winter", "AS-RUN": "As run"}

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from moves_etl.domain.names import names_in_list, pollutant_name
-from moves_etl.domain.periods import PERIOD_NAMES, period_name, period_order
+from moves_etl.domain.names import names_in_list, period_label, pollutant_name
+from moves_etl.domain.periods import period_order
 from moves_etl.domain.pollutants import pollutant_order
 from moves_etl.domain.wording import count_of
 
@@ -31,8 +31,7 @@ def name_unit(code: str) -> str:
 def name_period(code: str, year: int | None = None) -> str:
     """`Annual`, or with a year `Annual 2030`. In the ledger of a summary, a scenario may follow: `A (build)`."""
     code, parenthesis, scenario = code.partition(" (")
-    eis_name = None if code in PERIOD_NAMES else names_in_list("period").get(code)
-    name = _LEDGER_PERIODS.get(code) or eis_name or period_name(code)
+    name = _LEDGER_PERIODS.get(code) or period_label(code)
     if year:
         name += f" {year}"
     return name + parenthesis + scenario

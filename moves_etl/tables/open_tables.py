@@ -42,7 +42,6 @@ def open_tables(
         except OSError as error:
             raise from_os_error(error, path) from error
     for table in tables:
-        table._tables_of_file = tables
         if renaming.names:
             table._rename_columns(renaming.rename(table.columns))
     return tables

@@ -51,7 +51,6 @@ class Table:
     _separator: str | None = None  # of a delimited file; it hints at the decimal mark
     _path: Path | None = None  # the file that must not change while it is read
     _data_line_above_header: int | None = None
-    _tables_of_file: Sequence[Table] = ()  # all that were opened with it, itself included
 
     def __init__(self, label: str, name: str, columns: tuple[str, ...]) -> None:
         self.label = label

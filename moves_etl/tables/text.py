@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from moves_etl.errors import InputError
-from moves_etl.tables.gzip_files import MOST_GROWTH as MOST_GROWTH
-from moves_etl.tables.gzip_files import unpack_if_gzip as gunzipped
+from moves_etl.tables.gzip_files import unpack_if_gzip
 
 MAX_LINE = 1 << 20
 # Nearly any bytes are valid Windows-1252, so it comes last. UTF-16 fits only after its byte order mark.
@@ -125,7 +124,7 @@ def _find_last_line_end(piece: bytes) -> int:
 def read_pieces(path: Path, label: str, size: int) -> Iterator[Chunk]:
     """A file's content, unpacked and without a byte order mark, cut anywhere. Only UTF-16 is converted to UTF-8."""
     with path.open("rb") as stored_file:
-        file = gunzipped(stored_file, label)
+        file = unpack_if_gzip(stored_file, label)
         try:
             for piece in _split_file(file, size, is_packed=file is not stored_file):
                 yield Chunk(piece, stored_file.tell())

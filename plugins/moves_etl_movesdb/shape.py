@@ -15,7 +15,6 @@ from moves_etl.tables.moves.runs import SCHEMA
 from moves_etl.tables.sums.blocks import HOUR_MASK, STATISTICS
 from moves_etl_movesdb.references import is_mass
 
-RATES = shape_names.RATES_PER_MILE
 _COMMON_KEY = (
     *("run", "iteration", "model", "state", "county", "year"),
     *TIMES,
@@ -109,5 +108,9 @@ MOVES_OUTPUT = Shape(
     describe=_describe_runs,
     source_mass=_sum_source_mass,
     provenance="runs",
-    meta={RATES: "The rows are the rates of a Rates run, each beside one mile. They may be added only over processes."},
+    meta={
+        shape_names.RATES_PER_MILE: (
+            "The rows are the rates of a Rates run, each beside one mile. They may be added only over processes."
+        )
+    },
 )

@@ -102,7 +102,7 @@ def _open_source(source: Source, context: Context) -> TablesByKind:
     for table in tables:
         kind = identify_table(table) or default_kind
         if kind is None:
-            account_for_sheet(table, KINDS, context)
+            account_for_sheet(table, KINDS, context, tables)
             continue
         tables_by_kind.setdefault(kind.name, []).append(table)
         if kind is ACTIVITY and list_factor_headings(table):
@@ -122,7 +122,7 @@ def _open_option_file(path: Path, name: str, context: Context) -> TablesByKind:
         if kind := identify_table(table):
             tables_by_kind.setdefault(kind.name, []).append(table)
         else:
-            account_for_sheet(table, KINDS, context)
+            account_for_sheet(table, KINDS, context, tables)
     if name not in tables_by_kind:
         raise InputError(f"{path.name} has no table of {name}. Give one, in a sheet of that name.")
     return tables_by_kind

@@ -10,6 +10,7 @@ import polars as pl
 from moves_etl import Context, Field, InputError, Table
 from moves_etl.domain.fields import fold
 from moves_etl.domain.output_tables import match_fields
+from moves_etl.domain.periods import DAYS_IN_MONTH
 from moves_etl_rates.activity import Activity
 from moves_etl_rates.keys import KEY_COLUMNS, KEY_FIELDS, describe_first_cell
 
@@ -28,7 +29,6 @@ FRACTIONS = {
     "day": Fraction("dayVMTFraction", ("source_type", "month", "road_type"), "a month"),
     "hour": Fraction("hourVMTFraction", ("source_type", "road_type", "day"), "a typical day"),
 }
-_DAYS_IN_MONTH = dict(enumerate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), 1))  # MOVES has no leap day
 _TOLERANCE = 1e-3
 
 
@@ -66,7 +66,7 @@ def spread_miles(miles: Activity, fractions: Mapping[str, pl.DataFrame], context
         miles.require_keys(FRACTIONS[time].group, f"{column} is given by")
         miles = _share_out(miles, fractions[time], time)
     if "day" in times:  # those are the miles of all such days in the month, and a dayID is its number of days a week
-        day_count = pl.col("day") * pl.col("month").replace_strict(_DAYS_IN_MONTH, default=None) / 7
+        day_count = pl.col("day") * pl.col("month").replace_strict(DAYS_IN_MONTH, default=None) / 7
         miles = attrs.evolve(miles, cells=miles.cells.with_columns(pl.col("quantity") / day_count))
     columns = ", ".join(FRACTIONS[time].column for time in times)
     context.notice(f"{miles.label} is taken as the miles of {FRACTIONS[times[0]].whole}, and spread by {columns}.")

@@ -12,6 +12,7 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl.domain.dimensions import ENGINE_DIMENSIONS
 from moves_etl.domain.names import has_names, look_up_names
+from moves_etl.domain.shape_names import RATES_PER_MILE
 from moves_etl_summary import checks
 from moves_etl_summary.areas import areas_overlap, infer_areas, read_areas, share_among_areas
 from moves_etl_summary.budgets import check_budget_pollutants, list_tested_pollutants, plan_budget_tests, read_budgets
@@ -28,7 +29,6 @@ from moves_etl_summary.measures.pollutants import Pollutants
 from moves_etl_summary.shape import SUMMARY, Layout
 from moves_etl_summary.wording import describe_labels
 
-_RATES = "rates per mile"  # a key in the meta of moves-output
 _FUEL_COLUMNS = ("fuel_type", "fuel_subtype")
 # The columns that a measure is worked out from, whether or not the table shows them.
 _DETAIL_OF_MEASURES = {"speed": ("road_type",), "gallons": _FUEL_COLUMNS, "hp-hours": ENGINE_DIMENSIONS}
@@ -257,7 +257,7 @@ class Summary(Transform):
 
 
 def _holds_rates(data: Dataset) -> bool:
-    return bool(data.meta.get(_RATES))
+    return bool(data.meta.get(RATES_PER_MILE))
 
 
 def _add_names(lines: pl.DataFrame, keys: Keys, context: Context) -> pl.DataFrame:

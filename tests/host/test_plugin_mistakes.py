@@ -203,13 +203,13 @@ def test_the_ledger_starts_at_the_source(tmp_path, plugin, cli):
     assert (first.pollutant, first.period, first.read, first.written) == ("NOX", "SOURCE", approx(24), 0)
     assert [entry.amount for entry in (*first.changes, *first.dropped)] == approx([-12, -1, 11])
     shown = cli("convert", source, "-o", tmp_path / "out.csv", "--plugin", halved, "--transform", "step").stdout
-    assert "SOURCE" in shown
+    assert "In the source" in shown
     assert "By step: my reason" in shown
 
 
 def test_the_terminal_shows_what_a_filter_dropped_whole(cli, source, tmp_path):
     shown = cli("convert", source, "-o", tmp_path / "out.csv", "--set", "filter.pollutant=NOX").stdout
-    assert ["CO", "A", "TON", "10", "0", "10", "0"] in [line.split() for line in shown.splitlines()]
+    assert ["CO", "Annual", "short", "tons", "10", "0", "10", "0"] in [line.split() for line in shown.splitlines()]
     assert {row["pollutant"] for row in csv.DictReader((tmp_path / "out.csv").open())} == {"NOX"}
 
 

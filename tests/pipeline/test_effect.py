@@ -71,9 +71,9 @@ def test_no_summary_adds_years_together(years, cli, tmp_path):
     shown = cli(
         "convert", years, "-o", tmp_path / "out.csv", "--by", "year,county", "--waive", "totals.uneven-years", *reports
     ).stdout
-    assert [line.split()[:5] for line in shown.splitlines() if line.startswith("NOX")] == [
-        ["NOX", "A", "2022", "TON", "15"],
-        ["NOX", "A", "2030", "TON", "4"],
+    assert [line.split()[:6] for line in shown.splitlines() if line.startswith("NOX")] == [
+        ["NOX", "Annual", "2022", "short", "tons", "15"],
+        ["NOX", "Annual", "2030", "short", "tons", "4"],
     ]
     ledger = json.loads((tmp_path / "report.json").read_text())["ledger"]
     assert [(line["year"], line["written"]) for line in ledger] == [(2022, 15), (2030, 4)]

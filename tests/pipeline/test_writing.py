@@ -50,6 +50,7 @@ def test_a_blocked_job_leaves_the_older_file(cli, tmp_path, older, row):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_an_interrupted_job_leaves_the_older_file(cli, tmp_path, older, name):
     source = csv_folder(tmp_path / "db", [emission(**WHOLE)])
     (tmp_path / "slow.py").write_text(SLOW)

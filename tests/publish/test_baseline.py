@@ -92,7 +92,7 @@ def test_a_night_with_the_same_source_is_unchanged(later_nights):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_county_that_jumps_blocks_every_kind_of_output_until_it_is_accepted(nights, cli):
     nights.save([{"emissions": 20}, LARGE])
-    blocked = {"change.percent": "NOX for period A in county 36109 went from 10 to 20 TON (+100.0%)."}
+    blocked = {"change.percent": "NOX (Annual) in county 36109 went from 10 to 20 TON (+100.0%)."}
     assert [nights.run(cli, "--dry-run"), nights.run(cli), nights.run(cli)] == [blocked] * 3
     assert cli("exports", "promote", nights.pipeline, "3").exit_code == 2
     assert nights.run(cli, "--waive", "change.percent@36109") == {}
@@ -128,9 +128,7 @@ def test_each_of_several_years_is_held_to_itself(nights, cli, kind):
     nights.save([{"emissions": 100}, later | SMALL])
     assert nights.run(cli) == {}
     nights.save([{"emissions": 100}, later | {"emissions": 5}])
-    assert nights.run(cli) == {
-        "change.percent": "NOX for period A 2030 in county 36109 went from 10 to 5 TON (-50.0%)."
-    }
+    assert nights.run(cli) == {"change.percent": "NOX (Annual 2030) in county 36109 went from 10 to 5 TON (-50.0%)."}
     nights.save([{"emissions": 100}])
     assert nights.run(cli) == {"change.year": "The last export was of 2023, 2030, and this one is of 2023."}
 

@@ -14,7 +14,7 @@ from moves_etl.cli.main import program
 from tests.summary import epa_sources
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs/reference/epa-scripts.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/summary.md").read_text(encoding="utf-8")
 FLAGS = dict(re.findall(r"(?m)^\| `(\w+)` \| `(--.*)` \|$", PAGE))
 COPIES = dict(re.findall(r"(?m)^\| `(\w+)` \| `moves-etl (convert .*)` \|$", PAGE))
 KNOWN = pl.read_csv(ROOT / "fixtures/epa_scripts.csv", comment_prefix="#")

@@ -51,7 +51,7 @@ def find_table(tables: Sequence[Table], declared: DeclaredTable, label: str, con
     (chosen,) = candidates
     for table in tables:
         if table is not chosen:
-            account_for_sheet(table, [declared], context)
+            account_for_sheet(table, [declared], context, tables)
     return chosen
 
 
@@ -62,19 +62,20 @@ def _has_value_column(table: Table, declared: DeclaredTable) -> bool:
 
 
 def account_for_sheet(
-    table: Table, kinds: Sequence[DeclaredTable], context: JobContext | None, source_tables: Sequence[Table] = ()
+    table: Table, kinds: Sequence[DeclaredTable], context: JobContext | None, source_tables: Sequence[Table]
 ) -> None:
     """For a sheet or file that is none of these tables: stop if it nearly is one, and else take it for remarks.
 
-    A sheet of totals may restate another table of its file. Where a source is several files, give all of its tables.
+    A sheet of totals may restate another of the `source_tables`.
     """
     if not _says_notes(table):
         by_likeness = sorted(kinds, key=lambda kind: _count_like_headings(table, kind), reverse=True)
         nearest = next((declared for declared in by_likeness if _is_nearly(table, declared)), None)
         if nearest:
-            tables = source_tables or table._tables_of_file
-            code_headings = _list_code_headings([table, *tables], kinds)
-            if not is_shown_to_be_remark(table, code_headings, tables, may_be_result=_are_for_calculation(kinds)):
+            code_headings = _list_code_headings([table, *source_tables], kinds)
+            if not is_shown_to_be_remark(
+                table, code_headings, source_tables, may_be_result=_are_for_calculation(kinds)
+            ):
                 refuse_missing_columns(table, nearest, IF_A_REMARK)
     if context:
         names = " or ".join(declared.name for declared in kinds)

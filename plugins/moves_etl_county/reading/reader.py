@@ -93,7 +93,7 @@ class CountyReader(Reader):
         fingerprints = [form_of(source).fingerprint_of(source, every_table=True)]
         if fingerprints[0] and self.default_database:
             fingerprints.append(self.default_database.fingerprint())
-        return repr(("".join(fingerprints), _describe_origin(source))) if all(fingerprints) else None
+        return repr(("".join(map(str, fingerprints)), _describe_origin(source))) if all(fingerprints) else None
 
     def read(self, source: Source, context: Context) -> Iterator[Dataset]:
         if form_of(source) is exports:

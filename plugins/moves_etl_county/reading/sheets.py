@@ -13,7 +13,7 @@ import polars as pl
 from moves_etl import Column, Context, DeclaredTable, Field, InputError, Source, Table, open_tables
 from moves_etl.domain.fields import fold
 from moves_etl.tables.declared.reader import read_blocks_without_remarks
-from moves_etl.tables.declared.sheets import IF_A_REMARK, has_amounts, is_named_like_notes
+from moves_etl.tables.declared.sheets import IF_A_REMARK, has_amounts, is_shown_to_be_remark
 from moves_etl_county.database.contents import InputTable
 from moves_etl_county.database.tables import (
     EMPTY_TEXT,
@@ -99,9 +99,10 @@ def _is_other_moves_table(title: str, headings: set[str]) -> bool:
 def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
     sheets_by_table: dict[str, list[Table]] = {}
     other_sheets = []
-    for parts in open_sheets(source):
-        sheet = parts[0]
-        table = _identify_table(sheet)
+    all_parts = list(open_sheets(source))
+    all_sheets = [parts[0] for parts in all_parts]
+    for sheet, parts in zip(all_sheets, all_parts, strict=True):
+        table = _identify_table(sheet, all_sheets)
         if table is None:
             other_sheets.append(sheet.name)
         elif table in sheets_by_table:
@@ -122,7 +123,7 @@ def read_sheets(source: Source, context: Context) -> dict[str, InputTable]:
     return {table: _read_sheet(table, parts, context) for table, parts in sheets_by_table.items()}
 
 
-def _identify_table(sheet: Table) -> str | None:
+def _identify_table(sheet: Table, all_sheets: Sequence[Table]) -> str | None:
     """The sheet's one table, or None if it is surely no input."""
     tables = find_fitting_tables(sheet)
     if len(tables) > 1:
@@ -133,7 +134,7 @@ def _identify_table(sheet: Table) -> str | None:
         return tables[0]
     _refuse_named_for_a_table(sheet)
     _refuse_misspelled_heading(sheet)
-    _refuse_unnamed_amounts(sheet)
+    _refuse_unnamed_amounts(sheet, all_sheets)
     return None
 
 
@@ -159,14 +160,15 @@ def _refuse_misspelled_heading(sheet: Table) -> None:
                 )
 
 
-def _refuse_unnamed_amounts(sheet: Table) -> None:
+def _refuse_unnamed_amounts(sheet: Table, all_sheets: Sequence[Table]) -> None:
     """Stop at a sheet that has an input's keys, and amounts under a heading of its own, such as `Annual VMT`."""
     known_words = set(map(fold, _list_known_columns()))
     known_headings = [heading for heading in sheet.columns if fold(heading) in known_words]
     tables = [
         table for table in county_tables() if set(map(fold, key_columns(table))) == set(map(fold, known_headings))
     ]
-    if len(known_headings) > 1 and tables and not is_named_like_notes(sheet) and has_amounts(sheet, known_headings):
+    looks_like_input = len(known_headings) > 1 and tables and has_amounts(sheet, known_headings)
+    if looks_like_input and not is_shown_to_be_remark(sheet, known_headings, all_sheets):
         headers = "; ".join(f"{table} has {', '.join(table_fields(table))}" for table in tables)
         raise InputError(
             f"{sheet.label} has amounts by {' and '.join(known_headings)}, but is no county input. Give it the header "

@@ -82,10 +82,11 @@ def is_surely_a_sheet(table: Table) -> bool:
 def find_sheets(source: Source, context: Context) -> dict[str, list[Table]]:
     """Each sheet's table, followed by those that hold what passed Excel's row limit."""
     sheets: dict[str, list[Table]] = {}
-    for table in open_source(source):
+    tables = open_source(source)
+    for table in tables:
         sheet = identify_sheet(table)
         if sheet is None or (is_named_like_notes(table) and not is_surely_a_sheet(table)):
-            account_for_sheet(table, [declare_sheet("Emissions")], context)
+            account_for_sheet(table, [declare_sheet("Emissions")], context, tables)
             continue
         parts = sheets.setdefault(sheet, [])
         if parts and not _is_continuation(table, parts[-1], sheet):

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from moves_etl.domain.periods import MONTH_CODES, WEEKDAY, WEEKEND
+from moves_etl.domain.periods import DAYS_IN_MONTH, MONTH_CODES, WEEKDAY, WEEKEND
 
 MONTHS = tuple(range(1, 13))
 DAY_TYPES = (WEEKEND, WEEKDAY)  # each ID is also the number of such days in a week
-_DAYS_IN_MONTH = dict(zip(MONTHS, (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), strict=True))  # as in MOVES
 _DAYS_IN_YEAR = 365
 _FEBRUARY = 2
 
@@ -89,7 +88,7 @@ class Calendar:
         days = self._count_days(calendar_months, year)
         days_of_period = self._count_days(period.months, year)
         if period.has_both_day_types:
-            weight = days / _DAYS_IN_MONTH[month] if step == "Month" else _share_of_week(step, day) * days
+            weight = days / DAYS_IN_MONTH[month] if step == "Month" else _share_of_week(step, day) * days
             return weight / days_of_period if period.is_mean else weight
         # The period is the mean of one day type.
         if step == "Month" or not day:
@@ -100,9 +99,9 @@ class Calendar:
         return days / days_of_period / days_in_row
 
     def _count_days(self, months: Iterable[int], year: int | None) -> int:
-        days_in_month = _DAYS_IN_MONTH
+        days_in_month = DAYS_IN_MONTH
         if self.leap_days and year and calendar.isleap(year):
-            days_in_month = _DAYS_IN_MONTH | {_FEBRUARY: 29}
+            days_in_month = DAYS_IN_MONTH | {_FEBRUARY: 29}
         return sum(days_in_month[month] for month in months)
 
 

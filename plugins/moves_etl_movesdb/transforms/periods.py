@@ -8,6 +8,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl.domain.dimensions import TIMES
+from moves_etl.domain.shape_names import RATES_PER_MILE
 from moves_etl_movesdb.runs.calendar import MONTHS, Calendar
 from moves_etl_movesdb.runs.facts import find_newest_version
 from moves_etl_movesdb.runs.names import name_months
@@ -17,8 +18,6 @@ from moves_etl_movesdb.transforms.chosen_periods import ChosenPeriods
 from moves_etl_movesdb.transforms.period_options import AS_RUN, OZONE_DAY, OZONE_SEASON, parse_periods, read_month_map
 from moves_etl_movesdb.transforms.period_totals import Tables, total_as_run, total_by_period
 from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
-
-RATES_PER_MILE = "rates per mile"  # a key in the meta of MOVES output whose rows are rates
 
 
 @attrs.frozen(kw_only=True)

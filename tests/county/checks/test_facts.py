@@ -50,7 +50,11 @@ def test_levels_are_those_of_epas_sql():
 
 
 def test_the_manual_names_our_own_checks_and_those_that_cannot_be_made():
-    page = (Path(__file__).parents[3] / "docs/reference/county-checks.md").read_text(encoding="utf-8")
+    page = (
+        (Path(__file__).parents[3] / "docs/reference/county-databases.md")
+        .read_text(encoding="utf-8")
+        .partition("## The checks")[2]
+    )
     due = {fact.checks for fact in facts() if fact.rule == "unchecked" or fact.checks.startswith("county.")}
     assert due <= set(re.findall(r"`((?:county|onroad|nonroad)\.[\w-]+)`", page)) <= {*CHECKS}
 

@@ -91,7 +91,7 @@ def test_a_refused_login_and_an_absent_server_get_one_line(counties, cli, tmp_pa
         (away, 3, "is unreachable"),
     ):
         result = cli("convert", url, *flags, "-o", tmp_path / "out.csv")
-        (line,) = result.stderr.splitlines()
+        line, _verdict = result.stderr.splitlines()
         assert (result.exit_code, words in line, "wr0ng" in line) == (code, True, False)
     assert list(tmp_path.iterdir()) == []
 
