@@ -13,7 +13,7 @@ from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.pipeline.job_file import load_job, salvage_job
-from moves_etl.pipeline.sources.finding import batches_of, find_readings
+from moves_etl.pipeline.sources.discovery import find_readings, read_batches
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.history import history
@@ -49,7 +49,7 @@ def _run_reader(reader: str, path: Path) -> None:
     session = Session(_load_registry())
     with session.cleanup:
         for reading in find_readings([Step(plugin=reader, place=str(path))], session):
-            list(batches_of(reading, session))
+            list(read_batches(reading, session))
 
 
 def _read_database(path: Path) -> None:

@@ -14,7 +14,7 @@ import polars as pl
 from moves_etl.errors import InputError
 from moves_etl.host.context import Purpose
 from moves_etl.host.plugins import Reader, Transform, Writer
-from moves_etl.host.registry import name_of
+from moves_etl.host.registry import get_plugin_name
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.frames import is_pandas
@@ -131,7 +131,7 @@ def _make_step(kind: str, plugin: Any, **fields: Any) -> Step:
     if plugin is None or isinstance(plugin, str):
         return Step(plugin=plugin, **fields)
     cls = plugin if isinstance(plugin, type) else type(plugin)
-    return Step(plugin=name_of(kind, cls), given=plugin, **fields)
+    return Step(plugin=get_plugin_name(kind, cls), given=plugin, **fields)
 
 
 def _make_transform_step(choice: Any) -> Step:

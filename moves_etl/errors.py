@@ -67,7 +67,7 @@ class BusyError(TemporaryError):
     """Another run holds the folder of exports."""
 
 
-def full_disk(error: BaseException, place: object = None) -> TemporaryError | None:
+def detect_full_disk(error: BaseException, place: object = None) -> TemporaryError | None:
     """The error to show if a full disk is behind this one, however a library has wrapped it."""
     cause: BaseException | None = error
     for _ in range(10):
@@ -84,12 +84,12 @@ def full_disk(error: BaseException, place: object = None) -> TemporaryError | No
     return None
 
 
-def outside_cause(error: BaseException) -> MovesEtlError | None:
+def find_outside_cause(error: BaseException) -> MovesEtlError | None:
     """The error to show if the cause is no fault of the code that met it."""
     if isinstance(error, UnicodeEncodeError) and error.reason == "surrogates not allowed":
         text = error.object[max(error.start - 80, 0) : error.end + 40]
         return InputError(f"{text}: this name has a byte that is not UTF-8. Rename the file or folder.")
-    return full_disk(error)
+    return detect_full_disk(error)
 
 
 class _FullError(TemporaryError):
@@ -98,7 +98,7 @@ class _FullError(TemporaryError):
 
 def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     """What an operating-system error means for the user."""
-    if full := full_disk(error, place):
+    if full := detect_full_disk(error, place):
         return full
     where = place or error.filename
     text = f"{where}: {error.strerror or error}" if where else str(error.strerror or error)
@@ -109,17 +109,17 @@ def from_os_error(error: OSError, place: object = None) -> MovesEtlError:
     return InputError(f"{text}. Check the path and your permissions.{more}")
 
 
-def explained(error: Exception) -> MovesEtlError:
+def explain_error(error: Exception) -> MovesEtlError:
     """Any exception as the error to show."""
     if isinstance(error, OSError):
         return from_os_error(error)
     if isinstance(error, MovesEtlError):
         return error
     fault = f"{type(error).__name__}: {error}. This is a fault in moves-etl; --debug shows where."
-    return outside_cause(error) or MovesEtlError(fault)
+    return find_outside_cause(error) or MovesEtlError(fault)
 
 
-def type_of(value: object) -> str:
+def name_type(value: object) -> str:
     """The type with its package, since pandas and Polars each have a DataFrame and a Series."""
     package, name = type(value).__module__.partition(".")[0], type(value).__name__
     if value is None:

@@ -15,7 +15,7 @@ from moves_etl.cli.flags import echo_json
 from moves_etl.cli.terminal import format_table, make_heading
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.wording import count_of
-from moves_etl.model.compare import values_of
+from moves_etl.model.compare import list_values
 from moves_etl.model.difference import Difference
 from moves_etl.model.report_wording import name_period, name_unit
 
@@ -99,7 +99,7 @@ def show_table_difference(difference: Difference, comparison: Comparison) -> boo
 
 def _describe_inventory(side: Side) -> dict[str, Any]:
     rows = side.data["emissions"]
-    return {"source": side.label, "years": values_of(rows, "year"), "periods": values_of(rows, "period")}
+    return {"source": side.label, "years": list_values(rows, "year"), "periods": list_values(rows, "period")}
 
 
 def _limit_rows(rows: pl.DataFrame, limit: int | None) -> pl.DataFrame:

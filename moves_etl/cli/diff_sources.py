@@ -22,7 +22,7 @@ from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import Plan, make_plan
 from moves_etl.pipeline.read import read
-from moves_etl.pipeline.sources.finding import expand
+from moves_etl.pipeline.sources.discovery import expand_pattern
 from moves_etl.pipeline.sources.memory import dataset_step
 from moves_etl.pipeline.transform import transform
 from moves_etl.publish.snapshot import exported_inventory
@@ -65,7 +65,7 @@ def read_side(place: str, flags: FlagValues) -> Side:
 def _build_reading_job(place: str, flags: FlagValues) -> Job:
     """An export's folder stands for the inventory that it keeps, and a folder of exports for the latest."""
     job = build_job([place], "convert", flags)
-    source, *other_sources = expand(place, Path())
+    source, *other_sources = expand_pattern(place, Path())
     if other_sources or source.path is None:
         return job
     inventory = exported_inventory(source.path)

@@ -86,7 +86,7 @@ def _name_value(fact: str, value: object) -> str:
     if fact == "periods":
         return name_period(text)
     if fact == "pollutants":
-        name = species.title(value) if isinstance(value, int) else pollutant_name(text)
+        name = species.pollutant_title(value) if isinstance(value, int) else pollutant_name(text)
     elif fact in _ID_COLUMNS and fact != "hours" and text.isdecimal():  # the name of an hour is a whole phrase
         name = _look_up_names(fact).get(int(text))
     else:

@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 
 from moves_etl.domain.options import Options
-from moves_etl.host.options import Declaration, declarations, type_name
+from moves_etl.host.options import Declaration, declarations, describe_type
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from moves_etl.pipeline.sources.retry import RunOptions
-from moves_etl.pipeline.validation.declarations import bad_names
+from moves_etl.pipeline.validation.declarations import find_bad_names
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.column_names import ColumnOptions
 
@@ -38,7 +38,7 @@ def _list_option_classes(registry: Registry) -> list[Entry]:
 
 
 def _list_packages(registry: Registry) -> list[Entry]:
-    name_errors = {bad_name.plugin: str(bad_name) for bad_name in bad_names(registry) if bad_name.certain}
+    name_errors = {bad_name.plugin: str(bad_name) for bad_name in find_bad_names(registry) if bad_name.certain}
     check_counts = Counter(owner for (kind, _), owner in registry.owners.items() if kind == "checks")
     entries = []
     for name, package in registry.packages.items():
@@ -77,7 +77,7 @@ def _describe_option(option: Declaration) -> Entry:
         default = json.loads(json.dumps(option.default, default=str))  # tuples become lists, and paths text
     return {
         "name": option.name,
-        "type": type_name(option.type),
+        "type": describe_type(option.type),
         "default": default,
         "help": option.help,
         "variable": option.variable,

@@ -16,7 +16,7 @@ from typing import Any
 import click
 
 from moves_etl.cli.terminal import JOB_STARTED, OUTPUTS_WRITTEN
-from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, TemporaryError, explained, redact
+from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, TemporaryError, explain_error, redact
 from moves_etl.tables.files.folders import gather_temporary_files
 
 COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "init", "checks", "plugins")
@@ -111,7 +111,7 @@ def _take_leading_plugin_flags(ctx: click.Context, words: list[str]) -> list[str
 
 def _explain_error(error: Exception, command: str | None) -> MovesEtlError:
     """An unforeseen exception in a plugin's command is that plugin's fault, and not the core's."""
-    user_error = explained(error)
+    user_error = explain_error(error)
     is_unforeseen = user_error is not error and type(user_error) is MovesEtlError
     if is_unforeseen and command is not None and command not in COMMANDS:
         cause = f"{type(error).__name__}: {error}"

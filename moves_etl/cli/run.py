@@ -9,7 +9,7 @@ import click
 
 from moves_etl.cli.flags import FLAGS, run_flags
 from moves_etl.cli.terminal import watch_job
-from moves_etl.errors import INTERRUPTED, INTERRUPTION, explained
+from moves_etl.errors import INTERRUPTED, INTERRUPTION, explain_error
 
 if TYPE_CHECKING:
     from moves_etl.host.context import Progress
@@ -65,7 +65,7 @@ def _run_with_log(pipeline: Path, log_form: str, flags: dict[str, Any]) -> int:
         except Exception as error:
             if click.get_current_context().meta.get("debug"):
                 raise
-            user_error = explained(error)
+            user_error = explain_error(error)
             log_failure(str(user_error), user_error.exit_code)
             return user_error.exit_code
         log_outcome(report)

@@ -7,7 +7,7 @@ SEPARATOR = "; "
 IN_COMMENT = "Not the whole: "  # where a format has no column for the scope, it ends the comment, after this
 
 
-def joined_labels(column: str) -> pl.Expr:
+def join_labels(column: str) -> pl.Expr:
     """For a group of rows: each of their phrases once, or null if all the rows are whole."""
     phrases = pl.col(column).unique().drop_nulls().str.split(SEPARATOR).explode().drop_nulls()
     return phrases.unique().sort().str.join(SEPARATOR).replace("", None).alias(column)

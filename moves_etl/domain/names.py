@@ -19,11 +19,11 @@ from moves_etl.domain.periods import PERIOD_NAMES, period_name
 from moves_etl.domain.sccs import (
     STAGE_TWO,
     is_refueling,
-    nonroad_fuel_of,
+    nonroad_fuel,
+    nonroad_sector,
     onroad_id,
     parse_onroad,
     scc_model,
-    sector_of,
 )
 from moves_etl.domain.vehicles import DIESEL, GASOLINE, SECTORS, SOURCE_TYPES
 
@@ -107,7 +107,7 @@ def pollutant_name(code: str) -> str:
     if code.isdecimal():
         return names_in_list("pollutant").get(code, code)
     moves_id = code.removeprefix(MOVES_PREFIX)
-    return (species.title(int(moves_id)) if moves_id.isdecimal() else None) or code
+    return (species.pollutant_title(int(moves_id)) if moves_id.isdecimal() else None) or code
 
 
 def needs_name(pollutant: str) -> bool:
@@ -228,14 +228,14 @@ def scc_class(scc: pl.Expr) -> pl.Expr:
         pl.when(is_refueling(scc)).then(pl.lit("Refueling")),
         _translate(onroad_id(scc, "source_type"), _VEHICLE_CLASSES),
         pl.when(scc.str.len_chars() == _SCC_DIGITS).then(_match_prefix(scc, _CLASSES_BY_PREFIX)),
-        _translate(sector_of(scc), _EQUIPMENT_CLASSES),
+        _translate(nonroad_sector(scc), _EQUIPMENT_CLASSES),
         _translate(scc_model(scc), _OTHER_MOBILE_CLASSES),
     )
 
 
 def scc_fuel(scc: pl.Expr) -> pl.Expr:
     """The fuel of a mobile SCC, such as `Diesel`. Null where it is not known."""
-    fuel_type = pl.coalesce(onroad_id(scc, "fuel_type"), nonroad_fuel_of(scc), _match_prefix(scc, _FUELS_BY_PREFIX))
+    fuel_type = pl.coalesce(onroad_id(scc, "fuel_type"), nonroad_fuel(scc), _match_prefix(scc, _FUELS_BY_PREFIX))
     return _translate(fuel_type, _FUEL_GROUPS)
 
 

@@ -6,7 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.sccs import ONROAD_DIGITS, sector_of
+from moves_etl.domain.sccs import ONROAD_DIGITS, nonroad_sector
 from moves_etl.domain.vehicles import SECTORS, SOURCE_TYPES
 from moves_etl.domain.wording import some
 
@@ -44,7 +44,7 @@ def _name_sector() -> pl.Expr:
     scc = pl.col("scc")
     source_type = scc.str.slice(ONROAD_DIGITS["source_type"], 2).cast(pl.Int64, strict=False)
     vehicles = source_type.replace_strict(SOURCE_TYPES, default=None, return_dtype=pl.String)
-    equipment = sector_of(scc).replace_strict(SECTORS, default=None, return_dtype=pl.String) + " equipment"
+    equipment = nonroad_sector(scc).replace_strict(SECTORS, default=None, return_dtype=pl.String) + " equipment"
     family = pl.format("SCCs {}*", scc.str.head(4))
     return pl.when(category="onroad").then(vehicles).when(category="nonroad").then(equipment).otherwise(family)
 

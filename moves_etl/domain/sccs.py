@@ -48,7 +48,7 @@ def parse_onroad(scc: str) -> dict[str, int | None] | None:
     return {dimension: int(scc[start : start + 2]) or None for dimension, start in ONROAD_DIGITS.items()}
 
 
-def vehicles_of(scc: str) -> tuple[int | None, ...] | None:
+def parse_vehicles(scc: str) -> tuple[int | None, ...] | None:
     """The fuel, source type and road that an SCC stands for, None meaning all. None where it is not of vehicles."""
     if scc.startswith(STAGE_TWO):
         return GASOLINE, None, None
@@ -56,12 +56,12 @@ def vehicles_of(scc: str) -> tuple[int | None, ...] | None:
     return None if ids is None else (ids["fuel_type"], ids["source_type"], ids["road_type"])
 
 
-def sector_of(scc: pl.Expr) -> pl.Expr:
+def nonroad_sector(scc: pl.Expr) -> pl.Expr:
     """The sector that a nonroad SCC spells. Null for any other SCC."""
     return _look_up_prefix(scc, _SECTOR_PREFIXES)
 
 
-def nonroad_fuel_of(scc: pl.Expr) -> pl.Expr:
+def nonroad_fuel(scc: pl.Expr) -> pl.Expr:
     """The fuel type that a nonroad SCC spells. Null for any other SCC."""
     return _look_up_prefix(scc, _LAND_ENGINES | _PLEASURE_CRAFT | _RAILROAD_SUPPORT)
 
@@ -72,7 +72,7 @@ def _look_up_prefix(scc: pl.Expr, ids: dict[str, int]) -> pl.Expr:
 
 
 MOBILE_PREFIX = "22"
-VEHICLE_DIGITS = ("fuel_type", "source_type", "road_type")  # the IDs that `vehicles_of` gives
+VEHICLE_DIGITS = ("fuel_type", "source_type", "road_type")  # the IDs that `parse_vehicles` gives
 POINT_SCC = r"^[1-6][0-9]{7}$"
 # Before MOVES, onroad SCCs began with 2201 for gasoline or 2230 for diesel. A letter at the end gave the process.
 _MOBILE6_PREFIX = "^22(01|30)"
@@ -123,7 +123,7 @@ def is_mobile6_gasoline(scc: str) -> bool:
 
 
 def vehicles_overlap(one: tuple[int | None, ...], other: tuple[int | None, ...]) -> bool:
-    """Whether two results of `vehicles_of` have a vehicle in common."""
+    """Whether two results of `parse_vehicles` have a vehicle in common."""
     return all(a is None or b is None or a == b for a, b in zip(one, other, strict=True))
 
 

@@ -15,7 +15,7 @@ def species() -> pl.DataFrame:
 
 
 @cache
-def reported() -> dict[int, str]:
+def reported_codes() -> dict[int, str]:
     """The EIS code of each pollutant that an agency reports."""
     return dict(species().filter(use="report")["pollutant_id", "code"].iter_rows())
 
@@ -26,7 +26,7 @@ def _titles() -> dict[int, str]:
     return dict(species().select("pollutant_id", pl.coalesce(pl.when(is_own_code).then("code"), "name")).iter_rows())
 
 
-def title(id: int) -> str | None:
+def pollutant_title(id: int) -> str | None:
     """For a message: NOX, but Benzene and PM10 Brakewear."""
     return _titles().get(id)
 
@@ -35,12 +35,12 @@ def _lookup(column: str) -> pl.Expr:
     return pl.col("pollutant_id").replace_strict(species()["pollutant_id"], species()[column], default=None)
 
 
-def use() -> pl.Expr:
+def pollutant_use() -> pl.Expr:
     """report, request, part, energy, fuel, moles or unknown."""
     other = pl.when(pl.col("pollutant_id").is_between(*_MOLES)).then(pl.lit("moles")).otherwise(pl.lit("unknown"))
     return pl.coalesce(_lookup("use"), other)
 
 
-def code() -> pl.Expr:
+def pollutant_code() -> pl.Expr:
     """The EIS code, or MOVES-ID for a pollutant that has none."""
     return pl.coalesce(_lookup("code"), pl.format("MOVES-{}", "pollutant_id"))

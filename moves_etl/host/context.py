@@ -12,8 +12,8 @@ import polars as pl
 from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, PluginError, redact
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.frames import polars_frame
-from moves_etl.model.ledger import Change, Declared, Masses, in_tons, weigh, weigh_batch
+from moves_etl.model.frames import to_polars
+from moves_etl.model.ledger import Change, Declared, Masses, sum_in_tons, weigh, weigh_batch
 from moves_etl.model.report import Report
 from moves_etl.model.shapes import TABLES, Shape
 
@@ -196,23 +196,23 @@ class Context:
 
     def drop(self, rows: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that these rows of the `emissions` table are left out."""
-        rows = polars_frame(rows)
+        rows = to_polars(rows)
         self._declared.drop(self._weigh(rows), reason)
         self._declared.dropped_rows += [rows] if self._batch is not None and rows.height else []
 
     def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that the rows `before` became the rows `after` on purpose."""
-        before, after = polars_frame(before), polars_frame(after)
+        before, after = to_polars(before), to_polars(after)
         self._declared.change(self._weigh(before), self._weigh(after), reason)
         self._declared.changed_rows.append(Change(before, after, reason))
 
     def _weigh(self, rows: pl.DataFrame) -> Masses:
         if self._batch is None:
             return weigh(rows, self._shape)
-        return masses_of(self._batch.replace(emissions=rows), self._shape, self._session)
+        return weigh_dataset(self._batch.replace(emissions=rows), self._shape, self._session)
 
 
-def masses_of(batch: Dataset, shape: Shape, session: JobState) -> Masses:
+def weigh_dataset(batch: Dataset, shape: Shape, session: JobState) -> Masses:
     if shape.mass or not shape.source_mass or not batch.table("emissions").height:
         return weigh_batch(batch, shape)
-    return in_tons(shape.source_mass(batch, Context(session)))
+    return sum_in_tons(shape.source_mass(batch, Context(session)))

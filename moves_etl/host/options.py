@@ -67,7 +67,7 @@ def _name_variable(plugin: str, name: str) -> str:
     return f"MOVES_ETL_{plugin}_{name}".upper().replace("-", "_").replace(".", "_")
 
 
-def names_of(cls: type[Options]) -> list[str]:
+def list_option_prefixes(cls: type[Options]) -> list[str]:
     """The names under which a class is configured: those of the plugins that it extends, then its own."""
     return [vars(parent)["name"] for parent in reversed(cls.__mro__) if "name" in vars(parent)]
 
@@ -76,13 +76,13 @@ def configure(cls: type[P], settings: Mapping[str, Any], step_options: Mapping[s
     """An instance from the environment, overridden by `PLUGIN.OPTION` settings, overridden by a step's own keys."""
     declared = declarations(cls)
     raw_values: dict[str, Any] = {}
-    for plugin in names_of(cls):
+    for plugin in list_option_prefixes(cls):
         raw_values |= {
             name: os.environ[_name_variable(plugin, name)]
             for name in declared
             if _name_variable(plugin, name) in os.environ
         }
-    for plugin in names_of(cls):
+    for plugin in list_option_prefixes(cls):
         raw_values |= {name: settings[f"{plugin}.{name}"] for name in declared if f"{plugin}.{name}" in settings}
     for name, value in step_options.items():
         if name not in declared:
@@ -105,7 +105,7 @@ def reconfigure(plugin: P, settings: Mapping[str, Any], step_options: Mapping[st
     cls, declared = type(plugin), declarations(type(plugin))
     named = [
         *step_options,
-        *(name for name in declared if any(f"{owner}.{name}" in settings for owner in names_of(cls))),
+        *(name for name in declared if any(f"{owner}.{name}" in settings for owner in list_option_prefixes(cls))),
     ]
     if not named:
         return plugin
@@ -124,7 +124,7 @@ def _parse(value: Any, declared: Declaration, plugin: str, base: Path) -> Any:
         return _convert(value, declared.type, base)
     except (ValueError, KeyError, TypeError, OverflowError):
         shown = "the value given" if declared.secret else _show_value(value)
-        raise InputError(f"{plugin}.{declared.name} must be {type_name(declared.type)}, not {shown}.") from None
+        raise InputError(f"{plugin}.{declared.name} must be {describe_type(declared.type)}, not {shown}.") from None
 
 
 def _show_value(value: Any) -> str:
@@ -180,7 +180,7 @@ def _split_items(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
-def type_name(kind: Any) -> str:
+def describe_type(kind: Any) -> str:
     """A type in words, for help and errors."""
     if _is_place(kind):
         return "a path or a URL"
@@ -189,7 +189,7 @@ def type_name(kind: Any) -> str:
     if origin is Literal:
         return "one of " + ", ".join(map(str, members))
     if origin in (tuple, list):
-        return f"a list, each {type_name(members[0])}"
+        return f"a list, each {describe_type(members[0])}"
     if origin in (Mapping, dict):
-        return f"NAME=VALUE pairs, each value {type_name(members[1])}"
+        return f"NAME=VALUE pairs, each value {describe_type(members[1])}"
     return {bool: "true or false", int: "a whole number", float: "a number", Path: "a path"}.get(kind, "text")

@@ -19,7 +19,7 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE, weigh
 from moves_etl.model.merge import merge_cells, without_orphans
-from moves_etl.model.records import COLUMNS, DETAIL, Record, columns_in, records_of
+from moves_etl.model.records import COLUMNS, DETAIL, Record, columns_in, make_records
 
 if TYPE_CHECKING:
     from moves_etl.host.context import Context
@@ -49,7 +49,7 @@ class _EachRecord:
     def __call__(self, data: Dataset, context: Context) -> pl.DataFrame:
         rows = data.table("emissions", *COLUMNS)
         messages = []
-        for record in records_of(rows):
+        for record in make_records(rows):
             with _naming(record):
                 # True could mean either that the record is right or that it is wrong.
                 if not isinstance(message := self.judge(record), str | None):
@@ -103,7 +103,7 @@ class RecordTransform(Transform):
         origins: list[int] = []
         made: list[Record] = []
         absent = [column for column in DETAIL if column not in rows.columns]
-        for number, record in enumerate(records_of(rows.slice(start, _RECORDS_AT_ONCE)), start):
+        for number, record in enumerate(make_records(rows.slice(start, _RECORDS_AT_ONCE)), start):
             with _naming(record):
                 results = self.each(record)
                 for result in results if isinstance(results, Iterable) else [results]:

@@ -24,9 +24,9 @@ from moves_etl.errors import (
     MovesEtlError,
     PluginError,
     TemporaryError,
+    detect_full_disk,
+    find_outside_cause,
     from_os_error,
-    full_disk,
-    outside_cause,
     redact,
     suggest,
 )
@@ -58,7 +58,7 @@ def blame(culprit: str) -> Iterator[None]:
         raise
     except OSError as error:
         is_remote = isinstance(error, ConnectionError | TimeoutError) or not (error.filename or _is_local(error))
-        if not is_remote or full_disk(error):
+        if not is_remote or detect_full_disk(error):
             raise from_os_error(error) from error
         reason = getattr(error, "reason", None) or error
         raise TemporaryError(
@@ -68,7 +68,7 @@ def blame(culprit: str) -> Iterator[None]:
         # A Polars panic is not an Exception, and a plugin's sys.exit() must not pass for success.
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise
-        if known := outside_cause(error):
+        if known := find_outside_cause(error):
             raise known from error
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
@@ -129,8 +129,8 @@ class Registry:
     def add(self, plugins: Iterable[object], *, if_absent: bool = False) -> None:
         """Take in what a program hands over: classes, instances, checks, profiles and shapes."""
         for plugin in plugins:
-            kind, item = kind_of(plugin), type(plugin) if isinstance(plugin, Options) else plugin
-            name, items = name_of(kind, item), self.all(kind)
+            kind, item = classify_plugin(plugin), type(plugin) if isinstance(plugin, Options) else plugin
+            name, items = get_plugin_name(kind, item), self.all(kind)
             if name not in items:
                 self.replace(kind, {**items, name: item})
                 self.owners[kind, name] = "program"
@@ -161,7 +161,7 @@ class Registry:
             package = self.packages[implementation.plugin_name]
             if package.error is None:
                 with self._recording_failure(package):
-                    items += [(name_of(kind, item), item, package.name) for item in implementation.function()]
+                    items += [(get_plugin_name(kind, item), item, package.name) for item in implementation.function()]
         return items
 
     def get(self, kind: str, name: str) -> Any:
@@ -214,7 +214,7 @@ def _list_core_items(kind: str) -> list[Any]:
     return []
 
 
-def kind_of(plugin: object) -> str:
+def classify_plugin(plugin: object) -> str:
     """`readers`, `checks` and so on."""
     from moves_etl.host import plugins
     from moves_etl.model.check import Check, Profile
@@ -227,7 +227,7 @@ def kind_of(plugin: object) -> str:
     raise TypeError(f"{plugin!r} is not a check, reader, transform, writer or other plugin.")
 
 
-def name_of(kind: str, item: Any) -> str:
+def get_plugin_name(kind: str, item: Any) -> str:
     if kind in CONFIGURABLE:
         from moves_etl.host import plugins
 

@@ -14,7 +14,7 @@ import attrs
 from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, PluginError, redact, suggest
 from moves_etl.host.context import Progress, Purpose
-from moves_etl.host.options import configure, declarations, names_of, reconfigure
+from moves_etl.host.options import configure, declarations, list_option_prefixes, reconfigure
 from moves_etl.host.registry import Registry, blame
 
 if TYPE_CHECKING:
@@ -126,7 +126,9 @@ class Session:
 
     def _list_settings(self, classes: Iterable[type[Options]]) -> set[str]:
         """Those of the job's settings that belong to these classes."""
-        names = {f"{owner}.{name}" for cls in classes for owner in names_of(cls) for name in declarations(cls)}
+        names = {
+            f"{owner}.{name}" for cls in classes for owner in list_option_prefixes(cls) for name in declarations(cls)
+        }
         return names & set(self.settings)
 
     def resolve_step_options(
@@ -137,7 +139,9 @@ class Session:
         for setting in sorted(self.overrides):
             plugin, _, name = setting.rpartition(".")
             takers = [
-                index for index, cls in enumerate(classes) if plugin in names_of(cls) and name in declarations(cls)
+                index
+                for index, cls in enumerate(classes)
+                if plugin in list_option_prefixes(cls) and name in declarations(cls)
             ]
             with_own_value = [index for index in takers if name in resolved[index]]
             if with_own_value == takers:
@@ -151,7 +155,7 @@ class Session:
     def refuse_unknown_settings(self, core: Iterable[type[Options]]) -> None:
         known: dict[str, set[str]] = {}
         for cls in [*core, *self.registry.option_classes()]:
-            for name in names_of(cls):
+            for name in list_option_prefixes(cls):
                 known.setdefault(name, set()).update(declarations(cls))
         for setting in self.settings:
             plugin, _, name = setting.rpartition(".")

@@ -109,8 +109,10 @@ class Profile:
     levels: Mapping[str, Setting] = attrs.field(factory=dict)
 
 
-def members(profile: Profile, profiles: Mapping[str, Profile], checks: Mapping[str, Check]) -> dict[str, Setting]:
+def resolve_levels(
+    profile: Profile, profiles: Mapping[str, Profile], checks: Mapping[str, Check]
+) -> dict[str, Setting]:
     """The level of each check in a profile."""
-    levels = members(profiles[profile.extends or ""], profiles, checks) if profile.extends in profiles else {}
+    levels = resolve_levels(profiles[profile.extends or ""], profiles, checks) if profile.extends in profiles else {}
     levels.update({item.id: item.level for item in checks.values() if profile.name in item.profiles})
     return levels | dict(profile.levels)

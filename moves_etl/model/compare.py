@@ -47,7 +47,7 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
     return Difference(cells, totals, both.height, tuple(_describe_mismatches(old, new, summed_over, cells)))
 
 
-def values_of(rows: pl.DataFrame, column: str) -> list[object]:
+def list_values(rows: pl.DataFrame, column: str) -> list[object]:
     """The different values of a column that may be absent, in order."""
     return rows[column].drop_nulls().unique().sort().to_list() if column in rows.columns else []
 
@@ -71,7 +71,7 @@ def _choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[
         for column in columns
         if column in FIELDS and FIELDS[column].kind in ("code", "integer") and column not in _NO_KEYS
     ]
-    years = ["year"] if max(len(values_of(rows, "year")) for rows in (old, new)) > 1 else []
+    years = ["year"] if max(len(list_values(rows, "year")) for rows in (old, new)) > 1 else []
     used = [key for key in (*KEYS, *details, *years) if _has_values(old, key) or _has_values(new, key)]
     one_sided = [key for key in used if any(rows.height and not _has_values(rows, key) for rows in (old, new))]
     summed_over = [key for key in one_sided if key not in _NEVER_SUMMED]
@@ -99,12 +99,12 @@ def _sum_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], na
 def _describe_mismatches(
     old: pl.DataFrame, new: pl.DataFrame, summed_over: list[str], cells: pl.DataFrame
 ) -> Iterator[str]:
-    before, after = (" and ".join(map(str, values_of(rows, "year"))) for rows in (old, new))
+    before, after = (" and ".join(map(str, list_values(rows, "year"))) for rows in (old, new))
     if before and after and before != after:
         yield f"The years differ: the old inventory is of {before}, and the new one of {after}."
     for name, rows, other in (("old", old, new), ("new", new, old)):
-        other_periods = values_of(other, "period")
-        if unmatched := [str(period) for period in values_of(rows, "period") if period not in other_periods]:
+        other_periods = list_values(other, "period")
+        if unmatched := [str(period) for period in list_values(rows, "period") if period not in other_periods]:
             noun = "periods" if len(unmatched) > 1 else "period"
             yield f"Only the {name} inventory has the {noun} {', '.join(unmatched)}."
         if detail := [key for key in summed_over if _has_values(rows, key)]:

@@ -15,7 +15,7 @@ def is_pandas(value: object) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
-def polars_frame(frame: Any) -> pl.DataFrame:
+def to_polars(frame: Any) -> pl.DataFrame:
     if not is_pandas(frame):
         rows: pl.DataFrame = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
         return rows

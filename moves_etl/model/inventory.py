@@ -14,7 +14,7 @@ import polars as pl
 from moves_etl.domain.fields import UNPARSED
 from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.places import place_of
+from moves_etl.model.places import locate_cell
 from moves_etl.model.shapes import Shape, TableShape
 
 _LOCATION = ("county", "tribe", "country", "tract", "block", "shape", "location_copy")
@@ -119,12 +119,12 @@ def refuse_unparsed(data: Dataset) -> None:
                 row = frame.filter(pl.col(column).is_not_null()).row(0, named=True)
                 field = column.removesuffix(UNPARSED)
                 raise InputError(
-                    f"{place_of(row, field, data)}: {row[column][:80]!r} cannot be read as {field}. "
+                    f"{locate_cell(row, field, data)}: {row[column][:80]!r} cannot be read as {field}. "
                     "Correct the cell; `moves-etl validate` lists all such cells."
                 )
 
 
-def parsed(data: Dataset) -> Dataset:
+def require_parsed(data: Dataset) -> Dataset:
     """The data, unless it is an inventory with a cell that could not be read."""
     if data.shape == INVENTORY.name:
         refuse_unparsed(data)

@@ -42,7 +42,7 @@ class LedgerLine:
     year: int | None = None
 
 
-def in_tons(rows: pl.DataFrame) -> Masses:
+def sum_in_tons(rows: pl.DataFrame) -> Masses:
     """Totals of what a shape's `mass` gives. What is not a mass, such as energy, stays in its own unit."""
     amount, keys = pl.col("emissions"), ["pollutant", "period", "unit", *{"year"}.intersection(rows.columns)]
     usable = amount if rows["emissions"].is_finite().all() else amount.filter(amount.is_finite())
@@ -56,7 +56,7 @@ def in_tons(rows: pl.DataFrame) -> Masses:
 
 
 def weigh(rows: pl.DataFrame, shape: Shape) -> Masses:
-    return {} if shape.mass is None or rows.is_empty() else in_tons(shape.mass(rows))
+    return {} if shape.mass is None or rows.is_empty() else sum_in_tons(shape.mass(rows))
 
 
 def weigh_batch(batch: Dataset, shape: Shape) -> Masses:
@@ -71,7 +71,7 @@ def add_up(parts: Iterable[Mapping[Account, float]]) -> Masses:
     return total
 
 
-def negated(masses: Masses) -> Masses:
+def negate(masses: Masses) -> Masses:
     return {account: -amount for account, amount in masses.items()}
 
 
@@ -102,7 +102,7 @@ class Declared:
         self.drops[reason] = add_up([self.drops.get(reason, {}), masses])
 
     def change(self, before: Masses, after: Masses, reason: str) -> None:
-        self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, negated(before)])])
+        self.changes[reason] = add_up([self.changes.get(reason, {}), add_up([after, negate(before)])])
 
     def adopt(self, other: Declared) -> None:
         for entries, other_entries in ((self.drops, other.drops), (self.changes, other.changes)):
@@ -138,11 +138,11 @@ class Ledger:
         return _find_gaps([without_years(term) for term in self._list_terms(declared)], without_years(measured))
 
     def _list_terms(self, declared: Declared) -> list[Masses]:
-        return [self.standing, add_up(declared.changes.values()), negated(add_up(declared.drops.values()))]
+        return [self.standing, add_up(declared.changes.values()), negate(add_up(declared.drops.values()))]
 
     def closed(self, declared: Declared, reason: str) -> tuple[LedgerLine, ...]:
         """The lines with a drop or a change, after a stage that passes all the rest on to a new ledger."""
-        passed_on = Declared(changes={reason: negated(add_up(self._list_terms(declared)))})
+        passed_on = Declared(changes={reason: negate(add_up(self._list_terms(declared)))})
         lines = Ledger(self.read, {}, (*self.stages, declared, passed_on)).lines()
         return tuple(line for line in lines if line.dropped or any(entry.reason != reason for entry in line.changes))
 
@@ -196,7 +196,7 @@ def _find_gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, flo
     return gaps
 
 
-def counted_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
+def make_count_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
     """A reader's own account of what is not an emission, such as the miles that it multiplied by rates."""
     return tuple(
         LedgerLine(

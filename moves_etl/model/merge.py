@@ -7,7 +7,7 @@ from collections.abc import Collection
 import polars as pl
 
 from moves_etl.domain.dimensions import NEVER_SUMMED
-from moves_etl.domain.labels import LABELS, joined_labels
+from moves_etl.domain.labels import LABELS, join_labels
 from moves_etl.domain.units import tons_per
 from moves_etl.errors import InputError
 from moves_etl.model.dataset import Dataset
@@ -20,12 +20,12 @@ _PLACE = ("source", "line")
 _NO_KEYS = {*_PLACE, "emissions", "quantity", "activity", "rows", "nulls", "non_finite", "minimum"}
 
 
-def amount_of(rows: pl.DataFrame) -> str | None:
+def find_amount_column(rows: pl.DataFrame) -> str | None:
     """The column that adds up."""
     return next((name for name in ("emissions", "quantity", "activity") if name in rows.columns), None)
 
 
-def cell_of(rows: pl.DataFrame, table: TableShape) -> list[str]:
+def list_cell_columns(rows: pl.DataFrame, table: TableShape) -> list[str]:
     """The columns that tell a table's rows apart: its key, what is counted, and any further detail."""
     fields = {*table.fields, *_NO_KEYS} - {"pollutant", "measure"}
     return [column.name for column in rows if column.name not in fields and not column.dtype.is_float()]
@@ -80,7 +80,7 @@ def _add_up_cells(rows: pl.DataFrame, table: str, cell: list[str], amount: str, 
     others = [column for column in rows.columns if column not in (*cell, amount, *labels)]
     groups = rows.group_by(cell, maintain_order=True).agg(
         pl.when(~pl.col(amount).has_nulls()).then(pl.sum(amount)),
-        *map(joined_labels, labels),
+        *map(join_labels, labels),
         *(pl.first(column) for column in others),
         *((pl.col(column).n_unique() > 1).alias(f"mixed {column}") for column in others),
     )

@@ -8,7 +8,7 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.tables.batches import per_batch
 
 
-def place_of(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | None:
+def locate_cell(row: Mapping[str, Any], field: str | None, data: Dataset) -> str | None:
     """Where a row's field came from, if its reader said."""
     source = row.get("source")
     if source is None:

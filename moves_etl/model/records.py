@@ -66,6 +66,6 @@ def columns_in(rows: pl.DataFrame) -> list[str]:
     return [*COLUMNS, *(column for column in DETAIL if column in rows.columns)]
 
 
-def records_of(rows: pl.DataFrame) -> Iterator[Record]:
+def make_records(rows: pl.DataFrame) -> Iterator[Record]:
     """A record for each row of an emissions table that has all the COLUMNS."""
     return (Record(**row) for row in rows.select(columns_in(rows)).iter_rows(named=True))

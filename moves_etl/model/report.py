@@ -159,7 +159,7 @@ class Report:
         return {"format": FORMAT, **attrs.asdict(self)}
 
 
-def report_from(saved: Mapping[str, Any]) -> Report:
+def load_report(saved: Mapping[str, Any]) -> Report:
     """The report that `to_dict` gave. Keys that this release does not know are passed over."""
     report: Report = _rebuild(Report, saved)
     return report

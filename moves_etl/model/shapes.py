@@ -9,10 +9,10 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.fields import FIELDS
-from moves_etl.errors import PluginError, type_of
+from moves_etl.errors import PluginError, name_type
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.difference import Difference
-from moves_etl.model.frames import is_pandas, polars_frame
+from moves_etl.model.frames import is_pandas, to_polars
 
 
 @attrs.frozen(kw_only=True)
@@ -63,7 +63,7 @@ class Shape:
 def conform(data: object, shape: Shape, culprit: str) -> Dataset:
     """The dataset with the catalog's types, or an error that names the plugin that made it."""
     if not isinstance(data, Dataset):
-        raise PluginError(f"{culprit} gave {type_of(data)}, not a Dataset. Return data.replace(emissions=rows).")
+        raise PluginError(f"{culprit} gave {name_type(data)}, not a Dataset. Return data.replace(emissions=rows).")
     if data.shape != shape.name:
         raise PluginError(f"{culprit} gave the shape {data.shape!r}, not {shape.name!r}.")
     data = as_polars(data)
@@ -71,7 +71,7 @@ def conform(data: object, shape: Shape, culprit: str) -> Dataset:
         if not isinstance(frame, pl.DataFrame):
             remedy = " Call .collect() on it." if isinstance(frame, pl.LazyFrame) else ""
             raise PluginError(
-                f"{culprit} gave table {name!r} as {type_of(frame)}, not a Polars or pandas DataFrame.{remedy}"
+                f"{culprit} gave table {name!r} as {name_type(frame)}, not a Polars or pandas DataFrame.{remedy}"
             )
         if shape.tables and name not in shape.tables:
             raise PluginError(f"{culprit} gave a table {name!r}; {shape.name} has only {', '.join(shape.tables)}.")
@@ -85,7 +85,7 @@ def conform(data: object, shape: Shape, culprit: str) -> Dataset:
 
 
 def as_polars(data: Dataset) -> Dataset:
-    converted = {name: polars_frame(frame) for name, frame in data.tables.items() if is_pandas(frame)}
+    converted = {name: to_polars(frame) for name, frame in data.tables.items() if is_pandas(frame)}
     return data.replace(**converted) if converted else data
 
 

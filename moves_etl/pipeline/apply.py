@@ -11,19 +11,19 @@ import polars as pl
 
 from moves_etl.domain.fields import FIELDS
 from moves_etl.errors import MovesEtlError, PluginError, suggest
-from moves_etl.host.context import Context, masses_of
+from moves_etl.host.context import Context, weigh_dataset
 from moves_etl.host.plugins import Transform
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
-from moves_etl.model.inventory import parsed
+from moves_etl.model.inventory import require_parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
 from moves_etl.model.shapes import Shape, as_polars, conform
 from moves_etl.pipeline.detail import restore_detail, sum_away
 from moves_etl.pipeline.flow import Flow, Run
-from moves_etl.pipeline.plan import needs_of
+from moves_etl.pipeline.plan import list_needs
 from moves_etl.pipeline.validation.step_checks import check_declared_changes
 from moves_etl.tables.threads import map_in_threads
 
@@ -84,7 +84,7 @@ def apply_transform(step: Transform, later_steps: Sequence[Transform], flow: Flo
             session.adopt(result.session)
             declared.adopt(result.declared)
             masses_before.append(result.mass_before)
-            masses_after.append(masses_of(result.data, task.gives, session))
+            masses_after.append(weigh_dataset(result.data, task.gives, session))
             output.add(result.data, shared_again=True)
             for check, rows in result.findings:
                 run.gate.record(check, rows, result.data)
@@ -95,8 +95,8 @@ def apply_transform(step: Transform, later_steps: Sequence[Transform], flow: Flo
 
 
 def _plan_task(step: Transform, later_steps: Sequence[Transform], flow: Flow, session: Session) -> _Task:
-    needs = needs_of(step)
-    later_needs = frozenset[str]().union(*map(needs_of, later_steps))
+    needs = list_needs(step)
+    later_needs = frozenset[str]().union(*map(list_needs, later_steps))
     if unknown := sorted(needs - FIELDS.keys() - flow.spool.columns, key=str):
         hint = suggest(str(unknown[0]), FIELDS, "The manual's data model lists the columns.")
         raise PluginError(f"The transform {step.name!r} needs {unknown[0]!r}, which is not a column. {hint}")
@@ -111,7 +111,7 @@ def _plan_task(step: Transform, later_steps: Sequence[Transform], flow: Flow, se
 def _make_view(task: _Task, session: Session, batch: Dataset) -> _View:
     quiet_context = Context(session.forked())
     detailed = sum_away(batch, task.spent, task.takes, quiet_context)
-    mass = masses_of(batch, task.takes, session) if task.opens_ledger else {}
+    mass = weigh_dataset(batch, task.takes, session) if task.opens_ledger else {}
     return _View(sum_away(detailed, task.hidden, task.takes, quiet_context), detailed, mass)
 
 
@@ -120,7 +120,7 @@ def _gather_views(task: _Task, views: Iterable[_View], session: Session, declare
     for view in views:
         declared_in_batch = Declared()
         context = Context(session, task.takes, declared_in_batch, batch=view.shown)
-        shrunk.append(as_polars(task.step.shrink(parsed(view.shown), context)))
+        shrunk.append(as_polars(task.step.shrink(require_parsed(view.shown), context)))
         declared.adopt(declared_in_batch)
         masses.append(view.mass)
         if task.hidden:
@@ -131,7 +131,7 @@ def _gather_views(task: _Task, views: Iterable[_View], session: Session, declare
 
 def _transform_batch(task: _Task, job_session: Session, view: _View) -> _Result:
     def call(batch: Dataset, session: Session, declared: Declared) -> Dataset:
-        data = task.step.apply(parsed(batch), Context(session, task.takes, declared, batch=batch))
+        data = task.step.apply(require_parsed(batch), Context(session, task.takes, declared, batch=batch))
         return conform(data, task.gives, task.culprit)
 
     def trace() -> Dataset | None:

@@ -11,11 +11,11 @@ from moves_etl.host.plugins import Part, Writer
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.inventory import parsed
+from moves_etl.model.inventory import require_parsed
 from moves_etl.model.ledger import Declared, Ledger, add_up, weigh_batch
 from moves_etl.model.shapes import conform
 from moves_etl.pipeline.flow import Flow, Run
-from moves_etl.pipeline.plan import Plan, Writing, extension_of, note_submission
+from moves_etl.pipeline.plan import Plan, Writing, get_extension, note_submission
 from moves_etl.pipeline.spool import Spool
 from moves_etl.tables.column_names import RENAMING
 
@@ -93,7 +93,7 @@ def _fit_writer(writing: Writing, shape: str, session: Session) -> Writing:
     if shape in writing.writer.takes:
         return writing
     writers_of_shape = [cls for cls in session.registry.all("writers").values() if shape in cls.takes]
-    with_extension = [cls for cls in writers_of_shape if extension_of(writing.step.place) in cls.endings]
+    with_extension = [cls for cls in writers_of_shape if get_extension(writing.step.place) in cls.endings]
     if with_extension and not writing.step.plugin:
         return attrs.evolve(writing, writer=session.build(with_extension[0], writing.step.options))
     choices = ", ".join(map(_name_with_endings, writers_of_shape))
@@ -123,7 +123,7 @@ def _prepare_output(writing: Writing, flow: Flow, run: Run) -> Prepared:
                 masses.append(weigh_batch(data, flow.shape))
                 # A profile's checks name each cell that could not be read. Without one, the first such cell stops us.
                 if not (part.profile or run.gate.options.profile or writer.keeps_unparsed):
-                    data = parsed(data)
+                    data = require_parsed(data)
                 if part.name not in parts:
                     note_submission(writing, data, run)
                     parts[part.name] = run.spool(flow.shape), part.profile

@@ -15,7 +15,7 @@ from moves_etl.host.context import Context
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE
-from moves_etl.model.merge import amount_of, cell_of, merge_cells
+from moves_etl.model.merge import find_amount_column, list_cell_columns, merge_cells
 from moves_etl.model.shapes import Shape
 
 _COUNTS = ("rows", "nulls", "non_finite")
@@ -42,13 +42,15 @@ def sum_away(data: Dataset, detail: Collection[str], shape: Shape, context: Cont
         return data
     if shape is not INVENTORY:
         return data.replace(**{name: _sum_table(rows, detail) for name, rows in tables.items()})
-    keep = {column for name, rows in tables.items() for column in cell_of(rows, shape.tables[name])} - set(detail)
+    keep = {column for name, rows in tables.items() for column in list_cell_columns(rows, shape.tables[name])} - set(
+        detail
+    )
     keep |= {"source", "adjust_factor"}  # what two sources both give must still show twice
     return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
 
 
 def _sum_table(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
-    if (amount := amount_of(rows)) is None:
+    if (amount := find_amount_column(rows)) is None:
         return rows
     sums = {amount: pl.when(pl.count(amount) > 0).then(pl.sum(amount)), "minimum": pl.min("minimum")}
     sums |= {name: pl.sum(name) for name in _COUNTS}
@@ -68,13 +70,13 @@ def restore_detail(
     traced = trace() if "emissions" in result and not result["emissions"].equals(shown["emissions"]) else None
     tables = {}
     for name, rows in result.tables.items():
-        if name not in shown or shown[name] is detailed[name] or (amount := amount_of(rows)) is None:
+        if name not in shown or shown[name] is detailed[name] or (amount := find_amount_column(rows)) is None:
             continue
         detail = [column for column in detailed[name].columns if column not in (*shown[name].columns, *rows.columns)]
         if rows.equals(shown[name]):
             tables[name] = detailed[name]
         elif detail and amount in detailed[name].columns:
-            key = [column for column in cell_of(rows, shape.tables[name]) if column in shown[name].columns]
+            key = [column for column in list_cell_columns(rows, shape.tables[name]) if column in shown[name].columns]
             basis = detailed[name].select(*key, *detail, amount)
             if traced and name in traced and set(basis.columns) <= set(traced[name].columns):
                 basis = _choose_shares(basis, traced[name].select(basis.columns), rows, key, amount)

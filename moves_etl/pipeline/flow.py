@@ -25,7 +25,7 @@ from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.detail import native_columns, sum_away
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.overwrite import refuse_overwriting
-from moves_etl.pipeline.sources.finding import Reading, batches_of, find_readings
+from moves_etl.pipeline.sources.discovery import Reading, find_readings, read_batches
 from moves_etl.pipeline.spool import Spool, spool_sources
 from moves_etl.pipeline.validation.gate import Gate
 from moves_etl.tables.files.staging import Staging
@@ -115,7 +115,7 @@ def open_run(job: Job, progress: Progress | None = None) -> Run:
 def read_whole(place: str, reader: str | None, session: Session) -> Dataset:
     """A further source, for `context.open`."""
     readings = find_readings([Step(plugin=reader, place=place)], session, further=True)
-    sources = ((reading.source.label, batches_of(reading, session)) for reading in readings)
+    sources = ((reading.source.label, read_batches(reading, session)) for reading in readings)
     run = Run(Job(reads=()), session, Gate(session))
     with run.cleanup:
         spools, _ = spool_sources(sources, session.registry, run.spool)

@@ -14,7 +14,7 @@ from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Flow, Run, open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.outcome import finish, report_of, reporting_failure, tell_listeners
+from moves_etl.pipeline.outcome import finish, make_report, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
 from moves_etl.pipeline.read import read
 from moves_etl.pipeline.transform import transform
@@ -50,7 +50,7 @@ def inspect(job: Job, progress: Progress | None = None) -> Inspection:
         if not contents:
             raise
         run.session.refusals.append(str(error))
-        report = report_of(run, error=str(error))
+        report = make_report(run, error=str(error))
     return Inspection(contents, report, tuple(dict.fromkeys(run.session.refusals)))
 
 

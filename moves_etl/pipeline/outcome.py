@@ -9,7 +9,7 @@ from typing import Protocol
 import attrs
 
 from moves_etl.domain.wording import printable
-from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explained, outside_cause
+from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explain_error, find_outside_cause
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.model.report import Report, Status, Written
@@ -30,13 +30,13 @@ class Keeper(Protocol):
 
 
 def finish(plan: Plan, outputs: Sequence[Written], run: Run) -> Report:
-    report = report_of(run, outputs)
+    report = make_report(run, outputs)
     stage_reports(report, plan.reporters, run.staging, run)
     run.staging.commit()
     return report
 
 
-def report_of(run: Run, outputs: Sequence[Written] = (), error: str | None = None) -> Report:
+def make_report(run: Run, outputs: Sequence[Written] = (), error: str | None = None) -> Report:
     gate = run.gate
     verdict: Status = "blocked" if gate.blocked else "passed"
     return Report(
@@ -97,7 +97,7 @@ def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
     """Close what the run opens. If it fails, leave reports that say so, or yesterday's would pass for today's."""
 
     def report_failure(error: str) -> Report:
-        report = report_of(run, error=error)
+        report = make_report(run, error=error)
         if keeper:
             report = keeper.keep_failure(report)
         return tell_listeners(leave_reports(report, run), run, keeper)
@@ -109,14 +109,14 @@ def reporting_failure(run: Run, keeper: Keeper | None = None) -> Iterator[None]:
                 yield
         except BusyError as error:  # the reports are the other run's to write
             silent = attrs.evolve(run, job=attrs.evolve(run.job, reports=()))
-            tell_listeners(report_of(run, error=str(error)), silent)
+            tell_listeners(make_report(run, error=str(error)), silent)
             raise
         except Exception as error:
-            shown_error = explained(error)
+            shown_error = explain_error(error)
             for notice in report_failure(str(shown_error)).notices:
                 if notice.startswith(LISTENER):
                     shown_error.add_note(notice)
-            if shown_error is not error and (isinstance(error, OSError) or outside_cause(error)):
+            if shown_error is not error and (isinstance(error, OSError) or find_outside_cause(error)):
                 raise shown_error from error
             raise
         except KeyboardInterrupt:

@@ -13,7 +13,7 @@ from moves_etl.host.options import configure, declarations
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.sources.finding import Reading, expand
+from moves_etl.pipeline.sources.discovery import Reading, expand_pattern
 from moves_etl.tables.open_tables import open_tables
 from moves_etl.tables.source import Source
 
@@ -32,8 +32,8 @@ def refuse_overwriting(
     sources = [path for reading in readings for path in (reading.source.path, *reading.source.companions) if path]
     for step in job.reads:
         with suppress(InputError):
-            sources += [source.path for source in expand(step.place, job.base) if source.path]
-    options = [*session.registry.files, *job.files, *option_paths(job, session)]
+            sources += [source.path for source in expand_pattern(step.place, job.base) if source.path]
+    options = [*session.registry.files, *job.files, *list_option_paths(job, session)]
     if _is_among(target, {*sources, *options}) or _lies_in(target, options):
         raise InputError(f"{target} is an input of this job and would be overwritten. Choose another name.")
     if _lies_in(target, sources) and (_is_claimed(target, readings) or (staged and not _is_output(target, staged))):
@@ -69,7 +69,7 @@ def _is_claimed(file: Path, readings: Sequence[Reading]) -> bool:
     return False
 
 
-def option_paths(job: Job, session: Session) -> Iterator[Path]:
+def list_option_paths(job: Job, session: Session) -> Iterator[Path]:
     """What the options of any plugin name, in the job's settings or in one of its steps."""
     step_options = [step.options for step in (*job.reads, *job.transforms, *job.writes) if step.options]
     for cls in session.registry.option_classes():
@@ -77,13 +77,13 @@ def option_paths(job: Job, session: Session) -> Iterator[Path]:
         for options in ({}, *fitting_options):
             # A plugin that cannot be configured is not in use, or stops the job itself.
             with suppress(MovesEtlError), blame(f"The plugin {cls.name!r}"):
-                yield from paths_in(configure(cls, session.settings, options, session.base))
+                yield from list_plugin_paths(configure(cls, session.settings, options, session.base))
     for plugin in (*job.plugins, *job.step_plugins):
         if isinstance(plugin, Options):
-            yield from paths_in(plugin)
+            yield from list_plugin_paths(plugin)
 
 
-def paths_in(plugin: Options) -> list[Path]:
+def list_plugin_paths(plugin: Options) -> list[Path]:
     return list(_find_paths([getattr(plugin, name) for name in declarations(type(plugin))]))
 
 

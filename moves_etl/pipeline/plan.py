@@ -16,7 +16,7 @@ from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
 from moves_etl.pipeline.flow import Run
-from moves_etl.pipeline.sources.finding import Reading, find_readings
+from moves_etl.pipeline.sources.discovery import Reading, find_readings
 from moves_etl.pipeline.sources.retry import UNATTENDED_RETRIES, RunOptions
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.column_names import ColumnOptions, rename_columns
@@ -87,7 +87,7 @@ def _apply_run_options(run: Run) -> RunOptions:
 def _record_demands(transforms: Sequence[Transform], writers: Sequence[Writer], run: Run) -> None:
     """Tell the session what the later steps want, which decides what the readers keep and the checks ask."""
     session = run.session
-    session.needs = frozenset().union(*map(needs_of, transforms), *(writer.needs() for writer in writers))
+    session.needs = frozenset().union(*map(list_needs, transforms), *(writer.needs() for writer in writers))
     session.masks = frozenset(_find_maskable_columns(transforms, writers, session))
     session.submits = run.job.purpose != "convert" or any(map(_submits, writers))
     session.tested = frozenset().union(*map(_list_tested_pollutants, transforms))
@@ -148,7 +148,7 @@ def _choose_writer_class(step: Step, session: Session) -> type[Writer]:
     return next((cls for cls in classes if "inventory" in cls.takes), classes[0])
 
 
-def needs_of(transform: Transform) -> frozenset[str]:
+def list_needs(transform: Transform) -> frozenset[str]:
     culprit = f"The transform {transform.name!r}"
     with blame(culprit):
         needs = transform.needs()
@@ -179,7 +179,7 @@ def _find_maskable_columns(
             continue
         plugins = _list_plugins_of_shape(shape, steps, writers, registry)
         is_accepted = all((shape, column) in masks_by_plugin.get(plugin or "", ()) for plugin in plugins)
-        if is_accepted and not any(column in needs_of(step) for step in steps):
+        if is_accepted and not any(column in list_needs(step) for step in steps):
             yield shape, column
 
 
@@ -203,7 +203,7 @@ def _submits(writer: Writer) -> bool:
 
 
 def _find_by_extension(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:
-    fitting = [cls for cls in classes.values() if extension_of(place) in cls.endings]
+    fitting = [cls for cls in classes.values() if get_extension(place) in cls.endings]
     shapes = [shape for cls in fitting for shape in getattr(cls, "takes", ("report",))]
     if fitting and len(shapes) == len(set(shapes)):
         return fitting
@@ -216,5 +216,5 @@ def _find_by_extension(place: str, classes: Mapping[str, Any], flag: str) -> lis
     raise InputError(f"{place}: the file extension does not say what to write. Use {', '.join(extensions)}{or_choose}.")
 
 
-def extension_of(place: str) -> str:
+def get_extension(place: str) -> str:
     return "://" if is_url(place) else Path(place).suffix.lower()

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import attrs
 
-from moves_etl.model.ledger import Ledger, add_up, counted_lines, weigh_batch
+from moves_etl.model.ledger import Ledger, add_up, make_count_lines, weigh_batch
 from moves_etl.model.shapes import TABLES
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import Plan
@@ -36,5 +36,5 @@ def _open_flow(scenario: str | None, spool: Spool, run: Run) -> Flow:
     shape = spool.shape
     masses = add_up(weigh_batch(batch, shape) for batch in spool) if shape.mass else None
     if shape.is_shared("ledger") and spool.rows["ledger"]:
-        run.gate.balance_counts(counted_lines(next(iter(spool))["ledger"]))
+        run.gate.balance_counts(make_count_lines(next(iter(spool))["ledger"]))
     return Flow(spool, None if masses is None else Ledger(masses, masses), shape, spool.columns, scenario=scenario)

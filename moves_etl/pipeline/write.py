@@ -9,12 +9,12 @@ from moves_etl.host.registry import blame
 from moves_etl.model.report import Written
 from moves_etl.pipeline.check import Prepared
 from moves_etl.pipeline.flow import Run
-from moves_etl.pipeline.outcome import report_of
+from moves_etl.pipeline.outcome import make_report
 
 
 def write(checked: Sequence[Prepared], run: Run) -> list[Written]:
     outputs: list[Written] = []
-    run.session.report = partial(report_of, run)
+    run.session.report = partial(make_report, run)
     # What goes into a database cannot be taken back if a file then fails, so it goes last.
     for item in sorted(checked, key=lambda item: isinstance(item.writing.place, str)):
         writer, place = item.writing.writer, item.writing.place

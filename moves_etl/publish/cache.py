@@ -15,12 +15,12 @@ from moves_etl.host.context import Context
 from moves_etl.host.plugins import Reader
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.pipeline.sources.archive import BatchArchive, Pending, unpacked
+from moves_etl.pipeline.sources.archive import BatchArchive, Pending, pass_on_remarks
+from moves_etl.pipeline.sources.discovery import Reading
 from moves_etl.pipeline.sources.error_list import ErrorList
-from moves_etl.pipeline.sources.finding import Reading
-from moves_etl.pipeline.sources.reading import SourceBatches, attempted, with_progress
+from moves_etl.pipeline.sources.reading import SourceBatches, log_attempt, start_archives_with_progress
 from moves_etl.pipeline.sources.retry import RunOptions
-from moves_etl.pipeline.sources.workers import archive_of
+from moves_etl.pipeline.sources.workers import read_to_archive
 from moves_etl.publish.cache_key import CacheKey, describe_options, digest
 from moves_etl.tables.files.fingerprints import fingerprint, sha256
 from moves_etl.tables.files.folders import replace
@@ -108,9 +108,11 @@ class Cache:
         """Read the sources that are new, changed or in doubt, and delete the archives that no source has."""
         stale_sources = [source for source in self.sources if everything or not self._is_fresh(source)]
         errors = ErrorList()
-        archives = with_progress([source.reading for source in stale_sources], self._session, self._run_options)
+        archives = start_archives_with_progress(
+            [source.reading for source in stale_sources], self._session, self._run_options
+        )
         for source, pending_archive in zip(stale_sources, archives, strict=True):
-            with attempted(source.reading, errors):
+            with log_attempt(source.reading, errors):
                 _store(source, self._read_until_unchanged(source, pending_archive))
         errors.stop()
         for path in set(self._folder.iterdir()) - {source.path for source in self.sources}:
@@ -129,7 +131,7 @@ class Cache:
                     return archive
             source.fingerprint = self._take_fingerprint(source.reading)
             source.path = self._choose_path(source.reading, source.options, source.fingerprint)
-            read_archive = partial(archive_of, source.reading, self._session, self._run_options)
+            read_archive = partial(read_to_archive, source.reading, self._session, self._run_options)
         raise TemporaryError(
             f"{source.reading.source.label} keeps changing while it is read. "
             "Run again when MOVES, or whatever writes it, has finished."
@@ -137,7 +139,7 @@ class Cache:
 
     def open_batches(self) -> Iterator[SourceBatches]:
         for source in self.sources:
-            yield source.reading.source.label, unpacked(BatchArchive(source.path), self._session).lazily()
+            yield source.reading.source.label, pass_on_remarks(BatchArchive(source.path), self._session).lazily()
 
 
 def _store(source: CachedSource, archive: bytes) -> None:

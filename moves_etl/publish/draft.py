@@ -13,11 +13,11 @@ import attrs
 
 from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.model.inventory import INVENTORY
-from moves_etl.model.report import Report, Written, report_from
+from moves_etl.model.report import Report, Written, load_report
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import LISTENER, stage_reports
-from moves_etl.pipeline.overwrite import option_paths
+from moves_etl.pipeline.overwrite import list_option_paths
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.pipeline.sources.archive import pack
 from moves_etl.publish.baseline import Baseline
@@ -144,7 +144,7 @@ class Draft:
     def repeat_last_report(self, plan: Plan) -> Report:
         """End a night with no change: write the job's report files from the last export's report."""
         assert self._baseline and self._last_export
-        last_report = report_from(json.loads((self._last_export.folder / _JSON_REPORT).read_bytes()))
+        last_report = load_report(json.loads((self._last_export.folder / _JSON_REPORT).read_bytes()))
         report = attrs.evolve(
             last_report,
             status="unchanged",
@@ -282,7 +282,7 @@ class Draft:
     def _remove_old_runs(self) -> list[str]:
         """Good exports are spared by a run that failed before it knew its inputs, and while they may mend a loss."""
         inputs = [reading.source.path for reading in self._run.readings if reading.source.path]
-        inputs += option_paths(self._run.job, self._session)
+        inputs += list_option_paths(self._run.job, self._session)
         spare_good = self._key is None or self._has_losses
         return remove_old_runs(self._exports, self._settings.keep, inputs, spare_good=spare_good)
 

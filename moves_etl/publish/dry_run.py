@@ -9,8 +9,8 @@ from moves_etl.model.report import Report
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, open_run
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.outcome import report_of, reporting_failure, stage_reports
-from moves_etl.pipeline.overwrite import paths_in
+from moves_etl.pipeline.outcome import make_report, reporting_failure, stage_reports
+from moves_etl.pipeline.overwrite import list_plugin_paths
 from moves_etl.pipeline.plan import Plan, choose_reporters, make_plan, note_submission
 from moves_etl.pipeline.read import read
 from moves_etl.pipeline.transform import transform
@@ -34,7 +34,7 @@ def dry_run(job: Job, progress: Progress | None = None) -> Report:
         if baseline:
             baseline.finish_checks()
         write([] if run.gate.blocked else checked, run)
-        report = report_of(run)
+        report = make_report(run)
         if baseline and baseline.last_export:
             report = attrs.evolve(report, previous_export=str(baseline.last_export.folder))
         _write_reports(report, plan, run)
@@ -54,7 +54,7 @@ def validate_plan(job: Job, reports: tuple[str, ...]) -> Report:
             run.session.options(cls)  # refuses a wrong option
         for plugin in _list_used_plugins(plan, run):
             _refuse_absent_files(plugin)
-        report = attrs.evolve(report_of(run), dry_run=False)
+        report = attrs.evolve(make_report(run), dry_run=False)
         _write_reports(report, plan, run)
         return report
 
@@ -93,7 +93,7 @@ def _list_used_plugins(plan: Plan, run: Run) -> list[Options]:
 
 
 def _refuse_absent_files(plugin: Options) -> None:
-    for path in paths_in(plugin):
+    for path in list_plugin_paths(plugin):
         if not path.exists():
             raise InputError(f"{path} does not exist, and an option of {plugin.name} names it. Check the path.")
 

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from moves_etl.errors import redact
-from moves_etl.host.options import declarations, names_of
+from moves_etl.host.options import declarations, list_option_prefixes
 from moves_etl.host.registry import Registry
 from moves_etl.pipeline.job_file import CHECK_ALIASES
 from moves_etl.pipeline.plan import CORE_OPTIONS
@@ -39,7 +39,7 @@ class _Secrets:
                 all_names.add(name)
                 if declaration.secret:
                     secret_names.add(name)
-                for plugin in names_of(options_class):
+                for plugin in list_option_prefixes(options_class):
                     setting = f"{plugin}.{name}"
                     by_setting[setting] = declaration.secret or by_setting.get(setting, False)
         return cls(by_setting, secret_names, all_names - secret_names)

@@ -13,7 +13,7 @@ from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, open_run
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.job_file import load_job, salvage_job
-from moves_etl.pipeline.outcome import leave_reports, report_of, reporting_failure, tell_listeners
+from moves_etl.pipeline.outcome import leave_reports, make_report, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
 from moves_etl.pipeline.read import read
 from moves_etl.pipeline.run import run_steps
@@ -59,7 +59,7 @@ def _make_export(draft: Draft, run: Run) -> Report:
     checked = check(plan, flow, run)
     draft.check_against_last_export()
     outputs = write([] if run.gate.blocked else checked, run)
-    return draft.publish(plan, report_of(run, outputs))
+    return draft.publish(plan, make_report(run, outputs))
 
 
 def _report_early_failure(error: MovesEtlError, job: Job) -> None:

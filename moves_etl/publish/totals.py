@@ -12,7 +12,7 @@ import polars as pl
 
 from moves_etl.domain.units import tons_per
 from moves_etl.domain.wording import some
-from moves_etl.model.compare import compare, values_of
+from moves_etl.model.compare import compare, list_values
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
 
@@ -87,7 +87,7 @@ def select_comparable_activity(old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl
     old = _rename_as_emissions(old).with_columns(pollutant=pl.lit("Activity"))
     new = _rename_as_emissions(new).with_columns(pollutant=pl.lit("Activity"))
     key = ["county", "tribe", "scc", "period", "unit"]
-    if len(values_of(old, "year")) > 1 or len(values_of(new, "year")) > 1:
+    if len(list_values(old, "year")) > 1 or len(list_values(new, "year")) > 1:
         key.append("year")
     return old.join(new, key, how="semi", nulls_equal=True), new.join(old, key, how="semi", nulls_equal=True)
 

@@ -69,7 +69,7 @@ def is_kept(column: str, value: Any, context: JobContext) -> bool:
     if column == "sector":
         return not options.scc
     if column == "pollutant_id":
-        return options.keeps("pollutant", species.reported().get(value, f"MOVES-{value}"))
+        return options.keeps("pollutant", species.reported_codes().get(value, f"MOVES-{value}"))
     return options.keeps(column, value)
 
 

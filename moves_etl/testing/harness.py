@@ -15,7 +15,7 @@ from moves_etl.errors import InputError, PluginError
 from moves_etl.host.context import Context
 from moves_etl.host.options import reconfigure
 from moves_etl.host.plugins import Reader, Transform, Writer
-from moves_etl.host.registry import Registry, blame, kind_of
+from moves_etl.host.registry import Registry, blame, classify_plugin
 from moves_etl.host.session import Session
 from moves_etl.model.check import Check, Profile, Setting
 from moves_etl.model.dataset import Dataset
@@ -24,13 +24,13 @@ from moves_etl.model.shapes import Shape, conform
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Run, read_whole
 from moves_etl.pipeline.job import Job
-from moves_etl.pipeline.outcome import finish, report_of
-from moves_etl.pipeline.plan import Plan, Writing, needs_of
+from moves_etl.pipeline.outcome import finish, make_report
+from moves_etl.pipeline.plan import Plan, Writing, list_needs
 from moves_etl.pipeline.read import read
-from moves_etl.pipeline.sources.finding import Reading
+from moves_etl.pipeline.sources.discovery import Reading
 from moves_etl.pipeline.sources.memory import DatasetReader
 from moves_etl.pipeline.transform import transform
-from moves_etl.pipeline.validation.declarations import bad_names
+from moves_etl.pipeline.validation.declarations import find_bad_names
 from moves_etl.pipeline.validation.gate import Gate
 from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
 from moves_etl.pipeline.validation.waivers import GateOptions
@@ -76,7 +76,7 @@ class Harness:
 
     def _register(self, part: Plugin | Shape) -> None:
         """Put it among the installed ones, in the place of any of the same name."""
-        kind, name = kind_of(part), _name_plugin(part)
+        kind, name = classify_plugin(part), _name_plugin(part)
         item = type(part) if isinstance(part, Options) else part
         self.registry.replace(kind, {**self.registry.all(kind), name: item})
         self.registry.owners.setdefault((kind, name), "under test")
@@ -88,7 +88,7 @@ class Harness:
                 for profile in _find_profiles_beside(plugin):
                     self._register(profile)
         subjects = tuple(f"the {name_kind(plugin)} {_name_plugin(plugin)!r}" for plugin in self._under_test)
-        for bad_name in bad_names(self.registry):
+        for bad_name in find_bad_names(self.registry):
             if bad_name.message.startswith(subjects):
                 raise Fault("names", "The" + bad_name.message.removeprefix("the"))
 
@@ -133,14 +133,14 @@ class Harness:
         with self._open_step_run(step, split=split) as run:
             plan = _plan_reading(data, self._require_shape(data, step.takes))
             plan = attrs.evolve(plan, transforms=[step], listed=[step])
-            run.session.needs = needs_of(step)
+            run.session.needs = list_needs(step)
             flow = read(plan, run)
             if flow.shape.route:  # a job would add the other steps that make an inventory
                 route = (step.name,) if step.name in flow.shape.route else ()
                 flow = attrs.evolve(flow, source=attrs.evolve(flow.shape, route=route))
             flow = transform(plan, flow, run)
             run.gate.ledger = flow.ledger
-            report = report_of(run)
+            report = make_report(run)
             _require_sound_report(report)
             result = flow.gathered()
         return attrs.evolve(result, meta={**result.meta, "report": report})
@@ -227,7 +227,7 @@ def name_kind(plugin: object) -> str:
     """`reader`, `check` and so on. Raises unless it is an instance that a job could use."""
     if isinstance(plugin, type):
         raise TypeError(f"{plugin!r} is a class. Pass an instance: {plugin.__name__}().")
-    kind = kind_of(plugin).removesuffix("s")
+    kind = classify_plugin(plugin).removesuffix("s")
     if isinstance(plugin, Options):
         cls = type(plugin)
         if not isinstance(getattr(plugin, "name", None), str):

@@ -79,8 +79,8 @@ def _sum_source_mass(data: Dataset, context: Context) -> pl.DataFrame:
         amounts = amounts.filter(amounts.is_finite())
     totals = group_rows(emissions, ["run", "year", "pollutant_id"], amounts.sum().alias("emissions"))
     mass_unit = pl.col("run").replace_strict(runs["run"], runs["mass_unit"], default=None, return_dtype=pl.String)
-    unit = pl.when(is_mass(species.use())).then(mass_unit).otherwise(pl.lit("AS-RUN"))
-    return totals.select("year", "emissions", pollutant=species.code(), period=pl.lit("SOURCE"), unit=unit)
+    unit = pl.when(is_mass(species.pollutant_use())).then(mass_unit).otherwise(pl.lit("AS-RUN"))
+    return totals.select("year", "emissions", pollutant=species.pollutant_code(), period=pl.lit("SOURCE"), unit=unit)
 
 
 def _make_table_shape(*own_keys: str) -> TableShape:

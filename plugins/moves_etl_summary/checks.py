@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable, check
-from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
+from moves_etl.domain.labels import LABELS, SEPARATOR, join_labels
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.parts import find_missing_parts
 from moves_etl.domain.periods import PARTIAL, period_name
@@ -45,7 +45,7 @@ def _find_uneven_labels(cells: pl.DataFrame) -> Iterator[Problem]:
     """MOVES runs of which one has processes, roads or vehicles that another has not."""
     key = ["county", "category", "pollutant"]
     moves_cells = cells.filter(pl.col("source").is_null())
-    labels = moves_cells.group_by("scenario", "year", *key).agg(map(joined_labels, LABELS))
+    labels = moves_cells.group_by("scenario", "year", *key).agg(map(join_labels, LABELS))
     labels = labels.with_columns(label=pl.concat_str(LABELS, separator=SEPARATOR, ignore_nulls=True))
     narrower = labels.filter(pl.n_unique("label").over(key) > 1, pl.col("label") != "").sort("scenario", "year", *key)
     for row in narrower.unique(["scenario", "year", "county"], keep="first", maintain_order=True).iter_rows(named=True):

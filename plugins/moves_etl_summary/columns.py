@@ -10,7 +10,7 @@ import polars as pl
 from moves_etl.domain import catalog
 from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
 from moves_etl.domain.fields import fold
-from moves_etl.domain.sccs import nonroad_fuel_of, onroad_id, scc_model, sector_of
+from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id, scc_model
 
 # What every cell of a summary has. An activity or a pollutant is looked for in each such place.
 PLACE = ("scenario", "year", "period", "state", "county", "category")
@@ -70,8 +70,8 @@ def derive_columns(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
         "category": fill_in("model", scc_model(scc), pl.lit("nonpoint")),
         "source_type": source_type,
         "vehicle_class": source_type.replace_strict(_HPMS_CLASSES, default=None, return_dtype=pl.Int64),
-        "fuel_type": fill_in("fuel_type", onroad_id(scc, "fuel_type"), nonroad_fuel_of(scc)),
-        "sector": fill_in("sector", sector_of(scc)),
+        "fuel_type": fill_in("fuel_type", onroad_id(scc, "fuel_type"), nonroad_fuel(scc)),
+        "sector": fill_in("sector", nonroad_sector(scc)),
         "equipment_type": scc.replace_strict(
             equipment["scc"], equipment["equipment_type"], default=None, return_dtype=pl.Int64
         ),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from moves_etl import InputError
-from moves_etl.domain.labels import LABELS, SEPARATOR, joined_labels
+from moves_etl.domain.labels import LABELS, SEPARATOR, join_labels
 from moves_etl_summary.keys import Keys
 
 _DIGITS = 12
@@ -57,5 +57,5 @@ def _pivot(rows: pl.DataFrame, across: str, comparisons: Sequence[str]) -> pl.Da
         table = table.join(new_columns, keys, how="left", nulls_equal=True, maintain_order="left")
     if "scope" not in rows.columns:
         return table
-    scopes = rows.group_by(keys).agg(joined_labels("scope"))
+    scopes = rows.group_by(keys).agg(join_labels("scope"))
     return table.join(scopes, keys, how="left", nulls_equal=True, maintain_order="left")

@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.dimensions import TIMES
-from moves_etl.domain.labels import LABELS, joined_labels
+from moves_etl.domain.labels import LABELS, join_labels
 from moves_etl.domain.periods import period_order
 from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl_summary.columns import EMISSIONS_ONLY
@@ -55,7 +55,7 @@ def _compute_values(measure: Measure, columns: Sequence[str], fallbacks: Fallbac
     """A measure's `value`, `credit`, labels and `unit`, by these columns."""
     absent_columns = [name for name in (*columns, "credit") if name not in measure.rows.columns]
     rows = measure.rows.with_columns(pl.lit(None).alias(name) for name in absent_columns)
-    labels = [joined_labels(name) for name in LABELS if name in rows.columns and rows[name].count()]
+    labels = [join_labels(name) for name in LABELS if name in rows.columns and rows[name].count()]
     credit = pl.col("credit").cast(pl.Float64).sum()
     sums = rows.group_by(columns, maintain_order=True).agg(_sum_amounts().alias("value"), credit, *labels)
     sums = sums.with_columns(unit=pl.lit(measure.unit))

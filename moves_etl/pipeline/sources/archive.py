@@ -104,7 +104,7 @@ class BatchArchive:
             return widen(_read_table(archive, stream).slice(start, length))
 
 
-def unpacked(archive: BatchArchive, session: Session) -> BatchArchive:
+def pass_on_remarks(archive: BatchArchive, session: Session) -> BatchArchive:
     """The archive, with its reader's remarks passed on."""
     index = archive.index()
     session.notices.update(dict.fromkeys(index["notices"]))

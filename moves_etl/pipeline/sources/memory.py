@@ -14,7 +14,7 @@ from moves_etl.host.context import Context
 from moves_etl.host.plugins import Reader
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.frames import polars_frame
+from moves_etl.model.frames import to_polars
 from moves_etl.model.shapes import as_polars
 from moves_etl.tables.source import Source
 
@@ -45,7 +45,7 @@ def dataset_step(data: Dataset, label: str, *, marked: bool = False) -> Step:
 def frame_step(frame: Any, label: str, folder: Path, reader: Step) -> Step:
     """A frame is saved as Parquet, so that it is read by the very rules of a file with the same columns."""
     try:
-        rows = polars_frame(frame)
+        rows = to_polars(frame)
     except PluginError as error:
         raise InputError(f"{label}: {error}") from None
     path = folder / label / f"{label}.parquet"

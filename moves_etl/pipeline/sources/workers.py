@@ -24,7 +24,7 @@ from moves_etl.host.context import Purpose
 from moves_etl.host.registry import Registry, blame
 from moves_etl.host.session import ReadWhole, Session
 from moves_etl.pipeline.sources.archive import Pending, Submit, pack
-from moves_etl.pipeline.sources.finding import Reading, batches_of
+from moves_etl.pipeline.sources.discovery import Reading, read_batches
 from moves_etl.pipeline.sources.retry import RunOptions
 from moves_etl.tables.column_names import ColumnOptions, rename_columns
 from moves_etl.tables.sql.connection import SERVER_TIMEOUT
@@ -50,11 +50,11 @@ class Setup:
     uses_emissions: bool
 
 
-def archive_of(reading: Reading, session: Session, options: RunOptions) -> bytes:
+def read_to_archive(reading: Reading, session: Session, options: RunOptions) -> bytes:
     def attempt() -> bytes:
         attempt_session, packed = session.forked(), io.BytesIO()
         pack(
-            batches_of(reading, attempt_session),
+            read_batches(reading, attempt_session),
             packed,
             {"notices": attempt_session.notices, "refusals": attempt_session.refusals},
             thin=True,
@@ -74,7 +74,7 @@ def read_in_worker(setup: Setup, pickled_reading: bytes, options: RunOptions) ->
     session.configured.update(configured)
     SERVER_TIMEOUT.set(options.server_timeout)
     with session.cleanup, rename_columns(session.options(ColumnOptions)):
-        return archive_of(reading, session, options)
+        return read_to_archive(reading, session, options)
 
 
 @lru_cache(maxsize=1)
@@ -101,7 +101,7 @@ def start_archives(
 ) -> Generator[Pending, None, None]:
     """Each source's archive, in the order of the sources wherever they are read."""
     if not readings or not (options.scheduler or min(options.jobs, len(readings)) > 1):
-        yield from (partial(archive_of, reading, session, options) for reading in readings)
+        yield from (partial(read_to_archive, reading, session, options) for reading in readings)
         return
     registry = session.registry
     plugins = registry.files, tuple(sorted(registry.disabled)), tuple(registry.versions().items())

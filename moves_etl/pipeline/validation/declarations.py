@@ -24,7 +24,7 @@ class BadName:
         return f"In the plugin {self.plugin!r}, {self.message}"
 
 
-def bad_names(registry: Registry) -> Iterator[BadName]:
+def find_bad_names(registry: Registry) -> Iterator[BadName]:
     for kind, find_faults in (("profiles", _find_profile_faults), ("checks", _find_check_faults)):
         for name, item in registry.all(kind).items():
             for fault, certain in find_faults(item, registry):
@@ -65,12 +65,12 @@ def _find_profile_faults(profile: Profile, registry: Registry) -> Iterator[tuple
         levels = get_args(Setting)
         if level not in levels:
             yield f"gives {id} the level {level!r}. {suggest(str(level), levels)}", True
-    last = ancestry(profile, registry)[-1]
+    last = trace_ancestry(profile, registry)[-1]
     if last.extends in registry.all("profiles"):
         yield f"extends itself, through {last.name!r}. Remove one `extends`.", True
 
 
-def ancestry(profile: Profile, registry: Registry) -> list[Profile]:
+def trace_ancestry(profile: Profile, registry: Registry) -> list[Profile]:
     """The profile, and those that it extends."""
     line, profiles = [profile], registry.all("profiles")
     while (parent := profiles.get(line[-1].extends or "")) and parent not in line:

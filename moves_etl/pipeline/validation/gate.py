@@ -9,18 +9,18 @@ from math import isclose
 
 import polars as pl
 
-from moves_etl.errors import InputError, PluginError, suggest, type_of
+from moves_etl.errors import InputError, PluginError, name_type, suggest
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
-from moves_etl.model.check import Check, Level, NotApplicable, NotChecked, Setting, members
+from moves_etl.model.check import Check, Level, NotApplicable, NotChecked, Setting, resolve_levels
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.frames import is_pandas, polars_frame
+from moves_etl.model.frames import is_pandas, to_polars
 from moves_etl.model.gather import gather
 from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses
 from moves_etl.model.report import CheckResult, Finding, Waiver
 from moves_etl.model.shapes import Shape, as_polars
-from moves_etl.pipeline.validation.declarations import ancestry, bad_names
+from moves_etl.pipeline.validation.declarations import find_bad_names, trace_ancestry
 from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
 from moves_etl.pipeline.validation.tally import Tally
 from moves_etl.pipeline.validation.waivers import GateOptions
@@ -67,7 +67,7 @@ class Gate:
         """A waiver, a level or a plugin's declaration that names nothing would pass without effect."""
         session = self._session
         noted_plugins = set[str]()
-        for bad_name in bad_names(session.registry):
+        for bad_name in find_bad_names(session.registry):
             if bad_name.certain:
                 raise PluginError(str(bad_name))
             if bad_name.plugin not in noted_plugins:
@@ -146,16 +146,16 @@ class Gate:
     def _find_family(self, name: str) -> str:
         """The plugin of the profile from which this one descends."""
         registry = self._session.registry
-        return registry.owners["profiles", ancestry(registry.get("profiles", name), registry)[-1].name]
+        return registry.owners["profiles", trace_ancestry(registry.get("profiles", name), registry)[-1].name]
 
     def _find_levels(self, name: str, shape: Shape) -> dict[str, Setting]:
         registry = self._session.registry
         profile = registry.get("profiles", name)
         if profile.shape != shape.name:
             raise InputError(f"The profile {name!r} is for {profile.shape} data, not {shape.name}. Choose another.")
-        if parent := ancestry(profile, registry)[-1].extends:
+        if parent := trace_ancestry(profile, registry)[-1].extends:
             raise InputError(f"The profile {name!r} extends {parent!r}, which is not loaded. Enable its plugin.")
-        levels = members(profile, registry.all("profiles"), self._checks)
+        levels = resolve_levels(profile, registry.all("profiles"), self._checks)
         if general := [id for id in levels if id in self._checks and not self._checks[id].profiles]:
             self._session.notices[
                 f"The profile {name!r} cannot change {', '.join(general)}, which is in no profile. Set check.levels."
@@ -223,10 +223,10 @@ class Gate:
                     except (NotApplicable, NotChecked) as reason:
                         return reason.with_traceback(None)
                 if isinstance(result, Dataset) or is_pandas(result):
-                    result = as_polars(result) if isinstance(result, Dataset) else polars_frame(result)
+                    result = as_polars(result) if isinstance(result, Dataset) else to_polars(result)
                 if not isinstance(result, Dataset if shrink else pl.DataFrame):
                     expected = "a Dataset from shrink" if shrink else "a DataFrame of the offending rows"
-                    raise TypeError(f"it returned {type_of(result)}, not {expected}")
+                    raise TypeError(f"it returned {name_type(result)}, not {expected}")
                 return result
         except PluginError as error:
             return error

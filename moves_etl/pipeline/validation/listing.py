@@ -4,8 +4,8 @@ from typing import Any
 
 from moves_etl.errors import PluginError
 from moves_etl.host.registry import Registry
-from moves_etl.model.check import members
-from moves_etl.pipeline.validation.declarations import bad_names
+from moves_etl.model.check import resolve_levels
+from moves_etl.pipeline.validation.declarations import find_bad_names
 from moves_etl.pipeline.validation.gate import CONDITIONS
 from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
 
@@ -15,11 +15,11 @@ def list_checks(registry: Registry, profile: str | None = None) -> list[dict[str
 
     With no profile, a check that blocks under any is critical.
     """
-    for bad_name in bad_names(registry):
+    for bad_name in find_bad_names(registry):
         if bad_name.certain:
             raise PluginError(str(bad_name))
     checks, profiles = {**STEP_CHECKS, **registry.all("checks")}, registry.all("profiles")
-    levels_by_profile = {name: members(item, profiles, checks) for name, item in profiles.items()}
+    levels_by_profile = {name: resolve_levels(item, profiles, checks) for name, item in profiles.items()}
     blocking = {
         id
         for profile_levels in levels_by_profile.values()

@@ -11,7 +11,7 @@ from moves_etl.domain.fields import FIELDS
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import TOLERANCE, Change, Declared
-from moves_etl.model.merge import amount_of, cell_of
+from moves_etl.model.merge import find_amount_column, list_cell_columns
 from moves_etl.model.shapes import Shape
 
 _NAMES = ("county", "scc", "period", "pollutant")
@@ -57,10 +57,14 @@ def check_declared_changes(
     changes = declared.changed_rows
     if not changes or after.shape != shape.name or "emissions" not in shape.tables:
         return
-    if (amount := amount_of(old)) is None or amount not in new.columns:
+    if (amount := find_amount_column(old)) is None or amount not in new.columns:
         return
     opening = f"The transform {step!r}, in its change {changes[0].reason!r},"
-    cell = [column for column in cell_of(new, shape.tables["emissions"]) if column in old.columns or column in FIELDS]
+    cell = [
+        column
+        for column in list_cell_columns(new, shape.tables["emissions"])
+        if column in old.columns or column in FIELDS
+    ]
     key = [column for column in cell if column in old.columns]
     # Where all the mass is still there, it was moved or split, and nothing was lost or doubled.
     altering = [change for change in changes if not _conserves_mass(change, amount)]

@@ -14,7 +14,7 @@ from moves_etl.domain.fields import UNPARSED
 from moves_etl.errors import redact
 from moves_etl.model.check import Check, Level
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.places import place_of
+from moves_etl.model.places import locate_cell
 from moves_etl.model.report import CheckResult, CheckStatus, Finding, Waiver
 
 
@@ -76,7 +76,7 @@ class Tally:
             level=row["level"],
             remedy=row.get("remedy") or self.check.remedy,
             value=None if value is None else str(words["value"]),
-            source=place_of(row, field, data),
+            source=locate_cell(row, field, data),
             waived=row["_waived"],
             **{name: row.get(name) for name in ("county", "scc", "period", "pollutant")},
         )

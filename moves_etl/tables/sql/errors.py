@@ -1,6 +1,6 @@
 """Turns a database driver's exceptions into one-line errors with a remedy."""
 
-from moves_etl.errors import FrozenError, InputError, MovesEtlError, TemporaryError, full_disk
+from moves_etl.errors import FrozenError, InputError, MovesEtlError, TemporaryError, detect_full_disk
 
 PASSWORD_VARIABLE = "MOVES_ETL_PASSWORD"
 OPTION_FILE_VARIABLE = "MOVES_ETL_OPTION_FILE"
@@ -16,7 +16,7 @@ def explain_error(error: BaseException, label: str, timeout: float) -> MovesEtlE
     message = str(error.args[-1] if code else error).splitlines()[0].rstrip(".")
     if code in _LOST_CONNECTION_CODES and _is_socket_timeout(error.__context__):
         return timeout_error(label, timeout)
-    if code is None and (disk_error := full_disk(error, label)):
+    if code is None and (disk_error := detect_full_disk(error, label)):
         return disk_error
     if code in _TEMPORARY_CODES or message in _TEMPORARY_SQLITE_MESSAGES:
         return TemporaryError(

@@ -16,9 +16,9 @@ from moves_etl.domain.sccs import (
     MOBILE6_SCC,
     STAGE_TWO,
     is_mobile6_gasoline,
+    parse_vehicles,
     processes_of,
     sector_prefix,
-    vehicles_of,
     vehicles_overlap,
 )
 from moves_etl.domain.vehicles import DIESEL, GASOLINE
@@ -86,7 +86,7 @@ def _parse_onroad_scc(scc: str) -> _OnroadScc | None:
     if re.fullmatch(MOBILE6_SCC, scc):
         fuel = GASOLINE if is_mobile6_gasoline(scc) else DIESEL
         return _OnroadScc(scc, "mobile6", (fuel, None, None), ALL_BUT_REFUELING)
-    vehicles = vehicles_of(scc)
+    vehicles = parse_vehicles(scc)
     if vehicles is None:
         return None
     return _OnroadScc(scc, "stage2" if scc.startswith(STAGE_TWO) else "moves", vehicles, processes_of(scc))

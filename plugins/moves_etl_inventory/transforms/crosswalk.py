@@ -22,7 +22,7 @@ from moves_etl import (
     without_orphans,
 )
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.sccs import vehicles_of, vehicles_overlap
+from moves_etl.domain.sccs import parse_vehicles, vehicles_overlap
 from moves_etl.domain.wording import some
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
@@ -225,5 +225,5 @@ def _drop_doubled_miles(periods: pl.DataFrame, context: Context) -> pl.DataFrame
 
 
 def _share_vehicles(sccs: list[str]) -> bool:
-    vehicles = filter(None, map(vehicles_of, sccs))
+    vehicles = filter(None, map(parse_vehicles, sccs))
     return any(vehicles_overlap(one, other) for one, other in combinations(vehicles, 2))

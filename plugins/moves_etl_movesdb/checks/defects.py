@@ -3,7 +3,7 @@
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
-from moves_etl.domain.sccs import VEHICLE_DIGITS, nonroad_fuel_of
+from moves_etl.domain.sccs import VEHICLE_DIGITS, nonroad_fuel
 from moves_etl.tables.grouping import group_rows
 from moves_etl_movesdb.checks import moves_check
 from moves_etl_movesdb.checks.published_defects import DEFECTS, Defect
@@ -78,7 +78,7 @@ def _summarize_output(data: Dataset) -> pl.DataFrame:
     miles = group_rows(activity.filter(activity_id=DISTANCE), ["run", "source_type"], pl.max("quantity").alias("miles"))
     summary = group_rows(rows, _KEYS, pl.max("quantity")).join(time_counts, "run")
     return summary.join(miles, ["run", "source_type"], how="left").with_columns(
-        fuel_type=pl.coalesce("fuel_type", nonroad_fuel_of(pl.col("scc"))),
+        fuel_type=pl.coalesce("fuel_type", nonroad_fuel(pl.col("scc"))),
         emits=pl.col("quantity") > 0,
     )
 

@@ -44,7 +44,7 @@ def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
         raise NotApplicable
     keys = ["county", "pollutant_id"]
     ids = list_pollutants(data).select(keys).explode("pollutant_id").unique().sort(keys)
-    return ids.filter(species.use() == "unknown").with_columns(pollutant=species.code())
+    return ids.filter(species.pollutant_use() == "unknown").with_columns(pollutant=species.pollutant_code())
 
 
 @moves_check(

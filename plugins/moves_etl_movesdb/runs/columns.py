@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import polars as pl
 
 from moves_etl.domain.dimensions import DIMENSIONS
-from moves_etl.domain.sccs import sector_of
+from moves_etl.domain.sccs import nonroad_sector
 from moves_etl.domain.vehicles import ELECTRICITY, OFF_NETWORK
 from moves_etl.tables.grouping import is_constant
 from moves_etl_movesdb.runs.ids import ACTIVITY_AS_POLLUTANT, DISTANCE, DRIVING, RUNNING, SOURCE_HOURS
@@ -29,7 +29,7 @@ IS_DRIVING = PROCESS_OR_RUNNING.is_in(DRIVING) & ~IS_OFF_NETWORK
 IS_ACTIVITY = pl.col("pollutant_id") == ACTIVITY_AS_POLLUTANT
 # The activity that goes to EIS: miles onroad, and source hours nonroad.
 IS_THROUGHPUT = pl.col("activity_id") == pl.when(IS_ONROAD).then(DISTANCE).otherwise(SOURCE_HOURS)
-SECTOR = pl.coalesce("sector", sector_of(pl.col("scc")))
+SECTOR = pl.coalesce("sector", nonroad_sector(pl.col("scc")))
 
 
 class Place(NamedTuple):

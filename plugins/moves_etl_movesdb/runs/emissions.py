@@ -35,4 +35,4 @@ def add_slots(rows: pl.DataFrame) -> pl.DataFrame:
 def list_pollutants(data: Dataset) -> pl.DataFrame:
     """Each place, with the lists of its pollutants' IDs and `codes`."""
     ids = group_rows(list_times(data), [*PLACE, "pollutant_id"]).filter(~IS_ACTIVITY)
-    return ids.group_by(PLACE).agg("pollutant_id", codes=species.code()).sort(PLACE)
+    return ids.group_by(PLACE).agg("pollutant_id", codes=species.pollutant_code()).sort(PLACE)

@@ -37,7 +37,7 @@ def name_columns(ids_by_column: Mapping[str, Iterable[Any]]) -> str:
 
 
 def _name_pollutant(id: int) -> str:
-    title = species.title(id)
+    title = species.pollutant_title(id)
     return f"{title} ({id})" if title else f"pollutant {id}"
 
 

@@ -4,7 +4,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, Transform, option
-from moves_etl.domain.sccs import VEHICLE_DIGITS, nonroad_fuel_of, vehicles_of
+from moves_etl.domain.sccs import VEHICLE_DIGITS, nonroad_fuel, parse_vehicles
 from moves_etl_movesdb.runs.columns import FLEET_DIMENSIONS, IS_ONROAD
 from moves_etl_movesdb.runs.ids import DISTANCE, MEASURES, SOURCE_HOURS
 from moves_etl_movesdb.transforms.grouping import sum_by
@@ -49,7 +49,7 @@ def _list_throughput(activity: pl.DataFrame, emissions: pl.DataFrame) -> pl.Data
     """The miles or hours of each SCC and period that has emissions, in EIS's columns."""
     miles = _assign_miles_to_sccs(activity.filter(model="onroad", activity_id=DISTANCE).drop("scc"), emissions["scc"])
     hours = activity.filter(model="nonroad", activity_id=SOURCE_HOURS)
-    fuel = pl.coalesce("fuel_type", nonroad_fuel_of(pl.col("scc")))
+    fuel = pl.coalesce("fuel_type", nonroad_fuel(pl.col("scc")))
     rows = pl.concat([miles, hours], how="diagonal").with_columns(
         activity=pl.col("quantity") / pl.when(IS_ONROAD).then(1e6).otherwise(1.0),
         activity_unit=pl.when(IS_ONROAD).then(pl.lit("E6MILE")).otherwise(pl.lit("HR")),
@@ -70,7 +70,7 @@ def _assign_miles_to_sccs(miles: pl.DataFrame, sccs: pl.Series) -> pl.DataFrame:
     vehicle_ids = vehicles.rows()
     pairs = []
     for scc in sccs.drop_nulls().unique().sort():
-        if scc_ids := vehicles_of(scc):
+        if scc_ids := parse_vehicles(scc):
             pairs += [(*ids, scc) for ids in vehicle_ids if _covers(scc_ids, ids)]
     sccs_by_vehicle = pl.DataFrame(pairs, {**vehicles.schema, "scc": pl.String()}, orient="row")
     return miles.join(sccs_by_vehicle, VEHICLE_DIGITS, nulls_equal=True, maintain_order="left_right")

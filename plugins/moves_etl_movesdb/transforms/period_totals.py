@@ -105,14 +105,18 @@ def _note_monthly_tons(emissions: pl.DataFrame, runs: pl.DataFrame, calendar: Ca
         return
     keys = ["run", "county", "pollutant_id", "time_step", "year", "month", "day"]
     rows = add_weights(group_rows(emissions, keys, pl.sum("quantity")), attrs.evolve(calendar, periods=MONTHLY_PERIODS))
-    rows = _add_unit(rows, runs).filter(species.use() == "report").with_columns(pollutant=species.code())
+    rows = (
+        _add_unit(rows, runs)
+        .filter(species.pollutant_use() == "report")
+        .with_columns(pollutant=species.pollutant_code())
+    )
     tons = pl.col("quantity") * pl.col("weight") * tons_per()
     by_month = rows.group_by("county", "year", "pollutant", "period", maintain_order=True).agg(emissions=tons.sum())
     context.note("months", by_month)
 
 
 def _add_unit(emissions: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
-    use, mass_unit = species.use(), fact_of_run(runs, "mass_unit")
+    use, mass_unit = species.pollutant_use(), fact_of_run(runs, "mass_unit")
     unit = (
         pl.when(use == "energy")
         .then(fact_of_run(runs, "energy_unit").fill_null("ENERGY"))

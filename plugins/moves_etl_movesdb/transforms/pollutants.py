@@ -44,7 +44,7 @@ class Pollutants(Transform):
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         ids = data["emissions"].select(pl.col("pollutant_id").unique())
-        ids = ids.with_columns(pollutant=species.code(), use=self._choose_use(context))
+        ids = ids.with_columns(pollutant=species.pollutant_code(), use=self._choose_use(context))
         rows = data["emissions"].join(ids, "pollutant_id", nulls_equal=True, maintain_order="left")
         for use in sorted(set(ids["use"]) - {"report"}):
             context.drop(rows.filter(use=use), _REASONS_TO_DROP[use])
@@ -56,5 +56,5 @@ class Pollutants(Transform):
         if context.summarizes:
             return pl.lit("report")
         id_as_text = pl.col("pollutant_id").cast(pl.String)
-        is_included = species.code().is_in(self._included) | id_as_text.is_in(self._included)
-        return pl.when(is_included).then(pl.lit("report")).otherwise(species.use())
+        is_included = species.pollutant_code().is_in(self._included) | id_as_text.is_in(self._included)
+        return pl.when(is_included).then(pl.lit("report")).otherwise(species.pollutant_use())

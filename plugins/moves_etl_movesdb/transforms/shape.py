@@ -16,7 +16,7 @@ def _sum_for_ledger(emissions: pl.DataFrame) -> pl.DataFrame:
     amount = pl.col("emissions")
     finite_total = amount.filter(amount.is_finite()).sum()  # one NaN must not take its whole account out of the ledger
     totals = emissions.group_by(keys, maintain_order=True).agg(finite_total)
-    return totals if has_codes else totals.with_columns(pollutant=species.code())
+    return totals if has_codes else totals.with_columns(pollutant=species.pollutant_code())
 
 
 MOVES_TOTALS = Shape(

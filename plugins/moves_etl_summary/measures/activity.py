@@ -6,7 +6,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context
-from moves_etl.domain.labels import joined_labels
+from moves_etl.domain.labels import join_labels
 from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl_summary.columns import EMISSIONS_ONLY, PLACE
 from moves_etl_summary.measures.measure import ACTIVITIES, Measure
@@ -37,7 +37,7 @@ class ActivityMeasures:
         if ACTIVITIES[name].in_every_county or rows.is_empty():
             rows = self._add_unknown_places(name, rows)
         if self.emissions["fleet"].count():
-            fleets = self.emissions.group_by(PLACE).agg(joined_labels("fleet"))
+            fleets = self.emissions.group_by(PLACE).agg(join_labels("fleet"))
             rows = rows.join(fleets, PLACE, how="left", nulls_equal=True, maintain_order="left")
         return Measure(name, ACTIVITIES[name].title, ACTIVITIES[name].unit, rows)
 

@@ -11,7 +11,7 @@ from moves_etl import INVENTORY, Dataset, NotApplicable
 from moves_etl.host.context import Context
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
-from moves_etl.model.check import members
+from moves_etl.model.check import resolve_levels
 from moves_etl.pipeline.validation.tally import Tally
 from moves_etl_eis.checks import collect_checks
 from moves_etl_eis.components import TABLES
@@ -20,7 +20,7 @@ from tests.eis.inventories import CASES, CLEAN, USERS_TABLES, frame, give_users_
 REGISTRY = Registry()
 CHECKS = {check.id: check for check in collect_checks()}
 PROFILES = {
-    name: members(REGISTRY.get("profiles", name), REGISTRY.all("profiles"), CHECKS)
+    name: resolve_levels(REGISTRY.get("profiles", name), REGISTRY.all("profiles"), CHECKS)
     for name in ("nonpoint", "nonpoint-2008", "onroad", "nonroad")
 }
 

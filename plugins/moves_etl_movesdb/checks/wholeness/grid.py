@@ -119,7 +119,9 @@ def _list_series(emissions: pl.DataFrame) -> pl.DataFrame:
     """Each pollutant and process of each vehicle, on the roads or `off_network`, with its `reach`."""
     pollutant = pl.col("pollutant_id")
     series = group_rows(emissions.with_columns(off_network=IS_OFF_NETWORK), [*PLACE, *SERIES, *VEHICLE, "off_network"])
-    is_known = species.use().is_in(["report", "request", "part", "energy", "fuel"]) & ~pollutant.is_in(MAY_BE_EMPTY)
+    is_known = species.pollutant_use().is_in(["report", "request", "part", "energy", "fuel"]) & ~pollutant.is_in(
+        MAY_BE_EMPTY
+    )
     series = series.filter(is_known, IS_ONROAD | PROCESS_OR_RUNNING.eq(RUNNING))
     is_main_process = PROCESS_OR_RUNNING.is_in([*DRIVING, START])
     is_vapor = (pollutant == VOC) & PROCESS_OR_RUNNING.is_in([*EVAPORATION, *REFUELING])

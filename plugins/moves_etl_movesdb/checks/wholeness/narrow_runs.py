@@ -39,7 +39,9 @@ def report_omissions(data: Dataset, context: Context) -> list[Hole]:
 def _is_missed(omission: Omission, place: Place, holes: Sequence[Hole], context: Context) -> bool:
     """Whether the job wants something of what was omitted, and no hole is the cause."""
     pollutant = omission.pollutant
-    if pollutant is not None and not (pollutant in species.reported() and is_kept("pollutant_id", pollutant, context)):
+    if pollutant is not None and not (
+        pollutant in species.reported_codes() and is_kept("pollutant_id", pollutant, context)
+    ):
         return False
     unexplained = [
         id for id in omission.ids if not is_explained(holes, place, **{"pollutant_id": pollutant, omission.column: id})
@@ -74,7 +76,7 @@ def _is_claimed_whole(omission: Omission, contents: Contents, context: Context) 
         return False
     if not contents.is_onroad and not context.submits:
         return False
-    codes = species.reported()
+    codes = species.reported_codes()
     pollutants = [omission.pollutant] if omission.pollutant else contents.pollutants
     return any(context.claims_whole(codes[id]) for id in pollutants if id in codes)
 
@@ -85,7 +87,7 @@ def _describe_omissions(omissions: Sequence[Omission]) -> str:
     for omission in omissions:
         codes = codes_by_name.setdefault(omission.name, set())
         if omission.pollutant:
-            codes.add(species.reported()[omission.pollutant])
+            codes.add(species.reported_codes()[omission.pollutant])
     names_by_pollutants: dict[str, list[str]] = defaultdict(list)
     for name, codes in codes_by_name.items():
         names_by_pollutants[some(map(pollutant_name, sorted(codes)))].append(name)

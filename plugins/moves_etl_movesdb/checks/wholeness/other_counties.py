@@ -53,7 +53,7 @@ def _list_fleet_ids(contents: Contents) -> dict[str, Ids]:
 
 
 def _list_present_parts(contents: Contents) -> Iterator[_Part]:
-    for pollutant in contents.pollutants & species.reported().keys():
+    for pollutant in contents.pollutants & species.reported_codes().keys():
         yield _Part("pollutant_id", pollutant)
         processes = contents.list_known_processes(pollutant)
         for id, name in _PROCESS_NAMES.items():

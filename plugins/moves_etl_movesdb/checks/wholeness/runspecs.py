@@ -43,7 +43,7 @@ def find_absent_selections(contents: Contents, context: Context, *, lost_its_roa
 
 
 def _is_wanted(pollutant: int, context: Context) -> bool:
-    return pollutant in species.reported() and is_kept("pollutant_id", pollutant, context)
+    return pollutant in species.reported_codes() and is_kept("pollutant_id", pollutant, context)
 
 
 def _find_absent_pollutants(

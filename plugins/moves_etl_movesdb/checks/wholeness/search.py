@@ -73,7 +73,7 @@ def _find_lost_particulates(data: Dataset, known_holes: Sequence[Hole], context:
         )
         lacks = {column: frozenset([id]) for column, id in vehicle.ids.items()}
         lacks["pollutant_id"] = _EXHAUST_PM_AND_SPECIES
-        is_claimed_whole = any(context.claims_whole(species.reported()[id]) for id in absent)
+        is_claimed_whole = any(context.claims_whole(species.reported_codes()[id]) for id in absent)
         level = "warning" if vehicle.may_be_whole and not is_claimed_whole else "critical"
         holes.append(Hole("moves.no-particulates", vehicle.place, message, lacks, level, vehicle.scc))
     return holes

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import attrs
 
-from moves_etl.errors import InputError, PluginError, suggest, type_of
+from moves_etl.errors import InputError, PluginError, name_type, suggest
 from moves_etl.host.context import Context
 from moves_etl.host.options import declarations
 from moves_etl.host.plugins import Reader
@@ -120,7 +120,7 @@ def _find_sources(
     for step in steps:
         sources = []
         with errors.noted():
-            sources = [Source(step.place, step.label)] if step.label else expand(step.place, session.base)
+            sources = [Source(step.place, step.label)] if step.label else expand_pattern(step.place, session.base)
         reader_name = step.plugin or (None if further else _find_implied_reader(step, session))
         named_readers = (
             [attrs.evolve(step, plugin=reader_name).class_in(session.registry, "readers")]
@@ -159,7 +159,7 @@ def _find_implied_reader(step: Step, session: Session) -> str | None:
     return None
 
 
-def expand(place: str, base: Path) -> list[Source]:
+def expand_pattern(place: str, base: Path) -> list[Source]:
     place = re.sub(r"^sqlite(\+\w+)?:///", "", place)  # a file like any other
     if is_url(place):
         return [Source(place)]
@@ -228,12 +228,12 @@ def _explain_unknown_source(source: Source, session: Session) -> InputError:
     return InputError(f"{source.label}: no reader knows this content. {hint}")
 
 
-def batches_of(reading: Reading, session: Session) -> Iterator[Dataset]:
+def read_batches(reading: Reading, session: Session) -> Iterator[Dataset]:
     culprit = f"The reader {reading.reader.name!r}, reading {reading.source.label},"
     with refuse_changes(filter(None, (reading.source.path, *reading.source.companions))), blame(culprit):
         for batch in reading.reader.read(reading.source, Context(session)):
             if not isinstance(batch, Dataset):
-                raise PluginError(f"{culprit} gave {type_of(batch)}. Yield Dataset(SHAPE, {{NAME: rows}}).")
+                raise PluginError(f"{culprit} gave {name_type(batch)}. Yield Dataset(SHAPE, {{NAME: rows}}).")
             if (shape := session.registry.all("shapes").get(batch.shape)) is None:
                 hint = suggest(batch.shape, session.registry.all("shapes"))
                 raise PluginError(f"{culprit} gave a Dataset of the unknown shape {batch.shape!r}. {hint}")
