@@ -110,8 +110,8 @@ def _find_impossible_fleets(rows: pl.DataFrame) -> pl.DataFrame:
     impossible = fleets.filter(~pl.col("rate").is_between("low", "high"))
     impossible = impossible.sort(*PLACE_AND_RUN, pl.col("pollutant_id") != CO2, "rate")
     messages = [
-        f"Run {row['run']} has {row['rate']:,.12g} grams of {species.pollutant_title(row['pollutant_id'])} per mile, where any "
-        f"fleet has {row['low']:g} to {row['high']:,g}."
+        f"Run {row['run']} has {row['rate']:,.12g} grams of {species.pollutant_title(row['pollutant_id'])} "
+        f"per mile, where any fleet has {row['low']:g} to {row['high']:,g}."
         for row in impossible.with_columns(pl.col("rate").round_sig_figs(3)).iter_rows(named=True)
     ]
     return impossible.select("county", "run", message=pl.Series(messages, dtype=pl.String))
