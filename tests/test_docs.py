@@ -94,7 +94,7 @@ def test_every_path_in_the_guide_for_contributors_exists():
     paths = [span for span in spans if "/" in span or span.endswith((".py", ".pyi", ".csv", ".toml", ".md"))]
     assert "moves_etl/domain/dimensions.py" in paths
     # A bare name is that of a file at the top, or in the plugin that the same row names.
-    missing = [path for path in paths if not (ROOT / path).exists() and not any(ROOT.glob(f"plugins/*/{path}"))]
+    missing = [path for path in paths if not (ROOT / path).exists() and not any(ROOT.glob(f"plugins/**/{path}"))]
     assert missing == []
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from moves_etl.domain.names import pollutant_name
+from moves_etl.domain.names import names_in_list, pollutant_name
 from moves_etl.model.report import CheckResult, Finding, Report
 from moves_etl.model.report_wording import name_period
 
@@ -57,10 +57,16 @@ def _name_status(result: CheckResult) -> str:
 def _format_heading(results: Sequence[CheckResult]) -> str:
     status = _name_status(results[0])
     if results[0].status == "not-checked":  # there is no finding to say what the check is about
-        heading = "\n".join(f"{status} {result.id}: {result.name}" for result in results)
+        heading = "\n".join(f"{status} {result.id}: whether {_lower_first(result.name)}" for result in results)
     else:
         heading = f"{status} {', '.join(map(_name_with_count, results))}"
     return click.style(heading, fg="red" if results[0].blocks or status == "Critical" else "yellow")
+
+
+def _lower_first(sentence: str) -> str:
+    """A first word such as NOx or MOVES keeps its capitals."""
+    first_word = sentence.partition(" ")[0]
+    return sentence[0].lower() + sentence[1:] if first_word.istitle() else sentence
 
 
 def _name_with_count(result: CheckResult) -> str:
@@ -88,7 +94,9 @@ def describe_finding(finding: Finding, *, as_codes: bool = False) -> str:
         period = period and name_period(period)
         pollutant = pollutant and pollutant_name(pollutant)
     keys = [finding.source, finding.county, finding.scc, period, pollutant]
-    place = ", ".join(key for key in keys if key and key not in finding.message)
+    keys = [key for key in keys if key and key not in finding.message]
+    county_name = None if as_codes else names_in_list("county").get(finding.county or "")
+    place = ", ".join(f"{county_name} ({key})" if county_name and key == finding.county else key or "" for key in keys)
     return f"{finding.message} [{place}]" if place else finding.message
 
 

@@ -1,6 +1,7 @@
 """The dimensions by which MOVES breaks out its output.
 
-An entry here is all that a new one needs. It becomes a field and a column of MOVES's output tables, and `needs()`,
+A new one needs only an entry here, under a name that fields.csv does not have.
+It becomes a field and a column of MOVES's output tables, and `needs()`,
 `--by`, records and flat tables take it. The names of its IDs, if it has any, go in `catalog/ids.csv`.
 """
 

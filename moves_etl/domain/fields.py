@@ -40,6 +40,8 @@ def _load() -> Mapping[str, Field]:
     with Path(__file__).with_suffix(".csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     fields = [Field(row["name"], cast(Kind, row["kind"]), row["description"], int(row["digits"] or 0)) for row in rows]
+    if taken := {field.name for field in fields}.intersection(dimension.name for dimension in DIMENSIONS):
+        raise ValueError(f"The dimension {min(taken)!r} has the name of a field in fields.csv. Give it another.")
     fields += [Field(dimension.name, "integer", f"MOVES {dimension.column}") for dimension in DIMENSIONS]
     return MappingProxyType({field.name: field for field in fields})
 

@@ -17,6 +17,7 @@ from moves_etl.tables.gzip_files import unpack_if_gzip
 MAX_LINE = 1 << 20
 # Nearly any bytes are valid Windows-1252, so it comes last. UTF-16 fits only after its byte order mark.
 _ENCODINGS = ["utf_16", "utf_8", "cp1252"]
+_UNMARKED_UTF16 = ["utf_16_le", "utf_16_be"]  # the others fit such bytes too, but with a NUL in every character
 
 
 class Chunk(NamedTuple):
@@ -35,25 +36,26 @@ def detect_encoding(raw: bytes) -> str | None:
 
     # The library's own ranking looks for prose. On small tables it takes some valid UTF-8 for Windows-1252, and
     # refuses some valid Windows-1252. So it is asked for every encoding that fits, and our order decides.
-    matches = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    return min((match.encoding for match in matches), key=_ENCODINGS.index, default=None)
+    is_unmarked_utf16 = b"\0" in raw[:2]
+    candidates = _UNMARKED_UTF16 if is_unmarked_utf16 else _ENCODINGS
+    matches = from_bytes(raw, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
+    encodings = [match.encoding for match in matches if not is_unmarked_utf16 or str(match)[:1].isascii()]
+    return min(encodings, key=candidates.index, default=None)
 
 
 def decode(raw: bytes, label: object) -> str:
     """A user's file as text, without its byte order mark."""
-    encoding = "ascii" if raw.isascii() else detect_encoding(raw)
+    encoding = "ascii" if raw.isascii() and b"\0" not in raw[:2] else detect_encoding(raw)
     if encoding is None:
         raise encoding_error(label)
     text = raw.decode(encoding).removeprefix("\ufeff")
-    if "\0" in text[:4]:  # no text starts so, but UTF-32 and unmarked UTF-16 seem to
+    if "\0" in text[:4]:  # no text starts so, but UTF-32 seems to
         raise encoding_error(label)
     return text
 
 
 def encoding_error(label: object) -> InputError:
-    return InputError(
-        f"{label}: this is not text in UTF-8, Windows-1252, or UTF-16 with a byte order mark. Save it as UTF-8."
-    )
+    return InputError(f"{label}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def long_line_error(place: str) -> InputError:
@@ -81,7 +83,7 @@ def read_line_chunks(path: Path, label: str, size: int) -> Iterator[Chunk]:
 def _detect_from_first_line(lines: bytes, label: str) -> str:
     first_line = next(line for line in lines.splitlines() if not line.isascii())
     encoding = detect_encoding(first_line)
-    if encoding is None or encoding == "utf_16":  # a file cannot turn into UTF-16 halfway
+    if encoding is None or encoding.startswith("utf_16"):  # a file cannot turn into UTF-16 halfway
         raise encoding_error(label)
     return encoding
 
@@ -139,8 +141,10 @@ def _split_file(file: IO[bytes], size: int, *, is_packed: bool) -> Iterator[byte
     if start != codecs.BOM_UTF8:
         file.seek(0)
         first_character = start[:2]
-        if not first_character.isascii() and detect_encoding(first_character) == "utf_16":
-            with io.TextIOWrapper(file, "utf_16", newline="") as text_file:
+        is_plain = first_character.isascii() and b"\0" not in first_character
+        encoding = None if is_plain else detect_encoding(first_character)
+        if encoding and encoding.startswith("utf_16"):
+            with io.TextIOWrapper(file, encoding, newline="") as text_file:
                 while text := text_file.read(size):
                     yield text.encode()
             return

@@ -41,7 +41,7 @@ def test_checks_with_one_remedy_give_it_once(summary):
 
 
 def test_a_printed_summary_says_what_was_waived_or_not_checked(summary):
-    unchecked = "Not checked own.d: The rule of own.d\nNot checked own.e: The rule of own.e\n  It lacks its limits.\n"
+    unchecked = "Not checked own.d: whether the rule of own.d\nNot checked own.e: whether the rule of own.e\n  It lacks"
     assert unchecked in summary()
     quiet = summary("--quiet", "--waive", "own.a=Known")
     assert quiet.startswith(unchecked)
@@ -75,7 +75,7 @@ def test_a_job_prints_names_and_ends_with_its_verdict(cli, tmp_path):
         "Left out: Total Energy (energy, not an emission).",
     ]
     remedy, wrote, verdict = lines[-3:]
-    assert "Not checked 509: The location is in the agency's jurisdiction" in lines
+    assert "Not checked 509: whether the location is in the agency's jurisdiction" in lines
     assert "--jurisdiction" in remedy
     assert wrote.startswith("Wrote ")
     assert verdict.startswith("Passed with ") and verdict.endswith(" 3 not checked.")

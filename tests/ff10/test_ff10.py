@@ -352,13 +352,6 @@ def test_the_heading_and_smokes_syntax_are_read_in_any_encoding(tmp_path, encodi
     assert totals(inventory(tmp_path / "in.csv"), "year", "pollutant", "comment") == {(2022, "VOC", "Doña Ana"): 12}
 
 
-@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
-def test_utf16_without_a_byte_order_mark_is_refused(tmp_path, encoding):
-    (tmp_path / "in.csv").write_bytes((TOP + row()).encode(encoding))
-    with pytest.raises(moves_etl.InputError, match=r"in.csv: .*Save it as UTF-8"):
-        inventory(tmp_path / "in.csv")
-
-
 def test_smoke_moves_names_of_masses_become_codes(flat):
     """The names are those of pollutant_mapping*.csv in CEMPD/SMOKE-MOVES."""
     codes = {"EXH__CO_INV": "CO", "N2O_INV": "N2O", "RFL__VOC_INV": "VOC", "BENZENE_INV": "71432", "TOG_INV": "TOG"}

@@ -217,7 +217,7 @@ def test_the_page_names_the_job_and_toxics_and_shows_no_backtick(agency):
             rows = [support.emission(tons * scale, countyID=county, pollutantID=id) for id, scale in ((20, 9), (31, 1))]
             support.csv_folder(agency.folder / "runs" / str(county), rows, [support.miles(countyID=county)])
         findings = moves_etl.run(agency.pipeline).check("change.percent").findings
-    assert [finding.message.split(" for ")[0] for finding in findings] == ["SO2"] * 3 + ["Benzene (71432)"] * 3
+    assert [finding.message.split(" (")[0] for finding in findings] == ["SO2"] * 3 + ["Benzene"] * 3
     page = (agency.latest() / "report.html").read_text(encoding="utf-8").partition("<script>")[0]
     assert "QA submission · NYDEC · pipeline" in page and "`" not in page and "<code>moves-etl diff</code>" in page
     assert '<th class="n">Benzene<small>' in page

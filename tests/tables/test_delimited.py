@@ -138,7 +138,7 @@ def test_nan_is_not_null(read):
         pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="cut gzip"),
         pytest.param("x" * (2 << 20), "limit of 1 MB", id="long line"),
         (b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx"),
-        *((CLEAN.encode(name), "Save it as UTF-8") for name in ("utf-16-le", "utf-16-be", "utf-32")),
+        (CLEAN.encode("utf-32"), "Save it as UTF-8"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
         (b"year,comment\n1,\x81\n", "t.csv: this is not text in UTF-8"),
         (b"PK\x03\x04 cut", "damaged"),

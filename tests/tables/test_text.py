@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from moves_etl import InputError
-from moves_etl.tables.text import decode, detect_encoding, read_line_chunks
+from moves_etl.tables.text import decode, detect_encoding, read_line_chunks, read_utf8
 
 # Left to rank the encodings itself, charset_normalizer 3.5 misreads or refuses several of these.
 TEXTS = ["Doña Ana", "ñ", "é", "\xa0", "µg/m³", "\u2013", "™", "§ 93.118", "charset=cp1252 é", "a"]
@@ -51,7 +51,15 @@ def test_a_file_that_turns_from_utf8_to_windows_1252_is_refused_wherever_it_is_c
         read_in_chunks(tmp_path, content, size)
 
 
-@pytest.mark.parametrize("raw", [b"caf\x81", *("a,b\n".encode(name) for name in ("utf-16-le", "utf-16-be", "utf-32"))])
+@pytest.mark.parametrize("raw", [b"caf\x81", "a,b\n".encode("utf-32"), "a,b\n".encode("utf-32-le")])
 def test_any_other_encoding_is_refused(raw):
     with pytest.raises(InputError, match=r"t.csv: this is not text in UTF-8.*Save it as UTF-8"):
         decode(raw, "t.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_needs_no_byte_order_mark(tmp_path, encoding):
+    text = "name\nDoña Ana\n"
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    assert decode(text.encode(encoding), "a.csv") == text
+    assert b"".join(read_utf8(tmp_path / "a.csv", "a.csv")).decode() == text

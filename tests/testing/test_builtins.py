@@ -7,8 +7,7 @@ import pytest
 from moves_etl import Workbook, testing
 from moves_etl.host.registry import CONFIGURABLE, Registry
 from moves_etl_county.checks.facts import facts
-from tests.county import clean, judging
-from tests.eis import served
+from tests.county import clean, judging, served
 from tests.rates.conftest import Case, miles, per_mile
 
 REGISTRY = Registry()

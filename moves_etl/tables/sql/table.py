@@ -133,7 +133,7 @@ class ServerTable(DatabaseTable):
                 return
         yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
 
-    def _texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
+    def _read_texts(self, layout: Layout) -> Iterator[pl.DataFrame]:
         """Cell by cell, since a column of SQLite may hold both numbers and text."""
         from moves_etl.tables.sql.rows import fetch_texts
 

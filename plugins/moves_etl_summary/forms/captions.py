@@ -104,7 +104,10 @@ def _describe_method(layout: Layout, lines: pl.DataFrame) -> Iterator[str]:
     if "AS-RUN" in periods:
         yield "Each time is as MOVES wrote it, with no weights, and times are not added up."
     elif layout.from_moves:
-        yield "Typical days in MOVES output are weighted by the days of each month, 5/7 weekdays and 2/7 weekend days."
+        yield (
+            "MOVES output by year or month is added as it is. Output by day or hour is weighted by the days of each "
+            "month, 5/7 weekdays and 2/7 weekend days."
+        )
         if any(map(is_a_day, periods)):
             yield "A day is the mean over its months."
     if layout.per:
