@@ -18,10 +18,12 @@ from moves_etl.pipeline.validation.listing import list_checks
 FOLDER = Path(__file__).with_name("generated")
 _EPA_CDB_CHECK = re.compile(r"(onroad|nonroad)\.\d+")
 _COMMON_NAMES = {
-    "Running jobs": "convert validate read run Dataset Report CheckResult Finding LedgerLine Written BlockedError "
-    "InputError TemporaryError PluginError MovesEtlError",
+    "Running jobs": "convert validate read run inspect summary compare list_exports promote Choices Dataset Report "
+    "CheckResult Finding LedgerLine Written Inspection Difference ExportRun Promotion BlockedError InputError "
+    "TemporaryError PluginError MovesEtlError",
     "Writing a plugin": "hookimpl record_check RecordTransform Record check NotChecked NotApplicable Profile Transform "
-    "Reader Source Writer Output Listener Context Options option read_table DeclaredTable Column match_rules Field",
+    "Reader Source Writer Output Listener Context Options option read_table DeclaredTable Column match_rules Field "
+    "Dimension Measure",
 }
 Entry = Mapping[str, Any]
 

@@ -1,14 +1,24 @@
 """The public API."""
 
-from .api import convert as convert
-from .api import read as read
-from .api import run as run
-from .api import validate as validate
+from .api.arguments import Choices as Choices
+from .api.comparing import compare as compare
+from .api.exports import ExportRun as ExportRun
+from .api.exports import Promotion as Promotion
+from .api.exports import list_exports as list_exports
+from .api.exports import promote as promote
+from .api.jobs import convert as convert
+from .api.jobs import inspect as inspect
+from .api.jobs import read as read
+from .api.jobs import run as run
+from .api.jobs import summary as summary
+from .api.jobs import validate as validate
 from .cli.job_command import job_command as job_command
 from .domain.fields import FIELDS as FIELDS
 from .domain.fields import Field as Field
 from .domain.options import Options as Options
 from .domain.options import option as option
+from .domain.plugin_dimensions import Dimension as Dimension
+from .domain.plugin_measures import Measure as Measure
 from .domain.units import tons_per as tons_per
 from .errors import InputError as InputError
 from .errors import MovesEtlError as MovesEtlError
@@ -31,10 +41,10 @@ from .model.check import NotApplicable as NotApplicable
 from .model.check import NotChecked as NotChecked
 from .model.check import Profile as Profile
 from .model.check import check as check
-from .model.compare import compare as compare
 from .model.dataset import Dataset as Dataset
 from .model.difference import Difference as Difference
 from .model.inventory import INVENTORY as INVENTORY
+from .model.inventory_tables import TableShape as TableShape
 from .model.ledger import LedgerLine as LedgerLine
 from .model.merge import merge_cells as merge_cells
 from .model.merge import without_orphans as without_orphans
@@ -45,7 +55,7 @@ from .model.report import Finding as Finding
 from .model.report import Report as Report
 from .model.report import Written as Written
 from .model.shapes import Shape as Shape
-from .model.shapes import TableShape as TableShape
+from .pipeline.inspection import Inspection as Inspection
 from .tables.declared.declaration import Column as Column
 from .tables.declared.declaration import DeclaredTable as DeclaredTable
 from .tables.declared.reader import read_table as read_table

@@ -49,6 +49,20 @@ class PluginError(MovesEtlError):
     """A plugin broke its contract or raised an exception."""
 
 
+class UnaskedError(Exception):
+    """A plugin read detail that it did not ask for. It is no AttributeError, which `getattr` would turn into None."""
+
+    def __init__(self, column: str) -> None:
+        super().__init__(column)
+        self.column = column
+
+    def __str__(self) -> str:
+        return (
+            f"it reads {self.column}, which it did not ask for. A transform asks with `def needs(self): return "
+            f'["{self.column}"]`, and a check with `needs=["{self.column}"]`'
+        )
+
+
 class TemporaryError(MovesEtlError):
     """The same job may work later: a server is unreachable, a file is in use or the disk is full."""
 

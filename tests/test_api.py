@@ -143,7 +143,8 @@ def test_a_record_has_the_detail_that_its_plugin_needs(tmp_path):
             return ["model_year"]
 
         def each(self, record):
-            assert record.road_type is None
+            with pytest.raises(Exception, match="reads road_type, which it did not ask for"):
+                _ = record.road_type
             return [record] if record.model_year >= 2000 else []
 
     rows = [emission(2.0, modelYearID=1995), emission(3.0, modelYearID=2015)]

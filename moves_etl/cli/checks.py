@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from moves_etl.cli.flags import echo_json, json_flag, plugin_flags
-from moves_etl.cli.terminal import format_table, name_shape
+from moves_etl.cli.terminal import format_table
+from moves_etl.domain.wording import name_shape
 from moves_etl.errors import InputError, suggest
 
 Entry = dict[str, Any]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,8 +15,12 @@ from moves_etl.cli.flags import (
     transform_flag,
     waive_flag,
 )
-from moves_etl.cli.terminal import name_shape
-from moves_etl.errors import InputError
+from moves_etl.cli.terminal import show_progress
+from moves_etl.errors import InputError, redact
+
+if TYPE_CHECKING:
+    from moves_etl.model.report import Report
+    from moves_etl.publish.comparison import Side
 
 _MOST_ROWS = 1 << 31  # a larger count may overflow in Polars
 
@@ -39,24 +43,41 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
     inputs. Exits 0 if they are equal, 1 if they differ and 2 if they cannot be compared.
     """
     from moves_etl.cli.diff_output import Comparison, show_inventory_difference, show_table_difference
-    from moves_etl.cli.diff_sources import read_side
-    from moves_etl.model.compare import compare
+    from moves_etl.publish.comparison import compare_sides
 
     if not 0 <= tolerance < 1:
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
     if limit:
         limit = min(limit, _MOST_ROWS)
-    old_side = read_side(old, flags)
-    new_side = read_side(new, flags)
-    if old_side.shape.name != new_side.shape.name:
-        raise InputError(
-            f"{old_side.label} gives {name_shape(old_side.shape.name)} data and "
-            f"{new_side.label} {name_shape(new_side.shape.name)}. Name two of one kind."
-        )
-    comparison = Comparison(old_side, new_side, tolerance, limit, as_json)
-    if compare_shape := old_side.shape.compare:
-        is_equal = show_table_difference(compare_shape(old_side.data, new_side.data, tolerance), comparison)
-    else:
-        difference = compare(old_side.data["emissions"], new_side.data["emissions"], tolerance=tolerance)
-        is_equal = show_inventory_difference(difference, comparison)
+    old_side, new_side = _read_and_tell(old, flags), _read_and_tell(new, flags)
+    difference = compare_sides(old_side, new_side, tolerance)
+    show_difference = show_table_difference if old_side.shape.compare else show_inventory_difference
+    is_equal = show_difference(difference, Comparison(old_side, new_side, tolerance, limit, as_json))
     raise click.exceptions.Exit(0 if is_equal else 1)
+
+
+def _read_and_tell(place: str, flags: dict[str, Any]) -> Side:
+    """Print the notes and findings of a source. One that is blocked gives exit 2, since 1 means that the two differ."""
+    from moves_etl.cli.jobs import build_job
+    from moves_etl.model.report import BlockedError
+    from moves_etl.publish.comparison import read_side
+
+    label = redact(place)
+    try:
+        with show_progress(quiet=False) as progress:
+            side = read_side(build_job([place], "convert", flags), progress)
+    except BlockedError as error:
+        _tell_findings(error.report, label)
+        blocking_ids = ", ".join(result.id for result in error.report.checks if result.blocks)
+        raise InputError(f"{label} is blocked by {blocking_ids}, so nothing was compared. Fix that first.") from None
+    _tell_findings(side.report, label)
+    return side
+
+
+def _tell_findings(report: Report, label: str) -> None:
+    from moves_etl.cli.findings import describe_findings
+
+    for notice in report.notices:
+        click.echo(f"Note ({label}): {notice}", err=True)
+    for paragraph in describe_findings(report):
+        click.echo(f"{label}: {paragraph}", err=True)

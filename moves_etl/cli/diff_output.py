@@ -10,14 +10,14 @@ import attrs
 import click
 import polars as pl
 
-from moves_etl.cli.diff_sources import Side
 from moves_etl.cli.flags import echo_json
-from moves_etl.cli.terminal import format_table, make_heading
+from moves_etl.cli.terminal import format_table
 from moves_etl.domain.names import pollutant_name
-from moves_etl.domain.wording import count_of
+from moves_etl.domain.wording import count_of, make_heading
 from moves_etl.model.compare import list_values
 from moves_etl.model.difference import Difference
 from moves_etl.model.report_wording import name_period, name_unit
+from moves_etl.publish.comparison import Side
 
 _SHOWN_CELLS = 20
 _SHOWN_PER_TABLE = 5
@@ -45,8 +45,7 @@ class Comparison:
 def show_inventory_difference(difference: Difference, comparison: Comparison) -> bool:
     """Returns whether the two are equal, which inventories of different years never are."""
     old, new = _describe_inventory(comparison.old), _describe_inventory(comparison.new)
-    years_differ = bool(old["years"] and new["years"]) and old["years"] != new["years"]
-    is_equal = difference.cells.is_empty() and not years_differ
+    is_equal = difference.equal
     counts = {kind: int((difference.cells["kind"] == kind).sum()) for kind in _KINDS}
     if comparison.as_json:
         echo_json(

@@ -66,13 +66,12 @@ def promote_run(pipeline: Path, run: str | None, by: str | None, waive: tuple[st
 
     RUN is the export's name or number; by default the latest. It is never pruned, and later runs are compared with it.
     """
-    from moves_etl.publish.history import promote, publishing_job
+    from moves_etl.api.exports import promote
 
-    promotion, notes = promote(publishing_job(pipeline), run, by, waive)
+    promotion = promote(pipeline, run, by=by, waive=waive)
     click.get_current_context().meta[OUTPUTS_WRITTEN] = True
-    for note in notes:
+    for note in promotion.notes:
         click.echo(f"Note: {note}", err=True)
-    record = promotion.manifest
-    click.echo(f"{record['run']} was promoted at {record['promoted']} by {record['by']}. Upload to EIS:", err=True)
-    for name in record["files"]:
-        click.echo(promotion.folder / name)
+    click.echo(f"{promotion.name} was promoted at {promotion.promoted} by {promotion.by}. Upload to EIS:", err=True)
+    for file in promotion.files:
+        click.echo(file)

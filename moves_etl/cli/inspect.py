@@ -33,8 +33,7 @@ def command(sources: tuple[str, ...], as_json: bool, **flags: Any) -> None:
 
 def _show_inspection(inspection: Inspection) -> None:
     from moves_etl.cli.findings import describe_findings, describe_unchecked
-    from moves_etl.cli.inspect_output import describe_contents
-    from moves_etl.model.report_wording import count_warnings
+    from moves_etl.pipeline.inspection_text import describe_contents
 
     report = inspection.report
     for line in [*describe_contents(report.sources, inspection.contents), "", *describe_findings(report)]:
@@ -44,6 +43,4 @@ def _show_inspection(inspection: Inspection) -> None:
     if inspection.ready:
         for paragraph in describe_unchecked(report):
             click.echo(paragraph)
-        click.secho(f"This source can become a submission, with {count_warnings(report)}.", fg="green", bold=True)
-    else:
-        click.secho("This source cannot become a submission as it is.", fg="red", bold=True)
+    click.secho(inspection.verdict, fg="green" if inspection.ready else "red", bold=True)

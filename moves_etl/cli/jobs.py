@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
-import attrs
 import click
 
 from moves_etl.cli.flags import FLAGS
@@ -41,26 +39,8 @@ def build_job(sources: Iterable[str], purpose: Purpose, flags: FlagValues) -> Jo
 
 
 def add_flags(job: Job, flags: FlagValues) -> Job:
-    """The job of a pipeline file with the flags on top. Waivers, reports and plugins add to those of the file."""
-    settings = collect_settings(flags)
-    if "check.waive" in settings and "check.waive" in job.settings:
-        file_waivers = job.settings["check.waive"]
-        if not isinstance(file_waivers, list):
-            file_waivers = [file_waivers]
-        settings["check.waive"] = [*file_waivers, *flags["waive"]]
-    return attrs.evolve(
-        job,
-        settings={**job.settings, **settings},
-        overrides=frozenset(settings),
-        reports=(*job.reports, *resolve_paths(flags["reports"])),
-        plugin_files=(*job.plugin_files, *resolve_paths(flags["plugins"])),
-        disabled_plugins=(*job.disabled_plugins, *flags["disabled"]),
-    )
-
-
-def resolve_paths(paths: Iterable[str]) -> tuple[str, ...]:
-    """A flag's path starts at the current folder, and a job's at the folder of its pipeline file."""
-    return tuple(str(Path(path).absolute()) for path in paths)
+    """The job of a pipeline file with the flags on top."""
+    return job.extend(collect_settings(flags), flags["reports"], flags["plugins"], flags["disabled"])
 
 
 def collect_settings(flags: FlagValues) -> dict[str, Any]:

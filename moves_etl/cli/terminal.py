@@ -61,14 +61,3 @@ def format_table(rows: Sequence[Sequence[str]], text_columns: int | None = None)
         ]
         lines.append("  ".join(cells).rstrip())
     return "\n".join(lines)
-
-
-def make_heading(name: str) -> str:
-    """`Road type` for road_type."""
-    heading = name.replace("_", " ").capitalize()
-    return heading.replace("Scc", "SCC").replace("Runspec", "RunSpec")
-
-
-def name_shape(shape: str) -> str:
-    """`MOVES output` for moves-output."""
-    return shape.replace("moves-", "MOVES ").replace("-", " ")

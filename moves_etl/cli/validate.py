@@ -36,7 +36,7 @@ def _validate_sources(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
 
 
 def _validate_pipeline(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
-    from moves_etl.cli.jobs import add_flags, resolve_paths
+    from moves_etl.cli.jobs import add_flags
     from moves_etl.cli.outcome import show_outcome
     from moves_etl.pipeline.job_file import load_job
     from moves_etl.publish.dry_run import validate_plan
@@ -46,7 +46,7 @@ def _validate_pipeline(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
     (pipeline,) = sources
     with watch_job(quiet=True):
         job = add_flags(load_job(Path(pipeline)), flags)
-        report = validate_plan(job, resolve_paths(flags["reports"]))
+        report = validate_plan(job, tuple(str(Path(path).absolute()) for path in flags["reports"]))
     if not flags["quiet"]:
         source_count = count_of(len(report.sources), "source")
         hint = f"`moves-etl run {pipeline} --dry-run` checks those."

@@ -12,6 +12,7 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.dimensions import DIMENSIONS
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 
 Kind = Literal["integer", "number", "code", "date", "text"]
 UNPARSED = "_unparsed"
@@ -49,8 +50,17 @@ def _load() -> Mapping[str, Field]:
 FIELDS = _load()
 
 
+def find_field(column: str) -> Field | None:
+    """From the catalog, or from the dimensions that the job's plugins declare."""
+    if column in FIELDS:
+        return FIELDS[column]
+    dimension = declared_dimensions().get(column)
+    return Field(column, dimension.kind, dimension.title) if dimension else None
+
+
 def dtype_of(column: str) -> pl.DataType:
-    return FIELDS[column].dtype if column in FIELDS else pl.String()
+    field = find_field(column)
+    return field.dtype if field else pl.String()
 
 
 def fold(name: str) -> str:

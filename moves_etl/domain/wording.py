@@ -37,3 +37,14 @@ def in_words(names: Iterable[str]) -> str:
     """`a, b and c`."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def make_heading(name: str) -> str:
+    """`Road type` for road_type."""
+    heading = name.replace("_", " ").capitalize()
+    return heading.replace("Scc", "SCC").replace("Runspec", "RunSpec")
+
+
+def name_shape(shape: str) -> str:
+    """`MOVES output` for moves-output."""
+    return shape.replace("moves-", "MOVES ").replace("-", " ")

@@ -126,7 +126,7 @@ class Context:
 
     @property
     def profile(self) -> str | None:
-        """The profile under which a check is running."""
+        """The profile under which a check is running, or the one of the check's own plugin which that extends."""
         return self._profile
 
     @property

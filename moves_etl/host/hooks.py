@@ -11,6 +11,8 @@ import pluggy
 if TYPE_CHECKING:
     import click
 
+    from moves_etl.domain.plugin_dimensions import Dimension
+    from moves_etl.domain.plugin_measures import Measure
     from moves_etl.host.plugins import Listener, Reader, Reference, Reporter, Template, Transform, Writer
     from moves_etl.model.check import Check, Profile
     from moves_etl.model.shapes import Shape
@@ -54,6 +56,16 @@ def register_reporters() -> Iterable[type[Reporter]]:
 @_hookspec
 def register_shapes() -> Iterable[Shape]:
     """Kinds of dataset, each with its route to an inventory."""
+
+
+@_hookspec
+def register_dimensions() -> Iterable[Dimension]:
+    """Further columns that break emissions out, such as a grid cell."""
+
+
+@_hookspec
+def register_measures() -> Iterable[Measure]:
+    """Further measures for `summary`."""
 
 
 @_hookspec

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 import attrs
 
 from moves_etl.domain.options import Options
+from moves_etl.domain.plugin_dimensions import all_dimension_names
 from moves_etl.errors import InputError, suggest
 from moves_etl.tables.source import is_url
 
@@ -72,6 +73,14 @@ def list_option_prefixes(cls: type[Options]) -> list[str]:
     return [vars(parent)["name"] for parent in reversed(cls.__mro__) if "name" in vars(parent)]
 
 
+def list_dimension_options(cls: type[Options]) -> list[str]:
+    """A class with an option `dimensions`, as the filter is, also takes each dimension under its own name."""
+    declared = declarations(cls)
+    if "dimensions" not in declared or typing.get_origin(declared["dimensions"].type) is not Mapping:
+        return []
+    return [name for name in all_dimension_names() if name not in declared]
+
+
 def configure(cls: type[P], settings: Mapping[str, Any], step_options: Mapping[str, Any], base: Path) -> P:
     """An instance from the environment, overridden by `PLUGIN.OPTION` settings, overridden by a step's own keys."""
     declared = declarations(cls)
@@ -84,7 +93,16 @@ def configure(cls: type[P], settings: Mapping[str, Any], step_options: Mapping[s
         }
     for plugin in list_option_prefixes(cls):
         raw_values |= {name: settings[f"{plugin}.{name}"] for name in declared if f"{plugin}.{name}" in settings}
+    by_dimension = {}
+    for name in list_dimension_options(cls):
+        for plugin in list_option_prefixes(cls):
+            if f"{plugin}.{name}" in settings:
+                by_dimension[name] = settings[f"{plugin}.{name}"]
+        if name in step_options:
+            by_dimension[name] = step_options[name]
     for name, value in step_options.items():
+        if name in by_dimension:
+            continue
         if name not in declared:
             raise InputError(f"{cls.name} has no option {name!r}. {suggest(name, declared)}")
         raw_values[name] = value
@@ -94,6 +112,10 @@ def configure(cls: type[P], settings: Mapping[str, Any], step_options: Mapping[s
                 f"{cls.name} needs a value: pass --set {cls.name}.{item.name}=VALUE or set {item.variable}."
             )
     values = {name: _parse(value, declared[name], cls.name, base) for name, value in raw_values.items()}
+    if by_dimension:
+        values["dimensions"] = values.get("dimensions", {}) | _parse(
+            by_dimension, declared["dimensions"], cls.name, base
+        )
     try:
         return cls(**values)
     except ValueError as error:

@@ -71,6 +71,9 @@ class Transform(Options):
     only_selects: ClassVar[bool] = False
     """Whether it only keeps or drops rows, as a filter does. The rows that it drops are then not checked."""
 
+    sums_detail: ClassVar[bool] = False
+    """Whether it is a last sum, which gets all the detail that the rows have. Checks that ask for detail run first."""
+
     def gives(self, shape: str) -> str:
         """The shape of the result."""
         return shape
@@ -135,6 +138,8 @@ class Writer(Options):
     profile: ClassVar[str | None] = None
     keeps_unparsed: ClassVar[bool] = False
     """Whether it writes the text of cells that could not be read. Otherwise such a cell stops the job."""
+    keeps_dimensions: ClassVar[bool] = False
+    """Whether it writes any declared dimension, as a flat table does. Otherwise it gets only those in its `needs`."""
     validates: ClassVar[bool] = False
     """Whether `moves-etl validate` holds the shapes that this writer takes to its demands."""
 

@@ -12,32 +12,52 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.fields import dtype_of
-from moves_etl.errors import InputError
+from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions
+from moves_etl.errors import InputError, UnaskedError
 from moves_etl.host.plugins import Transform
-from moves_etl.model.check import Check, Level
+from moves_etl.model.check import Check, Level, NotChecked, list_needs
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE, weigh
 from moves_etl.model.merge import merge_cells, without_orphans
-from moves_etl.model.records import COLUMNS, DETAIL, Record, columns_in, make_records
+from moves_etl.model.records import COLUMNS, Record, list_detail, make_records, select_fields
 
 if TYPE_CHECKING:
     from moves_etl.host.context import Context
 
 Judge = Callable[[Record], str | None]
-_ACTIVE = ("county", "tribe", "scc", "emissions_type", "year", "period")  # what activity is kept by
-_PLACING = (*_ACTIVE, "pollutant")
-_KINDS: dict[str, tuple[type, str]] = dict.fromkeys(COLUMNS, (str, "text"))
-_KINDS |= dict.fromkeys(("year", *DETAIL), (Integral, "a whole number")) | {"emissions": (Real, "a number")}
+_ACTIVE = ("county", "tribe", "scc", "emissions_type", "period")  # what activity is kept by; it follows the year
+_PLACING = (*_ACTIVE, "year", "pollutant")
+_TYPES = {pl.String(): (str, "text"), pl.Int64(): (Integral, "a whole number"), pl.Float64(): (Real, "a number")}
 _RECORDS_AT_ONCE = 50_000  # as objects they take many times the memory of a table
 
 
-def record_check(id: str, name: str, *, level: Level = "critical", remedy: str = "") -> Callable[[Judge], Check]:
-    """Make a Check of a function that is given each Record, and returns what is wrong with it or None."""
+def record_check(
+    id: str,
+    name: str,
+    *,
+    level: Level = "critical",
+    remedy: str = "",
+    needs: Iterable[str] = (),
+    profiles: Iterable[str] = (),
+) -> Callable[[Judge], Check]:
+    """Make a Check of a function that is given each Record, and returns what is wrong with it or None.
+
+    `needs` names the detail that its records are to have, such as `source_type`.
+    """
 
     def define(judge: Judge) -> Check:
-        description = " ".join((judge.__doc__ or "").split())
-        return Check(id=id, name=name, find=_EachRecord(judge), level=level, remedy=remedy, description=description)
+        detail = list_needs(needs)
+        return Check(
+            id=id,
+            name=name,
+            find=_EachRecord(judge, detail),
+            level=level,
+            remedy=remedy,
+            description=" ".join((judge.__doc__ or "").split()),
+            needs=detail,
+            profiles=tuple(profiles),
+        )
 
     return define
 
@@ -45,14 +65,16 @@ def record_check(id: str, name: str, *, level: Level = "critical", remedy: str =
 @attrs.frozen
 class _EachRecord:
     judge: Judge
+    needs: tuple[str, ...] = ()
 
     def __call__(self, data: Dataset, context: Context) -> pl.DataFrame:
         rows = data.table("emissions", *COLUMNS)
         messages = []
-        for record in make_records(rows):
-            with _naming(record):
+        for record in make_records(select_fields(rows, self.needs)):
+            with _naming(record, self.needs, NotChecked):
+                message = self.judge(record)
                 # True could mean either that the record is right or that it is wrong.
-                if not isinstance(message := self.judge(record), str | None):
+                if not isinstance(message, str | None):
                     raise TypeError(f"it returned {message!r}, not a message or None")
             messages.append(message)
         return rows.with_columns(message=pl.Series(messages, dtype=pl.String)).drop_nulls("message")
@@ -74,62 +96,91 @@ class RecordTransform(Transform):
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
         rows = data.table("emissions", *COLUMNS)
-        made = pl.concat(self._made(rows, start) for start in range(0, rows.height or 1, _RECORDS_AT_ONCE))
-        origins = made["origin"]
+        fields = select_fields(rows, self.needs())
+        starts = range(0, rows.height or 1, _RECORDS_AT_ONCE)
+        results = pl.concat([self._transform_stretch(fields, start) for start in starts], how="diagonal")
+        origins = results["origin"]
         before = rows[origins]
-        after = before.with_columns(made.drop("origin"))
-        if "state" in after.columns:
-            moved = pl.col("county").ne_missing(before["county"])
-            after = after.with_columns(state=pl.when(moved).then(pl.col("county").str.head(2)).otherwise("state"))
+        after = _update_rows(before, fields[origins], results.drop("origin"))
         if self.reason:
             kept = pl.int_range(pl.len(), dtype=pl.UInt32).is_in(origins.implode())
             context.drop(rows.filter(~kept), self.reason)
             context.change(rows.filter(kept), after, self.reason)
-        given = {*data.table("emissions").columns, *INVENTORY.tables["emissions"].required}
-        unused = [c for c in COLUMNS if c not in given and after[c].null_count() == after.height]
+        required = {*data.table("emissions").columns, *INVENTORY.tables["emissions"].required}
+        unused = [column for column in COLUMNS if column not in required and not after[column].count()]
         result = without_orphans(data.replace(emissions=after.drop(unused)), rows)
-        placing = [*_PLACING, *columns_in(rows)[len(COLUMNS) :]]
-        if before.select(placing).equals(after.select(placing)) and origins.is_unique().all():
+        if origins.is_unique().all() and not _differ(before, after, [*_PLACING, *all_dimension_names()]):
             return result
         has_activity = data.table("activity").height or data.table("periods", "activity")["activity"].count()
-        if has_activity and not before.select(_ACTIVE).equals(after.select(_ACTIVE)):
-            context.notice(f"{self.name} moves emissions and does not move their activity. A crosswalk moves both.")
-        if self.reason and made.is_duplicated().any() and _mass(after) > _mass(rows) * (1 + TOLERANCE):
+        if has_activity and _differ(before, after, _ACTIVE):
+            context.notice(f"{self.name} moves emissions and does not move their activity. Dataset.move moves both.")
+        if self.reason and results.is_duplicated().any() and _weigh(after) > _weigh(rows) * (1 + TOLERANCE):
             return result  # a record that was yielded twice stays so, for step.repeated to find
-        return merge_cells(result, context, {*context.needs, *self.needs()})
+        return merge_cells(result, context, {*context.needs, *self.needs(), *declared_dimensions()})
 
-    def _made(self, rows: pl.DataFrame, start: int) -> pl.DataFrame:
-        """What a stretch of the rows becomes, each result with the number of the row that it came from."""
+    def _transform_stretch(self, fields: pl.DataFrame, start: int) -> pl.DataFrame:
+        """What some of the rows become, each result with the number of the row that it came from."""
+        needs = tuple(self.needs())
         origins: list[int] = []
-        made: list[Record] = []
-        absent = [column for column in DETAIL if column not in rows.columns]
-        for number, record in enumerate(make_records(rows.slice(start, _RECORDS_AT_ONCE)), start):
-            with _naming(record):
-                results = self.each(record)
-                for result in results if isinstance(results, Iterable) else [results]:
-                    made.append(result if result is record else self._vetted(result, record, absent))
+        results: list[Record] = []
+        for number, record in enumerate(make_records(fields.slice(start, _RECORDS_AT_ONCE)), start):
+            with _naming(record, needs, InputError):
+                yielded = self.each(record)
+                for result in yielded if isinstance(yielded, Iterable) else [yielded]:
+                    if result is not record:
+                        self._check_result(result, record, needs)
+                    results.append(result)
                     origins.append(number)
-        columns = [pl.Series(c, [getattr(record, c) for record in made], dtype_of(c)) for c in columns_in(rows)]
+        samples = {type(result): result for result in results}.values()
+        names = dict.fromkeys([*fields.columns, *(name for sample in samples for name in list_detail(sample))])
+        has_field = {type(sample): {*COLUMNS, *list_detail(sample)} for sample in samples}
+        columns = [
+            pl.Series(
+                name,
+                [getattr(item, name) if name in has_field[type(item)] else None for item in results],
+                dtype_of(name),
+            )
+            for name in names
+        ]
         return pl.DataFrame([pl.Series("origin", origins, pl.UInt32), *columns])
 
-    def _vetted(self, result: object, origin: Record, absent: list[str]) -> Record:
+    def _check_result(self, result: object, origin: Record, needs: tuple[str, ...]) -> None:
         if not isinstance(result, Record):
             raise TypeError(f"`each` must yield records, and gave {result!r}")
-        for column, (kinds, words) in _KINDS.items():
+        detail = list_detail(result)
+        for column in (*COLUMNS, *detail):
             value = getattr(result, column)
-            if value is not None and (isinstance(value, bool) or not isinstance(value, kinds)):
+            kind, words = _TYPES[dtype_of(column)]
+            if value is not None and (isinstance(value, bool) or not isinstance(value, kind)):
                 raise TypeError(f"{column} must be {words}, not {value!r}")
-        if unasked := [column for column in absent if getattr(result, column) is not None]:
-            raise ValueError(f"it sets {unasked[0]}, so `needs` must name that")
+            if value is not None and column in detail and column not in (*needs, *declared_dimensions()):
+                raise ValueError(f"it sets {column}, so `needs` must name that")
         # The ledger would enter it as a change to zero, on purpose.
         if _is_finite(origin.emissions) and not _is_finite(result.emissions):
             raise ValueError(f"the emissions became {result.emissions}; yield nothing to drop a record")
         if result.county != origin.county and not self.gathers():
             raise ValueError("it changes the county, so `gathers` must return True")
-        return result
 
 
-def _mass(rows: pl.DataFrame) -> float:
+def _update_rows(rows: pl.DataFrame, fields: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """The rows with the fields that the transform changed. Detail that only the SCC gave does not become a column."""
+    changed = [
+        column for column in results if column.name not in fields.columns or not column.equals(fields[column.name])
+    ]
+    updated = rows.with_columns(changed)
+    if "state" in updated.columns:
+        has_moved = pl.col("county").ne_missing(rows["county"])
+        updated = updated.with_columns(state=pl.when(has_moved).then(pl.col("county").str.head(2)).otherwise("state"))
+    return updated
+
+
+def _differ(before: pl.DataFrame, after: pl.DataFrame, columns: Iterable[str]) -> bool:
+    return any(
+        name not in before.columns or not before[name].equals(after[name]) for name in columns if name in after.columns
+    )
+
+
+def _weigh(rows: pl.DataFrame) -> float:
     return sum(weigh(rows, INVENTORY).values())
 
 
@@ -138,9 +189,17 @@ def _is_finite(amount: float | None) -> bool:
 
 
 @contextmanager
-def _naming(record: Record) -> Iterator[None]:
+def _naming(record: Record, needs: tuple[str, ...], unavailable: type[Exception]) -> Iterator[None]:
+    """Add the record to any error. Detail that was asked for and is not in the source raises `unavailable`."""
     try:
         yield
+    except UnaskedError as error:
+        if error.column not in needs:
+            raise
+        raise unavailable(
+            f"A plugin needs {error.column}, and the emissions of some counties are not broken out by it. "
+            "Use output that has it: in MOVES, select it under Output Emissions Detail."
+        ) from None
     except Exception as error:
         keys = record.county or record.tribe, record.scc, record.period, record.pollutant
         place = ", ".join(key or "(none)" for key in keys)

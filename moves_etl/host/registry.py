@@ -6,6 +6,7 @@ import errno
 import hashlib
 import importlib.util
 import inspect
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
@@ -19,11 +20,14 @@ import attrs
 import pluggy
 
 from moves_etl.domain.options import Options
+from moves_etl.domain.plugin_dimensions import Dimension, all_dimension_names, declaring
+from moves_etl.domain.plugin_measures import Measure, declaring_measures
 from moves_etl.errors import (
     InputError,
     MovesEtlError,
     PluginError,
     TemporaryError,
+    UnaskedError,
     detect_full_disk,
     find_outside_cause,
     from_os_error,
@@ -34,7 +38,8 @@ from moves_etl.host import hooks
 from moves_etl.host.options import declarations
 
 CONFIGURABLE = ("readers", "transforms", "writers", "reporters", "references", "templates", "listeners")
-KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "commands")
+KINDS = (*CONFIGURABLE, "checks", "profiles", "shapes", "dimensions", "measures", "commands")
+_RESERVED_NAMES = ("scenario", "value", "level", "share", "weight", "where", "reason", "exclude", "tons")
 
 
 @attrs.define
@@ -70,8 +75,20 @@ def blame(culprit: str) -> Iterator[None]:
             raise
         if known := find_outside_cause(error):
             raise known from error
+        column = _find_unasked_column(error)
+        if column and not culprit.startswith("The reader"):  # a reader is shown no rows
+            raise PluginError(f"{culprit} failed: {UnaskedError(column)}.") from error
         notes = "".join(f", {note}" for note in getattr(error, "__notes__", ()))
         raise PluginError(f"{culprit} failed: {type(error).__name__}: {error}{notes}. --debug shows where.") from error
+
+
+def _find_unasked_column(error: BaseException) -> str | None:
+    """The detail that a plugin read without asking: from a record or `Dataset.table`, or straight from a frame."""
+    if isinstance(error, UnaskedError):
+        return error.column
+    quoted = re.search(r"""["'](\w+)["']""", str(error))
+    is_missing_column = type(error).__name__ in ("ColumnNotFoundError", "KeyError")
+    return quoted[1] if is_missing_column and quoted and quoted[1] in all_dimension_names() else None
 
 
 def _is_local(error: OSError) -> bool:
@@ -188,6 +205,12 @@ class Registry:
                 versions[name] = package.version + (f"+{_digest_code(package.module)}" if package.module else "")
         return versions
 
+    @contextmanager
+    def declaring(self) -> Iterator[None]:
+        """Within this, the plugins' dimensions and measures are known to the code that reads options and tables."""
+        with declaring(self.all("dimensions").values()), declaring_measures(self.all("measures").values()):
+            yield
+
     def option_classes(self) -> list[type[Options]]:
         classes = [cls for kind in CONFIGURABLE for cls in self.all(kind).values()]
         return list(dict.fromkeys(classes + [check.options for check in self.all("checks").values() if check.options]))
@@ -221,7 +244,14 @@ def classify_plugin(plugin: object) -> str:
     from moves_etl.model.shapes import Shape
 
     bases = {kind: getattr(plugins, kind[:-1].capitalize()) for kind in CONFIGURABLE}
-    for kind, base in {**bases, "checks": Check, "profiles": Profile, "shapes": Shape}.items():
+    for kind, base in {
+        **bases,
+        "checks": Check,
+        "profiles": Profile,
+        "shapes": Shape,
+        "dimensions": Dimension,
+        "measures": Measure,
+    }.items():
         if issubclass(plugin if isinstance(plugin, type) else type(plugin), base):
             return kind
     raise TypeError(f"{plugin!r} is not a check, reader, transform, writer or other plugin.")
@@ -238,11 +268,24 @@ def get_plugin_name(kind: str, item: Any) -> str:
     if not isinstance(name, str) or not name:
         remedy = 'Give the class name = "..."' if kind in CONFIGURABLE else f"It must be a named {kind[:-1]}"
         raise PluginError(f"{item!r} has no name. {remedy}")
-    if kind in CONFIGURABLE:
+    if kind == "dimensions":
+        _require_new_dimension(item)
+    elif kind == "measures" and not isinstance(item, Measure):
+        raise PluginError(f"measures must be made with moves_etl.Measure, and {item!r} is not")
+    elif kind in CONFIGURABLE:
         _require_declared(item)
     elif kind == "checks" and getattr(item, "options", None):
         _require_declared(item.options)
     return name
+
+
+def _require_new_dimension(dimension: object) -> None:
+    from moves_etl.domain.fields import FIELDS
+
+    if not isinstance(dimension, Dimension):
+        raise PluginError(f"dimensions must be made with moves_etl.Dimension, and {dimension!r} is not")
+    if dimension.name in FIELDS or dimension.name in _RESERVED_NAMES:
+        raise PluginError(f"{dimension.name!r} is a column already. Give the dimension another name")
 
 
 @lru_cache(maxsize=256)  # hundreds of checks share one class of options

@@ -14,7 +14,7 @@ import attrs
 from moves_etl.domain.options import Options
 from moves_etl.errors import InputError, PluginError, redact, suggest
 from moves_etl.host.context import Progress, Purpose
-from moves_etl.host.options import configure, declarations, list_option_prefixes, reconfigure
+from moves_etl.host.options import configure, declarations, list_dimension_options, list_option_prefixes, reconfigure
 from moves_etl.host.registry import Registry, blame
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Session:
     progress: Progress | None = None
     read_whole: ReadWhole | None = None
     needs: frozenset[str] = frozenset()
+    check_needs: frozenset[str] = frozenset()
     now: datetime = attrs.field(factory=_read_clock)
     overrides: frozenset[str] = frozenset()
     masks: frozenset[tuple[str, str]] = frozenset()
@@ -156,7 +157,7 @@ class Session:
         known: dict[str, set[str]] = {}
         for cls in [*core, *self.registry.option_classes()]:
             for name in list_option_prefixes(cls):
-                known.setdefault(name, set()).update(declarations(cls))
+                known.setdefault(name, set()).update(declarations(cls), list_dimension_options(cls))
         for setting in self.settings:
             plugin, _, name = setting.rpartition(".")
             if plugin not in known and plugin in self.registry.disabled:

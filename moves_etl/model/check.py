@@ -27,6 +27,10 @@ class NotApplicable(Exception):
     """Raised by a check that has no bearing on this data."""
 
 
+def list_needs(needs: Iterable[str]) -> tuple[str, ...]:
+    return (needs,) if isinstance(needs, str) else tuple(needs)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Check:
     """A rule, and a function that returns the rows that break it.
@@ -36,6 +40,8 @@ class Check:
     examines and `field` the column that holds the offending value. A check that `gathers` sees all counties at once,
     each batch first cut down by `shrink`. Without `blocks`, a critical finding gives exit 1 and all is still written.
     A check of no profile sees its shape after the transforms and, with `as_read`, before any that may add rows up.
+    `needs` names detail, such as `source_type`. Such a check sees the data just before its detail is summed away.
+    With `unsummed`, a check of no profile sees a flat table's rows as they are, with whatever detail they have.
     """
 
     id: str
@@ -54,6 +60,8 @@ class Check:
     options: type[Options] | None = None
     blocks: bool = True
     as_read: bool = False
+    unsummed: bool = False
+    needs: tuple[str, ...] = attrs.field(default=(), converter=list_needs)
 
 
 def check(
@@ -72,6 +80,8 @@ def check(
     options: type[Options] | None = None,
     blocks: bool = True,
     as_read: bool = False,
+    unsummed: bool = False,
+    needs: Iterable[str] = (),
 ) -> Callable[[Find], Check]:
     """Make a Check of a function. The function's docstring explains the check to users."""
 
@@ -93,6 +103,8 @@ def check(
             options=options,
             blocks=blocks,
             as_read=as_read,
+            unsummed=unsummed,
+            needs=needs,
         )
 
     return define

@@ -44,7 +44,11 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
     totals = both.group_by(account).agg(pl.sum("old", "new"))
     percent = pl.when(pl.col("old") != 0).then(100 * change / pl.col("old").abs())
     totals = totals.with_columns(change=change, percent=percent).sort(account)
-    return Difference(cells, totals, both.height, tuple(_describe_mismatches(old, new, summed_over, cells)))
+    old_years, new_years = list_values(old, "year"), list_values(new, "year")
+    years_differ = bool(old_years and new_years) and old_years != new_years
+    return Difference(
+        cells, totals, both.height, tuple(_describe_mismatches(old, new, summed_over, cells)), years_differ=years_differ
+    )
 
 
 def list_values(rows: pl.DataFrame, column: str) -> list[object]:
@@ -63,14 +67,19 @@ def _blank_routine(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.when(pl.col("operating_type") != "R").then("operating_type"))
 
 
+def _is_detail(column: str, dtype: pl.DataType) -> bool:
+    """A column that we do not know is a plugin's dimension, unless it holds amounts."""
+    if column in _NO_KEYS:
+        return False
+    if column in FIELDS:
+        return FIELDS[column].kind in ("code", "integer")
+    return dtype == pl.String or dtype.is_integer()
+
+
 def _choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
     """The key columns of the result, and the columns to sum over because only one side fills them."""
     columns = dict.fromkeys([*old.columns, *new.columns])
-    details = [
-        column
-        for column in columns
-        if column in FIELDS and FIELDS[column].kind in ("code", "integer") and column not in _NO_KEYS
-    ]
+    details = [column for column in columns if _is_detail(column, {**old.schema, **new.schema}[column])]
     years = ["year"] if max(len(list_values(rows, "year")) for rows in (old, new)) > 1 else []
     used = [key for key in (*KEYS, *details, *years) if _has_values(old, key) or _has_values(new, key)]
     one_sided = [key for key in used if any(rows.height and not _has_values(rows, key) for rows in (old, new))]

@@ -4,7 +4,7 @@ import attrs
 import polars as pl
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Difference:
     """What differs. Amounts are in short tons, or in their own `unit` where they are not a mass.
 
@@ -24,3 +24,13 @@ class Difference:
     totals: pl.DataFrame
     compared: int
     notes: tuple[str, ...] = ()
+    years_differ: bool = attrs.field(default=False, kw_only=True)
+
+    @property
+    def equal(self) -> bool:
+        """Whether no cell differs. Inventories of different years are never equal."""
+        return self.cells.is_empty() and not self.years_differ
+
+    def __repr__(self) -> str:
+        verdict = "equal" if self.equal else f"{self.cells.height:,} of {self.compared:,} cells differ"
+        return "\n".join([f"<Difference: {verdict}>", *self.notes, str(self.totals)])

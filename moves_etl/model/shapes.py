@@ -8,24 +8,13 @@ from typing import Any
 import attrs
 import polars as pl
 
-from moves_etl.domain.fields import FIELDS
+from moves_etl.domain.fields import find_field
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.errors import PluginError, name_type
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.difference import Difference
 from moves_etl.model.frames import is_pandas, to_polars
-
-
-@attrs.frozen(kw_only=True)
-class TableShape:
-    """One table: the columns that place a row, its other columns, and those that it must have.
-
-    A `shared` table is about the whole source, not a county, and every batch carries all of it.
-    """
-
-    key: tuple[str, ...] = ()
-    fields: tuple[str, ...] = ()
-    required: tuple[str, ...] = ()
-    shared: bool = False
+from moves_etl.model.inventory_tables import TableShape
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -95,10 +84,11 @@ def _cast_to_fields(frame: pl.DataFrame, table: TableShape, place: str) -> pl.Da
         raise PluginError(f"{place} lacks the column {', '.join(absent)}.")
     casts = {}
     for column, dtype in schema.items():
-        field = FIELDS.get(column)
+        field = find_field(column)
         if field is None or dtype == field.dtype:
             continue
         fits = dtype.is_numeric() if field.kind == "number" else dtype.is_integer() and field.kind == "integer"
+        fits |= column in declared_dimensions() and dtype.is_integer()  # a number names a cell as well as text does
         if not (fits or dtype == pl.Null):
             raise PluginError(f"{place} has {column} as {dtype}, not {field.dtype}.")
         casts[column] = field.dtype

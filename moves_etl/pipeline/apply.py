@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import attrs
 import polars as pl
 
 from moves_etl.domain.fields import FIELDS
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.errors import MovesEtlError, PluginError, suggest
 from moves_etl.host.context import Context, weigh_dataset
 from moves_etl.host.plugins import Transform
@@ -18,12 +19,13 @@ from moves_etl.host.session import Session
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
-from moves_etl.model.inventory import require_parsed
+from moves_etl.model.inventory import INVENTORY, require_parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
 from moves_etl.model.shapes import Shape, as_polars, conform
-from moves_etl.pipeline.detail import restore_detail, sum_away
+from moves_etl.pipeline.detail import agree_by_cell, guard_unasked, restore_detail, sum_away
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.plan import list_needs
+from moves_etl.pipeline.results import enter_operations, follow_year, refuse_undeclared
 from moves_etl.pipeline.validation.step_checks import check_declared_changes
 from moves_etl.tables.threads import map_in_threads
 
@@ -43,6 +45,7 @@ class _Task:
     spent: frozenset[str]
     hidden: frozenset[str]
     opens_ledger: bool
+    keeps_detail: bool  # whether some of the hidden detail is to stay to the end
 
     @property
     def culprit(self) -> str:
@@ -88,24 +91,33 @@ def apply_transform(step: Transform, later_steps: Sequence[Transform], flow: Flo
             output.add(result.data, shared_again=True)
             for check, rows in result.findings:
                 run.gate.record(check, rows, result.data)
-    flow.spool.close()
+    before_sum = flow.before_sum
+    if step.sums_detail and session.check_needs and before_sum is None:
+        before_sum = flow
+    else:
+        flow.spool.close()
+    if task.gives is not task.takes:
+        before_sum = None
     ledger = Ledger(add_up(masses_before), add_up(masses_before)) if task.opens_ledger else flow.ledger
     ledger = _balance_ledger(task, ledger, declared, add_up(masses_after), run)
-    return attrs.evolve(flow, spool=output, ledger=ledger, transformed=True)
+    return attrs.evolve(flow, spool=output, ledger=ledger, transformed=True, before_sum=before_sum)
 
 
 def _plan_task(step: Transform, later_steps: Sequence[Transform], flow: Flow, session: Session) -> _Task:
     needs = list_needs(step)
-    later_needs = frozenset[str]().union(*map(list_needs, later_steps))
-    if unknown := sorted(needs - FIELDS.keys() - flow.spool.columns, key=str):
+    later_needs = session.check_needs.union(*map(list_needs, later_steps))
+    if unknown := sorted(needs - FIELDS.keys() - declared_dimensions().keys() - flow.spool.columns, key=str):
         hint = suggest(str(unknown[0]), FIELDS, "The manual's data model lists the columns.")
         raise PluginError(f"The transform {step.name!r} needs {unknown[0]!r}, which is not a column. {hint}")
     gives = session.registry.get("shapes", step.gives(flow.shape.name))
     in_route = step.name in flow.source.route
     unasked = frozenset() if in_route else flow.detail(session.needs) - needs
-    hidden = unasked & later_needs if gives is flow.shape else frozenset()
+    if step.sums_detail or step.only_selects:
+        unasked -= flow.kept_detail
+    hidden = unasked & (later_needs | flow.kept_detail) if gives is flow.shape and not step.sums_detail else frozenset()
     opens_ledger = flow.ledger is None and flow.shape.source_mass is not None
-    return _Task(step, flow.shape, gives, in_route, unasked - later_needs, hidden, opens_ledger)
+    keeps_detail = not hidden.isdisjoint(flow.kept_detail)
+    return _Task(step, flow.shape, gives, in_route, unasked - hidden, hidden, opens_ledger, keeps_detail)
 
 
 def _make_view(task: _Task, session: Session, batch: Dataset) -> _View:
@@ -120,7 +132,8 @@ def _gather_views(task: _Task, views: Iterable[_View], session: Session, declare
     for view in views:
         declared_in_batch = Declared()
         context = Context(session, task.takes, declared_in_batch, batch=view.shown)
-        shrunk.append(as_polars(task.step.shrink(require_parsed(view.shown), context)))
+        batch = task.step.shrink(_show(task, view.shown), context)
+        shrunk.append(as_polars(enter_operations(batch, task.step, context)))
         declared.adopt(declared_in_batch)
         masses.append(view.mass)
         if task.hidden:
@@ -129,11 +142,21 @@ def _gather_views(task: _Task, views: Iterable[_View], session: Session, declare
     return _View(shown, gather(detailed, task.takes) if task.hidden else shown, add_up(masses))
 
 
+def _show(task: _Task, batch: Dataset) -> Dataset:
+    sees_all = task.in_route or task.step.sums_detail
+    return require_parsed(batch) if sees_all else guard_unasked(require_parsed(batch), list_needs(task.step))
+
+
 def _transform_batch(task: _Task, job_session: Session, view: _View) -> _Result:
     def call(batch: Dataset, session: Session, declared: Declared) -> Dataset:
-        data = task.step.apply(require_parsed(batch), Context(session, task.takes, declared, batch=batch))
-        return conform(data, task.gives, task.culprit)
+        context = Context(session, task.takes, declared, batch=batch)
+        data = enter_operations(task.step.apply(_show(task, batch), context), task.step, context)
+        data = conform(data, task.gives, task.culprit)
+        if task.in_route or task.takes is not INVENTORY or task.gives is not INVENTORY:
+            return data
+        return follow_year(batch, refuse_undeclared(batch, data, session.needs, task.step.name, context))
 
+    @cache
     def trace() -> Dataset | None:
         with suppress(MovesEtlError), blame(task.culprit):
             return call(view.detailed, job_session.forked(), Declared())
@@ -142,7 +165,11 @@ def _transform_batch(task: _Task, job_session: Session, view: _View) -> _Result:
     session, declared = job_session.forked(), Declared()
     data = call(view.shown, session, declared)
     findings = list(check_declared_changes(task.step.name, view.shown, data, declared, task.takes))
-    if task.hidden:
+    # What a transform makes of the rows themselves keeps their comments and lines, so it is taken where it is right.
+    traced = trace() if task.keeps_detail else None
+    if traced and agree_by_cell(data, traced, view.shown):
+        data = traced
+    elif task.hidden:
         data = restore_detail(data, view.shown, view.detailed, task.takes, trace)
     return _Result(data, session, declared, view.mass, findings)
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import attrs
 import polars as pl
 
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.context import Context
 from moves_etl.host.plugins import Part, Writer
@@ -14,7 +17,8 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import require_parsed
 from moves_etl.model.ledger import Declared, Ledger, add_up, weigh_batch
 from moves_etl.model.shapes import conform
-from moves_etl.pipeline.flow import Flow, Run
+from moves_etl.pipeline.detail import sum_away
+from moves_etl.pipeline.flow import Flow, Run, WholeCells
 from moves_etl.pipeline.plan import Plan, Writing, get_extension, note_submission
 from moves_etl.pipeline.spool import Spool
 from moves_etl.tables.column_names import RENAMING
@@ -39,21 +43,23 @@ def check(plan: Plan, flow: Flow, run: Run) -> list[Prepared]:
     writings = plan.writings if run.job.purpose == "convert" else _find_validating_writers(flow.shape.name, run.session)
     outputs = [_prepare_output(_fit_writer(writing, flow.shape.name, run.session), flow, run) for writing in writings]
     for output in outputs:
-        _check_output(output, run)
+        _check_output(output, flow, run)
     if outputs:
         run.gate.ledger = outputs[0].ledger
     else:
-        run.gate.check_part(flow.spool, flow.shape, None)
+        run.gate.check_part(WholeCells(flow, run.session), flow.shape, None)
     _note_unused_options(run.session)
     return [] if run.gate.blocked else outputs
 
 
-def _check_output(output: Prepared, run: Run) -> None:
+def _check_output(output: Prepared, flow: Flow, run: Run) -> None:
     has_content = any(spool.has_content for spool, _ in output.parts.values())
     if not has_content and not run.gate.blocked:
         run.gate.require("core.empty", [f"The writer {output.writing.writer.name!r} has nothing left to write."])
     for spool, profile in output.parts.values():
-        run.gate.check_part(spool, spool.shape, profile)
+        # A writer's own profile judges the very rows that it will write.
+        cells = spool if profile else WholeCells(attrs.evolve(flow, spool=spool), run.session)
+        run.gate.check_part(cells, spool.shape, profile)
 
 
 def _note_unused_options(session: Session) -> None:
@@ -68,6 +74,9 @@ def passes_shape_checks(flow: Flow, run: Run) -> bool:
     """Run the checks that hold for all data of the flow's shape."""
     gate = run.gate
     gate.ledger = flow.ledger
+    if flow.kept_detail and not flow.transformed and not passes_checks_as_read(flow, run):
+        return False
+    gate.show_detail(partial(flow.whole_cells, run.session), flow.spool if flow.kept_detail else None)
     gate.check_shape(flow.whole_cells(run.session), flow.shape)
     if not gate.blocked and not flow.spool.has_content:
         gate.require("core.empty", ["The transforms left no rows. The ledger says what was dropped, and why."])
@@ -115,8 +124,14 @@ def _prepare_output(writing: Writing, flow: Flow, run: Run) -> Prepared:
     masses = []
     parts: dict[str, tuple[Spool, str | None]] = {}
     with blame(culprit):
+        unwritten = set() if writer.keeps_dimensions else set(declared_dimensions()).difference(writer.needs())
+        for dimension in sorted(unwritten & flow.kept_detail):
+            run.session.notices[
+                f"The output {writer.name!r} has no place for {dimension}, so it is summed over it."
+            ] = None
         for batch in flow.spool:
-            for part in writer.prepare(batch, Context(run.session, flow.shape, declared)):
+            summed = sum_away(batch, unwritten & flow.kept_detail, flow.shape, Context(run.session))
+            for part in writer.prepare(summed, Context(run.session, flow.shape, declared)):
                 if not isinstance(part, Part):
                     raise PluginError(f"{culprit} prepared {type(part).__name__}, not a Part.")
                 data = conform(part.data, flow.shape, culprit)

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 
+import attrs
 import polars as pl
 
 from moves_etl.domain.dimensions import NEVER_SUMMED
+from moves_etl.domain.plugin_dimensions import all_dimension_names
 from moves_etl.host.context import Context
+from moves_etl.model.cells import find_amount_column, list_cell_columns
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE
-from moves_etl.model.merge import find_amount_column, list_cell_columns, merge_cells
+from moves_etl.model.merge import merge_cells
 from moves_etl.model.shapes import Shape
 
 _COUNTS = ("rows", "nulls", "non_finite")
@@ -47,6 +50,26 @@ def sum_away(data: Dataset, detail: Collection[str], shape: Shape, context: Cont
     )
     keep |= {"source", "adjust_factor"}  # what two sources both give must still show twice
     return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
+
+
+def guard_unasked(data: Dataset, needs: Collection[str]) -> Dataset:
+    """The data, whose `table` now refuses the detail of an inventory that is not among the needs."""
+    if data.shape != INVENTORY.name:
+        return data
+    return attrs.evolve(data, unasked=frozenset(all_dimension_names()).difference(needs))
+
+
+def agree_by_cell(result: Dataset, traced: Dataset, shown: Dataset) -> bool:
+    """Whether a transform gave each cell the same total of the detailed data as of the whole cells."""
+    rows = result.table("emissions")
+    key = [
+        column
+        for column in list_cell_columns(rows, INVENTORY.tables["emissions"])
+        if column in shown["emissions"].columns
+    ]
+    if not {*key, "emissions"} <= set(traced.table("emissions").columns):
+        return False
+    return not _compare_cells(traced["emissions"], rows, key, "emissions")["sign"].ne(0).any()
 
 
 def _sum_table(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:

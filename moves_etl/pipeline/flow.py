@@ -11,6 +11,7 @@ from pathlib import Path
 import attrs
 
 from moves_etl.domain.options import Options
+from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions
 from moves_etl.errors import InputError
 from moves_etl.host.context import Context, Progress
 from moves_etl.host.registry import Registry
@@ -65,6 +66,7 @@ class Flow:
 
     Once a flow is `stopped`, the later steps pass it on untouched: their checks would only echo what has failed.
     A summary's sources are read into one flow for each `scenario` and shape: the first, and its `others`.
+    Where checks ask for detail, `before_sum` keeps the data as it was before a transform summed that away.
     """
 
     spool: Spool
@@ -75,13 +77,22 @@ class Flow:
     stopped: bool = False
     scenario: str | None = None
     others: tuple[Flow, ...] = ()
+    before_sum: Flow | None = None
 
     @property
     def shape(self) -> Shape:
         return self.spool.shape
 
+    @property
+    def kept_detail(self) -> frozenset[str]:
+        """The detail that stays though no step asks for it: that of an inventory as read, and declared dimensions."""
+        if self.shape is not INVENTORY:
+            return frozenset()
+        as_read = self.read_columns.intersection(all_dimension_names()) if self.source is INVENTORY else frozenset()
+        return as_read.union(declared_dimensions()) & self.spool.columns
+
     def detail(self, needs: frozenset[str]) -> frozenset[str]:
-        """The columns that are here only because some step asked for them."""
+        """The columns that a plugin sees only if it asks for them."""
         if self.source is INVENTORY:
             source_columns = self.read_columns
         elif self.shape is INVENTORY:
@@ -89,11 +100,14 @@ class Flow:
         else:
             source_columns = native_columns(self.source)
         unasked = native_columns(self.shape) | native_columns(INVENTORY) | source_columns
-        return (needs & self.spool.columns) - unasked
+        return (needs & self.spool.columns) - unasked | self.kept_detail
 
-    def whole_cells(self, session: Session) -> Iterator[Dataset]:
-        """The batches as checks see them."""
-        detail, context = self.detail(session.needs), Context(session.forked())
+    def whole_cells(self, session: Session, needs: frozenset[str] = frozenset()) -> Iterator[Dataset]:
+        """The batches as a check with these needs sees them."""
+        if needs and self.before_sum:
+            yield from self.before_sum.whole_cells(session, needs)
+            return
+        detail, context = self.detail(session.needs) - needs, Context(session.forked())
         # Months are never summed together, so a large county loses its detail month by month.
         for _, parts in groupby(self.spool.split_by("month" if detail else None), lambda numbered: numbered[1]):
             summed = [sum_away(part, detail, self.shape, context) for part, _ in parts]
@@ -101,6 +115,17 @@ class Flow:
 
     def gathered(self) -> Dataset:
         return gather(self.spool, self.shape)
+
+
+@attrs.frozen
+class WholeCells:
+    """A flow's batches as checks see them, which can be gone through again."""
+
+    flow: Flow
+    session: Session
+
+    def __iter__(self) -> Iterator[Dataset]:
+        return self.flow.whole_cells(self.session) if self.flow.kept_detail else iter(self.flow.spool)
 
 
 def open_run(job: Job, progress: Progress | None = None) -> Run:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 import attrs
@@ -11,8 +12,10 @@ from moves_etl.errors import InputError
 from moves_etl.host.context import Context, Progress
 from moves_etl.host.registry import blame
 from moves_etl.model.report import Report
+from moves_etl.model.report_wording import count_warnings
 from moves_etl.pipeline.check import check
 from moves_etl.pipeline.flow import Flow, Run, open_run
+from moves_etl.pipeline.inspection_text import describe_contents
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, make_report, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import make_plan
@@ -20,17 +23,36 @@ from moves_etl.pipeline.read import read
 from moves_etl.pipeline.transform import transform
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Inspection:
+    """What a source holds. `contents` has facts such as `runs`, and `refusals` the errors that a job would meet."""
+
     contents: Mapping[str, Any]
     report: Report
     refusals: tuple[str, ...]
 
     @property
     def ready(self) -> bool:
+        """Whether it can become a submission as it is."""
         return self.report.status == "passed" and not self.refusals
 
+    @property
+    def verdict(self) -> str:
+        if self.ready:
+            return f"This source can become a submission, with {count_warnings(self.report)}."
+        return "This source cannot become a submission as it is."
+
+    def __repr__(self) -> str:
+        faults = [result for result in self.report.checks if result.blocks or result.status == "failed"]
+        findings = [f"{'Blocks' if result.blocks else 'Warning'} {result.id}: {result.headline}" for result in faults]
+        facts = describe_contents(self.report.sources, self.contents)
+        return "\n".join([*facts, "", *findings, *self.refusals, self.verdict])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
     def to_dict(self) -> dict[str, Any]:
+        """What `moves-etl inspect --json` prints."""
         failed = [attrs.asdict(result) for result in self.report.checks if result.blocks or result.status == "failed"]
         head = {"format": 1, "sources": self.report.sources, "ready": self.ready}
         return {**head, **self.contents, "refusals": self.refusals, "checks": failed}

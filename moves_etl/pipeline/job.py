@@ -1,6 +1,8 @@
 """A job: what to read, do and write, as the command line, a pipeline file or a library call states it."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,3 +51,31 @@ class Job:
     files: tuple[Path, ...] = ()
     text: str = attrs.field(default="", repr=False)
     dry_run: bool = False
+
+    def extend(
+        self,
+        settings: Mapping[str, Any],
+        reports: Iterable[str] = (),
+        plugin_files: Iterable[str] = (),
+        disabled_plugins: Iterable[str] = (),
+    ) -> Job:
+        """A pipeline file's job with more on top. Settings replace the file's, but waivers add to them.
+
+        The further paths start at the current folder, and not at that of the file.
+        """
+        settings = dict(settings)
+        if "check.waive" in settings and "check.waive" in self.settings:
+            settings["check.waive"] = join_waivers(self.settings["check.waive"], settings["check.waive"])
+        return attrs.evolve(
+            self,
+            settings={**self.settings, **settings},
+            overrides=frozenset(settings),
+            reports=(*self.reports, *(str(Path(path).absolute()) for path in reports)),
+            plugin_files=(*self.plugin_files, *(str(Path(path).absolute()) for path in plugin_files)),
+            disabled_plugins=(*self.disabled_plugins, *disabled_plugins),
+        )
+
+
+def join_waivers(*settings: Any) -> list[Any]:
+    """Values of `check.waive` as one. Each is a waiver, a table of them, or a list of those."""
+    return [entry for setting in settings for entry in (setting if isinstance(setting, list | tuple) else [setting])]

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
@@ -51,6 +52,7 @@ class Plan:
 def make_plan(run: Run, folder: Path | None = None) -> Plan:
     """The outputs go into `folder`, if one is given, and else where the job names them."""
     job, session = run.job, run.session
+    run.cleanup.enter_context(session.registry.declaring())
     reporters = choose_reporters(job.reports, run)
     session.refuse_unknown_settings(CORE_OPTIONS)
     options = _apply_run_options(run)
@@ -88,6 +90,8 @@ def _record_demands(transforms: Sequence[Transform], writers: Sequence[Writer], 
     """Tell the session what the later steps want, which decides what the readers keep and the checks ask."""
     session = run.session
     session.needs = frozenset().union(*map(list_needs, transforms), *(writer.needs() for writer in writers))
+    session.check_needs = run.gate.list_needs()
+    session.needs |= session.check_needs.union(declared_dimensions())
     session.masks = frozenset(_find_maskable_columns(transforms, writers, session))
     session.submits = run.job.purpose != "convert" or any(map(_submits, writers))
     session.tested = frozenset().union(*map(_list_tested_pollutants, transforms))
@@ -179,7 +183,7 @@ def _find_maskable_columns(
             continue
         plugins = _list_plugins_of_shape(shape, steps, writers, registry)
         is_accepted = all((shape, column) in masks_by_plugin.get(plugin or "", ()) for plugin in plugins)
-        if is_accepted and not any(column in list_needs(step) for step in steps):
+        if is_accepted and column not in session.check_needs and not any(column in list_needs(step) for step in steps):
             yield shape, column
 
 

@@ -1,6 +1,6 @@
 """The conditions of the transform `filter`. Checks ask for them, since what a user filters out is not lost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, ClassVar
 
@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl.domain import species
-from moves_etl.domain.fields import FIELDS
+from moves_etl.domain.fields import find_field
 from moves_etl.domain.options import Options, option
 from moves_etl.tables.job import JobContext
 
@@ -30,16 +30,25 @@ class FilterOptions(Options):
     road_type: tuple[int, ...] = option((), "MOVES road types.")
     process: tuple[int, ...] = option((), "MOVES processes.")
     model_year: tuple[int, ...] = option((), "Model years.")
+    dimensions: Mapping[str, tuple[str, ...]] = option(
+        {}, "Values of any other dimension. Set each under its own name, as filter.reg_class or a plugin's filter.cell."
+    )
     exclude: bool = option(False, "Drop the rows that match, and keep the others.")
 
     def needs(self) -> list[str]:
         """The columns that have a condition."""
-        columns = [field.name for field in attrs.fields(FilterOptions) if field.name != "exclude"]
-        return [column for column in columns if getattr(self, column)]
+        columns = [field.name for field in attrs.fields(FilterOptions) if field.name not in ("dimensions", "exclude")]
+        return [column for column in dict.fromkeys([*columns, *self.dimensions]) if self.list_codes(column)]
+
+    def list_codes(self, column: str) -> tuple[str | int, ...]:
+        """The codes or patterns of a column's condition."""
+        return self.dimensions.get(column) or (
+            getattr(self, column) if column in attrs.fields_dict(FilterOptions) else ()
+        )
 
     def keeps(self, column: str, value: object) -> bool:
         """Whether some row with this value may pass."""
-        patterns = [to_pattern(column, code) for code in getattr(self, column)]
+        patterns = [to_pattern(column, code) for code in self.list_codes(column)]
         if not patterns:
             return True
         matches = any(fnmatchcase(str(value).upper(), pattern) for pattern in patterns)
@@ -52,7 +61,8 @@ class FilterOptions(Options):
 def to_pattern(column: str, code: str | int) -> str:
     """A user's code in capitals, with any leading zeros that it has lost."""
     text = str(code)
-    return text.zfill(FIELDS[column].digits) if text.isdecimal() else text.upper()
+    field = find_field(column)
+    return text.zfill(field.digits if field else 0) if text.isdecimal() else text.upper()
 
 
 def job_filter(context: JobContext) -> FilterOptions | None:

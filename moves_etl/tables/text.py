@@ -9,6 +9,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from string import printable
 from typing import IO, NamedTuple
 
 from moves_etl.errors import InputError
@@ -39,7 +40,7 @@ def detect_encoding(raw: bytes) -> str | None:
     is_unmarked_utf16 = b"\0" in raw[:2]
     candidates = _UNMARKED_UTF16 if is_unmarked_utf16 else _ENCODINGS
     matches = from_bytes(raw, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
-    encodings = [match.encoding for match in matches if not is_unmarked_utf16 or str(match)[:1].isascii()]
+    encodings = [match.encoding for match in matches if not is_unmarked_utf16 or str(match)[:1] in printable]
     return min(encodings, key=candidates.index, default=None)
 
 

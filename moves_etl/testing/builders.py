@@ -13,7 +13,9 @@ import polars as pl
 
 from moves_etl.domain.dimensions import DIMENSIONS
 from moves_etl.domain.fields import FIELDS, dtype_of
+from moves_etl.domain.plugin_dimensions import Dimension, declaring
 from moves_etl.errors import suggest
+from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
 
 Row = Mapping[str, Any]
@@ -39,15 +41,22 @@ _CLEAN_RUN: Row = {
 }  # fmt: skip
 
 
-def inventory(*rows: Row) -> Dataset:
+def inventory(*rows: Row, dimensions: Iterable[Dimension] = ()) -> Dataset:
     """An inventory with one emissions record for each row. With no row it is empty.
 
     A row holds what differs from 1 TON of NOX, in period A of 2022, from gasoline cars (2201210080) in county 36109.
+    As in a job, a plugin gets only the detail that it asks for. Rows may have the dimensions of installed plugins, and
+    these further `dimensions`.
     """
     known_columns = [*FIELDS, *(field.unparsed for field in FIELDS.values())]
+    dimensions = list(dimensions)
+    if any(column not in known_columns for row in rows for column in row):
+        dimensions += Registry().all("dimensions").values()
+    known_columns += [dimension.name for dimension in dimensions]
     records = _complete_rows(rows, _CLEAN_RECORD, known_columns, "An inventory")
     names = dict.fromkeys([*_CLEAN_RECORD, *(name for record in records for name in record)])
-    columns = [_make_column(name, [record.get(name) for record in records]) for name in names]
+    with declaring(dimensions):
+        columns = [_make_column(name, [record.get(name) for record in records]) for name in names]
     return Dataset("inventory", {"emissions": pl.DataFrame(columns)})
 
 

@@ -11,28 +11,31 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.api.jobs import summary
 from moves_etl.domain.options import Options
-from moves_etl.errors import InputError, PluginError
+from moves_etl.domain.plugin_dimensions import Dimension
+from moves_etl.domain.plugin_measures import Measure
+from moves_etl.errors import InputError, MovesEtlError, PluginError
 from moves_etl.host.context import Context
 from moves_etl.host.plugins import Listener, Reference, Reporter, Template, Transform
-from moves_etl.host.registry import blame
+from moves_etl.host.registry import Registry, blame
 from moves_etl.model.check import Check, Profile
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.report import Report
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.spool import Spool
 from moves_etl.testing.contents import Contents, list_findings, list_rows, read_files, require_escaped_text
-from moves_etl.testing.harness import Harness, Settings, conform_test_data, first_profile
+from moves_etl.testing.harness import Fault, Harness, Settings, conform_test_data, first_profile
 from moves_etl.testing.reader_suite import try_reader
 from moves_etl.testing.runners import Case, Place, find_source, make_dataset
-from moves_etl.testing.samples import make_passed_report
+from moves_etl.testing.samples import MOVES_SHAPES, make_passed_report, write_moves_sample
 from moves_etl.testing.suite import CLEAN_SAMPLE, Suite
 from moves_etl.testing.variations import AWKWARD_TEXTS, vary_report
 from moves_etl.testing.writer_suite import try_writer
 
 
 def conforms(
-    plugin: Options | Check | Profile | Sequence[Check],
+    plugin: Options | Check | Profile | Dimension | Measure | Sequence[Check],
     *,
     data: Case | None = None,
     source: Place | None = None,
@@ -42,6 +45,7 @@ def conforms(
 ) -> None:
     """Assert that a plugin of any kind has the properties that jobs rely on.
 
+    A transform, check, writer, dimension or measure also runs in a whole job on synthetic MOVES output.
     A list of checks is much quicker than each alone, since they share their jobs.
     `data` replaces the clean sample. A reader needs a clean `source`; `data` then gives the totals that it holds.
     `ending` is that of a writer's output, where the writer has no `endings`; "://" stands for an SQLite URL.
@@ -49,6 +53,10 @@ def conforms(
     if isinstance(plugin, Check | Sequence):
         _require_source_of_reader("check", source)
         _try_checks([plugin] if isinstance(plugin, Check) else list(plugin), data, options, list(shapes))
+        return
+    if isinstance(plugin, Dimension | Measure):
+        _require_source_of_reader("declaration", source)
+        _try_summary(plugin, data, options)
         return
     harness = Harness(plugin, options, shapes)
     _require_source_of_reader(harness.kind, source)
@@ -64,6 +72,34 @@ def conforms(
                 try_writer(suite, output_ending)
         else:
             _TRY_BY_KIND[harness.kind](suite)
+        if harness.kind in ("transform", "writer") and MOVES_SHAPES.intersection(harness.plugin.takes):
+            _try_whole_job(suite, harness, ending or next(iter(getattr(harness.plugin, "endings", ())), ".out"))
+
+
+def _try_whole_job(suite: Suite, harness: Harness, ending: str) -> None:
+    """The plugin may refuse this sample, as one does whose table is of other counties. It must not break on it."""
+    if ending == "://":
+        return
+    folder = suite.make_folder()
+    source = write_moves_sample(folder / "sample.sqlite")
+    with suite.testing("whole job", "a whole job on MOVES output", may_refuse=True):
+        harness.run_job(source, folder / f"output{ending}")
+
+
+def _try_summary(plugin: Dimension | Measure, data: Case | None, options: Settings) -> None:
+    """A summary of MOVES output, or of `data`, must load the declaration and give a number for a measure."""
+    kind, measure = ("measures", plugin.name) if isinstance(plugin, Measure) else ("dimensions", "NOX")
+    plugins = [] if plugin.name in Registry().all(kind) else [plugin]  # an installed package has declared it
+    with tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
+        source = write_moves_sample(Path(folder, "sample.sqlite")) if data is None else make_dataset(data)
+        try:
+            table = summary(source, measures=[measure], plugins=plugins, options=options or {})
+        except MovesEtlError as error:
+            message = f"{plugin.name!r} fails in a summary: {error} Fix it, or pass the data= that it needs."
+            raise Fault("whole job", message) from error
+    values = table["value"]
+    if not values.count() or not values.is_finite().all():
+        raise Fault("whole job", f"{plugin.name!r} gives no finite number. Fix it, or pass the data= that it needs.")
 
 
 def _require_source_of_reader(kind: str, source: Place | None) -> None:
@@ -75,7 +111,10 @@ def _require_source_of_reader(kind: str, source: Place | None) -> None:
 
 @contextmanager
 def _open_suite(harness: Harness, data: Case | None) -> Iterator[Suite]:
-    with tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder:
+    with (
+        tempfile.TemporaryDirectory(prefix="moves-etl-", ignore_cleanup_errors=True) as folder,
+        harness.registry.declaring(),
+    ):
         yield Suite(harness, Path(folder), None if data is None else make_dataset(data))
 
 
@@ -96,6 +135,11 @@ def _try_checks(checks: list[Check], data: Case | None, options: Settings, shape
         harness.require_known_names()
         with _open_suite(harness, data) as suite:
             _try_check_group(suite, group)
+            if first_check.shape in MOVES_SHAPES:
+                # The runs above have left the registry with no other check and no writer.
+                job_harness = Harness(first_check, options, shapes, group[1:])
+                job_harness.require_known_names()
+                _try_whole_job(suite, job_harness, ".csv")
 
 
 def _try_check_group(suite: Suite, checks: Sequence[Check]) -> None:

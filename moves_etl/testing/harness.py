@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
 from moves_etl.domain.options import Options
+from moves_etl.domain.plugin_dimensions import Dimension
 from moves_etl.errors import InputError, PluginError
 from moves_etl.host.context import Context
 from moves_etl.host.options import reconfigure
 from moves_etl.host.plugins import Reader, Transform, Writer
 from moves_etl.host.registry import Registry, blame, classify_plugin
 from moves_etl.host.session import Session
+from moves_etl.host.step import Step
 from moves_etl.model.check import Check, Profile, Setting
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.report import BlockedError, CheckResult, Report
@@ -27,6 +29,7 @@ from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, make_report
 from moves_etl.pipeline.plan import Plan, Writing, list_needs
 from moves_etl.pipeline.read import read
+from moves_etl.pipeline.run import run_steps
 from moves_etl.pipeline.sources.discovery import Reading
 from moves_etl.pipeline.sources.memory import DatasetReader
 from moves_etl.pipeline.transform import transform
@@ -37,6 +40,7 @@ from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.pipeline.write import write
 from moves_etl.tables.source import Source
 
+T = TypeVar("T")
 Settings = Mapping[str, Any] | None
 Plugin = Options | Check | Profile
 
@@ -69,12 +73,24 @@ class Harness:
         self._under_test = [plugin, *other_checks]
         for part in [*self._under_test, *shapes]:
             self._register(part)
+        for plugin_under_test in self._under_test:
+            for dimension in _find_beside(plugin_under_test, Dimension, "register_dimensions"):
+                self._register(dimension)
         self._session = Session(self.registry, options or {}, read_whole=read_whole)
         if options:
-            self._session.refuse_unknown_settings([GateOptions])
+            with self.registry.declaring():
+                self._session.refuse_unknown_settings([GateOptions])
         self.plugin: Any = reconfigure(plugin, options or {}, {}, Path()) if isinstance(plugin, Options) else plugin
 
-    def _register(self, part: Plugin | Shape) -> None:
+    @property
+    def needs(self) -> list[str]:
+        """The detail that the plugins under test ask for."""
+        needs = [column for item in self._under_test if isinstance(item, Check) for column in item.needs]
+        if isinstance(self.plugin, Transform):
+            needs += sorted(list_needs(self.plugin))
+        return needs
+
+    def _register(self, part: Plugin | Shape | Dimension) -> None:
         """Put it among the installed ones, in the place of any of the same name."""
         kind, name = classify_plugin(part), _name_plugin(part)
         item = type(part) if isinstance(part, Options) else part
@@ -85,7 +101,7 @@ class Harness:
         """What a check or profile names must be installed, or be defined beside the check."""
         for plugin in self._under_test:
             if isinstance(plugin, Check):
-                for profile in _find_profiles_beside(plugin):
+                for profile in _find_beside(plugin, Profile, "register_profiles"):
                     self._register(profile)
         subjects = tuple(f"the {name_kind(plugin)} {_name_plugin(plugin)!r}" for plugin in self._under_test)
         for bad_name in find_bad_names(self.registry):
@@ -133,7 +149,7 @@ class Harness:
         with self._open_step_run(step, split=split) as run:
             plan = _plan_reading(data, self._require_shape(data, step.takes))
             plan = attrs.evolve(plan, transforms=[step], listed=[step])
-            run.session.needs = list_needs(step)
+            run.session.needs |= list_needs(step)
             flow = read(plan, run)
             if flow.shape.route:  # a job would add the other steps that make an inventory
                 route = (step.name,) if step.name in flow.shape.route else ()
@@ -157,6 +173,24 @@ class Harness:
         if report.status == "blocked":
             raise BlockedError(report)
         return report
+
+    def run_job(self, source: Path, output: Path) -> None:
+        """Convert MOVES output as a user would, with all the installed plugins and checks, and with this one."""
+        step = Step(plugin=self.name, given=self.plugin) if isinstance(self.plugin, Options) else None
+        job = Job(
+            reads=(Step(place=str(source)),),
+            transforms=(step,) if step and self.kind == "transform" else (),
+            writes=(attrs.evolve(step, place=str(output)),) if step and self.kind == "writer" else (),
+            settings=self._session.settings,
+            dry_run=True,  # so that no listener is told
+        )
+        session = attrs.evolve(self.new_session(), configured={})  # the job builds its steps itself
+        checks = [item for item in self._under_test if isinstance(item, Check)]
+        profile = first_profile(checks[0]) if checks else None
+        known_profile = self.registry.all("profiles").get(profile or "")
+        if known_profile and known_profile.shape == "inventory":
+            session.configured[GateOptions] = attrs.evolve(session.options(GateOptions), profile=profile)
+        _require_sound_report(run_steps(Run(job, session, Gate(session), cleanup=ExitStack())))
 
     def run_reader(self, reader: Reader, source: Source) -> Dataset:
         with self._open_step_run(reader, split=False) as run:
@@ -186,7 +220,10 @@ class Harness:
 def _open_run(session: Session, conditions: list[str], *, split: bool) -> Iterator[Run]:
     run = Run(Job(reads=()), session, Gate(session, conditions), batch_rows=1 if split else None)
     with run.cleanup, run.staging:
+        run.cleanup.enter_context(session.registry.declaring())
         run.gate.refuse_bad_names()
+        session.check_needs = run.gate.list_needs()
+        session.needs = session.check_needs.union(session.registry.all("dimensions"))
         yield run
 
 
@@ -207,19 +244,22 @@ def first_profile(item: Check) -> str | None:
     return item.profiles[0] if item.profiles else None
 
 
-def _find_profiles_beside(item: Check) -> Iterator[Profile]:
-    """The profiles that a check's module, and the packages above it, define or register."""
-    parts = getattr(item.find, "__module__", "").split(".")
+def _find_beside(plugin: Plugin, kind: type[T], hook: str) -> Iterator[T]:
+    """The profiles or dimensions that a plugin's module, and the packages above it, define or register."""
+    code: Any = type(plugin)
+    if isinstance(plugin, Check):
+        code = getattr(plugin.find, "judge", plugin.find)  # the user's own function, behind a record check
+    parts = getattr(code, "__module__", "").split(".")
     module_names = [".".join(parts[:depth]) for depth in range(1, len(parts) + 1)]
     namespaces = [vars(sys.modules[name]) for name in module_names if sys.modules.get(name)]
-    namespaces.append(getattr(item.find, "__globals__", {}))  # a script's module may not be in sys.modules
+    namespaces.append(getattr(code, "__globals__", {}))  # a script's module may not be in sys.modules
     for namespace in namespaces:
-        yield from [value for value in namespace.values() if isinstance(value, Profile)]
-        if "register_profiles" in namespace:
-            yield from namespace["register_profiles"]()
+        yield from [value for value in namespace.values() if isinstance(value, kind)]
+        if hook in namespace:
+            yield from namespace[hook]()
 
 
-def _name_plugin(plugin: Plugin | Shape) -> str:
+def _name_plugin(plugin: Plugin | Shape | Dimension) -> str:
     return plugin.id if isinstance(plugin, Check) else plugin.name
 
 

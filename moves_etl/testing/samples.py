@@ -6,6 +6,12 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
+import polars as pl
+
+from moves_etl.domain.dimensions import DIMENSIONS
+from moves_etl.domain.fields import dtype_of
+from moves_etl.domain.plugin_dimensions import declared_dimensions
+from moves_etl.domain.sccs import onroad_id
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import Ledger, weigh_batch
 from moves_etl.model.report import CheckResult, Report, Written
@@ -17,12 +23,15 @@ from moves_etl.testing.harness import Harness
 _COUNTIES = ("09001", "36001", "36109")
 _SOURCE_TYPES = (21, 31)
 _MOVES_OUTPUT = "moves-output"
+MOVES_SHAPES = frozenset({_MOVES_OUTPUT, "moves-totals", "inventory"})  # what a job on MOVES output passes through
+# The detail of the samples' vehicles, as far as their SCCs do not spell it.
+_DETAIL = {"road_type": 5, "process": 1, "reg_class": 20, "fuel_subtype": 12, "model_year": 2015, "zone": 1, "link": 1}
 
 
 def make_clean_sample(harness: Harness, takes: Sequence[str], folder: Path) -> Dataset:
     """Three counties, in one of the shapes that the plugin `takes`."""
     if "inventory" in takes:
-        return _make_inventory()
+        return _add_detail(_make_inventory(), harness.needs)
     if "county-inputs" in takes and _MOVES_OUTPUT not in takes:
         return _make_county_inputs(harness, folder / "sample.csv")
     data = _transform_until_taken(harness, _make_moves_output(harness, folder / "sample.sqlite"), takes)
@@ -38,6 +47,31 @@ def _make_inventory() -> Dataset:
         for number, (county, scc, pollutant) in enumerate(cells, 1)
     ]
     return inventory(*rows)
+
+
+def _add_detail(data: Dataset, needs: Sequence[str]) -> Dataset:
+    """A job gives a plugin the detail that it asks for, so the sample has that."""
+    values = {dimension.name: pl.lit(_DETAIL.get(dimension.name)) for dimension in DIMENSIONS}
+    values |= {name: onroad_id(pl.col("scc"), name) for name in ("source_type", "fuel_type")}
+    values |= {name: pl.lit(1) for name in declared_dimensions()}
+    detail = {name: values[name].cast(dtype_of(name)) for name in needs if name in values}
+    return data.replace(emissions=data["emissions"].with_columns(**detail))
+
+
+def write_moves_sample(path: Path) -> Path:
+    """An annual run with VMT, of cars and diesel trucks of two model years on two roads, with all onroad detail."""
+    vehicles = [
+        {"sourceTypeID": 21, "fuelTypeID": 1, "regClassID": 20, "fuelSubTypeID": 12},
+        {"sourceTypeID": 62, "fuelTypeID": 2, "regClassID": 47, "fuelSubTypeID": 20},
+    ]
+    cells = [
+        {**vehicle, "countyID": int(county), "zoneID": int(county) * 10, "linkID": int(county) * 100 + road}
+        | {"roadTypeID": road, "modelYearID": model_year}
+        for county, vehicle, road, model_year in product(_COUNTIES, vehicles, (4, 5), (2005, 2015))
+    ]
+    tons = {2: 2.0, 3: 0.5, 87: 0.25}  # of CO, NOx and VOC, from each cell's million miles
+    emissions = [{**cell, "pollutantID": id, "emissionQuant": amount} for cell in cells for id, amount in tons.items()]
+    return moves_database(path, emissions, activity=cells)
 
 
 def _make_county_inputs(harness: Harness, path: Path) -> Dataset:

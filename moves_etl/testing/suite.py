@@ -45,7 +45,8 @@ class Suite:
         return Path(tempfile.mkdtemp(dir=self.root))
 
     def make_sample(self, takes: Sequence[str]) -> Dataset:
-        return self.data or make_clean_sample(self.harness, takes, self.make_folder())
+        with self.testing("clean input", CLEAN_SAMPLE):
+            return self.data or make_clean_sample(self.harness, takes, self.make_folder())
 
     @contextmanager
     def testing(self, property: str, input_name: str, *, may_refuse: bool = False) -> Iterator[None]:

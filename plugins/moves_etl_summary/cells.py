@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from moves_etl import FIELDS, INVENTORY, Dataset, InputError
+from moves_etl import INVENTORY, Dataset, InputError
 from moves_etl.domain.dimensions import NEVER_SUMMED, TIMES
+from moves_etl.domain.fields import dtype_of
 from moves_etl.domain.labels import LABELS
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.parts import list_parts
@@ -103,7 +104,7 @@ def _select_miles(batch: Dataset) -> pl.DataFrame:
 def _fill_in_keys(rows: pl.DataFrame, keys: Sequence[str], batch: Dataset) -> pl.DataFrame:
     """Give the rows every key: derived where that can be done, and else null."""
     absent_keys = [key for key in (*keys, "source") if key not in rows.columns]
-    rows = rows.with_columns(pl.lit(None, _DTYPES.get(key) or FIELDS[key].dtype).alias(key) for key in absent_keys)
+    rows = rows.with_columns(pl.lit(None, _DTYPES.get(key) or dtype_of(key)).alias(key) for key in absent_keys)
     rows = derive_columns(rows, keys).with_columns(pl.col("hour").replace(0, None))
     return _fill_in_years(rows, batch) if rows["year"].has_nulls() else rows
 

@@ -10,6 +10,7 @@ import polars as pl
 from moves_etl.domain import catalog
 from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
 from moves_etl.domain.fields import fold
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id, scc_model
 
 # What every cell of a summary has. An activity or a pollutant is looked for in each such place.
@@ -40,11 +41,13 @@ _HPMS_CLASSES = {11: 10, 21: 25, 31: 25, 32: 25, 41: 40, 42: 40, 43: 40, 51: 50,
 
 def parse_column(word: str) -> str:
     """Our name for the column that a user has typed."""
-    if fold(word) not in _SPELLINGS:
-        close_matches = difflib.get_close_matches(word.lower(), _COLUMNS, 1)
+    spellings = _SPELLINGS | {fold(name): name for name in declared_dimensions()}
+    if fold(word) not in spellings:
+        columns = [*_COLUMNS, *declared_dimensions()]
+        close_matches = difflib.get_close_matches(word.lower(), columns, 1)
         guess = f"Did you mean {close_matches[0]!r}? " if close_matches else ""
-        raise ValueError(f"there is no column {word!r}. {guess}Choose from: {', '.join(_COLUMNS)}.")
-    return _SPELLINGS[fold(word)]
+        raise ValueError(f"there is no column {word!r}. {guess}Choose from: {', '.join(columns)}.")
+    return spellings[fold(word)]
 
 
 def list_needed_columns(columns: Iterable[str]) -> list[str]:
@@ -53,7 +56,8 @@ def list_needed_columns(columns: Iterable[str]) -> list[str]:
 
 
 def column_title(column: str) -> str:
-    return _TITLES.get(column) or column.replace("_", " ").capitalize()
+    dimension = declared_dimensions().get(column)
+    return (dimension and dimension.title) or _TITLES.get(column) or column.replace("_", " ").capitalize()
 
 
 def derive_columns(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:

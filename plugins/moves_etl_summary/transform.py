@@ -22,6 +22,7 @@ from moves_etl_summary.flat import make_flat_table
 from moves_etl_summary.keys import Keys, choose_keys, settle_years
 from moves_etl_summary.lines import Fallbacks, add_budgets, add_changes, compute_lines, sort_lines
 from moves_etl_summary.measures.activity import ActivityMeasures, divide_by_activity
+from moves_etl_summary.measures.declared import list_built_in_words, list_declared_needs
 from moves_etl_summary.measures.emissions import EmissionMeasures
 from moves_etl_summary.measures.maker import MeasureMaker
 from moves_etl_summary.measures.measure import ACTIVITY_MEASURES, DIVISORS, Measure, parse_measure
@@ -40,6 +41,7 @@ class Summary(Transform):
 
     name = "summary"
     summarizes = True
+    sums_detail = True
     by: tuple[str, ...] = option((), "The columns to group by, such as county, area, year or source_type.")
     measures: tuple[str, ...] = option((), "Pollutants and activity. By default the criteria pollutants and vmt.")
     across: str | None = option(None, "The column whose values each get a column of their own.")
@@ -85,11 +87,12 @@ class Summary(Transform):
     @property
     def _detail_columns(self) -> list[str]:
         """The further columns that the measures are worked out from."""
-        names = [parse_measure(word) for word in self.measures]
+        names = [parse_measure(word) for word in list_built_in_words(self.measures)]
         may_name_moves_ids = self.budget or None in names
         if self.per:
             names.append(DIVISORS[self.per])
         columns = [column for name in names if name for column in _DETAIL_OF_MEASURES.get(name, ())]
+        columns += list_needed_columns(list_declared_needs(self.measures))
         if may_name_moves_ids:
             columns.append("pollutant_id")
         if self._is_per_link_mile:
@@ -103,7 +106,7 @@ class Summary(Transform):
     def uses_emissions(self) -> bool:
         if self.budget or self.per or not self.measures:
             return True
-        return any(parse_measure(word) not in ACTIVITY_MEASURES for word in self.measures)
+        return any(parse_measure(word) not in ACTIVITY_MEASURES for word in list_built_in_words(self.measures))
 
     def needs(self) -> list[str]:
         return ["model", "adjust_factor", *list_needed_columns(self._asked_columns), *self._detail_columns]
@@ -121,6 +124,7 @@ class Summary(Transform):
         # An earlier step has made horsepower-hours of the engines' detail, which can now be summed away.
         engine_columns = set(ENGINE_DIMENSIONS).difference(_FUEL_COLUMNS)
         detail_columns = [column for column in self._detail_columns if column not in engine_columns]
+        detail_columns += list_declared_needs(self.measures)
         return sum_to_cells(data, [*self._asked_columns, *detail_columns], uses_emissions=self.uses_emissions())
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
@@ -198,7 +202,7 @@ class Summary(Transform):
             words += budgets["pollutant"].to_list()
         words = words or maker.list_defaults(with_vmt=not self.per)
         measures_by_code = {measure.code: measure for measure in map(maker.make, words)}
-        if self.gwp and "CO2E" not in measures_by_code:
+        if self.gwp and "CO2E" not in map(parse_measure, list_built_in_words(words)):
             raise InputError("--gwp is for the measure CO2E. Add that to --measures, or leave --gwp out.")
         return list(measures_by_code.values())
 
@@ -209,6 +213,8 @@ class Summary(Transform):
         is_activity = [measure.is_activity for measure in measures]
         if all(is_activity) or (holds_rates and any(is_activity)):
             raise InputError(f"--per {self.per} divides pollutants by activity. Name only pollutants in --measures.")
+        if ratios := [measure.code for measure in measures if measure.per is not None and not measure.is_activity]:
+            raise InputError(f"{ratios[0]} is a ratio already, so --per cannot divide it. Leave one of the two out.")
         activity = maker.activity.make(divisor)
         return [
             measure if measure.is_activity else divide_by_activity(measure, activity, context) for measure in measures

@@ -10,6 +10,7 @@ import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset
 from moves_etl.domain.fields import UNPARSED
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 
 _EMISSIONS = INVENTORY.tables["emissions"]
 _PERIODS = INVENTORY.tables["periods"]
@@ -124,7 +125,9 @@ def _drop_origins(rows: pl.DataFrame) -> pl.DataFrame:
 def _prepare_join(batch: Dataset) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
     """The emissions, the distinct periods that have something to add, and the key that joins them."""
     emissions = _drop_origins(batch.table("emissions", *_EMISSIONS.key, *_REQUIRED_COLUMNS["inventory"]))
-    periods = _drop_origins(batch.table("periods", *_PERIODS.key, *_PERIODS.fields))
+    # Activity that was not split with the emissions is not that of each part.
+    dimensions = [name for name in declared_dimensions() if name in emissions.columns]
+    periods = _drop_origins(batch.table("periods", *_PERIODS.key, *dimensions, *_PERIODS.fields))
     header_years = batch.table("header", "year")["year"].drop_nulls().unique()
     if len(header_years) == 1:
         year = pl.col("year").fill_null(header_years[0])

@@ -25,6 +25,8 @@ class FlatWriter(Writer):
     def prepare(self, data: Dataset, context: Context) -> Iterable[Part]:
         yield Part(data, profile=self.profile, digits=None if data.shape == "tables" else _SIGNIFICANT_DIGITS)
 
+    keeps_dimensions = True
+
 
 class _FileWriter(FlatWriter):
     """For the forms that hold one table in a file."""

@@ -66,7 +66,7 @@ def test_a_check_that_breaks_names_the_record(judge, said):
 
 
 def test_records_that_pass_through_leave_the_table_as_it_was():
-    data = testing.inventory({"road_type": 2, "factor": 0.5}, {"road_type": 5, "emissions": None})
+    data = testing.inventory({"road_type": 2, "factor": 0.5}, {"county": "36111", "road_type": 5, "emissions": None})
     assert testing.run_transform(Each(lambda r: [r]), data)["emissions"].equals(data["emissions"])
 
 

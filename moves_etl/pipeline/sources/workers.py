@@ -73,7 +73,11 @@ def read_in_worker(setup: Setup, pickled_reading: bytes, options: RunOptions) ->
     session.summarizes, session.uses_emissions = setup.summarizes, setup.uses_emissions
     session.configured.update(configured)
     SERVER_TIMEOUT.set(options.server_timeout)
-    with session.cleanup, rename_columns(session.options(ColumnOptions)):
+    with (
+        session.cleanup,
+        rename_columns(session.options(ColumnOptions)),
+        registry.declaring(),
+    ):
         return read_to_archive(reading, session, options)
 
 

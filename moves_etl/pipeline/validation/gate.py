@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from math import isclose
 
 import polars as pl
 
+from moves_etl.domain.fields import find_field
+from moves_etl.domain.plugin_dimensions import all_dimension_names
 from moves_etl.errors import InputError, PluginError, name_type, suggest
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
@@ -20,6 +22,7 @@ from moves_etl.model.gather import gather
 from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses
 from moves_etl.model.report import CheckResult, Finding, Waiver
 from moves_etl.model.shapes import Shape, as_polars
+from moves_etl.pipeline.detail import guard_unasked
 from moves_etl.pipeline.validation.declarations import find_bad_names, trace_ancestry
 from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
 from moves_etl.pipeline.validation.tally import Tally
@@ -27,6 +30,7 @@ from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.threads import map_in_threads
 
 Outcome = pl.DataFrame | Dataset | NotApplicable | NotChecked | PluginError
+DetailView = Callable[[frozenset[str]], Iterable[Dataset]]  # the batches with the detail that is asked for
 # The gate's own conditions, with their remedies. No waiver lifts them.
 CONDITIONS = {
     "core.plugins": ("Every plugin loaded", "It may have held checks. Fix it, or name it in --disable-plugin."),
@@ -47,6 +51,9 @@ class Gate:
         self._tallies: dict[str, Tally] = {}
         self._conditions: dict[str, list[str]] = {}
         self._counts: Sequence[LedgerLine] = ()
+        self._detailed_batches: DetailView | None = None
+        self._unsummed_batches: Iterable[Dataset] | None = None
+        self._checked_in_detail: set[str] = set()
         self.ledger: Ledger | None = None
         self.shape: str | None = None
         self.profiles: list[str] = []
@@ -81,6 +88,23 @@ class Gate:
                 raise InputError(f"There is no check {id!r} to waive or to give a level. {hint}")
         if self.options.profile:
             session.registry.get("profiles", self.options.profile)
+
+    def list_needs(self) -> frozenset[str]:
+        """The detail that checks ask for. One that is turned off asks for none."""
+        checks = [check for check in self._checks.values() if self.options.levels.get(check.id) != "off"]
+        for check in checks:
+            for column in check.needs:
+                if find_field(column) is None:
+                    hint = suggest(column, all_dimension_names())
+                    raise PluginError(f"{self._name_check(check)} needs {column!r}, which is not a column. {hint}")
+        return frozenset(column for check in checks for column in check.needs)
+
+    def show_detail(self, view: DetailView, unsummed: Iterable[Dataset] | None) -> None:
+        """Say where the checks that ask for detail get the data that is checked next. Each sees it once.
+
+        `unsummed` is that data with the detail that it keeps to the end, if it has any.
+        """
+        self._detailed_batches, self._unsummed_batches, self._checked_in_detail = view, unsummed, set()
 
     def require(self, condition: str, breaches: Iterable[str]) -> None:
         """Record one of the gate's own conditions, with a message for each breach of it."""
@@ -118,13 +142,20 @@ class Gate:
     def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
         """Run the checks that hold for all data of a shape."""
         self.shape = shape.name
-        self._run_checks({check.id: check.level for check in self._list_general_checks(shape)}, batches, shape, None)
+        levels: dict[str, Setting] = {check.id: check.level for check in self._list_general_checks(shape)}
+        if self._unsummed_batches is not None:
+            unsummed_levels = {id: levels.pop(id) for id in list(levels) if self._checks[id].unsummed}
+            self._run_checks(unsummed_levels, self._unsummed_batches, shape, None)
+        self._run_checks(levels, batches, shape, None)
 
     def check_as_read(self, batches: Iterable[Dataset], shape: Shape) -> None:
         """Run the checks of faults that a transform could sum away."""
         self.shape = shape.name
         self._run_checks(
-            {check.id: check.level for check in self._list_general_checks(shape) if check.as_read}, batches, shape, None
+            {check.id: check.level for check in self._list_general_checks(shape) if check.as_read and not check.needs},
+            batches,
+            shape,
+            None,
         )
 
     def _list_general_checks(self, shape: Shape) -> list[Check]:
@@ -167,8 +198,20 @@ class Gate:
     ) -> None:
         settings = {id: self.options.levels.get(id, level) for id, level in levels.items()}
         active_levels: dict[str, Level] = {id: level for id, level in settings.items() if level != "off"}
-        if not active_levels:
-            return
+        levels_by_needs: dict[frozenset[str], dict[str, Level]] = {}
+        for id, level in active_levels.items():
+            if id not in self._checked_in_detail:
+                levels_by_needs.setdefault(frozenset(self._checks[id].needs), {})[id] = level
+        for needs, group in levels_by_needs.items():
+            if needs and self._detailed_batches:
+                self._checked_in_detail.update(group)
+                self._run_on_batches(group, self._detailed_batches(needs), shape, profile)
+            else:
+                self._run_on_batches(group, batches, shape, profile)
+
+    def _run_on_batches(
+        self, active_levels: Mapping[str, Level], batches: Iterable[Dataset], shape: Shape, profile: str | None
+    ) -> None:
         tallies = {id: self._open_tally(id, level) for id, level in active_levels.items()}
         checks = [tally.check for tally in tallies.values()]
         gathered: dict[str, list[Dataset]] = {}
@@ -182,10 +225,10 @@ class Gate:
                     examined[id] += row_count
                 else:
                     self._count_outcome(tallies[id], active_levels[id], batch, row_count, outcome)
-        context = Context(self._session, shape, profile=profile)
         for id, tally in tallies.items():
             if id in gathered:
                 data = gather(gathered[id], shape)
+                context = Context(self._session, shape, profile=self._find_own_profile(tally.check, profile))
                 self._count_outcome(
                     tally, active_levels[id], data, examined[id], self._call_check(tally.check, data, context)
                 )
@@ -196,14 +239,24 @@ class Gate:
         """For each check, how many rows it examined and its outcome. A check that gathers only shrinks the batch."""
         number, batch = numbered_batch
         session = self._session.forked()
-        context = Context(session, shape, profile=profile)
+        batch = guard_unasked(batch, checks[0].needs)
         outcomes = {}
         for check in checks:
             is_repeat = number > 0 and shape.is_shared(check.table)  # every batch has the same shared tables
             if check.gathers or not is_repeat:
                 row_count = batch[check.table].height if check.table in batch and not is_repeat else 0
+                context = Context(session, shape, profile=self._find_own_profile(check, profile))
                 outcomes[check.id] = row_count, self._call_check(check, batch, context, shrink=check.gathers)
         return batch, session, outcomes
+
+    def _find_own_profile(self, check: Check, profile: str | None) -> str | None:
+        """A check knows the profiles of its own plugin, and not one by which another plugin extends them."""
+        if profile is None:
+            return None
+        registry = self._session.registry
+        plugin = registry.owners.get(("checks", check.id))
+        lineage = [parent.name for parent in trace_ancestry(registry.get("profiles", profile), registry)]
+        return next((name for name in lineage if registry.owners.get(("profiles", name)) == plugin), profile)
 
     def _open_tally(self, id: str, level: Level) -> Tally:
         if id not in self._tallies:

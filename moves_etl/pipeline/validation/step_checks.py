@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from moves_etl.domain.fields import FIELDS
+from moves_etl.model.cells import find_amount_column, list_cell_columns
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.ledger import TOLERANCE, Change, Declared
-from moves_etl.model.merge import find_amount_column, list_cell_columns
 from moves_etl.model.shapes import Shape
 
 _NAMES = ("county", "scc", "period", "pollutant")
@@ -76,11 +76,18 @@ def check_declared_changes(
     repeated = repeated.join(old.filter(old.select(key).is_duplicated()), key, how="anti", nulls_equal=True)
     repeated = _make_findings(repeated.unique(cell, maintain_order=True), f"{opening} gave this cell several rows.")
     yield REPEATED, repeated.with_columns(level=pl.lit("critical" if any(growth) else "warning"))
-    is_not_finite = ~pl.col(amount).is_finite().fill_null(False)
-    nulled = new.filter(is_not_finite).join(
-        old.filter(is_not_finite), key, how="anti", nulls_equal=True, maintain_order="left"
-    )
+    nulled = _find_new_nulls(old, new, key, amount)
     yield NULL, _make_findings(nulled, f"{opening} left this cell without a finite total.")
+
+
+def _find_new_nulls(old: pl.DataFrame, new: pl.DataFrame, key: list[str], amount: str) -> pl.DataFrame:
+    """The rows without a finite amount, less those that had none before and may since have been moved or split."""
+    is_not_finite = ~pl.col(amount).is_finite().fill_null(False)
+    old_nulls, new_nulls = old.filter(is_not_finite), new.filter(is_not_finite)
+    if new_nulls.height <= old_nulls.height:
+        return new_nulls.clear()
+    unchanged_key = [name for name in key if set(new[name].unique()) <= set(old[name].unique())]
+    return new_nulls.join(old_nulls, unchanged_key or key, how="anti", nulls_equal=True, maintain_order="left")
 
 
 def _make_findings(rows: pl.DataFrame, message: str) -> pl.DataFrame:

@@ -107,7 +107,7 @@ def _unknown_column_error(
     hint = f"Did you mean {suggestion!r}?" if suggestion else f"A table of {declared.name} has {some(names, 12)}."
     return InputError(
         f"{label}: the column {heading!r} is unknown. {hint}{because} Rename it. If it is only a remark, call it "
-        f'comment, or pass --columns "{heading}={REMARK}".'
+        f'comment, or pass --columns "{heading}={REMARK}". If it is a dimension of a plugin, load that plugin.'
     )
 
 

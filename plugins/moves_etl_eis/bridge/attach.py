@@ -10,7 +10,7 @@ import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, InputError, Transform, option
 from moves_etl_eis.bridge.reader import refuse_unreadable
-from moves_etl_eis.bridge.sheets import DETAIL_FIELDS, SHEETS
+from moves_etl_eis.bridge.sheets import SHEETS, list_detail_fields
 from moves_etl_eis.components import CHILDREN, SOURCE_AND_LINE, TABLES, has_values
 from moves_etl_eis.joins import drop_matching, keep_matching, left_join
 from moves_etl_eis.wording import describe_row
@@ -80,7 +80,7 @@ def _select_additions(book: Dataset, table: str) -> pl.DataFrame:
             refuse_unreadable(rows, field, label, letters[0] if len(letters) else None)
     if table in CHILDREN:
         rows = rows.filter(pl.any_horizontal(pl.col(_ATTACHED_FIELDS[table]).is_not_null()))
-    if details := [column for column in DETAIL_FIELDS if has_values(rows, column)]:
+    if details := [column for column in list_detail_fields() if has_values(rows, column)]:
         raise InputError(f"{rows['source'][0]}: attach cannot choose emissions by {details[0]}. Delete that column.")
     return rows.select(*columns, *SOURCE_AND_LINE)
 

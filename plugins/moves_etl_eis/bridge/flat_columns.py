@@ -12,6 +12,7 @@ import attrs
 from moves_etl import FIELDS, Field, Table
 from moves_etl.domain.codes.words import AmbiguousError, code_of, parse_unit_and_time
 from moves_etl.domain.fields import fold
+from moves_etl.domain.plugin_dimensions import Dimension, declared_dimensions
 from moves_etl.domain.quantities import measure_of
 from moves_etl.tables.declared.headings import MAX_HEADING, USUAL_HEADINGS, split_unit
 from moves_etl.tables.declared.remarks import find_similar_pollutant
@@ -77,8 +78,13 @@ def _has_field(fields: Mapping[str, Field], name: str) -> bool:
     return any(field.name == name for field in fields.values())
 
 
-@cache
 def interpret_headings(headings: tuple[str, ...]) -> FlatColumns:
+    return _interpret_headings(headings, tuple(declared_dimensions().values()))
+
+
+@cache
+def _interpret_headings(headings: tuple[str, ...], dimensions: tuple[Dimension, ...]) -> FlatColumns:
+    """The job's dimensions are headings too, so the result is kept for each set of them."""
     folded_headings = set(map(fold, headings))
     is_nei_download = "totalemissions" in folded_headings and not folded_headings.isdisjoint(_NEI_HEADINGS)
     fields, labels = _match_headings(headings)

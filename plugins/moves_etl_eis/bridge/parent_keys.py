@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, InputError
-from moves_etl_eis.bridge.sheets import AREA_FIELDS, DETAIL_FIELDS, FLATTENED_TABLES, SHEETS, headings_by_field
+from moves_etl_eis.bridge.sheets import AREA_FIELDS, FLATTENED_TABLES, SHEETS, headings_by_field, list_detail_fields
 from moves_etl_eis.components import CHILDREN, SOURCE_AND_LINE, has_values
 from moves_etl_eis.joins import keep_first, left_join
 from moves_etl_eis.wording import describe_row
@@ -74,7 +74,7 @@ def split_off_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, pl.Da
         columns = [column for field in fields for column in (field.name, field.unparsed) if column in rows.columns]
         if not columns:
             continue
-        possible_key = (*shape.key, *DETAIL_FIELDS) if name == "periods" else shape.key
+        possible_key = (*shape.key, *list_detail_fields()) if name == "periods" else shape.key
         key = [column for column in possible_key if column in rows.columns]
         has_a_value = pl.any_horizontal(pl.col(columns).is_not_null())
         parents[name] = drop_repeats(rows.select(*key, *columns, *SOURCE_AND_LINE).filter(has_a_value))

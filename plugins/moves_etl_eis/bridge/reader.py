@@ -9,6 +9,7 @@ import attrs
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, Context, Dataset, Field, InputError, Reader, Source, Table, fingerprint, option
+from moves_etl.domain.fields import UNPARSED
 from moves_etl.domain.wording import name_place
 from moves_etl.tables.declared.reader import read_blocks_without_remarks
 from moves_etl.tables.declared.rows import refuse_stray_years
@@ -24,12 +25,12 @@ from moves_etl_eis.bridge.recognition import (
 )
 from moves_etl_eis.bridge.sheets import (
     AREA_FIELDS,
-    DETAIL_FIELDS,
     PERCENT_FIELDS,
     SHEETS,
     declare_sheet,
     fields_by_heading,
     headings_by_field,
+    list_detail_fields,
 )
 from moves_etl_eis.components import has_values
 
@@ -223,16 +224,18 @@ def _complete_columns(rows: pl.DataFrame, sheet: str, table: Table) -> pl.DataFr
     if shape.key:  # which every sheet has but the header's
         required += AREA_FIELDS
         letters = table.letters(fields_by_heading(sheet))
-        for field in DETAIL_FIELDS:  # no check looks at these
+        for field in list_detail_fields():  # no check looks at these
             refuse_unreadable(rows, field, table.label, letters.get(field))
-        rows = rows.drop(field for field in DETAIL_FIELDS if field in rows.columns and not has_values(rows, field))
+        rows = rows.drop(
+            field for field in list_detail_fields() if field in rows.columns and not has_values(rows, field)
+        )
     null_columns = {name: pl.lit(None, FIELDS[name].dtype) for name in required if name not in rows.columns}
     return rows.with_columns(**null_columns, source=pl.lit(table.label))
 
 
 def refuse_unreadable(rows: pl.DataFrame, field: str, label: str, letter: str | None) -> None:
     """Stop at the first cell of a field that could not be read."""
-    column = FIELDS[field].unparsed
+    column = field + UNPARSED
     if has_values(rows, column):
         row = rows.drop_nulls(column).row(0, named=True)
         place = name_place(label, row["line"], letter)

@@ -9,6 +9,7 @@ from moves_etl import FIELDS, INVENTORY, Column, DeclaredTable, Field, Table
 from moves_etl.domain.codes.words import code_of, parse_unit_and_time
 from moves_etl.domain.dimensions import DIMENSION_NAMES
 from moves_etl.domain.fields import fold
+from moves_etl.domain.plugin_dimensions import Dimension, declared_dimensions
 from moves_etl_eis.cers.element_map import list_elements
 from moves_etl_eis.components import TABLES
 
@@ -103,9 +104,18 @@ def list_usual_fields(sheet: str) -> list[str]:
     return [field for field in headings_by_field(sheet) if field in usual_fields]
 
 
-@cache
+def list_detail_fields() -> tuple[str, ...]:
+    """DETAIL_FIELDS, and the dimensions that the job's plugins declare."""
+    return (*DETAIL_FIELDS, *declared_dimensions())
+
+
 def fields_by_heading(sheet: str) -> Mapping[str, Field]:
-    """The field of each folded heading that a sheet may use: the Bridge Tool's, the XML's and our own."""
+    """The field of each folded heading that a sheet may use: the Bridge Tool's, the XML's, our own and a plugin's."""
+    return _find_fields(sheet, tuple(declared_dimensions().values()))
+
+
+@cache
+def _find_fields(sheet: str, dimensions: tuple[Dimension, ...]) -> Mapping[str, Field]:
     table = SHEETS[sheet]
     tables = (*FLATTENED_TABLES, table) if table == "emissions" else (table,)
     related_sheets = [other for other in SHEETS if SHEETS[other] in tables]
@@ -122,14 +132,19 @@ def fields_by_heading(sheet: str) -> Mapping[str, Field]:
         names["emissionsyear"] = "year"
     if table == "emissions":
         names["scope"] = "scope"  # so that what was written as a part is not read back as the whole
-    return {heading: FIELDS[field] for heading, field in names.items()}
+    declared = {fold(item.name): Field(item.name, item.kind) for item in dimensions if table != "header"}
+    return declared | {heading: FIELDS[field] for heading, field in names.items()}
+
+
+def declare_sheet(sheet: str) -> DeclaredTable:
+    """All that a sheet can hold. EIS's checks judge its rows, so it declares no key and no codes."""
+    return _declare_sheet(sheet, tuple(declared_dimensions().values()))
 
 
 @cache
-def declare_sheet(sheet: str) -> DeclaredTable:
-    """All that a sheet can hold. EIS's checks judge its rows, so it declares no key and no codes."""
+def _declare_sheet(sheet: str, dimensions: tuple[Dimension, ...]) -> DeclaredTable:
     headings: dict[Field, list[str]] = {}
-    for heading, field in fields_by_heading(sheet).items():
+    for heading, field in _find_fields(sheet, dimensions).items():
         headings.setdefault(field, []).append(heading)
     needed = NEEDED_FIELDS if sheet == "Emissions" else ()
     needed_first = sorted(headings, key=lambda field: field.name not in needed)
@@ -148,9 +163,8 @@ def declare_sheet(sheet: str) -> DeclaredTable:
     return DeclaredTable(SHEETS[sheet].replace("_", " "), columns)
 
 
-@cache
 def list_known_headings() -> frozenset[str]:
-    return frozenset(heading for sheet in SHEETS for heading in fields_by_heading(sheet))
+    return frozenset().union(*map(fields_by_heading, SHEETS))
 
 
 def find_fields(table: Table, sheet: str) -> set[str]:

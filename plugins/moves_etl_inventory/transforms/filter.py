@@ -64,7 +64,7 @@ class Filter(FilterOptions, Transform):
         # Each scenario is filtered by itself, and may lack what is dropped from another.
         may_match_nothing = self.exclude and bool(context.scenarios)
         values = []
-        for code in getattr(self, column.name):
+        for code in self.list_codes(column.name):
             pattern = to_pattern(column.name, code)
             matches = [value for value in present if fnmatchcase(str(value).upper(), pattern)]
             if not matches and not may_match_nothing:

@@ -6,6 +6,7 @@ import polars as pl
 from moves_etl import Context, Dataset, InputError, Transform, merge_cells, option
 from moves_etl.domain.dimensions import DIMENSION_NAMES, NEVER_SUMMED, TIMES
 from moves_etl.domain.fields import fold
+from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl_inventory.records import add_state, list_header_years
 
 _COLUMNS = (
@@ -31,16 +32,19 @@ class Totals(Transform):
     """
 
     name = "totals"
+    sums_detail = True
     by: tuple[str, ...] = option(
         (), "The columns to keep, such as area, county, year or road_type. MOVES's names work too."
     )
 
     def __attrs_post_init__(self) -> None:
-        if unknown := [word for word in self.by if fold(word) not in _SPELLINGS]:
-            raise ValueError(f"cannot total by {unknown[0]!r}. Choose from: {', '.join(_COLUMNS)}.")
+        if unknown := [word for word in self.by if fold(word) not in _list_spellings()]:
+            raise ValueError(
+                f"cannot total by {unknown[0]!r}. Choose from: {', '.join([*_COLUMNS, *declared_dimensions()])}."
+            )
 
     def needs(self) -> list[str]:
-        return list(dict.fromkeys(_SPELLINGS[fold(word)] for word in self.by))
+        return list(dict.fromkeys(_list_spellings()[fold(word)] for word in self.by))
 
     def gives(self, shape: str) -> str:
         return "totals" if self.by else shape
@@ -79,20 +83,30 @@ class Totals(Transform):
         return merge_cells(Dataset("inventory", {"emissions": rows}), context, keys)["emissions"]
 
 
+def _list_spellings() -> dict[str, str]:
+    return _SPELLINGS | {fold(name): name for name in declared_dimensions()}
+
+
 def _sum_to_cells(data: Dataset, context: Context) -> Dataset:
-    """The activity keeps its road types, if a later step needs them."""
-    merged = merge_cells(data, context)
+    """Declared dimensions stay. The activity keeps its road types, if a later step needs them."""
+    merged = merge_cells(data, context, declared_dimensions())
     if "road_type" not in context.needs or "road_type" not in data.table("activity").columns:
         return merged
-    by_road = merge_cells(Dataset(data.shape, {"activity": data["activity"]}), context, {"road_type"})
+    by_road = merge_cells(
+        Dataset(data.shape, {"activity": data["activity"]}), context, {"road_type", *declared_dimensions()}
+    )
     return merged.replace(**by_road.tables)
 
 
 def _require_column(rows: pl.DataFrame, column: str, context: Context) -> None:
     if column not in rows.columns:
         remedy = _HOW_TO_GET.get(column, "Total by it straight from MOVES output.")
+        if column in declared_dimensions():
+            remedy = "Add the transform of its plugin that makes it, with --transform."
         raise InputError(f"The inventory has no {column} to total by. {remedy}")
-    if column not in _MAY_BE_EMPTY and rows[column].has_nulls():
+    if column in declared_dimensions() and rows[column].has_nulls():
+        context.notice(f"--by {column}: emissions that have no {column} are totaled under an empty one.")
+    elif column not in _MAY_BE_EMPTY and rows[column].has_nulls():
         context.notice(
             f"--by {column}: emissions that are not broken out by it are totaled under an empty {column}. "
             "Select it under Output Emissions Detail in MOVES."

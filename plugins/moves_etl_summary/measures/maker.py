@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 from moves_etl_summary.measures.activity import ActivityMeasures
+from moves_etl_summary.measures.declared import find_declaration, make_declared
 from moves_etl_summary.measures.emissions import EmissionMeasures
 from moves_etl_summary.measures.measure import ACTIVITIES, Measure, parse_measure
 from moves_etl_summary.measures.pollutants import CRITERIA_AND_LEAD
@@ -35,6 +36,13 @@ class MeasureMaker:
         return self._measures_by_word[word]
 
     def _make_anew(self, word: str) -> Measure:
+        if declaration := find_declaration(word):
+            emissions = attrs.evolve(self.emissions, unit="ton") if declaration.unit else self.emissions
+            parts = MeasureMaker(emissions, self.activity, self.gwp)
+            return make_declared(declaration, parts._make_built_in, self.activity.context)
+        return self._make_built_in(word)
+
+    def _make_built_in(self, word: str) -> Measure:
         name = parse_measure(word)
         if name in ACTIVITIES:
             return self.activity.make(name)

@@ -174,7 +174,10 @@ def awkward(mariadb):
 @pytest.mark.slow
 def test_mariadb_dump_reads_back_equal(mariadb, awkward, tmp_path, flags):
     everything = flags == "--all-databases"
-    path = saved(tmp_path / "d.sql", dumped(mariadb, *flags.split(), *([] if everything else [awkward])))
+    # Other tests leave damaged tables on this server.
+    others = [name for (name,) in mariadb.sql(None, "SHOW DATABASES") if name not in (awkward, "mysql")]
+    choice = [f"--ignore-database={name}" for name in others] if everything else [awkward]
+    path = saved(tmp_path / "d.sql", dumped(mariadb, *flags.split(), *choice))
     database = awkward if everything else None
     assert rows(path, "texts", database) == list(enumerate(TEXTS))
     assert rows(path, "types", database) == [tuple(TYPES.values()), (None,) * len(TYPES)]

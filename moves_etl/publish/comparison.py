@@ -1,23 +1,24 @@
-"""Reads each side of a `diff`."""
+"""Reads and compares the two sides of a `diff`, each of which may be an export."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 import attrs
-import click
 import polars as pl
 
-from moves_etl.cli.findings import describe_findings
-from moves_etl.cli.jobs import FlagValues, build_job
-from moves_etl.cli.terminal import name_shape, show_progress
+from moves_etl.domain.wording import name_shape
 from moves_etl.errors import InputError, redact
+from moves_etl.host.context import Progress
+from moves_etl.model.compare import compare
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.difference import Difference
 from moves_etl.model.gather import stack
 from moves_etl.model.inventory import INVENTORY, refuse_unparsed
+from moves_etl.model.report import BlockedError, Report
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.check import check
-from moves_etl.pipeline.flow import Flow, open_run
+from moves_etl.pipeline.flow import Flow, Run, open_run
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, reporting_failure, tell_listeners
 from moves_etl.pipeline.plan import Plan, make_plan
@@ -26,6 +27,7 @@ from moves_etl.pipeline.sources.discovery import expand_pattern
 from moves_etl.pipeline.sources.memory import dataset_step
 from moves_etl.pipeline.transform import transform
 from moves_etl.publish.snapshot import exported_inventory
+from moves_etl.tables.source import is_url
 
 
 @attrs.frozen(eq=False)
@@ -33,52 +35,55 @@ class Side:
     label: str
     shape: Shape
     data: Dataset
+    report: Report
 
 
-def read_side(place: str, flags: FlagValues) -> Side:
-    """Prints the notes and findings of the source. One that is blocked is an InputError."""
-    label = redact(place)
-    job = _build_reading_job(place, flags)
-    with show_progress(quiet=False) as progress:
-        run = open_run(job, progress)
-        with reporting_failure(run):
-            plan = make_plan(run)
-            flow = read(plan, run)
-            if flow.shape.name == INVENTORY.name:
-                plan = _drop_moves_steps(plan, label)
-            flow = transform(plan, flow, run)
-            check(plan, flow, run)
-            data = None if run.gate.blocked else _gather_compared_data(flow, label)
-            report = finish(plan, (), run)
+def read_side(job: Job, progress: Progress | None = None) -> Side:
+    """Raises BlockedError where checks stop the source."""
+    first_read = job.reads[0]
+    label = first_read.label or redact(first_read.place)
+    run = open_run(_resolve_export(job), progress)
+    with reporting_failure(run):
+        plan = make_plan(run)
+        flow = read(plan, run)
+        if flow.shape.name == INVENTORY.name:
+            plan = _drop_moves_steps(plan, label, run)
+        flow = transform(plan, flow, run)
+        check(plan, flow, run)
+        data = None if run.gate.blocked else _gather_compared_data(flow, label)
+        report = finish(plan, (), run)
     report = tell_listeners(report, run)
-
-    for notice in report.notices:
-        click.echo(f"Note ({label}): {notice}", err=True)
-    for paragraph in describe_findings(report):
-        click.echo(f"{label}: {paragraph}", err=True)
     if data is None:
-        blocking_ids = ", ".join(result.id for result in report.checks if result.blocks)
-        raise InputError(f"{label} is blocked by {blocking_ids}, so nothing was compared. Fix that first.")
-    return Side(label, flow.shape, data)
+        raise BlockedError(report)
+    return Side(label, flow.shape, data, report)
 
 
-def _build_reading_job(place: str, flags: FlagValues) -> Job:
+def compare_sides(old: Side, new: Side, tolerance: float) -> Difference:
+    if old.shape.name != new.shape.name:
+        raise InputError(
+            f"{old.label} gives {name_shape(old.shape.name)} data and {new.label} {name_shape(new.shape.name)}. "
+            "Name two of one kind."
+        )
+    if old.shape.compare:
+        return old.shape.compare(old.data, new.data, tolerance)
+    return compare(old.data["emissions"], new.data["emissions"], tolerance=tolerance)
+
+
+def _resolve_export(job: Job) -> Job:
     """An export's folder stands for the inventory that it keeps, and a folder of exports for the latest."""
-    job = build_job([place], "convert", flags)
-    source, *other_sources = expand_pattern(place, Path())
-    if other_sources or source.path is None:
+    step, *other_steps = job.reads
+    if other_steps or step.label or is_url(step.place):
         return job
-    inventory = exported_inventory(source.path)
-    if inventory is None:
-        return job
-    return attrs.evolve(job, reads=(dataset_step(inventory, source.label),))
+    source, *other_sources = expand_pattern(step.place, Path())
+    inventory = None if other_sources or source.path is None else exported_inventory(source.path)
+    return job if inventory is None else attrs.evolve(job, reads=(dataset_step(inventory, source.label),))
 
 
-def _drop_moves_steps(plan: Plan, label: str) -> Plan:
+def _drop_moves_steps(plan: Plan, label: str, run: Run) -> Plan:
     """Both sides get the same flags, but those for MOVES output are not meant for an inventory."""
     steps = [step for step in plan.transforms if INVENTORY.name in step.takes]
     if len(steps) < len(plan.transforms):
-        click.echo(f"Note: {label} is an inventory already, so the options for MOVES output leave it alone.", err=True)
+        run.session.notices[f"{label} is an inventory already, so the options for MOVES output leave it alone."] = None
     return attrs.evolve(plan, transforms=steps, listed=[step for step in plan.listed if step in steps])
 
 

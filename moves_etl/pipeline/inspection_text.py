@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from moves_etl.cli.terminal import make_heading, name_shape
 from moves_etl.domain import catalog, species
 from moves_etl.domain.dimensions import DIMENSIONS
 from moves_etl.domain.names import pollutant_name
+from moves_etl.domain.wording import make_heading, name_shape
 from moves_etl.model.report_wording import name_period, name_unit
 
 _SHOWN_ITEMS = 30
