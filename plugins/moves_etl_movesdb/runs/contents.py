@@ -24,6 +24,7 @@ class Contents:
     selections: dict[str, Selection] = attrs.field(factory=dict)  # by run
     processes: dict[int, Ids] = attrs.field(factory=lambda: defaultdict(set))  # by pollutant
     roads: dict[tuple[int, str], Ids] = attrs.field(factory=lambda: defaultdict(set))  # by pollutant and run
+    parked_processes: dict[int, Ids] = attrs.field(factory=lambda: defaultdict(set))  # off the network, by pollutant
     vehicles: set[Vehicle] = attrs.field(factory=set)
     sectors: Ids = attrs.field(factory=set)
 
@@ -96,7 +97,8 @@ def collect_contents(emissions: pl.DataFrame, data: Dataset) -> list[Contents]:
     selections = list_selections(data)
     by_place: dict[Place, Contents] = {}
     groups = emissions.group_by(*PLACE_AND_RUN, "pollutant_id", maintain_order=True)
-    for row in groups.agg(pl.col("road_type", "process").unique()).iter_rows(named=True):
+    parked = pl.col("process").filter(pl.col("road_type") == OFF_NETWORK).unique()
+    for row in groups.agg(pl.col("road_type", "process").unique(), parked=parked).iter_rows(named=True):
         place, run, pollutant = Place.of_row(row), row["run"], row["pollutant_id"]
         if place not in by_place:
             by_place[place] = Contents(place)
@@ -104,6 +106,7 @@ def collect_contents(emissions: pl.DataFrame, data: Dataset) -> list[Contents]:
         contents.selections[run] = selections.get(run) or Selection()
         contents.roads[pollutant, run].update(row["road_type"])
         contents.processes[pollutant].update(row["process"])
+        contents.parked_processes[pollutant].update(row["parked"])
     vehicles = emissions.select(*PLACE, "source_type", "fuel_type", "sector", "scc").unique()
     for row in vehicles.with_columns(sector=SECTOR).iter_rows(named=True):
         contents = by_place[Place.of_row(row)]

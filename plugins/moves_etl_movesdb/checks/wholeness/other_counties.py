@@ -8,17 +8,19 @@ import polars as pl
 
 from moves_etl import Context, Dataset
 from moves_etl.domain import species
-from moves_etl.domain.vehicles import DIESEL, GASOLINE, OFF_NETWORK, ON_ROADS
+from moves_etl.domain.vehicles import DIESEL, EVAPORATION, GASOLINE, OFF_NETWORK, ON_ROADS
 from moves_etl.tables.filters import is_kept
 from moves_etl_movesdb.checks.wholeness.holes import Hole, is_explained
 from moves_etl_movesdb.checks.wholeness.search import find_holes
 from moves_etl_movesdb.runs.columns import PLACE, Place
 from moves_etl_movesdb.runs.contents import Contents, Ids, list_contents
+from moves_etl_movesdb.runs.ids import VOC
 from moves_etl_movesdb.runs.names import name_ids
 from moves_etl_movesdb.runs.omissions import MAIN_PROCESSES, SECTORS_IN_EVERY_COUNTY
 
 # Each is known by the first of its IDs. A county may have no hotelling, so extended idle is not compared.
 _PROCESS_NAMES = {ids[0]: name for name, ids in MAIN_PROCESSES.items() if name != "extended idle"}
+_PARKED_EVAPORATION = -1  # compared as a process of its own, since it is most of all evaporation
 _COMPARED_ACROSS_YEARS = ("process", "road_type", "fuel_type")  # totals.uneven-years compares the rest
 _KINDS_OF_ROAD = ({2, 3}, {4, 5}, {2, 4})  # a county may have no rural, no urban or no restricted roads
 _EVERY_ID = 0  # excuses a place from a whole column
@@ -43,6 +45,8 @@ def shrink_to_parts(data: Dataset, context: Context) -> Dataset:
     for contents in list_contents(data):
         holes_of_place = [hole for hole in holes if hole.place == contents.place]
         excused = [*_list_excused_processes(contents, holes_of_place), *_list_excused_ids(contents, holes_of_place)]
+        if not _should_evaporate_parked(contents, holes_of_place, context):
+            excused.append(_Part("process", _PARKED_EVAPORATION, VOC))
         rows += [(*contents.place, *part, True) for part in _list_present_parts(contents)]
         rows += [(*contents.place, *part, False) for part in excused]
     return Dataset(data.shape, {"emissions": pl.DataFrame(rows, _SCHEMA, orient="row")})
@@ -59,6 +63,8 @@ def _list_present_parts(contents: Contents) -> Iterator[_Part]:
         for id, name in _PROCESS_NAMES.items():
             if not processes.isdisjoint(MAIN_PROCESSES[name]):
                 yield _Part("process", id, pollutant)
+    if not contents.parked_processes[VOC].isdisjoint(EVAPORATION):
+        yield _Part("process", _PARKED_EVAPORATION, VOC)
     if contents.is_onroad:
         ids_by_column = _list_fleet_ids(contents)
         ids_by_column["fuel_type"] &= {GASOLINE, DIESEL}
@@ -66,6 +72,18 @@ def _list_present_parts(contents: Contents) -> Iterator[_Part]:
         ids_by_column = {"sector": contents.sectors & SECTORS_IN_EVERY_COUNTY}
     for column, ids in ids_by_column.items():
         yield from (_Part(column, id) for id in ids if id is not None)
+
+
+def _should_evaporate_parked(contents: Contents, holes: Sequence[Hole], context: Context) -> bool:
+    """Whether it has evaporation, and VOC off the network, and no RunSpec, filter or other finding speaks for it."""
+    parked = contents.parked_processes[VOC]
+    if not parked or None in parked or contents.processes[VOC].isdisjoint(EVAPORATION):
+        return False
+    is_named = any(
+        is_explained(holes, contents.place, pollutant_id=VOC, process=process, road_type=OFF_NETWORK)
+        for process in EVAPORATION
+    )
+    return is_kept("road_type", OFF_NETWORK, context) and not (contents.has_runspec or is_named)
 
 
 def _list_excused_processes(contents: Contents, holes: Sequence[Hole]) -> Iterator[_Part]:
@@ -131,7 +149,8 @@ def _list_absent_parts(parts: pl.DataFrame) -> pl.DataFrame:
 def _report_part(place: Place, column: str, process: int | None, ids: set[int]) -> Hole:
     """The IDs are those of the column or, for a process, of the pollutants that lack it."""
     if process:
-        subject = f"{_PROCESS_NAMES[process]} of {name_ids('pollutant_id', ids)}"
+        name = "evaporation off the network" if process == _PARKED_EVAPORATION else _PROCESS_NAMES[process]
+        subject = f"{name} of {name_ids('pollutant_id', ids)}"
     else:
         subject = f"all of {name_ids(column, ids)}"
     others = "counties or years" if column in _COMPARED_ACROSS_YEARS else "counties"

@@ -30,3 +30,10 @@ def test_a_county_may_have_no_rural_or_no_restricted_roads(tmp_path, roads, bloc
     rows = (without(rows, countyID=36023, roadTypeID=roads) for rows in (TWO.emissions(), TWO.activity()))
     found = blocks_of_submission(TWO.folder(tmp_path / "db", *rows, runspec=""), tmp_path)
     assert [id for id in found if id != "moves.missing-roads"] == blocks
+
+
+def test_a_county_that_lacks_the_parked_evaporation_of_the_others(tmp_path):
+    rows = without(TWO.emissions(), countyID=36023, processID=12, roadTypeID=1)
+    assert len(rows) < len(TWO.emissions())
+    (finding,) = blocked(TWO.folder(tmp_path / "db", rows, TWO.activity(), runspec=""))["moves.missing-part"].findings
+    assert (finding.county, "evaporation off the network of VOC" in finding.message) == ("36023", True)
