@@ -15,6 +15,7 @@ from moves_etl.domain.fields import dtype_of
 from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions
 from moves_etl.errors import InputError, UnaskedError
 from moves_etl.host.plugins import Transform
+from moves_etl.model.cells import refuse_repeated_records
 from moves_etl.model.check import Check, Level, NotChecked, list_needs
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
@@ -116,6 +117,7 @@ class RecordTransform(Transform):
             context.notice(f"{self.name} moves emissions and does not move their activity. Dataset.move moves both.")
         if self.reason and results.is_duplicated().any() and _weigh(after) > _weigh(rows) * (1 + TOLERANCE):
             return result  # a record that was yielded twice stays so, for step.repeated to find
+        refuse_repeated_records(rows)
         return merge_cells(result, context, {*context.needs, *self.needs(), *declared_dimensions()})
 
     def _transform_stretch(self, fields: pl.DataFrame, start: int) -> pl.DataFrame:

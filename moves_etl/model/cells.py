@@ -7,8 +7,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import polars as pl
 
 from moves_etl.domain.dimensions import NEVER_SUMMED
-from moves_etl.domain.fields import dtype_of
+from moves_etl.domain.fields import UNPARSED, dtype_of
 from moves_etl.domain.labels import LABELS, join_labels
+from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.units import tons_per
 from moves_etl.errors import InputError
 from moves_etl.model.inventory_tables import AMOUNTS, INVENTORY_TABLES, TableShape
@@ -18,6 +19,10 @@ Notify = Callable[[str], object]
 _COUNTED = {"emissions": "pollutant", "activity": "measure"}
 _PLACE = ("source", "line")
 _NO_KEYS = {*_PLACE, "emissions", "quantity", "activity", "rows", "nulls", "non_finite", "minimum"}
+
+
+class RepeatedRecordError(InputError):
+    """A step would add up two rows that may be copies."""
 
 
 def add_null_columns(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
@@ -43,6 +48,23 @@ def list_cell_columns(rows: pl.DataFrame, table: TableShape) -> list[str]:
     """The columns that tell a table's rows apart: its key, what is counted, and any further detail."""
     fields = {*table.fields, *_NO_KEYS} - {"pollutant", "measure"}
     return [column.name for column in rows if column.name not in fields and not column.dtype.is_float()]
+
+
+def refuse_repeated_records(emissions: pl.DataFrame) -> None:
+    """For a step that would add them before any check has seen them. MOVES's rows have no source, and were checked."""
+    if "source" not in emissions.columns:
+        return
+    keys = [key for key in list_cell_columns(emissions, INVENTORY_TABLES["emissions"]) if not key.endswith(UNPARSED)]
+    repeats = emissions.filter(pl.struct(keys).is_duplicated())
+    if repeats.is_empty():
+        return
+    of_first_key = repeats.join(repeats.head(1), keys, how="semi", nulls_equal=True, maintain_order="left")
+    first, second = of_first_key.head(2).to_dicts()
+    raise RepeatedRecordError(
+        f"{first['source']}:{first.get('line')} and {second['source']}:{second.get('line')} both give "
+        f"{pollutant_name(first['pollutant'] or 'emissions')} for one place, process and period. "
+        "Leave one out or, if each is a part of the total, pass --transform totals."
+    )
 
 
 def merge_tables(tables: Tables, keep: Collection[str], notify: Notify) -> dict[str, pl.DataFrame]:

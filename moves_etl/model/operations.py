@@ -12,9 +12,10 @@ from itertools import combinations
 import attrs
 import polars as pl
 
+from moves_etl.domain.dimensions import DIMENSIONS
 from moves_etl.domain.fields import dtype_of, find_field
 from moves_etl.domain.plugin_dimensions import all_dimension_names
-from moves_etl.domain.sccs import parse_vehicles
+from moves_etl.domain.sccs import parse_vehicles, scc_model
 from moves_etl.errors import InputError, PluginError
 from moves_etl.model.cells import (
     Tables,
@@ -23,6 +24,7 @@ from moves_etl.model.cells import (
     list_cell_columns,
     list_components,
     merge_tables,
+    refuse_repeated_records,
 )
 from moves_etl.model.inventory_tables import AMOUNTS, INVENTORY_TABLES
 
@@ -49,6 +51,7 @@ def scale_rows(
 ) -> tuple[Tables, Operation]:
     tables = _state_year(tables, _list_columns(where, factor))
     columns = _require_columns(tables, _list_columns(where, factor))
+    _refuse_undecided(tables["emissions"], where)
     if isinstance(factor, pl.DataFrame):
         factor = _read_factors(factor)
     names = [name for name in AMOUNTS if name in tables and AMOUNTS[name] in tables[name].columns]
@@ -75,6 +78,7 @@ def move_rows(
     }
     tables = _state_year(tables, {*values, *_list_columns(where, *values.values())})
     columns = _require_columns(tables, _list_columns(where, *values.values()))
+    _refuse_undecided(tables["emissions"], where)
     moved = {}
     for name in list_components(tables):
         held_targets = _list_held_targets(tables, name, values)
@@ -91,6 +95,7 @@ def split_rows(tables: Tables, shares: pl.DataFrame, where: pl.Expr | None, reas
     file = next(iter(add_null_columns(shares, ["source"])["source"]), None)
     keys, targets, shares = _read_shares(shares, tables["emissions"])
     columns = _require_columns(tables, {*keys, *_list_columns(where)})
+    _refuse_undecided(tables["emissions"], where)
     new_columns = [target for target in targets if not _has_values(tables["emissions"], target)]
     parts = {}
     for name in list_components(tables):
@@ -124,9 +129,23 @@ def _require_columns(tables: Tables, columns: Collection[str]) -> list[str]:
     key = INVENTORY_TABLES["emissions"].key
     for column in sorted(columns):
         if column not in tables["emissions"].columns and column not in key:
-            remedy = f'Return ["{column}"] from needs().' if column in all_dimension_names() else "Check its name."
+            asking = f'Return ["{column}"] from needs(). If the source does not have it, choose by "scc".'
+            remedy = asking if column in all_dimension_names() else "Check its name."
             raise PluginError(f"The emissions have no column {column!r} to choose rows by. {remedy}")
     return sorted(columns)
+
+
+def _refuse_undecided(emissions: pl.DataFrame, where: pl.Expr | None) -> None:
+    """A row that is not broken out by a dimension of its own model may hold some of what a condition chooses."""
+    columns = _list_columns(where)
+    for dimension in DIMENSIONS:
+        if where is not None and dimension.name in columns:
+            rows = _add_keys(emissions, "emissions", [*columns, "scc"])
+            is_blank = pl.col(dimension.name).is_null() & scc_model(pl.col("scc")).is_in(dimension.models)
+            undecided = rows.filter(is_blank, where.is_null())
+            if undecided.height:
+                place = _name_cell(undecided.row(0, named=True), _CELL)
+                raise InputError(f"{place} is not broken out by {dimension.name}. Fill that in, or choose by SCC.")
 
 
 def _state_year(tables: Tables, columns: Collection[str]) -> Tables:
@@ -268,6 +287,7 @@ def _settle(
     before: Tables, changed: dict[str, pl.DataFrame], targets: Collection[str], reason: str
 ) -> tuple[Tables, Operation]:
     """The inventory after rows have moved: with one row for each cell, and a header and states that fit."""
+    refuse_repeated_records(before["emissions"])
     notices: list[str] = []
     if "periods" in changed and "scc" in targets:
         changed["periods"] = _drop_repeated_miles(changed["periods"], notices)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from functools import cache, partial
 
 import attrs
@@ -16,6 +15,7 @@ from moves_etl.host.context import Context, weigh_dataset
 from moves_etl.host.plugins import Transform
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
+from moves_etl.model.cells import RepeatedRecordError
 from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
@@ -124,7 +124,10 @@ def _make_view(task: _Task, session: Session, batch: Dataset) -> _View:
     quiet_context = Context(session.forked())
     detailed = sum_away(batch, task.spent, task.takes, quiet_context)
     mass = weigh_dataset(batch, task.takes, session) if task.opens_ledger else {}
-    return _View(sum_away(detailed, task.hidden, task.takes, quiet_context), detailed, mass)
+    # Several tables may each give a part of a cell. The detailed rows keep what they both give, for the checks.
+    joins_sources = task.keeps_detail and not detailed.table("emissions", "source")["source"].has_nulls()
+    shown = sum_away(detailed, task.hidden, task.takes, quiet_context, joins_sources=joins_sources)
+    return _View(shown, detailed, mass)
 
 
 def _gather_views(task: _Task, views: Iterable[_View], session: Session, declared: Declared) -> _View:
@@ -158,9 +161,13 @@ def _transform_batch(task: _Task, job_session: Session, view: _View) -> _Result:
 
     @cache
     def trace() -> Dataset | None:
-        with suppress(MovesEtlError), blame(task.culprit):
-            return call(view.detailed, job_session.forked(), Declared())
-        return None
+        try:
+            with blame(task.culprit):
+                return call(view.detailed, job_session.forked(), Declared())
+        except RepeatedRecordError:  # the whole cells hide it
+            raise
+        except MovesEtlError:
+            return None
 
     session, declared = job_session.forked(), Declared()
     data = call(view.shown, session, declared)

@@ -13,6 +13,7 @@ import polars as pl
 
 from moves_etl.domain.dimensions import NEVER_SUMMED
 from moves_etl.domain.plugin_dimensions import all_dimension_names
+from moves_etl.domain.units import tons_per
 from moves_etl.host.context import Context
 from moves_etl.model.cells import find_amount_column, list_cell_columns
 from moves_etl.model.dataset import Dataset
@@ -34,8 +35,10 @@ def native_columns(shape: Shape) -> frozenset[str]:
     return frozenset(columns)
 
 
-def sum_away(data: Dataset, detail: Collection[str], shape: Shape, context: Context) -> Dataset:
-    """The data summed over these columns."""
+def sum_away(
+    data: Dataset, detail: Collection[str], shape: Shape, context: Context, *, joins_sources: bool = False
+) -> Dataset:
+    """The data summed over these columns. What two sources both give shows twice, unless it `joins_sources`."""
     tables = {
         name: rows
         for name, rows in data.tables.items()
@@ -48,7 +51,7 @@ def sum_away(data: Dataset, detail: Collection[str], shape: Shape, context: Cont
     keep = {column for name, rows in tables.items() for column in list_cell_columns(rows, shape.tables[name])} - set(
         detail
     )
-    keep |= {"source", "adjust_factor"}  # what two sources both give must still show twice
+    keep |= {"adjust_factor"} if joins_sources else {"source", "adjust_factor"}
     return data.replace(**merge_cells(Dataset(shape.name, tables), context, keep).tables)
 
 
@@ -69,7 +72,14 @@ def agree_by_cell(result: Dataset, traced: Dataset, shown: Dataset) -> bool:
     ]
     if not {*key, "emissions"} <= set(traced.table("emissions").columns):
         return False
-    return not _compare_cells(traced["emissions"], rows, key, "emissions")["sign"].ne(0).any()
+    return not _compare_cells(_in_tons(traced["emissions"]), _in_tons(rows), key, "emissions")["sign"].ne(0).any()
+
+
+def _in_tons(rows: pl.DataFrame) -> pl.DataFrame:
+    """The parts of a cell may each have their own unit of mass."""
+    if not {"emissions", "unit"} <= set(rows.columns):
+        return rows
+    return rows.with_columns(pl.col("emissions") * tons_per().fill_null(1.0))
 
 
 def _sum_table(rows: pl.DataFrame, detail: Collection[str]) -> pl.DataFrame:
@@ -100,9 +110,10 @@ def restore_detail(
             tables[name] = detailed[name]
         elif detail and amount in detailed[name].columns:
             key = [column for column in list_cell_columns(rows, shape.tables[name]) if column in shown[name].columns]
-            basis = detailed[name].select(*key, *detail, amount)
+            basis = _in_tons(detailed[name]).select(*key, *detail, amount)
             if traced and name in traced and set(basis.columns) <= set(traced[name].columns):
-                basis = _choose_shares(basis, traced[name].select(basis.columns), rows, key, amount)
+                traced_parts = _in_tons(traced[name]).select(basis.columns)
+                basis = _choose_shares(basis, traced_parts, _in_tons(rows), key, amount)
             tables[name] = _share_out(rows, basis, key, amount)
     return result.replace(**tables)
 

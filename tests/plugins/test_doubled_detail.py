@@ -1,11 +1,12 @@
 """A table with detail, a dimension or tracts is held to the same rules against doubling as any other."""
 
+import attrs
 import polars as pl
 import pytest
 
 import moves_etl
 from moves_etl import BlockedError, Dimension, InputError, Measure, testing
-from tests.plugins.support import CARS
+from tests.plugins.support import CARS, step
 
 CELL = Dimension("cell", "Grid cell")
 IDENTITY = {"eis.user_id": "demo", "eis.program_system_code": "NYDEC"}
@@ -92,3 +93,66 @@ def test_the_kit_takes_dimensions_and_measures():
         testing.conforms(Measure("damage", "Damage", of={"NOPE": 2}))
     with pytest.raises(AssertionError, match="column already"):
         testing.conforms(Dimension("county"))
+
+
+MOVES_AND_SPLITS = {
+    "move": lambda data: data.move(year=2030),
+    "split": lambda data: data.split(pl.DataFrame({"cell": ["a", "b"], "weight": [3, 1]})),
+}
+
+
+def tons_by_road(sources, change, *needs):
+    table = moves_etl.summary(
+        sources, by="road_type", measures="NOX", transforms=[step(change, *needs)], plugins=[CELL]
+    )
+    return dict(table.drop_nulls("road_type").select("road_type", "value").rows())
+
+
+@pytest.mark.parametrize("column", ["road_type", "comment"])
+@pytest.mark.parametrize("operation", MOVES_AND_SPLITS)
+def test_an_operation_adds_no_copy(tmp_path, column, operation):
+    source = save(tmp_path / "doubled.csv", column, [(5, 40), (5, 40)])
+    with pytest.raises(InputError, match=r"doubled.csv:2 and .*doubled.csv:3 both give"):
+        moves_etl.read(source, transforms=[step(MOVES_AND_SPLITS[operation])], plugins=[CELL])
+
+
+def test_a_crosswalk_adds_no_copy_with_detail(tmp_path):
+    source = save(tmp_path / "doubled.csv", "road_type", [(4, 60), (5, 40), (5, 40)])
+    (tmp_path / "walk.csv").write_text("county,to_county\n36109,36023\n")
+    with pytest.raises(InputError, match=r"doubled.csv:3 and .*doubled.csv:4 both give"):
+        moves_etl.read(source, options={"crosswalk.table": tmp_path / "walk.csv"})
+
+
+@pytest.mark.parametrize("operation", MOVES_AND_SPLITS)
+def test_two_sources_may_each_give_a_road(tmp_path, operation):
+    sources = [save(tmp_path / f"{road}.csv", "road_type", [(road, tons)]) for road, tons in ((4, 60), (5, 40))]
+    assert tons_by_road(sources, MOVES_AND_SPLITS[operation]) == pytest.approx({4: 60, 5: 40})
+
+
+@pytest.mark.parametrize(
+    ("change", "factor"),
+    [(lambda data: data.scale(2, reason="growth"), 2), *((change, 1) for change in MOVES_AND_SPLITS.values())],
+)
+def test_the_parts_of_a_cell_may_have_different_units(tmp_path, change, factor):
+    source = save(tmp_path / "mixed.csv", "road_type", [(4, 60), (5, 80_000)])
+    source.write_text(source.read_text().replace("80000,TON", "80000,LB"))
+    assert tons_by_road(source, change) == pytest.approx({4: 60 * factor, 5: 40 * factor})
+
+
+def test_a_condition_stops_at_a_row_without_its_detail(tmp_path):
+    source = save(tmp_path / "blank.csv", "road_type", [(4, 60)])
+    source.write_text(source.read_text() + "36109,2202620080,2023,A,NOX,30,TON,\n")
+    with pytest.raises(InputError, match=r"2202620080.* is not broken out by road_type"):
+        tons_by_road(source, lambda data: data.scale(0.5, where=pl.col("road_type") == 4, reason="r"), "road_type")
+
+
+def test_a_record_transform_adds_no_copy(tmp_path):
+    class Rename(moves_etl.RecordTransform):
+        name = "rename"
+
+        def each(self, record):
+            yield attrs.evolve(record, scc="2201310080")
+
+    source = save(tmp_path / "doubled.csv", "comment", [("", 40), ("", 40)])
+    with pytest.raises(InputError, match="both give"):
+        moves_etl.read(source, transforms=[Rename])

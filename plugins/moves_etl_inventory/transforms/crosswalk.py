@@ -21,13 +21,13 @@ from moves_etl import (
     read_table,
     without_orphans,
 )
-from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.sccs import parse_vehicles, vehicles_overlap
 from moves_etl.domain.wording import some
+from moves_etl.model.cells import refuse_repeated_records
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl.tables.filters import drop_filtered_rows, is_kept
-from moves_etl_inventory.records import add_problems, list_key_columns, list_place_tables
+from moves_etl_inventory.records import add_problems, list_place_tables
 from moves_etl_inventory.transforms.rule_tables import (
     Unmatched,
     list_known_codes,
@@ -99,7 +99,7 @@ class Crosswalk(Transform):
         report_unmatched_rules(other_rules, matches, keys, self.name, self.unmatched, context)
         if matches.is_empty():
             return data
-        _refuse_repeated_records(before)
+        refuse_repeated_records(before)
         data = _move_tables(data, rules, context)
         if "to_area" in rules.columns:
             self._report_counties_in_no_area(data["emissions"], context)
@@ -166,23 +166,6 @@ def _drop_filtered_rules(rules: pl.DataFrame, cells: pl.DataFrame, context: Cont
         key for key in cells.columns if all(is_kept(key, code, context) for code in cells[key].drop_nulls().unique())
     ]
     return drop_filtered_rows(rules, filtered_keys, context)
-
-
-def _refuse_repeated_records(emissions: pl.DataFrame) -> None:
-    """The crosswalk would add them before any check has seen them. MOVES's rows have no source, and were checked."""
-    if "source" not in emissions.columns:
-        return
-    keys = list_key_columns(emissions)
-    repeats = emissions.filter(pl.struct(keys).is_duplicated())
-    if repeats.is_empty():
-        return
-    of_first_key = repeats.join(repeats.head(1), keys, how="semi", nulls_equal=True, maintain_order="left")
-    first, second = of_first_key.head(2).to_dicts()
-    raise InputError(
-        f"{first['source']}:{first.get('line')} and {second['source']}:{second.get('line')} both give "
-        f"{pollutant_name(first['pollutant'] or 'emissions')} for one place, process and period. "
-        "Leave one out or, if each is a part of the total, pass --transform totals."
-    )
 
 
 def _move_tables(data: Dataset, rules: pl.DataFrame, context: Context) -> Dataset:
