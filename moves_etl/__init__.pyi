@@ -36,6 +36,7 @@ from .host.plugins import Transform as Transform
 from .host.plugins import Writer as Writer
 from .host.record_plugins import RecordTransform as RecordTransform
 from .host.record_plugins import record_check as record_check
+from .model.cells import refuse_repeated_records as refuse_repeated_records
 from .model.check import Check as Check
 from .model.check import NotApplicable as NotApplicable
 from .model.check import NotChecked as NotChecked

@@ -19,11 +19,11 @@ from moves_etl import (
     merge_cells,
     option,
     read_table,
+    refuse_repeated_records,
     without_orphans,
 )
 from moves_etl.domain.sccs import parse_vehicles, vehicles_overlap
 from moves_etl.domain.wording import some
-from moves_etl.model.cells import refuse_repeated_records
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl.tables.filters import drop_filtered_rows, is_kept
