@@ -38,6 +38,10 @@ def all_dimension_names() -> tuple[str, ...]:
     return (*DIMENSION_NAMES, *declared_dimensions())
 
 
+def list_needs(needs: Iterable[str]) -> tuple[str, ...]:
+    return (needs,) if isinstance(needs, str) else tuple(needs)
+
+
 @contextmanager
 def declaring(dimensions: Iterable[Dimension]) -> Iterator[None]:
     token = _DECLARED.set({dimension.name: dimension for dimension in dimensions})

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from moves_etl.domain.plugin_dimensions import list_needs
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -19,10 +21,6 @@ def _to_weights(parts: str | Mapping[str, float]) -> Mapping[str, float]:
     if not weights:
         raise ValueError('a measure is made of at least one other, as in of={"NOX": 1}')
     return weights
-
-
-def _to_names(names: Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +36,7 @@ class Measure:
     of: Mapping[str, float] = attrs.field(kw_only=True, converter=_to_weights)
     unit: str | None = attrs.field(default=None, kw_only=True)
     factor: pl.Expr | None = attrs.field(default=None, kw_only=True)
-    needs: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=_to_names)
+    needs: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=list_needs)
     per: str | None = attrs.field(default=None, kw_only=True)
 
 

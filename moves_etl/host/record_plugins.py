@@ -12,11 +12,11 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.fields import dtype_of
-from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions
+from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions, list_needs
 from moves_etl.errors import InputError, UnaskedError
 from moves_etl.host.plugins import Transform
 from moves_etl.model.cells import refuse_repeated_records
-from moves_etl.model.check import Check, Level, NotChecked, list_needs
+from moves_etl.model.check import Check, Level, NotChecked
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.ledger import TOLERANCE, weigh

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
+from moves_etl.domain.plugin_dimensions import list_needs
+
 if TYPE_CHECKING:  # `moves-etl --help` starts without Polars
     import polars as pl
 
@@ -25,10 +27,6 @@ class NotChecked(Exception):
 
 class NotApplicable(Exception):
     """Raised by a check that has no bearing on this data."""
-
-
-def list_needs(needs: Iterable[str]) -> tuple[str, ...]:
-    return (needs,) if isinstance(needs, str) else tuple(needs)
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -78,8 +78,8 @@ def _is_detail(column: str, dtype: pl.DataType) -> bool:
 
 def _choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
     """The key columns of the result, and the columns to sum over because only one side fills them."""
-    columns = dict.fromkeys([*old.columns, *new.columns])
-    details = [column for column in columns if _is_detail(column, {**old.schema, **new.schema}[column])]
+    columns = {**old.schema, **new.schema}
+    details = [column for column, dtype in columns.items() if _is_detail(column, dtype)]
     years = ["year"] if max(len(list_values(rows, "year")) for rows in (old, new)) > 1 else []
     used = [key for key in (*KEYS, *details, *years) if _has_values(old, key) or _has_values(new, key)]
     one_sided = [key for key in used if any(rows.height and not _has_values(rows, key) for rows in (old, new))]
