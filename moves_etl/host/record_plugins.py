@@ -15,7 +15,7 @@ from moves_etl.domain.fields import dtype_of
 from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions, list_needs
 from moves_etl.errors import InputError, UnaskedError
 from moves_etl.host.plugins import Transform
-from moves_etl.model.cells import refuse_repeated_records
+from moves_etl.model.cells import add_null_columns, refuse_repeated_records
 from moves_etl.model.check import Check, Level, NotChecked
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.inventory import INVENTORY
@@ -114,7 +114,11 @@ class RecordTransform(Transform):
             return result
         has_activity = data.table("activity").height or data.table("periods", "activity")["activity"].count()
         if has_activity and _differ(before, after, _ACTIVE):
-            context.notice(f"{self.name} moves emissions and does not move their activity. Dataset.move moves both.")
+            result = _drop_unfitting_activity(result, before, after)
+            context.notice(
+                f"{self.name} moves emissions and does not move their activity, so the cells that they left or "
+                "joined are given none. Dataset.move moves both."
+            )
         if self.reason and results.is_duplicated().any() and _weigh(after) > _weigh(rows) * (1 + TOLERANCE):
             return result  # a record that was yielded twice stays so, for step.repeated to find
         refuse_repeated_records(rows)
@@ -180,6 +184,18 @@ def _differ(before: pl.DataFrame, after: pl.DataFrame, columns: Iterable[str]) -
     return any(
         name not in before.columns or not before[name].equals(after[name]) for name in columns if name in after.columns
     )
+
+
+def _drop_unfitting_activity(data: Dataset, before: pl.DataFrame, after: pl.DataFrame) -> Dataset:
+    """The activity of a cell that emissions left or joined would give a wrong rate."""
+    old_cells, new_cells = (add_null_columns(rows, _ACTIVE).select(_ACTIVE) for rows in (before, after))
+    has_moved = old_cells.to_struct().ne_missing(new_cells.to_struct())
+    cells = pl.concat([old_cells.filter(has_moved), new_cells.filter(has_moved)]).unique()
+    tables = {}
+    for name in {"activity", "periods"}.intersection(data.tables):
+        keys = [key for key in _ACTIVE if key in data[name].columns]
+        tables[name] = data[name].join(cells, keys, how="anti", nulls_equal=True, maintain_order="left")
+    return data.replace(**tables)
 
 
 def _weigh(rows: pl.DataFrame) -> float:

@@ -1,5 +1,6 @@
 """`Dataset.scale`, `move` and `split`. The amounts of the fixture `moves` are in its docstring."""
 
+import attrs
 import polars as pl
 import pytest
 from lxml import etree
@@ -134,3 +135,15 @@ def test_a_split_reaches_the_detail_that_a_later_step_needs(moves):
 def test_shares_that_would_lose_or_double_mass_stop(shares, words):
     with pytest.raises(InputError, match=words):
         testing.inventory({}).split(pl.DataFrame(shares))
+
+
+def test_a_record_that_is_moved_leaves_no_wrong_rate(moves, tmp_path):
+    class Join(moves_etl.RecordTransform):
+        name = "join"
+
+        def each(self, record):
+            yield attrs.evolve(record, scc=TRUCKS) if record.county == "36109" else record
+
+    moves_etl.convert(moves, tmp_path / "out.csv", transforms=[Join])
+    rows = pl.read_csv(tmp_path / "out.csv").filter(pollutant="NOX", scc=int(TRUCKS)).sort("county")
+    assert rows.select("county", "emissions", "activity").rows() == [(36023, 2, 2), (36109, 8, None)]
