@@ -83,7 +83,7 @@ def time_large_myisam() -> None:
             folder = _make_database(server, layout, million_rows=100)
             warm_cache(folder)
             job = f"MyISAM folder, {layout}, ten times the rows"
-            compare(job, convert_command(folder), _query_command(server, folder.name))
+            compare(job, convert_command(folder), _query_command(server, folder.name), repeats=5)
 
 
 def time_one_county() -> None:
@@ -100,7 +100,17 @@ def time_live_server() -> None:
     with databases.open_server() as server:
         for layout in ("day", "hour"):
             name = _make_database(server, layout).name
-            compare(f"Live server, {layout}", convert_command(server.url(name)), _query_command(server, name))
+            baseline = _query_command(server, name)
+            compare(f"Server on this machine, {layout}", convert_command(server.url(name)), baseline, repeats=5)
+
+
+def time_remote_server() -> None:
+    """A user who may not lock tables is served as one on another machine is. By `both`, repeats take a second query."""
+    with databases.open_server() as server:
+        for layout in ("day", "hour", "both"):
+            name = _make_database(server, layout).name
+            command, baseline = convert_command(server.reader_url(name)), _query_command(server, name)
+            compare(f"Server whose files cannot be read, {layout}", command, baseline, repeats=5)
 
 
 def time_dump() -> None:
@@ -179,6 +189,7 @@ BENCHMARKS = {
     "large": time_large_myisam,
     "county": time_one_county,
     "live": time_live_server,
+    "remote": time_remote_server,
     "dump": time_dump,
     "csv": time_csv,
     "records": time_records,

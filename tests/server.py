@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pymysql
 
+READER = "select_only"  # who may not lock tables
+
 
 def program(name):
     return shutil.which(name, path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
@@ -32,6 +34,10 @@ class Server:
 
     def url(self, database, user="root"):
         return f"mysql://{user}@127.0.0.1:{self.port}/{database}"
+
+    def reader_url(self, database):
+        """By this URL the server is asked, and its files are not read."""
+        return self.url(database, READER)
 
     def connect(self, database=None):
         settings = {"autocommit": True, "local_infile": True, "ssl_disabled": True}
@@ -67,6 +73,7 @@ def running(data=None, options=()):
         process = subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL)
         try:
             _wait_for_login(server, process, log)
+            server.sql(None, f"CREATE USER IF NOT EXISTS {READER}", f"GRANT SELECT, SHOW VIEW ON *.* TO {READER}")
             yield server
         finally:
             process.terminate()

@@ -128,7 +128,8 @@ def test_a_large_table_that_was_loaded_twice_blocks_on_a_server(enter, cli, mari
     client = [server.program("mariadb"), "--no-defaults", "-h", "127.0.0.1", "-P", str(mariadb.port), "-u", "root"]
     with Path("big.sql").open("rb") as script:
         subprocess.run(client, stdin=script, check=True)
-    assert_blocked(cli("convert", mariadb.url("big"), *flags), "moves.repeated-rows", "rows share their key")
+    for url in (mariadb.url("big"), mariadb.reader_url("big")):
+        assert_blocked(cli("convert", url, *flags), "moves.repeated-rows", "rows share their key")
     mariadb.sql(None, "DROP DATABASE big")
 
 

@@ -41,7 +41,7 @@ def test_every_form_gives_the_same_submission(cli, samples, mariadb, tmp_path):
     rows = [support.sample_rows(folder / f"{name}.csv") for name in ("movesoutput", "movesactivityoutput")]
     sources = {
         "original": folder,
-        "server": mariadb.url(support.server_database(mariadb, *rows)),
+        "server": mariadb.reader_url(support.server_database(mariadb, *rows)),
         "sqlite": support.sqlite_file(tmp_path / "t.db", *rows),
         "csv": support.csv_folder(tmp_path / "csv", *rows),
         "parquet": support.parquet_folder(tmp_path / "parquet", *rows),

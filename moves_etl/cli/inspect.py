@@ -36,7 +36,8 @@ def _show_inspection(inspection: Inspection) -> None:
     from moves_etl.pipeline.inspection_text import describe_contents
 
     report = inspection.report
-    for line in [*describe_contents(report.sources, inspection.contents), "", *describe_findings(report)]:
+    notes = [f"Note: {notice}" for notice in report.notices]
+    for line in [*describe_contents(report.sources, inspection.contents), "", *notes, *describe_findings(report)]:
         click.echo(line)
     for refusal in inspection.refusals:
         click.secho(refusal, fg="red")

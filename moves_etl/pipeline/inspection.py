@@ -46,7 +46,8 @@ class Inspection:
         faults = [result for result in self.report.checks if result.blocks or result.status == "failed"]
         findings = [f"{'Blocks' if result.blocks else 'Warning'} {result.id}: {result.headline}" for result in faults]
         facts = describe_contents(self.report.sources, self.contents)
-        return "\n".join([*facts, "", *findings, *self.refusals, self.verdict])
+        notes = [f"Note: {notice}" for notice in self.report.notices]
+        return "\n".join([*facts, "", *notes, *findings, *self.refusals, self.verdict])
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
@@ -55,7 +56,7 @@ class Inspection:
         """What `moves-etl inspect --json` prints."""
         failed = [attrs.asdict(result) for result in self.report.checks if result.blocks or result.status == "failed"]
         head = {"format": 1, "sources": self.report.sources, "ready": self.ready}
-        return {**head, **self.contents, "refusals": self.refusals, "checks": failed}
+        return {**head, **self.contents, "notices": self.report.notices, "refusals": self.refusals, "checks": failed}
 
 
 def inspect(job: Job, progress: Progress | None = None) -> Inspection:

@@ -46,6 +46,8 @@ class Table:
     """Whether a program copied it out of a database, and so may have cut it short."""
     is_view = False
     """Whether it is a view of a database, and not a stored table."""
+    how_read: str | None = None
+    """Once it has been read: a note on the way that was taken, where there is more than one."""
 
     _keeps_text_exact = False  # whether text is meant just as it is stored, with its spaces and its NULL
     _separator: str | None = None  # of a delimited file; it hints at the decimal mark

@@ -19,6 +19,7 @@ from moves_etl.tables.moves.duplicates import Duplicates, find_duplicates
 from moves_etl.tables.moves.evidence import Evidence, RowFacts
 from moves_etl.tables.moves.run_units import UNIT_KINDS
 from moves_etl.tables.sums.uniqueness import Uniqueness
+from moves_etl.tables.table import Progress
 from moves_etl_movesdb.subtotals import find_subtotals
 
 _DISTANCE = 1  # its activityTypeID
@@ -68,8 +69,11 @@ class Scan:
             project_runs = self.evidence.list_project_runs() if has_projects else []
             self._note_link_zero(sums, project_runs)
             yield make_cells(sums, keys, self.evidence.label, self._list_nonroad_runs(sums), project_runs)
-        self.duplicates = None if uniqueness.skipped else self._search_for_repeats(uniqueness, quantity_column)
+        if self.table.how_read:
+            context.notice(self.table.how_read)
         progress(1, 1)
+        progress = partial(context.progress, f"Searching {self.table.name} for repeats")
+        self.duplicates = None if uniqueness.skipped else self._find_repeats(uniqueness, quantity_column, progress)
 
     def _match(self, fields: Mapping[str, Field]) -> dict[str, Field]:
         return match_fields(fields, self.table.columns)
@@ -125,9 +129,12 @@ class Scan:
             for run_id in sums.filter(pl.col("run_id").is_in(project_runs), link=0)["run_id"].unique():
                 self.evidence.row_facts[run_id].has_link_zero = True
 
-    def _search_for_repeats(self, uniqueness: Uniqueness, quantity_column: str) -> list[Duplicates]:
+    def _find_repeats(self, uniqueness: Uniqueness, quantity_column: str, progress: Progress) -> list[Duplicates]:
         """The table is read again only for what its first reading left in doubt."""
-        repeats = [] if uniqueness.is_proved() else find_duplicates(self.table, uniqueness.key, quantity_column)
+        repeats = []
+        if not uniqueness.is_proved():
+            repeats = find_duplicates(self.table, uniqueness.key, quantity_column, progress)
+            progress(1, 1)
         if partly_blank := uniqueness.mixed_columns():
             subtotals = find_subtotals(self.table, uniqueness.key, partly_blank, self.evidence.list_project_runs())
             reported_places = [repeat.place for repeat in repeats]

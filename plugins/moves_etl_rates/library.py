@@ -35,6 +35,7 @@ class Library:
     tables: dict[str, pl.DataFrame]
     evidence: list[Evidence]
     faults: list[Fault]
+    notes: list[str]
 
     def name_run(self, origin: int, run_id: int) -> str:
         return self.evidence[origin].name_run(run_id)
@@ -44,7 +45,7 @@ def read_library(databases: Sequence[Source], label: str, options: MovesOptions,
     """The rates that the options choose. `label` names all the databases in a message."""
     chooser = _Chooser(options, scenarios)
     blocks: dict[str, list[pl.DataFrame]] = {name: [] for name in RATE_TABLES}
-    all_evidence, faults = [], []
+    all_evidence, faults, notes = [], [], []
     for origin, database in enumerate(databases):
         with open_all_tables(database, HEADER_COLUMNS) as all_tables:
             tables = select_tables(database, all_tables)
@@ -57,6 +58,7 @@ def read_library(databases: Sequence[Source], label: str, options: MovesOptions,
                 if name := identify_rate_table(table.columns):
                     rates = read_rates(table, name, _find_scales(evidence))
                     row_counts.append((table, rates.height))
+                    notes += [table.how_read] if table.how_read and rates.height else []
                     _note_row_facts(rates, evidence)
                     rates = chooser.keep_chosen(rates, database)
                     blocks[name].append(rates.with_columns(origin=pl.lit(origin, pl.Int32)))
@@ -65,7 +67,7 @@ def read_library(databases: Sequence[Source], label: str, options: MovesOptions,
     rates_by_name = {name: pl.concat(frames) for name, frames in blocks.items() if any(map(len, frames))}
     if not rates_by_name:
         raise InputError(f"{label}: no rate is of the run, the scenario and the year together. Choose again.")
-    return Library(rates_by_name, all_evidence, faults)
+    return Library(rates_by_name, all_evidence, faults, notes)
 
 
 def select_tables(database: Source, tables: Sequence[Table]) -> Sequence[Table]:

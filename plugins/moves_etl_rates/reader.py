@@ -91,6 +91,8 @@ class RatesReader(MovesOptions, Reader):
             return
         assert isinstance(source, _AllRates)
         library = read_library(source.databases, source.label, self, self.scenarios)
+        for note in library.notes:
+            context.notice(note)
         runs, runspec_faults = output.describe_runs(library, context)
         faults = [*library.faults, *runspec_faults, *report_unread(source.unread)]
         library = output.convert_to_miles(library, runs)

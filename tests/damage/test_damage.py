@@ -50,7 +50,7 @@ def store(files, step, form, folder, server):
     else:
         name = support.server_database(server, *tables)
         server.sql(name, f"FLUSH TABLES {', '.join(support.tables(*tables))}")
-        source = server.url(name) if form == "server" else server.data / name
+        source = server.reader_url(name) if form == "server" else server.data / name
         if form == "zip":
             source = shutil.make_archive(str(folder / "out"), "zip", server.data, name)
         if form == "dump":

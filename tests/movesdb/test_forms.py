@@ -16,7 +16,7 @@ from tests.tables.databases.test_dumps import dumped, saved
 
 pytestmark = pytest.mark.slow
 
-FORMS = ("server", "folder", "zip", "dump", "gzipped dump", "csv", "gzipped csv", "excel")
+FORMS = ("server", "local server", "folder", "zip", "dump", "gzipped dump", "csv", "gzipped csv", "excel")
 KEYS = ("county", "scc", "period", "pollutant")
 
 
@@ -25,7 +25,8 @@ def save_in_each_form(mariadb, folder, *rows):
     name = support.server_database(mariadb, *rows)
     tables = [table for (table,) in mariadb.sql(name, "SHOW TABLES")]
     mariadb.sql(name, f"FLUSH TABLES {', '.join(tables)}")
-    sources = {"server": mariadb.url(name), "folder": shutil.copytree(mariadb.data / name, folder / "myisam" / name)}
+    sources = {"server": mariadb.reader_url(name), "local server": mariadb.url(name)}
+    sources["folder"] = shutil.copytree(mariadb.data / name, folder / "myisam" / name)
     sources["zip"] = shutil.make_archive(str(folder / "myisam"), "zip", folder / "myisam")
     sources["dump"] = saved(folder / "out.sql", dumped(mariadb, name))
     sources["gzipped dump"] = saved(folder / "out.sql.gz", gzip.compress(sources["dump"].read_bytes()))
@@ -66,7 +67,7 @@ def sum_by_cell(rows, subject_column, amount_column):
 def test_a_real_run_gives_its_own_rows_in_every_form(tompkins, form):
     sources, emissions, activity = tompkins
     data = read_output(sources[form])
-    tolerance = 1e-7 if form in ("server", "folder", "zip") else 1e-5
+    tolerance = 1e-7 if form in ("server", "local server", "folder", "zip") else 1e-5
     cell = "county", "source_type", "fuel_type", "road_type"
     expected_emissions = sum_by_cell(emissions, "pollutantID", "emissionQuant")
     assert sum_cells(data, *cell, "pollutant_id") == approx(expected_emissions, rel=tolerance)

@@ -36,7 +36,7 @@ def source(request, tmp_path, monkeypatch):
         server = request.getfixturevalue("mariadb")
         name = support.server_database(server, rows, runs=runs)
         server.sql(name, "FLUSH TABLES")
-        return server.url(name) if request.param == "server" else server.data / name
+        return server.reader_url(name) if request.param == "server" else server.data / name
 
     return make
 

@@ -155,6 +155,6 @@ def test_a_rerun_is_known_on_a_server_and_in_its_files(mariadb):
     rows = [emission(1, sourceTypeID=None), emission(10, sourceTypeID=None, MOVESRunID=2)]
     name = support.server_database(mariadb, rows, runs=[run(1, **SAME), run(2, **SAME)])
     mariadb.sql(name, "ALTER TABLE movesrun MODIFY runSpecFileDateTime DATETIME", "FLUSH TABLES")
-    assert (tons(mariadb.url(name)), tons(mariadb.data / name)) == (10, 10)
+    assert (tons(mariadb.reader_url(name)), tons(mariadb.data / name)) == (10, 10)
     mariadb.sql(name, "UPDATE movesrun SET runSpecFileDateTime = '2026-03-02' WHERE MOVESRunID = 2", "FLUSH TABLES")
-    assert blocks(mariadb.url(name)) == blocks(mariadb.data / name) == {"moves.overlap"}
+    assert blocks(mariadb.reader_url(name)) == blocks(mariadb.data / name) == {"moves.overlap"}

@@ -134,7 +134,7 @@ def small_samples(monkeypatch):
 
 @pytest.fixture
 def on_server(mariadb, small_samples):
-    return lambda rows: mariadb.url(support.server_database(mariadb, rows, runs=[Run().record()]))
+    return lambda rows: mariadb.reader_url(support.server_database(mariadb, rows, runs=[Run().record()]))
 
 
 DETAILS = [

@@ -128,7 +128,7 @@ def database_after(request, tmp_path):
         mariadb = request.getfixturevalue("mariadb")
         name = support.server_database(mariadb, Run().emissions(), Run().activity(), [Run().record()])
         mariadb.sql(name, *statements, "FLUSH TABLES")
-        return mariadb.url(name) if request.param == "server" else mariadb.data / name
+        return mariadb.reader_url(name) if request.param == "server" else mariadb.data / name
 
     return make
 
@@ -155,9 +155,9 @@ def test_decoded_summed_and_empty_tables_and_views_are_no_parts(database_after):
 def test_a_view_in_the_place_of_movesoutput_blocks_if_it_filters(mariadb):
     name = support.server_database(mariadb, Run().emissions(), runs=[Run().record()])
     mariadb.sql(name, "RENAME TABLE movesoutput TO kept", "CREATE VIEW movesoutput AS SELECT * FROM kept")
-    assert_whole(mariadb.url(name))
+    assert_whole(mariadb.reader_url(name))
     mariadb.sql(name, "CREATE OR REPLACE VIEW movesoutput AS SELECT * FROM kept WHERE sourceTypeID = 21")
-    assert "is a view with WHERE" in blocked(mariadb.url(name))["moves.filtered-export"].headline
+    assert "is a view with WHERE" in blocked(mariadb.reader_url(name))["moves.filtered-export"].headline
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ def test_every_form_of_source_gives_the_same(case, mariadb, cli):
         assert cli("convert", case.folder / "rates", "--table", "all", "-o", target).exit_code == 0
     assert cli("convert", case.folder / "activity", "--table", "all", "-o", mariadb.url(activity)).exit_code == 0
     mariadb.sql(None, "FLUSH TABLES")
-    for source in [*targets, mariadb.data / rates]:
+    for source in [*targets, mariadb.reader_url(rates), mariadb.data / rates]:
         assert case.sum_by_process(source) == approx(BY_HAND, rel=1e-6)
     assert support.totals(case.read(case.folder / "rates" / "rateper*"), "process") == approx(BY_HAND, rel=1e-6)
     on_server = case.read(rates__activity=(), rates__activity_urls=[mariadb.url(activity)])

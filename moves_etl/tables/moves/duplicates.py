@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from moves_etl.domain.fields import FIELDS, Field, fold
 from moves_etl.tables.sums.hashes import hash_keys, open_hashes
-from moves_etl.tables.table import Table
+from moves_etl.tables.table import Progress, Table
 
 _PLACE = ("run_id", "iteration", "year", "county_id")
 _EXAMPLE_ROWS = 10
@@ -66,16 +66,18 @@ class RepeatTally:
         )
 
 
-def find_duplicates(table: Table, key: Mapping[str, Field], quantity_column: str) -> list[Duplicates]:
+def find_duplicates(
+    table: Table, key: Mapping[str, Field], quantity_column: str, progress: Progress | None = None
+) -> list[Duplicates]:
     key_names = [field.name for field in key.values()]
     fields = {**key, quantity_column: FIELDS["quantity"]}
-    repeated_keys, repeated_rows = _find_repeated_hashes(_read_hashed(table, fields, key_names))
+    repeated_keys, repeated_rows = _find_repeated_hashes(_read_hashed(table, fields, key_names, progress))
     if not len(repeated_keys):
         return []
     other_fields = _make_other_fields(table, fields)
     blocks = (
         block.with_columns(is_copy=_is_among(block["row_hash"], repeated_rows))
-        for block in _read_hashed(table, fields | other_fields, key_names)
+        for block in _read_hashed(table, fields | other_fields, key_names, progress)
     )
     duplicates = []
     for tally in tally_repeats(blocks, repeated_keys, key):
@@ -106,9 +108,11 @@ def _list_place_names(key: Mapping[str, Field]) -> list[str]:
     return [name for name in _PLACE if name in key_names]
 
 
-def _read_hashed(table: Table, fields: Mapping[str, Field], key_names: Sequence[str]) -> Iterator[pl.DataFrame]:
+def _read_hashed(
+    table: Table, fields: Mapping[str, Field], key_names: Sequence[str], progress: Progress | None
+) -> Iterator[pl.DataFrame]:
     """The rows, with a hash of their key, and one of their key and amount."""
-    for block in table.values(fields):
+    for block in table.values(fields, progress):
         rows = block.filter(pl.col("quantity").is_finite())  # any other row adds nothing, and has its own check
         yield rows.with_columns(key_hash=hash_keys(rows, key_names), row_hash=hash_keys(rows, [*key_names, "quantity"]))
 

@@ -55,6 +55,13 @@ class MyisamTable(DatabaseTable):
             return self._read_header().is_left_open
         return False
 
+    def verify(self) -> Header:
+        """The header, once all that can be checked without reading the rows has passed."""
+        with self._guard_reading() as header, self._files[".myd"].open():
+            self._match_slots(header)
+            _make_empty_frame(tuple(self._definition.values()))  # refuses a type that is not read
+        return header
+
     def typed_rows(self, columns: Sequence[str], progress: Progress | None = None) -> Iterator[pl.DataFrame]:
         with self._guard_reading() as header:
             all_slots = self._match_slots(header)

@@ -22,7 +22,7 @@ def explain_error(error: BaseException, label: str, timeout: float) -> MovesEtlE
         return TemporaryError(
             f"{label}: the database is unreachable or busy ({message}). Check that it runs, and try again."
         )
-    if code in _ACCESS_DENIED_CODES:
+    if is_access_denied(error):
         return InputError(
             f"{label}: the server refused this user ({message}). "
             f"Put the password in {PASSWORD_VARIABLE}, or name an option file in {OPTION_FILE_VARIABLE}."
@@ -30,6 +30,10 @@ def explain_error(error: BaseException, label: str, timeout: float) -> MovesEtlE
     if message == "database disk image is malformed":
         return InputError(f"{label}: the SQLite file is damaged or cut short. Copy it again.")
     return InputError(f"{label}: {message}. Check the database's name and state.")
+
+
+def is_access_denied(error: BaseException) -> bool:
+    return error_code(error) in _ACCESS_DENIED_CODES
 
 
 def error_code(error: BaseException) -> int | None:

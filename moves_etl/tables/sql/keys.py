@@ -16,15 +16,21 @@ from moves_etl.domain.fields import Field
 from moves_etl.tables.database_table import convert_columns
 from moves_etl.tables.sql.connection import is_mysql
 from moves_etl.tables.sql.plan import HASH_SETTINGS, SAMPLE_ROWS, count_distinct_ids
+from moves_etl.tables.sql.progress import watch_scan
 from moves_etl.tables.sums.uniqueness import SERIES, Uniqueness
+from moves_etl.tables.table import Progress
 
 _HASHED_GROUPS = 1_000_000  # of a whole key each; a larger table is asked for in shares
 
 
-def search_keys(connection: Connection, name: str, label: str, uniqueness: Uniqueness, row_count: int) -> None:
+def search_keys(
+    connection: Connection, name: str, label: str, uniqueness: Uniqueness, row_count: int, progress: Progress
+) -> None:
     """Tell `uniqueness` whether a key repeats, and which columns each run leaves blank."""
-    for groups in _plan_groups(connection, name, uniqueness.key, row_count):
-        _summarize_groups(connection, groups.subquery(), label, uniqueness)
+    queries = _plan_groups(connection, name, uniqueness.key, row_count)
+    with watch_scan(connection, row_count * len(queries), progress):
+        for groups in queries:
+            _summarize_groups(connection, groups.subquery(), label, uniqueness)
 
 
 def _plan_groups(connection: Connection, name: str, key: Mapping[str, Field], row_count: int) -> list[Select[Any]]:

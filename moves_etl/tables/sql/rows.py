@@ -55,6 +55,11 @@ def fetch_declarations(connection: Connection, table: str) -> tuple[Declared, ..
     return tuple(declarations)
 
 
+def count_rows(connection: Connection, table: str) -> int:
+    row_count: int = connection.execute(_select_from(table, func.count())).scalar_one()
+    return row_count
+
+
 def has_rows(connection: Connection, table: str) -> bool:
     return connection.execute(_select_from(table, literal_column("1")).limit(1)).first() is not None
 
@@ -62,6 +67,11 @@ def has_rows(connection: Connection, table: str) -> bool:
 def fetch_fields(connection: Connection, table: str, label: str, fields: Mapping[str, Field]) -> Iterator[pl.DataFrame]:
     """Blocks of the named columns, each with its field's name and type."""
     columns: list[Any] = [column(name) for name in fields]
+    if is_mysql(connection):
+        floats = {
+            declared.name for declared in fetch_declarations(connection, table) if declared.sql.startswith("float")
+        }
+        columns = [_widen_float(column(name)) if name in floats else column(name) for name in fields]
     has_no_text = all(field.kind in ("integer", "number") or field.name == "scc" for field in fields.values())
     as_lines = has_no_text and is_mysql(connection)
     query = _select_from(table, join_as_line(columns)) if as_lines else _select_from(table, *columns)
@@ -117,6 +127,11 @@ def _format_value(value: object) -> str:
     return f"0x{value.hex()}" if isinstance(value, bytes) else str(value)
 
 
+def _widen_float(value: Any) -> Any:
+    """A FLOAT is sent with six digits, and a double with all."""
+    return value.op("*")(literal_column("1e0"))
+
+
 def _select_mysql_columns(connection: Connection, table: str, names: Sequence[str]) -> list[_Selected]:
     sql_types = {declared.name: declared.sql for declared in fetch_declarations(connection, table)}
     selected = []
@@ -124,8 +139,8 @@ def _select_mysql_columns(connection: Connection, table: str, names: Sequence[st
         sql = sql_types[name]
         dtype = parse_sql_type(sql)
         expression: Any = column(name)
-        if sql.startswith("float"):  # a FLOAT is sent with six digits, a double with all
-            expression = expression.op("*")(literal_column("1e0"))
+        if sql.startswith("float"):
+            expression = _widen_float(expression)
         elif sql.startswith(("time", "decimal")) and dtype == pl.String:
             expression = sa.cast(expression, sa.CHAR)
         selected.append(_Selected(expression, dtype))

@@ -30,10 +30,13 @@ from moves_etl.tables.sql.connection import is_mysql, is_sqlite
 from moves_etl.tables.sql.keys import search_keys
 from moves_etl.tables.sql.login import start_in_background
 from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, SumRequest, count_distinct_ids, plan_queries
+from moves_etl.tables.sql.progress import watch_scan
 from moves_etl.tables.sql.results import join_as_line, read_columns, read_lines, stream
+from moves_etl.tables.sql.rows import count_rows
 from moves_etl.tables.sums.blocks import HOUR_MASK
 from moves_etl.tables.sums.hashes import hash_keys, open_hashes
 from moves_etl.tables.sums.uniqueness import Uniqueness
+from moves_etl.tables.table import Progress
 
 _DISTINCT_ROWS = Field("distinct_rows", "integer")  # how many of a group's rows are sure to differ in their keys
 _LINE_BYTES = 1500  # ten times the most that a group takes as text
@@ -49,12 +52,14 @@ def can_server_sum(connection: Connection, name: str, quantity: str) -> bool:
     return isinstance(sql_types[quantity], types.Float | types.Numeric | types.Integer)
 
 
-def sum_on_server(connection: Connection, request: SumRequest, uniqueness: Uniqueness) -> Iterator[pl.DataFrame]:
+def sum_on_server(
+    connection: Connection, request: SumRequest, uniqueness: Uniqueness, progress: Progress
+) -> Iterator[pl.DataFrame]:
     """The keys and STATISTICS. A key may come more than once. `uniqueness` learns whether rows may repeat."""
     key_names = [field.name for name, field in request.keys.items() if name in uniqueness.key]
     row_count = distinct_count = 0
     with open_hashes() as group_hashes:
-        for sums in _fetch_sums(connection, request):
+        for sums in _fetch_sums(connection, request, progress):
             row_count += int(sums["rows"].sum())
             distinct_count += int(sums[_DISTINCT_ROWS.name].sum())
             group_hashes.add(_hash_groups(sums[key_names], request.masks_hours))
@@ -66,7 +71,7 @@ def sum_on_server(connection: Connection, request: SumRequest, uniqueness: Uniqu
     limit = uniqueness.server_rows
     uniqueness.skipped = not is_sqlite(connection) and limit is not None and row_count > limit
     if not uniqueness.skipped:
-        search_keys(connection, request.table, request.label, uniqueness, row_count)
+        search_keys(connection, request.table, request.label, uniqueness, row_count, progress)
 
 
 def _hash_groups(keys: pl.DataFrame, masks_hours: bool) -> pl.Series:
@@ -76,13 +81,14 @@ def _hash_groups(keys: pl.DataFrame, masks_hours: bool) -> pl.Series:
     return hash_keys(keys)
 
 
-def _fetch_sums(connection: Connection, request: SumRequest) -> Iterator[pl.DataFrame]:
+def _fetch_sums(connection: Connection, request: SumRequest, progress: Progress) -> Iterator[pl.DataFrame]:
     """Send the planned queries until every row has been counted."""
-    remaining_rows = connection.execute(select(func.count()).select_from(table(request.table))).scalar_one()
-    for queries in plan_queries(connection, request, remaining_rows):
-        for sums in _run_side_by_side(connection, [_SumStatement(request, query) for query in queries]):
-            remaining_rows -= int(sums["rows"].sum())
-            yield sums
+    remaining_rows = row_count = count_rows(connection, request.table)
+    for queries in plan_queries(connection, request, row_count):
+        with watch_scan(connection, row_count * len(queries), progress):
+            for sums in _run_side_by_side(connection, [_SumStatement(request, query) for query in queries]):
+                remaining_rows -= int(sums["rows"].sum())
+                yield sums
         if remaining_rows == 0:
             return
     raise TemporaryError(f"{request.label} changed while it was read. Wait until MOVES has finished with it.")

@@ -105,11 +105,16 @@ class ServerTable(DatabaseTable):
     def values(
         self, fields: Mapping[str, Field], progress: Progress | None = None, *, narrow: bool = False
     ) -> Iterator[pl.DataFrame]:
-        from moves_etl.tables.sql.rows import fetch_fields
+        from moves_etl.tables.sql.rows import count_rows, fetch_fields
 
         stored_fields = dict(zip(self._find_stored_names(fields), fields.values(), strict=True))
         with self._connect() as connection:
-            yield from fetch_fields(connection, self.name, self.label, stored_fields)
+            fetched_count, row_count = 0, count_rows(connection, self.name) if progress else 0
+            for block in fetch_fields(connection, self.name, self.label, stored_fields):
+                yield block
+                fetched_count += block.height
+                if progress:
+                    progress(fetched_count, row_count + 1)
 
     def sums(
         self,
@@ -129,7 +134,7 @@ class ServerTable(DatabaseTable):
             if not self._is_renamed and can_server_sum(connection, self.name, quantity):
                 details = [column for column in uniqueness.key if column not in keys]
                 request = SumRequest(self.name, self.label, keys, details, quantity, masks_hours)
-                yield from sum_on_server(connection, request, uniqueness)
+                yield from sum_on_server(connection, request, uniqueness, progress)
                 return
         yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
 

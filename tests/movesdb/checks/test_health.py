@@ -87,7 +87,7 @@ def test_a_sum_hides_no_null_and_no_negative(request, tmp_path, form):
     ]
     if form == "server":
         server = request.getfixturevalue("mariadb")
-        source = server.url(support.server_database(server, rows))
+        source = server.reader_url(support.server_database(server, rows))
     else:
         source = {"csv": csv_folder, "sqlite": support.sqlite_file}[form](tmp_path / "db", rows)
     found = blocked(source)
@@ -124,7 +124,7 @@ def test_a_backup_does_not_pass_for_a_lost_movesoutput(request, tmp_path, form):
         server = request.getfixturevalue("mariadb")
         name = support.server_database(server, [emission(5)], [miles()])
         server.sql(name, "RENAME TABLE movesoutput TO movesoutput_bak", "FLUSH TABLES")
-        source = server.url(name) if form == "server" else server.data / name
+        source = server.reader_url(name) if form == "server" else server.data / name
     assert "movesoutput_bak has its columns" in blocked(source)["moves.stand-in"].headline
     assert totals(inventory(source, check__waive="moves.stand-in"), "pollutant") == {"NOX": 5}
 

@@ -11,10 +11,11 @@ from moves_etl.domain.wording import some
 from moves_etl.errors import InputError
 from moves_etl.tables.files.fingerprints import fingerprint
 from moves_etl.tables.moves.database import Database, assemble_database, is_sqlite_file
+from moves_etl.tables.moves.forms.live_table import LiveTable
 from moves_etl.tables.moves.forms.server_fingerprint import fingerprint_server_database
 from moves_etl.tables.moves.runspec import find_runspecs
 from moves_etl.tables.source import Source
-from moves_etl.tables.sql.connection import connect
+from moves_etl.tables.sql.connection import connect, is_mysql
 from moves_etl.tables.sql.table import ServerTable
 from moves_etl.tables.table import Table
 
@@ -62,8 +63,9 @@ def open_tables(source: Source) -> Iterator[Sequence[Table]]:
         if source.path is None and not connection.engine.url.database:
             raise InputError(f"{source.label}: the URL names no database. End it with /NAME.")
         inspector = inspect(connection)
-        views = [ServerTable(connection, name, source.label, is_view=True) for name in inspector.get_view_names()]
-        tables = [ServerTable(connection, name, source.label) for name in inspector.get_table_names()]
+        make_table = LiveTable if is_mysql(connection) else ServerTable
+        views = [make_table(connection, name, source.label, is_view=True) for name in inspector.get_view_names()]
+        tables = [make_table(connection, name, source.label) for name in inspector.get_table_names()]
         yield [*tables, *views]
 
 
