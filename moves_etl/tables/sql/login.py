@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import os
 import ssl
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
-from threading import Thread
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from concurrent.futures import wait
+from typing import Any
 
 import pymysql
 from sqlalchemy import URL, Engine, NullPool, create_engine, event
@@ -17,8 +16,8 @@ from moves_etl.errors import FrozenError, InputError
 from moves_etl.tables.sql.errors import OPTION_FILE_VARIABLE, PASSWORD_VARIABLE, error_code, timeout_error
 from moves_etl.tables.sql.option_file import Option, find_password, find_user, read_client_options
 from moves_etl.tables.sql.tls import TlsSettings, read_tls_settings
+from moves_etl.tables.threads import start_in_background
 
-T = TypeVar("T")
 _PASSWORD_VARIABLES = (PASSWORD_VARIABLE, "MYSQL_PWD")
 _CONNECT_SECONDS = 10
 _LOGIN_SECONDS = 30  # enough for a server that must first wait for a slow name lookup
@@ -48,20 +47,6 @@ def create_server_engine(url: URL, label: str, timeout: float) -> Engine:
         return _log_in(keywords, tls, label, timeout)
 
     return engine
-
-
-def start_in_background(work: Callable[[], T]) -> Future[T]:
-    """Unlike an executor's thread, this one does not keep the program from ending while a server is silent."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    Thread(target=run, daemon=True).start()
-    return future
 
 
 def _add_credentials(url: URL, options: Sequence[Option]) -> URL:

@@ -16,6 +16,7 @@ from moves_etl.domain.fields import Field
 from moves_etl.tables.sql.connection import is_mysql
 
 SAMPLE_ROWS = 50_000
+_SQLITE_SAMPLE_ROWS = 1000  # it has only to show the columns that are not broken out
 # A hash table of groups is several times faster than a sort, until it spills to disk: then it is fifteen times slower.
 _HASH_BYTES = 512 << 20
 HASH_SETTINGS = (
@@ -83,7 +84,6 @@ def plan_queries(connection: Connection, request: SumRequest, row_count: int) ->
     constants = _find_constants(request, sample)
     hour_column = id_columns.get("hour") if request.masks_hours else None
     grouped_columns = [name for name in request.keys if name not in constants and name != hour_column]
-    group_count = _count_sample_groups(connection, sample, grouped_columns) * row_count // SAMPLE_ROWS
 
     is_complete = _require_quantity_and_hour(connection, request.quantity, hour_column)
     is_usual: list[Any] = [column(name) == value for name, value in constants.items()]
@@ -92,7 +92,7 @@ def plan_queries(connection: Connection, request: SumRequest, row_count: int) ->
         constants=constants,
         hour_column=hour_column,
         has_null_quantities=False,
-        hashed_groups=group_count if group_count < _HASHED_GROUPS else None,
+        hashed_groups=_estimate_hashed_groups(connection, sample, grouped_columns, row_count),
         detail_column=_find_only_detail(request, sample) if is_mysql(connection) and not hour_column else None,
     )
     if is_mysql(connection) and "source_type" in id_columns:
@@ -107,7 +107,8 @@ def plan_queries(connection: Connection, request: SumRequest, row_count: int) ->
 
 def _take_sample(connection: Connection, request: SumRequest) -> _Sample:
     names = [*request.keys, *request.details]
-    rows = select(*map(column, names)).select_from(table(request.table)).limit(SAMPLE_ROWS).subquery()
+    size = SAMPLE_ROWS if is_mysql(connection) else _SQLITE_SAMPLE_ROWS
+    rows = select(*map(column, names)).select_from(table(request.table)).limit(size).subquery()
     minimums = [func.min(rows.c[name]).label(f"lowest_{name}") for name in names]
     maximums = [func.max(rows.c[name]).label(f"highest_{name}") for name in names]
     extremes = connection.execute(select(*minimums, *maximums)).mappings().one()
@@ -130,9 +131,15 @@ def _find_only_detail(request: SumRequest, sample: _Sample) -> str | None:
     return varying_details[0] if len(varying_details) == 1 else None
 
 
-def _count_sample_groups(connection: Connection, sample: _Sample, names: Sequence[str]) -> int:
+def _estimate_hashed_groups(
+    connection: Connection, sample: _Sample, names: Sequence[str], row_count: int
+) -> int | None:
+    """None where the groups will be sorted, as SQLite's always are."""
+    if not is_mysql(connection):
+        return None
     groups = select(true(), *(sample.rows.c[name] for name in names)).select_from(sample.rows).distinct().subquery()
-    return connection.execute(select(func.count()).select_from(groups)).scalar_one()
+    group_count = connection.execute(select(func.count()).select_from(groups)).scalar_one() * row_count // SAMPLE_ROWS
+    return group_count if group_count < _HASHED_GROUPS else None
 
 
 def _require_quantity_and_hour(connection: Connection, quantity: str, hour_column: str | None) -> list[Any]:

@@ -28,7 +28,6 @@ from moves_etl.errors import TemporaryError
 from moves_etl.tables.database_table import convert_columns
 from moves_etl.tables.sql.connection import is_mysql, is_sqlite
 from moves_etl.tables.sql.keys import search_keys
-from moves_etl.tables.sql.login import start_in_background
 from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, SumRequest, count_distinct_ids, plan_queries
 from moves_etl.tables.sql.progress import watch_scan
 from moves_etl.tables.sql.results import join_as_line, read_columns, read_lines, stream
@@ -37,6 +36,7 @@ from moves_etl.tables.sums.blocks import HOUR_MASK
 from moves_etl.tables.sums.hashes import hash_keys, open_hashes
 from moves_etl.tables.sums.uniqueness import Uniqueness
 from moves_etl.tables.table import Progress
+from moves_etl.tables.threads import start_in_background
 
 _DISTINCT_ROWS = Field("distinct_rows", "integer")  # how many of a group's rows are sure to differ in their keys
 _LINE_BYTES = 1500  # ten times the most that a group takes as text

@@ -58,7 +58,7 @@ class BridgeReader(Reader):
             return False
         # A folder of MOVES exports may also hold the inventory that was made of them.
         has_moves_output = any(table.has("pollutantID", "emissionQuant") for table in tables)
-        return any(map(is_surely_a_sheet, tables)) and not has_moves_output
+        return not has_moves_output and any(map(is_surely_a_sheet, tables))
 
     def nearest(self, source: Source) -> tuple[int, str] | None:
         return max(map(describe_missing_columns, open_source(source)), default=None)
