@@ -52,6 +52,16 @@ def test_rows_unlike_the_first_ones_count_too(source):
     assert totals == pytest.approx(dict.fromkeys(("36109", "34001", "36001"), 600 * 365))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["server"], indirect=True)
+@pytest.mark.parametrize("model_years", [range(2020, 2022), range(1992, 2022)], ids=["few", "many"])
+def test_a_server_proves_hours_by_model_year_in_the_query_that_sums_them(source, model_years):
+    rows = [row | {"modelYearID": year} for row in hourly() for year in model_years]
+    data = support.inventory(source(rows), moves__server_check_rows=10)  # a second query would block
+    assert support.totals(data, "county") == pytest.approx({"36109": 600 * 365 * len(model_years)})
+    assert "moves.repeated-rows" in support.blocked(source([*rows[:-1], rows[-2]]))
+
+
 @pytest.mark.parametrize("source", FORMS, indirect=True)
 def test_one_missing_hour_is_found(source):
     blocking_checks = support.blocked(source(hourly(lacking=[(3, 5, 17)])))

@@ -155,9 +155,10 @@ def test_a_server_proves_a_whole_table_without_sending_its_rows(on_server, monke
 
 
 @pytest.mark.slow
-def test_output_by_model_year_is_proved_by_the_query_that_sums_it(on_server):
+@pytest.mark.parametrize("detail", DETAILS[1:3], ids=str)
+def test_output_in_detail_is_proved_by_the_query_that_sums_it(on_server, detail):
     """With this limit, a second query would be skipped, and the check would block."""
-    data = inventory(on_server(in_detail(**DETAILS[1])), moves__server_check_rows=10)
+    data = inventory(on_server(in_detail(**detail)), moves__server_check_rows=10)
     assert data.meta["report"].check(CHECK).status == "passed"
 
 
@@ -186,7 +187,7 @@ def test_one_subtotal_in_the_middle_of_the_rows_is_found(request, small_samples,
 
 @pytest.mark.slow
 def test_a_table_over_the_users_limit_has_not_passed(on_server):
-    source = on_server(in_detail(**DETAILS[2]))
+    source = on_server(in_detail(**DETAILS[3]))
     assert "over moves.server_check_rows" in blocked(source, moves__server_check_rows=10)[CHECK].headline
     data = inventory(source, moves__server_check_rows=10, check__waive=CHECK)
     assert totals(data, "county", "pollutant") == pytest.approx(Run().tons(), rel=1e-6)

@@ -15,7 +15,7 @@ from sqlalchemy import Connection, Select, Subquery, column, func, literal_colum
 from moves_etl.domain.fields import Field
 from moves_etl.tables.database_table import convert_columns
 from moves_etl.tables.sql.connection import is_mysql
-from moves_etl.tables.sql.plan import HASH_SETTINGS, SAMPLE_ROWS, count_distinct_ids
+from moves_etl.tables.sql.plan import HASH_SETTINGS, SAMPLE_ROWS, count_distinct_ids, count_sample_ids
 from moves_etl.tables.sql.progress import watch_scan
 from moves_etl.tables.sums.uniqueness import SERIES, Uniqueness
 from moves_etl.tables.table import Progress
@@ -44,7 +44,8 @@ def _plan_groups(connection: Connection, name: str, key: Mapping[str, Field], ro
     repeats: Any = func.count() - 1
     share_count = 1
     is_large = is_mysql(connection) and row_count > SAMPLE_ROWS
-    id_counts = _count_sample_ids(connection, name, key) if is_large else {}
+    id_columns = [part for part, field in key.items() if field.kind == "integer" and field.name not in SERIES]
+    id_counts = count_sample_ids(connection, name, id_columns) if is_large else {}
     if id_counts:
         connection.exec_driver_sql(HASH_SETTINGS)
         widest = max(id_counts, key=lambda part: id_counts[part])
@@ -69,16 +70,6 @@ def _plan_groups(connection: Connection, name: str, key: Mapping[str, Field], ro
 def _fill_null(part: str, field: Field) -> Any:
     blank = "0" if field.kind == "integer" else "''"
     return func.coalesce(column(part), literal_column(blank))
-
-
-def _count_sample_ids(connection: Connection, name: str, key: Mapping[str, Field]) -> dict[str, int]:
-    """How many of 64 bits each column of IDs sets in the first rows."""
-    id_columns = [part for part, field in key.items() if field.kind == "integer" and field.name not in SERIES]
-    if not id_columns:
-        return {}
-    sample = select(*map(column, id_columns)).select_from(table(name)).limit(SAMPLE_ROWS).subquery()
-    counts = connection.execute(select(*(count_distinct_ids(func.coalesce(ids, 0)) for ids in sample.c))).one()
-    return dict(zip(id_columns, counts, strict=True))
 
 
 def _summarize_groups(connection: Connection, groups: Subquery, label: str, uniqueness: Uniqueness) -> None:

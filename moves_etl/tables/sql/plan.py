@@ -23,20 +23,24 @@ HASH_SETTINGS = (
     f"SET tmp_table_size = {_HASH_BYTES}, max_heap_table_size = {_HASH_BYTES}, group_concat_max_len = 1 << 30"
 )
 _HASHED_GROUPS = 5_000_000  # more would not fit the server's hash table, and are sorted
+_HOURS = 24
 _SELDOM_VARYING = ("iteration", "state_id")
 _MIDDLE_SOURCE_TYPE = 41  # about half of the rows have a higher one
 
 
 @attrs.frozen
 class SumRequest:
-    """Sum the column `quantity` of a table by its `keys`. `details` are the key columns that are summed away."""
+    """Sum the column `quantity` of a table by its `keys`.
+
+    `detail_column` is the one column, such as the model year, that is expected to tell a group's rows apart.
+    """
 
     table: str
     label: str
     keys: Mapping[str, Field]
-    details: Sequence[str]
     quantity: str
     masks_hours: bool
+    detail_column: str | None = None
 
 
 @attrs.frozen
@@ -45,7 +49,6 @@ class Query:
 
     Those rows all have the `constants`, which so need no grouping. Their `hour_column` is to become a mask.
     `hashed_groups` is about the most groups that will come, where they are few enough for a hash table.
-    `detail_column` is the one column, such as the model year, that is expected to tell a group's rows apart.
     """
 
     conditions: Sequence[Any] = ()
@@ -53,7 +56,6 @@ class Query:
     hour_column: str | None = None
     has_null_quantities: bool = True
     hashed_groups: int | None = None
-    detail_column: str | None = None
 
 
 @attrs.frozen
@@ -72,6 +74,31 @@ def count_distinct_ids(ids: Any) -> Any:
     """For MySQL: at most the number of different IDs in a group, and just that if they lie within 64 of each other."""
     bit_number = ids.op("&")(literal_column("63")).self_group()
     return func.bit_count(func.bit_or(literal_column("1").op("<<")(bit_number)))
+
+
+def count_sample_ids(connection: Connection, name: str, id_columns: Sequence[str]) -> dict[str, int]:
+    """For MySQL: how many of 64 bits each of these columns sets in the table's first rows."""
+    if not id_columns:
+        return {}
+    sample = select(*map(column, id_columns)).select_from(table(name)).limit(SAMPLE_ROWS).subquery()
+    counts = connection.execute(select(*(count_distinct_ids(func.coalesce(ids, 0)) for ids in sample.c))).one()
+    return dict(zip(id_columns, counts, strict=True))
+
+
+def add_details(connection: Connection, request: SumRequest, details: Mapping[str, Field]) -> SumRequest:
+    """For MySQL: a request whose sums also show that no row is repeated, if the first rows are like the rest.
+
+    `details` are the key columns that nobody asked for. One column can be summed away and still be counted, by a bit
+    for each of its values. That is the hour, or a detail with more values. The others that vary must be grouped by.
+    """
+    id_columns = [name for name, field in details.items() if field.kind == "integer"]
+    id_counts = count_sample_ids(connection, request.table, id_columns)
+    varying_details = {name: details[name] for name, count in id_counts.items() if count > 1}
+    widest = max(varying_details, key=id_counts.__getitem__, default=None)
+    if widest and (id_counts[widest] > _HOURS or not request.masks_hours):
+        del varying_details[widest]
+        request = attrs.evolve(request, masks_hours=False, detail_column=widest)
+    return attrs.evolve(request, keys={**request.keys, **varying_details})
 
 
 def plan_queries(connection: Connection, request: SumRequest, row_count: int) -> Iterator[list[Query]]:
@@ -93,7 +120,6 @@ def plan_queries(connection: Connection, request: SumRequest, row_count: int) ->
         hour_column=hour_column,
         has_null_quantities=False,
         hashed_groups=_estimate_hashed_groups(connection, sample, grouped_columns, row_count),
-        detail_column=_find_only_detail(request, sample) if is_mysql(connection) and not hour_column else None,
     )
     if is_mysql(connection) and "source_type" in id_columns:
         source_type: Any = column(id_columns["source_type"])
@@ -106,7 +132,7 @@ def plan_queries(connection: Connection, request: SumRequest, row_count: int) ->
 
 
 def _take_sample(connection: Connection, request: SumRequest) -> _Sample:
-    names = [*request.keys, *request.details]
+    names = list(request.keys)
     size = SAMPLE_ROWS if is_mysql(connection) else _SQLITE_SAMPLE_ROWS
     rows = select(*map(column, names)).select_from(table(request.table)).limit(size).subquery()
     minimums = [func.min(rows.c[name]).label(f"lowest_{name}") for name in names]
@@ -124,11 +150,6 @@ def _find_constants(request: SumRequest, sample: _Sample) -> dict[str, int | Non
         if field.name in _SELDOM_VARYING and isinstance(sample.lowest[name], int) and not sample.varies(name):
             constants[name] = sample.lowest[name]
     return constants
-
-
-def _find_only_detail(request: SumRequest, sample: _Sample) -> str | None:
-    varying_details = [name for name in request.details if sample.varies(name)]
-    return varying_details[0] if len(varying_details) == 1 else None
 
 
 def _estimate_hashed_groups(

@@ -28,7 +28,7 @@ from moves_etl.errors import TemporaryError
 from moves_etl.tables.database_table import convert_columns
 from moves_etl.tables.sql.connection import is_mysql, is_sqlite
 from moves_etl.tables.sql.keys import search_keys
-from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, SumRequest, count_distinct_ids, plan_queries
+from moves_etl.tables.sql.plan import HASH_SETTINGS, Query, SumRequest, add_details, count_distinct_ids, plan_queries
 from moves_etl.tables.sql.progress import watch_scan
 from moves_etl.tables.sql.results import join_as_line, read_columns, read_lines, stream
 from moves_etl.tables.sql.rows import count_rows
@@ -56,6 +56,9 @@ def sum_on_server(
     connection: Connection, request: SumRequest, uniqueness: Uniqueness, progress: Progress
 ) -> Iterator[pl.DataFrame]:
     """The keys and STATISTICS. A key may come more than once. `uniqueness` learns whether rows may repeat."""
+    details = {name: field for name, field in uniqueness.key.items() if name not in request.keys}
+    if is_mysql(connection):
+        request = add_details(connection, request, details)
     key_names = [field.name for name, field in request.keys.items() if name in uniqueness.key]
     row_count = distinct_count = 0
     with open_hashes() as group_hashes:
@@ -64,7 +67,7 @@ def sum_on_server(
             distinct_count += int(sums[_DISTINCT_ROWS.name].sum())
             group_hashes.add(_hash_groups(sums[key_names], request.masks_hours))
             uniqueness.note_blanks(sums)
-            yield sums.drop(_DISTINCT_ROWS.name)
+            yield sums.drop(_DISTINCT_ROWS.name, *(field.name for field in details.values()), strict=False)
         is_proved = row_count == distinct_count and not len(group_hashes.repeated())
     if is_proved and not uniqueness.mixed_columns():
         return
@@ -149,9 +152,9 @@ class _SumStatement:
         if query.hour_column:
             hour_bit = literal_column("1").op("<<")(column(query.hour_column))
             totals[FIELDS[HOUR_MASK]] = func.bit_or(hour_bit) if is_mysql(connection) else func.sum(hour_bit.distinct())
-        if query.detail_column:
+        if detail_column := self._request.detail_column:
             # A row that leaves the detail blank may be the total of the others, so it does not count.
-            totals[_DISTINCT_ROWS] = count_distinct_ids(func.nullif(column(query.detail_column), literal_column("0")))
+            totals[_DISTINCT_ROWS] = count_distinct_ids(func.nullif(column(detail_column), literal_column("0")))
         return totals
 
     def send(self, connection: Connection) -> CursorResult[Any]:
@@ -201,7 +204,7 @@ class _SumStatement:
             columns[_DISTINCT_ROWS.name] = mask.bitwise_count_ones().cast(pl.Int64)
             columns[HOUR_MASK] = mask // 2  # the server set bit 1 for hour 1, where our masks have bit 0
             columns["hour"] = mask.bitwise_trailing_zeros().cast(pl.Int64)
-        elif query.detail_column:
+        elif self._request.detail_column:
             columns[_DISTINCT_ROWS.name] = pl.col(_DISTINCT_ROWS.name).clip(lower_bound=1)
         else:
             columns[_DISTINCT_ROWS.name] = pl.lit(1, pl.Int64)

@@ -132,8 +132,7 @@ class ServerTable(DatabaseTable):
         uniqueness = uniqueness or Uniqueness({})
         with self._connect() as connection:
             if not self._is_renamed and can_server_sum(connection, self.name, quantity):
-                details = [column for column in uniqueness.key if column not in keys]
-                request = SumRequest(self.name, self.label, keys, details, quantity, masks_hours)
+                request = SumRequest(self.name, self.label, keys, quantity, masks_hours)
                 yield from sum_on_server(connection, request, uniqueness, progress)
                 return
         yield from super().sums(keys, quantity, progress, uniqueness, masks_hours=masks_hours)
