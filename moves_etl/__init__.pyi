@@ -2,6 +2,7 @@
 
 from .api.arguments import Choices as Choices
 from .api.comparing import compare as compare
+from .api.explaining import explain as explain
 from .api.exports import ExportRun as ExportRun
 from .api.exports import Promotion as Promotion
 from .api.exports import list_exports as list_exports
@@ -44,6 +45,7 @@ from .model.check import Profile as Profile
 from .model.check import check as check
 from .model.dataset import Dataset as Dataset
 from .model.difference import Difference as Difference
+from .model.explanation import Explanation as Explanation
 from .model.inventory import INVENTORY as INVENTORY
 from .model.inventory_tables import TableShape as TableShape
 from .model.ledger import LedgerLine as LedgerLine

@@ -11,7 +11,7 @@ from moves_etl.errors import InputError
 
 @click.command("init")
 @click.argument("folder", type=click.Path(path_type=Path))
-@click.option("--demo", is_flag=True, help="Add a synthetic MOVES database, so that the pipeline runs at once.")
+@click.option("--demo", is_flag=True, help="Add synthetic sources, so that the pipeline runs at once.")
 @click.option("--template", default="pipeline", metavar="NAME", help="What to write; `moves-etl plugins` lists them.")
 @set_flag
 @plugin_flags
@@ -26,7 +26,7 @@ def command(
 
     session = Session(Registry(map(Path, plugins), disabled), collect_settings({"sets": sets}))
     session.refuse_unknown_settings([])
-    plugin = session.build(session.registry.get("templates", "demo" if demo else template))
+    plugin = session.build(session.registry.get("templates", _name_demo(template) if demo else template))
     with TemporaryDirectory() as scratch:
         with blame(f"The template {plugin.name!r}"):
             advice = plugin.write(Path(scratch), Context(session))
@@ -34,6 +34,10 @@ def command(
     for path in new_files:
         click.echo(f"Wrote {path}")
     click.echo(advice.replace("{folder}", folder.as_posix()))
+
+
+def _name_demo(template: str) -> str:
+    return "demo" if template in ("pipeline", "demo") else f"{template}-demo"
 
 
 def _copy_new_files(scratch: Path, folder: Path) -> list[Path]:

@@ -19,7 +19,7 @@ from moves_etl.cli.terminal import JOB_STARTED, OUTPUTS_WRITTEN
 from moves_etl.errors import INTERRUPTED, InputError, MovesEtlError, PluginError, TemporaryError, explain_error, redact
 from moves_etl.tables.files.folders import gather_temporary_files
 
-COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "init", "checks", "plugins")
+COMMANDS = ("convert", "validate", "inspect", "run", "exports", "diff", "explain", "init", "checks", "plugins")
 _PLUGIN_FLAGS = ("--plugin", "--disable-plugin")
 
 

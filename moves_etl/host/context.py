@@ -10,8 +10,11 @@ from typing import Literal, Protocol, TypeVar
 import polars as pl
 
 from moves_etl.domain.options import Options
+from moves_etl.domain.units import tons_per
 from moves_etl.errors import InputError, PluginError, redact
+from moves_etl.model.cells import add_null_columns
 from moves_etl.model.dataset import Dataset
+from moves_etl.model.explanation import CHANGED, DROPPED, EXPLAINED, Cell
 from moves_etl.model.frames import to_polars
 from moves_etl.model.ledger import Change, Declared, Masses, sum_in_tons, weigh, weigh_batch
 from moves_etl.model.report import Report
@@ -36,6 +39,7 @@ class JobState(Protocol):
     uses_emissions: bool
     scenarios: tuple[str, ...]
     scenario: str | None
+    cell: Cell | None
     report: Callable[[], Report] | None
     notes: dict[str, list[pl.DataFrame]]
     now: datetime
@@ -194,10 +198,36 @@ class Context:
             raise InputError(message)
         self._session.refusals.append(redact(message))
 
+    @property
+    def explains(self) -> bool:
+        """Whether the job is an `explain`, and so is worth telling of rows."""
+        return self._session.cell is not None
+
+    def select_explained(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Those rows that may be part of the number that `explain` is about, by the keys that they have."""
+        return self._session.cell.select(rows) if self._session.cell else rows.clear()
+
+    def explain(self, rows: pl.DataFrame) -> None:
+        """Tell `explain` what this step adds to cells. Each row has a cell's keys and `tons`, which may be negative,
+        and a `description` or other columns to show. `place` is the file and line of the rule behind it."""
+        if (rows := self.select_explained(to_polars(rows))).height:
+            self.note(EXPLAINED, rows)
+
+    def _note_for_explanation(self, name: str, rows: pl.DataFrame, reason: str, sign: int) -> None:
+        if not self.explains or not {"pollutant", "emissions", "unit"} <= set(rows.columns):
+            return
+        if self._shape.name != "inventory":  # an onroad row has no SCC of EIS's yet
+            rows = rows.drop("scc", strict=False)
+        rows = self.select_explained(add_null_columns(rows, ["tribe", "period", "year"]))
+        if rows.height:
+            tons = sign * pl.col("emissions") * tons_per().fill_null(1.0)
+            self.note(name, rows.select("period", "year", description=pl.lit(reason), tons=tons))
+
     def drop(self, rows: pl.DataFrame, reason: str) -> None:
         """Enter in the ledger that these rows of the `emissions` table are left out."""
         rows = to_polars(rows)
         self._declared.drop(self._weigh(rows), reason)
+        self._note_for_explanation(DROPPED, rows, reason, -1)
         self._declared.dropped_rows += [rows] if self._batch is not None and rows.height else []
 
     def change(self, before: pl.DataFrame, after: pl.DataFrame, reason: str) -> None:
@@ -205,6 +235,8 @@ class Context:
         before, after = to_polars(before), to_polars(after)
         self._declared.change(self._weigh(before), self._weigh(after), reason)
         self._declared.changed_rows.append(Change(before, after, reason))
+        self._note_for_explanation(CHANGED, before, reason, -1)
+        self._note_for_explanation(CHANGED, after, reason, 1)
 
     def _weigh(self, rows: pl.DataFrame) -> Masses:
         if self._batch is None:

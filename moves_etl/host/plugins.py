@@ -36,6 +36,13 @@ class Reader(Options):
         """Whether the source's content is this reader's kind. One that never claims is chosen with `--from`."""
         return False
 
+    def accepts(self, source: Source) -> bool:
+        """Where it is `chosen_by` an option of a job with several sources: whether this is one that it is meant for.
+
+        Any other goes to the reader that claims it.
+        """
+        return True
+
     def nearest(self, source: Source) -> tuple[int, str] | None:
         """For a source that no reader claims: how many of the columns that it needs are there, and what is lacking."""
         return None

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from moves_etl.model.dataset import Dataset
+    from moves_etl.model.explanation import Cell
     from moves_etl.model.report import Report
 
 P = TypeVar("P", bound=Options)
@@ -33,6 +34,12 @@ def _read_clock() -> datetime:
         return datetime.fromtimestamp(int(epoch), UTC) if epoch else datetime.now(UTC).replace(microsecond=0)
     except (ValueError, OverflowError, OSError):
         raise InputError(f"SOURCE_DATE_EPOCH must be a whole number of seconds since 1970, not {epoch!r}.") from None
+
+
+def _list_classes_of_name(cls: type[Options]) -> list[type[Options]]:
+    """Plugins that cannot import each other reach one through the options class whose name it has."""
+    parents = (parent for parent in cls.__mro__ if issubclass(parent, Options))
+    return [parent for parent in parents if getattr(parent, "name", None) == cls.name]
 
 
 @attrs.define(eq=False)
@@ -58,6 +65,7 @@ class Session:
     uses_emissions: bool = True
     scenarios: tuple[str, ...] = ()
     scenario: str | None = None
+    cell: Cell | None = None  # the one to explain
     report: Callable[[], Report] | None = None
     notes: dict[str, list[pl.DataFrame]] = attrs.field(factory=dict)
     result: Iterable[Dataset] = ()
@@ -77,11 +85,20 @@ class Session:
                 instance = reconfigure(ready_made, self.settings, step_options or {}, self.base)
             else:
                 instance = configure(cls, self.settings, step_options or {}, self.base)
-        # Plugins that cannot import each other reach one through the options class whose name it has.
-        for parent in cls.__mro__:
-            if issubclass(parent, Options) and getattr(parent, "name", None) == cls.name:
-                self.configured.setdefault(parent, instance)
+        for parent in _list_classes_of_name(cls):
+            self.configured.setdefault(parent, instance)
         return instance
+
+    @contextmanager
+    def preferring(self, plugins: Sequence[Options]) -> Iterator[None]:
+        """Within this, these are the instances that other plugins see."""
+        usual = self.configured
+        preferred = {cls: plugin for plugin in reversed(plugins) for cls in _list_classes_of_name(type(plugin))}
+        self.configured = usual | preferred
+        try:
+            yield
+        finally:
+            self.configured = {cls: plugin for cls, plugin in self.configured.items() if cls not in preferred} | usual
 
     def options(self, cls: type[P]) -> P:
         instance: P = self.configured[cls] if cls in self.configured else self.build(cls)
@@ -99,7 +116,7 @@ class Session:
     def open(self, place: str, reader: str | None) -> Dataset:
         if self.read_whole is None:
             raise PluginError("A further source can be opened only while a job runs.")
-        plain = attrs.evolve(self, masks=frozenset(), source_count=0, summarizes=False, uses_emissions=True)
+        plain = attrs.evolve(self, masks=frozenset(), source_count=0, summarizes=False, uses_emissions=True, cell=None)
         return self.read_whole(place, reader, plain)
 
     def forked(self) -> Session:

@@ -14,6 +14,7 @@ class Step:
     """A plugin with options of its own, and the source that it reads or the path that it writes.
 
     A program may have `given` the plugin itself, as a class or an instance, and a `label` for a source of its making.
+    A read may have `transforms` of its own, and a write the options of the `summary` that it is to hold.
     """
 
     plugin: str | None = None
@@ -22,6 +23,8 @@ class Step:
     given: Options | type[Options] | None = None
     label: str | None = None
     scenario: str | None = None
+    transforms: tuple["Step", ...] = ()
+    summary: Mapping[str, Any] | None = attrs.field(default=None, repr=False)
 
     def class_in(self, registry: Registry, kind: str) -> Any:
         if self.given is None:

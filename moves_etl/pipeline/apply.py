@@ -22,9 +22,9 @@ from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY, require_parsed
 from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
 from moves_etl.model.shapes import Shape, as_polars, conform
+from moves_etl.pipeline.demands import list_needs
 from moves_etl.pipeline.detail import agree_by_cell, guard_unasked, restore_detail, sum_away
 from moves_etl.pipeline.flow import Flow, Run
-from moves_etl.pipeline.plan import list_needs
 from moves_etl.pipeline.results import enter_operations, follow_year, refuse_undeclared
 from moves_etl.pipeline.validation.step_checks import check_declared_changes
 from moves_etl.tables.threads import map_in_threads

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
 
 import attrs
 import polars as pl
@@ -20,7 +20,9 @@ from moves_etl.model.shapes import conform
 from moves_etl.pipeline.detail import sum_away
 from moves_etl.pipeline.flow import Flow, Run, WholeCells
 from moves_etl.pipeline.plan import Plan, Writing, get_extension, note_submission
+from moves_etl.pipeline.shape_checks import passes_shape_checks
 from moves_etl.pipeline.spool import Spool
+from moves_etl.pipeline.transform import transform
 from moves_etl.tables.column_names import RENAMING
 
 
@@ -31,25 +33,41 @@ class Prepared:
     writing: Writing
     parts: dict[str, tuple[Spool, str | None]]
     ledger: Ledger | None
+    session: Session
 
 
 def check(plan: Plan, flow: Flow, run: Run) -> list[Prepared]:
     """What may be written: nothing, if any check blocks."""
-    if flow.stopped:
+    writings = [writing for writing in plan.writings if not writing.summary]
+    if run.job.purpose != "convert":
+        writings = find_validating_writers(flow.shape.name, run.session)
+    outputs = _check_flow(writings, flow, run)
+    if outputs is None:
         return []
+    summary_writings = [writing for writing in plan.writings if writing.summary]
+    for writing, sources in zip(summary_writings, flow.summary_sources, strict=False):
+        if writing.summary and not run.gate.blocked:
+            summary_plan, summary_run = writing.summary
+            outputs += _check_flow([writing], transform(summary_plan, sources, summary_run), summary_run) or []
+    _note_unused_options(run.session)
+    return [] if run.gate.blocked else outputs
+
+
+def _check_flow(writings: Sequence[Writing], flow: Flow, run: Run) -> list[Prepared] | None:
+    """None where the data did not get as far as the writers."""
+    if flow.stopped:
+        return None
     # A source that is checked as it was read, such as a submission, goes on, and gets all its findings at once.
     if not passes_shape_checks(flow, run) and flow.transformed:
-        return []
-    writings = plan.writings if run.job.purpose == "convert" else _find_validating_writers(flow.shape.name, run.session)
-    outputs = [_prepare_output(_fit_writer(writing, flow.shape.name, run.session), flow, run) for writing in writings]
+        return None
+    outputs = [prepare_output(fit_writer(writing, flow.shape.name, run.session), flow, run) for writing in writings]
     for output in outputs:
         _check_output(output, flow, run)
     if outputs:
         run.gate.ledger = outputs[0].ledger
     else:
         run.gate.check_part(WholeCells(flow, run.session), flow.shape, None)
-    _note_unused_options(run.session)
-    return [] if run.gate.blocked else outputs
+    return outputs
 
 
 def _check_output(output: Prepared, flow: Flow, run: Run) -> None:
@@ -70,34 +88,13 @@ def _note_unused_options(session: Session) -> None:
         session.notices[f"--columns: no table has a column {', '.join(unused_names)}, so that has no effect."] = None
 
 
-def passes_shape_checks(flow: Flow, run: Run) -> bool:
-    """Run the checks that hold for all data of the flow's shape."""
-    gate = run.gate
-    gate.ledger = flow.ledger
-    if flow.kept_detail and not flow.transformed and not passes_checks_as_read(flow, run):
-        return False
-    gate.show_detail(partial(flow.whole_cells, run.session), flow.spool if flow.kept_detail else None)
-    gate.check_shape(flow.whole_cells(run.session), flow.shape)
-    if not gate.blocked and not flow.spool.has_content:
-        gate.require("core.empty", ["The transforms left no rows. The ledger says what was dropped, and why."])
-    return not gate.blocked
-
-
-def passes_checks_as_read(flow: Flow, run: Run) -> bool:
-    """Run the checks that must see the rows before they are added up. False if one of those blocks."""
-    was_blocked = run.gate.blocked
-    run.gate.ledger = flow.ledger
-    run.gate.check_as_read(flow.spool, flow.shape)
-    return was_blocked or not run.gate.blocked
-
-
-def _find_validating_writers(shape: str, session: Session) -> list[Writing]:
+def find_validating_writers(shape: str, session: Session) -> list[Writing]:
     """The writer whose demands `validate` enforces on a shape."""
     classes = [cls for cls in session.registry.all("writers").values() if cls.validates and shape in cls.takes]
     return [Writing(session.options(cls), None) for cls in classes[:1]]
 
 
-def _fit_writer(writing: Writing, shape: str, session: Session) -> Writing:
+def fit_writer(writing: Writing, shape: str, session: Session) -> Writing:
     """Writers may share a file extension where they take different shapes, and the shape is known only now."""
     if shape in writing.writer.takes:
         return writing
@@ -117,7 +114,7 @@ def _name_with_endings(writer: type[Writer]) -> str:
     return f"{writer.name} ({endings})" if endings else writer.name
 
 
-def _prepare_output(writing: Writing, flow: Flow, run: Run) -> Prepared:
+def prepare_output(writing: Writing, flow: Flow, run: Run) -> Prepared:
     writer = writing.writer
     culprit = f"The writer {writer.name!r}"
     declared = Declared()
@@ -147,7 +144,7 @@ def _prepare_output(writing: Writing, flow: Flow, run: Run) -> Prepared:
     ledger = flow.ledger
     if ledger and flow.shape.mass:  # a summary has no mass, and keeps the ledger of its inventory
         ledger = run.gate.balance(ledger, declared, add_up(masses), culprit)
-    return Prepared(writing, parts, ledger)
+    return Prepared(writing, parts, ledger, run.session)
 
 
 def _round_amounts(data: Dataset, digits: int | None) -> Dataset:

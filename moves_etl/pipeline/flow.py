@@ -14,6 +14,7 @@ from moves_etl.domain.options import Options
 from moves_etl.domain.plugin_dimensions import all_dimension_names, declared_dimensions
 from moves_etl.errors import InputError
 from moves_etl.host.context import Context, Progress
+from moves_etl.host.plugins import Transform
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
@@ -31,12 +32,15 @@ from moves_etl.pipeline.spool import Spool, spool_sources
 from moves_etl.pipeline.validation.gate import Gate
 from moves_etl.tables.files.staging import Staging
 
+WatchStep = Callable[[Transform, "Flow", Callable[[], "Flow"]], "Flow"]
+
 
 @attrs.define(eq=False)
 class Run:
     """One run of a job. The session collects its notices, the gate its findings, and `readings` its sources.
 
     `staging` holds the files that it has written until they are moved into place, and `cleanup` all else to close.
+    `watch_step` is called with each transform, the flow that it gets, and the call that applies it.
     """
 
     job: Job
@@ -48,6 +52,7 @@ class Run:
     earlier_waivers: list[EarlierWaiver] = attrs.field(factory=list)
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
+    watch_step: WatchStep | None = None
 
     @property
     def guard(self) -> Callable[[Path, Path | None], None]:
@@ -65,7 +70,9 @@ class Flow:
     """The data between two steps, and the ledger so far. There is none until the data has a measurable mass.
 
     Once a flow is `stopped`, the later steps pass it on untouched: their checks would only echo what has failed.
-    A summary's sources are read into one flow for each `scenario` and shape: the first, and its `others`.
+    The sources are read into one flow for each `scenario`, shape and list of a read's own transforms: the first, and
+    its `others`. Each has the first `reading` that went into it.
+    `summary_sources` are copies of them as read, one for each write that is a summary.
     Where checks ask for detail, `before_sum` keeps the data as it was before a transform summed that away.
     """
 
@@ -78,6 +85,8 @@ class Flow:
     scenario: str | None = None
     others: tuple[Flow, ...] = ()
     before_sum: Flow | None = None
+    reading: Reading | None = None
+    summary_sources: tuple[Flow, ...] = ()
 
     @property
     def shape(self) -> Shape:

@@ -11,6 +11,7 @@ import attrs
 from moves_etl.errors import InputError
 from moves_etl.host.context import Context, Progress
 from moves_etl.host.registry import blame
+from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.report import Report
 from moves_etl.model.report_wording import count_warnings
 from moves_etl.pipeline.check import check
@@ -80,6 +81,23 @@ def inspect(job: Job, progress: Progress | None = None) -> Inspection:
 def _describe(flow: Flow, run: Run) -> dict[str, Any]:
     if flow.stopped:
         return {}
+    contents: dict[str, Any] = {}
+    for part in (flow, *flow.others):
+        for name, fact in _describe_part(part, run).items():
+            contents[name] = _join_facts(contents[name], fact) if name in contents else fact
+    return contents
+
+
+def _join_facts(first: Any, second: Any) -> Any:
+    """Of several kinds of source. Lists are joined, counts added, and their shapes meet as an inventory."""
+    if isinstance(first, list):
+        return [*first, *(item for item in second if item not in first)]
+    if isinstance(first, str):
+        return first if first == second else INVENTORY.name
+    return first + second
+
+
+def _describe_part(flow: Flow, run: Run) -> dict[str, Any]:
     shape, spool = flow.shape, flow.spool
     with blame(f"The shape {shape.name!r}"):
         facts = shape.describe(spool, Context(run.session)) if shape.describe else {"rows": spool.rows}

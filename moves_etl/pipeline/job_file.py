@@ -251,6 +251,30 @@ def _read_steps(document: Mapping[str, Any], key: str, place: str | None) -> Ite
         if not isinstance(table.get("plugin", ""), str):
             raise InputError(f"the plugin of [[{key}]] number {number} must be one name in quotes.")
         options = {name: value for name, value in table.items() if name not in ("plugin", place)}
-        places = _get_texts(table, place) if place else ("",)
-        for where in places:
-            yield Step(plugin=table.get("plugin"), place=where, options=options)
+        step = Step(plugin=table.get("plugin"), options=options)
+        if key == "read":
+            step = _take_own_transforms(step, number)
+        elif key == "write":
+            step = _take_summary(step, number)
+        for where in _get_texts(table, place) if place else ("",):
+            yield attrs.evolve(step, place=where)
+
+
+def _take_own_transforms(read: Step, number: int) -> Step:
+    options = dict(read.options)
+    tables = options.pop("transform", [])
+    if "transforms" in options or not isinstance(tables, list) or not all(isinstance(item, dict) for item in tables):
+        raise InputError(f"give each transform of [[read]] number {number} a heading [[read.transform]] below it.")
+    try:
+        transforms = tuple(_read_steps({"read.transform": tables}, "read.transform", None))
+    except InputError as error:
+        raise InputError(f"under [[read]] number {number}, {error}") from None
+    return attrs.evolve(read, options=options, transforms=transforms)
+
+
+def _take_summary(write: Step, number: int) -> Step:
+    options = dict(write.options)
+    summary = options.pop("summary", None)
+    if summary is not None and not isinstance(summary, dict):
+        raise InputError(f'write the summary of [[write]] number {number} as a table: summary = {{ by = ["county"] }}.')
+    return attrs.evolve(write, options=options, summary=summary)

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from moves_etl.domain.plugin_dimensions import declared_dimensions
-from moves_etl.errors import InputError, PluginError
-from moves_etl.host.options import configure, declarations
+from moves_etl.domain.options import Options
+from moves_etl.errors import InputError, redact
+from moves_etl.host.options import declarations
 from moves_etl.host.plugins import Reporter, Transform, Writer
-from moves_etl.host.registry import Registry, blame
+from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
+from moves_etl.pipeline.choice import OwnTransforms, choose_own_transforms, choose_transforms, keeps_inventory
+from moves_etl.pipeline.demands import record_demands
 from moves_etl.pipeline.flow import Run
+from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.sources.discovery import Reading, find_readings
 from moves_etl.pipeline.sources.retry import UNATTENDED_RETRIES, RunOptions
+from moves_etl.pipeline.validation.gate import Gate
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.column_names import ColumnOptions, rename_columns
 from moves_etl.tables.source import is_url
@@ -30,16 +34,24 @@ CORE_OPTIONS = (GateOptions, RunOptions, ColumnOptions)
 
 @attrs.frozen
 class Writing:
-    """A writer and its destination: a path, a URL, or None where it only lends its checks."""
+    """A writer and its destination: a path, a URL, or None where it only lends its checks.
+
+    A write that is a `summary` beside other outputs has a run and a plan of its own, which share the job's reading.
+    """
 
     writer: Writer
     place: Path | str | None = attrs.field(repr=False)
     step: Step = attrs.field(factory=Step)
+    summary: tuple[Plan, Run] | None = None
 
 
 @attrs.frozen
 class Plan:
-    """What a job will do. `listed` are the transforms that it names in order; of the others it only sets options."""
+    """What a job will do. `listed` are the transforms that it names in order; of the others it only sets options.
+
+    Until the sources are read, the session asks for all that any summary wants. `needs` and `uses_emissions` are what
+    the job itself does.
+    """
 
     readings: Sequence[Reading]
     transforms: Sequence[Transform] = ()
@@ -47,6 +59,30 @@ class Plan:
     writings: Sequence[Writing] = ()
     reporters: Reporting = ()
     options: RunOptions = attrs.field(factory=RunOptions)
+    own_transforms: Sequence[OwnTransforms] = ()
+    needs: frozenset[str] = frozenset()
+    uses_emissions: bool = True
+
+    @property
+    def summaries(self) -> list[tuple[Plan, Run]]:
+        return [writing.summary for writing in self.writings if writing.summary]
+
+    def list_later_plugins(self, job: Job) -> list[tuple[Options, dict[str, str]]]:
+        """The transforms and writers, each with the `source` or the `output` that it is for, if it is for only one."""
+        plugins: list[tuple[Options, dict[str, str]]] = []
+        for own in self.own_transforms:
+            sources = ", ".join(redact(read.place) for read in job.reads if read.transforms == own.steps)
+            plugins += [(step, {"source": sources}) for step in own.transforms]
+        plugins += [(step, {}) for step in self.transforms]
+        for writing in self.writings:
+            summary_steps = writing.summary[0].transforms if writing.summary else ()
+            output = {"output": redact(writing.step.place)}
+            plugins += [(step, output) for step in summary_steps if step not in self.transforms]
+            plugins.append((writing.writer, {}))
+        return plugins
+
+    def list_own_transforms(self, reading: Reading | None) -> Sequence[Transform]:
+        return next((own.transforms for own in self.own_transforms if reading and own.steps == reading.transforms), ())
 
 
 def make_plan(run: Run, folder: Path | None = None) -> Plan:
@@ -57,21 +93,64 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     session.refuse_unknown_settings(CORE_OPTIONS)
     options = _apply_run_options(run)
     run.gate.refuse_bad_names()
-    transforms = _choose_transforms(run)
-    writings = _choose_writers(run, folder or job.base)
-    for writing in writings:
-        note_submission(writing, None, run)
-    _record_demands(transforms, [writing.writer for writing in writings], run)
+    plan = _plan_steps(run, folder or job.base)
+    summary_sessions = [summary_run.session for _, summary_run in plan.summaries]
+    for other in summary_sessions:
+        session.needs |= other.needs
+        session.masks &= other.masks
+        session.uses_emissions |= other.uses_emissions
 
     readings = options.with_retries(lambda: find_readings(job.reads, session))
     run.readings[:] = readings
-    session.source_count = len(readings)
-    session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
+    other_plugins = {cls: plugin for cls, plugin in session.configured.items() if not isinstance(plugin, Transform)}
+    for each_session in (session, *summary_sessions):
+        each_session.configured |= other_plugins
+        each_session.source_count = len(readings)
+        each_session.scenarios = tuple(dict.fromkeys(reading.scenario for reading in readings if reading.scenario))
 
-    output_paths = [writing.place for writing in writings if isinstance(writing.place, Path)]
+    output_paths = [writing.place for writing in plan.writings if isinstance(writing.place, Path)]
     for target in [*(path for _, path in reporters), *output_paths]:
         run.guard(target, None)
-    return Plan(readings, transforms, transforms[: len(job.transforms)], writings, reporters, options)
+    return attrs.evolve(plan, readings=readings, reporters=reporters, options=options)
+
+
+def _plan_steps(run: Run, folder: Path) -> Plan:
+    """The transforms and the writers. Where every write is a summary, the first is the job itself."""
+    writes = run.job.writes
+    has_only_summaries = bool(writes) and all(step.summary is not None for step in writes)
+    plan = _plan_transforms(run, writes[0].summary if has_only_summaries else None)
+    writings = _choose_writers(run, folder)
+    for number, writing in enumerate(writings):
+        note_submission(writing, None, run)
+        if writing.step.summary is not None and not (has_only_summaries and number == 0):
+            writings[number] = attrs.evolve(writing, summary=_plan_summary(writing, run))
+    return attrs.evolve(_add_demands(plan, [item for item in writings if not item.summary], run), writings=writings)
+
+
+def _plan_transforms(run: Run, summary: Mapping[str, Any] | None) -> Plan:
+    listed, implied = choose_transforms(run.job, run.session, summary)
+    if run.session.cell:  # `explain` is about the inventory that a table would be made of
+        listed, implied = list(filter(keeps_inventory, listed)), list(filter(keeps_inventory, implied))
+    own_transforms = choose_own_transforms(run.job, run.session, [*listed, *implied])
+    return Plan((), [*listed, *implied], listed, own_transforms=own_transforms)
+
+
+def _add_demands(plan: Plan, writings: Sequence[Writing], run: Run) -> Plan:
+    own_transforms = [step for own in plan.own_transforms for step in own.transforms]
+    record_demands([*plan.transforms, *own_transforms], [writing.writer for writing in writings], run)
+    return attrs.evolve(plan, needs=run.session.needs, uses_emissions=run.session.uses_emissions)
+
+
+def _plan_summary(writing: Writing, run: Run) -> tuple[Plan, Run]:
+    """Its session shares the job's notices. Only the job's own inventory is compared with the last export."""
+    session = attrs.evolve(run.session, configured={}, notes={}, previous=lambda: None, promoted=())
+    summary_run = attrs.evolve(run, session=session, gate=Gate(session))
+    run.gate.include(summary_run.gate)
+    try:
+        plan = _plan_transforms(summary_run, writing.step.summary)
+    except InputError as error:
+        raise InputError(f"The summary of {redact(writing.step.place)}: {error}") from None
+    return _add_demands(plan, [writing], summary_run), summary_run
 
 
 def _apply_run_options(run: Run) -> RunOptions:
@@ -84,20 +163,6 @@ def _apply_run_options(run: Run) -> RunOptions:
     if options.scheduler:  # the workers have other working folders
         session.base = session.base.absolute()
     return options
-
-
-def _record_demands(transforms: Sequence[Transform], writers: Sequence[Writer], run: Run) -> None:
-    """Tell the session what the later steps want, which decides what the readers keep and the checks ask."""
-    session = run.session
-    session.needs = frozenset().union(*map(list_needs, transforms), *(writer.needs() for writer in writers))
-    session.check_needs = run.gate.list_needs()
-    session.needs |= session.check_needs.union(declared_dimensions())
-    session.masks = frozenset(_find_maskable_columns(transforms, writers, session))
-    session.submits = run.job.purpose != "convert" or any(map(_submits, writers))
-    session.tested = frozenset().union(*map(_list_tested_pollutants, transforms))
-    session.lists_all = run.gate.options.max_findings <= 0
-    session.summarizes = any(step.summarizes for step in transforms)
-    session.uses_emissions = not any(step.summarizes and not step.uses_emissions() for step in transforms)
 
 
 def note_submission(writing: Writing, data: Dataset | None, run: Run) -> None:
@@ -114,20 +179,6 @@ def choose_reporters(paths: Iterable[str], run: Run) -> Reporting:
         cls, *_ = _find_by_extension(path, classes, flag="")
         reporters.append((run.session.options(cls), run.job.base / path))
     return reporters
-
-
-def _choose_transforms(run: Run) -> list[Transform]:
-    """The transforms that the job lists, then those that it gives a setting without listing."""
-    job, session = run.job, run.session
-    listed_names = {step.plugin for step in job.transforms}
-    configured_names = dict.fromkeys(setting.rpartition(".")[0] for setting in job.settings)
-    installed = session.registry.all("transforms")
-    implied = [Step(plugin=name) for name in configured_names if name in installed and name not in listed_names]
-    steps = [*job.transforms, *implied]
-    classes = [step.class_in(session.registry, "transforms") for step in steps]
-    labels = [f"transform number {number}" for number in range(1, len(steps) + 1)]
-    options = session.resolve_step_options(classes, [step.options for step in steps], labels)
-    return list(map(session.build, classes, options, (step.given for step in steps)))
 
 
 def _choose_writers(run: Run, folder: Path) -> list[Writing]:
@@ -150,60 +201,6 @@ def _choose_writer_class(step: Step, session: Session) -> type[Writer]:
     classes: list[type[Writer]] = _find_by_extension(step.place, session.registry.all("writers"), flag="--to")
     classes = [cls for cls in classes if set(step.options) <= set(declarations(cls))] or classes
     return next((cls for cls in classes if "inventory" in cls.takes), classes[0])
-
-
-def list_needs(transform: Transform) -> frozenset[str]:
-    culprit = f"The transform {transform.name!r}"
-    with blame(culprit):
-        needs = transform.needs()
-        if isinstance(needs, str):
-            raise PluginError(f"{culprit} gives its needs as text, not as a list. Did you mean [{needs!r}]?")
-        return frozenset(needs)
-
-
-def _list_tested_pollutants(transform: Transform) -> frozenset[str]:
-    with blame(f"The transform {transform.name!r}"):
-        return frozenset(transform.tests())
-
-
-def _find_maskable_columns(
-    transforms: Sequence[Transform], writers: Sequence[Writer], session: Session
-) -> Iterator[tuple[str, str]]:
-    """The columns, each with its shape, that no step needs and that every plugin of the shape lists in its `MASKS`."""
-    registry = session.registry
-    masks_by_plugin = {
-        name: {(shape, column) for shape, columns in package.masks.items() for column in columns}
-        for name, package in registry.packages.items()
-    }
-    for shape, column in set[tuple[str, str]]().union(*masks_by_plugin.values()):
-        try:
-            route = [registry.get("transforms", name) for name in registry.get("shapes", shape).route]
-            steps = [*transforms, *(configure(cls, session.settings, {}, session.base) for cls in route)]
-        except InputError:  # data of this shape would stop the job
-            continue
-        plugins = _list_plugins_of_shape(shape, steps, writers, registry)
-        is_accepted = all((shape, column) in masks_by_plugin.get(plugin or "", ()) for plugin in plugins)
-        if is_accepted and column not in session.check_needs and not any(column in list_needs(step) for step in steps):
-            yield shape, column
-
-
-def _list_plugins_of_shape(
-    shape: str, transforms: Sequence[Transform], writers: Sequence[Writer], registry: Registry
-) -> Iterator[str | None]:
-    """The plugin of each step and check that will see a shape. None for a step that no plugin registered."""
-    for kind, steps in (("transforms", transforms), ("writers", writers)):
-        for step in steps:
-            if shape in step.takes:
-                is_registered = type(step) is registry.all(kind).get(step.name)
-                yield registry.owners.get((kind, step.name)) if is_registered else None
-    for id, check in registry.all("checks").items():
-        if check.shape == shape:
-            yield registry.owners.get(("checks", id))
-
-
-def _submits(writer: Writer) -> bool:
-    """Whether it is, or extends, a writer whose demands `validate` enforces."""
-    return any(getattr(cls, "validates", False) for cls in type(writer).__mro__)
 
 
 def _find_by_extension(place: str, classes: Mapping[str, Any], flag: str) -> list[Any]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from moves_etl.domain.wording import name_shape
 from moves_etl.errors import InputError
 from moves_etl.host.plugins import Transform
 from moves_etl.host.session import Session
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.shapes import Shape
+from moves_etl.pipeline.choice import is_route_step, keeps_inventory
 
 
 def order_transforms(chosen: Sequence[Transform], listed_count: int, shape: Shape, session: Session) -> list[Transform]:
@@ -55,45 +57,74 @@ def list_shapes(steps: Sequence[Transform], first: str) -> list[str]:
     return shapes
 
 
-def route_to_inventories(
-    steps: Sequence[Transform], listed: Sequence[Transform], shapes: Sequence[Shape], session: Session
-) -> list[list[Transform]]:
-    """For a summary: the route of each source's shape. Each of the steps, or its stand-in, must be on one of them."""
-    stand_ins = [step.for_inventories() or step for step in steps]
-    routes = [_route_to_inventory(steps, stand_ins, listed, shape, session) for shape in shapes]
-    used = [step for route in routes for step in route]
-    for step, stand_in in zip(steps, stand_ins, strict=True):
-        if not is_among(step, used) and not is_among(stand_in, used):
+def refuse_unusable_steps(
+    steps: Iterable[Transform], shapes: Iterable[Shape], session: Session, *, stand_in: bool
+) -> None:
+    """Each step, or with `stand_in` its stand-in, must take a shape that some source passes through."""
+    passed_shapes = {name for shape in shapes for name in _list_route_shapes(shape, session)}
+    for step in steps:
+        if not _fit_step(step, passed_shapes, stand_in=stand_in):
             raise InputError(
                 f"The transform {step.name!r} takes {' or '.join(step.takes)} data, which no source holds. "
                 "Leave it and its options out."
             )
-    return routes
 
 
-def _route_to_inventory(
-    chosen: Sequence[Transform],
-    stand_ins: Sequence[Transform],
+def route_to_inventory(
+    job_steps: Sequence[Transform],
     listed: Sequence[Transform],
+    own_steps: Sequence[Transform],
     shape: Shape,
     session: Session,
+    *,
+    stand_in: bool,
 ) -> list[Transform]:
-    """The steps that make an inventory of a shape, without the last sum, which would lose the summary's detail."""
-    shapes = set(list_shapes(order_transforms((), 0, shape, session), shape.name))
-    if INVENTORY.name not in shapes:
-        raise InputError(f"A summary is made of emissions, and one of its sources holds {shape.name} data.")
-    fitting = []
-    for step, stand_in in zip(chosen, stand_ins, strict=True):
-        if shapes.intersection(step.takes):
-            fitting.append(step)
-        elif shapes.intersection(stand_in.takes):
-            fitting.append(stand_in)
-    steps = order_transforms(fitting, sum(is_among(step, listed) for step in fitting), shape, session)
+    """The steps that make an inventory of one of several sources. Its last sum is left out, to keep the detail.
+
+    With `stand_in`, a source that is an inventory already gets the stand-ins of the job's steps that it cannot take.
+    """
+    shapes = _list_route_shapes(shape, session)
+    if ending_steps := [step.name for step in own_steps if not keeps_inventory(step)]:
+        raise InputError(f"A read must give an inventory, and its {ending_steps[0]!r} makes a table. Move that out.")
+    replaced_names = {step.name for step in own_steps if is_route_step(step, session)}
+    job_steps = [step for step in job_steps if step.name not in replaced_names]
+    in_order = [*(step for step in job_steps if is_among(step, listed)), *own_steps]
+    implied = [step for step in job_steps if not is_among(step, listed)]
+    fitted_in_order = [
+        step if is_among(step, own_steps) else _fit_step(step, shapes, stand_in=stand_in) for step in in_order
+    ]
+    chosen = list(filter(None, fitted_in_order))
+    listed_count = len(chosen)
+    chosen += filter(None, (_fit_step(step, shapes, stand_in=stand_in) for step in implied))
+    steps = order_transforms(chosen, listed_count, shape, session)
     return [
         step
         for step, shape_name in zip(steps, list_shapes(steps, shape.name), strict=False)
-        if shape_name != INVENTORY.name or is_among(step, fitting)
+        if shape_name != INVENTORY.name or is_among(step, chosen)
     ]
+
+
+def list_last_sums(shapes: Iterable[Shape], session: Session) -> tuple[str, ...]:
+    """The names of the steps that `route_to_inventory` leaves out of these shapes' routes."""
+    names = []
+    for shape in shapes:
+        steps = order_transforms((), 0, shape, session)
+        pairs = zip(steps, list_shapes(steps, shape.name), strict=False)
+        names += [step.name for step, shape_name in pairs if shape_name == INVENTORY.name]
+    return tuple(dict.fromkeys(names))
+
+
+def _list_route_shapes(shape: Shape, session: Session) -> set[str]:
+    shapes = set(list_shapes(order_transforms((), 0, shape, session), shape.name))
+    if INVENTORY.name not in shapes:
+        subject = "A summary is made of" if session.summarizes else "A read's own transforms are for"
+        raise InputError(f"{subject} emissions, and one of the sources holds {name_shape(shape.name)} data.")
+    return shapes
+
+
+def _fit_step(step: Transform, shapes: set[str], *, stand_in: bool) -> Transform | None:
+    candidates = [step, step.for_inventories()] if stand_in else [step]
+    return next((other for other in candidates if other and shapes.intersection(other.takes)), None)
 
 
 def is_among(step: Transform, steps: Iterable[Transform]) -> bool:

@@ -12,10 +12,12 @@ from typing import Any
 
 import polars as pl
 
+from moves_etl.domain.wording import name_shape
 from moves_etl.errors import InputError
 from moves_etl.host.registry import Registry
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import stack
+from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.shapes import TABLES, Shape
 from moves_etl.pipeline.blocks import NOWHERE, Block, LazyBatch, cut_into_blocks, sort_stably, spill
 from moves_etl.pipeline.sources.reading import SourceBatches
@@ -182,34 +184,38 @@ def spool_sources(
     sources: Iterable[SourceBatches],
     registry: Registry,
     open_spool: Callable[[Shape], Spool],
-    scenarios: Sequence[str | None] | None = None,
-) -> tuple[list[tuple[str | None, Spool]], list[str]]:
+    groups: Sequence[int] | None = None,
+) -> tuple[list[tuple[int, Spool]], list[str]]:
     """One spool of all the sources, if any of them gives a batch, and the labels of those that hold no rows.
 
-    Given each source's scenario, there is a spool for each scenario and shape.
+    Given the number of each source's group, there is a spool for each group and for each shape that makes an inventory.
     """
-    spools: dict[tuple[str | None, str], Spool] = {}
+    spools: dict[tuple[int, str], Spool] = {}
     first_label = first_shape = ""
     empty_sources = []
     for number, (label, batches) in enumerate(sources):
-        scenario = scenarios[number] if scenarios else None
+        group = groups[number] if groups else 0
         rows_before = sum(spool.content_rows for spool in spools.values())
         for batch in batches:
             lazy_batch = batch if isinstance(batch, LazyBatch) else LazyBatch(batch)
             shape = lazy_batch.rest.shape
             if not spools:
                 first_label, first_shape = label, shape
-            if shape != first_shape and scenarios is None:
+            if shape != first_shape and not (groups and _make_inventories([shape, first_shape], registry)):
                 raise InputError(
-                    f"{label} holds {shape} data and {first_label} holds {first_shape} data. "
-                    "Convert each to an inventory first, then join the inventories."
+                    f"{label} holds {name_shape(shape)} data and {first_label} holds {name_shape(first_shape)} data, "
+                    "which cannot be joined. Give each a job of its own."
                 )
-            if (scenario, shape) not in spools:
-                spools[scenario, shape] = open_spool(registry.get("shapes", shape))
-            spools[scenario, shape].add(lazy_batch.rest)
+            if (group, shape) not in spools:
+                spools[group, shape] = open_spool(registry.get("shapes", shape))
+            spools[group, shape].add(lazy_batch.rest)
             for name, block in lazy_batch.blocks.items():
-                spools[scenario, shape].add_block(name, block)
+                spools[group, shape].add_block(name, block)
         is_copy = any(spool.shape is TABLES for spool in spools.values())  # a copy takes empty tables
         if not is_copy and sum(spool.content_rows for spool in spools.values()) == rows_before:
             empty_sources.append(label)
-    return [(scenario, spool) for (scenario, _), spool in spools.items()], empty_sources
+    return [(group, spool) for (group, _), spool in spools.items()], empty_sources
+
+
+def _make_inventories(shapes: Iterable[str], registry: Registry) -> bool:
+    return all(name == INVENTORY.name or registry.get("shapes", name).route for name in shapes)

@@ -1,36 +1,52 @@
-"""Step 3: applies the transforms in turn."""
+"""Step 3: applies the transforms in turn. Sources of several kinds each become an inventory, and meet as one."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import attrs
 
 from moves_etl.host.plugins import Transform
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.pipeline.apply import apply_transform
-from moves_etl.pipeline.check import passes_checks_as_read, passes_shape_checks
+from moves_etl.pipeline.choice import keeps_inventory
 from moves_etl.pipeline.flow import Flow, Run
+from moves_etl.pipeline.joining import copy_flows, join_flows, put_side_by_side
 from moves_etl.pipeline.plan import Plan
-from moves_etl.pipeline.route import is_among, order_transforms, route_to_inventories
-from moves_etl.pipeline.scenarios import join_flows, put_side_by_side
+from moves_etl.pipeline.route import (
+    is_among,
+    list_last_sums,
+    order_transforms,
+    refuse_unusable_steps,
+    route_to_inventory,
+)
+from moves_etl.pipeline.shape_checks import passes_checks_as_read, passes_checks_of_doubles, passes_shape_checks
 
 
 def transform(plan: Plan, flow: Flow, run: Run) -> Flow:
     if flow.stopped:
         return flow
-    if run.session.summarizes:
+    session = run.session
+    summary_sources = tuple(copy_flows(flow, session.needs - other.needs, run) for other, _ in plan.summaries)
+    if summary_sources:
+        flow = copy_flows(flow, session.needs - plan.needs, run)
+        session.needs, session.uses_emissions = plan.needs, plan.uses_emissions
+    if session.summarizes:
         flow = _summarize(plan, flow, run)
+    elif flow.others or plan.own_transforms:
+        flow = _join(plan, flow, run)
     else:
-        steps = order_transforms(plan.transforms, len(plan.listed), flow.source, run.session)
-        flow = _apply_in_turn(steps, (), flow, run)
+        flow = _apply_in_turn(order_transforms(plan.transforms, len(plan.listed), flow.source, session), (), flow, run)
     if not flow.stopped:
-        run.session.result = flow.spool
-    return flow
+        session.result = flow.spool
+    return attrs.evolve(flow, summary_sources=summary_sources)
 
 
 def _apply_in_turn(steps: Sequence[Transform], later_steps: Sequence[Transform], flow: Flow, run: Run) -> Flow:
     """A shape is checked before the step that ends it, and as read before the first step that may add its rows up."""
+    if flow.stopped:
+        return flow
     checked_as_read = set[str]()
     for number, step in enumerate(steps, 1):
         if step.gives(flow.shape.name) != flow.shape.name:
@@ -40,8 +56,26 @@ def _apply_in_turn(steps: Sequence[Transform], later_steps: Sequence[Transform],
             checked_as_read.add(flow.shape.name)
             if not passes_checks_as_read(flow, run):
                 return attrs.evolve(flow, stopped=True)
-        flow = apply_transform(step, [*steps[number:], *later_steps], flow, run)
+        apply = partial(apply_transform, step, [*steps[number:], *later_steps], flow, run)
+        flow = run.watch_step(step, flow, apply) if run.watch_step else apply()
     return flow
+
+
+def _join(plan: Plan, flow: Flow, run: Run) -> Flow:
+    session, flows = run.session, (flow, *flow.others)
+    shapes = session.registry.all("shapes")
+    source_steps = [
+        step for step in plan.transforms if any(shapes[name].route for name in step.takes if name in shapes)
+    ]
+    later_steps = [step for step in plan.transforms if not is_among(step, source_steps)]
+    joined_shape = attrs.evolve(INVENTORY, route=list_last_sums((part.source for part in flows), session))
+    listed_count = sum(is_among(step, plan.listed) for step in later_steps)
+    later_steps = order_transforms(later_steps, listed_count, joined_shape, session)
+    # A table's total of a period must have every source's part. A submission may have a period of only some.
+    makes_table = not all(map(keeps_inventory, later_steps))
+    refuse_unusable_steps(source_steps, [part.source for part in flows], session, stand_in=makes_table)
+    inventory = _make_inventory(plan, flows, source_steps, later_steps, run, stand_in=makes_table)
+    return _apply_in_turn(later_steps, (), inventory, run)
 
 
 def _summarize(plan: Plan, flow: Flow, run: Run) -> Flow:
@@ -51,22 +85,45 @@ def _summarize(plan: Plan, flow: Flow, run: Run) -> Flow:
     final_steps = [step for step in plan.transforms if summary.gives(INVENTORY.name) in step.takes]
     inventory_steps = [step for step in plan.transforms if step.takes == (INVENTORY.name,) and step is not summary]
     source_steps = [step for step in plan.transforms if not is_among(step, (summary, *final_steps, *inventory_steps))]
-    routes = route_to_inventories(source_steps, plan.listed, [part.source for part in flows], session)
+    refuse_unusable_steps(source_steps, [part.source for part in flows], session, stand_in=True)
     inventories = []
     for scenario in dict.fromkeys(part.scenario for part in flows):
         session.scenario = scenario
-        parts = [
-            _apply_in_turn(route, [*inventory_steps, summary], part, run)
-            for part, route in zip(flows, routes, strict=True)
-            if part.scenario == scenario
-        ]
-        if stopped := [part for part in parts if part.stopped]:
-            return stopped[0]
-        inventory = _apply_in_turn(inventory_steps, [summary], join_flows(parts, run), run)
-        if not passes_shape_checks(inventory, run):
+        parts = [part for part in flows if part.scenario == scenario]
+        inventory = _make_inventory(plan, parts, source_steps, [*inventory_steps, summary], run, stand_in=True)
+        inventory = _apply_in_turn(inventory_steps, [summary], inventory, run)
+        if inventory.stopped or not passes_shape_checks(inventory, run):
             return attrs.evolve(inventory, stopped=True)
         inventories.append(inventory)
     session.scenario = None
     all_scenarios = put_side_by_side(inventories, run)
     result = apply_transform(summary, final_steps, all_scenarios, run)
     return attrs.evolve(_apply_in_turn(final_steps, (), result, run), ledger=all_scenarios.ledger)
+
+
+def _make_inventory(
+    plan: Plan,
+    flows: Sequence[Flow],
+    source_steps: Sequence[Transform],
+    later_steps: Sequence[Transform],
+    run: Run,
+    *,
+    stand_in: bool,
+) -> Flow:
+    """Take each flow through its read's own transforms and the `source_steps`, and join them."""
+    parts = []
+    for flow in flows:
+        own_steps = plan.list_own_transforms(flow.reading)
+        with run.session.preferring(own_steps):
+            route = route_to_inventory(
+                source_steps, plan.listed, own_steps, flow.source, run.session, stand_in=stand_in
+            )
+            parts.append(_apply_in_turn(route, later_steps, flow, run))
+    if stopped_parts := [part for part in parts if part.stopped]:
+        return stopped_parts[0]
+    inventory = join_flows(parts, run)
+    inventory_steps = [step for step in later_steps if keeps_inventory(step) and not step.only_selects]
+    is_added_on_purpose = any(step.sums_detail and is_among(step, plan.listed) for step in inventory_steps)
+    if len(parts) > 1 and inventory_steps and not is_added_on_purpose and not passes_checks_of_doubles(inventory, run):
+        return attrs.evolve(inventory, stopped=True)
+    return inventory

@@ -14,7 +14,8 @@ from moves_etl.pipeline.outcome import make_report
 
 def write(checked: Sequence[Prepared], run: Run) -> list[Written]:
     outputs: list[Written] = []
-    run.session.report = partial(make_report, run)
+    for session in (run.session, *(item.session for item in checked)):
+        session.report = partial(make_report, run)
     # What goes into a database cannot be taken back if a file then fails, so it goes last.
     for item in sorted(checked, key=lambda item: isinstance(item.writing.place, str)):
         writer, place = item.writing.writer, item.writing.place
@@ -24,7 +25,7 @@ def write(checked: Sequence[Prepared], run: Run) -> list[Written]:
         for name, (spool, _) in sorted(item.parts.items()):
             output = run.staging.output(place, name if len(item.parts) > 1 else "")
             with blame(culprit):
-                writer.write(spool, output, Context(run.session, spool.shape))
+                writer.write(spool, output, Context(item.session, spool.shape))
             paths = run.staging.targets(output, culprit)
             outputs += [Written(path=redact(str(path)), writer=writer.name, ledger=lines) for path in paths]
     return outputs

@@ -107,11 +107,13 @@ class Draft:
     def refresh_cache(self, plan: Plan) -> Cache:
         """Read the sources that are new, changed or in doubt, unless the last export stands as it is."""
         refuse_own_exports(self._exports, plan, self._run)
-        later_plugins = [*plan.transforms, *(writing.writer for writing in plan.writings)]
-        plugins = [*list_readers(plan.readings), *later_plugins]
+        later_plugins = plan.list_later_plugins(self._run.job)
+        plugins = [*list_readers(plan.readings), *(plugin for plugin, _ in later_plugins)]
         self._key = make_cache_key(self._run.job, self._session, plugins, self._exports.load_secret_key)
         base = self._session.base
-        self._steps = [{"plugin": plugin.name, **describe_options(plugin, base)} for plugin in later_plugins]
+        self._steps = [
+            {"plugin": plugin.name, **describe_options(plugin, base), **owner} for plugin, owner in later_plugins
+        ]
         cache = Cache(self._exports.cache, plan.readings, self._key, self._session, plan.options)
         self._sources = cache.sources
         if not self.is_unchanged():

@@ -84,8 +84,7 @@ def _divert_outputs(plan: Plan, run: Run) -> Plan:
 def _list_used_plugins(plan: Plan, run: Run) -> list[Options]:
     """Those of the steps, the options of the checks, and any further reader that the job's settings name."""
     session = run.session
-    plugins: list[Options] = [*list_readers(plan.readings), *plan.transforms]
-    plugins += [writing.writer for writing in plan.writings]
+    plugins: list[Options] = [*list_readers(plan.readings), *(step for step, _ in plan.list_later_plugins(run.job))]
     plugins += [session.options(check.options) for check in session.registry.all("checks").values() if check.options]
     named_plugins = {setting.rpartition(".")[0] for setting in run.job.settings}
     plugins += [session.options(cls) for name, cls in session.registry.all("readers").items() if name in named_plugins]

@@ -24,10 +24,11 @@ from moves_etl.model.dataset import Dataset
 from moves_etl.model.report import BlockedError, CheckResult, Report
 from moves_etl.model.shapes import Shape, conform
 from moves_etl.pipeline.check import check
+from moves_etl.pipeline.demands import list_needs
 from moves_etl.pipeline.flow import Run, read_whole
 from moves_etl.pipeline.job import Job
 from moves_etl.pipeline.outcome import finish, make_report
-from moves_etl.pipeline.plan import Plan, Writing, list_needs
+from moves_etl.pipeline.plan import Plan, Writing
 from moves_etl.pipeline.read import read
 from moves_etl.pipeline.run import run_steps
 from moves_etl.pipeline.sources.discovery import Reading

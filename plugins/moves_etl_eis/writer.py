@@ -38,6 +38,7 @@ from moves_etl_eis.header import (
     settle_year,
     stated_values,
 )
+from moves_etl_eis.joined_sources import split_joined_sources
 from moves_etl_eis.resubmission.effects import Resubmission, predict_effects
 from moves_etl_eis.resubmission.submitted import PERIOD_KEY, read_promoted, read_submitted
 
@@ -69,6 +70,14 @@ class EisWriter(SubmissionOptions, Writer):
             raise ValueError("delete_stale needs CERS 2.0, as 1.2 has no deletions. Leave out --cers-version.")
 
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
+        settle_year(data, self.year)  # all the files are of one year
+        for piece in self._split_by_sources(data, context):
+            yield from self._prepare_piece(piece, context)
+
+    def _split_by_sources(self, data: Dataset, context: Context) -> Iterable[Dataset]:
+        return [data] if self.category else split_joined_sources(data, context)
+
+    def _prepare_piece(self, data: Dataset, context: Context) -> Iterator[Part]:
         is_resubmission = bool(self.submitted or context.promoted)
         if self.delete_stale and not is_resubmission:
             raise InputError(
@@ -146,7 +155,8 @@ class EisWriter(SubmissionOptions, Writer):
             records_in_eis = read_promoted(year, agency, context)
         resubmission = None
         if records_in_eis is not None:
-            batches = (self._preview_batch(batch, context) for batch in context.result)
+            pieces = (piece for batch in context.result for piece in self._split_by_sources(batch, context))
+            batches = (self._preview_batch(piece, context) for piece in pieces)
             resubmission = predict_effects(records_in_eis, batches, self.delete_stale, context)
         by_writer[self] = resubmission
         return resubmission

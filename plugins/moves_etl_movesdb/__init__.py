@@ -50,9 +50,10 @@ def register_checks() -> list[Check]:
 
 @hookimpl
 def register_templates() -> list[type[Template]]:
+    from moves_etl_movesdb.project import Project, ProjectDemo
     from moves_etl_movesdb.templates import Demo, Pipeline
 
-    return [Pipeline, Demo]
+    return [Pipeline, Demo, Project, ProjectDemo]
 
 
 @hookimpl

@@ -1,4 +1,4 @@
-"""A small synthetic MOVES output database: two counties, a year of typical days. Its numbers describe no real place."""
+"""Small synthetic MOVES output databases: two counties, a year of typical days. They describe no real place."""
 
 import math
 import sqlite3
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from moves_etl.domain import catalog
 from moves_etl.domain.output_tables import SORT_ORDER
 from moves_etl.domain.periods import WEEKDAY, WEEKEND
-from moves_etl.domain.vehicles import OFF_NETWORK
+from moves_etl.domain.vehicles import NONROAD_ROAD, OFF_NETWORK
 
 _DAILY_MILES = {36023: 1.4e6, 36109: 1.9e6}
 # By source type and fuel: the share of the miles, and how many times as much as a car it emits.
@@ -30,8 +30,15 @@ _GRAMS_PER_MILE = {
     (106, 9): 0.012, (116, 9): 0.0015, (107, 10): 0.005, (117, 10): 0.0008,
     (5, 1): 0.004, (6, 1): 0.003, (91, 1): 2.6e6,  # the last is energy, in joules
 }  # fmt: skip
+# By SCC, of lawn mowers and of excavators: the hours of a day, and the grams of each pollutant for an hour.
+_EQUIPMENT = {
+    "2265004010": (900, {2: 450, 3: 5, 30: 0.04, 31: 0.01, 87: 30, 100: 0.6, 110: 0.55}),
+    "2270002036": (250, {2: 60, 3: 180, 30: 0.4, 31: 0.15, 87: 12, 100: 11, 110: 10.6}),
+}
+_NONROAD_KEYS = ("MOVESRunID", "yearID", "monthID", "dayID", "countyID", "roadTypeID", "SCC")
 _START_EXHAUST = 2  # its processID
-_DISTANCE = 1  # its activityTypeID
+_DISTANCE, _SOURCE_HOURS = 1, 2  # their activityTypeID
+_YEAR = 2023
 _RUN = {
     "MOVESRunID": 1,
     "outputTimePeriod": "Day",
@@ -78,12 +85,27 @@ def write_demo(path: Path) -> None:
             database.execute(f"ALTER TABLE {table} ADD {column} DEFAULT {default}")
 
 
+def write_nonroad_demo(path: Path) -> None:
+    emissions, activity = [], []
+    for county, month, day, scc in product(_DAILY_MILES, range(1, 13), _DAY_FACTORS, _EQUIPMENT):
+        daily_hours, grams_per_hour = _EQUIPMENT[scc]
+        hours = round(daily_hours * _DAILY_MILES[county] / 1e6 * (1 - 0.5 * math.cos((month - 1) * math.pi / 6)), 1)
+        cell = 1, _YEAR, month, day, county, NONROAD_ROAD, scc
+        activity.append((*cell, _SOURCE_HOURS, hours))
+        emissions += [(*cell, pollutant, None, hours * grams) for pollutant, grams in grams_per_hour.items()]
+    run = _RUN | {"models": "nonroad", "domain": "DEFAULT"}
+    with closing(sqlite3.connect(path)) as database, database:
+        _write_table(database, "movesoutput", (*_NONROAD_KEYS, "pollutantID", "processID", "emissionQuant"), emissions)
+        _write_table(database, "movesactivityoutput", (*_NONROAD_KEYS, "activityTypeID", "activity"), activity)
+        _write_table(database, "movesrun", list(run), [tuple(run.values())])
+
+
 def _make_miles() -> Iterator[tuple[_Cell, float]]:
     for county, month, day, vehicle, road in product(_DAILY_MILES, range(1, 13), _DAY_FACTORS, _FLEET, _ROAD_SHARES):
         season_factor = 1 - 0.12 * math.cos((month - 1) * math.pi / 6)
         vehicle_share, _ = _FLEET[vehicle]
         miles = _DAILY_MILES[county] * vehicle_share * _ROAD_SHARES[road] * season_factor * _DAY_FACTORS[day]
-        yield _Cell(1, 2023, month, day, county // 1000, county, *vehicle, road), miles
+        yield _Cell(1, _YEAR, month, day, county // 1000, county, *vehicle, road), miles
 
 
 def _make_emissions(miles: dict[_Cell, float]) -> list[tuple[object, ...]]:

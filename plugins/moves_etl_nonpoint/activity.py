@@ -7,7 +7,7 @@ import polars as pl
 from moves_etl import Context, InputError
 from moves_etl.domain.codes.lists import code_list
 from moves_etl.domain.quantities import unit_ratio
-from moves_etl.tables.declared.rows import refuse_row
+from moves_etl.tables.declared.rows import SOURCE_AND_LINE, refuse_row
 from moves_etl_nonpoint.checks import NO_WEIGHT, POINT_EXCEEDS, UNMATCHED, list_problems
 
 Problems = list[pl.DataFrame]
@@ -20,8 +20,11 @@ _ROUNDING = 1e-9
 def compute_county_activity(
     activity: pl.DataFrame, point: pl.DataFrame | None, shares: pl.DataFrame | None, context: Context
 ) -> tuple[pl.DataFrame, Problems]:
-    """The rows with their `gross` activity and the `activity` that point sources leave, and the problems found."""
-    activity = activity.with_columns(gross="activity")
+    """The rows with their `gross` activity and the `activity` that point sources leave, and the problems found.
+
+    For `explain` they keep their `given_activity`, and any `point_activity` and `share`, with the places of those.
+    """
+    activity = activity.with_columns(gross="activity", given_activity="activity")
     problems: Problems = []
     if point is not None:
         activity, problems = _subtract_point_sources(activity, point)
@@ -64,7 +67,7 @@ def _subtract_point_sources(activity: pl.DataFrame, point: pl.DataFrame) -> tupl
         list_problems(POINT_EXCEEDS, exceeded_rows, excess_message),
     ]
     remainder = (pl.col("gross") - pl.col("point_activity").fill_null(0)).clip(0)
-    return rows.with_columns(activity=remainder).drop("point_activity"), problems
+    return rows.with_columns(activity=remainder), problems
 
 
 def _match_point_sources(activity: pl.DataFrame, point: pl.DataFrame) -> pl.DataFrame:
@@ -81,13 +84,13 @@ def _sum_point_sources(matched_points: pl.DataFrame) -> pl.DataFrame:
     rows = matched_points.with_columns(point_activity=converted)
     message = "{activity_unit} cannot be subtracted from {target_unit}. Convert one of them."
     refuse_row(rows, pl.col("point_activity").is_null(), message)
-    return rows.group_by(row="target_row").agg(pl.sum("point_activity"))
+    return rows.group_by(row="target_row").agg(pl.sum("point_activity"), point_places=SOURCE_AND_LINE.str.join(", "))
 
 
 def _share_among_counties(state_rows: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:
     """An SCC that has weights of its own in a state takes only those. Any other takes the weights that have no SCC."""
     state_rows = state_rows.drop("county")
-    weights = shares[*_STATE_SCC, "county", "weight"]
+    weights = shares.select(*_STATE_SCC, "county", "weight", share_place=SOURCE_AND_LINE)
     scc_weights = weights.drop_nulls("scc")
     general_weights = weights.filter(pl.col("scc").is_null()).drop("scc")
     by_scc_weights = state_rows.join(scc_weights, _STATE_SCC, maintain_order="left_right")
@@ -98,7 +101,8 @@ def _share_among_counties(state_rows: pl.DataFrame, shares: pl.DataFrame) -> pl.
     if unshared_rows.height:
         state, scc = unshared_rows[_STATE_SCC].row(0)
         raise InputError(f"{shares['source'][0]} has no weights above 0 for SCC {scc} in state {state}. Add them.")
-    return rows.with_columns(pl.col("gross", "activity") * pl.col("weight") / pl.col("total")).drop("weight", "total")
+    weight, total = pl.col("weight"), pl.col("total")
+    return rows.with_columns(pl.col("gross", "activity") * weight / total, share=weight / total).drop("weight", "total")
 
 
 def _find_unused_weights(state_rows: pl.DataFrame, shares: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,9 @@ from moves_etl import Context, InputError
 from moves_etl.domain.codes.lists import look_up
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.quantities import unit_ratio
+from moves_etl.tables.declared.rows import SOURCE_AND_LINE
 from moves_etl_nonpoint.controls import make_control_tables, match_controls
+from moves_etl_nonpoint.explaining import explain_calculation
 from moves_etl_nonpoint.places import PROCESS, SOURCE_LINE, match_by_place
 
 # EIS's codes of calculation methods.
@@ -21,7 +23,7 @@ def calculate_emissions(
 ) -> dict[str, pl.DataFrame]:
     """The tables of a calculation. `Reductions` says what the emissions' columns `net` and `kept` hold."""
     rows = _match_factors(activity, factors, context)
-    tables = {}
+    tables, matched_controls = {}, None
     if controls is None:
         rows = rows.with_columns(kept=1.0)
     else:
@@ -39,6 +41,8 @@ def calculate_emissions(
         net=pl.col("activity") * pl.col("tons_per_unit"),
         unit=pl.lit("TON"),
     )
+    if context.explains:
+        explain_calculation(tables["emissions"], rows, activity, matched_controls, context)
     activity_type = pl.col("activity_type").fill_null("I")  # input, as fuel that is burned is
     tables["periods"] = activity.select(
         *_PERIOD_KEY, "activity", "activity_unit", activity_type, "material", *SOURCE_LINE
@@ -56,7 +60,7 @@ def _match_factors(activity: pl.DataFrame, factors: pl.DataFrame, context: Conte
         "factor",
         pl.col("factor_unit").str.splitn("/", 2).struct.rename_fields(_FACTOR_UNITS).struct.unnest(),
         pl.col("method").fill_null(_EPA_FACTOR),
-        factor_place=pl.format("{}:{}", *SOURCE_LINE),
+        factor_place=SOURCE_AND_LINE,
     )
     rows = match_by_place(processes, rules, on=["scc"], result_key=[*PROCESS, "pollutant"])
     factor_per_unit = pl.col("factor") * unit_ratio(rows, "activity_unit", "factor_denominator")

@@ -49,6 +49,12 @@ class CalculateReader(Reader):
         except (InputError, OSError):
             return False
 
+    def accepts(self, source: Source) -> bool:
+        try:
+            return any(has_required_columns(table, ACTIVITY) for table in _open_tables_without_emissions(source))
+        except (InputError, OSError):
+            return False
+
     def nearest(self, source: Source) -> tuple[int, str] | None:
         if any(has_required_columns(table, ACTIVITY) for table in _open_tables_without_emissions(source)):
             return len(ACTIVITY.key) + 1, "a table of activity, but lacks its factors. Pass --factors FILE."

@@ -10,7 +10,7 @@ import attrs
 
 from moves_etl import Context, Dataset, InputError, Reader, Source, fingerprint, option
 from moves_etl.domain.fields import fold
-from moves_etl.domain.output_tables import role_of
+from moves_etl.domain.output_tables import is_moves_table, role_of
 from moves_etl.tables.moves.description import DescribedSource
 from moves_etl.tables.moves.faults import report_unread
 from moves_etl.tables.moves.forms import exports, form_of
@@ -18,8 +18,10 @@ from moves_etl.tables.moves.options import MovesOptions
 from moves_etl.tables.moves.rate_tables import (
     HEADER_COLUMNS,
     RATE_TABLES,
+    find_filled_tables,
     holds_only_rates,
     identify_rate_table,
+    is_exported_file,
     list_databases,
 )
 from moves_etl.tables.moves.unread import PartlyRead, WantedTables, find_unread_files
@@ -49,6 +51,13 @@ class RatesReader(MovesOptions, Reader):
     @property
     def _activity_places(self) -> list[str]:
         return [*map(str, self.activity), *self.activity_urls]
+
+    def accepts(self, source: Source) -> bool:
+        """Rates, and such exports as movesrun.csv that are named beside them."""
+        path = source.path
+        if path and is_exported_file(source) and is_moves_table(path.name.partition(".")[0]):
+            source = Source(str(path.parent))
+        return bool(find_filled_tables(source))
 
     def arrange(self, sources: Sequence[Source], context: Context) -> Sequence[Source]:
         if not self._activity_places and not context.summarizes:

@@ -9,15 +9,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import attrs
 
 from moves_etl.errors import InputError, PluginError, name_type, suggest
 from moves_etl.host.context import Context
-from moves_etl.host.options import declarations
+from moves_etl.host.options import configure, declarations
 from moves_etl.host.plugins import Reader
 from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
@@ -32,9 +32,19 @@ from moves_etl.tables.source import Source, is_url
 
 @attrs.frozen
 class Reading:
+    """`transforms` are those that its read has of its own."""
+
     reader: Reader
     source: Source
     scenario: str | None = attrs.Factory(lambda self: self.source.scenario, takes_self=True)
+    transforms: tuple[Step, ...] = ()
+
+
+class _Setup(NamedTuple):
+    cls: type[Reader]
+    options: Mapping[str, Any]
+    given: object
+    transforms: tuple[Step, ...]
 
 
 def find_readings(steps: Sequence[Step], session: Session, *, further: bool = False) -> list[Reading]:
@@ -85,22 +95,25 @@ def _assign_scenario(readings: list[Reading], name: str | None) -> list[Reading]
 
 
 def _arrange_readings(steps: Sequence[Step], session: Session, further: bool) -> list[Reading]:
-    """Neighboring sources with the same reader and options are arranged together."""
+    """Sources with the same reader, options and transforms are arranged together."""
     sources = _find_sources(steps, session, further)
     needed_readers = {claimants[0].name for _, _, claimants in sources if len(claimants) == 1}
     classes = [_choose_reader(claimants, needed_readers, source) for _, source, claimants in sources]
     labels = [f"the read of {step.place}" for step, _, _ in sources]
     all_options = session.resolve_step_options(classes, [step.options for step, _, _ in sources], labels)
-    setups = [
-        ((cls, options, step.given), source)
-        for cls, options, (step, source, _) in zip(classes, all_options, sources, strict=True)
-    ]
+    groups: list[tuple[_Setup, list[Source]]] = []
+    for cls, options, (step, source, _) in zip(classes, all_options, sources, strict=True):
+        setup = _Setup(cls, options, step.given, step.transforms)
+        if group := next((members for other, members in groups if other == setup), None):
+            group.append(source)
+        else:
+            groups.append((setup, [source]))
     readings = []
-    for (cls, options, instance), neighbors in groupby(setups, key=itemgetter(0)):
-        reader = session.build(cls, options, instance)
-        with blame(f"The reader {cls.name!r}"):
-            arranged = reader.arrange([source for _, source in neighbors], Context(session))
-            readings += [Reading(reader, source) for source in arranged]
+    for setup, members in groups:
+        reader = session.build(setup.cls, setup.options, setup.given)
+        with blame(f"The reader {reader.name!r}"):
+            arranged = reader.arrange(members, Context(session))
+            readings += [Reading(reader, source, transforms=setup.transforms) for source in arranged]
     _refuse_repeats(readings)
     return readings
 
@@ -121,19 +134,17 @@ def _find_sources(
         sources = []
         with errors.noted():
             sources = [Source(step.place, step.label)] if step.label else expand_pattern(step.place, session.base)
-        reader_name = step.plugin or (None if further else _find_implied_reader(step, session))
-        named_readers = (
-            [attrs.evolve(step, plugin=reader_name).class_in(session.registry, "readers")]
-            if reader_name and sources
-            else []
-        )
+        is_alone = len(steps) == len(sources) == 1
+        named_readers = _list_named_readers(step, session, further) if sources else []
+        job_readers = [] if further else _list_readers_chosen_by_job(session)
         for source in sources:
             identity = os.path.normcase(source.path.resolve()) if source.path else source.location
             if identity in seen:
                 raise InputError(f"{source.label} is named twice, which would double its totals. Name it once.")
             seen.add(identity)
             with errors.noted():
-                sources_with_readers.append((step, *_find_readers(source, named_readers, session)))
+                readers = named_readers or _choose_job_reader(job_readers, source, session, is_alone=is_alone)
+                sources_with_readers.append((step, *_find_readers(source, readers, session)))
     errors.stop()
     return sources_with_readers
 
@@ -151,12 +162,30 @@ def _find_readers(source: Source, named: list[type[Reader]], session: Session) -
     raise _explain_unknown_source(contents or source, session)
 
 
-def _find_implied_reader(step: Step, session: Session) -> str | None:
-    """The reader that one of its own options has called for."""
-    for name, cls in session.registry.all("readers").items():
-        if any(option in step.options or f"{name}.{option}" in session.settings for option in cls.chosen_by):
-            return name
-    return None
+def _list_named_readers(step: Step, session: Session, further: bool) -> list[type[Reader]]:
+    """The reader that a read names, or that one of the read's own options calls for."""
+    if step.plugin:
+        return [step.class_in(session.registry, "readers")]
+    readers = () if further else session.registry.all("readers").values()
+    return [cls for cls in readers if not step.options.keys().isdisjoint(cls.chosen_by)][:1]
+
+
+def _list_readers_chosen_by_job(session: Session) -> list[type[Reader]]:
+    readers = session.registry.all("readers")
+    return [cls for name, cls in readers.items() if any(f"{name}.{key}" in session.settings for key in cls.chosen_by)]
+
+
+def _choose_job_reader(
+    readers: Sequence[type[Reader]], source: Source, session: Session, *, is_alone: bool
+) -> list[type[Reader]]:
+    """Among several sources, such a reader leaves to the others what is not meant for it."""
+    if is_alone:
+        return list(readers[:1])
+    for cls in readers:
+        with blame(f"The reader {cls.name!r}"):
+            if configure(cls, session.settings, {}, session.base).accepts(source):
+                return [cls]
+    return [] if readers and _find_claimants(source, session) else list(readers[:1])
 
 
 def expand_pattern(place: str, base: Path) -> list[Source]:

@@ -25,7 +25,7 @@ from moves_etl.model.shapes import Shape, as_polars
 from moves_etl.pipeline.detail import guard_unasked
 from moves_etl.pipeline.validation.declarations import find_bad_names, trace_ancestry
 from moves_etl.pipeline.validation.step_checks import STEP_CHECKS
-from moves_etl.pipeline.validation.tally import Tally
+from moves_etl.pipeline.validation.tally import Tally, merge_results
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.tables.threads import map_in_threads
 
@@ -54,6 +54,7 @@ class Gate:
         self._detailed_batches: DetailView | None = None
         self._unsummed_batches: Iterable[Dataset] | None = None
         self._checked_in_detail: set[str] = set()
+        self._included: list[Gate] = []
         self.ledger: Ledger | None = None
         self.shape: str | None = None
         self.profiles: list[str] = []
@@ -157,6 +158,17 @@ class Gate:
             shape,
             None,
         )
+
+    def check_unsummed(self, batches: Iterable[Dataset], shape: Shape) -> None:
+        """Run the checks for what is there twice."""
+        levels: dict[str, Setting] = {
+            check.id: check.level for check in self._list_general_checks(shape) if check.unsummed
+        }
+        self._run_checks(levels, batches, shape, None)
+
+    def include(self, other: Gate) -> None:
+        """Let the results of another gate, which judges a summary of the same sources, count as this one's."""
+        self._included.append(other)
 
     def _list_general_checks(self, shape: Shape) -> list[Check]:
         return [check for check in self._checks.values() if check.shape == shape.name and not check.profiles]
@@ -314,7 +326,8 @@ class Gate:
             )
             for id, breaches in self._conditions.items()
         ]
-        return (*conditions, *(tally.result(self.options.strict) for tally in self._tallies.values()))
+        results = [*conditions, *(tally.result(self.options.strict) for tally in self._tallies.values())]
+        return merge_results([*results, *(result for gate in self._included for result in gate.results())])
 
     @property
     def blocked(self) -> bool:

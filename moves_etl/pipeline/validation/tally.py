@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from moves_etl.model.check import Check, Level
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.places import locate_cell
 from moves_etl.model.report import CheckResult, CheckStatus, Finding, Waiver
+
+_SEVERITY = ("not-applicable", "passed", "waived", "not-checked", "failed", "errored")
 
 
 @attrs.define
@@ -112,6 +114,25 @@ class Tally:
             waivers=self.waivers,
             level_set_by_user=self.level_set_by_user,
         )
+
+
+def merge_results(results: Iterable[CheckResult]) -> tuple[CheckResult, ...]:
+    """One result for each check: its worst, with the findings of all."""
+    merged: dict[str, CheckResult] = {}
+    for result in results:
+        earlier = merged.setdefault(result.id, result)
+        if earlier is not result:
+            new_findings = [finding for finding in result.findings if finding not in earlier.findings]
+            merged[result.id] = attrs.evolve(
+                max(earlier, result, key=_rank_severity),
+                findings=(*earlier.findings, *new_findings),
+                count=max(earlier.count + len(new_findings), result.count),
+            )
+    return tuple(merged.values())
+
+
+def _rank_severity(result: CheckResult) -> tuple[bool, int, bool]:
+    return result.blocks, _SEVERITY.index(result.status), result.level == "critical"
 
 
 class _Number(float):

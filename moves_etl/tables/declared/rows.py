@@ -14,6 +14,7 @@ MAX_TEXT = 32_767  # characters in a cell, as in Excel
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2100
 IS_STATE = pl.col("county").str.ends_with("000")  # how EPA writes a state in a county's place
+SOURCE_AND_LINE = pl.format("{}:{}", "source", "line")
 
 
 def refuse_row(rows: pl.DataFrame, wrong: pl.Expr, message: str) -> None:

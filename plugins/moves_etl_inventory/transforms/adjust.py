@@ -24,6 +24,7 @@ from moves_etl.tables.declared.codes import normalize_spaces
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl_inventory.records import add_problems, add_state, year_or_header_year
+from moves_etl_inventory.transforms.explaining import explain_adjustments
 from moves_etl_inventory.transforms.rule_tables import (
     Unmatched,
     list_known_codes,
@@ -49,6 +50,7 @@ ADJUSTMENTS = DeclaredTable(
     remarks=("measure", "project", "credit", "program"),
 )
 EXCEEDS = "adjust.exceeds"
+_FACTOR_COLUMNS = ("factor", "factor_numerator", "factor_denominator")
 _ROUNDING = 1e-9
 _ALMOST_ZERO = 1e-30  # stands for a factor of 0 where a summary divides by it, to show the unadjusted amount
 
@@ -84,7 +86,11 @@ class Adjust(Transform):
         report_unmatched_rules(rules, cells, _KEYS, self.name, self.unmatched, context)
         amounts = _total_by_rule(rules, cells)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
-        after = _multiply(before, _compute_factors(cells, amounts), keeps_factor="adjust_factor" in context.needs)
+        factors = _compute_factors(cells, amounts)
+        if context.explains:
+            explain_adjustments(cells, factors, rules, context)
+        after = _multiply(before, factors, keeps_factor="adjust_factor" in context.needs)
+        after = _drop_emission_factors(after, factors != 1, context)
         context.change(before, after, f"adjusted by {self.table.name}")
         return add_problems(data, _find_excesses(amounts)).replace(emissions=after)
 
@@ -152,6 +158,15 @@ def _multiply(emissions: pl.DataFrame, factors: pl.Series, *, keeps_factor: bool
     factors = factors.clip(lower_bound=_ALMOST_ZERO)
     earlier_factors = emissions["adjust_factor"].fill_null(1.0) if "adjust_factor" in emissions.columns else 1.0
     return emissions.with_columns(pl.col("emissions") * factors, adjust_factor=factors * earlier_factors)
+
+
+def _drop_emission_factors(emissions: pl.DataFrame, is_changed: pl.Series, context: Context) -> pl.DataFrame:
+    """An adjusted amount is no longer its activity times its emission factor."""
+    if "factor" not in emissions.columns or not emissions.filter(is_changed)["factor"].count():
+        return emissions
+    context.notice("Adjusted records lose their emission factors, which no longer give their emissions.")
+    columns = [name for name in _FACTOR_COLUMNS if name in emissions.columns]
+    return emissions.with_columns(pl.when(pl.lit(~is_changed)).then(pl.col(name)).alias(name) for name in columns)
 
 
 def _find_excesses(amounts: pl.DataFrame) -> pl.DataFrame:

@@ -24,10 +24,11 @@ from moves_etl import (
 )
 from moves_etl.domain.sccs import parse_vehicles, vehicles_overlap
 from moves_etl.domain.wording import some
-from moves_etl.tables.declared.rows import refuse_row
+from moves_etl.tables.declared.rows import SOURCE_AND_LINE, refuse_row
 from moves_etl.tables.declared.rules import number_rules
 from moves_etl.tables.filters import drop_filtered_rows, is_kept
 from moves_etl_inventory.records import add_problems, list_place_tables
+from moves_etl_inventory.transforms.explaining import explain_moves
 from moves_etl_inventory.transforms.rule_tables import (
     Unmatched,
     list_known_codes,
@@ -170,12 +171,12 @@ def _drop_filtered_rules(rules: pl.DataFrame, cells: pl.DataFrame, context: Cont
 
 def _move_tables(data: Dataset, rules: pl.DataFrame, context: Context) -> Dataset:
     data = data.replace(periods=data.table("periods", "county", "scc").with_columns(original_scc="scc"))
-    tables = {name: _move_rows(data, name, rules) for name in list_place_tables(data)}
+    tables = {name: _move_rows(data, name, rules, context) for name in list_place_tables(data)}
     tables["periods"] = _drop_doubled_miles(tables["periods"], context).drop("original_scc")
     return data.replace(**tables)
 
 
-def _move_rows(data: Dataset, table: str, rules: pl.DataFrame) -> pl.DataFrame:
+def _move_rows(data: Dataset, table: str, rules: pl.DataFrame, context: Context) -> pl.DataFrame:
     """One table's rows at their targets. A table follows the rules and targets that its own columns can hold."""
     columns = {*INVENTORY.tables[table].key, *INVENTORY.tables[table].fields}
     if table in _AMOUNT_COLUMNS:
@@ -187,14 +188,16 @@ def _move_rows(data: Dataset, table: str, rules: pl.DataFrame) -> pl.DataFrame:
     targets = [target for target in _TARGETS if f"to_{target}" in rules.columns and target in columns]
     if rules.is_empty() or not keys or not targets:
         return data[table]
-    shares = rules.select("rule", "fraction", *(f"to_{target}" for target in targets))
+    shares = rules.select("rule", "fraction", *(f"to_{target}" for target in targets), place=SOURCE_AND_LINE)
     rows = match_rules(rules, data.table(table, "county", *keys, *targets), CROSSWALK, keys)
-    rows = rows.join(shares, "rule", how="left", maintain_order="left_right")
-    rows = rows.with_columns(pl.coalesce(f"to_{target}", target).alias(target) for target in targets)
+    origins = rows.join(shares, "rule", how="left", maintain_order="left_right")
+    rows = origins.with_columns(pl.coalesce(f"to_{target}", target).alias(target) for target in targets)
     if "tribe" in targets:  # a location is a county or a tribe, never both
         rows = rows.with_columns(pl.when(pl.col("to_tribe").is_null()).then("county"))
     if _AMOUNT_COLUMNS.get(table) in rows.columns:
         rows = rows.with_columns(pl.col(_AMOUNT_COLUMNS[table]) * pl.col("fraction").fill_null(1.0))
+    if context.explains and table == "emissions":
+        explain_moves(origins, rows, context)
     return rows.drop(shares.columns)
 
 

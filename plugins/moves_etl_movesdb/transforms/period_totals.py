@@ -18,6 +18,7 @@ from moves_etl_movesdb.runs.coverage import add_time_step
 from moves_etl_movesdb.runs.facts import fact_of_run
 from moves_etl_movesdb.runs.gaps import find_partial_periods
 from moves_etl_movesdb.runs.weights import add_weights, apply_weights, find_unused_rows
+from moves_etl_movesdb.transforms.explaining import explain_rows, select_explained_rows
 from moves_etl_movesdb.transforms.grouping import sum_by
 from moves_etl_movesdb.transforms.labels import label_activity, label_emissions
 from moves_etl_movesdb.transforms.period_options import AS_RUN
@@ -36,6 +37,9 @@ def total_as_run(data: Dataset, kept_times: Collection[str], context: Context) -
     summed_columns = _list_summed_columns(emissions, activity, context)
     period = pl.lit(AS_RUN).alias("period")
     rows = Tables(emissions.with_columns(period), activity.with_columns(period))
+    if context.explains:
+        explained = _add_unit(select_explained_rows(rows.emissions, context), data["runs"])
+        explain_rows(explained.with_columns(weight=1.0, weighted="quantity"), context)
     return _label_and_sum(rows, summed_columns, kept_times, data, context)
 
 
@@ -46,7 +50,11 @@ def total_by_period(data: Dataset, calendar: Calendar, kept_times: Collection[st
     unused_rows = find_unused_rows(emissions, calendar)
     if unused_rows.height:
         context.drop(unused_rows, "of times that are not part of the periods")
-    if not context.summarizes:
+    if context.explains:
+        explained = _add_unit(select_explained_rows(emissions, context), data["runs"])
+        weighted = apply_weights(explained.with_columns(unweighted="quantity"), calendar)
+        explain_rows(weighted.rename({"quantity": "weighted", "unweighted": "quantity"}), context)
+    elif not context.summarizes:
         _note_monthly_tons(emissions, data["runs"], calendar, context)
     tables = Tables(apply_weights(emissions, calendar), _weigh_activity(activity, calendar, kept_times))
     tables = _label_and_sum(tables, summed_columns, kept_times, data, context)

@@ -43,13 +43,17 @@ class Pollutants(Transform):
         return "month"
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        ids = data["emissions"].select(pl.col("pollutant_id").unique())
-        ids = ids.with_columns(pollutant=species.pollutant_code(), use=self._choose_use(context))
+        ids = self.map_ids(data["emissions"], context)
         rows = data["emissions"].join(ids, "pollutant_id", nulls_equal=True, maintain_order="left")
         for use in sorted(set(ids["use"]) - {"report"}):
             context.drop(rows.filter(use=use), _REASONS_TO_DROP[use])
         summed_columns = {"use"} | ({"pollutant_id"} - context.needs)
         return data.replace(emissions=sum_by(rows.filter(use="report"), "emissions", summed_columns))
+
+    def map_ids(self, emissions: pl.DataFrame, context: Context) -> pl.DataFrame:
+        """Each `pollutant_id`, with its `pollutant` and its `use`."""
+        ids = emissions.select(pl.col("pollutant_id").unique())
+        return ids.with_columns(pollutant=species.pollutant_code(), use=self._choose_use(context))
 
     def _choose_use(self, context: Context) -> pl.Expr:
         """`report` for each pollutant that is kept. A summary keeps them all."""

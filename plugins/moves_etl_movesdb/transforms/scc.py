@@ -42,15 +42,15 @@ class Scc(Transform):
         return "month"
 
     def apply(self, data: Dataset, context: Context) -> Dataset:
-        emissions = self._replace_onroad_sccs(data.table("emissions", "process"))
+        emissions = self.replace_onroad_sccs(data.table("emissions", "process"))
         if self.emissions_types:
             emissions = _add_emissions_type(emissions)
         emissions = sum_by(emissions, "emissions", set(MAIN_DIMENSIONS) - context.needs)
         # An activity row's own SCC carries a stand-in process, so it is built again without one.
-        activity = self._replace_onroad_sccs(data.table("activity", "process")).drop("process")
+        activity = self.replace_onroad_sccs(data.table("activity", "process")).drop("process")
         return data.replace(emissions=emissions, activity=activity)
 
-    def _replace_onroad_sccs(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def replace_onroad_sccs(self, rows: pl.DataFrame) -> pl.DataFrame:
         keys = [*VEHICLE_DIGITS, "process"]
         ids = rows.select(keys).unique()
         sccs = pl.Series("onroad_scc", [self._build_scc(*row) for row in ids.iter_rows()], pl.String)

@@ -1,0 +1,1 @@
+"""Explains one number, by watching the real steps of its job."""
