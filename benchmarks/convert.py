@@ -171,6 +171,15 @@ def time_summary() -> None:
     compare("A summary by county and source type", command, convert_command(folder), repeats=9)
 
 
+def time_explain() -> None:
+    """The baseline is the job whose number it is."""
+    with databases.open_server() as server:
+        for layout in ("day", "hour"):
+            folder = _make_database(server, layout)
+            cell = ("--county", str(TEXAS[0]), "--scc", "2201210080", "--pollutant", "NOX")
+            compare(f"`explain`, {layout}", (*PROGRAM, "explain", folder, *cell), convert_command(folder), repeats=9)
+
+
 def time_demo() -> None:
     """The baseline only imports the libraries that the job uses."""
     folder = work_folder() / "demo"
@@ -197,6 +206,7 @@ BENCHMARKS = {
     "growth": time_growth,
     "calculate": time_calculation,
     "summary": time_summary,
+    "explain": time_explain,
     "demo": time_demo,
     "start": time_start,
 }

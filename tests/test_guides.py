@@ -193,6 +193,18 @@ def test_the_nonpoint_guide(follow):
     assert len(support.submitted("coatings.zip")) == 3
 
 
+def test_the_project_guide(follow, shared):
+    follow("project")
+    nox = {}
+    for category in ("onroad", "nonroad", "nonpoint"):
+        support.assert_valid(f"nei/nei-{category}.zip", shared)
+        nox[category] = sum(tons for key, tons in support.submitted(f"nei/nei-{category}.zip").items() if key[3] == "NOX")
+    assert nox["nonpoint"] == approx((900 + 2100) * 90 / 2000)
+    sectors = read_values("nei/sectors.csv", "category", "measure")
+    assert {category: sectors[category, "NOX"] for category in nox} == approx(nox)
+    assert sum_tons(pl.read_csv("nei/credited.csv"), pollutant="NOX") == approx(nox["onroad"] + nox["nonpoint"] - 2.5)
+
+
 def save_workbook(path, tables):
     book = openpyxl.Workbook(write_only=True)
     for name, rows in tables.items():

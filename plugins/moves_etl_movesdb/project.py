@@ -54,9 +54,9 @@ scc,pollutant,factor,factor_unit
 2104006000,VOC,5,LB/E6FT3
 """,
     "coatings.csv": """\
-county,scc,year,period,pollutant,emissions,unit
-36023,2401001000,2023,A,VOC,55,TON
-36109,2401001000,2023,A,VOC,120,TON
+county,scc,year,period,pollutant,emissions,unit,method,activity,activity_unit,activity_type,material
+36023,2401001000,2023,A,VOC,55,TON,8,46000,EACH,E,762
+36109,2401001000,2023,A,VOC,120,TON,8,102000,EACH,E,762
 """,
 }
 
