@@ -29,6 +29,7 @@ _MOST_ROWS = 1 << 31  # a larger count may overflow in Polars
 @click.argument("old")
 @click.argument("new")
 @json_flag
+@click.option("--why", is_flag=True, help="Split each change into activity, mix, rate, and cells added or removed.")
 @click.option("--tolerance", default=1e-6, metavar="FRACTION", help="Of the larger amount; 1e-6 by default.")
 @click.option("--limit", type=click.IntRange(0), metavar="N", help="Cells to list; 0 lists all. 20, or all in JSON.")
 @declare_flags(READING_FLAGS)
@@ -36,11 +37,12 @@ _MOST_ROWS = 1 << 31  # a larger count may overflow in Polars
 @waive_flag
 @set_flag
 @plugin_flags
-def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | None, **flags: Any) -> None:
+def command(old: str, new: str, as_json: bool, why: bool, tolerance: float, limit: int | None, **flags: Any) -> None:
     """Compare the emissions of two inventories, or the tables of two county databases.
 
     OLD and NEW are each MOVES output, a submission, a table, a workbook or an export folder; or both are county
-    inputs. Exits 0 if they are equal, 1 if they differ and 2 if they cannot be compared.
+    inputs, their packages or exports of those. Exits 0 if they are equal, 1 if they differ and 2 if they cannot be
+    compared.
     """
     from moves_etl.cli.diff_output import Comparison, show_inventory_difference, show_table_difference
     from moves_etl.publish.comparison import compare_sides
@@ -49,14 +51,14 @@ def command(old: str, new: str, as_json: bool, tolerance: float, limit: int | No
         raise click.UsageError("--tolerance is a fraction from 0 to below 1, such as 0.01 for 1%.")
     if limit:
         limit = min(limit, _MOST_ROWS)
-    old_side, new_side = _read_and_tell(old, flags), _read_and_tell(new, flags)
-    difference = compare_sides(old_side, new_side, tolerance)
+    old_side, new_side = _read_and_tell(old, flags, why), _read_and_tell(new, flags, why)
+    difference = compare_sides(old_side, new_side, tolerance, why=why)
     show_difference = show_table_difference if old_side.shape.compare else show_inventory_difference
     is_equal = show_difference(difference, Comparison(old_side, new_side, tolerance, limit, as_json))
     raise click.exceptions.Exit(0 if is_equal else 1)
 
 
-def _read_and_tell(place: str, flags: dict[str, Any]) -> Side:
+def _read_and_tell(place: str, flags: dict[str, Any], why: bool) -> Side:
     """Print the notes and findings of a source. One that is blocked gives exit 2, since 1 means that the two differ."""
     from moves_etl.cli.jobs import build_job
     from moves_etl.model.report import BlockedError
@@ -65,12 +67,13 @@ def _read_and_tell(place: str, flags: dict[str, Any]) -> Side:
     label = redact(place)
     try:
         with show_progress(quiet=False) as progress:
-            side = read_side(build_job([place], "convert", flags), progress)
+            side = read_side(build_job([place], "convert", flags), progress, why=why)
     except BlockedError as error:
         _tell_findings(error.report, label)
         blocking_ids = ", ".join(result.id for result in error.report.checks if result.blocks)
         raise InputError(f"{label} is blocked by {blocking_ids}, so nothing was compared. Fix that first.") from None
-    _tell_findings(side.report, label)
+    if side.report:
+        _tell_findings(side.report, label)
     return side
 
 

@@ -12,6 +12,7 @@ import polars as pl
 
 from moves_etl.cli.flags import echo_json
 from moves_etl.cli.terminal import format_table
+from moves_etl.cli.why_output import add_leaders, format_causes, format_circumstances
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.wording import count_of, make_heading
 from moves_etl.model.compare import list_values
@@ -59,12 +60,14 @@ def show_inventory_difference(difference: Difference, comparison: Comparison) ->
                 "counts": {"compared": difference.compared, **counts},
                 "totals": _to_json_records(difference.totals),
                 "cells": _to_json_records(_limit_rows(difference.cells, comparison.limit)),
+                **_describe_causes(difference),
             }
         )
         return is_equal
     if difference.cells.height:
         limit = _SHOWN_CELLS if comparison.limit is None else comparison.limit
         click.echo(_format_inventory_tables(difference, limit))
+    _echo_causes(difference, comparison.limit)
     compared = count_of(difference.compared, "cell")
     _echo_verdict(difference, comparison, counts, compared, is_equal=is_equal)
     return is_equal
@@ -99,6 +102,22 @@ def show_table_difference(difference: Difference, comparison: Comparison) -> boo
 def _describe_inventory(side: Side) -> dict[str, Any]:
     rows = side.data["emissions"]
     return {"source": side.label, "years": list_values(rows, "year"), "periods": list_values(rows, "period")}
+
+
+def _describe_causes(difference: Difference) -> dict[str, Any]:
+    if difference.causes is None or difference.leaders is None or difference.circumstances is None:
+        return {}
+    causes = add_leaders(_to_json_records(difference.causes), difference.leaders)
+    return {"causes": causes, "circumstances": difference.circumstances.to_dicts()}
+
+
+def _echo_causes(difference: Difference, limit: int | None) -> None:
+    if difference.causes is None or difference.leaders is None or difference.circumstances is None:
+        return
+    if causes := format_causes(difference.causes, difference.leaders, limit):
+        click.echo(causes)
+    if circumstances := format_circumstances(difference.circumstances):
+        click.echo(circumstances)
 
 
 def _limit_rows(rows: pl.DataFrame, limit: int | None) -> pl.DataFrame:

@@ -18,14 +18,15 @@ KEYS = (*_USUAL, *_RARE)
 # An absent value of these means something. Any other key that one side lacks is only detail that it does not give.
 _NEVER_SUMMED = ("county", "tribe", "country", "scc", "period", "pollutant", "operating_type")
 _NO_KEYS = {*INVENTORY.tables["emissions"].key, *INVENTORY.tables["emissions"].fields, "year", "state", "line", "rows"}
+_NO_KEYS |= set(INVENTORY.tables["periods"].fields)  # a flat table has them beside its emissions
 
 
 def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) -> Difference:
     """Compare two `emissions` tables. Amounts are equal where they differ by at most `tolerance` of the larger."""
     if not 0 <= tolerance < 1:
         raise InputError(f"The tolerance is a fraction from 0 to below 1, such as 0.01 for 1%, not {tolerance:g}.")
-    old, new = _blank_routine(old), _blank_routine(new)
-    keys, summed_over = _choose_keys(old, new)
+    old, new = blank_routine(old), blank_routine(new)
+    keys, summed_over = choose_keys(old, new)
     sides = _sum_amounts(old, keys, summed_over, "old"), _sum_amounts(new, keys, summed_over, "new")
     both = sides[0].join(sides[1], [*keys, "unit"], how="full", nulls_equal=True, coalesce=True).sort(*keys, "unit")
     change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
@@ -56,13 +57,13 @@ def list_values(rows: pl.DataFrame, column: str) -> list[object]:
     return rows[column].drop_nulls().unique().sort().to_list() if column in rows.columns else []
 
 
-def _has_values(rows: pl.DataFrame, column: str) -> bool:
+def has_values(rows: pl.DataFrame, column: str) -> bool:
     return column in rows.columns and rows[column].null_count() < rows.height
 
 
-def _blank_routine(rows: pl.DataFrame) -> pl.DataFrame:
+def blank_routine(rows: pl.DataFrame) -> pl.DataFrame:
     """No operating type means routine, so the two must meet in one cell."""
-    if not _has_values(rows, "operating_type"):
+    if not has_values(rows, "operating_type"):
         return rows
     return rows.with_columns(pl.when(pl.col("operating_type") != "R").then("operating_type"))
 
@@ -76,30 +77,37 @@ def _is_detail(column: str, dtype: pl.DataType) -> bool:
     return dtype == pl.String or dtype.is_integer()
 
 
-def _choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
+def choose_keys(old: pl.DataFrame, new: pl.DataFrame) -> tuple[list[str], list[str]]:
     """The key columns of the result, and the columns to sum over because only one side fills them."""
     columns = {**old.schema, **new.schema}
     details = [column for column, dtype in columns.items() if _is_detail(column, dtype)]
     years = ["year"] if max(len(list_values(rows, "year")) for rows in (old, new)) > 1 else []
-    used = [key for key in (*KEYS, *details, *years) if _has_values(old, key) or _has_values(new, key)]
-    one_sided = [key for key in used if any(rows.height and not _has_values(rows, key) for rows in (old, new))]
+    used = [key for key in (*KEYS, *details, *years) if has_values(old, key) or has_values(new, key)]
+    one_sided = [key for key in used if any(rows.height and not has_values(rows, key) for rows in (old, new))]
     summed_over = [key for key in one_sided if key not in _NEVER_SUMMED]
     usual = [key for key in _USUAL if key in columns or key in ("period", "pollutant")]
     return usual + [key for key in used if key not in (*usual, *summed_over)], summed_over
 
 
-def _sum_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
+def select_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
+    """The keys, the `unit` and, under this name, the amount: in tons if it is a mass, and NaN if it is unknown."""
+
     def column(key: str) -> pl.Expr:
         is_kept = key in rows.columns and key not in summed_over
         return (pl.col(key) if is_kept else pl.lit(None)).cast(dtype_of(key)).alias(key)
 
     tons = tons_per(column("unit"))
     amount = column("emissions") * tons.fill_null(1.0)
-    rows = rows.with_columns(
+    rows = rows if rows.width else pl.DataFrame(schema={"emissions": pl.Float64})
+    return rows.with_columns(
         *map(column, keys),
         pl.when(amount.is_finite()).then(amount).otherwise(float("nan")).alias(name),
         unit=pl.when(tons.is_not_null()).then(pl.lit("TON")).otherwise(column("unit")),
     ).select(*keys, "unit", name)
+
+
+def _sum_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
+    rows = select_amounts(rows, keys, summed_over, name)
     if rows.is_empty() or rows.n_unique([*keys, "unit"]) == rows.height:
         return rows
     return rows.group_by(*keys, "unit").agg(pl.col(name).sort().sum())  # the same bits in any order of rows
@@ -116,7 +124,7 @@ def _describe_mismatches(
         if unmatched := [str(period) for period in list_values(rows, "period") if period not in other_periods]:
             noun = "periods" if len(unmatched) > 1 else "period"
             yield f"Only the {name} inventory has the {noun} {', '.join(unmatched)}."
-        if detail := [key for key in summed_over if _has_values(rows, key)]:
+        if detail := [key for key in summed_over if has_values(rows, key)]:
             yield f"Only the {name} inventory gives {', '.join(detail)}, so its amounts are summed over that."
     if unknown := cells["change"].is_nan().sum():
         yield f"Cells with an amount that is missing or no finite number, and so equals nothing: {unknown:,}."

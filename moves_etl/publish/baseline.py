@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import polars as pl
 
+from moves_etl.errors import InputError
 from moves_etl.host.context import Context
 from moves_etl.model.compare import compare
 from moves_etl.model.dataset import Dataset
@@ -17,8 +18,10 @@ from moves_etl.model.report import EarlierWaiver
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.job import SNAPSHOT
 from moves_etl.pipeline.sources.archive import BatchArchive
+from moves_etl.publish.circumstances import compare_circumstances, describe_export, describe_job, word_differences
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.manifest import Export
+from moves_etl.publish.night_causes import note_causes, state_leading_cause
 from moves_etl.publish.snapshot import RecordingGate, Snapshot, open_whole_snapshot, read_snapshot
 from moves_etl.publish.totals import (
     describe_changed_activity,
@@ -108,10 +111,12 @@ class Baseline:
             waiver for waiver in self._list_earlier_waivers() if (waiver.id, waiver.reason) not in waivers_in_force
         ]
         losses = dict(self.losses)
+        context = Context(self._session)
         if self.last_export and self._session.result and self.new_batches:
             new = read_snapshot(self.new_batches)
             self._check_other_totals(new, self.last_export)
             self._note_differences(new, self.last_export)
+            note_causes(self._old, new, self._describe_other_differences(self.last_export), context)
             if lost_scenarios := [name or "(unnamed)" for name in self._old.emissions if name not in new.emissions]:
                 names = " and ".join(lost_scenarios)
                 losses[_LOST_SCENARIO] = f"The last export had the scenario {names}, and this one has not."
@@ -119,6 +124,15 @@ class Baseline:
             problems = pl.DataFrame(list(losses.items()), ["check", "message"], orient="row")
             for check_id in losses:
                 self._run_check(check_id, Dataset(INVENTORY.name, {"problems": problems}))
+        if self._gate.blocked and (leading_cause := state_leading_cause(self._gate.results(), context)):
+            context.notice(leading_cause)
+
+    def _describe_other_differences(self, last_export: Export) -> list[str]:
+        try:
+            old = describe_export(last_export, only_steps=self._session.registry.all("transforms"))
+        except InputError as error:  # an explanation must not stop an export
+            return [f"Versions and options are not compared. {error}"]
+        return list(word_differences(compare_circumstances(old, describe_job(self._run, self._gate.moves_runs))))
 
     def _check_other_totals(self, new: Snapshot, last_export: Export) -> None:
         """They follow from the emissions, so a change that has blocked or was accepted there is not reported again."""

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import attrs
 import polars as pl
@@ -14,7 +15,8 @@ from moves_etl.errors import InputError
 from moves_etl.host.session import Session
 from moves_etl.model.compare import KEYS
 from moves_etl.model.dataset import Dataset
-from moves_etl.model.gather import gather, stack
+from moves_etl.model.drivers import DETAIL
+from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY, TOTALS
 from moves_etl.model.shapes import Shape
 from moves_etl.pipeline.job import SNAPSHOT
@@ -26,14 +28,19 @@ from moves_etl.publish.totals import sum_table_totals
 
 _EMISSIONS_COLUMNS = (*KEYS, "year", "emissions", "unit")
 _ACTIVITY_COLUMNS = (*KEYS, "year", "activity", "activity_unit")
+_CAUSE_COLUMNS = {"emissions": DETAIL, "periods": (*DETAIL, "process", "material")}  # kept where a table has them
 
 
 class RecordingGate(Gate):
-    """Keeps each scenario's inventory as it was checked, where a job goes on to sum it into a table."""
+    """Keeps each scenario's inventory as it was checked, where a job goes on to sum it into a table.
+
+    `moves_runs` are the runs behind the data that it has checked.
+    """
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.saw_inventory = False
+        self.moves_runs: list[dict[str, Any]] = []
         self._inventories: dict[str | None, list[Dataset]] = {}
 
     def check_shape(self, batches: Iterable[Dataset], shape: Shape) -> None:
@@ -41,7 +48,15 @@ class RecordingGate(Gate):
             self.saw_inventory = True
             if not self._session.result:  # the transforms have not ended, so this is not what will be written
                 batches = self._record(batches)
+        elif shape.provenance:
+            batches = self._record_runs(batches, shape.provenance)
         super().check_shape(batches, shape)
+
+    def _record_runs(self, batches: Iterable[Dataset], table: str) -> Iterator[Dataset]:
+        for number, batch in enumerate(batches):
+            if number == 0:  # every batch has the same
+                self.moves_runs += batch.table(table).to_dicts()
+            yield batch
 
     def _record(self, batches: Iterable[Dataset]) -> Iterator[Dataset]:
         scenario = self._session.scenario
@@ -67,35 +82,38 @@ class RecordingGate(Gate):
 
 @attrs.frozen(eq=False)
 class Snapshot:
-    """`emissions` and `activity` by scenario, which is None in a job that has none, and the `totals` of a table."""
+    """The `inventories` by scenario, which is None in a job that has none, and the `totals` of a table."""
 
-    emissions: Mapping[str | None, pl.DataFrame]
-    activity: Mapping[str | None, pl.DataFrame]
+    inventories: Mapping[str | None, Dataset]
     totals: pl.DataFrame | None
+
+    @property
+    def emissions(self) -> dict[str | None, pl.DataFrame]:
+        return {name: data["emissions"].select(_EMISSIONS_COLUMNS) for name, data in self.inventories.items()}
+
+    @property
+    def activity(self) -> dict[str | None, pl.DataFrame]:
+        return {name: data["periods"].select(_ACTIVITY_COLUMNS) for name, data in self.inventories.items()}
 
 
 def read_snapshot(batches: Iterable[Dataset]) -> Snapshot:
-    emissions, activity = defaultdict(list), defaultdict(list)
+    by_scenario = defaultdict(list)
     totals = None
     for batch in batches:
         if batch.shape == TOTALS.name:
             totals = batch["emissions"]
         else:
-            scenario = batch.meta.get("scenario")
-            compared = _select_compared_columns(batch)
-            emissions[scenario].append(compared["emissions"])
-            activity[scenario].append(compared["periods"])
-    return Snapshot(
-        emissions={scenario: stack(tables) for scenario, tables in emissions.items()},
-        activity={scenario: stack(tables) for scenario, tables in activity.items()},
-        totals=totals,
-    )
+            by_scenario[batch.meta.get("scenario")].append(_select_compared_columns(batch))
+    return Snapshot({scenario: gather(parts, INVENTORY) for scenario, parts in by_scenario.items()}, totals)
 
 
 def _select_compared_columns(batch: Dataset) -> Dataset:
-    emissions = batch.table("emissions", *_EMISSIONS_COLUMNS).select(_EMISSIONS_COLUMNS)
-    activity = batch.table("periods", *_ACTIVITY_COLUMNS).select(_ACTIVITY_COLUMNS).drop_nulls("activity")
-    return Dataset(INVENTORY.name, {"emissions": emissions, "periods": activity})
+    def select(name: str, columns: tuple[str, ...]) -> pl.DataFrame:
+        rows = batch.table(name, *columns)
+        return rows.select(*columns, *(column for column in _CAUSE_COLUMNS[name] if column in rows.columns))
+
+    activity = select("periods", _ACTIVITY_COLUMNS).drop_nulls("activity")
+    return Dataset(INVENTORY.name, {"emissions": select("emissions", _EMISSIONS_COLUMNS), "periods": activity})
 
 
 def open_whole_snapshot(export: Export) -> BatchArchive | None:
@@ -104,13 +122,11 @@ def open_whole_snapshot(export: Export) -> BatchArchive | None:
     return archive if export.is_intact(SNAPSHOT) and archive.is_whole() else None
 
 
-def exported_inventory(folder: Path) -> Dataset | None:
-    """The inventory of the export that a folder stands for. None if it stands for none."""
-    export = _find_export(folder) if folder.is_dir() else None
-    if export is None:
-        return None
+def exported_inventory(export: Export) -> Dataset:
     if not export.is_good or SNAPSHOT not in export.manifest["files"]:
-        raise InputError(f"{export.folder} holds no inventory. Name a good export of emissions, or one of its files.")
+        raise InputError(
+            f"{export.folder} holds no inventory or package of CDBs. Name a good export of either, or one of its files."
+        )
     if not export.is_intact(SNAPSHOT):
         raise InputError(f"{export.folder / SNAPSHOT} is gone or altered. Name one of the export's files instead.")
     batches = [batch for batch in BatchArchive(export.folder / SNAPSHOT) if batch.shape == INVENTORY.name]
@@ -119,7 +135,7 @@ def exported_inventory(folder: Path) -> Dataset | None:
     return gather(batches, INVENTORY)
 
 
-def _find_export(folder: Path) -> Export | None:
+def find_export(folder: Path) -> Export | None:
     """The folder may be an export's own, that of its Production files, `production`, or the folder of all exports."""
     if folder.resolve().name == PRODUCTION and (promotion := Exports(folder.resolve().parent).find_last_promotion()):
         folder = promotion.folder

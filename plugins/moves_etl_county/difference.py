@@ -23,7 +23,32 @@ _OWN_ID = -1  # stands in such a column for the database's own county or year
 def compare_inputs(old: Dataset, new: Dataset, tolerance: float) -> Difference:
     """One database is compared with one, whatever their counties and years. Several are paired by county."""
     databases = [data.table("databases", *DATABASES_SCHEMA) for data in (old, new)]
-    pairs_by_county = any(rows.height != 1 for rows in databases)
+    if all(rows["model"].n_unique() < 2 for rows in databases):
+        return _compare_databases(old, new, tolerance)
+    # A county may have an onroad and a nonroad database, whose tables have the same names.
+    models = pl.concat(rows["model"] for rows in databases).unique().sort()
+    parts = [
+        _compare_databases(_select_model(old, model), _select_model(new, model), tolerance, by_county=True)
+        for model in models
+    ]
+    labels = [pl.format("{} ({})", "table", pl.lit(model or "other")).alias("table") for model in models]
+    return Difference(
+        pl.concat(part.cells.with_columns(label) for part, label in zip(parts, labels, strict=True)),
+        pl.concat(part.totals.with_columns(label) for part, label in zip(parts, labels, strict=True)),
+        sum(part.compared for part in parts),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def _select_model(data: Dataset, model: str | None) -> Dataset:
+    labels = data["databases"].filter(pl.col("model").eq_missing(pl.lit(model, pl.String)))["database"]
+    is_of_model = pl.col("database").is_in(labels.implode())
+    return data.replace(**{table: rows.filter(is_of_model) for table, rows in data.tables.items()})
+
+
+def _compare_databases(old: Dataset, new: Dataset, tolerance: float, *, by_county: bool = False) -> Difference:
+    databases = [data.table("databases", *DATABASES_SCHEMA) for data in (old, new)]
+    pairs_by_county = by_county or any(rows.height != 1 for rows in databases)
     if pairs_by_county:
         for rows in databases:
             _refuse_unpairable(rows)

@@ -10,8 +10,10 @@ from typing import Any, Literal
 import attrs
 
 from moves_etl import Context, InputError, Listener, Report, TemporaryError, option
+from moves_etl.domain.causes import LEADING_CAUSE
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.pollutants import pollutant_order
+from moves_etl.domain.wording import in_words
 from moves_etl_report.verdict import (
     describe_earlier_waivers,
     describe_job,
@@ -23,6 +25,7 @@ from moves_etl_report.verdict import (
 
 Outcome = Literal["passed", "blocked", "failed", "unchanged"]
 _MOST_CHECKS, _MOST_TOTALS, _MOST_NOTES = 8, 4, 6
+_BEFORE_URL = re.compile(r"\s*,[\s,]*(?=[\w+-]*(?::/|//)|\$\{|%\w+%)")  # also before a mistyped one, or a variable
 
 
 @attrs.frozen(kw_only=True)
@@ -30,45 +33,73 @@ class Notify(Listener):
     """Sends each job's verdict by mail, Teams, Slack or a webhook."""
 
     name = "notify"
-    urls: tuple[str, ...] = option((), "Apprise's URLs, such as mailtos://USER:PASSWORD@HOST?to=ADDRESS.", secret=True)
+    # Not a tuple: text would be split at every comma, and could then not be told from a list.
+    urls: Any = option((), "A list of Apprise's URLs, such as mailtos://USER:PASSWORD@HOST?to=ADDRESS.", secret=True)
     on: tuple[Outcome, ...] = option(("passed", "blocked", "failed"), "The outcomes to send.")
 
     def __attrs_post_init__(self) -> None:
-        self._parse_urls()  # a wrong URL stops the job before any work
+        if not any(service is not None for service in self._parse_urls()):  # else the good ones are to be told
+            self.refuse_bad_options()
+
+    def refuse_bad_options(self) -> None:
+        """No error may quote a URL, since any part of it can be the secret."""
+        numbers = [str(number) for number, service in enumerate(self._parse_urls(), 1) if service is None]
+        if numbers:
+            raise InputError(
+                f"notify.urls: Apprise does not understand URL number {in_words(numbers)}. Write it as its "
+                "documentation shows, such as mailtos://USER:PASSWORD@HOST?to=ADDRESS or jsons://HOST/PATH."
+            )
 
     def _parse_urls(self) -> list[Any]:
-        """Apprise's service for each URL. No error may quote a URL, since any part of it can be the secret."""
+        """Apprise's service for each URL, or None where it has none."""
         if not self.urls:
             return []
         try:
             import apprise
         except ImportError:
             raise InputError('notify.urls needs Apprise. Install it with: pip install "moves-etl[notify]"') from None
-        # A list that was given as text is split at every comma, also at those between a URL's recipients.
-        urls = re.split(r",(?=[\w+]+://)", ",".join(self.urls))
-        services = [apprise.Apprise.instantiate(url) for url in urls]
-        if None in services:
-            raise InputError(
-                f"notify.urls: Apprise does not understand URL number {services.index(None) + 1}. Write it as its "
-                "documentation shows, such as mailtos://USER:PASSWORD@HOST?to=ADDRESS or jsons://HOST/PATH."
-            )
+        services = []
+        for url in _split_urls(self.urls):
+            try:
+                services.append(apprise.Apprise.instantiate(url))
+            except Exception:  # some services' parsers raise, with the URL in the message
+                services.append(None)
         return services
 
     def ended(self, report: Report, context: Context) -> None:
-        if not self.urls or report.status not in self.on:
-            return
+        """Every URL is tried before any fault is raised."""
+        unsent = self._send(report) if report.status in self.on else []
+        failure = f"{in_words(unsent)} did not take the message. Check the server and the URL." if unsent else ""
+        try:
+            self.refuse_bad_options()
+        except InputError as error:
+            raise InputError(f"{error} {failure}".strip()) from None
+        if failure:
+            raise TemporaryError(failure)
+
+    def _send(self, report: Report) -> list[str]:
+        """Gives the URLs that did not take the message, by number."""
+        services = {number: service for number, service in enumerate(self._parse_urls(), 1) if service is not None}
+        if not services:
+            return []
         from apprise import Apprise, NotifyFormat
 
         job_name = PurePath(report.pipeline).name if report.pipeline else "moves-etl"
         title = f"{job_name}: {state_verdict(report)}"
         body = "\n".join(fit_text(line).replace("`", "") for line in _write_message(report))
         kind = _choose_kind(report)
-        unsent = []
-        for number, service in enumerate(self._parse_urls(), 1):
-            if not Apprise(service).notify(body, title=title, notify_type=kind, body_format=NotifyFormat.TEXT):
-                unsent.append(f"URL number {number} ({service.service_name})")
-        if unsent:
-            raise TemporaryError(f"{' and '.join(unsent)} did not take the message. Check the server and the URL.")
+        # Apprise turns any exception of a service into False.
+        return [
+            f"URL number {number} ({service.service_name})"
+            for number, service in services.items()
+            if not Apprise(service).notify(body, title=title, notify_type=kind, body_format=NotifyFormat.TEXT)
+        ]
+
+
+def _split_urls(urls: Any) -> list[str]:
+    """An item of a list is never joined to its neighbor. Within one, a comma may also part a URL's recipients."""
+    items = urls if isinstance(urls, list | tuple) else [urls]
+    return [url for item in items for url in _BEFORE_URL.split(str(item).strip(", \t\r\n"))]
 
 
 def _choose_kind(report: Report) -> Any:
@@ -83,6 +114,7 @@ def _choose_kind(report: Report) -> Any:
 def _write_message(report: Report) -> Iterator[str]:
     yield f"{state_verdict(report)}."
     yield from filter(None, (describe_job(report), report.error))
+    yield from (notice for notice in report.notices if notice.startswith(LEADING_CAUSE))
     yield from _list_faults(report)
     yield ""
     for result in ("Waived", "Not checked"):
@@ -90,7 +122,8 @@ def _write_message(report: Report) -> Iterator[str]:
             yield f"{result}: {', '.join(ids)}."
     if report.status == "passed":
         yield from _list_annual_totals(report)
-    yield from (f"Note: {notice}" for notice in report.notices[-_MOST_NOTES:])
+    notes = [notice for notice in report.notices if not notice.startswith(LEADING_CAUSE)]
+    yield from (f"Note: {notice}" for notice in notes[-_MOST_NOTES:])
     yield from describe_earlier_waivers(report)
     if report.export:
         contents = "export" if report.status == "passed" else "report"

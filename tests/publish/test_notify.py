@@ -3,6 +3,7 @@
 import email
 import email.policy
 import json
+import socket
 import sys
 from types import SimpleNamespace
 
@@ -95,3 +96,31 @@ def test_a_failed_run_prints_that_nobody_was_told(agency, cli, webhook):
     webhook.status = 500
     agency.configure(f'[[read]]\nsource = "absent"\n[options.notify]\nurls = ["{webhook.url}"]')
     assert "Note: The listener 'notify' failed" in cli("run", agency.pipeline).stderr
+
+
+@pytest.fixture
+def closed_port():
+    """Ours, and nothing listens on it."""
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield bound.getsockname()[1]
+
+
+@pytest.mark.parametrize(
+    ("form", "as_text", "words"),
+    [
+        ("127.0.0.1:{}/s3cret", False, "does not understand URL number 2"),
+        ("", False, "does not understand URL number 2"),  # a variable that is set to nothing
+        ("nothing://127.0.0.1:{}/s3cret", True, "does not understand URL number 2"),
+        ("json://127.0.0.1:{}/s3cret?method=wrong", False, "does not understand URL number 2"),
+        ("json://127.0.0.1:{}/s3cret", True, "URL number 2 (JSON) did not take the message"),
+    ],
+)
+def test_one_bad_url_does_not_silence_the_others(published_agency, cli, webhook, closed_port, form, as_text, words):
+    urls = [webhook.url, form.format(closed_port), webhook.url]
+    setting = json.dumps(",".join(urls) if as_text else urls)
+    published_agency.configure(f'[options.notify]\nurls = {setting}\non = ["unchanged"]', 'reports = ["last.json"]')
+    result = cli("run", published_agency.pipeline, "--log", "plain")
+    assert (result.exit_code, len(webhook.messages)) == (0, 2)
+    for text in (result.output, (published_agency.folder / "last.json").read_text()):
+        assert words in text and "s3cret" not in text and "t0psecret" not in text

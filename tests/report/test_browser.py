@@ -5,7 +5,8 @@ import shutil
 import pytest
 
 import moves_etl
-from tests.support import csv_folder, emission, miles
+from tests.publish.agency import Agency
+from tests.support import WHOLE, csv_folder, emission, miles
 
 HOSTILE = "</script></td><img src=x onerror=alert(1)><script>alert(2)</script>{{7*7}}"
 COUNTIES = (36001, 36003, 36005, 36007, 36009, 36109)
@@ -75,3 +76,23 @@ def test_it_fits_a_phone_and_prints_whole_tables(page):
     page.emulate_media(media="print")
     assert page.locator("#findings .scroll").evaluate("box => box.scrollHeight <= box.clientHeight")
     page.emulate_media(media="screen")
+
+
+def test_a_waterfall_is_chosen_and_its_bars_follow_each_other(opened, tmp_path):
+    agency = Agency.create(tmp_path)
+    for tons, driven in ((100, 1e8), (99, 1.1e8)):  # 9.5 tons more by the miles, and 10.5 fewer by the rate
+        rows = [emission(tons, pollutantID=pollutant, **WHOLE) for pollutant in (2, 3)]
+        shutil.rmtree(tmp_path / "runs")
+        csv_folder(tmp_path / "runs" / "36109", rows, [miles(driven)])
+        moves_etl.run(agency.pipeline)
+    page = opened[0].context.browser.new_page(viewport={"width": 360, "height": 700})
+    page.goto((agency.latest() / "report.html").as_uri())
+    page.select_option("#causes select", "CO, Annual")
+    assert page.inner_text(".waterfall:visible").startswith("Carbon Monoxide (CO), Annual: from 100.000 to 99.0000")
+    up, down, whole = (
+        page.locator(f".waterfall:visible rect.{name}").bounding_box() for name in ("up", "down", "whole")
+    )
+    assert up["x"] + up["width"] == pytest.approx(down["x"] + down["width"], abs=1)
+    assert (whole["x"], whole["x"] + whole["width"]) == pytest.approx((down["x"], up["x"]), abs=1)
+    assert up["width"] / down["width"] == pytest.approx(9.5 / 10.5, abs=0.01)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -1,6 +1,7 @@
 """Charts as inline SVG. Widths are percentages and heights are pixels, so that text keeps its size on a phone."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from markupsafe import Markup, escape
 
@@ -15,6 +16,8 @@ _AXIS_LABEL_Y = _AXIS_Y + 16
 _CHART_HEIGHT = _AXIS_Y + 22
 _LONGEST_LABEL, _KEPT_ENDING = 32, 8
 _MOST_RINGS = 40
+_STEP_HEIGHT, _STEP_BAR_HEIGHT = 40, 18
+_BARS_START, _BARS_WIDTH, _THINNEST_BAR = 0.5, 99.0, 0.4  # in percent
 
 
 def draw_bars(amounts: Sequence[tuple[str, float]], total: float, rest: tuple[str, float] | None) -> Markup:
@@ -91,6 +94,37 @@ def draw_rates(spread: Spread, names: Names) -> Markup:
         marks.append(f'<circle cx="{county_x[county]:.1f}%" cy="{find_y(rate)}" r="6">{title}</circle>')
     description = f"Grams per mile of each county, around a median of {format_number(spread.median)}"
     return _wrap_in_svg(_CHART_HEIGHT, description, marks)
+
+
+def draw_waterfall(steps: Sequence[tuple[str, float | None]], whole: tuple[str, float]) -> Markup:
+    """Each step's bar starts where the last one ended, and the whole runs from zero. A step of None is not known."""
+    ends = list(accumulate((amount or 0.0 for _, amount in steps), initial=0.0))
+    lowest, highest = min(ends), max(ends)
+
+    def find_x(amount: float) -> float:
+        return _BARS_START + _BARS_WIDTH * _compute_fraction(amount - lowest, highest - lowest)
+
+    rows = [*steps, whole]
+    height = len(rows) * _STEP_HEIGHT
+    marks, descriptions = [], []
+    for position, (label, amount) in enumerate(rows):
+        is_whole = position == len(steps)
+        start, end = (0.0, ends[-1]) if is_whole else ends[position : position + 2]
+        top = position * _STEP_HEIGHT + 19
+        words = "cannot tell" if amount is None else format_number(amount, sign="+")
+        style = "whole" if is_whole else "" if amount else "q"
+        marks.append(f'<text class="{style}" y="{top - 5}">{escape(label)}</text>')
+        marks.append(f'<text class="v {style}" x="100%" y="{top - 5}">{words}</text>')
+        marks.append(f'<rect class="band" y="{top}" width="100%" height="{_STEP_BAR_HEIGHT}"/>')
+        left, right = sorted((find_x(start), find_x(end)))
+        if amount:
+            color = "whole" if is_whole else "up" if amount > 0 else "down"
+            size = f'width="{max(right - left, _THINNEST_BAR):.1f}%" height="{_STEP_BAR_HEIGHT}"'
+            marks.append(f'<rect class="{color}" x="{left:.1f}%" y="{top}" {size}/>')
+        x = f"{find_x(end):.1f}%"
+        marks.append(f'<line class="link" x1="{x}" x2="{x}" y1="{top}" y2="{top + _STEP_BAR_HEIGHT}"/>')
+        descriptions.append(f"{label}: {words}")
+    return _wrap_in_svg(height, "; ".join(descriptions), marks)
 
 
 def _compute_fraction(amount: float, whole: float) -> float:

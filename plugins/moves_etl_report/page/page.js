@@ -12,6 +12,10 @@ for (const link of all("a[data-panel]")) {
   });
 }
 
+document.querySelector("#causes select")?.addEventListener("change", (event) => {
+  all(".waterfall").forEach((waterfall, at) => (waterfall.hidden = at !== event.target.selectedIndex));
+});
+
 // A row must hold every word. "check:23" means that check alone, where "23" would match any code.
 function search(box) {
   const words = box.value.toLowerCase().split(/\s+/).filter(Boolean);

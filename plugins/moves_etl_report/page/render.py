@@ -16,6 +16,7 @@ from moves_etl.domain.names import Names, needs_name, period_label, scc_class, s
 from moves_etl.domain.pollutants import pollutant_order
 from moves_etl.domain.wording import count_of, printable
 from moves_etl_report.page import figures, formats, rates
+from moves_etl_report.page.causes import arrange_causes
 from moves_etl_report.page.changes import find_changes
 from moves_etl_report.page.sums import dated_period_order, sum_result
 from moves_etl_report.verdict import (
@@ -98,13 +99,15 @@ def _render_sections(report: Report, context: Context, names: Names, faults: _Fa
         )
     changes = faults.attempt("changes", find_changes, report, context)
     values = {"report": report, "names": names, "figures": arranged, "changes": changes}
-    sections: dict[str, str | None] = dict.fromkeys(("headlines", "figures", "changes"))
+    sections: dict[str, str | None] = dict.fromkeys(("headlines", "figures", "changes", "causes"))
     if arranged and arranged.totals:
         sections["headlines"] = faults.attempt("headlines", _render, "headlines.html", values)
         sections["figures"] = faults.attempt("figures", _render, "figures.html", values)
     if changes:
         scc_names = _describe_sccs(cell["scc"] for cell in changes.cells)
         sections["changes"] = faults.attempt("changes", _render, "changes.html", {**values, "scc_names": scc_names})
+    if causes := faults.attempt("causes", arrange_causes, report, context, names):
+        sections["causes"] = faults.attempt("causes", _render, "causes.html", {**values, "causes": causes})
     return sections
 
 
