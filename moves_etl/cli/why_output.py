@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -63,7 +63,9 @@ def _format_totals(totals: Sequence[Row]) -> str:
     if not any(total["unexplained"] for total in totals):
         amounts.remove("unexplained")
     lines = [["Pollutant", "Period", "Unit", *map(str.capitalize, amounts)]]
-    lines += [[*_name_total(total), *(_format_amount(total[name], total) for name in amounts)] for total in totals]
+    for total in totals:
+        largest = _find_largest(total[name] for name in amounts)
+        lines.append([*_name_total(total), *(_format_amount(total[name], largest) for name in amounts)])
     return format_table(lines, text_columns=3)
 
 
@@ -77,18 +79,25 @@ def _list_leaders(total: Row, leaders: Leaders, names: Names) -> Iterator[str]:
     lines = []
     for cause in leaders.list_causes(total):
         rows = [*leaders.list_places(total, cause), *leaders.list_sccs(total, cause)]
+        largest = _find_largest([*(total[part] for part in CAUSES), *(row["amount"] for row in rows)])
         for position, row in enumerate(rows):
             label = "" if position else f"  {cause.capitalize()}"
-            lines.append([label, name_leader(row, names), f"{row['amount']:+,.{_DIGITS}g}"])
+            lines.append([label, name_leader(row, names), _format_amount(row["amount"], largest)])
     yield format_table(lines, text_columns=2)
 
 
-def _format_amount(amount: float | None, total: Row) -> str:
-    """The amounts of one total are rounded alike, so that what is left of a rounded input shows as zero."""
+def _find_largest(amounts: Iterable[float | None]) -> float:
+    return max((abs(amount) for amount in amounts if amount and math.isfinite(amount)), default=1.0)
+
+
+def _format_amount(amount: float | None, largest: float) -> str:
+    """Rounded as the largest amount beside it is, so that what is left of a rounded input shows as zero."""
     if amount is None:
         return "cannot tell"
     if math.isnan(amount):
         return "unknown"
-    largest = max((abs(total[cause]) for cause in CAUSES if total[cause] and math.isfinite(total[cause])), default=1)
-    rounded = round(amount, max(0, _DIGITS - 1 - math.floor(math.log10(largest))))
-    return f"{rounded:+,.15g}" if rounded else "0"
+    decimals = max(0, _DIGITS - 1 - math.floor(math.log10(largest)))
+    if not round(amount, decimals):
+        return "0"
+    text = f"{amount:+,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text

@@ -15,7 +15,7 @@ from moves_etl.domain.causes import CAUSES, NEED_ACTIVITY
 from moves_etl.domain.fields import dtype_of
 from moves_etl.domain.quantities import unit_ratio
 from moves_etl.model.cells import add_null_columns
-from moves_etl.model.compare import blank_routine, choose_keys, has_values, select_amounts
+from moves_etl.model.compare import blank_routine, choose_keys, has_values, select_amounts, sum_repeats
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.drivers import (
     DETAIL,
@@ -132,8 +132,7 @@ def _pair_records(emissions: Pair, cell_keys: Sequence[str]) -> pl.DataFrame:
     """A row for each part of a cell. A road that one side lacks has zero there, and a cell that it lacks has null."""
     cell = [*cell_keys, "unit"]
     old, new = (
-        rows.group_by(*cell, *DETAIL).agg(pl.col("amount").sort().sum().alias(side))
-        for side, rows in zip(_SIDES, emissions, strict=True)
+        sum_repeats(rows, "amount").rename({"amount": side}) for side, rows in zip(_SIDES, emissions, strict=True)
     )
     records = old.join(new, [*cell, *DETAIL], how="full", nulls_equal=True, coalesce=True)
     if not any(has_values(records, column) for column in DETAIL):

@@ -27,7 +27,9 @@ def compare(old: pl.DataFrame, new: pl.DataFrame, *, tolerance: float = 1e-6) ->
         raise InputError(f"The tolerance is a fraction from 0 to below 1, such as 0.01 for 1%, not {tolerance:g}.")
     old, new = blank_routine(old), blank_routine(new)
     keys, summed_over = choose_keys(old, new)
-    sides = _sum_amounts(old, keys, summed_over, "old"), _sum_amounts(new, keys, summed_over, "new")
+    sides = [
+        sum_repeats(select_amounts(rows, keys, summed_over, name), name) for name, rows in (("old", old), ("new", new))
+    ]
     both = sides[0].join(sides[1], [*keys, "unit"], how="full", nulls_equal=True, coalesce=True).sort(*keys, "unit")
     change = pl.col("new").fill_null(0) - pl.col("old").fill_null(0)
     allowed = tolerance * pl.max_horizontal(pl.col("old").abs(), pl.col("new").abs())
@@ -106,11 +108,12 @@ def select_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], 
     ).select(*keys, "unit", name)
 
 
-def _sum_amounts(rows: pl.DataFrame, keys: list[str], summed_over: list[str], name: str) -> pl.DataFrame:
-    rows = select_amounts(rows, keys, summed_over, name)
-    if rows.is_empty() or rows.n_unique([*keys, "unit"]) == rows.height:
+def sum_repeats(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    """The sum of this column by all the others."""
+    keys = [column for column in rows.columns if column != name]
+    if rows.is_empty() or rows.n_unique(keys) == rows.height:
         return rows
-    return rows.group_by(*keys, "unit").agg(pl.col(name).sort().sum())  # the same bits in any order of rows
+    return rows.group_by(keys).agg(pl.col(name).sort().sum())  # the same bits in any order of rows
 
 
 def _describe_mismatches(

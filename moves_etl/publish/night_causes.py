@@ -79,7 +79,12 @@ def state_leading_cause(results: Iterable[CheckResult], context: Context) -> str
 
 
 def _word_cause(total: Row, leaders: Leaders, names: Names) -> str:
-    cause = max(leaders.list_causes(total), key=lambda cause: abs(total[cause] or 0))
+    def rank(cause: str) -> tuple[bool, float]:
+        """A part that works against the change does not lead it, however large."""
+        amount = total[cause] or 0.0
+        return amount * total["change"] > 0, abs(amount)
+
+    cause = max(leaders.list_causes(total), key=rank)
     scenario = f", scenario {total['scenario']}" if total["scenario"] else ""
     subject = f"{pollutant_name(total['pollutant'])} ({name_period(total['period'], total['year'])}{scenario})"
     words = CAUSES[cause]

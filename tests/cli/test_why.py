@@ -125,8 +125,8 @@ def test_an_export_of_an_earlier_release_is_explained(why, tmp_path):
     exports = shutil.copytree(STORED / "exports-1", tmp_path / "exports")
     cell = {"scc": "2201210080", "year": 2022, "period": "A", "pollutant": "NOX", "unit": "TON"}
     rows = [
-        {"county": "36109", "emissions": 110, "activity": 110},
-        {"county": "36023", "emissions": 45, "activity": 100},
+        {"county": "36109", "emissions": 110, "activity": 1.1},
+        {"county": "36023", "emissions": 45, "activity": 1},
     ]
     answer = why(exports, write_csv(tmp_path / "new.csv", [cell | row | {"activity_unit": "E6MILE"} for row in rows]))
     assert list_parts(answer) == {"activity": 10, "rate": -5}

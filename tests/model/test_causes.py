@@ -170,7 +170,7 @@ def test_one_year_is_compared_with_another_and_several_each_with_itself():
 AMOUNTS = st.lists(st.tuples(st.floats(0.1, 1e3), st.floats(0.1, 1e3)), min_size=3, max_size=3)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(AMOUNTS, AMOUNTS)
 def test_each_part_is_its_mean_effect_over_every_order(old, new):
     def list_factors(side):

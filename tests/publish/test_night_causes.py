@@ -40,6 +40,16 @@ def test_a_blocked_nights_message_gives_the_leading_cause(published_agency, cli,
     assert "from 150.000 to 270.000 short tons" in text and "was" not in text
 
 
+def test_a_larger_part_that_works_against_the_change_does_not_lead_it(published_agency):
+    agency = published_agency
+    shutil.rmtree(agency.folder / "runs" / "36023")  # 50 tons
+    agency.model(36001, 40.0)
+    agency.model(36109, 120.0)
+    with pytest.raises(moves_etl.BlockedError) as caught:
+        moves_etl.run(agency.pipeline)
+    assert "records that were added, with +40 of +10 short tons, led by Albany" in caught.value.report.notices[-1]
+
+
 def test_a_blocked_night_without_miles_says_that_it_cannot_tell(published_agency):
     agency = published_agency
     agency.model(36109, 200.0)

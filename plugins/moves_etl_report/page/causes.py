@@ -1,6 +1,5 @@
 """Why each total has changed since the last good export."""
 
-import math
 from collections.abc import Sequence
 
 import attrs
@@ -39,7 +38,7 @@ class Waterfall:
 class Causes:
     totals: list[Row]  # the first of those that a cause has moved
     moved: int
-    labels: dict[str, str]  # of the causes that the table shows
+    columns: list[str]  # the causes that the table shows
     waterfalls: list[Waterfall]
     remarks: list[str]
 
@@ -58,7 +57,7 @@ def arrange_causes(report: Report, context: Context, names: Names) -> Causes | N
     return Causes(
         totals=totals[:_MOST_TOTALS],
         moved=len(totals),
-        labels={cause: label for cause, label in _LABELS.items() if cause != "unexplained" or has_unexplained},
+        columns=[cause for cause in CAUSES if cause != "unexplained" or has_unexplained],
         waterfalls=[_draw_total(total, leaders, names) for total in totals[:_MOST_CHARTS]],
         remarks=remarks["text"].to_list(),
     )
@@ -70,7 +69,7 @@ def _total_order(total: Row) -> tuple[object, ...]:
 
 
 def _drop_negligible_parts(total: Row) -> Row:
-    least = _NEGLIGIBLE * max(math.fabs(total[cause] or 0) for cause in CAUSES)
+    least = _NEGLIGIBLE * max(abs(total[cause] or 0) for cause in CAUSES)
     return {**total, **{name: 0.0 for name in ("change", *CAUSES) if total[name] and abs(total[name]) < least}}
 
 

@@ -113,6 +113,9 @@ def draw_waterfall(steps: Sequence[tuple[str, float | None]], whole: tuple[str, 
         top = position * _STEP_HEIGHT + 19
         words = "cannot tell" if amount is None else format_number(amount, sign="+")
         style = "whole" if is_whole else "" if amount else "q"
+        if position:  # from where the bar above ended
+            x = f"{find_x(ends[position]):.1f}%"
+            marks.append(f'<line class="link" x1="{x}" x2="{x}" y1="{top - _STEP_HEIGHT}" y2="{top}"/>')
         marks.append(f'<text class="{style}" y="{top - 5}">{escape(label)}</text>')
         marks.append(f'<text class="v {style}" x="100%" y="{top - 5}">{words}</text>')
         marks.append(f'<rect class="band" y="{top}" width="100%" height="{_STEP_BAR_HEIGHT}"/>')
@@ -121,8 +124,6 @@ def draw_waterfall(steps: Sequence[tuple[str, float | None]], whole: tuple[str, 
             color = "whole" if is_whole else "up" if amount > 0 else "down"
             size = f'width="{max(right - left, _THINNEST_BAR):.1f}%" height="{_STEP_BAR_HEIGHT}"'
             marks.append(f'<rect class="{color}" x="{left:.1f}%" y="{top}" {size}/>')
-        x = f"{find_x(end):.1f}%"
-        marks.append(f'<line class="link" x1="{x}" x2="{x}" y1="{top}" y2="{top + _STEP_BAR_HEIGHT}"/>')
         descriptions.append(f"{label}: {words}")
     return _wrap_in_svg(height, "; ".join(descriptions), marks)
 
