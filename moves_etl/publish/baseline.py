@@ -120,6 +120,12 @@ class Baseline:
             if lost_scenarios := [name or "(unnamed)" for name in self._old.emissions if name not in new.emissions]:
                 names = " and ".join(lost_scenarios)
                 losses[_LOST_SCENARIO] = f"The last export had the scenario {names}, and this one has not."
+        elif self.last_export and any(
+            result.blocks and result.id.startswith("change.") for result in self._gate.results()
+        ):
+            # The change has stopped the job before its table was made.
+            new = read_snapshot(self._gate.recorded_batches)
+            note_causes(self._old, new, self._describe_other_differences(self.last_export), context)
         if self._gate.saw_inventory:
             problems = pl.DataFrame(list(losses.items()), ["check", "message"], orient="row")
             for check_id in losses:

@@ -67,6 +67,11 @@ class RecordingGate(Gate):
             )
             yield batch
 
+    @property
+    def recorded_batches(self) -> list[Dataset]:
+        """The inventories that were checked before a table was to be made of them."""
+        return [batch for batches in self._inventories.values() for batch in batches]
+
     @cached_property
     def snapshot(self) -> Iterable[Dataset]:
         """The snapshot of a run whose transforms have ended. It is empty if the job has no emissions."""
@@ -76,8 +81,7 @@ class RecordingGate(Gate):
             return result
         if not self._inventories:
             return ()
-        inventory_batches = [batch for batches in self._inventories.values() for batch in batches]
-        return [*inventory_batches, Dataset(TOTALS.name, {"emissions": sum_table_totals(result)})]
+        return [*self.recorded_batches, Dataset(TOTALS.name, {"emissions": sum_table_totals(result)})]
 
 
 @attrs.frozen(eq=False)

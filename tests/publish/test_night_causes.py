@@ -10,6 +10,8 @@ from lxml import html
 import moves_etl
 from tests import support
 
+STORED = Path(__file__).parents[2] / "fixtures" / "stored"
+
 
 def read_section(folder):
     page = html.parse(str(folder / "report.html"))
@@ -50,6 +52,18 @@ def test_a_larger_part_that_works_against_the_change_does_not_lead_it(published_
     assert "records that were added, with +40 of +10 short tons, led by Albany" in caught.value.report.notices[-1]
 
 
+def test_a_night_that_is_blocked_before_its_table_is_made_has_causes_too(tmp_path):
+    folder = shutil.copytree(STORED / "published-summary-1", tmp_path / "job")
+    moves_etl.run(folder / "pipeline.toml")  # the stored export of a summary has no inventory to explain from
+    source = folder / "in.csv"
+    source.write_text(source.read_text().rpartition("36109")[0])  # its 40 tons of CO
+    with pytest.raises(moves_etl.BlockedError) as caught:
+        moves_etl.run(folder / "pipeline.toml")
+    assert "CO (Annual): records that were removed, with -40 of -40" in caught.value.report.notices[-1]
+    (chart,), _ = read_section(Path(caught.value.report.export))
+    assert "Records removed: -40.00" in chart
+
+
 def test_a_blocked_night_without_miles_says_that_it_cannot_tell(published_agency):
     agency = published_agency
     agency.model(36109, 200.0)
@@ -67,7 +81,7 @@ def test_the_page_and_diff_name_what_else_differs(published_agency, cli):
     first = agency.latest()
     support.write_csv(agency.folder / "control.csv", [{"pollutant": "NOX", "factor": 0.98}])
     codes = agency.folder / "codes"
-    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "stored" / "codes-1", codes)
+    shutil.copytree(STORED / "codes-1", codes)
     (codes / "scc.codes.csv").unlink()
     agency.configure('[[transform]]\nplugin = "adjust"\ntable = "control.csv"\n[check]\ncodes = "codes"')
     drive(agency, 100, 1e8, "MOVES5.0.1")
