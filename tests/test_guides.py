@@ -198,7 +198,9 @@ def test_the_project_guide(follow, shared):
     nox = {}
     for category in ("onroad", "nonroad", "nonpoint"):
         support.assert_valid(f"nei/nei-{category}.zip", shared)
-        nox[category] = sum(tons for key, tons in support.submitted(f"nei/nei-{category}.zip").items() if key[3] == "NOX")
+        nox[category] = sum(
+            tons for key, tons in support.submitted(f"nei/nei-{category}.zip").items() if key[3] == "NOX"
+        )
     assert nox["nonpoint"] == approx((900 + 2100) * 90 / 2000)
     sectors = read_values("nei/sectors.csv", "category", "measure")
     assert {category: sectors[category, "NOX"] for category in nox} == approx(nox)

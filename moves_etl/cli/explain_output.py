@@ -39,13 +39,17 @@ def _has_place(row: Row) -> bool:
 
 def _format_columns(rows: Sequence[Row], cell: Cell) -> str:
     """The keys that the user gave are the same in every row, and left out."""
-    names = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row if name != "step" and name not in cell.keys)
+    names = dict.fromkeys(
+        name for row in sorted(rows, key=len, reverse=True) for name in row if name != "step" and name not in cell.keys
+    )
     numbers = [name for name in names if any(isinstance(row.get(name), float) for row in rows)]
     columns = [*(name for name in names if name not in numbers), *numbers]
     lines = [[_format_value(name, row.get(name)) for name in columns] for row in rows]
     if len(rows) > 1:
         lines.append(["Total", *[""] * (len(columns) - 2), _format_value("tons", sum(row["tons"] for row in rows))])
-    return format_table([[make_heading(name).replace("Moves", "MOVES") for name in columns], *lines], len(columns) - len(numbers))
+    return format_table(
+        [[make_heading(name).replace("Moves", "MOVES") for name in columns], *lines], len(columns) - len(numbers)
+    )
 
 
 def _format_sentences(rows: Sequence[Row]) -> str:

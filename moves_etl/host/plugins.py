@@ -195,6 +195,9 @@ class Reference(Options):
 class Listener(Options):
     """Learns how each job ended, to send a message or start the next step."""
 
+    def refuse_bad_options(self) -> None:
+        """For `validate`: raise InputError for a fault in its options that a run would work around."""
+
     def ended(self, report: Report, context: Context) -> None:
         """Called last, whether the job passed, was blocked, failed or was unchanged. It cannot change the outcome."""
         raise NotImplementedError

@@ -40,6 +40,7 @@ class Run:
     """One run of a job. The session collects its notices, the gate its findings, and `readings` its sources.
 
     `staging` holds the files that it has written until they are moved into place, and `cleanup` all else to close.
+    `later_plugins` are its transforms and writers, each with the `source` or `output` that it is for, if only for one.
     `watch_step` is called with each transform, the flow that it gets, and the call that applies it.
     """
 
@@ -52,6 +53,7 @@ class Run:
     earlier_waivers: list[EarlierWaiver] = attrs.field(factory=list)
     cleanup: ExitStack = attrs.field(factory=ExitStack)
     staging: Staging = attrs.Factory(lambda self: Staging(self.guard), takes_self=True)
+    later_plugins: list[tuple[Options, dict[str, str]]] = attrs.field(factory=list)
     watch_step: WatchStep | None = None
 
     @property

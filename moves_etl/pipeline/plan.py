@@ -67,20 +67,6 @@ class Plan:
     def summaries(self) -> list[tuple[Plan, Run]]:
         return [writing.summary for writing in self.writings if writing.summary]
 
-    def list_later_plugins(self, job: Job) -> list[tuple[Options, dict[str, str]]]:
-        """The transforms and writers, each with the `source` or the `output` that it is for, if it is for only one."""
-        plugins: list[tuple[Options, dict[str, str]]] = []
-        for own in self.own_transforms:
-            sources = ", ".join(redact(read.place) for read in job.reads if read.transforms == own.steps)
-            plugins += [(step, {"source": sources}) for step in own.transforms]
-        plugins += [(step, {}) for step in self.transforms]
-        for writing in self.writings:
-            summary_steps = writing.summary[0].transforms if writing.summary else ()
-            output = {"output": redact(writing.step.place)}
-            plugins += [(step, output) for step in summary_steps if step not in self.transforms]
-            plugins.append((writing.writer, {}))
-        return plugins
-
     def list_own_transforms(self, reading: Reading | None) -> Sequence[Transform]:
         return next((own.transforms for own in self.own_transforms if reading and own.steps == reading.transforms), ())
 
@@ -94,6 +80,7 @@ def make_plan(run: Run, folder: Path | None = None) -> Plan:
     options = _apply_run_options(run)
     run.gate.refuse_bad_names()
     plan = _plan_steps(run, folder or job.base)
+    run.later_plugins[:] = _list_later_plugins(plan, job)
     summary_sessions = [summary_run.session for _, summary_run in plan.summaries]
     for other in summary_sessions:
         session.needs |= other.needs
@@ -151,6 +138,20 @@ def _plan_summary(writing: Writing, run: Run) -> tuple[Plan, Run]:
     except InputError as error:
         raise InputError(f"The summary of {redact(writing.step.place)}: {error}") from None
     return _add_demands(plan, [writing], summary_run), summary_run
+
+
+def _list_later_plugins(plan: Plan, job: Job) -> list[tuple[Options, dict[str, str]]]:
+    plugins: list[tuple[Options, dict[str, str]]] = []
+    for own in plan.own_transforms:
+        sources = ", ".join(redact(read.place) for read in job.reads if read.transforms == own.steps)
+        plugins += [(step, {"source": sources}) for step in own.transforms]
+    plugins += [(step, {}) for step in plan.transforms]
+    for writing in plan.writings:
+        summary_steps = writing.summary[0].transforms if writing.summary else ()
+        output = {"output": redact(writing.step.place)}
+        plugins += [(step, output) for step in summary_steps if step not in plan.transforms]
+        plugins.append((writing.writer, {}))
+    return plugins
 
 
 def _apply_run_options(run: Run) -> RunOptions:

@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl.domain.wording import in_words, some
-from moves_etl.host.options import configure
+from moves_etl.host.plugins import Transform
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.publish.cache_key import describe_options, make_cache_key
@@ -68,13 +68,8 @@ def describe_job(run: Run, runs: Records) -> Circumstances:
     """As the job's manifest will, but of the steps' own options only those of transforms."""
     job, session = run.job, run.session
     key = make_cache_key(job, session, (), load_secret_key=bytes)  # its digest of secrets is not used
-    classes = [step.class_in(session.registry, "transforms") for step in job.transforms]
-    labels = [f"transform number {number}" for number in range(1, len(classes) + 1)]
-    own_options = session.forked().resolve_step_options(classes, [step.options for step in job.transforms], labels)
-    steps = [
-        {**describe_options(configure(cls, session.settings, options, session.base), session.base), "plugin": cls.name}
-        for cls, options in zip(classes, own_options, strict=True)
-    ]
+    transforms = [plugin for plugin, _ in run.later_plugins if isinstance(plugin, Transform)]
+    steps = [{**describe_options(step, session.base), "plugin": step.name} for step in transforms]
     return Circumstances(
         facts=_describe_runs(runs) | _describe_references(key.references),
         options=_flatten_options(key.options, steps),
@@ -124,7 +119,7 @@ def _flatten_options(by_plugin: Mapping[str, Mapping[str, Any]], steps: Records)
     values = defaultdict(set)
     for step in [*({**options, "plugin": plugin} for plugin, options in by_plugin.items()), *steps]:
         for name, value in step.items():
-            if name != "plugin" and step["plugin"] != GateOptions.name:
+            if name not in ("plugin", "source", "output") and step["plugin"] != GateOptions.name:
                 values[f"{step['plugin']}.{name}"].add(_word_value(value))
     return {name: in_words(sorted(texts)) for name, texts in values.items()}
 

@@ -107,7 +107,7 @@ class Draft:
     def refresh_cache(self, plan: Plan) -> Cache:
         """Read the sources that are new, changed or in doubt, unless the last export stands as it is."""
         refuse_own_exports(self._exports, plan, self._run)
-        later_plugins = plan.list_later_plugins(self._run.job)
+        later_plugins = self._run.later_plugins
         plugins = [*list_readers(plan.readings), *(plugin for plugin, _ in later_plugins)]
         self._key = make_cache_key(self._run.job, self._session, plugins, self._exports.load_secret_key)
         base = self._session.base

@@ -52,6 +52,8 @@ def validate_plan(job: Job, reports: tuple[str, ...]) -> Report:
         run.gate.require("core.plugins", failures)
         for cls in (*registry.all("listeners").values(), *registry.all("references").values()):
             run.session.options(cls)  # refuses a wrong option
+        for cls in registry.all("listeners").values():
+            run.session.options(cls).refuse_bad_options()
         for plugin in _list_used_plugins(plan, run):
             _refuse_absent_files(plugin)
         report = attrs.evolve(make_report(run), dry_run=False)
@@ -84,7 +86,7 @@ def _divert_outputs(plan: Plan, run: Run) -> Plan:
 def _list_used_plugins(plan: Plan, run: Run) -> list[Options]:
     """Those of the steps, the options of the checks, and any further reader that the job's settings name."""
     session = run.session
-    plugins: list[Options] = [*list_readers(plan.readings), *(step for step, _ in plan.list_later_plugins(run.job))]
+    plugins: list[Options] = [*list_readers(plan.readings), *(step for step, _ in run.later_plugins)]
     plugins += [session.options(check.options) for check in session.registry.all("checks").values() if check.options]
     named_plugins = {setting.rpartition(".")[0] for setting in run.job.settings}
     plugins += [session.options(cls) for name, cls in session.registry.all("readers").items() if name in named_plugins]

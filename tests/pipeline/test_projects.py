@@ -215,3 +215,15 @@ def test_a_published_project_is_made_again_when_a_reads_own_table_changes():
 def test_a_wrong_step_is_named(cli, more, onroad, words):
     result = cli("run", save_pipeline(more, onroad=onroad))
     assert (result.exit_code, words in result.output) == (2, True), result.output
+
+
+def test_a_shift_among_roads_is_mix_in_a_job_of_several_kinds():
+    def save_roads(folder, miles_by_road):
+        rates = {4: 1e-6, 5: 3e-6}
+        emissions = [support.emission(miles * rates[road], roadTypeID=road) for road, miles in miles_by_road.items()]
+        activity = [support.miles(miles, roadTypeID=road) for road, miles in miles_by_road.items()]
+        return [support.csv_folder(Path(folder), emissions, activity), "coatings.csv"]
+
+    old, new = save_roads("old", {4: 2e6, 5: 1e6}), save_roads("new", {4: 1e6, 5: 2e6})
+    causes = moves_etl.compare(old, new, why=True, waive="moves.processes").causes.filter(pollutant="NOX")
+    assert causes["activity", "mix", "rate"].row(0) == approx((0, 2, 0), abs=1e-9)
