@@ -6,6 +6,7 @@ from .api.exports import ExportRun as ExportRun
 from .api.exports import Promotion as Promotion
 from .api.exports import list_exports as list_exports
 from .api.exports import promote as promote
+from .api.exports import verify_exports as verify_exports
 from .api.jobs import convert as convert
 from .api.jobs import inspect as inspect
 from .api.jobs import read as read
@@ -57,6 +58,8 @@ from .model.report import Report as Report
 from .model.report import Written as Written
 from .model.shapes import Shape as Shape
 from .pipeline.inspection import Inspection as Inspection
+from .publish.verification import ExportFault as ExportFault
+from .publish.verification import Verification as Verification
 from .tables.declared.declaration import Column as Column
 from .tables.declared.declaration import DeclaredTable as DeclaredTable
 from .tables.declared.reader import read_table as read_table

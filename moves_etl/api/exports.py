@@ -12,6 +12,7 @@ from moves_etl.api.arguments import Place, Waivers, collect_settings
 from moves_etl.api.jobs import to_pipeline_path
 from moves_etl.publish import history
 from moves_etl.publish.exports import Exports
+from moves_etl.publish.verification import Verification, verify
 
 
 @attrs.frozen(kw_only=True)
@@ -20,6 +21,7 @@ class ExportRun:
 
     name: str
     created: str
+    run_by: str | None
     status: str
     folder: Path
     is_latest: bool
@@ -45,6 +47,7 @@ def list_exports(pipeline: Place) -> list[ExportRun]:
         ExportRun(
             name=entry["run"],
             created=entry["created"],
+            run_by=entry["run_by"],
             status=entry["status"],
             folder=Path(entry["folder"]),
             is_latest=entry["latest"],
@@ -53,6 +56,16 @@ def list_exports(pipeline: Place) -> list[ExportRun]:
         )
         for entry in entries
     ]
+
+
+def verify_exports(pipeline: Place) -> Verification:
+    """Check every kept run and promoted file of a pipeline against its hashes. It changes nothing.
+
+    What was changed or lost raises nothing, and is in the result's `faults`. Raises InputError where no run is found.
+    """
+    job = history.publishing_job(to_pipeline_path(pipeline))
+    assert job.publish
+    return verify(Exports.of(job), job.publish.keep)
 
 
 def promote(

@@ -1,4 +1,4 @@
-"""`moves-etl exports`: the history of a pipeline's exports, and their promotion to Production."""
+"""`moves-etl exports`: the history of a pipeline's exports, their verification, and their promotion to Production."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _run_argument = click.argument("run", required=False)
 
 @click.group("exports")
 def command() -> None:
-    """List, show and promote a pipeline's exports."""
+    """List, show, verify and promote a pipeline's exports."""
 
 
 @command.command("list")
@@ -54,6 +54,26 @@ def show_run(pipeline: Path, run: str | None, as_json: bool) -> None:
         echo_json(entry)
     else:
         click.echo(describe_run(entry))
+
+
+@command.command("verify")
+@_pipeline_argument
+@json_flag
+def verify_runs(pipeline: Path, as_json: bool) -> None:
+    """Check every kept export and promoted file against its hashes.
+
+    Exits 1, and names it, if one was changed or lost. It changes nothing.
+    """
+    from moves_etl.api.exports import verify_exports
+    from moves_etl.cli.exports_output import describe_verification
+
+    verification = verify_exports(pipeline)
+    if as_json:
+        echo_json(verification.to_dict())
+    else:
+        click.echo(describe_verification(verification))
+    if not verification.ok:
+        raise click.exceptions.Exit(1)
 
 
 @command.command("promote")

@@ -1,4 +1,4 @@
-"""Lays out the history of exports, and one run of it, for the terminal."""
+"""Lays out the history of exports, one run of it, and its verification, for the terminal."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ from typing import Any
 
 from moves_etl.cli.terminal import format_table
 from moves_etl.domain.names import pollutant_name
+from moves_etl.domain.wording import count_of, printable
 from moves_etl.model.report_wording import name_period, name_unit
+from moves_etl.pipeline.attribution import describe_giver
+from moves_etl.publish.verification import Verification
 
 Entry = Mapping[str, Any]  # one run, as `publish.history.history` gives it
 Total = Mapping[str, Any]
@@ -34,18 +37,41 @@ def describe_run(entry: Entry) -> str:
         ("Run", entry["run"]),
         ("Status", _describe_status(entry)),
         ("Created", f"{entry['created']} (SOURCE_DATE_EPOCH={epoch})"),
+        ("Run by", entry["run_by"] or "not recorded"),
         ("Folder", entry["folder"]),
     ]
     facts += [("Output", path) for path in entry["outputs"]]
+    if entry["methods"]:
+        facts.append(("Methods", entry["methods"]))
     facts.append(("Compared with", entry["previous"] or "nothing"))
     facts += [("Command line", f"{name} = {value}") for name, value in entry["command_line"].items()]
-    facts += [("Waiver", f"{waiver['id']}: {waiver['reason']}") for waiver in entry["waivers"]]
+    facts += [("Waiver", f"{waiver['id']}: {_describe_waiver(waiver)}") for waiver in entry["waivers"]]
     for waiver in entry["earlier_waivers"]:
-        facts.append(("Earlier waiver", f"{waiver['id']} in {waiver['export']}: {waiver['reason']}"))
+        facts.append(("Earlier waiver", f"{waiver['id']} in {waiver['export']}: {_describe_waiver(waiver)}"))
     facts.append(("Promoted", _describe_promotion(entry) or "no"))
+    for waiver in entry["promotion_waivers"]:
+        facts.append(("Promotion's waiver", f"{waiver['id']}: {_describe_waiver(waiver)}"))
     facts += [("Production file", path) for path in entry["production"]]
     text = format_table(facts)
     return f"{text}\n\n{_tabulate_totals(entry)}" if entry["totals"] else text
+
+
+def _describe_waiver(waiver: Mapping[str, Any]) -> str:
+    return f"{waiver['reason']} ({describe_giver(waiver)})"
+
+
+def describe_verification(verification: Verification) -> str:
+    lines = [f"{fault.kind.capitalize()}: {fault.message}" for fault in verification.faults]
+    lines += [f"Added: {path} was put there by no run, and nothing vouches for it." for path in verification.added]
+    lines += [f"Note: {note}" for note in verification.notes]
+    runs, promotions = count_of(len(verification.runs), "run"), count_of(len(verification.promotions), "promotion")
+    scope = f"{count_of(verification.file_count, 'file')} of {runs} and {promotions}"
+    if verification.ok:
+        lines.append(f"Verified {scope}. Each is as it was written.")
+    else:
+        faults = count_of(len(verification.faults), "fault")
+        lines.append(f"Not verified: {faults}, after checking {scope}. Restore what is named from a backup.")
+    return "\n".join(map(printable, lines))
 
 
 def _tabulate_totals(entry: Entry) -> str:

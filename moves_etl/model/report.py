@@ -19,6 +19,7 @@ FORMAT = 1
 _SHOWN = 8
 Status = Literal["passed", "blocked", "failed", "unchanged"]
 CheckStatus = Literal["passed", "failed", "waived", "not-applicable", "not-checked", "errored"]
+WaiverOrigin = Literal["pipeline", "command", "environment"]
 
 
 @attrs.frozen(kw_only=True)
@@ -39,12 +40,17 @@ class Finding:
 
 @attrs.frozen
 class Waiver:
-    """Lets a check's findings pass: all of them, or those of some counties or SCCs."""
+    """Lets a check's findings pass: all of them, or those of some counties or SCCs.
+
+    `by` is who gave it, if anyone is named. A library call's waiver has the `origin` of a command's.
+    """
 
     id: str
     reason: str
     counties: tuple[str, ...] = ()
     sccs: tuple[str, ...] = ()
+    by: str | None = None
+    origin: WaiverOrigin | None = None
 
     def covers(self, rows: pl.DataFrame) -> pl.Expr:
         covered = pl.lit(True)
@@ -63,6 +69,8 @@ class EarlierWaiver:
     export: str
     counties: tuple[str, ...] = ()
     sccs: tuple[str, ...] = ()
+    by: str | None = None
+    origin: WaiverOrigin | None = None
 
 
 @attrs.frozen(kw_only=True)
@@ -102,6 +110,7 @@ class Report:
 
     Where the job publishes, `export` names this run's folder and `previous_export` that of the last good one before.
     `earlier_waivers` let an export through that this one was compared with, or one before that.
+    `run_by` is the login name of the account that ran the job.
     """
 
     status: Status
@@ -121,6 +130,7 @@ class Report:
     pipeline: str | None = None
     earlier_waivers: tuple[EarlierWaiver, ...] = ()
     dry_run: bool = False
+    run_by: str | None = None
 
     def __repr__(self) -> str:
         counts = ", ".join(

@@ -13,6 +13,7 @@ from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explain_err
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.model.report import Report, Status, Written
+from moves_etl.pipeline.attribution import attribute_waivers, find_user_name
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.pipeline.sources.retry import log
@@ -39,12 +40,15 @@ def finish(plan: Plan, outputs: Sequence[Written], run: Run) -> Report:
 def make_report(run: Run, outputs: Sequence[Written] = (), error: str | None = None) -> Report:
     gate = run.gate
     verdict: Status = "blocked" if gate.blocked else "passed"
+    checks = gate.results()
+    if any(check.waivers for check in checks):
+        checks = attribute_waivers(checks, run.job, gate.options)
     return Report(
         status="failed" if error else verdict,
         created=run.session.now.isoformat(),
         sources=tuple(dict.fromkeys(reading.source.label for reading in run.readings)),
         profiles=tuple(gate.profiles),
-        checks=gate.results(),
+        checks=checks,
         ledger=gate.ledger_lines(),
         outputs=tuple(outputs),
         notices=tuple(run.session.notices),
@@ -55,6 +59,7 @@ def make_report(run: Run, outputs: Sequence[Written] = (), error: str | None = N
         pipeline=printable(str(run.job.files[0])) if run.job.files else None,
         earlier_waivers=tuple(run.earlier_waivers),
         dry_run=run.job.dry_run,
+        run_by=find_user_name(),
     )
 
 

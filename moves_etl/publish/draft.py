@@ -13,7 +13,9 @@ import attrs
 
 from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.model.inventory import INVENTORY
-from moves_etl.model.report import Report, Written, load_report
+from moves_etl.model.report import EarlierWaiver, Report, Written, load_report
+from moves_etl.model.shapes import Shape
+from moves_etl.pipeline.attribution import WAIVE, find_user_name, split_waivers
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import LISTENER, stage_reports
@@ -25,6 +27,7 @@ from moves_etl.publish.cache import Cache, CachedSource, list_readers
 from moves_etl.publish.cache_key import CacheKey, describe_options, digest, make_cache_key
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.manifest import Export, list_changes, open_export
+from moves_etl.publish.methods.page import choose_page_name, render_methods
 from moves_etl.publish.pipeline_copy import hide_secret_settings, without_secrets
 from moves_etl.publish.retention import remove_old_runs
 from moves_etl.tables.files.fingerprints import sha256
@@ -65,6 +68,7 @@ class Draft:
         self._sources: list[CachedSource] = []
         # Known later:
         self._moves_runs: list[dict[str, Any]] = []
+        self._source_shapes: list[Shape] = []
         self._passed_report: Report | None = None
 
     @property
@@ -130,7 +134,11 @@ class Draft:
             return False  # its report does not say what it would erase of the export that is now in EIS
         if any(is_url(step.place) for step in self._run.job.writes):
             return False  # nothing says that a database still holds what was put there
-        return not self._session.registry.broken() and last_export.is_whole
+        return (
+            not self._session.registry.broken()
+            and last_export.is_whole
+            and self._exports.register.agrees_with(last_export)
+        )
 
     def _digest_state(self) -> str | None:
         """A digest of all that the export is made from, or None if that is in doubt. Some checks look at the year."""
@@ -151,6 +159,7 @@ class Draft:
             created=self._session.now.isoformat(),
             notices=tuple(notice for notice in last_report.notices if not notice.startswith(LISTENER)),
             outputs=(),
+            run_by=find_user_name(),
             export=None,
             previous_export=str(self._last_export.folder),
         )
@@ -164,6 +173,7 @@ class Draft:
 
     def note_moves_runs(self, flow: Flow) -> None:
         for scenario_flow in (flow, *flow.others):
+            self._source_shapes.append(scenario_flow.shape)
             table = scenario_flow.shape.provenance
             if table and scenario_flow.spool.rows[table]:
                 first_batch = next(iter(scenario_flow.spool))
@@ -172,6 +182,8 @@ class Draft:
     def check_against_last_export(self) -> None:
         assert self._baseline
         self._baseline.finish_checks()
+        if last_export := self._last_export:
+            self._run.earlier_waivers[:] = [_add_giver(waiver, last_export) for waiver in self._run.earlier_waivers]
 
     def publish(self, plan: Plan, report: Report) -> Report:
         """Put the export in place, and then the report files that the job asks for outside it."""
@@ -216,14 +228,18 @@ class Draft:
         report = self._add_previous_export(attrs.evolve(report, export=str(folder), outputs=moved_outputs))
         reporters = self._write_reports(report, draft)
         self._copy_pipeline_file(draft)
+        manifest = self._make_manifest(report, described_outputs)
         if has_passed:
+            manifest["methods"] = choose_page_name(draft)
+            page = render_methods(draft, manifest, report, self._session, self._source_shapes)
+            (draft / manifest["methods"]).write_bytes(page.encode())
             if self._baseline.new_batches:
                 pack(self._baseline.new_batches, draft / SNAPSHOT, {})
             self._passed_report = report
-            self._exports.keep_export(draft, self._make_manifest(report, described_outputs))
+            self._exports.keep_export(draft, manifest)
         else:
             self._passed_report = None
-            self._exports.keep_run(draft, self._make_manifest(report, described_outputs))
+            self._exports.keep_run(draft, manifest)
         report = attrs.evolve(report, notices=(*report.notices, *self._remove_old_runs()))
         return report, {reporter.name: folder / path.name for reporter, path in reporters}
 
@@ -257,13 +273,17 @@ class Draft:
         key, job = self._key, self._run.job
         ledger = [attrs.asdict(line) for line in report.ledger]
         overrides = {name: job.settings[name] for name in job.overrides}
+        if WAIVE in overrides:  # the setting has the file's waivers too
+            _, overrides[WAIVE] = split_waivers(job)
         waivers = [
             attrs.asdict(waiver) | {"findings": check.waived} for check in report.checks for waiver in check.waivers
         ]
         return {
             "status": report.status,
             "created": report.created,
+            "run_by": report.run_by,
             "previous": self._last_export.name if self._last_export else None,
+            "previous_sha256": self._exports.register.find_hash(self._last_export) if self._last_export else None,
             "state": self._digest_state(),
             "inputs": [source.describe() | {"read": source.was_read} for source in self._sources],
             "runs": self._moves_runs,
@@ -285,6 +305,16 @@ class Draft:
         inputs += list_option_paths(self._run.job, self._session)
         spare_good = self._key is None or self._has_losses
         return remove_old_runs(self._exports, self._settings.keep, inputs, spare_good=spare_good)
+
+
+def _add_giver(waiver: EarlierWaiver, last_export: Export) -> EarlierWaiver:
+    """The last export's manifest says who gave its own waivers, and those that were handed on to it."""
+    wanted = [waiver.export, waiver.id, waiver.reason, list(waiver.counties), list(waiver.sccs)]
+    for entry in (*last_export.manifest.get("waivers", ()), *last_export.manifest.get("earlier_waivers", ())):
+        terms = [entry[key] for key in ("id", "reason", "counties", "sccs")]
+        if [entry.get("export", last_export.name), *terms] == wanted:
+            return attrs.evolve(waiver, by=entry.get("by"), origin=entry.get("origin"))
+    return waiver
 
 
 def _describe_output(output: Written, draft: Path) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 exports/
     latest.json              names the last good export
+    register.json            the hash of every manifest and promotion's record, and the runs that have expired
     20261224T000000Z-0001/   one folder for each run; -blocked or -failed ends the name of one that made no export
     production/              the Production files of each export that was promoted
     .moves-etl/              the lock, the cache of sources, and the drafts in staging/
@@ -10,7 +11,6 @@ exports/
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import stat
 from collections.abc import Iterator, Mapping
@@ -27,19 +27,23 @@ from moves_etl.publish.manifest import (
     Export,
     digest_files,
     flush_folders,
+    is_good_name,
+    is_run_name,
     list_files,
     open_export,
     read_record,
+    read_run_number,
     seal_draft,
     start_record,
     write_record,
 )
+from moves_etl.publish.register import RegisterFile
+from moves_etl.tables.files.fingerprints import sha256
 from moves_etl.tables.files.folders import replace
 from moves_etl.tables.files.staging import flush
 from moves_etl.tables.source import is_url
 
 LATEST, PRODUCTION, PROMOTION = "latest.json", "production", "promotion.json"
-_RUN_NAME = re.compile(r"\d{8}T\d{6}Z-(?P<number>\d{4,})(-blocked|-failed)?")
 
 
 @attrs.frozen
@@ -58,6 +62,10 @@ class Exports:
     @property
     def cache(self) -> Path:
         return self._private / "cache"
+
+    @property
+    def register(self) -> RegisterFile:
+        return RegisterFile(self.folder, self._staging, self._open_records)
 
     @property
     def _private(self) -> Path:
@@ -85,7 +93,7 @@ class Exports:
         if top not in path.parents:
             return None
         name = path.relative_to(top).parts[0]
-        return name if _RUN_NAME.fullmatch(name) or name == PRODUCTION else None
+        return name if is_run_name(name) or name == PRODUCTION else None
 
     @contextmanager
     def lock(self) -> Iterator[None]:
@@ -135,9 +143,9 @@ class Exports:
         if not path.exists():
             return None
         name = read_record(path).get("run")
-        if isinstance(name, str) and _RUN_NAME.fullmatch(name):
-            return name
-        if not self.list_run_folders() and not self._published_mark.exists():
+        if is_run_name(name):
+            return str(name)
+        if not self.list_run_folders() and not self.is_marked_published:
             raise InputError(f"{path} is damaged, or not ours. Delete it, or publish to another directory.")
         return None
 
@@ -161,19 +169,23 @@ class Exports:
     def _has_published(self) -> bool:
         if not self.folder.is_dir():
             return False
-        names = {folder.name for folder in self.list_run_folders()} - self._list_pending_names()
+        names = {folder.name for folder in self.list_run_folders()} - self.list_pending_names()
         return (
-            self._published_mark.exists()
-            or any(not name.endswith(("-blocked", "-failed")) for name in names)
+            self.is_marked_published
+            or any(map(is_good_name, names))
             or any(run.manifest.get("previous") for run in self.list_runs())
             or bool(self.list_promotions())
         )
+
+    @property
+    def is_marked_published(self) -> bool:
+        return self._published_mark.exists()
 
     def mark_published(self) -> None:
         """Leave a sign of a good export that outlasts the export, so that its loss is not taken for a first night."""
         self._published_mark.touch()
 
-    def _list_pending_names(self) -> set[str]:
+    def list_pending_names(self) -> set[str]:
         """The exports that were about to become the latest when their run was killed."""
         return {mark.stem for mark in self._staging.glob("*.pending")}
 
@@ -185,9 +197,12 @@ class Exports:
         """Every run that is kept, the oldest first, but for one that a kill left before it became the latest."""
         if not self.folder.is_dir():
             return []
-        unfinished_names = self._list_pending_names() - {self.read_latest_name()}
+        unfinished_names = self.list_pending_names() - {self.read_latest_name()}
         runs = [open_export(folder) for folder in self.list_run_folders() if folder.name not in unfinished_names]
         return [run for run in runs if run]
+
+    def list_promotion_folders(self) -> list[Path]:
+        return _list_numbered_folders(self.production)
 
     def list_promotions(self) -> list[Export]:
         """The promoted exports' Production files, in the order of their promotion."""
@@ -202,7 +217,7 @@ class Exports:
     def find_unrecorded_promotion(self) -> Path | None:
         """A folder of Production files that has lost its record, and is of a later export than the last promoted."""
         last_promotion = self.find_last_promotion()
-        for folder in reversed(_list_numbered_folders(self.production)):
+        for folder in reversed(self.list_promotion_folders()):
             if last_promotion and folder == last_promotion.folder:
                 return None
             if not open_export(folder, PROMOTION):
@@ -210,8 +225,9 @@ class Exports:
         return None
 
     def name_next_run(self, now: datetime) -> str:
-        """The time and a serial number, which orders the runs even where the clock does not."""
-        last_number = max(map(_read_run_number, self.list_run_folders()), default=0)
+        """The time and a serial number, which orders the runs even where the clock does not. None is used twice."""
+        names = [*(folder.name for folder in self.list_run_folders()), *self.register.read().runs]
+        last_number = max(map(read_run_number, names), default=0)
         return f"{now:%Y%m%dT%H%M%SZ}-{last_number + 1:04}"
 
     def make_draft_folder(self, name: str) -> Path:
@@ -222,24 +238,29 @@ class Exports:
     def keep_run(self, draft: Path, manifest: Mapping[str, Any]) -> None:
         """Put the draft of a blocked or failed run in place."""
         seal_draft(draft, MANIFEST, manifest)
-        self._move_into_place(draft)
+        with self.register.entering_run(draft.name, sha256(draft / MANIFEST)):
+            self._move_into_place(draft)
 
     def keep_export(self, draft: Path, manifest: Mapping[str, Any]) -> None:
         """Put a draft in place as the latest export. A mark lets the next run undo this, if it is cut short."""
         seal_draft(draft, MANIFEST, manifest)
-        outputs = [f"{draft.name}/{output['path']}" for output in manifest["outputs"] if not is_url(output["path"])]
-        new_latest = self._staging / LATEST
-        write_record(new_latest, {**start_record(draft.name), "created": manifest["created"], "outputs": outputs})
-        pending_mark = self._staging / f"{draft.name}.pending"
-        pending_mark.touch()
-        flush(new_latest)
-        flush_folders(self._staging)
+        manifest_hash = sha256(draft / MANIFEST)
+        with self.register.entering_run(draft.name, manifest_hash):
+            new_latest = self._stage_latest(draft.name, manifest, manifest_hash)
+            pending_mark = self._staging / f"{draft.name}.pending"
+            pending_mark.touch()
+            flush_folders(self._staging)
 
-        self._move_into_place(draft)
-        replace(new_latest, self.folder / LATEST)
+            self._move_into_place(draft)
+            replace(new_latest, self.folder / LATEST)
         pending_mark.unlink()
         self.mark_published()
-        flush_folders(self.folder)
+
+    def _stage_latest(self, name: str, manifest: Mapping[str, Any], manifest_hash: str) -> Path:
+        path = self._staging / LATEST
+        write_record(path, describe_latest(name, manifest) | {"manifest_sha256": manifest_hash})
+        flush(path)
+        return path
 
     def _move_into_place(self, draft: Path) -> None:
         replace(draft, self.folder / draft.name)
@@ -250,33 +271,54 @@ class Exports:
         seal_draft(draft, PROMOTION, record)
         self.production.mkdir(exist_ok=True)
         folder = self.production / draft.name
-        if folder.exists():
-            # It is promoted anew. Each file stays or is replaced by an equal one, and the record goes last.
-            for name in sorted(list_files(draft), key=lambda name: name == PROMOTION):
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                replace(draft / name, folder / name)
-        else:
-            replace(draft, folder)
-        flush_folders(folder, self.production, self.folder)
+        with self.register.entering_promotion(draft.name, sha256(draft / PROMOTION)):
+            if folder.exists():
+                # It is promoted anew. Each file stays or is replaced by an equal one, and the record goes last.
+                for name in sorted(list_files(draft), key=lambda name: name == PROMOTION):
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    replace(draft / name, folder / name)
+            else:
+                replace(draft, folder)
+            flush_folders(folder, self.production)
 
     def replace_reports(self, export: Export, draft: Path) -> None:
-        """Replace some of an export's reports with those in a draft, and then its manifest."""
+        """Replace some of an export's reports with those in a draft, and then its manifest.
+
+        Nothing is replaced once a later run or a promotion holds the manifest's hash, or if that has been changed.
+        """
+        is_newest = self.list_run_folders()[-1].name == export.name
+        if not is_newest or (self.production / export.name).exists() or not self.register.agrees_with(export):
+            return
         digests = digest_files(draft)
         write_record(draft / MANIFEST, {**export.manifest, "files": export.manifest["files"] | digests})
         flush(draft)
-        for name in (*digests, MANIFEST):
-            replace(draft / name, export.folder / name)
+        manifest_hash = sha256(draft / MANIFEST)
+        moves = {draft / name: export.folder / name for name in (*digests, MANIFEST)}
+        if export.name == self.read_latest_name():
+            moves[self._stage_latest(export.name, export.manifest, manifest_hash)] = self.folder / LATEST
+        with self.register.entering_run(export.name, manifest_hash):
+            for staged, target in moves.items():
+                replace(staged, target)
+
+    def _open_records(self) -> list[Export]:
+        """Every run and promotion that can be read."""
+        records = []
+        for folders, name in ((self.list_run_folders(), MANIFEST), (self.list_promotion_folders(), PROMOTION)):
+            for folder in folders:
+                with suppress(InputError, OSError):  # of a later release, or of another user
+                    records.append(open_export(folder, name))
+        return [record for record in records if record]
+
+
+def describe_latest(name: str, manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """What latest.json says of an export, but for the hash of its manifest."""
+    outputs = [f"{name}/{output['path']}" for output in manifest["outputs"] if not is_url(output["path"])]
+    return {**start_record(name), "created": manifest["created"], "outputs": outputs}
 
 
 def _list_numbered_folders(parent: Path) -> list[Path]:
-    folders = [path for path in parent.glob("*") if _RUN_NAME.fullmatch(path.name)]
-    return sorted(folders, key=lambda folder: (_read_run_number(folder), folder))
-
-
-def _read_run_number(folder: Path) -> int:
-    match = _RUN_NAME.fullmatch(folder.name)
-    assert match
-    return int(match["number"])
+    folders = [path for path in parent.glob("*") if is_run_name(path.name)]
+    return sorted(folders, key=lambda folder: (read_run_number(folder.name), folder))
 
 
 def _erase(folder: Path) -> None:

@@ -16,14 +16,24 @@ from moves_etl.publish.manifest import TOTAL_KEY, Export, has_types, list_change
 from moves_etl.publish.promotion import parse_waiver, promote_export
 
 # What those who show an entry count on: the types of its fields, and of the fields of the items in its lists.
-_ENTRY_TYPES: dict[str, Any] = {"previous": str | None, "command_line": dict, "waivers": list, "earlier_waivers": list}
+_ENTRY_TYPES: dict[str, Any] = {
+    "previous": str | None,
+    "run_by": str | None,
+    "methods": str | None,
+    "command_line": dict,
+    "waivers": list,
+    "earlier_waivers": list,
+    "promotion_waivers": list,
+}
 _TOTAL_TYPES = {"pollutant": str, "period": str, "year": int | None, "unit": str}
 _ITEM_TYPES: dict[str, dict[str, Any]] = {
     "totals": _TOTAL_TYPES,
     "change": _TOTAL_TYPES | {"percent": float | None},
     "waivers": {"id": str, "reason": object},
     "earlier_waivers": {"id": str, "reason": object, "export": str},
+    "promotion_waivers": {"id": str, "reason": object},
 }
+_NO_GIVER = {"by": None, "origin": None}  # an earlier release recorded none
 
 
 def publishing_job(pipeline: Path) -> Job:
@@ -56,14 +66,16 @@ def _describe_run(run: Export, runs: Mapping[str, Export]) -> dict[str, Any]:
     return {
         "run": run.name,
         "created": manifest["created"],
+        "run_by": manifest.get("run_by"),
         "status": str(manifest["status"]),
         "folder": str(run.folder),
         "outputs": [str(output["path"]) for output in manifest["outputs"]],
+        "methods": str(run.folder / manifest["methods"]) if manifest.get("methods") else None,
         "totals": [_describe_total(line) for line in ledger if line["written"]],
         "previous": manifest["previous"],
         "change": manifest["change"] if "change" in manifest else list_changes(ledger, previous),
-        "waivers": [waiver for waiver in manifest["waivers"] if waiver["findings"]],
-        "earlier_waivers": manifest.get("earlier_waivers", []),
+        "waivers": [_NO_GIVER | waiver for waiver in manifest["waivers"] if waiver["findings"]],
+        "earlier_waivers": [_NO_GIVER | waiver for waiver in manifest.get("earlier_waivers", [])],
         "command_line": manifest.get("command_line", {}),
     }
 
@@ -74,10 +86,12 @@ def _describe_total(ledger_line: Mapping[str, Any]) -> dict[str, Any]:
 
 def _describe_promotion(promotion: Export | None) -> dict[str, Any]:
     if promotion is None:
-        return {"promoted": None, "promoted_by": None, "production": []}
+        return {"promoted": None, "promoted_by": None, "promotion_waivers": [], "production": []}
+    waiver = promotion.manifest.get("waived")
     return {
         "promoted": promotion.manifest.get("promoted"),
         "promoted_by": promotion.manifest.get("by"),
+        "promotion_waivers": [{"by": None} | waiver] if waiver else [],
         "production": [str(promotion.folder / name) for name in promotion.manifest["files"]],
     }
 

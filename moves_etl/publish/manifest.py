@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -19,7 +20,8 @@ from moves_etl.tables.files.staging import flush
 
 FORMAT = 1
 TOTAL_KEY = ("pollutant", "period", "year", "unit")
-_PRODUCER = "moves-etl"
+PRODUCER = "moves-etl"
+_RUN_NAME = re.compile(r"\d{8}T\d{6}Z-(?P<number>\d{4,18})(-blocked|-failed)?")
 _LEDGER_TYPES: dict[str, Any] = {"pollutant": str, "period": str, "unit": str, "written": int | float}
 _FILE_BROWSER_FILES = {"thumbs.db", "desktop.ini", ".ds_store"}
 _ROUNDING = 1e-9
@@ -31,6 +33,15 @@ class Export:
 
     folder: Path
     manifest: Mapping[str, Any]
+    record_name: str = MANIFEST
+
+    @property
+    def record_path(self) -> Path:
+        return self.folder / self.record_name
+
+    @property
+    def is_promotion(self) -> bool:
+        return self.record_name != MANIFEST
 
     @property
     def name(self) -> str:
@@ -54,6 +65,11 @@ class Export:
         return ledger_is_sound and "previous" in self.manifest
 
     @property
+    def was_registered(self) -> bool:
+        """Whether the release that wrote it kept a register."""
+        return not self.manifest.keys().isdisjoint({"previous_sha256", "manifest_sha256"})
+
+    @property
     def compared_promotion(self) -> str | None:
         """The name of the export that had been promoted last when this run was checked."""
         return self.manifest.get("against")
@@ -69,7 +85,7 @@ class Export:
 
     def list_foreign_files(self) -> list[str]:
         """The files that someone else has put here."""
-        our_files = {*self.manifest["files"], MANIFEST}
+        our_files = {*self.manifest["files"], self.record_name}
         return [
             name
             for name in list_files(self.folder)
@@ -77,14 +93,29 @@ class Export:
         ]
 
 
+def is_run_name(name: object) -> bool:
+    return isinstance(name, str) and bool(_RUN_NAME.fullmatch(name))
+
+
+def is_good_name(run_name: str) -> bool:
+    """Whether it is the name of a run that made an export."""
+    return not run_name.endswith(("-blocked", "-failed"))
+
+
+def read_run_number(run_name: str) -> int:
+    match = _RUN_NAME.fullmatch(run_name)
+    assert match
+    return int(match["number"])
+
+
 def open_export(folder: Path, manifest_name: str = MANIFEST, *, may_be_renamed: bool = False) -> Export | None:
     """None unless the folder is one of ours. One that someone has renamed or copied is not ours to prune."""
     manifest = read_record(folder / manifest_name)
-    if manifest.get("producer") != _PRODUCER or not isinstance(manifest.get("files"), dict):
+    if manifest.get("producer") != PRODUCER or not isinstance(manifest.get("files"), dict):
         return None
     if manifest.get("run") != folder.name and not may_be_renamed:
         return None
-    return Export(folder, manifest)
+    return Export(folder, manifest, manifest_name)
 
 
 def has_types(record: Mapping[str, Any], types: Mapping[str, Any]) -> bool:
@@ -128,7 +159,7 @@ def digest_files(folder: Path) -> dict[str, str]:
 
 def start_record(run_name: str) -> dict[str, Any]:
     """The keys that a manifest, a promotion's record and latest.json all begin with."""
-    return {"format": FORMAT, "producer": _PRODUCER, "run": run_name}
+    return {"format": FORMAT, "producer": PRODUCER, "run": run_name}
 
 
 def seal_draft(draft: Path, manifest_name: str, facts: Mapping[str, Any]) -> None:
@@ -146,7 +177,7 @@ def read_record(path: Path) -> Mapping[str, Any]:
         return {}
     if not isinstance(record, dict):
         return {}
-    if record.get("producer") == _PRODUCER and record.get("format") != FORMAT:
+    if record.get("producer") == PRODUCER and record.get("format") != FORMAT:
         raise InputError(f"{path} has format {record.get('format')}, and this release reads {FORMAT}. Upgrade it.")
     return record
 

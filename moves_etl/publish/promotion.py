@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,9 @@ from moves_etl.errors import InputError
 from moves_etl.host.plugins import Writer
 from moves_etl.host.registry import Registry, blame
 from moves_etl.model.report import BlockedError, CheckResult, Finding, Report, Waiver
+from moves_etl.pipeline.attribution import find_user_name
 from moves_etl.pipeline.flow import open_run
-from moves_etl.pipeline.job import SNAPSHOT, Job
+from moves_etl.pipeline.job import MANIFEST, SNAPSHOT, Job
 from moves_etl.pipeline.validation.waivers import GateOptions
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.manifest import Export, list_files, open_export, reporting_damage
@@ -38,24 +38,36 @@ def promote_export(
 ) -> tuple[Export, list[str]]:
     """The promotion, and notes for the user. The folder of exports must be locked."""
     last_promotion = exports.find_last_promotion()
-    if last_promotion and last_promotion.name == export.name and last_promotion.is_whole:
+    is_intact = last_promotion and last_promotion.is_whole and exports.register.agrees_with(last_promotion)
+    if last_promotion and last_promotion.name == export.name and is_intact:
         return last_promotion, [f"{export.name} was promoted already, and is left as it is."]
     session = open_run(job).session
     draft = exports.make_draft_folder(export.name)
     with reporting_damage(export):
         _write_production_files(export, draft, session.registry)
-    now = session.now.isoformat()
+    if not exports.register.agrees_with(export):
+        raise InputError(
+            f"{export.folder / MANIFEST} was changed, so the export may not be what was checked. "
+            "Run the pipeline with --force, and promote the new export."
+        )
+    now, promoter = session.now.isoformat(), by or find_user_name()
     record = {
         "number": int(last_promotion.manifest["number"]) + 1 if last_promotion else 1,
         "promoted": now,
-        "by": by or _find_user_name(),
+        "by": promoter,
+        "manifest_sha256": exports.register.find_hash(export),
         "earlier": _list_earlier_promotions(export, exports),
     }
     erasure = _describe_erasure(export, last_promotion, exports) if last_promotion else None
     if erasure:
         if waiver is None:
             raise _explain_block(erasure, now)
-        record["waived"] = {"id": _ERASURE_CHECK, "reason": waiver.reason, "finding": erasure}
+        record["waived"] = {
+            "id": _ERASURE_CHECK,
+            "reason": waiver.reason,
+            "by": waiver.by or promoter,
+            "finding": erasure,
+        }
     exports.keep_promotion(draft, record)
     return exports.list_promotions()[-1], list(_list_cautions(export, last_promotion, exports))
 
@@ -97,7 +109,7 @@ def _list_earlier_promotions(export: Export, exports: Exports) -> list[dict[str,
     for promotion in exports.list_promotions():
         if promotion.name == export.name:
             record = promotion.manifest
-            return [*record["earlier"], {"promoted": record["promoted"], "by": record["by"]}]
+            return [*record["earlier"], {key: record[key] for key in ("promoted", "by", "waived") if key in record}]
     return []
 
 
@@ -150,10 +162,3 @@ def _list_cautions(export: Export, promotion_before: Export | None, exports: Exp
             f"Its report does not say how it differs from {promotion_before.name}, which was promoted before. "
             "`moves-etl diff` of the two folders lists that."
         )
-
-
-def _find_user_name() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):  # an account with no name, as in some containers
-        return "unknown"

@@ -24,6 +24,7 @@ def test_an_export_holds_its_outputs_reports_and_manifest(agency, cli):
         "tables/onroad.csv",
         "report.json",
         "report.html",
+        "methods.html",
         ".inventory",
         "pipeline.toml",
     }

@@ -50,7 +50,7 @@ def _parse_text(text: str) -> list[Waiver]:
 
 
 def _parse_table(id: str, terms: Any) -> Iterator[Waiver]:
-    keys = ("reason", "counties", "sccs")
+    keys = ("reason", "by", "counties", "sccs")
     for term in terms if isinstance(terms, list) else [terms]:
         table = term if isinstance(term, Mapping) else {"reason": term}
         if unknown := [key for key in table if key not in keys]:
@@ -64,5 +64,8 @@ def _parse_table(id: str, terms: Any) -> Iterator[Waiver]:
             not isinstance(table[key], list | tuple) or not table[key] for key in ("counties", "sccs") if key in table
         ):
             raise InputError(f'The waiver of {id} must give its counties and sccs as lists, such as ["36109"].')
+        by = table.get("by")
+        if by is not None and not (isinstance(by, str) and by.strip()):
+            raise InputError(f'The waiver of {id} must name who gave it in quotes, such as by = "Ann Lee".')
         counties = tuple(str(code).zfill(5) for code in table.get("counties", ()))
-        yield Waiver(id, table["reason"], counties, tuple(map(str, table.get("sccs", ()))))
+        yield Waiver(id, table["reason"], counties, tuple(map(str, table.get("sccs", ()))), by)
