@@ -46,6 +46,8 @@ def describe_run(entry: Entry) -> str:
     facts.append(("Compared with", entry["previous"] or "nothing"))
     facts += [("Command line", f"{name} = {value}") for name, value in entry["command_line"].items()]
     facts += [("Waiver", f"{waiver['id']}: {_describe_waiver(waiver)}") for waiver in entry["waivers"]]
+    for waiver in entry["other_waivers"]:
+        facts.append(("Waiver of no finding", f"{waiver['id']}: {_describe_waiver(waiver)}"))
     for waiver in entry["earlier_waivers"]:
         facts.append(("Earlier waiver", f"{waiver['id']} in {waiver['export']}: {_describe_waiver(waiver)}"))
     facts.append(("Promoted", _describe_promotion(entry) or "no"))

@@ -23,13 +23,16 @@ def find_user_name() -> str:
         return "unknown"
 
 
-def attribute_waivers(results: Sequence[CheckResult], job: Job, options: GateOptions) -> tuple[CheckResult, ...]:
-    """The results, with the origin of each waiver. Only one of the command or call is credited to whoever ran it."""
-    if WAIVE in job.settings:
-        from_file, from_command = split_waivers(job)
-        waivers = _parse_waivers(from_file, "pipeline") + _parse_waivers(from_command, "command", find_user_name())
-    else:
-        waivers = _parse_waivers(options.waive, "environment")
+def list_waivers(job: Job, options: GateOptions) -> list[Waiver]:
+    """Each with its origin. Only one of the command or call is credited to whoever ran it."""
+    if WAIVE not in job.settings:
+        return _parse_waivers(options.waive, "environment")
+    from_file, from_command = split_waivers(job)
+    return _parse_waivers(from_file, "pipeline") + _parse_waivers(from_command, "command", find_user_name())
+
+
+def attribute_waivers(results: Sequence[CheckResult], waivers: Sequence[Waiver]) -> tuple[CheckResult, ...]:
+    """The results, each with its own of these waivers in place of those that the gate gave it."""
     return tuple(
         attrs.evolve(result, waivers=tuple(waiver for waiver in waivers if waiver.id == result.id))
         if result.waivers

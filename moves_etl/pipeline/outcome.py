@@ -13,7 +13,7 @@ from moves_etl.errors import INTERRUPTION, BusyError, MovesEtlError, explain_err
 from moves_etl.host.context import Context
 from moves_etl.host.registry import blame
 from moves_etl.model.report import Report, Status, Written
-from moves_etl.pipeline.attribution import attribute_waivers, find_user_name
+from moves_etl.pipeline.attribution import attribute_waivers, find_user_name, list_waivers
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.plan import Plan, Reporting, choose_reporters
 from moves_etl.pipeline.sources.retry import log
@@ -42,7 +42,7 @@ def make_report(run: Run, outputs: Sequence[Written] = (), error: str | None = N
     verdict: Status = "blocked" if gate.blocked else "passed"
     checks = gate.results()
     if any(check.waivers for check in checks):
-        checks = attribute_waivers(checks, run.job, gate.options)
+        checks = attribute_waivers(checks, list_waivers(run.job, gate.options))
     return Report(
         status="failed" if error else verdict,
         created=run.session.now.isoformat(),

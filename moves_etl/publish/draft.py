@@ -15,7 +15,7 @@ from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.report import EarlierWaiver, Report, Written, load_report
 from moves_etl.model.shapes import Shape
-from moves_etl.pipeline.attribution import WAIVE, find_user_name, split_waivers
+from moves_etl.pipeline.attribution import WAIVE, find_user_name, list_waivers, split_waivers
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import LISTENER, stage_reports
@@ -275,9 +275,6 @@ class Draft:
         overrides = {name: job.settings[name] for name in job.overrides}
         if WAIVE in overrides:  # the setting has the file's waivers too
             _, overrides[WAIVE] = split_waivers(job)
-        waivers = [
-            attrs.asdict(waiver) | {"findings": check.waived} for check in report.checks for waiver in check.waivers
-        ]
         return {
             "status": report.status,
             "created": report.created,
@@ -290,7 +287,7 @@ class Draft:
             "options": {"plugins": key.options, "steps": self._steps} if key else {},
             "plugins": key.plugins if key else {},
             "references": key.references if key else {},
-            "waivers": waivers,
+            "waivers": self._describe_waivers(report),
             "earlier_waivers": [attrs.asdict(waiver) for waiver in report.earlier_waivers],
             "ledger": ledger,
             "change": list_changes(ledger, self._last_export) if report.status != "failed" and ledger else None,
@@ -298,6 +295,15 @@ class Draft:
             "command_line": hide_secret_settings(overrides, self._session.registry),
             "outputs": outputs,
         }
+
+    def _describe_waivers(self, report: Report) -> list[dict[str, Any]]:
+        """Those of checks that did not run come last. A failed run may have none that can be read."""
+        counted = [(waiver, check.waived) for check in report.checks for waiver in check.waivers]
+        if report.status != "failed":
+            check_ids = {check.id for check in report.checks}
+            waivers = list_waivers(self._run.job, self._run.gate.options)
+            counted += [(waiver, 0) for waiver in waivers if waiver.id not in check_ids]
+        return [attrs.asdict(waiver) | {"findings": count} for waiver, count in counted]
 
     def _remove_old_runs(self) -> list[str]:
         """Good exports are spared by a run that failed before it knew its inputs, and while they may mend a loss."""

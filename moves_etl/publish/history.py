@@ -22,6 +22,7 @@ _ENTRY_TYPES: dict[str, Any] = {
     "methods": str | None,
     "command_line": dict,
     "waivers": list,
+    "other_waivers": list,
     "earlier_waivers": list,
     "promotion_waivers": list,
 }
@@ -30,6 +31,7 @@ _ITEM_TYPES: dict[str, dict[str, Any]] = {
     "totals": _TOTAL_TYPES,
     "change": _TOTAL_TYPES | {"percent": float | None},
     "waivers": {"id": str, "reason": object},
+    "other_waivers": {"id": str, "reason": object},
     "earlier_waivers": {"id": str, "reason": object, "export": str},
     "promotion_waivers": {"id": str, "reason": object},
 }
@@ -75,6 +77,7 @@ def _describe_run(run: Export, runs: Mapping[str, Export]) -> dict[str, Any]:
         "previous": manifest["previous"],
         "change": manifest["change"] if "change" in manifest else list_changes(ledger, previous),
         "waivers": [_NO_GIVER | waiver for waiver in manifest["waivers"] if waiver["findings"]],
+        "other_waivers": [_NO_GIVER | waiver for waiver in manifest["waivers"] if not waiver["findings"]],
         "earlier_waivers": [_NO_GIVER | waiver for waiver in manifest.get("earlier_waivers", [])],
         "command_line": manifest.get("command_line", {}),
     }

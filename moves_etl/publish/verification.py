@@ -283,8 +283,8 @@ def _list_limits(register: Register, run_folders: list[Path]) -> Iterator[str]:
         yield f"{REGISTER} was lost, and was begun anew after {name}. A loss before then may not show."
     if unregistered := [folder.name for folder in run_folders if folder.name not in register.runs]:
         yield (
-            f"{REGISTER} does not list {some(unregistered, 3)}, as it lists no run of an earlier release until the "
-            "next export. An edit to both a file and its manifest may not show there."
+            f"{REGISTER} does not list {some(unregistered, 3)} yet, as with the runs of an earlier release. "
+            "An edit to both a file and its manifest may not show there."
         )
     if run_folders and not any(is_good_name(folder.name) for folder in run_folders):
         yield "None of these runs made an export."

@@ -19,6 +19,7 @@ def list_givers(waivers):
     return {waiver["reason"]: (waiver["by"], waiver["origin"]) for waiver in waivers}
 
 
+@pytest.mark.slow
 def test_only_a_waiver_of_the_command_is_credited_to_the_account(published_agency, cli, monkeypatch):
     agency = published_agency
     agency.configure(WAIVERS)
@@ -42,6 +43,14 @@ def test_only_a_waiver_of_the_command_is_credited_to_the_account(published_agenc
         moves_etl.run(agency.pipeline, force=True)
         assert list_givers(agency.manifest()["earlier_waivers"]) == {"New VMT": ("jdoe", "command")}
         assert "scheduler" not in json.dumps(agency.manifest()["waivers"])
+
+
+@pytest.mark.parametrize("id", ["moves.negative", "361"])  # the second is not for onroad submissions
+def test_a_waiver_that_covered_nothing_is_shown_too(agency, cli, id):
+    agency.configure(f'[check.waive]\n"{id}" = {{ reason = "In case", by = "Ann Lee" }}')
+    moves_etl.run(agency.pipeline)
+    assert "given by Ann Lee" in (agency.latest() / "methods.html").read_text(encoding="utf-8")
+    assert f"{id}: In case (given by Ann Lee" in cli("exports", "show", agency.pipeline).stdout
 
 
 def test_a_night_that_another_account_runs_is_unchanged(published_agency, monkeypatch):

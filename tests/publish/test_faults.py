@@ -43,8 +43,9 @@ def list_contents(folder):
 def assert_next_night_recovers(copies):
     """Faults at different steps may leave the same files, which are tried once."""
     for copy in {list_contents(copy.exports): copy for copy in copies}.values():
+        assert moves_etl.verify_exports(copy.pipeline).faults == ()
         moves_etl.run(copy.pipeline)
-        assert copy.published() == NEW
+        assert (copy.published(), moves_etl.verify_exports(copy.pipeline).faults) == (NEW, ())
         assert [name for name in copy.runs() if not name.endswith("-failed")] == [copy.latest().name]
         assert {path.name for path in (copy.exports / ".moves-etl").iterdir()} - {"lock"} == {"cache", "published"}
         assert len(list((copy.exports / ".moves-etl" / "cache").iterdir())) == 2
@@ -78,6 +79,7 @@ def test_a_kill_during_promotion_leaves_all_of_it_or_none(second_night, cli):
         (entry,) = json.loads(cli("exports", "list", copy.pipeline, "--json").stdout)
         files = sorted(path.name for path in copy.exports.glob("production/*/*"))
         assert files == (["onroad.zip", "promotion.json"] if entry["promoted"] else [])
+        assert moves_etl.verify_exports(copy.pipeline).faults == ()
         outcomes.add(bool(files))
         promoted = cli("exports", "promote", copy.pipeline).stdout.strip()
         assert sorted(support.submitted(Path(promoted)).values()) == [50, 100]

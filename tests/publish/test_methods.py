@@ -98,6 +98,20 @@ def test_the_only_weight_on_the_page_is_the_one_that_gave_the_total(tmp_path, st
     assert float(find_row(rows, "NOX")[-1]) == pytest.approx(tons)
 
 
+def test_an_output_that_drops_more_than_another_has_its_own_lines(tmp_path):
+    rows = [row for id in (3, 31) for row in support.days(pollutantID=id, **support.WHOLE)]
+    support.csv_folder(tmp_path / "db", rows, support.days(1e6, make=support.miles), [support.run(period="Day")])
+    submission = '[[write]]\npath = "out.zip"\nuser_id = "demo"\nprogram_system_code = "NYDEC"\n'
+    periods = '[options.periods]\nperiods = ["annual", "monthly", "ozone-day"]'
+    text, rows = read_page(publish(tmp_path, READ + TABLE + submission + periods))
+    assert "out.zip As for out.csv, but for these lines" in text
+    assert [(row[1], row[-1]) for row in rows if row[0] == "SO2"] == [
+        ("Annual", "365"),
+        ("Ozone-season day", "1"),
+        ("Ozone-season day", "0"),  # EIS takes no ozone day of SO2
+    ]
+
+
 def test_rows_that_stay_as_run_are_given_no_weight(tmp_path):
     support.csv_folder(tmp_path / "db", support.days(), runs=[support.run(period="Day")])
     text, _ = read_page(publish(tmp_path, READ + TABLE + '[options.periods]\nperiods = ["as-run"]'))
@@ -136,7 +150,7 @@ def test_a_read_with_steps_of_its_own_has_them_under_its_name():
     own_step = {"plugin": "periods", "source": "nonroad/*", "periods": ["winter"]}
     manifest = {"options": {"steps": [own_step], "plugins": {}}, "runs": [{"source": "nonroad/a"}], "outputs": []}
     session = Session(Registry())
-    (step,) = JobSteps(manifest, session).list_chosen_transforms()
+    _, (step,) = JobSteps(manifest, session).list_transforms([])
     assert (step.source, [setting.name for setting in step.settings]) == ("nonroad/*", ["periods"])
     assert [calendar.scope for calendar in describe_calendars(manifest, session)] == ["nonroad/*"]
     manifest["runs"].append({"source": "onroad"})

@@ -10,7 +10,6 @@ import attrs
 
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.periods import MONTH_CODES
-from moves_etl.domain.wording import some
 from moves_etl.model.ledger import LedgerLine
 from moves_etl.model.report import Report
 from moves_etl.model.report_wording import format_ledger_line, name_period, name_unit, sort_ledger
@@ -18,7 +17,6 @@ from moves_etl.tables.source import is_url
 
 _SOURCE = "SOURCE"  # the period of amounts as MOVES wrote them, before any weight
 _PASSED_ON = "taken into the other lines"  # how such a line ends: it is no change
-_MOST_AMOUNTS = 8
 
 
 @attrs.frozen
@@ -28,17 +26,21 @@ class Adjustment:
     kind: str
     reason: str
     step: str | None
-    amounts: str
+    amounts: Sequence[str]
 
 
 @attrs.frozen
 class LedgerFacts:
-    """The ledger that these `outputs` share. `omits_months` says that its months are left to the year's lines."""
+    """The ledger that these `outputs` share. `omits_months` says that its months are left to the year's lines.
+
+    One that `is_like_first` has only the lines in which it differs from the job's first ledger.
+    """
 
     outputs: Sequence[str]
     totals: Sequence[Sequence[str]]
     adjustments: Sequence[Adjustment]
     omits_months: bool
+    is_like_first: bool
 
 
 def describe_ledgers(report: Report) -> list[LedgerFacts]:
@@ -49,24 +51,46 @@ def describe_ledgers(report: Report) -> list[LedgerFacts]:
     for output in report.outputs:
         name = output.path if is_url(output.path) else Path(output.path).relative_to(report.export or "").as_posix()
         names_by_ledger[(*output.ledger, *counts)].append(name)
-    return [_describe_ledger(sort_ledger(lines), names) for lines, names in names_by_ledger.items() if lines]
+    ledgers: list[LedgerFacts] = []
+    first_lines = next((lines for lines in names_by_ledger if lines), ())
+    for lines, names in names_by_ledger.items():
+        if not lines:
+            continue
+        is_like_first = bool(ledgers) and _list_accounts(lines) == _list_accounts(first_lines)
+        own_lines = sort_ledger([line for line in lines if not (is_like_first and line in first_lines)])
+        shown = _drop_months(own_lines)
+        totals = [format_ledger_line(line) for line in shown if line.period != _SOURCE]
+        ledgers.append(LedgerFacts(names, totals, _list_adjustments(shown), len(shown) < len(own_lines), is_like_first))
+    return ledgers
 
 
-def _describe_ledger(lines: Sequence[LedgerLine], outputs: Sequence[str]) -> LedgerFacts:
-    annual = {(line.pollutant, line.year): line for line in lines if line.period == "A" and line.written}
-    shown = [line for line in lines if line.period not in MONTH_CODES or (line.pollutant, line.year) not in annual]
-    totals = [format_ledger_line(line) for line in shown if line.period != _SOURCE]
-    return LedgerFacts(outputs, totals, _list_adjustments(lines), omits_months=len(shown) < len(lines))
+def _list_accounts(lines: Sequence[LedgerLine]) -> set[tuple[object, ...]]:
+    return {(line.pollutant, line.period, line.year, line.unit) for line in lines}
+
+
+def _drop_months(lines: Sequence[LedgerLine]) -> list[LedgerLine]:
+    """Leave out a month where the year's line stands for it: that has each reason that the month has."""
+    annual_lines = {(line.pollutant, line.year, line.unit): line for line in lines if line.period == "A"}
+    shown = []
+    for line in lines:
+        annual = annual_lines.get((line.pollutant, line.year, line.unit)) if line.period in MONTH_CODES else None
+        if annual is None or (line.written and not annual.written) or _list_reasons(line) - _list_reasons(annual):
+            shown.append(line)
+    return shown
+
+
+def _list_reasons(line: LedgerLine) -> set[str]:
+    return {entry.reason for entry in (*line.changes, *line.dropped)}
 
 
 def _list_adjustments(lines: Sequence[LedgerLine]) -> list[Adjustment]:
-    """Each reason once. Its amounts are those of the ledger's lines, the months last."""
+    """Each reason once, with its amount in each line."""
     amounts: dict[tuple[str, str, str | None], list[str]] = defaultdict(list)
-    for line in sorted(lines, key=lambda line: line.period in MONTH_CODES):
+    for line in lines:
         subject = f"{name_unit(line.unit)} of {pollutant_name(line.pollutant)} ({name_period(line.period, line.year)})"
         for entry in line.changes:
             if not (line.period == _SOURCE and entry.reason.startswith(_PASSED_ON)):
                 amounts["Changed", entry.reason, entry.step].append(f"{entry.amount:+,.8g} {subject}")
         for entry in line.dropped:
             amounts["Dropped", entry.reason, entry.step].append(f"{entry.amount:,.8g} {subject}")
-    return [Adjustment(*key, some(phrases, _MOST_AMOUNTS)) for key, phrases in amounts.items()]
+    return [Adjustment(*key, phrases) for key, phrases in amounts.items()]

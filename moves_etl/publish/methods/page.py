@@ -36,6 +36,7 @@ def render_methods(
 ) -> str:
     """`draft` holds the outputs, and `shapes` are those of the sources as they were read."""
     job_steps = steps.JobSteps(manifest, session)
+    standard_steps, added_steps = job_steps.list_transforms(shapes)
     outcomes = [(name_outcome(check, report), check) for check in report.checks]
     return _load_template().render(
         name=draft.name,
@@ -47,12 +48,13 @@ def render_methods(
         run_groups=runs.group_runs(manifest["runs"]),
         weights=runs.describe_weights(manifest["runs"], report.ledger),
         calendars=runs.describe_calendars(manifest, session),
-        standard_steps=job_steps.list_standard_transforms(shapes),
-        chosen_steps=job_steps.list_chosen_transforms(),
+        standard_steps=standard_steps,
+        added_steps=added_steps,
         writers=job_steps.list_writers(),
         other_settings=job_steps.list_other_settings(),
         ledgers=ledger.describe_ledgers(report),
         ledger_headings=LEDGER_HEADINGS,
+        check_names={check.id: check.name for check in report.checks},
         open_checks=[(outcome, check) for outcome, check in outcomes if outcome in ("failed", "warned", "not checked")],
         outputs=list(_list_outputs(draft, manifest)),
     )

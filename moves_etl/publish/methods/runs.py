@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from moves_etl.domain.periods import MONTH_NAMES, WEEKDAY, WEEKEND, period_name
+from moves_etl.domain.periods import MONTH_CODES, MONTH_NAMES, WEEKDAY, WEEKEND, period_name
 from moves_etl.domain.wording import in_words
 from moves_etl.host.options import configure, declarations
 from moves_etl.host.session import Session
@@ -105,7 +105,7 @@ def describe_calendars(manifest: Entry, session: Session) -> list[CalendarFacts]
         values = {name: declaration.default for name, declaration in declarations(cls).items()}
         values |= {name: value["path"] if is_file(value) else value for name, value in options.items()}
         if calendar := getattr(configure(cls, {}, values, session.base), "calendar", None):
-            periods = [(period_name(period.code), _describe_period(period)) for period in calendar.periods]
+            periods = _describe_periods(calendar.periods)
             calendars.append(CalendarFacts(scope, periods, _invert_month_map(calendar.month_map), calendar.leap_days))
     return calendars
 
@@ -124,6 +124,15 @@ def _list_period_options(manifest: Entry) -> Iterator[tuple[str | None, Entry]]:
 
 def _is_of_read(source: str, place: str) -> bool:
     return source == place or fnmatchcase(source, place) or source.startswith(f"{place}/")
+
+
+def _describe_periods(periods: Sequence[Any]) -> list[tuple[str, str]]:
+    """The twelve months take one line."""
+    meanings = {period.code: _describe_period(period) for period in periods}
+    if not meanings.keys() >= set(MONTH_CODES):
+        return [(period_name(code), meaning) for code, meaning in meanings.items()]
+    others = [(period_name(code), meaning) for code, meaning in meanings.items() if code not in MONTH_CODES]
+    return [*others, ("Monthly", "The total of each of the twelve months.")]
 
 
 def _describe_period(period: Any) -> str:

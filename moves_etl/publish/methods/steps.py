@@ -58,23 +58,23 @@ class JobSteps:
             (self._describe("readers", group[0]["reader"], group[0]["options"]), group) for group in groups.values()
         ]
 
-    def list_chosen_transforms(self) -> list[StepFacts]:
-        return [
-            self._describe("transforms", step["plugin"], select_options(step), step.get("source"))
-            for step in self._manifest["options"]["steps"]
-            if not self._is_writer(step)
-        ]
-
-    def list_standard_transforms(self, shapes: Sequence[Shape]) -> list[StepFacts]:
-        """Those that the shape of a source brings with it, unless the job has set them up itself."""
-        chosen_names = {step["plugin"] for step in self._manifest["options"]["steps"] if "source" not in step}
+    def list_transforms(self, shapes: Sequence[Shape]) -> tuple[list[StepFacts], list[StepFacts]]:
+        """The standard ones, which the shape of a source brings with it, and those that the job has added."""
         classes, settings = self._session.registry.all("transforms"), self._manifest["options"]["plugins"]
-        names = dict.fromkeys(name for shape in shapes for name in shape.route if name not in chosen_names)
-        return [
-            self._describe("transforms", name, settings.get(name, {}))
-            for name in names
-            if name in classes and not (self._session.summarizes and classes[name].sums_detail)
+        added_steps = [step for step in self._manifest["options"]["steps"] if not self._is_writer(step)]
+        standard = []
+        for name in dict.fromkeys(name for shape in shapes for name in shape.route):
+            if name not in classes or (self._session.summarizes and classes[name].sums_detail):
+                continue  # a summary makes its own sums
+            step = next((step for step in added_steps if step["plugin"] == name and "source" not in step), None)
+            if step:
+                added_steps.remove(step)
+            standard.append(self._describe("transforms", name, select_options(step or settings.get(name, {}))))
+        added = [
+            self._describe("transforms", step["plugin"], select_options(step), step.get("source"))
+            for step in added_steps
         ]
+        return standard, added
 
     def list_writers(self) -> list[StepFacts]:
         """Those that have options."""
