@@ -18,7 +18,8 @@ from moves_etl.pipeline.validation.listing import list_checks
 FOLDER = Path(__file__).with_name("generated")
 _EPA_CDB_CHECK = re.compile(r"(onroad|nonroad)\.\d+")
 _COMMON_NAMES = {
-    "Running jobs": "convert validate read run inspect summary compare list_exports promote Choices Dataset Report "
+    "Running jobs": "convert validate read run inspect summary compare explain list_exports promote verify_exports "
+    "Choices Dataset Report Explanation Verification ExportFault "
     "CheckResult Finding LedgerLine Written Inspection Difference ExportRun Promotion BlockedError InputError "
     "TemporaryError PluginError MovesEtlError",
     "Writing a plugin": "hookimpl record_check RecordTransform Record check NotChecked NotApplicable Profile Transform "

@@ -221,6 +221,8 @@ def _read_waiver(waiver: Mapping[str, Any], export_name: str) -> EarlierWaiver:
         id=waiver["id"],
         reason=waiver["reason"],
         export=export_name,
+        by=waiver.get("by"),
+        origin=waiver.get("origin"),
         counties=tuple(waiver["counties"]),
         sccs=tuple(waiver["sccs"]),
     )

@@ -14,6 +14,8 @@ import attrs
 from moves_etl.errors import InputError, MovesEtlError, from_os_error
 from moves_etl.model.inventory import INVENTORY
 from moves_etl.model.report import Report, Written, load_report
+from moves_etl.model.shapes import Shape
+from moves_etl.pipeline.attribution import WAIVE, find_user_name, list_waivers, split_waivers
 from moves_etl.pipeline.flow import Flow, Run
 from moves_etl.pipeline.job import PIPELINE, REPORTS, SNAPSHOT, Publish
 from moves_etl.pipeline.outcome import LISTENER, stage_reports
@@ -25,6 +27,7 @@ from moves_etl.publish.cache import Cache, CachedSource, list_readers
 from moves_etl.publish.cache_key import CacheKey, describe_options, digest, make_cache_key
 from moves_etl.publish.exports import Exports
 from moves_etl.publish.manifest import Export, list_changes, open_export
+from moves_etl.publish.methods.page import choose_page_name, render_methods
 from moves_etl.publish.pipeline_copy import hide_secret_settings, without_secrets
 from moves_etl.publish.retention import remove_old_runs
 from moves_etl.tables.files.fingerprints import sha256
@@ -65,6 +68,7 @@ class Draft:
         self._sources: list[CachedSource] = []
         # Known later:
         self._moves_runs: list[dict[str, Any]] = []
+        self._source_shapes: list[Shape] = []
         self._passed_report: Report | None = None
 
     @property
@@ -132,7 +136,11 @@ class Draft:
             return False  # its report does not say what it would erase of the export that is now in EIS
         if any(is_url(step.place) for step in self._run.job.writes):
             return False  # nothing says that a database still holds what was put there
-        return not self._session.registry.broken() and last_export.is_whole
+        return (
+            not self._session.registry.broken()
+            and last_export.is_whole
+            and self._exports.register.agrees_with(last_export)
+        )
 
     def _digest_state(self) -> str | None:
         """A digest of all that the export is made from, or None if that is in doubt. Some checks look at the year."""
@@ -153,6 +161,7 @@ class Draft:
             created=self._session.now.isoformat(),
             notices=tuple(notice for notice in last_report.notices if not notice.startswith(LISTENER)),
             outputs=(),
+            run_by=find_user_name(),
             export=None,
             previous_export=str(self._last_export.folder),
         )
@@ -166,6 +175,7 @@ class Draft:
 
     def note_moves_runs(self, flow: Flow) -> None:
         for scenario_flow in (flow, *flow.others):
+            self._source_shapes.append(scenario_flow.shape)
             table = scenario_flow.shape.provenance
             if table and scenario_flow.spool.rows[table]:
                 first_batch = next(iter(scenario_flow.spool))
@@ -218,14 +228,18 @@ class Draft:
         report = self._add_previous_export(attrs.evolve(report, export=str(folder), outputs=moved_outputs))
         reporters = self._write_reports(report, draft)
         self._copy_pipeline_file(draft)
+        manifest = self._make_manifest(report, described_outputs)
         if has_passed:
+            manifest["methods"] = choose_page_name(draft)
+            page = render_methods(draft, manifest, report, self._session, self._source_shapes)
+            (draft / manifest["methods"]).write_bytes(page.encode())
             if self._baseline.new_batches:
                 pack(self._baseline.new_batches, draft / SNAPSHOT, {})
             self._passed_report = report
-            self._exports.keep_export(draft, self._make_manifest(report, described_outputs))
+            self._exports.keep_export(draft, manifest)
         else:
             self._passed_report = None
-            self._exports.keep_run(draft, self._make_manifest(report, described_outputs))
+            self._exports.keep_run(draft, manifest)
         report = attrs.evolve(report, notices=(*report.notices, *self._remove_old_runs()))
         return report, {reporter.name: folder / path.name for reporter, path in reporters}
 
@@ -259,20 +273,21 @@ class Draft:
         key, job = self._key, self._run.job
         ledger = [attrs.asdict(line) for line in report.ledger]
         overrides = {name: job.settings[name] for name in job.overrides}
-        waivers = [
-            attrs.asdict(waiver) | {"findings": check.waived} for check in report.checks for waiver in check.waivers
-        ]
+        if WAIVE in overrides:  # the setting has the file's waivers too
+            _, overrides[WAIVE] = split_waivers(job)
         return {
             "status": report.status,
             "created": report.created,
+            "run_by": report.run_by,
             "previous": self._last_export.name if self._last_export else None,
+            "previous_sha256": self._exports.register.find_hash(self._last_export) if self._last_export else None,
             "state": self._digest_state(),
             "inputs": [source.describe() | {"read": source.was_read} for source in self._sources],
             "runs": self._moves_runs,
             "options": {"plugins": key.options, "steps": self._steps} if key else {},
             "plugins": key.plugins if key else {},
             "references": key.references if key else {},
-            "waivers": waivers,
+            "waivers": self._describe_waivers(report),
             "earlier_waivers": [attrs.asdict(waiver) for waiver in report.earlier_waivers],
             "ledger": ledger,
             "change": list_changes(ledger, self._last_export) if report.status != "failed" and ledger else None,
@@ -280,6 +295,15 @@ class Draft:
             "command_line": hide_secret_settings(overrides, self._session.registry),
             "outputs": outputs,
         }
+
+    def _describe_waivers(self, report: Report) -> list[dict[str, Any]]:
+        """Those of checks that did not run come last. A failed run may have none that can be read."""
+        counted = [(waiver, check.waived) for check in report.checks for waiver in check.waivers]
+        if report.status != "failed":
+            check_ids = {check.id for check in report.checks}
+            waivers = list_waivers(self._run.job, self._run.gate.options)
+            counted += [(waiver, 0) for waiver in waivers if waiver.id not in check_ids]
+        return [attrs.asdict(waiver) | {"findings": count} for waiver, count in counted]
 
     def _remove_old_runs(self) -> list[str]:
         """Good exports are spared by a run that failed before it knew its inputs, and while they may mend a loss."""
