@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,11 @@ import click
 
 from moves_etl.cli.flags import FLAGS, echo_json, job_flags, json_flag, source_flag
 from moves_etl.cli.terminal import watch_job
+from moves_etl.errors import InputError
 
 if TYPE_CHECKING:
+    from moves_etl.host.context import Progress
+    from moves_etl.model.explanation import Cell, Explanation
     from moves_etl.pipeline.job import Job
 
 
@@ -36,13 +40,12 @@ def command(sources: tuple[str, ...], output: str | None, as_json: bool, **flags
     from moves_etl.cli.outcome import show_outcome
     from moves_etl.model.report import BlockedError
     from moves_etl.pipeline.explaining.keys import parse_cell
-    from moves_etl.pipeline.explaining.run import explain
 
     keys = {name: flags.pop(name) for name in ("county", "tribe", "scc", "pollutant", "period")}
     cell = parse_cell(**keys, year=flags["year"])
     try:
         with watch_job(quiet=flags["quiet"]) as progress:
-            explanation = explain(_make_job(sources, output, flags), cell, progress)
+            explanation = _explain(sources, output, flags, cell, progress)
     except BlockedError as error:
         show_outcome(error.report, quiet=flags["quiet"])
         raise
@@ -54,6 +57,21 @@ def command(sources: tuple[str, ...], output: str | None, as_json: bool, **flags
         echo_json(explanation.to_dict())
     else:
         click.echo(format_explanation(explanation))
+
+
+def _explain(
+    sources: tuple[str, ...], output: str | None, flags: dict[str, Any], cell: Cell, progress: Progress | None
+) -> Explanation:
+    """As for `convert`, --year refuses a source of another year. Here it may also choose among such sources."""
+    from moves_etl.pipeline.explaining.run import explain
+
+    try:
+        return explain(_make_job(sources, output, flags), cell, progress)
+    except InputError:
+        if flags["year"]:
+            with suppress(InputError):
+                return explain(_make_job(sources, output, flags | {"year": None}), cell, progress)
+        raise
 
 
 def _make_job(sources: tuple[str, ...], output: str | None, flags: dict[str, Any]) -> Job:

@@ -10,6 +10,7 @@ import polars as pl
 
 from moves_etl.cli.terminal import format_table
 from moves_etl.domain.names import look_up_names, pollutant_name
+from moves_etl.domain.units import TONS
 from moves_etl.domain.wording import make_heading
 from moves_etl.model.explanation import Cell, Explanation
 from moves_etl.model.report_wording import name_period, name_unit
@@ -24,6 +25,8 @@ def format_explanation(explanation: Explanation) -> str:
             blocks.append(_format_sentences(list(rows)))
         else:
             blocks += [_format_columns(list(alike), explanation.cell) for _, alike in groupby(rows, _has_place)]
+    if explanation.unit and explanation.unit not in TONS:  # such as energy
+        blocks = [block.replace("To tons", "  Times", 1).replace("Tons", "Part", 1) for block in blocks]
     title = _name_cell(explanation.cell)
     if explanation.value is None:
         verdict = f"{title}: there is no such number. {explanation.reason}"

@@ -32,6 +32,8 @@ class Cell:
 
     def select(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows that may be part of it, by the keys that they have. One with no year may be of any."""
+        if self.tribe and "county" in rows.columns and "tribe" not in rows.columns:
+            return rows.clear()
         conditions = [_match(name, value) for name, value in self.keys.items() if name in rows.columns]
         return rows.filter(conditions) if conditions else rows
 

@@ -28,7 +28,7 @@ class Shape:
     `source_mass` does so for a shape that has no `mass`, from a whole dataset. Its ledger closes where the shape ends.
     `describe` gives what `inspect` shows.
     `provenance` names a shared table of the model runs behind the data, which an export's manifest records.
-    `batch_scale` makes batches that many times larger, for a shape whose many tables each have a fixed cost.
+    `batch_scale` makes batches that many times larger, as for a shape whose many tables each have a fixed cost.
     `compare` gives what `diff` shows of two datasets and a tolerance, for a shape that makes no inventory.
     `meta` describes each key of a dataset's `meta` that plugins of this shape may rely on.
     """
@@ -41,7 +41,7 @@ class Shape:
     describe: Callable[[Iterable[Dataset], Any], Mapping[str, Any]] | None = None
     source_mass: Callable[[Dataset, Any], pl.DataFrame] | None = None
     provenance: str | None = None
-    batch_scale: int = 1
+    batch_scale: float = 1
     meta: Mapping[str, str] = attrs.field(factory=dict)
     compare: Callable[[Dataset, Dataset, float], Difference] | None = None
 

@@ -46,11 +46,15 @@ def choose_transforms(
     options = session.resolve_step_options(classes, [step.options for step in steps], labels)
     transforms = list(map(session.build, classes, options, (step.given for step in steps)))
     listed_transforms, implied_transforms = transforms[: len(listed)], transforms[len(listed) :]
-    if summary is None:
+    if summary is None and session.cell is None:
         return listed_transforms, implied_transforms
+    # Both this summary and `explain` are about the inventory that the job's own table would be made of.
+    own_summary = listed_transforms[-1] if summary is not None else None
+    unused = [step for step in transforms if step is not own_summary and not keeps_inventory(step)]
+    session.configured = {cls: plugin for cls, plugin in session.configured.items() if plugin not in unused}
     return (
-        [step for step in listed_transforms if step.summarizes or keeps_inventory(step)],
-        list(filter(keeps_inventory, implied_transforms)),
+        [step for step in listed_transforms if step not in unused],
+        [step for step in implied_transforms if step not in unused],
     )
 
 
@@ -60,25 +64,35 @@ def keeps_inventory(step: Transform) -> bool:
 
 
 def _add_summary(steps: Sequence[Step], summary: Mapping[str, Any], session: Session) -> list[Step]:
-    """A key such as `periods`, which is both a transform and its option, sets that for this summary alone."""
-    installed = session.registry.all("transforms")
-    own_keys = declarations(session.registry.get("transforms", _SUMMARY))
     options = dict(summary)
     steps = [step for step in steps if step.plugin != _SUMMARY]
-    for name in summary:
-        if name not in own_keys and name in installed and name in declarations(installed[name]):
-            step = next((step for step in steps if step.plugin == name), Step(plugin=name))
-            changed_step = attrs.evolve(step, options={**step.options, name: options.pop(name)})
-            steps = [changed_step, *(other for other in steps if other is not step)]
+    for name in _list_keys_of_other_steps(summary, session):
+        step = next((step for step in steps if step.plugin == name), Step(plugin=name))
+        changed_step = attrs.evolve(step, options={**step.options, name: options.pop(name)})
+        steps = [changed_step, *(other for other in steps if other is not step)]
     return [*steps, Step(plugin=_SUMMARY, options=options)]
 
 
-def choose_own_transforms(job: Job, session: Session, job_transforms: Sequence[Transform]) -> list[OwnTransforms]:
-    """One for each different list that the reads have."""
+def _list_keys_of_other_steps(summary: Mapping[str, Any], session: Session) -> list[str]:
+    """A key such as `periods`, which is both a transform and its option, sets that for this summary alone."""
+    installed = session.registry.all("transforms")
+    own_keys = declarations(session.registry.get("transforms", _SUMMARY))
+    return [key for key in summary if key not in own_keys and key in installed and key in declarations(installed[key])]
+
+
+def choose_own_transforms(
+    job: Job, session: Session, job_transforms: Sequence[Transform], summary: Mapping[str, Any] | None
+) -> list[OwnTransforms]:
+    """One for each different list that the reads have. What a `summary` sets for such a step comes first."""
+    overrides = {key: {key: summary[key]} for key in _list_keys_of_other_steps(summary, session)} if summary else {}
     chosen: list[OwnTransforms] = []
     for read in job.reads:
         if read.transforms and all(own.steps != read.transforms for own in chosen):
-            transforms = [_build_own_transform(step, session, job_transforms) for step in read.transforms]
+            steps = [
+                attrs.evolve(step, options={**step.options, **overrides.get(step.plugin or "", {})})
+                for step in read.transforms
+            ]
+            transforms = [_build_own_transform(step, session, job_transforms) for step in steps]
             chosen.append(OwnTransforms(read.transforms, transforms))
     return chosen
 

@@ -19,6 +19,8 @@ def record_demands(transforms: Sequence[Transform], writers: Sequence[Writer], r
     session.needs = frozenset().union(*map(list_needs, transforms), *(writer.needs() for writer in writers))
     session.check_needs = run.gate.list_needs()
     session.needs |= session.check_needs.union(declared_dimensions())
+    if session.cell:
+        session.needs |= {"year"}  # it keeps years apart, so the sources may have several
     session.masks = frozenset(_find_maskable_columns(transforms, writers, session))
     session.submits = run.job.purpose != "convert" or any(map(_submits, writers))
     session.tested = frozenset().union(*map(_list_tested_pollutants, transforms))

@@ -16,7 +16,7 @@ from moves_etl.host.registry import blame
 from moves_etl.host.session import Session
 from moves_etl.host.step import Step
 from moves_etl.model.dataset import Dataset
-from moves_etl.pipeline.choice import OwnTransforms, choose_own_transforms, choose_transforms, keeps_inventory
+from moves_etl.pipeline.choice import OwnTransforms, choose_own_transforms, choose_transforms
 from moves_etl.pipeline.demands import record_demands
 from moves_etl.pipeline.flow import Run
 from moves_etl.pipeline.job import Job
@@ -116,9 +116,7 @@ def _plan_steps(run: Run, folder: Path) -> Plan:
 
 def _plan_transforms(run: Run, summary: Mapping[str, Any] | None) -> Plan:
     listed, implied = choose_transforms(run.job, run.session, summary)
-    if run.session.cell:  # `explain` is about the inventory that a table would be made of
-        listed, implied = list(filter(keeps_inventory, listed)), list(filter(keeps_inventory, implied))
-    own_transforms = choose_own_transforms(run.job, run.session, [*listed, *implied])
+    own_transforms = choose_own_transforms(run.job, run.session, [*listed, *implied], summary)
     return Plan((), [*listed, *implied], listed, own_transforms=own_transforms)
 
 

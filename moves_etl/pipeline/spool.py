@@ -40,7 +40,7 @@ class Spool:
         self.shape, self._key = shape, key
         self._content = {*shape.content, "activity"} if counts_activity and shape.content else shape.content
         self.rows: Counter[str] = Counter()
-        self._batch_rows = batch_rows or BATCH_ROWS * shape.batch_scale
+        self._batch_rows = batch_rows or int(BATCH_ROWS * shape.batch_scale)
         self._meta: dict[str, Any] = {}
         self._empty: dict[str, pl.DataFrame] = {}
         self._shared: dict[str, list[pl.DataFrame]] = {}

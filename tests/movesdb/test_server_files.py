@@ -36,7 +36,7 @@ def read(url):
     return support.totals(data, "pollutant")["NOX"], note
 
 
-@pytest.mark.parametrize("name", [None, "run 2022-b"])
+@pytest.mark.parametrize("name", [None, "Doña Ana 2022-b.1"])
 def test_a_table_that_the_server_has_open_is_read_from_its_files(mariadb, name):
     name = make_database(mariadb, name)
     mariadb.sql(name, "UPDATE movesoutput SET emissionQuant = 5 WHERE sourceTypeID = 21")

@@ -216,3 +216,18 @@ def test_a_source_that_blocks_gives_no_number(cli):
     ONROAD.folder(Path("twice"), ONROAD.emissions() * 2, ONROAD.activity())
     result = cli("explain", "twice", "--pollutant", "NOX")
     assert (result.exit_code, result.stdout, "moves.repeated-rows" in result.stderr) == (1, "", True)
+
+
+def test_a_tribes_number_has_only_the_rows_that_moved_to_it(cli):
+    Path("tribe.csv").write_text("county,to_tribe,fraction\n36109,020,0.15\n36109,,0.85\n")
+    explanation = explain(cli, "onroad", "--tribe", 20, "--pollutant", "NOX", "--set", "crosswalk.table=tribe.csv")
+    assert [row["place"] for row in explanation["rows"] if row["step"] != "output"] == ["tribe.csv:2"]
+    assert explanation["value"] == approx(0.15 * ONROAD.tons()["36109", "NOX"])
+
+
+def test_one_of_several_years_is_chosen_whatever_the_table_is_by(cli):
+    later = ONROAD.but(year=2023, seed=1)
+    later.folder(Path("later"))
+    words = "onroad", "later", "--by", "year,road_type", "--county", 36109, "--pollutant", "NOX"
+    assert "Choose one with --year" in cli("explain", *words).stderr
+    assert explain(cli, *words, "--year", 2023)["value"] == approx(later.tons()["36109", "NOX"])

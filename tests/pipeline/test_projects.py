@@ -227,3 +227,21 @@ def test_a_shift_among_roads_is_mix_in_a_job_of_several_kinds():
     old, new = save_roads("old", {4: 2e6, 5: 1e6}), save_roads("new", {4: 1e6, 5: 2e6})
     causes = moves_etl.compare(old, new, why=True, waive="moves.processes").causes.filter(pollutant="NOX")
     assert causes["activity", "mix", "rate"].row(0) == approx((0, 2, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize("first", ["onroad", "cars.csv"])
+def test_an_amount_is_subtracted_once_though_a_source_states_no_year(first):
+    save_inventory("cars.csv", (CARS, "NOX", 100))
+    save_inventory("boilers.csv", (GAS, "NOX", 50), year=None)
+    Path("credit.csv").write_text("pollutant,subtract,unit\nNOX,10,TON\n")
+    table = moves_etl.summary([first, "boilers.csv"], measures="NOX", options={"adjust.table": "credit.csv"})
+    assert table.filter(measure="NOX credit")["value"].to_list() == approx([-10])
+
+
+def test_a_summarys_periods_come_before_those_of_a_read():
+    own = '[[read.transform]]\nplugin = "periods"\nperiods = ["annual"]\n'
+    summary = SECTORS.replace("summary = {", 'summary = { periods = ["jan"],')
+    Path("p.toml").write_text(f'version = 1\n[[read]]\nsource = "nonroad"\n{own}{TABLE}{summary}')
+    moves_etl.run("p.toml")
+    assert read_summary("sectors.csv", "period") == approx({"JAN": 0.51 * 31})
+    assert set(pl.read_csv("all.csv")["period"]) == {"A"}

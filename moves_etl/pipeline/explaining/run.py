@@ -40,12 +40,16 @@ def choose_pipeline_output(job: Job, name: str | None) -> Job:
     writes = [step for step in job.writes if step.summary is None and not makes_table]
     if name is not None:
         places = [step.place for step in writes]
-        writes = [step for step in writes if Path(step.place).name == Path(name).name]
+        writes = [step for step in writes if _gives_file(Path(step.place), Path(name))]
         if not writes:
-            raise InputError(
-                f"{name} is no output of the pipeline that holds its records. Choose from: {some(places)}."
-            )
+            choices = f"Choose from: {some(places)}." if places else "Leave out -o."
+            raise InputError(f"{name} is no output of the pipeline, or is a table of totals. {choices}")
     return attrs.evolve(job, writes=tuple(writes[:1]), reports=(), publish=None, unattended=False)
+
+
+def _gives_file(place: Path, file: Path) -> bool:
+    """nei.zip gives nei-onroad.zip too."""
+    return file.name == place.name or (file.suffix == place.suffix and file.stem.startswith(f"{place.stem}-"))
 
 
 def explain(job: Job, cell: Cell, progress: Progress | None = None) -> Explanation:

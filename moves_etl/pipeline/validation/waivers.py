@@ -66,6 +66,6 @@ def _parse_table(id: str, terms: Any) -> Iterator[Waiver]:
             raise InputError(f'The waiver of {id} must give its counties and sccs as lists, such as ["36109"].')
         by = table.get("by")
         if by is not None and not (isinstance(by, str) and by.strip()):
-            raise InputError(f'The waiver of {id} must name who gave it in quotes, such as by = "Ann Lee".')
+            raise InputError(f'The waiver of {id} must name who gave it in quotes, such as by = "jdoe".')
         counties = tuple(str(code).zfill(5) for code in table.get("counties", ()))
         yield Waiver(id, table["reason"], counties, tuple(map(str, table.get("sccs", ()))), by)

@@ -20,6 +20,7 @@ from moves_etl import (
     tons_per,
 )
 from moves_etl.domain.periods import period_name
+from moves_etl.domain.wording import some
 from moves_etl.tables.declared.codes import normalize_spaces
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import number_rules
@@ -76,7 +77,7 @@ class Adjust(Transform):
         if self.table is None:
             raise InputError("adjust needs its table: pass --set adjust.table=FILE.")
         cells = add_state(data.table("emissions", *_KEYS, "emissions", "unit")).select(*_KEYS, "emissions", "unit")
-        cells = cells.with_columns(year_or_header_year(data))
+        cells = _fill_years(cells.with_columns(year_or_header_year(data)))
         table = read_table(self.table, ADJUSTMENTS, context=context, known=list_known_codes(cells))
         rules = number_rules(_select_scenario(table, context), _KEYS)
         _refuse_unclear_rules(rules)
@@ -93,6 +94,16 @@ class Adjust(Transform):
         after = _drop_emission_factors(after, factors != 1, context)
         context.change(before, after, f"adjusted by {self.table.name}")
         return add_problems(data, _find_excesses(amounts)).replace(emissions=after)
+
+
+def _fill_years(cells: pl.DataFrame) -> pl.DataFrame:
+    """Rows with no year would count as a year of their own, and lose each amount a second time."""
+    years = cells["year"].drop_nulls().unique().sort()
+    if len(years) > 1 and cells["year"].has_nulls():
+        raise InputError(
+            f"A source states no year, and the others are of {some(map(str, years))}. Add a year column, for adjust."
+        )
+    return cells.with_columns(pl.col("year").fill_null(years[0])) if len(years) == 1 else cells
 
 
 def _select_scenario(table: pl.DataFrame, context: Context) -> pl.DataFrame:

@@ -29,4 +29,5 @@ MOVES_TOTALS = Shape(
     content=("emissions",),
     route=("pollutants", "units", "scc", "activity", "totals"),
     mass=_sum_for_ledger,
+    batch_scale=0.25,  # each step copies its wide rows several times, which set the peak of a large job
 )

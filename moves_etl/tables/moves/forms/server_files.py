@@ -44,7 +44,8 @@ def lock_table_files(connection: Connection, name: str, database_label: str) -> 
     session = _fetch_row(connection, _SESSION)
     if not session or not _is_connected_directly(connection, session["host"]):
         raise FilesUnusable("it is on another machine, or behind a forwarded port")
-    stem = Path(session["data_folder"], _encode_file_name(session["database_name"]), _encode_file_name(name))
+    file_names = (_encode_file_name(connection, text) for text in (session["database_name"], name))
+    stem = Path(session["data_folder"], *file_names)
     if not os.access(stem.parent, os.R_OK | os.X_OK):
         raise FilesUnusable("its data folder cannot be read")
     files = {ending.lower(): TableFile(stem.with_suffix(ending)) for ending in (".frm", ".MYI", ".MYD")}
@@ -76,9 +77,12 @@ def _is_connected_directly(connection: Connection, client_address: str) -> bool:
     return is_this_machine and client_address.endswith(f":{port}")
 
 
-def _encode_file_name(name: str) -> str:
-    """A server writes a hyphen as @002d. It has codes of its own for accents, whose files are therefore not found."""
-    return re.sub(r"[^0-9A-Za-z_]", lambda character: f"@{ord(character[0]):04x}", name)
+def _encode_file_name(connection: Connection, name: str) -> str:
+    """A server writes a hyphen as @002d, and an accented letter by a table of its own."""
+    if re.fullmatch(r"[0-9A-Za-z_]+", name):
+        return name
+    encoded: bytes = connection.exec_driver_sql("SELECT BINARY CONVERT(%s USING filename)", (name,)).scalar_one()
+    return encoded.decode()
 
 
 @contextmanager
