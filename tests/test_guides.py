@@ -34,6 +34,7 @@ from tests.synthetic import Run
 DOCS = Path(__file__).parents[1] / "docs"
 GUIDES = sorted(page.stem for page in DOCS.glob("*.md") if page.name != "contributing.md")
 CDBS = {"c36023y2023_20240601": 36023, "c36109y2023_20240601": 36109}
+OZONE_MONTHS = range(5, 10)
 ONLY_SHOWN = ("text", "bat", "powershell", "crontab", "ini")
 
 pytestmark = pytest.mark.slow
@@ -135,9 +136,9 @@ def test_the_nei_guide(follow):
     assert mapped == approx(grams / support.GRAMS["ton"])
 
 
-def read_demo_days(pollutants):
+def read_demo_days(pollutants, path="demo/synthetic_out.sqlite"):
     """The demo's grams by county, month and day type, straight from its file."""
-    with closing(sqlite3.connect("demo/synthetic_out.sqlite")) as database:
+    with closing(sqlite3.connect(path)) as database:
         query = f"SELECT countyID, monthID, dayID, emissionQuant FROM movesoutput WHERE pollutantID IN ({pollutants})"
         return database.execute(query).fetchall()
 
@@ -150,20 +151,41 @@ def read_values(path, *keys):
     return {tuple(row[:-1]): row[-1] for row in pl.read_csv(path)[*keys, "value"].rows()}
 
 
-def test_the_conformity_guide(follow, cli):
+def sum_demo_weekday(path, pollutant, months, shares=None):
+    """Tons on the mean weekday of these months."""
+    rows = [row for row in read_demo_days(pollutant, path) if row[1] in months and row[2] == 5]
+    grams = sum(grams * support.DAYS[month] * (shares or {}).get(county, 1) for county, month, _, grams in rows)
+    return grams / sum(support.DAYS[month] for month in months) / support.GRAMS["ton"]
+
+
+def test_the_conformity_guide(follow):
     follow("conformity")
-    share = {36109: 1, 36023: 0.4}
-    july = sum(grams * share[county] for county, month, day, grams in read_demo_days(3) if (month, day) == (7, 5))
-    totals = read_values("test.csv", "area", "measure")
-    assert totals["Example area", "NOX"] == approx(july / support.GRAMS["ton"] - 0.05)
-    assert totals["Example area", "NOX credit"] == approx(-0.05)
-    assert "Within budget in 2 of 2 tests." in Path("test.html").read_text(encoding="utf-8")
-    assert "Over budget in 1 of 2 tests." in Path("first.html").read_text(encoding="utf-8")
-    flags = "--periods weekday:jul --areas areas.csv --budget budgets.csv --set adjust.table=credits.csv"
-    cli("summary", "demo/synthetic_out.sqlite", *flags.split(), "-o", "command.csv")
-    assert Path("command.csv").read_bytes() == Path("test.csv").read_bytes()
-    changes = pl.read_csv("scenarios.csv").filter(scenario="build", measure="NOX")
-    assert changes["change"].to_list() == approx([-0.05])
+    tons = {
+        year: sum_demo_weekday(f"runs/synthetic_{year}.sqlite", 3, [7], {36023: 0.4}) for year in (2023, 2030, 2040)
+    }
+    tons[2035] = (tons[2030] + tons[2040]) / 2 - 0.02 - 30 / 2000
+    nox = pl.read_csv("test.csv").filter(area="Example area", measure="NOX")
+    assert dict(nox["year", "value"].rows()) == approx(tons)
+    assert nox["margin"].to_list()[1:] == approx([0.9 - tons[2030], 0.7 - tons[2035], 0.7 - tons[2040]])
+    assert nox["base_year_margin"].to_list()[1:] == approx([tons[2023] - tons[year] for year in (2030, 2035, 2040)])
+    shown = next(text for language, text, _ in read_blocks("conformity") if language == "text")
+    assert shown in Path("test.txt").read_text(encoding="utf-8")
+    assert "Within budget in 6 of 6 tests." in Path("test.html").read_text(encoding="utf-8")
+    build = pl.read_csv("scenarios.csv").filter(scenario="build", measure="NOX")
+    assert build["baseline_margin", "baseline_result"].rows() == [(approx(0.05), "Pass")] * 3
+
+
+def test_the_sip_guide(follow):
+    follow("sip")
+    table = pl.read_csv("sip.csv")
+    tons = {row[:2]: row[2:] for row in table["category", "measure", "2023", "2030"].rows()}
+    assert tons["point", "NOX"] == approx((146 * 0.00274, 146 * 0.00274 * 0.9))
+    assert tons["nonpoint", "NOX"] == approx((130 * 0.0005, 130 * 0.0005 * 1.02))
+    assert tons["nonpoint", "VOC"] == approx((280 * 0.00274, 280 * 0.00274 * 1.05))
+    nonroad = sum_demo_weekday("demo/nonroad.sqlite", 3, OZONE_MONTHS)
+    assert tons["nonroad", "NOX"] == approx((nonroad, nonroad * 0.8))
+    onroad = [sum_demo_weekday(f"runs/synthetic_{year}.sqlite", 3, OZONE_MONTHS) for year in (2023, 2030)]
+    assert tons["onroad", "NOX"] == approx(onroad)
 
 
 def test_the_greenhouse_gases_guide(follow):

@@ -96,19 +96,28 @@ def summary(
     per: str | None = None,
     gwp: Mapping[str, float] | None = None,
     areas: Place | None = None,
-    baseline: str | None = None,
+    baseline: str | int | Iterable[str | int] | None = None,
     budget: Place | None = None,
+    test: Names | None = None,
+    less_than: bool | None = None,
+    years: Iterable[int] | None = None,
+    credits: Place | None = None,
+    day_factors: Place | None = None,
+    growth: Place | None = None,
+    digits: int | None = None,
     title: str | None = None,
     **choices: Unpack[Choices],
 ) -> pl.DataFrame:
     """The flat table of `moves-etl summary`, whose flags these arguments are. It is also written to any `output`.
 
-    A budget that is exceeded raises nothing: the table has the result of each test.
+    A test that fails raises nothing: the table has the result of each test.
     """
     arguments = {
         "summary.by": by, "summary.measures": measures, "periods.periods": periods, "summary.across": across,
         "summary.unit": unit, "summary.per": per, "summary.gwp": gwp, "summary.areas": areas,
-        "summary.baseline": baseline, "summary.budget": budget, "summary.title": title,
+        "summary.baseline": baseline, "summary.budget": budget, "summary.title": title, "summary.test": test,
+        "summary.less_than": less_than, "summary.years": years, "summary.credits": credits,
+        "summary.day_factors": day_factors, "summary.growth": growth, "summary.digits": digits,
     }  # fmt: skip
     with open_job(sources, "convert", choices, _make_writes(output, None)) as job:
         settings = {name: value for name, value in arguments.items() if value not in (None, ())}

@@ -103,7 +103,7 @@ class Transform(Options):
 
     def for_inventories(self) -> Transform | None:
         """In a summary of several kinds of source: the step that stands in for this one where a source is an
-        inventory already."""
+        inventory already. Of the summary itself: a step for each source, before those."""
         return None
 
     def splits_by(self) -> str | None:

@@ -74,6 +74,8 @@ INVENTORY_TABLES = {
     "activity": _declare_table(_PERIOD, "measure quantity fleet", "county scc period measure quantity"),
     # What a reader found wrong with a file's structure, and the column letter of each field in a sheet.
     "problems": _declare_table((), "check message", "check message", shared=True),
+    # For a summary: the counties that each amount of `adjust` came off, and those of areas, which it leaves undone.
+    "subtractions": _declare_table((), "county area year period pollutant", "place", shared=True),
     "cells": _declare_table((), "field letter", "source field letter", shared=True),
 }
 AMOUNTS = {"emissions": "emissions", "activity": "quantity", "periods": "activity"}  # the column that adds up

@@ -51,7 +51,9 @@ def choose_transforms(
     # Both this summary and `explain` are about the inventory that the job's own table would be made of.
     own_summary = listed_transforms[-1] if summary is not None else None
     unused = [step for step in transforms if step is not own_summary and not keeps_inventory(step)]
-    session.configured = {cls: plugin for cls, plugin in session.configured.items() if plugin not in unused}
+    for step in unused:  # a route may end in it too
+        if not step.summarizes:
+            session.configured[type(step)] = configure(type(step), {}, {}, session.base)
     return (
         [step for step in listed_transforms if step not in unused],
         [step for step in implied_transforms if step not in unused],

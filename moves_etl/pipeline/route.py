@@ -63,7 +63,7 @@ def refuse_unusable_steps(
     """Each step, or with `stand_in` its stand-in, must take a shape that some source passes through."""
     passed_shapes = {name for shape in shapes for name in _list_route_shapes(shape, session)}
     for step in steps:
-        if not _fit_step(step, passed_shapes, stand_in=stand_in):
+        if passed_shapes.isdisjoint(step.takes) and not (stand_in and step.for_inventories()):
             raise InputError(
                 f"The transform {step.name!r} takes {' or '.join(step.takes)} data, which no source holds. "
                 "Leave it and its options out."
@@ -76,32 +76,32 @@ def route_to_inventory(
     own_steps: Sequence[Transform],
     shape: Shape,
     session: Session,
-    *,
-    stand_in: bool,
+    table_step: Transform | None,
 ) -> list[Transform]:
     """The steps that make an inventory of one of several sources. Its last sum is left out, to keep the detail.
 
-    With `stand_in`, a source that is an inventory already gets the stand-ins of the job's steps that it cannot take.
+    Where the job ends in a `table_step`, that has its say on each source, and so have the stand-ins of the job's steps
+    that the source cannot take.
     """
     shapes = _list_route_shapes(shape, session)
     if ending_steps := [step.name for step in own_steps if not keeps_inventory(step)]:
         raise InputError(f"A read must give an inventory, and its {ending_steps[0]!r} makes a table. Move that out.")
     replaced_names = {step.name for step in own_steps if is_route_step(step, session)}
     job_steps = [step for step in job_steps if step.name not in replaced_names]
-    in_order = [*(step for step in job_steps if is_among(step, listed)), *own_steps]
-    implied = [step for step in job_steps if not is_among(step, listed)]
-    fitted_in_order = [
-        step if is_among(step, own_steps) else _fit_step(step, shapes, stand_in=stand_in) for step in in_order
-    ]
-    chosen = list(filter(None, fitted_in_order))
+    fitting = [step for step in job_steps if shapes.intersection(step.takes)]
+    chosen = [*(step for step in fitting if is_among(step, listed)), *own_steps]
     listed_count = len(chosen)
-    chosen += filter(None, (_fit_step(step, shapes, stand_in=stand_in) for step in implied))
+    chosen += [step for step in fitting if not is_among(step, listed)]
     steps = order_transforms(chosen, listed_count, shape, session)
-    return [
+    route = [
         step
         for step, shape_name in zip(steps, list_shapes(steps, shape.name), strict=False)
         if shape_name != INVENTORY.name or is_among(step, chosen)
     ]
+    if table_step is None:
+        return route
+    unfit_steps = [step for step in job_steps if not is_among(step, fitting)]
+    return [*route, *filter(None, (step.for_inventories() for step in (table_step, *unfit_steps)))]
 
 
 def list_last_sums(shapes: Iterable[Shape], session: Session) -> tuple[str, ...]:
@@ -120,11 +120,6 @@ def _list_route_shapes(shape: Shape, session: Session) -> set[str]:
         subject = "A summary is made of" if session.summarizes else "A read's own transforms are for"
         raise InputError(f"{subject} emissions, and one of the sources holds {name_shape(shape.name)} data.")
     return shapes
-
-
-def _fit_step(step: Transform, shapes: set[str], *, stand_in: bool) -> Transform | None:
-    candidates = [step, step.for_inventories()] if stand_in else [step]
-    return next((other for other in candidates if other and shapes.intersection(other.takes)), None)
 
 
 def is_among(step: Transform, steps: Iterable[Transform]) -> bool:

@@ -74,7 +74,7 @@ def _join(plan: Plan, flow: Flow, run: Run) -> Flow:
     # A table's total of a period must have every source's part. A submission may have a period of only some.
     makes_table = not all(map(keeps_inventory, later_steps))
     refuse_unusable_steps(source_steps, [part.source for part in flows], session, stand_in=makes_table)
-    inventory = _make_inventory(plan, flows, source_steps, later_steps, run, stand_in=makes_table)
+    inventory = _make_inventory(plan, flows, source_steps, later_steps, run)
     return _apply_in_turn(later_steps, (), inventory, run)
 
 
@@ -90,7 +90,7 @@ def _summarize(plan: Plan, flow: Flow, run: Run) -> Flow:
     for scenario in dict.fromkeys(part.scenario for part in flows):
         session.scenario = scenario
         parts = [part for part in flows if part.scenario == scenario]
-        inventory = _make_inventory(plan, parts, source_steps, [*inventory_steps, summary], run, stand_in=True)
+        inventory = _make_inventory(plan, parts, source_steps, [*inventory_steps, summary], run)
         inventory = _apply_in_turn(inventory_steps, [summary], inventory, run)
         if inventory.stopped or not passes_shape_checks(inventory, run):
             return attrs.evolve(inventory, stopped=True)
@@ -107,17 +107,14 @@ def _make_inventory(
     source_steps: Sequence[Transform],
     later_steps: Sequence[Transform],
     run: Run,
-    *,
-    stand_in: bool,
 ) -> Flow:
     """Take each flow through its read's own transforms and the `source_steps`, and join them."""
     parts = []
+    table_step = next((step for step in later_steps if not keeps_inventory(step)), None)
     for flow in flows:
         own_steps = plan.list_own_transforms(flow.reading)
         with run.session.preferring(own_steps):
-            route = route_to_inventory(
-                source_steps, plan.listed, own_steps, flow.source, run.session, stand_in=stand_in
-            )
+            route = route_to_inventory(source_steps, plan.listed, own_steps, flow.source, run.session, table_step)
             parts.append(_apply_in_turn(route, later_steps, flow, run))
     if stopped_parts := [part for part in parts if part.stopped]:
         return stopped_parts[0]

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from moves_etl import INVENTORY, Context, Dataset
+from moves_etl import INVENTORY, Context, Dataset, InputError
 from moves_etl.domain.codes.lists import look_up
+from moves_etl.domain.points import POINT, POINT_REMEDY, is_said_to_hold_points
 from moves_etl.domain.sccs import scc_model
 from moves_etl_eis.components import TABLES, ensure_columns, key_columns
 from moves_etl_eis.header import CATEGORIES, data_origin, inventory_years
@@ -94,6 +95,15 @@ def _drop_emptied_periods(
             rows = ensure_columns(rows, *key)
             trimmed[table] = keep_matching(rows, after, key) if is_from_moves else drop_matching(rows, emptied, key)
     return trimmed
+
+
+def refuse_point_sources(data: Dataset) -> Dataset:
+    """The batch, without a header's word of point sources that a filter has since taken out."""
+    categories = data.table("header", "category")["category"]
+    if is_said_to_hold_points(data.table("emissions"), categories):
+        raise InputError(f"A source holds point sources, which EIS takes only with their facilities. {POINT_REMEDY}")
+    is_point = categories.str.to_lowercase() == POINT
+    return data.replace(header=data["header"].filter(~is_point.fill_null(False))) if is_point.any() else data
 
 
 def fill_default_method(data: Dataset) -> Dataset:

@@ -19,6 +19,7 @@ from moves_etl_eis.categories import (
     drop_excluded,
     fill_default_method,
     is_excluded,
+    refuse_point_sources,
     scc_category,
     split_by_category,
 )
@@ -70,6 +71,7 @@ class EisWriter(SubmissionOptions, Writer):
             raise ValueError("delete_stale needs CERS 2.0, as 1.2 has no deletions. Leave out --cers-version.")
 
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
+        data = refuse_point_sources(data)
         settle_year(data, self.year)  # all the files are of one year
         for piece in self._split_by_sources(data, context):
             yield from self._prepare_piece(piece, context)

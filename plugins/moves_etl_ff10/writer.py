@@ -12,6 +12,7 @@ import attrs
 import polars as pl
 
 from moves_etl import INVENTORY, Context, Dataset, InputError, Output, Part, Writer, option
+from moves_etl.domain.points import POINT_REMEDY, has_point_scc, is_said_to_hold_points
 from moves_etl.domain.sccs import scc_model
 from moves_etl.tables.formulas import escape_formulas
 from moves_etl_ff10.columns import ACTIVITY_COLUMNS, COUNTRY_NAMES, EMISSION_COLUMNS, SIGNIFICANT_DIGITS
@@ -36,6 +37,7 @@ class Ff10Writer(Writer):
         return ["road_type"] if self.activity else []
 
     def prepare(self, data: Dataset, context: Context) -> Iterator[Part]:
+        _refuse_point_sources(data)
         rows = fit_emissions(data, context)
         _tell_of_omitted_tables(data, context)
         category_of_row = pl.lit(self.category) if self.category else _categorize_sccs(context)
@@ -97,6 +99,14 @@ def _find_categories_of_job(context: Context) -> set[str]:
     """One call of `write` sees only one of them."""
     sccs = pl.DataFrame({"scc": list(_collect_values(context.result, "emissions", "scc"))}, {"scc": pl.String})
     return set(sccs.select(_categorize_sccs(context)).to_series())
+
+
+def _refuse_point_sources(data: Dataset) -> None:
+    emissions = data.table("emissions", "scc")
+    is_stated = is_said_to_hold_points(emissions, data.table("header", "category")["category"])
+    if is_stated or emissions.select(has_point_scc(pl.col("scc")).any()).item():
+        remedy = POINT_REMEDY if is_stated else "Take the rows with SCCs of eight digits out."
+        raise InputError(f"A source holds point sources, which FF10 takes only with their stacks. {remedy}")
 
 
 def _categorize_sccs(context: Context) -> pl.Expr:

@@ -51,9 +51,9 @@ def register_checks() -> list[Check]:
 @hookimpl
 def register_templates() -> list[type[Template]]:
     from moves_etl_movesdb.project import Project, ProjectDemo
-    from moves_etl_movesdb.templates import Demo, Pipeline
+    from moves_etl_movesdb.templates import Demo, DemoYears, Pipeline
 
-    return [Pipeline, Demo, Project, ProjectDemo]
+    return [Pipeline, Demo, DemoYears, Project, ProjectDemo]
 
 
 @hookimpl

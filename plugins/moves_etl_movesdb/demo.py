@@ -16,7 +16,7 @@ from moves_etl.domain.vehicles import NONROAD_ROAD, OFF_NETWORK
 
 _DAILY_MILES = {36023: 1.4e6, 36109: 1.9e6}
 # By source type and fuel: the share of the miles, and how many times as much as a car it emits.
-_FLEET = {
+_FLEET: dict[tuple[int, int], tuple[float, float]] = {
     (11, 1): (0.01, 3), (21, 1): (0.33, 1), (31, 1): (0.48, 1.4), (31, 2): (0.02, 3), (32, 1): (0.05, 1.6),
     (41, 2): (0.003, 14), (42, 2): (0.003, 15), (43, 2): (0.004, 12), (51, 2): (0.002, 16), (52, 2): (0.03, 8),
     (53, 2): (0.003, 8), (54, 1): (0.002, 6), (61, 2): (0.018, 17), (62, 2): (0.045, 18),
@@ -39,6 +39,7 @@ _NONROAD_KEYS = ("MOVESRunID", "yearID", "monthID", "dayID", "countyID", "roadTy
 _START_EXHAUST = 2  # its processID
 _DISTANCE, _SOURCE_HOURS = 1, 2  # their activityTypeID
 _YEAR = 2023
+_YEARLY_TRAFFIC, _YEARLY_RATE = 1.01, 0.95  # of each year, against the one before
 _RUN = {
     "MOVESRunID": 1,
     "outputTimePeriod": "Day",
@@ -73,8 +74,8 @@ _EMISSION_COLUMNS = (*_Cell._fields, "pollutantID", "processID", "emissionQuant"
 _ACTIVITY_COLUMNS = (*_Cell._fields, "activityTypeID", "activity")
 
 
-def write_demo(path: Path) -> None:
-    miles = dict(_make_miles())
+def write_demo(path: Path, year: int = _YEAR) -> None:
+    miles = dict(_make_miles(year))
     activity = [(*cell, _DISTANCE, round(distance, 2)) for cell, distance in miles.items()]
     with closing(sqlite3.connect(path)) as database, database:
         _write_table(database, "movesoutput", _EMISSION_COLUMNS, _make_emissions(miles))
@@ -100,18 +101,20 @@ def write_nonroad_demo(path: Path) -> None:
         _write_table(database, "movesrun", list(run), [tuple(run.values())])
 
 
-def _make_miles() -> Iterator[tuple[_Cell, float]]:
+def _make_miles(year: int) -> Iterator[tuple[_Cell, float]]:
     for county, month, day, vehicle, road in product(_DAILY_MILES, range(1, 13), _DAY_FACTORS, _FLEET, _ROAD_SHARES):
         season_factor = 1 - 0.12 * math.cos((month - 1) * math.pi / 6)
         vehicle_share, _ = _FLEET[vehicle]
         miles = _DAILY_MILES[county] * vehicle_share * _ROAD_SHARES[road] * season_factor * _DAY_FACTORS[day]
-        yield _Cell(1, _YEAR, month, day, county // 1000, county, *vehicle, road), miles
+        miles *= _YEARLY_TRAFFIC ** (year - _YEAR)
+        yield _Cell(1, year, month, day, county // 1000, county, *vehicle, road), miles
 
 
 def _make_emissions(miles: dict[_Cell, float]) -> list[tuple[object, ...]]:
     grams: dict[tuple[_Cell, int, int], float] = defaultdict(float)
     for cell, distance in miles.items():
         _, times_a_car = _FLEET[cell.sourceTypeID, cell.fuelTypeID]
+        times_a_car *= _YEARLY_RATE ** (cell.yearID - _YEAR)
         parked_cell = cell._replace(roadTypeID=OFF_NETWORK)
         for (pollutant, process), grams_per_mile in _GRAMS_PER_MILE.items():
             emitting_cell = parked_cell if process == _START_EXHAUST else cell

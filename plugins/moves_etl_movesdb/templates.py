@@ -56,3 +56,16 @@ class Demo(Template):
         text = _PIPELINE.format(source="synthetic_out.sqlite", user="demo", agency="NYDEC")
         (folder / "pipeline.toml").write_text(text, encoding="utf-8")
         return "The numbers are synthetic. Next: moves-etl run {folder}/pipeline.toml"
+
+
+class DemoYears(Template):
+    """Synthetic MOVES databases of three years, to try a conformity test."""
+
+    name = "demo-years"
+
+    def write(self, folder: Path, context: Context) -> str:
+        from moves_etl_movesdb.demo import write_demo
+
+        for year in (2023, 2030, 2040):
+            write_demo(folder / f"synthetic_{year}.sqlite", year)
+        return 'The numbers are synthetic. Next: moves-etl summary "{folder}/*" --across year'

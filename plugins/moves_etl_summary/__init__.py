@@ -35,9 +35,10 @@ def register_shapes() -> list[Shape]:
 
 @hookimpl
 def register_checks() -> list[Check]:
-    from moves_etl_summary.checks import CHECKS
+    from moves_etl_summary import checks
+    from moves_etl_summary.planning import checks as planning_checks
 
-    return CHECKS
+    return [*checks.CHECKS, *planning_checks.CHECKS]
 
 
 @hookimpl

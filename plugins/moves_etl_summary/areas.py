@@ -31,12 +31,12 @@ def read_areas(path: Path, counties: set[str], context: Context) -> pl.DataFrame
     return areas["county", "area", "fraction"]
 
 
-def infer_areas(emissions: pl.DataFrame, *, has_budget: bool) -> pl.DataFrame:
-    """With no table of areas: those that the emissions name or, for a budget, all their counties as one."""
+def infer_areas(emissions: pl.DataFrame, *, is_test: bool) -> pl.DataFrame:
+    """With no table of areas: those that the emissions name or, for a test, all their counties as one."""
     if "area" in emissions.columns:
         members = emissions.drop_nulls("area")
     else:
-        members = emissions if has_budget else emissions.clear()
+        members = emissions if is_test else emissions.clear()
         members = members.with_columns(area=pl.lit(None, pl.String))
     return members.select("area", "county", fraction=1.0).unique(maintain_order=True)
 

@@ -13,6 +13,7 @@ from moves_etl.domain.labels import LABELS
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.parts import list_parts
 from moves_etl.domain.sccs import VEHICLE_SCC
+from moves_etl.domain.shape_names import RATES_PER_MILE
 from moves_etl.domain.vmt import MILES_PER_UNIT, activity_in_miles, vehicle_and_road_digits, vehicle_digits
 from moves_etl.tables.grouping import group_rows
 from moves_etl_summary.columns import EMISSIONS_ONLY, PLACE, derive_columns
@@ -47,7 +48,13 @@ def sum_to_cells(batch: Dataset, columns: Sequence[str], *, uses_emissions: bool
         "header": batch.table("header", "model_version"),
         "parts": list_parts(emissions),
     }
+    if "subtractions" in batch:
+        tables["subtractions"] = batch["subtractions"]
     return Dataset(batch.shape, tables, batch.meta)
+
+
+def holds_rates(data: Dataset) -> bool:
+    return bool(data.meta.get(RATES_PER_MILE))
 
 
 def _select_emissions(batch: Dataset, keys: Sequence[str]) -> pl.DataFrame:

@@ -11,11 +11,13 @@ from moves_etl.domain import catalog
 from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
 from moves_etl.domain.fields import fold
 from moves_etl.domain.plugin_dimensions import declared_dimensions
-from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id, scc_model
+from moves_etl.domain.points import categorize_scc
+from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id
 
 # What every cell of a summary has. An activity or a pollutant is looked for in each such place.
 PLACE = ("scenario", "year", "period", "state", "county", "category")
 EMISSIONS_ONLY = ("process", "pollutant_id", "emissions_type")  # these split emissions, and not their activity
+IS_MOBILE = pl.col("category").is_in(["onroad", "nonroad"])
 BUILT_IN = ("scenario", "period", "measure")  # a summary is split by these without being asked
 _OF_AN_INVENTORY = (
     "state", "county", "tribe", "year", *TIMES, "run", "iteration", "model", "scc", *DIMENSION_NAMES, "pollutant_id",
@@ -71,7 +73,7 @@ def derive_columns(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
     source_type = fill_in("source_type", onroad_id(scc, "source_type"))
     derived = {
         "state": pl.coalesce(pl.col("county").str.head(2), "state"),
-        "category": fill_in("model", scc_model(scc), pl.lit("nonpoint")),
+        "category": fill_in("model", categorize_scc(scc)),
         "source_type": source_type,
         "vehicle_class": source_type.replace_strict(_HPMS_CLASSES, default=None, return_dtype=pl.Int64),
         "fuel_type": fill_in("fuel_type", onroad_id(scc, "fuel_type"), nonroad_fuel(scc)),

@@ -11,12 +11,14 @@ from moves_etl.domain.dimensions import TIMES
 from moves_etl.domain.labels import LABELS, join_labels
 from moves_etl.domain.periods import period_order
 from moves_etl.domain.vehicles import OFF_NETWORK
-from moves_etl_summary.columns import EMISSIONS_ONLY
+from moves_etl_summary.columns import EMISSIONS_ONLY, PLACE
 from moves_etl_summary.keys import Keys
 from moves_etl_summary.measures.measure import Measure
+from moves_etl_summary.planning.baselines import Baselines, select_base_year
+from moves_etl_summary.shape import BASIS
+from moves_etl_summary.wording import name_labeled_sources
 
 _PLACES = ("year", "period", "area", "state", "county", "category")
-_BUDGET_KEYS = ("area", "year", "period", "measure")
 
 
 @attrs.frozen(eq=False)
@@ -55,14 +57,29 @@ def _compute_values(measure: Measure, columns: Sequence[str], fallbacks: Fallbac
     """A measure's `value`, `credit`, labels and `unit`, by these columns."""
     absent_columns = [name for name in (*columns, "credit") if name not in measure.rows.columns]
     rows = measure.rows.with_columns(pl.lit(None).alias(name) for name in absent_columns)
-    labels = [join_labels(name) for name in LABELS if name in rows.columns and rows[name].count()]
-    credit = pl.col("credit").cast(pl.Float64).sum()
-    sums = rows.group_by(columns, maintain_order=True).agg(_sum_amounts().alias("value"), credit, *labels)
+    is_per_mile = measure.unit.endswith("/mile")
+    if measure.per is not None and is_per_mile and fallbacks.traffic is not None and "link" not in columns:
+        rows = _keep_links_with_miles(rows, measure.per)
+    bases = [join_labels(BASIS)] if BASIS in rows.columns and rows[BASIS].count() else []
+    credits = pl.col(r"^credit( \d+)?$").cast(pl.Float64).sum()
+    sums = rows.group_by(columns, maintain_order=True).agg(_sum_amounts().alias("value"), credits, *bases)
+    for label in LABELS:
+        if label in rows.columns and rows[label].count():
+            labels = name_labeled_sources(rows, columns, label)
+            sums = sums.join(labels, columns, how="left", nulls_equal=True, maintain_order="left")
     sums = sums.with_columns(unit=pl.lit(measure.unit))
     if measure.per is None:
         return sums
-    is_per_mile = measure.unit.endswith("/mile")
     return _divide(sums, measure.per, columns, fallbacks if is_per_mile else attrs.evolve(fallbacks, traffic=None))
+
+
+def _keep_links_with_miles(rows: pl.DataFrame, miles: pl.DataFrame) -> pl.DataFrame:
+    """What idles on a link without miles is no part of the other links' grams per mile. Its cells stay, as zeros."""
+    key = [*PLACE, "link"]
+    links = miles.filter(pl.col("amount").fill_null(1) > 0).select(*key, has_miles=True).unique()
+    rows = rows.join(links, key, how="left", nulls_equal=True, maintain_order="left")
+    counts = pl.col("has_miles").is_not_null() | pl.col("link").is_null()
+    return rows.with_columns(pl.col("amount", "credit") * counts.cast(pl.Float64)).drop("has_miles")
 
 
 def _sum_amounts() -> pl.Expr:
@@ -83,7 +100,7 @@ def _divide(sums: pl.DataFrame, activity: pl.DataFrame, columns: Sequence[str], 
         is_idling = (divisor.fill_null(0) <= 0) & (traffic > 0) & pl.col("hour").is_not_null()
         divisor = pl.when(is_idling).then(traffic).otherwise(divisor)
         unit = pl.when(is_idling).then(unit.str.replace("/mile", "/vehicle-hour")).otherwise(unit)
-    return sums.with_columns(pl.col("value", "credit") / pl.when(divisor > 0).then(divisor), unit=unit)
+    return sums.with_columns(pl.col("value", "credit") / pl.when(divisor > 0).then(divisor), unit=unit, divisor=divisor)
 
 
 def _look_up_activity(lines: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[str]) -> pl.Expr:
@@ -101,26 +118,31 @@ def _look_up_sums(lines: pl.DataFrame, activity: pl.DataFrame, keys: Sequence[st
     return pl.when(pl.lit(matches["count"]).is_null()).then(0.0).otherwise(pl.lit(matches["amount"]))
 
 
-def add_changes(lines: pl.DataFrame, keys: Keys, baseline: str, additive_measures: Sequence[str]) -> pl.DataFrame:
-    """Add each line's `change` and `percent` from the baseline.
+def add_changes(
+    lines: pl.DataFrame, keys: Keys, baselines: Baselines, additive_measures: Sequence[str]
+) -> pl.DataFrame:
+    """Add each line's `change` and `percent` from the baseline scenario, or else from the baseline year.
 
     Of an additive measure, a cell that only one scenario has is zero in the other. That holds only within a place
     that both have: a scenario that lacks a whole county or measure says nothing of it.
     """
-    base_lines = lines.filter(scenario=baseline)
-    cell_key = [key for key in keys.all if key != "scenario"] + ["level", "is_total", "measure", "unit"]
-    if "year" in cell_key and base_lines["year"].n_unique() == 1:  # every year is compared with that base year
-        cell_key.remove("year")
-    place_columns = [name for name in (*_PLACES, "level", "is_total", "measure") if name in lines.columns]
+    if baselines.year and not baselines.scenario:
+        base_lines, differing_keys = select_base_year(lines, baselines.year)
+    else:
+        base_lines, differing_keys = lines.filter(scenario=pl.lit(baselines.scenario)), ["scenario"]
+        if "year" in keys.all and base_lines["year"].n_unique() == 1:  # every year is compared with that base year
+            differing_keys.append("year")
+    cell_key = [key for key in keys.all if key not in differing_keys] + ["level", "is_total", "measure", "unit"]
+    place_columns = [name for name in ("scenario", *_PLACES, "level", "is_total", "measure") if name in lines.columns]
     place_key = [name for name in place_columns if name in cell_key]
-    additive_lines = lines.filter(pl.col("measure").is_in(additive_measures))
-    places = additive_lines.select("scenario", *place_columns).unique(maintain_order=True)
+    is_additive = pl.col("measure").is_in(additive_measures)
+    places = lines.filter(is_additive).select(place_columns).unique(maintain_order=True)
 
     expected_cells = places.join(base_lines.select(cell_key), place_key, nulls_equal=True, maintain_order="left_right")
     lost_cells = expected_cells.join(lines, expected_cells.columns, how="anti", nulls_equal=True, maintain_order="left")
     lines = pl.concat([lines, lost_cells.with_columns(value=0.0, credit=0.0)], how="diagonal")
 
-    base_places = places.filter(scenario=baseline).select(*place_key, base_default=0.0).unique()
+    base_places = base_lines.filter(is_additive).select(*place_key, base_default=0.0).unique()
     base_cells = base_lines.select(*cell_key, base_value="value", in_base=True)
     lines = lines.join(base_places, place_key, how="left", nulls_equal=True, maintain_order="left")
     lines = lines.join(base_cells, cell_key, how="left", nulls_equal=True, maintain_order="left")
@@ -128,20 +150,6 @@ def add_changes(lines: pl.DataFrame, keys: Keys, baseline: str, additive_measure
     change = pl.col("value") - base_value
     percent = pl.when(base_value != 0).then(100 * change / base_value)
     return lines.with_columns(change=change, percent=percent).drop("base_value", "in_base", "base_default")
-
-
-def list_budget_keys(budget_tests: pl.DataFrame) -> list[str]:
-    """The columns that join a budget to a line."""
-    return [name for name in _BUDGET_KEYS if name in budget_tests.columns]
-
-
-def add_budgets(lines: pl.DataFrame, budget_tests: pl.DataFrame) -> pl.DataFrame:
-    """Add `budget` and `margin` to the lines that are a whole area's total."""
-    lines = lines.join(budget_tests.drop("place"), list_budget_keys(budget_tests), how="left", maintain_order="left")
-    has_totals_across = pl.col("is_total").any()
-    is_whole_area = (pl.col("level") == 0) & (pl.col("is_total") == has_totals_across)
-    lines = lines.with_columns(pl.when(is_whole_area).then(name) for name in ("budget", "budget_year"))
-    return lines.with_columns(margin=pl.col("budget") - pl.col("value"))
 
 
 def sort_lines(lines: pl.DataFrame, keys: Keys, measures: Sequence[Measure], scenarios: Sequence[str]) -> pl.DataFrame:

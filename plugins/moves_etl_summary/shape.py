@@ -8,6 +8,7 @@ import attrs
 
 from moves_etl import Dataset, Shape, TableShape
 
+BASIS = "basis"  # the label of a cell that was not modeled, such as `interpolated between 2030 and 2040`
 SUMMARY = Shape(
     name="summary",
     tables={
@@ -32,8 +33,15 @@ class Layout:
     asked: Sequence[str]  # the columns that the user asked for
     title: str | None
     per: str | None  # the activity that emission factors divide by
-    baseline: str | None
+    baseline: str | None  # the scenario
+    base_year: int | None
+    less_than: bool  # whether a tie with a baseline fails
+    has_blocks: bool  # whether it is laid out as a test
+    digits: int | None  # the decimals that the user chose
     measures: Mapping[str, str]  # the title of each, by code
+    masses: Sequence[str]  # the codes of those that are masses
+    credits: Sequence[str]  # their names
+    projections: Sequence[tuple[int, str, str]]  # each year that was not modeled, with its mark and its note
     versions: Sequence[str]  # of MOVES
     notes: Sequence[str]  # on the method
     fleet: Sequence[str]  # phrases such as `passenger cars only`
@@ -41,6 +49,9 @@ class Layout:
     from_moves: bool  # whether any source is MOVES output
     emits: bool  # whether any measure is of emissions, and not of activity
     years: Sequence[int]
+
+    def name_baseline(self, *, is_year: bool) -> str:
+        return str(self.base_year if is_year else self.baseline)
 
     @classmethod
     def of(cls, summary: Dataset) -> Layout:

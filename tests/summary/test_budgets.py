@@ -34,7 +34,7 @@ def areas(*lines):
 def test_each_year_takes_the_latest_budget_that_is_not_later(summary, years):
     flags = *areas("36109,North,", "36001,North,0.5"), *budgets("North,2025,NOx,15,tpy", "North,2030,NOX,22000,lb/yr")
     flat = summary(years, *flags, exit_code=1)
-    assert flat.columns == ["area", "year", "period", "measure", "value", "unit", "budget", "margin"]
+    assert flat.columns == ["area", "year", "period", "measure", "value", "unit", "budget", "margin", "result"]
     assert flat.filter(area="North")["year", "value", "budget", "margin"].rows() == [
         (2020, 18, None, None), (2025, 15, 15, 0), (2030, 12, 11, -1), (2040, 10.5, 11, 0.5)
     ]  # fmt: skip
@@ -68,7 +68,7 @@ def test_a_credit_is_taken_once_and_has_its_own_line(summary, years, by, credit,
         (["North,2025,NOX,1,tons/day"], "the budget is in ton/day, and the table has Annual"),
         (["Nroth,2025,NOX,1,ton"], "no emissions of an area 'Nroth'"),
         (["North,2025,VOC,1,ton"], "The sources have no VOC"),
-        (["North,2025,NOX,1,MT"], "is no unit of a budget"),
+        (["North,2025,NOX,1,MT"], "is no unit of mass"),
         (["North,2025,NOX,1,ton", "north,2025,NOx,2,ton"], "budgets.csv:3: an earlier row"),
         (["North,2060,NOX,1,ton"], "no budget is of the sources' years"),
     ],
@@ -116,19 +116,19 @@ def test_the_three_forms_of_a_report(cli, years):
         years,
         *areas(f"36109,{name},", f"36001,{name},"),
         *budgets(f"{name},2025,NOX,19.99999,ton"),
-        "--across",
-        "year",
     )
     flags += ("--waive", "moves.source-types=Cars only")
     printed = cli("summary", *flags)
     assert printed.exit_code == 1
-    assert "Margin OVER -0.000010 4.00 6.00" in " ".join(printed.stdout.split())
+    assert "Margin -0.00001 3.99999 5.99999 Result Fail Pass Pass" in " ".join(printed.stdout.split())
     assert "Waivers: moves.source-types: Cars only" in printed.stdout
 
     assert cli("summary", *flags, "-o", "t.xlsx", "-o", "t.html").exit_code == 1
     sheet = openpyxl.load_workbook("t.xlsx")["Summary"]
-    assert [cell.value for cell in sheet[6]] == [name, "NOx (short tons)", "Emissions", 24, 20, 16, 14]
-    assert (sheet["A6"].data_type, sheet["D6"].number_format, sheet.freeze_panes) == ("s", "#,##0.00", "D6")
+    assert (sheet["A6"].value, sheet["A6"].data_type) == (f"{name} · NOx (short tons per year)", "s")
+    assert [cell.value for cell in sheet[7]] == ["Emissions", 24, 20, 16, 14]
+    assert (sheet["B7"].number_format, sheet.page_setup.fitToHeight) == ("#,##0.00000", 0)
+    assert sheet.sheet_properties.pageSetUpPr.fitToPage
     page = html.parse("t.html")
-    assert page.xpath("//tbody/tr[1]/td[1]/text()") == [name]
+    assert page.xpath("string(//tbody/tr[1])").strip().startswith(name)
     assert (len(page.xpath("//div[@class='budget']")), len(page.xpath("//div[@class='bar s0 over']"))) == (3, 1)

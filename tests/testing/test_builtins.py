@@ -140,7 +140,7 @@ SAMPLES = {
     "reporters": dict.fromkeys(("json", "html-report", "excel-report"), plain),
     "references": dict.fromkeys(("codes", "catalog", "catalogue", "species"), plain),
     "templates": {
-        **dict.fromkeys(("pipeline", "demo", "workbook", "nonpoint"), plain),
+        **dict.fromkeys(("pipeline", "demo", "demo-years", "project", "project-demo", "workbook", "nonpoint"), plain),
         "county": with_arguments(options={"county.county": "36109", "county.year": 2023}),
         "activity": lambda folder: {"options": {"activity.rates": str(rates(folder)["source"])}},
     },

@@ -22,11 +22,31 @@ def match_rules(
     rules = number_rules(rules, keys)
     cell_keys = cells.select(pl.col(keys).cast(pl.String))
     matches = _match_cells(rules, cell_keys.unique(maintain_order=True), keys)
-    _refuse_overlap(matches, keys, rules)
+    _refuse_overlap(
+        matches, keys, rules, "Make them apply to different cells, or put them in two tables, one after the other."
+    )
     if declared.must_match and (message := describe_unmatched(rules, matches, keys)):
         raise InputError(f"{message} Correct their codes, or delete them.")
     matched_cells = cell_keys.join(matches, keys, how="left", nulls_equal=True, maintain_order="left")
     return cells.with_columns(matched_cells["rule"])
+
+
+def look_up_most_specific(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequence[str], value: str) -> pl.Series:
+    """For each cell, the `value` of the rule that fits it and spells out most of every key. Null where none fits.
+
+    Where one rule is narrower in one key and another in another, they must agree.
+    """
+    rules = rules.with_columns(rule="line")
+    lengths = {f"{key} length": pl.col(key).str.count_matches(r"[^*?]").fill_null(0) for key in keys}
+    cell_keys = cells.select(keys)
+    matches = _match_cells(rules, cell_keys.unique(maintain_order=True), keys)
+    matches = matches.join(rules.select("rule", value, **lengths), "rule")
+    is_narrowest = [pl.col(length) == pl.max(length).over(keys) for length in lengths]
+    matches = matches.with_columns(wins=pl.all_horizontal(is_narrowest), is_rival=pl.any_horizontal(is_narrowest))
+    matches = matches.filter(pl.when(pl.col("wins").any().over(keys)).then("wins").otherwise("is_rival"))
+    matches = matches.sort("rule").unique([*keys, value], keep="first")
+    _refuse_overlap(matches, keys, rules, "Neither is the more specific, so add a row for just that.")
+    return cell_keys.join(matches, keys, how="left", nulls_equal=True, maintain_order="left")[value]
 
 
 def number_rules(rules: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
@@ -71,13 +91,10 @@ def _expand_wildcards(patterns: pl.DataFrame, key: str, codes: Sequence[str]) ->
     return patterns.with_columns(pl.Series(key, code_lists, pl.List(pl.String))).explode(key)
 
 
-def _refuse_overlap(matches: pl.DataFrame, keys: Sequence[str], rules: pl.DataFrame) -> None:
+def _refuse_overlap(matches: pl.DataFrame, keys: Sequence[str], rules: pl.DataFrame, remedy: str) -> None:
     overlaps = matches.filter(pl.len().over(keys) > 1).sort(*keys, "rule")
     if overlaps.is_empty():
         return
     first, second = overlaps.head(2).iter_rows(named=True)
     cell = ", ".join(f"{key} {first[key]}" for key in keys if first[key] is not None)
-    raise InputError(
-        f"{rules['source'][0]}: lines {first['rule']} and {second['rule']} both apply to {cell}. "
-        "Make them apply to different cells, or put them in two tables, one after the other."
-    )
+    raise InputError(f"{rules['source'][0]}: lines {first['rule']} and {second['rule']} both apply to {cell}. {remedy}")

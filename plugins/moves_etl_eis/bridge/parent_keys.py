@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from moves_etl import FIELDS, INVENTORY, InputError
+from moves_etl.domain.points import POINT
 from moves_etl_eis.bridge.sheets import AREA_FIELDS, FLATTENED_TABLES, SHEETS, headings_by_field, list_detail_fields
 from moves_etl_eis.components import CHILDREN, SOURCE_AND_LINE, has_values
 from moves_etl_eis.joins import keep_first, left_join
@@ -15,6 +16,8 @@ from moves_etl_eis.wording import describe_row
 _PARENTS = {child: parent for parent, children in CHILDREN.items() for child in children}
 _NEVER_INHERITED = (*AREA_FIELDS, "scc", "period")
 _MOST_NAMED = 3
+
+_MODELS = ("onroad", "nonroad", "nonpoint", POINT)
 
 
 def inherit_keys(stated_tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
@@ -68,6 +71,8 @@ def split_off_parents(rows: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, pl.Da
     Rows that disagree about a parent each give it a row, so that the checks see the conflict.
     """
     parents = {}
+    if "category" in rows.columns and POINT in (categories := rows["category"].str.to_lowercase()):
+        rows = rows.with_columns(model=categories.replace_strict(_MODELS, _MODELS, default=None))  # no SCC need show it
     for name in FLATTENED_TABLES:
         shape = INVENTORY.tables[name]
         fields = [FIELDS[field] for field in shape.fields if field != "year"]

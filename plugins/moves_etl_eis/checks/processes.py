@@ -6,6 +6,7 @@ import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable
 from moves_etl.domain.codes.lists import look_up
+from moves_etl.domain.points import has_point_scc
 from moves_etl.domain.sccs import onroad_id
 from moves_etl_eis.categories import (
     IS_OIL_FIELD,
@@ -39,7 +40,7 @@ def _find_other_categories(data: Dataset, context: Context) -> pl.DataFrame:
     """EIS gives each SCC to one data category, and a file holds one category. An SCC that the list lacks goes by its
     first digits."""
     category_in_eis = pl.coalesce(
-        pl.when(is_point_source(data)).then(pl.lit("Point")),
+        pl.when(is_point_source(data) | has_point_scc(pl.col("scc"))).then(pl.lit("Point")),
         look_up(context, "scc", "category"),
         pl.when(pl.col("scc").str.contains(_TEN_DIGITS)).then(scc_category(data, context)),
     )

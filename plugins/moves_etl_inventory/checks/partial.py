@@ -5,7 +5,7 @@ import polars as pl
 from moves_etl import Context, Dataset, NotApplicable, check
 from moves_etl.domain.names import pollutant_name
 from moves_etl.domain.parts import find_missing_parts, list_parts
-from moves_etl.domain.sccs import scc_model
+from moves_etl.domain.points import categorize_scc
 from moves_etl.domain.wording import some
 from moves_etl_inventory.records import list_problems
 from moves_etl_inventory.transforms.crosswalk import AREA_COUNTIES
@@ -43,7 +43,7 @@ def _shrink_to_parts(data: Dataset, context: Context) -> Dataset:
         return Dataset(data.shape, {})
     columns = ["year", "period", "county", "scc", "pollutant"]
     rows = data.table("emissions", *columns).drop_nulls("year")
-    sccs = rows.select(pl.col("scc").unique()).with_columns(category=scc_model(pl.col("scc")).fill_null("nonpoint"))
+    sccs = rows.select(pl.col("scc").unique()).with_columns(category=categorize_scc(pl.col("scc")))
     rows = rows.select(columns).join(sccs, "scc", nulls_equal=True)
     return Dataset(data.shape, {"emissions": list_parts(rows.with_columns(scenario=pl.lit(None, pl.String)))})
 

@@ -32,6 +32,7 @@ from moves_etl_inventory.transforms.rule_tables import (
     parse_our_code,
     report_unmatched_rules,
 )
+from moves_etl_inventory.transforms.subtractions import hand_over_area_rows, hand_over_counties
 
 _KEYS = ("state", "county", "tribe", "scc", "pollutant", "period", "year")
 ADJUSTMENTS = DeclaredTable(
@@ -41,11 +42,12 @@ ADJUSTMENTS = DeclaredTable(
         *(Column(name, codes=name, parse=partial(parse_our_code, name)) for name in ("pollutant", "period")),
         Column("year"),
         Column("scenario", "text"),
+        Column("area", "code", aliases=["area name"]),
         Column("factor", scale="amount"),
         Column("subtract", "number", scale="amount", unit="unit"),
         Column("unit", aliases=["units"], codes="unit"),
     ],
-    key=_KEYS,
+    key=(*_KEYS, "area"),
     has_parts=True,
     rules=True,
     remarks=("measure", "project", "credit", "program"),
@@ -63,7 +65,7 @@ class Adjust(Transform):
     The table has keys (state, county, tribe, scc, pollutant, period, year) and, in each row, a factor or an amount to
     subtract with its unit. An amount is shared out over the cells that its row matches, in each year. With no period it
     is annual, and the other periods lose the same share. Activity is left as it is. In a summary a row may name
-    its scenario; one that does not applies to each.
+    its scenario; one that does not applies to each. There an amount may also be an area's.
     """
 
     name = "adjust"
@@ -79,11 +81,14 @@ class Adjust(Transform):
         cells = add_state(data.table("emissions", *_KEYS, "emissions", "unit")).select(*_KEYS, "emissions", "unit")
         cells = _fill_years(cells.with_columns(year_or_header_year(data)))
         table = read_table(self.table, ADJUSTMENTS, context=context, known=list_known_codes(cells))
-        rules = number_rules(_select_scenario(table, context), _KEYS)
-        _refuse_unclear_rules(rules)
+        table = _select_scenario(table, context)
+        _refuse_unclear_rules(number_rules(table, ADJUSTMENTS.key))
+        data = hand_over_area_rows(data, table.drop_nulls("area"), context)
+        rules = number_rules(table.filter(pl.col("area").is_null()), _KEYS)
         if rules.is_empty():
             return data
-        cells = match_rules(rules, cells, ADJUSTMENTS)
+        cells = match_rules(rules, cells, ADJUSTMENTS, _KEYS)
+        data = hand_over_counties(data, rules, cells, context)
         report_unmatched_rules(rules, cells, _KEYS, self.name, self.unmatched, context)
         amounts = _total_by_rule(rules, cells)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)

@@ -15,6 +15,7 @@ from moves_etl_movesdb.runs.names import name_months
 from moves_etl_movesdb.runs.weights import split_by_month_map
 from moves_etl_movesdb.shape import MOVES_OUTPUT
 from moves_etl_movesdb.transforms.chosen_periods import ChosenPeriods
+from moves_etl_movesdb.transforms.footer import note_methods
 from moves_etl_movesdb.transforms.period_options import AS_RUN, OZONE_DAY, OZONE_SEASON, parse_periods, read_month_map
 from moves_etl_movesdb.transforms.period_totals import Tables, total_as_run, total_by_period
 from moves_etl_movesdb.transforms.shape import MOVES_TOTALS
@@ -78,6 +79,8 @@ class Periods(Transform):
             return attrs.evolve(self, periods=("as-run",)).apply(data, context)
         for name in self._list_unused_options():
             context.notice(f"periods.{name} has no effect on the periods asked for ({', '.join(self.periods)}).")
+        if context.summarizes:
+            note_methods(data, self.calendar, context)
         parts = [self._total(part, calendar, context) for part, calendar in split_by_month_map(data, self.calendar)]
         emissions = pl.concat([part.emissions for part in parts], how="diagonal_relaxed")
         tables = {

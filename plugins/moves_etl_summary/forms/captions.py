@@ -8,14 +8,16 @@ from collections.abc import Iterator
 import attrs
 import polars as pl
 
-from moves_etl import Dataset, Report
-from moves_etl.domain.periods import is_a_day
+from moves_etl import Context, Dataset
+from moves_etl.domain.periods import is_a_day, period_name
+from moves_etl.domain.shape_names import PERIODS_USED, VERSIONS_USED
 from moves_etl.domain.wording import in_words, printable, some
 from moves_etl_summary.columns import column_title
+from moves_etl_summary.forms.fields import name_years
 from moves_etl_summary.forms.grid import label_value, list_shown_keys
+from moves_etl_summary.planning.checks import BASELINE_CHECK, BUDGET_CHECK
+from moves_etl_summary.planning.verdicts import BASE_YEAR, BUDGET, FAIL, Test, list_tests
 from moves_etl_summary.shape import Layout
-
-_BUDGET_CHECK = "summary.budget"
 
 
 @attrs.frozen
@@ -27,16 +29,15 @@ class Captions:
     notes: list[tuple[str, str]]  # each a heading and its text
 
 
-def write_captions(summary: Dataset, report: Report) -> Captions:
+def write_captions(summary: Dataset, context: Context) -> Captions:
     layout, lines = Layout.of(summary), summary["lines"]
-    test_count = lines["budget"].count() if "budget" in lines.columns else 0
-    excess_count = next((check.count for check in report.checks if check.id == _BUDGET_CHECK), 0)
+    results = {test: lines[test.result].drop_nulls() for test in list_tests(lines.columns)}
     return Captions(
         title=layout.title or _write_title(layout, lines),
-        subtitle=_write_subtitle(layout, lines),
-        verdict=_state_verdict(test_count, excess_count),
-        exceeds=bool(excess_count),
-        notes=[(heading, put_on_one_line(text)) for heading, text in _list_notes(layout, lines, report) if text],
+        subtitle=_write_subtitle(layout, name_years(lines, layout)),
+        verdict=" ".join(_state_verdict(test, verdicts, layout) for test, verdicts in results.items() if len(verdicts)),
+        exceeds=any(FAIL in verdicts for verdicts in results.values()),
+        notes=[(heading, put_on_one_line(text)) for heading, text in _list_notes(layout, lines, context) if text],
     )
 
 
@@ -48,6 +49,8 @@ def put_on_one_line(text: str) -> str:
 def _write_title(layout: Layout, lines: pl.DataFrame) -> str:
     if "budget" in lines.columns:
         return "Emissions and budgets"
+    if "is_tested" in lines.columns:
+        return "Emissions and baselines"
     if layout.per:
         subject = f"Emission factors per {layout.per}"
     elif layout.emits:
@@ -67,28 +70,59 @@ def _write_subtitle(layout: Layout, lines: pl.DataFrame) -> str:
     phrases = [label_value(first_line, key) for key in reversed(layout.fixed) if key not in shown_keys]
     if "year" not in shown_keys:
         phrases.append(" and ".join(map(str, layout.years)))
+    if list_tests(lines.columns):
+        phrases.append("Onroad emissions")
     phrases += [phrase[0].upper() + phrase[1:] for phrase in layout.fleet]
     return " · ".join(filter(None, phrases))
 
 
-def _state_verdict(test_count: int, excess_count: int) -> str:
-    if not test_count:
-        return ""
-    if excess_count:
-        return f"Over budget in {excess_count} of {test_count} tests."
-    return f"Within budget in {test_count} of {test_count} tests."
+def _state_verdict(test: Test, verdicts: pl.Series, layout: Layout) -> str:
+    failure_count = (verdicts == FAIL).sum()
+    count = f"in {failure_count or len(verdicts)} of {len(verdicts)} tests."
+    if test is BUDGET:
+        return f"{'Over' if failure_count else 'Within'} budget {count}"
+    passing, failing = ("Less than", "Not less than") if layout.less_than else ("No greater than", "Greater than")
+    return f"{failing if failure_count else passing} {layout.name_baseline(is_year=test is BASE_YEAR)} {count}"
 
 
-def _list_notes(layout: Layout, lines: pl.DataFrame, report: Report) -> Iterator[tuple[str, str]]:
+def _describe_versions(layout: Layout, context: Context) -> str:
+    """Where there are several, each with the scenarios and years that it made."""
+    used = context.noted(VERSIONS_USED)
+    used = used.drop_nulls("version").unique().sort("version", "scenario", "year") if used is not None else None
+    cases_by_version: dict[str, list[str]] = {}
+    for version, scenario, year in used["version", "scenario", "year"].rows() if used is not None else ():
+        cases_by_version.setdefault(version, []).append(" ".join(str(name) for name in (scenario, year) if name))
+    versions = list(dict.fromkeys([*cases_by_version, *layout.versions]))
+    if len(versions) < 2:
+        return ", ".join(versions)
+    return "; ".join(
+        f"{version} for {', '.join(cases_by_version[version])}" if version in cases_by_version else version
+        for version in versions
+    )
+
+
+def _describe_periods(lines: pl.DataFrame, context: Context) -> str:
+    used = context.noted(PERIODS_USED)
+    descriptions = []
+    for code in lines["period"].unique(maintain_order=True):
+        methods = used.filter(period=pl.lit(code))["method"].unique().sort().to_list() if used is not None else []
+        descriptions.append(period_name(code) + (f" (from MOVES, {' or '.join(methods)})" if methods else ""))
+    return "; ".join(descriptions)
+
+
+def _list_notes(layout: Layout, lines: pl.DataFrame, context: Context) -> Iterator[tuple[str, str]]:
+    report = context.report
     yield "Sources", some(report.sources, 12)
-    yield "MOVES version", ", ".join(layout.versions)
+    yield "MOVES version", _describe_versions(layout, context)
+    yield "Periods", _describe_periods(lines, context)
+    yield "Years not modeled", " ".join(note for _, _, note in layout.projections)
     yield "Method", " ".join([*_describe_method(layout, lines), *layout.notes])
     reasons = [entry.reason for line in report.ledger for entry in (*line.changes, *line.dropped) if entry.step]
     yield "Changes", "; ".join(dict.fromkeys(reasons))
     waivers = [f"{waiver.id}: {waiver.reason}" for check in report.checks if check.waived for waiver in check.waivers]
     yield "Waivers", "; ".join(waivers) or "None"
     for check in report.checks:
-        if check.status == "failed" and check.id != _BUDGET_CHECK:
+        if check.status == "failed" and check.id not in (BUDGET_CHECK, BASELINE_CHECK):
             yield "Warning", check.headline
     for notice in report.notices:
         yield "Note", notice
@@ -112,10 +146,16 @@ def _describe_method(layout: Layout, lines: pl.DataFrame) -> Iterator[str]:
             yield "A day is the mean over its months."
     if layout.per:
         yield "A factor is summed emissions over summed activity, in subtotals too. Activity counts once."
-    if layout.baseline:
-        yield f"Change is from {layout.baseline}."
+    if (layout.baseline or layout.base_year) and not layout.has_blocks:
+        yield f"Change is from {layout.baseline or layout.base_year}."
+    if any("interpolated" in mark for _, mark, _ in layout.projections):
+        yield "Interpolation is in a straight line."
     if "budget" in lines.columns:
         yield "Each year is held to the budget of that year, or else the latest earlier one, unrounded."
-        yield "Margin is the budget less the emissions."
+    if "is_tested" in lines.columns:
+        rule = "less than" if layout.less_than else "no greater than"
+        yield f"A year passes its baseline test if its emissions are {rule} the baseline's, unrounded."
+    if list_tests(lines.columns):
+        yield "Margin is what the test allows, less the emissions."
     if (lines["credit"] != 0).any():
-        yield "Off-model credits are part of the emissions shown below them."
+        yield "Net emissions are after the credits and margins above them."

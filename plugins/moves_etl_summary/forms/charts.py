@@ -9,13 +9,16 @@ import attrs
 import polars as pl
 
 from moves_etl import Dataset
-from moves_etl_summary.budgets import exceeds_budget
-from moves_etl_summary.columns import column_title
-from moves_etl_summary.forms.grid import Line, label_value
+from moves_etl_summary.columns import EMISSIONS_ONLY, column_title
+from moves_etl_summary.forms.fields import name_years
+from moves_etl_summary.forms.grid import label_value
+from moves_etl_summary.forms.numbers import Line
+from moves_etl_summary.planning.verdicts import fails
 from moves_etl_summary.shape import Layout
 from moves_etl_summary.wording import name_unit
 
-_MOST_BARS, _MOST_SERIES = 12, 6
+_MOST_BARS, _MOST_SERIES = 13, 6  # MOVES has 13 source types
+_MOST_UNSUMMED_BARS = 100
 _ORDERED_AXES = ("year", "period", "scenario", "month", "hour", "model_year")  # along any other, the largest is first
 
 
@@ -47,7 +50,7 @@ class Chart:
 def make_charts(summary: Dataset) -> list[Chart]:
     """One chart for each measure, and for each value of the columns that are never added over."""
     layout = Layout.of(summary)
-    axis, lines = _choose_axis(layout, summary["lines"].drop_nulls("value"))
+    axis, lines = _choose_axis(layout, name_years(summary["lines"], layout).drop_nulls("value"))
     if axis is None:
         return []
     series = _choose_series(lines, axis)
@@ -61,7 +64,7 @@ def make_charts(summary: Dataset) -> list[Chart]:
 
 def _choose_axis(layout: Layout, lines: pl.DataFrame) -> tuple[str | None, pl.DataFrame]:
     """The column along which the bars go, if any has several values, and the lines to draw."""
-    has_budget = "budget" in lines.columns
+    has_budget = "budget" in lines.columns or "is_tested" in lines.columns
     has_totals_across = lines["is_total"].any()
     if "year" in layout.fixed and (lines["year"].n_unique() > 1 or has_budget):
         totals = lines.filter(level=0, is_total=has_totals_across)
@@ -90,10 +93,16 @@ def _make_chart(
     first_line = lines[0]
     caption = [label_value(first_line, key) for key in caption_keys]
     caption.append(f"{name_unit(first_line['unit'])} by {column_title(axis).lower()}")
-    groups = _group_bars(lines, axis, series)
-    if axis not in _ORDERED_AXES and len(groups) > _MOST_BARS:
-        caption.append(f"largest {_MOST_BARS} of {len(groups)}")
-        groups = groups[:_MOST_BARS]
+    if axis not in _ORDERED_AXES:
+        lines = sorted(lines, key=lambda line: -line["value"])
+    labeled_lines = [(label_value(line, axis), line) for line in lines]
+    # What is never added over, such as overlapping areas or the rates of a Rates run, has no total of the rest.
+    if axis not in (*_ORDERED_AXES, *layout.fixed) and not layout.is_rates:
+        labeled_lines = _gather_others(labeled_lines, axis)
+    groups = _group_bars(labeled_lines, series)
+    if len(groups) > _MOST_UNSUMMED_BARS:
+        caption.append(f"first {_MOST_UNSUMMED_BARS} of {len(groups)}")
+        groups = groups[:_MOST_UNSUMMED_BARS]
     return Chart(
         title=layout.measures[first_line["measure"]],
         caption=" · ".join(caption),
@@ -104,14 +113,34 @@ def _make_chart(
     )
 
 
-def _group_bars(lines: Sequence[Line], axis: str, series: Sequence[str]) -> list[tuple[str, list[Bar]]]:
+def _gather_others(labeled_lines: Sequence[tuple[str, Line]], axis: str) -> list[tuple[str, Line]]:
+    """The largest groups, and the rest as one. The lines come largest first."""
+    labels = list(dict.fromkeys(label for label, _ in labeled_lines))
+    if len(labels) <= _MOST_BARS:
+        return list(labeled_lines)
+    shown_labels = set(labels[: _MOST_BARS - 1])
+    others_by_scenario = defaultdict(list)
+    for label, line in labeled_lines:
+        if label not in shown_labels:
+            others_by_scenario[line.get("scenario")].append(line)
+    other = f"Other ({len(labels) - len(shown_labels)})"
+    shown = [(label, line) for label, line in labeled_lines if label in shown_labels]
+    return shown + [(other, {**lines[0], "value": _add_values(lines, axis)}) for lines in others_by_scenario.values()]
+
+
+def _add_values(lines: Sequence[Line], axis: str) -> float:
+    """A ratio is a sum over a sum. Processes share their activity, so their ratios add up."""
+    if lines[0].get("divisor") is None or axis in EMISSIONS_ONLY:
+        return float(sum(line["value"] for line in lines))
+    return float(sum(line["value"] * line["divisor"] for line in lines) / sum(line["divisor"] for line in lines))
+
+
+def _group_bars(labeled_lines: Sequence[tuple[str, Line]], series: Sequence[str]) -> list[tuple[str, list[Bar]]]:
     """Each label along the axis, with a bar for each of the series."""
-    scale = max(max(line["value"], line.get("budget") or 0) for line in lines)
-    if axis not in _ORDERED_AXES:
-        lines = sorted(lines, key=lambda line: -line["value"])
+    scale = max(max(line["value"], line.get("budget") or 0) for _, line in labeled_lines)
     bars_by_label = defaultdict(list)
-    for line in lines:
-        bars_by_label[label_value(line, axis)].append(_make_bar(line, series, scale))
+    for label, line in labeled_lines:
+        bars_by_label[label].append(_make_bar(line, series, scale))
     return [(label, sorted(bars, key=lambda bar: bar.series)) for label, bars in bars_by_label.items()]
 
 
@@ -127,7 +156,7 @@ def _make_bar(line: Line, series: Sequence[str], scale: float) -> Bar:
         size=as_percent(line["value"]),
         budget=None if budget is None else as_percent(budget),
         budget_text="" if budget is None else _abbreviate(budget),
-        exceeds=exceeds_budget(line),
+        exceeds=fails(line),
     )
 
 

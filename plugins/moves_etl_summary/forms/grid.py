@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import statistics
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -13,42 +11,22 @@ import polars as pl
 
 from moves_etl import Dataset, InputError
 from moves_etl.domain.periods import period_name
-from moves_etl_summary.budgets import exceeds_budget
 from moves_etl_summary.columns import column_title
+from moves_etl_summary.forms.fields import (
+    CHANGE_TITLES,
+    Field,
+    list_amount_fields,
+    list_lines,
+    list_test_fields,
+    make_cell,
+)
+from moves_etl_summary.forms.numbers import Line, Number, Verdict, choose_decimals
 from moves_etl_summary.shape import Layout
 from moves_etl_summary.wording import name_unit
 
-Line = Mapping[str, Any]
 ColumnKey = tuple[Any, Any]  # a measure and its unit, or `is_total` and a value of the column that goes across
-Decimals = Mapping[tuple[str, str, str], int | None]  # by measure, unit and period
 MOST_CELLS = 2_000_000
-_MOST_DECIMALS = 7
 _SHOWN_WITH_CODES = ("county", "scc", "tribe")
-_FIELD_TITLES = {
-    "modeled": "Modeled",
-    "credit": "Off-model credits",
-    "value": "Emissions",
-    "budget": "Budget",
-    "margin": "Margin",
-    "change": "Change",
-    "percent": "Change, %",
-}
-_CHANGE_FIELDS = ("change", "percent")
-
-
-@attrs.frozen
-class Number:
-    """`decimals` is None where the value needs an exponent."""
-
-    value: float
-    decimals: int | None
-    is_signed: bool = False
-    is_excess: bool = False
-
-    def __str__(self) -> str:
-        sign = "+" if self.is_signed and self.value != 0 else ""
-        digits = ".2e" if self.decimals is None else f",.{self.decimals}f"
-        return format(self.value + 0.0, sign + digits)  # adding 0.0 turns -0.0 into 0.0
 
 
 @attrs.frozen
@@ -66,9 +44,10 @@ class Row:
     """`depth` is 0 for a cell, and grows for each column that a subtotal adds over. A label that repeats is blank."""
 
     labels: Sequence[str]
-    numbers: Sequence[Number | None]
+    numbers: Sequence[Number | Verdict | None]
     depth: int
     starts_group: bool = False
+    is_heading: bool = False  # of a block, with no numbers
 
 
 @attrs.frozen
@@ -110,25 +89,25 @@ class _GridBuilder:
     def __init__(self, layout: Layout, lines: pl.DataFrame) -> None:
         self._layout = layout
         self._keys = list_shown_keys(layout, lines)
-        self._lines = lines.with_columns(modeled=pl.col("value") - pl.col("credit")).to_dicts()
+        self._lines = list_lines(lines, layout)
         self._across = None if layout.across == "measure" else layout.across
-        self._decimals = _choose_decimals(self._lines)
+        self._decimals = choose_decimals(self._lines, layout)
         # Where the scenarios go across, their changes get columns. Else they get rows.
-        self._baseline_of_rows = None if self._across == "scenario" else layout.baseline
+        self._has_change_rows = "change" in lines.columns and not (self._across == "scenario" and layout.baseline)
 
     def build(self) -> Grid:
         columns = self._list_value_columns(self._across) if self._across else self._list_measure_columns()
         groups = self._group_lines()
         fields_of_groups = [self._choose_fields(list(group.values())) for group in groups]
-        names_fields = any(fields != ["value"] for fields in fields_of_groups)
+        names_fields = any(len(fields) > 1 for fields in fields_of_groups)
         rows = []
         for group, fields in zip(groups, fields_of_groups, strict=True):
             first_line = next(iter(group.values()))
             depth = len(self._layout.nested) - first_line["level"]
             labels = self._label_group(first_line, depth)
             for field in fields:
-                numbers = [self._make_number(group.get(column.key), field, column) for column in columns]
-                rows.append(Row([*labels, self._name_field(field)] if names_fields else labels, numbers, depth))
+                numbers = [self._make_number(group.get(column.key), field.name, column) for column in columns]
+                rows.append(Row([*labels, field.title] if names_fields else labels, numbers, depth))
         headings = [column_title(key) for key in self._keys]
         if self._across:
             headings.append("Measure")
@@ -156,7 +135,7 @@ class _GridBuilder:
             title = "Total" if line["is_total"] else label_value(line, across)
             columns.append(Column(key, title))
             if across == "scenario" and self._layout.baseline and line["scenario"] != self._layout.baseline:
-                change_columns += [Column(key, title, _FIELD_TITLES[field], field) for field in _CHANGE_FIELDS]
+                change_columns += [Column(key, title, unit, field) for field, unit in CHANGE_TITLES.items()]
         return columns + change_columns
 
     def _find_column_key(self, line: Line) -> ColumnKey:
@@ -175,15 +154,17 @@ class _GridBuilder:
             groups[labels][self._find_column_key(line)] = line
         return list(groups.values())
 
-    def _choose_fields(self, lines: Sequence[Line]) -> list[str]:
+    def _choose_fields(self, lines: Sequence[Line]) -> list[Field]:
         """What to show of one group's lines, each on a row of its own."""
-        fields = ["modeled", "credit", "value"] if any(line["credit"] for line in lines) else ["value"]
-        if any(line.get("budget") is not None for line in lines):
-            fields += ["budget", "margin"]
-        baseline = self._baseline_of_rows
-        if baseline and any(line.get("change") is not None and line["scenario"] != baseline for line in lines):
-            fields += _CHANGE_FIELDS
+        fields = list_amount_fields(lines, self._layout, "Value" if self._has_change_rows else "Emissions")
+        fields += list_test_fields(lines, self._layout)
+        if self._has_change_rows and any(line["change"] is not None and not self._is_base(line) for line in lines):
+            fields += map(Field._make, CHANGE_TITLES.items())
         return fields
+
+    def _is_base(self, line: Line) -> bool:
+        layout = self._layout
+        return bool(line["scenario"] == layout.baseline if layout.baseline else line["year"] == layout.base_year)
 
     def _label_group(self, line: Line, depth: int) -> list[str]:
         """A subtotal says so in the first column that it adds over, and leaves the others blank."""
@@ -195,20 +176,10 @@ class _GridBuilder:
             labels.append(f"{self._layout.measures[line['measure']]} ({name_unit(line['unit'])})")
         return labels
 
-    def _name_field(self, field: str) -> str:
-        return "Value" if field == "value" and self._baseline_of_rows else _FIELD_TITLES[field]
-
-    def _make_number(self, line: Line | None, row_field: str, column: Column) -> Number | None:
+    def _make_number(self, line: Line | None, row_field: str, column: Column) -> Number | Verdict | None:
         if column.field and row_field != "value":
             return None
-        field = column.field or row_field
-        if line is None or line.get(field) is None:
-            return None
-        decimals = 1 if field == "percent" else self._decimals[line["measure"], line["unit"], line["period"]]
-        is_excess = field == "margin" and exceeds_budget(line)
-        if is_excess and decimals is not None:  # an excess must not be rounded away
-            decimals = max(decimals, -_find_magnitude(-line["margin"]))
-        return Number(line[field], decimals, is_signed=field in _CHANGE_FIELDS, is_excess=is_excess)
+        return make_cell(line, column.field or row_field, self._decimals)
 
 
 def _blank_repeated_labels(rows: Sequence[Row]) -> list[Row]:
@@ -222,25 +193,3 @@ def _blank_repeated_labels(rows: Sequence[Row]) -> list[Row]:
         blanked_rows.append(Row(labels, row.numbers, row.depth, starts_group=shared_count == 0 and len(labels) > 1))
         labels_above = row.labels
     return blanked_rows
-
-
-def _choose_decimals(lines: Sequence[Line]) -> Decimals:
-    """For each measure and period: enough for four digits of its middle value, and at most seven of its largest."""
-    sizes_by_key: dict[tuple[str, str, str], list[float]] = {}
-    for line in lines:
-        sizes = sizes_by_key.setdefault((line["measure"], line["unit"], line["period"]), [])
-        if line["value"]:
-            sizes.append(abs(line["value"]))
-    return {key: _count_decimals(sizes or [1]) for key, sizes in sizes_by_key.items()}
-
-
-def _count_decimals(sizes: Sequence[float]) -> int | None:
-    for_four_digits = 3 - _find_magnitude(statistics.median(sizes))
-    for_seven_digits = 6 - _find_magnitude(max(sizes))
-    decimals = max(0, min(for_four_digits, for_seven_digits))
-    return decimals if decimals <= _MOST_DECIMALS else None
-
-
-def _find_magnitude(size: float) -> int:
-    """The power of ten of a positive number's first digit."""
-    return math.floor(math.log10(size))

@@ -11,7 +11,8 @@ from openpyxl.utils import get_column_letter
 
 from moves_etl import Workbook
 from moves_etl_summary.forms.captions import Captions
-from moves_etl_summary.forms.grid import Grid, Number, Row
+from moves_etl_summary.forms.grid import Grid, Row
+from moves_etl_summary.forms.numbers import Number, Verdict
 
 Style = dict[str, Any]
 StyledCell = tuple[object, Mapping[str, Any]]
@@ -45,12 +46,14 @@ def write_workbook(grid: Grid, captions: Captions, flat_table: pl.DataFrame, pat
 def _choose_widths(grid: Grid) -> list[int]:
     """In characters. A long title wraps, and a long label is cut off."""
     widths = []
-    for labels in zip(grid.headings, *(row.labels for row in grid.rows), strict=True):
+    for labels in zip(grid.headings, *(row.labels for row in grid.rows if not row.is_heading), strict=True):
         longest_label = max(map(len, labels))
         widths.append(min(max(12, longest_label + 3), 48))
     for position, column in enumerate(grid.columns):
         longest_number = max(len(str(row.numbers[position] or "")) for row in grid.rows)
         widths.append(max(12, longest_number + 3, len(column.unit) + 2, min(len(column.title), 20) + 2))
+    longest_heading = max((len(row.labels[0]) for row in grid.rows if row.is_heading), default=0)
+    widths[0] += max(0, longest_heading + 3 - sum(widths))
     return widths
 
 
@@ -73,7 +76,7 @@ def _list_rows(grid: Grid, captions: Captions, width: int) -> Iterator[list[Styl
 
 def _style_row(row: Row) -> list[StyledCell]:
     style: Style = {}
-    if row.depth:
+    if row.depth or row.is_heading:
         style |= _TOTAL
     if row.starts_group:
         style |= _RULE_ABOVE
@@ -81,9 +84,11 @@ def _style_row(row: Row) -> list[StyledCell]:
     return [*labels, *(_style_number(number, style) for number in row.numbers)]
 
 
-def _style_number(number: Number | None, row_style: Style) -> StyledCell:
+def _style_number(number: Number | Verdict | None, row_style: Style) -> StyledCell:
     if number is None:
         return None, row_style
+    if isinstance(number, Verdict):
+        return number.value, row_style | _RIGHT | (_EXCESS if number.is_excess else _make_font(_GREEN, bold=True))
     style = row_style | {"number_format": _choose_number_format(number)}
     if number.is_excess:
         style |= _EXCESS

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from moves_etl_summary.forms.captions import Captions, put_on_one_line
-from moves_etl_summary.forms.grid import Grid, Number
+from moves_etl_summary.forms.grid import Grid
 
 _WIDTH = 110
 _PRINTED_ALREADY = ("Warning", "Note")  # the terminal shows these above the table
@@ -26,8 +26,9 @@ def _format_table(grid: Grid) -> Iterator[str]:
     titles = [*grid.headings, *(column.title for column in grid.columns)]
     units = [*("" for _ in grid.headings), *(column.unit for column in grid.columns)]
     head = [_clean_cells(cells) for cells in (titles, units) if any(cells)]
-    body = [_clean_cells([*row.labels, *map(_format_number, row.numbers)]) for row in grid.rows]
-    widths = [max(map(len, column)) for column in zip(*head, *body, strict=True)]
+    body = [_clean_cells([*row.labels, *(str(number or "") for number in row.numbers)]) for row in grid.rows]
+    aligned_body = [cells for cells, row in zip(body, grid.rows, strict=True) if not row.is_heading]
+    widths = [max(map(len, column)) for column in zip(*head, *aligned_body, strict=True)]
     rule = ["-" * width for width in widths]
     for cells in (*head, rule):
         yield _align_cells(cells, widths, len(grid.headings))
@@ -35,12 +36,6 @@ def _format_table(grid: Grid) -> Iterator[str]:
         if position > 0 and grid.rows[position].starts_group:
             yield ""
         yield _align_cells(cells, widths, len(grid.headings))
-
-
-def _format_number(number: Number | None) -> str:
-    if number is None:
-        return ""
-    return f"OVER {number}" if number.is_excess else str(number)
 
 
 def _clean_cells(cells: Sequence[str]) -> list[str]:

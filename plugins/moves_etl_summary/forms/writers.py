@@ -19,11 +19,15 @@ class _ReportWriter(Writer):
     takes = ("summary",)
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
+        from moves_etl_summary.forms.blocks import lay_out_blocks
         from moves_etl_summary.forms.captions import write_captions
         from moves_etl_summary.forms.grid import lay_out_grid
+        from moves_etl_summary.shape import Layout
 
         summary = next(iter(batches))
-        self._write_form(summary, lay_out_grid(summary), write_captions(summary, context.report), output.path)
+        layout = Layout.of(summary)
+        grid = lay_out_blocks(layout, summary["lines"]) if layout.has_blocks else lay_out_grid(summary)
+        self._write_form(summary, grid, write_captions(summary, context), output.path)
 
     def _write_form(self, summary: Dataset, grid: Grid, captions: Captions, path: Path) -> None:
         raise NotImplementedError

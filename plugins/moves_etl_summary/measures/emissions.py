@@ -11,7 +11,7 @@ from moves_etl import Context, InputError
 from moves_etl.domain.labels import SEPARATOR, with_label
 from moves_etl.domain.names import MOVES_PREFIX
 from moves_etl.domain.wording import some
-from moves_etl_summary.columns import PLACE
+from moves_etl_summary.columns import IS_MOBILE, PLACE
 from moves_etl_summary.measures.gallons import convert_to_gallons
 from moves_etl_summary.measures.measure import Measure
 from moves_etl_summary.measures.pollutants import GASES_OF_MOVES, Pollutants
@@ -106,16 +106,19 @@ class EmissionMeasures:
         return Measure("CO2E", "CO2e", self.unit, rows, is_mass=True, pollutants=frozenset(pollutants), note=note)
 
     def _label_absent_sources(self, rows: pl.DataFrame, title: str) -> pl.DataFrame:
-        """Vehicles and equipment that lack a pollutant were not modeled for it. Nonpoint sources may not emit it."""
+        """Vehicles and equipment that lack a pollutant were not modeled for it. Other sources may not emit it."""
         lacking = self.emissions.join(rows, PLACE, how="anti", nulls_equal=True)
-        nonpoint = lacking.filter(category="nonpoint")
-        if nonpoint.height:
-            self.context.notice(f"There is no {title} in {describe_sources(nonpoint)}.")
-        mobile = lacking.filter(pl.col("category") != "nonpoint")
+        stationary = lacking.filter(~IS_MOBILE)
+        if stationary.height:
+            self.context.notice(f"There is no {title} in {describe_sources(stationary)}.")
+        mobile = lacking.filter(IS_MOBILE)
         if mobile.is_empty():
             return rows
         sources = describe_sources(mobile).replace(SEPARATOR, " and ")  # the separator would split the label
-        return with_label(rows, "scope", f"without the {title} of {sources}")
+        categories = mobile["category"].unique().to_list()
+        # A category with none of the pollutant has no row to bear the label, so all rows do.
+        is_short = pl.col("category").is_in(categories) | pl.lit(not set(categories) <= set(rows["category"]))
+        return with_label(rows, "scope", pl.when(is_short).then(pl.lit(f"without the {title} of {sources}")))
 
     def _convert(self, code: str, title: str, rows: pl.DataFrame) -> Measure:
         """A measure of mass, of energy or of moles, whichever all the rows are."""

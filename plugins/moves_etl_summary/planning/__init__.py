@@ -1,0 +1,1 @@
+"""What a planner does to an inventory's totals: other years, typical days, credits, and the tests of conformity."""
