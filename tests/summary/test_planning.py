@@ -186,7 +186,7 @@ def test_point_sources_are_not_sent_as_nonpoint(cli, stationary, output):
     identity = ("--user-id", "a", "--program-system-code", "NYDEC") if "out.zip" in output else ()
     result = cli("convert", *stationary, *output, *identity)
     assert result.exit_code != 0
-    assert "point source" in result.output
+    assert "point source" in result.output.lower()
     assert not list(Path().glob("out*"))
 
 
