@@ -70,7 +70,7 @@ FLAGS = (
     Flag("by", "COLUMN,...", ["totals.by"], "Write totals by these columns, such as county,road_type.", repeats=True),
     Flag("scc-scheme", "NAME", ["scc.scheme"], "nei (the default), moves, smoke or stage2."),
     Flag("profile", "NAME", ["check.profile"], "The profile of checks to enforce."),
-    Flag("moves-version", "N", ["county.moves_version"], "4 or 5: whose rules a county database must meet."),
+    Flag("moves-version", "N", ["county.moves_version"], "4, 5 or 6: the MOVES that a county database is for."),
     Flag("codes", "FOLDER", ["codes.directory"], "The folder of imported code lists."),
     Flag(
         "jurisdiction",

@@ -3,7 +3,7 @@
 - `database`: what a CDB holds, and which MOVES it is for.
 - `reading`: from stored tables, workbooks and CSV files.
 - `checks`: the table of facts, and the rules that it names.
-- `repair`, `upgrade` and `difference`: fixing one, taking it to MOVES5, and comparing two.
+- `repair`, `upgrade` and `difference`: fixing one, taking it to a later MOVES, and comparing two.
 - `writing`: as a database or a workbook. `template` is a blank workbook.
 - `package`: the submission of CDBs to EIS.
 """

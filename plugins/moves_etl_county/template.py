@@ -15,6 +15,7 @@ from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl_county.checks.facts import find_facts
 from moves_etl_county.checks.ids import known_ids, list_vehicle_fuels
 from moves_etl_county.checks.rules.combinations import list_combinations
+from moves_etl_county.database.audit_log import AUDIT_LOG, make_entry
 from moves_etl_county.database.tables import ONE_ZONE_SHARES, ZONES_PER_COUNTY, key_columns
 
 _VALUE_COLUMNS = {
@@ -40,7 +41,7 @@ class CountyWorkbook(Template):
     name = "county"
     county: str | None = option(None, "The five digits of the county.")
     year: int | None = option(None, "The year.")
-    moves_version: Literal[4, 5] | None = option(None, "The MOVES that it is for; 5 by default.")
+    moves_version: Literal[4, 5, 6] | None = option(None, "The MOVES that it is for. By default it suits 5 and 6.")
 
     def write(self, folder: Path, context: Context) -> str:
         if self.county is None or self.year is None:
@@ -56,7 +57,10 @@ class CountyWorkbook(Template):
         with moves_etl.Workbook(folder / name) as book:
             for table, rows in _lay_out_sheets(county, self.year, self.moves_version or 5):
                 book.sheet(table, [rows])
-        return f"Fill in the last column of each sheet but zone. Next: moves-etl validate {{folder}}/{name}"
+            if self.moves_version:
+                book.sheet(AUDIT_LOG, [make_entry(self.moves_version, context.now)])
+        finished = f"zone and {AUDIT_LOG}" if self.moves_version else "zone"
+        return f"Fill in the last column of each sheet but {finished}. Next: moves-etl validate {{folder}}/{name}"
 
 
 def _lay_out_sheets(county: int, year: int, version: int) -> Iterator[tuple[str, pl.DataFrame]]:

@@ -12,7 +12,7 @@ from moves_etl_county.database.tables import read_data_file
 class Fact:
     """One row of facts.csv. The rule says what its `terms` are. `where` is an SQL condition that picks the rows.
 
-    `moves` is the one version of MOVES for which it holds, if it does not hold for all.
+    `moves` lists the versions of MOVES for which it holds, if it does not hold for all.
     """
 
     checks: str
@@ -32,6 +32,10 @@ class Fact:
     def names(self) -> list[str]:
         """The terms, where they are a list of columns, tables or values."""
         return self.terms.split()
+
+    @property
+    def versions(self) -> list[int]:
+        return [int(version) for version in self.moves.split()]
 
 
 def read_check_data(file_name: str) -> list[list[str]]:

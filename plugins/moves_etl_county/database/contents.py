@@ -83,7 +83,9 @@ def build_dataset(tables: Tables, database: DatabaseRow) -> Dataset:
         layout.append(_describe_table(name, table, database))
         if table_fields(name):
             frames[name] = _complete_rows(name, table, database) if table.rows.height else _make_empty_table(name)
-    frames["databases"] = pl.DataFrame([database], {**DATABASES_SCHEMA, "moves_version": pl.Int64})
+    frames["databases"] = pl.DataFrame(
+        [database], {**DATABASES_SCHEMA, "moves_version": pl.Int64, "defaults_version": pl.Int64}
+    )
     frames["layout"] = pl.DataFrame(layout, {**LAYOUT_SCHEMA, "misdeclared": pl.List(pl.String)})
     return Dataset(SHAPE, frames)
 
@@ -128,12 +130,22 @@ def _make_empty_table(name: str) -> pl.DataFrame:
 def split_dataset(data: Dataset) -> Iterator[tuple[Tables, DatabaseRow]]:
     """The reverse of `build_dataset`, for each database of a batch."""
     layout = data.table("layout", *LAYOUT_SCHEMA, "misdeclared")
-    databases = data.table("databases", *DATABASES_SCHEMA, "moves_version")
+    databases = data.table("databases", *DATABASES_SCHEMA, "moves_version", "defaults_version")
     if layout["table"].has_nulls() or databases["database"].has_nulls():
         raise InputError("A table or a database of the county inputs has no name. Correct the plugin that made it.")
     for database in databases.iter_rows(named=True):
         entries = layout.filter(database=database["database"]).iter_rows(named=True)
         yield {entry["table"]: _extract_table(data, entry) for entry in entries}, database
+
+
+def join_databases(data: Dataset, databases: Iterable[Dataset]) -> Dataset:
+    """The batch with these databases in the place of its own, from which `split_dataset` took them."""
+    frames_by_table: dict[str, list[pl.DataFrame]] = {}
+    for database in databases:
+        for name, rows in database.tables.items():
+            frames_by_table.setdefault(name, []).append(rows)
+    joined = {name: pl.concat(frames, how="diagonal") for name, frames in frames_by_table.items()}
+    return attrs.evolve(data, tables=joined) if joined else data
 
 
 def _extract_table(data: Dataset, entry: Mapping[str, Any]) -> InputTable:

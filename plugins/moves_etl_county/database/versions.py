@@ -9,10 +9,11 @@ import attrs
 import polars as pl
 
 from moves_etl import Dataset
+from moves_etl_county.database.audit_log import read_logged_versions
 from moves_etl_county.database.shape import DATABASE
 
-OLDEST_AGE = {4: 30, 5: 40}
-FIRST_MODEL_YEAR = {4: 1960, 5: 1950}
+OLDEST_AGE = {4: 30, 5: 40, 6: 40}
+FIRST_MODEL_YEAR = {4: 1960, 5: 1950, 6: 1950}
 AGE_TABLE = "sourcetypeagedistribution"
 # The column of each range's first year, in the tables whose ranges must begin with MOVES's own first model year.
 _COMPLETE_RANGES = {
@@ -29,16 +30,29 @@ class MovesVersion:
     """The version that the user `stated`, and the `signs` of each version: by table, what it shows in words.
 
     A sign is something that the other version cannot use. `hint_of_moves5` is less, and counts where there is no sign.
+    MOVES6's tables are like MOVES5's, so both come under 5. Only the version `logged` in the audit log parts them.
     """
 
     stated: int | None
     signs: Mapping[int, Mapping[str, str]]
     hint_of_moves5: str | None = None
+    logged: int | None = None
 
     @property
     def number(self) -> int:
         """The version whose rules apply."""
-        return self.stated or self.by_tables
+        return self.stated or self.by_log or self.by_tables
+
+    @property
+    def proven(self) -> int | None:
+        """The version where it is no guess."""
+        return self.stated or self.by_log or (4 if self.is_sure and self.by_tables == 4 else None)
+
+    @property
+    def by_log(self) -> int | None:
+        """The version in the audit log, unless a table shows otherwise."""
+        other_layout = 5 if self.logged == 4 else 4
+        return None if self.signs[other_layout] else self.logged
 
     @property
     def by_tables(self) -> int:
@@ -49,7 +63,8 @@ class MovesVersion:
 
     @property
     def is_sure(self) -> bool:
-        if self.stated:
+        """Whether it is known to be MOVES4's, or known to be of a later version."""
+        if self.stated or self.by_log:
             return True
         if self.signs[4]:
             return not self.signs[5]
@@ -57,8 +72,8 @@ class MovesVersion:
 
     @property
     def is_contradicted(self) -> bool:
-        """Whether the tables show only the other version than the stated one."""
-        return self.stated is not None and not self.signs[self.stated] and any(self.signs.values())
+        """Whether the tables show only another layout than that of the stated version."""
+        return self.stated is not None and not self.signs[min(self.stated, 5)] and any(self.signs.values())
 
     def first_sign(self, version: int) -> str:
         return next(iter(self.signs[version].values()))
@@ -67,6 +82,8 @@ class MovesVersion:
         """The evidence for the version, or the reason for the doubt."""
         if self.stated:
             return f"--moves-version is {self.stated}"
+        if self.by_log:
+            return f"its audit log names MOVES{self.by_log}"
         if shown := [self.first_sign(version) for version in (4, 5) if self.signs[version]]:
             return ", but ".join(shown)
         return self.hint_of_moves5 or "it has no ages or ranges of model years that tell"
@@ -85,8 +102,9 @@ def infer_versions(data: Dataset, *, skip_derived: bool = False) -> dict[str, Mo
     oldest_ages = _aggregate(data, [(table, pl.max("ageID")) for table in tables_with_ages], skipped)
     first_years = _aggregate(data, [(table, pl.min(column)) for table, column in _MODEL_YEAR_COLUMNS.items()], skipped)
     databases = data.table("databases", DATABASE, "year", "moves_version")
+    logged = read_logged_versions(data)
     return {
-        database: _judge_database(stated, year, oldest_ages[database], first_years[database])
+        database: _judge_database(stated, logged.get(database), year, oldest_ages[database], first_years[database])
         for database, year, stated in databases[DATABASE, "year", "moves_version"].rows()
     }
 
@@ -107,7 +125,11 @@ def _aggregate(
 
 
 def _judge_database(
-    stated: int | None, year: int | None, oldest_ages: Mapping[str, int], first_years: Mapping[str, int]
+    stated: int | None,
+    logged: int | None,
+    year: int | None,
+    oldest_ages: Mapping[str, int],
+    first_years: Mapping[str, int],
 ) -> MovesVersion:
     signs: dict[int, dict[str, str]] = {4: {}, 5: {}}
     for version, table, words in _find_signs(oldest_ages, first_years):
@@ -116,7 +138,7 @@ def _judge_database(
     avft_start = first_years.get("avft")
     if avft_start and avft_start != FIRST_MODEL_YEAR[4] and avft_start + OLDEST_AGE[5] == year:
         hint = f"the model years of avft begin in {avft_start}, {OLDEST_AGE[5]} years back"
-    return MovesVersion(int(stated) if stated else None, signs, hint)
+    return MovesVersion(int(stated) if stated else None, signs, hint, logged)
 
 
 def _find_signs(oldest_ages: Mapping[str, int], first_years: Mapping[str, int]) -> Iterator[tuple[int, str, str]]:

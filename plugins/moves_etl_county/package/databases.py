@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -96,6 +97,28 @@ def name_databases(databases: Sequence[CountyDatabase], now: datetime) -> dict[s
             )
         labels_by_county[database.county] = database.label
         names[database.label] = name
+    return names
+
+
+def name_model_version(versions: Mapping[str, int | None], asked_name: str | None) -> str:
+    """The header's model version. `versions` has each database's by its label, or None where nothing proves one."""
+    proven = sorted({version for version in versions.values() if version})
+    names = " and ".join(f"MOVES{version}" for version in proven)
+    if asked_name:
+        asked = re.match(r"(?i)MOVES ?(\d)(?!\d)", asked_name)
+        if asked and proven and int(asked[1]) not in proven:
+            raise InputError(f"The databases are for {names}, not {asked_name}. Correct or leave out model_version.")
+        return asked_name
+    if len(proven) > 1:
+        raise InputError(
+            f"The databases are for {names}, and a package names one model version. "
+            f"Convert the older ones with --transform upgrade --moves-version {proven[-1]}."
+        )
+    if unproven := [label for label, version in versions.items() if version is None]:
+        raise InputError(
+            f"A package names its version of MOVES, and nothing shows that of {some(unproven)}: MOVES5's and MOVES6's "
+            "databases look alike. Pass --moves-version 5 or 6, or set moves_version in the pipeline's [[read]]."
+        )
     return names
 
 

@@ -33,6 +33,7 @@ from moves_etl_county.package.databases import (
     choose_location,
     list_databases,
     name_databases,
+    name_model_version,
     refuse_outside_jurisdiction,
     refuse_unless_myisam,
 )
@@ -69,11 +70,11 @@ class InputsWriter(SubmissionOptions, Writer):
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         if output.path.suffix.lower() != ".zip":
             raise InputError(f"{output.path.name}: the package is a zip. Give it a name that ends in .zip.")
-        databases, models, versions = [], set[str](), set[int]()
+        databases, models, versions = [], set[str](), dict[str, int | None]()
         for batch in batches:
             databases += list_databases(batch)
             models.update(batch["databases"]["model"])
-            versions.update(version.number for version in infer_versions(batch).values())
+            versions |= {label: version.proven for label, version in infer_versions(batch).items()}
         (model,) = models
         names = name_databases(databases, context.now)
         refuse_outside_jurisdiction(databases, context)
@@ -104,16 +105,12 @@ class InputsWriter(SubmissionOptions, Writer):
             )
         copy_as_production(source, target)
 
-    def _make_header(self, model: str, year: int | None, versions: set[int], context: Context) -> Header:
+    def _make_header(
+        self, model: str, year: int | None, versions: Mapping[str, int | None], context: Context
+    ) -> Header:
         if self.year not in (None, year):
             raise InputError(
                 f"The year {self.year} was asked for, but the databases are of {year}. Correct or leave out --year."
-            )
-        version_names = [f"MOVES{version}" for version in sorted(versions)]
-        if len(version_names) > 1 and not self.model_version:
-            raise InputError(
-                f"The databases are for {' and '.join(version_names)}, and a package names one model version. "
-                "Take the older ones to MOVES5 with --transform upgrade."
             )
         fields: dict[str, Any] = {**self.text_fields(), "year": year}
         refuse_incomplete_header(fields)
@@ -123,7 +120,7 @@ class InputsWriter(SubmissionOptions, Writer):
             category=model.capitalize(),
             submission_type=submission_type,
             model_name="MOVES",
-            model_version=self.model_version or version_names[0],
+            model_version=name_model_version(versions, self.model_version),
             data_file=f"{model}_databases_{year}.zip",
             qa_only_checks=list_qa_only_checks(submission_type, context.report.checks),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -23,6 +24,13 @@ _FUEL_TABLES = {
 _REGION_CODES = {"fuelsupply": 1, "nrfuelsupply": 2}  # the regionCodeID of each table of fuel supply
 _NATIONAL_ZONE = 990000  # the zone of rows that hold everywhere
 _AVFT_KEY = ["sourceTypeID", "modelYearID", "fuelTypeID", "engTechID"]
+# By the date in the name of each default database that EPA has released.
+_VERSIONS_BY_DATE = {
+    **dict.fromkeys(("20201105", "20210209", "20210726", "20220105", "20220802", "20220805", "20221007"), 3),
+    **dict.fromkeys(("20230515", "20230615", "20240104"), 4),
+    **dict.fromkeys(("20241026", "20241112"), 5),
+    "20260729": 6,
+}
 
 
 def list_fillable_tables() -> list[str]:
@@ -35,6 +43,32 @@ class DefaultDatabase:
 
     location: Path | str
     table_names: Sequence[str] = ()
+    stated_version: int | None = None
+
+    def find_version(self) -> int | None:
+        """The MOVES whose defaults these are, by EPA's name for the database or by the user's word."""
+        label = self._locate().label
+        dates = re.findall(r"movesdb(\d{8})", re.split(r"[/\\]", label.rstrip("/\\"))[-1].lower())
+        by_name = _VERSIONS_BY_DATE.get(dates[-1]) if dates else None
+        if by_name and self.stated_version not in (None, by_name):
+            raise InputError(f"{label} is MOVES{by_name}'s default database. Correct county.defaults_version.")
+        return by_name or self.stated_version
+
+    def refuse_other_version(self, wanted: int, context: Context) -> None:
+        """MOVES5's and MOVES6's defaults have one layout and other values, so no check would find a mix-up."""
+        label, version = self._locate().label, self.find_version()
+        if version is None and wanted == 6:
+            raise InputError(
+                f"The name of {label} does not show whose defaults it holds. Name MOVES6's, movesdb20260729, in "
+                "county.defaults. If this is a copy of it, pass --set county.defaults_version=6."
+            )
+        if version is None:
+            context.notice(f"{label} is used as MOVES{wanted}'s default database, which its name does not show.")
+        elif version != wanted:
+            raise InputError(
+                f"{label} is MOVES{version}'s default database, and the inputs are to be MOVES{wanted}'s. "
+                f"Name MOVES{wanted}'s in county.defaults, or correct --moves-version."
+            )
 
     def fingerprint(self) -> str | None:
         database = self._locate()
@@ -48,7 +82,7 @@ class DefaultDatabase:
             raise InputError(f"{database.label} has no table {name}. Name MOVES's default database in county.defaults.")
         for column in key_columns(name):
             if column not in table.rows.columns:
-                raise InputError(f"{table.label} has no column {column}. Use MOVES4's or MOVES5's defaults.")
+                raise InputError(f"{table.label} has no column {column}. Use the defaults of MOVES4 or later.")
         return table
 
     def fill_tables(self, tables: Tables, database: DatabaseRow, context: Context) -> Tables:
@@ -59,7 +93,7 @@ class DefaultDatabase:
                 f"{label} does not name one county and year, so no defaults can be chosen for it. "
                 "Pass --set county.county=FIPS and --year."
             )
-        filled = dict(tables)
+        filled, moves = dict(tables), f"MOVES{self.find_version() or ''}"
         for name in self._list_tables_to_fill(database["model"]):
             if name in tables and _has_values(name, tables[name]):
                 if not tables[name].is_derived:
@@ -68,7 +102,7 @@ class DefaultDatabase:
             table = self._select_rows(name, filled, int(county), year)
             if table.rows.height:
                 filled[name] = InputTable(f"{table.label} (default)", table.rows, is_derived=True)
-                context.notice(f"{label}: {name} is MOVES's default, {table.rows.height:,} rows of {table.label}.")
+                context.notice(f"{label}: {name} is {moves}'s default, {table.rows.height:,} rows of {table.label}.")
             else:
                 context.notice(f"{label}: {name} stays empty, as {table.label} has no rows for {county} in {year}.")
         return filled

@@ -44,9 +44,14 @@ class CountyReader(Reader):
     narrows: ClassVar[tuple[str, ...]] = ("moves",)
     county: str | None = option(None, "The five digits of the county, where a workbook names none or several.")
     year: int | None = option(None, "The year, where a workbook names none or several.")
-    moves_version: Literal[4, 5] | None = option(None, "The MOVES that they are for. By default the tables show it.")
+    moves_version: Literal[4, 5, 6] | None = option(
+        None, "The MOVES that they are for, or that `upgrade` takes them to."
+    )
     defaults: Path | str | None = option(None, "Your copy of MOVES's default database, to fill empty tables from.")
     default_tables: tuple[str, ...] = option((), "The tables to fill from `defaults`. By default those of fuels.")
+    defaults_version: Literal[4, 5, 6] | None = option(
+        None, "The MOVES of `defaults`, where its name does not show it."
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.default_tables and not self.defaults:
@@ -60,7 +65,7 @@ class CountyReader(Reader):
 
     @property
     def default_database(self) -> DefaultDatabase | None:
-        return DefaultDatabase(self.defaults, self.default_tables) if self.defaults else None
+        return DefaultDatabase(self.defaults, self.default_tables, self.defaults_version) if self.defaults else None
 
     def claims(self, source: Source) -> bool:
         try:
@@ -131,10 +136,12 @@ class CountyReader(Reader):
         return _pick_only_value(years, self.year)
 
     def _make_dataset(self, tables: Tables, database: DatabaseRow, context: Context) -> Dataset:
-        if self.default_database:
-            filled_tables = self.default_database.fill_tables(tables, database, context)
+        if defaults := self.default_database:
+            if self.moves_version in (5, 6):  # MOVES4's inputs may be on their way to an upgrade
+                defaults.refuse_other_version(self.moves_version, context)
+            filled_tables = defaults.fill_tables(tables, database, context)
             if filled_tables != tables:
-                tables, database = filled_tables, mark_edited(database)
+                tables, database = filled_tables, mark_edited(database) | {"defaults_version": defaults.find_version()}
         return build_dataset(tables, {**database, "moves_version": self.moves_version})
 
 

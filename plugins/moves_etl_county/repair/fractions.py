@@ -102,7 +102,7 @@ def _select_groups(batch: Batch, fact: Fact) -> tuple[pl.DataFrame, list[str]]:
     if fact.where:
         rows = rows.filter(parse_sql(fact.where))
     if fact.moves:
-        rows = rows.filter(batch.map_databases(rows, batch.version) == int(fact.moves))
+        rows = rows.filter(batch.map_databases(rows, batch.version).is_in(fact.versions))
     group_key = [DATABASE, *fact.names]
     if "beginModelYearID" in rows.columns:  # each range is a group, in place of each of its model years
         group_key.remove("modelYearID")

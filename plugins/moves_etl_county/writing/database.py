@@ -21,6 +21,7 @@ from moves_etl_county.database.tables import county_tables, table_fields
 from moves_etl_county.writing.preparation import (
     list_databases,
     list_layout,
+    log_stated_versions,
     mark_rebuilt,
     note_unwritten,
     select_filled_tables,
@@ -49,7 +50,7 @@ class CountyDatabaseWriter(Writer):
         for entry in list_layout(data):
             if entry["rows"] and entry["missing"] and not entry["derived"]:
                 context.notice(f"{entry['source']} has no {', '.join(entry['missing'])}: written as NULL.")
-        yield Part(mark_rebuilt(data), profile=BUILD)
+        yield Part(mark_rebuilt(log_stated_versions(data, context)), profile=BUILD)
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         server, name_in_url = split_url(output.url) if output.url else (None, None)

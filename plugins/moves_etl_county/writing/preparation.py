@@ -8,9 +8,11 @@ from typing import Any
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError
-from moves_etl_county.database.contents import DatabaseRow
+from moves_etl_county.database.audit_log import log_version
+from moves_etl_county.database.contents import DatabaseRow, build_dataset, join_databases, split_dataset
 from moves_etl_county.database.shape import DATABASES_SCHEMA, EDITED, LAYOUT_SCHEMA
 from moves_etl_county.database.tables import table_fields
+from moves_etl_county.database.versions import infer_versions
 
 
 def list_databases(batches: Iterable[Dataset]) -> list[DatabaseRow]:
@@ -38,6 +40,20 @@ def note_unwritten(data: Dataset, context: Context) -> None:
             context.notice(f"{source} is not written, as MOVES has no such table. --table copies any table.")
         elif entry["extra"] and entry["rows"]:
             context.notice(f"{source}: not written, as MOVES has no such column: {', '.join(entry['extra'])}.")
+
+
+def log_stated_versions(data: Dataset, context: Context) -> Dataset:
+    """What is written keeps the version that the user stated, so that a package need not ask again."""
+    if not data.table("databases", "moves_version")["moves_version"].count():
+        return data
+    versions, databases = infer_versions(data), []
+    for tables, database in split_dataset(data):
+        label = database["database"]
+        version = versions[label]
+        if version.stated and not version.logged and not version.is_contradicted:
+            tables = log_version(tables, version.stated, label, context.now)
+        databases.append(build_dataset(tables, database))
+    return join_databases(data, databases)
 
 
 def mark_rebuilt(data: Dataset) -> Dataset:

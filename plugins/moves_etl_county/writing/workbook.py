@@ -17,6 +17,7 @@ from moves_etl_county.database.tables import EMPTY_TEXT, table_fields
 from moves_etl_county.writing.preparation import (
     list_databases,
     list_layout,
+    log_stated_versions,
     mark_rebuilt,
     note_unwritten,
     select_filled_tables,
@@ -37,7 +38,7 @@ class CountyWorkbookWriter(Writer):
         for table, rows in select_filled_tables(data).items():
             refuse_unreadable(table, rows)
         note_unwritten(data, context)
-        yield Part(mark_rebuilt(data))
+        yield Part(mark_rebuilt(log_stated_versions(data, context)))
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         databases = list_databases(batches)

@@ -59,6 +59,7 @@ _RULES_OF_DATABASES: dict[str, Rule] = {
     "tables": tables.find_absent_tables,
     "layout": columns.find_wrong_layouts,
     "moves4": tables.find_unstated_moves4,
+    "version": tables.find_other_versions,
     "columns": columns.find_column_faults,
     "has": columns.find_missing_columns,
     "declares": columns.find_undeclared_columns,
@@ -92,7 +93,7 @@ def _find_faults(fact: Fact, batch: Batch) -> Iterator[Fault]:
     if fact.rule in _RULES_OF_ROWS and not batch.has_rows(fact.table):
         return
     for fault in _RULES[fact.rule](fact, batch):
-        if not fact.moves or batch.version(fault.database) == int(fact.moves):
+        if not fact.moves or batch.version(fault.database) in fact.versions:
             yield fault
 
 

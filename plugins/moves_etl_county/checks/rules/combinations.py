@@ -23,12 +23,12 @@ from moves_etl_county.database.versions import FIRST_MODEL_YEAR, OLDEST_AGE
 
 _LAST_MODEL_YEAR = 2060
 _ABOVE_EVERY_ID = 4096  # of the IDs that are combined
-_UPGRADE = "These are MOVES4's ages and model years. Pass --moves-version 4, and for MOVES5 --transform upgrade too."
+_UPGRADE = "These are MOVES4's ages and model years. Add --transform upgrade, or for MOVES4 pass --moves-version 4."
 _ADD_ZEROS = (
     "Add the missing rows. Where the rest of their group sums to 1 they are 0, and --transform repair adds them."
 )
 _BEGIN_IN_1950 = (
-    "MOVES5's model years begin in 1950. Begin the first range there, as --transform upgrade does for MOVES4's."
+    "Since MOVES5, model years begin in 1950. Begin the first range there, as --transform upgrade does for MOVES4's."
 )
 
 
@@ -62,8 +62,8 @@ def find_missing_rows(fact: Fact, batch: Batch) -> Iterator[Fault]:
 
 def _advise_on_missing_rows(fact: Fact, batch: Batch, database: str) -> str | None:
     version = batch.versions[database]
-    is_moves4_checked_as_5 = version.by_tables == 4 and version.number == 5
-    if is_moves4_checked_as_5 and ("ageID" in fact.names or "modelYearID" in fact.names):
+    is_moves4_checked_as_later = version.by_tables == 4 and version.number > 4
+    if is_moves4_checked_as_later and ("ageID" in fact.names or "modelYearID" in fact.names):
         return _UPGRADE
     return _ADD_ZEROS if find_facts(fact.table, "sum") else None
 

@@ -74,8 +74,21 @@ def find_wrong_names(fact: Fact, batch: Batch) -> Iterator[Fault]:
 def find_unstated_moves4(fact: Fact, batch: Batch) -> Iterator[Fault]:
     for database, version in batch.versions.items():
         if version.number == 4 and not version.stated:
-            text = f"{version.first_sign(4)}, so it is checked as MOVES4's. MOVES5 and its QA tool will reject it."
+            evidence = version.first_sign(4) if version.signs[4] else version.explain()
+            text = f"{evidence}, so it is checked as MOVES4's. MOVES5 and its QA tool will reject it."
             yield Fault(database, text, table="")
+
+
+def find_other_versions(fact: Fact, batch: Batch) -> Iterator[Fault]:
+    """What the layout cannot show: an audit log, or defaults that were filled in, of another MOVES."""
+    for database, version in batch.versions.items():
+        if version.stated and version.by_log not in (None, version.stated):
+            text = f"its audit log names MOVES{version.by_log}, but --moves-version is {version.stated}."
+            yield Fault(database, text, table="")
+        of_defaults = batch.databases[database].get("defaults_version")
+        possible_versions = [version.proven] if version.proven else [5, 6] if version.is_sure else [4, 5, 6]
+        if of_defaults and of_defaults not in possible_versions:
+            yield Fault(database, f"it was given MOVES{of_defaults}'s defaults, but {version.explain()}.", table="")
 
 
 def list_absent_tables(batch: Batch, database: str) -> list[str]:
