@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from moves_etl.cli.flags import plugin_flags, set_flag
+from moves_etl.cli.flags import declare_flags, plugin_flags, set_flag
 from moves_etl.errors import InputError
 
 
@@ -13,10 +13,17 @@ from moves_etl.errors import InputError
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.option("--demo", is_flag=True, help="Add synthetic sources, so that the pipeline runs at once.")
 @click.option("--template", default="pipeline", metavar="NAME", help="What to write; `moves-etl plugins` lists them.")
+@declare_flags(["moves-version"])
 @set_flag
 @plugin_flags
 def command(
-    folder: Path, demo: bool, template: str, sets: tuple[str, ...], plugins: tuple[str, ...], disabled: tuple[str, ...]
+    folder: Path,
+    demo: bool,
+    template: str,
+    sets: tuple[str, ...],
+    plugins: tuple[str, ...],
+    disabled: tuple[str, ...],
+    **flags: str | None,
 ) -> None:
     """Start a folder with a pipeline file."""
     from moves_etl.cli.jobs import collect_settings
@@ -24,7 +31,7 @@ def command(
     from moves_etl.host.registry import Registry, blame
     from moves_etl.host.session import Session
 
-    session = Session(Registry(map(Path, plugins), disabled), collect_settings({"sets": sets}))
+    session = Session(Registry(map(Path, plugins), disabled), collect_settings({"sets": sets, **flags}))
     session.refuse_unknown_settings([])
     plugin = session.build(session.registry.get("templates", _name_demo(template) if demo else template))
     with TemporaryDirectory() as scratch:

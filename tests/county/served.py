@@ -28,4 +28,4 @@ def sample(folder):
         pytest.skip("MariaDB is not installed (Debian: apt-get install mariadb-server)")
     with servers.running(folder / "data") as server:
         path = load(server, "c36109y2023_20240601", {"nrstatesurrogate": clean.nonroad()["nrstatesurrogate"]})
-    return testing.run_reader(Registry().get("readers", "county")(), path)
+    return testing.run_reader(Registry().get("readers", "county")(moves_version=5), path)

@@ -33,7 +33,10 @@ def databases(mariadb, tmp_path_factory):
 
 @pytest.fixture
 def pack(cli, tmp_path):
-    return lambda *words: cli("convert", *words, "-o", tmp_path / "out.zip", *IDENTITY)
+    def convert(*words, version=("--moves-version", "5")):
+        return cli("convert", *words, "-o", tmp_path / "out.zip", *IDENTITY, *version)
+
+    return convert
 
 
 @pytest.fixture
@@ -123,7 +126,7 @@ def test_a_package_names_the_version_that_its_databases_were_checked_as(pack, ma
     report = moves_etl.validate(folder)
     waivers = [word for check in report.checks if check.blocks for word in ("--waive", check.id)]
     assert report.check("county.moves4").status == "failed"
-    assert pack(folder, *waivers).exit_code == 0
+    assert pack(folder, *waivers, version=()).exit_code == 0
     assert open_package(tmp_path / "out.zip")[0].findtext(".//{*}ModelVersion") == "MOVES4"
 
 
@@ -254,6 +257,8 @@ def test_a_package_from_an_unknown_agency_is_for_qa_only(databases, documents, c
     words = (
         "convert",
         databases / TOMPKINS,
+        "--moves-version",
+        "5",
         "-o",
         tmp_path / "out.zip",
         "--user-id",
@@ -287,3 +292,23 @@ def test_connecticuts_expected_databases_are_those_of_the_counties_that_moves_ha
     assert [finding.county for finding in report.check("expect.databases").findings] == [
         f"09{number:03}" for number in range(1, 16, 2)
     ]
+
+
+def test_a_package_asks_whether_it_is_moves5_or_moves6(databases, pack, tmp_path):
+    assert_refused(pack(databases / TOMPKINS, version=()), tmp_path, "Pass --moves-version 5 or 6")
+    assert_refused(pack(databases / TOMPKINS, "--set", "eis-inputs.model_version=MOVES6"), tmp_path, "not MOVES6")
+    assert pack(databases / TOMPKINS, version=("--moves-version", "6")).exit_code == 0
+    assert open_package(tmp_path / "out.zip")[0].findtext(".//{*}ModelVersion") == "MOVES6"
+
+
+def test_a_database_built_for_moves6_is_packed_as_that_and_as_no_other(databases, pack, cli, mariadb, tmp_path):
+    name = "c36109y2023_20240609"
+    assert cli("convert", databases / TOMPKINS, "-o", mariadb.url(name), "--moves-version", "6").exit_code == 0
+    mariadb.sql(None, "FLUSH TABLES")
+    folder = shutil.copytree(mariadb.data / name, tmp_path / name)
+    mariadb.sql(None, f"DROP DATABASE {name}")
+    as_moves5 = pack(folder)
+    assert (as_moves5.exit_code, "its audit log names MOVES6" in unwrapped_output(as_moves5)) == (1, True)
+    assert_refused(pack(folder, databases / AUTAUGA, version=()), tmp_path, AUTAUGA)
+    assert pack(folder, version=()).exit_code == 0
+    assert open_package(tmp_path / "out.zip")[0].findtext(".//{*}ModelVersion") == "MOVES6"

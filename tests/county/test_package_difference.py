@@ -15,6 +15,7 @@ PIPELINE = """
 version = 1
 [[read]]
 source = "databases"
+moves_version = 5
 [[write]]
 path = "inputs.zip"
 user_id = "demo"

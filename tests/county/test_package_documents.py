@@ -29,6 +29,7 @@ def test_a_database_that_the_report_does_not_mention_is_named(form, tmp_path):
 def test_a_document_is_packed_beside_a_real_database(accepted, tmp_path):
     (tmp_path / "notes.txt").write_text("Counted in 2022.")
     options = {
+        "county.moves_version": 5,
         "eis.user_id": "a",
         "eis.program_system_code": "NYDEC",
         "eis-inputs.documentation": tmp_path / "notes.txt",

@@ -81,7 +81,7 @@ FROM_1950, FROM_1960 = (clean.avft(2023).filter(modelYearID=2023).with_columns(m
         ({"avft": FROM_1960}, "asks", "emptied", "kept"),
         ({"avft": FROM_1950}, "kept", "refused", "kept"),
         ({"startsageadjustment": NEW["startsageadjustment"]}, "kept", "refused", "kept"),
-        (FUELS | {AGES: OLD[AGES]}, "emptied", "emptied", "refused"),
+        (FUELS | {AGES: OLD[AGES]}, "emptied", "emptied", "emptied"),
         (FUELS | {AGES: NEW[AGES].filter(pl.col("ageID") < 20)}, "asks", "emptied", "kept"),
         ({"avft": FROM_1950, AGES: OLD[AGES]}, "asks", "kept", "kept"),
         (

@@ -139,7 +139,7 @@ def test_a_package_of_county_databases_has_its_documents_and_no_weights_or_total
     mariadb.sql(None, f"DROP DATABASE {name}")
     (tmp_path / "Methods.pdf").write_text("synthetic")
     write = 'path = "cdb.zip"\nuser_id = "demo"\nprogram_system_code = "NYDEC"\ndocumentation = ["Methods.pdf"]'
-    export = publish(tmp_path, f'[[read]]\nsource = "{name}"\n[[write]]\n{write}')
+    export = publish(tmp_path, f'[[read]]\nsource = "{name}"\nmoves_version = 5\n[[write]]\n{write}')
     text, rows = read_page(export)
     assert find_row(rows, "cdb.zip") == ["cdb.zip", "eis-inputs", hash_file(export / "cdb.zip")]
     assert "1 source, read by county" in text and hash_file(tmp_path / "Methods.pdf") in text

@@ -128,8 +128,8 @@ def replace_long_haul_ages(
     source_types = " and ".join(map(str, _LONG_HAUL))
     if defaults is None:
         context.notice(
-            f"{table.label}: EPA's converter gives the long-haul trucks, {source_types}, MOVES{target}'s default ages. Yours "
-            "are kept, as there are no defaults at hand: pass --set county.defaults=SOURCE."
+            f"{table.label}: EPA's converter gives the long-haul trucks, {source_types}, MOVES{target}'s default "
+            "ages. Yours are kept, as there are no defaults at hand: pass --set county.defaults=SOURCE."
         )
         return table
     _refuse_unfit_ages(table)

@@ -5,12 +5,15 @@ import polars as pl
 from moves_etl import Context, Dataset, NotApplicable
 from moves_etl.domain import species
 from moves_etl.domain.parts import CRITERIA
+from moves_etl.tables.filters import is_kept
 from moves_etl.tables.grouping import group_rows
 from moves_etl_movesdb.checks import moves_check
 from moves_etl_movesdb.checks.job_periods import is_as_run
 from moves_etl_movesdb.runs.columns import IS_ACTIVITY, IS_OFF_NETWORK, IS_ONROAD, PLACE_AND_RUN
 from moves_etl_movesdb.runs.coverage import list_times
 from moves_etl_movesdb.runs.emissions import list_pollutants, sum_over_time
+from moves_etl_movesdb.runs.facts import is_moves6_or_later, list_versions
+from moves_etl_movesdb.transforms.pollutants import Pollutants
 
 
 @moves_check(
@@ -34,17 +37,24 @@ def off_network_only(data: Dataset, context: Context) -> pl.DataFrame:
 @moves_check(
     "moves.unknown-pollutant",
     "Every pollutant is known",
-    level="warning",
     message="Pollutant ID {pollutant_id} is in no table, so its mass is left out. The ledger has it as {pollutant}.",
-    remedy="To report it, pass --set pollutants.include=ID and give it an EIS code in a crosswalk.",
+    remedy="To report it, pass --set pollutants.include=ID and give it an EIS code in a crosswalk. "
+    "To leave it out, --waive moves.unknown-pollutant.",
 )
 def unknown_pollutant(data: Dataset, context: Context) -> pl.DataFrame:
-    """A newer MOVES may have pollutants that this release does not know."""
+    """A newer MOVES may have pollutants that this release does not know. So it blocks with a run of MOVES6 or later,
+    unless the pollutant is included or filtered out, and else only warns."""
     if context.summarizes:
         raise NotApplicable
     keys = ["county", "pollutant_id"]
     ids = list_pollutants(data).select(keys).explode("pollutant_id").unique().sort(keys)
-    return ids.filter(species.pollutant_use() == "unknown").with_columns(pollutant=species.pollutant_code())
+    unknown = ids.filter(species.pollutant_use() == "unknown").with_columns(pollutant=species.pollutant_code())
+    lost_ids = []
+    if unknown.height and any(map(is_moves6_or_later, list_versions(data.table("runs")))):
+        dropped_ids = context.options(Pollutants).map_ids(unknown, context).filter(use="unknown")["pollutant_id"]
+        lost_ids = [id for id in dropped_ids if is_kept("pollutant_id", id, context)]
+    is_lost = pl.col("pollutant_id").is_in(lost_ids)
+    return unknown.with_columns(level=pl.when(is_lost).then(pl.lit("critical")).otherwise(pl.lit("warning")))
 
 
 @moves_check(

@@ -41,6 +41,11 @@ def parse_version(version: str) -> tuple[int, ...]:
     return tuple(int(number) for number in re.findall(r"\d+", version))
 
 
+def is_moves6_or_later(version: str) -> bool:
+    numbers = parse_version(version)
+    return bool(numbers) and 6 <= numbers[0] < _FIRST_YEAR_AS_VERSION
+
+
 def list_versions(runs: pl.DataFrame) -> list[str]:
     return runs["version"].drop_nulls().unique().to_list() if "version" in runs.columns else []
 

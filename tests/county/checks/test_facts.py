@@ -142,7 +142,7 @@ def make_dataset(tables, version):
 def test_each_fact_passes_sound_tables_and_finds_its_fault(id, fact):
     def find_messages(tables):
         start = f"{NAME}, {fact.table}:" if id == "county.unfilled" else NAME
-        data = make_dataset(tables, int(fact.moves or 5))
+        data = make_dataset(tables, max(fact.versions, default=5))
         return [message for message in messages(id, data) if message.startswith(start)]
 
     sound, faulty = make_sound_and_faulty(fact)
