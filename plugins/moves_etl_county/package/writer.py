@@ -78,8 +78,8 @@ class InputsWriter(SubmissionOptions, Writer):
         (model,) = models
         names = name_databases(databases, context.now)
         refuse_outside_jurisdiction(databases, context)
+        documents = self._collect_documents(self.submission_type == "Production", context)
         header = self._make_header(model, databases[0].year, versions, context)
-        documents = self._collect_documents(header.submission_type == "Production", context)
         xml = _render_xml(header, choose_location(databases, context), self.cers_version, context.now)
         xml_name = f"{output.path.stem}.xml"
         with TemporaryDirectory(dir=output.path.parent) as scratch:

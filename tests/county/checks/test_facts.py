@@ -36,6 +36,7 @@ ELSEWHERE = ("avft-fuel", "fuel-formulation", "fuel-supply", "hotelling-mode", "
 # And test_importers.py has these.
 ELSEWHERE += ("idle-tables", "idle-region", "weather", "selectable", "hotelling-fuels", "off-network-miles", "diesel")
 ELSEWHERE += ("needed-to-run",)
+ELSEWHERE += ("version",)  # in test_moves6.py
 
 
 def test_every_number_of_epas_is_a_check_or_only_informs():
