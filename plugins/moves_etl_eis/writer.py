@@ -155,8 +155,10 @@ class EisWriter(SubmissionOptions, Writer):
             records_in_eis = read_promoted(year, agency, context)
         resubmission = None
         if records_in_eis is not None:
-            pieces = (piece for batch in context.result for piece in self._split_by_sources(batch, context))
-            batches = (self._preview_batch(piece, context) for piece in pieces)
+            batches = (
+                [self._preview_batch(piece, context) for piece in self._split_by_sources(batch, context)]
+                for batch in context.result
+            )
             resubmission = predict_effects(records_in_eis, batches, self.delete_stale, context)
         by_writer[self] = resubmission
         return resubmission

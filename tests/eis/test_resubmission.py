@@ -121,6 +121,28 @@ def test_deletions_are_written_once_each_in_their_own_category(resubmit, tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("batch_rows", [1, 1000])
+@pytest.mark.parametrize("delete_stale", [False, True])
+def test_joined_sources_lose_only_what_is_no_longer_sent(
+    batch_rows, delete_stale, submit, tmp_path, parse, monkeypatch
+):
+    paint = GENERAL[0] | {"origin": "table", "source": "paint.csv"}
+    kept = [row | {"county": county} for row in (CAR, DIGGER, paint) for county in ("36107", "36109")]
+    gone = {"onroad": DIESEL, "nonroad": DIGGER | {"scc": "2270002066"}, "nonpoint": paint | {"scc": "2401005000"}}
+    sent = submit([row | {"origin": "table"} for row in (*kept, *gone.values())])
+    sources = sorted(submit([row | {"origin": "table"} for row in kept]).iterdir())
+    monkeypatch.setattr(spool, "BATCH_ROWS", batch_rows)
+    report = convert(sources, tmp_path / "new.zip", submitted=str(sent), delete_stale=delete_stale)
+    assert list_findings(report, "eis.deleted" if delete_stale else "eis.left-behind") == [
+        ("36109", "2202210080", "A", "3 tons of NOX."),
+        ("36109", "2270002066", "A", "10 tons of NOX."),
+        ("36109", "2401005000", "A", "10 tons of VOC."),
+    ]
+    for category, row in gone.items():
+        assert deletions(parse(tmp_path / f"new-{category}.zip")) == [("36109", row["scc"], "A")] * delete_stale
+
+
+@pytest.mark.slow
 def test_a_state_that_has_gone_gets_a_file_of_deletions(resubmit, tmp_path, parse):
     resubmit([CAR, CAR | {"county": "09011"}], [CAR], delete_stale=True, split_by_state=True)
     assert deletions(parse(tmp_path / "new-09.zip")) == [("09011", "2201210080", "A")]

@@ -245,3 +245,18 @@ def test_a_summarys_periods_come_before_those_of_a_read():
     moves_etl.run("p.toml")
     assert read_summary("sectors.csv", "period") == approx({"JAN": 0.51 * 31})
     assert set(pl.read_csv("all.csv")["period"]) == {"A"}
+
+
+@pytest.mark.slow
+def test_a_project_that_is_sent_again_has_nothing_stale_but_a_category_that_has_gone():
+    Path("sent").mkdir()
+    moves_etl.run(save_pipeline(SUBMISSION.replace("nei.zip", "sent/nei.zip")))
+    again = SUBMISSION + 'submitted = ["sent"]\n'
+    report = moves_etl.run(save_pipeline(again, "delete_stale = true\n"))
+    assert [report.check(f"eis.{id}").count for id in ("erased", "left-behind", "deleted")] == [0, 0, 0]
+
+    pipeline = Path(save_pipeline(again))
+    pipeline.write_text(pipeline.read_text().replace('[[read]]\nsource = "nonroad"\n', ""))
+    (finding,) = moves_etl.run(pipeline).check("eis.left-behind").findings
+    assert (finding.scc, finding.message.endswith("EIS keeps: 3.65 tons of NOX.")) == (MOWERS, True)
+    assert "has no Nonroad data" in finding.remedy and "delete_stale" not in finding.remedy

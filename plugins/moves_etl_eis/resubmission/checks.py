@@ -13,6 +13,11 @@ from moves_etl_eis.resubmission.amounts import list_some, sort_by_importance, wo
 from moves_etl_eis.resubmission.effects import CHANGE_FACTOR, CHANGE_TONS, EFFECTS_META, MATCH_KEY
 from moves_etl_eis.wording import name_codes
 
+_REMEDY_FOR_UNSENT_CATEGORY = (
+    "This submission has no {} data, so EIS keeps all that it has of that category. Put its source back or, if it is "
+    "sent apart, name only the files of the other categories in eis.submitted."
+)
+
 
 def _select_records(data: Dataset, *effects: str) -> pl.DataFrame:
     if EFFECTS_META not in data.meta:
@@ -38,9 +43,10 @@ def _make_check(
     def find(data: Dataset, context: Context) -> pl.DataFrame:
         records = sort_by_importance(_select_records(data, *words_by_effect))
         records = records.with_columns(amount=word_amount(records))
-        periods = records.group_by("category", *MATCH_KEY, "effect", maintain_order=True)
+        periods = records.group_by("category", "is_category_sent", *MATCH_KEY, "effect", maintain_order=True)
         return periods.agg(amounts=list_some(pl.col("amount"))).with_columns(
             words=pl.col("effect").replace(dict(words_by_effect)),
+            remedy=pl.when(~pl.col("is_category_sent")).then(pl.format(_REMEDY_FOR_UNSENT_CATEGORY, "category")),
             location=pl.coalesce("county", "tribe", "country"),
             named_period=name_codes(records, "period"),
         )

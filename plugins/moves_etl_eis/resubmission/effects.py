@@ -13,7 +13,7 @@ A record that is sent again with much the same total is of no interest. Each of 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import polars as pl
@@ -31,6 +31,7 @@ CHANGE_FACTOR, CHANGE_TONS = 2, 0.1  # a total has changed if it differs by more
 MATCH_KEY = [*PROCESS_KEY, "period", "operation"]
 _OPERATION = pl.col("operating_type").fill_null(ROUTINE).alias("operation")
 _COUNTY = pl.col("county").fill_null("")
+_SCC = pl.col("scc").fill_null("")
 _EFFECTS_BY_VERB = {
     "erases from EIS": ["erased", "period", "displaced"],
     "replaces, by sending a general SCC for detailed ones or the reverse,": ["replaced"],
@@ -41,19 +42,19 @@ _EFFECTS_BY_VERB = {
 
 @attrs.frozen(eq=False)
 class Resubmission:
-    """The records in EIS that have an `effect`, and the first county that is sent in each category."""
+    """The records in EIS that have an `effect`, and the first county and SCC that are sent in each category."""
 
     records: pl.DataFrame
-    first_counties: Mapping[str, str]
+    first_processes: Mapping[str, tuple[str, str]]
 
     def add_to(self, part: Dataset, category: str) -> Dataset:
-        """Findings and deletions travel with a category's first county, so that each is given once."""
-        counties = part.table("emissions", "county").select(_COUNTY)["county"]
-        if counties.is_empty() or counties.min() != self.first_counties.get(category):
+        """Findings and deletions travel with a category's first county and SCC, so that each is given once."""
+        emissions = part.table("emissions", "county", "scc")
+        if emissions.is_empty() or _find_first_process(emissions) != self.first_processes.get(category):
             return part
         belongs_here = pl.col("category") == category
-        if category == min(self.first_counties):  # one part also takes the categories that are not sent at all
-            belongs_here |= ~pl.col("category").is_in(list(self.first_counties))
+        if category == min(self.first_processes):  # one part also takes the categories that are not sent at all
+            belongs_here |= ~pl.col("category").is_in(list(self.first_processes))
         records = self.records.filter(belongs_here)
         deletions = records.filter(effect="deleted").unique(MATCH_KEY, maintain_order=True).select(PERIOD_KEY)
         if deletions.height:
@@ -64,18 +65,20 @@ class Resubmission:
 
 
 def predict_effects(
-    records_in_eis: pl.DataFrame, batches: Iterable[Dataset], delete_stale: bool, context: Context
+    records_in_eis: pl.DataFrame, batches: Iterable[Sequence[Dataset]], delete_stale: bool, context: Context
 ) -> Resubmission:
-    """The `batches` are as they will be written, with a `category` in their emissions and deletions."""
+    """Each of the `batches` is in pieces as they will be written, with a `category` in their emissions and deletions.
+
+    Only a batch's pieces together have all that is sent of its counties.
+    """
     records_in_eis = records_in_eis.with_columns(_OPERATION)
-    first_counties: dict[str, str] = {}
+    first_processes: dict[str, tuple[str, str]] = {}
     sent_counties: set[str] = set()
     affected = []
-    for batch in batches:
-        sent = batch["emissions"].with_columns(_OPERATION)
-        deletions = batch["deletions"].with_columns(_OPERATION)
-        for category, county in sent.group_by("category").agg(_COUNTY.min()).rows():
-            first_counties.setdefault(category, county)
+    for pieces in filter(None, batches):
+        sent, deletions = _stack_pieces(pieces, "emissions"), _stack_pieces(pieces, "deletions")
+        for (category,), emissions in sent.select("category", "county", "scc").group_by("category"):
+            first_processes.setdefault(category, _find_first_process(emissions))
         counties = set(pl.concat([sent.select(_COUNTY), deletions.select(_COUNTY)])["county"].unique())
         sent_counties |= counties
         old_records = records_in_eis.filter(_COUNTY.is_in(counties))
@@ -84,9 +87,20 @@ def predict_effects(
     of_other_counties = records_in_eis.filter(~_COUNTY.is_in(sent_counties))
     affected.append(_mark(of_other_counties, "deleted" if delete_stale else "left"))
     records = pl.concat(affected, how="diagonal").sort("category", *PERIOD_KEY, "pollutant")
-    _refuse_clearing_a_category(records, list(first_counties))
+    _refuse_clearing_a_category(records, list(first_processes))
     _summarize_effects(records, context)
-    return Resubmission(records, first_counties)
+    return Resubmission(
+        records.with_columns(is_category_sent=pl.col("category").is_in(list(first_processes))), first_processes
+    )
+
+
+def _stack_pieces(pieces: Sequence[Dataset], table: str) -> pl.DataFrame:
+    return pl.concat([piece[table] for piece in pieces], how="diagonal_relaxed").with_columns(_OPERATION)
+
+
+def _find_first_process(emissions: pl.DataFrame) -> tuple[str, str]:
+    county, scc = emissions.select(_COUNTY.min(), _SCC.filter(_COUNTY.eq(_COUNTY.min())).min()).row(0)
+    return county, scc
 
 
 def _mark(records: pl.DataFrame, effect: str) -> pl.DataFrame:
@@ -147,7 +161,8 @@ def _refuse_clearing_a_category(records: pl.DataFrame, sent_categories: list[str
     if cleared.height:
         raise InputError(
             f"{cleared['file'][0]} holds {cleared['category'][0]} data and this submission has none, so "
-            "eis.delete_stale would clear that whole category from EIS. Leave the file out of eis.submitted."
+            "eis.delete_stale would clear that whole category from EIS. Put its source back, or name only the files "
+            "of the other categories in eis.submitted."
         )
 
 
