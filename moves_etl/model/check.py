@@ -40,6 +40,8 @@ class Check:
     A check of no profile sees its shape after the transforms and, with `as_read`, before any that may add rows up.
     `needs` names detail, such as `source_type`. Such a check sees the data just before its detail is summed away.
     With `unsummed`, a check of no profile sees a flat table's rows as they are, with whatever detail they have.
+    Reads with transforms of their own are checked apart. A check that is `across_reads` gathers them all: `shrink` sees
+    each read's own options, and `find` the job's.
     """
 
     id: str
@@ -59,6 +61,7 @@ class Check:
     blocks: bool = True
     as_read: bool = False
     unsummed: bool = False
+    across_reads: bool = False
     needs: tuple[str, ...] = attrs.field(default=(), converter=list_needs)
 
 
@@ -79,6 +82,7 @@ def check(
     blocks: bool = True,
     as_read: bool = False,
     unsummed: bool = False,
+    across_reads: bool = False,
     needs: Iterable[str] = (),
 ) -> Callable[[Find], Check]:
     """Make a Check of a function. The function's docstring explains the check to users."""
@@ -96,12 +100,13 @@ def check(
             table=table,
             field=field,
             profiles=tuple(profiles),
-            gathers=gathers or shrink is not None,
+            gathers=gathers or across_reads or shrink is not None,
             shrink=shrink,
             options=options,
             blocks=blocks,
             as_read=as_read,
             unsummed=unsummed,
+            across_reads=across_reads,
             needs=needs,
         )
 

@@ -17,6 +17,13 @@ def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(frames, how="diagonal_relaxed", rechunk=True)
 
 
+def stack_datasets(datasets: Sequence[Dataset]) -> Dataset:
+    """Datasets of one shape and of different sources as one, with the shared tables of each."""
+    names = dict.fromkeys(name for data in datasets for name in data.tables)
+    tables = {name: stack([data[name] for data in datasets if name in data]) for name in names}
+    return Dataset(datasets[0].shape, tables, {key: value for data in datasets for key, value in data.meta.items()})
+
+
 def gather(batches: Iterable[Dataset], shape: Shape) -> Dataset:
     """All the batches as one. Each carries the shared tables whole, so those are taken once."""
     tables: dict[str, list[pl.DataFrame]] = {}

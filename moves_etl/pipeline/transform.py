@@ -112,16 +112,20 @@ def _make_inventory(
 ) -> Flow:
     """Take each flow through its read's own transforms and the `source_steps`, and join them."""
     parts = []
-    for flow in flows:
-        own_steps = plan.list_own_transforms(flow.reading)
-        with run.session.preferring(own_steps):
-            route = route_to_inventory(
-                source_steps, plan.listed, own_steps, flow.source, run.session, stand_in=stand_in
-            )
-            parts.append(_apply_in_turn(route, later_steps, flow, run))
+    with run.gate.joining_reads():
+        for flow in flows:
+            own_steps = plan.list_own_transforms(flow.reading)
+            with run.session.preferring(own_steps):
+                route = route_to_inventory(
+                    source_steps, plan.listed, own_steps, flow.source, run.session, stand_in=stand_in
+                )
+                parts.append(_apply_in_turn(route, later_steps, flow, run))
+        was_blocked = run.gate.blocked
     if stopped_parts := [part for part in parts if part.stopped]:
         return stopped_parts[0]
     inventory = join_flows(parts, run)
+    if run.gate.blocked and not was_blocked:
+        return attrs.evolve(inventory, stopped=True)
     inventory_steps = [step for step in later_steps if keeps_inventory(step) and not step.only_selects]
     is_added_on_purpose = any(step.sums_detail and is_among(step, plan.listed) for step in inventory_steps)
     if len(parts) > 1 and inventory_steps and not is_added_on_purpose and not passes_checks_of_doubles(inventory, run):

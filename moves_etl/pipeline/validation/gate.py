@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from math import isclose
 
@@ -18,7 +19,7 @@ from moves_etl.host.session import Session
 from moves_etl.model.check import Check, Level, NotApplicable, NotChecked, Setting, resolve_levels
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.frames import is_pandas, to_polars
-from moves_etl.model.gather import gather
+from moves_etl.model.gather import gather, stack_datasets
 from moves_etl.model.ledger import TOLERANCE, Declared, Ledger, LedgerLine, Masses
 from moves_etl.model.report import CheckResult, Finding, Waiver
 from moves_etl.model.shapes import Shape, as_polars
@@ -55,6 +56,7 @@ class Gate:
         self._unsummed_batches: Iterable[Dataset] | None = None
         self._checked_in_detail: set[str] = set()
         self._included: list[Gate] = []
+        self._gathered_reads: dict[str, list[Dataset]] | None = None  # by check, while reads are being joined
         self.ledger: Ledger | None = None
         self.shape: str | None = None
         self.profiles: list[str] = []
@@ -166,6 +168,20 @@ class Gate:
         }
         self._run_checks(levels, batches, shape, None)
 
+    @contextmanager
+    def joining_reads(self) -> Iterator[None]:
+        """Within this, reads are checked in turn. The checks that are `across_reads` judge them together at its end."""
+        gathered: dict[str, list[Dataset]] = {}
+        self._gathered_reads = gathered
+        try:
+            yield
+        finally:
+            self._gathered_reads = None
+        for id, datasets in gathered.items():
+            tally, data = self._tallies[id], stack_datasets(datasets)
+            context = Context(self._session, self._session.registry.get("shapes", tally.check.shape))
+            self._count_outcome(tally, tally.level, data, 0, self._call_check(tally.check, data, context))
+
     def include(self, other: Gate) -> None:
         """Let the results of another gate, which judges a summary of the same sources, count as this one's."""
         self._included.append(other)
@@ -240,6 +256,10 @@ class Gate:
         for id, tally in tallies.items():
             if id in gathered:
                 data = gather(gathered[id], shape)
+                if tally.check.across_reads and self._gathered_reads is not None:
+                    self._gathered_reads.setdefault(id, []).append(data)
+                    tally.examined += examined[id]
+                    continue
                 context = Context(self._session, shape, profile=self._find_own_profile(tally.check, profile))
                 self._count_outcome(
                     tally, active_levels[id], data, examined[id], self._call_check(tally.check, data, context)

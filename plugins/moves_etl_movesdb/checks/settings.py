@@ -54,23 +54,29 @@ def unit_columns(data: Dataset, context: Context) -> pl.DataFrame:
     return data.table("runs", "column_conflict").drop_nulls("column_conflict")
 
 
+def _shrink_to_miles_without_unit(data: Dataset, context: Context) -> Dataset:
+    """The runs, and as their activity each county for which a run has distances and no unit."""
+    runs = data.table("runs", "has_miles")
+    runs_without_unit = runs.filter(pl.col("distance_unit").is_null())
+    activity = data.table("activity", "run", "county", "activity_id").select("run", "county", "activity_id")
+    distances = activity.filter(activity_id=DISTANCE) if runs_without_unit.height else activity.clear()
+    places = distances.select("run", "county").unique(maintain_order=True).join(runs_without_unit, "run", how="semi")
+    return Dataset(data.shape, {"runs": runs, "activity": places})
+
+
 @moves_check(
     "moves.distance-unit",
     "Distances have a unit",
     table="activity",
     message="Run {run} states no distance unit, so its miles are left out.",
     remedy="Pass --distance-unit mi or km.",
+    shrink=_shrink_to_miles_without_unit,
+    across_reads=True,
 )
 def distance_unit(data: Dataset, context: Context) -> pl.DataFrame:
     """A unit is never guessed. It blocks where other runs have miles, whose sum would pass for all of them."""
-    runs = data.table("runs", "has_miles")
-    runs_without_unit = runs.filter(pl.col("distance_unit").is_null())
-    if runs_without_unit.is_empty():
-        return runs_without_unit
-    distances = data.table("activity", "run", "county", "activity_id").filter(activity_id=DISTANCE)
-    findings = distances.select("run", "county").unique(maintain_order=True).join(runs_without_unit, "run", how="semi")
-    others_have_miles = runs.drop_nulls("distance_unit")["has_miles"].any()
-    return findings.with_columns(level=pl.lit("critical" if others_have_miles else "warning"))
+    others_have_miles = data["runs"].drop_nulls("distance_unit")["has_miles"].any()
+    return data["activity"].with_columns(level=pl.lit("critical" if others_have_miles else "warning"))
 
 
 @moves_check(
@@ -93,10 +99,14 @@ def default_scale(data: Dataset, context: Context) -> pl.DataFrame:
     level="warning",
     message="{version} made {count} of the runs, {run} among them.",
     remedy="Run all of them in one version. A submission names the newest.",
+    shrink=lambda data, context: Dataset(data.shape, {"runs": data["runs"]}),
+    across_reads=True,
 )
 def versions(data: Dataset, context: Context) -> pl.DataFrame:
     """Emission rates change from one version to the next."""
-    by_version = data["runs"].drop_nulls("version").group_by("version", maintain_order=True)
+    by_version = (
+        data["runs"].drop_nulls("version").unique("run", maintain_order=True).group_by("version", maintain_order=True)
+    )
     counts = by_version.agg(pl.first("run"), count=pl.len())
     return counts if counts.height > 1 else counts.clear()
 

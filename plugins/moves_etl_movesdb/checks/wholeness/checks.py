@@ -118,6 +118,7 @@ def no_particulates(data: Dataset, context: Context) -> pl.DataFrame:
     "Every county has the pollutants, processes, vehicles and roads that the others have",
     remedy=f"{_EXPORT_AGAIN} If the county was modeled so on purpose, --waive moves.missing-part@COUNTY.",
     shrink=shrink_to_parts,
+    across_reads=True,
 )
 def missing_part(data: Dataset, context: Context) -> pl.DataFrame:
     """A lost part of a split run leaves a low total that still balances. Processes, roads and fuels are compared

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import polars as pl
 
 from moves_etl import Context, Dataset
-from moves_etl.domain import species
+from moves_etl.domain import catalog, species
 from moves_etl.domain.vehicles import DIESEL, EVAPORATION, GASOLINE, OFF_NETWORK, ON_ROADS
-from moves_etl.tables.filters import is_kept
+from moves_etl.tables.filters import is_kept, job_filter
 from moves_etl_movesdb.checks.wholeness.holes import Hole, is_explained
 from moves_etl_movesdb.checks.wholeness.search import find_holes
 from moves_etl_movesdb.runs.columns import PLACE, Place
@@ -27,6 +27,7 @@ _EVERY_ID = 0  # excuses a place from a whole column
 _SCHEMA = {
     **{"county": pl.String, "year": pl.Int64, "model": pl.String},
     **{"column": pl.String, "id": pl.Int64, "pollutant_id": pl.Int64, "is_present": pl.Boolean},
+    "is_judged": pl.Boolean,
 }
 
 
@@ -39,17 +40,44 @@ class _Part(NamedTuple):
 
 
 def shrink_to_parts(data: Dataset, context: Context) -> Dataset:
-    """A batch cut down to the parts that each place has, and those that it is excused from."""
-    holes = find_holes(data, context)
+    """A batch cut down to the parts that each place has, and those that it is excused from.
+
+    A read may have a filter of its own, so that is taken into account here. A county that it drops is not judged, and
+    only shows what the others should have.
+    """
+    holes, filtered_parts = find_holes(data, context), _list_filtered_parts(context)
     rows = []
     for contents in list_contents(data):
         holes_of_place = [hole for hole in holes if hole.place == contents.place]
         excused = [*_list_excused_processes(contents, holes_of_place), *_list_excused_ids(contents, holes_of_place)]
         if not _should_evaporate_parked(contents, holes_of_place, context):
             excused.append(_Part("process", _PARKED_EVAPORATION, VOC))
-        rows += [(*contents.place, *part, True) for part in _list_present_parts(contents)]
-        rows += [(*contents.place, *part, False) for part in excused]
+        is_judged = is_kept("county", contents.place.county, context)
+        present = [part for part in _list_present_parts(contents) if part not in filtered_parts]
+        rows += [(*contents.place, *part, True, is_judged) for part in present]
+        if is_judged:
+            excused += [part for part in filtered_parts if part.pollutant_id in {None, *contents.pollutants}]
+            rows += [(*contents.place, *part, False, True) for part in excused]
     return Dataset(data.shape, {"emissions": pl.DataFrame(rows, _SCHEMA, orient="row")})
+
+
+def _list_filtered_parts(context: Context) -> set[_Part]:
+    """Those that the filter drops, whether or not the data has them."""
+    if job_filter(context) is None:
+        return set()
+    pollutants = species.reported_codes().keys()
+    ids_by_column = {
+        "pollutant_id": pollutants,
+        "source_type": dict(catalog.names("sourceTypeID")),
+        "road_type": {OFF_NETWORK, *ON_ROADS},
+        "fuel_type": {GASOLINE, DIESEL},
+        "sector": SECTORS_IN_EVERY_COUNTY,
+    }
+    parts = {
+        _Part(column, id) for column, ids in ids_by_column.items() for id in ids if not is_kept(column, id, context)
+    }
+    processes = [id for id in (*_PROCESS_NAMES, _PARKED_EVAPORATION) if not is_kept("process", id, context)]
+    return parts | {_Part("process", id, pollutant) for id in processes for pollutant in pollutants}
 
 
 def _list_fleet_ids(contents: Contents) -> dict[str, Ids]:
@@ -120,9 +148,9 @@ def _list_excused_ids(contents: Contents, holes: Sequence[Hole]) -> Iterator[_Pa
 
 def find_absent_parts(parts: pl.DataFrame, context: Context) -> list[Hole]:
     """One hole for each place and column, and for each process. `parts` come from `shrink_to_parts`."""
-    if parts.n_unique(PLACE) < 2:
+    if parts.n_unique([*PLACE, "is_judged"]) < 2:
         return []
-    present_pollutants = set(parts.filter("is_present", column="pollutant_id").select(*PLACE, "id").rows())
+    present_pollutants = set(parts.filter("is_present", "is_judged", column="pollutant_id").select(*PLACE, "id").rows())
     absent_ids: dict[tuple[Place, str, int | None], set[int]] = defaultdict(set)
     for row in _list_absent_parts(parts).iter_rows(named=True):
         place, column, id, pollutant = Place.of_row(row), row["column"], row["id"], row["pollutant_id"]
@@ -140,9 +168,10 @@ def _list_absent_parts(parts: pl.DataFrame) -> pl.DataFrame:
     keys = [*PLACE, "column", "pollutant_id", "id"]
     elsewhere = parts.filter("is_present").select("model", *_Part._fields, other_year="year").unique()
     is_compared = pl.col("year").eq_missing(pl.col("other_year")) | pl.col("column").is_in(_COMPARED_ACROSS_YEARS)
-    expected = parts.select(PLACE).unique().join(elsewhere, "model").filter(is_compared).select(keys).unique()
-    absent = expected.join(parts, keys, how="anti", nulls_equal=True)
-    excused_columns = parts.filter(id=_EVERY_ID)
+    judged = parts.filter("is_judged")
+    expected = judged.select(PLACE).unique().join(elsewhere, "model").filter(is_compared).select(keys).unique()
+    absent = expected.join(judged, keys, how="anti", nulls_equal=True)
+    excused_columns = judged.filter(id=_EVERY_ID)
     return absent.join(excused_columns, [*PLACE, "column", "pollutant_id"], how="anti", nulls_equal=True).sort(keys)
 
 
