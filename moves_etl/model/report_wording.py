@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from moves_etl.domain.names import names_in_list, period_label, pollutant_name
@@ -50,10 +51,10 @@ def format_ledger_line(line: LedgerLine) -> list[str]:
 
 
 def _format_amount(amount: float) -> str:
-    """Eight digits, or the whole number where they would need an exponent."""
+    """Eight digits, or the whole number where they would need an exponent. Its digits past the twelfth are noise."""
     if amount == 0:
         return "0"
-    return f"{amount:,.0f}" if abs(amount) >= 1e7 else f"{amount:,.8g}"
+    return f"{Decimal(f'{amount:.12g}'):,.0f}" if abs(amount) >= 1e7 else f"{amount:,.8g}"
 
 
 def name_outcome(result: CheckResult, report: Report) -> str:

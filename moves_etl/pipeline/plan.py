@@ -139,17 +139,27 @@ def _plan_summary(writing: Writing, run: Run) -> tuple[Plan, Run]:
 
 
 def _list_later_plugins(plan: Plan, job: Job) -> list[tuple[Options, dict[str, str]]]:
-    plugins: list[tuple[Options, dict[str, str]]] = []
-    for own in plan.own_transforms:
-        sources = ", ".join(redact(read.place) for read in job.reads if read.transforms == own.steps)
-        plugins += [(step, {"source": sources}) for step in own.transforms]
-    plugins += [(step, {}) for step in plan.transforms]
+    """A summary's steps are listed under its output, unless the job has them too."""
+    plugins = _list_transforms(plan, job)
+    if plan.writings and plan.writings[0].step.summary is not None and not plan.writings[0].summary:
+        # The first summary is the job itself, so only what all the others share with it is for every output.
+        plugins = [item for item in plugins if all(item in _list_transforms(other, job) for other, _ in plan.summaries)]
+    shared_steps = list(plugins)
     for writing in plan.writings:
-        summary_steps = writing.summary[0].transforms if writing.summary else ()
-        output = {"output": redact(writing.step.place)}
-        plugins += [(step, output) for step in summary_steps if step not in plan.transforms]
+        if writing.step.summary is not None:
+            steps = _list_transforms(writing.summary[0] if writing.summary else plan, job)
+            output = {"output": redact(writing.step.place)}
+            plugins += [(step, owner | output) for step, owner in steps if (step, owner) not in shared_steps]
         plugins.append((writing.writer, {}))
     return plugins
+
+
+def _list_transforms(plan: Plan, job: Job) -> list[tuple[Options, dict[str, str]]]:
+    steps: list[tuple[Options, dict[str, str]]] = []
+    for own in plan.own_transforms:
+        sources = ", ".join(redact(read.place) for read in job.reads if read.transforms == own.steps)
+        steps += [(step, {"source": sources}) for step in own.transforms]
+    return [*steps, *((step, {}) for step in plan.transforms)]
 
 
 def _apply_run_options(run: Run) -> RunOptions:

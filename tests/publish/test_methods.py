@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from lxml import html
@@ -11,6 +12,8 @@ from lxml import html
 import moves_etl
 from moves_etl.host.registry import Registry
 from moves_etl.host.session import Session
+from moves_etl.model.ledger import LedgerLine
+from moves_etl.publish.methods.ledger import describe_ledgers
 from moves_etl.publish.methods.runs import describe_calendars
 from moves_etl.publish.methods.steps import JobSteps
 from tests import support
@@ -104,12 +107,65 @@ def test_an_output_that_drops_more_than_another_has_its_own_lines(tmp_path):
     submission = '[[write]]\npath = "out.zip"\nuser_id = "demo"\nprogram_system_code = "NYDEC"\n'
     periods = '[options.periods]\nperiods = ["annual", "monthly", "ozone-day"]'
     text, rows = read_page(publish(tmp_path, READ + TABLE + submission + periods))
-    assert "out.zip As for out.csv, but for these lines" in text
+    assert "out.zip The adjustments and totals are as for out.csv, but for these lines" in text
     assert [(row[1], row[-1]) for row in rows if row[0] == "SO2"] == [
         ("Annual", "365"),
         ("Ozone-season day", "1"),
         ("Ozone-season day", "0"),  # EIS takes no ozone day of SO2
     ]
+
+
+def write_summary(path, periods=None):
+    option = f', periods = ["{periods}"]' if periods else ""
+    return f'[[write]]\npath = "{path}"\nsummary = {{ measures = ["NOX"]{option} }}\n'
+
+
+def test_a_summary_has_its_own_periods_and_a_read_keeps_its_options_in_them(tmp_path):
+    for name, county in (("db", 36109), ("other", 36023)):
+        support.csv_folder(tmp_path / name, support.days(countyID=county), runs=[support.run(period="Day")])
+    own = '[[read.transform]]\nplugin = "periods"\nozone_months = [1]\n[[read]]\nsource = "other"\n'
+    writes = TABLE + write_summary("o.csv", "ozone-day") + write_summary("w.csv", "winter")
+    text, rows = read_page(publish(tmp_path, READ + own + writes))
+    assert "For db in o.csv Ozone-season day The mean weekday of January." in text
+    assert "For any other source in o.csv Ozone-season day The mean weekday of May to September." in text
+    assert "For any other source in w.csv Winter The total of January, February and December." in text
+    assert "For any other source in out.csv Annual" in text
+    assert find_row(rows, "periods not for db or o.csv or w.csv")[2] == "The defaults"
+    assert find_row(rows, "periods only for o.csv; not for db")[2] == "periods = ozone-day"
+    assert find_row(rows, "periods only for db in o.csv")[2] == "periods = ozone-day ozone_months = 1"
+
+
+def test_the_periods_of_the_first_summary_are_not_given_to_the_second(tmp_path):
+    support.csv_folder(tmp_path / "db", support.days(), runs=[support.run(period="Day")])
+    text, _ = read_page(publish(tmp_path, READ + write_summary("w.csv", "winter") + write_summary("a.csv")))
+    assert "For w.csv Winter" in text and "For a.csv Annual" in text
+
+
+def test_a_summary_is_said_to_share_the_adjustments_and_unused_writers_are_left_out(tmp_path, monkeypatch):
+    monkeypatch.setenv("MOVES_ETL_EIS_USER_ID", "nobody")
+    rows = [*support.days(), *support.days(2e13 / 3, pollutantID=91)]
+    support.csv_folder(tmp_path / "db", rows, runs=[support.run(period="Day")])
+    support.write_csv(tmp_path / "credit.csv", [{"pollutant": "NOX", "factor": 0.8}])
+    steps = '[[transform]]\nplugin = "adjust"\ntable = "credit.csv"\n' + TABLE + write_summary("s.csv")
+    text, rows = read_page(publish(tmp_path, READ + steps))
+    assert "s.csv These are the amounts of the inventory that was summarized" in text
+    assert "The adjustments and totals are as for out.csv" in text
+    assert "None of these" not in text and "nobody" not in text
+    energy = "2,433,333,333,330,000"
+    assert [row[3:] for row in rows if row[0] == "Total Energy"] == [
+        [energy, "0", energy, "0"],
+        [energy, "0", "0", energy],
+    ]
+
+
+def test_ledgers_that_differ_only_in_their_last_bits_are_one():
+    def write(path, tons):
+        amounts = {"read": tons, "changed": 0, "written": tons, "dropped": (), "changes": ()}
+        return SimpleNamespace(path=path, ledger=(LedgerLine(pollutant="NOX", period="A", unit="TON", **amounts),))
+
+    outputs = [write("a.zip", 0.3), write("b.csv", 0.1 + 0.2), write("c.csv", 0.3001)]
+    ledgers = describe_ledgers(SimpleNamespace(outputs=outputs, ledger=(), export=None), ())
+    assert [ledger.outputs for ledger in ledgers] == [["a.zip", "b.csv"], ["c.csv"]]
 
 
 def test_rows_that_stay_as_run_are_given_no_weight(tmp_path):
@@ -151,7 +207,7 @@ def test_a_read_with_steps_of_its_own_has_them_under_its_name():
     manifest = {"options": {"steps": [own_step], "plugins": {}}, "runs": [{"source": "nonroad/a"}], "outputs": []}
     session = Session(Registry())
     _, (step,) = JobSteps(manifest, session).list_transforms([])
-    assert (step.source, [setting.name for setting in step.settings]) == ("nonroad/*", ["periods"])
+    assert (step.scope, [setting.name for setting in step.settings]) == ("only for nonroad/*", ["periods"])
     assert [calendar.scope for calendar in describe_calendars(manifest, session)] == ["nonroad/*"]
     manifest["runs"].append({"source": "onroad"})
     periods = {calendar.scope: calendar.periods[0][0] for calendar in describe_calendars(manifest, session)}

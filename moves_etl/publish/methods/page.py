@@ -37,6 +37,7 @@ def render_methods(
     """`draft` holds the outputs, and `shapes` are those of the sources as they were read."""
     job_steps = steps.JobSteps(manifest, session)
     standard_steps, added_steps = job_steps.list_transforms(shapes)
+    written_lines = [line for output in report.outputs for line in output.ledger]
     outcomes = [(name_outcome(check, report), check) for check in report.checks]
     return _load_template().render(
         name=draft.name,
@@ -46,13 +47,13 @@ def render_methods(
         verdict=state_verdict(report),
         source_groups=job_steps.group_sources(),
         run_groups=runs.group_runs(manifest["runs"]),
-        weights=runs.describe_weights(manifest["runs"], report.ledger),
+        weights=runs.describe_weights(manifest["runs"], [*report.ledger, *written_lines]),
         calendars=runs.describe_calendars(manifest, session),
         standard_steps=standard_steps,
         added_steps=added_steps,
         writers=job_steps.list_writers(),
         other_settings=job_steps.list_other_settings(),
-        ledgers=ledger.describe_ledgers(report),
+        ledgers=ledger.describe_ledgers(report, job_steps.list_summaries()),
         ledger_headings=LEDGER_HEADINGS,
         check_names={check.id: check.name for check in report.checks},
         open_checks=[(outcome, check) for outcome, check in outcomes if outcome in ("failed", "warned", "not checked")],

@@ -14,7 +14,7 @@ from moves_etl.host.options import configure, declarations
 from moves_etl.host.session import Session
 from moves_etl.model.ledger import LedgerLine
 from moves_etl.model.report_wording import name_unit
-from moves_etl.publish.methods.steps import Entry, is_file, select_options
+from moves_etl.publish.methods.steps import Entry, is_file, is_for_output, select_options
 
 _PERIODS = "periods"  # the transform that weights MOVES output
 _AS_RUN = "AS-RUN"
@@ -95,7 +95,7 @@ def describe_weights(runs: Sequence[Entry], ledger: Sequence[LedgerLine]) -> dic
 
 
 def describe_calendars(manifest: Entry, session: Session) -> list[CalendarFacts]:
-    """The calendar of each read that has its own, and that of the rest."""
+    """The calendar of each read that has its own and that of the rest, and again for each output that differs."""
     cls = session.registry.all("transforms").get(_PERIODS)
     if cls is None or not manifest["runs"]:
         return []
@@ -112,18 +112,35 @@ def describe_calendars(manifest: Entry, session: Session) -> list[CalendarFacts]
 
 def _list_period_options(manifest: Entry) -> Iterator[tuple[str | None, Entry]]:
     steps = [step for step in manifest["options"]["steps"] if step["plugin"] == _PERIODS]
-    steps_of_reads = [step for step in steps if "source" in step]
-    for step in steps_of_reads:
-        yield str(step["source"]), select_options(step)
+    job_steps = [step for step in steps if "output" not in step]
+    paths = [output["path"] for output in manifest["outputs"]]
+    steps_by_path = {path: [step for step in steps if is_for_output(step, path)] for path in paths}
+    other_paths = [path for path in paths if not steps_by_path[path]]
+    if other_paths == paths:
+        yield from _list_options_by_read(job_steps, manifest)
+        return
+    groups = [(in_words(other_paths), job_steps)] if other_paths else []
+    groups += [(path, [*job_steps, *own_steps]) for path, own_steps in steps_by_path.items() if own_steps]
+    for outputs, group in groups:
+        for read, options in _list_options_by_read(group, manifest):
+            yield f"{read} in {outputs}" if read else outputs, options
+
+
+def _list_options_by_read(steps: Sequence[Entry], manifest: Entry) -> Iterator[tuple[str | None, Entry]]:
+    """Of two steps for the same reads, the later holds."""
+    options_by_read = {step.get("source"): select_options(step) for step in steps}
+    other_options = options_by_read.pop(None, manifest["options"]["plugins"].get(_PERIODS, {}))
+    yield from options_by_read.items()
     sources = {str(run.get("source")) for run in manifest["runs"]}
-    if any(not any(_is_of_read(source, str(step["source"])) for step in steps_of_reads) for source in sources):
-        settings = manifest["options"]["plugins"].get(_PERIODS, {})
-        options = next((select_options(step) for step in steps if "source" not in step), settings)
-        yield "any other source" if steps_of_reads else None, options
+    if any(not any(_is_of_read(source, str(places)) for places in options_by_read) for source in sources):
+        yield "any other source" if options_by_read else None, other_options
 
 
-def _is_of_read(source: str, place: str) -> bool:
-    return source == place or fnmatchcase(source, place) or source.startswith(f"{place}/")
+def _is_of_read(source: str, places: str) -> bool:
+    return any(
+        source == place or fnmatchcase(source, place) or source.startswith(f"{place}/")
+        for place in (places, *places.split(", "))
+    )
 
 
 def _describe_periods(periods: Sequence[Any]) -> list[tuple[str, str]]:
