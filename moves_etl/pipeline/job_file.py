@@ -35,6 +35,9 @@ _DEEPEST = 20
 _MOST_TABLES = 1000
 _TOO_DEEP = f"the keys or values are nested too deeply: the limit is {_DEEPEST}. Is this the right file?"
 _TOO_LARGE = "a whole number is past TOML's limit of 19 digits. Correct it, or put it in quotes."
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
+_UNSET = "\0"  # stands for an unset variable, since no environment can hold it
+_BEFORE_URL = re.compile(r",(?=\s*(?:[\w+-]+://|\x00(?![^,?]*&)))")  # or before a variable that is not inside a query
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){21}""")
 # Keys of [check] that belong with the gate, though other plugins own them.
 CHECK_ALIASES = {"jurisdiction": "codes.jurisdiction", "codes": "codes.directory", "expect": "expect.areas"}
@@ -82,7 +85,9 @@ def _salvage_settings(options: Any) -> dict[str, Any]:
             continue
         for name, value in table.items():
             with suppress(InputError):
-                settings[f"{plugin}.{name}"] = list(_expand_each(value)) if isinstance(value, list) else _expand(value)
+                settings[f"{plugin}.{name}"] = (
+                    list(_expand_each(value)) if isinstance(value, list) else _expand_urls(value)
+                )
     return settings
 
 
@@ -90,7 +95,18 @@ def _expand_each(items: list[Any]) -> Iterable[Any]:
     """One address with an unset variable must not silence the others."""
     for item in items:
         with suppress(InputError):
-            yield _expand(item)
+            yield _expand_urls(item)
+
+
+def _expand_urls(value: Any) -> Any:
+    """Of a text with several URLs between commas, only those with an unset variable are lost."""
+    if not isinstance(value, str):
+        return _expand(value)
+    marked = _VARIABLE.sub(lambda match: _substitute_variable(match, unset=_UNSET), value)
+    whole_urls = [url for url in _BEFORE_URL.split(marked) if _UNSET not in url]
+    if _UNSET in marked and any("://" in url for url in whole_urls):
+        return ",".join(whole_urls)
+    return _expand(value)
 
 
 def _parse_valid_tables(text: str) -> dict[str, Any]:
@@ -142,13 +158,15 @@ def _expand(value: Any, depth: int = 0, *, variables: bool = True) -> Any:
         return {key: _expand(item, depth + 1, variables=variables) for key, item in value.items()}
     if isinstance(value, list):
         return [_expand(item, depth + 1, variables=variables) for item in value]
-    return re.sub(r"\$(\$?)\{(\w+)\}", _substitute_variable, value) if variables and isinstance(value, str) else value
+    return _VARIABLE.sub(_substitute_variable, value) if variables and isinstance(value, str) else value
 
 
-def _substitute_variable(match: re.Match[str]) -> str:
+def _substitute_variable(match: re.Match[str], unset: str | None = None) -> str:
     escaped, name = match.groups()
     if escaped:
         return match[0][1:]
+    if unset is not None:
+        return os.environ.get(name, unset)
     if name not in os.environ:
         raise InputError(f"the environment variable {name} is not set. Set it, or write the value in the file.")
     return os.environ[name]

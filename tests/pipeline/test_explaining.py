@@ -231,3 +231,26 @@ def test_one_of_several_years_is_chosen_whatever_the_table_is_by(cli):
     words = "onroad", "later", "--by", "year,road_type", "--county", 36109, "--pollutant", "NOX"
     assert "Choose one with --year" in cli("explain", *words).stderr
     assert explain(cli, *words, "--year", 2023)["value"] == approx(later.tons()["36109", "NOX"])
+
+
+def test_a_modeled_month_names_the_months_that_it_stands_for_and_the_lines_of_the_map(cli):
+    support.csv_folder(Path("two"), support.days(months=(1, 7)), runs=[support.run(period="Day")])
+    support.write_csv("map.csv", [{"month": m, "modeled_month": 7 if 4 <= m <= 9 else 1} for m in range(1, 13)])
+
+    def list_months(period):
+        rows = list_rows(explain(cli, "two", "--set", "periods.month_map=map.csv", "--periods", period), "source")
+        return {(row["month"], row.get("stands_for"), row.get("month_map")) for row in rows}
+
+    assert list_months("annual") == {
+        ("January", "Jan-Mar,Oct-Dec", "map.csv:2-4,11-13"),
+        ("July", "Apr-Sep", "map.csv:5-10"),
+    }
+    assert list_months("winter") == {("January", "Jan-Feb,Dec", "map.csv:2-3,13")}
+    assert list_months("jul") == {("July", None, None)}
+
+
+@pytest.mark.parametrize(("name", "words"), [("s.csv", "s.csv is a table of totals"), ("x.csv", "x.csv is no output")])
+def test_an_output_that_cannot_be_explained_is_told_why(name, words, cli):
+    Path("p.toml").write_text(PIPELINE + '[[write]]\npath = "s.csv"\nsummary = { measures = ["NOX"] }\n')
+    error = cli("explain", "p.toml", "-o", name).stderr
+    assert words in error and "Choose from: all.csv." in error

@@ -86,8 +86,19 @@ def test_last_nights_failure_of_a_listener_is_not_repeated(agency, webhook):
     assert [any("listener" in notice for notice in night.notices) for night in nights] == [True, False]
 
 
-def test_an_address_with_an_unset_variable_does_not_silence_the_others(agency, cli, webhook):
-    agency.configure(f'[options.notify]\nurls = ["${{NOT_SET}}", "{webhook.url}"]')
+@pytest.mark.parametrize(
+    "urls",
+    [
+        '["${NOT_SET}", "GOOD"]',
+        '"${NOT_SET}, GOOD"',
+        '"${SET},${NOT_SET}"',
+        '["GOOD?token=${NOT_SET},GOOD"]',
+        '"GOOD?to=a,${NOT_SET}&b=c, GOOD"',
+    ],
+)
+def test_an_address_with_an_unset_variable_does_not_silence_the_others(urls, agency, cli, webhook, monkeypatch):
+    monkeypatch.setenv("SET", webhook.url)
+    agency.configure(f"[options.notify]\nurls = {urls.replace('GOOD', webhook.url)}")
     assert cli("run", agency.pipeline).exit_code == 2
     assert ["NOT_SET is not set" in message["message"] for message in webhook.messages] == [True]
 

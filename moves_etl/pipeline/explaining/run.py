@@ -43,7 +43,9 @@ def choose_pipeline_output(job: Job, name: str | None) -> Job:
         writes = [step for step in writes if _gives_file(Path(step.place), Path(name))]
         if not writes:
             choices = f"Choose from: {some(places)}." if places else "Leave out -o."
-            raise InputError(f"{name} is no output of the pipeline, or is a table of totals. {choices}")
+            if any(_gives_file(Path(step.place), Path(name)) for step in job.writes):
+                raise InputError(f"{name} is a table of totals, and explain is for the inventory behind it. {choices}")
+            raise InputError(f"{name} is no output of the pipeline. {choices}")
     return attrs.evolve(job, writes=tuple(writes[:1]), reports=(), publish=None, unattended=False)
 
 

@@ -6,6 +6,7 @@ Each loss is reported once, by the widest of year, county, period, pollutant and
 import polars as pl
 
 from moves_etl import Context, Dataset, NotApplicable, check
+from moves_etl.domain.sccs import scc_model
 from moves_etl_inventory.checks.change_wording import (
     describe_lost_codes,
     describe_moves,
@@ -28,6 +29,11 @@ from moves_etl_inventory.checks.last_export import (
     shrink_to_totals,
 )
 from moves_etl_inventory.records import list_problems
+
+_SCC_CAUSES = {
+    "onroad": "Check that its source is whole and, in MOVES, the vehicles, fuels and processes of the RunSpec.",
+    "nonroad": "Check that its source is whole and, in MOVES, the sectors and fuels of the RunSpec.",
+}
 
 
 def _write_remedy(id: str, cause: str) -> str:
@@ -96,7 +102,9 @@ def period(data: Dataset, context: Context) -> pl.DataFrame:
     "change.pollutant",
     "No pollutant has gone since the last export",
     message="{pollutant_name} has gone from {where} since the last export, which had {size}.",
-    remedy=_write_remedy("change.pollutant", "Check the pollutants of the RunSpec, and that the source is whole."),
+    remedy=_write_remedy(
+        "change.pollutant", "Check that the source is whole, and the pollutants of its RunSpec or its factors."
+    ),
     shrink=shrink_to_totals,
 )
 def pollutant(data: Dataset, context: Context) -> pl.DataFrame:
@@ -110,7 +118,7 @@ def pollutant(data: Dataset, context: Context) -> pl.DataFrame:
     "change.scc",
     "No SCC has gone since the last export",
     message="SCC {scc} has {what} {where} since the last export, where it had {size}.",
-    remedy=_write_remedy("change.scc", "Check the vehicles, fuels and processes of the RunSpec."),
+    remedy=_write_remedy("change.scc", "Check that its source is still read, and still has its rows."),
     shrink=shrink_to_lost_sccs,
 )
 def scc(data: Dataset, context: Context) -> pl.DataFrame:
@@ -121,7 +129,9 @@ def scc(data: Dataset, context: Context) -> pl.DataFrame:
     losses = describe_lost_codes(data["lost"], "scc", data["emissions"]["scc"], context)
     remaining = data["emissions"].with_columns(what=pl.lit("lost rows in"))
     losses = losses.join(remaining, [*PLACE, "scc"], how="left", nulls_equal=True, maintain_order="left")
-    return losses.with_columns(pl.col("what").fill_null("gone from"))
+    remedies = {model: _write_remedy("change.scc", cause) for model, cause in _SCC_CAUSES.items()}
+    remedy = scc_model(pl.col("scc")).replace_strict(remedies, default=None, return_dtype=pl.String)
+    return losses.with_columns(pl.col("what").fill_null("gone from"), remedy=remedy)
 
 
 @check(

@@ -2,6 +2,7 @@
 
 import calendar
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import attrs
 
@@ -38,6 +39,7 @@ class Calendar:
     periods: tuple[Period, ...]
     month_map: Mapping[int, int] = attrs.field(factory=dict)
     leap_days: bool = False
+    month_map_file: Path | None = None
 
     @property
     def spans_year(self) -> bool:

@@ -53,7 +53,7 @@ def total_by_period(data: Dataset, calendar: Calendar, kept_times: Collection[st
     if context.explains:
         explained = _add_unit(select_explained_rows(emissions, context), data["runs"])
         weighted = apply_weights(explained.with_columns(unweighted="quantity"), calendar)
-        explain_rows(weighted.rename({"quantity": "weighted", "unweighted": "quantity"}), context)
+        explain_rows(weighted.rename({"quantity": "weighted", "unweighted": "quantity"}), context, calendar)
     elif not context.summarizes:
         _note_monthly_tons(emissions, data["runs"], calendar, context)
     tables = Tables(apply_weights(emissions, calendar), _weigh_activity(activity, calendar, kept_times))

@@ -59,7 +59,7 @@ class Periods(Transform):
         month_map = read_month_map(self.month_map) if self.month_map else {}
         if self.as_run:
             return Calendar((), {}, self.leap_days)
-        return Calendar(parse_periods(self.periods, self.ozone_months), month_map, self.leap_days)
+        return Calendar(parse_periods(self.periods, self.ozone_months), month_map, self.leap_days, self.month_map)
 
     def needs(self) -> list[str]:
         return ["hour"] if self.as_run else []

@@ -163,3 +163,14 @@ def test_another_year_warns_and_its_totals_are_still_compared():
     message = "The last export was of 2022, and this one is of 2023."
     assert compare([{}], [{"year": 2023}]) == (False, {"change.year": [message]})
     assert compare([{"year": 2023}], [{"year": 2024, "emissions": 200}])[0]
+
+
+def test_the_remedy_for_a_lost_scc_fits_its_category(night, tmp_path):
+    night([{}, *({"scc": scc, "emissions": 1} for scc in ("2202210080", "2270002036", "2401001000"))])
+    night([{}])
+    (check,) = [c for c in json.loads((tmp_path / "r.json").read_text())["checks"] if c["id"] == "change.scc"]
+    words = {
+        finding["scc"]: [word for word in ("RunSpec", "vehicles", "sectors") if word in finding["remedy"]]
+        for finding in check["findings"]
+    }
+    assert words == {"2202210080": ["RunSpec", "vehicles"], "2270002036": ["RunSpec", "sectors"], "2401001000": []}
