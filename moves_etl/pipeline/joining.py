@@ -16,7 +16,11 @@ from moves_etl.model.inventory_tables import AMOUNTS
 from moves_etl.model.ledger import Ledger, add_up
 from moves_etl.pipeline.detail import native_columns, sum_away
 from moves_etl.pipeline.flow import Flow, Run
+from moves_etl.pipeline.repeats import READ, drop_repeated_activity, find_overlap
 from moves_etl.pipeline.spool import Spool
+from moves_etl.pipeline.validation.step_checks import OVERLAP
+
+_Label = Callable[[Flow, str, pl.DataFrame], pl.DataFrame]
 
 
 class _Years(NamedTuple):
@@ -36,7 +40,11 @@ def join_flows(flows: Sequence[Flow], run: Run) -> Flow:
         tuple(line for ledger in ledgers for line in ledger.earlier),
     )
     read_columns = frozenset[str]().union(*(flow.read_columns for flow in flows if flow.source is INVENTORY))
-    spool = _stack_flows(flows, run, partial(_fill_years, _settle_years(flows, run)))
+    fill_years = partial(_fill_years, _settle_years(flows, run))
+    if sum(flow.source is not INVENTORY for flow in flows) > 1:
+        spool = _stack_and_compare(flows, run, fill_years)
+    else:
+        spool = _stack_flows(flows, run, fill_years)
     return Flow(spool, ledger, INVENTORY, read_columns, transformed=True, scenario=flows[0].scenario)
 
 
@@ -53,7 +61,7 @@ def put_side_by_side(flows: Sequence[Flow], run: Run) -> Flow:
     return Flow(spool, Ledger({}, {}, earlier=lines), INVENTORY, spool.columns, transformed=True)
 
 
-def _stack_flows(flows: Sequence[Flow], run: Run, label: Callable[[Flow, str, pl.DataFrame], pl.DataFrame]) -> Spool:
+def _stack_flows(flows: Sequence[Flow], run: Run, label: _Label) -> Spool:
     """`label` is given each table of each flow, with its name."""
     spool = run.spool(INVENTORY)
     for flow in flows:
@@ -61,6 +69,24 @@ def _stack_flows(flows: Sequence[Flow], run: Run, label: Callable[[Flow, str, pl
             names = [name for name in batch.tables if not (number and INVENTORY.is_shared(name))]
             spool.add(attrs.evolve(batch, tables={name: label(flow, name, batch[name]) for name in names}))
         flow.spool.close()
+    return spool
+
+
+def _stack_and_compare(flows: Sequence[Flow], run: Run, label: _Label) -> Spool:
+    """MOVES's rows name no source, so no later check could tell that two of the flows hold the same."""
+
+    def number_read(flow: Flow, table: str, rows: pl.DataFrame) -> pl.DataFrame:
+        rows = label(flow, table, rows)
+        if table not in AMOUNTS or flow.source is INVENTORY:
+            return rows
+        return rows.with_columns(pl.lit(flows.index(flow), pl.Int32).alias(READ))
+
+    numbered, spool = _stack_flows(flows, run, number_read), run.spool(INVENTORY)
+    names = [flow.reading.source.label if flow.reading else "a source" for flow in flows]
+    for batch in numbered:
+        run.gate.record(OVERLAP, find_overlap(batch, names), batch)
+        spool.add(drop_repeated_activity(batch), shared_again=True)
+    numbered.close()
     return spool
 
 

@@ -112,6 +112,8 @@ def _make_inventory(
 ) -> Flow:
     """Take each flow through its read's own transforms and the `source_steps`, and join them."""
     parts = []
+    # What a read is filtered by tells its rows from those of another, so that detail stays until they have met.
+    filters = [step for own in plan.own_transforms for step in own.transforms if step.only_selects]
     with run.gate.joining_reads():
         for flow in flows:
             own_steps = plan.list_own_transforms(flow.reading)
@@ -119,7 +121,8 @@ def _make_inventory(
                 route = route_to_inventory(
                     source_steps, plan.listed, own_steps, flow.source, run.session, stand_in=stand_in
                 )
-                parts.append(_apply_in_turn(route, later_steps, flow, run))
+                keeping_steps = later_steps if flow.source is INVENTORY else [*later_steps, *filters]
+                parts.append(_apply_in_turn(route, keeping_steps, flow, run))
         was_blocked = run.gate.blocked
     if stopped_parts := [part for part in parts if part.stopped]:
         return stopped_parts[0]

@@ -46,7 +46,14 @@ NULL = _define_check(
     "A product with a missing factor is null or NaN, which the ledger takes for a change to zero.",
     "Fill in the missing factor, or have the plugin leave such rows as they are.",
 )
-STEP_CHECKS = {check.id: check for check in (VANISHED, REPEATED, NULL)}
+OVERLAP = _define_check(
+    "step.overlap",
+    "No two reads of MOVES output hold the same emissions",
+    "Reads with transforms of their own are compared after those. A detail that one lacks stands for all its values.",
+    "Adding them would double the total. Leave a run out, or filter one read. Give runs that were split the same "
+    "transforms. If each does hold a part of the total, --waive step.overlap.",
+)
+STEP_CHECKS = {check.id: check for check in (VANISHED, REPEATED, NULL, OVERLAP)}
 
 
 def check_declared_changes(
