@@ -99,4 +99,6 @@ def test_a_read_may_replace_what_the_filter_of_another_drops(column, option, ids
     adjust = '[[read.transform]]\nplugin = "adjust"\ntable = "half.csv"'
     report = run_reads(f'plugin = "filter"\n{option} = [{ids[0]}]\n{adjust}', write)
     assert report.status == "passed", [check.id for check in report.failures]
-    assert pl.read_csv("out.csv")["value" if write else "emissions"].sum() == 2 * 0.5 + 2
+    table = pl.read_csv("out.csv")
+    amounts = table.filter(measure="NOX")["value"] if write else table["emissions"]
+    assert amounts.sum() == 2 * 0.5 + 2, table.rows()
