@@ -111,14 +111,23 @@ def _make_inventory(
     """Take each flow through its read's own transforms and the `source_steps`, and join them."""
     parts = []
     table_step = next((step for step in later_steps if not keeps_inventory(step)), None)
-    for flow in flows:
-        own_steps = plan.list_own_transforms(flow.reading)
-        with run.session.preferring(own_steps):
-            route = route_to_inventory(source_steps, plan.listed, own_steps, flow.source, run.session, table_step)
-            parts.append(_apply_in_turn(route, later_steps, flow, run))
+    # What a read is filtered by tells its rows from those of another, so that detail stays until they have met.
+    filters = [step for own in plan.own_transforms for step in own.transforms if step.only_selects]
+    with run.gate.joining_reads():
+        for flow in flows:
+            own_steps = plan.list_own_transforms(flow.reading)
+            with run.session.preferring(own_steps):
+                route = route_to_inventory(
+                    source_steps, plan.listed, own_steps, flow.source, run.session, table_step
+                )
+                keeping_steps = later_steps if flow.source is INVENTORY else [*later_steps, *filters]
+                parts.append(_apply_in_turn(route, keeping_steps, flow, run))
+        was_blocked = run.gate.blocked
     if stopped_parts := [part for part in parts if part.stopped]:
         return stopped_parts[0]
     inventory = join_flows(parts, run)
+    if run.gate.blocked and not was_blocked:
+        return attrs.evolve(inventory, stopped=True)
     inventory_steps = [step for step in later_steps if keeps_inventory(step) and not step.only_selects]
     is_added_on_purpose = any(step.sums_detail and is_among(step, plan.listed) for step in inventory_steps)
     if len(parts) > 1 and inventory_steps and not is_added_on_purpose and not passes_checks_of_doubles(inventory, run):
