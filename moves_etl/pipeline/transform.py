@@ -117,9 +117,7 @@ def _make_inventory(
         for flow in flows:
             own_steps = plan.list_own_transforms(flow.reading)
             with run.session.preferring(own_steps):
-                route = route_to_inventory(
-                    source_steps, plan.listed, own_steps, flow.source, run.session, table_step
-                )
+                route = route_to_inventory(source_steps, plan.listed, own_steps, flow.source, run.session, table_step)
                 keeping_steps = later_steps if flow.source is INVENTORY else [*later_steps, *filters]
                 parts.append(_apply_in_turn(route, keeping_steps, flow, run))
         was_blocked = run.gate.blocked

@@ -88,8 +88,8 @@ class Analysis:
     ) -> pl.DataFrame:
         if not self.options.is_test:
             return lines
-        plan = emissions.filter(self.baselines.is_plan)
-        if plan.is_empty():
+        plan = emissions.filter(self._choose_budget_exemptions().is_plan)
+        if plan.is_empty() or (self.options.tests_baseline and emissions.filter(self.baselines.is_plan).is_empty()):
             raise InputError("There is nothing to test but the baseline. Add the plan's scenario or its years.")
         if lacking := [name for name in self.context.scenarios if name not in emissions["scenario"]]:
             raise InputError(f"The scenario {some(lacking)} has no onroad emissions to test. Add its runs.")
@@ -106,6 +106,20 @@ class Analysis:
             lines = add_baseline_tests(lines, keys.fixed, self.baselines, masses, less_than=self.options.less_than)
         return lines
 
+    def _choose_budget_exemptions(self) -> Baselines:
+        """The baseline year is excused only where it is nothing but a baseline: no budget's year, and not asked for."""
+        year, options = self.baselines.year, self.options
+        is_asked_for = year in options.years if options.years else not options.tests_baseline
+        if is_asked_for or (self.budgets is not None and year in self.budgets["year"].to_list()):
+            return Baselines(self.baselines.scenario)
+        return self.baselines
+
+    def name_baseline_scenario(self, emissions: pl.DataFrame) -> str | None:
+        """With its year, where other years are compared with that one."""
+        name = self.baselines.scenario
+        years = emissions.filter(scenario=pl.lit(name, pl.String))["year"].unique().drop_nulls()
+        return f"{name}, {years[0]}" if len(years) == 1 and emissions["year"].n_unique() > 1 else name
+
     def list_problems(
         self, emissions: pl.DataFrame, measures: Sequence[Measure], pollutants: Collection[str]
     ) -> Iterator[Problem]:
@@ -114,6 +128,7 @@ class Analysis:
         yield from checks.find_uncovered_emissions(emissions, pollutants)
         if self.growth:
             yield from checks.find_lost_sources(self.growth, pollutants)
+            yield from checks.find_unlikely_growth(self.growth)
 
     def describe_projections(self, emissions: pl.DataFrame) -> list[tuple[int, str, str]]:
         """Each year that was not wholly modeled, with a word for its heading and a sentence for the footer."""

@@ -17,6 +17,7 @@ from moves_etl.domain.shape_names import RATES_PER_MILE
 from moves_etl.domain.vmt import MILES_PER_UNIT, activity_in_miles, vehicle_and_road_digits, vehicle_digits
 from moves_etl.tables.grouping import group_rows
 from moves_etl_summary.columns import EMISSIONS_ONLY, PLACE, derive_columns
+from moves_etl_summary.vehicles import sum_by_vehicle
 
 _ALMOST_ZERO = 1e-29  # what `adjust` leaves in place of a factor of 0
 _ROUNDING = 1e-5
@@ -47,6 +48,7 @@ def sum_to_cells(batch: Dataset, columns: Sequence[str], *, uses_emissions: bool
         "activity": group_rows(activity, [*activity_keys, "measure"], quantity),
         "header": batch.table("header", "model_version"),
         "parts": list_parts(emissions),
+        "vehicles": sum_by_vehicle(emissions),
     }
     if "subtractions" in batch:
         tables["subtractions"] = batch["subtractions"]

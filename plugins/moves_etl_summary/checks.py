@@ -98,7 +98,7 @@ CHECKS = [
         "summary.uneven",
         "Years and scenarios cover the same counties, sectors and pollutants",
         "A year or scenario that lacks a part of the others looks like a fall in emissions, under any columns.",
-        "Add the missing source, or filter that part out of the others.",
+        "Add the missing source or rows, with 0 for what has gone, or filter that part out of the others.",
     ),
     declare_check(
         "summary.area-counties",

@@ -34,6 +34,7 @@ class Layout:
     title: str | None
     per: str | None  # the activity that emission factors divide by
     baseline: str | None  # the scenario
+    baseline_title: str | None
     base_year: int | None
     less_than: bool  # whether a tie with a baseline fails
     has_blocks: bool  # whether it is laid out as a test
@@ -51,7 +52,7 @@ class Layout:
     years: Sequence[int]
 
     def name_baseline(self, *, is_year: bool) -> str:
-        return str(self.base_year if is_year else self.baseline)
+        return str(self.base_year if is_year else self.baseline_title)
 
     @classmethod
     def of(cls, summary: Dataset) -> Layout:

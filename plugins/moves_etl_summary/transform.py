@@ -28,6 +28,7 @@ from moves_etl_summary.planning.budgets import list_tested_pollutants, read_budg
 from moves_etl_summary.planning.checks import find_untested_years
 from moves_etl_summary.planning.sources import PrepareSource, keep_onroad
 from moves_etl_summary.shape import SUMMARY, Layout
+from moves_etl_summary.vehicles import find_lost_vehicles
 from moves_etl_summary.wording import describe_labels
 
 
@@ -94,8 +95,12 @@ class Summary(SummaryOptions, Transform):
 
         layout = self._describe_layout(cells, keys, measures, analysis)
         pollutants = {code for measure in measures for code in measure.pollutants}
+        by_category = bool(self.years)
+        uneven_parts = checks.find_uneven_coverage(
+            cells["parts"], analysis.modeled, pollutants, by_category=by_category
+        )
         problems = [
-            *checks.find_uneven_coverage(cells["parts"], analysis.modeled, pollutants, by_category=bool(self.years)),
+            *(uneven_parts or find_lost_vehicles(cells["vehicles"], pollutants)),
             *checks.find_gaps_in_areas(areas, emissions, pollutants),
             *analysis.list_problems(emissions, measures, pollutants),
             *find_untested_years(lines, layout),
@@ -158,6 +163,7 @@ class Summary(SummaryOptions, Transform):
             title=self.title,
             per=self.per,
             baseline=analysis.baselines.scenario,
+            baseline_title=analysis.name_baseline_scenario(emissions),
             base_year=analysis.baselines.year,
             less_than=self.less_than,
             has_blocks=self.has_blocks,

@@ -135,6 +135,7 @@ def test_no_fraction_scales_a_credit(summary, by):
     [
         ("2030,NOX,Buses,11,tpd", 1, "take 11 short tons of 10"),
         ("2030,NOX,Buses,-1,tpd", 2, "write it without its sign"),
+        ("2030,NOX,Buses,NaN,tpd", 2, "no finite number"),
         ("2030,NOX,Buses,1,tpy", 2, "the credit is in ton/year"),
         ("2031,NOX,Buses,1,tpd", 2, "no emissions of 2031"),
         ("2030,VOC,Buses,1,tpd", 2, "The sources have no VOC"),
@@ -188,6 +189,72 @@ def test_point_sources_are_not_sent_as_nonpoint(cli, stationary, output):
     assert result.exit_code != 0
     assert "point source" in result.output.lower()
     assert not list(Path().glob("out*"))
+
+
+@pytest.mark.parametrize(
+    ("trucks", "words"),
+    [
+        ([], "2040 has no NOX of diesel combination long-haul trucks in county 36109"),
+        (["36109,2201620080,2040,A,NOX,4,TON"], "of diesel combination long-haul trucks"),
+        (["36109,2202620080,2040,A,VOC,4,TON"], "2040 has no NOX of diesel"),
+        (["36109,2202620080,2040,A,NOX,0,TON"], None),
+        (["36109,2200620080,2040,A,NOX,4,TON"], None),
+    ],
+)
+def test_an_inventory_that_loses_a_countys_trucks_cannot_pass(summary, trucks, words):
+    rows = [f"{county},{CARS},{year},A,NOX,6,TON" for county in (36023, 36109) for year in (2030, 2040)]
+    rows += [f"{place},2202620080,{year},A,NOX,4,TON" for place, year in ((36023, 2030), (36023, 2040), (36109, 2030))]
+    if trucks and "2201620080" in trucks[0]:
+        rows.append("36109,2201620080,2030,A,NOX,4,TON")
+    source = write_table("plan.csv", "county,scc,year,period,pollutant,emissions,unit", *rows, *trucks)
+    summary(source, *budgets("2030,NOX,99,tpy"), exit_code=1 if words else 0)
+    assert (words or "Passed") in summary.output
+
+
+def test_a_county_of_zeros_cannot_pass(summary):
+    assert summary(inventory("plan.csv", {2030: 5, 2040: 0}), *DAY, *budgets("2030,NOX,9,tpd"), exit_code=1) is None
+    assert "2040 has no NOX of any vehicle in county 36109" in summary.output
+
+
+@pytest.mark.parametrize(
+    ("budget_year", "flags", "result"),
+    [(2011, ("--test", "baseline"), None), (2017, ("--test", "baseline"), "Fail"), (2011, (), "Fail")],
+)
+def test_a_baseline_year_keeps_a_budget_that_is_meant_for_it(summary, plan, budget_year, flags, result):
+    flags = *flags, "--baseline", "2017", *budgets(f"{budget_year},NOX,15,tpd")
+    assert summary(plan, *DAY, *flags, exit_code=1 if result else 0)["result"].to_list() == [result, "Pass", "Pass"]
+
+
+def test_a_baseline_scenario_of_another_year_is_named_with_it(cli, summary):
+    scenarios = f"build={inventory('b.csv', {2030: 9})}", "--scenario", f"old={inventory('n.csv', {2020: 10})}"
+    printed = cli("summary", "--scenario", *scenarios, *DAY, "--test", "baseline", "--baseline", "old").stdout
+    assert "No greater than old, 2020 in 1 of 1 tests" in printed
+
+
+@pytest.mark.parametrize(
+    ("name", "net"), [("Margin of safety", 11), ("Safety_Margin", 11), ("Safety factor", 11), ("Safety patrols", 9)]
+)
+def test_a_margin_among_the_credits_is_added(summary, plan, name, net):
+    flat = summary(plan, *DAY, "--years", "2030", "--measures", "NOX", *credits(f"2030,NOX,{name},1,tpd"))
+    assert flat["value"][0] == net
+
+
+def test_factors_of_another_kind_stop_it(summary, stationary):
+    for factor in (105, 0.02):
+        assert summary(*stationary, "--years", "2030", *growth(f"*,2030,{factor}"), exit_code=1) is None
+        assert f"multiplies emissions by about {factor}" in summary.output
+    summary(*stationary, *DAY, *day_factors("*,ozone-day,0.25"), exit_code=2)
+    assert "days.csv:2: no typical day has over an eighth" in summary.output
+
+
+def test_two_rows_that_are_narrower_in_different_keys_must_agree(summary, stationary):
+    def run(factor, exit_code):
+        flags = growth("*,,2030,1", "*,36023,2030,2", f"2104*,,2030,{factor}", heading="scc,county,year,factor")
+        return summary(*stationary, "--years", "2030", "--measures", "NOX", *flags, exit_code=exit_code)
+
+    assert run(2, 0)["value"].to_list() == [2 * 160 + 2 * 100 + 60]
+    assert run(3, 2) is None
+    assert "lines 3 and 4 both apply" in summary.output
 
 
 def test_a_label_names_the_counties_that_it_holds_for(summary):

@@ -41,9 +41,10 @@ def look_up_most_specific(rules: pl.DataFrame, cells: pl.DataFrame, keys: Sequen
     cell_keys = cells.select(keys)
     matches = _match_cells(rules, cell_keys.unique(maintain_order=True), keys)
     matches = matches.join(rules.select("rule", value, **lengths), "rule")
-    is_narrowest = [pl.col(length) == pl.max(length).over(keys) for length in lengths]
-    matches = matches.with_columns(wins=pl.all_horizontal(is_narrowest), is_rival=pl.any_horizontal(is_narrowest))
-    matches = matches.filter(pl.when(pl.col("wins").any().over(keys)).then("wins").otherwise("is_rival"))
+    gains = [pl.col(f"{length}_right").cast(pl.Int64) - pl.col(length) for length in lengths]
+    pairs = matches.join(matches, keys, nulls_equal=True)
+    beaten = pairs.filter(pl.min_horizontal(gains) >= 0, pl.max_horizontal(gains) > 0)
+    matches = matches.join(beaten, [*keys, "rule"], how="anti", nulls_equal=True)
     matches = matches.sort("rule").unique([*keys, value], keep="first")
     _refuse_overlap(matches, keys, rules, "Neither is the more specific, so add a row for just that.")
     return cell_keys.join(matches, keys, how="left", nulls_equal=True, maintain_order="left")[value]

@@ -48,7 +48,7 @@ def _is_only_a_baseline(measures: Mapping[str, ByYear], layout: Layout) -> bool:
     """A baseline scenario keeps its own blocks where no test shows it."""
     lines = [line for by_year in measures.values() for line in by_year.values()]
     if all(line["year"] == layout.base_year for line in lines) and layout.base_year:
-        return "base_year_result" in lines[0]
+        return "base_year_result" in lines[0] and not any(line.get("result") for line in lines)
     return bool(layout.baseline) and lines[0]["scenario"] == layout.baseline and "baseline_result" in lines[0]
 
 

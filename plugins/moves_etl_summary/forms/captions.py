@@ -147,7 +147,7 @@ def _describe_method(layout: Layout, lines: pl.DataFrame) -> Iterator[str]:
     if layout.per:
         yield "A factor is summed emissions over summed activity, in subtotals too. Activity counts once."
     if (layout.baseline or layout.base_year) and not layout.has_blocks:
-        yield f"Change is from {layout.baseline or layout.base_year}."
+        yield f"Change is from {layout.baseline_title or layout.base_year}."
     if any("interpolated" in mark for _, mark, _ in layout.projections):
         yield "Interpolation is in a straight line."
     if "budget" in lines.columns:

@@ -22,6 +22,7 @@ from moves_etl_summary.wording import name_unit
 Line = Mapping[str, Any]
 BUDGET_CHECK, BASELINE_CHECK = "summary.budget", "summary.baseline"
 _ROUNDING = 1e-9
+_MOST_GROWTH = 10
 
 
 def find_untested_budgets(
@@ -72,6 +73,18 @@ def find_lost_sources(growth: Growth, pollutants: Collection[str]) -> Iterator[P
                 f"{some(counties, 5)}, which {growth.name} would grow. Add its rows for {year}, with 0 if it has ended."
             )
             yield Problem("summary.growth", message, scc=scc)
+
+
+def find_unlikely_growth(growth: Growth) -> Iterator[Problem]:
+    """Single sources may open or close, so a year is judged by the middle of its factors."""
+    if not growth.used_factors:
+        return
+    factors = pl.concat(growth.used_factors).filter(pl.col("factor") > 0).unique()
+    for year, factor in factors.group_by("year").agg(pl.median("factor")).sort("year").rows():
+        if not 1 / _MOST_GROWTH <= factor <= _MOST_GROWTH:
+            yield Problem(
+                "summary.growth-size", f"{growth.name} multiplies emissions by about {factor:.3g} for {year}."
+            )
 
 
 def _group_by_scc(rows: pl.DataFrame, key: str) -> list[tuple[Any, ...]]:
@@ -184,5 +197,11 @@ CHECKS = [
         "The growth factors cover all of the base year",
         "A projected year would lack the growth of the emissions that no row of --growth covers.",
         "Add a row for the SCC, or a pattern such as 21*. A factor of 1 keeps it level.",
+    ),
+    declare_check(
+        "summary.growth-size",
+        "The growth factors are factors",
+        "A year whose middle factor is above 10 or below 0.1 more likely has indexes, percentages or yearly rates.",
+        "Write 1.05 for 5% more than in the base year. If the factors are right, --waive summary.growth-size.",
     ),
 ]

@@ -24,7 +24,7 @@ from moves_etl_summary.planning.baselines import Baselines
 Row = Mapping[str, Any]
 OTHER_CREDITS = "other credits"  # those of `adjust`
 _ROUNDING = 1e-12
-_SAFETY_MARGIN = r"(?i)safety[\s_-]*margin"
+_SAFETY_MARGIN = r"(?i)margins?(\b|_)|safety[\s_-]*(factor|buffer|allowance)"
 _CATEGORIES = ("onroad", "nonroad", "nonpoint", "point")
 
 
@@ -74,6 +74,7 @@ def read_credits(path: Path, counties: set[str], context: Context) -> pl.DataFra
     credit, add = pl.col("credit"), pl.col("add")
     is_margin = pl.col("measure").str.contains(_SAFETY_MARGIN).fill_null(False)
     refuse_row(rows, credit.is_null() == add.is_null(), "give either a `credit` or an amount to `add`.")
+    refuse_row(rows, ~credit.is_finite(), "the credit is no finite number. Give it one.")
     refuse_row(
         rows,
         (credit < 0) & ~is_margin,

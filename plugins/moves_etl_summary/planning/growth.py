@@ -20,7 +20,7 @@ GROWTH = DeclaredTable(
     [
         *RULE_COLUMNS,
         Column("year", aliases=["future year", "projection year"], required=True),
-        Column("factor", aliases=["growth factor", "growth"], required=True, scale="amount"),
+        Column("factor", aliases=["growth factor"], required=True, scale="amount"),
         Column("base_year", "integer"),
     ],
     key=(*RULE_KEYS, "year"),
@@ -34,7 +34,7 @@ class Growth:
 
     name: str
     rules: pl.DataFrame
-    was_used: bool = False
+    used_factors: list[pl.DataFrame] = attrs.field(factory=list)
     lost_sources: list[pl.DataFrame] = attrs.field(factory=list)
 
     @classmethod
@@ -49,6 +49,12 @@ class Growth:
 
     def choose_base_year(self, modeled_years: Sequence[int], subject: str) -> int:
         candidates = self._list_possible_base_years(modeled_years)
+        stated_year = self.rules["base_year"].max()
+        if stated_year and stated_year not in modeled_years:
+            raise InputError(
+                f"{self.name}: its factors are from {stated_year!s}, and {subject} are of "
+                f"{in_words(map(str, modeled_years))}. Add a source of {stated_year!s}, or correct the factors."
+            )
         if len(candidates) != 1:
             raise InputError(
                 f"{self.name}: {subject} are of {in_words(map(str, modeled_years))}, and nothing shows that its "
@@ -67,8 +73,8 @@ class Growth:
 
     def grow(self, emissions: pl.DataFrame, year: int) -> pl.DataFrame:
         """What no row covers stays as it is, under a label that blocks."""
-        self.was_used = True
         factors = self._look_up_factors(emissions, year)
+        self.used_factors.append(pl.DataFrame({"factor": factors}).with_columns(year=year))
         is_uncovered = factors.is_null() & (emissions["emissions"] != 0)
         rows = with_label(emissions, "scope", pl.when(pl.lit(is_uncovered)).then(pl.lit(NO_GROWTH_FACTOR)))
         return rows.with_columns(pl.col("emissions", "credit") * factors.fill_null(1.0))

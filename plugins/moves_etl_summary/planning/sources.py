@@ -12,10 +12,12 @@ from moves_etl.domain.codes.words import code_of
 from moves_etl.domain.dimensions import ONROAD
 from moves_etl.domain.labels import with_label
 from moves_etl.domain.periods import is_a_day
+from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import look_up_most_specific
 from moves_etl_summary.columns import derive_columns
 
 NO_DAY_FACTOR = "without what has no day factor"  # the label of what no row covers
+_LARGEST_DAY_FACTOR = 1 / 8  # all on the eight weekend days of one month
 RULE_KEYS = ("scc", "county", "pollutant")
 RULE_COLUMNS = (
     Column("scc", required=True, codes="scc"),
@@ -92,6 +94,11 @@ def _add_typical_days(data: Dataset, path: Path, context: Context) -> Dataset:
     rules = read_table(path, DAY_FACTORS, context=context, known=list_known_codes(emissions)) if annual.height else None
     if rules is None:
         return data
+    refuse_row(
+        rules,
+        pl.col("factor") > _LARGEST_DAY_FACTOR,
+        "no typical day has over an eighth of its year. Give one day's share, such as 0.00274 for 1/365.",
+    )
     days = []
     for (period,), rules_of_day in rules.group_by("period", maintain_order=True):
         lacking = annual.join(

@@ -51,7 +51,7 @@ def choose_years(
                 tables[name].append(
                     rows.with_columns(pl.lit(label, pl.String).alias(BASIS), year=pl.lit(year, pl.Int64))
                 )
-    if growth and not growth.was_used:
+    if growth and not growth.used_factors:
         context.notice(f"Every year is modeled or interpolated, so {growth.name} grows nothing.")
     return cells.replace(**{name: pl.concat(frames) for name, frames in tables.items()})
 
