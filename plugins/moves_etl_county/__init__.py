@@ -6,6 +6,7 @@
 - `repair`, `upgrade` and `difference`: fixing one, taking it to MOVES5, and comparing two.
 - `writing`: as a database or a workbook. `template` is a blank workbook.
 - `package`: the submission of CDBs to EIS.
+- `runspecs`: RunSpecs for CDBs, and scripts that run them.
 """
 
 from __future__ import annotations
@@ -36,10 +37,11 @@ def register_transforms() -> list[type[Transform]]:
 @hookimpl
 def register_writers() -> list[type[Writer]]:
     from moves_etl_county.package.writer import InputsWriter
+    from moves_etl_county.runspecs.writer import RunSpecWriter
     from moves_etl_county.writing.database import CountyDatabaseWriter
     from moves_etl_county.writing.workbook import CountyWorkbookWriter
 
-    return [InputsWriter, CountyDatabaseWriter, CountyWorkbookWriter]
+    return [InputsWriter, CountyDatabaseWriter, CountyWorkbookWriter, RunSpecWriter]
 
 
 @hookimpl

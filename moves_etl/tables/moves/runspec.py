@@ -93,7 +93,7 @@ def find_runspecs(folder: Path) -> list[Path]:
 
 
 def read_runspec(path: Path) -> RunSpec:
-    root = _parse_xml(path)
+    root = parse_runspec(path)
     facts = _read_facts(root)
     try:
         times = _read_times(root)
@@ -118,15 +118,17 @@ def read_runspec(path: Path) -> RunSpec:
     )
 
 
-def _parse_xml(path: Path) -> _Element:
+def parse_runspec(path: Path) -> _Element:
+    """The file's XML as it stands, for a caller that will write it again."""
     from lxml import etree
 
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: a RunSpec may have at most {MAX_BYTES >> 20} MB. Is this the right file?")
     # MOVES writes the description in the Windows code page, so a declaration that an editor added may be untrue.
     text = _XML_DECLARATION.sub("", decode(path.read_bytes(), path).lstrip())
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, strip_cdata=False)
     try:
-        root = etree.fromstring(text.encode(), etree.XMLParser(resolve_entities=False, no_network=True))
+        root = etree.fromstring(text.encode(), parser)
     except etree.XMLSyntaxError as error:
         raise InputError(
             f"{path}:{error.lineno}: not well-formed XML ({error.msg}). Save it again from MOVES."
