@@ -2,7 +2,7 @@ import pytest
 
 import moves_etl
 from tests.county import clean
-from tests.county.jobs import save
+from tests.county.jobs import AGES, save
 
 
 @pytest.fixture(autouse=True)
@@ -12,9 +12,11 @@ def fixed_date(monkeypatch):
 
 @pytest.fixture(scope="session")
 def counties(tmp_path_factory):
-    """The synthetic inputs of two counties in 2023, as folders of CSV files."""
+    """Some synthetic inputs of two counties in 2023, as folders of CSV files."""
     folder = tmp_path_factory.mktemp("counties")
-    return [save(clean.usual(county), folder / str(county)) for county in (36109, 36023)]
+    tables = ("county", "state", "year", "zone", "sourcetypeyear", AGES)
+    inputs = {county: clean.usual(county) for county in (36109, 36023)}
+    return [save({name: rows[name] for name in tables}, folder / str(county)) for county, rows in inputs.items()]
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """Synthetic output, with the rows that a run of each preset gives, passes the checks of what the preset is for."""
 
+import re
+
 import polars as pl
 import pytest
 from lxml import etree
@@ -15,15 +17,18 @@ HAS_ROWS = (
     & (~C("processID").is_in([11, 12, 13, 18]) | C("fuelTypeID").is_in([1, 5]))
     & (~C("processID").is_in([17, 90, 91]) | (C("sourceTypeID") == 62))
 )
+GRAMS = C("pollutantID").replace_strict({90: 4e6, 98: 4e6, 91: 5e10}, default=1000.0)  # and joules, for 91
 DAYS_IN_YEAR = 365
 
 
 def simulate_moves(runspec, folder, run_count=1):
-    """Write what the RunSpec selects, at 1 kg a row and day. Gives the rows of one run."""
+    """Write what the RunSpec selects, at 1 kg a row and day but for CO2 and energy. Gives the rows of one run."""
     root = etree.parse(str(runspec))
 
     def select(tag, **columns):
-        return pl.DataFrame([{name: int(row.get(key)) for name, key in columns.items()} for row in root.iter(tag)])
+        return pl.DataFrame(
+            [{name: int(row.get(key)) for name, key in columns.items()} for row in root.iterfind(f".//{tag}")]
+        )
 
     cells = select("geographicselection", countyID="key").with_columns(stateID=C("countyID") // 1000, iterationID=1)
     for axis in (
@@ -31,13 +36,13 @@ def simulate_moves(runspec, folder, run_count=1):
         select("month", monthID="id"),
         select("day", dayID="id"),
         select("onroadvehicleselection", sourceTypeID="sourcetypeid", fuelTypeID="fueltypeid"),
-        select("roadtype", roadTypeID="roadtypeid"),
+        select("roadtypes/roadtype", roadTypeID="roadtypeid"),
     ):
         cells = cells.join(axis, how="cross")
     pairs = select("pollutantprocessassociation", pollutantID="pollutantkey", processID="processkey").rows()
     places = [(*pair, road) for pair in pairs for road in ROADS_OF_PROCESS.get(pair[1], [1])]
     emissions = cells.join(pl.DataFrame(places, ["pollutantID", "processID", "roadTypeID"], orient="row"), "roadTypeID")
-    emissions = emissions.filter(HAS_ROWS).with_columns(emissionQuant=1000.0, hourID=pl.lit(None, pl.Int64))
+    emissions = emissions.filter(HAS_ROWS).with_columns(emissionQuant=GRAMS, hourID=pl.lit(None, pl.Int64))
     miles = cells.filter(C("roadTypeID") > 1).with_columns(
         activityTypeID=1, activity=1e4, hourID=pl.lit(None, pl.Int64)
     )
@@ -68,13 +73,15 @@ def test_a_run_for_the_nei_can_be_submitted(cli, write_runspecs, tmp_path):
 
 @pytest.mark.parametrize(
     ("preset", "period", "pollutants"),
-    [("ozone", "O3D", "NOX VOC CO"), ("pm", "A", "PM25-PRI PM10-PRI NOX VOC SO2 NH3"), ("ghg", "A", "CO2 CH4 N2O")],
+    [
+        ("ozone", "ozone-day", "NOX VOC CO"),
+        ("pm", "annual", "PM25-PRI PM10-PRI NOX VOC SO2 NH3"),
+        ("ghg", "annual", "CO2 CH4 N2O"),
+    ],
 )
-@pytest.mark.parametrize("version", ["MOVES5.0.0", "MOVES6.0.0"])
-def test_a_run_gets_a_verdict_on_each_budget(cli, write_runspecs, tmp_path, preset, period, pollutants, version):
+def test_a_run_gets_a_verdict_on_each_budget(cli, write_runspecs, tmp_path, preset, period, pollutants):
     """A budget test, like a submission, demands whole totals."""
     (runspec,) = write_runspecs(preset=preset)
-    runspec.write_text(runspec.read_text().replace("MOVES5.0.0", version))
     simulate_moves(runspec, tmp_path / "out")
     budget = {"area": "Ithaca", "year": 2023, "period": period, "budget": 1e6, "unit": "TON"}
     support.write_csv(tmp_path / "budgets.csv", [budget | {"pollutant": code} for code in pollutants.split()])
@@ -82,10 +89,12 @@ def test_a_run_gets_a_verdict_on_each_budget(cli, write_runspecs, tmp_path, pres
     tables = ("--areas", tmp_path / "areas.csv", "--budget", tmp_path / "budgets.csv")
     result = cli("summary", tmp_path / "out", "--runspec", runspec, "--periods", period, *tables)
     assert result.exit_code == 0, result.output
-    assert result.stdout.lower().count("pass") >= len(pollutants.split())
+    margins = re.search(r"(?m)Margin((?: +[0-9,.]+)+)$", result.stdout)
+    assert len(margins[1].split()) == len(pollutants.split())
 
 
 def test_a_second_run_in_the_output_database_blocks(write_runspecs, tmp_path):
     (runspec,) = write_runspecs(preset="ozone")
+    runspec.write_text(runspec.read_text().replace("MOVES5.0.0", "MOVES6.0.0"))  # which is read alike
     simulate_moves(runspec, tmp_path / "out", run_count=2)
     assert any("overlap" in id for id in support.blocked(tmp_path / "out", moves__runspec=[runspec]))

@@ -11,7 +11,7 @@ STARTED, ENDED = "1/2/24, 9:07 AM INFO: ***Starting MOVES run***\n", "MOVESComma
 AWKWARD = "my $HOME's `runs` & 100% (é)"
 ANT = """#!/bin/sh
 [ "$1" = run ] && [ -s "${2#-Drunspec=}" ] || exit 9
-basename "$2" .mrs >> calls
+basename "${2#*=}" .mrs >> calls
 cat says
 """
 needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")

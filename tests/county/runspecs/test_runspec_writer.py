@@ -10,7 +10,7 @@ import moves_etl
 from moves_etl.tables.moves.runspec import read_runspec
 from moves_etl_county.runspecs.releases import RELEASES
 from tests.county import clean
-from tests.county.jobs import UTAH, save, unwrapped_stderr
+from tests.county.jobs import AGES, UTAH, save, unwrapped_stderr
 
 UTAH_RUNSPEC = "samples/utah-county-input/2028_utah_jul_wd_o3.mrs"
 
@@ -22,6 +22,10 @@ def databases(path):
 
 def pollutants(path):
     return {pollutant for pollutant, _ in read_runspec(path).processes}
+
+
+def save_moves4(county, folder):
+    return save({"county": clean.usual(county)["county"], AGES: clean.moves4()[AGES]}, folder)
 
 
 def run_pipeline(cli, tmp_path, sources, database_write):
@@ -73,15 +77,16 @@ def test_a_preset_selects_its_pollutants_and_their_prerequisites(write_runspecs,
 def test_the_nei_has_every_onroad_process_of_each_pollutant_that_eis_takes(write_runspecs, shared):
     (path,) = write_runspecs()
     assert len(read_runspec(path).processes) == 501  # as MOVES's parser counted them
-    assert pollutants(path) >= {2, 3, 30, 31, 87, 100, 110, 20, 60, 142, 90, 111, 91}
+    selected = pollutants(path)
+    assert selected >= {2, 3, 30, 31, 87, 100, 110, 20, 60, 142, 90, 111, 91}
     table = pl.read_csv(shared / "moves" / "dimensions" / "pollutantprocessassoc.csv").filter(isAffectedByOnroad=1)
     shore_power = (91, 93)  # which PollutantProcessLoader.java hides from RunSpecs
-    expected = {pair for pair in table["pollutantID", "processID"].rows() if pair[0] in pollutants(path)}
+    expected = {pair for pair in table["pollutantID", "processID"].rows() if pair[0] in selected}
     assert set(read_runspec(path).processes) == expected - {shore_power}
 
 
 def test_moves4_has_no_crankcase_co2_equivalent(write_runspecs, tmp_path):
-    (path,) = write_runspecs(save(clean.usual() | clean.moves4(), tmp_path / "old"), preset="ghg")
+    (path,) = write_runspecs(save_moves4(36109, tmp_path / "old"), preset="ghg")
     runspec = read_runspec(path)
     assert runspec.facts["version"] == "MOVES4.0.1"
     assert {process for pollutant, process in runspec.processes if pollutant == 98} == {1, 2, 90, 91}
@@ -149,7 +154,7 @@ def test_a_bad_option_writes_nothing(write_runspecs, tmp_path, choices, message)
 
 
 def test_databases_that_one_script_cannot_run_are_refused(write_runspecs, counties, tmp_path):
-    old = save(clean.usual(36023) | clean.moves4(), tmp_path / "old")
+    old = save_moves4(36023, tmp_path / "old")
     with pytest.raises(moves_etl.InputError, match="for MOVES4 and MOVES5"):
         write_runspecs([counties[0], old])
     with pytest.raises(moves_etl.InputError, match="would both run into c36023y2023_20240601_nei_out"):
