@@ -46,6 +46,7 @@ class JobState(Protocol):
     result: Iterable[Dataset]
     previous: Callable[[], pl.DataFrame | None]
     promoted: tuple[Path, ...]
+    outputs: tuple[tuple[str, Path | str], ...]
     progress: Progress | None
     notices: dict[str, None]
     refusals: list[str]
@@ -154,6 +155,11 @@ class Context:
     def promoted(self) -> tuple[Path, ...]:
         """The Production files of the export that was promoted last, where the job publishes and there is one."""
         return self._session.promoted
+
+    @property
+    def outputs(self) -> tuple[tuple[str, Path | str], ...]:
+        """For a writer that must agree with another: each of the job's writers by name, with its path or URL."""
+        return self._session.outputs
 
     def may_mask(self, shape: str, column: str) -> bool:
         """Whether a reader may sum this column away and give a mask of its values, as the shape describes.

@@ -71,6 +71,7 @@ class Session:
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
     promoted: tuple[Path, ...] = ()
+    outputs: tuple[tuple[str, Path | str], ...] = attrs.field(default=(), repr=False)
     notices: dict[str, None] = attrs.field(factory=dict)
     refusals: list[str] = attrs.field(factory=list)
     configured: dict[type[Options], Any] = attrs.field(factory=dict)

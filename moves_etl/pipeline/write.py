@@ -16,6 +16,9 @@ def write(checked: Sequence[Prepared], run: Run) -> list[Written]:
     outputs: list[Written] = []
     for session in (run.session, *(item.session for item in checked)):
         session.report = partial(make_report, run)
+        session.outputs = tuple(
+            (item.writing.writer.name, item.writing.place) for item in checked if item.writing.place
+        )
     # What goes into a database cannot be taken back if a file then fails, so it goes last.
     for item in sorted(checked, key=lambda item: isinstance(item.writing.place, str)):
         writer, place = item.writing.writer, item.writing.place

@@ -130,6 +130,7 @@ SAMPLES = {
         "sql": plain,
         "county-database": with_arguments(ending=".sql"),
         "county-workbook": plain,
+        "runspecs": with_arguments(ending=""),
         "dump": plain,
         "ff10": with_arguments(ending=".csv"),
         "eis": with_arguments(options=IDENTITY),

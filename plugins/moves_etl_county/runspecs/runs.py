@@ -10,7 +10,6 @@ import attrs
 
 from moves_etl import Context, Dataset, InputError
 from moves_etl.domain.wording import in_words, some
-from moves_etl_county.checks.profiles import BUILD
 from moves_etl_county.database.contents import DatabaseRow
 from moves_etl_county.database.names import make_epa_name
 from moves_etl_county.database.shape import STORED_FORMS
@@ -19,6 +18,7 @@ from moves_etl_county.runspecs.releases import RELEASES, Release
 from moves_etl_county.runspecs.times import Gap, find_gaps
 from moves_etl_county.writing.database import CountyDatabaseWriter
 from moves_etl_county.writing.preparation import list_databases
+from moves_etl_county.writing.server import split_url
 
 OUTPUT_SUFFIX = "_out"
 _LONGEST_NAME = 64  # of a MariaDB database
@@ -54,6 +54,11 @@ def plan_runs(batches: Iterable[Dataset], purpose: str, context: Context) -> lis
                 context.notice("Nonroad databases get no RunSpec.")
                 continue
             _refuse_without_county_or_year(database)
+            if not versions[label].proven:
+                context.notice(
+                    f"The RunSpecs are for MOVES{versions[label].number}, and MOVES6 does not run those. For it, pass "
+                    "--moves-version 6."
+                )
             input_database = _name_input_database(database, is_alone, context)
             run = PlannedRun(
                 label=label,
@@ -79,15 +84,12 @@ def _refuse_without_county_or_year(database: DatabaseRow) -> None:
 
 def _name_input_database(database: DatabaseRow, is_alone: bool, context: Context) -> str:
     """The name that the job builds it under. Where it builds none, a stored database keeps its own."""
-    asked_name = context.options(CountyDatabaseWriter).database
-    is_rebuilt = BUILD in context.report.profiles
+    places = [place for writer, place in context.outputs if writer == CountyDatabaseWriter.name]
+    name_in_url = next((split_url(place)[1] for place in places if isinstance(place, str)), None)
+    asked_name = name_in_url or context.options(CountyDatabaseWriter).database
     if is_alone and asked_name:
         name = asked_name
-    elif is_alone and is_rebuilt:  # its name may be in a URL, or be left to whoever loads the script
-        raise InputError(
-            "The RunSpec must name the database that this job builds. Pass --set county-database.database=NAME."
-        )
-    elif database["name"] and database["form"] in STORED_FORMS and not is_rebuilt:
+    elif database["name"] and database["form"] in STORED_FORMS and not places:
         name = database["name"]
     else:
         name = make_epa_name(database["county"], database["year"], context.now)

@@ -116,10 +116,13 @@ def test_one_database_has_the_name_that_its_own_output_is_given(cli, counties, t
     assert len(databases(path)[1]) == 64
 
 
-def test_one_database_that_is_built_must_be_named(cli, counties, tmp_path):
-    result = run_pipeline(cli, tmp_path, counties[:1], "path = 'cdb.sql'")
-    assert (result.exit_code, "county-database.database=NAME" in unwrapped_stderr(result)) == (2, True)
-    assert not (tmp_path / "specs").exists()
+@pytest.mark.slow
+@pytest.mark.parametrize(("in_url", "name"), [("for_runspec", "for_runspec"), ("", "c36109y2023_20240601")])
+def test_one_database_on_a_server_has_the_name_that_it_is_built_under(cli, counties, mariadb, tmp_path, in_url, name):
+    url = f"mysql://root@127.0.0.1:{mariadb.port}/{in_url}"
+    assert run_pipeline(cli, tmp_path, counties[:1], f"path = '{url}'\nplugin = 'county-database'").exit_code == 0
+    mariadb.sql(None, f"DROP DATABASE {name}")  # which fails unless it was built
+    assert [databases(path)[0] for path in (tmp_path / "specs").glob("*.mrs")] == [name]
 
 
 def test_a_stored_database_of_one_season_keeps_its_name_and_runs_its_months(write_runspecs, shared):
