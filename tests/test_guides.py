@@ -26,6 +26,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
+import moves_etl
 from tests import support
 from tests.county import clean
 from tests.county.served import load
@@ -249,6 +250,19 @@ def test_the_cdb_guide(follow, mariadb):
     assert {name.split("/")[0] for name in packed} == {*CDBS, "QA_Report.xlsx", "Checklist.xlsx", "Methods.pdf"}
     assert "c36109y2023_20240601" in Path("cdb.sql").read_text(encoding="utf-8")
     assert [Path(name).exists() for name in ("findings.xlsx", "review.html", "final.zip")] == [True, True, False]
+
+
+def test_the_prepare_guide(follow):
+    follow("prepare")
+    script = Path("cdbs.sql").read_text(encoding="utf-8")
+    assert re.findall(r"USE `(c\d+y\d+)_", script) == ["c36023y2023", "c36109y2023"]
+    inputs = moves_etl.read("inputs.xlsx")
+    assert inputs["hpmsvtypeyear"]["HPMSBaseYearVMT"].sum() == approx(365 * pl.read_csv("vmt.csv")["daily_vmt"].sum())
+    assert inputs["sourcetypeyear"].filter(sourceTypeID=21)["sourceTypePopulation"].sum() == approx(
+        pl.read_csv("fleet.csv").filter(source_type=21)["count"].sum()
+    )
+    assert "Vehicles by age" in Path("review.html").read_text(encoding="utf-8")
+    assert not Path("early.sql").exists()
 
 
 def test_the_nightly_guide(follow):

@@ -20,16 +20,22 @@ if TYPE_CHECKING:
 
 Settings = Callable[..., Mapping[str, Any]]
 _SCENARIO = re.compile(r"\s*(?P<name>[^=]*?)\s*=(?P<source>.+?)(?::(?P<runs>\d+(?:,\d+)*|latest))?", re.DOTALL)
-_shared_flags = combine(source_flag, declare_flags([*READING_FLAGS, "activity", "factors"]), transform_flag, run_flags)
+_EMISSION_FLAGS = (*READING_FLAGS, "activity", "factors")
 
 
-def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command]:
+def job_command(
+    name: str, *, prints: str | None = None, flags: Sequence[str] | None = None, writer_flags: Sequence[str] = ()
+) -> Callable[[Settings], click.Command]:
     """Make a command of a function that turns its own click options into settings, as `{"PLUGIN.OPTION": value}`.
 
     The command takes sources, `--scenario` and `-o`. A transform that is given a setting is part of the job, and
     a setting that the user gives by `--set` or a shared flag comes first. With no `-o` the command prints what it would
-    write to a file with the extension `prints`.
+    write to a file with the extension `prints`; without that, it needs `-o`. A command whose sources are not emissions
+    names the `flags` of `convert` that it shares, such as `columns`, and has no `--scenario`. Each of its own options
+    in `writer_flags` has the name of a writer, and gives the place of one more output.
     """
+    shared_names = _EMISSION_FLAGS if flags is None else flags
+    add_shared_flags = combine(source_flag, declare_flags(shared_names), transform_flag, run_flags)
 
     def define_command(make_settings: Settings) -> click.Command:
         # Decorators apply from the bottom up, so click holds the options in reverse.
@@ -39,17 +45,23 @@ def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command
         @wraps(make_settings, updated=())  # for the docstring, which is the help, but without the options
         def command(**flags: Any) -> None:
             plugin_values = {option_name: flags.pop(option_name) for option_name in option_names}
+            flags["places"] = {writer: plugin_values.pop(writer) for writer in writer_flags}
+            flags.setdefault("scenarios", ())
             leading = click.get_current_context().meta  # the plugin flags before the command, which may be theirs
             flags["plugins"] = (*leading.get("--plugin", ()), *flags["plugins"])
             flags["disabled"] = (*leading.get("--disable-plugin", ()), *flags["disabled"])
             _run_command(make_settings(**plugin_values), prints, flags)
 
-        sources = click.Argument(["sources"], nargs=-1, metavar="[SOURCE]...")
+        has_scenarios = flags is None
+        metavar = "[SOURCE]..." if has_scenarios else "SOURCE..."
+        sources = click.Argument(["sources"], nargs=-1, required=not has_scenarios, metavar=metavar)
         outputs = click.Option(
             ["-o", "--output", "outputs"],
             multiple=True,
+            required=prints is None,
             metavar="FILE",
-            help="A file to write; its extension picks its form. Repeat it for several. By default, print.",
+            help="A file to write; its extension picks its form. Repeat it for several."
+            + (" By default, print." if prints else ""),
         )
         scenarios = click.Option(
             ["--scenario", "scenarios"],
@@ -57,12 +69,13 @@ def job_command(name: str, *, prints: str) -> Callable[[Settings], click.Command
             metavar="NAME=SOURCE",
             help="A source, a pattern, or runs of one as SOURCE:1,2. Repeat a name to give it more sources.",
         )
-        return click.command(name, params=[sources, outputs, *plugin_options, scenarios])(_shared_flags(command))
+        parameters = [sources, outputs, *plugin_options, *([scenarios] if has_scenarios else [])]
+        return click.command(name, params=parameters)(add_shared_flags(command))
 
     return define_command
 
 
-def _run_command(settings: Mapping[str, Any], printed_extension: str, flags: dict[str, Any]) -> None:
+def _run_command(settings: Mapping[str, Any], printed_extension: str | None, flags: dict[str, Any]) -> None:
     from moves_etl.cli.outcome import show_outcome
 
     if not flags["sources"] and not flags["scenarios"]:
@@ -81,12 +94,14 @@ def _run_job(settings: Mapping[str, Any], flags: dict[str, Any]) -> Report:
     import attrs
 
     from moves_etl.cli.jobs import build_job
+    from moves_etl.host.step import Step
     from moves_etl.pipeline.run import run_job
 
     job = build_job(flags["sources"], "convert", flags | {"writer": None})
     reads = (*job.reads, *_parse_scenarios(flags["scenarios"], flags["reader"]))
+    writes = (*job.writes, *(Step(plugin=writer, place=place) for writer, place in flags["places"].items() if place))
     with watch_job(quiet=flags["quiet"]) as progress:
-        return run_job(attrs.evolve(job, reads=reads, settings={**settings, **job.settings}), progress)
+        return run_job(attrs.evolve(job, reads=reads, writes=writes, settings={**settings, **job.settings}), progress)
 
 
 def _parse_scenarios(texts: Sequence[str], reader: str | None) -> list[Step]:

@@ -9,6 +9,7 @@ SOURCE_TYPES = {
     53: "single-unit long-haul trucks", 54: "motor homes", 61: "combination short-haul trucks",
     62: "combination long-haul trucks",
 }  # fmt: skip
+HPMS_CLASSES = {11: 10, 21: 25, 31: 25, 32: 25, 41: 40, 42: 40, 43: 40, 51: 50, 52: 50, 53: 50, 54: 50, 61: 60, 62: 60}
 FUELS = {1: "gasoline", 2: "diesel", 3: "CNG", 4: "LPG", 5: "E85", 9: "electricity", 23: "diesel", 24: "marine diesel"}
 # The fuel that a source type has in any real fleet. Buses, refuse trucks and motor homes may have gone over to another.
 MAIN_FUELS = {11: GASOLINE, 21: GASOLINE, 31: GASOLINE, 32: GASOLINE, 52: DIESEL, 53: DIESEL, 61: DIESEL, 62: DIESEL}

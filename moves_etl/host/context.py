@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, Protocol, TypeVar
@@ -16,7 +16,7 @@ from moves_etl.model.cells import add_null_columns
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.explanation import CHANGED, DROPPED, EXPLAINED, Cell
 from moves_etl.model.frames import to_polars
-from moves_etl.model.ledger import Change, Declared, Masses, sum_in_tons, weigh, weigh_batch
+from moves_etl.model.ledger import ACCOUNTS, Change, Declared, Masses, sum_in_tons, weigh, weigh_batch
 from moves_etl.model.report import Report
 from moves_etl.model.shapes import TABLES, Shape
 
@@ -237,6 +237,15 @@ class Context:
         self._declared.changed_rows.append(Change(before, after, reason))
         self._note_for_explanation(CHANGED, before, reason, -1)
         self._note_for_explanation(CHANGED, after, reason, 1)
+
+    def account(self, name: str, unit: str, *, read: float, written: float, dropped: Mapping[str, float]) -> None:
+        """For a transform that gathers: give the ledger a line for what is not an emission, such as vehicles.
+
+        `dropped` has amounts by reason. The job is blocked unless all that was read is written or dropped.
+        """
+        drops = list(dropped.items()) or [("", 0.0)]
+        rows = [(name, unit, float(read), float(written), reason, float(amount)) for reason, amount in drops]
+        self.note(ACCOUNTS, pl.DataFrame(rows, ["name", "unit", "read", "written", "reason", "dropped"], orient="row"))
 
     def _weigh(self, rows: pl.DataFrame) -> Masses:
         if self._batch is None:

@@ -15,6 +15,7 @@ from moves_etl.model.shapes import Shape
 TOLERANCE = 1e-9
 Account = tuple[str, str, str, int]  # pollutant, period, unit, and year or 0
 Masses = dict[Account, float]
+ACCOUNTS = "accounts"  # the note in which a transform gives its own account of what is not an emission
 _BETWEEN_YEARS = "moved between years"
 
 
@@ -197,7 +198,11 @@ def _find_gaps(terms: list[Masses], measured: Masses) -> list[tuple[Account, flo
 
 
 def make_count_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
-    """A reader's own account of what is not an emission, such as the miles that it multiplied by rates."""
+    """A plugin's own account of what is not an emission, such as the miles that it multiplied by rates.
+
+    A name has one row, or one for each reason why some of it was dropped.
+    """
+    accounts = rows.group_by("name", "unit", "read", "written", maintain_order=True).agg("reason", "dropped")
     return tuple(
         LedgerLine(
             pollutant=row["name"],
@@ -206,8 +211,8 @@ def make_count_lines(rows: pl.DataFrame) -> tuple[LedgerLine, ...]:
             read=row["read"],
             changed=0.0,
             written=row["written"],
-            dropped=(Entry(row["reason"], row["dropped"]),) if row["dropped"] else (),
+            dropped=tuple(Entry(*drop) for drop in zip(row["reason"], row["dropped"], strict=True) if drop[1]),
             changes=(),
         )
-        for row in rows.iter_rows(named=True)
+        for row in accounts.iter_rows(named=True)
     )

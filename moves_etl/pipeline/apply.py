@@ -20,7 +20,7 @@ from moves_etl.model.check import Check
 from moves_etl.model.dataset import Dataset
 from moves_etl.model.gather import gather
 from moves_etl.model.inventory import INVENTORY, require_parsed
-from moves_etl.model.ledger import Declared, Ledger, Masses, add_up
+from moves_etl.model.ledger import ACCOUNTS, Declared, Ledger, Masses, add_up, make_count_lines
 from moves_etl.model.shapes import Shape, as_polars, conform
 from moves_etl.pipeline.demands import list_needs
 from moves_etl.pipeline.detail import agree_by_cell, guard_unasked, restore_detail, sum_away
@@ -91,6 +91,8 @@ def apply_transform(step: Transform, later_steps: Sequence[Transform], flow: Flo
             output.add(result.data, shared_again=True)
             for check, rows in result.findings:
                 run.gate.record(check, rows, result.data)
+    if accounts := session.notes.pop(ACCOUNTS, None):
+        run.gate.add_counts(make_count_lines(pl.concat(accounts)), task.culprit)
     before_sum = flow.before_sum
     if step.sums_detail and session.check_needs and before_sum is None:
         before_sum = flow

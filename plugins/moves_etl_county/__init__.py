@@ -4,6 +4,7 @@
 - `reading`: from stored tables, workbooks and CSV files.
 - `checks`: the table of facts, and the rules that it names.
 - `repair`, `upgrade` and `difference`: fixing one, taking it to MOVES5, and comparing two.
+- `prepare`: making one from an agency's links, registrations and VMT.
 - `writing`: as a database or a workbook. `template` is a blank workbook.
 - `package`: the submission of CDBs to EIS.
 """
@@ -15,6 +16,8 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
+    import click
+
     from moves_etl import Check, Profile, Reader, Shape, Template, Transform, Writer
 
 
@@ -27,10 +30,11 @@ def register_readers() -> list[type[Reader]]:
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
+    from moves_etl_county.prepare.transform import Prepare
     from moves_etl_county.repair.transform import Repair
     from moves_etl_county.upgrade import Upgrade
 
-    return [Repair, Upgrade]
+    return [Repair, Upgrade, Prepare]
 
 
 @hookimpl
@@ -56,8 +60,9 @@ def register_shapes() -> list[Shape]:
 def register_checks() -> list[Check]:
     from moves_etl_county.checks.catalog import build_checks
     from moves_etl_county.package.agency import PACKAGE_AGENCY
+    from moves_etl_county.prepare.unsupplied import NOTHING_UNSUPPLIED
 
-    return [*build_checks(), PACKAGE_AGENCY]
+    return [*build_checks(), PACKAGE_AGENCY, NOTHING_UNSUPPLIED]
 
 
 @hookimpl
@@ -65,6 +70,13 @@ def register_profiles() -> list[Profile]:
     from moves_etl_county.checks.catalog import build_profiles
 
     return build_profiles()
+
+
+@hookimpl
+def register_commands() -> list[click.Command]:
+    from moves_etl_county.prepare.command import prepare
+
+    return [prepare]
 
 
 @hookimpl

@@ -12,6 +12,7 @@ from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
 from moves_etl.domain.fields import fold
 from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id, scc_model
+from moves_etl.domain.vehicles import HPMS_CLASSES
 
 # What every cell of a summary has. An activity or a pollutant is looked for in each such place.
 PLACE = ("scenario", "year", "period", "state", "county", "category")
@@ -36,7 +37,6 @@ _SPELLINGS = {
     **_ALIASES,
 }
 _TITLES = {"scc": "SCC"} | {dimension.name: dimension.title for dimension in DIMENSIONS}
-_HPMS_CLASSES = {11: 10, 21: 25, 31: 25, 32: 25, 41: 40, 42: 40, 43: 40, 51: 50, 52: 50, 53: 50, 54: 50, 61: 60, 62: 60}
 
 
 def parse_column(word: str) -> str:
@@ -73,7 +73,7 @@ def derive_columns(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
         "state": pl.coalesce(pl.col("county").str.head(2), "state"),
         "category": fill_in("model", scc_model(scc), pl.lit("nonpoint")),
         "source_type": source_type,
-        "vehicle_class": source_type.replace_strict(_HPMS_CLASSES, default=None, return_dtype=pl.Int64),
+        "vehicle_class": source_type.replace_strict(HPMS_CLASSES, default=None, return_dtype=pl.Int64),
         "fuel_type": fill_in("fuel_type", onroad_id(scc, "fuel_type"), nonroad_fuel(scc)),
         "sector": fill_in("sector", nonroad_sector(scc)),
         "equipment_type": scc.replace_strict(

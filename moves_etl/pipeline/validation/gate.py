@@ -123,10 +123,14 @@ class Gate:
 
     def balance_counts(self, lines: Sequence[LedgerLine]) -> None:
         """Take a reader's own lines, each of which must balance."""
-        self._counts = lines
+        self._counts = ()
+        self.add_counts(lines, "The reader")
+
+    def add_counts(self, lines: Sequence[LedgerLine], culprit: str) -> None:
+        self._counts = (*self._counts, *lines)
         accounted = [(line, line.written + sum(entry.amount for entry in line.dropped)) for line in lines]
         breaches = [
-            f"The reader took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {amount:.10g}."
+            f"{culprit} took in {line.read:.10g} {line.unit} of {line.pollutant}, and accounts for {amount:.10g}."
             for line, amount in accounted
             if not isclose(line.read, amount, rel_tol=TOLERANCE)
         ]

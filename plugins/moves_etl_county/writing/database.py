@@ -15,7 +15,7 @@ from moves_etl_county.checks.profiles import BUILD
 from moves_etl_county.database.column_limits import refuse_unfit
 from moves_etl_county.database.contents import DatabaseRow
 from moves_etl_county.database.declarations import create_database_sql, declare_table
-from moves_etl_county.database.names import make_epa_name
+from moves_etl_county.database.names import NAME_START, make_epa_name
 from moves_etl_county.database.shape import SHAPE
 from moves_etl_county.database.tables import county_tables, table_fields
 from moves_etl_county.writing.preparation import (
@@ -56,6 +56,7 @@ class CountyDatabaseWriter(Writer):
         databases = list_databases(batches)
         asked_name = self._settle_name(name_in_url)
         if len(databases) <= 1 and (asked_name or not server):
+            _refuse_name_of_other_year(asked_name or "", databases)
             # A script may leave the database unnamed, for the user to name when loading it.
             names = {database["database"]: asked_name or "" for database in databases}
         else:
@@ -100,6 +101,13 @@ def _refuse_without_county_or_year(database: DatabaseRow) -> None:
                 f"{database['database']} does not name one {column}, and a county database needs it. "
                 f"Pass --set county.{column}=..."
             )
+
+
+def _refuse_name_of_other_year(name: str, databases: Sequence[DatabaseRow]) -> None:
+    in_name = NAME_START.match(name)
+    for database in databases:
+        if in_name and int(in_name["year"]) != database["year"]:
+            raise InputError(f"{name} names {in_name['year']}, and the inputs are for {database['year']}. Rename it.")
 
 
 def _name_by_epa_rule(databases: Sequence[DatabaseRow], asked_name: str | None, context: Context) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 from markupsafe import Markup, escape
 
@@ -126,6 +127,40 @@ def draw_waterfall(steps: Sequence[tuple[str, float | None]], whole: tuple[str, 
             marks.append(f'<rect class="{color}" x="{left:.1f}%" y="{top}" {size}/>')
         descriptions.append(f"{label}: {words}")
     return _wrap_in_svg(height, "; ".join(descriptions), marks)
+
+
+class SharePair(NamedTuple):
+    """A bin's share in the base and in the new inputs. Its `label` is under the axis, with a line for each word."""
+
+    name: str
+    label: str
+    base: float | None
+    new: float | None
+
+
+def draw_share_pairs(pairs: Sequence[SharePair]) -> Markup:
+    """Two columns from zero for each bin, under a line at the highest share."""
+    highest = max(max(pair.base or 0.0, pair.new or 0.0) for pair in pairs)
+    outlines: dict[str, list[str]] = {"base": [], "new": []}
+    labels = []
+    for position, pair in enumerate(pairs):  # a bin is 10 units wide
+        for series, share, offset in (("base", pair.base, 1), ("new", pair.new, 5)):
+            height = round(_PLOT_HEIGHT * _compute_fraction(share or 0.0, highest))
+            outlines[series].append(f"M{10 * position + offset} {_AXIS_Y}v-{height}h4v{height}")
+        x = (position + 0.5) * 100 / len(pairs)
+        for line, word in enumerate(pair.label.split()):
+            labels.append(f'<text class="m q" x="{x:.1f}%" y="{_AXIS_LABEL_Y + 12 * line}">{escape(word)}</text>')
+    height = _CHART_HEIGHT + 10
+    paths = "".join(f'<path class="{series}" d="{"".join(outline)}"/>' for series, outline in outlines.items())
+    marks = [
+        f'<line class="median" x2="100%" y1="{_TOP_MARGIN}" y2="{_TOP_MARGIN}"/>',
+        f'<text class="q" y="{_TOP_MARGIN - 6}">{highest:.1%}</text>',
+        f'<svg class="pairs" viewBox="0 0 {10 * len(pairs)} {height}" preserveAspectRatio="none">{paths}</svg>',
+        f'<line x2="100%" y1="{_AXIS_Y}" y2="{_AXIS_Y}"/>',
+        *labels,
+    ]
+    shares = (f"{pair.name}: {pair.base or 0:.1%} to {pair.new or 0:.1%}" for pair in pairs)
+    return _wrap_in_svg(height, "; ".join(shares), marks)
 
 
 def _compute_fraction(amount: float, whole: float) -> float:

@@ -18,6 +18,7 @@ from moves_etl.domain.wording import count_of, printable
 from moves_etl_report.page import figures, formats, rates
 from moves_etl_report.page.causes import arrange_causes
 from moves_etl_report.page.changes import find_changes
+from moves_etl_report.page.distributions import arrange_distributions
 from moves_etl_report.page.sums import dated_period_order, sum_result
 from moves_etl_report.verdict import (
     describe_earlier_waivers,
@@ -99,7 +100,7 @@ def _render_sections(report: Report, context: Context, names: Names, faults: _Fa
         )
     changes = faults.attempt("changes", find_changes, report, context)
     values = {"report": report, "names": names, "figures": arranged, "changes": changes}
-    sections: dict[str, str | None] = dict.fromkeys(("headlines", "figures", "changes", "causes"))
+    sections: dict[str, str | None] = dict.fromkeys(("headlines", "figures", "changes", "causes", "distributions"))
     if arranged and arranged.totals:
         sections["headlines"] = faults.attempt("headlines", _render, "headlines.html", values)
         sections["figures"] = faults.attempt("figures", _render, "figures.html", values)
@@ -108,6 +109,9 @@ def _render_sections(report: Report, context: Context, names: Names, faults: _Fa
         sections["changes"] = faults.attempt("changes", _render, "changes.html", {**values, "scc_names": scc_names})
     if causes := faults.attempt("causes", arrange_causes, report, context, names):
         sections["causes"] = faults.attempt("causes", _render, "causes.html", {**values, "causes": causes})
+    if distributions := faults.attempt("charts", arrange_distributions, context, names):
+        shown = {"distributions": distributions}
+        sections["distributions"] = faults.attempt("charts", _render, "distributions.html", shown)
     return sections
 
 
