@@ -32,6 +32,28 @@ def polars_sum(path: str) -> None:
     print(totals.height, totals["tons"].sum())
 
 
+def polars_links(links: str, hours: str, target: str) -> None:
+    """Speed, hour and road shares of each county, with no check, no base and no source types."""
+    import polars as pl
+
+    miles, time = pl.col("miles"), pl.col("time")
+    speed_bin = ((pl.col("speed") + 2.5) // 5 + 1).clip(upper_bound=16)
+    sums = (
+        pl.scan_csv(links)
+        .with_columns(miles=pl.col("length") * pl.col("volume"))
+        .group_by("county", "road_type", "period", bin=speed_bin)
+        .agg(miles.sum(), time=(miles / pl.col("speed")).sum())
+        .collect()
+    )
+    hourly = sums.join(pl.read_csv(hours).with_columns(share=1 / pl.len().over("period")), on="period")
+    speeds = hourly.with_columns(fraction=time / time.sum().over("county", "road_type", "hour"))
+    by_hour = hourly.group_by("county", "road_type", "hour").agg((miles * pl.col("share")).sum())
+    by_road = sums.group_by("county", "road_type").agg(miles.sum())
+    speeds.write_csv(f"{target}-speeds.csv")
+    by_hour.with_columns(miles / miles.sum().over("county", "road_type")).write_csv(f"{target}-hours.csv")
+    by_road.with_columns(miles / miles.sum().over("county")).write_csv(f"{target}-roads.csv")
+
+
 def polars_copy(source: str, target: str) -> None:
     import polars as pl
 

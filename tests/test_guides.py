@@ -256,7 +256,7 @@ def test_the_prepare_guide(follow):
     follow("prepare")
     script = Path("cdbs.sql").read_text(encoding="utf-8")
     assert re.findall(r"USE `(c\d+y\d+)_", script) == ["c36023y2023", "c36109y2023"]
-    inputs = moves_etl.read("inputs.xlsx")
+    inputs = moves_etl.read("cdbs.sql")
     assert inputs["hpmsvtypeyear"]["HPMSBaseYearVMT"].sum() == approx(365 * pl.read_csv("vmt.csv")["daily_vmt"].sum())
     assert inputs["sourcetypeyear"].filter(sourceTypeID=21)["sourceTypePopulation"].sum() == approx(
         pl.read_csv("fleet.csv").filter(source_type=21)["count"].sum()

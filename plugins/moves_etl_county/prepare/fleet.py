@@ -60,7 +60,7 @@ def _note_fleet(draft: Draft, rows: pl.DataFrame, filled_types: set[int]) -> Non
     listed_types, model_years = set(rows["sourceTypeID"]), rows.filter(_COUNT > 0)["model_year"]
     if other_types := SOURCE_TYPES.keys() - listed_types:
         names = name_ids("source type", other_types)
-        draft.notes.append(f"no registrations of {names}: the base's populations, ages and fuel shares are kept.")
+        draft.notes.append(f"no registrations of {names}: the base's populations and ages are kept.")
     if empty_types := listed_types - filled_types:
         names = name_ids("source type", empty_types)
         draft.notes.append(f"0 vehicles of {names}: the population is 0, and the base's ages are kept.")

@@ -60,10 +60,10 @@ def apply_fuels(draft: Draft, rows: pl.DataFrame) -> float:
         .otherwise(pl.col("engTechID") == _BATTERY)
     )
     shares = engines.with_columns(fuelEngFraction=_COUNT.fill_null(0.0) / pl.col("total") * engine_share)
-    unregistered = _list_needed(draft).join(totals, on="sourceTypeID", how="semi").join(totals, on=_GROUP, how="anti")
+    unregistered = _list_needed(draft).join(totals, on=_GROUP, how="anti")
     if unregistered.join(base, on=_GROUP, how="semi").height:
         whose = "MOVES's default" if draft.tables[AVFT].is_derived else "the base's"
-        draft.notes.append(f"a model year with no registered fuel keeps {whose} fuel shares.")
+        draft.notes.append(f"a source type or model year with no registered fuel keeps {whose} fuel shares.")
     draft.replace_groups(AVFT, shares, _GROUP)
     written = draft.rows(AVFT).join(totals, on=_GROUP)
     return float((written["total"] * written["fuelEngFraction"]).sum())
@@ -92,4 +92,4 @@ def fill_fuel_gaps(draft: Draft, defaults: DefaultDatabase) -> None:
     if rows.height:
         draft.replace_groups(AVFT, rows, _GROUP)
         spans = name_spans(rows["modelYearID"])
-        draft.notes.append(f"avft has MOVES's defaults where neither the base nor registrations have {spans}.")
+        draft.notes.append(f"MOVES's defaults fill the gaps of avft, among model years {spans}.")

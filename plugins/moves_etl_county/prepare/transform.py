@@ -11,7 +11,7 @@ import attrs
 import polars as pl
 
 from moves_etl import Context, Dataset, InputError, Transform, option
-from moves_etl.domain.wording import count_of, some
+from moves_etl.domain.wording import some
 from moves_etl_county.checks.ids import known_ids
 from moves_etl_county.database.contents import DatabaseRow, Tables, build_dataset, mark_edited, split_dataset
 from moves_etl_county.database.shape import DATABASE, SHAPE
@@ -91,7 +91,7 @@ class Prepare(Transform):
                 counties_by_note.setdefault(note, []).append(draft.county)
         for note, counties in counties_by_note.items():
             is_of_all = len(counties) == len(databases) > 1
-            place = f"All {count_of(len(counties), 'county', 'counties')}" if is_of_all else some(counties, 300)
+            place = "Every county" if is_of_all else ", ".join(counties)
             context.notice(f"{place}: {note}")
         for given in inputs:
             context.account(given.name, given.unit, read=given.read, written=given.written, dropped=given.dropped)

@@ -77,15 +77,15 @@ def _make_shares(
     driven = miles.filter(_MILES.sum().over(group) > 0).select(*key, "miles")
     groups = driven.select(group).unique()
     base = draft.rows(table).join(groups, on=group, how="semi").select(*key, base=share)
+    is_unusable = ~pl.col(part).is_in(parts)  # MOVES gives off-network miles no speed, and so loses them
+    if base.filter(is_unusable, pl.col("base") > 0).height:
+        draft.notes.append(f"the base's {table} has a share off the network, which goes to the links' roads.")
     rows = groups.join(pl.DataFrame({part: parts}), how="cross")
     rows = rows.join(base, on=key, how="full", coalesce=True).join(driven, on=key, how="left").sort(key)
-    rows = rows.with_columns(
-        rest=1 - pl.col("base").filter(_MILES.is_null()).sum().over(group), linked=_MILES.sum().over(group)
-    )
-    _refuse_unfit_base(
-        draft, table, rows.filter((_MILES.is_null() & pl.col(part).is_in(parts)).any().over(group)), group
-    )
-    new_share = (_MILES / pl.col("linked") * pl.col("rest")).fill_null(pl.col("base")).fill_null(0.0)
+    is_kept = _MILES.is_null() & ~is_unusable
+    rows = rows.with_columns(rest=1 - pl.col("base").filter(is_kept).sum().over(group), linked=_MILES.sum().over(group))
+    _refuse_unfit_base(draft, table, rows.filter(is_kept.any().over(group)), group)
+    new_share = pl.when(is_kept).then("base").otherwise(_MILES / pl.col("linked") * pl.col("rest")).fill_null(0.0)
     draft.replace_groups(table, rows.with_columns(new_share.alias(share)), group)
     wholes = rows.group_by(group).agg(miles=pl.first("linked") / pl.first("rest"))
     all_groups = miles.select(group).unique().sort(group)

@@ -62,7 +62,7 @@ def _draw_charts(shares: pl.DataFrame) -> list[tuple[str, Markup]]:
         titles = {
             "ages": "Vehicles by age",
             "roads": "Miles by road type",
-            "speeds": f"Weekday time by mph, {ROADS.get(road, road)}",
+            "speeds": f"Speeds, {ROADS.get(road, road)}",
         }
         charts.append((titles[distribution], draw_share_pairs(pairs)))
     return charts
