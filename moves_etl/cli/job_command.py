@@ -45,7 +45,7 @@ def job_command(
         @wraps(make_settings, updated=())  # for the docstring, which is the help, but without the options
         def command(**flags: Any) -> None:
             plugin_values = {option_name: flags.pop(option_name) for option_name in option_names}
-            flags["places"] = {writer: plugin_values.pop(writer) for writer in writer_flags}
+            flags["places"] = {writer: plugin_values.pop(writer.replace("-", "_")) for writer in writer_flags}
             flags.setdefault("scenarios", ())
             leading = click.get_current_context().meta  # the plugin flags before the command, which may be theirs
             flags["plugins"] = (*leading.get("--plugin", ()), *flags["plugins"])

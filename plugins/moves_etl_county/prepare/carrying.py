@@ -61,7 +61,7 @@ def _leave_out_fuels(draft: Draft) -> None:
     if not draft.has_rows("fuelsupply"):
         draft.clear("fuelformulation")
     if left_out := [name for name in had_rows if not draft.has_rows(name)]:
-        draft.notes.append(f"fuels cannot be carried to {draft.year}, so these are emptied: {', '.join(left_out)}.")
+        draft.notes.append(f"the base's fuels are not of {draft.year}, so these are emptied: {', '.join(left_out)}.")
 
 
 def list_unsupplied(draft: Draft, original_tables: Tables) -> list[str]:

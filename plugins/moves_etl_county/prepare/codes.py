@@ -50,7 +50,7 @@ HPMS_CLASS = Kind(
     _spell_ids(set(HPMS_CLASSES.values()), catalog.names("HPMSVtypeID")),
     "MOVES's HPMS classes are 10, 25, 40, 50 and 60, of which 25 holds HPMS's 20 and 30",
 )
-VEHICLE = Kind(HPMS_CLASS.ids | dict(SOURCE_TYPE.ids), f"{HPMS_CLASS.advice}. {SOURCE_TYPE.advice}")
+VEHICLE = Kind({**HPMS_CLASS.ids, **SOURCE_TYPE.ids}, f"{HPMS_CLASS.advice}. {SOURCE_TYPE.advice}")
 FUEL = Kind(
     _spell_ids(set(_FUEL_WORDS.values()), catalog.names("fuelTypeID")) | _FUEL_WORDS,
     "MOVES's fuels are 1 gasoline, 2 diesel, 3 CNG, 5 E85 and 9 electricity",

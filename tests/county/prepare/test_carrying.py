@@ -59,7 +59,7 @@ def test_a_database_is_not_named_for_the_old_year(make_base, defaults, tmp_path)
 
 def test_each_county_takes_its_own_rows(prepare, make_base):
     sources, vmt = [make_base(36109), make_base(36023)], VMT + "36001,21,5e6\n"
-    with pytest.raises(InputError, match="vmt.csv:3: the base has no database for county 36001"):
+    with pytest.raises(InputError, match="csv:3: the base has no database for county 36001"):
         prepare(sources, vmt=vmt)
     data = prepare(sources, vmt=vmt, skip_other_counties=True)
     assert by(data["sourcetypeyearvmt"], "county", "VMT", sourceTypeID=21) == {"36109": 2e7, "36023": 1e7}

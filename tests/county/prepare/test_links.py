@@ -156,3 +156,9 @@ def test_two_directions_are_added(prepare):
 def test_what_would_give_a_wrong_share_stops(prepare, tables, words):
     with pytest.raises(InputError, match=words):
         prepare(**{"links": HEAD + LINK, "hours": WHOLE_DAY} | tables)
+
+
+def test_links_with_no_traffic_at_all_change_nothing(prepare):
+    data = prepare(links=HEAD + "a,36109,4,1,all,0,60\n", hours=WHOLE_DAY)
+    assert (roads(data), hourly(data), speeds(data)) == (roads(BASE), hourly(BASE), speeds(BASE))
+    assert "no miles on links for source types 11, 21," in notes(data)
