@@ -4,9 +4,9 @@
 - `reading`: from stored tables, workbooks and CSV files.
 - `checks`: the table of facts, and the rules that it names.
 - `repair`, `upgrade` and `difference`: fixing one, taking it to MOVES5, and comparing two.
-- `prepare`: making one from an agency's links, registrations and VMT.
 - `writing`: as a database or a workbook. `template` is a blank workbook.
 - `package`: the submission of CDBs to EIS.
+- `prepare`: making one from an agency's links, registrations and VMT.
 """
 
 from __future__ import annotations

@@ -122,6 +122,7 @@ SAMPLES = {
         "attach": workbook,
         "reductions": calculated,
         **dict.fromkeys(("repair", "upgrade"), county_inputs),
+        "prepare": lambda folder: county_inputs(folder) | {"options": {"prepare.year": 2026}},
         "summary": with_arguments(options={"summary.by": "county"}),
     },
     "writers": {

@@ -148,7 +148,7 @@ def _split_databases(data: Dataset) -> Iterator[Dataset]:
 
 def _prepare_database(base: Dataset, year: int, inputs: Sequence[_Input], context: Context) -> tuple[Draft, Dataset]:
     ((original_tables, _),) = split_dataset(base)
-    upgraded = context.options(Upgrade).apply(base, context)
+    upgraded = _upgrade_base(base, context)
     ((tables, database),) = split_dataset(upgraded)
     label, base_year = database[DATABASE], database["year"]
     version = infer_versions(upgraded)[label].number
@@ -172,6 +172,14 @@ def _prepare_database(base: Dataset, year: int, inputs: Sequence[_Input], contex
     _note_origins(draft, base_year)
     context.note("distributions", compare_distributions(draft, carried_tables))
     return draft, _build_database(draft, database, original_tables)
+
+
+def _upgrade_base(base: Dataset, context: Context) -> Dataset:
+    """Here the stated version is the one to prepare for, and nothing is upgraded to the earliest."""
+    (version,) = infer_versions(base, skip_derived=True).values()
+    if version.stated == min(OLDEST_AGE) and not version.is_contradicted:
+        return base
+    return context.options(Upgrade).apply(base, context)
 
 
 def _note_origins(draft: Draft, base_year: int) -> None:

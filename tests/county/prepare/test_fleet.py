@@ -45,6 +45,13 @@ def test_a_moves4_base_is_upgraded_before_it_takes_the_ages(prepare, make_base):
     assert "still to be supplied for 2023: avft, fuelusagefraction" in notes(data)
 
 
+def test_inputs_for_moves4_keep_its_31_ages(prepare, make_base):
+    fleet = HEAD + "36109,21,1988,3\n36109,21,2020,1\n"
+    data = prepare(make_base(**clean.moves4()), {"county.moves_version": 4}, registrations=fleet)
+    assert ages(data) == {3: 0.25, 30: 0.75}
+    assert data[AGES].height == 13 * 31
+
+
 def test_fuel_shares_fold_as_the_ages_do(prepare):
     rows = ["2024,10,electric", "2023,30,gasoline", "2023,7,", "1970,1,2", "1983,3,Gasoline"]
     data = prepare(registrations=FUELED + "".join(f"36109,21,{row}\n" for row in rows))
