@@ -7,6 +7,7 @@
 - `writing`: as a database or a workbook. `template` is a blank workbook.
 - `package`: the submission of CDBs to EIS.
 - `runspecs`: RunSpecs for CDBs, and scripts that run them.
+- `prepare`: making one from an agency's links, registrations and VMT.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from typing import TYPE_CHECKING
 from moves_etl import hookimpl
 
 if TYPE_CHECKING:
+    import click
+
     from moves_etl import Check, Profile, Reader, Shape, Template, Transform, Writer
 
 
@@ -28,10 +31,11 @@ def register_readers() -> list[type[Reader]]:
 
 @hookimpl
 def register_transforms() -> list[type[Transform]]:
+    from moves_etl_county.prepare.transform import Prepare
     from moves_etl_county.repair.transform import Repair
     from moves_etl_county.upgrade import Upgrade
 
-    return [Repair, Upgrade]
+    return [Repair, Upgrade, Prepare]
 
 
 @hookimpl
@@ -58,8 +62,9 @@ def register_shapes() -> list[Shape]:
 def register_checks() -> list[Check]:
     from moves_etl_county.checks.catalog import build_checks
     from moves_etl_county.package.agency import PACKAGE_AGENCY
+    from moves_etl_county.prepare.unsupplied import NOTHING_UNSUPPLIED
 
-    return [*build_checks(), PACKAGE_AGENCY]
+    return [*build_checks(), PACKAGE_AGENCY, NOTHING_UNSUPPLIED]
 
 
 @hookimpl
@@ -67,6 +72,13 @@ def register_profiles() -> list[Profile]:
     from moves_etl_county.checks.catalog import build_profiles
 
     return build_profiles()
+
+
+@hookimpl
+def register_commands() -> list[click.Command]:
+    from moves_etl_county.prepare.command import prepare
+
+    return [prepare]
 
 
 @hookimpl

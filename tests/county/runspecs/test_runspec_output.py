@@ -89,8 +89,7 @@ def test_a_run_gets_a_verdict_on_each_budget(cli, write_runspecs, tmp_path, pres
     tables = ("--areas", tmp_path / "areas.csv", "--budget", tmp_path / "budgets.csv")
     result = cli("summary", tmp_path / "out", "--runspec", runspec, "--periods", period, *tables)
     assert result.exit_code == 0, result.output
-    margins = re.search(r"(?m)Margin((?: +[0-9,.]+)+)$", result.stdout)
-    assert len(margins[1].split()) == len(pollutants.split())
+    assert len(re.findall(r"(?m)^Result +Pass$", result.stdout)) == len(pollutants.split())
 
 
 def test_a_second_run_in_the_output_database_blocks(write_runspecs, tmp_path):
