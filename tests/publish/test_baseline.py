@@ -278,6 +278,7 @@ def test_going_back_to_an_export_with_fewer_pollutants_needs_a_waiver(nights, cl
 def test_a_budget_that_is_exceeded_is_said_to_fail_on_every_night(nights, cli):
     (nights.folder / "budget.csv").write_text("area,year,pollutant,budget,unit\nTown,2023,NOX,5,ton\n")
     (nights.folder / "areas.csv").write_text("county,area\n36109,Town\n36023,Town\n")
+    nights.save([row | {"scc": "2201210080"} for row in (SMALL, LARGE)])
     nights.steps = READ + SUMMARY + 'areas = "areas.csv"\nbudget = "budget.csv"\n' + TABLE
     for verdict in ("Fails summary.budget", "Unchanged, and still fails summary.budget"):
         result = cli("run", nights.pipeline, "--report", nights.folder / "r.html")

@@ -54,11 +54,6 @@ def plan_runs(batches: Iterable[Dataset], purpose: str, context: Context) -> lis
                 context.notice("Nonroad databases get no RunSpec.")
                 continue
             _refuse_without_county_or_year(database)
-            if not versions[label].proven:
-                context.notice(
-                    f"The RunSpecs are for MOVES{versions[label].number}, and MOVES6 does not run those. For it, pass "
-                    "--moves-version 6."
-                )
             input_database = _name_input_database(database, is_alone, context)
             run = PlannedRun(
                 label=label,
