@@ -12,7 +12,7 @@ import polars as pl
 from moves_etl import Check, Context, Dataset, Options, Profile, option
 from moves_etl_county.checks.building import relax_for_building
 from moves_etl_county.checks.facts import Fact, facts, read_check_data
-from moves_etl_county.checks.profiles import BUILD, MODELS, NONROAD, ONROAD, submission_profile
+from moves_etl_county.checks.profiles import BUILD, DRAFT, MODELS, NONROAD, ONROAD, submission_profile
 from moves_etl_county.database.shape import SHAPE
 from moves_etl_county.database.tables import is_nonroad_table
 
@@ -62,15 +62,19 @@ class ListingOptions(Options):
 
 def build_profiles() -> list[Profile]:
     building_levels: dict[str, Literal["warning"]] = {}
+    draft_levels: dict[str, Literal["warning"]] = {}
     for id, check_facts in _group_facts_by_check().items():
-        relaxed = relax_for_building(check_facts)
-        if relaxed and _find_level(relaxed) == "warning":
-            building_levels[id] = "warning"
+        if relaxed := relax_for_building(check_facts):
+            draft_levels[id] = "warning"
+            if _find_level(relaxed) == "warning":
+                building_levels[id] = "warning"
+    draft = "A prepared workbook, in which faults can still be fixed: the checks of building, all as warnings."
     building = "A county database of either model that is being built: wrong values block, and what it lacks warns."
     return [
         Profile(name=ONROAD, shape=SHAPE, description="An onroad county database: EPA's NEI checks, and a few more."),
         Profile(name=NONROAD, shape=SHAPE, description="A nonroad county database: EPA's NEI checks, and a few more."),
         Profile(name=BUILD, shape=SHAPE, description=building, levels=building_levels),
+        Profile(name=DRAFT, shape=SHAPE, description=draft, levels=draft_levels),
     ]
 
 
@@ -159,7 +163,7 @@ def _limit_listing(fact: Fact) -> Fact:
 def _run_check(check_facts: Sequence[Fact], models: Sequence[str], data: Dataset, context: Context) -> pl.DataFrame:
     from moves_etl_county.checks.rules import apply_facts
 
-    is_building = context.profile == BUILD  # one profile for both models, since one script may hold both
+    is_building = context.profile in (BUILD, DRAFT)  # one profile for both models, since one script may hold both
     if is_building:
         check_facts = relax_for_building(check_facts)
     if not (context.lists_all or context.options(ListingOptions).every_row):

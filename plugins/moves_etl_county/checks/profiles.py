@@ -1,7 +1,7 @@
-"""The names of the profiles of county databases: one to submit those of each model, and one to build either."""
+"""The names of the profiles of county databases: to submit those of each model, to build either, and for a draft."""
 
 MODELS = ("onroad", "nonroad")
-BUILD = "county-build"
+BUILD, DRAFT = "county-build", "county-draft"
 
 
 def submission_profile(model: str) -> str:

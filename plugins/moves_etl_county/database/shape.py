@@ -15,6 +15,7 @@ from moves_etl.domain import catalog
 
 SHAPE = "county-inputs"
 DATABASE = "database"  # the column, in every table, with the label of the row's database
+UNSUPPLIED = "unsupplied"  # the column of `databases` in which `prepare` lists the tables that are still to be supplied
 SOURCE_AND_LINE = ("source", "line")
 ORIGIN_SCHEMA = pl.Schema({"database": pl.String, "county": pl.String, "source": pl.String, "line": pl.Int64})
 DATABASES_SCHEMA = pl.Schema(

@@ -55,8 +55,8 @@ def refuse_unless_myisam(database: CountyDatabase) -> None:
         return
     if database.form == EDITED:
         raise InputError(
-            f"{database.label} was repaired, upgraded or given defaults, and a package holds a database's files "
-            "as they are. Write it to MOVES's server first, with -o mysql://..., then name the new folder."
+            f"{database.label} was prepared, repaired, upgraded or given defaults, and a package holds a database's "
+            "files as they are. Write it to MOVES's server first, with -o mysql://..., then name the new folder."
         )
     if database.form == "server":
         remedy = "Run FLUSH TABLES on the server, then name the database's folder"

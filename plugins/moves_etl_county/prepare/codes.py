@@ -23,6 +23,7 @@ _TABLES = ("links", "registrations", "vmt")
 _COLUMNS = ("road_type", "vehicle_class", "source_type", "fuel")
 _FUEL_WORDS = {
     "gasoline": 1, "gas": 1, "diesel": 2, "cng": 3, "lpg": 4, "e85": 5, "flexfuel": 5, "electricity": 9, "electric": 9,
+    "ev": 9,
 }  # fmt: skip
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import attrs
 import polars as pl
 
+from moves_etl.domain.periods import WEEKDAY
 from moves_etl_county.database.contents import Tables
 from moves_etl_county.database.versions import AGE_TABLE
 from moves_etl_county.prepare.draft import Draft
-from moves_etl_county.prepare.travel import ROAD_TABLE, SPEED_TABLE, WEEKDAY
+from moves_etl_county.prepare.travel import ROAD_TABLE, SPEED_TABLE
 
 _KEY = ["distribution", "source_type", "road_type", "bin"]
 

@@ -14,7 +14,7 @@ from moves_etl import Context, Dataset, InputError, Transform, option
 from moves_etl.domain.wording import some
 from moves_etl_county.checks.ids import known_ids
 from moves_etl_county.database.contents import DatabaseRow, Tables, build_dataset, mark_edited, split_dataset
-from moves_etl_county.database.shape import DATABASE, SHAPE
+from moves_etl_county.database.shape import DATABASE, SHAPE, UNSUPPLIED
 from moves_etl_county.database.tables import table_fields
 from moves_etl_county.database.versions import FIRST_MODEL_YEAR, OLDEST_AGE, infer_versions
 from moves_etl_county.prepare.carrying import carry_to_year, list_unsupplied
@@ -27,7 +27,6 @@ from moves_etl_county.prepare.hours import read_hours
 from moves_etl_county.prepare.links import read_links
 from moves_etl_county.prepare.tables import Scope, split_by_county, sum_dropped
 from moves_etl_county.prepare.travel import apply_links
-from moves_etl_county.prepare.unsupplied import UNSUPPLIED
 from moves_etl_county.prepare.vmt import apply_vmt, read_vmt
 from moves_etl_county.reading.reader import CountyReader
 from moves_etl_county.upgrade import Upgrade
@@ -200,7 +199,7 @@ def _build_database(draft: Draft, database: DatabaseRow, original_tables: Tables
     unsupplied = ", ".join(list_unsupplied(draft, original_tables)) or None
     if unsupplied:
         draft.notes.append(
-            f"still to be supplied for {draft.year}: {unsupplied}. Pass --set county.defaults=SOURCE, or fill them in."
+            f"still to be supplied for {draft.year}: {unsupplied}. Fill them in, or for fuels set county.defaults."
         )
     data = build_dataset(draft.tables, database)
     return data.replace(databases=data["databases"].with_columns(pl.lit(unsupplied, pl.String).alias(UNSUPPLIED)))

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from moves_etl.domain.periods import WEEKDAY
 from moves_etl.domain.vehicles import HPMS_CLASSES, ON_ROADS, SOURCE_TYPES
 from moves_etl_county.checks.rules.fractions import ROUNDING
 from moves_etl_county.prepare.draft import Draft, name_ids, name_spans
 from moves_etl_county.prepare.links import SPEED_BINS
 
 SPEED_TABLE, HOUR_TABLE, ROAD_TABLE = "avgspeeddistribution", "hourvmtfraction", "roadtypedistribution"
-WEEKDAY = 5
 _HOURS = range(1, 25)
 _TYPE, _ROAD = ["sourceTypeID"], ["sourceTypeID", "roadTypeID"]
 _MILES = pl.col("miles")
@@ -98,7 +98,9 @@ def _refuse_unfit_base(draft: Draft, table: str, rows: pl.DataFrame, group: list
     lacking = "hours" if table == HOUR_TABLE else "road types"
     for row in groups.iter_rows(named=True):
         keys = ", ".join(f"{column} {row[column]}" for column in group)
-        if not abs(row["total"] - 1) <= ROUNDING:
+        if not row["total"]:
+            fault = "has no shares there to fill them"
+        elif not abs(row["total"] - 1) <= ROUNDING:
             fault = f"sums to {row['total']:g} there, not 1"
         elif row["rest"] < _NO_SHARE:
             fault = "gives those the whole share, which leaves none for the links"
@@ -124,7 +126,11 @@ def _recount_miles(draft: Draft, hourly: pl.DataFrame, totals: pl.DataFrame) -> 
 
 
 def _note_kept_groups(draft: Draft, hourly: pl.DataFrame) -> None:
-    draft.notes.append("the links are of a weekday, so weekends keep the base's speeds and hourly shares.")
+    has_weekends = not (draft.rows(HOUR_TABLE)["dayID"] == WEEKDAY).all()
+    outcome = (
+        "keep the base's speeds and hourly shares" if has_weekends else "have no hourly shares, as the base has none"
+    )
+    draft.notes.append(f"the links are of a weekday, so weekends {outcome}.")
     hourly = hourly.filter(_MILES.sum().over(_TYPE) > 0)
     driven_types = set(hourly["sourceTypeID"])
     if other_types := SOURCE_TYPES.keys() - driven_types:

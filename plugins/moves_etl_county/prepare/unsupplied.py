@@ -6,9 +6,7 @@ import polars as pl
 
 from moves_etl import Check, Context, Dataset, NotApplicable
 from moves_etl_county.checks.profiles import BUILD, ONROAD
-from moves_etl_county.database.shape import SHAPE
-
-UNSUPPLIED = "unsupplied"  # the column of `databases` in which `prepare` lists those tables
+from moves_etl_county.database.shape import SHAPE, UNSUPPLIED
 
 
 def _find_unfinished_databases(data: Dataset, context: Context) -> pl.DataFrame:
@@ -23,7 +21,7 @@ NOTHING_UNSUPPLIED = Check(
     name="A prepared database has the tables that could not be carried to its year",
     find=_find_unfinished_databases,
     message="{database} has no data for {year} in {unsupplied}.",
-    remedy="Pass --set county.defaults=SOURCE. Or write only a workbook, fill in those sheets, and convert it.",
+    remedy="Write only a workbook, fill in those sheets, and convert it. For fuels, pass --set county.defaults=SOURCE.",
     shape=SHAPE,
     table="databases",
     profiles=(BUILD, ONROAD),

@@ -74,12 +74,16 @@ class Presets:
     def _choose_times(self, run: PlannedRun, context: Context) -> dict[str, frozenset[int]]:
         times = dict(ALL_TIMES)
         for gap in run.gaps:
-            times[gap.unit] -= gap.ids
             if annual := [name for name in self.names if name in _ANNUAL_PRESETS]:
-                raise InputError(
+                message = (
                     f"{run.label}: {gap}, and the preset {annual[0]} runs the whole year. Add the rows, or for a "
                     "season pass --set runspecs.preset=ozone or pm, or a template."
                 )
+                if not run.is_draft:
+                    raise InputError(message)
+                context.notice(message)
+                continue
+            times[gap.unit] -= gap.ids
             if not times[gap.unit]:
                 raise InputError(f"{run.label}: no {gap.unit} is in all of its tables, as {gap}. Add the rows.")
             context.notice(f"{run.label}: {gap}, so its RunSpec leaves that out and gives no year's total.")

@@ -19,6 +19,7 @@ from moves_etl_county.runspecs.times import Gap, find_gaps
 from moves_etl_county.writing.database import CountyDatabaseWriter
 from moves_etl_county.writing.preparation import list_databases
 from moves_etl_county.writing.server import split_url
+from moves_etl_county.writing.workbook import CountyWorkbookWriter
 
 OUTPUT_SUFFIX = "_out"
 _LONGEST_NAME = 64  # of a MariaDB database
@@ -36,6 +37,7 @@ class PlannedRun:
     input_database: str
     release: Release
     gaps: Sequence[Gap]
+    is_draft: bool  # its inputs go to a workbook, where the gaps can still be filled
 
     @property
     def output_database(self) -> str:
@@ -45,6 +47,8 @@ class PlannedRun:
 def plan_runs(batches: Iterable[Dataset], purpose: str, context: Context) -> list[PlannedRun]:
     """`purpose` goes into the names, so that runs of one database for two purposes have an output database each."""
     is_alone = len(list_databases(batches)) == 1
+    writers = {writer for writer, _ in context.outputs}
+    is_draft = CountyWorkbookWriter.name in writers and CountyDatabaseWriter.name not in writers
     runs = []
     for batch in batches:
         versions = infer_versions(batch)
@@ -63,6 +67,7 @@ def plan_runs(batches: Iterable[Dataset], purpose: str, context: Context) -> lis
                 input_database=input_database,
                 release=RELEASES[versions[label].number],
                 gaps=find_gaps(batch, label),
+                is_draft=is_draft,
             )
             runs.append(run)
     _refuse_unrunnable(runs)
@@ -88,7 +93,7 @@ def _name_input_database(database: DatabaseRow, is_alone: bool, context: Context
         name = database["name"]
     else:
         name = make_epa_name(database["county"], database["year"], context.now)
-        if is_alone:
+        if is_alone and not places:
             context.notice(f"If the database is not loaded as {name}, pass --set county-database.database=NAME.")
     if not _MOVES_NAME.fullmatch(name):
         raise InputError(

@@ -43,6 +43,8 @@ class RunSpecTemplate:
         version = self.runspec.facts["version"] or "an older MOVES"
         if version.partition(".")[0] != run.release.major:
             context.notice(f"{name} is of {version}. The RunSpecs say {run.release.name}, as their databases need.")
+            for element in self.root.iterfind("inputdatabase"):  # the other version's default database
+                element.set("databasename", "")
         if omissions := list(self._list_omissions()):
             context.notice(f"{name} leaves out {in_words(omissions)}. A total that needs them will be blocked.")
         other_databases = self.root.xpath("databaseselections/*/@databasename | inputdatabase/@databasename")

@@ -56,7 +56,7 @@ class Upgrade(Transform):
             context.notice(f"{label} is {known}, and is not upgraded: {evidence}.")
             return build_dataset(tables, database)
         if source == 5 and not origin.proven:
-            context.notice(f"{label} is upgraded as MOVES5's. If it is MOVES6's already, leave out the upgrade.")
+            context.notice(f"{label} is upgraded as MOVES5's. If it is MOVES6's already, set upgrade.made_for=6.")
         return _convert_database(tables, database, attrs.evolve(origin, stated=source), target, context)
 
 

@@ -56,7 +56,8 @@ class CountyDatabaseWriter(Writer):
         server, name_in_url = split_url(output.url) if output.url else (None, None)
         databases = list_databases(batches)
         asked_name = self._settle_name(name_in_url)
-        if len(databases) <= 1 and (asked_name or not server):
+        needs_name = server or any(writer == "runspecs" for writer, _ in context.outputs)
+        if len(databases) <= 1 and (asked_name or not needs_name):
             _refuse_name_of_other_year(asked_name or "", databases)
             # A script may leave the database unnamed, for the user to name when loading it.
             names = {database["database"]: asked_name or "" for database in databases}

@@ -10,9 +10,10 @@ import polars as pl
 
 import moves_etl
 from moves_etl import Context, Dataset, InputError, Output, Part, Writer
+from moves_etl_county.checks.profiles import DRAFT
 from moves_etl_county.database.column_limits import refuse_unreadable
 from moves_etl_county.database.contents import DatabaseRow
-from moves_etl_county.database.shape import SHAPE
+from moves_etl_county.database.shape import SHAPE, UNSUPPLIED
 from moves_etl_county.database.tables import EMPTY_TEXT, table_fields
 from moves_etl_county.writing.preparation import (
     list_databases,
@@ -38,7 +39,8 @@ class CountyWorkbookWriter(Writer):
         for table, rows in select_filled_tables(data).items():
             refuse_unreadable(table, rows)
         note_unwritten(data, context)
-        yield Part(mark_rebuilt(log_stated_versions(data, context)))
+        is_prepared = UNSUPPLIED in data.table("databases").columns
+        yield Part(mark_rebuilt(log_stated_versions(data, context)), profile=DRAFT if is_prepared else None)
 
     def write(self, batches: Iterable[Dataset], output: Output, context: Context) -> None:
         databases = list_databases(batches)
