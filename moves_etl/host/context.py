@@ -49,6 +49,7 @@ class JobState(Protocol):
     outputs: tuple[tuple[str, Path | str], ...]
     progress: Progress | None
     notices: dict[str, None]
+    earlier_notes: Mapping[str, list[pl.DataFrame]]
     refusals: list[str]
 
     def options(self, cls: type[P]) -> P: ...
@@ -189,8 +190,8 @@ class Context:
         self._session.notes.setdefault(name, []).append(rows)
 
     def noted(self, name: str) -> pl.DataFrame | None:
-        """For a reporter: all the rows that were put aside under this name."""
-        frames = self._session.notes.get(name)
+        """For a reporter or a later step: all the rows that were put aside under this name."""
+        frames = [*self._session.earlier_notes.get(name, ()), *self._session.notes.get(name, ())]
         return pl.concat(frames, how="diagonal_relaxed") if frames else None
 
     def progress(self, task: str, done: float, total: float | None = None) -> None:

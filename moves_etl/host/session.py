@@ -68,6 +68,7 @@ class Session:
     cell: Cell | None = None  # the one to explain
     report: Callable[[], Report] | None = None
     notes: dict[str, list[pl.DataFrame]] = attrs.field(factory=dict)
+    earlier_notes: Mapping[str, list[pl.DataFrame]] = attrs.field(factory=dict)  # of a fork: those of its origin
     result: Iterable[Dataset] = ()
     previous: Callable[[], pl.DataFrame | None] = lambda: None
     promoted: tuple[Path, ...] = ()
@@ -122,7 +123,7 @@ class Session:
 
     def forked(self) -> Session:
         """A copy with notices of its own, for work in another thread or attempt. `adopt` takes them back."""
-        return attrs.evolve(self, notices={}, refusals=[], notes={})
+        return attrs.evolve(self, notices={}, refusals=[], notes={}, earlier_notes=self.notes)
 
     def adopt(self, fork: Session) -> None:
         self.notices.update(fork.notices)

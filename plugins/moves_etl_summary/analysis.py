@@ -19,7 +19,12 @@ from moves_etl_summary.planning import checks
 from moves_etl_summary.planning.amounts import refuse_partial_periods
 from moves_etl_summary.planning.baselines import Baselines, parse_baselines
 from moves_etl_summary.planning.budgets import plan_budget_tests, read_budgets
-from moves_etl_summary.planning.credits import CreditPlacer, read_credits, refuse_scaled_adjustments
+from moves_etl_summary.planning.credits import (
+    CreditPlacer,
+    read_credits,
+    refuse_grown_adjustments,
+    refuse_scaled_adjustments,
+)
 from moves_etl_summary.planning.growth import Growth
 from moves_etl_summary.planning.verdicts import add_baseline_tests, add_budgets
 from moves_etl_summary.planning.years import choose_years
@@ -56,7 +61,10 @@ class Analysis:
     def choose_years(self, cells: Dataset) -> Dataset:
         if not self.options.years:
             return cells
-        return choose_years(cells, sorted(set(self.options.years)), self.baselines, self.growth, self.context)
+        cells = choose_years(cells, sorted(set(self.options.years)), self.baselines, self.growth, self.context)
+        if "subtractions" in cells:
+            refuse_grown_adjustments(cells["subtractions"], cells["emissions"])
+        return cells
 
     def add_credits(
         self, measures: list[Measure], cells: Dataset, areas: pl.DataFrame, maker: MeasureMaker

@@ -12,7 +12,7 @@ from moves_etl.domain.dimensions import DIMENSION_NAMES, DIMENSIONS, TIMES
 from moves_etl.domain.fields import fold
 from moves_etl.domain.plugin_dimensions import declared_dimensions
 from moves_etl.domain.points import categorize_scc
-from moves_etl.domain.sccs import nonroad_fuel, nonroad_sector, onroad_id
+from moves_etl.domain.sccs import STAGE_TWO, nonroad_fuel, nonroad_sector, onroad_id
 from moves_etl.domain.vehicles import HPMS_CLASSES
 
 # What every cell of a summary has. An activity or a pollutant is looked for in each such place.
@@ -69,11 +69,12 @@ def derive_columns(rows: pl.DataFrame, wanted: Collection[str]) -> pl.DataFrame:
         return pl.coalesce(column, *fallbacks) if column in rows.columns else pl.coalesce(fallbacks)
 
     scc = pl.col("scc")
+    is_stage_two = scc.str.starts_with(STAGE_TWO)  # MOVES's refueling, as the user has chosen to report it
     equipment = catalog.equipment()
     source_type = fill_in("source_type", onroad_id(scc, "source_type"))
     derived = {
         "state": pl.coalesce(pl.col("county").str.head(2), "state"),
-        "category": fill_in("model", categorize_scc(scc)),
+        "category": pl.when(is_stage_two).then(pl.lit("nonpoint")).otherwise(fill_in("model", categorize_scc(scc))),
         "source_type": source_type,
         "vehicle_class": source_type.replace_strict(HPMS_CLASSES, default=None, return_dtype=pl.Int64),
         "fuel_type": fill_in("fuel_type", onroad_id(scc, "fuel_type"), nonroad_fuel(scc)),

@@ -122,7 +122,7 @@ def test_a_detail_column_is_noticed_and_never_summed(tmp_path):
         ([{}], {"year": 2020}, "2020 was asked for, but the source is of 2017"),
         ([{}, {"county": "36107", "year": 2018}], {}, "2017 and 2018"),
         ([{"author": "A"}, {"county": "36107", "author": "B"}], {}, "'A' and 'B'.*--author"),
-        ([{"category": "Point"}], {}, "category as 'Point'"),
+        ([{"category": "Point"}], {}, "holds point sources"),
     ],
 )
 def test_an_unsettled_header_is_refused_and_leaves_no_file(rows, options, words, tmp_path):

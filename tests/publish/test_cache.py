@@ -84,7 +84,8 @@ def model_days(agency, county, tons=1.0, more=(), **run):
 def read_outcome(agency):
     report = json.loads((agency.latest() / "report.json").read_text())
     checks = {check["id"]: check for check in report["checks"] if check["id"].startswith("moves.")}
-    chart_count = (agency.latest() / "report.html").read_text(encoding="utf-8").count("<svg")
+    page = (agency.latest() / "report.html").read_text(encoding="utf-8")
+    chart_count = page.count("<svg") - page.count('<div class="waterfall"')  # only a change has a waterfall
     return agency.published(), checks, report["ledger"], chart_count
 
 

@@ -257,6 +257,47 @@ def test_two_rows_that_are_narrower_in_different_keys_must_agree(summary, statio
     assert "lines 3 and 4 both apply" in summary.output
 
 
+def adjustments(*lines):
+    return "--set", "adjust.table=" + write_table("adjust.csv", "scc,pollutant,subtract,unit", *lines)
+
+
+def test_a_test_gives_onroad_no_share_of_the_other_sectors_amount(summary):
+    sources = inventory("cars.csv", {2030: 10}, period="A"), inventory("homes.csv", {2030: 30}, HEATING, "A")
+    flags = *sources, *budgets("2030,NOX,9,tpy")
+    assert summary(*flags, *adjustments(",NOX,2,TON"), exit_code=2) is None
+    assert "adjust.csv:2: this amount is for other sectors too" in summary.output
+    assert summary(*flags, *adjustments("220*,NOX,2,TON", "2104*,NOX,5,TON"))["value"][0] == 8
+
+
+def test_growth_multiplies_no_amount(summary, stationary):
+    flags = "--years", "2030", *growth("*,2030,1.5"), *adjustments(",NOX,30,TON")
+    assert summary(*stationary, *flags, exit_code=2) is None
+    assert "adjust.csv:2: --growth would multiply this amount" in summary.output
+
+
+def test_stage_two_refueling_is_nonpoint(summary):
+    voc = {"pollutantID": 87, "roadTypeID": None}
+    source = csv_folder(Path("out"), [emission(5, processID=1, **voc), emission(2, processID=18, **voc)])
+    flat = summary(source, "--by", "category", "--measures", "VOC", "--scc-scheme", "stage2")
+    assert index_values(flat, "category") == {"onroad": 5, "nonpoint": 2}
+
+
+def test_explain_says_that_it_stops_before_the_summary(cli, stationary):
+    day_factors("*,ozone-day,0.01")
+    reads = f'[[read]]\nsource = "{BOILER}.csv"'
+    options = '[options]\nperiods = { periods = ["ozone-day"] }\nsummary = { day_factors = "days.csv" }'
+    write_table("sip.toml", "version = 1", reads, options, '[[write]]\npath = "sip.xlsx"')
+    explanation = moves_etl.explain("sip.toml", county="36109", pollutant="NOX")
+    assert (explanation.value, explanation.cell.period) == (10, "A")
+    assert "the inventory behind the summary" in explanation.notes[-1]
+
+
+def test_a_group_of_only_a_later_year_comes_before_the_total(cli, summary):
+    sources = inventory("a.csv", {2030: 5, 2040: 4}), inventory("b.csv", {2040: 0}, "2209210080")
+    printed = cli("summary", *sources, *DAY, "--by", "fuel_type", "--across", "year", "--measures", "NOX").stdout
+    assert printed.index("Gasoline") < printed.index("Electricity") < printed.index("Total")
+
+
 def test_a_label_names_the_counties_that_it_holds_for(summary):
     whole = emission(1, countyID=36109, **WHOLE | {"sourceTypeID": None, "fuelTypeID": None})
     cars = emission(1, countyID=36001, sourceTypeID=21, **WHOLE | {"fuelTypeID": None})

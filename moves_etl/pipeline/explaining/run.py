@@ -32,11 +32,16 @@ from moves_etl.pipeline.shape_checks import passes_shape_checks
 from moves_etl.pipeline.transform import transform
 
 _TABLE = Step(plugin="csv", place="explained number.csv")  # the output of a job that names none
+_BEFORE_THE_SUMMARY = (
+    "This is the inventory behind the summary. The summary's own areas, credits, day factors, and interpolated or "
+    "grown years come after it, and are named in its footer."
+)
 
 
 def choose_pipeline_output(job: Job, name: str | None) -> Job:
     """A pipeline's job with only the output of this name, or else its first that holds the inventory."""
     makes_table = any(step.plugin in ("summary", "totals") for step in job.transforms)
+    makes_table |= _has_summary(job) and all(step.summary is None for step in job.writes)
     writes = [step for step in job.writes if step.summary is None and not makes_table]
     if name is not None:
         places = [step.place for step in writes]
@@ -46,6 +51,8 @@ def choose_pipeline_output(job: Job, name: str | None) -> Job:
             if any(_gives_file(Path(step.place), Path(name)) for step in job.writes):
                 raise InputError(f"{name} is a table of totals, and explain is for the inventory behind it. {choices}")
             raise InputError(f"{name} is no output of the pipeline. {choices}")
+    if not writes and not _has_summary(job) and any(step.summary is not None for step in job.writes):
+        job = attrs.evolve(job, transforms=(*job.transforms, Step(plugin="summary")))
     return attrs.evolve(job, writes=tuple(writes[:1]), reports=(), publish=None, unattended=False)
 
 
@@ -65,11 +72,29 @@ def explain(job: Job, cell: Cell, progress: Progress | None = None) -> Explanati
         plan = make_plan(run)
         flow = read(plan, run)
         trace.note_sources(flow)
+        if _has_summary(job):
+            plan = _leave_out_steps_of_summary(plan, flow)
         flow = transform(plan, flow, run)
         if not flow.stopped and passes_shape_checks(flow, run):
-            return _explain_output(plan, flow, cell, trace, run)
+            explanation = _explain_output(plan, flow, cell, trace, run)
+            notes = (_BEFORE_THE_SUMMARY,) if _has_summary(job) and not job.writes else ()
+            return attrs.evolve(explanation, notes=(*explanation.notes, *notes))
         report = finish(plan, (), run)
     raise BlockedError(report)
+
+
+def _has_summary(job: Job) -> bool:
+    is_listed = any(step.plugin == "summary" for step in job.transforms)
+    return is_listed or any(name.startswith("summary.") for name in job.settings)
+
+
+def _leave_out_steps_of_summary(plan: Plan, flow: Flow) -> Plan:
+    """Of inventories, only a summary picks periods."""
+    if any(part.source is not INVENTORY for part in (flow, *flow.others)):
+        return plan
+    unused = [step for step in plan.transforms if INVENTORY.name not in step.takes and step.for_inventories()]
+    transforms, listed = ([step for step in steps if step not in unused] for steps in (plan.transforms, plan.listed))
+    return attrs.evolve(plan, transforms=transforms, listed=listed)
 
 
 def _explain_output(plan: Plan, flow: Flow, cell: Cell, trace: Trace, run: Run) -> Explanation:

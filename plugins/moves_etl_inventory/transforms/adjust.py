@@ -20,6 +20,7 @@ from moves_etl import (
     tons_per,
 )
 from moves_etl.domain.periods import period_name
+from moves_etl.domain.shape_names import NOT_TESTED
 from moves_etl.domain.wording import some
 from moves_etl.tables.declared.codes import normalize_spaces
 from moves_etl.tables.declared.rows import refuse_row
@@ -89,6 +90,7 @@ class Adjust(Transform):
             return data
         cells = match_rules(rules, cells, ADJUSTMENTS, _KEYS)
         data = hand_over_counties(data, rules, cells, context)
+        rules = _leave_out_untested_rules(rules, cells, context)
         report_unmatched_rules(rules, cells, _KEYS, self.name, self.unmatched, context)
         amounts = _total_by_rule(rules, cells)
         before = data.table("emissions", *INVENTORY.tables["emissions"].required)
@@ -125,6 +127,24 @@ def _select_scenario(table: pl.DataFrame, context: Context) -> pl.DataFrame:
         remedy = f"Choose from {', '.join(context.scenarios)}" if scenarios else "The job has none: leave it out"
         raise InputError(f"{row['source']}:{row['line']}: there is no scenario {row['scenario']!r}. {remedy}.")
     return table.filter(scenario.is_null() | (scenario == pl.lit(context.scenario, pl.String)))
+
+
+def _leave_out_untested_rules(rules: pl.DataFrame, cells: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """A conformity test has only the onroad cells. They must not get the share of an amount that is the others'."""
+    untested = context.noted(NOT_TESTED)
+    if untested is None:
+        return rules
+    untested = add_state(untested.filter(pl.col("scenario").eq_missing(pl.lit(context.scenario, pl.String))))
+    untested = untested.with_columns(pl.col("year").fill_null(pl.lit(cells["year"].min())))
+    is_of_others = pl.col("rule").is_in(match_rules(rules, untested, ADJUSTMENTS, _KEYS)["rule"].implode())
+    is_of_onroad = pl.col("rule").is_in(cells["rule"].implode())
+    refuse_row(
+        rules,
+        is_of_others & is_of_onroad & (pl.col("subtract") > 0),
+        "this amount is for other sectors too, and a test takes only onroad emissions. Give the row an SCC, such as "
+        "220* for onroad.",
+    )
+    return rules.filter(is_of_onroad | ~is_of_others)
 
 
 def _refuse_unclear_rules(rules: pl.DataFrame) -> None:

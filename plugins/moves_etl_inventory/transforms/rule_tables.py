@@ -28,7 +28,7 @@ def list_known_codes(emissions: pl.DataFrame) -> dict[str, set[str]]:
 
 def parse_our_code(kind: str, text: str) -> str | None:
     """A `pollutant` or a `period` that only this program names, which a job may lack. None for any other text."""
-    code = text.upper()
+    code = text.upper().replace(":", "-")
     return code if re.fullmatch(_OUR_CODES[kind], code) else None
 
 

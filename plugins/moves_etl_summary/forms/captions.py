@@ -117,8 +117,10 @@ def _list_notes(layout: Layout, lines: pl.DataFrame, context: Context) -> Iterat
     yield "Periods", _describe_periods(lines, context)
     yield "Years not modeled", " ".join(note for _, _, note in layout.projections)
     yield "Method", " ".join([*_describe_method(layout, lines), *layout.notes])
-    reasons = [entry.reason for line in report.ledger for entry in (*line.changes, *line.dropped) if entry.step]
-    yield "Changes", "; ".join(dict.fromkeys(reasons))
+    changes = [entry.reason for line in report.ledger for entry in line.changes if entry.step]
+    yield "Changes", "; ".join(dict.fromkeys(changes))
+    drops = [entry.reason for line in report.ledger for entry in line.dropped if entry.step]
+    yield "Emissions left out", "; ".join(dict.fromkeys(drops))
     waivers = [f"{waiver.id}: {waiver.reason}" for check in report.checks if check.waived for waiver in check.waivers]
     yield "Waivers", "; ".join(waivers) or "None"
     for check in report.checks:

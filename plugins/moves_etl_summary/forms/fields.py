@@ -34,7 +34,8 @@ def name_years(lines: pl.DataFrame, layout: Layout) -> pl.DataFrame:
 def list_amount_fields(lines: Sequence[Line], layout: Layout, title: str = "Emissions") -> list[Field]:
     """The amount alone, or the gross, each credit and the net."""
     credits = [Field(name_credit_column(number), name) for number, name in enumerate(layout.credits)]
-    credits.append(Field(OTHER_CREDITS, "Off-model credits"))
+    adds = any(line[OTHER_CREDITS] > 0 for line in lines)
+    credits.append(Field(OTHER_CREDITS, "Adjustments" if adds else "Off-model credits"))
     credits = [field for field in credits if any(line.get(field.name) for line in lines)]
     if not credits:
         return [Field("value", title)]

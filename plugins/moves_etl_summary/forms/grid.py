@@ -152,7 +152,18 @@ class _GridBuilder:
         for line in self._lines:
             labels = tuple(line[column] for column in label_columns)
             groups[labels][self._find_column_key(line)] = line
-        return list(groups.values())
+        if self._across not in self._layout.fixed:
+            return list(groups.values())
+        # The lines are sorted by that column first, so a group that its first value lacks would come last.
+        fixed_keys = [key for key in self._layout.fixed if key != self._across]
+        places = list(dict.fromkeys(tuple(line[key] for key in fixed_keys) for line in self._lines))
+        return sorted(groups.values(), key=lambda group: self._rank(next(iter(group.values())), fixed_keys, places))
+
+    def _rank(self, line: Line, fixed_keys: Sequence[str], places: list[tuple[Any, ...]]) -> list[Any]:
+        rank: list[Any] = [places.index(tuple(line[key] for key in fixed_keys))]
+        for position, key in enumerate(self._layout.nested):
+            rank.append((line["level"] <= position, line[key] is None, line[key]))
+        return [*rank, list(self._layout.measures).index(line["measure"])]
 
     def _choose_fields(self, lines: Sequence[Line]) -> list[Field]:
         """What to show of one group's lines, each on a row of its own."""

@@ -10,6 +10,7 @@ from moves_etl.domain.labels import join_labels
 from moves_etl.domain.vehicles import OFF_NETWORK
 from moves_etl_summary.columns import EMISSIONS_ONLY, PLACE
 from moves_etl_summary.measures.measure import ACTIVITIES, Measure
+from moves_etl_summary.shape import BASIS
 from moves_etl_summary.wording import describe_sources
 
 _IS_ON_ROADS = pl.col("road_type").ne_missing(OFF_NETWORK)
@@ -48,6 +49,9 @@ class ActivityMeasures:
                 notice += f" Select {checkbox} under General Output in MOVES, and read movesactivityoutput too."
             self.context.notice(notice)
         unknown = rows.filter(pl.col("amount").is_null())
+        if BASIS in unknown.columns and (is_grown := unknown[BASIS].str.contains("grown").fill_null(False)).any():
+            self.context.notice(f"Growth factors are for emissions, so a grown year has no {name}.")
+            unknown = unknown.filter(~is_grown)
         if unknown.height:
             sources = describe_sources(unknown)
             self.context.notice(f"Some vehicles in {sources} have no {name}, so the cells with it are empty.")

@@ -20,6 +20,7 @@ from moves_etl_summary.measures.measure import Measure
 from moves_etl_summary.measures.units import UNITS_PER_TON
 from moves_etl_summary.planning.amounts import add_tons, match_area, match_period, parse_unit
 from moves_etl_summary.planning.baselines import Baselines
+from moves_etl_summary.shape import BASIS
 
 Row = Mapping[str, Any]
 OTHER_CREDITS = "other credits"  # those of `adjust`
@@ -91,6 +92,17 @@ def refuse_scaled_adjustments(handed_over: pl.DataFrame, areas: pl.DataFrame) ->
     scaled = handed_over.filter(pl.col("area").is_null()).join(partial_counties, "county", maintain_order="left")
     if scaled.height:
         raise _ask_for_area(scaled["place"][0], scaled["county"][0], scaled["area_right"][0])
+
+
+def refuse_grown_adjustments(handed_over: pl.DataFrame, emissions: pl.DataFrame) -> None:
+    """`adjust` takes an amount off the base year, where growth would then multiply it."""
+    grown = emissions.filter(pl.col(BASIS).str.contains("grown"), pl.col("credit") != 0)
+    amounts = handed_over.filter(pl.col("area").is_null()).join(grown, "county", how="semi", nulls_equal=True)
+    if amounts.height:
+        raise InputError(
+            f"{amounts['place'][0]}: --growth would multiply this amount with the base year's emissions. Give it in "
+            "--credits, which subtracts it after the growth, or give a factor in its place."
+        )
 
 
 def _ask_for_area(place: str, county: str, area: str) -> InputError:

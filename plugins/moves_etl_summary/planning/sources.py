@@ -12,12 +12,14 @@ from moves_etl.domain.codes.words import code_of
 from moves_etl.domain.dimensions import ONROAD
 from moves_etl.domain.labels import with_label
 from moves_etl.domain.periods import is_a_day
+from moves_etl.domain.shape_names import NOT_TESTED
 from moves_etl.tables.declared.rows import refuse_row
 from moves_etl.tables.declared.rules import look_up_most_specific
 from moves_etl_summary.columns import derive_columns
 
 NO_DAY_FACTOR = "without what has no day factor"  # the label of what no row covers
 _LARGEST_DAY_FACTOR = 1 / 8  # all on the eight weekend days of one month
+_CELL = ("state", "county", "tribe", "scc", "pollutant", "period", "year")
 RULE_KEYS = ("scc", "county", "pollutant")
 RULE_COLUMNS = (
     Column("scc", required=True, codes="scc"),
@@ -77,6 +79,8 @@ def keep_onroad(data: Dataset, context: Context) -> Dataset:
     if others.is_empty():
         return data
     context.drop(others, "not onroad, and so no part of a conformity test")
+    cells = data.table("emissions", *_CELL).filter(~_is_onroad(emissions)).select(_CELL).unique()
+    context.note(NOT_TESTED, cells.with_columns(scenario=pl.lit(context.scenario, pl.String)))
     names = [name for name in data.tables if "scc" in INVENTORY.tables[name].key]
     return data.replace(**{name: data[name].filter(_is_onroad(data.table(name, "scc"))) for name in names})
 

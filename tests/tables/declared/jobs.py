@@ -80,7 +80,7 @@ _CALCULATE = "convert activity.csv --year 2023 --factors factors.csv" + "".join(
 # Of the 10,000 E6FT3 left, Kent has 20% and loses 50% x 40% of it. New Castle loses 80% of its half of the oil.
 _CALCULATED = {"10001": 100 * 0.8 + 10, "10003": 250 + 25 * 0.2, "10005": 150 + 15}
 _PLAIN = "convert inventory.csv --year 2023"
-_SUMMARY = "summary inventory.csv --year 2023 --areas areas.csv --budget budgets.csv"
+_SUMMARY = "summary onroad.csv --year 2023 --areas areas.csv --budget budgets.csv"
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,8 @@ def prepare(folder):
     for name, job in JOBS.items():
         if not name.startswith("wide"):
             save(folder / job.file, FILES[name])
+    vehicles = {GAS: "2201210080", OIL: "2202210080"}
+    save(folder / "onroad.csv", [[vehicles.get(cell, cell) for cell in row] for row in FILES["inventory"]])
     rows = support.days(1.0, months=[1]) + support.days(2.0, months=[7])
     support.csv_folder(folder / "run", rows, runs=[support.run(period="Day")])
     (folder / "rates").mkdir()

@@ -178,7 +178,7 @@ def test_a_sheet_of_county_inputs_under_its_own_heading(cli, tmp_path):
 @pytest.fixture
 def budget_test(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("source.csv").write_text(INVENTORY, encoding="utf-8")
+    Path("source.csv").write_text(INVENTORY.replace(GAS, "2201210080"), encoding="utf-8")
 
     def run(*flags, **sheets):
         usual = {
