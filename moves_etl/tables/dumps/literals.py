@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from moves_etl.tables.dumps.statements import STRING
+from moves_etl.tables.dumps.statements import NO_MORE, STRING
 
 _NUMBER = rb"[-+]?+[0-9.]++(?:[eE][-+]?+[0-9]++)?+"
 _VALUE = re.compile(
@@ -34,8 +34,8 @@ def convert_to_csv(text: bytes, head: bytes, width: int) -> bytes | None:
     """The rows as CSV, which Polars parses far faster, if they hold only numbers and simple codes. Otherwise None."""
     rows = text[len(head) :].replace(b";\n" + head, b",").replace(b";\r\n" + head, b",")
     value = rb"(?:NULL|" + _NUMBER + rb"|'(?!NULL')[\w.:-]*+')"
-    row = rb"\(" + value + rb"(?:, ?+" + value + rb"){%d}+\)" % (width - 1)
-    if width == 1 or not re.fullmatch(row + rb"(?:,\s*+" + row + rb")*+\s*", rows):
+    row = rb"\(" + value + rb"(?:, ?+" + value + rb"){%d}\)" % (width - 1)
+    if width == 1 or not re.fullmatch(row + rb"(?:,\s*+" + row + b"|" + NO_MORE + rb")*+\s*", rows):
         return None
     without_spaces = rows.translate(None, b" \t\r\n\f\v")
     return without_spaces[1:-1].replace(b"),(", b"\n")

@@ -16,8 +16,11 @@ _LINE_COMMENT = rb"(?:--(?=\s)|\#)[^\n]*+\n"
 # A comment that begins with /*! holds a statement for the server, and is kept. No server has version 999999.
 _PLAIN_COMMENT = rb"/\*(?!M?!(?!999999))(?>.*?\*/)"
 _BYTE_ORDER_MARK = rb"\xef\xbb\xbf"  # joined files may have one before any statement
+# Before Python 3.11.5, as in Debian 12, `(?:...)*+` ends where its last try failed. A last choice that fails at once
+# puts that at the try's start.
+NO_MORE = rb"(?!)"
 _LEAD = re.compile(
-    rb"(?:" + b"|".join([rb"\s++", _LINE_COMMENT, _PLAIN_COMMENT, _BYTE_ORDER_MARK]) + rb")*+", re.DOTALL
+    rb"(?:" + b"|".join([rb"\s++", _LINE_COMMENT, _PLAIN_COMMENT, _BYTE_ORDER_MARK, NO_MORE]) + rb")*+", re.DOTALL
 )
 _DELIMITER_COMMAND = re.compile(rb"delimiter[ \t]+(?P<delimiter>\S+)[^\n]*\n", re.IGNORECASE)
 
@@ -77,5 +80,5 @@ def _compile_statement(delimiter: bytes) -> re.Pattern[bytes]:
     first_byte = re.escape(delimiter[:1])
     plain_text = rb"""[^'"`/\#\-""" + first_byte + rb"]++"
     lone_mark = rb"(?!" + re.escape(delimiter) + rb"|/\*|--\s)[/\-" + first_byte + rb"]"
-    part = b"|".join([plain_text, _QUOTED, _LINE_COMMENT, rb"/\*(?>.*?\*/)", lone_mark])
+    part = b"|".join([plain_text, _QUOTED, _LINE_COMMENT, rb"/\*(?>.*?\*/)", lone_mark, NO_MORE])
     return re.compile(rb"(?!(?i:delimiter)[ \t])(?P<text>(?:" + part + rb")*+)" + re.escape(delimiter), re.DOTALL)
