@@ -20,6 +20,7 @@ from moves_etl.tables.declared.headings import (
     list_possible_names,
     list_spellings,
     list_unmatched,
+    split_unit,
 )
 from moves_etl.tables.declared.subjects import explain_why_no_remark, find_subject, is_note, split_words
 from moves_etl.tables.job import JobContext
@@ -165,6 +166,8 @@ def refuse_missing_columns(table: Table, declared: DeclaredTable, further_remedy
         return
     guesses = guess_missing_columns(table, declared)
     hint = f" Did you mean {guesses[0].heading!r} for {guesses[0].column_name}?" if guesses else ""
+    if guesses and any(fold(name) == fold(guesses[0].column_name) for name, _ in split_unit(guesses[0].heading)):
+        hint += " Another name converts no unit."
     raise InputError(
         f"{table.label}: there is no column {missing_names[0]!r}.{hint} A table of {declared.name} needs "
         f"{', '.join(required_names(declared))}; this has {some(filter(None, table.columns), 12)}. "

@@ -10,7 +10,7 @@ from moves_etl import Context
 from moves_etl.domain.wording import count_of
 from moves_etl.tables.declared.rows import refuse_row, select_year
 from moves_etl_county.prepare.codes import ROAD_TYPE, VEHICLE, Crosswalk
-from moves_etl_county.prepare.tables import LINKS, Scope
+from moves_etl_county.prepare.tables import LINKS, MILES_PER_UNIT, MPH_PER_UNIT, Scope
 
 SPEED_BINS = range(1, 17)
 _BIN_WIDTH = 5  # mph. Bin 1 is below 2.5, bin 2 from 2.5 to below 7.5, and bin 16 from 72.5 up.
@@ -22,6 +22,10 @@ _SPEED, _MILES = pl.col("speed"), pl.col("length") * pl.col("volume")
 def read_links(path: Path, hours: pl.DataFrame, crosswalk: Crosswalk, scope: Scope) -> tuple[pl.DataFrame, float]:
     """The sums, as `miles` and `time`, and all the miles that the file has."""
     rows = scope.read(path, LINKS)
+    rows = rows.with_columns(
+        pl.col(name) * pl.col(f"{name}_unit").replace_strict(sizes, default=1.0, return_dtype=pl.Float64)
+        for name, sizes in (("length", MILES_PER_UNIT), ("speed", MPH_PER_UNIT))
+    )
     if rows["year"].count():
         rows = select_year(rows, scope.year, _LINK)
     _refuse_wrong_rows(rows, hours)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 import attrs
@@ -17,6 +18,14 @@ _WORDS_OF_UNITS = {
     ANNUAL: "annual annually year yearly peryear milesyear milesyr milesperyear miyr annualmiles",
     DAILY: "daily day perday milesday milesperday miday dailymiles averageday aadvmt",
 }
+_MILES_PER_KM = 1 / 1.609344
+MILES_PER_UNIT = {
+    **dict.fromkeys(("mi", "mile", "miles"), 1.0),
+    **dict.fromkeys(("km", "kilometers"), _MILES_PER_KM),
+    **dict.fromkeys(("ft", "feet"), 1 / 5280),
+    "meters": _MILES_PER_KM / 1000,
+}
+MPH_PER_UNIT = {**dict.fromkeys(("mph", "mih"), 1.0), **dict.fromkeys(("kmh", "kph"), _MILES_PER_KM)}
 
 
 def _parse_vmt_unit(text: str) -> str:
@@ -27,6 +36,22 @@ def _parse_vmt_unit(text: str) -> str:
         f"{text!r} does not say what the VMT is of. Give it in miles, and write annual, or daily for the year's "
         "average day. For weekdays or a season, write daily and add the columns month and day."
     )
+
+
+def _parse_measure(sizes: Mapping[str, float], advice: str, text: str) -> str:
+    if fold(text) not in sizes:
+        raise ValueError(f"{text!r} is no unit that links can have. {advice}")
+    return fold(text)
+
+
+def _declare_unit(name: str, sizes: Mapping[str, float], advice: str) -> Column:
+    return Column(name, "code", parse=partial(_parse_measure, sizes, advice))
+
+
+def _parse_weekday(text: str) -> str:
+    if fold(text) not in ("5", "weekday", "weekdays", "averageweekday"):
+        raise ValueError(f"{text!r} is no weekday, and links give only the weekday's inputs. Leave those rows out.")
+    return "weekday"
 
 
 _COUNTY = Column("county", required=True, codes="county")
@@ -43,10 +68,21 @@ LINKS = DeclaredTable(
         Column("direction", "text", aliases=["dir"]),
         _COUNTY,
         Column("road_type", "code", aliases=["roadTypeID", "facility type", "functional class"], required=True),
-        Column("length", "number", aliases=["miles", "length (miles)", "length (mi)"], required=True, scale="amount"),
+        Column(
+            "length",
+            "number",
+            aliases=["miles", "length miles", "length mi"],
+            required=True,
+            scale="amount",
+            unit="length_unit",
+        ),
+        _declare_unit("length_unit", MILES_PER_UNIT, "Give the length in miles, km, feet or meters."),
         _PERIOD,
-        Column("volume", "number", aliases=["flow"], required=True, scale="amount"),
-        Column("speed", "number", aliases=["mph", "speed (mph)"], required=True, scale="amount"),
+        Column("volume", "number", aliases=["flow"], required=True, scale="amount", unit="volume_unit"),
+        _declare_unit("volume_unit", {"veh": 1, "vehicles": 1}, "Give the vehicles of the whole period."),
+        Column("speed", "number", aliases=["mph", "speed mph"], required=True, scale="amount", unit="speed_unit"),
+        _declare_unit("speed_unit", MPH_PER_UNIT, "Give the speed in mph or km/h."),
+        Column("day", "code", aliases=["dayID", "day type"], parse=_parse_weekday),
         Column("vehicle_class", "code", aliases=[*_CLASS_HEADINGS, "source_type", *_SOURCE_TYPE_HEADINGS]),
         _YEAR,
     ],
@@ -80,7 +116,8 @@ VMT = DeclaredTable(
         _COUNTY,
         Column("vehicle_class", "code", aliases=_CLASS_HEADINGS),
         Column("source_type", "code", aliases=_SOURCE_TYPE_HEADINGS),
-        Column("vmt", "number", aliases=["annual vmt", "HPMSBaseYearVMT", "vmt (miles)"], scale="amount", unit="unit"),
+        Column("vmt", "number", aliases=["vmt (miles)"], scale="amount", unit="unit"),
+        Column("annual_vmt", "number", aliases=["HPMSBaseYearVMT"], scale="amount"),
         Column("daily_vmt", "number", aliases=["dvmt", "aadvmt"], scale="amount"),
         Column("unit", "code", aliases=["units", "period", "per", "basis"], parse=_parse_vmt_unit),
         Column("month", "integer", aliases=["monthID"]),

@@ -16,7 +16,7 @@ from moves_etl_county.checks.ids import known_ids
 from moves_etl_county.database.contents import DatabaseRow, Tables, build_dataset, mark_edited, split_dataset
 from moves_etl_county.database.shape import DATABASE, SHAPE, UNSUPPLIED
 from moves_etl_county.database.tables import table_fields
-from moves_etl_county.database.versions import FIRST_MODEL_YEAR, OLDEST_AGE, infer_versions
+from moves_etl_county.database.versions import AGE_TABLE, FIRST_MODEL_YEAR, OLDEST_AGE, infer_versions
 from moves_etl_county.prepare.carrying import carry_to_year, list_unsupplied
 from moves_etl_county.prepare.codes import read_crosswalk
 from moves_etl_county.prepare.comparison import compare_distributions
@@ -30,6 +30,7 @@ from moves_etl_county.prepare.travel import apply_links
 from moves_etl_county.prepare.vmt import apply_vmt, read_vmt
 from moves_etl_county.reading.reader import CountyReader
 from moves_etl_county.upgrade import Upgrade
+from moves_etl_county.upgrade.converter import replace_long_haul_ages
 from moves_etl_county.writing.preparation import list_databases
 
 _UNLISTED_TABLES = ("auditlog", "county", "state", "year", "zone", "zoneroadtype")  # they hold no activity
@@ -157,8 +158,14 @@ def _prepare_database(base: Dataset, year: int, inputs: Sequence[_Input], contex
 
     carry_to_year(draft, base_year)
     defaults = context.options(CountyReader).default_database
+    if defaults:
+        defaults.refuse_other_version(version, context)
     if defaults and year != base_year:
         draft.tables = dict(defaults.fill_tables(draft.tables, database, context))
+    if defaults and AGE_TABLE in original_tables and not tables[AGE_TABLE].rows.equals(original_tables[AGE_TABLE].rows):
+        # The upgrade has given long-haul trucks the default ages of the base's year.
+        draft.tables[AGE_TABLE] = replace_long_haul_ages(draft.tables[AGE_TABLE], defaults, version, context)
+        draft.notes.append(f"as upgraded, the base's ages of source types 53 and 62 are the defaults of {year}.")
     carried_tables = dict(draft.tables)
     for given in inputs:
         if draft.county in given.rows_by_county:

@@ -53,8 +53,11 @@ def read_vmt(path: Path, crosswalk: Crosswalk, scope: Scope) -> tuple[pl.DataFra
 
 def _settle_times(rows: pl.DataFrame, scope: Scope) -> pl.DataFrame:
     label, is_daily = rows["source"][0], pl.col("daily_vmt").is_not_null()
-    if bool(rows["vmt"].count()) == bool(rows["daily_vmt"].count()):
+    if sum(bool(rows[name].count()) for name in ("vmt", "annual_vmt", "daily_vmt")) != 1:
         raise InputError(f"{label} needs one column of miles: vmt, or daily_vmt for those of an average day.")
+    if rows["annual_vmt"].count():
+        refuse_row(rows, _UNIT == DAILY, "the row is said to be both annual and of a day.")
+        rows = rows.with_columns(vmt="annual_vmt", unit=pl.lit(ANNUAL))
     refuse_row(rows, _VMT.is_null() & ~is_daily, "the VMT is empty. Fill it in, with 0 for none, or delete the row.")
     refuse_row(rows, _UNIT.is_null() & (_UNIT == DAILY).any() & ~is_daily, "other rows are daily. Say what this is.")
     has_month, has_day = pl.col("month").is_not_null(), pl.col("day").is_not_null()

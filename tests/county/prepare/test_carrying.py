@@ -1,3 +1,7 @@
+import shutil
+import sqlite3
+from contextlib import closing
+
 import lxml.html
 import openpyxl
 import polars as pl
@@ -121,3 +125,16 @@ def test_a_real_base_becomes_a_database_that_passes_the_checks(accepted, mariadb
         assert [id for id, check in failed(moves_etl.validate(mariadb.url(name))).items() if check.blocks] == []
     finally:
         mariadb.sql(None, f"DROP DATABASE IF EXISTS {name}")
+
+
+def test_another_versions_defaults_stop_it(prepare, make_base, defaults):
+    with pytest.raises(InputError, match="is MOVES6's default database, and the inputs are to be MOVES5's"):
+        prepare(make_base(year=2022), {"county.defaults": defaults, "county.defaults_version": 6})
+
+
+def test_an_upgrade_gives_long_haul_trucks_the_default_ages_of_the_new_year(prepare, make_base, defaults, tmp_path):
+    path = shutil.copyfile(defaults, tmp_path / "movesdb20260729.sqlite")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(f"UPDATE {AGES} SET ageFraction = (ageID = yearID - 2021)")
+    data = prepare(make_base(year=2022), {"county.defaults": path, "county.moves_version": 6})
+    assert data[AGES].filter(sourceTypeID=62, ageFraction=1)["yearID", "ageID"].rows() == [(2023, 2)]

@@ -162,3 +162,28 @@ def test_links_with_no_traffic_at_all_change_nothing(prepare):
     data = prepare(links=HEAD + "a,36109,4,1,all,0,60\n", hours=WHOLE_DAY)
     assert (roads(data), hourly(data), speeds(data)) == (roads(BASE), hourly(BASE), speeds(BASE))
     assert "no miles on links for source types 11, 21," in notes(data)
+
+
+def test_a_heading_may_name_another_unit(prepare):
+    rows = "a,36109,4,2640,all,100,100\nb,36109,4,5280,all,100,50\n"  # 62.1 and 31.1 mph, for 0.805 and 3.219 hours
+    links = "link,county,road_type,length (ft),period,volume,speed (km/h)\n" + rows
+    data = prepare(links=links, hours="period,hour\n" + "".join(f"all,{hour}\n" for hour in range(1, 25)))
+    speeds = data["avgspeeddistribution"].filter(sourceTypeID=21, roadTypeID=4, hourDayID=85)
+    shares = dict(speeds.filter(speeds["avgSpeedFraction"] > 0)["avgSpeedBinID", "avgSpeedFraction"].rows())
+    assert shares == approx({13: 0.2, 7: 0.8})
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "words"),
+    [
+        ("volume (vph),speed", "9,30", "Give the vehicles of the whole period"),
+        ("volume,speed,day", "9,30,weekend", "'weekend' is no weekday"),
+        ("volume,speed_kph", "9,30", "Another name converts no unit"),
+    ],
+)
+def test_links_of_another_meaning_stop(prepare, headings, cells, words):
+    with pytest.raises(InputError, match=words):
+        prepare(
+            links=f"link,county,road_type,length,period,{headings}\na,36109,4,1,AM,{cells}\n",
+            hours="period,hour\nAM,8\n",
+        )

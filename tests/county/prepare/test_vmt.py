@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from moves_etl import InputError
+from moves_etl.domain.vehicles import SOURCE_TYPES
 from tests.county import clean
 from tests.county.prepare.results import by, ledger, notes
 
@@ -69,3 +70,15 @@ def test_the_bases_classes_are_not_split_into_source_types(prepare, make_base):
 def test_what_would_give_wrong_miles_stops(prepare, table, words):
     with pytest.raises(InputError, match=words):
         prepare(vmt=table)
+
+
+def test_annual_miles_are_not_taken_for_one_days(prepare):
+    with pytest.raises(InputError, match="both annual and of a day"):
+        prepare(vmt="county,vehicle_class,annual_vmt,month,day\n36109,10,10000,1,weekday\n")
+
+
+def test_the_miles_of_a_season_are_judged_as_a_years(cli, make_base, tmp_path):
+    rows = "".join(f"36109,{kind},{1000 * 21},7,weekend\n" for kind in SOURCE_TYPES)  # 21 a day, for 1,000 vehicles
+    (tmp_path / "vmt.csv").write_text("county,source_type,vmt,month,day\n" + rows)
+    result = cli("prepare", make_base(), "--year", 2023, "--vmt", tmp_path / "vmt.csv", "-o", tmp_path / "out.sql")
+    assert (result.exit_code, "mileage" in result.output) == (0, False), result.output

@@ -84,7 +84,8 @@ def _sum_by_type(fact: Fact, batch: Batch) -> pl.DataFrame:
     miles = pl.col(fact.column)
     if "dayID" in rows.columns:
         # The miles are those of one day, and a dayID is the number of such days in a week.
-        miles = miles * pl.col("monthID").replace_strict(_DAYS_IN_MONTH, default=None) * pl.col("dayID") / 7
+        days = pl.col("monthID").replace_strict(_DAYS_IN_MONTH, default=None) * pl.col("dayID") / 7
+        miles = miles * days * sum(_DAYS_IN_MONTH.values()) / days.sum()  # the table may have only a season
     source_type = pl.col("sourceTypeID")
     hpms_class = pl.when(source_type.is_between(21, 32)).then(25).otherwise(source_type // 10 * 10)
     population = batch.rows(_POPULATION).lazy().with_columns(HPMSVtypeID=hpms_class)
