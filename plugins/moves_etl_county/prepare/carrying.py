@@ -12,11 +12,12 @@ from moves_etl_county.database.versions import AGE_TABLE
 from moves_etl_county.prepare.draft import Draft, name_ids, name_spans
 from moves_etl_county.prepare.fuels import AVFT, find_fuel_gaps
 from moves_etl_county.prepare.travel import HOUR_TABLE, ROAD_TABLE, SPEED_TABLE
+from moves_etl_county.prepare.vmt import VMT_TABLES
 
 # Fuels change by law and market from year to year. The formulations are those that the supply names.
 FUEL_TABLES = ("fuelformulation", "fuelsupply", "fuelusagefraction")
 _ACTIVITY_TABLES = ("sourcetypeyear", AGE_TABLE, SPEED_TABLE, HOUR_TABLE, ROAD_TABLE)
-_ANNUAL_VMT, _DAILY_VMT = ("hpmsvtypeyear", "sourcetypeyearvmt"), ("hpmsvtypeday", "sourcetypedayvmt")
+_ANNUAL_VMT = [name for (_, is_of_days), name in VMT_TABLES.items() if not is_of_days]
 
 
 def carry_to_year(draft: Draft, base_year: int) -> None:
@@ -76,9 +77,11 @@ def list_unsupplied(draft: Draft, original_tables: Tables) -> list[str]:
     had_rows = {name for name, table in original_tables.items() if table.rows.height}
     needed = [name for name in (AVFT, *FUEL_TABLES) if name in (AVFT, "fuelusagefraction", *had_rows)]
     needed += _ACTIVITY_TABLES
-    vmt_tables = [name for name in (*_ANNUAL_VMT, *_DAILY_VMT) if draft.has_rows(name)] or [_ANNUAL_VMT[0]]
-    if vmt_tables[0] in _ANNUAL_VMT:
-        needed += [vmt_tables[0], "monthvmtfraction", "dayvmtfraction"]
+    has_vmt = any(map(draft.has_rows, VMT_TABLES.values()))
+    if not has_vmt:
+        needed.append(_ANNUAL_VMT[0])
+    if not has_vmt or any(map(draft.has_rows, _ANNUAL_VMT)):
+        needed += ["monthvmtfraction", "dayvmtfraction"]
     unsupplied = [name for name in needed if not draft.has_rows(name)]
     for name in unsupplied:
         draft.tables.setdefault(name, InputTable(f"{draft.label}[{name}]", draft.rows(name), is_derived=True))

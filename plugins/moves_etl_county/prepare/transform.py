@@ -160,12 +160,12 @@ def _prepare_database(base: Dataset, year: int, inputs: Sequence[_Input], contex
     defaults = context.options(CountyReader).default_database
     if defaults:
         defaults.refuse_other_version(version, context)
-    if defaults and year != base_year:
-        draft.tables = dict(defaults.fill_tables(draft.tables, database, context))
-    if defaults and AGE_TABLE in original_tables and not tables[AGE_TABLE].rows.equals(original_tables[AGE_TABLE].rows):
-        # The upgrade has given long-haul trucks the default ages of the base's year.
-        draft.tables[AGE_TABLE] = replace_long_haul_ages(draft.tables[AGE_TABLE], defaults, version, context)
-        draft.notes.append(f"as upgraded, the base's ages of source types 53 and 62 are the defaults of {year}.")
+        if year != base_year:
+            draft.tables = dict(defaults.fill_tables(draft.tables, database, context))
+        if AGE_TABLE in original_tables and not tables[AGE_TABLE].rows.equals(original_tables[AGE_TABLE].rows):
+            # The upgrade has given long-haul trucks the default ages of the base's year.
+            draft.tables[AGE_TABLE] = replace_long_haul_ages(draft.tables[AGE_TABLE], defaults, version, context)
+            draft.notes.append(f"as upgraded, the base's ages of source types 53 and 62 are the defaults of {year}.")
     carried_tables = dict(draft.tables)
     for given in inputs:
         if draft.county in given.rows_by_county:

@@ -16,7 +16,7 @@ from moves_etl_county.prepare.tables import ANNUAL, DAILY, VMT, Scope
 
 _CLASS, _TYPE = "HPMSVtypeID", "sourceTypeID"
 # By the column of vehicles, and whether the rows are of one day.
-_TABLES = {
+VMT_TABLES = {
     (_CLASS, False): "hpmsvtypeyear",
     (_CLASS, True): "hpmsvtypeday",
     (_TYPE, False): "sourcetypeyearvmt",
@@ -87,11 +87,11 @@ def apply_vmt(draft: Draft, rows: pl.DataFrame) -> float:
     """Returns the miles that the new table has for the vehicles of these rows."""
     vehicle = _TYPE if rows[_TYPE].count() else _CLASS
     times = ["monthID", "dayID"] if rows["monthID"].count() else []
-    table = _TABLES[vehicle, bool(times)]
+    table = VMT_TABLES[vehicle, bool(times)]
     amount = "HPMSBaseYearVMT" if table == "hpmsvtypeyear" else "VMT"
     given = rows.group_by(vehicle, *times).agg(_VMT.sum())
     new_rows = pl.concat([given, _keep_other_vehicles(draft, set(given[vehicle]), vehicle, times)])
-    for name in _TABLES.values():
+    for name in VMT_TABLES.values():
         draft.clear(name)
     new_rows = new_rows.with_columns(_VMT.alias(amount), yearID=draft.year, VMTGrowthFactor=0.0)
     draft.replace_groups(table, new_rows, [vehicle])
@@ -101,7 +101,7 @@ def apply_vmt(draft: Draft, rows: pl.DataFrame) -> float:
 def _keep_other_vehicles(draft: Draft, given_ids: set[int], vehicle: str, times: list[str]) -> pl.DataFrame:
     """The base's VMT of the vehicles that were not given. Source types add up to classes, but not the reverse."""
     kept = [pl.DataFrame(schema={**dict.fromkeys([vehicle, *times], pl.Int64), "vmt": pl.Float64})]
-    base_tables = {kind: name for kind, name in _TABLES.items() if draft.has_rows(name)}
+    base_tables = {kind: name for kind, name in VMT_TABLES.items() if draft.has_rows(name)}
     for (base_vehicle, is_of_days), name in base_tables.items():
         base = draft.rows(name).rename({"HPMSBaseYearVMT": "vmt", "VMT": "vmt"}, strict=False)
         if base_vehicle == _TYPE:

@@ -70,7 +70,7 @@ class PrepareSource(Transform):
 
 def keep_onroad(data: Dataset, context: Context) -> Dataset:
     """Budgets and the tests without them are of motor vehicles alone. See 40 CFR 93.101."""
-    emissions = data.table("emissions", "source", "line", "scc", "model")
+    emissions = data.table("emissions", "source", "line", "model", *_CELL)
     unknown = emissions.filter(pl.col("scc").is_null(), pl.col("model").is_null())
     if unknown.height:
         source, line = unknown["source", "line"].row(0)
@@ -79,7 +79,7 @@ def keep_onroad(data: Dataset, context: Context) -> Dataset:
     if others.is_empty():
         return data
     context.drop(others, "not onroad, and so no part of a conformity test")
-    cells = data.table("emissions", *_CELL).filter(~_is_onroad(emissions)).select(_CELL).unique()
+    cells = others.select(_CELL).unique()
     context.note(NOT_TESTED, cells.with_columns(scenario=pl.lit(context.scenario, pl.String)))
     names = [name for name in data.tables if "scc" in INVENTORY.tables[name].key]
     return data.replace(**{name: data[name].filter(_is_onroad(data.table(name, "scc"))) for name in names})
