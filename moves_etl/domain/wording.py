@@ -1,7 +1,7 @@
 """How messages word lists, counts and places."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _STRAY_BYTE = re.compile(r"[\ud800-\udfff]")  # how Python holds a byte of a file's name that is not UTF-8
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
@@ -48,3 +48,12 @@ def make_heading(name: str) -> str:
 def name_shape(shape: str) -> str:
     """`MOVES output` for moves-output."""
     return shape.replace("moves-", "MOVES ").replace("-", " ")
+
+
+def list_spans(numbers: Iterable[int], name: Callable[[int], str] = str, to: str = " to ") -> list[str]:
+    """`1 to 4` and `9` for 1, 2, 3, 4 and 9."""
+    present = set(numbers)
+    firsts = sorted(number for number in present if number - 1 not in present)
+    lasts = sorted(number for number in present if number + 1 not in present)
+    spans = zip(firsts, lasts, strict=True)
+    return [name(first) if first == last else f"{name(first)}{to}{name(last)}" for first, last in spans]

@@ -8,7 +8,7 @@ import attrs
 import polars as pl
 
 from moves_etl import InputError
-from moves_etl.domain.wording import in_words
+from moves_etl.domain.wording import in_words, list_spans
 from moves_etl_county.database.contents import InputTable
 from moves_etl_county.database.tables import key_columns, table_fields
 
@@ -63,8 +63,4 @@ def name_ids(noun: str, ids: Iterable[int], plural: str = "") -> str:
 
 def name_spans(numbers: Iterable[int]) -> str:
     """`1 to 6, 9 and 20 to 24`."""
-    present = set(numbers)
-    firsts = sorted(number for number in present if number - 1 not in present)
-    lasts = sorted(number for number in present if number + 1 not in present)
-    spans = zip(firsts, lasts, strict=True)
-    return in_words(str(first) if first == last else f"{first} to {last}" for first, last in spans)
+    return in_words(list_spans(numbers))

@@ -6,7 +6,7 @@ from typing import Any
 from moves_etl.domain import species
 from moves_etl.domain.periods import MONTH_CODES, WEEKDAY, WEEKEND
 from moves_etl.domain.vehicles import FUELS, PROCESSES, ROADS, SECTORS, SOURCE_TYPES
-from moves_etl.domain.wording import some
+from moves_etl.domain.wording import list_spans, some
 
 _NAMES = {"source_type": SOURCE_TYPES, "road_type": ROADS, "sector": SECTORS, "process": PROCESSES}
 _DAY_NAMES = {WEEKEND: "weekend days", WEEKDAY: "weekdays"}
@@ -48,8 +48,4 @@ def name_months(months: Iterable[int]) -> str:
 
 def name_spans(numbers: Iterable[int], name: Callable[[int], str] = str) -> str:
     """`1 to 4, 9` for 1, 2, 3, 4 and 9."""
-    ordered = sorted(set(numbers))
-    starts = [number for number in ordered if number - 1 not in ordered]
-    ends = [number for number in ordered if number + 1 not in ordered]
-    spans = zip(starts, ends, strict=True)
-    return ", ".join(name(start) if start == end else f"{name(start)} to {name(end)}" for start, end in spans)
+    return ", ".join(list_spans(numbers, name))

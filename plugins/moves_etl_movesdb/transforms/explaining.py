@@ -1,13 +1,13 @@
 """Tells `explain` the weighted rows of its cell, in groups that a person can read."""
 
 from collections.abc import Callable, Iterable
-from itertools import groupby
 
 import polars as pl
 
 from moves_etl import Context, read_table, tons_per
 from moves_etl.domain import catalog, species
 from moves_etl.domain.periods import MONTH_NAMES
+from moves_etl.domain.wording import list_spans
 from moves_etl.tables.grouping import group_rows
 from moves_etl_movesdb.runs.calendar import Calendar
 from moves_etl_movesdb.transforms.period_options import MONTH_MAP
@@ -79,11 +79,7 @@ def _describe_month_map(calendar: Calendar | None) -> pl.DataFrame:
 
 def _join_spans(numbers: Iterable[int], name: Callable[[int], str]) -> str:
     """Such as `2-4,11`."""
-    spans = []
-    for _, members in groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0]):
-        first, *later = (number for _, number in members)
-        spans.append(f"{name(first)}-{name(later[-1])}" if later else name(first))
-    return ",".join(spans)
+    return ",".join(list_spans(numbers, name, "-"))
 
 
 def _name_ids(column: str, names: dict[int, str | None]) -> pl.Expr:
